@@ -1,0 +1,1 @@
+"""Bid flexible electricity demand into a day-ahead market."""

@@ -1,0 +1,48 @@
+"""The base of every configuration block."""
+
+import difflib
+import zoneinfo
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
+
+
+def near_miss(word: str, choices: list[str]) -> str:
+    """A hint that names the closest choice, or all of them."""
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
+
+
+def _known_zone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        close = difflib.get_close_matches(name, sorted(zoneinfo.available_timezones()), n=1)
+        example = close[0] if close else "Europe/Copenhagen"
+        raise ValueError(f"'{name}' is not a time zone. Use a name such as {example}") from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
+
+
+class Section(BaseModel):
+    """Immutable, and strict about keys: a misspelt key must not fall back to a default."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if data is None:  # a block whose keys are all commented out
+            return {}
+        if isinstance(data, dict):
+            for key in data:
+                if key not in cls.model_fields:
+                    hint = near_miss(str(key), list(cls.model_fields))
+                    context = {"key": str(key), "hint": hint}
+                    raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
+        return data

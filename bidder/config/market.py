@@ -1,0 +1,74 @@
+"""Market rules, as data: a preset, with any of its values overridden."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, PositiveFloat, field_validator, model_validator
+
+from bidder.config.base import Section, TimeZone
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "nordpool": {
+        "timezone": "Europe/Copenhagen",
+        "period_minutes": 15,
+        "lot_mw": 0.1,
+    },
+    "generic": {"period_minutes": 60, "lot_mw": 0.000001},
+}
+
+
+class Market(Section):
+    preset: Literal["nordpool", "generic"]
+    timezone: TimeZone
+    period_minutes: Literal[15, 30, 60]
+    area: str | None = None
+    currency: str = Field("EUR", pattern="^[A-Z]{3}$")
+    min_price: float = -600
+    max_price: float = 4000
+    price_tick: PositiveFloat = 0.01
+    lot_mw: PositiveFloat
+    max_points: int = Field(200, ge=2)
+    gate_closure: time = time(12)  # on the day before delivery
+    gate_timezone: TimeZone | None = None
+    portfolio: str | None = None  # the name registered with the exchange
+    product: str | None = None
+    contract_pattern: str = "{product}-{delivery:%Y%m%d}-{number:02d}"
+    auction_file: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("preset"), str):
+            return PRESETS.get(data["preset"], {}) | data
+        return data
+
+    @field_validator("gate_closure", mode="before")
+    @classmethod
+    def _clock_time(cls, value: Any) -> Any:
+        if isinstance(value, int | float):
+            raise ValueError('write a clock time, such as "12:00"')
+        return value.zfill(5) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_price >= self.max_price:
+            raise ValueError("min_price must be below max_price")
+        for key in ("min_price", "max_price"):
+            ticks = getattr(self, key) / self.price_tick
+            if abs(ticks - round(ticks)) > 1e-6:
+                raise ValueError(f"{key} must be a multiple of price_tick")
+        if self.preset != "generic" and not self.area:
+            raise ValueError(f"the {self.preset} preset needs the key 'area'")
+        return self
+
+    def gate(self, day: date) -> datetime:
+        """When bids for delivery on `day` are due."""
+        # The coupled auction closes at noon in Central Europe, also for Finland and the Baltics.
+        usual = "Europe/Brussels" if self.preset == "nordpool" else self.timezone
+        zone = ZoneInfo(self.gate_timezone or usual)
+        return datetime.combine(day - timedelta(days=1), self.gate_closure, zone).astimezone(UTC)
+
+    def day_after(self, moment: datetime) -> date:
+        """Tomorrow, on the market's clock."""
+        return moment.astimezone(ZoneInfo(self.timezone)).date() + timedelta(days=1)

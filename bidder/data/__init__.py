@@ -1,0 +1,1 @@
+"""Sources, checks, the store and the history view."""

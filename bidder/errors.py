@@ -1,0 +1,25 @@
+"""Expected failures. Each message names the cause and what to do about it."""
+
+
+class BidderError(Exception):
+    """A failure that the command line reports as one message, without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(BidderError):
+    """The configuration or the data cannot be used as given."""
+
+    exit_status = 2
+
+
+class NotEnoughHistory(InputError):
+    """Too little was known at gate closure for this step."""
+
+
+class SolverError(BidderError):
+    """A solver ended without a usable solution."""
+
+
+class InvalidBid(BidderError):
+    """A bid breaks its market's rules."""

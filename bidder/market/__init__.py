@@ -1,0 +1,1 @@
+"""Delivery days, bids, their validation and the exchanges' file formats."""

@@ -1,0 +1,86 @@
+"""A delivery day: the UTC intervals between two local midnights."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property, lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from bidder.arrays import Ints
+
+
+@dataclass(frozen=True, order=True)
+class DeliveryDay:
+    date: date
+    timezone: str
+    period_minutes: int
+
+    @cached_property
+    def start(self) -> pd.Timestamp:
+        return _midnight(self.date, self.timezone)
+
+    @cached_property
+    def end(self) -> pd.Timestamp:
+        return _midnight(self.date + timedelta(days=1), self.timezone)
+
+    @property
+    def period(self) -> pd.Timedelta:
+        return pd.Timedelta(minutes=self.period_minutes)
+
+    @property
+    def period_hours(self) -> float:
+        return self.period_minutes / 60
+
+    @cached_property
+    def n_periods(self) -> int:
+        return int((self.end - self.start) / self.period)
+
+    @property
+    def starts(self) -> pd.DatetimeIndex:
+        """Each period's start, in UTC."""
+        return _starts(self)
+
+    @property
+    def local_starts(self) -> pd.DatetimeIndex:
+        return self.starts.tz_convert(self.timezone)
+
+    @property
+    def n_slots(self) -> int:
+        """Periods on the clock face, which is how many an ordinary day has."""
+        return 24 * 60 // self.period_minutes
+
+    @property
+    def slots(self) -> Ints:
+        """Each period's place on the clock face. Spring skips some and autumn repeats some."""
+        return _slots(self)
+
+    def shift(self, days: int) -> "DeliveryDay":
+        return DeliveryDay(self.date + timedelta(days=days), self.timezone, self.period_minutes)
+
+    def periods_like(self, other: "DeliveryDay") -> Ints:
+        """For each of this day's periods, the period of `other` at the nearest clock time."""
+        if self.n_periods == other.n_periods:
+            return np.arange(self.n_periods)
+        return np.asarray(np.abs(self.slots[:, None] - other.slots[None, :]).argmin(axis=1))
+
+    def __str__(self) -> str:
+        return self.date.isoformat()
+
+
+def _midnight(day: date, timezone: str) -> pd.Timestamp:
+    return pd.Timestamp(datetime.combine(day, time(), ZoneInfo(timezone)).astimezone(UTC))
+
+
+@lru_cache(maxsize=4096)
+def _starts(day: DeliveryDay) -> pd.DatetimeIndex:
+    return pd.date_range(day.start, periods=day.n_periods, freq=day.period, unit="s")
+
+
+@lru_cache(maxsize=4096)
+def _slots(day: DeliveryDay) -> Ints:
+    local = day.local_starts
+    slots = np.asarray((local.hour * 60 + local.minute) // day.period_minutes, dtype=np.int64)
+    slots.flags.writeable = False
+    return slots

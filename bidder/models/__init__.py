@@ -1,0 +1,1 @@
+"""Models of a pool's response to prices."""

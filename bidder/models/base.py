@@ -1,0 +1,80 @@
+"""The one interface behind which every model bids, is backtested and is reported."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+from bidder.arrays import Floats, Json
+from bidder.config.base import Section
+from bidder.config.pool import Pool
+from bidder.data.history import History
+
+Settings = TypeVar("Settings", bound=Section)
+
+
+@dataclass(frozen=True)
+class Utilities:
+    """A day's step-wise marginal utilities, over T periods and B blocks."""
+
+    must_run_kw: Floats  # (T,) drawn at any price
+    block_kw: Floats  # (T, B) drawn on top of that, each while the price is at most its value
+    value: Floats  # (T, B) currency per MWh, never rising from one block to the next
+
+
+@dataclass(frozen=True)
+class Fact:
+    """One fitted parameter in plain words, with its unit in `text`."""
+
+    label: str
+    text: str
+
+
+class Fitted(ABC):
+    """A fitted model. It may be asked about any later day."""
+
+    @abstractmethod
+    def respond(self, day: History, prices: Floats) -> Floats:
+        """Map S price paths (S, T) in currency per MWh to S load paths (S, T) in kW.
+
+        `day` is the view at the gate closure of the delivery day.
+        """
+
+    def utilities(self, day: History) -> Utilities | None:
+        """The marginal utilities for the delivery day, if this model has any."""
+        return None
+
+    @abstractmethod
+    def describe(self) -> list[Fact]:
+        """What was learned, for the report and `run.json`."""
+
+    @abstractmethod
+    def to_data(self) -> Json:
+        """Everything that `Model.load` needs, as strict JSON: no NaN and no arrays."""
+
+
+class Model(ABC, Generic[Settings]):
+    """A way to fit. The same history must give the same fit, bit for bit."""
+
+    has_utilities: ClassVar[bool] = False
+    is_tuned: ClassVar[bool] = False
+
+    def __init__(self, settings: Settings, pool: Pool) -> None:
+        self.settings = settings
+        self.pool = pool
+
+    @property
+    @abstractmethod
+    def lookback_days(self) -> int:
+        """How many days before the last metered day `tune`, `fit` and `respond` may read."""
+
+    def tune(self, history: History) -> Json:
+        """Search for hyperparameters. Called once a week where `is_tuned`, and stored."""
+        return {}
+
+    @abstractmethod
+    def fit(self, history: History, tuning: Json | None = None) -> Fitted:
+        """Learn from `history`, with the result of `tune` if there is one."""
+
+    @abstractmethod
+    def load(self, data: Json) -> Fitted:
+        """Rebuild a fitted model from `Fitted.to_data`."""

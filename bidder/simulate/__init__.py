@@ -1,0 +1,1 @@
+"""Simulated pools, for the demo and the tests."""

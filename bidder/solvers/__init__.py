@@ -1,0 +1,1 @@
+"""HiGHS and Ipopt behind typed outcomes and time limits."""

@@ -1,0 +1,111 @@
+"""Linear programmes on HiGHS, from matrices or from a Pyomo model.
+
+Pyomo's own HiGHS interface can deadlock while it captures output, so a model is compiled to
+matrices and handed to highspy directly.
+"""
+
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from bidder.arrays import Floats
+from bidder.solvers.outcome import Outcome, Status
+
+Method = Literal["simplex", "ipm"]
+Bounds = tuple[Floats, Floats]
+
+_STATUS = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
+    highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
+    highspy.HighsModelStatus.kIterationLimit: Status.ITERATION_LIMIT,
+}
+
+
+class LinearProgramme:
+    """Minimise cost·x with rows[0] ≤ matrix·x ≤ rows[1] and columns[0] ≤ x ≤ columns[1].
+
+    A solve after `set_cost` starts from the previous basis.
+    """
+
+    def __init__(
+        self,
+        cost: Floats,
+        matrix: Any,
+        rows: Bounds,
+        columns: Bounds,
+        time_limit_s: float = 120,
+        method: Method = "simplex",
+    ) -> None:
+        matrix = sparse.csc_matrix(matrix)
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_ = cost
+        lp.row_lower_, lp.row_upper_ = rows
+        lp.col_lower_, lp.col_upper_ = columns
+        lp.a_matrix_.start_ = matrix.indptr
+        lp.a_matrix_.index_ = matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        self._time_limit_s = time_limit_s
+        self._indices = np.arange(len(cost), dtype=np.int32)
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("threads", 1)
+        self._highs.setOptionValue("solver", method)
+        self._highs.passModel(lp)
+
+    def set_cost(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), self._indices, cost)
+
+    def solve(self) -> Outcome:
+        status = self._run()
+        if status in (Status.INFEASIBLE, Status.FAILED):
+            # Presolve has called feasible thermal LPs infeasible, so ask again without it.
+            self._highs.clearSolver()
+            self._highs.setOptionValue("presolve", "off")
+            status = self._run()
+        if status is not Status.OPTIMAL:
+            return Outcome(status)
+        return Outcome(status, float(self._highs.getObjectiveValue()))
+
+    def _run(self) -> Status:
+        # HiGHS counts time over the object's life, not per solve.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._time_limit_s)
+        self._highs.run()
+        return _STATUS.get(self._highs.getModelStatus(), Status.FAILED)
+
+    @property
+    def x(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def row_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
+    @property
+    def column_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+
+def solve_lp(model: Any, time_limit_s: float = 120, method: Method = "simplex") -> Outcome:
+    """Solve a linear Pyomo model, and load its variables if the solution is optimal."""
+    from pyomo.environ import value
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    sense = np.array([row.bound_type for row in form.rows])  # -1: ≥, 0: =, 1: ≤
+    rhs = np.asarray(form.rhs, dtype=float)
+    bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
+    lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
+    upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
+    rows = np.where(sense <= 0, rhs, -np.inf), np.where(sense >= 0, rhs, np.inf)
+    lp = LinearProgramme(form.c.toarray()[0], form.A, rows, (lower, upper), time_limit_s, method)
+    outcome = lp.solve()
+    if outcome.status is not Status.OPTIMAL:
+        return outcome
+    for variable, solution in zip(form.columns, lp.x.tolist(), strict=True):
+        variable.set_value(solution, skip_validation=True)
+    return Outcome(Status.OPTIMAL, float(value(form.objectives[0])))

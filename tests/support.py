@@ -1,0 +1,55 @@
+"""Access to the reference data, and small histories made by hand."""
+
+import os
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidder.data import history as columns
+from bidder.data.history import History
+from bidder.market.days import DeliveryDay
+
+ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))
+
+
+def absent(reason):
+    """Skip for want of data or a server, except in CI, where everything must run."""
+    if os.environ.get("CI") == "true" and os.environ.get("BIDDER_REQUIRE_ALL"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def shared(*parts):
+    path = SHARED.joinpath(*parts)
+    if not path.exists():
+        absent(f"the reference data has no {'/'.join(parts)}; set BIDDER_SHARED")
+    return path
+
+
+@cache
+def pool(name):
+    """A reference pool's configuration and archive: `archive.view(date, hindsight=False)`."""
+    from bidder.config import load_config
+    from bidder.data.ingest import read_archive
+
+    config = load_config(shared("data", name, "portfolio.yaml"))
+    return config, read_archive(config)
+
+
+def make_history(day="2026-02-10", days=30, timezone="Europe/Copenhagen", minutes=60, **series):
+    """The view for `day`, from constants or functions of the UTC index, by column name."""
+    delivery = DeliveryDay(date.fromisoformat(day), timezone, minutes)
+    index = pd.date_range(
+        delivery.shift(-days).start, delivery.end, freq=delivery.period, inclusive="left", unit="s"
+    )
+    names = [columns.LOAD, columns.PRICE, columns.IMBALANCE_PRICE, columns.TEMPERATURE]
+    frame = pd.DataFrame(np.nan, index=index, columns=[*names, columns.INDOOR_TEMPERATURE])
+    frame[columns.TEMPERATURE_FILL] = 0.0
+    for name, values in series.items():
+        frame[name] = np.asarray(values(index) if callable(values) else values, dtype=float)
+    return History(delivery, frame).rewind(delivery)
