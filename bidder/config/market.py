@@ -1,6 +1,7 @@
 """Market rules, as data: a preset, with any of its values overridden."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from string import Formatter
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -16,6 +17,24 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "generic": {"period_minutes": 60, "lot_mw": 0.000001},
 }
+
+# The first part of an area's product name.
+NORDPOOL_REGIONS = {
+    **dict.fromkeys(["DK1", "DK2", "FI", "EE", "LT", "LV", "SE1", "SE2", "SE3", "SE4"], "NOR"),
+    **dict.fromkeys(["NO1", "NO2", "NO3", "NO4", "NO5"], "NOR"),
+    **dict.fromkeys(["AT", "BE", "FR", "NL", "AMP", "TBW", "TTG", "50Hz"], "CWE"),
+    "PL": "PL",
+}
+
+
+def _fill(template: str, **fields: object) -> str:
+    """Try a template out, so that a slip shows when the configuration loads."""
+    try:
+        if all(name is None or name in fields for _, name, _, _ in Formatter().parse(template)):
+            return template.format(**fields)
+    except (ValueError, LookupError):
+        pass
+    raise ValueError("braces may hold only " + ", ".join(f"{{{name}}}" for name in fields))
 
 
 class Market(Section):
@@ -33,7 +52,7 @@ class Market(Section):
     gate_timezone: TimeZone | None = None
     portfolio: str | None = None  # the name registered with the exchange
     product: str | None = None
-    contract_pattern: str = "{product}-{delivery:%Y%m%d}-{number:02d}"
+    contract_pattern: str = "{product}-{day:%Y%m%d}-{number:02d}"
     auction_file: str | None = None
 
     @model_validator(mode="before")
@@ -50,6 +69,21 @@ class Market(Section):
             raise ValueError('write a clock time, such as "12:00"')
         return value.zfill(5) if isinstance(value, str) else value
 
+    @field_validator("contract_pattern")
+    @classmethod
+    def _numbered(cls, pattern: str) -> str:
+        ids = {_fill(pattern, product="P", day=date(2026, 1, 1), number=n) for n in (1, 2)}
+        if len(ids) == 1:
+            raise ValueError("it needs {number}, or all periods would share one contract")
+        return pattern
+
+    @field_validator("auction_file")
+    @classmethod
+    def _dated(cls, name: str | None) -> str | None:
+        if name is not None:
+            _fill(name, day=date(2026, 1, 1))
+        return name
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.min_price >= self.max_price:
@@ -60,7 +94,19 @@ class Market(Section):
                 raise ValueError(f"{key} must be a multiple of price_tick")
         if self.preset != "generic" and not self.area:
             raise ValueError(f"the {self.preset} preset needs the key 'area'")
+        named = self.area in NORDPOOL_REGIONS or self.product or self.auction_file
+        if self.preset == "nordpool" and not named:
+            raise ValueError(
+                f"'{self.area}' is not a known Nord Pool area. "
+                f"Choose from: {', '.join(sorted(NORDPOOL_REGIONS))}. "
+                "For a new area, set product or auction_file"
+            )
         return self
+
+    @property
+    def max_rows(self) -> int:
+        """The rows that a curve may always have, since each is drawn with up to two points."""
+        return self.max_points // 2
 
     def gate(self, day: date) -> datetime:
         """When bids for delivery on `day` are due."""

@@ -1,0 +1,66 @@
+"""Bounds from the meter on what a model may claim at prices that it has never seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.bidding.scenarios import recent_prices
+from bidder.data.history import LOAD, PRICE, History
+
+METER_DAYS = 28
+RARE = 0.02  # the share of readings that may be outages
+DEAR = 0.75  # the quantile from which a price has put the load to the test
+DEAR_DAYS = 3
+NEARBY_MINUTES = 60
+HEADROOM = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    floor_kw: Floats  # (T,) bought at any price
+    ceiling_kw: Floats  # (T,) never exceeded
+
+
+def usual_paths(history: History) -> Floats:
+    """Two price paths at which no model extrapolates: the recent median day, and a flat one."""
+    typical = np.median(list(recent_prices(history).values()), axis=0)
+    return np.vstack([typical, np.full_like(typical, np.median(typical))])
+
+
+def envelope(history: History, usual_kw: Floats) -> Envelope:
+    """Bounds for the delivery day, given the model's loads at `usual_paths`.
+
+    The bounds give way to those loads: a day may well be warmer or colder than any recent one.
+    """
+    day = history.day
+    newest = (day.date - history.last_metered_day.date).days
+    lags = range(newest, newest + METER_DAYS)
+    load_kw = np.array([history.lagged(LOAD, day, lag) for lag in lags])
+    prices = np.array([history.lagged(PRICE, day, lag) for lag in lags])
+    usual_kw = np.maximum(usual_kw.max(axis=0), 0)
+    floor_kw = np.clip(_always_drawn_kw(load_kw, prices, day.period_minutes), 0, usual_kw)
+    return Envelope(floor_kw, HEADROOM * np.maximum(np.nanmax(load_kw), usual_kw))
+
+
+def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int) -> Floats:
+    """The lowest load around each time of day, if that time has been dear. Else that of any time.
+
+    A pool that always runs at night because nights were always cheap has not shown that it must.
+    """
+    drawn_kw = np.full(load_kw.shape[1], _lowest(load_kw))
+    known = np.isfinite(load_kw) & np.isfinite(prices)
+    if not known.any():
+        return drawn_kw
+    dear = known & (prices >= np.quantile(prices[known], DEAR))
+    reach = NEARBY_MINUTES // period_minutes
+    for period in range(len(drawn_kw)):
+        nearby = slice(max(period - reach, 0), period + reach + 1)
+        if dear[:, nearby].any(axis=1).sum() >= DEAR_DAYS:
+            drawn_kw[period] = _lowest(load_kw[:, nearby])
+    return drawn_kw
+
+
+def _lowest(load_kw: Floats) -> float:
+    readings = np.sort(load_kw[np.isfinite(load_kw)])
+    return float(readings[int(RARE * len(readings))])

@@ -1,0 +1,147 @@
+"""The steps from a fitted model to a valid bid."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bidder.arrays import Floats, Ints, Json
+from bidder.bidding.envelope import Envelope, envelope, usual_paths
+from bidder.bidding.response import ladder, load_in_spikes, response_steps, spike_paths
+from bidder.bidding.rounding import round_curves
+from bidder.bidding.scenarios import PRICE_DAYS, Scenarios, price_scenarios
+from bidder.bidding.steps import Steps, reduce_steps
+from bidder.bidding.utility import utility_steps
+from bidder.config.bidding import Bidding, CurveKind
+from bidder.config.market import Market
+from bidder.data.history import History
+from bidder.errors import InputError, InvalidBid
+from bidder.market.bid import Bid
+from bidder.market.grid import to_units
+from bidder.market.validation import period_name, validate
+from bidder.models.base import Fitted
+
+LOOKBACK_DAYS = PRICE_DAYS  # how far before the last metered day a bid reads
+SMALL_POOL_LOTS = 10
+UNLIKELY = 0.1  # the weight of a row in which no scenario falls, where a scenario has 1
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    bid: Bid
+    fixed: Bid  # the same model's price-independent bid: its median load over the scenarios
+    expected_kw: Floats  # (T,) its mean load over the scenarios
+    price_forecast: Floats  # (T,)
+    warnings: list[str]
+
+    def to_data(self) -> Json:
+        return {
+            "bid": self.bid.to_data(),
+            "fixed": self.fixed.to_data(),
+            "expected_kw": self.expected_kw.tolist(),
+            "price_forecast": self.price_forecast.tolist(),
+            "warnings": list(self.warnings),
+        }
+
+    @classmethod
+    def from_data(cls, data: Json) -> Self:
+        return cls(
+            Bid.from_data(data["bid"]),
+            Bid.from_data(data["fixed"]),
+            np.array(data["expected_kw"], dtype=float),
+            np.array(data["price_forecast"], dtype=float),
+            list(data["warnings"]),
+        )
+
+
+def make_bid(
+    fitted: Fitted,
+    history: History,
+    market: Market,
+    settings: Bidding,
+    curve: CurveKind,
+    scenarios: Scenarios | None = None,
+) -> Offer:
+    """The bid for `history.day`, rounded and validated."""
+    day = history.day
+    utilities = fitted.utilities(history) if curve == "utility" else None
+    if curve == "utility" and utilities is None:
+        raise InputError("This model has no marginal utilities. Use the response curve.")
+    scenarios = scenarios or price_scenarios(history, market, settings)
+    paths = _within_limits(scenarios.paths, history, market)
+    forecast = _within_limits(scenarios.forecast[None], history, market)[0]
+    rungs = ladder(paths, market)
+    spikes = spike_paths(rungs, forecast, day) if utilities is None else paths[:0]
+    load_kw, usual_kw, spike_kw = _respond(fitted, history, [paths, usual_paths(history), spikes])
+    bounds = envelope(history, usual_kw)
+
+    ticks, rung_ticks = to_units(paths, market.price_tick), to_units(rungs, market.price_tick)
+    if utilities is None:
+        columns = ticks.T, load_kw.T, rung_ticks.T, load_in_spikes(spike_kw, day).T
+        curves = [response_steps(*period) for period in zip(*columns, strict=True)]
+    else:
+        curves = utility_steps(utilities, market)
+    curves = _within_rules(curves, bounds, ticks, market)
+    bid = Bid(day, round_curves(curves, np.vstack([ticks, rung_ticks]), market))
+
+    bounded_kw = np.clip(load_kw, bounds.floor_kw, bounds.ceiling_kw)
+    flat = [Steps(rung_ticks[-1, :1], np.array([kw])) for kw in np.median(bounded_kw, axis=0)]
+    fixed = Bid(day, round_curves(flat, ticks[:1], market))
+    validate(bid, market)
+    validate(fixed, market)
+    expected_kw = bounded_kw.mean(axis=0)
+    warnings = [*scenarios.warnings, *_warnings(load_kw, expected_kw, market)]
+    return Offer(bid, fixed, expected_kw, forecast, warnings)
+
+
+def _within_limits(paths: Floats, history: History, market: Market) -> Floats:
+    day = history.day
+    if paths.shape[1:] != (day.n_periods,) or not paths.size or not np.isfinite(paths).all():
+        raise InputError(f"Price scenarios need a number for all {day.n_periods} periods of {day}.")
+    return np.clip(paths, market.min_price, market.max_price)
+
+
+def _respond(fitted: Fitted, history: History, batches: list[Floats]) -> list[Floats]:
+    """Ask about all batches in one call, so that the model sets the day up once."""
+    prices = np.vstack(batches)
+    load_kw = np.asarray(fitted.respond(history, prices), dtype=float)
+    if load_kw.shape != prices.shape:
+        raise InvalidBid(f"The model gave {load_kw.shape} loads for {prices.shape} prices.")
+    if (broken := np.argwhere(~np.isfinite(load_kw))).size:
+        path, period = broken[0]
+        raise InvalidBid(
+            f"The model's load for {period_name(history.day, period)} is not a finite number at a "
+            f"price of {prices[path, period]:.2f}. Choose another model."
+        )
+    return np.split(load_kw, np.cumsum([len(batch) for batch in batches[:-1]]))
+
+
+def _within_rules(
+    curves: list[Steps], bounds: Envelope, ticks: Ints, market: Market
+) -> list[Steps]:
+    """Hold each curve to the envelope, and to as many rows as the market takes."""
+    held = []
+    for period, steps in enumerate(curves):
+        steps = steps.clip(bounds.floor_kw[period], bounds.ceiling_kw[period])
+        weights = np.bincount(steps.rows(ticks[:, period]), minlength=len(steps.ticks))
+        held.append(reduce_steps(steps, np.maximum(weights, UNLIKELY), market.max_rows))
+    return held
+
+
+def _warnings(load_kw: Floats, expected_kw: Floats, market: Market) -> list[str]:
+    warnings = []
+    # Less than a watt is a solver's tolerance, not generation.
+    if exporting := int((load_kw.min(axis=0) < -1e-3).sum()):
+        warnings.append(
+            f"The model's net load is negative in {exporting} of {len(expected_kw)} periods at "
+            f"some likely prices, down to {load_kw.min():.1f} kW. The bid never sells: that "
+            "export is left to imbalance."
+        )
+    mean_mw = expected_kw.mean() / 1000
+    if mean_mw < SMALL_POOL_LOTS * market.lot_mw:
+        warnings.append(
+            f"The pool is small against the lot: it averages {mean_mw:.3g} MW, and volumes are "
+            f"multiples of {market.lot_mw:g} MW. Rounding keeps the day's energy, but a period "
+            "can be off by up to a lot."
+        )
+    return warnings

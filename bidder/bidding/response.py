@@ -1,0 +1,90 @@
+"""The `response` curve: what the model draws over price scenarios, as a function of one price."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from bidder.arrays import Floats, Ints
+from bidder.bidding.steps import Steps
+from bidder.config.market import Market
+from bidder.market.days import DeliveryDay
+
+# Shares of the way from the scenarios' edge to the market's limit.
+DOWN = np.array([1, 1 / 4, 1 / 16])
+UP = np.array([1 / 64, 1 / 16, 1 / 4, 1])
+SPIKE_MINUTES = 180
+
+
+def ladder(paths: Floats, market: Market) -> Floats:
+    """For each period, rising prices (K, T) that lie below and above all of its scenarios."""
+    low, high = paths.min(axis=0), paths.max(axis=0)
+    return np.vstack(
+        [
+            low + DOWN[:, None] * (market.min_price - low),
+            high + UP[:, None] * (market.max_price - high),
+        ]
+    )
+
+
+def spike_paths(rungs: Floats, forecast: Floats, day: DeliveryDay) -> Floats:
+    """Paths (K * W, T) that follow the forecast but for one of W windows, which is at a rung.
+
+    A spike lasts a few hours, and load can move out of it. A whole day at an extreme price would
+    hide that.
+    """
+    windows = _windows(day)
+    inside = windows == np.arange(windows.max() + 1)[:, None]
+    return np.where(inside, rungs[:, None, :], forecast).reshape(-1, day.n_periods)
+
+
+def load_in_spikes(load_kw: Floats, day: DeliveryDay) -> Floats:
+    """From the response to `spike_paths`, each period's load (K, T) at its own rungs."""
+    windows = _windows(day)
+    by_window = load_kw.reshape(-1, windows.max() + 1, day.n_periods)
+    return by_window[:, windows, np.arange(day.n_periods)]
+
+
+def response_steps(ticks: Ints, load_kw: Floats, rungs: Ints, rung_kw: Floats) -> Steps:
+    """One period's curve: the fit to its scenarios, continued to both limits by the ladder.
+
+    The ladder's prices are far less likely than any scenario, so they never move the fit.
+    """
+    seen, fit_kw = monotone_fit(ticks, load_kw)
+    distinct = np.append(True, np.diff(rungs) > 0)
+    below, above = distinct & (rungs < seen[0]), distinct & (rungs > seen[-1])
+    cheap_kw = np.maximum.accumulate(np.maximum(rung_kw[below], fit_kw[0])[::-1])[::-1]
+    dear_kw = np.minimum.accumulate(np.minimum(rung_kw[above], fit_kw[-1]))
+    points = np.hstack([rungs[below], seen, rungs[above]])
+    # Each price takes the load of the nearest point.
+    ends = np.append((points[:-1] + points[1:]) // 2, points[-1])
+    return Steps(ends, np.hstack([cheap_kw, fit_kw, dear_kw]))
+
+
+def monotone_fit(ticks: Ints, load_kw: Floats) -> tuple[Ints, Floats]:
+    """The distinct prices, and the loads that never rise and have the least absolute error.
+
+    Pools adjacent violators at their median. SciPy's isotonic regression pools at the mean, which
+    is the least squared error, and imbalance is paid by volume.
+    """
+    order = np.lexsort((load_kw, ticks))
+    seen, firsts = np.unique(ticks[order], return_index=True)
+    loads, bounds = load_kw[order].tolist(), [*firsts.tolist(), len(ticks)]
+    pools: list[list[float]] = []
+    levels: list[float] = []
+    widths: list[int] = []
+    for first, stop in pairwise(bounds):
+        pool, width = loads[first:stop], 1
+        while True:
+            level = (pool[len(pool) // 2] + pool[(len(pool) - 1) // 2]) / 2
+            if not levels or levels[-1] >= level:
+                break
+            levels.pop()
+            pool, width = sorted(pools.pop() + pool), width + widths.pop()
+        pools.append(pool)
+        levels.append(level)
+        widths.append(width)
+    return seen, np.repeat(levels, widths)
+
+
+def _windows(day: DeliveryDay) -> Ints:
+    return day.slots * day.period_minutes // SPIKE_MINUTES

@@ -1,0 +1,48 @@
+"""Volumes in whole lots, with the day's energy kept."""
+
+import numpy as np
+
+from bidder.arrays import Floats, Ints
+from bidder.bidding.steps import Steps
+from bidder.config.market import Market
+from bidder.market.bid import StepCurve
+from bidder.market.grid import SLACK, from_units
+
+UNVISITED = 1e-3  # the weight that rounds a row to the nearest lot when no path falls in it
+
+
+def round_curves(curves: list[Steps], paths: Ints, market: Market) -> tuple[StepCurve, ...]:
+    """Round each row up or down, carrying the error from period to period.
+
+    What has been bought so far depends on the prices, so each of `paths` (S, T, in ticks) carries
+    its own error, and every period rounds so that the sum of their squares is least.
+    """
+    surplus = np.zeros(len(paths))  # lots bought beyond the unrounded curves
+    rounded = []
+    for steps, ticks in zip(curves, paths.T, strict=True):
+        exact = steps.load_kw / 1000 / market.lot_mw
+        down = np.floor(exact + SLACK)
+        rest = exact - down
+        rows = steps.rows(ticks)
+        visits = np.bincount(rows, minlength=len(exact)) + UNVISITED
+        # Summed over a row's paths: (surplus - rest + 1)² - (surplus - rest)².
+        cost_of_up = 2 * np.bincount(rows, surplus, len(exact)) + visits * (1 - 2 * rest)
+        lots = down + _rounded_up(down, np.where(rest > SLACK, cost_of_up, np.inf))
+        surplus += (lots - exact)[rows]
+        ends = np.append(np.diff(lots) != 0, True)
+        prices = from_units(steps.ticks[ends], market.price_tick)
+        rounded.append(StepCurve(prices, from_units(lots[ends], market.lot_mw)))
+    return tuple(rounded)
+
+
+def _rounded_up(down: Floats, cost_of_up: Floats) -> Floats:
+    """1 for the rows to raise. Of rows within one lot only the first few may be, or it'd rise."""
+    up = np.zeros(len(down))
+    level, first, total, best = None, 0, 0.0, 0.0
+    for row, (lots, cost) in enumerate(zip(down.tolist(), cost_of_up.tolist(), strict=True)):
+        if lots != level:
+            level, first, total, best = lots, row, 0.0, 0.0
+        total += cost
+        if total < best:
+            up[first : row + 1], best = 1, total
+    return up

@@ -1,0 +1,193 @@
+"""The identifiers of a Nord Pool order: from a saved auction reply, or else from a pattern."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic.alias_generators import to_camel
+
+from bidder.config.base import near_miss
+from bidder.config.market import NORDPOOL_REGIONS, Market
+from bidder.errors import InputError
+from bidder.market.bid import Bid
+from bidder.market.days import DeliveryDay
+from bidder.market.validation import period_name
+
+# Longer periods never borrow the quarter hours' product: their ids would then be valid, and
+# would buy the whole day's volumes in its first hours.
+RESOLUTIONS = {15: "QH", 30: "HH", 60: "H"}
+
+Moment = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
+
+
+@dataclass(frozen=True)
+class Auction:
+    id: str
+    portfolio: str
+    contract_ids: tuple[str, ...]  # one for each period
+    origin: str  # in words
+    warnings: tuple[str, ...] = ()
+
+
+class _Record(BaseModel):
+    """Part of the reply to GET /auctions/{auctionId}. Fields that we don't use are ignored."""
+
+    model_config = ConfigDict(alias_generator=to_camel)
+
+
+class _Contract(_Record):
+    id: str = Field(min_length=1)
+    delivery_start: Moment
+    delivery_end: Moment
+
+
+class _AreaContracts(_Record):
+    area_code: str
+    contracts: list[_Contract]
+
+
+class _Currency(_Record):
+    currency_code: str
+    min_price: float
+    max_price: float
+
+
+class _Area(_Record):
+    code: str
+    curve_max_volume_limit: float | None = None
+
+
+class _Portfolio(_Record):
+    name: str
+    currency: str | None = None
+    areas: list[_Area] | None = None
+
+
+class _Reply(_Record):
+    id: str = Field(min_length=1)
+    contracts: list[_AreaContracts]
+    currencies: list[_Currency] | None = None
+    portfolios: list[_Portfolio] | None = None
+
+
+def find_auction(bid: Bid, market: Market, portfolio: str, config_dir: Path) -> Auction:
+    if market.auction_file is None:
+        return _from_pattern(bid.day, market, portfolio)
+    path = Path(config_dir, market.auction_file.format(day=bid.day.date))
+    reply = _read(path, bid.day)
+    contract_ids = _match(reply, path, bid.day, market)
+    _check_prices(reply, path, market)
+    warnings = []
+    limit_mw = _volume_limit_mw(reply, path, market, portfolio)
+    peak_mw = max(curve.volumes_mw[0] for curve in bid.curves)
+    if limit_mw is not None and peak_mw > limit_mw:
+        warnings.append(
+            f"The bid buys up to {peak_mw:g} MW, and {path.name} limits the portfolio's curves to "
+            f"{limit_mw:g} MW. Nord Pool may reject the order."
+        )
+    origin = f"Auction and contract ids are from {path.name}."
+    return Auction(reply.id, portfolio, contract_ids, origin, tuple(warnings))
+
+
+def _from_pattern(day: DeliveryDay, market: Market, portfolio: str) -> Auction:
+    product = market.product or (
+        f"{NORDPOOL_REGIONS[market.area or '']}_{RESOLUTIONS[day.period_minutes]}_DA_1"
+    )
+    contract_ids = tuple(
+        market.contract_pattern.format(product=product, day=day.date, number=period + 1)
+        for period in range(day.n_periods)
+    )
+    origin = (
+        f"Contract ids such as {contract_ids[0]} follow a pattern that is unverified. "
+        "Set market.auction_file to take them from Nord Pool's own auction reply."
+    )
+    auction_id = f"{product}-{day.date - timedelta(days=1):%Y%m%d}"
+    return Auction(auction_id, portfolio, contract_ids, origin)
+
+
+def _read(path: Path, day: DeliveryDay) -> _Reply:
+    advice = f"Save the reply to GET /auctions/{{auctionId}} for delivery on {day} there."
+    try:
+        return _Reply.model_validate_json(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        problem = f"cannot be read ({error.strerror})"
+    except UnicodeDecodeError:
+        problem = "is not UTF-8 text"
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the file"
+        problem = f"is not an auction reply ({place}: {first['msg']})"
+    raise InputError(f"market.auction_file: {path} {problem}. {advice}")
+
+
+def _match(reply: _Reply, path: Path, day: DeliveryDay, market: Market) -> tuple[str, ...]:
+    contracts = [c for a in reply.contracts if a.area_code == market.area for c in a.contracts]
+    if not contracts:
+        listed = ", ".join(sorted({a.area_code for a in reply.contracts if a.contracts})) or "none"
+        raise InputError(f"market.area is {market.area}, and {path} has contracts for: {listed}.")
+    # A day on another clock overlaps its neighbour, so the middle of the delivery decides.
+    first = min(contract.delivery_start for contract in contracts)
+    middle = first + (max(contract.delivery_end for contract in contracts) - first) / 2
+    if not day.start <= middle < day.end:
+        raise InputError(
+            f"market.auction_file: {path} is for delivery on {middle.astimezone(UTC).date()}, not "
+            f"{day}. Save that day's reply. A name such as auction-{{day}}.json keeps days apart."
+        )
+    ids: dict[tuple[float, float], set[str]] = {}
+    for contract in contracts:
+        interval = contract.delivery_start.timestamp(), contract.delivery_end.timestamp()
+        ids.setdefault(interval, set()).add(contract.id)
+    matched = []
+    for period, start in enumerate(day.starts):
+        found = ids.get((start.timestamp(), (start + day.period).timestamp()), set())
+        if len(found) != 1:
+            raise InputError(
+                f"{path} has {len(found)} contracts of {day.period_minutes} minutes in "
+                f"{market.area} for {period_name(day, period)}, and one is needed. "
+                "Check market.period_minutes and market.timezone, or save the reply again."
+            )
+        matched.append(found.pop())
+    if len(set(matched)) < len(matched):
+        raise InputError(f"{path} gives two periods the same contract id. Save the reply again.")
+    return tuple(matched)
+
+
+def _check_prices(reply: _Reply, path: Path, market: Market) -> None:
+    if not reply.currencies:
+        return
+    limits = {currency.currency_code: currency for currency in reply.currencies}
+    if market.currency not in limits:
+        raise InputError(
+            f"market.currency is {market.currency}, and {path} allows: {', '.join(limits)}."
+        )
+    for key in ("min_price", "max_price"):
+        ours, theirs = getattr(market, key), getattr(limits[market.currency], key)
+        if ours != theirs:
+            raise InputError(
+                f"market.{key} is {ours:g}, and the auction in {path} has {theirs:g}. "
+                f"Set market.{key} to {theirs:g}: a curve must reach both limits."
+            )
+
+
+def _volume_limit_mw(reply: _Reply, path: Path, market: Market, name: str) -> float | None:
+    """The portfolio's limit, once the reply shows that it may bid in this area and currency."""
+    if not reply.portfolios:
+        return None
+    portfolio = next((p for p in reply.portfolios if p.name == name), None)
+    if portfolio is None:
+        hint = near_miss(name, [p.name for p in reply.portfolios])
+        raise InputError(f"{path} has no portfolio '{name}'. Set market.portfolio. {hint}")
+    if portfolio.currency not in (None, market.currency):
+        raise InputError(
+            f"market.currency is {market.currency}, and in {path} the portfolio '{name}' trades "
+            f"in {portfolio.currency}. Nord Pool would read the prices as {portfolio.currency}."
+        )
+    limits_mw = {area.code: area.curve_max_volume_limit for area in portfolio.areas or []}
+    if limits_mw and market.area not in limits_mw:
+        raise InputError(
+            f"market.area is {market.area}, and in {path} the portfolio '{name}' trades in: "
+            f"{', '.join(limits_mw)}."
+        )
+    return limits_mw.get(market.area or "")
