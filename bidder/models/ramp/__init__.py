@@ -1,0 +1,9 @@
+"""The ramp-constrained bid of Saez-Gallego, Morales, Zugno and Madsen.
+
+"Slides" in this package are their talk "A Data-driven Bidding Model for a Cluster of
+Price-responsive Consumers of Electricity" (EnergyCon 2016).
+"""
+
+from bidder.models.ramp.model import RampModel
+
+__all__ = ["RampModel"]

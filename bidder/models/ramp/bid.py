@@ -1,0 +1,74 @@
+"""The parameters θ of the complex bid, as functions of the features and as numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.models.ramp.features import Design
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Bounds and ramp limits by period. A ramp limit is infinite where there is none."""
+
+    lower: Floats
+    upper: Floats
+    pick_up: Floats  # the most that load may rise from the period before
+    drop_off: Floats  # the most that it may fall
+
+    def repaired(self, floor: float = -np.inf) -> "Limits":
+        """One day's limits, changed only where they would leave no feasible load path.
+
+        Crossed limits meet halfway. Where a ramp cannot reach the next period's bounds, the ramp
+        gives way, because the bounds carry the forecast of the load's level.
+        """
+        middle = (self.lower + self.upper) / 2
+        lower = np.maximum(np.minimum(self.lower, middle), floor)
+        upper = np.maximum(np.maximum(self.upper, middle), floor)
+        overlap = np.minimum(self.pick_up + self.drop_off, 0) / 2
+        pick_up, drop_off = self.pick_up - overlap, self.drop_off - overlap
+        low, high = lower[0], upper[0]  # the loads that can be reached so far
+        for t in range(1, len(lower)):
+            pick_up[t] = max(pick_up[t], lower[t] - high)
+            drop_off[t] = max(drop_off[t], low - upper[t])
+            low, high = max(low - drop_off[t], lower[t]), min(high + pick_up[t], upper[t])
+        return Limits(lower, upper, pick_up, drop_off)
+
+
+@dataclass(frozen=True)
+class AffineLimits:
+    """Limits affine in the features, held as middles and half-ranges.
+
+    The lasso then pulls the two bounds towards each other's shape, not each towards a constant.
+    """
+
+    middle: Floats  # (K,) bounds are middle ∓ reach
+    reach: Floats  # (K,)
+    drift: Floats  # (R,) pick-up is play + drift, and drop-off is play - drift; empty for no ramps
+    play: Floats  # (R,)
+
+    def at(self, design: Design) -> Limits:
+        middle, reach = design.level @ self.middle, design.level @ self.reach
+        drift, play = np.zeros(len(middle)), np.full(len(middle), np.inf)
+        if self.play.size:
+            drift, play = design.change @ self.drift, design.change @ self.play
+        return Limits(middle - reach, middle + reach, play + drift, play - drift)
+
+
+@dataclass(frozen=True)
+class AffineUtilities:
+    """a_{b,t} = intercept_b + slope·Z_t. A shared slope keeps the blocks in order for every Z."""
+
+    intercept: Floats  # (B,) never rising
+    slope: Floats  # (K - 1,) on the design without its intercept
+
+    def at(self, design: Design) -> Floats:
+        return np.asarray((design.level[:, 1:] @ self.slope)[:, None] + self.intercept)
+
+
+def fill_blocks(load: Floats, limits: Limits, blocks: int) -> tuple[Floats, Floats]:
+    """The block size (N,), and the load (N, B) in each block when they fill in order."""
+    size = np.maximum(limits.upper - limits.lower, 0) / blocks
+    above = (load - limits.lower)[:, None] - size[:, None] * np.arange(blocks)
+    return size, np.clip(above, 0, size[:, None])

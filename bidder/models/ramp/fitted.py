@@ -1,0 +1,150 @@
+"""An estimated complex bid, which answers for any later day."""
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from bidder.arrays import Floats, Json
+from bidder.data.history import History
+from bidder.errors import InputError
+from bidder.models.base import Fact, Fitted, Utilities
+from bidder.models.ramp import forward
+from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits
+from bidder.models.ramp.estimate import fit_limits, refine_utilities
+from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_features
+from bidder.models.ramp.sample import Sample, Scale
+
+
+@dataclass(frozen=True)
+class FittedRamp(Fitted):
+    variant: str
+    encoder: Encoder
+    load_scale: Scale
+    price_scale: Scale
+    floor_kw: float | None
+    limits: AffineLimits
+    marginal: AffineUtilities
+    facts: list[Fact]
+
+    def design(self, day: History) -> Design:
+        if "temperature" in self.encoder.names:
+            day.require_temperature("ramp")
+        return self.encoder.encode(raw_features(day, [day.day], self.variant)[0], day.day)
+
+    def bid(self, design: Design) -> tuple[Limits, Floats]:
+        """One day's feasible limits and its utilities (T, B), in scaled units."""
+        floor = -np.inf
+        if self.floor_kw is not None:
+            floor = float(self.load_scale.apply(np.array(self.floor_kw)))
+        return self.limits.at(design).repaired(floor), forward.break_ties(self.marginal.at(design))
+
+    def respond(self, day: History, prices: Floats) -> Floats:
+        if prices.ndim != 2 or prices.shape[1] != day.day.n_periods:
+            raise InputError(
+                f"Price paths for {day.day} need {day.day.n_periods} periods each, "
+                f"and their shape is {prices.shape}."
+            )
+        if not np.isfinite(prices).all():
+            raise InputError(f"A price path for {day.day} has a missing or infinite price.")
+        return self.respond_to(self.design(day), prices)
+
+    def respond_to(self, design: Design, prices: Floats) -> Floats:
+        return self._kw(forward.respond(*self.bid(design), self.price_scale.apply(prices)))
+
+    def utilities(self, day: History) -> Utilities:
+        limits, utility = self.bid(self.design(day))
+        blocks = utility.shape[1]
+        size_kw = (limits.upper - limits.lower) * self.load_scale.spread / blocks
+        return Utilities(
+            must_run_kw=self._kw(limits.lower),
+            block_kw=np.repeat(size_kw[:, None], blocks, axis=1),
+            value=self.price_scale.undo(utility),
+        )
+
+    def _kw(self, load: Floats) -> Floats:
+        # Rounding to a milliwatt drops the solver's noise, which depends on the path before.
+        return np.round(self.load_scale.undo(load), 6) + 0.0
+
+    def describe(self) -> list[Fact]:
+        return list(self.facts)
+
+    def to_data(self) -> Json:
+        data = asdict(self)
+        for part in ("limits", "marginal"):
+            data[part] = {name: values.tolist() for name, values in data[part].items()}
+        return data
+
+    @classmethod
+    def from_data(cls, data: Json) -> "FittedRamp":
+        limits, marginal = (
+            {name: np.array(values, dtype=float) for name, values in data[part].items()}
+            for part in ("limits", "marginal")
+        )
+        return cls(
+            variant=data["variant"],
+            encoder=Encoder(**data["encoder"]),
+            load_scale=Scale(**data["load_scale"]),
+            price_scale=Scale(**data["price_scale"]),
+            floor_kw=data["floor_kw"],
+            limits=AffineLimits(**limits),
+            marginal=AffineUtilities(**marginal),
+            facts=[Fact(**fact) for fact in data["facts"]],
+        )
+
+
+def estimate_bid(
+    sample: Sample, blocks: int, penalty: float, forgetting: float, ramps: bool = True
+) -> FittedRamp:
+    """The slides' two-step procedure. Without `ramps` the bid has bounds and utilities only."""
+    weights = sample.weights(forgetting)
+    limits, _ = fit_limits(sample, weights, penalty, ramps)
+    if np.ptp(sample.price) == 0:  # one price is no evidence of a response
+        limits = replace(limits, reach=np.zeros_like(limits.reach))
+    seen = limits.at(sample.design)
+    marginal, _ = refine_utilities(sample, weights, seen, blocks)
+    return FittedRamp(
+        variant=sample.variant,
+        encoder=sample.encoder,
+        load_scale=sample.load_scale,
+        price_scale=sample.price_scale,
+        floor_kw=sample.floor_kw,
+        limits=limits,
+        marginal=marginal,
+        facts=_facts(sample, limits, marginal),
+    )
+
+
+def _facts(sample: Sample, limits: AffineLimits, marginal: AffineUtilities) -> list[Fact]:
+    seen, days = limits.at(sample.design), sample.days
+    floor_kw = -np.inf if sample.floor_kw is None else sample.floor_kw
+    lower_kw, upper_kw = (
+        np.maximum(sample.load_scale.undo(bound), floor_kw).mean()
+        for bound in (seen.lower, seen.upper)
+    )
+    facts = [
+        Fact("Learned from", f"{len(days)} days, {days[0]} to {days[-1]}"),
+        Fact("Load that runs at any price", f"{lower_kw:,.1f} kW on average"),
+    ]
+    if upper_kw - lower_kw < 1e-6 * sample.load_scale.spread:
+        reason = "the price never changed" if np.ptp(sample.price) == 0 else "none was found"
+        facts.append(Fact("Load that follows the price", f"None: {reason}"))
+    else:
+        value = sample.price_scale.undo(marginal.at(sample.design).mean(axis=0))
+        facts += [
+            Fact("Load that follows the price", f"Up to {upper_kw - lower_kw:,.1f} kW on average"),
+            Fact(
+                "Prices at which it switches off",
+                f"From {value[-1]:,.2f} to {value[0]:,.2f} per MWh on average",
+            ),
+        ]
+    if limits.play.size:
+        up_kw, down_kw = (
+            ramp[sample.linked].mean() * sample.load_scale.spread
+            for ramp in (seen.pick_up, seen.drop_off)
+        )
+        text = f"Up {up_kw:z,.1f} kW or down {down_kw:z,.1f} kW in {days[0].period_minutes} minutes"
+        facts.append(Fact("Fastest change", f"{text}, on average"))
+    effect = np.abs(limits.middle[CLOCK_COLUMNS:])
+    drivers = [sample.encoder.names[i] for i in np.argsort(-effect)[:3] if effect[i] > 1e-6]
+    facts.append(Fact("Load level follows", ", ".join(["Time of day", *drivers])))
+    return facts

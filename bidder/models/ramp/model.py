@@ -1,0 +1,58 @@
+"""The ramp-constrained model behind the common interface."""
+
+from dataclasses import replace
+
+from bidder.arrays import Json
+from bidder.config.ramp import RampSettings
+from bidder.data.history import History
+from bidder.models.base import Fact, Model
+from bidder.models.ramp import tuning as search
+from bidder.models.ramp.features import LAG_DAYS
+from bidder.models.ramp.fitted import FittedRamp, estimate_bid
+from bidder.models.ramp.sample import training_sample
+
+# The meter's delay, once for a validation fit and once for its lagged features.
+_DELAY_ALLOWANCE_DAYS = 14
+
+
+class RampModel(Model[RampSettings]):
+    has_utilities = True
+    is_tuned = True
+
+    @property
+    def lookback_days(self) -> int:
+        validation_days = search.FOLDS * search.FOLD_DAYS
+        return self.settings.window_days + validation_days + LAG_DAYS + _DELAY_ALLOWANCE_DAYS
+
+    def tune(self, history: History) -> Json:
+        return search.tune(history, self.settings)
+
+    def fit(self, history: History, tuning: Json | None = None) -> FittedRamp:
+        settings, tuned = self.settings, tuning or {}
+        penalty, penalty_origin = self._choose("penalty", tuned, search.DEFAULT_PENALTY)
+        forgetting, forgetting_origin = self._choose("forgetting", tuned, search.DEFAULT_FORGETTING)
+        sample = training_sample(history, settings.window_days, settings.features)
+        bid = estimate_bid(sample, settings.blocks, penalty, forgetting)
+        facts = [
+            Fact(
+                "Penalty L",
+                f"{penalty:g} ({penalty_origin}). The higher it is, the less load follows prices",
+            ),
+            Fact(
+                "Forgetting E",
+                f"{forgetting:g} ({forgetting_origin}). The middle of the training window counts "
+                f"{0.5**forgetting:.0%} as much as its end",
+            ),
+        ]
+        return replace(bid, facts=bid.facts + facts)
+
+    def load(self, data: Json) -> FittedRamp:
+        return FittedRamp.from_data(data)
+
+    def _choose(self, name: str, tuned: Json, default: float) -> tuple[float, str]:
+        """A hyperparameter's value, and where it came from."""
+        if (configured := getattr(self.settings, name)) is not None:
+            return configured, "set in the configuration, not tuned"
+        if name in tuned:
+            return tuned[name], f"tuned on {tuned['validation_days']} past days"
+        return default, "the default, not tuned"

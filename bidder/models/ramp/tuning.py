@@ -1,0 +1,101 @@
+"""Rolling-horizon validation of the penalty L and the forgetting factor E."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from bidder.arrays import Floats, Json
+from bidder.config.ramp import RampSettings
+from bidder.data.history import LOAD, PRICE, TEMPERATURE_FILL, History
+from bidder.errors import NotEnoughHistory
+from bidder.models.ramp.features import Design, raw_features
+from bidder.models.ramp.fitted import estimate_bid
+from bidder.models.ramp.sample import Sample, training_sample
+
+DEFAULT_PENALTY, DEFAULT_FORGETTING = 0.2, 1.0
+PENALTIES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4)
+FORGETTINGS = (0.0, 1.0, 2.0)
+FOLDS, FOLD_DAYS = 2, 7
+# Two weeks of errors are noisy, so a default gives way only to a value that gains this much.
+MARGIN = 0.01
+
+
+@dataclass(frozen=True)
+class _Fold:
+    """What one gate closure knew, and the days that a fit made then went on to bid."""
+
+    sample: Sample
+    days: list[tuple[Design, Floats, Floats]]  # with the true prices and load
+
+
+def tune(history: History, settings: RampSettings, ramps: bool = True) -> Json:
+    """Search L, then E at the best L, for the least MAE. A value in `settings` is not searched.
+
+    The result holds only what was searched, and is empty if no day can be validated.
+    """
+    if settings.penalty is not None and settings.forgetting is not None:
+        return {}
+    folds = _folds(_hourly(history), settings)
+    if not folds:
+        return {}
+    trials: list[Json] = []
+
+    @cache
+    def mae_kw(penalty: float, forgetting: float) -> float:
+        errors = []
+        for fold in folds:
+            bid = estimate_bid(fold.sample, settings.blocks, penalty, forgetting, ramps)
+            errors += [bid.respond_to(z, price[None])[0] - load for z, price, load in fold.days]
+        mae = float(np.nanmean(np.abs(np.concatenate(errors))))
+        trials.append({"penalty": penalty, "forgetting": forgetting, "mae_kw": mae})
+        return mae
+
+    result: Json = {}
+    penalty = DEFAULT_PENALTY if settings.penalty is None else settings.penalty
+    forgetting = DEFAULT_FORGETTING if settings.forgetting is None else settings.forgetting
+    if settings.penalty is None:
+        scores = {value: mae_kw(value, forgetting) for value in PENALTIES}
+        penalty = result["penalty"] = _best(scores, DEFAULT_PENALTY)
+    if settings.forgetting is None:
+        scores = {value: mae_kw(penalty, value) for value in FORGETTINGS}
+        result["forgetting"] = _best(scores, DEFAULT_FORGETTING)
+    return result | {"validation_days": sum(len(fold.days) for fold in folds), "trials": trials}
+
+
+def _best(scores: dict[float, float], default: float) -> float:
+    best = min(scores, key=scores.__getitem__)
+    return best if scores[best] < (1 - MARGIN) * scores[default] else default
+
+
+def _folds(history: History, settings: RampSettings) -> list[_Fold]:
+    recent = history.training_days(FOLDS * FOLD_DAYS)
+    folds = []
+    for end in range(len(recent), 0, -FOLD_DAYS):
+        views = [history.rewind(day) for day in recent[max(end - FOLD_DAYS, 0) : end]]
+        try:
+            sample = training_sample(views[0], settings.window_days, settings.features)
+        except NotEnoughHistory:
+            continue
+        days = [
+            (
+                sample.encoder.encode(raw_features(view, [view.day], sample.variant)[0], view.day),
+                history.values(PRICE, view.day),
+                history.values(LOAD, view.day),
+            )
+            for view in views
+        ]
+        folds.append(_Fold(sample, days))
+    return folds
+
+
+def _hourly(history: History) -> History:
+    """The view in hourly means, on which the search costs the same for every period length."""
+    per_hour = 60 // history.day.period_minutes
+    if per_hour == 1:
+        return history
+    hours = history.frame.groupby(np.arange(len(history.frame)) // per_hour)
+    frame = hours.mean()
+    frame[TEMPERATURE_FILL] = hours[TEMPERATURE_FILL].max()
+    frame.index = history.frame.index[::per_hour]
+    return replace(history, day=replace(history.day, period_minutes=60), frame=frame)
