@@ -1,6 +1,8 @@
 """Access to the reference data, and small histories made by hand."""
 
 import os
+import subprocess
+import sys
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -8,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from bidder.data import history as columns
 from bidder.data.history import History
@@ -19,7 +22,7 @@ SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))
 
 def absent(reason):
     """Skip for want of data or a server, except in CI, where everything must run."""
-    if os.environ.get("CI") == "true" and os.environ.get("BIDDER_REQUIRE_ALL"):
+    if os.environ.get("BIDDER_REQUIRE_ALL"):
         pytest.fail(reason)
     pytest.skip(reason)
 
@@ -53,3 +56,48 @@ def make_history(day="2026-02-10", days=30, timezone="Europe/Copenhagen", minute
     for name, values in series.items():
         frame[name] = np.asarray(values(index) if callable(values) else values, dtype=float)
     return History(delivery, frame).rewind(delivery)
+
+
+def write_portfolio(directory, table, **overrides):
+    """Write `table` as history.csv, with a portfolio file that reads it. Blocks are merged."""
+    source = {"file": "history.csv"}
+    config = {
+        "name": "test",
+        "market": {"preset": "nordpool", "area": "DK1", "period_minutes": 60},
+        "sources": {
+            "load": source | {"column": "load_kw", "unit": "kW"},
+            "price": source | {"column": "price_eur_mwh", "unit": "EUR/MWh"},
+            "temperature": source | {"column": "temperature_c"},
+        },
+        "pool": {"mode": "heating"},
+    }
+    for key, value in overrides.items():
+        config[key] = config.get(key, {}) | value if isinstance(value, dict) else value
+    directory.mkdir(parents=True, exist_ok=True)
+    table.to_csv(directory / "history.csv", date_format="%Y-%m-%dT%H:%M:%SZ")
+    (directory / "portfolio.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+    return directory / "portfolio.yaml"
+
+
+@cache
+def _simulated(first, last, minutes):
+    from bidder.simulate.pool import simulate_pool
+
+    days = [DeliveryDay(date.fromisoformat(d), "Europe/Copenhagen", minutes) for d in (first, last)]
+    return simulate_pool(*days)
+
+
+def simulated(first="2026-03-08", last="2026-03-31", minutes=60):
+    """A simulated pool's table. The default spans the short day 2026-03-29."""
+    return _simulated(first, last, minutes).copy()
+
+
+def bidder(*arguments, **environment):
+    """Run the command as a user would."""
+    return subprocess.run(
+        [sys.executable, "-m", "bidder", *map(str, arguments)],
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )

@@ -1,0 +1,46 @@
+"""The `bidder` command. Heavy imports wait inside the commands, so that help is instant."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from bidder.cli import bid
+from bidder.errors import BidderError
+
+# Tracebacks with local variables would print secrets.
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (bid.run, bid.init, bid.demo):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bidder {version('bidder')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bid flexible electricity demand into a day-ahead market."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="bidder")
+    except BidderError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,48 @@
+"""The commands that start a portfolio and bid for it."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidder.cli.common import ConfigPath, Curve, Out, day_option, progress, warn
+from bidder.config import load_config
+from bidder.files import home
+
+
+def run(
+    config: ConfigPath,
+    day: Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="Default: auto.")] = None,
+    curve: Curve = None,
+    out: Out = None,
+) -> None:
+    """Ingest, fit and write the bid for one delivery day."""
+    portfolio = load_config(config)
+    from bidder import pipeline
+
+    with progress() as show:
+        result = pipeline.run(portfolio, day=day, model=model, curve=curve, out=out, progress=show)
+    if result.fallback:
+        warn(f"this bid is a fallback. {result.fallback}")
+    for message in result.warnings:
+        warn(message)
+    print(f"Bid for {result.day} with the {result.model} model. Its files:")
+    for name in result.files:
+        print(f"  {result.directory / name}")
+
+
+def init(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented starter portfolio with sample data."""
+    from bidder.simulate.starter import write_starter
+
+    path = write_starter(directory)
+    print(f"Wrote {path} and its sample data. Next:\n  bidder run {path}")
+
+
+def demo(out: Out = None) -> None:
+    """Simulate a pool of heat pumps and bid tomorrow for it."""
+    from bidder.simulate.starter import write_starter
+
+    run(write_starter(home() / "demo", demo=True), out=out)

@@ -1,0 +1,61 @@
+"""What the commands share: argument types, progress and messages."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from bidder.config.base import near_miss
+from bidder.config.bidding import CurveKind
+
+
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"'{text}' is not a date. Write YYYY-MM-DD.") from None
+    if not 1980 <= day.year <= 2200:
+        raise typer.BadParameter(f"{text} is outside the years 1980 to 2200.")
+    return day
+
+
+def _curve(text: str) -> str:
+    if text not in (kinds := list(CurveKind.__args__)):  # type: ignore[attr-defined]
+        raise typer.BadParameter(f"there is no curve '{text}'. {near_miss(text, kinds)}")
+    return text
+
+
+def day_option(flag: str, help_text: str) -> Any:
+    return typer.Option(flag, parser=_day, metavar="YYYY-MM-DD", help=help_text)
+
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The portfolio file.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where to write. Default: under $BIDDER_HOME."),
+]
+Curve = Annotated[Any, typer.Option(parser=_curve, metavar="KIND", help="response or utility.")]
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner in a terminal, and timed lines in a log."""
+    console, started = Console(stderr=True), time.monotonic()
+    if console.is_terminal:
+        with console.status("") as status:
+            yield lambda message: status.update(Text(message))
+    else:
+        yield lambda message: print(
+            f"[{time.monotonic() - started:4.0f} s] {message}", file=sys.stderr, flush=True
+        )

@@ -1,0 +1,95 @@
+"""Read a portfolio file, and say where it is wrong."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from bidder.config.portfolio import Portfolio
+from bidder.errors import InputError
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML without the 1.1 surprises: `12:00` is not 720, `010` not 8 and `NO` not false."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"the key '{key.value}' appears twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _plain_scalar(loader: _Loader, node: yaml.ScalarNode) -> Any:
+    """Leave all but plain integers and true or false as text, for the key's own type to read."""
+    if re.fullmatch(r"-?(0|[1-9]\d*)", node.value):
+        return int(node.value)
+    return {"true": True, "false": False}.get(node.value.lower(), node.value)
+
+
+for _tag in ("int", "float", "bool", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _plain_scalar)
+
+
+def load_config(path: str | Path) -> Portfolio:
+    """Read and check a portfolio file. Raises `InputError`, naming the line and the key."""
+    path = Path(path)
+    text = _read_text(path)
+    try:
+        data = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: this is not valid YAML: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path} is not a YAML text file.") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path} must hold the keys name, market and sources. See `bidder init`.")
+    try:
+        portfolio = Portfolio.model_validate(data)
+    except ValidationError as error:
+        root = yaml.compose(text, _Loader)
+        problems = [_explain(path, root, dict(problem)) for problem in error.errors()]
+        raise InputError("\n".join(dict.fromkeys(problems))) from None
+    portfolio._path = path.absolute()
+    return portfolio
+
+
+def _read_text(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def _explain(path: Path, root: yaml.Node, problem: dict[str, Any]) -> str:
+    keys = list(problem["loc"])
+    if problem["type"] == "unknown_key":
+        keys.append(problem["ctx"]["key"])
+    message = {
+        "missing": "this key is required",
+        "model_type": "expected a block of keys here",
+    }.get(problem["type"], problem["msg"].removeprefix("Value error, "))
+    end = "" if message.endswith((".", "?")) else "."
+    return f"{path}, line {_line(root, keys)}: {'.'.join(map(str, keys))}: {message}{end}"
+
+
+def _line(node: yaml.Node, keys: list[Any]) -> int:
+    """The line of the deepest of these nested keys that the file has."""
+    line = node.start_mark.line
+    for key in keys:
+        if isinstance(node, yaml.MappingNode):
+            for name, value in node.value:
+                if name.value == key:
+                    line, node = name.start_mark.line, value
+                    break
+        elif isinstance(node, yaml.SequenceNode) and isinstance(key, int):
+            node = node.value[key]
+            line = node.start_mark.line
+    return int(line) + 1

@@ -1,0 +1,48 @@
+"""Lay readings of any interval on the market's periods."""
+
+import numpy as np
+import pandas as pd
+
+from bidder.arrays import Ints
+
+HOUR_S = 3600
+
+
+def interval_seconds(starts: Ints) -> Ints:
+    """How long each reading lasts, judged from sorted, distinct starts.
+
+    A series may change its step, as prices did when the market went to quarter hours. A longer
+    step is believed only where it holds for most of a day; elsewhere it is a gap.
+    """
+    if len(starts) < 2:
+        return np.full(len(starts), HOUR_S)
+    steps = np.diff(starts)
+    run = np.cumsum(np.r_[0, steps[1:] != steps[:-1]])
+    run_s = np.bincount(run, weights=steps)[run]
+    finest = int(pd.Series(steps).mode().min())
+    steady = (run_s >= 20 * HOUR_S) & (steps <= HOUR_S)
+    step = pd.Series(np.r_[np.where(steady, steps, np.nan), np.nan]).ffill().bfill().fillna(finest)
+    return np.asarray(np.minimum(step.to_numpy(dtype=np.int64), np.r_[steps, 24 * HOUR_S]))
+
+
+def to_periods(readings: pd.DataFrame, period_s: int, origin_s: int) -> pd.DataFrame:
+    """Time-weighted means of `value` over the periods that readings cover in full."""
+    readings = readings.dropna(subset=["value"])
+    start = readings["start"].to_numpy() - origin_s
+    end = start + readings["seconds"].to_numpy()
+    first = start // period_s
+    count = (end - 1) // period_s - first + 1
+    row = np.repeat(np.arange(len(start)), count)
+    period = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
+    covered = np.minimum(end[row], (period + 1) * period_s)
+    covered = covered - np.maximum(start[row], period * period_s)
+    pieces = pd.DataFrame(
+        {
+            "start": period * period_s + origin_s,
+            "value": readings["value"].to_numpy()[row] * (covered / period_s),
+            "known_at": readings["known_at"].to_numpy(dtype=float)[row],
+            "covered": covered,
+        }
+    )
+    periods = pieces.groupby("start").agg({"value": "sum", "known_at": "max", "covered": "sum"})
+    return periods[periods["covered"] == period_s].drop(columns="covered").reset_index()

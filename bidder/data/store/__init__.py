@@ -1,0 +1,113 @@
+"""The SQL store: every revision of every reading, and the results computed from them."""
+
+import json
+import time
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+import sqlalchemy as sa
+
+from bidder.arrays import Json
+from bidder.data.store.database import Database
+from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
+from bidder.data.store.schema import feeds, readings, records
+
+
+@dataclass(frozen=True)
+class Change:
+    """What one ingest did to one series."""
+
+    series: str
+    added: int
+    revised: int
+
+
+@dataclass(frozen=True)
+class Record:
+    key: str
+    model: str
+    day: date
+    created_at: int
+    data: Json
+
+
+class Store:
+    """One portfolio's part of the database."""
+
+    def __init__(self, portfolio: str, url: str | None = None) -> None:
+        self._portfolio = portfolio
+        self._database = Database(url)
+
+    def add(self, deliveries: list[Delivery], now: int | None = None) -> list[Change]:
+        """Store what is new or changed in all the deliveries, or nothing."""
+        now = int(time.time()) if now is None else now
+        with self._database.writing() as connection:
+            return [self._add(connection, delivery, now) for delivery in deliveries]
+
+    def _add(self, connection: sa.Connection, delivery: Delivery, now: int) -> Change:
+        feed = self._feed(delivery.series, delivery.identity)
+        checked_at = connection.scalar(sa.select(feeds.c.checked_at).filter_by(**feed))
+        if checked_at is None:
+            connection.execute(feeds.insert().values(**feed, checked_at=now))
+        else:
+            connection.execute(feeds.update().filter_by(**feed).values(checked_at=now))
+        feed_id = connection.scalar(sa.select(feeds.c.id).filter_by(**feed))
+        rows = new_revisions(_readings(connection, feed), delivery, checked_at, now)
+        if not rows.empty:
+            table = rows.assign(feed_id=feed_id).astype({"known_at": "Int64"}).astype(object)
+            table = table.where(table.notna(), None)
+            connection.execute(readings.insert(), table.to_dict("records"))
+        revised = int((rows["revision"] > 0).sum())
+        return Change(delivery.series, len(rows) - revised, revised)
+
+    def readings(self, series: str, identity: str) -> pd.DataFrame:
+        """Every revision of a feed's readings, by start and then by revision."""
+        with self._database.reading() as connection:
+            return _readings(connection, self._feed(series, identity))
+
+    def _feed(self, series: str, identity: str) -> dict[str, str]:
+        return {"portfolio": self._portfolio, "series": series, "identity": identity}
+
+    def put(self, kind: str, key: str, model: str, day: date, data: Json) -> None:
+        """Store a result, in place of any under the same key."""
+        where = {"portfolio": self._portfolio, "kind": kind, "key": key}
+        text = json.dumps(data, allow_nan=False)
+        with self._database.writing() as connection:
+            connection.execute(records.delete().filter_by(**where))
+            connection.execute(
+                records.insert().values(
+                    **where, model=model, day=day, created_at=int(time.time()), data=text
+                )
+            )
+
+    def get(self, kind: str, key: str) -> Json | None:
+        found = self.records(kind, key=key)
+        return found[0].data if found else None
+
+    def records(
+        self, kind: str, until: date = date.max, limit: int | None = None, **equal: object
+    ) -> list[Record]:
+        """Results of one kind, newest day first."""
+        query = (
+            sa.select(records)
+            .filter_by(portfolio=self._portfolio, kind=kind, **equal)
+            .where(records.c.day <= until)
+            .order_by(records.c.day.desc(), records.c.created_at.desc(), records.c.key)
+            .limit(limit)
+        )
+        with self._database.reading() as connection:
+            rows = connection.execute(query).all()
+        return [Record(r.key, r.model, r.day, r.created_at, json.loads(r.data)) for r in rows]
+
+
+def _readings(connection: sa.Connection, feed: dict[str, str]) -> pd.DataFrame:
+    feed_id = sa.select(feeds.c.id).filter_by(**feed).scalar_subquery()
+    query = (
+        sa.select(*(readings.c[name] for name in COLUMNS))
+        .where(readings.c.feed_id == feed_id)
+        .order_by(readings.c.start, readings.c.revision)
+    )
+    rows = pd.DataFrame(map(tuple, connection.execute(query)), columns=COLUMNS)
+    types = {"start": "int64", "value": float, "known_at": float, "late": bool, "flag": object}
+    return rows.astype(types)

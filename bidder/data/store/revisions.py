@@ -1,0 +1,54 @@
+"""Work out what a delivery of readings adds to the stored ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+DAY_S = 86400
+COLUMNS = ["start", "revision", "value", "known_at", "arrived_at", "late", "flag"]
+# Readings overdue for longer than this are a backfill of history, not a feed running late.
+_BACKFILL_S = 60 * DAY_S
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What a source gave for one series: rows of `start`, `value` and `known_at`."""
+
+    series: str
+    identity: str
+    rows: pd.DataFrame
+    delay_days: int
+    timezone: str
+
+
+def new_revisions(
+    stored: pd.DataFrame, delivery: Delivery, checked_at: int | None, now: int
+) -> pd.DataFrame:
+    """The rows to add. `checked_at` is when this feed was last read, if ever."""
+    rows = delivery.rows.reindex(columns=["start", "value", "known_at", "flag"])
+    rows = rows.sort_values(["start", "known_at"]).astype({"known_at": float})
+    newest = stored.drop_duplicates(["start", "known_at"], keep="last")
+    rows = rows.merge(
+        newest[["start", "known_at", "value", "flag"]].astype({"known_at": float}),
+        how="left",
+        on=["start", "known_at"],
+        suffixes=("", "_stored"),
+    )
+    same = np.isclose(rows["value"], rows["value_stored"].astype(float), rtol=1e-12, atol=1e-12)
+    same &= rows["flag"].fillna("").astype(str) == rows["flag_stored"].fillna("").astype(str)
+    rows = rows[~same].copy()
+
+    earlier = rows["start"].map(stored.groupby("start").size()).fillna(0).astype(int)
+    rows["revision"] = earlier + rows.groupby("start").cumcount()
+    rows["arrived_at"] = now
+    rows["late"] = rows["value_stored"].notna()
+    if checked_at is not None and not stored.empty:
+        fills_gap = rows["start"].between(stored["start"].min(), stored["start"].max())
+        # The last read fell on the bidding day that counts on this value, and did not find it.
+        local = pd.to_datetime(rows["start"], unit="s", utc=True).dt.tz_convert(delivery.timezone)
+        midnight = rows["start"] - local.dt.hour * 3600 - local.dt.minute * 60
+        overdue_s = checked_at - midnight - (delivery.delay_days - 1) * DAY_S
+        overdue = overdue_s.between(0, _BACKFILL_S) & (rows["start"] > stored["start"].max())
+        rows["late"] |= rows["known_at"].isna() & (fills_gap | overdue)
+    return rows[COLUMNS]

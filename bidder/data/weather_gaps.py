@@ -1,0 +1,27 @@
+"""Fill the holes in a temperature series, and say how each was filled."""
+
+import numpy as np
+import pandas as pd
+
+from bidder.arrays import Floats
+from bidder.data.history import GUESSED, INTERPOLATED
+
+SHORT_GAP_HOURS = 6
+
+
+def fill_temperature(temperature_c: Floats, period_minutes: int) -> tuple[Floats, Floats]:
+    """Interpolate short gaps, and give long ones the same time of day on the last day known."""
+    missing = np.isnan(temperature_c)
+    if missing.all():
+        return temperature_c, np.zeros(len(missing))
+    gap = np.cumsum(~missing)
+    gap_periods = np.bincount(gap, weights=missing)[gap]
+    long = missing & (gap_periods * period_minutes > SHORT_GAP_HOURS * 60)
+    position = np.arange(len(missing))
+    straight = np.interp(position, position[~missing], temperature_c[~missing])
+    if long.any():
+        per_day = 24 * 60 // period_minutes
+        padded = np.r_[np.where(long, np.nan, straight), np.full(-len(missing) % per_day, np.nan)]
+        copied = pd.DataFrame(padded.reshape(-1, per_day)).ffill().bfill().to_numpy().ravel()
+        straight = np.where(np.isnan(copied[: len(missing)]), straight, copied[: len(missing)])
+    return straight, np.select([long, missing], [GUESSED, INTERPOLATED], 0.0)

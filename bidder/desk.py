@@ -1,0 +1,113 @@
+"""Fit a model and make its bid for any day. The nightly job and backtests both come here.
+
+Every result is stored under a checksum of all that went into it. So a step can be repeated, or
+shared between processes, for free, and changed data, settings or code never meet an old result.
+"""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+from bidder.arrays import Json
+from bidder.bidding import Offer, make_bid
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
+from bidder.data.archive import Archive
+from bidder.data.history import History
+from bidder.data.store import Store
+from bidder.errors import NotEnoughHistory
+from bidder.files import code_digest, digest
+from bidder.models.base import Fitted, Model
+from bidder.models.registry import make_model
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model as data."""
+
+    model: str
+    day: date  # the delivery day whose view it learned from
+    data: Json
+
+    @cached_property
+    def id(self) -> str:
+        return digest(self.model, self.day, self.data)[:12]
+
+
+def tuning_day(day: date) -> date:
+    """The Monday whose tuning holds for `day`. The calendar decides, so replays agree with runs."""
+    return day - timedelta(days=day.weekday())
+
+
+class Desk:
+    def __init__(self, config: Portfolio, archive: Archive, hindsight: bool = False) -> None:
+        self.config = config
+        self.archive = archive
+        self.hindsight = hindsight
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.config.name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker process opens the store for itself."""
+        return {name: value for name, value in vars(self).items() if name != "store"}
+
+    def view(self, day: date) -> History:
+        return self.archive.view(day, self.hindsight)
+
+    def model_view(self, model: Model[Any], day: date) -> History:
+        """The view, cut to what the model reads, so that older revisions invalidate nothing."""
+        history = self.view(day)
+        days = (day - history.last_metered_day.date).days + model.lookback_days
+        if history.first_day.date > day - timedelta(days=days):
+            return self.archive.view(day, self.hindsight, days)
+        return history.last_days(days)
+
+    def tune(self, name: str, day: date) -> Json | None:
+        """The week's hyperparameters, or None where the model must use its defaults."""
+        model = make_model(name, self.config)
+        if not model.is_tuned:
+            return None
+        try:
+            history = self.model_view(model, tuning_day(day))
+            key = _key(name, model, history)
+            if (tuning := self.store.get("tuning", key)) is None:
+                tuning = model.tune(history)
+                self.store.put("tuning", key, name, tuning_day(day), tuning)
+        except NotEnoughHistory:
+            return None
+        return self.store.get("tuning", key)
+
+    def fit(self, name: str, day: date) -> Fit:
+        """The model fitted on the window known at `day`'s gate closure."""
+        model = make_model(name, self.config)
+        history = self.model_view(model, day)
+        tuning = self.tune(name, day)
+        key = _key(name, model, history, tuning)
+        if (record := self.store.get("fit", key)) is None:
+            fitted = model.fit(history, tuning)
+            facts = [[fact.label, fact.text] for fact in fitted.describe()]
+            record = {"fit": fitted.to_data(), "facts": facts, "setup": setup_key(name, model)}
+            self.store.put("fit", key, name, day, record)
+            record = self.store.get("fit", key) or record  # as a rerun would read it
+        return Fit(name, day, record["fit"])
+
+    def load(self, fit: Fit) -> Fitted:
+        return make_model(fit.model, self.config).load(fit.data)
+
+    def offer(self, fit: Fit, day: date, curve: CurveKind) -> Offer:
+        """The rounded, valid bid that `fit` makes for `day`."""
+        return make_bid(
+            self.load(fit), self.view(day), self.config.market, self.config.bidding, curve
+        )
+
+
+def setup_key(name: str, model: Model[Any]) -> str:
+    """A checksum of how a model is configured."""
+    return digest(name, model.settings.model_dump(), model.pool.model_dump())
+
+
+def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:
+    return digest(code_digest(), setup_key(name, model), history.digest, tuning)

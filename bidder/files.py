@@ -1,0 +1,38 @@
+"""Where state lives, and how files are named and written."""
+
+import hashlib
+import json
+import os
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+
+def home() -> Path:
+    return Path(os.environ.get("BIDDER_HOME") or "var").absolute()
+
+
+def folder_name(name: str) -> str:
+    """A name that is safe as one folder on any system, and differs where the names differ."""
+    reserved = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name)
+    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", name) and not reserved:
+        return name
+    readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] or "portfolio"
+    return f"{readable}.{sha256(name.encode())[:8]}"
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def digest(*parts: Any) -> str:
+    """A checksum of JSON-like values."""
+    return sha256(json.dumps(parts, sort_keys=True, default=str).encode())
+
+
+@cache
+def code_digest() -> str:
+    """A checksum of the package's code, so that no result of other code is reused."""
+    package = Path(__file__).parent
+    return sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))

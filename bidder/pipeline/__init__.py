@@ -1,0 +1,31 @@
+"""The nightly job, shared by the command line and the DAGs."""
+
+from datetime import date
+from pathlib import Path
+
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
+from bidder.data.ingest import ingest
+from bidder.data.store import Store
+from bidder.pipeline.export import RunResult, export
+from bidder.pipeline.night import Night, Progress
+
+__all__ = ["RunResult", "run"]
+
+
+def run(
+    config: Portfolio,
+    *,
+    day: date | None = None,
+    model: str | None = None,
+    curve: CurveKind | None = None,
+    out: Path | None = None,
+    progress: Progress = lambda _: None,
+) -> RunResult:
+    """Ingest, fit, bid and write one day's files, as `bidder run` does."""
+    progress("Reading the sources")
+    ingest(config, Store(config.name))
+    with Night(config, day, model, curve, progress) as night:
+        draft = night.bid()
+        progress("Validating and writing")
+        return export(night, draft, out)

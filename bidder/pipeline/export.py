@@ -1,0 +1,112 @@
+"""Turn a draft into the day's files."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from bidder.arrays import Json
+from bidder.data.checks import coverage
+from bidder.files import code_digest, digest, folder_name, home, sha256
+from bidder.market.formats import render
+from bidder.pipeline.night import Draft, Night
+from bidder.publish import MANIFEST, Files, publish, read_manifest
+from bidder.reports.bid import bid_report
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """Where a bid was written, and what a reviewer must know about it."""
+
+    directory: Path
+    day: date
+    model: str
+    fallback: str | None
+    warnings: list[str]
+    files: list[str]
+
+
+def default_directory(portfolio: str, day: date) -> Path:
+    return home() / "bids" / folder_name(portfolio) / day.isoformat()
+
+
+def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
+    config = night.config
+    directory = (out or default_directory(config.name, night.day)).absolute()
+    rendered = render(draft.offer.bid, config.market, config.name, config.directory)
+    files = dict(rendered.files)
+    for name, offer in draft.alternatives.items():
+        other = render(offer.bid, config.market, config.name, config.directory)
+        files[f"alternatives/{name}.csv"] = other.files["bids.csv"]
+
+    manifest = _manifest(night, draft) | {"notes": rendered.notes}
+    manifest["warnings"] += rendered.warnings
+    checksums = {name: sha256(content) for name, content in files.items()}
+    manifest["run_id"] = digest(manifest, checksums)[:16]
+
+    def unchanged() -> bool:
+        return (
+            read_manifest(directory).get("run_id") == manifest["run_id"]
+            and (directory / "report.html").is_file()
+            and all(_holds(directory / name, content) for name, content in files.items())
+        )
+
+    def all_files(number: int) -> Files:
+        now = datetime.now(UTC)
+        history = night.desk.view(night.day)
+        full = manifest | {
+            "version": number,
+            "created_at": now.isoformat(timespec="seconds"),
+            "late": now > config.market.gate(night.day),
+            "replay": now >= history.day.start,
+            "sha256": checksums,
+        }
+        report = bid_report(full, config.market, draft.offer, draft.alternatives, history)
+        text = json.dumps(full, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+        return files | {"report.html": report.encode(), MANIFEST: text.encode()}
+
+    if not publish(directory, all_files, unchanged):
+        night.progress("Nothing has changed, so the files stay as they are")
+    names = [*files, MANIFEST, "report.html"]
+    return RunResult(
+        directory, night.day, draft.fit.model, manifest["fallback"], manifest["warnings"], names
+    )
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
+
+
+def _manifest(night: Night, draft: Draft) -> Json:
+    config, desk = night.config, night.desk
+    history = desk.view(night.day)
+    fallbacks = [finding.message for finding in draft.findings if finding.is_fallback]
+    warnings = [finding.message for finding in draft.findings if not finding.is_fallback]
+    if ignored := desk.archive.arrived_after_gate(night.day):
+        warnings.append(f"{ignored} readings came or changed after gate closure and are not used.")
+    facts = desk.load(draft.fit).describe()
+    return {
+        "format": 1,
+        "portfolio": config.name,
+        "day": night.day.isoformat(),
+        "model": draft.fit.model,
+        "curve": draft.curve,
+        "fallback": " ".join(fallbacks) or None,
+        "warnings": warnings + draft.offer.warnings,
+        "gate_closure": config.market.gate(night.day).isoformat(),
+        "hindsight_weather": desk.archive.weather_is_hindsight(night.day),
+        "market": config.market.model_dump(mode="json"),
+        "fit": {
+            "id": draft.fit.id,
+            "day": draft.fit.day.isoformat(),
+            "facts": {fact.label: fact.text for fact in facts},
+        },
+        "data": {
+            "sha256": history.digest,
+            "metered_until": str(history.last_metered_day),
+            "coverage": coverage(history),
+        },
+        "configuration": {"file": config.path.name, "sha256": digest(config.model_dump())},
+        "code": {"version": version("bidder"), "sha256": code_digest()},
+    }

@@ -1,0 +1,132 @@
+"""Put a day's files in their folder, all together or not at all, and keep what they replace."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from filelock import FileLock
+
+from bidder.errors import BidderError
+from bidder.files import digest, home
+
+MANIFEST = "run.json"
+PREVIOUS = "previous"
+# Whatever a run may write at the top of its folder.
+_OURS = {MANIFEST, "report.html", "bids.csv", "nordpool-curve.json", "alternatives"}
+
+Files = dict[str, bytes]
+
+
+def publish(directory: Path, render: Callable[[int], Files], unchanged: Callable[[], bool]) -> bool:
+    """Write `render(version)`, and move the earlier set to `previous/v<its version>`.
+
+    Returns False, having written nothing, if `unchanged()` says that the folder is up to date.
+    """
+    directory = directory.resolve()
+    try:
+        (home() / "locks").mkdir(parents=True, exist_ok=True)
+        with FileLock(home() / "locks" / digest(str(directory))):
+            _recover(directory)
+            if unchanged():
+                return False
+            current = [path for path in _entries(directory) if path.name in _OURS]
+            kept = [path.name[1:] for path in _entries(directory / PREVIOUS)]
+            version = max((int(n) for n in kept if n.isdigit()), default=0) + 1
+            files = render(version + bool(current))
+            replace = _swap_folder if _is_ours(directory) else _swap_files
+            replace(directory, files, current, Path(PREVIOUS, f"v{version}"))
+    except OSError as error:
+        raise BidderError(f"Cannot write the bid to {directory}: {error.strerror}.") from None
+    return True
+
+
+def read_manifest(directory: Path) -> dict[str, object]:
+    try:
+        manifest = json.loads((directory / MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return manifest if isinstance(manifest, dict) else {}
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace one file, so that a reader sees the old or the new and never a part."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".bidder-", dir=path.parent) as scratch:
+            _write(Path(scratch), {path.name: content})
+            Path(scratch, path.name).replace(path)
+    except OSError as error:
+        raise BidderError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _is_ours(directory: Path) -> bool:
+    """Whether the folder itself may be replaced, which is what makes the change atomic."""
+    if not directory.exists():
+        return True
+    return (
+        all(path.name in _OURS | {PREVIOUS} for path in directory.iterdir())
+        and not Path.cwd().is_relative_to(directory)
+        and not directory.is_mount()
+        and os.access(directory.parent, os.W_OK)
+    )
+
+
+def _swap_folder(directory: Path, files: Files, current: list[Path], keep_in: Path) -> None:
+    new, old = _beside(directory, "new"), _beside(directory, "old")
+    try:
+        _write(new, files)
+        if (directory / PREVIOUS).exists():
+            shutil.copytree(directory / PREVIOUS, new / PREVIOUS)
+        for path in current:
+            (new / keep_in).mkdir(parents=True, exist_ok=True)
+            (shutil.copytree if path.is_dir() else shutil.copy2)(path, new / keep_in / path.name)
+        if directory.exists():
+            shutil.copymode(directory, new)
+            directory.rename(old)
+        new.rename(directory)
+    finally:
+        _recover(directory)
+
+
+def _swap_files(directory: Path, files: Files, current: list[Path], keep_in: Path) -> None:
+    """In a folder shared with other files: the manifest leaves first and arrives last."""
+    new = directory / ".bidder-new"
+    try:
+        _write(new, files)
+        for path in sorted(current, key=lambda path: path.name != MANIFEST):
+            (directory / keep_in).mkdir(parents=True, exist_ok=True)
+            path.rename(directory / keep_in / path.name)
+        for path in sorted(new.iterdir(), key=lambda path: path.name == MANIFEST):
+            path.rename(directory / path.name)
+    finally:
+        _recover(directory)
+
+
+def _recover(directory: Path) -> None:
+    """Clear up after a write, also one that was killed."""
+    old = _beside(directory, "old")
+    if old.exists() and not directory.exists():
+        old.rename(directory)
+    for leftover in (old, _beside(directory, "new"), directory / ".bidder-new"):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _beside(directory: Path, state: str) -> Path:
+    return directory.parent / f".{directory.name}.bidder-{state}"
+
+
+def _entries(directory: Path) -> list[Path]:
+    return sorted(directory.iterdir()) if directory.exists() else []
+
+
+def _write(directory: Path, files: Files) -> None:
+    for name, content in files.items():
+        path = directory / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())

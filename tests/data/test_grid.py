@@ -1,0 +1,35 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidder.data.sources.grid import interval_seconds, to_periods
+from bidder.data.sources.units import convert
+
+
+def periods(starts_min, values, period_min):
+    starts = np.array(starts_min) * 60
+    rows = {"start": starts, "seconds": interval_seconds(starts), "value": values}
+    laid = to_periods(pd.DataFrame(rows).assign(known_at=np.nan), period_min * 60, 0)
+    return dict(zip(laid["start"] // 60, laid["value"], strict=True))
+
+
+def test_an_hour_with_a_missing_quarter_is_missing():
+    assert periods([0, 15, 30, 45, 60, 75, 105], [1, 2, 3, 6, 5, 5, 5], 60) == {0: 3}
+
+
+def test_hourly_prices_then_quarter_hours():
+    laid = periods([*range(0, 1440, 60), *range(1440, 2880, 15)], range(120), 15)
+    assert list(laid.values()) == [*np.repeat(range(24), 4), *range(24, 120)]
+
+
+@pytest.mark.parametrize(
+    ("series", "unit", "value", "expected"),
+    [
+        ("load", "kWh", 2, 8),
+        ("load", "MW", 2, 2000),
+        ("price", "EUR/kWh", 0.05, 50),
+        ("temperature", "°F", 50, 10),
+    ],
+)
+def test_units(series, unit, value, expected):
+    assert convert(series, np.array([value]), np.array([0.25]), unit, "EUR") == [expected]

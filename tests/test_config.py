@@ -1,0 +1,59 @@
+from datetime import UTC, date, datetime, time
+
+import pytest
+
+from bidder.config import load_config
+from bidder.errors import InputError
+from tests.support import shared
+
+GOOD = """\
+name: test
+market:
+  preset: nordpool
+  area: NO1
+sources:
+  load: {file: a.csv, column: load_kw, unit: kW}
+  price: {file: a.csv, column: price, unit: EUR/MWh}
+"""
+
+
+def load(tmp_path, text):
+    (tmp_path / "p.yaml").write_text(text)
+    return load_config(tmp_path / "p.yaml")
+
+
+def test_every_reference_portfolio_loads():
+    names = {load_config(path).name for path in shared("data").glob("*/portfolio.yaml")}
+    assert len(names) == 5
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("  area:", "  aera:", r"line 4: market.aera: unknown key. Did you mean 'area'\?"),
+        ("sources:", "source:", r"line 5: source: unknown key. Did you mean 'sources'\?"),
+        ("unit: kW", "units: kW", r"line 6: sources.load.*units: unknown key. Did you mean 'unit'"),
+        ("name: test", "name: a\nname: b", "line 2.*'name' appears twice"),
+        ("name: test", "name: a\nmodel: rmap", "Did you mean 'ramp'"),
+        ("name: test", "", "name: this key is required"),
+        ("NO1", "NO1\n  timezone: Europe/Kopenhagen", "such as Europe/Copenhagen"),
+        ("NO1", "NO1\n  period_minutes: 20", "line 5: market.period_minutes.*15, 30 or 60"),
+        ("NO1", "[NO1", "line 5: this is not valid YAML"),
+    ],
+)
+def test_an_error_names_the_line_and_the_key(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, GOOD.replace(old, new))
+
+
+def test_values_mean_what_they_look_like(tmp_path):
+    text = GOOD.replace("NO1", "NO\n  gate_closure: 11:30\n  lot_mw: 1e-3\n  portfolio: 007")
+    market = load(tmp_path, text).market
+    assert (market.area, market.gate_closure, market.lot_mw) == ("NO", time(11, 30), 0.001)
+    assert market.portfolio == "007"
+
+
+def test_finland_closes_at_noon_in_central_europe(tmp_path):
+    market = load(tmp_path, GOOD.replace("NO1", "FI\n  timezone: Europe/Helsinki")).market
+    assert market.gate(date(2026, 7, 2)) == datetime(2026, 7, 1, 10, tzinfo=UTC)
+    assert market.day_after(datetime(2026, 7, 1, 21, 30, tzinfo=UTC)) == date(2026, 7, 3)
