@@ -1,0 +1,160 @@
+"""A second homothety, fitted to the forward problem's own errors.
+
+(A.1) draws the homothet around the metered load, so it takes noise and base load for
+flexibility. Scaling the forward problem's answer and shifting it gives another homothet. With the
+answer held fixed, the upper level's objective (7a) over that scale and shift is a regression.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidder.arrays import Floats, Json
+from bidder.data.history import LOAD, TEMPERATURE, History
+from bidder.market.days import DeliveryDay
+from bidder.models.homothetic.sample import Sample
+
+HALF_LIFE_DAYS = 21
+FOLDS = 5
+WEEKEND_PARTS = 8
+MAX_SCALE = 2.0
+RECENT_DAYS = 14  # how far back the newest load is looked for
+_RIDGE = 1e-3
+_REWEIGHTINGS = 8
+
+
+def base_features(history: History, days: list[DeliveryDay], usual_kw: Floats) -> Floats:
+    """What the shift may depend on, as known at each day's gate closure: clock slots first."""
+    return np.concatenate([_day_features(history, day, usual_kw) for day in days])
+
+
+def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Floats:
+    lag = history.load_lag_days
+    recent_kw = history.latest(LOAD, day, lag, within=RECENT_DAYS)
+    unusual_kw = np.where(np.isnan(recent_kw), 0, recent_kw - usual_kw[day.slots])
+    outdoor_c = history.values(TEMPERATURE, day)
+    earlier_c = history.values(TEMPERATURE, day.shift(-lag)).mean()
+    daily = [
+        unusual_kw.mean(),
+        outdoor_c.mean(),
+        outdoor_c.mean() - earlier_c if np.isfinite(earlier_c) else 0,
+    ]
+    parts = np.eye(WEEKEND_PARTS)[day.slots * WEEKEND_PARTS // day.n_slots]
+    return np.column_stack(
+        [
+            np.eye(day.n_slots)[day.slots],
+            parts * (day.date.weekday() >= 5),
+            unusual_kw - unusual_kw.mean(),
+            outdoor_c - outdoor_c.mean(),
+            np.tile(daily, (day.n_periods, 1)),
+        ]
+    )
+
+
+def usual_load_kw(days: list[DeliveryDay], load_kw: Floats) -> Floats:
+    """The mean load in each clock slot, interpolated where a slot was never metered."""
+    metered = np.isfinite(load_kw)
+    slots = np.concatenate([day.slots for day in days])[metered]
+    seen = np.unique(slots)
+    means = np.bincount(slots, load_kw[metered])[seen] / np.bincount(slots)[seen]
+    n_slots = days[0].n_slots
+    return np.asarray(np.interp(np.arange(n_slots), seen, means, period=n_slots))
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """load = scale · forward load + features · weights, and never below `floor_kw`."""
+
+    scale: float
+    weights: Floats
+    usual_kw: Floats
+    floor_kw: float
+
+    def shift_kw(self, day: History) -> Floats:
+        return base_features(day, [day.day], self.usual_kw) @ self.weights
+
+    def to_data(self) -> Json:
+        return vars(self) | {"weights": self.weights.tolist(), "usual_kw": self.usual_kw.tolist()}
+
+    @classmethod
+    def from_data(cls, data: Json) -> "Calibration":
+        return cls(**data | {name: np.array(data[name]) for name in ("weights", "usual_kw")})
+
+
+class Calibrator:
+    """Fits and scores calibrations on the training days."""
+
+    def __init__(self, history: History, days: list[DeliveryDay], sample: Sample) -> None:
+        self._metered = sample.metered
+        self._usual_kw = usual_load_kw(days, sample.load_kw)
+        self._features = base_features(history, days, self._usual_kw)[self._metered]
+        self._load_kw = sample.load_kw[self._metered]
+        # Only a pool that has exported is allowed to export.
+        self._floor_kw = min(2 * float(self._load_kw.min()), 0.0)
+        day = sample.day[self._metered]
+        age_days = np.array([(days[-1].date - each.date).days for each in days])
+        self._recency = 0.5 ** (age_days[day] / HALF_LIFE_DAYS)
+        self._fold = day * FOLDS // len(days)
+        self._slot = self._features[:, : len(self._usual_kw)].argmax(axis=1)
+
+    def identity(self) -> Calibration:
+        return Calibration(1.0, np.zeros(self._features.shape[1]), self._usual_kw, 0.0)
+
+    def error_kw(self, forward_kw: Floats) -> float:
+        """The mean absolute error without calibration."""
+        return float(np.abs(forward_kw[self._metered] - self._load_kw).mean())
+
+    def held_out_error_kw(self, forward_kw: Floats) -> float:
+        """The mean absolute error when each run of days is calibrated on the others."""
+        predicted_kw = np.empty_like(self._load_kw)
+        for fold in np.unique(self._fold):
+            held = self._fold == fold
+            fit = self._fit(forward_kw[self._metered], self._recency * ~held, _REWEIGHTINGS)
+            predicted_kw[held] = self._predict(fit, forward_kw)[held]
+        return float(np.abs(predicted_kw - self._load_kw).mean())
+
+    def rough_error_kw(self, forward_kw: Floats) -> float:
+        """The mean absolute error of a least-squares fit, for screening many candidates."""
+        fit = self._fit(forward_kw[self._metered], self._recency, 1)
+        return float(np.abs(self._predict(fit, forward_kw) - self._load_kw).mean())
+
+    def fit(self, forward_kw: Floats) -> Calibration:
+        return self._fit(forward_kw[self._metered], self._recency, _REWEIGHTINGS)
+
+    def _predict(self, fit: Calibration, forward_kw: Floats) -> Floats:
+        load_kw = fit.scale * forward_kw[self._metered] + self._features @ fit.weights
+        return np.maximum(load_kw, fit.floor_kw)
+
+    def _fit(self, forward_kw: Floats, weight: Floats, rounds: int) -> Calibration:
+        """Least absolute error by reweighted least squares, with each slot's mean taken out."""
+        n_slots = len(self._usual_kw)
+        table = np.column_stack([forward_kw, self._features[:, n_slots:], self._load_kw])
+        spread = table.std(axis=0)
+        spread[spread <= 1e-9 * (1 + np.abs(table).max(axis=0))] = np.inf  # constant: left out
+        robust = weight
+        for _ in range(rounds):
+            means = self._slot_means(table, robust)
+            centred = table - means[self._slot]
+            x, y = centred[:, :-1] / spread[:-1], centred[:, -1]
+            weighted = x.T * (robust / robust.sum())
+            gram, moment = weighted @ x + _RIDGE * np.eye(x.shape[1]), weighted @ y
+            slopes = np.linalg.solve(gram, moment)
+            scale = np.clip(slopes[0] / spread[0], 0, MAX_SCALE)
+            slopes[0] = scale * spread[0] if scale else 0
+            slopes[1:] = np.linalg.solve(gram[1:, 1:], moment[1:] - gram[1:, 0] * slopes[0])
+            residual = np.abs(y - x @ slopes)
+            robust = weight / np.maximum(residual, 0.2 * residual.mean() + 1e-9)
+        slopes /= spread[:-1]
+        by_slot = means[:, -1] - means[:, :-1] @ slopes
+        weights = np.concatenate([by_slot, slopes[1:]])
+        return Calibration(float(scale), weights, self._usual_kw, self._floor_kw)
+
+    def _slot_means(self, table: Floats, weight: Floats) -> Floats:
+        n_slots = len(self._usual_kw)
+        mass = np.bincount(self._slot, weight, n_slots)
+        seen = np.flatnonzero(mass)
+        totals = [np.bincount(self._slot, weight * column, n_slots) for column in table.T]
+        slots = np.arange(n_slots)
+        return np.column_stack(
+            [np.interp(slots, seen, total[seen] / mass[seen], period=n_slots) for total in totals]
+        )

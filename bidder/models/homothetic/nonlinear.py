@@ -1,0 +1,102 @@
+"""The regularised single-level problem (8)."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bidder.config.homothetic import HomotheticSettings
+from bidder.models.homothetic import statement
+from bidder.models.homothetic.forward import Forward
+from bidder.models.homothetic.heuristic import primal_point, read_homothet, read_utilities
+from bidder.models.homothetic.parameters import SLACK_COST, Parameters
+from bidder.models.homothetic.sample import Sample
+from bidder.solvers.ipopt import solve_nlp
+from bidder.solvers.outcome import Status
+
+IOTA_PER_PERIOD = 1e-2  # ι over the number of periods, in load units times price units
+
+
+def refine(
+    start: Parameters, sample: Sample, settings: HomotheticSettings
+) -> tuple[Parameters | None, Status]:
+    """Steps 2 and 3 of Section 3.2: keep β and τ, and move the utilities from `start`."""
+    m = regularised_problem(start, sample, IOTA_PER_PERIOD)
+    start_from(m, start, sample)
+    outcome = solve_nlp(m, settings.nlp_iterations, settings.nlp_time_limit_s, warm_start=True)
+    return None if outcome.objective is None else read_utilities(m, start), outcome.status
+
+
+def solve_cold(
+    units: Parameters, sample: Sample, settings: HomotheticSettings
+) -> tuple[Parameters | None, Status]:
+    """The paper's "np w/o init": no start, β and τ free, and ι = 0."""
+    m = regularised_problem(units, sample, 0.0, free_homothet=True)
+    outcome = solve_nlp(m, settings.nlp_iterations, settings.nlp_time_limit_s)
+    if outcome.objective is None:
+        return None, outcome.status
+    return read_utilities(m, read_homothet(m, units, sample)), outcome.status
+
+
+def regularised_problem(
+    parameters: Parameters, sample: Sample, iota: float, free_homothet: bool = False
+) -> Any:
+    m = statement.new_model(parameters, sample, free_homothet)
+    statement.add_utilities(m, parameters, sample)  # (8b), (8c)
+    statement.add_primal(m, parameters, sample)  # (8d) to (8h)
+    statement.add_dual(m, parameters, sample)  # (8i) to (8l)
+
+    # (8m) as a running total: a single dense row would make the derivatives slow to build.
+    m.gap = pyo.Var(m.H)
+    m.running_gap = pyo.Constraint(
+        m.H,
+        rule=lambda m, h: m.gap[h] == (m.gap[h - 1] if h else 0) + statement.complementarity(m, h),
+    )
+    m.gap[m.H.last()].setub(iota * len(sample))
+
+    m.metered = statement.known(sample.load_kw / parameters.load_unit)
+    m.M = pyo.Set(initialize=np.flatnonzero(sample.metered).tolist())
+    m.over = pyo.Var(m.M, within=pyo.NonNegativeReals)
+    m.under = pyo.Var(m.M, within=pyo.NonNegativeReals)
+    m.residual = pyo.Constraint(
+        m.M, rule=lambda m, h: m.load[h] - m.metered[h] == m.over[h] - m.under[h]
+    )
+    m.error = pyo.Objective(expr=sum(m.over.values()) + sum(m.under.values()))  # (8a)
+    return m
+
+
+def start_from(m: Any, parameters: Parameters, sample: Sample) -> None:
+    """Set every variable to the forward problem's primal and dual solution, where (8m) is 0."""
+    building = parameters.building
+    forward = Forward(parameters, sample)
+    load = forward.load_kw(sample.price) / parameters.load_unit
+    blocks, theta, slack = primal_point(parameters, sample, load)
+    utility, costate = parameters.marginal_utilities(sample), forward.costate
+    kappa = costate - building.a1(sample) * np.roll(costate, -1) * ~sample.last
+    cost = sample.price / parameters.price_unit + building.gain(sample) * costate
+    margin = utility - cost[:, None]
+    # Load that is held at its minimum against its will is priced by (6b).
+    eps_lo = np.maximum(-margin[:, 0], 0) * (parameters.power_bounds(sample)[0] > 0)
+    margin += eps_lo[:, None]
+    values = {
+        "nu": parameters.nu,
+        "rho": parameters.rho,
+        "weather": utility[:, 0] - parameters.nu[0],
+        "p": blocks,
+        "theta": theta,
+        "s": slack,
+        "costate": costate,
+        "kappa_lo": np.maximum(-kappa, 0),
+        "kappa_hi": np.maximum(kappa, 0),
+        "varphi": np.maximum(SLACK_COST - np.abs(kappa), 0),
+        "eps_lo": eps_lo,
+        "eps_hi": np.zeros(len(sample)),
+        "phi_lo": np.maximum(-margin, 0),
+        "phi_hi": np.maximum(margin, 0),
+        "gap": np.zeros(len(sample)),
+    }
+    for name, array in values.items():
+        m.component(name).set_values(statement.known(array), skip_validation=True)
+    for h in m.M:
+        residual = float(load[h]) - m.metered[h]
+        m.over[h], m.under[h] = max(residual, 0), max(-residual, 0)

@@ -1,0 +1,131 @@
+"""The prototype building, its homothet and the marginal utilities."""
+
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+from scipy.signal import lfilter
+
+from bidder.arrays import Floats, Json
+from bidder.config.pool import Prototype
+from bidder.models.homothetic.sample import REGRESSOR_HOURS, Sample
+
+Mode = Literal["heating", "cooling"]
+CLOCK_HOURS = 24
+# c^s in price units. The paper's 1 EUR per °C and hour is 20 times its mean price per kWh.
+SLACK_COST = 20.0
+
+
+@dataclass(frozen=True)
+class Building:
+    """The prototype's dynamics (1), with θ_h = a1·θ_h-1 + drive_h + gain·p_h."""
+
+    prototype: Prototype
+    mode: Mode
+    usual_midnight_c: float
+    reads_indoor: bool
+
+    @property
+    def rated_kw(self) -> float:
+        return self.prototype.rated_power_kw
+
+    @property
+    def band_c(self) -> tuple[float, float]:
+        setpoint, half = self.prototype.setpoint_c, self.prototype.half_deadband_c
+        return setpoint - half, setpoint + half
+
+    @property
+    def time_constant_hours(self) -> float:
+        return self.prototype.resistance_c_kw * self.prototype.capacitance_kwh_c
+
+    def a1(self, sample: Sample) -> float:
+        return float(np.exp(-sample.period_hours / self.time_constant_hours))
+
+    def gain(self, sample: Sample) -> float:
+        """The diagonal of B, in °C per kW."""
+        a2 = self.prototype.cop * self.prototype.resistance_c_kw
+        return (1 - self.a1(sample)) * (a2 if self.mode == "heating" else -a2)
+
+    def drive_c(self, sample: Sample) -> Floats:
+        """c + t: what the day's first temperature and the weather add in each period."""
+        measured = np.isfinite(sample.midnight_c) & self.reads_indoor
+        midnight_c = np.where(measured, sample.midnight_c, self.usual_midnight_c)
+        a1 = self.a1(sample)
+        return np.asarray((1 - a1) * sample.outdoor_c + a1 * midnight_c * sample.first)
+
+    def accumulate(self, sample: Sample, inflow: Floats) -> Floats:
+        """Λ·inflow for each day."""
+        days = np.split(inflow, np.flatnonzero(sample.first)[1:])
+        return np.concatenate([lfilter([1], [1, -self.a1(sample)], day) for day in days])
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """All that the forward problem (6) needs, in units that keep every problem well scaled."""
+
+    building: Building
+    load_unit: float  # kW
+    price_unit: float  # currency per MWh
+    centre_c: float  # subtracted from the regressors
+    beta: float
+    tau: Floats  # by clock hour, in load units
+    nu: Floats  # by block, in price units
+    rho: Floats  # by regressor, in price units per °C
+
+    @classmethod
+    def neutral(cls, building: Building, sample: Sample, blocks: int) -> "Parameters":
+        """A pool that only minimises cost, and is rated at the largest load seen."""
+        return cls(
+            building,
+            load_unit=(float(np.nanmax(np.abs(sample.load_kw))) or 1.0) / building.rated_kw,
+            price_unit=max(float(np.abs(sample.price).mean()), 1.0),
+            centre_c=float(sample.outdoor_c.mean()),
+            beta=1.0,
+            tau=np.zeros(CLOCK_HOURS),
+            nu=np.zeros(blocks),
+            rho=np.zeros(len(REGRESSOR_HOURS)),
+        )
+
+    def power_bounds(self, sample: Sample) -> tuple[Floats, Floats]:
+        """(5a), cut at zero because blocks cannot be negative."""
+        tau = self.tau[sample.clock_hour]
+        return np.maximum(tau, 0), np.maximum(tau + self.beta * self.building.rated_kw, 0)
+
+    def block_lengths(self, sample: Sample) -> Floats:
+        """Table A.1, by period and block."""
+        lower, upper = self.power_bounds(sample)
+        blocks = len(self.nu)
+        lengths = np.repeat(upper[:, None] / blocks, blocks, axis=1)
+        if blocks > 1:
+            base = lower > 0
+            lengths[base, 0] = lower[base]
+            lengths[base, 1:] = (upper - lower)[base, None] / (blocks - 1)
+        return lengths
+
+    def marginal_utilities(self, sample: Sample) -> Floats:
+        """(7b), by period and block."""
+        return self.nu + ((sample.regressors_c - self.centre_c) @ self.rho)[:, None]
+
+    def idle_inflow(self, sample: Sample) -> Floats:
+        """β(c + t) - Bτ: what moves the pool's temperature βθ when it draws nothing."""
+        shift = self.building.gain(sample) * self.tau[sample.clock_hour]
+        return np.asarray(self.beta * self.building.drive_c(sample) - shift)
+
+    def to_data(self) -> Json:
+        data = {field.name: getattr(self, field.name) for field in fields(self)}
+        building = vars(self.building) | {"prototype": self.building.prototype.model_dump()}
+        arrays = {name: data[name].tolist() for name in ("tau", "nu", "rho")}
+        return data | arrays | {"building": building}
+
+    @classmethod
+    def from_data(cls, data: Json) -> "Parameters":
+        prototype = Prototype(**data["building"]["prototype"])
+        building = Building(**data["building"] | {"prototype": prototype})
+        arrays = {name: np.array(data[name], dtype=float) for name in ("tau", "nu", "rho")}
+        return cls(**data | arrays | {"building": building})
+
+
+def fill_blocks(load: Floats, lengths: Floats) -> Floats:
+    """Split each period's load over its blocks, first block first."""
+    before = np.cumsum(lengths, axis=1) - lengths
+    return np.asarray(np.clip(load[:, None] - before, 0, lengths))

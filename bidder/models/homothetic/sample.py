@@ -1,0 +1,101 @@
+"""Days laid end to end, in the form that the optimisation problems read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bidder.arrays import Bools, Floats, Ints
+from bidder.data.history import INDOOR_TEMPERATURE, LOAD, PRICE, TEMPERATURE, History
+from bidder.market.days import DeliveryDay
+
+REGRESSOR_HOURS = (-2, -1, 0, 1, 2)  # Z: outdoor temperature around each period (Section 5.2)
+INDOOR_MEMORY_DAYS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One entry per period. Each day is a problem of its own."""
+
+    period_hours: float
+    day: Ints  # 0, 1, ... in order
+    clock_hour: Ints
+    price: Floats
+    load_kw: Floats  # NaN where unknown
+    outdoor_c: Floats
+    regressors_c: Floats  # (periods, regressors)
+    midnight_c: Floats  # indoors when the period's day began, NaN where unknown
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    @cached_property
+    def first(self) -> Bools:
+        return np.diff(self.day, prepend=-1) != 0
+
+    @cached_property
+    def last(self) -> Bools:
+        return np.append(self.first[1:], True)
+
+    @cached_property
+    def metered(self) -> Bools:
+        return np.isfinite(self.load_kw)
+
+    @cached_property
+    def bridged_load_kw(self) -> Floats:
+        """Load with gaps interpolated, only to carry the indoor temperature across them."""
+        known = np.flatnonzero(self.metered)
+        return np.asarray(np.interp(np.arange(len(self)), known, self.load_kw[known]))
+
+    def hourly(self) -> "Sample":
+        """Hourly means, which keep the estimation problems one size at any period length."""
+        position = np.arange(len(self)) - np.flatnonzero(self.first)[self.day]
+        starts = np.flatnonzero(position % round(1 / self.period_hours) == 0)
+
+        def mean(values: Floats) -> Floats:
+            known = np.isfinite(values)
+            total = np.add.reduceat(np.where(known, values, 0), starts)
+            count = np.add.reduceat(known.astype(float), starts)
+            return np.asarray(np.where(count > 0, total / np.maximum(count, 1), np.nan))
+
+        return Sample(
+            1.0,
+            self.day[starts],
+            self.clock_hour[starts],
+            mean(self.price),
+            mean(self.load_kw),
+            mean(self.outdoor_c),
+            mean(self.regressors_c),
+            self.midnight_c[starts],
+        )
+
+
+def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> Sample:
+    """`as_bid` takes the newest midnight that each day's gate closure could have known."""
+    lag = history.load_lag_days if as_bid and not history.hindsight else 0
+    lengths = [day.n_periods for day in days]
+    return Sample(
+        history.day.period_hours,
+        np.repeat(np.arange(len(days)), lengths),
+        np.concatenate([day.slots * day.period_minutes // 60 for day in days]),
+        np.concatenate([history.values(PRICE, day) for day in days]),
+        np.concatenate([history.values(LOAD, day) for day in days]),
+        np.concatenate([history.values(TEMPERATURE, day) for day in days]),
+        np.concatenate([_regressors(history, day) for day in days]),
+        np.repeat([_midnight_c(history, day.shift(-lag)) for day in days], lengths),
+    )
+
+
+def _regressors(history: History, day: DeliveryDay) -> Floats:
+    # The day after delivery is unknown, so the day's first and last temperatures are held.
+    offsets = np.array(REGRESSOR_HOURS) * 60 // day.period_minutes
+    periods = np.clip(np.arange(day.n_periods)[:, None] + offsets, 0, day.n_periods - 1)
+    return np.asarray(history.values(TEMPERATURE, day)[periods])
+
+
+def _midnight_c(history: History, day: DeliveryDay) -> float:
+    for back in range(INDOOR_MEMORY_DAYS):
+        indoor_c = history.values(INDOOR_TEMPERATURE, day.shift(-back))[0]
+        if np.isfinite(indoor_c):
+            return float(indoor_c)
+    return float("nan")

@@ -1,0 +1,137 @@
+"""The forward problem (6) and its optimality conditions, in Pyomo.
+
+Index h runs over the periods of all days. The paper's dense products with Λ are written as the
+recursions that they stand for. Each `add_*` function reads the components that came before it,
+which may be variables or known numbers: that is how (6), (8) and (A.2) share their constraints.
+"""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from bidder.arrays import Floats
+from bidder.models.homothetic.parameters import CLOCK_HOURS, SLACK_COST, Parameters
+from bidder.models.homothetic.sample import Sample
+
+# Utilities that the data does not pin down would otherwise drift without limit.
+MAX_INTERCEPT, MAX_SLOPE = 100.0, 10.0
+
+
+def known(values: Floats) -> dict[Any, float]:
+    """An array as numbers indexed like a Pyomo component."""
+    if values.ndim == 1:
+        return dict(enumerate(values.tolist()))
+    return {(h, b): x for h, row in enumerate(values.tolist()) for b, x in enumerate(row)}
+
+
+def new_model(parameters: Parameters, sample: Sample, free_homothet: bool = False) -> Any:
+    """The index sets, prices and homothet: β, τ, the power bounds and the block lengths."""
+    m = pyo.ConcreteModel()
+    m.H = pyo.RangeSet(0, len(sample) - 1)
+    m.B = pyo.RangeSet(0, len(parameters.nu) - 1)
+    m.price = known(sample.price / parameters.price_unit)
+    hour = sample.clock_hour.tolist()
+    if free_homothet:
+        m.beta = pyo.Var(within=pyo.NonNegativeReals)
+        m.tau = pyo.Var(range(CLOCK_HOURS))
+        m.lower = {h: m.tau[hour[h]] for h in m.H}
+        m.upper = {h: m.beta * parameters.building.rated_kw + m.tau[hour[h]] for h in m.H}
+        # Table A.1 branches on τ, so a free τ takes the equal blocks of Section 3.1.
+        m.length = {(h, b): m.upper[h] / len(m.B) for h in m.H for b in m.B}
+    else:
+        m.beta, m.tau = parameters.beta, known(parameters.tau)
+        m.lower, m.upper = map(known, parameters.power_bounds(sample))
+        m.length = known(parameters.block_lengths(sample))
+    m.coolest, m.warmest = (m.beta * edge for edge in parameters.building.band_c)
+    return m
+
+
+def add_temperature(m: Any, parameters: Parameters, sample: Sample) -> None:
+    """theta = ΛB(load - τ) + Λβ(c + t), the pool's temperature times β."""
+    building = parameters.building
+    a1, gain = building.a1(sample), building.gain(sample)
+    drive, hour = building.drive_c(sample).tolist(), sample.clock_hour.tolist()
+    m.theta = pyo.Var(m.H)
+
+    def dynamics(m: Any, h: int) -> Any:
+        carried = 0 if sample.first[h] else a1 * m.theta[h - 1]
+        return m.theta[h] == carried + m.beta * drive[h] + gain * (m.load[h] - m.tau[hour[h]])
+
+    m.dynamics = pyo.Constraint(m.H, rule=dynamics)
+
+
+def add_primal(m: Any, parameters: Parameters, sample: Sample) -> None:
+    """(6b) to (6f), which are also (8d) to (8h)."""
+    m.p = pyo.Var(m.H, m.B, within=pyo.NonNegativeReals)
+    m.s = pyo.Var(m.H, within=pyo.NonNegativeReals)  # (6f)
+    m.load = {h: sum(m.p[h, b] for b in m.B) for h in m.H}
+    add_temperature(m, parameters, sample)
+    m.min_power = pyo.Constraint(m.H, rule=lambda m, h: m.load[h] >= m.lower[h])  # (6b)
+    m.max_power = pyo.Constraint(m.H, rule=lambda m, h: m.load[h] <= m.upper[h])
+    m.min_theta = pyo.Constraint(m.H, rule=lambda m, h: m.theta[h] >= m.coolest - m.s[h])  # (6c)
+    m.max_theta = pyo.Constraint(m.H, rule=lambda m, h: m.theta[h] <= m.warmest + m.s[h])  # (6d)
+    if isinstance(m.beta, pyo.Var):  # (6e)
+        m.max_block = pyo.Constraint(m.H, m.B, rule=lambda m, h, b: m.p[h, b] <= m.length[h, b])
+    else:
+        for index, length in m.length.items():
+            m.p[index].setub(length)
+
+
+def add_utilities(m: Any, parameters: Parameters, sample: Sample) -> None:
+    """(7b) and (7c), which are also (8b), (8c), (A.2b) and (A.2c)."""
+    z = (sample.regressors_c - parameters.centre_c).tolist()
+    m.nu = pyo.Var(m.B, bounds=(-MAX_INTERCEPT, MAX_INTERCEPT))
+    m.rho = pyo.Var(range(len(parameters.rho)), bounds=(-MAX_SLOPE, MAX_SLOPE))
+    m.weather = pyo.Var(m.H)  # Zρ, shared by the blocks
+    m.regression = pyo.Constraint(
+        m.H, rule=lambda m, h: m.weather[h] == sum(z[h][r] * m.rho[r] for r in m.rho)
+    )
+    m.utility = {(h, b): m.nu[b] + m.weather[h] for h in m.H for b in m.B}
+    m.decreasing = pyo.Constraint(range(len(m.B) - 1), rule=lambda m, b: m.nu[b] >= m.nu[b + 1])
+
+
+def add_dual(m: Any, parameters: Parameters, sample: Sample) -> None:
+    """(8i) to (8l), which are also (A.2e), (A.2f), (A.2h) and (A.2i)."""
+    a1, gain = parameters.building.a1(sample), parameters.building.gain(sample)
+    for name in ("eps_lo", "eps_hi", "kappa_lo", "kappa_hi", "varphi"):
+        m.add_component(name, pyo.Var(m.H, within=pyo.NonNegativeReals))  # (8k)
+    m.phi_lo = pyo.Var(m.H, m.B, within=pyo.NonNegativeReals)  # (8l)
+    m.phi_hi = pyo.Var(m.H, m.B, within=pyo.NonNegativeReals)
+    m.costate = pyo.Var(m.H)  # Λᵀ(κ̄ - κ)
+
+    def adjoint(m: Any, h: int) -> Any:
+        carried = 0 if sample.last[h] else a1 * m.costate[h + 1]
+        return m.costate[h] == carried + m.kappa_hi[h] - m.kappa_lo[h]
+
+    def stationarity(m: Any, h: int, b: int) -> Any:
+        bounds = m.eps_hi[h] - m.eps_lo[h] + m.phi_hi[h, b] - m.phi_lo[h, b]
+        return bounds + gain * m.costate[h] == m.utility[h, b] - m.price[h]
+
+    m.adjoint = pyo.Constraint(m.H, rule=adjoint)
+    m.stationarity = pyo.Constraint(m.H, m.B, rule=stationarity)  # (8i)
+    m.slack_price = pyo.Constraint(  # (8j)
+        m.H, rule=lambda m, h: m.kappa_lo[h] + m.kappa_hi[h] + m.varphi[h] == SLACK_COST
+    )
+
+
+def complementarity(m: Any, h: int) -> Any:
+    """One period's terms of (8m). Over a day they sum to the duality gap of (A.2d)."""
+    return (
+        m.eps_lo[h] * (m.load[h] - m.lower[h])
+        + m.eps_hi[h] * (m.upper[h] - m.load[h])
+        + m.kappa_lo[h] * (m.theta[h] - m.coolest + m.s[h])
+        + m.kappa_hi[h] * (m.warmest - m.theta[h] + m.s[h])
+        + sum(m.phi_hi[h, b] * (m.length[h, b] - m.p[h, b]) for b in m.B)
+        + sum(m.phi_lo[h, b] * m.p[h, b] for b in m.B)
+        + m.varphi[h] * m.s[h]
+    )
+
+
+def forward_problem(parameters: Parameters, sample: Sample) -> Any:
+    """Problem (6) at the sample's prices, with (6a) negated."""
+    m = new_model(parameters, sample)
+    add_primal(m, parameters, sample)
+    utility = known(parameters.marginal_utilities(sample))
+    surplus = sum((utility[h, b] - m.price[h]) * m.p[h, b] for h in m.H for b in m.B)
+    m.lost_welfare = pyo.Objective(expr=SLACK_COST * sum(m.s.values()) - surplus)
+    return m
