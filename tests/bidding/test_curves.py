@@ -1,0 +1,70 @@
+from itertools import combinations, pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+from bidder.bidding.response import monotone_fit
+from bidder.bidding.rounding import round_curves
+from bidder.bidding.steps import Steps, reduce_steps
+from bidder.config.market import Market
+
+MARKET = Market(preset="nordpool", area="DK1")
+
+
+@given(st.lists(st.tuples(st.integers(0, 8), st.integers(-20, 20)), min_size=1, max_size=25))
+def test_monotone_fit_matches_a_linear_programme(samples):
+    ticks, load_kw = np.transpose(samples)
+    seen, fit_kw = monotone_fit(ticks, load_kw.astype(float))
+    pick = (ticks[:, None] == seen).astype(float)
+    n, k = pick.shape
+    falling = np.hstack([np.diff(np.eye(k), axis=0), np.zeros((k - 1, n))])
+    best = linprog(
+        np.r_[np.zeros(k), np.ones(n)],
+        np.vstack([np.block([[pick, -np.eye(n)], [-pick, -np.eye(n)]]), falling]),
+        np.r_[load_kw, -load_kw, np.zeros(k - 1)],
+        bounds=(None, None),
+    )
+    assert (np.diff(fit_kw) <= 0).all()
+    assert np.abs(pick @ fit_kw - load_kw).sum() == pytest.approx(best.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_reduction_matches_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 11)
+    rows = rng.integers(1, n)
+    load_kw, weights = np.sort(rng.integers(0, 60, n))[::-1] * 1.0, rng.choice([0.1, 1, 2, 7], n)
+
+    def error(a, b):
+        return min(weights[a:b] @ np.abs(load_kw[a:b] - level) for level in load_kw)
+
+    splits = combinations(range(1, n), rows - 1)
+    least = min(sum(error(a, b) for a, b in pairwise([0, *cuts, n])) for cuts in splits)
+    reduced = reduce_steps(Steps(np.arange(n), load_kw), weights, rows)
+    assert (len(reduced.ticks), reduced.ticks[-1]) == (rows, n - 1)
+    got_kw = reduced.load_kw[reduced.rows(np.arange(n))]
+    assert weights @ np.abs(got_kw - load_kw) == pytest.approx(least)
+
+
+@pytest.mark.parametrize(
+    "load_kw", [[140, 140, 140], [470, 140, 30], [190, 150, 110], [900, 300, 0]]
+)
+def test_rounding_keeps_the_days_energy_at_every_price(load_kw):
+    steps = Steps(np.array([0, 5000, 400000]), np.array(load_kw, dtype=float))
+    curves = round_curves([steps] * 96, np.tile([[-100], [100], [9000]], 96), MARKET)
+    bought_kw = 1000 * np.array([curve.clear([-1, 1, 90]) for curve in curves])
+    assert np.abs(bought_kw - load_kw).max() < 100
+    assert np.abs((bought_kw - load_kw).cumsum(axis=0)).max() <= 100 + 1e-6
+
+
+@given(st.lists(st.lists(st.floats(0, 500), min_size=4, max_size=4), min_size=1, max_size=12))
+def test_rounded_curves_fall_and_stay_within_a_lot(periods):
+    ticks = np.array([0, 100, 200, 400000])
+    exact = [Steps(ticks, np.sort(load_kw)[::-1]) for load_kw in periods]
+    paths = np.random.default_rng(0).integers(-50, 300, (5, len(exact)))
+    for steps, curve in zip(exact, round_curves(exact, paths, MARKET), strict=True):
+        assert (np.diff(curve.volumes_mw) < 0).all()
+        assert np.abs(1000 * curve.clear(ticks / 100) - steps.load_kw).max() < 100

@@ -1,0 +1,196 @@
+import io
+import json
+import re
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bidder.config.market import Market
+from bidder.errors import InputError, InvalidBid
+from bidder.market.bid import Bid, StepCurve
+from bidder.market.days import DeliveryDay
+from bidder.market.formats import bids_csv, nordpool, render
+from tests.support import shared
+
+CURVE = StepCurve([0.1 + 0.2, 4000], [0.1 * 3, 0.1])
+AUTUMN = date(2022, 10, 30)
+
+
+def export(curves=(CURVE,), day=AUTUMN, folder=Path(), **keys):
+    market = Market(**{"preset": "nordpool", "area": "DK1", "period_minutes": 60} | keys)
+    delivery = DeliveryDay(day, market.timezone, market.period_minutes)
+    bid = Bid(delivery, tuple(curves[t % len(curves)] for t in range(delivery.n_periods)))
+    return render(bid, market, 'pool "1"', folder)
+
+
+def order(result):
+    return json.loads(result.files["nordpool-curve.json"])
+
+
+def points(curve):
+    return [(point["price"], point["volume"]) for point in curve["curvePoints"]]
+
+
+def test_files_by_hand():
+    result = export()
+    assert result.files["bids.csv"].decode().splitlines()[:3] == [
+        "start,end,price,volume_mw",
+        "2022-10-29T22:00:00Z,2022-10-29T23:00:00Z,0.30,0.3",
+        "2022-10-29T22:00:00Z,2022-10-29T23:00:00Z,4000.00,0.1",
+    ]
+    body = order(result)
+    assert (body["auctionId"], body["portfolio"]) == ("NOR_H_DA_1-20221029", 'pool "1"')
+    assert body["curves"][-1]["contractId"] == "NOR_H_DA_1-20221030-25"
+    assert points(body["curves"][0]) == [(-600, 0.3), (0.3, 0.3), (0.31, 0.1), (4000, 0.1)]
+    assert "unverified" in result.notes[0]
+
+
+def test_generic_has_one_file_and_no_exponents():
+    files = export([StepCurve([-0.0, 4000], [2e-6, 0])], preset="generic", timezone="UTC").files
+    assert list(files) == ["bids.csv"]
+    assert files["bids.csv"].splitlines()[1].endswith(b",0.00,0.000002")
+
+
+def test_order_is_like_nord_pools_sample():
+    content = shared("samples", "nordpool", "curve_order_submit.json").read_bytes()
+    sample, ours = json.loads(content), order(export(day=date(2019, 6, 14), area="AT"))
+    assert list(ours) == list(sample)
+    assert ours["auctionId"] == sample["auctionId"]
+    assert ours["curves"][0]["contractId"] == sample["curves"][0]["contractId"]
+    assert list(ours["curves"][0]["curvePoints"][0]) == list(sample["curves"][0]["curvePoints"][0])
+    [line] = nordpool.read(content, ["CWE_H_DA_1-20190614-01"])
+    assert line.clear([-500, -300, 1450]).tolist() == [100, 75, 25]
+
+
+def test_steps_a_tick_apart_and_at_the_limits_share_no_price():
+    curve = StepCurve([-600, 5, 5.01, 3999.99, 4000], [5, 4, 3, 2, 1])
+    assert points(order(export([curve]))["curves"][0]) == [
+        (-600, 5), (-599.99, 4), (5, 4), (5.01, 3), (5.02, 2), (3999.99, 2), (4000, 1),
+    ]  # fmt: skip
+
+
+def test_at_most_200_points():
+    def stairs(rows):
+        return [StepCurve([*range(rows - 1), 4000], range(rows, 0, -1))]
+
+    assert len(points(order(export(stairs(100)))["curves"][0])) == 200
+    with pytest.raises(InvalidBid, match="202 points"):
+        export(stairs(101))
+
+
+@st.composite
+def step_curves(draw):
+    crowded = st.sampled_from([-60000, -59999, -1, 0, 1, 2, 399998, 399999])
+    ticks = sorted(draw(st.sets(crowded | st.integers(-60000, 399999), max_size=12)) | {400000})
+    lots = draw(st.lists(st.integers(0, 9999), min_size=len(ticks), max_size=len(ticks)))
+    return StepCurve(np.array(ticks) * 0.01, np.array(sorted(lots, reverse=True)) * 0.1)
+
+
+@given(
+    st.lists(step_curves(), min_size=1, max_size=3),
+    st.sampled_from([date(2026, 3, 29), date(2026, 2, 10), AUTUMN]),
+    st.sampled_from([15, 30, 60]),
+    st.lists(st.floats(-600, 4000), max_size=20),
+)
+def test_written_files_clear_to_the_bid(curves, day, minutes, anywhere):
+    result = export(curves, day, period_minutes=minutes)
+    assert not re.search(rb"\.\d{3}", b"".join(result.files.values()))
+    table = pd.read_csv(io.BytesIO(result.files["bids.csv"])).groupby("start")
+    assert len(table) == {3: 23, 2: 24, 10: 25}[day.month] * 60 // minutes
+    for t, (written, (_, rows)) in enumerate(zip(order(result)["curves"], table, strict=True)):
+        curve = curves[t % len(curves)]
+        x, y = np.transpose(points(written))
+        assert (x[0], x[-1]) == (-600, 4000)
+        assert (np.diff(x) > 0).all()
+        steps = np.array(curve.prices)
+        prices = np.clip(np.hstack([anywhere, steps - 0.011, steps + 0.011]), -600, 4000)
+        prices = prices[(np.abs(prices[:, None] - steps[:-1]) > 0.0101).all(axis=1)]
+        assert np.interp(prices, x, y) == pytest.approx(curve.clear(prices), abs=1e-9)
+        first_row = (rows["price"].to_numpy() >= prices[:, None]).argmax(axis=1)
+        assert rows["volume_mw"].to_numpy()[first_row] == pytest.approx(curve.clear(prices))
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new"),
+    [(nordpool, b'"volume": ', b'"volume": -'), (bids_csv, b"0.30,", b"0.29,")],
+)
+def test_a_faulty_writer_is_caught(monkeypatch, module, old, new):
+    write = module.write
+    monkeypatch.setattr(module, "write", lambda *args: write(*args).replace(old, new))
+    with pytest.raises(InvalidBid, match="would not buy"):
+        export()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [(b"price", b"cost", "must begin"), (b"0.30", b"x", "line 2"), (b"10-29", b"10-28", "line 2")],
+)
+def test_a_damaged_table_is_not_misread(old, new, words):
+    content = export().files["bids.csv"].replace(old, new)
+    with pytest.raises(InvalidBid, match=words):
+        bids_csv.read(content, DeliveryDay(AUTUMN, "Europe/Copenhagen", 60))
+
+
+def save_reply(folder, start="2022-10-29T22:00Z", hours=25, **fields):
+    def contracts(area, minutes):
+        edges = pd.date_range(start, periods=hours * 60 // minutes + 1, freq=f"{minutes}min")
+        stamps = edges.strftime("%Y-%m-%dT%H:%M:%SZ")
+        return [
+            {"id": f"{area}/{minutes}/{n}", "deliveryStart": stamps[n], "deliveryEnd": end}
+            for n, end in reversed(list(enumerate(stamps[1:])))
+        ]
+
+    reply = {
+        "id": "THE-AUCTION",
+        "state": "Open",
+        "currencies": [{"currencyCode": "EUR", "minPrice": -600, "maxPrice": 4000}],
+        "contracts": [
+            {"areaCode": area, "contracts": contracts(area, 15) + contracts(area, 60)}
+            for area in ("DK2", "DK1")
+        ],
+    }
+    (folder / "auction-2022-10-30.json").write_text(json.dumps(reply | fields))
+    return {"folder": folder, "auction_file": "auction-{day}.json"}
+
+
+@pytest.mark.parametrize(("minutes", "periods"), [(15, 100), (60, 25)])
+def test_ids_come_from_the_reply(tmp_path, minutes, periods):
+    result = export(period_minutes=minutes, **save_reply(tmp_path))
+    assert order(result)["auctionId"] == "THE-AUCTION"
+    ids = [curve["contractId"] for curve in order(result)["curves"]]
+    assert ids == [f"DK1/{minutes}/{n}" for n in range(periods)]
+    assert result.notes == ["Auction and contract ids are from auction-2022-10-30.json."]
+
+
+@pytest.mark.parametrize(
+    ("reply", "keys", "words"),
+    [
+        ({"start": "2022-10-28T22:00Z", "hours": 24}, {}, "delivery on 2022-10-29, not 2022-10-30"),
+        ({"hours": 24}, {}, r"0 contracts .* 2022-10-30 23:00\+01:00"),
+        ({}, {"period_minutes": 30}, "0 contracts of 30 minutes"),
+        ({}, {"timezone": "Europe/Helsinki"}, "market.timezone"),
+        ({}, {"area": "SE3"}, "market.area is SE3"),
+        ({}, {"min_price": -500}, "Set market.min_price to -600"),
+        ({}, {"max_price": 5000, "curves": [StepCurve([5000], [1])]}, "market.max_price to 4000"),
+        ({}, {"currency": "DKK"}, "market.currency is DKK"),
+        ({}, {"auction_file": "other.json"}, "cannot be read"),
+        ({"contracts": None}, {}, "not an auction reply"),
+        ({"portfolios": [{"name": "B"}]}, {}, "Set market.portfolio"),
+        ({"portfolios": [{"name": "B", "currency": "DKK"}]}, {"portfolio": "B"}, "trades in DKK"),
+        ({"portfolios": [{"name": "B", "areas": [{"code": "FI"}]}]}, {"portfolio": "B"}, "in: FI"),
+    ],
+)
+def test_a_reply_that_disagrees_is_an_error(tmp_path, reply, keys, words):
+    with pytest.raises(InputError, match=words):
+        export(**save_reply(tmp_path, **reply) | keys)
+
+
+def test_a_bid_over_the_portfolios_limit_warns(tmp_path):
+    portfolios = [{"name": "B", "areas": [{"code": "DK1", "curveMaxVolumeLimit": 0.2}]}]
+    [warning] = export(portfolio="B", **save_reply(tmp_path, portfolios=portfolios)).warnings
+    assert "0.3 MW" in warning
