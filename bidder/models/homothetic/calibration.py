@@ -14,12 +14,12 @@ from bidder.data.history import LOAD, TEMPERATURE, History
 from bidder.market.days import DeliveryDay
 from bidder.models.homothetic.sample import Sample
 
-HALF_LIFE_DAYS = 21
+HALF_LIFE_DAYS = 14
 FOLDS = 5
 WEEKEND_PARTS = 8
 MAX_SCALE = 2.0
 RECENT_DAYS = 14  # how far back the newest load is looked for
-_RIDGE = 1e-3
+_SCALE_RIDGE, _SHIFT_RIDGE = 1e-3, 2e-2
 _REWEIGHTINGS = 8
 
 
@@ -32,10 +32,14 @@ def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
     lag = history.load_lag_days
     recent_kw = history.latest(LOAD, day, lag, within=RECENT_DAYS)
     unusual_kw = np.where(np.isnan(recent_kw), 0, recent_kw - usual_kw[day.slots])
+    week_kw = np.array([history.lagged(LOAD, day, lag + back) for back in range(7)])
+    metered_days = np.maximum(np.isfinite(week_kw).sum(axis=0), 1)
+    unusual_week_kw = np.nansum(week_kw - usual_kw[day.slots], axis=0) / metered_days
     outdoor_c = history.values(TEMPERATURE, day)
     earlier_c = history.values(TEMPERATURE, day.shift(-lag)).mean()
     daily = [
         unusual_kw.mean(),
+        unusual_week_kw.mean(),
         outdoor_c.mean(),
         outdoor_c.mean() - earlier_c if np.isfinite(earlier_c) else 0,
     ]
@@ -45,6 +49,7 @@ def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
             np.eye(day.n_slots)[day.slots],
             parts * (day.date.weekday() >= 5),
             unusual_kw - unusual_kw.mean(),
+            unusual_week_kw - unusual_week_kw.mean(),
             outdoor_c - outdoor_c.mean(),
             np.tile(daily, (day.n_periods, 1)),
         ]
@@ -78,7 +83,8 @@ class Calibration:
 
     @classmethod
     def from_data(cls, data: Json) -> "Calibration":
-        return cls(**data | {name: np.array(data[name]) for name in ("weights", "usual_kw")})
+        weights, usual_kw = np.array(data["weights"]), np.array(data["usual_kw"])
+        return cls(data["scale"], weights, usual_kw, data["floor_kw"])
 
 
 class Calibrator:
@@ -131,13 +137,14 @@ class Calibrator:
         table = np.column_stack([forward_kw, self._features[:, n_slots:], self._load_kw])
         spread = table.std(axis=0)
         spread[spread <= 1e-9 * (1 + np.abs(table).max(axis=0))] = np.inf  # constant: left out
+        ridge = np.diag([_SCALE_RIDGE] + [_SHIFT_RIDGE] * (len(spread) - 2))
         robust = weight
         for _ in range(rounds):
             means = self._slot_means(table, robust)
             centred = table - means[self._slot]
             x, y = centred[:, :-1] / spread[:-1], centred[:, -1]
             weighted = x.T * (robust / robust.sum())
-            gram, moment = weighted @ x + _RIDGE * np.eye(x.shape[1]), weighted @ y
+            gram, moment = weighted @ x + ridge, weighted @ y
             slopes = np.linalg.solve(gram, moment)
             scale = np.clip(slopes[0] / spread[0], 0, MAX_SCALE)
             slopes[0] = scale * spread[0] if scale else 0

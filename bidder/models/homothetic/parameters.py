@@ -121,7 +121,7 @@ class Parameters:
     def from_data(cls, data: Json) -> "Parameters":
         prototype = Prototype(**data["building"]["prototype"])
         building = Building(**data["building"] | {"prototype": prototype})
-        arrays = {name: np.array(data[name], dtype=float) for name in ("tau", "nu", "rho")}
+        arrays: Json = {name: np.array(data[name], dtype=float) for name in ("tau", "nu", "rho")}
         return cls(**data | arrays | {"building": building})
 
 

@@ -31,7 +31,7 @@ class Sample:
 
     @cached_property
     def first(self) -> Bools:
-        return np.diff(self.day, prepend=-1) != 0
+        return np.asarray(np.diff(self.day, prepend=-1) != 0)
 
     @cached_property
     def last(self) -> Bools:

@@ -1,0 +1,199 @@
+import json
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyomo.environ import Constraint, value
+
+from bidder.config.homothetic import HomotheticSettings
+from bidder.config.pool import Pool
+from bidder.errors import InputError, NotEnoughHistory
+from bidder.models.homothetic import ColdStartModel, HomotheticModel, heuristic, nonlinear
+from bidder.models.homothetic.forward import replay, tie_break
+from bidder.models.homothetic.sample import read_sample
+from bidder.models.homothetic.statement import forward_problem
+from bidder.simulate.buildings import Building, simulate_buildings
+from bidder.solvers.highs import solve_lp
+from tests.support import make_history, pool
+
+
+def price(index):
+    return np.random.default_rng(1).uniform(-10, 150, len(index))
+
+
+def weather(index, mean_c=5):
+    return mean_c + 3 * np.sin((index - index[0]).total_seconds().to_numpy() / 20_000)
+
+
+def simulated(mode="heating", minutes=60, day="2026-02-10"):
+    mean_c = 5 if mode == "heating" else 32
+
+    def load_kw(index):
+        house = Building(10, 2, 5.4, 2.5, 20, 20, 1)
+        run = simulate_buildings([house], price(index), weather(index, mean_c), mode, minutes, 1)
+        return 1000 + 50 * run.load_kw
+
+    series = {"price": price, "temperature_c": lambda index: weather(index, mean_c)}
+    return make_history(day, 10, minutes=minutes, load_kw=load_kw, **series)
+
+
+def model(kind=HomotheticModel, mode="both", **settings):
+    return kind(HomotheticSettings(**{"nlp_iterations": 0} | settings), Pool(mode=mode))
+
+
+def paths(history, count=5):
+    return np.random.default_rng(2).uniform(0, 150, (count, history.day.n_periods))
+
+
+@cache
+def example():
+    """A fit, its history, and the two linear programmes' estimate on a sample."""
+    history = simulated()
+    fitted = model().fit(history)
+    sample = read_sample(history, history.training_days(7), as_bid=False)
+    homothet = heuristic.estimate_homothet(fitted.parameters, sample)
+    return fitted, history, heuristic.estimate_utilities(homothet, sample), sample
+
+
+@pytest.mark.parametrize(("name", "mae_kw"), [("similar", 52.5), ("diverse", 16.9)])
+def test_it_matches_the_paper_on_its_test_week(name, mae_kw):
+    config, archive = pool(f"buildings_{name}")
+    history = archive.view(date(2017, 7, 7), hindsight=True)
+    fitted = HomotheticModel(config.models.homothetic, config.pool).fit(history)
+    errors_kw = []
+    for day in (date(2017, 8, 11) + timedelta(ahead) for ahead in range(7)):
+        truth = archive.settled(day)
+        view = archive.view(day, hindsight=True)
+        errors_kw.extend(fitted.respond(view, [truth["price"]])[0] - truth["load_kw"])
+    assert np.abs(errors_kw).mean() <= mae_kw
+    data = fitted.to_data()
+    assert (data["kept"] == "nlp") == (data["errors_kw"]["nlp"] < data["errors_kw"]["lp"])
+
+
+@pytest.mark.parametrize(("blocks", "shift"), [(1, 0), (6, 0), (6, -4.5)])
+def test_the_matrices_agree_with_the_pyomo_statement(blocks, shift):
+    *_, parameters, sample = example()
+    parameters = replace(parameters, nu=np.linspace(1, -1, blocks), tau=parameters.tau + shift)
+    surcharge = tie_break(sample) * parameters.price_unit
+    m = forward_problem(parameters, replace(sample, price=sample.price + surcharge))
+    solve_lp(m).require_optimal("(6)")
+    stated_kw = [value(m.load[h]) * parameters.load_unit for h in m.H]
+    assert replay(parameters, sample) == pytest.approx(stated_kw, abs=1e-3)
+
+
+def test_the_optimality_problem_closes_the_gap_on_the_models_own_load():
+    *_, parameters, sample = example()
+    assert solve_lp(heuristic.optimality_problem(parameters, sample)).objective > 0.1
+    own = replace(sample, load_kw=replay(parameters, sample))
+    assert solve_lp(heuristic.optimality_problem(parameters, own)).objective < 1e-3
+
+
+def test_the_nlp_starts_from_a_feasible_point():
+    *_, parameters, sample = example()
+    m = nonlinear.regularised_problem(parameters, sample, iota=0)
+    nonlinear.start_from(m, parameters, sample)
+    assert min(row.slack() for row in m.component_data_objects(Constraint)) > -1e-3
+
+
+def test_block_lengths_follow_the_papers_example():
+    *_, parameters, sample = example()
+    beta = 30 / parameters.building.rated_kw
+    for tau, lengths in [(10.0, [10, 15, 15]), (-6.0, [8, 8, 8]), (-40.0, [0, 0, 0])]:
+        changed = replace(parameters, beta=beta, tau=np.full(24, tau), nu=np.zeros(3))
+        assert changed.block_lengths(sample)[0] == pytest.approx(lengths)
+
+
+@pytest.mark.parametrize(
+    ("mode", "minutes", "day", "periods"),
+    [
+        ("heating", 15, "2026-03-29", 92),
+        ("cooling", 60, "2025-10-26", 25),
+        ("heating", 30, "2025-10-30", 48),
+        ("cooling", 60, "2026-04-02", 24),
+    ],
+)
+def test_it_finds_the_mode_and_a_response_around_clock_changes(mode, minutes, day, periods):
+    history = simulated(mode, minutes, day)
+    fitted = model().fit(history)
+    prices = np.full((2, periods), 70.0)
+    prices[:, 10] = -10, 150
+    cheap_kw, dear_kw = fitted.respond(history, prices)[:, 10]
+    assert fitted.parameters.building.mode == mode
+    assert cheap_kw - dear_kw > 100 and dear_kw > 900
+
+
+@given(st.lists(st.sampled_from([-600, 0, 50, 4000]), min_size=24, max_size=24))
+def test_any_path_gets_one_answer_within_the_utilities_range(path):
+    fitted, history, *_ = example()
+    steps = fitted.utilities(history)
+    alone = fitted.respond(history, [path])[0]
+    batch = np.vstack([path, paths(history)])
+    among = fitted.respond(history, batch)
+    assert among[0] == pytest.approx(alone, abs=1e-4)
+    assert np.array_equal(among, fitted.respond(history, batch[::-1])[::-1])
+    assert (alone >= steps.must_run_kw - 1e-6).all()
+    assert (alone <= steps.must_run_kw + steps.block_kw.sum(axis=1) + 1e-6).all()
+    assert (np.diff(steps.value, axis=1) <= 0).all() and (steps.block_kw >= 0).all()
+
+
+def test_a_fit_repeats_and_survives_strict_json():
+    history, fitter = simulated(), model(nlp_iterations=5)
+    fitted = fitter.fit(history)
+    text = json.dumps(fitted.to_data(), allow_nan=False)
+    assert text == json.dumps(fitter.fit(history).to_data())
+    loaded, prices = fitter.load(json.loads(text)), paths(history)
+    assert np.array_equal(loaded.respond(history, prices), fitted.respond(history, prices))
+    assert loaded.describe() == fitted.describe()
+
+
+def test_a_time_out_keeps_the_start_and_says_so():
+    start, history, *_ = example()
+    fitted = model(nlp_iterations=30, nlp_time_limit_s=1e-9).fit(history)
+    assert fitted.parameters.to_data() == start.parameters.to_data()
+    assert any("time limit" in fact.text for fact in fitted.describe())
+
+
+@pytest.mark.parametrize("load_kw", [0, 500, -20])
+def test_constant_load_is_bid_at_any_price(load_kw):
+    history = make_history(days=10, load_kw=load_kw, price=price, temperature_c=5)
+    fitted = model(mode="heating").fit(history)
+    assert fitted.respond(history, paths(history)) == pytest.approx(load_kw, abs=1e-6)
+
+
+def test_a_constant_price_teaches_no_response():
+    history = make_history(days=10, load_kw=weather, price=40, temperature_c=weather)
+    load_kw = model().fit(history).respond(history, paths(history))
+    assert np.ptp(load_kw, axis=0).max() == 0
+
+
+def test_gaps_and_a_stale_meter_are_not_read_as_zero():
+    complete, history, *_ = example()
+    frame = history.frame.copy()
+    frame.loc[frame.index.hour == 3, "load_kw"] = np.nan
+    frame.loc[frame.index[::7], "load_kw"] = np.nan
+    fitted = model(nlp_iterations=3).fit(replace(history, frame=frame))
+    stale = make_history("2026-04-20", price=price, temperature_c=weather)
+    load_kw = fitted.respond(stale, paths(stale))
+    assert load_kw.min() > 850
+    assert load_kw.mean() == pytest.approx(complete.respond(history, paths(stale)).mean(), rel=0.1)
+
+
+def test_unusable_input_is_named():
+    fitted, history, *_ = example()
+    with pytest.raises(InputError, match="outdoor temperature"):
+        model().fit(make_history(load_kw=1, price=1))
+    with pytest.raises(NotEnoughHistory):
+        model().fit(make_history(days=4, load_kw=1, price=1, temperature_c=1))
+    with pytest.raises(InputError, match="needs 24 prices"):
+        fitted.respond(history, np.full((1, 24), np.nan))
+
+
+def test_the_cold_start_keeps_ipopts_point_as_it_is():
+    history = simulated()
+    fitted = model(ColdStartModel, nlp_iterations=15).fit(history)
+    assert (fitted.record.kept, fitted.record.calibrated) == ("nlp", False)
+    assert np.isfinite(fitted.respond(history, paths(history))).all()
