@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bidder.arrays import Floats
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
@@ -19,8 +19,7 @@ Table = dict[str, Floats]  # feature name -> one value a period, NaN where unkno
 def raw_features(history: History, days: list[DeliveryDay], variant: str) -> list[Table]:
     """Each day's features in natural units. No value is newer than that day's gate closure."""
     if variant == "few":  # the slides' Inv Few
-        names = [TEMPERATURE] if history.has_temperature else []
-        return [{"temperature": history.values(name, day) for name in names} for day in days]
+        return [{"temperature": history.values(TEMPERATURE, day)} for day in days]
     past = _Past(history, days)
     return [past.features(day) for day in days]
 
@@ -89,8 +88,8 @@ def _on_clock(values: Floats, day: DeliveryDay) -> Floats:
 
 
 def _trailing_mean(grid: Floats, periods: int) -> Floats:
-    means = pd.Series(grid.ravel()).rolling(periods, min_periods=1).mean()
-    return np.asarray(means, dtype=float).reshape(grid.shape)
+    padded = np.concatenate([np.full(periods - 1, np.nan), grid.ravel()])
+    return _mean(sliding_window_view(padded, periods).T).reshape(grid.shape)
 
 
 def _mean(values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_feat
 
 MIN_DAYS = 5
 # Lasso weights of the all-feature variant, against a weighted mean error in scaled units.
-FEATURE_LASSO, HOUR_LASSO = 0.004, 0.002
+FEATURE_LASSO, HOUR_LASSO = 0.015, 0.001
 # Too small to shrink anything. It picks one of several equally good sets of coefficients.
 TOKEN_LASSO = 1e-6
 # One price spike must not decide the fit.

@@ -14,7 +14,7 @@ from bidder.models.ramp.fitted import estimate_bid
 from bidder.models.ramp.sample import Sample, training_sample
 
 DEFAULT_PENALTY, DEFAULT_FORGETTING = 0.2, 1.0
-PENALTIES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4)
+PENALTIES = (0.02, 0.05, 0.1, 0.2, 0.4)
 FORGETTINGS = (0.0, 1.0, 2.0)
 FOLDS, FOLD_DAYS = 2, 7
 # Two weeks of errors are noisy, so a default gives way only to a value that gains this much.
