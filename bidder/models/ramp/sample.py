@@ -66,7 +66,7 @@ class Sample:
         if self.variant == "all":
             cost[1:CLOCK_COLUMNS], cost[CLOCK_COLUMNS:] = HOUR_LASSO, FEATURE_LASSO
         cost[0] = 0.0
-        return cost * len(self.load)
+        return np.asarray(cost * len(self.load))
 
 
 def training_sample(history: History, window_days: int, variant: str) -> Sample:
