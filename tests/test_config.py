@@ -47,7 +47,9 @@ def test_an_error_names_the_line_and_the_key(tmp_path, old, new, message):
 
 
 def test_values_mean_what_they_look_like(tmp_path):
-    text = GOOD.replace("NO1", "NO\n  gate_closure: 11:30\n  lot_mw: 1e-3\n  portfolio: 007")
+    text = GOOD.replace(
+        "NO1", "NO\n  product: X\n  gate_closure: 11:30\n  lot_mw: 1e-3\n  portfolio: 007"
+    )
     market = load(tmp_path, text).market
     assert (market.area, market.gate_closure, market.lot_mw) == ("NO", time(11, 30), 0.001)
     assert market.portfolio == "007"

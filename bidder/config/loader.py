@@ -68,7 +68,7 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
 
 
-def _explain(path: Path, root: yaml.Node, problem: dict[str, Any]) -> str:
+def _explain(path: Path, root: Any, problem: dict[str, Any]) -> str:
     keys = list(problem["loc"])
     if problem["type"] == "unknown_key":
         keys.append(problem["ctx"]["key"])

@@ -40,7 +40,7 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
         other = render(offer.bid, config.market, config.name, config.directory)
         files[f"alternatives/{name}.csv"] = other.files["bids.csv"]
 
-    manifest = _manifest(night, draft) | {"notes": rendered.notes}
+    manifest: Json = _manifest(night, draft) | {"notes": rendered.notes}
     manifest["warnings"] += rendered.warnings
     checksums = {name: sha256(content) for name, content in files.items()}
     manifest["run_id"] = digest(manifest, checksums)[:16]

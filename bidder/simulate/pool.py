@@ -19,7 +19,7 @@ def simulate_pool(
     """Load, prices and temperature for every period, in a heating season whatever the dates."""
     index = pd.date_range(first.start, last.end, freq=first.period, inclusive="left", name="time")
     local = index.tz_convert(first.timezone)
-    hour, weekend = np.asarray(local.hour + local.minute / 60), np.asarray(local.dayofweek >= 5)
+    hour, weekend = np.asarray(local.hour + local.minute / 60), np.asarray(local.day_of_week >= 5)
     random = np.random.default_rng(seed)
 
     def drift(memory_hours: float) -> Floats:

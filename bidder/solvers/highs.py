@@ -93,9 +93,9 @@ class LinearProgramme:
 def solve_lp(model: Any, time_limit_s: float = 120, method: Method = "simplex") -> Outcome:
     """Solve a linear Pyomo model, and load its variables if the solution is optimal."""
     from pyomo.environ import value
-    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     sense = np.array([row.bound_type for row in form.rows])  # -1: ≥, 0: =, 1: ≤
     rhs = np.asarray(form.rhs, dtype=float)
     bounds = np.array([variable.bounds for variable in form.columns], dtype=float)

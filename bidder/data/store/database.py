@@ -82,4 +82,5 @@ def _revision(connection: sa.Connection) -> str | None:
     if not sa.inspect(connection).has_table(VERSION_TABLE):
         return None
     versions = sa.table(VERSION_TABLE, sa.column("version_num", sa.Text))
-    return connection.scalar(sa.select(versions.c.version_num))
+    revision: str | None = connection.scalar(sa.select(versions.c.version_num))
+    return revision

@@ -27,7 +27,7 @@ def new_revisions(
 ) -> pd.DataFrame:
     """The rows to add. `checked_at` is when this feed was last read, if ever."""
     rows = delivery.rows.reindex(columns=["start", "value", "known_at", "flag"])
-    rows = rows.sort_values(["start", "known_at"]).astype({"known_at": float})
+    rows = rows.sort_values(["start", "known_at"]).astype({"known_at": float, "flag": object})
     newest = stored.drop_duplicates(["start", "known_at"], keep="last")
     rows = rows.merge(
         newest[["start", "known_at", "value", "flag"]].astype({"known_at": float}),
