@@ -41,7 +41,7 @@ def simulated(mode="heating", minutes=60, day="2026-02-10"):
     return make_history(day, 10, minutes=minutes, load_kw=load_kw, **series)
 
 
-def model(kind=HomotheticModel, mode="both", **settings):
+def model(kind=HomotheticModel, mode="heating", **settings):
     return kind(HomotheticSettings(**{"nlp_iterations": 0} | settings), Pool(mode=mode))
 
 
@@ -118,11 +118,11 @@ def test_block_lengths_follow_the_papers_example():
 )
 def test_it_finds_the_mode_and_a_response_around_clock_changes(mode, minutes, day, periods):
     history = simulated(mode, minutes, day)
-    fitted = model().fit(history)
+    fitted = model(mode="both").fit(history)
     prices = np.full((2, periods), 70.0)
     prices[:, 10] = -10, 150
     cheap_kw, dear_kw = fitted.respond(history, prices)[:, 10]
-    assert fitted.parameters.building.mode == mode
+    assert fitted.parameters.building.mode == mode and fitted.record.calibrated
     assert cheap_kw - dear_kw > 100 and dear_kw > 900
 
 

@@ -45,6 +45,9 @@ class _Training:
     def judge(self, parameters: Parameters, may_calibrate: bool = True) -> _Estimate:
         forward_kw = replay(parameters, self.as_bid)
         plain_kw = self.calibrator.error_kw(forward_kw)
+        if may_calibrate and not self.prototype_given:
+            # A chosen prototype was picked with its calibration, and extrapolates badly without.
+            plain_kw = np.inf
         held_out_kw = self.calibrator.held_out_error_kw(forward_kw) if may_calibrate else np.inf
         return _Estimate(parameters, forward_kw, min(plain_kw, held_out_kw), held_out_kw < plain_kw)
 
