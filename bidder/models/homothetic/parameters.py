@@ -122,7 +122,8 @@ class Parameters:
         prototype = Prototype(**data["building"]["prototype"])
         building = Building(**data["building"] | {"prototype": prototype})
         arrays: Json = {name: np.array(data[name], dtype=float) for name in ("tau", "nu", "rho")}
-        return cls(**data | arrays | {"building": building})
+        restored: Json = {**data, **arrays, "building": building}
+        return cls(**restored)
 
 
 def fill_blocks(load: Floats, lengths: Floats) -> Floats:
