@@ -1,0 +1,1 @@
+"""Replay past days, settle them, and choose a model by the result."""

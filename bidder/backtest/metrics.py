@@ -1,0 +1,68 @@
+"""Forecast errors, and whether a difference between two bids is more than luck."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from bidder.arrays import Floats
+
+MIN_DAYS = 5  # fewer say nothing about luck
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Errors:
+    mae_kw: float
+    rmse_kw: float
+    bias_kw: float  # positive when the prediction is too high
+    wape_percent: float | None  # total absolute error over total load; None if that is zero
+
+
+def errors(predicted_kw: Floats, observed_kw: Floats) -> Errors:
+    error_kw = predicted_kw - observed_kw
+    mae_kw, load_kw = float(np.abs(error_kw).mean()), float(np.abs(observed_kw).mean())
+    return Errors(
+        mae_kw,
+        float(np.sqrt((error_kw**2).mean())),
+        float(error_kw.mean()),
+        100 * mae_kw / load_kw if load_kw else None,
+    )
+
+
+@dataclass(frozen=True)
+class DieboldMariano:
+    statistic: float  # positive when the first loss is the larger
+    p_value: float  # two-sided
+
+
+def diebold_mariano(loss: Floats, other_loss: Floats, horizon: int = 2) -> DieboldMariano | None:
+    """Test daily losses for equal means, with Harvey, Leybourne and Newbold's correction.
+
+    The meter is two days old at the gate, so neighbouring days' errors overlap. Bartlett weights
+    keep the variance positive. None if there are too few days, or the losses never differ.
+    """
+    difference = loss - other_loss
+    n = len(difference)
+    if n < MIN_DAYS or not difference.any():
+        return None
+    centred = difference - difference.mean()
+    variance = centred @ centred / n
+    for lag in range(1, horizon):
+        variance += 2 * (1 - lag / horizon) * (centred[lag:] @ centred[:-lag]) / n
+    variance = max(variance, 1e-18 * difference.mean() ** 2)  # a constant difference is certain
+    correction = np.sqrt((n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n)
+    statistic = float(correction * difference.mean() / np.sqrt(variance / n))
+    return DieboldMariano(statistic, float(2 * stdtr(n - 1, -abs(statistic))))
+
+
+def total_interval(daily: Floats, level: float = 0.9) -> tuple[float, float] | None:
+    """An interval for the sum of daily values, by a seeded circular block bootstrap."""
+    n = len(daily)
+    if n < MIN_DAYS:
+        return None
+    block = int(np.ceil(n ** (1 / 3)))
+    starts = np.random.default_rng(0).integers(n, size=(_RESAMPLES, -(-n // block), 1))
+    days = ((starts + np.arange(block)) % n).reshape(_RESAMPLES, -1)[:, :n]
+    low, high = np.quantile(daily[days].sum(axis=1), [(1 - level) / 2, (1 + level) / 2])
+    return float(low), float(high)

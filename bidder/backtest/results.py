@@ -1,0 +1,136 @@
+"""A finished backtest, and its scores."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Literal, get_args
+
+import pandas as pd
+
+from bidder.arrays import Floats
+from bidder.backtest.metrics import DieboldMariano, Errors, diebold_mariano, errors, total_interval
+from bidder.backtest.settlement import Settlement, settle
+from bidder.config.backtest import Pricing, SettlementSettings
+from bidder.config.market import Market
+
+Purchase = Literal["cleared_kw", "fixed_kw"]
+Interval = tuple[float, float] | None  # 90%; None when there are too few days
+
+
+@dataclass(frozen=True)
+class Money:
+    day_ahead_cost: float
+    total_cost: float
+    perfect_foresight_cost: float
+    imbalance_cost: float  # total_cost - perfect_foresight_cost
+    imbalance_cost_interval: Interval
+    fixed_imbalance_cost: float  # of the same model's fixed-volume bid
+    saving: float  # fixed_imbalance_cost - imbalance_cost
+    saving_interval: Interval
+
+
+@dataclass(frozen=True)
+class Score:
+    days: int
+    forecast: Errors  # the response to the true prices
+    cleared: Errors
+    fixed: Errors
+    imbalance_mwh: float  # short and long together
+    money: dict[Pricing, Money]
+    against_fixed: DieboldMariano | None  # on daily imbalance volume; negative is better
+    against_reference: DieboldMariano | None
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`table` has one row per period and model, and every model has the same periods.
+
+    Its columns: start (UTC), day, model, observed_kw, forecast_kw, cleared_kw, fixed_kw, price and
+    imbalance_price. Only observed_kw and imbalance_price may be NaN.
+    """
+
+    portfolio: str
+    market: Market
+    settlement: SettlementSettings
+    table: pd.DataFrame
+    curves: dict[str, str]  # by model, in the order asked for
+    left_out: dict[date, str] = field(default_factory=dict)  # with the reason
+    fallbacks: list[tuple[date, str, str]] = field(default_factory=list)  # day, model, reason
+    choices: dict[date, tuple[str, str, str]] = field(default_factory=dict)  # model, curve, reason
+    notes: list[str] = field(default_factory=list)  # how the days were replayed
+    hindsight: bool = False
+    hindsight_weather: bool = False
+
+    @property
+    def models(self) -> list[str]:
+        return list(self.curves)
+
+    @property
+    def reference(self) -> str:
+        """The model that the others are tested against."""
+        return "naive" if "naive" in self.curves else self.models[0]
+
+    def rows(self, model: str) -> pd.DataFrame:
+        """One model's metered periods."""
+        return self.table[(self.table["model"] == model) & self.table["observed_kw"].notna()]
+
+    @property
+    def assumed_share(self) -> float:
+        """The share of periods settled at the assumed spread."""
+        return float(self.rows(self.reference)["imbalance_price"].isna().mean())
+
+    def settle(self, model: str, pricing: Pricing, purchase: Purchase = "cleared_kw") -> Settlement:
+        rows = self.rows(model)
+        bought_kw, metered_kw, price, imbalance_price = (
+            rows[name].to_numpy() for name in (purchase, "observed_kw", "price", "imbalance_price")
+        )
+        hours, spread = self.market.period_minutes / 60, self.settlement.assumed_spread
+        return settle(bought_kw, metered_kw, price, imbalance_price, hours, pricing, spread)
+
+    def daily(self, values: Floats) -> Floats:
+        """Sum values for the metered periods by day."""
+        totals: Floats = pd.Series(values).groupby(self._day_of_row).sum().to_numpy()
+        return totals
+
+    @cached_property
+    def _day_of_row(self) -> object:
+        return self.rows(self.reference)["day"].to_numpy()
+
+    @cached_property
+    def scores(self) -> dict[str, Score]:
+        return {model: self._score(model) for model in self.models}
+
+    def _score(self, model: str) -> Score:
+        rows = self.rows(model)
+        forecast, cleared, fixed = (
+            errors(rows[name].to_numpy(), rows["observed_kw"].to_numpy())
+            for name in ("forecast_kw", "cleared_kw", "fixed_kw")
+        )
+        volume_mwh = self._daily_volume(model, "cleared_kw")
+        return Score(
+            len(volume_mwh),
+            forecast,
+            cleared,
+            fixed,
+            float(volume_mwh.sum()),
+            {pricing: self._money(model, pricing) for pricing in get_args(Pricing)},
+            diebold_mariano(volume_mwh, self._daily_volume(model, "fixed_kw")),
+            diebold_mariano(volume_mwh, self._daily_volume(self.reference, "cleared_kw")),
+        )
+
+    def _daily_volume(self, model: str, purchase: Purchase) -> Floats:
+        return self.daily(abs(self.settle(model, "single", purchase).imbalance_mwh))
+
+    def _money(self, model: str, pricing: Pricing) -> Money:
+        curve, fixed = self.settle(model, pricing), self.settle(model, pricing, "fixed_kw")
+        cost, fixed_cost = self.daily(curve.imbalance_cost), self.daily(fixed.imbalance_cost)
+        return Money(
+            float(curve.day_ahead_cost.sum()),
+            float(curve.total_cost.sum()),
+            float(curve.perfect_cost.sum()),
+            float(cost.sum()),
+            total_interval(cost),
+            float(fixed_cost.sum()),
+            float((fixed_cost - cost).sum()),
+            total_interval(fixed_cost - cost),
+        )

@@ -1,0 +1,21 @@
+"""What the report on a day's bid is made from."""
+
+from dataclasses import dataclass
+
+from bidder.arrays import Json
+from bidder.backtest.results import Results
+from bidder.bidding import Offer
+from bidder.config.market import Market
+from bidder.data.history import History
+from bidder.market.bid import Bid
+
+
+@dataclass(frozen=True)
+class Review:
+    manifest: Json  # as in run.json
+    market: Market
+    history: History
+    offer: Offer
+    alternatives: dict[str, Offer]  # by model
+    yesterday: Bid | None  # the bid that was written for the day before
+    track_record: Results | None  # recent days replayed, as far as they were settled at the gate
