@@ -100,8 +100,12 @@ def estimate_bid(
     limits, _ = fit_limits(sample, weights, penalty, ramps)
     if np.ptp(sample.price) == 0:  # one price is no evidence of a response
         limits = replace(limits, reach=np.zeros_like(limits.reach))
-    seen = limits.at(sample.design)
-    marginal, _ = refine_utilities(sample, weights, seen, blocks)
+    return complete_bid(sample, weights, limits, blocks)
+
+
+def complete_bid(sample: Sample, weights: Floats, limits: AffineLimits, blocks: int) -> FittedRamp:
+    """The bid with these limits, and the utilities that step 2 finds for them."""
+    marginal, _ = refine_utilities(sample, weights, limits.at(sample.design), blocks)
     return FittedRamp(
         variant=sample.variant,
         encoder=sample.encoder,

@@ -1,7 +1,8 @@
 """Rolling-horizon validation of the penalty L and the forgetting factor E."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bidder.config.ramp import RampSettings
 from bidder.data.history import LOAD, PRICE, TEMPERATURE_FILL, History
 from bidder.errors import NotEnoughHistory
 from bidder.models.ramp.features import Design, raw_features
-from bidder.models.ramp.fitted import estimate_bid
+from bidder.models.ramp.fitted import FittedRamp, estimate_bid
 from bidder.models.ramp.sample import Sample, training_sample
 
 DEFAULT_PENALTY, DEFAULT_FORGETTING = 0.2, 1.0
@@ -22,32 +23,29 @@ MARGIN = 0.01
 
 
 @dataclass(frozen=True)
-class _Fold:
+class Fold:
     """What one gate closure knew, and the days that a fit made then went on to bid."""
 
     sample: Sample
     days: list[tuple[Design, Floats, Floats]]  # with the true prices and load
 
 
-def tune(history: History, settings: RampSettings, ramps: bool = True) -> Json:
+def tune(history: History, settings: RampSettings) -> Json:
     """Search L, then E at the best L, for the least MAE. A value in `settings` is not searched.
 
     The result holds only what was searched, and is empty if no day can be validated.
     """
     if settings.penalty is not None and settings.forgetting is not None:
         return {}
-    folds = _folds(_hourly(history), settings)
+    folds = validation_folds(history, settings)
     if not folds:
         return {}
     trials: list[Json] = []
 
     @cache
     def mae_kw(penalty: float, forgetting: float) -> float:
-        errors = []
-        for fold in folds:
-            bid = estimate_bid(fold.sample, settings.blocks, penalty, forgetting, ramps)
-            errors += [bid.respond_to(z, price[None])[0] - load for z, price, load in fold.days]
-        mae = float(np.nanmean(np.abs(np.concatenate(errors))))
+        fit = partial(estimate_bid, blocks=settings.blocks, penalty=penalty, forgetting=forgetting)
+        mae = float(np.abs(validation_errors_kw(folds, fit)).mean())
         trials.append({"penalty": penalty, "forgetting": forgetting, "mae_kw": mae})
         return mae
 
@@ -68,7 +66,19 @@ def _best(scores: dict[float, float], default: float) -> float:
     return best if scores[best] < (1 - MARGIN) * scores[default] else default
 
 
-def _folds(history: History, settings: RampSettings) -> list[_Fold]:
+def validation_errors_kw(folds: list[Fold], fit: Callable[[Sample], FittedRamp]) -> Floats:
+    """The error in each metered period of the folds, at the true prices."""
+    errors = []
+    for fold in folds:
+        bid = fit(fold.sample)
+        for design, price, load_kw in fold.days:
+            errors.append((bid.respond_to(design, price[None])[0] - load_kw)[np.isfinite(load_kw)])
+    return np.concatenate(errors)
+
+
+def validation_folds(history: History, settings: RampSettings) -> list[Fold]:
+    """The newest metered days in hourly means, without those that have too little before them."""
+    history = _hourly(history)
     recent = history.training_days(FOLDS * FOLD_DAYS)
     folds = []
     for end in range(len(recent), 0, -FOLD_DAYS):
@@ -85,7 +95,7 @@ def _folds(history: History, settings: RampSettings) -> list[_Fold]:
             )
             for view in views
         ]
-        folds.append(_Fold(sample, days))
+        folds.append(Fold(sample, days))
     return folds
 
 
