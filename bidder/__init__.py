@@ -8,11 +8,13 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
+    "BacktestResult": "pipeline.backtest",
     "BidderError": "errors",
     "InputError": "errors",
     "RunResult": "pipeline",
     "load_config": "config",
     "run": "pipeline",
+    "run_backtest": "pipeline.backtest",
 }
 __all__ = list(_HOMES)
 

@@ -9,8 +9,8 @@ from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
-from bidder.arrays import Json
-from bidder.bidding import Offer, make_bid
+from bidder.arrays import Floats, Json
+from bidder.bidding import LOOKBACK_DAYS, Offer, make_bid
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.data.archive import Archive
@@ -58,9 +58,9 @@ class Desk:
         return self.archive.view(day, self.hindsight)
 
     def model_view(self, model: Model[Any], day: date) -> History:
-        """The view, cut to what the model reads, so that older revisions invalidate nothing."""
+        """The view, cut to what a model and its bid read: older revisions invalidate nothing."""
         history = self.view(day)
-        days = (day - history.last_metered_day.date).days + model.lookback_days
+        days = (day - history.last_metered_day.date).days + max(model.lookback_days, LOOKBACK_DAYS)
         if history.first_day.date > day - timedelta(days=days):
             return self.archive.view(day, self.hindsight, days)
         return history.last_days(days)
@@ -88,26 +88,43 @@ class Desk:
         key = _key(name, model, history, tuning)
         if (record := self.store.get("fit", key)) is None:
             fitted = model.fit(history, tuning)
-            facts = [[fact.label, fact.text] for fact in fitted.describe()]
-            record = {"fit": fitted.to_data(), "facts": facts, "setup": setup_key(name, model)}
+            record = {"fit": fitted.to_data(), "grid": self.grid}
             self.store.put("fit", key, name, day, record)
             record = self.store.get("fit", key) or record  # as a rerun would read it
         return Fit(name, day, record["fit"])
 
+    @property
+    def grid(self) -> str:
+        """A fit is of use only on the periods that it was made for."""
+        return f"{self.config.market.period_minutes} minutes in {self.config.market.timezone}"
+
+    def stored_fits(
+        self, model: str | None = None, until: date = date.max, limit: int | None = None
+    ) -> list[Fit]:
+        """Newest first."""
+        only = {"model": model} if model else {}
+        records = self.store.records("fit", until, limit, **only)
+        return [Fit(r.model, r.day, r.data["fit"]) for r in records if r.data["grid"] == self.grid]
+
     def load(self, fit: Fit) -> Fitted:
         return make_model(fit.model, self.config).load(fit.data)
 
+    def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
+        history = self.model_view(make_model(fit.model, self.config), day)
+        return self.load(fit).respond(history, prices)
+
     def offer(self, fit: Fit, day: date, curve: CurveKind) -> Offer:
         """The rounded, valid bid that `fit` makes for `day`."""
-        return make_bid(
-            self.load(fit), self.view(day), self.config.market, self.config.bidding, curve
-        )
+        history = self.model_view(make_model(fit.model, self.config), day)
+        return make_bid(self.load(fit), history, self.config.market, self.config.bidding, curve)
 
-
-def setup_key(name: str, model: Model[Any]) -> str:
-    """A checksum of how a model is configured."""
-    return digest(name, model.settings.model_dump(), model.pool.model_dump())
+    def offer_key(self, fit: Fit, day: date, curve: CurveKind) -> str:
+        """A checksum of all that decides `offer`."""
+        model = make_model(fit.model, self.config)
+        rules = self.config.market.model_dump(), self.config.bidding.model_dump()
+        return digest(_key(fit.model, model, self.model_view(model, day)), fit.id, rules, curve)
 
 
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:
-    return digest(code_digest(), setup_key(name, model), history.digest, tuning)
+    setup = name, model.settings.model_dump(), model.pool.model_dump()
+    return digest(code_digest(), setup, history.digest, tuning)

@@ -28,7 +28,7 @@ class Job:
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    time_limit_s: float
+    time_limit_s: float = 900
 
 
 def available_cores() -> int:

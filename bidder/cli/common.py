@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich import box
 from rich.console import Console
+from rich.table import Table
 from rich.text import Text
 
 from bidder.config.base import near_miss
@@ -59,3 +61,17 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda message: print(
             f"[{time.monotonic() - started:4.0f} s] {message}", file=sys.stderr, flush=True
         )
+
+
+def print_table(title: str, header: list[str], rows: list[list[Any]]) -> None:
+    print(title if rows else f"{title}: none.")
+    if not rows:
+        return
+    table = Table(box=box.SIMPLE_HEAD)
+    for name, cell in zip(header, rows[0], strict=True):
+        table.add_column(name, justify="right" if isinstance(cell, int | float) else "left")
+    for row in rows:
+        table.add_row(*(Text(f"{c:,.1f}" if isinstance(c, float) else str(c)) for c in row))
+    console = Console()
+    console.width = console.width if console.is_terminal else 200
+    console.print(table)

@@ -5,30 +5,62 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, PrivateAttr
 
+from bidder.config.backtest import BacktestSettings, SettlementSettings
 from bidder.config.base import Section, near_miss
+from bidder.config.baselines import ArimaxSettings, ArxSettings, BoostingSettings
 from bidder.config.bidding import Bidding
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.market import Market
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
 from bidder.config.sources import Delays, Sources
+from bidder.errors import InputError
 
 AUTO = "auto"
-MODEL_NAMES = ["homothetic", "ramp"]
+MODEL_NAMES = [
+    "homothetic",
+    "ramp",
+    "naive",
+    "like_days",
+    "arx",
+    "arimax",
+    "boosting",
+    "simple_inv",
+    "s2s",
+    "nlp_no_start",
+]
 
 
-def known_model(name: str) -> str:
-    if name not in [AUTO, *MODEL_NAMES]:
-        raise ValueError(f"there is no model '{name}'. {near_miss(name, [AUTO, *MODEL_NAMES])}")
+def _one_of(name: str, choices: list[str]) -> str:
+    if name not in choices:
+        raise ValueError(f"'{name}' is not a model to choose here. {near_miss(name, choices)}")
     return name
 
 
-ModelName = Annotated[str, AfterValidator(known_model)]
+def model_argument(name: str, flag: str = "--model") -> str:
+    try:
+        return _one_of(name, [AUTO, *MODEL_NAMES])
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+ModelName = Annotated[str, AfterValidator(lambda name: _one_of(name, MODEL_NAMES))]
+ModelOrAuto = Annotated[str, AfterValidator(lambda name: _one_of(name, [AUTO, *MODEL_NAMES]))]
+
+
+class Auto(Section):
+    # The first is the incumbent, which bids unless another has clearly done better.
+    candidates: tuple[ModelName, ...] = Field(("boosting", "homothetic", "ramp"), min_length=1)
+    window_days: int = Field(14, ge=7, le=120)
+    margin: float = Field(0.05, ge=0, lt=1)
 
 
 class Models(Section):
     homothetic: HomotheticSettings = HomotheticSettings()
     ramp: RampSettings = RampSettings()
+    arx: ArxSettings = ArxSettings()
+    arimax: ArimaxSettings = ArimaxSettings()
+    boosting: BoostingSettings = BoostingSettings()
 
 
 class Portfolio(Section):
@@ -37,9 +69,12 @@ class Portfolio(Section):
     sources: Sources
     delays: Delays = Delays()
     pool: Pool = Pool()
-    model: ModelName = AUTO
+    model: ModelOrAuto = AUTO
+    auto: Auto = Auto()
     models: Models = Models()
     bidding: Bidding = Bidding()
+    backtest: BacktestSettings = BacktestSettings()
+    settlement: SettlementSettings = SettlementSettings()
 
     _path: Path = PrivateAttr(default=Path("portfolio.yaml"))
 

@@ -55,7 +55,6 @@ class Fitted(ABC):
 class Model(ABC, Generic[Settings]):
     """A way to fit. The same history must give the same fit, bit for bit."""
 
-    has_utilities: ClassVar[bool] = False
     is_tuned: ClassVar[bool] = False
 
     def __init__(self, settings: Settings, pool: Pool) -> None:

@@ -1,20 +1,40 @@
 """Models by name. Each is imported when first asked for, as some bring heavy libraries."""
 
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 from bidder.config import Portfolio
+from bidder.config.base import Section
 from bidder.models.base import Model
 
-# name: (module under bidder.models, class, block under `models` in the configuration)
-_MODELS = {
-    "homothetic": ("homothetic", "HomotheticModel", "homothetic"),
-    "ramp": ("ramp", "RampModel", "ramp"),
+
+@dataclass(frozen=True)
+class Entry:
+    module: str  # under bidder.models
+    attribute: str
+    settings: str | None = None  # its block under `models` in the configuration
+    has_utilities: bool = False
+    needs_temperature: bool = False
+
+
+MODELS = {
+    "homothetic": Entry("homothetic", "HomotheticModel", "homothetic", True, True),
+    "nlp_no_start": Entry("homothetic", "ColdStartModel", "homothetic", True, True),
+    "ramp": Entry("ramp", "RampModel", "ramp", True),
+    "simple_inv": Entry("ramp", "SimpleInvModel", "ramp", True),
+    "s2s": Entry("ramp", "TwoStepModel", "ramp", True),
+    "naive": Entry("baselines.naive", "NaiveModel"),
+    "like_days": Entry("baselines.like_days", "LikeDaysModel"),
+    "arx": Entry("baselines.arx", "ArxModel", "arx"),
+    "arimax": Entry("baselines.arimax", "ArimaxModel", "arimax"),
+    "boosting": Entry("baselines.boosting", "BoostingModel", "boosting"),
 }
 
 
 def make_model(name: str, config: Portfolio) -> Model[Any]:
-    module, attribute, block = _MODELS[name]
-    model_class = getattr(import_module(f"bidder.models.{module}"), attribute)
-    model: Model[Any] = model_class(getattr(config.models, block), config.pool)
+    entry = MODELS[name]
+    model_class = getattr(import_module(f"bidder.models.{entry.module}"), entry.attribute)
+    settings = getattr(config.models, entry.settings) if entry.settings else Section()
+    model: Model[Any] = model_class(settings, config.pool)
     return model

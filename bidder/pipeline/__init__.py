@@ -3,12 +3,13 @@
 from datetime import date
 from pathlib import Path
 
+from bidder.backtest.replay import Progress
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.data.ingest import ingest
 from bidder.data.store import Store
 from bidder.pipeline.export import RunResult, export
-from bidder.pipeline.night import Night, Progress
+from bidder.pipeline.night import Night
 
 __all__ = ["RunResult", "run"]
 

@@ -2,17 +2,21 @@
 
 import json
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from importlib.metadata import version
 from pathlib import Path
 
 from bidder.arrays import Json
+from bidder.backtest.replay import Strategy
 from bidder.data.checks import coverage
 from bidder.files import code_digest, digest, folder_name, home, sha256
 from bidder.market.formats import render
+from bidder.pipeline.index import add_to_index
 from bidder.pipeline.night import Draft, Night
+from bidder.pipeline.records import store_bid, store_scores, written_bid
 from bidder.publish import MANIFEST, Files, publish, read_manifest
 from bidder.reports.bid import bid_report
+from bidder.reports.review import Review
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
     checksums = {name: sha256(content) for name, content in files.items()}
     manifest["run_id"] = digest(manifest, checksums)[:16]
 
+    record = night.track_record(Strategy(draft.fit.model, draft.curve))
+
     def unchanged() -> bool:
         return (
             read_manifest(directory).get("run_id") == manifest["run_id"]
@@ -62,12 +68,20 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
             "replay": now >= history.day.start,
             "sha256": checksums,
         }
-        report = bid_report(full, config.market, draft.offer, draft.alternatives, history)
+        yesterday = written_bid(night.desk, night.day - timedelta(days=1))
+        report = bid_report(
+            Review(full, config.market, history, draft.offer, draft.alternatives, yesterday, record)
+        )
         text = json.dumps(full, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         return files | {"report.html": report.encode(), MANIFEST: text.encode()}
 
     if not publish(directory, all_files, unchanged):
         night.progress("Nothing has changed, so the files stay as they are")
+    store_bid(night.desk.store, draft.fit.model, draft.offer.bid)
+    if record:
+        store_scores(night.desk.store, record)
+    energy_mwh = draft.offer.expected_kw.sum() * draft.offer.bid.day.period_hours / 1000
+    add_to_index(night.desk.store, read_manifest(directory), float(energy_mwh), directory)
     names = [*files, MANIFEST, "report.html"]
     return RunResult(
         directory, night.day, draft.fit.model, manifest["fallback"], manifest["warnings"], names
@@ -92,6 +106,7 @@ def _manifest(night: Night, draft: Draft) -> Json:
         "day": night.day.isoformat(),
         "model": draft.fit.model,
         "curve": draft.curve,
+        "choice": {"by": draft.choice.by, "reason": draft.choice.reason},
         "fallback": " ".join(fallbacks) or None,
         "warnings": warnings + draft.offer.warnings,
         "gate_closure": config.market.gate(night.day).isoformat(),

@@ -7,7 +7,7 @@ from bidder.config import load_config
 from bidder.data import ingest as ingestion
 from bidder.data.store import Store
 from bidder.pipeline.export import export
-from bidder.pipeline.night import CORE_MODELS, Night
+from bidder.pipeline.night import Night
 
 
 def ingest(path: str) -> None:
@@ -21,7 +21,7 @@ def check(path: str, day: str) -> list[str]:
     with _night(path, day) as night:
         for finding in night.check():
             print(finding.message)
-    return CORE_MODELS
+        return night.models
 
 
 def fit(path: str, day: str, model: str) -> str:

@@ -101,6 +101,23 @@ class Store:
         return [Record(r.key, r.model, r.day, r.created_at, json.loads(r.data)) for r in rows]
 
 
+def newest_of_each_portfolio(kind: str) -> list[Json]:
+    """Across portfolios, the results of one kind for each one's latest day."""
+    latest = (
+        sa.select(records.c.portfolio, sa.func.max(records.c.day))
+        .filter_by(kind=kind)
+        .group_by(records.c.portfolio)
+    )
+    query = (
+        sa.select(records.c.data)
+        .filter_by(kind=kind)
+        .where(sa.tuple_(records.c.portfolio, records.c.day).in_(latest))
+        .order_by(records.c.portfolio)
+    )
+    with Database().reading() as connection:
+        return [json.loads(text) for text in connection.scalars(query)]
+
+
 def _readings(connection: sa.Connection, feed: dict[str, str]) -> pd.DataFrame:
     feed_id = sa.select(feeds.c.id).filter_by(**feed).scalar_subquery()
     query = (

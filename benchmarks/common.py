@@ -1,0 +1,52 @@
+"""The reference pools, and a way to time a command with all of its workers."""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import psutil
+
+SHARED = Path(os.environ.get("BIDDER_SHARED", Path(__file__).parents[2] / "shared"))
+SCORED_DAYS = {
+    "buildings_similar": (date(2017, 7, 7), date(2017, 8, 17)),
+    "buildings_diverse": (date(2017, 7, 7), date(2017, 8, 17)),
+    "london": (date(2013, 11, 4), date(2013, 12, 15)),
+    "dk1_homes": (date(2022, 10, 17), date(2022, 11, 27)),
+    "dk1_heat_pumps": (date(2026, 3, 2), date(2026, 4, 12)),
+}
+
+
+def portfolio_file(pool: str) -> Path:
+    return SHARED / "data" / pool / "portfolio.yaml"
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall_s: float
+    cpu_s: float
+    peak_gb: float  # resident, summed over the processes
+
+    def __str__(self) -> str:
+        return f"{self.wall_s:.0f} s, {self.cpu_s:.0f} s of CPU, {self.peak_gb:.2f} GB"
+
+
+def measure(home: str | Path, *arguments: object) -> Usage:
+    """Run `bidder` with these arguments."""
+    started, before, peak = time.monotonic(), os.times(), 0
+    command = [sys.executable, "-m", "bidder", *map(str, arguments)]
+    process = psutil.Popen(command, env=os.environ | {"BIDDER_HOME": str(home)})
+    while process.poll() is None:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        except psutil.NoSuchProcess:
+            continue
+        time.sleep(0.1)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
+    return Usage(time.monotonic() - started, cpu_s, peak / 1e9)

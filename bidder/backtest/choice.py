@@ -1,0 +1,119 @@
+"""`auto`: bid with the incumbent, unless a challenger has clearly had less imbalance."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidder.arrays import Floats
+from bidder.backtest.metrics import diebold_mariano
+from bidder.backtest.replay import Replayer, Strategy, strategy
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
+from bidder.data.history import LOAD, PRICE
+from bidder.errors import InputError
+from bidder.models.registry import MODELS
+
+MIN_EVIDENCE_DAYS = 7
+SIGNIFICANCE = 0.05  # one-sided
+
+
+@dataclass(frozen=True)
+class Choice:
+    strategy: Strategy
+    reason: str
+    by: str = "auto"  # or "pin", or "user"
+
+
+def candidates(config: Portfolio) -> list[str]:
+    """The configured candidates that this portfolio's sources can feed."""
+    usable = [
+        name
+        for name in dict.fromkeys(config.auto.candidates)
+        if config.sources.temperature or not MODELS[name].needs_temperature
+    ]
+    return usable or list(config.auto.candidates[:1])
+
+
+def contenders(config: Portfolio, curve: CurveKind | None) -> list[Strategy]:
+    """What `auto` chooses among, the incumbent first."""
+    curves: list[CurveKind] = [curve] if curve else ["response", "utility"]
+    possible = [
+        Strategy(name, kind)
+        for name in candidates(config)
+        for kind in curves
+        if strategy(name, kind).curve == kind
+    ]
+    if not possible:
+        raise InputError("No model in auto.candidates has a utility curve. Add ramp or homothetic.")
+    return possible
+
+
+def evidence(replayer: Replayer, day: date) -> dict[date, pd.DataFrame]:
+    """The recent days that were settled at `day`'s gate closure, as they stood then."""
+    history = replayer.desk.view(day)
+    window = range(replayer.desk.config.auto.window_days)
+    settled = {}
+    for past in sorted(history.last_metered_day.shift(-back) for back in window):
+        frame = history.frame.loc[past.start : past.end - past.period]
+        in_sample = replayer.fit_until and past.date <= replayer.fit_until
+        whole = frame[LOAD].notna().mean() >= 0.5 and frame[PRICE].notna().all()
+        if whole and not in_sample and not replayer.refusal(past.date):
+            settled[past.date] = frame
+    return settled
+
+
+def prices_of(days: dict[date, pd.DataFrame]) -> dict[date, Floats]:
+    return {day: frame[PRICE].to_numpy() for day, frame in days.items()}
+
+
+def choose(replayer: Replayer, day: date, curve: CurveKind | None) -> Choice:
+    config = replayer.desk.config
+    field = contenders(config, curve)
+    if len(field) == 1:
+        return Choice(field[0], f"{field[0]} is the only candidate.")
+    days = evidence(replayer, day)
+    if len(days) < MIN_EVIDENCE_DAYS:
+        return Choice(
+            field[0],
+            f"Only {len(days)} recent days can be scored, and a choice needs {MIN_EVIDENCE_DAYS}. "
+            f"The first candidate, {field[0]}, bids until then.",
+        )
+    replayed = replayer.replay(field, prices_of(days))
+    losses_kw = {
+        each: np.array([(days[d][LOAD] - replayed[each][d].cleared_kw).abs().mean() for d in days])
+        for each in field
+        # A challenger that failed would be judged by the last resort's bids, not its own.
+        if each == field[0] or not any(one.error for one in replayed[each].values())
+    }
+    return decide(losses_kw, config.auto.margin)
+
+
+def decide(losses_kw: dict[Strategy, Floats], margin: float) -> Choice:
+    """Choose by each day's mean absolute imbalance. The first strategy is the incumbent."""
+    incumbent, *_ = losses_kw
+    mean_kw = {each: float(loss.mean()) for each, loss in losses_kw.items()}
+    ranked = sorted(losses_kw, key=mean_kw.__getitem__)
+    span = f"Over the last {len(losses_kw[incumbent])} settled days"
+
+    def figures(each: Strategy) -> str:
+        gain = 1 - mean_kw[each] / mean_kw[incumbent]
+        return (
+            f"{span}, {each} had a mean imbalance of {mean_kw[each]:,.1f} kW, {gain:.0%} less "
+            f"than {incumbent} at {mean_kw[incumbent]:,.1f} kW"
+        )
+
+    for each in ranked:
+        if mean_kw[each] < (1 - margin) * mean_kw[incumbent]:
+            test = diebold_mariano(losses_kw[each], losses_kw[incumbent])
+            if test and test.p_value / 2 < SIGNIFICANCE:
+                return Choice(each, f"{figures(each)}, which is unlikely to be luck.")
+    if ranked[0] == incumbent:
+        least = f"{mean_kw[incumbent]:,.1f} kW on average"
+        return Choice(incumbent, f"{span}, {incumbent} had the least imbalance: {least}.")
+    return Choice(
+        incumbent,
+        f"{figures(ranked[0])}. A change needs a steady lead of {margin:.0%}, "
+        f"so {incumbent.model} stays.",
+    )

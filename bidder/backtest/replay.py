@@ -1,0 +1,151 @@
+"""Bid past days as of their gate closure, and clear each bid at the day's prices."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.config.bidding import CurveKind
+from bidder.data.checks import check_history
+from bidder.desk import Desk, Fit
+from bidder.errors import BidderError, NotEnoughHistory
+from bidder.files import digest
+from bidder.market.formats import bids_csv
+from bidder.models.registry import MODELS
+from bidder.workers import Job, Workers
+
+LAST_RESORT = "like_days"
+DAYS_PER_JOB = 7
+
+Progress = Callable[[str], None]
+
+
+class Strategy(NamedTuple):
+    model: str
+    curve: CurveKind
+
+    def __str__(self) -> str:
+        return f"{self.model} ({self.curve} curve)"
+
+
+def strategy(model: str, curve: CurveKind | None) -> Strategy:
+    """The curve asked for if this model has it, else its response curve."""
+    return Strategy(model, curve if curve and MODELS[model].has_utilities else "response")
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    forecast_kw: Floats
+    cleared_kw: Floats
+    fixed_kw: Floats
+    error: BidderError | None = None  # why the last resort bid in this strategy's place
+
+
+class Replayer:
+    """Replays in worker processes. Each day is stored as it ends, so no work is done twice."""
+
+    def __init__(
+        self,
+        desk: Desk,
+        workers: Workers,
+        progress: Progress,
+        fit_until: date | None = None,
+        until: float = float("inf"),
+    ) -> None:
+        self.desk, self._workers, self._progress = desk, workers, progress
+        self.fit_until, self._until = fit_until, until
+        self._fits: dict[tuple[str, date], Fit | BidderError] = {}
+        self._done: dict[tuple[Strategy, date, bytes], Replayed] = {}
+        self._refusals: dict[date, str | None] = {}
+
+    def refusal(self, day: date) -> str | None:
+        """Why the nightly job would have refused to bid this day, if it would."""
+        if day not in self._refusals:
+            try:
+                check_history(self.desk.view(day))
+                self._refusals[day] = None
+            except NotEnoughHistory as error:
+                self._refusals[day] = str(error)
+        return self._refusals[day]
+
+    def fit_day(self, day: date) -> date:
+        """The day whose fit bids `day`. The calendar decides, so that any two replays agree."""
+        if self.fit_until:
+            lag_days = 1 if self.desk.hindsight else self.desk.config.delays.load_days
+            return self.fit_until + timedelta(days=lag_days)
+        since = (day.toordinal() - 1) % self.desk.config.backtest.refit_days  # day 1 is a Monday
+        days = (day - timedelta(days=back) for back in range(since, 0, -1))
+        return next((first for first in days if not self.refusal(first)), day)
+
+    def replay(
+        self, strategies: Iterable[Strategy], prices: dict[date, Floats]
+    ) -> dict[Strategy, dict[date, Replayed]]:
+        """What each strategy buys on each day, at that day's prices."""
+        keys = {(s, day): (s, day, p.tobytes()) for s in strategies for day, p in prices.items()}
+        batches = defaultdict(list)
+        for (each, day), key in keys.items():
+            if key not in self._done:
+                batches[each, self.fit_day(day)].append(day)
+        self._fit({(each.model, fit_day): None for each, fit_day in batches})
+
+        jobs = []
+        for (each, fit_day), days in batches.items():
+            for first in range(0, len(days), DAYS_PER_JOB):
+                part = {day: prices[day] for day in days[first : first + DAYS_PER_JOB]}
+                jobs.append(Job(_replay_days, (each, self._fits[each.model, fit_day], part)))
+        total, done = sum(map(len, batches.values())), 0
+        for job, result in self._workers.run(jobs, self._until):
+            each, _, part = job.arguments
+            if isinstance(result, BidderError):
+                result = _replay_days(self.desk, each, result, part)
+            self._done |= {keys[each, day]: replayed for day, replayed in result.items()}
+            done += len(part)
+            self._progress(f"Replayed {done} of {total} bids")
+
+        results: dict[Strategy, dict[date, Replayed]] = defaultdict(dict)
+        for (each, day), key in keys.items():
+            results[each][day] = self._done[key]
+        return results
+
+    def _fit(self, wanted: Iterable[tuple[str, date]]) -> None:
+        jobs = [Job(Desk.fit, key) for key in wanted if key not in self._fits]
+        for done, (job, fit) in enumerate(self._workers.run(jobs, self._until), 1):
+            model, day = job.arguments
+            self._fits[model, day] = fit
+            self._progress(f"Fit {done} of {len(jobs)}: {model} as of {day}")
+
+
+def _replay_days(
+    desk: Desk, each: Strategy, fit: Fit | BidderError, prices: dict[date, Floats]
+) -> dict[date, Replayed]:
+    replayed = {}
+    for day, price in prices.items():
+        try:
+            if isinstance(fit, BidderError):
+                raise fit
+            replayed[day] = Replayed(*_clear(desk, fit, day, each.curve, price))
+        except BidderError as error:
+            loads_kw = _clear(desk, desk.fit(LAST_RESORT, day), day, "response", price)
+            replayed[day] = Replayed(*loads_kw, error)
+    return replayed
+
+
+def _clear(
+    desk: Desk, fit: Fit, day: date, curve: CurveKind, price: Floats
+) -> tuple[Floats, Floats, Floats]:
+    key = digest(desk.offer_key(fit, day, curve), price.tolist())
+    if (record := desk.store.get("replay", key)) is None:
+        offer = desk.offer(fit, day, curve)
+        exported = bids_csv.read(bids_csv.write(offer.bid, desk.config.market), offer.bid.day)
+        record = {
+            "forecast_kw": desk.respond(fit, day, price[None])[0].tolist(),
+            "cleared_kw": (1000 * exported.clear(price)).tolist(),
+            "fixed_kw": (1000 * offer.fixed.clear(price)).tolist(),
+        }
+        desk.store.put("replay", key, fit.model, day, record)
+    forecast, cleared, fixed = (record[name] for name in ("forecast_kw", "cleared_kw", "fixed_kw"))
+    return np.array(forecast), np.array(cleared), np.array(fixed)

@@ -1,0 +1,143 @@
+"""Replay a run of days for several models, and gather the result."""
+
+from datetime import date, timedelta
+
+import pandas as pd
+
+from bidder.backtest.choice import choose, contenders, evidence, prices_of
+from bidder.backtest.replay import LAST_RESORT, Replayed, Replayer, Strategy, strategy
+from bidder.backtest.results import Results
+from bidder.config.bidding import CurveKind
+from bidder.config.portfolio import AUTO
+from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE
+from bidder.errors import InputError, NotEnoughHistory
+
+Days = dict[date, pd.DataFrame]
+
+
+def study(
+    replayer: Replayer, first: date, last: date, models: list[str], curve: CurveKind | None
+) -> Results:
+    """Backtest `models`, which may include `auto`, against the newest meter data."""
+    days, left_out = _settled_days(replayer, first, last)
+    named = {name: strategy(name, curve) for name in models if name != AUTO}
+    field = contenders(replayer.desk.config, curve) if AUTO in models else []
+    # Everything that auto may look at goes in one batch, which keeps all workers busy.
+    earlier = prices_of(evidence(replayer, min(days))) if len(field) > 1 else {}
+    lead_in = min(earlier, default=first)
+    if lead_in < first:
+        replayer.replay(field, prices_of(_settled_days(replayer, lead_in, last)[0]))
+    replayed = replayer.replay(dict.fromkeys([*named.values(), *field]), prices_of(days))
+
+    choices = {day: choose(replayer, day, curve) for day in days} if field else {}
+    outcomes = {name: replayed[each] for name, each in named.items()}
+    outcomes[AUTO] = {day: replayed[choice.strategy][day] for day, choice in choices.items()}
+    for name in named:
+        errors = [one.error for one in outcomes[name].values() if one.error]
+        if len(errors) == len(days):
+            raise type(errors[-1])(f"{name} could not bid on any day. {errors[-1]}")
+    curves = {name: named[name].curve if name in named else curve or "chosen" for name in models}
+    results = _results(replayer, days, {name: outcomes[name] for name in models}, curves)
+    results.left_out.update(left_out)
+    results.choices.update({day: (*c.strategy, c.reason) for day, c in choices.items()})
+    if plain := [name for name, each in named.items() if curve and each.curve != curve]:
+        results.notes.append(f"Without utilities, these bid response curves: {', '.join(plain)}.")
+    if ignored := replayer.desk.archive.arrived_after_gate(first):
+        results.notes.append(
+            f"{ignored} readings came or changed after the first day's gate closure. Bids use "
+            "what was known at each gate, and are scored against the newest values."
+        )
+    return results
+
+
+def track_record(replayer: Replayer, day: date, strategies: list[Strategy]) -> Results | None:
+    """How these strategies did on the recent days that were settled at `day`'s gate closure."""
+    if not (days := evidence(replayer, day)):
+        return None
+    by_model: dict[str, Strategy] = {}
+    for each in strategies:
+        by_model.setdefault(each.model, each)
+    replayed = replayer.replay(by_model.values(), prices_of(days))
+    outcomes = {name: replayed[each] for name, each in by_model.items()}
+    return _results(replayer, days, outcomes, {name: s.curve for name, s in by_model.items()})
+
+
+def _settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dict[date, str]]:
+    days, left_out = {}, {}
+    for day in (first + timedelta(days=n) for n in range((last - first).days + 1)):
+        frame = replayer.desk.archive.settled(day)
+        if frame[LOAD].isna().all():
+            left_out[day] = "No meter data."
+        elif frame[PRICE].isna().any():
+            left_out[day] = "Day-ahead prices are missing."
+        elif refusal := replayer.refusal(day):
+            left_out[day] = refusal
+        else:
+            days[day] = frame
+    if not days:
+        raise NotEnoughHistory(
+            f"No day from {first} to {last} can be backtested. {last}: {left_out[last]} "
+            "Choose other days with --from and --to."
+        )
+    return days, left_out
+
+
+def _results(
+    replayer: Replayer,
+    days: Days,
+    outcomes: dict[str, dict[date, Replayed]],
+    curves: dict[str, str],
+) -> Results:
+    desk = replayer.desk
+    parts = [
+        pd.DataFrame(
+            {
+                "start": days[day].index,
+                "day": day,
+                "model": model,
+                "observed_kw": days[day][LOAD].to_numpy(),
+                "forecast_kw": one.forecast_kw,
+                "cleared_kw": one.cleared_kw,
+                "fixed_kw": one.fixed_kw,
+                "price": days[day][PRICE].to_numpy(),
+                "imbalance_price": days[day][IMBALANCE_PRICE].to_numpy(),
+            }
+        )
+        for model, by_day in outcomes.items()
+        for day, one in by_day.items()
+    ]
+    return Results(
+        desk.config.name,
+        desk.config.market,
+        desk.config.settlement,
+        pd.concat(parts, ignore_index=True),
+        curves,
+        fallbacks=[
+            (day, model, f"{LAST_RESORT} bid in its place. {one.error}")
+            for model, by_day in outcomes.items()
+            for day, one in by_day.items()
+            if one.error
+        ],
+        notes=_fitting_notes(replayer, min(days)),
+        hindsight=desk.hindsight,
+        hindsight_weather=any(map(desk.archive.weather_is_hindsight, days)),
+    )
+
+
+def _fitting_notes(replayer: Replayer, first: date) -> list[str]:
+    if not replayer.fit_until:
+        return [f"Models were refitted every {replayer.desk.config.backtest.refit_days} days."]
+    notes = [f"Models were fitted once, on the window that ends with {replayer.fit_until}."]
+    if (known := replayer.fit_day(first)) > first:
+        notes.append(f"That window holds load that no bid before {known} could have known.")
+    return notes
+
+
+def check_span(first: date, last: date, fit_until: date | None) -> None:
+    if first > last:
+        raise InputError(f"--from {first} is after --to {last}.")
+    if fit_until and fit_until >= first:
+        raise InputError(
+            f"--fit-until {fit_until} must be before --from {first}, or models would be scored "
+            "on days that they have learned from."
+        )

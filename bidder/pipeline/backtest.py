@@ -1,0 +1,97 @@
+"""Run a backtest and write its files."""
+
+import json
+from dataclasses import asdict, dataclass
+from datetime import date
+from pathlib import Path
+
+from bidder.arrays import Json
+from bidder.backtest.choice import candidates
+from bidder.backtest.replay import Progress, Replayer
+from bidder.backtest.results import Results
+from bidder.backtest.study import check_span, study
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
+from bidder.config.portfolio import AUTO, model_argument
+from bidder.data.ingest import ingest, load_archive
+from bidder.data.store import Store
+from bidder.desk import Desk
+from bidder.errors import InputError
+from bidder.files import folder_name, home
+from bidder.pipeline.records import store_scores
+from bidder.publish import MANIFEST, write_atomically
+from bidder.reports.backtest import backtest_report
+from bidder.workers import Workers
+
+CSV_COLUMNS = ["start", "model", "observed_kw", "forecast_kw", "cleared_kw", "fixed_kw"]
+
+
+@dataclass(frozen=True)
+class BacktestResult:
+    directory: Path
+    summary: Json  # as in backtest.json
+    files: list[str]
+
+
+def run_backtest(
+    config: Portfolio,
+    first: date,
+    last: date,
+    *,
+    models: list[str] | None = None,
+    curve: CurveKind | None = None,
+    fit_until: date | None = None,
+    hindsight: bool = False,
+    out: Path | None = None,
+    progress: Progress = lambda _: None,
+) -> BacktestResult:
+    """Ingest, replay and settle the days from `first` to `last`, as `bidder backtest` does."""
+    check_span(first, last, fit_until)
+    usual = [config.model, *(candidates(config) if config.model == AUTO else []), "naive"]
+    names = [model_argument(name, "--models") for name in dict.fromkeys(models or usual)]
+    directory = out or home() / "backtests" / folder_name(config.name) / f"{first}_{last}"
+    if (directory / MANIFEST).exists():
+        raise InputError(f"{directory} holds a bid, whose report would be lost. Use another --out.")
+    progress("Reading the sources")
+    store = Store(config.name)
+    ingest(config, store)
+    desk = Desk(config, load_archive(config, store), hindsight)
+    with Workers(desk) as workers:
+        replayer = Replayer(desk, workers, progress, fit_until)
+        results = study(replayer, first, last, names, curve or config.bidding.curve)
+    summary = _summary(results, first, last)
+    table = results.table[CSV_COLUMNS].sort_values("start", kind="stable")
+    files = {
+        "backtest.csv": table.round(6).to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ"),
+        "backtest.json": json.dumps(summary, indent=2, ensure_ascii=False) + "\n",
+        "report.html": backtest_report(results),
+    }
+    for name, text in files.items():
+        write_atomically(directory / name, text.encode())
+    store_scores(store, results)
+    return BacktestResult(directory.absolute(), summary, list(files))
+
+
+def _summary(results: Results, first: date, last: date) -> Json:
+    return {
+        "format": 1,
+        "portfolio": results.portfolio,
+        "from": str(first),
+        "to": str(last),
+        "currency": results.market.currency,
+        "hindsight": results.hindsight,
+        "hindsight_weather": results.hindsight_weather,
+        "assumed_spread_share": results.assumed_share,
+        "reference": results.reference,
+        "scores": {model: asdict(score) for model, score in results.scores.items()},
+        "left_out": {str(day): reason for day, reason in results.left_out.items()},
+        "fallbacks": [
+            {"day": str(day), "model": model, "reason": reason}
+            for day, model, reason in results.fallbacks
+        ],
+        "choices": {
+            str(day): dict(zip(("model", "curve", "reason"), choice, strict=True))
+            for day, choice in results.choices.items()
+        },
+        "notes": results.notes,
+    }
