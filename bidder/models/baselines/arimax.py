@@ -22,6 +22,7 @@ from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
 AR_ORDERS, MA_ORDERS = (1, 2, 3), (0, 1, 2)
 MAX_ITERATIONS = 30
 UNIT_ROOT_LEVEL = 0.05
+MIN_SEASON_DAYS = 14
 EXACT = 1e-8  # errors this small, as a share of the load's spread, are rounding
 
 
@@ -77,7 +78,8 @@ def fit_errors(errors: Floats) -> tuple[list[int], list[float]]:
     if known.std() < EXACT:
         return [0, 0, 0], []
     # AIC cannot compare differenced with plain series, so a unit-root test settles d first.
-    d = int(adfuller(known, maxlag=4, autolag=None)[1] > UNIT_ROOT_LEVEL)
+    _, p_value, *_ = adfuller(known, maxlag=4, autolag=None)
+    d = int(p_value > UNIT_ROOT_LEVEL)
     fits = []
     for p, q in product(AR_ORDERS, MA_ORDERS):
         with suppress(np.linalg.LinAlgError):
@@ -97,5 +99,7 @@ def _arima(errors: Floats, order: list[int]) -> SARIMAX:
 
 def _inputs(past: Past, seen: Seen) -> Floats:
     """Recent days' load carries the daily season, at far less cost than a seasonal state."""
+    if seen.days < MIN_SEASON_DAYS:  # too few to tell recent load from the hour of the day
+        return exogenous(past, seen)
     recent = [past.usual(x, 2) for x in (seen.scale_load(past.load_kw), past.temperature_c / 10)]
     return np.column_stack([exogenous(past, seen), *recent])

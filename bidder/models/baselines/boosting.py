@@ -15,16 +15,18 @@ from bidder.models.baselines.features import Features
 from bidder.models.baselines.learned import Learned, Seen
 from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
 
-ROUNDS = 300
+ROUNDS = 330
 HALF_LIFE_DAYS = 45
 RIDGE = 0.01
-ANCHOR = 1.0
+RIDGE_DAYS = 4.0
+HUBER_WIDTH = 2.0  # in mean absolute errors of the linear model, so that meter spikes count less
 PARAMETERS = {
     "objective": "huber",
-    "learning_rate": 0.06,
+    "learning_rate": 0.09,
     "num_leaves": 20,
-    "min_data_in_leaf": 10,
-    "feature_fraction": 0.5,
+    "min_data_in_leaf": 20,
+    "feature_fraction": 0.7,
+    "extra_trees": True,
     "max_bin": 127,
     "seed": 0,
     "deterministic": True,
@@ -76,11 +78,11 @@ class BoostingModel(Model[BoostingSettings]):
         recency = 0.5 ** ((past.row[rows].max() - past.row[rows]) / HALF_LIFE_DAYS)
         load, anchor = seen.scale_load(past.load_kw[rows]), features.anchor[rows]
         # Trees cannot leave the range that they saw, so a linear model carries the level.
-        weights = _ridge(features.departures[rows], load - anchor, recency)
+        weights = _ridge(features.departures[rows], load - anchor, recency, len(days))
         level = anchor + features.departures[rows] @ weights
         rest = load - level
         booster = lightgbm.train(
-            PARAMETERS | {"alpha": max(ANCHOR * float(np.abs(rest).mean()), 1e-9)},
+            PARAMETERS | {"alpha": max(HUBER_WIDTH * float(np.abs(rest).mean()), 1e-9)},
             lightgbm.Dataset(np.column_stack([inputs[rows], level]), rest, weight=recency),
             ROUNDS,
         )
@@ -91,9 +93,9 @@ class BoostingModel(Model[BoostingSettings]):
         return FittedBoosting.from_data(data)
 
 
-def _ridge(inputs: Floats, target: Floats, weight: Floats) -> Floats:
-    """Weighted least squares, shrunk the more the fewer rows there are."""
+def _ridge(inputs: Floats, target: Floats, weight: Floats, days: int) -> Floats:
+    """Weighted least squares, shrunk the more the fewer days there are."""
     weighted = inputs.T * (weight / weight.sum())
     gram = weighted @ inputs
-    penalty = (RIDGE + len(gram) / len(target)) * np.diag(gram) + 1e-6
+    penalty = RIDGE * np.diag(gram) + (RIDGE_DAYS / days) ** 2 * (np.diag(gram) + 0.1)
     return np.asarray(np.linalg.solve(gram + np.diag(penalty), weighted @ target), dtype=float)
