@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from bidder.errors import SolverError
+from bidder.models.homothetic.nonlinear import COLD_ITERATIONS
 from bidder.models.ramp.baselines import TWO_STEP_PENALTIES
 from bidder.models.registry import make_model
 from tests.support import pool
@@ -31,17 +32,19 @@ HEADING = f"""\
 RMSE / MAE in kW from {TEST[0]} to {TEST[-1]}, at the true prices and with everything known up to \
 each midnight. Each model is fitted once, on the {TRAINING_DAYS} days before {VALIDATION[0]}.
 """
-DEPARTURES = """
+DEPARTURES = f"""
 Departures from the paper:
 
 - `homothetic` keeps the best of several estimates on the training days, and may rescale it and \
 add a base load that reads recent meter data. The paper always keeps the nonlinear programme's.
 - `homothetic` and `nlp_no_start` use exp(-δ/RC) for a1, and Ipopt with an iteration limit in \
 place of CONOPT. They do not see the temperature of the days on either side.
-- `nlp_no_start` is Ipopt's last point, which need not be feasible or a local optimum.
+- `nlp_no_start` is Ipopt's first usable point after {COLD_ITERATIONS} iterations, which \
+need not be feasible or a local optimum.
 - `s2s` has hour indicators and the hour's temperature as regressors, where the paper has five \
 temperatures. Its H has the least RMSE on the paper's validation days, from a grid of our own.
-- `arimax` has its own regressors and candidate orders, as the paper lists neither.
+- `arimax` fits its regression first and the ARIMA errors second, not jointly. Its regressors \
+(prices, temperature, calendar, recent days' load) and candidate orders are our own.
 
 What each fit chose:
 """

@@ -11,7 +11,7 @@ from pyomo.environ import Constraint, value
 
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.pool import Pool
-from bidder.errors import InputError, NotEnoughHistory
+from bidder.errors import InputError, NotEnoughHistory, SolverError
 from bidder.models.homothetic import ColdStartModel, HomotheticModel, heuristic, nonlinear
 from bidder.models.homothetic.forward import replay, tie_break
 from bidder.models.homothetic.sample import read_sample
@@ -29,6 +29,7 @@ def weather(index, mean_c=5):
     return mean_c + 3 * np.sin((index - index[0]).total_seconds().to_numpy() / 20_000)
 
 
+@cache
 def simulated(mode="heating", minutes=60, day="2026-02-10"):
     mean_c = 5 if mode == "heating" else 32
 
@@ -194,6 +195,19 @@ def test_unusable_input_is_named():
 
 def test_the_cold_start_keeps_ipopts_point_as_it_is():
     history = simulated()
-    fitted = model(ColdStartModel, nlp_iterations=15).fit(history)
+    fitted = model(ColdStartModel, nlp_iterations=0).fit(history)
     assert (fitted.record.kept, fitted.record.calibrated) == ("nlp", False)
-    assert np.isfinite(fitted.respond(history, paths(history))).all()
+    load_kw = fitted.respond(history, paths(history))
+    assert np.isfinite(load_kw).all()
+    assert load_kw.mean() == pytest.approx(history.frame["load_kw"].mean(), rel=0.2)
+
+
+def test_a_cold_start_never_bids_a_point_that_ipopt_has_barely_moved(monkeypatch):
+    monkeypatch.setattr(nonlinear, "COLD_ITERATIONS", (1,))
+    with pytest.raises(SolverError, match="no usable"):
+        model(ColdStartModel).fit(simulated())
+
+
+def test_a_cold_start_that_runs_out_of_time_is_an_error():
+    with pytest.raises(SolverError, match="time limit"):
+        model(ColdStartModel, nlp_time_limit_s=1e-9).fit(simulated())

@@ -71,8 +71,6 @@ class _Training:
 
 
 class HomotheticModel(Model[HomotheticSettings]):
-    has_utilities = True
-
     @property
     def lookback_days(self) -> int:
         # The oldest training day looks back for its own newest load, past the meter's delay.
@@ -116,7 +114,7 @@ class ColdStartModel(HomotheticModel):
         found, status = nonlinear.solve_cold(training.neutral, training.newest, self.settings)
         if found is None:
             raise SolverError(
-                f"Ipopt ended the homothetic problem without a start with status '{status}'. "
+                f"Ipopt found no usable homothetic estimate without a start (status '{status}'). "
                 "Use the homothetic model, which starts it from two linear programmes."
             )
         return training.keep_best({"nlp": training.judge(found, may_calibrate=False)}, str(status))

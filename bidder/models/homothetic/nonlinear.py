@@ -1,5 +1,6 @@
 """The regularised single-level problem (8)."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pyomo.environ as pyo
 
 from bidder.config.homothetic import HomotheticSettings
 from bidder.models.homothetic import statement
-from bidder.models.homothetic.forward import Forward
+from bidder.models.homothetic.forward import Forward, replay
 from bidder.models.homothetic.heuristic import primal_point, read_homothet, read_utilities
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
 from bidder.models.homothetic.sample import Sample
@@ -15,6 +16,9 @@ from bidder.solvers.ipopt import solve_nlp
 from bidder.solvers.outcome import Status
 
 IOTA_PER_PERIOD = 1e-2  # ι over the number of periods, in load units times price units
+# At ι = 0 there is no interior, so the multipliers diverge and later iterations take seconds each.
+# So a longer run is tried only where a shorter one leaves an unusable point.
+COLD_ITERATIONS = (20, 30, 40)
 
 
 def refine(
@@ -30,12 +34,32 @@ def refine(
 def solve_cold(
     units: Parameters, sample: Sample, settings: HomotheticSettings
 ) -> tuple[Parameters | None, Status]:
-    """The paper's "np w/o init": no start, β and τ free, and ι = 0."""
-    m = regularised_problem(units, sample, 0.0, free_homothet=True)
-    outcome = solve_nlp(m, settings.nlp_iterations, settings.nlp_time_limit_s)
-    if outcome.objective is None:
-        return None, outcome.status
-    return read_utilities(m, read_homothet(m, units, sample)), outcome.status
+    """The paper's "np w/o init": no start, β and τ free, and ι = 0. All runs share one clock."""
+    deadline = time.monotonic() + settings.nlp_time_limit_s
+    for iterations in COLD_ITERATIONS:
+        m = regularised_problem(units, sample, 0.0, free_homothet=True)
+        left_s = deadline - time.monotonic()
+        if left_s <= 0:
+            return None, Status.TIME_LIMIT
+        outcome = solve_nlp(m, iterations, left_s)
+        if outcome.objective is None:
+            break
+        found = read_utilities(m, read_homothet(m, units, sample))
+        if is_usable(found, sample):
+            return found, outcome.status
+    return None, outcome.status
+
+
+def is_usable(parameters: Parameters, sample: Sample) -> bool:
+    """Whether an unfinished point comes near β = 0 with τ at each hour's median load.
+
+    That estimate is always feasible in (8), so one far behind it is only a stage on Ipopt's way.
+    """
+    load_kw, hour = sample.load_kw[sample.metered], sample.clock_hour[sample.metered]
+    median_kw = {each: np.median(load_kw[hour == each]) for each in np.unique(hour)}
+    plain_kw = np.abs(load_kw - [median_kw[each] for each in hour]).mean()
+    error_kw = np.abs(replay(parameters, sample)[sample.metered] - load_kw).mean()
+    return bool(error_kw <= 1.25 * plain_kw + 0.1 * np.abs(load_kw).mean())
 
 
 def regularised_problem(

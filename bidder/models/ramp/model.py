@@ -16,7 +16,6 @@ _DELAY_ALLOWANCE_DAYS = 14
 
 
 class RampModel(Model[RampSettings]):
-    has_utilities = True
     is_tuned = True
 
     @property
