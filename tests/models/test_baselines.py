@@ -211,7 +211,6 @@ def test_arx_carries_prices_through_a_known_recursion():
     assert (bumped - flat)[4:9] == pytest.approx([0, -20, -10, -5, -2.5], abs=0.2)
 
 
-@pytest.mark.filterwarnings("ignore")  # `fit` silences statsmodels, and this goes below it
 def test_aic_finds_a_known_order_across_gaps():
     errors = lfilter([1], [1, -1.2, 0.5], np.random.default_rng(0).normal(size=1500))
     errors[300:340] = np.nan

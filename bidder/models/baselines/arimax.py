@@ -60,12 +60,12 @@ class ArimaxModel(Model[ArimaxSettings]):
         past = Past(history, self.lookback_days, seen.has_temperature)
         inputs, load = _inputs(past, seen), seen.scale_load(past.load_kw)
         rows = np.flatnonzero(past.trainable(days, inputs))
-        # Singular designs and poor candidate orders are expected here, and statsmodels warns.
+        # Constant prices or load leave the design singular, and statsmodels warns.
         with warnings.catch_warnings(action="ignore"):
             regression = OLS(load[rows], inputs[rows]).fit()
-            errors = np.full(rows[-1] - rows[0] + 1, np.nan)
-            errors[rows - rows[0]] = regression.resid
-            order, error_weights = fit_errors(errors)
+        errors = np.full(rows[-1] - rows[0] + 1, np.nan)
+        errors[rows - rows[0]] = regression.resid
+        order, error_weights = fit_errors(errors)
         return FittedArimax(seen, regression.params.tolist(), order, error_weights)
 
     def load(self, data: Json) -> FittedArimax:
@@ -78,11 +78,12 @@ def fit_errors(errors: Floats) -> tuple[list[int], list[float]]:
     if known.std() < EXACT:
         return [0, 0, 0], []
     # AIC cannot compare differenced with plain series, so a unit-root test settles d first.
-    _, p_value, *_ = adfuller(known, maxlag=4, autolag=None)
+    with warnings.catch_warnings(action="ignore"):
+        _, p_value, *_ = adfuller(known, maxlag=4, autolag=None)
     d = int(p_value > UNIT_ROOT_LEVEL)
     fits = []
     for p, q in product(AR_ORDERS, MA_ORDERS):
-        with suppress(np.linalg.LinAlgError):
+        with suppress(np.linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
             model = _arima(errors / known.std(), [p, d, q])
             weights = model.fit(maxiter=MAX_ITERATIONS, disp=False, return_params=True)
             aic = 2 * len(weights) - 2 * model.loglike(weights)

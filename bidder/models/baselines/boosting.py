@@ -18,7 +18,7 @@ from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
 ROUNDS = 330
 HALF_LIFE_DAYS = 45
 RIDGE = 0.01
-RIDGE_DAYS = 4.0
+RIDGE_DAYS = 2.5
 HUBER_WIDTH = 2.0  # in mean absolute errors of the linear model, so that meter spikes count less
 PARAMETERS = {
     "objective": "huber",

@@ -38,7 +38,7 @@ class Past:
         self.load_table = self._table(LOAD)
 
     def _series(self, column: str) -> Floats:
-        return self.history.frame[column].to_numpy(dtype=float)[-len(self.row) :]
+        return np.asarray(self.history.frame[column], dtype=float)[-len(self.row) :]
 
     def _table(self, column: str) -> Floats:
         return np.array([on_clock(self.history, column, day) for day in self.days])
@@ -51,7 +51,7 @@ class Past:
     def filled(self, table: Floats) -> Floats:
         """A table as a series, with each hole given the same clock time of an earlier day."""
         table = pd.DataFrame(table).ffill().bfill().to_numpy()
-        return _bridged(table)[self.row, self.slot]
+        return np.asarray(_bridged(table)[self.row, self.slot])
 
     def prices(self, typical: float) -> Floats:
         """The series of prices. `typical` stands in if the view has none at all."""
@@ -76,7 +76,7 @@ class Past:
             same = (self.off == kind)[:, None]
             alike = self._known_means(np.where(same, table, np.nan), half_life_days)
             means = np.where(same & np.isfinite(alike), alike, means)
-        return _bridged(means)[self.row, self.slot]
+        return np.asarray(_bridged(means)[self.row, self.slot])
 
     def _known_means(self, table: Floats, half_life_days: float) -> Floats:
         frame = pd.DataFrame(table)
