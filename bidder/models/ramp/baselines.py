@@ -40,9 +40,9 @@ class SimpleInvModel(RampModel):
 
 def _extremes(sample: Sample, load: Floats) -> AffineLimits:
     """Constant limits that just hold `load`, which is scaled and may have gaps."""
-    low, high = np.nanmin(load), np.nanmax(load)
+    low, high = float(np.nanmin(load)), float(np.nanmax(load))
     if np.ptp(sample.price) == 0:  # one price is no evidence of a response
-        low = high = np.nanmean(load)
+        low = high = float(np.nanmean(load))
     level, change = (np.eye(z.shape[1])[0] for z in (sample.design.level, sample.design.change))
     steps = np.diff(load)
     steps = steps[np.isfinite(steps)]
