@@ -1,35 +1,36 @@
 """The one-page report on a day's bid."""
 
-import jinja2
-import plotly.graph_objects as go
+from bidder.reports.backtest import record_sections
+from bidder.reports.page import render
+from bidder.reports.review import Review
+from bidder.reports.sections.change import change
+from bidder.reports.sections.coverage import coverage
+from bidder.reports.sections.curve import curve
+from bidder.reports.sections.heat_map import heat_map
+from bidder.reports.sections.outlook import outlook
+from bidder.reports.sections.parameters import parameters
+from bidder.reports.sections.provenance import provenance
+from bidder.reports.sections.purchase import purchase
+from bidder.reports.sections.unusual import unusual
+from bidder.reports.sections.verdict import verdict
 
-from bidder.arrays import Json
-from bidder.bidding import Offer
-from bidder.config.market import Market
-from bidder.data.history import History
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("bidder.reports"), autoescape=True, undefined=jinja2.StrictUndefined
-)
-
-
-def bid_report(
-    manifest: Json, market: Market, offer: Offer, alternatives: dict[str, Offer], history: History
-) -> str:
-    labels = list(history.day.local_starts.strftime("%H:%M %Z"))
-    load = go.Figure(layout={"title": "Expected load", "yaxis_title": "kW"})
-    for name, each in {manifest["model"]: offer, **alternatives}.items():
-        load.add_scatter(x=labels, y=each.expected_kw, name=name, line_shape="hv")
-    price_title = f"Clearing price ({market.currency}/MWh)"
-    curves = go.Figure(layout={"title": "Curves", "xaxis_title": price_title, "yaxis_title": "MW"})
-    for label, curve in zip(labels, offer.bid.curves, strict=True):
-        prices, volumes = (
-            [market.min_price, *curve.prices],
-            [curve.volumes_mw[0], *curve.volumes_mw],
-        )
-        curves.add_scatter(x=prices, y=volumes, name=label, line_shape="vh", mode="lines")
-    charts = [
-        load.to_html(full_html=False, include_plotlyjs=True),
-        curves.to_html(full_html=False, include_plotlyjs=False),
-    ]
-    return _TEMPLATES.get_template("bid.html").render(run=manifest, charts=charts)
+def bid_report(review: Review) -> str:
+    record = review.track_record
+    return render(
+        "bid.html",
+        run=review.manifest,
+        market=review.market,
+        day=review.history.day,
+        cards=[purchase(review), unusual(review), verdict(record)],
+        sections=[
+            outlook(review),
+            curve(review),
+            heat_map(review),
+            change(review),
+            *(record_sections(record) if record else []),
+            parameters(review),
+            coverage(review),
+            provenance(review),
+        ],
+    )

@@ -1,0 +1,47 @@
+"""The recent past on the delivery day's clock, to set a bid against."""
+
+import numpy as np
+import pandas as pd
+
+from bidder.arrays import Floats
+from bidder.data.history import LOAD, PRICE
+from bidder.reports.review import Review
+
+LOAD_DAYS = 7
+PRICE_DAYS = 28
+
+
+def recent_load_mw(review: Review) -> Floats:
+    """Each period's mean over the newest metered week, or NaN if it has no reading."""
+    history = review.history
+    newest = (history.day.date - history.last_metered_day.date).days
+    days = [history.lagged(LOAD, history.day, newest + back) for back in range(LOAD_DAYS)]
+    return np.asarray(pd.DataFrame(days).mean() / 1000)
+
+
+def recent_price_paths(review: Review) -> Floats:
+    history = review.history
+    return np.array([history.lagged(PRICE, history.day, lag + 1) for lag in range(PRICE_DAYS)])
+
+
+def likely_prices(review: Review) -> tuple[float, float]:
+    """A range around the forecast and all but the rarest recent prices."""
+    forecast, market = review.offer.price_forecast, review.market
+    low, high = np.nanquantile(np.append(recent_price_paths(review), forecast), [0.01, 0.99])
+    low, high = min(low, forecast.min()), max(high, forecast.max())
+    margin = max(0.15 * (high - low), 10)
+    return float(max(low - margin, market.min_price)), float(min(high + margin, market.max_price))
+
+
+def bought_mw(review: Review) -> Floats:
+    return review.offer.bid.clear(review.offer.price_forecast)
+
+
+def yesterday_mw(review: Review) -> Floats | None:
+    """Yesterday's curves at today's forecast, so that a difference is the bid's own."""
+    if not (bid := review.yesterday):
+        return None
+    periods = zip(
+        review.history.day.periods_like(bid.day), review.offer.price_forecast, strict=True
+    )
+    return np.array([bid.curves[period].clear(price) for period, price in periods])

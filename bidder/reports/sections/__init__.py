@@ -1,0 +1,1 @@
+"""One module for each section, with a template of the same name."""

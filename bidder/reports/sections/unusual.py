@@ -1,0 +1,50 @@
+"""What to look at before the bid is sent."""
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.reports.page import Section
+from bidder.reports.recent import bought_mw, recent_load_mw, yesterday_mw
+from bidder.reports.review import Review
+from bidder.reports.words import number
+
+LARGE_CHANGE = 0.2  # of the day's energy
+LARGE_MOVE = 0.25  # the share of it that is bought at other times
+
+
+def unusual(review: Review) -> Section:
+    run, volume_mw = review.manifest, bought_mw(review)
+    alerts = ["The bid rests on a fallback: see above."] if run["fallback"] else []
+    if run["late"] and not run["replay"]:
+        alerts.append("The gate had already closed when this bid was written.")
+    alerts += run["warnings"]
+    findings = [_level(volume_mw, recent_load_mw(review), "the last metered week's load")]
+    if (before_mw := yesterday_mw(review)) is None:
+        findings.append((False, "There is no bid from yesterday to compare with."))
+    else:
+        findings.append(_level(volume_mw, before_mw, "yesterday's bid at the same prices"))
+        findings += _timing(volume_mw, before_mw)
+    alerts += [text for large, text in findings if large]
+    calm = [text for large, text in findings if not large]
+    return Section("unusual", "Is anything unusual?", {"alerts": alerts, "calm": calm})
+
+
+def _level(volume_mw: Floats, usual_mw: Floats, what: str) -> tuple[bool, str]:
+    known = np.isfinite(usual_mw)
+    now, usual = volume_mw[known].mean(), usual_mw[known].mean()
+    if usual <= 0:
+        text = f"The bid averages {number(now)} MW, against {number(usual)} MW for {what}."
+        return bool(now > 0), text
+    share = now / usual - 1
+    if abs(share) < 0.005:
+        return False, f"Energy is level with {what}."
+    side = "above" if share > 0 else "below"
+    return bool(abs(share) >= LARGE_CHANGE), f"Energy is {abs(share):.0%} {side} {what}."
+
+
+def _timing(volume_mw: Floats, before_mw: Floats) -> list[tuple[bool, str]]:
+    if not (volume_mw.any() and before_mw.any()):
+        return []
+    moved = np.abs(volume_mw / volume_mw.sum() - before_mw / before_mw.sum()).sum() / 2
+    text = f"{moved:.0%} of the energy is bought at other times than in yesterday's bid."
+    return [(True, text)] if moved >= LARGE_MOVE else []

@@ -1,0 +1,63 @@
+"""Numbers, times and test results as a reader would say them."""
+
+import math
+from collections import Counter
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from bidder.backtest.metrics import MIN_DAYS, DieboldMariano
+from bidder.backtest.results import Interval
+
+SIGNIFICANT = 0.05
+
+
+def number(value: float | None, digits: int | None = None, signed: bool = False) -> str:
+    """Three significant figures or so by default, so that a small pool doesn't read as zero."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if digits is None:
+        size = abs(round(value, 6))
+        digits = min(max(2 - math.floor(math.log10(size)), 0), 4) if size else 0
+    text = f"{abs(value):,.{digits}f}"
+    if not round(value, digits):
+        return text
+    return ("−" if value < 0 else "+" if signed else "") + text
+
+
+def money(value: float, signed: bool = False) -> str:
+    return number(value, 0 if abs(value) >= 100 else 2, signed)
+
+
+def interval(bounds: Interval) -> str:
+    return f"{money(bounds[0])} to {money(bounds[1])}" if bounds else "too few days"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def long_day(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b %Y}"
+
+
+def local_time(moment: str, timezone: str) -> str:
+    local = datetime.fromisoformat(moment).astimezone(ZoneInfo(timezone))
+    return f"{long_day(local)}, {local:%H:%M %Z}"
+
+
+def clock_labels(local: pd.DatetimeIndex, pattern: str = "%H:%M") -> list[str]:
+    """Distinct labels: a time that the clock shows twice gets its zone's name."""
+    labels = list(local.strftime(pattern))
+    seen = Counter(labels)
+    return [f"{text} {local[i]:%Z}" if seen[text] > 1 else text for i, text in enumerate(labels)]
+
+
+def comparison(test: DieboldMariano | None, days: int) -> str:
+    """A Diebold-Mariano test on imbalance volume, in plain words."""
+    if test is None:
+        return "too few days to tell" if days < MIN_DAYS else "no difference"
+    side = "better" if test.statistic < 0 else "worse"
+    p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.3f}"
+    return f"clearly {side} ({p})" if test.p_value < SIGNIFICANT else f"{side}, may be luck ({p})"
