@@ -36,7 +36,9 @@ def study(
         errors = [one.error for one in outcomes[name].values() if one.error]
         if len(errors) == len(days):
             raise type(errors[-1])(f"{name} could not bid on any day. {errors[-1]}")
-    curves = {name: named[name].curve if name in named else curve or "chosen" for name in models}
+    curves: dict[str, str] = {
+        name: named[name].curve if name in named else curve or "chosen" for name in models
+    }
     results = _results(replayer, days, {name: outcomes[name] for name in models}, curves)
     results.left_out.update(left_out)
     results.choices.update({day: (*c.strategy, c.reason) for day, c in choices.items()})

@@ -62,7 +62,9 @@ def run_backtest(
     summary = _summary(results, first, last)
     table = results.table[CSV_COLUMNS].sort_values("start", kind="stable")
     files = {
-        "backtest.csv": table.round(6).to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ"),
+        "backtest.csv": table.round(dict.fromkeys(CSV_COLUMNS[2:], 6)).to_csv(
+            index=False, date_format="%Y-%m-%dT%H:%M:%SZ"
+        ),
         "backtest.json": json.dumps(summary, indent=2, ensure_ascii=False) + "\n",
         "report.html": backtest_report(results),
     }

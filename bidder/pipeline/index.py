@@ -18,7 +18,7 @@ def add_to_index(store: Store, manifest: Json, energy_mwh: float, directory: Pat
     flags = [name for name in ("fallback", "replay") if manifest[name]]
     flags += ["late"] if manifest["late"] and not manifest["replay"] else []
     flags += ["warnings"] if manifest["warnings"] else []
-    entry = {name: manifest[name] for name in ("portfolio", "day", "model")} | {
+    entry: Json = {name: manifest[name] for name in ("portfolio", "day", "model")} | {
         "flags": flags,
         "energy_mwh": energy_mwh,
         # Relative where it can be, so that the home folder may move.
