@@ -12,13 +12,15 @@ from bidder.market.days import DeliveryDay
 from bidder.reports.words import clock_labels
 
 LEAD, INK, GREY, PRICE_COLOUR = "#1660a8", "#1d2733", "#8793a1", "#b4560f"
+_NAIVE = "#6b5848"
 _OTHERS = ["#d98a1f", "#2a9d78", "#a4569d", "#c9504a", "#56b4e9", "#7d7a2a", "#5d4bb3"]
 
 
 def colours(models: Iterable[str]) -> dict[str, str]:
-    """The first model stands out."""
+    """The first model stands out. `naive` has its own colour, as it is in some charts only."""
     first, *others = models
-    return {first: LEAD} | dict(zip(others, cycle(_OTHERS)))
+    palette = cycle(_OTHERS)
+    return {first: LEAD} | {name: _NAIVE if name == "naive" else next(palette) for name in others}
 
 
 def series(values: ArrayLike, digits: int = 6) -> list[float | None]:

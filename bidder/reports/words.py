@@ -27,7 +27,7 @@ def number(value: float | None, digits: int | None = None, signed: bool = False)
 
 
 def money(value: float, signed: bool = False) -> str:
-    return number(value, 0 if abs(value) >= 100 else 2, signed)
+    return number(value, 2 if 0 < abs(value) < 100 else 0, signed)
 
 
 def interval(bounds: Interval) -> str:
@@ -54,10 +54,11 @@ def clock_labels(local: pd.DatetimeIndex, pattern: str = "%H:%M") -> list[str]:
     return [f"{text} {local[i]:%Z}" if seen[text] > 1 else text for i, text in enumerate(labels)]
 
 
-def comparison(test: DieboldMariano | None, days: int) -> str:
+def comparison(test: DieboldMariano | None, days: int, brief: bool = False) -> str:
     """A Diebold-Mariano test on imbalance volume, in plain words."""
     if test is None:
         return "too few days to tell" if days < MIN_DAYS else "no difference"
     side = "better" if test.statistic < 0 else "worse"
     p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.3f}"
-    return f"clearly {side} ({p})" if test.p_value < SIGNIFICANT else f"{side}, may be luck ({p})"
+    verdict = f"clearly {side}" if test.p_value < SIGNIFICANT else f"{side}, may be luck"
+    return verdict if brief else f"{verdict} ({p})"

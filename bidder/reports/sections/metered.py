@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.backtest.results import Results
-from bidder.reports.charts import INK, axis, colours, figure, line
+from bidder.reports.charts import GREY, axis, colours, figure, line
 from bidder.reports.page import Section
 from bidder.reports.words import clock_labels
 
@@ -18,7 +18,8 @@ def metered(results: Results) -> Section:
     starts = pd.date_range(table["start"].min(), table["start"].max(), freq=step)
     rows = {name: part.set_index("start").reindex(starts) for name, part in table.groupby("model")}
     lead = results.models[0]
-    traces = [line("Metered", rows[lead]["observed_kw"].round(2), INK, width=1.1, shape="linear")]
+    traces = [line("Metered", rows[lead]["observed_kw"].round(2), GREY, width=1, shape="linear")]
+    traces[0] |= {"fill": "tozeroy", "fillcolor": "#8793a130"}
     for name, colour in colours(results.models).items():
         cleared_kw = rows[name]["cleared_kw"].round(2)
         visible = name == lead or "legendonly"

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bidder.reports.charts import GREY, LEAD, PRICE_COLOUR, axis, colours, line, over_day
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, colours, line, over_day
 from bidder.reports.page import Section
 from bidder.reports.recent import PRICE_DAYS, bought_mw, recent_load_mw, recent_price_paths
 from bidder.reports.review import Review
@@ -13,7 +13,7 @@ def outlook(review: Review) -> Section:
     colour = colours([review.manifest["model"], *review.alternatives])
     load = [
         line("Bid at forecast", bought_mw(review), LEAD, fill="tozeroy", fillcolor="#1660a818"),
-        line("Expected load", offer.expected_kw / 1000, "#1d2733", width=1.2),
+        line("Expected load", offer.expected_kw / 1000, INK, width=1.2),
         line("Last week's mean", recent_load_mw(review), GREY, width=1.5, dash="dot"),
         *(
             line(name, other.expected_kw / 1000, colour[name], width=1.2, visible="legendonly")
