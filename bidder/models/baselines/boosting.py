@@ -1,4 +1,8 @@
-"""Gradient-boosted trees on what recent like days and a linear correction leave unexplained."""
+"""Two sets of gradient-boosted trees, blended by their errors on held-out days.
+
+One corrects recent like days, which suits load that drifts with the season. The other forecasts
+load directly, which suits load that prices move so much that recent days mislead.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,28 +10,26 @@ from functools import cached_property
 import lightgbm
 import numpy as np
 
-from bidder.arrays import Floats, Json
+from bidder.arrays import Bools, Floats, Json
 from bidder.config.baselines import BoostingSettings
 from bidder.data.history import History
 from bidder.models.base import Fact, Model
 from bidder.models.baselines.days_off import country_of
-from bidder.models.baselines.features import Features
+from bidder.models.baselines.features import N_RECENT, Features
 from bidder.models.baselines.learned import Learned, Seen
 from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
 
-ROUNDS = 330
-HALF_LIFE_DAYS = 45
+HALF_LIFE_DAYS = 200
 RIDGE = 0.01
 RIDGE_DAYS = 2.5
-HUBER_WIDTH = 2.0  # in mean absolute errors of the linear model, so that meter spikes count less
-PARAMETERS = {
+HUBER_WIDTH = 0.5  # in mean absolute errors of the linear model, so that meter spikes count less
+HELD_OUT_DAYS = 14
+OFFSET_DAYS = 7
+# The direct trees' share, by the ratio of their held-out error to the correcting trees'.
+ERROR_RATIOS, DIRECT_SHARES = (0.9, 1.05, 1.25), (0.75, 0.6, 0.0)
+COMMON = {
     "objective": "huber",
-    "learning_rate": 0.09,
-    "num_leaves": 20,
-    "min_data_in_leaf": 20,
-    "feature_fraction": 0.7,
-    "extra_trees": True,
-    "max_bin": 127,
+    "max_bin": 63,
     "seed": 0,
     "deterministic": True,
     "force_col_wise": True,
@@ -37,30 +39,61 @@ PARAMETERS = {
 
 
 @dataclass(frozen=True)
+class Recipe:
+    rounds: int
+    rate: float
+    parameters: Json
+
+
+CORRECTING = Recipe(300, 0.07, {"num_leaves": 20, "min_data_in_leaf": 20, "feature_fraction": 0.3})
+DIRECT = Recipe(
+    660,
+    0.2,
+    {"num_leaves": 10, "min_data_in_leaf": 10, "feature_fraction": 0.6, "extra_trees": True},
+)
+
+
+@dataclass(frozen=True)
 class FittedBoosting(Learned):
     weights: list[float]
     trees: str  # LightGBM's text model
+    direct_trees: str
+    direct_share: float
     country: str | None
 
     @cached_property
-    def _booster(self) -> lightgbm.Booster:
+    def _correcting(self) -> lightgbm.Booster:
         return lightgbm.Booster(model_str=self.trees)
+
+    @cached_property
+    def _direct(self) -> lightgbm.Booster:
+        return lightgbm.Booster(model_str=self.direct_trees)
 
     def respond(self, day: History, prices: Floats) -> Floats:
         past = self.seen.past(day, "boosting")
         features = Features(past, self.seen)
-        level = (features.anchor + features.departures @ self.weights)[past.today]
-        inputs = np.column_stack([features.at(prices), np.tile(level, len(prices))])
-        rest = np.reshape(self._booster.predict(inputs, num_threads=1), prices.shape)
-        return self.seen.unscale_load(level + rest)
+        linear = (features.anchor + features.departures @ self.weights)[past.today]
+        inputs = features.at(prices)
+        load = _corrected(self._correcting, inputs, np.tile(linear, len(prices)))
+        if self.direct_share:
+            direct = _predict(self._direct, inputs[:, N_RECENT:]) + self._offset(past, features)
+            load += self.direct_share * (direct - load)
+        return self.seen.unscale_load(load.reshape(prices.shape))
+
+    def _offset(self, past: Past, features: Features) -> float:
+        """The direct trees see no recent load, so their recent bias follows a pool that grows."""
+        recent = np.isfinite(past.load_kw)
+        recent &= past.row > past.row[recent].max() - OFFSET_DAYS
+        forecast = _predict(self._direct, features.observed(recent)[:, N_RECENT:])
+        return float(np.mean(self.seen.scale_load(past.load_kw[recent]) - forecast))
 
     def describe(self) -> list[Fact]:
         holidays = f" and the public holidays of {self.country}" if self.country else " only"
-        return [
-            Fact("Trees", f"{self._booster.num_trees()}, which correct recent like days' load"),
-            Fact("Days off", f"Weekends{holidays}"),
-            *self.seen.facts(),
-        ]
+        blend = (
+            f"{1 - self.direct_share:.0%} from trees that correct recent like days' load, "
+            f"{self.direct_share:.0%} from trees that forecast load directly"
+        )
+        return [Fact("Trees", blend), Fact("Days off", f"Weekends{holidays}"), *self.seen.facts()]
 
 
 class BoostingModel(Model[BoostingSettings]):
@@ -73,24 +106,82 @@ class BoostingModel(Model[BoostingSettings]):
         seen = Seen.on(history, days)
         past = Past(history, self.lookback_days, seen.has_temperature)
         features = Features(past, seen)
-        inputs = features.observed()
-        rows = past.trainable(days, inputs)
-        recency = 0.5 ** ((past.row[rows].max() - past.row[rows]) / HALF_LIFE_DAYS)
-        load, anchor = seen.scale_load(past.load_kw[rows]), features.anchor[rows]
-        # Trees cannot leave the range that they saw, so a linear model carries the level.
-        weights = _ridge(features.departures[rows], load - anchor, recency, len(days))
-        level = anchor + features.departures[rows] @ weights
-        rest = load - level
-        booster = lightgbm.train(
-            PARAMETERS | {"alpha": max(HUBER_WIDTH * float(np.abs(rest).mean()), 1e-9)},
-            lightgbm.Dataset(np.column_stack([inputs[rows], level]), rest, weight=recency),
-            ROUNDS,
+        rows = past.trainable(days, np.column_stack([features.anchor, features.departures]))
+        sample = _Sample(
+            features.observed(rows),
+            features.departures[rows],
+            features.anchor[rows],
+            seen.scale_load(past.load_kw[rows]),
+            past.row[rows].astype(float),
         )
-        country = country_of(history.day.timezone)
-        return FittedBoosting(seen, weights.tolist(), booster.model_to_string(), country)
+        weights, correcting, direct = sample.learn()
+        return FittedBoosting(
+            seen,
+            weights.tolist(),
+            correcting.model_to_string(),
+            direct.model_to_string(),
+            _direct_share(sample),
+            country_of(history.day.timezone),
+        )
 
     def load(self, data: Json) -> FittedBoosting:
         return FittedBoosting.from_data(data)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Training periods, with load scaled."""
+
+    inputs: Floats
+    departures: Floats
+    anchor: Floats
+    load: Floats
+    day: Floats
+
+    def only(self, rows: Bools) -> "_Sample":
+        return _Sample(**{name: values[rows] for name, values in vars(self).items()})
+
+    def learn(self, haste: int = 1) -> tuple[Floats, lightgbm.Booster, lightgbm.Booster]:
+        """The linear weights and both sets of trees. `haste` takes fewer and longer steps."""
+        recency = 0.5 ** ((self.day.max() - self.day) / HALF_LIFE_DAYS)
+        # Trees cannot leave the range that they saw, so a linear model carries the level.
+        days = len(np.unique(self.day))
+        weights = _ridge(self.departures, self.load - self.anchor, recency, days)
+        linear = self.anchor + self.departures @ weights
+        rest = self.load - linear
+        width = max(HUBER_WIDTH * float(np.abs(rest).mean()), 1e-9)
+
+        def train(recipe: Recipe, inputs: Floats, target: Floats) -> lightgbm.Booster:
+            return lightgbm.train(
+                COMMON | recipe.parameters | {"alpha": width, "learning_rate": recipe.rate * haste},
+                lightgbm.Dataset(inputs, target, weight=recency),
+                recipe.rounds // haste,
+            )
+
+        correcting = train(CORRECTING, np.column_stack([self.inputs, linear]), rest)
+        return weights, correcting, train(DIRECT, self.inputs[:, N_RECENT:], self.load)
+
+
+def _direct_share(sample: _Sample) -> float:
+    """Fit without the latest days, and compare the two sets of trees on those."""
+    days = np.unique(sample.day)
+    if len(days) < HELD_OUT_DAYS:
+        return 0.0
+    late = sample.day >= days[-min(HELD_OUT_DAYS, len(days) // 3)]
+    weights, correcting, direct = sample.only(~late).learn(haste=2)
+    held = sample.only(late)
+    corrected = _corrected(correcting, held.inputs, held.anchor + held.departures @ weights)
+    error = np.abs(corrected - held.load).mean()
+    direct_error = np.abs(_predict(direct, held.inputs[:, N_RECENT:]) - held.load).mean()
+    return float(np.interp(direct_error / max(error, 1e-9), ERROR_RATIOS, DIRECT_SHARES))
+
+
+def _corrected(trees: lightgbm.Booster, inputs: Floats, linear: Floats) -> Floats:
+    return linear + _predict(trees, np.column_stack([inputs, linear]))
+
+
+def _predict(trees: lightgbm.Booster, inputs: Floats) -> Floats:
+    return np.asarray(trees.predict(inputs, num_threads=1), dtype=float)
 
 
 def _ridge(inputs: Floats, target: Floats, weight: Floats, days: int) -> Floats:
