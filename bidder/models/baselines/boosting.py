@@ -25,8 +25,9 @@ RIDGE_DAYS = 2.5
 HUBER_WIDTH = 0.5  # in mean absolute errors of the linear model, so that meter spikes count less
 HELD_OUT_DAYS = 14
 OFFSET_DAYS = 7
+MAX_PATIENCE = 3  # days with fewer periods leave time for more and shorter steps
 # The direct trees' share, by the ratio of their held-out error to the correcting trees'.
-ERROR_RATIOS, DIRECT_SHARES = (0.9, 1.05, 1.25), (0.75, 0.6, 0.0)
+ERROR_RATIOS, DIRECT_SHARES = (0.9, 1.05, 1.25), (0.8, 0.6, 0.0)
 COMMON = {
     "objective": "huber",
     "max_bin": 63,
@@ -48,7 +49,7 @@ class Recipe:
 CORRECTING = Recipe(300, 0.07, {"num_leaves": 20, "min_data_in_leaf": 20, "feature_fraction": 0.3})
 DIRECT = Recipe(
     660,
-    0.2,
+    0.17,
     {"num_leaves": 10, "min_data_in_leaf": 10, "feature_fraction": 0.6, "extra_trees": True},
 )
 
@@ -59,6 +60,7 @@ class FittedBoosting(Learned):
     trees: str  # LightGBM's text model
     direct_trees: str
     direct_share: float
+    floor: float  # scaled load, above which the direct trees forecast a square root
     country: str | None
 
     @cached_property
@@ -66,7 +68,7 @@ class FittedBoosting(Learned):
         return lightgbm.Booster(model_str=self.trees)
 
     @cached_property
-    def _direct(self) -> lightgbm.Booster:
+    def _direct_booster(self) -> lightgbm.Booster:
         return lightgbm.Booster(model_str=self.direct_trees)
 
     def respond(self, day: History, prices: Floats) -> Floats:
@@ -76,7 +78,9 @@ class FittedBoosting(Learned):
         inputs = features.at(prices)
         load = _corrected(self._correcting, inputs, np.tile(linear, len(prices)))
         if self.direct_share:
-            direct = _predict(self._direct, inputs[:, N_RECENT:]) + self._offset(past, features)
+            direct = _direct(self._direct_booster, inputs, self.floor) + self._offset(
+                past, features
+            )
             load += self.direct_share * (direct - load)
         return self.seen.unscale_load(load.reshape(prices.shape))
 
@@ -84,7 +88,7 @@ class FittedBoosting(Learned):
         """The direct trees see no recent load, so their recent bias follows a pool that grows."""
         recent = np.isfinite(past.load_kw)
         recent &= past.row > past.row[recent].max() - OFFSET_DAYS
-        forecast = _predict(self._direct, features.observed(recent)[:, N_RECENT:])
+        forecast = _direct(self._direct_booster, features.observed(recent), self.floor)
         return float(np.mean(self.seen.scale_load(past.load_kw[recent]) - forecast))
 
     def describe(self) -> list[Fact]:
@@ -114,13 +118,16 @@ class BoostingModel(Model[BoostingSettings]):
             seen.scale_load(past.load_kw[rows]),
             past.row[rows].astype(float),
         )
-        weights, correcting, direct = sample.learn()
+        floor = min(-seen.mean_kw / seen.spread_kw, float(sample.load.min()))
+        patience = min(MAX_PATIENCE, max(1.0, 4 * history.day.period_hours))
+        weights, correcting, direct = sample.learn(floor, 1, patience)
         return FittedBoosting(
             seen,
             weights.tolist(),
             correcting.model_to_string(),
             direct.model_to_string(),
-            _direct_share(sample),
+            _direct_share(sample, floor),
+            floor,
             country_of(history.day.timezone),
         )
 
@@ -141,8 +148,10 @@ class _Sample:
     def only(self, rows: Bools) -> "_Sample":
         return _Sample(**{name: values[rows] for name, values in vars(self).items()})
 
-    def learn(self, haste: int = 1) -> tuple[Floats, lightgbm.Booster, lightgbm.Booster]:
-        """The linear weights and both sets of trees. `haste` takes fewer and longer steps."""
+    def learn(
+        self, floor: float, effort: float, direct_effort: float
+    ) -> tuple[Floats, lightgbm.Booster, lightgbm.Booster]:
+        """The linear weights and both sets of trees. More effort takes more, shorter steps."""
         recency = 0.5 ** ((self.day.max() - self.day) / HALF_LIFE_DAYS)
         # Trees cannot leave the range that they saw, so a linear model carries the level.
         days = len(np.unique(self.day))
@@ -151,33 +160,43 @@ class _Sample:
         rest = self.load - linear
         width = max(HUBER_WIDTH * float(np.abs(rest).mean()), 1e-9)
 
-        def train(recipe: Recipe, inputs: Floats, target: Floats) -> lightgbm.Booster:
+        def train(
+            recipe: Recipe, inputs: Floats, target: Floats, alpha: float, steps: float
+        ) -> lightgbm.Booster:
             return lightgbm.train(
-                COMMON | recipe.parameters | {"alpha": width, "learning_rate": recipe.rate * haste},
+                COMMON | recipe.parameters | {"alpha": alpha, "learning_rate": recipe.rate / steps},
                 lightgbm.Dataset(inputs, target, weight=recency),
-                recipe.rounds // haste,
+                round(recipe.rounds * steps),
             )
 
-        correcting = train(CORRECTING, np.column_stack([self.inputs, linear]), rest)
-        return weights, correcting, train(DIRECT, self.inputs[:, N_RECENT:], self.load)
+        correcting = train(CORRECTING, np.column_stack([self.inputs, linear]), rest, width, effort)
+        # Prices and weather multiply each other's effects, and a root makes that nearer a sum.
+        root = np.sqrt(self.load - floor)
+        root_width = max(width * float(root.std()), 1e-9)
+        direct = train(DIRECT, self.inputs[:, N_RECENT:], root, root_width, direct_effort)
+        return weights, correcting, direct
 
 
-def _direct_share(sample: _Sample) -> float:
+def _direct_share(sample: _Sample, floor: float) -> float:
     """Fit without the latest days, and compare the two sets of trees on those."""
     days = np.unique(sample.day)
     if len(days) < HELD_OUT_DAYS:
         return 0.0
     late = sample.day >= days[-min(HELD_OUT_DAYS, len(days) // 3)]
-    weights, correcting, direct = sample.only(~late).learn(haste=2)
+    weights, correcting, direct = sample.only(~late).learn(floor, 0.5, 0.5)
     held = sample.only(late)
     corrected = _corrected(correcting, held.inputs, held.anchor + held.departures @ weights)
     error = np.abs(corrected - held.load).mean()
-    direct_error = np.abs(_predict(direct, held.inputs[:, N_RECENT:]) - held.load).mean()
+    direct_error = np.abs(_direct(direct, held.inputs, floor) - held.load).mean()
     return float(np.interp(direct_error / max(error, 1e-9), ERROR_RATIOS, DIRECT_SHARES))
 
 
 def _corrected(trees: lightgbm.Booster, inputs: Floats, linear: Floats) -> Floats:
     return linear + _predict(trees, np.column_stack([inputs, linear]))
+
+
+def _direct(trees: lightgbm.Booster, inputs: Floats, floor: float) -> Floats:
+    return np.asarray(floor + np.maximum(_predict(trees, inputs[:, N_RECENT:]), 0) ** 2)
 
 
 def _predict(trees: lightgbm.Booster, inputs: Floats) -> Floats:
