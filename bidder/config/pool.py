@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, field_validator
 
 from bidder.config.base import Section
 
@@ -21,3 +21,19 @@ class Prototype(Section):
 class Pool(Section):
     mode: Literal["heating", "cooling", "both"] = "both"
     prototype: Prototype | None = None
+    # Per MWh that consumers pay on top of the market's price: one value, or one for each local hour.
+    tariff_adder: float | tuple[float, ...] | None = None
+
+    @field_validator("tariff_adder")
+    @classmethod
+    def _one_for_each_hour(cls, value: object) -> object:
+        if isinstance(value, tuple) and len(value) != 24:
+            raise ValueError(f"give one number, or 24 for the local hours, not {len(value)}")
+        return value
+
+    @property
+    def tariff_by_hour(self) -> list[float] | None:
+        if self.tariff_adder is None:
+            return None
+        adder = self.tariff_adder
+        return list(adder) if isinstance(adder, tuple) else [adder] * 24

@@ -11,6 +11,7 @@ from bidder.config.baselines import ArimaxSettings, ArxSettings, BoostingSetting
 from bidder.config.bidding import Bidding
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.market import Market
+from bidder.config.mixture import MixtureSettings
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
 from bidder.config.sources import Delays, Sources
@@ -18,6 +19,7 @@ from bidder.errors import InputError
 
 AUTO = "auto"
 MODEL_NAMES = [
+    "mixture",
     "homothetic",
     "ramp",
     "naive",
@@ -50,12 +52,15 @@ ModelOrAuto = Annotated[str, AfterValidator(lambda name: _one_of(name, [AUTO, *M
 
 class Auto(Section):
     # The first is the incumbent, which bids unless another has clearly done better.
-    candidates: tuple[ModelName, ...] = Field(("boosting", "homothetic", "ramp"), min_length=1)
+    candidates: tuple[ModelName, ...] = Field(
+        ("mixture", "boosting", "homothetic", "ramp"), min_length=1
+    )
     window_days: int = Field(14, ge=7, le=120)
     margin: float = Field(0.05, ge=0, lt=1)
 
 
 class Models(Section):
+    mixture: MixtureSettings = MixtureSettings()
     homothetic: HomotheticSettings = HomotheticSettings()
     ramp: RampSettings = RampSettings()
     arx: ArxSettings = ArxSettings()

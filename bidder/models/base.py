@@ -47,6 +47,10 @@ class Fitted(ABC):
     def describe(self) -> list[Fact]:
         """What was learned, for the report and `run.json`."""
 
+    def response_by_hour(self) -> list[float] | None:
+        """By local hour, how many kW less the pool draws when that hour alone is dear, if known."""
+        return None
+
     @abstractmethod
     def to_data(self) -> Json:
         """Everything that `Model.load` needs, as strict JSON: no NaN and no arrays."""

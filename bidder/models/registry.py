@@ -19,6 +19,7 @@ class Entry:
 
 
 MODELS = {
+    "mixture": Entry("mixture", "MixtureModel", "mixture"),
     "homothetic": Entry("homothetic", "HomotheticModel", "homothetic", True, True),
     "nlp_no_start": Entry("homothetic", "ColdStartModel", "homothetic", True, True),
     "ramp": Entry("ramp", "RampModel", "ramp", True),

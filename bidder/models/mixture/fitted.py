@@ -1,0 +1,67 @@
+"""A fitted mixture, and its response."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bidder.arrays import Floats, Json
+from bidder.data.history import History
+from bidder.models.base import Fact, Fitted
+from bidder.models.baselines.learned import Seen
+from bidder.models.mixture.baseline import Baseline
+from bidder.models.mixture.horizon import Planner
+from bidder.models.mixture.insight import Insight
+from bidder.models.mixture.kernel import simulate
+from bidder.models.mixture.prototypes import COLUMNS
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMixture(Fitted):
+    seen: Seen
+    price_scale: float
+    tariff: list[float] | None  # by local hour
+    prototypes: Floats
+    ratings_kw: Floats
+    baseline: Baseline
+    insight: Insight
+
+    def respond(self, day: History, prices: Floats) -> Floats:
+        past = self.seen.past(day, "mixture")
+        flexible_kw, rest_kw = np.zeros(prices.shape), past.load_kw
+        if len(self.prototypes):
+            planner, rows = Planner(past, self.price_scale, self.tariff), np.arange(len(past.days))
+            rest_kw = rest_kw - self.ratings_kw @ simulate(self.prototypes, planner.observed(rows))
+            power = simulate(self.prototypes, planner.at(rows[-1], prices))
+            flexible_kw = (self.ratings_kw @ power).reshape(prices.shape)
+        load_kw = flexible_kw + self.baseline.predict_kw(past, rest_kw)[past.today]
+        return load_kw if self.seen.exports else np.maximum(load_kw, 0)
+
+    def describe(self) -> list[Fact]:
+        return [*self.insight.facts(), self.seen.facts()[0]]
+
+    def response_by_hour(self) -> list[float] | None:
+        return self.insight.drop_by_hour_kw
+
+    def to_data(self) -> Json:
+        return {
+            "seen": vars(self.seen),
+            "price_scale": self.price_scale,
+            "tariff": self.tariff,
+            "prototypes": dict(zip(COLUMNS, self.prototypes.T.tolist(), strict=True)),
+            "ratings_kw": self.ratings_kw.tolist(),
+            "baseline": vars(self.baseline),
+            "insight": vars(self.insight),
+        }
+
+    @classmethod
+    def from_data(cls, data: Json) -> Self:
+        return cls(
+            Seen(**data["seen"]),
+            data["price_scale"],
+            data["tariff"],
+            np.column_stack([data["prototypes"][name] for name in COLUMNS]).astype(float),
+            np.array(data["ratings_kw"], dtype=float),
+            Baseline(**data["baseline"]),
+            Insight(**data["insight"]),
+        )

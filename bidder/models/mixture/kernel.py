@@ -1,0 +1,98 @@
+"""Solve every prototype's least-cost plan on every horizon, compiled and on all cores."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numba import njit
+
+from bidder.arrays import Floats, Ints
+from bidder.models.mixture import horizon as h
+from bidder.models.mixture.horizon import Horizons
+from bidder.models.mixture.prototypes import BATTERY, HEATING, WATER_HEATER
+from bidder.solvers.chain import solve_chain, workspace
+from bidder.workers import available_cores
+
+_RATED_AT_C = (5.0, 28.0)  # the outdoor temperatures at which `lift_c` holds: heating, cooling
+_LEAST_EFFICIENCY = 0.3
+_STEPS_WORTH_A_THREAD = 200_000
+
+
+def simulate(prototypes: Floats, horizons: Horizons, threads: int | None = None) -> Floats:
+    """(K, all days' periods): each prototype's power as a share of its rating."""
+    power = np.empty((len(prototypes), int(horizons.periods.sum())))
+    steps = len(prototypes) * horizons.drivers[:, 0].size
+    threads = threads or min(available_cores(), 1 + steps // _STEPS_WORTH_A_THREAD)
+
+    def share(thread: int) -> None:
+        rows = np.arange(thread, len(prototypes), threads)
+        _simulate(prototypes, rows, horizons.drivers, horizons.periods, horizons.slots, power)
+
+    # The kernel releases the GIL. Numba's own thread pools do not all survive a fork.
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(share, range(threads)))
+    return power
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+def state_chain(
+    prototype: Floats,
+    drivers: Floats,
+    length: int,
+    hours: float,
+    drift: Floats,
+    cost: Floats,
+    size: Floats,
+) -> tuple[float, float, float, int]:
+    """Write one plan as a chain, and return its keep, band, penalty and number of inputs.
+
+    For a building this is problem (9) of the homothetic paper, with the state in °C inside the
+    band's costly edge, and the objective per unit of rated power and period.
+    """
+    kind, time_constant_h, lift_c, setpoint_c, band, worth, cop_per_c, tariff = prototype[:8]
+    inertia, exposure, recovery, reversion, duty, efficiency, wear = prototype[8:]
+    keep = np.exp(-hours / time_constant_h)
+    price, coming, usual_gap = drivers[h.PRICE], drivers[h.COMING_PRICE], drivers[h.USUAL_PRICE_GAP]
+    for t in range(length):
+        seen = price[t] + reversion * usual_gap[t] + tariff
+        cost[0, t] = seen - recovery * (coming[t] + tariff)
+
+    if kind == BATTERY:  # from full discharge, one input stops discharging and one charges
+        for t in range(length):
+            drift[t], size[0, t], size[1, t] = -hours, hours, hours * efficiency
+            cost[1, t] = (cost[0, t] + wear) / size[1, t]
+    elif kind == WATER_HEATER:
+        for t in range(length):
+            drift[t], size[0, t] = -hours * duty * drivers[h.HOT_WATER, t], hours
+    else:
+        sign, rated_at_c = (1.0, _RATED_AT_C[0]) if kind == HEATING else (-1.0, _RATED_AT_C[1])
+        outdoor_c, wall_c = drivers[h.OUTDOOR_C], drivers[h.WALL_C]
+        for t in range(length):
+            felt_c = outdoor_c[t] + inertia * (wall_c[t] - outdoor_c[t])
+            drift[t] = (1 - keep) * exposure * sign * (felt_c - setpoint_c)  # (9b)
+            relative_cop = 1 + cop_per_c * sign * (outdoor_c[t] - rated_at_c)
+            size[0, t] = (1 - keep) * lift_c * max(relative_cop, _LEAST_EFFICIENCY)  # (9d)
+    for t in range(length):
+        cost[0, t] /= size[0, t]
+    return keep, band, worth / lift_c, 2 if kind == BATTERY else 1
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _simulate(
+    prototypes: Floats, rows: Ints, drivers: Floats, periods: Ints, slots: int, power: Floats
+) -> None:
+    longest, first = drivers.shape[2], h.WARM_UP_DAYS * slots
+    work, drift = workspace(2, longest), np.empty(longest)
+    cost, size, u = np.empty((2, longest)), np.empty((2, longest)), np.empty((2, longest))
+    for k in rows:
+        column = 0
+        for n in range(len(periods)):
+            length = first + periods[n] + slots
+            keep, band, penalty, inputs = state_chain(
+                prototypes[k], drivers[n], length, 24 / slots, drift, cost, size
+            )
+            solve_chain(keep, 0.0, 0.0, band, penalty, drift, cost, size, inputs, length, work, u)
+            for t in range(first, first + periods[n]):
+                power[k, column] = u[0, t] / size[0, t]
+                if inputs == 2:
+                    power[k, column] += u[1, t] / size[1, t] - 1
+                column += 1
