@@ -9,9 +9,10 @@ from bidder.arrays import Bools, Floats
 from bidder.models.baselines.past import Past
 from bidder.models.mixture.regression import Terms, clock_basis, robust_ridge
 
-K = dict(
-    hl=60, lh=5, rx=0.3, rc=3, rw=0.3, rt=1, nh=8, mul=1, ri=1e9, hol=1, hinge=0, ro=1e9, lw=0, sm=0
-)
+LIKE_HALF_LIFE_DAYS = 5
+# The last weeks count most, but last year's days keep a third of that: they know the season to come.
+HALF_LIFE_DAYS, LASTING_IMPORTANCE = 15, 0.5
+HOLIDAY = 7  # a kind of day, after the seven weekdays
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ class Baseline:
         anchor, terms = _terms(past, rest_kw / spread_kw, level_kw / spread_kw)
         periods = periods & np.isfinite(anchor)
         age_days = past.row[periods].max() - past.row[periods]
-        importance = (0.5 ** (age_days / K["hl"]) + K["lw"]) / past.history.day.n_slots
+        importance = (
+            0.5 ** (age_days / HALF_LIFE_DAYS) + LASTING_IMPORTANCE
+        ) / past.history.day.n_slots
         target = rest_kw / spread_kw - anchor
         inputs = terms.matrix[periods]
         coefficients = robust_ridge(inputs, terms.penalty, target[periods], importance)
@@ -41,34 +44,31 @@ class Baseline:
 
 
 def _terms(past: Past, rest: Floats, level: float) -> tuple[Floats, Terms]:
+    """The anchor, and departures from it, which unlike levels hold in any season."""
     usual, daily = past.usual, past.daily_mean
-    lh = K["lh"]
-    anchor, long_like = usual(rest, lh, like=True), usual(rest, 14, like=True)
+    anchor, long_like = usual(rest, LIKE_HALF_LIFE_DAYS, like=True), usual(rest, 14, like=True)
     latest, recent, long = usual(rest, 0), usual(rest, 3), usual(rest, 14)
-    lags = [latest - recent, recent - anchor, long_like - anchor, long - recent]
-    lags += [daily(lags[0]), daily(lags[1]), daily(lags[3]), daily(recent) - anchor]
-    felt = [past.temperature_c, past.smoothed_temperature_c(4), past.smoothed_temperature_c(24)]
-    if K["hinge"]:
-        felt += [np.maximum(K["hinge"] - x, 0) for x in felt[1:]]
-    weather = []
-    for x in felt:
-        weather += [
-            (x - usual(x, lh, like=True)) / 4,
-            (x - usual(x, 3)) / 4,
-            daily(x - usual(x, 0)) / 4,
-        ]
-    size = np.clip(recent / max(level, 1) - 1, -2, 2) * K["mul"]
-    weather += [weather[3] * size, weather[6] * size]
-    weekday = np.array([day.date.weekday() for day in past.days])
-    weekday = np.where(past.off & (weekday < 5), 7, weekday)[past.row]
-    clock = clock_basis(past.hour, K["nh"])
-    off = past.off[past.row]
+    news, drift = latest - recent, long_like - anchor
+    lags = [news, drift, recent - anchor, long - recent, daily(recent) - anchor]
+    lags += [daily(news), daily(recent - anchor), daily(long - recent)]
+
+    felt = [c / 4 for c in (past.temperature_c, *map(past.smoothed_temperature_c, (4, 24)))]
+    now, hours, day = warmer = [c - usual(c, LIKE_HALF_LIFE_DAYS, like=True) for c in felt]
+    weather = [*warmer, *(c - usual(c, 3) for c in felt), *(daily(c - usual(c, 0)) for c in felt)]
+    season = np.clip(recent / max(level, 1) - 1, -2, 2)  # a degree matters more when load is high
+    weather += [hours * season, day * season]
+
+    weekday = np.array([each.date.weekday() for each in past.days])
+    kind = np.where(past.off & (weekday < 5), HOLIDAY, weekday)[past.row]
+    clock = clock_basis(past.hour, 8)
+
+    def by_clock(*columns: Floats) -> Floats:
+        return np.hstack([clock * column[:, None] for column in columns])
+
     terms = Terms.of(
-        (np.column_stack(lags + weather), K["rx"]),
-        (np.ones(len(rest)), K["rc"]),
-        (np.hstack([clock * (weekday == n)[:, None] for n in range(8)]), K["rw"]),
-        (np.hstack([clock * weather[n][:, None] for n in (0, 6)]), K["rt"]),
-        (np.hstack([clock * lags[n][:, None] for n in (0, 2, 4)]), K["ri"]),
-        (np.column_stack(lags) * (off - 0.3)[:, None], K["ro"]),
+        (np.column_stack(lags + weather), 0.1),
+        (np.ones(len(rest)), 3),
+        (by_clock(*(kind == n for n in range(HOLIDAY + 1))), 0.15),
+        (by_clock(now, day, news, drift, daily(news)), 1),
     )
     return anchor, Terms(np.nan_to_num(terms.matrix), terms.penalty)

@@ -13,6 +13,7 @@ from bidder.models.mixture.regression import Terms
 from bidder.models.mixture.weights import Weigher
 
 FIRST_DRAW, OFFSPRING, NEWCOMERS, ADMITTED = 256, 320, 64, 70
+FULL_SEARCH_PERIODS = 2000  # a longer sample gets fewer candidates, to keep the time in bounds
 STEP_RANGE = (0.02, 0.3)  # of a mutation, in the unit cube
 NEGLIGIBLE = 0.01  # the share of the response that the smallest prototypes may take with them
 
@@ -41,11 +42,15 @@ def search(sample: Sample, importance: Floats, family: Family, rounds: int, seed
     power = simulate(family.decode(kinds, cube), sample.horizons)
     best = Weigher(sample.load, importance, sample.terms, None).solve(power)
 
+    effort = float(np.clip(FULL_SEARCH_PERIODS / len(sample.load), 0.2, 1))
+    offspring, newcomers = round(OFFSPRING * effort), round(NEWCOMERS * effort)
     for _ in range(rounds):
         used = best.ratings > 0
-        new_kinds, new_cube = _offspring(random, kinds[used], cube[used], best.ratings[used])
-        new_kinds = np.r_[new_kinds, family.draw_kinds(random, NEWCOMERS)]
-        new_cube = np.r_[new_cube, sobol.random(NEWCOMERS)]
+        new_kinds, new_cube = _offspring(
+            random, offspring, kinds[used], cube[used], best.ratings[used]
+        )
+        new_kinds = np.r_[new_kinds, family.draw_kinds(random, newcomers)]
+        new_cube = np.r_[new_cube, random.random((newcomers, DIMENSIONS))]
         new_power = simulate(family.decode(new_kinds, new_cube), sample.horizons)
         weigher = Weigher(sample.load, importance, sample.terms, best)
         admitted = np.argsort(-weigher.promise(new_power, best.residual), kind="stable")[:ADMITTED]
@@ -62,12 +67,12 @@ def search(sample: Sample, importance: Floats, family: Family, rounds: int, seed
 
 
 def _offspring(
-    random: np.random.Generator, kinds: Ints, cube: Floats, ratings: Floats
+    random: np.random.Generator, count: int, kinds: Ints, cube: Floats, ratings: Floats
 ) -> tuple[Ints, Floats]:
     if not len(ratings):
         return kinds, cube
-    parents = random.choice(len(ratings), OFFSPRING, p=np.sqrt(ratings) / np.sqrt(ratings).sum())
-    step = np.exp(random.uniform(*np.log(STEP_RANGE), size=(OFFSPRING, 1)))
-    shape = OFFSPRING, DIMENSIONS
+    parents = random.choice(len(ratings), count, p=np.sqrt(ratings) / np.sqrt(ratings).sum())
+    step = np.exp(random.uniform(*np.log(STEP_RANGE), size=(count, 1)))
+    shape = count, DIMENSIONS
     mutation = step * random.normal(size=shape) * (random.random(shape) < 0.5)
     return kinds[parents], np.clip(cube[parents] + mutation, 0, 1)
