@@ -7,6 +7,7 @@ import numpy as np
 
 from bidder.arrays import Floats, Ints, Json
 from bidder.bidding.envelope import Envelope, envelope, usual_paths
+from bidder.bidding.model_error import error_points, load_quantiles, recent_misses, with_errors
 from bidder.bidding.response import ladder, load_in_spikes, response_steps, spike_paths
 from bidder.bidding.rounding import round_curves
 from bidder.bidding.scenarios import PRICE_DAYS, Scenarios, price_scenarios
@@ -24,15 +25,21 @@ from bidder.models.base import Fitted
 LOOKBACK_DAYS = PRICE_DAYS  # how far before the last metered day a bid reads
 SMALL_POOL_LOTS = 10
 UNLIKELY = 0.1  # the weight of a row in which no scenario falls, where a scenario has 1
+QUANTILES = (0.1, 0.5, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
     bid: Bid
-    fixed: Bid  # the same model's price-independent bid: its median load over the scenarios
+    fixed: Bid  # the same model's price-independent bid, at the same costs
     expected_kw: Floats  # (T,) its mean load over the scenarios
     price_forecast: Floats  # (T,)
     warnings: list[str]
+    scenario_kw: Floats  # (S, T) its load in each scenario
+
+    def load_quantiles_kw(self, error_kw: Floats | None = None) -> Floats:
+        """The load's `QUANTILES` (3, T) over the scenarios, and over `error_points` if given."""
+        return np.maximum(load_quantiles(with_errors(self.scenario_kw, error_kw), QUANTILES), 0)
 
     def to_data(self) -> Json:
         return {
@@ -41,6 +48,7 @@ class Offer:
             "expected_kw": self.expected_kw.tolist(),
             "price_forecast": self.price_forecast.tolist(),
             "warnings": list(self.warnings),
+            "scenario_kw": self.scenario_kw.tolist(),
         }
 
     @classmethod
@@ -51,6 +59,7 @@ class Offer:
             np.array(data["expected_kw"], dtype=float),
             np.array(data["price_forecast"], dtype=float),
             list(data["warnings"]),
+            np.array(data["scenario_kw"], dtype=float),
         )
 
 
@@ -73,25 +82,47 @@ def make_bid(
     rungs = ladder(paths, market)
     spikes = spike_paths(rungs, forecast, day) if utilities is None else paths[:0]
     load_kw, usual_kw, spike_kw = _respond(fitted, history, [paths, usual_paths(history), spikes])
-    bounds = envelope(history, usual_kw)
+    error_kw, error_warnings = _model_error(fitted, history, settings)
+    possible_kw = with_errors(load_kw, error_kw)
+    # What the costs add to a load that is certain but for the model's error.
+    margin_kw = 0.0 if error_kw is None else load_quantiles(error_kw, [settings.cover])[0]
+    bounds = envelope(history, usual_kw + margin_kw)
 
     ticks, rung_ticks = to_units(paths, market.price_tick), to_units(rungs, market.price_tick)
     if utilities is None:
-        columns = ticks.T, load_kw.T, rung_ticks.T, load_in_spikes(spike_kw, day).T
-        curves = [response_steps(*period) for period in zip(*columns, strict=True)]
+        rung_kw = load_in_spikes(spike_kw, day) + margin_kw
+        columns = ticks.T, np.moveaxis(possible_kw, -1, 0), rung_ticks.T, rung_kw.T
+        curves = [response_steps(*period, settings.cover) for period in zip(*columns, strict=True)]
     else:
         curves = utility_steps(utilities, market)
     curves = _within_rules(curves, bounds, ticks, market)
     bid = Bid(day, round_curves(curves, np.vstack([ticks, rung_ticks]), market))
 
     bounded_kw = np.clip(load_kw, bounds.floor_kw, bounds.ceiling_kw)
-    flat = [Steps(rung_ticks[-1, :1], np.array([kw])) for kw in np.median(bounded_kw, axis=0)]
+    fixed_kw = load_quantiles(possible_kw, [settings.cover])[0].clip(
+        bounds.floor_kw, bounds.ceiling_kw
+    )
+    flat = [Steps(rung_ticks[-1, :1], np.array([kw])) for kw in fixed_kw]
     fixed = Bid(day, round_curves(flat, ticks[:1], market))
     validate(bid, market)
     validate(fixed, market)
     expected_kw = bounded_kw.mean(axis=0)
-    warnings = [*scenarios.warnings, *_warnings(load_kw, expected_kw, market)]
-    return Offer(bid, fixed, expected_kw, forecast, warnings)
+    warnings = [*scenarios.warnings, *error_warnings, *_warnings(load_kw, expected_kw, market)]
+    return Offer(bid, fixed, expected_kw, forecast, warnings, bounded_kw)
+
+
+def _model_error(
+    fitted: Fitted, history: History, settings: Bidding
+) -> tuple[Floats | None, list[str]]:
+    """At equal costs the bid is a median, which errors to both sides leave where it is."""
+    if settings.short_cost == settings.long_cost:
+        return None, []
+    error_kw = error_points(recent_misses(fitted, history), history.day)
+    warning = (
+        "Too few recent days have load and prices to measure the model's error, so the bid "
+        "applies short_cost and long_cost to the price scenarios alone."
+    )
+    return error_kw, [warning] if error_kw is None else []
 
 
 def _within_limits(paths: Floats, history: History, market: Market) -> Floats:

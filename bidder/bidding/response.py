@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from bidder.arrays import Floats, Ints
+from bidder.bidding.model_error import quantile
 from bidder.bidding.steps import Steps
 from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
@@ -13,6 +14,8 @@ from bidder.market.days import DeliveryDay
 DOWN = np.array([1, 1 / 4, 1 / 16])
 UP = np.array([1 / 64, 1 / 16, 1 / 4, 1])
 SPIKE_MINUTES = 180
+GROUP_SIZE = 12  # scenarios in each of the fits that `averaged_fit` averages
+NOISE = 2  # standard deviations
 
 
 def ladder(paths: Floats, market: Market) -> Floats:
@@ -44,12 +47,14 @@ def load_in_spikes(load_kw: Floats, day: DeliveryDay) -> Floats:
     return by_window[:, windows, np.arange(day.n_periods)]
 
 
-def response_steps(ticks: Ints, load_kw: Floats, rungs: Ints, rung_kw: Floats) -> Steps:
+def response_steps(
+    ticks: Ints, load_kw: Floats, rungs: Ints, rung_kw: Floats, cover: float = 0.5
+) -> Steps:
     """One period's curve: the fit to its scenarios, continued to both limits by the ladder.
 
     The ladder's prices are far less likely than any scenario, so they never move the fit.
     """
-    seen, fit_kw = monotone_fit(ticks, load_kw)
+    seen, fit_kw = averaged_fit(ticks, load_kw, cover)
     distinct = np.append(True, np.diff(rungs) > 0)
     below, above = distinct & (rungs < seen[0]), distinct & (rungs > seen[-1])
     cheap_kw = np.maximum.accumulate(np.maximum(rung_kw[below], fit_kw[0])[::-1])[::-1]
@@ -60,12 +65,34 @@ def response_steps(ticks: Ints, load_kw: Floats, rungs: Ints, rung_kw: Floats) -
     return Steps(ends, np.hstack([cheap_kw, fit_kw, dear_kw]))
 
 
-def monotone_fit(ticks: Ints, load_kw: Floats) -> tuple[Ints, Floats]:
-    """The distinct prices, and the loads that never rise and have the least absolute error.
+def averaged_fit(ticks: Ints, load_kw: Floats, cover: float = 0.5) -> tuple[Ints, Floats]:
+    """The mean of `monotone_fit` over groups of scenarios, dealt out like cards in price order.
 
-    Pools adjacent violators at their median. SciPy's isotonic regression pools at the mean, which
-    is the least squared error, and imbalance is paid by volume.
+    One fit to all of them follows their noise, most of all in the tails. The mean costs a little
+    more on these scenarios, and less on new ones. It may stray from the one fit only as far as
+    the scenarios do, so a load that depends on its own price alone keeps its sharp steps.
     """
+    seen, exact_kw = monotone_fit(ticks, load_kw, cover)
+    # A small group says little about a far quantile, so unequal costs get larger groups.
+    groups = int(len(ticks) / GROUP_SIZE * (2 * min(cover, 1 - cover)) ** 2)
+    if groups < 2:
+        return seen, exact_kw
+    order = np.argsort(ticks, kind="stable")
+    hands = (order[first::groups] for first in range(groups))
+    fits_kw = [np.interp(seen, *monotone_fit(ticks[h], load_kw[h], cover)) for h in hands]
+    mean_kw = np.minimum.accumulate(np.mean(fits_kw, axis=0))  # against rounding error
+    noise_kw = NOISE * np.std(load_kw.T - exact_kw[np.searchsorted(seen, ticks)])
+    return seen, np.clip(mean_kw, exact_kw - noise_kw, exact_kw + noise_kw)
+
+
+def monotone_fit(ticks: Ints, load_kw: Floats, cover: float = 0.5) -> tuple[Ints, Floats]:
+    """The distinct prices, and the loads that never rise and have the least imbalance cost.
+
+    `load_kw` has one load (S,) or several equally likely ones (S, E) for each price. A kW short
+    costs `cover` and a kW long 1 - `cover`, so adjacent violators pool at that quantile. SciPy's
+    isotonic regression pools at the mean, which suits squared errors only.
+    """
+    ticks, load_kw = np.repeat(ticks, load_kw.size // len(ticks)), load_kw.ravel()
     order = np.lexsort((load_kw, ticks))
     seen, firsts = np.unique(ticks[order], return_index=True)
     loads, bounds = load_kw[order].tolist(), [*firsts.tolist(), len(ticks)]
@@ -75,7 +102,7 @@ def monotone_fit(ticks: Ints, load_kw: Floats) -> tuple[Ints, Floats]:
     for first, stop in pairwise(bounds):
         pool, width = loads[first:stop], 1
         while True:
-            level = (pool[len(pool) // 2] + pool[(len(pool) - 1) // 2]) / 2
+            level = quantile(pool, cover)
             if not levels or levels[-1] >= level:
                 break
             levels.pop()

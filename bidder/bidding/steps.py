@@ -7,6 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bidder.arrays import Floats, Ints
 
+NOISE_KW = 1e-6  # rows this close differ by rounding error, which must not become a step
+
 
 @dataclass(frozen=True, eq=False)
 class Steps:
@@ -22,7 +24,7 @@ class Steps:
     def clip(self, floor_kw: float, ceiling_kw: float) -> "Steps":
         """Within the bounds, and with rows of equal load joined."""
         load_kw = np.clip(self.load_kw, floor_kw, ceiling_kw)
-        ends = np.append(np.diff(load_kw) != 0, True)
+        ends = np.append(np.diff(np.floor((load_kw - load_kw[-1]) / NOISE_KW)) != 0, True)
         return Steps(self.ticks[ends], load_kw[ends])
 
 

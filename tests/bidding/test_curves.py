@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
+from scipy.stats import norm
 
-from bidder.bidding.response import monotone_fit
+from bidder.bidding.response import averaged_fit, monotone_fit
 from bidder.bidding.rounding import round_curves
 from bidder.bidding.steps import Steps, reduce_steps
 from bidder.config.market import Market
@@ -14,21 +15,55 @@ from bidder.config.market import Market
 MARKET = Market(preset="nordpool", area="DK1")
 
 
-@given(st.lists(st.tuples(st.integers(0, 8), st.integers(-20, 20)), min_size=1, max_size=25))
-def test_monotone_fit_matches_a_linear_programme(samples):
+def cost(bought_kw, load_kw, cover):
+    short_kw = load_kw - bought_kw
+    return np.maximum(cover * short_kw, (cover - 1) * short_kw).sum()
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 8), st.integers(-20, 20)), min_size=1, max_size=25),
+    st.lists(st.integers(-9, 9), min_size=1, max_size=3),
+    st.sampled_from([0.01, 0.2, 1 / 3, 0.5, 0.75, 0.99]),
+)
+def test_monotone_fit_matches_a_linear_programme(samples, errors_kw, cover):
     ticks, load_kw = np.transpose(samples)
-    seen, fit_kw = monotone_fit(ticks, load_kw.astype(float))
+    load_kw = load_kw[:, None] + np.array(errors_kw, dtype=float)
+    seen, fit_kw = monotone_fit(ticks, load_kw, cover)
+    ticks, load_kw = np.repeat(ticks, len(errors_kw)), load_kw.ravel()
     pick = (ticks[:, None] == seen).astype(float)
     n, k = pick.shape
     falling = np.hstack([np.diff(np.eye(k), axis=0), np.zeros((k - 1, n))])
     best = linprog(
         np.r_[np.zeros(k), np.ones(n)],
-        np.vstack([np.block([[pick, -np.eye(n)], [-pick, -np.eye(n)]]), falling]),
-        np.r_[load_kw, -load_kw, np.zeros(k - 1)],
+        np.vstack(
+            [np.block([[(1 - cover) * pick, -np.eye(n)], [-cover * pick, -np.eye(n)]]), falling]
+        ),
+        np.r_[(1 - cover) * load_kw, -cover * load_kw, np.zeros(k - 1)],
         bounds=(None, None),
     )
     assert (np.diff(fit_kw) <= 0).all()
-    assert np.abs(pick @ fit_kw - load_kw).sum() == pytest.approx(best.fun, abs=1e-6)
+    assert cost(pick @ fit_kw, load_kw, cover) == pytest.approx(best.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("cover", [0.3, 0.5, 0.7])
+def test_averaging_brings_the_fit_nearer_the_true_quantile_on_new_scenarios(cover):
+    rng = np.random.default_rng(0)
+    ticks = rng.normal(0, 1000, (40, 2, 200)).astype(int)
+    load_kw = rng.normal(-0.1 * ticks, 100)
+    regret = {averaged_fit: 0, monotone_fit: 0}
+    for (fit_ticks, new_ticks), (fit_kw, new_kw) in zip(ticks, load_kw, strict=True):
+        least = cost(norm.ppf(cover, -0.1 * new_ticks, 100), new_kw, cover)
+        for fit in regret:
+            seen, curve_kw = fit(fit_ticks, fit_kw, cover)
+            assert (np.diff(curve_kw) <= 0).all()
+            regret[fit] += cost(np.interp(new_ticks, seen, curve_kw), new_kw, cover) - least
+    assert 0 < regret[averaged_fit] < regret[monotone_fit]
+
+
+@pytest.mark.parametrize("cover", [0.05, 0.9])
+def test_a_far_quantile_is_not_averaged_towards_the_middle(cover):
+    ticks, load_kw = np.random.default_rng(0).integers(0, 1000, (2, 200))
+    assert (averaged_fit(ticks, load_kw, cover)[1] == monotone_fit(ticks, load_kw, cover)[1]).all()
 
 
 @pytest.mark.parametrize("seed", range(40))
