@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import Any
 
 from bidder.arrays import Floats, Json
-from bidder.bidding import LOOKBACK_DAYS, Offer, make_bid
+from bidder.bidding import LOOKBACK_DAYS, Offer, make_bid, price_scenarios
+from bidder.bidding.blocks import with_blocks
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.data.archive import Archive
@@ -116,7 +117,13 @@ class Desk:
     def offer(self, fit: Fit, day: date, curve: CurveKind) -> Offer:
         """The rounded, valid bid that `fit` makes for `day`."""
         history = self.model_view(make_model(fit.model, self.config), day)
-        return make_bid(self.load(fit), history, self.config.market, self.config.bidding, curve)
+        fitted, market, settings = self.load(fit), self.config.market, self.config.bidding
+        scenarios = price_scenarios(history, market, settings)
+        kind = "response" if curve == "blocks" else curve
+        offer = make_bid(fitted, history, market, settings, kind, scenarios)
+        if curve == "blocks":
+            return with_blocks(offer, fitted, history, market, scenarios.paths)
+        return offer
 
     def offer_key(self, fit: Fit, day: date, curve: CurveKind) -> str:
         """A checksum of all that decides `offer`."""

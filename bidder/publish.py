@@ -16,6 +16,7 @@ MANIFEST = "run.json"
 PREVIOUS = "previous"
 # Whatever a run may write at the top of its folder.
 _OURS = {MANIFEST, "report.html", "bids.csv", "nordpool-curve.json", "alternatives"}
+_OURS |= {"blocks.csv", "nordpool-blocks.json"}
 
 Files = dict[str, bytes]
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from bidder.data.checks import check_history
 from bidder.desk import Desk, Fit
 from bidder.errors import BidderError, NotEnoughHistory
 from bidder.files import digest
-from bidder.market.formats import bids_csv
+from bidder.market.bid import NO_BLOCK
+from bidder.market.formats import as_exported
 from bidder.models.registry import MODELS
 from bidder.workers import Job, Workers
 
@@ -29,12 +30,13 @@ class Strategy(NamedTuple):
     curve: CurveKind
 
     def __str__(self) -> str:
-        return f"{self.model} ({self.curve} curve)"
+        return f"{self.model} ({self.curve}{'' if self.curve == 'blocks' else ' curve'})"
 
 
 def strategy(model: str, curve: CurveKind | None) -> Strategy:
     """The curve asked for if this model has it, else its response curve."""
-    return Strategy(model, curve if curve and MODELS[model].has_utilities else "response")
+    lacking = curve == "utility" and not MODELS[model].has_utilities
+    return Strategy(model, curve if curve and not lacking else "response")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class Replayed:
     forecast_kw: Floats
     cleared_kw: Floats
     fixed_kw: Floats
+    block_cleared: bool | None = None  # None: the bid had no blocks
     error: BidderError | None = None  # why the last resort bid in this strategy's place
 
 
@@ -127,25 +130,24 @@ def _replay_days(
         try:
             if isinstance(fit, BidderError):
                 raise fit
-            replayed[day] = Replayed(*_clear(desk, fit, day, each.curve, price))
+            replayed[day] = _clear(desk, fit, day, each.curve, price)
         except BidderError as error:
-            loads_kw = _clear(desk, desk.fit(LAST_RESORT, day), day, "response", price)
-            replayed[day] = Replayed(*loads_kw, error)
+            substitute = _clear(desk, desk.fit(LAST_RESORT, day), day, "response", price)
+            replayed[day] = replace(substitute, error=error)
     return replayed
 
 
-def _clear(
-    desk: Desk, fit: Fit, day: date, curve: CurveKind, price: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _clear(desk: Desk, fit: Fit, day: date, curve: CurveKind, price: Floats) -> Replayed:
     key = digest(desk.offer_key(fit, day, curve), price.tolist())
     if (record := desk.store.get("replay", key)) is None:
         offer = desk.offer(fit, day, curve)
-        exported = bids_csv.read(bids_csv.write(offer.bid, desk.config.market), offer.bid.day)
+        exported = as_exported(offer.bid, desk.config.market)
         record = {
             "forecast_kw": desk.respond(fit, day, price[None])[0].tolist(),
             "cleared_kw": (1000 * exported.clear(price)).tolist(),
             "fixed_kw": (1000 * offer.fixed.clear(price)).tolist(),
+            "block_cleared": int(exported.accepted(price)) != NO_BLOCK if exported.blocks else None,
         }
         desk.store.put("replay", key, fit.model, day, record)
     forecast, cleared, fixed = (record[name] for name in ("forecast_kw", "cleared_kw", "fixed_kw"))
-    return np.array(forecast), np.array(cleared), np.array(fixed)
+    return Replayed(np.array(forecast), np.array(cleared), np.array(fixed), record["block_cleared"])

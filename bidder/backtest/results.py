@@ -41,6 +41,15 @@ class Score:
     against_reference: DieboldMariano | None
 
 
+@dataclass(frozen=True)
+class BlockDays:
+    """How a model's days went when it was asked for blocks. The three add up to all of them."""
+
+    cleared: int
+    none_cleared: int  # a group was bid, and only the base load was bought
+    none_offered: int  # the curves were the whole bid
+
+
 @dataclass(frozen=True, eq=False)
 class Results:
     """`table` has one row per period and model, and every model has the same periods.
@@ -60,6 +69,7 @@ class Results:
     notes: list[str] = field(default_factory=list)  # how the days were replayed
     hindsight: bool = False
     hindsight_weather: bool = False
+    blocks: dict[str, BlockDays] = field(default_factory=dict)  # by model, of those that bid blocks
 
     @property
     def models(self) -> list[str]:

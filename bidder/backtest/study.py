@@ -6,7 +6,7 @@ import pandas as pd
 
 from bidder.backtest.choice import choose, contenders, evidence, prices_of
 from bidder.backtest.replay import LAST_RESORT, Replayed, Replayer, Strategy, strategy
-from bidder.backtest.results import Results
+from bidder.backtest.results import BlockDays, Results
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE
@@ -123,7 +123,13 @@ def _results(
         notes=_fitting_notes(replayer, min(days)),
         hindsight=desk.hindsight,
         hindsight_weather=any(map(desk.archive.weather_is_hindsight, days)),
+        blocks={m: _block_days(by_day) for m, by_day in outcomes.items() if curves[m] == "blocks"},
     )
+
+
+def _block_days(by_day: dict[date, Replayed]) -> BlockDays:
+    outcomes = [one.block_cleared for one in by_day.values()]
+    return BlockDays(outcomes.count(True), outcomes.count(False), outcomes.count(None))
 
 
 def _fitting_notes(replayer: Replayer, first: date) -> list[str]:

@@ -60,6 +60,15 @@ def backtest(
             for model, score in summary["scores"].items()
         ],
     )
+    if summary["blocks"]:
+        print_table(
+            "Days by what became of the blocks",
+            ["Model", "A block cleared", "No block cleared", "No blocks offered"],
+            [
+                [model, days["cleared"], days["none_cleared"], days["none_offered"]]
+                for model, days in summary["blocks"].items()
+            ],
+        )
     for name in result.files:
         print(f"  {result.directory / name}")
 

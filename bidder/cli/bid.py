@@ -28,6 +28,8 @@ def run(
         warn(f"this bid is a fallback. {result.fallback}")
     for message in result.warnings:
         warn(message)
+    if result.blocks:
+        print("The curves hold only the base load. Submit the blocks with them.")
     print(f"Bid for {result.day} with the {result.model} model. Its files:")
     for name in result.files:
         print(f"  {result.directory / name}")

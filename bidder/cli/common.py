@@ -43,7 +43,9 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where to write. Default: under $BIDDER_HOME."),
 ]
-Curve = Annotated[Any, typer.Option(parser=_curve, metavar="KIND", help="response or utility.")]
+Curve = Annotated[
+    Any, typer.Option(parser=_curve, metavar="KIND", help="response, utility or blocks.")
+]
 
 
 def warn(message: str) -> None:

@@ -14,6 +14,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "timezone": "Europe/Copenhagen",
         "period_minutes": 15,
         "lot_mw": 0.1,
+        "max_block_mw": 900,
     },
     "generic": {"period_minutes": 60, "lot_mw": 0.000001},
 }
@@ -48,6 +49,8 @@ class Market(Section):
     price_tick: PositiveFloat = 0.01
     lot_mw: PositiveFloat
     max_points: int = Field(200, ge=2)
+    max_blocks: int = Field(24, ge=2)  # in an exclusive group
+    max_block_mw: PositiveFloat | None = None  # of one block in any period
     gate_closure: time = time(12)  # on the day before delivery
     gate_timezone: TimeZone | None = None
     portfolio: str | None = None  # the name registered with the exchange
@@ -92,6 +95,8 @@ class Market(Section):
             ticks = getattr(self, key) / self.price_tick
             if abs(ticks - round(ticks)) > 1e-6:
                 raise ValueError(f"{key} must be a multiple of price_tick")
+        if self.max_block_mw is not None and not self.lot_mw <= self.max_block_mw < float("inf"):
+            raise ValueError("max_block_mw must be a finite number of at least lot_mw")
         if self.preset != "generic" and not self.area:
             raise ValueError(f"the {self.preset} preset needs the key 'area'")
         named = self.area in NORDPOOL_REGIONS or self.product or self.auction_file

@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidder.arrays import Floats, Json
+from bidder.arrays import Floats, Ints, Json
 from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
-from bidder.market.grid import from_units, to_units
+from bidder.market.grid import from_units, snap, to_units
+
+NO_BLOCK = -1
 
 
 @dataclass(frozen=True, init=False)
@@ -43,21 +45,69 @@ class StepCurve:
         last = to_units(self.prices, market.price_tick)
         first = np.append(to_units(market.min_price, market.price_tick), last[:-1] + 1)
         ticks, kept = np.unique(np.column_stack([first, last]), return_index=True)
-        volumes_mw = from_units(to_units(self.volumes_mw, market.lot_mw), market.lot_mw)
+        volumes_mw = snap(self.volumes_mw, market.lot_mw)
         return from_units(ticks, market.price_tick), volumes_mw[kept // 2]
+
+
+@dataclass(frozen=True, init=False)
+class Block:
+    """All of these volumes or none, at a volume-weighted mean price of at most `price`."""
+
+    price: float  # per MWh
+    volumes_mw: tuple[float, ...]  # one for each period, on top of what the curves buy
+
+    def __init__(self, price: float, volumes_mw: ArrayLike) -> None:
+        object.__setattr__(self, "price", float(price))
+        object.__setattr__(self, "volumes_mw", tuple(np.asarray(volumes_mw, dtype=float).tolist()))
+
+
+def block_name(index: int) -> str:
+    return f"Block{index + 1:02d}"
 
 
 @dataclass(frozen=True)
 class Bid:
     day: DeliveryDay
     curves: tuple[StepCurve, ...]  # one for each period
+    blocks: tuple[Block, ...] = ()  # an exclusive group, beside which the curves are the base load
+
+    @property
+    def base(self) -> "Bid":
+        """The curves alone."""
+        return Bid(self.day, self.curves)
 
     def clear(self, prices: ArrayLike) -> Floats:
-        """The MW bought at one price path (T,) or at several (S, T)."""
+        """The MW bought at one price path (T,) or at several (S, T): the curves plus one block.
+
+        The rule that we assume: of the blocks that are in the money, the one with the greatest
+        surplus is accepted. None is paradoxically rejected, and the bid does not move the prices.
+        """
         prices = np.asarray(prices, dtype=float)
         if prices.shape[-1:] != (len(self.curves),):
             raise ValueError(f"{len(self.curves)} periods cannot clear at {prices.shape} prices")
-        return np.stack([c.clear(prices[..., t]) for t, c in enumerate(self.curves)], axis=-1)
+        base_mw = np.stack([c.clear(prices[..., t]) for t, c in enumerate(self.curves)], axis=-1)
+        return base_mw + self.block_mw(prices) if self.blocks else base_mw
+
+    def block_mw(self, prices: ArrayLike) -> Floats:
+        """The blocks' part of `clear`. One missing price leaves the whole day's part unknown."""
+        prices = np.asarray(prices, dtype=float)
+        if not self.blocks:
+            return np.zeros_like(prices)
+        known = np.isfinite(prices).all(axis=-1, keepdims=True)
+        # The last row is NO_BLOCK's.
+        volumes_mw = np.array([*(b.volumes_mw for b in self.blocks), np.zeros(len(self.curves))])
+        return np.where(known, volumes_mw[self.accepted(np.where(known, prices, 0))], np.nan)
+
+    def accepted(self, prices: ArrayLike) -> Ints:
+        """For each price path, the accepted block's index or NO_BLOCK. The first wins a tie."""
+        prices = np.asarray(prices, dtype=float)
+        if not np.isfinite(prices).all():
+            raise ValueError("a block is accepted on all of the day's prices, and one is missing")
+        if not self.blocks:
+            return np.full(prices.shape[:-1], NO_BLOCK)
+        surplus = np.stack([(b.price - prices) @ np.array(b.volumes_mw) for b in self.blocks], -1)
+        surplus = surplus.round(9)  # so that float noise decides neither a tie nor a zero
+        return np.where(surplus.max(axis=-1) >= 0, surplus.argmax(axis=-1), NO_BLOCK)
 
     def to_data(self) -> Json:
         return {
@@ -68,9 +118,12 @@ class Bid:
                 {"prices": list(curve.prices), "volumes_mw": list(curve.volumes_mw)}
                 for curve in self.curves
             ],
+            "blocks": [{"price": b.price, "volumes_mw": list(b.volumes_mw)} for b in self.blocks],
         }
 
     @classmethod
     def from_data(cls, data: Json) -> Self:
         day = DeliveryDay(date.fromisoformat(data["day"]), data["timezone"], data["period_minutes"])
-        return cls(day, tuple(StepCurve(c["prices"], c["volumes_mw"]) for c in data["curves"]))
+        curves = tuple(StepCurve(c["prices"], c["volumes_mw"]) for c in data["curves"])
+        blocks = tuple(Block(b["price"], b["volumes_mw"]) for b in data.get("blocks", []))
+        return cls(day, curves, blocks)

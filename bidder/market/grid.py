@@ -25,6 +25,11 @@ def from_units(counts: ArrayLike, unit: float) -> Floats:
     return np.asarray(np.round(np.asarray(counts, dtype=float) * unit, decimals(unit)))
 
 
+def snap(values: ArrayLike, unit: float) -> Floats:
+    """The nearest multiples of `unit`."""
+    return from_units(to_units(values, unit), unit)
+
+
 def on_grid(values: ArrayLike, unit: float) -> Bools:
     counts = np.asarray(values, dtype=float) / unit
     return np.asarray(np.abs(counts - np.rint(counts)) <= SLACK + 1e-14 * np.abs(counts))

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bidder.arrays import Floats
 from bidder.config.market import Market
 from bidder.errors import InvalidBid
-from bidder.market.bid import Bid, StepCurve
+from bidder.market.bid import Bid, Block, StepCurve, block_name
 from bidder.market.days import DeliveryDay
-from bidder.market.grid import on_grid, to_units
+from bidder.market.grid import SLACK, on_grid, to_units
 
 SHOWN = 5
 
@@ -28,10 +29,19 @@ def violations(bid: Bid, market: Market) -> list[str]:
         ]
     if len(bid.curves) != day.n_periods:
         return [f"{day} has {day.n_periods} periods, and the bid has {len(bid.curves)} curves."]
-    return [
+    found = [
         f"{period_name(day, period)}: {fault}."
         for period, curve in enumerate(bid.curves)
         for fault in _faults(curve, market)
+    ]
+    if len(bid.blocks) > market.max_blocks:
+        found.append(
+            f"The group has {len(bid.blocks)} blocks, and market.max_blocks is {market.max_blocks}."
+        )
+    return found + [
+        f"{block_name(index)}: {fault}."
+        for index, block in enumerate(bid.blocks)
+        for fault in _block_faults(block, day, market)
     ]
 
 
@@ -61,9 +71,36 @@ def _faults(curve: StepCurve, market: Market) -> Iterator[str]:
         yield "prices must rise from row to row"
     elif (points := len(curve.corners(market)[0])) > market.max_points:
         yield f"the curve needs {points} points, and market.max_points is {market.max_points}"
+    yield from _volume_faults(volumes_mw, lot_mw)
+    if (np.diff(to_units(volumes_mw, lot_mw)) > 0).any():
+        yield "the volume must not grow as the price rises"
+
+
+def _block_faults(block: Block, day: DeliveryDay, market: Market) -> Iterator[str]:
+    price, volumes_mw, tick = block.price, np.array(block.volumes_mw), market.price_tick
+    if volumes_mw.shape != (day.n_periods,):
+        yield f"a block needs a volume for each of the day's {day.n_periods} periods"
+        return
+    if not (np.isfinite(price) and np.isfinite(volumes_mw).all()):
+        yield "the price or a volume is not a finite number"
+        return
+    if not market.min_price - tick / 2 <= price <= market.max_price + tick / 2:
+        yield (
+            f"the price {price} is outside market.min_price and market.max_price "
+            f"({market.min_price:g} to {market.max_price:g})"
+        )
+    if not on_grid(price, tick):
+        yield f"the price {price} is not a multiple of market.price_tick ({tick:g})"
+    yield from _volume_faults(volumes_mw, market.lot_mw)
+    peak_mw, cap_mw = volumes_mw.max(), market.max_block_mw
+    if peak_mw < market.lot_mw / 2:
+        yield "the block buys nothing"
+    if cap_mw is not None and peak_mw > cap_mw + SLACK * market.lot_mw:
+        yield f"the volume {peak_mw} MW is above market.max_block_mw ({cap_mw:g})"
+
+
+def _volume_faults(volumes_mw: Floats, lot_mw: float) -> Iterator[str]:
     if volumes_mw.min() < 0:
         yield f"the volume {volumes_mw.min()} MW is negative, which would sell"
     if (stray := volumes_mw[~on_grid(volumes_mw, lot_mw)]).size:
         yield f"the volume {stray[0]} MW is not a multiple of market.lot_mw ({lot_mw:g})"
-    if (np.diff(to_units(volumes_mw, lot_mw)) > 0).any():
-        yield "the volume must not grow as the price rises"

@@ -86,6 +86,7 @@ def _summary(results: Results, first: date, last: date) -> Json:
         "assumed_spread_share": results.assumed_share,
         "reference": results.reference,
         "scores": {model: asdict(score) for model, score in results.scores.items()},
+        "blocks": {model: asdict(days) for model, days in results.blocks.items()},
         "left_out": {str(day): reason for day, reason in results.left_out.items()},
         "fallbacks": [
             {"day": str(day), "model": model, "reason": reason}

@@ -10,7 +10,7 @@ from bidder.arrays import Json
 from bidder.backtest.replay import Strategy
 from bidder.data.checks import coverage
 from bidder.files import code_digest, digest, folder_name, home, sha256
-from bidder.market.formats import render
+from bidder.market.formats import BLOCK_FILES, render
 from bidder.pipeline.index import add_to_index
 from bidder.pipeline.night import Draft, Night
 from bidder.pipeline.records import store_bid, store_scores, written_bid
@@ -29,6 +29,7 @@ class RunResult:
     fallback: str | None
     warnings: list[str]
     files: list[str]
+    blocks: int = 0  # how many the exclusive group has. With any, the curves are only the base load
 
 
 def default_directory(portfolio: str, day: date) -> Path:
@@ -75,6 +76,12 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
         text = json.dumps(full, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         return files | {"report.html": report.encode(), MANIFEST: text.encode()}
 
+    warnings = list(manifest["warnings"])
+    if not draft.offer.bid.blocks and any((directory / name).exists() for name in BLOCK_FILES):
+        warnings.append(
+            "This bid replaces one with blocks. If those were submitted, cancel them, or their "
+            "volume is bought twice."
+        )
     if not publish(directory, all_files, unchanged):
         night.progress("Nothing has changed, so the files stay as they are")
     store_bid(night.desk.store, draft.fit.model, draft.offer.bid)
@@ -84,7 +91,13 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
     add_to_index(night.desk.store, read_manifest(directory), float(energy_mwh), directory)
     names = [*files, MANIFEST, "report.html"]
     return RunResult(
-        directory, night.day, draft.fit.model, manifest["fallback"], manifest["warnings"], names
+        directory,
+        night.day,
+        draft.fit.model,
+        manifest["fallback"],
+        warnings,
+        names,
+        len(draft.offer.bid.blocks),
     )
 
 
@@ -99,13 +112,14 @@ def _manifest(night: Night, draft: Draft) -> Json:
     warnings = [finding.message for finding in draft.findings if not finding.is_fallback]
     if ignored := desk.archive.arrived_after_gate(night.day):
         warnings.append(f"{ignored} readings came or changed after gate closure and are not used.")
-    facts = desk.load(draft.fit).describe()
+    fitted = desk.load(draft.fit)
     return {
         "format": 1,
         "portfolio": config.name,
         "day": night.day.isoformat(),
         "model": draft.fit.model,
         "curve": draft.curve,
+        "blocks": len(draft.offer.bid.blocks),
         "choice": {"by": draft.choice.by, "reason": draft.choice.reason},
         "fallback": " ".join(fallbacks) or None,
         "warnings": warnings + draft.offer.warnings,
@@ -115,7 +129,8 @@ def _manifest(night: Night, draft: Draft) -> Json:
         "fit": {
             "id": draft.fit.id,
             "day": draft.fit.day.isoformat(),
-            "facts": {fact.label: fact.text for fact in facts},
+            "facts": {fact.label: fact.text for fact in fitted.describe()},
+            "response_by_hour_kw": fitted.response_by_hour(),
         },
         "data": {
             "sha256": history.digest,

@@ -95,8 +95,10 @@ class Night:
         chosen, curve = self.choice.strategy
         self.progress(f"Fitting {', '.join(self.models)} for {self.day}")
         pinned = {self.pin.model: self.pin.fit} if self.pin else {}
+        # An alternative is one file of curves, which beside blocks would be only its base load.
+        curves = dict.fromkeys(self.models, None if curve == "blocks" else curve) | {chosen: curve}
         jobs = [
-            Job(_fit_and_offer, (strategy(name, curve), self.day, pinned.get(name)))
+            Job(_fit_and_offer, (strategy(name, curves[name]), self.day, pinned.get(name)))
             for name in self.models
         ]
         made = {}

@@ -2,6 +2,7 @@
 
 from bidder.backtest.results import Results
 from bidder.reports.page import Section, render
+from bidder.reports.sections.blocks import block_days
 from bidder.reports.sections.choices import choices
 from bidder.reports.sections.cumulative import cumulative
 from bidder.reports.sections.errors import errors
@@ -30,6 +31,7 @@ def record_sections(results: Results) -> list[Section]:
     return [
         errors(results),
         money(results),
+        *block_days(results),
         metered(results),
         cumulative(results),
         hourly(results),

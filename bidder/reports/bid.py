@@ -3,10 +3,12 @@
 from bidder.reports.backtest import record_sections
 from bidder.reports.page import render
 from bidder.reports.review import Review
+from bidder.reports.sections.blocks import blocks
 from bidder.reports.sections.change import change
 from bidder.reports.sections.coverage import coverage
 from bidder.reports.sections.curve import curve
 from bidder.reports.sections.heat_map import heat_map
+from bidder.reports.sections.learned import learned
 from bidder.reports.sections.outlook import outlook
 from bidder.reports.sections.parameters import parameters
 from bidder.reports.sections.provenance import provenance
@@ -25,11 +27,13 @@ def bid_report(review: Review) -> str:
         cards=[purchase(review), unusual(review), verdict(record)],
         sections=[
             outlook(review),
+            *blocks(review),
             curve(review),
             heat_map(review),
             change(review),
             *(record_sections(record) if record else []),
             parameters(review),
+            learned(review),
             coverage(review),
             provenance(review),
         ],

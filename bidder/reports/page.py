@@ -22,6 +22,7 @@ _TEMPLATES.filters.update(
     money=words.money,
     interval=words.interval,
     counted=words.count,
+    kind=words.kind,
     long_day=words.long_day,
     local_time=words.local_time,
     comparison=words.comparison,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.arrays import Floats
+from bidder.bidding.model_error import Misses
 from bidder.data.history import LOAD, PRICE
 from bidder.reports.review import Review
 
@@ -17,6 +18,18 @@ def recent_load_mw(review: Review) -> Floats:
     newest = (history.day.date - history.last_metered_day.date).days
     days = [history.lagged(LOAD, history.day, newest + back) for back in range(LOAD_DAYS)]
     return np.asarray(pd.DataFrame(days).mean() / 1000)
+
+
+def replayed_misses(review: Review) -> Misses:
+    """The bidding model's errors in the track record, on days that its fits had not seen."""
+    if not (record := review.track_record):
+        return []
+    model, history = review.manifest["model"], review.history
+    rows = record.rows(model)
+    miss_kw = (rows["observed_kw"] - rows["forecast_kw"]).set_axis(pd.DatetimeIndex(rows["start"]))
+    dates = set(rows["day"]) - {day for day, name, _ in record.fallbacks if name == model}
+    days = [history.day.shift((each - history.day.date).days) for each in sorted(dates)]
+    return [(day, miss_kw.reindex(day.starts).to_numpy(dtype=float)) for day in days]
 
 
 def recent_price_paths(review: Review) -> Floats:
@@ -38,10 +51,10 @@ def bought_mw(review: Review) -> Floats:
 
 
 def yesterday_mw(review: Review) -> Floats | None:
-    """Yesterday's curves at today's forecast, so that a difference is the bid's own."""
+    """Yesterday's bid at today's forecast, so that a difference is the bid's own."""
     if not (bid := review.yesterday):
         return None
-    periods = zip(
-        review.history.day.periods_like(bid.day), review.offer.price_forecast, strict=True
-    )
-    return np.array([bid.curves[period].clear(price) for period, price in periods])
+    day, forecast = review.history.day, review.offer.price_forecast
+    like = day.periods_like(bid.day)
+    base_mw = np.array([bid.curves[t].clear(p) for t, p in zip(like, forecast, strict=True)])
+    return base_mw + bid.block_mw(forecast[bid.day.periods_like(day)])[like]

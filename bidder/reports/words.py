@@ -38,6 +38,10 @@ def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
+def kind(curve: str) -> str:
+    return curve if curve == "blocks" else f"{curve} curve"
+
+
 def long_day(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b %Y}"
 

@@ -9,11 +9,17 @@ import numpy as np
 from bidder.arrays import Floats
 from bidder.config.market import Market
 from bidder.errors import InvalidBid
-from bidder.market.bid import Bid
-from bidder.market.formats import bids_csv, nordpool
+from bidder.market.bid import Bid, Block
+from bidder.market.formats import bids_csv, blocks_csv, nordpool, nordpool_blocks
 from bidder.market.formats.nordpool_auction import find_auction
-from bidder.market.grid import from_units, to_units
+from bidder.market.grid import from_units, snap, to_units
 from bidder.market.validation import period_name, validate
+
+BLOCK_FILES = (blocks_csv.FILE_NAME, nordpool_blocks.FILE_NAME)
+BASE_ONLY = (
+    "bids.csv and the curve order hold only the base load. The rest is bought by one block of the "
+    "exclusive group in blocks.csv. Submit both the curves and the blocks."
+)
 
 
 @dataclass(frozen=True)
@@ -26,18 +32,50 @@ class Export:
 def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> Export:
     """The market's files for a valid bid, each read back and cleared. Nothing is written."""
     validate(bid, market)
-    table = bids_csv.write(bid, market)
-    curves = bids_csv.read(table, bid.day).curves
+    files = {bids_csv.FILE_NAME: bids_csv.write(bid, market)}
+    curves = bids_csv.read(files[bids_csv.FILE_NAME], bid.day).curves
     _check(bids_csv.FILE_NAME, [curve.clear for curve in curves], bid, market)
+    notes = []
+    if bid.blocks:
+        files[blocks_csv.FILE_NAME] = table = blocks_csv.write(bid, market)
+        _check_blocks(blocks_csv.FILE_NAME, blocks_csv.read(table, bid.day), bid, market)
+        notes.append(BASE_ONLY)
     if market.preset == "generic":
-        return Export({bids_csv.FILE_NAME: table})
+        return Export(files, notes=notes)
 
     auction = find_auction(bid, market, market.portfolio or portfolio_name, config_dir)
     order = nordpool.write(bid, market, auction)
     lines = nordpool.read(order, auction.contract_ids)
     _check(nordpool.FILE_NAME, [line.clear for line in lines], bid, market)
-    files = {bids_csv.FILE_NAME: table, nordpool.FILE_NAME: order}
-    return Export(files, list(auction.warnings), [auction.origin])
+    files[nordpool.FILE_NAME] = order
+    if bid.blocks:
+        files[nordpool_blocks.FILE_NAME] = group = nordpool_blocks.write(bid, market, auction)
+        written = nordpool_blocks.read(group, auction.contract_ids)
+        _check_blocks(nordpool_blocks.FILE_NAME, written, bid, market)
+    return Export(files, list(auction.warnings), [*notes, auction.origin])
+
+
+def as_exported(bid: Bid, market: Market) -> Bid:
+    """The bid as its market-neutral files have it."""
+    curves = bids_csv.read(bids_csv.write(bid, market), bid.day).curves
+    return Bid(bid.day, curves, blocks_csv.read(blocks_csv.write(bid, market), bid.day))
+
+
+def _check_blocks(name: str, written: tuple[Block, ...], bid: Bid, market: Market) -> None:
+    """A file must hold the same blocks, and buy the same at and just above each one's price."""
+
+    def on_grid(blocks: tuple[Block, ...]) -> Bid:
+        tick, lot_mw = market.price_tick, market.lot_mw
+        exact = (Block(float(snap(b.price, tick)), snap(b.volumes_mw, lot_mw)) for b in blocks)
+        return Bid(bid.day, bid.curves, tuple(exact))
+
+    found, wanted = Bid(bid.day, bid.curves, written), on_grid(bid.blocks)
+    levels = [block.price + above for block in wanted.blocks for above in (0, market.price_tick)]
+    paths = np.outer([market.min_price, *levels], np.ones(bid.day.n_periods))
+    if found != wanted or not np.array_equal(found.clear(paths), wanted.clear(paths)):
+        raise InvalidBid(
+            f"{name} would not buy the bid's blocks. This is a fault in bidder: please report it."
+        )
 
 
 def _check(

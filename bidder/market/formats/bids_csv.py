@@ -16,7 +16,7 @@ HEADER = ["start", "end", "price", "volume_mw"]
 
 def write(bid: Bid, market: Market) -> bytes:
     lines = [",".join(HEADER)]
-    for (start, end), curve in zip(_intervals(bid.day), bid.curves, strict=True):
+    for (start, end), curve in zip(intervals(bid.day), bid.curves, strict=True):
         lines += [
             f"{start},{end},{text(price, market.price_tick)},{text(volume_mw, market.lot_mw)}"
             for price, volume_mw in zip(curve.prices, curve.volumes_mw, strict=True)
@@ -29,7 +29,7 @@ def read(content: bytes, day: DeliveryDay) -> Bid:
     lines = csv.reader(io.StringIO(content.decode("utf-8-sig", errors="replace"), newline=""))
     if next(lines, None) != HEADER:
         raise InvalidBid(f"{FILE_NAME} must begin with the line {','.join(HEADER)}.")
-    rows: dict[tuple[str, str], list[tuple[float, float]]] = {key: [] for key in _intervals(day)}
+    rows: dict[tuple[str, str], list[tuple[float, float]]] = {key: [] for key in intervals(day)}
     for line in filter(None, lines):
         try:
             start, end, price, volume_mw = line
@@ -45,6 +45,6 @@ def read(content: bytes, day: DeliveryDay) -> Bid:
     return Bid(day, tuple(StepCurve(*zip(*found, strict=True)) for found in rows.values()))
 
 
-def _intervals(day: DeliveryDay) -> list[tuple[str, str]]:
+def intervals(day: DeliveryDay) -> list[tuple[str, str]]:
     stamps = [f"{moment:%Y-%m-%dT%H:%M:%SZ}" for moment in [*day.starts, day.end]]
     return list(pairwise(stamps))

@@ -2,7 +2,7 @@
 
 from bidder.reports.charts import colours, plain, series
 from bidder.reports.page import Section
-from bidder.reports.recent import bought_mw, likely_prices
+from bidder.reports.recent import likely_prices
 from bidder.reports.review import Review
 from bidder.reports.words import clock_labels
 
@@ -10,21 +10,22 @@ from bidder.reports.words import clock_labels
 def curve(review: Review) -> Section:
     market, forecast, model = review.market, review.offer.price_forecast, review.manifest["model"]
     offers = {model: review.offer} | {k: v for k, v in review.alternatives.items() if k != model}
+    role = " (the base load)" if review.offer.bid.blocks else " (the bid)"
     data = {
         "models": [
             {
-                "name": plain(name + (" (the bid)" if name == model else "")),
+                "name": plain(name + (role if name == model else "")),
                 "colour": colour,
                 "curves": [[c.prices, c.volumes_mw] for c in offers[name].bid.curves],
             }
             for name, colour in colours(offers).items()
         ],
         "forecast": series(forecast),
-        "bought": series(bought_mw(review)),
+        "bought": series(review.offer.bid.base.clear(forecast)),
         "likely": likely_prices(review),
         "limits": [market.min_price, market.max_price],
         "unit": f"{market.currency}/MWh",
     }
     labels = clock_labels(review.history.day.local_starts)
     values = {"data": data, "labels": labels, "dearest": int(forecast.argmax())}
-    return Section("curve", "Curves", values)
+    return Section("curve", "Base load curves" if review.offer.bid.blocks else "Curves", values)

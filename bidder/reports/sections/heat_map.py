@@ -13,7 +13,7 @@ LEVELS = 80
 def heat_map(review: Review) -> Section:
     day, unit = review.history.day, f"{review.market.currency}/MWh"
     prices = np.linspace(*likely_prices(review), LEVELS).round(2)
-    volumes_mw = review.offer.bid.clear(np.repeat(prices[:, None], day.n_periods, axis=1))
+    volumes_mw = review.offer.bid.base.clear(np.repeat(prices[:, None], day.n_periods, axis=1))
     cells = {
         "type": "heatmap",
         "y": series(prices),
@@ -27,4 +27,5 @@ def heat_map(review: Review) -> Section:
     forecast = line("Price forecast", review.offer.price_forecast, PRICE_COLOUR, showlegend=True)
     chart = over_day(day, [cells, forecast], axis(unit))
     chart["layout"]["hovermode"] = "closest"
-    return Section("heat_map", "Heat map", {"chart": chart})
+    title = "Heat map of the base load" if review.offer.bid.blocks else "Heat map"
+    return Section("heat_map", title, {"chart": chart})
