@@ -1,0 +1,32 @@
+"""The problem of `chain.py` as a linear programme on HiGHS, which is its reference."""
+
+import numpy as np
+from scipy import sparse
+
+from bidder.arrays import Floats
+from bidder.solvers.highs import LinearProgramme
+
+
+def chain_programme(
+    keep: float,
+    start: float,
+    low: float,
+    high: float,
+    penalty: float,
+    drift: Floats,
+    cost: Floats,
+    size: Floats,
+) -> LinearProgramme:
+    """The columns are the inputs, then the state's part inside the band, excess and shortfall."""
+    inputs, periods = cost.shape
+    step = sparse.eye(periods) - keep * sparse.eye(periods, k=-1)
+    dynamics = sparse.hstack([*[-sparse.eye(periods)] * inputs, step, step, -step])
+    drive = drift + np.r_[keep * start, np.zeros(periods - 1)]
+    lower = np.r_[np.zeros(size.size), np.repeat([low, 0, 0], periods)]
+    upper = np.r_[size.ravel(), np.repeat([high, np.inf, np.inf], periods)]
+    return LinearProgramme(chain_costs(cost, penalty), dynamics, (drive, drive), (lower, upper))
+
+
+def chain_costs(cost: Floats, penalty: float) -> Floats:
+    """The objective, for `LinearProgramme.set_cost`."""
+    return np.concatenate([cost.ravel(), np.repeat([0, penalty, penalty], cost.shape[1])])

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bidder.solvers.chain import solve_chain, workspace
+from bidder.solvers.chain_lp import chain_programme
+
+
+def solve(keep, start, low, high, penalty, drift, cost, size):
+    u = np.empty_like(cost)
+    solve_chain(
+        keep, start, low, high, penalty, drift, cost, size, *cost.shape, workspace(*cost.shape), u
+    )
+    return u
+
+
+def test_a_store_fills_in_the_cheap_hour():
+    # One unit is drawn each hour from an empty store that holds two.
+    cost, size = np.array([[5.0, 1, 9, 8, 7]]), np.full((1, 5), 10.0)
+    u = solve(1.0, 0.0, 0.0, 2.0, 100.0, -np.ones(5), cost, size)
+    assert u[0] == pytest.approx([1, 3, 0, 0, 1])
+
+
+@settings(max_examples=150)
+@given(
+    seed=st.integers(0, 2**32 - 1),
+    periods=st.sampled_from([1, 3, 23, 100, 388]),
+    inputs=st.integers(1, 2),
+    keep=st.one_of(st.just(1.0), st.floats(0.3, 1)),
+    band=st.sampled_from([0.0, 0.5, 4.0]),
+    penalty=st.sampled_from([0.0, 1.0, 30.0, 1000.0]),
+    reach=st.sampled_from([0.1, 2.0, 30.0]),
+    decimals=st.sampled_from([-2, 2]),  # round hundreds make ties and zero prices
+)
+def test_the_objective_is_that_of_highs(
+    seed, periods, inputs, keep, band, penalty, reach, decimals
+):
+    random = np.random.default_rng(seed)
+    start, low = random.normal(20, [3, 1])
+    drift = (1 - keep) * random.normal(10, 8, periods) - 0.3 * random.random()
+    cost = random.normal(30, 40, (inputs, periods)).round(decimals)
+    size = reach * random.random(cost.shape) * (random.random(cost.shape) > 0.1)
+    problem = keep, start, low, low + band, penalty, drift, cost, size
+
+    u = solve(*problem)
+    assert (u >= 0).all() and (u <= size).all()
+    state, objective = start, (cost * u).sum()
+    for t in range(periods):
+        state = keep * state + drift[t] + u[:, t].sum()
+        objective += penalty * max(low - state, state - low - band, 0)
+    reference = chain_programme(*problem).solve().require_optimal("the chain")
+    assert objective == pytest.approx(reference, rel=1e-6, abs=1e-6)
