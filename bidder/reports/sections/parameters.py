@@ -1,8 +1,8 @@
-"""What the model learned, in its own words."""
+"""Which model made the bid, and why."""
 
 from bidder.reports.page import Section
 from bidder.reports.review import Review
 
 
 def parameters(review: Review) -> Section:
-    return Section("parameters", "The model", {"facts": review.manifest["fit"]["facts"]})
+    return Section("parameters", "The model")
