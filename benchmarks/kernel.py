@@ -63,9 +63,7 @@ def main():
             started = time.perf_counter()
             simulate(np.tile(prototypes, (20, 1)), horizons, threads)
             rate = 20 * solves / (time.perf_counter() - started)
-            print(
-                f"  kernel, {threads} threads: {rate:,.0f}, {rate / reference:.0f} times (target: 20)"
-            )
+            print(f"  {threads} threads: {rate:,.0f}, {rate / reference:.0f} times (target: 20)")
 
 
 if __name__ == "__main__":

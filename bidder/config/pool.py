@@ -21,7 +21,7 @@ class Prototype(Section):
 class Pool(Section):
     mode: Literal["heating", "cooling", "both"] = "both"
     prototype: Prototype | None = None
-    # Per MWh that consumers pay on top of the market's price: one value, or one for each local hour.
+    # Per MWh that consumers pay on top of the market's price: one value, or 24 by local hour.
     tariff_adder: float | tuple[float, ...] | None = None
 
     @field_validator("tariff_adder")

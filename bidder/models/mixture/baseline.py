@@ -10,7 +10,7 @@ from bidder.models.baselines.past import Past
 from bidder.models.mixture.regression import Terms, clock_basis, robust_ridge
 
 LIKE_HALF_LIFE_DAYS = 5
-# The last weeks count most, but last year's days keep a third of that: they know the season to come.
+# The last weeks count most, but old days keep a third of that: they know the season to come.
 HALF_LIFE_DAYS, LASTING_IMPORTANCE = 15, 0.5
 HOLIDAY = 7  # a kind of day, after the seven weekdays
 

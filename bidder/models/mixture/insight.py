@@ -88,6 +88,6 @@ class Insight:
             ]
         if self.shift_hours:
             half, nearly_all = self.shift_hours
-            text = f"Half of the shifted load moves by up to {half:.0f} h, nine tenths by {nearly_all:.0f} h"
+            text = f"Half of it by up to {half:.0f} h, and nine tenths by up to {nearly_all:.0f} h"
             facts.append(Fact("How long load shifts", text))
         return facts

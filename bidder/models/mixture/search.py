@@ -72,7 +72,7 @@ def _offspring(
     if not len(ratings):
         return kinds, cube
     parents = random.choice(len(ratings), count, p=np.sqrt(ratings) / np.sqrt(ratings).sum())
-    step = np.exp(random.uniform(*np.log(STEP_RANGE), size=(count, 1)))
+    step = np.exp(random.uniform(np.log(STEP_RANGE[0]), np.log(STEP_RANGE[1]), size=(count, 1)))
     shape = count, DIMENSIONS
     mutation = step * random.normal(size=shape) * (random.random(shape) < 0.5)
     return kinds[parents], np.clip(cube[parents] + mutation, 0, 1)
