@@ -4,6 +4,7 @@ Every result is stored under a checksum of all that went into it. So a step can 
 shared between processes, for free, and changed data, settings or code never meet an old result.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -12,10 +13,13 @@ from typing import Any
 from bidder.arrays import Floats, Json
 from bidder.bidding import LOOKBACK_DAYS, Offer, make_bid, price_scenarios
 from bidder.bidding.blocks import with_blocks
+from bidder.bidding.scenarios import PRICE_DAYS, Scenarios, Supplied
+from bidder.bidding.scenarios.record import naive_forecast, price_record
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.data.archive import Archive
 from bidder.data.history import History
+from bidder.data.sources.price_forecasts import PriceForecasts
 from bidder.data.store import Store
 from bidder.errors import NotEnoughHistory
 from bidder.files import code_digest, digest
@@ -51,9 +55,15 @@ class Desk:
     def store(self) -> Store:
         return Store(self.config.name)
 
+    @cached_property
+    def vendor(self) -> PriceForecasts:
+        return PriceForecasts(self.config)
+
     def __getstate__(self) -> dict[str, Any]:
-        """A worker process opens the store for itself."""
-        return {name: value for name, value in vars(self).items() if name != "store"}
+        """A worker process opens the store and the vendor's files for itself."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("store", "vendor")
+        }
 
     def view(self, day: date) -> History:
         return self.archive.view(day, self.hindsight)
@@ -114,22 +124,51 @@ class Desk:
         history = self.model_view(make_model(fit.model, self.config), day)
         return self.load(fit).respond(history, prices)
 
+    def supplied(self, day: date) -> Supplied | None:
+        """The vendor's prices as of `day`'s gate closure, if the portfolio has a vendor."""
+        if not self.config.bidding.scenarios.file:
+            return None
+        delivery = self.archive.day(day)
+        if (paths := self.vendor.paths(delivery)) is None:
+            why = f"has no prices for all of {day} that were issued by gate closure."
+            return Supplied(None, missing=f"{self.vendor.name(delivery)} {why}")
+        ages = range(1, PRICE_DAYS + 1) if len(paths) == 1 else ()
+        earlier = {age: self.vendor.paths(delivery.shift(-age)) for age in ages}
+        forecasts = {age: p[0] for age, p in earlier.items() if p is not None and len(p) == 1}
+        return Supplied(paths, forecasts)
+
+    def scenarios(self, day: date) -> Scenarios:
+        """The prices that every model's offer for `day` is made for."""
+        history = self.archive.view(day, self.hindsight, PRICE_DAYS)
+        return price_scenarios(history, self.config.market, self.config.bidding, self.supplied(day))
+
+    def price_record(self, prices: dict[date, Floats]) -> Json | None:
+        """Score each day's scenarios against its true prices."""
+        days = []
+        for day, true in prices.items():
+            with suppress(NotEnoughHistory):
+                naive = naive_forecast(self.archive.view(day, self.hindsight, PRICE_DAYS))
+                days.append((self.scenarios(day), naive, true))
+        return price_record(days)
+
     def offer(self, fit: Fit, day: date, curve: CurveKind) -> Offer:
         """The rounded, valid bid that `fit` makes for `day`."""
         history = self.model_view(make_model(fit.model, self.config), day)
         fitted, market, settings = self.load(fit), self.config.market, self.config.bidding
-        scenarios = price_scenarios(history, market, settings)
+        scenarios = price_scenarios(history, market, settings, self.supplied(day))
         kind = "response" if curve == "blocks" else curve
         offer = make_bid(fitted, history, market, settings, kind, scenarios)
         if curve == "blocks":
-            return with_blocks(offer, fitted, history, market, scenarios.paths)
+            return with_blocks(offer, fitted, history, market, settings, scenarios.paths)
         return offer
 
     def offer_key(self, fit: Fit, day: date, curve: CurveKind) -> str:
         """A checksum of all that decides `offer`."""
         model = make_model(fit.model, self.config)
         rules = self.config.market.model_dump(), self.config.bidding.model_dump()
-        return digest(_key(fit.model, model, self.model_view(model, day)), fit.id, rules, curve)
+        vendor = supplied.digest if (supplied := self.supplied(day)) else None
+        view = _key(fit.model, model, self.model_view(model, day))
+        return digest(view, fit.id, rules, curve, vendor)
 
 
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:

@@ -5,12 +5,14 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from bidder.config.base import Section
+from bidder.config.scenarios import ScenarioSettings
 
 CurveKind = Literal["response", "utility", "blocks"]
 
 
 class Bidding(Section):
     curve: CurveKind | None = None  # None: response, unless `auto` has reason to differ
+    scenarios: ScenarioSettings = ScenarioSettings()
     # Per MWh bought too little or too much, beyond the day-ahead price. Only their ratio matters.
     short_cost: float = Field(1, gt=0)
     long_cost: float = Field(1, gt=0)

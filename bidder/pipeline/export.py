@@ -8,7 +8,9 @@ from pathlib import Path
 
 from bidder.arrays import Json
 from bidder.backtest.replay import Strategy
+from bidder.bidding import Scenarios
 from bidder.data.checks import coverage
+from bidder.data.history import PRICE
 from bidder.files import code_digest, digest, folder_name, home, sha256
 from bidder.market.formats import BLOCK_FILES, render
 from bidder.pipeline.index import add_to_index
@@ -17,6 +19,8 @@ from bidder.pipeline.records import store_bid, store_scores, written_bid
 from bidder.publish import MANIFEST, Files, publish, read_manifest
 from bidder.reports.bid import bid_report
 from bidder.reports.review import Review
+
+PRICE_RECORD_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
 
     manifest: Json = _manifest(night, draft) | {"notes": rendered.notes}
     manifest["warnings"] += rendered.warnings
+    scenarios = night.desk.scenarios(night.day)
+    manifest["prices"] = _prices(night, scenarios)
     checksums = {name: sha256(content) for name, content in files.items()}
     manifest["run_id"] = digest(manifest, checksums)[:16]
 
@@ -71,7 +77,16 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
         }
         yesterday = written_bid(night.desk, night.day - timedelta(days=1))
         report = bid_report(
-            Review(full, config.market, history, draft.offer, draft.alternatives, yesterday, record)
+            Review(
+                full,
+                config.market,
+                history,
+                draft.offer,
+                draft.alternatives,
+                yesterday,
+                record,
+                scenarios,
+            )
         )
         text = json.dumps(full, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         return files | {"report.html": report.encode(), MANIFEST: text.encode()}
@@ -103,6 +118,18 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
 
 def _holds(path: Path, content: bytes) -> bool:
     return path.is_file() and path.read_bytes() == content
+
+
+def _prices(night: Night, scenarios: Scenarios) -> Json:
+    history = night.desk.view(night.day)
+    days = [history.day.shift(-age) for age in range(1, PRICE_RECORD_DAYS + 1)]
+    supplied = night.desk.supplied(night.day)
+    return {
+        "method": scenarios.method,
+        "scenarios": len(scenarios.paths),
+        "vendor_sha256": supplied.digest if supplied and supplied.paths is not None else None,
+        "record": night.desk.price_record({day.date: history.values(PRICE, day) for day in days}),
+    }
 
 
 def _manifest(night: Night, draft: Draft) -> Json:

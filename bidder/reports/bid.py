@@ -11,6 +11,7 @@ from bidder.reports.sections.heat_map import heat_map
 from bidder.reports.sections.learned import learned
 from bidder.reports.sections.outlook import outlook
 from bidder.reports.sections.parameters import parameters
+from bidder.reports.sections.price_forecast import price_forecast
 from bidder.reports.sections.provenance import provenance
 from bidder.reports.sections.purchase import purchase
 from bidder.reports.sections.unusual import unusual
@@ -32,6 +33,7 @@ def bid_report(review: Review) -> str:
             heat_map(review),
             change(review),
             *(record_sections(record) if record else []),
+            *price_forecast(review),
             parameters(review),
             learned(review),
             coverage(review),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bidder.arrays import Json
 from bidder.backtest.results import Results
-from bidder.bidding import Offer
+from bidder.bidding import Offer, Scenarios
 from bidder.config.market import Market
 from bidder.data.history import History
 from bidder.market.bid import Bid
@@ -19,3 +19,4 @@ class Review:
     alternatives: dict[str, Offer]  # by model
     yesterday: Bid | None  # the bid that was written for the day before
     track_record: Results | None  # recent days replayed, as far as they were settled at the gate
+    scenarios: Scenarios | None = None

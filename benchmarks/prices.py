@@ -1,0 +1,33 @@
+"""Score the price forecast and its intervals on each reference pool's scored days.
+
+python -m benchmarks.prices
+"""
+
+import time
+from datetime import timedelta
+
+from benchmarks.common import SCORED_DAYS, portfolio_file
+from bidder.config import load_config
+from bidder.data.ingest import read_archive
+from bidder.desk import Desk
+
+
+def main() -> None:
+    print("| Pool | MAE per MWh | Naive MAE | In 50% | In 80% | In 90% | CPU s a day |")
+    print("|---" + "|--:" * 6 + "|")
+    for pool, (first, last) in SCORED_DAYS.items():
+        config = load_config(portfolio_file(pool))
+        desk = Desk(config, read_archive(config))
+        days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
+        started = time.process_time()
+        record = desk.price_record({day: desk.archive.settled(day)["price"].values for day in days})
+        seconds = (time.process_time() - started) / len(days)
+        if record is None:
+            raise SystemExit(f"{pool} has no prices on its scored days.")
+        shares = " | ".join(f"{share:.0f}%" for share in record["coverage_percent"].values())
+        errors = f"{record['mae']:.2f} | {record['naive_mae']:.2f}"
+        print(f"| `{pool}` | {errors} | {shares} | {seconds:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

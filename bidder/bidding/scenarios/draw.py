@@ -1,0 +1,163 @@
+"""Scenarios from our forecast, from a vendor's, or from past days where no forecast would do."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bidder.arrays import Floats, Ints
+from bidder.bidding.scenarios.autoregression import UNLIKE, rolling_forecasts
+from bidder.bidding.scenarios.table import HOURS, Table, hourly_means, on_clock, read_table
+from bidder.bidding.scenarios.transform import Transform
+from bidder.bidding.scenarios.within_hour import WithinHour
+from bidder.config.bidding import Bidding
+from bidder.config.market import Market
+from bidder.data.history import History
+from bidder.files import digest
+from bidder.market.days import DeliveryDay
+
+SCALE_DAYS = 28  # the days that set the transform, and that show a tariff
+HALF_LIFE_DAYS = 28
+TARIFF_LEVELS = 6
+FEWEST_ERRORS = 4
+ENOUGH_ERRORS = 14
+SECOND_DAY = 0.35  # the share, in standard deviations, of a second day's error in a scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    forecast: Floats  # (T,) currency per MWh
+    paths: Floats  # (S, T), equally likely
+    warnings: tuple[str, ...] = ()
+    method: str = "given"
+
+
+@dataclass(frozen=True, eq=False)
+class Supplied:
+    """What a vendor had issued by each day's gate closure."""
+
+    paths: Floats | None  # (S, T) for the delivery day. One path is a forecast
+    earlier: dict[int, Floats] = field(default_factory=dict)  # forecasts by age in days
+    missing: str = ""  # why there are no paths
+
+    @property
+    def digest(self) -> str:
+        earlier = {age: prices.tolist() for age, prices in self.earlier.items()}
+        return digest(None if self.paths is None else self.paths.tolist(), earlier)
+
+
+def price_scenarios(
+    history: History, market: Market, settings: Bidding, supplied: Supplied | None = None
+) -> Scenarios:
+    day, table = history.day, read_table(history)
+    draw = _Draw(table, day, settings.scenarios.count)
+    if supplied is None or supplied.paths is None:
+        made = draw.our_own()
+        warnings = [f"{supplied.missing} Our own price forecast is used."] if supplied else []
+        if (age := int(table.ages[-2])) > 1:
+            warnings.append(
+                f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale."
+            )
+        made = replace(made, warnings=(*warnings, *made.warnings))
+    elif len(supplied.paths) == 1:
+        made = draw.around(supplied.paths[0], supplied.earlier)
+    else:
+        paths = draw.with_teeth(supplied.paths)
+        made = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
+
+    def tidy(prices: Floats) -> Floats:
+        return np.asarray(np.clip(prices, market.min_price, market.max_price).round(6))
+
+    return replace(made, forecast=tidy(made.forecast), paths=tidy(made.paths))
+
+
+class _Draw:
+    def __init__(self, table: Table, day: DeliveryDay, count: int) -> None:
+        self.table, self.day, self.count = table, day, count
+        self.random = np.random.default_rng(day.date.toordinal())
+        self.weights = 0.5 ** (table.ages[:-1] / HALF_LIFE_DAYS)
+        self.transform = Transform.fit(table.hourly[-SCALE_DAYS:])
+        self.values = self.transform.forward(table.hourly)
+        self.within = WithinHour.fit(table.prices, self.weights, self.transform.spread)
+        self.is_tariff = len(np.unique(table.prices[-SCALE_DAYS:].round(6))) <= TARIFF_LEVELS
+
+    def our_own(self) -> Scenarios:
+        if self.is_tariff:
+            return self._past_days("past days of a tariff", ())
+        forecasts = rolling_forecasts(self.table, self.values)
+        errors = self.values - forecasts[:-1]
+        n_errors = _days_in(errors)
+        few = f"Price scenarios rest on only {len(errors)} days, so the curves are coarse."
+        if n_errors < FEWEST_ERRORS:
+            return self._past_days("past days, for want of history", (few,))
+        forecast, paths = self._with_errors(forecasts[-1], errors)
+        return Scenarios(forecast, paths, (few,) * (n_errors < ENOUGH_ERRORS), "autoregression")
+
+    def around(self, forecast: Floats, earlier: dict[int, Floats]) -> Scenarios:
+        """The vendor's forecast with its own past errors, or with ours until it has enough."""
+        errors = np.full_like(self.values, np.nan)
+        for row, age in enumerate(self.table.ages[:-1].tolist()):
+            if age in earlier:
+                errors[row] = self.values[row] - self._stabilised(earlier[age], age)
+        if (n_errors := _days_in(errors)) >= ENOUGH_ERRORS:
+            method, warnings = "vendor forecast", []
+        else:
+            errors = self.values - rolling_forecasts(self.table, self.values)[:-1]
+            method = "vendor forecast with our errors"
+            warnings = [
+                f"The vendor's price forecast has a record of {n_errors} days. Until it has "
+                f"{ENOUGH_ERRORS}, the scenarios around it use the errors of our own forecast."
+            ]
+        if not _days_in(errors):
+            warning = "No past errors are known, so the vendor's forecast is the only scenario."
+            return Scenarios(forecast, forecast[None], (warning,), "vendor forecast alone")
+        centre, paths = self._with_errors(self._stabilised(forecast, 0), errors)
+        forecast = self.with_teeth(forecast[None])[0]
+        return Scenarios(forecast, forecast + paths - centre, tuple(warnings), method)
+
+    def with_teeth(self, paths: Floats) -> Floats:
+        """Give hourly paths the shape that prices have within the hour. Finer ones have theirs."""
+        by_hour = paths.reshape(len(paths), -1, self.day.n_slots // HOURS)
+        if np.ptp(by_hour, axis=2).any():
+            return paths
+        clock = np.array([on_clock(path, self.day) for path in paths])
+        days = self._pick(self.weights, len(paths)) if len(paths) > 1 else None
+        teeth = self.within.spread_out(hourly_means(clock), days) - clock
+        return np.asarray(paths + teeth[:, self.day.slots])
+
+    def _with_errors(self, centre: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        """Whole days of errors keep the link between periods.
+
+        Each is used with both signs and blended with a second day, so that a few dozen days give
+        hundreds of distinct paths with the errors' own covariance.
+        """
+        weights = np.where(np.isfinite(errors[:, 0]), self.weights, 0)
+        first, second = self._pick(weights, self.count), self._pick(weights, self.count)
+        first = np.sort(first)
+        signs = np.resize([1, -1], self.count)[:, None]
+        drawn = np.sqrt(1 - SECOND_DAY**2) * signs * errors[first]
+        drawn += SECOND_DAY * self.random.permutation(signs) * errors[second]
+        forecast = self.within.spread_out(self.transform.back(centre)[None])[0]
+        paths = self.within.spread_out(self.transform.back(centre + drawn), first)
+        order = self.random.permutation(self.count)  # so that any part is a fair sample
+        return forecast[self.day.slots], paths[order][:, self.day.slots]
+
+    def _past_days(self, method: str, warnings: tuple[str, ...]) -> Scenarios:
+        off = self.table.days_off
+        weights = self.weights * np.where(off[:-1] == off[-1], 1, UNLIKE)
+        weights[:-SCALE_DAYS] = 0
+        paths = self.table.prices[self._pick(weights, self.count)][:, self.day.slots]
+        return Scenarios(np.quantile(paths, 0.5, axis=0, method="lower"), paths, warnings, method)
+
+    def _pick(self, weights: Floats, count: int) -> Ints:
+        """Rows in proportion to their weights, as nearly as `count` allows, in random order."""
+        shares = (np.arange(count) + 0.5) / count
+        rows = np.searchsorted(np.cumsum(weights) / weights.sum(), shares)
+        return np.asarray(self.random.permutation(rows))
+
+    def _stabilised(self, prices: Floats, age: int) -> Floats:
+        clock = np.asarray(on_clock(prices, self.day.shift(-age)))
+        return self.transform.forward(hourly_means(clock))
+
+
+def _days_in(errors: Floats) -> int:
+    return int(np.isfinite(errors[:, 0]).sum())
