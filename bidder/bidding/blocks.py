@@ -9,6 +9,7 @@ from bidder.bidding.blocks_group import as_blocks, block_prices, split
 from bidder.bidding.blocks_profiles import choose_profiles, valued_responses
 from bidder.bidding.envelope import envelope, usual_paths
 from bidder.bidding.maker import Offer
+from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.data.history import History
 from bidder.errors import InvalidBid
@@ -24,7 +25,7 @@ NO_BLOCKS = (
 
 
 def with_blocks(
-    offer: Offer, fitted: Fitted, history: History, market: Market, paths: Floats
+    offer: Offer, fitted: Fitted, history: History, market: Market, settings: Bidding, paths: Floats
 ) -> Offer:
     """Turn the offer of response curves into one of blocks, over its price scenarios (S, T)."""
     paths = np.clip(paths, market.min_price, market.max_price)
@@ -44,6 +45,8 @@ def with_blocks(
         return replace(offer, warnings=[*offer.warnings, NO_BLOCKS])
 
     volumes_mw, warnings = _capped(volumes_mw, market)
+    if settings.short_cost != settings.long_cost:
+        warnings.append("Blocks buy the mean load: short_cost and long_cost do not shift them.")
     prices = block_prices(profiles.utility_of(base_mw + volumes_mw), volumes_mw, market)
     periods = zip(offer.bid.curves, base_mw, paths.max(axis=0), strict=True)
     curves = tuple(_base_curve(*period) for period in periods)

@@ -47,14 +47,15 @@ def prices(n, periods=24, seed=0):
     return np.random.default_rng(seed).normal(80, 20, (n, periods)).round(2)
 
 
-def offers(rule_mw, day="2026-02-10", **keys):
+def offers(rule_mw, day="2026-02-10", costs=None, **keys):
     """The response curves and the blocks."""
     market, model = Market(**KEYS | keys), Rule(rule_mw)
     view = make_history(day, minutes=market.period_minutes, price=80, load_kw=2000)
     view.frame.loc[view.frame.index[::7], "load_kw"] *= 5
     paths = prices(60, view.day.n_periods)
-    curves = make_bid(model, view, market, Bidding(), "response", Scenarios(paths[0], paths))
-    return curves, with_blocks(curves, model, view, market, paths)
+    settings = Bidding(**costs or {})
+    curves = make_bid(model, view, market, settings, "response", Scenarios(paths[0], paths))
+    return curves, with_blocks(curves, model, view, market, settings, paths)
 
 
 def test_utilities_are_those_of_a_known_lp():
@@ -111,6 +112,11 @@ def test_the_base_gives_way_in_a_spike():
 def test_a_pool_with_no_response_gets_no_blocks():
     curves, blocks = offers(lambda p: np.full_like(p, 3.05))
     assert blocks.bid == curves.bid and blocks.warnings == [*curves.warnings, NO_BLOCKS]
+
+
+def test_unequal_costs_are_not_ignored_in_silence():
+    _, blocks = offers(shifter, costs={"short_cost": 3, "long_cost": 1})
+    assert "do not shift them" in blocks.warnings[-1]
 
 
 def test_the_markets_limits_hold():

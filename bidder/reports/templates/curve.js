@@ -45,7 +45,7 @@
       },
       yaxis: { title: { text: "MW bought" }, rangemode: "tozero" },
     });
-    part("summary").textContent = `At ${period.selectedOptions[0].text} the bid buys ` +
+    part("summary").textContent = `At ${period.selectedOptions[0].text} the curve buys ` +
       `${text(bid.bought[t])} MW at the forecast of ${text(bid.forecast[t], 2)} ${bid.unit}.`;
     list(t);
   }
