@@ -14,8 +14,6 @@ from bidder.market.days import DeliveryDay
 DOWN = np.array([1, 1 / 4, 1 / 16])
 UP = np.array([1 / 64, 1 / 16, 1 / 4, 1])
 SPIKE_MINUTES = 180
-GROUP_SIZE = 12  # scenarios in each of the fits that `averaged_fit` averages
-NOISE = 2  # standard deviations
 
 
 def ladder(paths: Floats, market: Market) -> Floats:
@@ -54,7 +52,7 @@ def response_steps(
 
     The ladder's prices are far less likely than any scenario, so they never move the fit.
     """
-    seen, fit_kw = averaged_fit(ticks, load_kw, cover)
+    seen, fit_kw = monotone_fit(ticks, load_kw, cover)
     distinct = np.append(True, np.diff(rungs) > 0)
     below, above = distinct & (rungs < seen[0]), distinct & (rungs > seen[-1])
     cheap_kw = np.maximum.accumulate(np.maximum(rung_kw[below], fit_kw[0])[::-1])[::-1]
@@ -63,26 +61,6 @@ def response_steps(
     # Each price takes the load of the nearest point.
     ends = np.append((points[:-1] + points[1:]) // 2, points[-1])
     return Steps(ends, np.hstack([cheap_kw, fit_kw, dear_kw]))
-
-
-def averaged_fit(ticks: Ints, load_kw: Floats, cover: float = 0.5) -> tuple[Ints, Floats]:
-    """The mean of `monotone_fit` over groups of scenarios, dealt out like cards in price order.
-
-    One fit to all of them follows their noise, most of all in the tails. The mean costs a little
-    more on these scenarios, and less on new ones. It may stray from the one fit only as far as
-    the scenarios do, so a load that depends on its own price alone keeps its sharp steps.
-    """
-    seen, exact_kw = monotone_fit(ticks, load_kw, cover)
-    # A small group says little about a far quantile, so unequal costs get larger groups.
-    groups = int(len(ticks) / GROUP_SIZE * (2 * min(cover, 1 - cover)) ** 2)
-    if groups < 2:
-        return seen, exact_kw
-    order = np.argsort(ticks, kind="stable")
-    hands = (order[first::groups] for first in range(groups))
-    fits_kw = [np.interp(seen, *monotone_fit(ticks[h], load_kw[h], cover)) for h in hands]
-    mean_kw = np.minimum.accumulate(np.mean(fits_kw, axis=0))  # against rounding error
-    noise_kw = NOISE * np.std(load_kw.T - exact_kw[np.searchsorted(seen, ticks)])
-    return seen, np.clip(mean_kw, exact_kw - noise_kw, exact_kw + noise_kw)
 
 
 def monotone_fit(ticks: Ints, load_kw: Floats, cover: float = 0.5) -> tuple[Ints, Floats]:

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from scipy.stats import norm
 
-from bidder.bidding.response import averaged_fit, monotone_fit
+from bidder.bidding.response import monotone_fit
 from bidder.bidding.rounding import round_curves
 from bidder.bidding.steps import Steps, reduce_steps
 from bidder.config.market import Market
@@ -43,27 +42,6 @@ def test_monotone_fit_matches_a_linear_programme(samples, errors_kw, cover):
     )
     assert (np.diff(fit_kw) <= 0).all()
     assert cost(pick @ fit_kw, load_kw, cover) == pytest.approx(best.fun, abs=1e-6)
-
-
-@pytest.mark.parametrize("cover", [0.3, 0.5, 0.7])
-def test_averaging_brings_the_fit_nearer_the_true_quantile_on_new_scenarios(cover):
-    rng = np.random.default_rng(0)
-    ticks = rng.normal(0, 1000, (40, 2, 200)).astype(int)
-    load_kw = rng.normal(-0.1 * ticks, 100)
-    regret = {averaged_fit: 0, monotone_fit: 0}
-    for (fit_ticks, new_ticks), (fit_kw, new_kw) in zip(ticks, load_kw, strict=True):
-        least = cost(norm.ppf(cover, -0.1 * new_ticks, 100), new_kw, cover)
-        for fit in regret:
-            seen, curve_kw = fit(fit_ticks, fit_kw, cover)
-            assert (np.diff(curve_kw) <= 0).all()
-            regret[fit] += cost(np.interp(new_ticks, seen, curve_kw), new_kw, cover) - least
-    assert 0 < regret[averaged_fit] < regret[monotone_fit]
-
-
-@pytest.mark.parametrize("cover", [0.05, 0.9])
-def test_a_far_quantile_is_not_averaged_towards_the_middle(cover):
-    ticks, load_kw = np.random.default_rng(0).integers(0, 1000, (2, 200))
-    assert (averaged_fit(ticks, load_kw, cover)[1] == monotone_fit(ticks, load_kw, cover)[1]).all()
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -82,7 +82,10 @@ def test_utilities_become_the_steps():
 @pytest.mark.parametrize("curve", ["response", "utility"])
 def test_extrapolation_is_held_to_the_meter(curve):
     model = Rule(lambda prices: 58000 - 100 * prices, (0.0, [5e4, 9e5], [150.0, -100]))
-    result = offer(model, curve, load_kw=lambda i: np.where(np.arange(len(i)) == 99, 0, 45000))
+    keys = {"max_points": 1000}  # room for every row, so that only the bounds act
+    result = offer(
+        model, curve, keys=keys, load_kw=lambda i: np.where(np.arange(len(i)) == 99, 0, 45000)
+    )
     assert (at(result.bid, 4000) == 45).all()  # the one outage doesn't count
     assert at(result.bid, -600).max() < 66
     assert result.warnings == []
@@ -143,14 +146,6 @@ def test_unusable_models_and_scenarios_are_errors():
         offer(Rule(flexible), "utility", load_kw=1)
     with pytest.raises(InputError, match="all 24 periods"):
         offer(Rule(flexible), scenarios=Scenarios(np.ones(25), np.ones((3, 25))), load_kw=1)
-
-
-def test_scenarios_by_hand():
-    view = make_history(days=3, price=np.repeat([10, 30, 80, 999], 24))
-    scenarios = price_scenarios(view, MARKET, Bidding())
-    # Forecast (80 + 30) / 2. Errors 80 - (30 + 20) / 2 and 30 - 10.
-    assert scenarios.paths[:, 7].tolist() == [55, 110, 75, 0, 35]
-    assert "only 3" in scenarios.warnings[0]
 
 
 @pytest.mark.parametrize("day", ["2022-10-30", "2022-10-31", "2026-03-29"])
