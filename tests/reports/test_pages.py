@@ -29,7 +29,8 @@ def offer(day, middle_mw):
     """3 MW up to a price of 0, then `middle_mw` up to 100 + the period's number, then 1 MW."""
     n = day.n_periods
     bid = Bid(day, tuple(StepCurve([0, 100 + t, 4000], [3, middle_mw, 1]) for t in range(n)))
-    return Offer(bid, bid, np.full(n, 1000.0 * middle_mw), np.full(n, 50.0), [])
+    scenario_kw = np.tile(1000.0 * middle_mw + np.arange(-500, 501, 100)[:, None], n)
+    return Offer(bid, bid, np.full(n, 1000.0 * middle_mw), np.full(n, 50.0), [], scenario_kw)
 
 
 def results(days=6):
@@ -53,6 +54,7 @@ def review(**changes):
         "model": "ramp",
         "curve": "response",
         "choice": {"by": "user", "reason": MARKUP},
+        "blocks": 0,
         "fallback": None,
         "warnings": [],
         "notes": [],
@@ -64,7 +66,12 @@ def review(**changes):
         "version": 1,
         "run_id": "1",
         "sha256": {},
-        "fit": {"id": "2", "day": str(HISTORY.day), "facts": {MARKUP: MARKUP}},
+        "fit": {
+            "id": "2",
+            "day": str(HISTORY.day),
+            "facts": {MARKUP: MARKUP},
+            "response_by_hour_kw": list(range(24)),
+        },
         "data": {"sha256": "3", "metered_until": "2025-10-24", "coverage": coverage(HISTORY)},
         "configuration": {"file": "portfolio.yaml", "sha256": "4"},
         "code": {"version": "0", "sha256": "5"},
@@ -114,6 +121,26 @@ def test_a_fallback_and_all_three_answers_are_on_the_first_screen(show):
     assert "Hindsight weather" in page.inner_text("header")
     assert "No track record" in page.inner_text("#verdict")
     assert "nothing to compare with" in page.inner_text("#change")
+
+
+def test_load_quantiles_include_replayed_errors_and_the_response_is_drawn(show):
+    page = show(bid_report(review()))
+    traces = page.evaluate("document.querySelector('#outlook .chart').data")
+    at_noon = {trace["name"]: trace["y"][12] for trace in traces}
+    # Eleven scenarios from 1.5 to 2.5 MW, and ramp was 0.1 MW short on every replayed day.
+    names = "10th percentile", "Median load", "Load, 10% to 90%"
+    assert [at_noon[name] for name in names] == [1.7, 2.1, 2.5]
+    assert "errors on 6 replayed days" in page.inner_text("#outlook")
+    bars = page.evaluate("document.querySelector('#learned .chart').data[0]")
+    assert (bars["x"][17], bars["y"][17]) == ("17:00", 17)
+    assert MARKUP in page.inner_text("#learned")
+
+
+def test_the_report_says_when_model_error_is_unknown_and_draws_no_unknown_response():
+    plain = review(fit=review().manifest["fit"] | {"response_by_hour_kw": None})
+    html = bid_report(replace(plain, track_record=None))
+    assert "the band is too narrow" in html
+    assert "Price response by hour" not in html
 
 
 def test_a_large_change_is_flagged_and_a_replay_is_not_late():

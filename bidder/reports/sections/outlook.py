@@ -2,18 +2,38 @@
 
 import pandas as pd
 
+from bidder.arrays import Floats, Json
+from bidder.bidding.model_error import error_points
 from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, colours, line, over_day
 from bidder.reports.page import Section
-from bidder.reports.recent import PRICE_DAYS, bought_mw, recent_load_mw, recent_price_paths
+from bidder.reports.recent import (
+    PRICE_DAYS,
+    bought_mw,
+    recent_load_mw,
+    recent_price_paths,
+    replayed_misses,
+)
 from bidder.reports.review import Review
 
 
 def outlook(review: Review) -> Section:
     day, offer = review.history.day, review.offer
     colour = colours([review.manifest["model"], *review.alternatives])
+    misses = replayed_misses(review)
+    error_kw = error_points(misses, day)
+    low_mw, median_mw, high_mw = offer.load_quantiles_kw(error_kw) / 1000
     load = [
-        line("Bid at forecast", bought_mw(review), LEAD, fill="tozeroy", fillcolor="#1660a818"),
-        line("Expected load", offer.expected_kw / 1000, INK, width=1.2),
+        *_band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
+        line("Bid at forecast", bought_mw(review), LEAD),
+        line("Median load", median_mw, INK, width=1.2),
+        line(
+            "Expected load",
+            offer.expected_kw / 1000,
+            INK,
+            width=1.2,
+            dash="dash",
+            visible="legendonly",
+        ),
         line("Last week's mean", recent_load_mw(review), GREY, width=1.5, dash="dot"),
         *(
             line(name, other.expected_kw / 1000, colour[name], width=1.2, visible="legendonly")
@@ -21,15 +41,20 @@ def outlook(review: Review) -> Section:
         ),
     ]
     low, high = pd.DataFrame(recent_price_paths(review)).quantile([0.1, 0.9]).to_numpy()
-    band = {"showlegend": False, "legendgroup": "band"}
-    shaded = band | {"showlegend": True, "fill": "tonexty", "fillcolor": "#8793a130"}
     prices = [
-        line("10th percentile", low, GREY, width=0) | band,
-        line(f"10th to 90th percentile, {PRICE_DAYS} days", high, GREY, width=0) | shaded,
+        *_band(f"10th to 90th percentile, {PRICE_DAYS} days", low, high, "#8793a130"),
         line("Forecast", offer.price_forecast, PRICE_COLOUR),
     ]
     values = {
         "load": over_day(day, load, axis("MW", rangemode="tozero")),
         "prices": over_day(day, prices, axis(f"{review.market.currency}/MWh")),
+        "error_days": 0 if error_kw is None else len(misses),
     }
     return Section("outlook", "Load and price", values)
+
+
+def _band(name: str, low: Floats, high: Floats, fill: str) -> list[Json]:
+    return [
+        line("10th percentile", low, GREY, width=0, legendgroup=name, showlegend=False),
+        line(name, high, GREY, width=0, legendgroup=name, fill="tonexty", fillcolor=fill),
+    ]
