@@ -35,7 +35,7 @@ def rolling_forecasts(table: Table, values: Floats) -> Floats:
     forecast are those of stale forecasts. Days with nothing before them are NaN.
     """
     known = np.searchsorted(-table.ages, -(table.ages + table.ages[-2]), side="right")
-    rows = np.flatnonzero(known)
+    rows = np.flatnonzero(known).tolist()
     designs = {row: _design(table, values[: known[row]], row) for row in rows}
     size = designs[rows[-1]][1].shape[1]
     prior = np.pad(_PRIOR, (0, size - len(_PRIOR)))

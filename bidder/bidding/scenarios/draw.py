@@ -17,6 +17,7 @@ from bidder.market.days import DeliveryDay
 
 SCALE_DAYS = 28  # the days that set the transform, and that show a tariff
 HALF_LIFE_DAYS = 28
+VOLATILITY_HALF_LIFE_DAYS = 7
 TARIFF_LEVELS = 6
 FEWEST_ERRORS = 4
 ENOUGH_ERRORS = 14
@@ -130,6 +131,7 @@ class _Draw:
         Each is used with both signs and blended with a second day, so that a few dozen days give
         hundreds of distinct paths with the errors' own covariance.
         """
+        errors = _at_present_volatility(errors, self.table.ages)
         weights = np.where(np.isfinite(errors[:, 0]), self.weights, 0)
         first, second = self._pick(weights, self.count), self._pick(weights, self.count)
         first = np.sort(first)
@@ -157,6 +159,15 @@ class _Draw:
     def _stabilised(self, prices: Floats, age: int) -> Floats:
         clock = np.asarray(on_clock(prices, self.day.shift(-age)))
         return self.transform.forward(hourly_means(clock))
+
+
+def _at_present_volatility(errors: Floats, ages: Ints) -> Floats:
+    """Scale each day's errors halfway from the volatility of its weeks to that of the newest."""
+    size = np.abs(errors).mean(axis=1)
+    known = np.isfinite(size)
+    near = 0.5 ** (np.abs(ages[:, None] - ages[:-1][known]) / VOLATILITY_HALF_LIFE_DAYS)
+    volatility = near @ size[known] / near.sum(axis=1) + 1e-9  # a perfect record has none
+    return np.asarray(errors * np.sqrt(volatility[-1] / volatility[:-1, None]))
 
 
 def _days_in(errors: Floats) -> int:
