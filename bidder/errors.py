@@ -17,6 +17,10 @@ class NotEnoughHistory(InputError):
     """Too little was known at gate closure for this step."""
 
 
+class SourceUnavailable(BidderError):
+    """A service or database gave no usable answer. It may do so later."""
+
+
 class SolverError(BidderError):
     """A solver ended without a usable solution."""
 

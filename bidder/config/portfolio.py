@@ -14,7 +14,7 @@ from bidder.config.market import Market
 from bidder.config.mixture import MixtureSettings
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
-from bidder.config.sources import Delays, Sources
+from bidder.config.sources import Checks, Delays, Sources
 from bidder.errors import InputError
 
 AUTO = "auto"
@@ -73,6 +73,7 @@ class Portfolio(Section):
     market: Market
     sources: Sources
     delays: Delays = Delays()
+    checks: Checks = Checks()
     pool: Pool = Pool()
     model: ModelOrAuto = AUTO
     auto: Auto = Auto()

@@ -1,32 +1,70 @@
 """Where each series comes from, and when its values count as known."""
 
-from typing import Literal
+from datetime import date
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    SerializeAsAny,
+    TypeAdapter,
+    ValidationInfo,
+)
 
-from bidder.config.base import Section, TimeZone
+from bidder.config.base import Section, near_miss
+from bidder.config.files import FileSource, SqlSource
+from bidder.config.providers import PROVIDERS, SERIES_OF
+from bidder.config.source_base import Source
 
-SeriesName = Literal["load", "price", "imbalance_price", "temperature", "indoor_temperature"]
+
+def _source(data: Any, series: str) -> Source:
+    """The kind of block follows from its keys, so that an error speaks of that kind alone."""
+    if isinstance(data, Source):
+        return data
+    if not (isinstance(data, dict) and "provider" in data):
+        is_sql = isinstance(data, dict) and "query" in data
+        return (SqlSource if is_sql else FileSource).model_validate(data)
+    provider = str(data["provider"])
+    if provider not in PROVIDERS:
+        raise ValueError(f"there is no provider '{provider}'. {near_miss(provider, [*PROVIDERS])}")
+    if series not in SERIES_OF[provider]:
+        raise ValueError(f"{provider} gives only {' and '.join(sorted(SERIES_OF[provider]))}")
+    return PROVIDERS[provider].model_validate(data)
 
 
-class FileSource(Section):
-    file: str
-    column: str
-    unit: str | None = None
-    time_column: str = "time"
-    timezone: TimeZone | None = None  # for times without an offset
-    known_at_column: str | None = None
+def _one_or_more(data: Any, info: ValidationInfo) -> tuple[Source, ...]:
+    series = str(info.field_name)
+    if data is None and series not in ("load", "price"):
+        return ()
+    if not isinstance(data, list | tuple):
+        return (_source(data, series),)
+    each = Annotated[Any, PlainValidator(lambda item: _source(item, series))]
+    sources: tuple[Source, ...] = TypeAdapter(tuple[each, ...]).validate_python(data)
+    if not sources and series in ("load", "price"):
+        raise ValueError("give at least one source")
+    return sources
+
+
+# In order of preference.
+SourceList = Annotated[tuple[SerializeAsAny[Source], ...], BeforeValidator(_one_or_more)]
 
 
 class Sources(Section):
-    load: FileSource
-    price: FileSource
-    imbalance_price: FileSource | None = None
-    temperature: FileSource | None = None
-    indoor_temperature: FileSource | None = None
+    load: SourceList
+    price: SourceList
+    imbalance_price: SourceList = ()
+    temperature: SourceList = ()
+    indoor_temperature: SourceList = ()
 
-    def configured(self) -> dict[str, FileSource]:
-        return {name: source for name, source in self if source is not None}
+    def configured(self) -> dict[str, tuple[Source, ...]]:
+        return {series: sources for series, sources in self if sources}
+
+
+class Checks(Section):
+    skip: tuple[Literal["spike", "flat_line", "level_jump"], ...] = ()
+    # Days on which a series really did change its level. Its earlier readings get no weight.
+    accept_jumps: tuple[date, ...] = ()
 
 
 class Delays(Section):

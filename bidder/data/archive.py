@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from bidder.arrays import Floats
 from bidder.config import Portfolio
 from bidder.data import history as columns
 from bidder.data.history import History
+from bidder.data.suspects import screen
 from bidder.data.weather_gaps import fill_temperature
 from bidder.market.days import DeliveryDay
 
@@ -32,14 +34,29 @@ class Cutoff:
     never_from: float  # nothing from here on can be known, whatever a file claims
 
 
+_EVERYTHING = Cutoff(np.inf, np.inf, np.inf)
+_NOTHING = pd.DataFrame(
+    columns=["start", "value", "known_at", "arrived_at", "rank", "flag", "late", "sound"],
+    dtype=float,
+).astype({"late": bool, "sound": bool})
+
+
 class Archive:
-    def __init__(self, config: Portfolio, readings: dict[str, pd.DataFrame]) -> None:
+    def __init__(self, config: Portfolio, readings: dict[str, list[pd.DataFrame]]) -> None:
+        """`readings` has each series' feeds in order of preference."""
         self.config = config
-        # Within a period, the revision that became known last must come last.
+        # Within a period, the reading that counts comes last: the preferred feed's newest.
         self._readings = {
-            series: rows.sort_values(["start", "known_at", "revision"], na_position="first")
-            for series, rows in readings.items()
+            series: pd.concat([rows.assign(rank=rank) for rank, rows in enumerate(feeds)])
+            .assign(sound=lambda rows: rows["flag"].isna())
+            .sort_values(
+                ["start", "rank", "known_at", "revision"],
+                ascending=[True, False, True, True],
+                na_position="first",
+            )
+            for series, feeds in readings.items()
         }
+        self._last_view: tuple[object, History] | None = None
 
     def day(self, day: date) -> DeliveryDay:
         return DeliveryDay(day, self.config.market.timezone, self.config.market.period_minutes)
@@ -48,24 +65,57 @@ class Archive:
         self, day: date, hindsight: bool = False, lookback_days: int = LOOKBACK_DAYS
     ) -> History:
         """What was known at gate closure for `day`, or under the papers' protocol."""
-        delivery = self.day(day)
-        index = _index(delivery.shift(-lookback_days), delivery)
-        values = {
-            column: self._values(series, index, self._cutoff(series, delivery, hindsight))
-            for series, column in COLUMN_OF.items()
-        }
+        key = day, hindsight, lookback_days
+        if self._last_view is None or self._last_view[0] != key:
+            self._last_view = key, self._view(self.day(day), hindsight, lookback_days)
+        return self._last_view[1]
+
+    def _view(self, day: DeliveryDay, hindsight: bool, lookback_days: int) -> History:
+        index = _index(day.shift(-lookback_days), day)
+        values, suspects = {}, {}
+        for series, column in COLUMN_OF.items():
+            known = self._known(series, index, self._cutoff(series, day, hindsight))
+            values[column], flags = self._screen(series, known, index)
+            if len(flags):
+                suspects[column] = flags
         values[columns.TEMPERATURE], values[columns.TEMPERATURE_FILL] = fill_temperature(
-            values[columns.TEMPERATURE], delivery.period_minutes
+            values[columns.TEMPERATURE], day.period_minutes
         )
         lag_days = 1 if hindsight else self.config.delays.load_days
-        return History(delivery, pd.DataFrame(values, index=index), lag_days, hindsight)
+        return History(day, pd.DataFrame(values, index=index), lag_days, hindsight, suspects)
+
+    def _screen(
+        self, series: str, known: pd.DataFrame, index: pd.DatetimeIndex
+    ) -> tuple[Floats, pd.DataFrame]:
+        """The sound values, and the `value` and failed `check` of the others."""
+        raw, check = _spread(known, "value", index), _spread(known, "flag", index, object)
+        values = np.where(pd.isna(check), raw, np.nan)
+        for name, failed in screen(series, values, index, self.config):
+            check[failed & np.isfinite(values)] = name
+            values[failed] = np.nan
+        suspect = pd.notna(check)
+        return values, pd.DataFrame(
+            {"value": raw[suspect], "check": check[suspect]}, index[suspect]
+        )
 
     def settled(self, day: date) -> pd.DataFrame:
         """The newest values for a day, whenever they became known. For scoring, never for bids."""
-        index = self.day(day).starts
-        everything = Cutoff(np.inf, np.inf, np.inf)
-        values = {name: self._values(s, index, everything) for s, name in COLUMN_OF.items()}
+        index, values = self.day(day).starts, {}
+        for series, column in COLUMN_OF.items():
+            known = self._known(series, index, _EVERYTHING)
+            values[column] = _spread(known[known["sound"]], "value", index)
         return pd.DataFrame(values, index=index)
+
+    def newest(self, series: str) -> pd.DataFrame:
+        """A series' newest readings, whenever they became known."""
+        return _newest(self._readings[series])
+
+    def stand_ins(self, series: str, day: date, back_days: int) -> int:
+        """How many recent periods in `day`'s view come from a source other than the first."""
+        delivery = self.day(day)
+        index = _index(delivery.shift(-back_days), delivery)
+        known = self._known(series, index, self._cutoff(series, delivery, False))
+        return int((known["rank"] > 0).sum())
 
     def weather_is_hindsight(self, day: date) -> bool:
         """Whether the day's temperatures lack proof that they existed at its gate closure."""
@@ -96,22 +146,30 @@ class Archive:
     def _between(self, series: str, index: pd.DatetimeIndex) -> pd.DataFrame:
         rows = self._readings.get(series)
         if rows is None:
-            return pd.DataFrame({"known_at": [], "arrived_at": [], "late": []}).astype(bool)
+            return _NOTHING
         first, last = np.searchsorted(rows["start"], [index.asi8[0], index.asi8[-1] + 1])
         return rows.iloc[first:last]
 
-    def _values(self, series: str, index: pd.DatetimeIndex, cutoff: Cutoff) -> Floats:
-        values = np.full(len(index), np.nan)
+    def _known(self, series: str, index: pd.DatetimeIndex, cutoff: Cutoff) -> pd.DataFrame:
         rows = self._between(series, index)
-        if rows.empty:
-            return values
         start, known_at = rows["start"].to_numpy(), rows["known_at"].to_numpy()
         known = np.where(np.isnan(known_at), start < cutoff.assumed_until, known_at <= cutoff.as_of)
         known &= ~rows["late"].to_numpy() | (rows["arrived_at"].to_numpy() <= cutoff.as_of)
-        seen = np.flatnonzero(known & (start < cutoff.never_from))
-        newest = seen[np.diff(start[seen], append=np.inf) > 0]
-        values[np.searchsorted(index.asi8, start[newest])] = rows["value"].to_numpy()[newest]
-        return values
+        return _newest(rows[known & (start < cutoff.never_from)])
+
+
+def _newest(rows: pd.DataFrame) -> pd.DataFrame:
+    """One reading for each period: the newest of the most preferred feed that has a sound one."""
+    last = (np.diff(rows["start"], append=np.inf) > 0) | (np.diff(rows["rank"], append=-1) != 0)
+    rows = rows[last]
+    rows = rows.iloc[np.lexsort((rows["sound"], rows["start"]))]
+    return rows[np.diff(rows["start"], append=np.inf) > 0]
+
+
+def _spread(rows: pd.DataFrame, column: str, index: pd.DatetimeIndex, kind: type = float) -> Any:
+    values = np.full(len(index), np.nan, dtype=kind)
+    values[np.searchsorted(index.asi8, rows["start"])] = rows[column].to_numpy()
+    return values
 
 
 def _index(first: DeliveryDay, last: DeliveryDay) -> pd.DatetimeIndex:

@@ -1,51 +1,124 @@
 """Move a portfolio's sources into the store, and its readings back out."""
 
 import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
 
 import pandas as pd
 
 from bidder.config import Portfolio
+from bidder.config.files import FileSource
+from bidder.config.source_base import Source
 from bidder.data.archive import Archive
 from bidder.data.sources import read_source
+from bidder.data.sources.periods import on_periods
+from bidder.data.sources.readings import Request
 from bidder.data.store import Change, Store
 from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
+from bidder.errors import BidderError, InputError, SourceUnavailable
 
 
-def ingest(config: Portfolio, store: Store, now: int | None = None) -> list[Change]:
-    """Read every source, then store all that is new in one transaction."""
-    return store.add(_deliveries(config), now)
+@dataclass(frozen=True)
+class Feed:
+    """One series as one source block gives it."""
+
+    series: str
+    key: str
+    source: Source
+    identity: str  # a corrected unit must start afresh, not count as a revision
+
+
+def feeds(config: Portfolio, series: str | None = None) -> Iterator[Feed]:
+    grid = {"period_minutes": config.market.period_minutes, "timezone": config.market.timezone}
+    for name, sources in config.sources.configured().items():
+        for rank, source in enumerate(sources if series in (None, name) else ()):
+            key = f"sources.{name}" + (f".{rank}" if len(sources) > 1 else "")
+            # A provider's zone and currency default to the market's.
+            place = {"area": config.market.area, "currency": config.market.currency}
+            market = grid | place if name.endswith("price") else grid
+            identity = json.dumps({"source": source.identity(), "market": market}, sort_keys=True)
+            yield Feed(name, key, source, identity)
+
+
+def ingest(
+    config: Portfolio,
+    store: Store,
+    *,
+    days: tuple[date, date] | None = None,
+    series: str | None = None,
+    survive_outages: bool = False,
+    restate: bool = False,
+    now: int | None = None,
+) -> list[Change]:
+    """Read every source, then store all that is new in one transaction.
+
+    A source may fail where another of its series delivers. With `survive_outages`, so may a service
+    with no stand-in, since the store may still hold enough to bid from. Failures are recorded.
+    """
+    moment = datetime.now(UTC) if now is None else datetime.fromtimestamp(now, UTC)
+    deliveries: list[Delivery] = []
+    failures: dict[Feed, BidderError] = {}
+    for feed in feeds(config, series):
+        request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
+        if not isinstance(feed.source, FileSource):
+            request = replace(request, stored=store.starts(feed.series, feed.identity))
+        try:
+            deliveries.append(replace(_read(config, feed, request), restate=restate))
+        except (InputError, SourceUnavailable) as error:
+            alone = len(config.sources.configured()[feed.series]) == 1
+            if alone and not (survive_outages and isinstance(error, SourceUnavailable)):
+                raise
+            failures[feed] = error
+    delivered = {delivery.series for delivery in deliveries}
+    for name in {feed.series for feed in failures} - delivered:
+        errors = [error for feed, error in failures.items() if feed.series == name]
+        outage = any(isinstance(error, SourceUnavailable) for error in errors)
+        if not (survive_outages and outage):
+            raise (SourceUnavailable if outage else InputError)("\n".join(map(str, errors)))
+    failed = [
+        Change(feed.series, feed.identity, feed.source.label, error=str(error))
+        for feed, error in failures.items()
+    ]
+    return store.add(deliveries, int(moment.timestamp()), failed)
+
+
+def last_changes(config: Portfolio, store: Store) -> list[Change]:
+    """How the latest read of each configured source went."""
+    changes = {(change.series, change.identity): change for change in store.last_changes()}
+    return [c for feed in feeds(config) if (c := changes.get((feed.series, feed.identity)))]
 
 
 def load_archive(config: Portfolio, store: Store) -> Archive:
-    readings = {s: store.readings(s, _identity(config, s)) for s in config.sources.configured()}
-    return Archive(config, readings)
+    return _archive(config, {f: store.readings(f.series, f.identity) for f in feeds(config)})
 
 
 def read_archive(config: Portfolio) -> Archive:
     """The sources as they stand now, without a store."""
-    nothing = pd.DataFrame(columns=COLUMNS).astype({"start": "int64"})
-    readings = {d.series: new_revisions(nothing, d, None, 2**62) for d in _deliveries(config)}
-    return Archive(config, readings)
+    nothing, readings = pd.DataFrame(columns=COLUMNS).astype({"start": "int64"}), {}
+    for feed in feeds(config):
+        request = Request(feed.series, feed.key, config.market, config.directory)
+        arrival = int(request.now.timestamp())
+        readings[feed] = new_revisions(nothing, _read(config, feed, request), None, arrival)
+    return _archive(config, readings)
 
 
-def _deliveries(config: Portfolio) -> list[Delivery]:
-    return [
-        Delivery(
-            s,
-            _identity(config, s),
-            read_source(config, s),
-            config.delays.of(s),
-            config.market.timezone,
+def _archive(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
+    by_series: dict[str, list[pd.DataFrame]] = {}
+    for feed, rows in readings.items():
+        by_series.setdefault(feed.series, []).append(rows)
+    return Archive(config, by_series)
+
+
+def _read(config: Portfolio, feed: Feed, request: Request) -> Delivery:
+    readings = read_source(feed.source, request)
+    rows = on_periods(readings.rows, request)
+    if rows.empty and isinstance(feed.source, FileSource):
+        raise InputError(
+            f"{feed.key}: {feed.source.label} has no values that cover a whole period of "
+            f"{config.market.period_minutes} minutes. Check the column."
         )
-        for s in config.sources.configured()
-    ]
-
-
-def _identity(config: Portfolio, series: str) -> str:
-    """What makes readings one feed. A corrected unit must start afresh, not count as a revision.
-
-    Stored feeds are found by this text, so it must stay the same from release to release.
-    """
-    source = config.sources.configured()[series].model_dump(mode="json", exclude_defaults=True)
-    grid = {"period_minutes": config.market.period_minutes, "timezone": config.market.timezone}
-    return json.dumps({"source": source, "market": grid}, sort_keys=True)
+    delay_days, timezone = config.delays.of(feed.series), config.market.timezone
+    return Delivery(
+        feed.series, feed.identity, feed.source.label, rows, delay_days, timezone, readings.notes
+    )

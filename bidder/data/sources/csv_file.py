@@ -9,7 +9,7 @@ import pandas as pd
 
 from bidder.arrays import Floats, Ints
 from bidder.config.base import near_miss
-from bidder.config.sources import FileSource
+from bidder.config.files import FileSource
 from bidder.errors import InputError
 
 

@@ -41,8 +41,10 @@ def to_periods(readings: pd.DataFrame, period_s: int, origin_s: int) -> pd.DataF
             "start": period * period_s + origin_s,
             "value": readings["value"].to_numpy()[row] * (covered / period_s),
             "known_at": readings["known_at"].to_numpy(dtype=float)[row],
+            "flag": pd.Categorical(readings.get("flag", [None] * len(start)))[row],
             "covered": covered,
         }
     )
-    periods = pieces.groupby("start").agg({"value": "sum", "known_at": "max", "covered": "sum"})
+    how = {"value": "sum", "known_at": "max", "flag": "first", "covered": "sum"}
+    periods = pieces.groupby("start").agg(how).astype({"flag": object})
     return periods[periods["covered"] == period_s].drop(columns="covered").reset_index()

@@ -2,7 +2,7 @@
 
 import json
 import time
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 
 import pandas as pd
@@ -12,15 +12,22 @@ from bidder.arrays import Json
 from bidder.data.store.database import Database
 from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
 from bidder.data.store.schema import feeds, readings, records
+from bidder.files import digest
 
 
 @dataclass(frozen=True)
 class Change:
-    """What one ingest did to one series."""
+    """What one read of one feed did."""
 
     series: str
-    added: int
-    revised: int
+    identity: str
+    label: str
+    added: int = 0
+    revised: int = 0
+    largest_revision: float = 0.0
+    notes: list[str] = field(default_factory=list)
+    error: str | None = None
+    at: int = 0
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,18 @@ class Store:
         self._portfolio = portfolio
         self._database = Database(url)
 
-    def add(self, deliveries: list[Delivery], now: int | None = None) -> list[Change]:
+    def add(self, deliveries: list[Delivery], now: int, failed: list[Change]) -> list[Change]:
         """Store what is new or changed in all the deliveries, or nothing."""
-        now = int(time.time()) if now is None else now
         with self._database.writing() as connection:
-            return [self._add(connection, delivery, now) for delivery in deliveries]
+            changes = [self._add(connection, delivery, now) for delivery in deliveries]
+            changes = [replace(change, at=now) for change in changes + failed]
+            for change in changes:
+                key = digest(change.series, change.identity)
+                self._put(connection, "ingest", key, "", date.min, asdict(change))
+        return changes
+
+    def last_changes(self) -> list[Change]:
+        return [Change(**record.data) for record in self.records("ingest")]
 
     def _add(self, connection: sa.Connection, delivery: Delivery, now: int) -> Change:
         feed = self._feed(delivery.series, delivery.identity)
@@ -53,13 +67,22 @@ class Store:
         else:
             connection.execute(feeds.update().filter_by(**feed).values(checked_at=now))
         feed_id = connection.scalar(sa.select(feeds.c.id).filter_by(**feed))
-        rows = new_revisions(_readings(connection, feed), delivery, checked_at, now)
+        stored = _readings(connection, feed)
+        rows = new_revisions(stored, delivery, checked_at, now)
         if not rows.empty:
             table = rows.assign(feed_id=feed_id).astype({"known_at": "Int64"}).astype(object)
             table = table.where(table.notna(), None)
             connection.execute(readings.insert(), table.to_dict("records"))
         revised = int((rows["revision"] > 0).sum())
-        return Change(delivery.series, len(rows) - revised, revised)
+        before = rows["start"].map(stored.groupby("start")["value"].last()).astype(float)
+        largest = float((rows["value"] - before).abs().fillna(0).to_numpy().max(initial=0))
+        counts = len(rows) - revised, revised, largest
+        return Change(delivery.series, delivery.identity, delivery.label, *counts, delivery.notes)
+
+    def starts(self, series: str, identity: str) -> pd.DatetimeIndex:
+        """The periods for which a feed has a reading."""
+        seconds = self.readings(series, identity)["start"].unique()
+        return pd.to_datetime(seconds, unit="s", utc=True)
 
     def readings(self, series: str, identity: str) -> pd.DataFrame:
         """Every revision of a feed's readings, by start and then by revision."""
@@ -71,15 +94,18 @@ class Store:
 
     def put(self, kind: str, key: str, model: str, day: date, data: Json) -> None:
         """Store a result, in place of any under the same key."""
-        where = {"portfolio": self._portfolio, "kind": kind, "key": key}
-        text = json.dumps(data, allow_nan=False)
         with self._database.writing() as connection:
-            connection.execute(records.delete().filter_by(**where))
-            connection.execute(
-                records.insert().values(
-                    **where, model=model, day=day, created_at=int(time.time()), data=text
-                )
-            )
+            self._put(connection, kind, key, model, day, data)
+
+    def _put(
+        self, connection: sa.Connection, kind: str, key: str, model: str, day: date, data: Json
+    ) -> None:
+        where = {"portfolio": self._portfolio, "kind": kind, "key": key}
+        values = {"model": model, "day": day, "created_at": int(time.time())}
+        connection.execute(records.delete().filter_by(**where))
+        connection.execute(
+            records.insert().values(**where, **values, data=json.dumps(data, allow_nan=False))
+        )
 
     def get(self, kind: str, key: str) -> Json | None:
         found = self.records(kind, key=key)

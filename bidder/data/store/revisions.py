@@ -13,13 +13,16 @@ _BACKFILL_S = 60 * DAY_S
 
 @dataclass(frozen=True)
 class Delivery:
-    """What a source gave for one series: rows of `start`, `value` and `known_at`."""
+    """What a source gave for one series: rows of `start`, `value`, `known_at` and `flag`."""
 
     series: str
     identity: str
+    label: str
     rows: pd.DataFrame
     delay_days: int
     timezone: str
+    notes: list[str]
+    restate: bool = False  # these values were right all along, and replays may use them
 
 
 def new_revisions(
@@ -30,13 +33,15 @@ def new_revisions(
     rows = rows.sort_values(["start", "known_at"]).astype({"known_at": float, "flag": object})
     newest = stored.drop_duplicates(["start", "known_at"], keep="last")
     rows = rows.merge(
-        newest[["start", "known_at", "value", "flag"]].astype({"known_at": float}),
+        newest[["start", "known_at", "value", "flag", "late"]].astype({"known_at": float}),
         how="left",
         on=["start", "known_at"],
         suffixes=("", "_stored"),
     )
     same = np.isclose(rows["value"], rows["value_stored"].astype(float), rtol=1e-12, atol=1e-12)
     same &= rows["flag"].fillna("").astype(str) == rows["flag_stored"].fillna("").astype(str)
+    if delivery.restate:
+        same &= ~rows["late"].eq(True)
     rows = rows[~same].copy()
 
     earlier = rows["start"].map(stored.groupby("start").size()).fillna(0).astype(int)
@@ -51,4 +56,5 @@ def new_revisions(
         overdue_s = checked_at - midnight - (delivery.delay_days - 1) * DAY_S
         overdue = overdue_s.between(0, _BACKFILL_S) & (rows["start"] > stored["start"].max())
         rows["late"] |= rows["known_at"].isna() & (fills_gap | overdue)
+    rows["late"] &= not delivery.restate
     return rows[COLUMNS]

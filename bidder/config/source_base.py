@@ -1,0 +1,19 @@
+"""What every kind of source block has in common."""
+
+from typing import Any, ClassVar
+
+from bidder.config.base import Section
+
+
+class Source(Section):
+    # Keys that say how to reach the data, not which data it is or how to read it.
+    OPERATIONAL: ClassVar[frozenset[str]] = frozenset()
+
+    def identity(self) -> dict[str, Any]:
+        """What makes readings one feed. Stored feeds are found by it, so it must never drift."""
+        return self.model_dump(mode="json", exclude_defaults=True, exclude=set(self.OPERATIONAL))
+
+    @property
+    def label(self) -> str:
+        """A short name for messages. Never a secret."""
+        raise NotImplementedError

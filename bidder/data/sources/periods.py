@@ -1,0 +1,43 @@
+"""Lay a source's readings on the market's periods, with their revisions and conflicts."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidder.data.sources.grid import to_periods
+from bidder.data.sources.readings import Request
+from bidder.market.days import DeliveryDay
+
+CONFLICT = "conflicting_duplicate"
+COLUMNS = ["start", "value", "known_at", "flag"]
+
+
+def on_periods(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Rows of `COLUMNS`: one for each whole period, and for each time it became known anew."""
+    market = request.market
+    period_s = market.period_minutes * 60
+    origin_s = int(DeliveryDay(date(2000, 1, 1), market.timezone, 60).start.timestamp())
+    rows = rows.reindex(columns=[*COLUMNS, "seconds"]).dropna(subset=["value"])
+    rows = rows.astype(
+        {"start": "int64", "seconds": "int64", "value": float, "known_at": float, "flag": object}
+    )
+    if request.series == "indoor_temperature":  # a state at an instant, not a mean over an interval
+        rows = rows[(rows["start"] - origin_s) % period_s == 0].assign(seconds=period_s)
+    rows = _flag_conflicts(rows.sort_values(["start", "known_at"], na_position="first"))
+
+    # Where a source holds revisions, the n-th edition takes each reading's n-th or last value.
+    edition = rows.groupby("start").cumcount()
+    editions = [
+        to_periods(rows[edition <= n].drop_duplicates("start", keep="last"), period_s, origin_s)
+        for n in np.unique(np.r_[0, edition])
+    ]
+    return pd.concat(editions).drop_duplicates(["start", "known_at"], keep="last")[COLUMNS]
+
+
+def _flag_conflicts(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of readings that claim the same moment and differ, keep the last, flagged."""
+    same = ["start", "known_at"]
+    values = rows.groupby(same, dropna=False)["value"]
+    differ = ~np.isclose(values.transform("min"), values.transform("max"), rtol=1e-9)
+    return rows.assign(flag=rows["flag"].mask(differ, CONFLICT)).drop_duplicates(same, keep="last")

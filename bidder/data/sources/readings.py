@@ -1,0 +1,36 @@
+"""What every reader is asked, and what it gives back."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import pandas as pd
+
+from bidder.config.market import Market
+
+
+@dataclass(frozen=True)
+class Request:
+    series: str  # load, price, imbalance_price, temperature or indoor_temperature
+    key: str  # the source block's place in the configuration, such as "sources.price"
+    market: Market
+    directory: Path  # what paths are relative to
+    now: datetime = field(default_factory=lambda: datetime.now(UTC))
+    # For services, which fetch only what is new. Files are always read whole.
+    days: tuple[date, date] | None = None  # the first and last day to bid, if not tomorrow
+    stored: pd.DatetimeIndex | None = None  # the periods that this feed already has
+
+
+@dataclass(frozen=True)
+class Readings:
+    """`rows` has one row for each reading, in any order and at the source's own resolution.
+
+    start     Unix seconds at the interval's start
+    seconds   the interval's length
+    value     mean kW, currency per MWh or °C; NaN where missing
+    known_at  optional: Unix seconds at which the source says it became known
+    flag      optional: the name of a check that it failed, which denies it any weight
+    """
+
+    rows: pd.DataFrame
+    notes: list[str] = field(default_factory=list)  # what a reviewer should know
