@@ -59,3 +59,27 @@ def test_finland_closes_at_noon_in_central_europe(tmp_path):
     market = load(tmp_path, GOOD.replace("NO1", "FI\n  timezone: Europe/Helsinki")).market
     assert market.gate(date(2026, 7, 2)) == datetime(2026, 7, 1, 10, tzinfo=UTC)
     assert market.day_after(datetime(2026, 7, 1, 21, 30, tzinfo=UTC)) == date(2026, 7, 3)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        GOOD.encode("utf-8-sig"),
+        GOOD.encode("utf-16"),
+        GOOD.encode("utf-16-be"),
+        ("# Ærø, målere\n" + GOOD).encode("cp1252"),
+        GOOD.replace("\n", " \t\r\n").encode(),
+        GOOD.replace("\n  ", "\n\t").encode(),
+        GOOD.replace(" ", "\xa0").encode(),
+    ],
+)
+def test_a_file_as_people_save_it(tmp_path, content):
+    expected = load(tmp_path, GOOD)
+    (tmp_path / "p.yaml").write_bytes(content)
+    assert load_config(tmp_path / "p.yaml") == expected
+
+
+def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
+    (tmp_path / "p.yaml").write_bytes(GOOD.replace("test", "Łódź").encode("cp1250"))
+    with pytest.raises(InputError, match="line 1 is not UTF-8"):
+        load_config(tmp_path / "p.yaml")

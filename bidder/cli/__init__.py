@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli import backtest, bid
+from bidder.cli import backtest, bid, data
 from bidder.errors import BidderError
 
 # Tracebacks with local variables would print secrets.
@@ -16,7 +16,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (bid.run, backtest.backtest, backtest.models, bid.init, bid.demo):
+for command in (
+    bid.run,
+    backtest.backtest,
+    backtest.models,
+    data.ingest,
+    data.status,
+    bid.init,
+    bid.demo,
+):
     app.command()(command)
 
 

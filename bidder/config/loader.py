@@ -1,5 +1,6 @@
 """Read a portfolio file, and say where it is wrong."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ from pydantic import ValidationError
 
 from bidder.config.portfolio import Portfolio
 from bidder.errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_ALIASES = 100
 
 
 class _Loader(yaml.SafeLoader):
@@ -41,11 +45,13 @@ def load_config(path: str | Path) -> Portfolio:
     path = Path(path)
     text = _read_text(path)
     try:
+        if sum(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)) > MAX_ALIASES:
+            raise InputError(f"{path} has more than {MAX_ALIASES} YAML aliases.")
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: this is not valid YAML: {error.problem}.") from None
-    except yaml.YAMLError:
+    except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path} is not a YAML text file.") from None
     if not isinstance(data, dict):
         raise InputError(f"{path} must hold the keys name, market and sources. See `bidder init`.")
@@ -61,11 +67,25 @@ def load_config(path: str | Path) -> Portfolio:
 
 def _read_text(path: Path) -> str:
     try:
-        return path.read_text(encoding="utf-8-sig")
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is larger than {MAX_BYTES:,} bytes. Is it the portfolio file?")
+    try:
+        text = content.decode(json.detect_encoding(content))  # UTF-8, 16 or 32, marked or not
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+        text = content.decode("cp1252", errors="replace")
+        # A code page can only be guessed, which is harmless in comments alone.
+        for number, line in enumerate(text.splitlines(), 1):
+            if not re.split(r"(?:^|\s)#", line)[0].replace("°", "").isascii():
+                raise InputError(
+                    f"{path}, line {number} is not UTF-8. Save the file as UTF-8."
+                ) from None
+    # Editors and web pages bring in tabs and no-break spaces, which YAML does not take as indents.
+    lines = text.rstrip("\x1a\0").replace("\xa0", " ").splitlines()
+    return "\n".join(line.expandtabs(2).rstrip() for line in lines) + "\n"
 
 
 def _explain(path: Path, root: Any, problem: dict[str, Any]) -> str:

@@ -1,16 +1,27 @@
 """Is this view fit to bid from, and what should a reviewer know about its data?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bidder.data import history as columns
 from bidder.data.history import History
+from bidder.data.suspects import LEVEL_JUMP
 from bidder.errors import InputError, NotEnoughHistory
 
 MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28
 COVERAGE_DAYS = 35
+NEWS_DAYS = 7  # older gaps and suspects stay in the report, but raise no warning
+NAMES = {
+    columns.LOAD: "load",
+    columns.PRICE: "price",
+    columns.IMBALANCE_PRICE: "imbalance price",
+    columns.TEMPERATURE: "temperature",
+    columns.INDOOR_TEMPERATURE: "indoor temperature",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,15 @@ class Finding:
 
 def check_history(history: History) -> list[Finding]:
     """Raise where no honest bid can be made, and list what is odd otherwise."""
+    try:
+        _require_enough(history)
+    except NotEnoughHistory as error:
+        causes = [finding.message for finding in _suspects(history, days=None)]
+        raise NotEnoughHistory(" ".join([str(error), *causes])) from None
+    return [*_stale(history), *_gaps(history), *_suspects(history, NEWS_DAYS)]
+
+
+def _require_enough(history: History) -> None:
     day, metered = history.day, history.last_metered_day
     age_days = (day.date - metered.date).days
     if age_days > MAX_METER_AGE_DAYS:
@@ -30,22 +50,72 @@ def check_history(history: History) -> list[Finding]:
             f"is {MAX_METER_AGE_DAYS}. Update sources.load, or choose a day with --day."
         )
     recent = history.last_days(age_days + COVERAGE_DAYS).frame
-    if abs(median_c := recent[columns.TEMPERATURE].median()) > 45:
+    if history.has_temperature and abs(median_c := recent[columns.TEMPERATURE].median()) > 45:
         raise InputError(
             f"The median temperature is {median_c:.0f} °C. Set sources.temperature.unit to F or K."
         )
-    history.training_days(COVERAGE_DAYS, at_least=MIN_HISTORY_DAYS)
+    metered_days = [metered.shift(-back) for back in range(COVERAGE_DAYS)]
+    whole = sum(np.isfinite(history.values(columns.LOAD, d)).mean() >= 0.5 for d in metered_days)
+    if whole < MIN_HISTORY_DAYS:
+        raise NotEnoughHistory(
+            f"Too little history to bid {day}: {whole} of the days from {metered_days[-1]} to "
+            f"{metered} have load, and {MIN_HISTORY_DAYS} are needed. Add history to sources.load, "
+            "or bid a later day."
+        )
 
-    findings = []
-    if (late_days := age_days - history.load_lag_days) > 0:
+
+def _stale(history: History) -> Iterator[Finding]:
+    day, metered = history.day, history.last_metered_day
+    if (late_days := (day.date - metered.date).days - history.load_lag_days) > 0:
         message = f"The meter data ends on {metered}, {late_days} days earlier than it should."
-        findings.append(Finding("stale_meter", message, is_fallback=True))
+        yield Finding("stale_feed", message, is_fallback=True)
+    if np.isnan(history.values(columns.PRICE, day.shift(-1))).all():
+        yield Finding("stale_feed", f"No prices are known for {day.shift(-1)}.")
     if guessed := int((history.values(columns.TEMPERATURE_FILL) == columns.GUESSED).sum()):
         message = f"{guessed} periods of {day} have no temperature. The last known day stands in."
-        findings.append(Finding("missing_weather", message, is_fallback=True))
-    if np.isnan(history.values(columns.PRICE, day.shift(-1))).any():
-        findings.append(Finding("stale_prices", f"Prices for {day.shift(-1)} are not all known."))
-    return findings
+        yield Finding("missing_weather", message, is_fallback=True)
+
+
+def _gaps(history: History) -> Iterator[Finding]:
+    since = history.last_metered_day.shift(1 - NEWS_DAYS).start
+    for column in (columns.LOAD, columns.PRICE):
+        values = history.frame[column]
+        if (last := values.last_valid_index()) is None:
+            continue
+        day = history.day_of(last)
+        values = values[max(since, values.first_valid_index()) : day.end - day.period]
+        suspect = history.suspects.get(column, pd.DataFrame()).index
+        if len(missing := values.index[values.isna()].difference(suspect)):
+            yield Finding("gap", f"The {NAMES[column]} has a gap: {_span(history, missing)}.")
+    fill = history.frame[columns.TEMPERATURE_FILL][history.day.shift(-1).start :]
+    if len(filled := fill.index[fill == columns.INTERPOLATED]):
+        yield Finding("gap", f"Temperature is interpolated over {_span(history, filled)}.")
+
+
+def _suspects(history: History, days: int | None) -> Iterator[Finding]:
+    for column, suspects in history.suspects.items():
+        if days:
+            suspects = suspects[history.day.shift(-history.load_lag_days - days).start :]
+        for check, rows in suspects.groupby("check"):
+            name = str(check).replace("_", " ")
+            message = f"The {NAMES[column]} is suspect ({name}) in {_span(history, rows.index)}."
+            if check == LEVEL_JUMP:
+                message += (
+                    " Check the source's unit. If the change is real, add "
+                    f"{history.day_of(rows.index[0])} to checks.accept_jumps."
+                )
+            yield Finding(str(check), message)
+
+
+def _span(history: History, starts: pd.DatetimeIndex) -> str:
+    first, last = (
+        f"{at:%Y-%m-%d %H:%M}" for at in starts[[0, -1]].tz_convert(history.day.timezone)
+    )
+    return (
+        f"1 period, at {first}"
+        if len(starts) == 1
+        else f"{len(starts)} periods from {first} to {last}"
+    )
 
 
 def coverage(history: History) -> dict[str, dict[str, float]]:

@@ -25,7 +25,7 @@ def run(
 ) -> RunResult:
     """Ingest, fit, bid and write one day's files, as `bidder run` does."""
     progress("Reading the sources")
-    ingest(config, Store(config.name))
+    ingest(config, Store(config.name), days=(day, day) if day else None, survive_outages=True)
     with Night(config, day, model, curve, progress) as night:
         draft = night.bid()
         progress("Validating and writing")

@@ -54,11 +54,12 @@ def run_backtest(
         raise InputError(f"{directory} holds a bid, whose report would be lost. Use another --out.")
     progress("Reading the sources")
     store = Store(config.name)
-    ingest(config, store)
+    changes = ingest(config, store, days=(first, last), survive_outages=True)
     desk = Desk(config, load_archive(config, store), hindsight)
     with Workers(desk) as workers:
         replayer = Replayer(desk, workers, progress, fit_until)
         results = study(replayer, first, last, names, curve or config.bidding.curve)
+    results.notes.extend(f"A source failed. {c.error}" for c in changes if c.error)
     summary = _summary(results, first, last)
     table = results.table[CSV_COLUMNS].sort_values("start", kind="stable")
     files = {

@@ -137,8 +137,6 @@ def _manifest(night: Night, draft: Draft) -> Json:
     history = desk.view(night.day)
     fallbacks = [finding.message for finding in draft.findings if finding.is_fallback]
     warnings = [finding.message for finding in draft.findings if not finding.is_fallback]
-    if ignored := desk.archive.arrived_after_gate(night.day):
-        warnings.append(f"{ignored} readings came or changed after gate closure and are not used.")
     fitted = desk.load(draft.fit)
     return {
         "format": 1,
@@ -150,6 +148,7 @@ def _manifest(night: Night, draft: Draft) -> Json:
         "choice": {"by": draft.choice.by, "reason": draft.choice.reason},
         "fallback": " ".join(fallbacks) or None,
         "warnings": warnings + draft.offer.warnings,
+        "checks": sorted({finding.check for finding in draft.findings}),
         "gate_closure": config.market.gate(night.day).isoformat(),
         "hindsight_weather": desk.archive.weather_is_hindsight(night.day),
         "market": config.market.model_dump(mode="json"),

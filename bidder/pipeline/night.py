@@ -13,11 +13,12 @@ from bidder.bidding import Offer
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO, model_argument
-from bidder.data.checks import Finding, check_history
+from bidder.data.checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.desk import Desk, Fit
 from bidder.errors import BidderError
+from bidder.pipeline.data_checks import check_data
 from bidder.pipeline.records import Pin, read_pin, require_curve
 from bidder.workers import Job, Workers
 
@@ -69,7 +70,7 @@ class Night:
         return None if pin and pin.fit and pin.fit.day > self.day else pin
 
     def check(self) -> list[Finding]:
-        return check_history(self.desk.view(self.day))
+        return check_data(self.desk.archive, self.desk.store, self.day)
 
     @property
     def models(self) -> list[str]:

@@ -9,6 +9,8 @@ DAY_S = 86400
 COLUMNS = ["start", "revision", "value", "known_at", "arrived_at", "late", "flag"]
 # Readings overdue for longer than this are a backfill of history, not a feed running late.
 _BACKFILL_S = 60 * DAY_S
+# So are readings in a longer gap than this, such as lies between two backtests.
+_LONGEST_GAP_S = 14 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ def new_revisions(
     rows["arrived_at"] = now
     rows["late"] = rows["value_stored"].notna()
     if checked_at is not None and not stored.empty:
-        fills_gap = rows["start"].between(stored["start"].min(), stored["start"].max())
+        edges = np.r_[-np.inf, stored["start"], np.inf]
+        after = np.searchsorted(edges, rows["start"])
+        fills_gap = edges[after] - edges[after - 1] <= _LONGEST_GAP_S
         # The last read fell on the bidding day that counts on this value, and did not find it.
         local = pd.to_datetime(rows["start"], unit="s", utc=True).dt.tz_convert(delivery.timezone)
         midnight = rows["start"] - local.dt.hour * 3600 - local.dt.minute * 60

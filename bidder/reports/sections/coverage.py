@@ -1,6 +1,5 @@
 """Which recent data was known at gate closure."""
 
-from collections import Counter
 from datetime import date
 
 from bidder.arrays import Json
@@ -19,11 +18,19 @@ NAMES = {
 def coverage(review: Review) -> Section:
     shares, history = review.manifest["data"]["coverage"], review.history
     rows = [_row(column, days, history) for column, days in shares.items()]
-    suspects = {
-        NAMES.get(column, column): Counter(checks).most_common()
-        for column, checks in history.suspects.items()
-        if len(checks)
-    }
+    suspects = [
+        {
+            "series": NAMES.get(column, column),
+            "check": str(check).replace("_", " "),
+            "count": len(found),
+            "latest": [
+                (f"{start.tz_convert(history.day.timezone):%Y-%m-%d %H:%M}", value)
+                for start, value in found["value"].iloc[:-4:-1].items()
+            ],
+        }
+        for column, table in history.suspects.items()
+        for check, found in table.groupby("check")
+    ]
     absent = [name for column, name in NAMES.items() if column not in shares]
     return Section("coverage", "Data", {"rows": rows, "absent": absent, "suspects": suspects})
 
