@@ -1,0 +1,218 @@
+"""HTTP with deadlines, a size limit and bounded retries, which keeps its secret to itself."""
+
+import json
+import logging
+import math
+import re
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from time import sleep
+from typing import Any, Self, TypeVar
+from urllib.parse import quote, urlsplit
+
+import requests
+import urllib3
+
+from bidder.config.providers import Provider
+from bidder.errors import SourceUnavailable
+from bidder.secrets import find_secret
+
+MAX_REPLY_MB = 16  # after decompression; 28 days of prices take under 1 MB
+MAX_WAIT_S = 120
+_MAX_QUOTE = 300
+# What a parser raises on meeting a reply of another shape. XML errors are syntax errors.
+_MALFORMED = ValueError, LookupError, TypeError, ArithmeticError, SyntaxError, RecursionError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Credential:
+    key: str  # the configuration key that names the secret
+    name: str
+    header: str
+
+
+@dataclass(frozen=True, repr=False)
+class Reply:
+    status: int
+    body: bytes
+    retry_after: str
+
+
+class Failure(Exception):
+    """One attempt's end. It may quote the server, so it never leaves the client."""
+
+    def __init__(self, reason: str, *, retry: bool = True, wait_s: float = 0) -> None:
+        super().__init__(reason)
+        self.retry, self.wait_s = retry, wait_s
+
+
+class Client:
+    def __init__(self, source: Provider, key: str, credential: Credential | None = None) -> None:
+        self._source, self._key, self._credential = source, key, credential
+        self._session = requests.Session()
+        self._secret = ""
+        if credential:
+            self._secret = _look_up(credential, key)
+            self._session.headers[credential.header] = self._secret
+
+    def __enter__(self) -> Self:
+        logging.getLogger("urllib3.connection").addFilter(self._keeps_secret)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger("urllib3.connection").removeFilter(self._keeps_secret)
+        self._session.close()
+
+    def _keeps_secret(self, record: logging.LogRecord) -> bool:
+        """urllib3 logs malformed headers in full, and a server may echo ours in them."""
+        return not self._secret or self._secret not in record.getMessage()
+
+    def redact(self, text: str) -> str:
+        """A server's words, made fit for a message."""
+        if self._secret:
+            forms = self._secret, quote(self._secret, safe=""), repr(self._secret)[1:-1]
+            text = re.sub("|".join(map(re.escape, forms)), "[secret]", text, flags=re.IGNORECASE)
+        return "".join(c if c.isprintable() else " " for c in text[:_MAX_QUOTE])
+
+    def get(
+        self,
+        url: str,
+        parameters: Mapping[str, str],
+        parse: Callable[[bytes], T],
+        explain: Callable[[bytes], str] = lambda _: "",
+        harmless: str | None = None,
+    ) -> T:
+        """The parsed reply.
+
+        `explain` finds the reason in the body of an HTTP error. If that starts with `harmless`,
+        the body goes to `parse` like any other.
+        """
+        attempts = 0
+        while True:
+            attempts += 1
+            try:
+                reply = self._download(url, parameters)
+                if reply.status != 200:
+                    self._check(reply, explain, harmless)
+                return _parse(reply.body, parse)
+            except Failure as failure:
+                reason, retry, wait_s = self.redact(str(failure)), failure.retry, failure.wait_s
+            # Raised outside the handler, so that no exception that saw the secret is chained.
+            if not retry or attempts > self._source.retries:
+                tries = f" Tried {attempts} times." if attempts > 1 else ""
+                raise SourceUnavailable(
+                    f"{self._key}: {self._source.label} at {urlsplit(url).netloc}: "
+                    f"{reason.rstrip('.')}.{tries}"
+                )
+            sleep(max(wait_s, min(2 ** (attempts - 1), MAX_WAIT_S)))
+
+    def _download(self, url: str, parameters: Mapping[str, str]) -> Reply:
+        timeout_s = self._source.timeout_seconds
+        deadline, body = time.monotonic() + timeout_s, bytearray()
+        too_slow = f"no complete reply within {timeout_s:g} s (timeout_seconds)"
+        try:
+            prepared = self._session.prepare_request(
+                requests.Request("GET", url, params=parameters)
+            )
+            settings = self._session.merge_environment_settings(url, {}, True, None, None)
+            # The adapter knows nothing of redirects. A session would carry our header to another
+            # host, and reads a redirect's body without limit even when told not to follow it.
+            adapter = self._session.get_adapter(url)
+            with adapter.send(prepared, timeout=timeout_s, **settings) as response:
+                # read1 returns what has arrived, so a trickle cannot outlast the deadline.
+                while chunk := response.raw.read1(2**16, decode_content=True):
+                    body += chunk
+                    if len(body) > MAX_REPLY_MB * 2**20:
+                        raise Failure(f"the reply is larger than {MAX_REPLY_MB} MB", retry=False)
+                    if time.monotonic() > deadline:
+                        raise Failure(too_slow)
+                retry_after = response.headers.get("Retry-After", "")
+                return Reply(response.status_code, bytes(body), retry_after)
+        except (requests.Timeout, urllib3.exceptions.ReadTimeoutError):
+            raise Failure(too_slow) from None
+        except requests.exceptions.SSLError:
+            raise Failure(
+                "no secure connection. For a private certificate authority, set REQUESTS_CA_BUNDLE"
+            ) from None
+        except OSError:
+            raise Failure("no connection. Check the network and base_url") from None
+        except urllib3.exceptions.HTTPError:
+            raise Failure("the reply was cut off or damaged") from None
+
+    def _check(self, reply: Reply, explain: Callable[[bytes], str], harmless: str | None) -> None:
+        try:
+            reason = explain(reply.body)
+        except _MALFORMED:
+            reason = ""
+        if harmless and reason.startswith(harmless) and reply.status in (400, 404):
+            return
+        said = f"HTTP {reply.status}" + (f" ({reason})" if reason else "")
+        if reply.status in (401, 403) and self._credential:
+            advice = f"the secret that {self._credential.key} names was refused"
+            raise Failure(f"{advice}: {said}", retry=False)
+        if 300 <= reply.status < 400:
+            raise Failure(f"{said}. Redirects are not followed: set base_url", retry=False)
+        wait_s = _seconds_to_wait(reply.retry_after)
+        if wait_s > MAX_WAIT_S:
+            raise Failure(f"{said}. Try again in {wait_s:.0f} s, as it asks", retry=False)
+        raise Failure(said, retry=reply.status in (408, 429) or reply.status >= 500, wait_s=wait_s)
+
+
+def _look_up(credential: Credential, key: str) -> str:
+    secret = find_secret(credential.name)
+    if secret is None:
+        # A name in any other style may be the secret itself, pasted by mistake.
+        name = credential.name if credential.name.isupper() else "that it names"
+        raise SourceUnavailable(
+            f"{key}.{credential.key}: the secret {name} is not set. "
+            "Set it as an environment variable or an Airflow connection."
+        )
+    if not (secret.isascii() and secret.isprintable()):
+        raise SourceUnavailable(
+            f"{key}.{credential.key}: the secret holds a line break or another character that "
+            "cannot be sent. Copy it again."
+        )
+    return secret
+
+
+def _parse(body: bytes, parse: Callable[[bytes], T]) -> T:
+    if re.match(rb"\s*<(!doctype\s+html|html)", body, re.IGNORECASE):
+        raise Failure("the reply is an HTML page, not data")
+    try:
+        return parse(body)
+    except _MALFORMED as error:
+        what = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise Failure(f"the reply cannot be read: {what}") from None
+
+
+def _seconds_to_wait(retry_after: str) -> float:
+    """Retry-After holds either seconds or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0
+
+
+def json_object(body: bytes) -> dict[str, Any]:
+    try:
+        document = json.loads(body)
+    except ValueError:
+        raise ValueError("it is not valid JSON") from None
+    if not isinstance(document, dict):
+        raise ValueError("it is not a JSON object")
+    return document
+
+
+def number(value: object) -> float:
+    """A JSON number. Null is missing."""
+    if value is None:
+        return math.nan
+    if isinstance(value, bool) or not isinstance(value, int | float) or math.isinf(value):
+        raise ValueError(f"{value!r} is not a number")
+    return float(value)
