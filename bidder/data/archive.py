@@ -129,7 +129,7 @@ class Archive:
         gate, end = self.config.market.gate(day).timestamp(), self.day(day).start.timestamp()
         return sum(
             int((rows["late"] & (rows["arrived_at"] > gate) & (rows["start"] < end)).sum())
-            for rows in self._readings.values()
+            for rows in map(_newest, self._readings.values())
         )
 
     def _cutoff(self, series: str, day: DeliveryDay, hindsight: bool) -> Cutoff:

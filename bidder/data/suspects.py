@@ -12,7 +12,7 @@ from bidder.config import Portfolio
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
 SPIKE_WINDOW_DAYS = 14
 FLAT_HOURS = {"load": 6, "price": 20, "temperature": 24}
-JUMP_RATIO = {"load": 3.2, "price": 300}  # kWh for kW is 4 at quarter hours, and MWh for kWh 1,000
+JUMP_RATIO = {"load": 3, "price": 300}  # kWh for kW is 4 at quarter hours, and MWh for kWh 1,000
 JUMP_SETTLES_DAYS = 90  # an older jump's new level is taken as right
 _STEADY_DAYS = 7
 
@@ -86,7 +86,9 @@ def level_jumps(
     # The day of the change may lie half way, so it is the day before it that must be steady.
     steady = high / low < ratio**0.6
     steady[1:] |= steady[:-1]
-    sudden = steady & (np.abs(logs - np.log(usual)) > margin)
+    overnight = np.abs(np.diff(logs, prepend=logs[:1]))
+    from_usual = np.abs(logs - np.log(usual))
+    sudden = steady & (from_usual > margin / 2) & (np.maximum(from_usual, overnight) > margin)
 
     suspect, resume = np.zeros(len(values), dtype=bool), 0
     for first in np.flatnonzero(sudden):
