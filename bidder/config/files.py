@@ -1,15 +1,29 @@
 """Source blocks for tables: files and SQL queries."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import AfterValidator
 
 from bidder.config.base import TimeZone
 from bidder.config.source_base import Source
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not an encoding. Use a name such as cp1250") from None
+    return name
 
 
 class TableSource(Source):
     column: str | None = None
     unit: str | None = None
     time_column: str | None = None
+    hour_column: str | None = None  # the time of day or hour number, if apart from the date
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    where: dict[str, str] | None = None  # keep the rows whose columns hold these values
     timezone: TimeZone | None = None  # for times without an offset
     time_label: Literal["start", "end"] | None = None
     known_at_column: str | None = None
@@ -20,6 +34,8 @@ class TableSource(Source):
 
 class FileSource(TableSource):
     file: str  # may be a glob
+    sheet: str | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
 
     @property
     def label(self) -> str:

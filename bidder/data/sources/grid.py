@@ -21,8 +21,15 @@ def interval_seconds(starts: Ints) -> Ints:
     run_s = np.bincount(run, weights=steps)[run]
     finest = int(pd.Series(steps).mode().min())
     steady = (run_s >= 20 * HOUR_S) & (steps <= HOUR_S)
-    step = pd.Series(np.r_[np.where(steady, steps, np.nan), np.nan]).ffill().bfill().fillna(finest)
-    return np.asarray(np.minimum(step.to_numpy(dtype=np.int64), np.r_[steps, 24 * HOUR_S]))
+
+    def held(believed: np.ndarray) -> Ints:
+        step = pd.Series(np.where(believed, steps, np.nan)).ffill().bfill().fillna(finest)
+        return np.asarray(step, dtype=np.int64)
+
+    # Gaps cannot make a step shorter, so three shorter steps in a row are believed at once.
+    step = held(steady | ((run_s >= 3 * steps) & (steps <= held(steady))))
+    seconds = np.minimum(step, steps)
+    return np.asarray(np.r_[seconds, min(seconds[-1], 24 * HOUR_S)])
 
 
 def to_periods(readings: pd.DataFrame, period_s: int, origin_s: int) -> pd.DataFrame:
