@@ -1,0 +1,1 @@
+"""Many meters, summed into one load."""
