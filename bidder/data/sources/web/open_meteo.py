@@ -143,7 +143,7 @@ class _Weather:
 
 
 def _fetch_time(request: Request) -> int:
-    """Floored to the hour, so that a repeat adds no rows, but never back to a gate that has shut."""
+    """Floored to the hour, so that a repeat adds no rows, but never back across a gate."""
     now = int(request.now.timestamp())
     tomorrow = request.market.day_after(request.now)
     gates = [int(request.market.gate(tomorrow + n * DAY).timestamp()) for n in (-1, 0, 1)]

@@ -100,7 +100,7 @@ def cover(days: Iterable[DeliveryDay], window_days: int) -> list[Window]:
 
 
 def price_days(source: Provider, request: Request) -> list[DeliveryDay]:
-    """The incomplete days of the history, and the trailing window. No price is out past tomorrow."""
+    """The history's incomplete days and the trailing window, up to tomorrow at most."""
     first, last = days_to_bid(request)
     last = min(last, request.market.day_after(request.now))
     trailing = days_between(last - source.reread_days * DAY, last, request)
