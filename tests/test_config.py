@@ -35,6 +35,7 @@ def test_every_reference_portfolio_loads():
         ("unit: kW", "units: kW", r"line 6: sources.load.*units: unknown key. Did you mean 'unit'"),
         ("name: test", "name: a\nname: b", "line 2.*'name' appears twice"),
         ("name: test", "name: a\nmodel: rmap", "Did you mean 'ramp'"),
+        ("nordpool", "nordpol", "no preset 'nordpol'. Did you mean 'nordpool'"),
         ("name: test", "", "name: this key is required"),
         ("NO1", "NO1\n  timezone: Europe/Kopenhagen", "such as Europe/Copenhagen"),
         ("NO1", "NO1\n  period_minutes: 20", "line 5: market.period_minutes.*15, 30 or 60"),
@@ -64,6 +65,7 @@ def test_finland_closes_at_noon_in_central_europe(tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
+        GOOD.replace("nordpool", "NordPool\n  period_minutes: '15'").encode(),
         GOOD.encode("utf-8-sig"),
         GOOD.encode("utf-16"),
         GOOD.encode("utf-16-be"),

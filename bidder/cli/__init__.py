@@ -1,5 +1,6 @@
 """The `bidder` command. Heavy imports wait inside the commands, so that help is instant."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -44,6 +45,8 @@ def _root(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="bidder")
     except BidderError as error:

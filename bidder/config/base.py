@@ -2,7 +2,7 @@
 
 import difflib
 import zoneinfo
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
@@ -45,4 +45,13 @@ class Section(BaseModel):
                     hint = near_miss(str(key), list(cls.model_fields))
                     context = {"key": str(key), "hint": hint}
                     raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
+            return {key: cls._as_choice(key, value) for key, value in data.items()}
         return data
+
+    @classmethod
+    def _as_choice(cls, key: str, value: Any) -> Any:
+        """Where a key has fixed choices, take `Heating` for `heating` and `"15"` for 15."""
+        kind = cls.model_fields[key].annotation
+        literals = [each for each in (kind, *get_args(kind)) if get_origin(each) is Literal]
+        choices = {str(choice).lower(): choice for each in literals for choice in get_args(each)}
+        return choices.get(value.strip().lower(), value) if isinstance(value, str) else value

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from bidder.config.base import Section, TimeZone
+from bidder.config.base import Section, TimeZone, near_miss
 
 PRESETS: dict[str, dict[str, Any]] = {
     "nordpool": {
@@ -62,7 +62,10 @@ class Market(Section):
     @classmethod
     def _apply_preset(cls, data: Any) -> Any:
         if isinstance(data, dict) and isinstance(data.get("preset"), str):
-            return PRESETS.get(data["preset"], {}) | data
+            if (preset := data["preset"].strip().lower()) not in PRESETS:
+                hint = near_miss(preset, [*PRESETS])
+                raise ValueError(f"there is no preset '{data['preset']}'. {hint}")
+            return PRESETS[preset] | data
         return data
 
     @field_validator("gate_closure", mode="before")
