@@ -21,6 +21,7 @@ from bidder.data.sources.web.windows import (
     incomplete,
     stored_starts,
 )
+from bidder.market.days import DeliveryDay
 
 HOUR_S = 3600
 # A day-2 value was predicted 48 hours ahead, by a run that takes up to 6 hours to appear.
@@ -75,19 +76,22 @@ class _Weather:
         forecasts = list(harvest.tables)
 
         days = days_between(min(first, last) - source.history_days * DAY, last, request)
-        closed = [day for day in days if request.market.gate(day.date) < request.now]
+        closed = [day for day in days if self._closed(day)]
         covered = [day for day in incomplete(closed, self._held) if day.date >= _PREVIOUS_RUNS_FROM]
         harvest.gather(cover(covered, source.window_days), self._previous_runs)
 
         # A bid made after its gate closure would otherwise have no weather for these periods.
-        if closed:
-            until = closed[-1].end.timestamp()
-            harvest.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
+        recent = days_between(today - DAY, today + DAY, request)
+        until = max(day.end.timestamp() for day in recent if self._closed(day))
+        harvest.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
         # After a mere outage, hindsight must not take the place of forecasts that do exist.
         if not harvest.failed:
             past = [day for day in incomplete(closed, self._held) if day.date < today]
             harvest.gather(cover(past, source.window_days), self._archive)
         return harvest.readings()
+
+    def _closed(self, day: DeliveryDay) -> bool:
+        return self._request.market.gate(day.date) < self._request.now
 
     def _forecast(self, window: Window) -> pd.DataFrame:
         return self._mean(FORECAST, window).assign(known_at=_fetch_time(self._request))

@@ -1,0 +1,114 @@
+"""A real HTTP server on the loopback interface that stands in for a provider."""
+
+import json
+import threading
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
+
+import pandas as pd
+
+from bidder.config.market import Market
+from bidder.config.providers import PROVIDERS
+from bidder.data.sources import read_source
+from bidder.data.sources.readings import Request
+from tests.support import shared
+
+TOKEN = "5ec2e7aa-0000-4000-8000-70ce27e57abc"
+
+
+@dataclass
+class Call:
+    path: str
+    query: dict
+    headers: dict
+
+
+@dataclass
+class Reply:
+    body: bytes | str | dict = b""
+    status: int = 200
+    headers: dict = field(default_factory=dict)
+
+    def __call__(self, handler):
+        body = json.dumps(self.body) if isinstance(self.body, dict) else self.body
+        body = body.encode() if isinstance(body, str) else body
+        handler.send_response(self.status)
+        for name, value in ({"Content-Length": len(body)} | self.headers).items():
+            if value is not None:
+                handler.send_header(name, str(value))
+        handler.end_headers()
+        handler.wfile.write(body)
+
+
+def sample(folder, name, status=200):
+    return Reply(shared("samples", folder, name).read_bytes(), status)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        url = urlsplit(self.path)
+        call = Call(url.path, dict(parse_qsl(url.query)), dict(self.headers))
+        self.server.calls.append(call)
+        with suppress(ConnectionError):  # the client may have given up
+            self.server.answer(call)(self)
+
+    def log_message(self, *_):
+        pass
+
+
+class Server(ThreadingHTTPServer):
+    """`answer(call)` gives a `Reply`, or any function that writes to the handler."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.calls = []
+        self.closing = threading.Event()
+        self.reply(Reply(status=404))
+
+    def reply(self, *replies):
+        """Give these in turn, and the last from then on."""
+        queue = list(replies)
+        self.answer = lambda _: queue.pop(0) if len(queue) > 1 else queue[0]
+
+    def read(self, provider, days, *, series="price", market=None, now=None, stored=None, **keys):
+        """Read through this server, for one day to bid or for "first/last"."""
+        keys = {"history_days": 0, "reread_days": 0, "retries": 0, "base_url": self.url} | keys
+        source = PROVIDERS[provider](provider=provider, **keys)
+        usual = {"preset": "generic", "timezone": "Europe/Brussels", "area": "DK1"}
+        dates = [date.fromisoformat(day) for day in days.split("/")]
+        request = Request(
+            series,
+            f"sources.{series}",
+            Market(**usual | (market or {})),
+            Path(),
+            datetime.fromisoformat(now or "2026-12-01T09:00Z"),
+            (dates[0], dates[-1]),
+            stored,
+        )
+        return read_source(source, request)
+
+
+@contextmanager
+def serving(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
+    with Server() as server:
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        try:
+            yield server
+        finally:
+            server.closing.set()
+            server.shutdown()
+            thread.join()
+
+
+def values(readings):
+    """The values by UTC start, in order."""
+    rows = readings.rows.sort_values("start")
+    return pd.Series(rows["value"].to_numpy(), pd.to_datetime(rows["start"], unit="s", utc=True))
