@@ -118,7 +118,7 @@ class Client:
             prepared = self._session.prepare_request(
                 requests.Request("GET", url, params=parameters)
             )
-            settings = self._session.merge_environment_settings(url, {}, True, None, None)
+            settings: Any = self._session.merge_environment_settings(url, {}, True, None, None)
             # The adapter knows nothing of redirects. A session would carry our header to another
             # host, and reads a redirect's body without limit even when told not to follow it.
             adapter = self._session.get_adapter(url)
