@@ -1,1 +1,31 @@
 """Many meters, summed into one load."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from bidder.config.files import FileSource
+from bidder.data.sources.meters.batches import csv_batches, parquet_batches, parquet_table
+from bidder.data.sources.meters.table_sum import sum_tables
+from bidder.data.sources.readings import Readings, Request
+from bidder.data.sources.tables import Table, limits, read_table
+from bidder.data.sources.tables.reader import file_form
+from bidder.errors import InputError
+
+__all__ = ["parquet_table", "read_meters"]
+
+MAX_FILE_BYTES = 20_000 * limits.MB
+
+
+def read_meters(paths: Sequence[Path], source: FileSource, request: Request) -> Readings:
+    return sum_tables((_batches(path, source, request.key) for path in paths), source, request)
+
+
+def _batches(path: Path, source: FileSource, key: str) -> Iterator[Table]:
+    form = file_form(path, key)
+    limits.check_size(path, key, MAX_FILE_BYTES)
+    if form == "xml":
+        raise InputError(f"{key}: {path} names its own meters. Remove meter_column(s).")
+    if form == "workbook":
+        yield read_table(path, source, key)
+    else:
+        yield from (parquet_batches if form == "parquet" else csv_batches)(path, source, key)

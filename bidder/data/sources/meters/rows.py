@@ -1,0 +1,173 @@
+"""Reduce one file's batches to a meter, a time and a number for each reading."""
+
+import re
+from contextlib import suppress
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidder.arrays import Floats, Ints
+from bidder.config.files import TableSource
+from bidder.data.sources import units
+from bidder.data.sources.readings import Request
+from bidder.data.sources.tables import Table, columns, find_column, parse_numbers
+from bidder.data.sources.tables.numbers import NULLS, decimal_mark, is_number
+from bidder.data.sources.tables.series import stated_units
+from bidder.data.sources.tables.stamps import looks_like_date, read_stamps
+from bidder.data.sources.tables.table import as_text, plain
+from bidder.errors import InputError
+
+_TOTAL = re.compile(r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|yhteensä|average|mean)\b")
+_TOTAL_NAME = re.compile(rf"{_TOTAL.pattern}\W*([kmg]?wh?)?\W*")
+_NULL_TEXTS = pa.array([form for text in NULLS for form in (text, text.upper())], pa.large_string())
+
+
+class RowReader:
+    """Finds its columns in the first batch. Times stay text, each distinct one with a code."""
+
+    def __init__(self, table: Table, source: TableSource, request: Request) -> None:
+        self.source, self.key = source, request.key
+        self.notes: list[str] = []
+        self.times: dict[tuple[str, ...], int] = {}
+        self.first_lines: list[int] = []
+        self._last_date = ""
+        self.meter = source.meter_column and self._find(table, source.meter_column, "meter_column")
+        self.time_names = self._time_columns(table)
+        self.values = (
+            [self._find(table, source.column, "column")] if self.meter else self._wide(table)
+        )
+        sample = Table(table.cells[self.values[:1]], table.name) if not self.meter else table
+        for unit in stated_units(sample, self.values[0], "load"):
+            units.check_stated(unit, source.unit, request, f"'{self.values[0]}' in {table.name}")
+        for name in self.values[1:]:
+            if stated := units.unit_in(name, "load"):
+                units.check_stated(stated, source.unit, request, f"'{name}' in {table.name}")
+
+    def read(self, table: Table) -> tuple[list[str], Ints, Ints, Floats]:
+        """The batch's meters; then each reading's place among them, time code and value."""
+        time = self._time_codes(table)
+        if (time < 0).any():
+            self._refuse_readings(table.only(time < 0))
+            table, time = table.only(time >= 0), time[time >= 0]
+        values = self._numbers(pd.concat([table.cells[name] for name in self.values]), table)
+        if not self.meter:
+            meter = np.repeat(np.arange(len(self.values)), len(time))
+            return self.values, meter, np.tile(time, len(self.values)), values
+        meter, names = _distinct(table.cells[self.meter])
+        if "" in names:
+            nameless = np.array([not name for name in names])[meter]
+            if len(lines := table.cells.index[nameless & ~np.isnan(values)]):
+                raise InputError(
+                    f"{table.name}, line {lines[0]}: a reading with no meter under "
+                    f"'{self.meter}'. Fill it in, or remove the row."
+                )
+            return names, meter[~nameless], time[~nameless], values[~nameless]
+        return names, meter, time, values
+
+    def _find(self, table: Table, wanted: str | None, setting: str) -> str:
+        return find_column(table.names, wanted, f"{self.key}.{setting}", table.name)
+
+    def _time_columns(self, table: Table) -> list[str]:
+        # A numeric meter id can pass for a date, and a wide file's times stand on its left.
+        names = [name for name in table.names if name != self.meter]
+        head = Table(table.cells[names[:50]].head(200), table.name)
+        time = columns.time_column(
+            table if self.source.time_column else head, self.source, self.key
+        )
+        if self.source.hour_column:
+            return [time, columns.hour_column(table, self.source, self.key)]
+        any_order = self.source.model_copy(update={"date_order": "dmy"})
+        stamps = read_stamps(table.cells[time].head(200), table, any_order, self.key)
+        has_clock = (stamps["clock"] > 0).any() or stamps["offset"].notna().any()
+        if has_clock or not columns.hour_columns(head):
+            return [time]
+        return [time, columns.hour_column(head, self.source, self.key)]
+
+    def _wide(self, table: Table) -> list[str]:
+        wanted = self.source.meter_columns or ()
+        taken = {plain(name) for name in (*self.time_names, *(self.source.where or ()))}
+        free = {
+            name: plain(name)
+            for n, name in enumerate(table.names, 1)
+            if plain(name) not in taken and name != f"column {n}"
+        }
+        found = []
+        for pattern in [wanted] if isinstance(wanted, str) else wanted:
+            if "*" not in pattern:
+                found.append(
+                    pattern if pattern in free else self._find(table, pattern, "meter_columns")
+                )
+                continue
+            literal = plain(pattern).replace("[", "[[]")
+            matches = [name for name, spelt in free.items() if fnmatchcase(spelt, literal)]
+            totals = [name for name in matches if _TOTAL_NAME.fullmatch(name)]
+            self.notes += [f"Left out the column '{name}', which is no meter." for name in totals]
+            found += [name for name in matches if name not in totals]
+        if not found:
+            raise InputError(
+                f"{self.key}.meter_columns: no column of {table.name} matches. "
+                f"It has: {', '.join(table.names[:30])}."
+            )
+        return list(dict.fromkeys(found))
+
+    def _time_codes(self, table: Table) -> Ints:
+        """-1 for a row without a date."""
+        codes, dates = _distinct(table.cells[self.time_names[0]])
+        keys: list[tuple[str, ...]] = [(date,) for date in dates]
+        if len(self.time_names) > 1:
+            hour, hours = _distinct(table.cells[self.time_names[1]])
+            # A date may be written once for its day, as merged cells are.
+            ditto = np.array([not date for date in dates])[codes]
+            ditto &= np.array([text[:1].isdigit() for text in hours])[hour]
+            codes = pd.Series(codes).mask(ditto).ffill().fillna(len(dates)).to_numpy(dtype=int)
+            dates.append(self._last_date)
+            self._last_date = dates[codes[-1]]
+            codes, pairs = pd.factorize(codes * len(hours) + hour)
+            keys = [(dates[pair // len(hours)], hours[pair % len(hours)]) for pair in pairs]
+        first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+        for key, line in zip(keys, table.cells.index[first_rows], strict=True):
+            if key not in self.times and looks_like_date(key[0]):
+                self.times[key] = len(self.times)
+                self.first_lines.append(line)
+        return np.asarray(np.array([self.times.get(key, -1) for key in keys])[codes])
+
+    def _refuse_readings(self, undated: Table) -> None:
+        """Rows without a date may be titles or totals. A reading must not vanish with them."""
+        labels = [self.time_names[0], *([self.meter] if self.meter else [])]
+        for line, *cells in undated.cells[labels + self.values].itertuples(name=None):
+            texts = ["" if pd.isna(cell) else str(cell).strip() for cell in cells]
+            total = any(_TOTAL.match(text) for text in texts[: len(labels)])
+            header = plain(texts[0]) == plain(labels[0])
+            if not (total or header) and any(map(is_number, texts[len(labels) :])):
+                raise InputError(
+                    f"{undated.name}, line {line}: '{texts[0][:60]}' under '{labels[0]}' is not a "
+                    f"valid time. Correct it, or check {self.key}.time_column."
+                )
+
+    def _numbers(self, cells: pd.Series, table: Table) -> Floats:
+        """Arrow converts plain numbers. Anything else is read, or refused, cell by cell."""
+        if isinstance(cells.dtype, pd.StringDtype):
+            text = pc.ascii_trim_whitespace(pa.array(cells, pa.large_string()))
+            text = pc.if_else(pc.is_in(text, _NULL_TEXTS), None, text)
+            if self.source.decimal is None:  # the first mark to appear holds for the file
+                marked = pc.unique(text.filter(pc.match_substring_regex(text, r"[.,]\d")))
+                if len(marked):
+                    whole = pc.unique(text.drop_null()[:2000]).to_pylist()
+                    mark = decimal_mark(marked[:50_000].to_pylist() + whole, table, self.key)
+                    self.source = self.source.model_copy(update={"decimal": mark})
+            if self.source.decimal == ",":  # a point then marks thousands, and must fail here
+                text = pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
+            with suppress(pa.ArrowInvalid):
+                values = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+                if not np.isinf(values).any():
+                    return np.asarray(values)
+        return parse_numbers(cells, table, self.source, self.key)
+
+
+def _distinct(cells: pd.Series) -> tuple[Ints, list[str]]:
+    """Each cell's code, in order of appearance, and each code's text."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return codes, as_text(pd.Series(distinct)).tolist()

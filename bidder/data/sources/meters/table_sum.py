@@ -1,0 +1,174 @@
+"""Sum the meters of long or wide tables that arrive in batches."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bidder.arrays import Floats, Ints
+from bidder.config.files import TableSource
+from bidder.data.sources import units
+from bidder.data.sources.grid import interval_seconds
+from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
+from bidder.data.sources.meters.pool import sum_meters
+from bidder.data.sources.meters.rows import RowReader
+from bidder.data.sources.meters.spool import Spool
+from bidder.data.sources.meters.timetable import Timetable, read_times
+from bidder.data.sources.readings import Readings, Request
+from bidder.data.sources.tables import Table
+from bidder.data.sources.tables.columns import select_rows
+from bidder.data.sources.tables.registers import _broken
+from bidder.data.sources.tables.table import EmptyTable
+from bidder.errors import InputError
+
+MAX_METERS = 500_000
+MAX_READINGS = 1_000_000_000
+MAX_TIMES = 1_000_000  # distinct ones, in one file
+_ENOUGH_READINGS = 20  # to show a meter's own interval
+
+
+def sum_tables(files: Iterable[Iterable[Table]], source: TableSource, request: Request) -> Readings:
+    """`files` gives each file's batches. Where two disagree, the later one counts."""
+    _check_keys(source, request)
+    try:
+        with Spool() as spool:
+            pool = _Tables(spool, source, request)
+            for batches in files:
+                try:
+                    pool.add(batches)
+                except EmptyTable as error:
+                    pool.notes.append(str(error))
+            return pool.total()
+    except OSError as error:
+        raise InputError(
+            f"{request.key}: cannot sum {source.label}: {error.strerror}. Check that the "
+            "temporary folder (TMPDIR) has 24 bytes free for each reading."
+        ) from None
+
+
+def _check_keys(source: TableSource, request: Request) -> None:
+    key = request.key
+    if request.series != "load":
+        raise InputError(f"{key}: only load is summed over meters. Remove meter_column(s).")
+    if source.meter_column and source.meter_columns:
+        raise InputError(f"{key}: set meter_column (long form) or meter_columns (wide), not both.")
+    if source.known_at_column:
+        raise InputError(f"{key}.known_at_column works for one total, not for meters. Remove it.")
+    if source.cumulative and not units.is_energy(source.unit):
+        raise InputError(
+            f"{key}.cumulative: a register counts energy. Set {key}.unit to kWh or Wh."
+        )
+    units.convert("load", np.ones(1), np.ones(1), source.unit, "", key)  # before the long read
+
+
+class _Tables:
+    def __init__(self, spool: Spool, source: TableSource, request: Request) -> None:
+        self.spool, self.source, self.request = spool, source, request
+        self.notes: list[str] = []
+        self.meters: dict[str, int] = {}
+        self.timetables: list[Timetable] = []
+        self.ends: set[bool] = set()
+        self.time_count = self.reading_count = 0
+
+    def add(self, batches: Iterable[Table]) -> None:
+        reader, empty = None, EmptyTable(f"{self.request.key}: {self.source.label} has no rows.")
+        counts = np.zeros((2, 0), dtype=np.int64)  # by time code: rows, and rows with a value
+        for batch in batches:
+            try:
+                table = select_rows(batch, self.source, self.request.key)
+            except EmptyTable as error:
+                empty = error
+                continue
+            reader = reader or RowReader(table, self.source, self.request)
+            names, meter, time, values = reader.read(table)
+            codes = [self.meters.setdefault(name, len(self.meters)) for name in names]
+            self.reading_count += len(values)
+            self._check_limits(table.name, len(reader.times))
+            self.spool.add(np.array(codes, dtype=int)[meter], time + self.time_count, values)
+            size = len(reader.times)
+            counts = np.pad(counts, [(0, 0), (0, size - counts.shape[1])])
+            counts += [
+                np.bincount(each, minlength=size) for each in (time, time[~np.isnan(values)])
+            ]
+        if reader is None or not reader.times:
+            raise empty
+        file = len(self.timetables)
+        timetable, ends = read_times(reader, table, counts[0], counts[1], file, self.request)
+        self.timetables.append(timetable)
+        self.ends.add(ends)
+        self.time_count += len(reader.times)
+        self.notes += reader.notes
+
+    def _check_limits(self, name: str, times: int) -> None:
+        for count, limit, what in (
+            (len(self.meters), MAX_METERS, "meters"),
+            (self.reading_count, MAX_READINGS, "readings"),
+            (times, MAX_TIMES, "distinct times"),
+        ):
+            if count > limit:
+                raise InputError(
+                    f"{self.request.key}: with {name} there are more than {limit:,} {what}. "
+                    "Check the column keys, or export less."
+                )
+
+    def total(self) -> Readings:
+        key = self.request.key
+        if not self.timetables:
+            raise InputError(self.notes[0])
+        if len(self.ends) > 1:
+            raise InputError(
+                f"{key}: some files seem to label interval ends. Set {key}.time_label."
+            )
+        timetable, ends = Timetable.join(self.timetables), True in self.ends
+        times = np.unique(np.r_[timetable.early, timetable.late])
+        times = times[~np.isnan(times)].astype(np.int64)
+        if len(times) < 2:
+            raise InputError(f"{key}: {self.source.label} has one time only, so no interval.")
+        seconds = _lengths(times, ends)
+        periods = Periods(times - ends * seconds, seconds, self.request.market)
+        total = sum_meters(self._meters(timetable, ends, times, seconds), periods)
+        return replace(total, notes=total.notes + list(dict.fromkeys(self.notes)))
+
+    def _meters(
+        self, timetable: Timetable, ends: bool, all_times: Ints, all_seconds: Ints
+    ) -> Iterator[Meter]:
+        names, key = list(self.meters), self.request.key
+        for code, time_codes, values in self.spool.by_meter():
+            instants = timetable.instants(time_codes)
+            read = ~np.isnan(instants + values)
+            times, values = instants[read].astype(np.int64), values[read]
+            keep, conflict = last_of_each(times, values)
+            times, values = times[keep], values[keep]
+            if len(times) >= _ENOUGH_READINGS and conflict.mean() > 0.9:
+                raise InputError(
+                    f"{key}: meter '{names[code]}' has several values for nearly every time. "
+                    f"Set {key}.where to pick one channel, or hour_column for the time of day."
+                )
+            if len(times) >= _ENOUGH_READINGS:
+                seconds = _lengths(times, ends)
+            else:
+                seconds = all_seconds[np.searchsorted(all_times, times)]
+            meter = Meter(names[code], times - ends * seconds, seconds, values, conflict)
+            if self.source.cumulative:
+                meter = _differenced(meter)
+            hours: Floats = meter.seconds / 3600
+            load_kw = units.convert("load", meter.load_kw, hours, self.source.unit, "", key)
+            yield replace(meter, load_kw=load_kw)
+
+
+def _lengths(times: Ints, ends: bool) -> Ints:
+    steps = np.diff(times)
+    longer = np.flatnonzero(steps > steps.min())
+    if len(longer) < len(steps) / 2 and (np.diff(longer) == 1).sum() < 18:  # mere gaps: be quick
+        return np.full(len(times), steps.min())
+    return interval_seconds(-times[::-1])[::-1] if ends else interval_seconds(times)
+
+
+def _differenced(register: Meter) -> Meter:
+    """The rise over each interval, except across a gap or around a reset."""
+    seconds, rise = np.diff(register.start), np.diff(register.load_kw)
+    gap = seconds > 1.5 * register.seconds[:-1]
+    sound = ~gap & ~_broken(rise, gap)
+    conflict = register.conflict[:-1] | register.conflict[1:]
+    start = register.start[:-1]
+    return Meter(register.name, start[sound], seconds[sound], rise[sound], conflict[sound])
