@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from bidder.config.files import FileSource
 from bidder.config.market import Market
+from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.sources import read_source
 from bidder.data.sources.meters import batches, table_sum
-from bidder.data.sources.meters.growth import GROWTH, at_latest_size
 from bidder.data.sources.readings import Request
 from bidder.errors import InputError
 

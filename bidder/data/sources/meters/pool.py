@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.arrays import Bools, Floats, Ints
-from bidder.data.sources.meters.growth import GROWTH
+from bidder.data.growth import GROWTH
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.periods import CONFLICT
 from bidder.data.sources.readings import Readings
