@@ -16,8 +16,8 @@ from bidder.data.sources.tables.table import EmptyTable, Table, as_text, plain
 from bidder.data.sources.tables.zones import to_utc
 from bidder.errors import InputError
 
-_END_NAME = re.compile(r"(?i)(?<![a-z])(end|ending|ende|to|bis|until)(?![a-z])|end(time|date)")
-_UTC_NAME = re.compile(r"(?i)(utc|gmt)(?!\s*[-+])")
+END_NAME = re.compile(r"(?i)(?<![a-z])(end|ending|ende|to|bis|until)(?![a-z])|end(time|date)")
+UTC_NAME = re.compile(r"(?i)(utc|gmt)(?!\s*[-+])")
 
 
 def parse_intervals(table: Table, source: TableSource, request: Request) -> pd.DataFrame:
@@ -35,10 +35,10 @@ def parse_intervals(table: Table, source: TableSource, request: Request) -> pd.D
         stamps, label = _with_hours(stamps, hours, zone, table, source, key)
         name = str(hours.name)
     clock = stamps["clock"].to_numpy()
-    short = _shortfall(clock)
+    short = shortfall(clock)
     instants = source.cumulative or request.series == "indoor_temperature"
     if label is None:
-        ends = short or (clock == DAY_S).any() or _END_NAME.search(name)
+        ends = short or (clock == DAY_S).any() or END_NAME.search(name)
         label = "end" if ends else "start"
         if not (ends or instants):
             _refuse_likely_ends(stamps, table, key)
@@ -109,7 +109,7 @@ def _stamps(
 def _zone(stamps: pd.DataFrame, name: str, table: Table, source: TableSource, key: str) -> str:
     if stamps["offset"].notna().all():
         return source.timezone or "UTC"
-    if _UTC_NAME.search(name):
+    if UTC_NAME.search(name):
         if source.timezone not in (None, "UTC", "Etc/UTC", "GMT"):
             raise InputError(f"{key}.timezone: '{name}' in {table.name} is in UTC. Write UTC.")
         return "UTC"
@@ -159,7 +159,7 @@ def _midnights(days: Floats, zone: str) -> Floats:
     return to_utc(distinct, zone, ends=True)[0][position]
 
 
-def _shortfall(clock: Floats) -> int:
+def shortfall(clock: Floats) -> int:
     """Seconds by which ends such as 00:14:59 or 00:14 stop short of the next interval."""
     if (np.floor(clock) % 60 == 59).all():
         return 1

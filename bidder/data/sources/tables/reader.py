@@ -43,11 +43,17 @@ def read_table(path: Path, source: FileSource, key: str) -> Table:
         from bidder.data.sources.tables.workbook import read_workbook
 
         return read_workbook(path, source, key)
-    return _read_text(path, source, key)
+    return _read_text(path.read_bytes(), path, source, key)
 
 
-def _read_text(path: Path, source: FileSource, key: str) -> Table:
-    data = path.read_bytes()
+def read_head(path: Path, source: FileSource, key: str) -> Table:
+    """The first rows of a text file of any size."""
+    with path.open("rb") as file:
+        table = _read_text(file.read(limits.HEAD_BYTES), path, source, key)
+    return table.only(slice(-1))  # the last row may be cut
+
+
+def _read_text(data: bytes, path: Path, source: FileSource, key: str) -> Table:
     layout = layout_of(data, path, source, key)
     text, width = data.decode(layout.encoding, errors="replace"), len(layout.names)
     limits.check_shape(str(path), max(text.count("\n"), text.count("\r")), width)

@@ -45,7 +45,7 @@ def sniff(path: Path, source: FileSource, key: str) -> Layout:
 def layout_of(data: bytes, path: Path, source: FileSource, key: str) -> Layout:
     encoding = _encoding(data, source)
     text = data[: limits.HEAD_BYTES].decode(encoding, errors="replace")
-    if "\0" in text.rstrip("\0"):
+    if "\0" in text.partition("\n")[0] or data.startswith((b"\x1f\x8b", b"%PDF", b"\x89PNG")):
         raise InputError(
             f"{key}.file: {path} is not a text file. Save it as CSV or .xlsx, unpack it if it is "
             f"compressed, or set {key}.encoding."
