@@ -47,16 +47,52 @@ def saved(tmp_path):
 
 # File, keys, the value's field, the first start in UTC, and the step in minutes.
 SAMPLES = [
-    ("distributor_csv_hours_1_to_24", {"column": "Consumo_kWh", "timezone": "Europe/Madrid"}, 3, "2020-02-17 23:00", 60),
+    (
+        "distributor_csv_hours_1_to_24",
+        {"column": "Consumo_kWh", "timezone": "Europe/Madrid"},
+        3,
+        "2020-02-17 23:00",
+        60,
+    ),
     ("fi_datahub_15min", {"column": "Määrä"}, 6, "2023-09-17", 15),
     ("fi_datahub_nulls", {"column": "Määrä"}, 5, "2022-09-30 21:00", 60),
-    ("at_netznoe_interval_ending", {"column": "Gemessener Verbrauch (kWh)"} | ENDS, 1, "2022-12-31 23:00", 15),
+    (
+        "at_netznoe_interval_ending",
+        {"column": "Gemessener Verbrauch (kWh)"} | ENDS,
+        1,
+        "2022-12-31 23:00",
+        15,
+    ),
     ("at_kaernten_preamble_latin1", {"column": "kWh"} | VIENNA, 2, "2023-11-15 23:00", 15),
-    ("at_tinetz_side_by_side_autumn_dst", {"column": "VALUE (1)", "time_column": "DATE_FROM (1)"} | VIENNA, 2, "2023-09-30 22:00", 15),
-    ("at_tinetz_side_by_side_autumn_dst", {"column": "VALUE (1)", "time_column": "DATE_TO (1)"} | VIENNA, 2, "2023-09-30 22:00", 15),
-    ("us_sdge_autumn_dst", {"column": "Consumption", "timezone": "America/Los_Angeles"}, 4, "2022-11-01 07:00", 60),
-    ("mac000002_two_days", {"column": "KWH/hh (per half hour)", "timezone": "UTC"}, 3, "2013-01-01", 30),
-]  # fmt: skip
+    (
+        "at_tinetz_side_by_side_autumn_dst",
+        {"column": "VALUE (1)", "time_column": "DATE_FROM (1)"} | VIENNA,
+        2,
+        "2023-09-30 22:00",
+        15,
+    ),
+    (
+        "at_tinetz_side_by_side_autumn_dst",
+        {"column": "VALUE (1)", "time_column": "DATE_TO (1)"} | VIENNA,
+        2,
+        "2023-09-30 22:00",
+        15,
+    ),
+    (
+        "us_sdge_autumn_dst",
+        {"column": "Consumption", "timezone": "America/Los_Angeles"},
+        4,
+        "2022-11-01 07:00",
+        60,
+    ),
+    (
+        "mac000002_two_days",
+        {"column": "KWH/hh (per half hour)", "timezone": "UTC"},
+        3,
+        "2013-01-01",
+        30,
+    ),
+]
 
 
 @pytest.mark.parametrize(("name", "keys", "field", "first", "minutes"), SAMPLES)
@@ -78,9 +114,12 @@ def test_a_register_gives_the_utilitys_own_intervals_and_the_one_it_left_blank()
     register = read(path, column="Zaehlerstand Gesamt - 1.8.0", cumulative=True)
     stated = read(path, column="Verbrauch Gesamt - 1.8.0", time_label="end").dropna()
     kw = register.set_index("start")["value"]
-    assert kw.sum() / 4 == pytest.approx(11816.535 - 11447.713)
+    assert kw.min() >= 0  # this register falls 20 times, each time beside a false rise
+    assert 20 <= kw.isna().sum() <= 60
     assert kw[unix("2026-03-29 00:45")] == pytest.approx(4 * 0.019)
-    np.testing.assert_allclose(kw[stated["start"]], stated["value"], atol=0.0041)
+    both = stated.join(kw, on="start", rsuffix="_register").dropna()
+    assert len(both) > 2900
+    np.testing.assert_allclose(both["value_register"], both["value"], atol=0.0041)
 
 
 def test_a_workbook_with_two_channels():
@@ -89,7 +128,8 @@ def test_a_workbook_with_two_channels():
     rows = read(path, where={"Obiscode": "1.8.0"}, **keys)
     sheet = pd.read_excel(path).query("Obiscode == '1.8.0'")
     np.testing.assert_allclose(rows["value"].dropna() / 4, sheet["Wert (kWh)"].dropna())
-    assert list(rows["start"]) == list(unix("2023-02-28 23:00") + 900 * np.arange(31 * 96 - 4))
+    starts = rows["start"].unique()  # the spring change is there as both 02:00 and 03:00
+    assert list(starts) == list(unix("2023-02-28 23:00") + 900 * np.arange(31 * 96 - 4))
     with pytest.raises(InputError, match="where to pick rows"):
         read(path, **keys)
 
@@ -98,12 +138,21 @@ def test_a_workbook_with_two_channels():
 @given(
     day=st.sampled_from(["2025-03-29", "2025-10-25"]),
     minutes=st.sampled_from([15, 60]),
-    form=st.sampled_from(["%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d-%b-%y %H:%M", "%Y%m%d%H%M", "%a, %d %B %Y %H:%M:%S", "%FT%T%z"]),
+    form=st.sampled_from(
+        [
+            "%d.%m.%Y %H:%M",
+            "%m/%d/%Y %I:%M %p",
+            "%d-%b-%y %H:%M",
+            "%Y%m%d%H%M",
+            "%a, %d %B %Y %H:%M:%S",
+            "%FT%T%z",
+        ]
+    ),
     marks=st.sampled_from([";.,", "\t ,", "|,.", ";'."]),
     encoding=st.sampled_from(["utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
     label=st.sampled_from(["start", "end"]),
     order=st.sampled_from([1, -1]),
-)  # fmt: skip
+)
 def test_any_spelling_gives_the_same_readings(
     tmp_path_factory, day, minutes, form, marks, encoding, label, order
 ):
@@ -182,6 +231,14 @@ def test_cents_and_a_step_that_shortens(saved):
     rows = read(saved(HEAD + "".join(f"{t},8.5\n" for t in times)), "price", unit="ct/kWh")
     assert list(rows["seconds"]) == [3600] * 24 + [900] * 4
     assert set(rows["value"]) == {85}
+
+
+def test_cells_as_typed(saved):
+    cells = ["1.5 kWh", "１２．５", "n/a", "−2"]
+    text = HEAD + "".join(f"2025-01-01T0{h}:00Z,{cell}\n" for h, cell in enumerate(cells))
+    np.testing.assert_array_equal(read(saved(text))["value"], [1.5, 12.5, np.nan, -2])
+    with pytest.raises(InputError, match="line 2"):
+        read(saved(text), unit="Wh")
 
 
 def test_limits(saved, tmp_path, monkeypatch):

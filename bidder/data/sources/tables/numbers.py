@@ -25,7 +25,8 @@ _SPELLING = {
     )
     for mark, other in (".,", ",.")
 }
-_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
+_TIDY = _FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
 def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str) -> Floats:
@@ -34,7 +35,8 @@ def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str)
         values = cells.to_numpy(dtype=float, na_value=np.nan)
     else:
         codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
-        tidy = [_tidy(cell) if isinstance(cell, str) else cell for cell in distinct]
+        unit = (source.unit or "").lower()  # which may be typed beside each number
+        tidy = [_tidy(cell, unit) if isinstance(cell, str) else cell for cell in distinct]
         texts = [cell for cell in tidy if isinstance(cell, str)]
         mark = source.decimal or decimal_mark(texts, table, key)
         values = np.array([*(_number(cell, mark) for cell in tidy), np.nan])[codes]
@@ -85,7 +87,9 @@ def _proven(texts: Iterable[str]) -> str | None:
     return None
 
 
-def _tidy(text: str) -> str:
+def _tidy(text: str, unit: str = "") -> str:
+    if unit and text.rstrip().lower().endswith(unit):
+        text = text.rstrip()[: -len(unit)]
     text = text.strip().strip("'=\"")  # spreadsheets' ways to force text
     return text if text.isascii() else text.translate(_TIDY)
 

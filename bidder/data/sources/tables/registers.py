@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats
+from bidder.arrays import Bools, Floats
 from bidder.data.sources.grid import interval_seconds
 
 _LEAP = 100  # times the 95th percentile of steps: a new meter, not consumption
@@ -35,16 +35,16 @@ def register_steps(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return steps, notes
 
 
-def _broken(rise: Floats, gap: np.ndarray) -> np.ndarray:
+def _broken(rise: Floats, gap: Bools) -> Bools:
     """Each fall, the rise that undoes it or that it undoes, and leaps."""
     broken = rise < 0
+    rising = rise[(rise > 0) & ~gap]
+    high = np.quantile(rising, 0.95, method="lower") if len(rising) else np.inf
     edges = np.r_[-1, np.flatnonzero(broken), len(rise)]
     for before, fall, after in zip(edges, edges[1:], edges[2:], strict=False):
-        earlier = np.flatnonzero(rise[before + 1 : fall] >= -rise[fall])
-        later = np.flatnonzero(rise[fall + 1 : after] >= -rise[fall])
-        broken[before + 1 + earlier[-1:]] = True
-        broken[fall + 1 + later[:1]] = True
-    rising = rise[(rise > 0) & ~broken & ~gap]
-    if len(rising):
-        broken |= ~gap & (rise > _LEAP * np.quantile(rising, 0.95, method="lower"))
-    return broken
+        for side in (np.arange(fall - 1, before, -1), np.arange(fall + 1, after)):
+            side = side[rise[side] > 0]
+            # Ordinary load can match a small fall, so only the fall's neighbours are suspect.
+            side = side[:1] if -rise[fall] < high else side
+            broken[side[rise[side] >= -rise[fall]][:1]] = True
+    return np.asarray(broken | (~gap & (rise > _LEAP * high)))

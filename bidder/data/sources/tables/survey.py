@@ -12,7 +12,7 @@ from bidder.data.sources import units
 from bidder.data.sources.files import load_table
 from bidder.data.sources.tables import columns, limits
 from bidder.data.sources.tables.intervals import END_NAME, UTC_NAME, shortfall
-from bidder.data.sources.tables.numbers import is_number, parse_numbers
+from bidder.data.sources.tables.numbers import NULLS, is_number, parse_numbers
 from bidder.data.sources.tables.reader import file_form, read_head
 from bidder.data.sources.tables.series import stated_units
 from bidder.data.sources.tables.stamps import DAY_S, read_stamps
@@ -138,9 +138,8 @@ def _row_keys(table: Table, names: list[str], times: pd.Series, found: Survey) -
 def _values(table: Table, names: list[str], series: str, source: FileSource, found: Survey) -> None:
     def numeric(name: str) -> bool:
         cells = as_text(table.cells[name].head(2000))
-        return bool(
-            cells[cells != ""].head(200).map(is_number).sum() > (cells != "").head(200).sum() / 2
-        )
+        filled = [cell for cell in cells if cell.lower() not in NULLS][:200]
+        return sum(map(is_number, filled)) > len(filled) / 2
 
     block, numbers = found.block, [name for name in names if numeric(name)]
     named = [name for name in numbers if re.search(_NAMES[series], name, re.I)]
