@@ -159,6 +159,46 @@ def test_local_time_through_the_clock_changes(tmp_path, first, order, label):
     assert rows["flag"].isna().all()
 
 
+def test_ends_labelled_by_the_clock_that_the_interval_began_under(tmp_path):
+    table = pool(first="2025-10-25", step="15min")
+    frame = long(table)
+    frame["time"] = frame["time"].dt.tz_convert(ZONE).dt.tz_localize(None) + pd.Timedelta("15min")
+    save(frame, tmp_path / "a.csv")
+    assert_total(read(tmp_path, minutes=15, timezone=ZONE, time_label="end", **LONG)[0], table)
+
+
+@pytest.mark.parametrize("form", ["long", "wide"])
+def test_hours_numbered_to_25_under_merged_dates_and_above_a_total(tmp_path, form):
+    table = pool(first="2025-10-24 22:00")
+    frame = (long if form == "long" else wide)(table)
+    day = frame["time"].dt.tz_convert(ZONE).dt.normalize()
+    frame["hour"] = (frame["time"] - day) // pd.Timedelta("1h") + 1
+    frame["time"] = day.dt.strftime("%d/%m/%Y").where(frame["hour"] == 1, "")
+    frame = frame.astype(str)
+    frame.loc[len(frame)] = frame.iloc[-1].to_dict() | {"time": "Total", "hour": ""}
+    save(frame, tmp_path / "a.csv")
+    keys = LONG if form == "long" else {"meter_columns": "*"}
+    assert_total(read(tmp_path, timezone=ZONE, **keys)[0], table)
+
+
+def test_channels_must_be_picked(tmp_path, monkeypatch):
+    monkeypatch.setattr(batches, "BLOCK_BYTES", 3000)
+    both = [long(pool() * 3).assign(flow="out"), long(pool()).assign(flow="in")]
+    save(pd.concat(both), tmp_path / "a.csv")
+    assert_total(read(tmp_path, where={"flow": "in"}, **LONG)[0], pool())
+    with pytest.raises(InputError, match="where to pick one channel"):
+        read(tmp_path, **LONG)
+
+
+@pytest.mark.parametrize(("cell", "message"), [("1,5", "more cells"), ('"1', "quote")])
+def test_a_line_that_would_shift_cells_is_refused(tmp_path, cell, message):
+    lines = long(pool()).to_csv(index=False).splitlines()
+    lines[210] = f"{lines[210].rpartition(',')[0]},{cell}"
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=f"line 211.*{message}"):
+        read(tmp_path, **LONG)
+
+
 def test_a_meter_with_only_one_of_the_repeated_hours_is_estimated(tmp_path):
     table = pool(first="2025-10-25")
     frame = long(table).drop(index=24)

@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
+import sqlalchemy as sa
 
 from bidder.config.files import SqlSource
 from bidder.config.market import Market
@@ -120,5 +121,10 @@ def test_postgresql_types_and_read_only(monkeypatch):
         assert_total(read(f"SELECT {stamp} AS t, n * 10.0 AS energy {rows}", timezone=ZONE))
         query = f"SELECT m, {stamp} AS t, n * m * 1.0 AS energy {rows}, generate_series(1, 4) m"
         assert_total(read(f"{query} ORDER BY m, n", meter_column="m", timezone=ZONE))
-    with pytest.raises(InputError, match="read-only transaction"):
-        read("SELECT lo_create(0)")
+    with sa.create_engine(url, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT").connect() as db:
+        db.exec_driver_sql("CREATE SEQUENCE bidder_test_read_only")  # no rollback undoes its use
+        try:
+            with pytest.raises(InputError, match="read-only transaction"):
+                read("SELECT nextval('bidder_test_read_only')")
+        finally:
+            db.exec_driver_sql("DROP SEQUENCE bidder_test_read_only")

@@ -80,7 +80,7 @@ class _Pool:
 
     def readings(self) -> Readings:
         growth = self._growth()
-        size = np.cumprod(growth)
+        size: Floats = growth.cumprod()
         # An export of the latest weeks may begin in a meter's gap, which would pass for a join.
         growth[self.periods.start - self.periods.start[0] <= SILENT_DAYS * _DAY_S] = np.nan
         net_share, gross_share = self._missing_shares(size)
