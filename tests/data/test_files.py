@@ -112,14 +112,17 @@ def test_real_exports_give_every_value_in_an_unbroken_run(name, keys, field, fir
 def test_a_register_gives_the_utilitys_own_intervals_and_the_one_it_left_blank():
     path = shared("samples", "meter-csv", "at_graz_register_spring_dst.csv")
     register = read(path, column="Zaehlerstand Gesamt - 1.8.0", cumulative=True)
-    stated = read(path, column="Verbrauch Gesamt - 1.8.0", time_label="end").dropna()
+    stated = read(path, column="Verbrauch Gesamt - 1.8.0", time_label="end")
     kw = register.set_index("start")["value"]
-    assert kw.min() >= 0  # this register falls 20 times, each time beside a false rise
+    assert kw.min() >= 0  # this register falls 20 times, each time beside a rounded reading
     assert 20 <= kw.isna().sum() <= 60
     assert kw[unix("2026-03-29 00:45")] == pytest.approx(4 * 0.019)
-    both = stated.join(kw, on="start", rsuffix="_register").dropna()
-    assert len(both) > 2900
-    np.testing.assert_allclose(both["value_register"], both["value"], atol=0.0041)
+    # The export rounds some cells to whole numbers. Rows without such a cell must agree.
+    cells = pd.read_csv(path, sep=";", decimal=",").iloc[:, 1:3]
+    whole = (cells % 1 == 0).any(axis=1) | (cells.iloc[:, 0].shift() % 1 == 0)
+    both = stated[~whole].join(kw, on="start", rsuffix="_register").dropna()
+    assert len(both) > 2400
+    np.testing.assert_allclose(both["value_register"], both["value"], atol=1e-6)
 
 
 def test_a_workbook_with_two_channels():

@@ -30,7 +30,7 @@ def parse_intervals(table: Table, source: TableSource, request: Request) -> pd.D
     notes: list[str] = []
     stamps, name, hours = _stamps(table, source, key, notes)
     zone = _zone(stamps, name, table, source, key)
-    label = source.time_label
+    label: str | None = source.time_label
     if hours is not None:
         stamps, label = _with_hours(stamps, hours, zone, table, source, key)
         name = str(hours.name)

@@ -101,6 +101,8 @@ def _number(cell: object, mark: str) -> float:
             return np.inf if isinstance(cell, bool) else float(cell)  # type: ignore[arg-type]
         except (TypeError, ValueError):
             return np.inf
+    if mark == "." and cell.isascii() and cell.replace(".", "", 1).isdigit():  # most cells
+        return float(cell)
     if not _SPELLING[mark].fullmatch(cell):
         return np.nan if cell.lower() in NULLS else np.inf
     if mark == ",":
