@@ -120,7 +120,7 @@ def test_a_register_gives_the_utilitys_own_intervals_and_the_one_it_left_blank()
     # The export rounds some cells to whole numbers. Rows without such a cell must agree.
     cells = pd.read_csv(path, sep=";", decimal=",").iloc[:, 1:3]
     whole = (cells % 1 == 0).any(axis=1) | (cells.iloc[:, 0].shift() % 1 == 0)
-    both = stated[~whole].join(kw, on="start", rsuffix="_register").dropna()
+    both = stated[~whole].join(kw.rename("value_register"), on="start").dropna()
     assert len(both) > 2400
     np.testing.assert_allclose(both["value_register"], both["value"], atol=1e-6)
 
