@@ -10,6 +10,7 @@ import pandas as pd
 from bidder.arrays import Floats
 from bidder.config import Portfolio
 from bidder.data import history as columns
+from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import History
 from bidder.data.suspects import screen
 from bidder.data.weather_gaps import fill_temperature
@@ -74,7 +75,12 @@ class Archive:
         index = _index(day.shift(-lookback_days), day)
         values, suspects = {}, {}
         for series, column in COLUMN_OF.items():
-            known = self._known(series, index, self._cutoff(series, day, hindsight))
+            cutoff = self._cutoff(series, day, hindsight)
+            known = self._known(series, index, cutoff)
+            if series == "load" and len(growth := self._known(GROWTH, index, cutoff)):
+                factor = at_latest_size(np.ones(len(index)), _spread(growth, "value", index))
+                places = np.searchsorted(index.asi8, known["start"])
+                known = known.assign(value=known["value"] * factor[places])
             values[column], flags = self._screen(series, known, index)
             if len(flags):
                 suspects[column] = flags
@@ -129,7 +135,7 @@ class Archive:
         gate, end = self.config.market.gate(day).timestamp(), self.day(day).start.timestamp()
         return sum(
             int((rows["late"] & (rows["arrived_at"] > gate) & (rows["start"] < end)).sum())
-            for rows in map(_newest, self._readings.values())
+            for rows in (_newest(r) for series, r in self._readings.items() if series != GROWTH)
         )
 
     def _cutoff(self, series: str, day: DeliveryDay, hindsight: bool) -> Cutoff:

@@ -11,6 +11,7 @@ from bidder.config import Portfolio
 from bidder.config.files import FileSource
 from bidder.config.source_base import Source
 from bidder.data.archive import Archive
+from bidder.data.growth import GROWTH
 from bidder.data.sources import read_source
 from bidder.data.sources.periods import on_periods
 from bidder.data.sources.readings import Request
@@ -64,7 +65,7 @@ def ingest(
         if not isinstance(feed.source, FileSource):
             request = replace(request, stored=store.starts(feed.series, feed.identity))
         try:
-            deliveries.append(replace(_read(config, feed, request), restate=restate))
+            deliveries += [replace(each, restate=restate) for each in _read(config, feed, request)]
         except (InputError, SourceUnavailable) as error:
             alone = len(config.sources.configured()[feed.series]) == 1
             if alone and not (survive_outages and isinstance(error, SourceUnavailable)):
@@ -80,7 +81,8 @@ def ingest(
         Change(feed.series, feed.identity, feed.source.label, error=str(error))
         for feed, error in failures.items()
     ]
-    return store.add(deliveries, int(moment.timestamp()), failed)
+    changes = store.add(deliveries, int(moment.timestamp()), failed)
+    return [change for change in changes if change.series != GROWTH]
 
 
 def last_changes(config: Portfolio, store: Store) -> list[Change]:
@@ -90,7 +92,8 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
 
 
 def load_archive(config: Portfolio, store: Store) -> Archive:
-    return _archive(config, {f: store.readings(f.series, f.identity) for f in feeds(config)})
+    stored = [*feeds(config), *(replace(feed, series=GROWTH) for feed in feeds(config, "load"))]
+    return _archive(config, {f: store.readings(f.series, f.identity) for f in stored})
 
 
 def read_archive(config: Portfolio) -> Archive:
@@ -99,18 +102,22 @@ def read_archive(config: Portfolio) -> Archive:
     for feed in feeds(config):
         request = Request(feed.series, feed.key, config.market, config.directory)
         arrival = int(request.now.timestamp())
-        readings[feed] = new_revisions(nothing, _read(config, feed, request), None, arrival)
+        for delivery in _read(config, feed, request):
+            rows = new_revisions(nothing, delivery, None, arrival)
+            readings[replace(feed, series=delivery.series)] = rows
     return _archive(config, readings)
 
 
 def _archive(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
     by_series: dict[str, list[pd.DataFrame]] = {}
     for feed, rows in readings.items():
-        by_series.setdefault(feed.series, []).append(rows)
+        if feed.series != GROWTH or len(rows):
+            by_series.setdefault(feed.series, []).append(rows)
     return Archive(config, by_series)
 
 
-def _read(config: Portfolio, feed: Feed, request: Request) -> Delivery:
+def _read(config: Portfolio, feed: Feed, request: Request) -> list[Delivery]:
+    """The feed's series, and the pool's growth where meters were summed."""
     readings = read_source(feed.source, request)
     rows = on_periods(readings.rows, request)
     if rows.empty and isinstance(feed.source, FileSource):
@@ -119,6 +126,10 @@ def _read(config: Portfolio, feed: Feed, request: Request) -> Delivery:
             f"{config.market.period_minutes} minutes. Check the column."
         )
     delay_days, timezone = config.delays.of(feed.series), config.market.timezone
-    return Delivery(
+    delivery = Delivery(
         feed.series, feed.identity, feed.source.label, rows, delay_days, timezone, readings.notes
     )
+    if GROWTH not in readings.rows:
+        return [delivery]
+    growth = on_periods(readings.rows.assign(value=readings.rows[GROWTH], flag=None), request)
+    return [delivery, replace(delivery, series=GROWTH, rows=growth, notes=[])]

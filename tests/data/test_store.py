@@ -102,9 +102,9 @@ def test_a_file_may_say_when_each_value_became_known(deliver):
 
 
 def test_a_corrected_unit_applies_to_all_history(deliver):
-    deliver(steady())
-    source = {"file": "history.csv", "column": "load_kw", "unit": "MW"}
-    _, archive = deliver(steady(), at="2026-06-01T00:00Z", sources={"load": source})
+    table, source = steady().assign(load=100.0), {"file": "history.csv", "column": "load"}
+    deliver(table, sources={"load": source | {"unit": "kW"}})
+    _, archive = deliver(table, at="2026-06-01T00:00Z", sources={"load": source | {"unit": "MW"}})
     assert archive.view(DAY).frame[LOAD].min() == 100_000
 
 
