@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli import backtest, bid, data
+from bidder.cli import backtest, bid, data, inspect
 from bidder.errors import BidderError
 
 # Tracebacks with local variables would print secrets.
@@ -23,6 +23,7 @@ for command in (
     backtest.models,
     data.ingest,
     data.status,
+    inspect.inspect,
     bid.init,
     bid.demo,
 ):
