@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,10 @@ def folder_name(name: str) -> str:
         return name
     readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] or "portfolio"
     return f"{readable}.{sha256(name.encode())[:8]}"
+
+
+def bid_directory(portfolio: str, day: date) -> Path:
+    return home() / "bids" / folder_name(portfolio) / day.isoformat()
 
 
 def sha256(content: bytes) -> str:

@@ -4,8 +4,10 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -15,36 +17,48 @@ from bidder.files import digest, home
 MANIFEST = "run.json"
 PREVIOUS = "previous"
 # Whatever a run may write at the top of its folder.
-_OURS = {MANIFEST, "report.html", "bids.csv", "nordpool-curve.json", "alternatives"}
+_OURS = {
+    MANIFEST,
+    "report.html",
+    "bids.csv",
+    "nordpool-curve.json",
+    "alternatives",
+    "held",
+    "approval.json",
+    "ercot-bid.xml",
+}
 _OURS |= {"blocks.csv", "nordpool-blocks.json"}
 
 Files = dict[str, bytes]
 
 
-def publish(directory: Path, render: Callable[[int], Files], unchanged: Callable[[], bool]) -> bool:
+@contextmanager
+def publish(
+    directory: Path, render: Callable[[int], Files], unchanged: Callable[[], bool]
+) -> Iterator[bool]:
     """Write `render(version)`, and move the earlier set to `previous/v<its version>`.
 
-    Returns False, having written nothing, if `unchanged()` says that the folder is up to date.
+    Yields False, having written nothing, if `unchanged()` says that the folder is up to date. No
+    other run can write the folder until the block ends.
     """
     directory = directory.resolve()
     try:
         (home() / "locks").mkdir(parents=True, exist_ok=True)
         with FileLock(home() / "locks" / digest(str(directory))):
             _recover(directory)
-            if unchanged():
-                return False
-            current = [path for path in _entries(directory) if path.name in _OURS]
-            kept = [path.name[1:] for path in _entries(directory / PREVIOUS)]
-            version = max((int(n) for n in kept if n.isdigit()), default=0) + 1
-            files = render(version + bool(current))
-            replace = _swap_folder if _is_ours(directory) else _swap_files
-            replace(directory, files, current, Path(PREVIOUS, f"v{version}"))
+            if written := not unchanged():
+                current = [path for path in _entries(directory) if path.name in _OURS]
+                kept = [path.name[1:] for path in _entries(directory / PREVIOUS)]
+                version = max((int(n) for n in kept if n.isdigit()), default=0) + 1
+                files = render(version + bool(current))
+                replace = _swap_folder if _is_ours(directory) else _swap_files
+                replace(directory, files, current, Path(PREVIOUS, f"v{version}"))
+            yield written
     except OSError as error:
         raise BidderError(f"Cannot write the bid to {directory}: {error.strerror}.") from None
-    return True
 
 
-def read_manifest(directory: Path) -> dict[str, object]:
+def read_manifest(directory: Path) -> dict[str, Any]:
     try:
         manifest = json.loads((directory / MANIFEST).read_bytes())
     except (OSError, ValueError):

@@ -28,7 +28,6 @@ class Job:
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    time_limit_s: float = 900
 
 
 def available_cores() -> int:
@@ -41,7 +40,8 @@ def available_cores() -> int:
 class Workers:
     """Processes that start on demand and each hold a copy of `context`."""
 
-    def __init__(self, context: Any) -> None:
+    def __init__(self, context: Any, time_limit_s: float) -> None:
+        self._time_limit_s = time_limit_s  # for each job
         self._context = context
         self._processes: dict[Connection, subprocess.Popen[bytes]] = {}
 
@@ -68,7 +68,7 @@ class Workers:
                         continue
                     idle = [link for link in self._processes if link not in busy]
                     link = idle[0] if idle else self._start()
-                    busy[link] = job, min(until, time.monotonic() + job.time_limit_s)
+                    busy[link] = job, min(until, time.monotonic() + self._time_limit_s)
                     _send(link, job)
                 ready = wait(list(busy), timeout=0.2) if busy else []
                 for link, (job, deadline) in list(busy.items()):

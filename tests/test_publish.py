@@ -13,7 +13,8 @@ def write(directory, text, **extra):
     def render(version):
         return {"bids.csv": text.encode(), "run.json": b"%d" % version} | extra
 
-    publish(directory, render, lambda: False)
+    with publish(directory, render, lambda: False) as written:
+        assert written
 
 
 def contents(directory):

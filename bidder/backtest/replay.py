@@ -1,10 +1,11 @@
 """Bid past days as of their gate closure, and clear each bid at the day's prices."""
 
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,10 +58,10 @@ class Replayer:
         workers: Workers,
         progress: Progress,
         fit_until: date | None = None,
-        until: float = float("inf"),
     ) -> None:
         self.desk, self._workers, self._progress = desk, workers, progress
-        self.fit_until, self._until = fit_until, until
+        self.fit_until = fit_until
+        self.until = float("inf")  # on `time.monotonic`: a replay that is not done by then raises
         self._fits: dict[tuple[str, date], Fit | BidderError] = {}
         self._done: dict[tuple[Strategy, date, bytes], Replayed] = {}
         self._refusals: dict[date, str | None] = {}
@@ -101,7 +102,7 @@ class Replayer:
                 part = {day: prices[day] for day in days[first : first + DAYS_PER_JOB]}
                 jobs.append(Job(_replay_days, (each, self._fits[each.model, fit_day], part)))
         total, done = sum(map(len, batches.values())), 0
-        for job, result in self._workers.run(jobs, self._until):
+        for job, result in self._run(jobs):
             each, _, part = job.arguments
             if isinstance(result, BidderError):
                 result = _replay_days(self.desk, each, result, part)
@@ -114,9 +115,15 @@ class Replayer:
             results[each][day] = self._done[key]
         return results
 
+    def _run(self, jobs: list[Job]) -> Iterator[tuple[Job, Any]]:
+        for job, result in self._workers.run(jobs, self.until):
+            if isinstance(result, BidderError) and time.monotonic() >= self.until:
+                raise BidderError("Gate closure left no time to replay recent days.")
+            yield job, result
+
     def _fit(self, wanted: Iterable[tuple[str, date]]) -> None:
         jobs = [Job(Desk.fit, key) for key in wanted if key not in self._fits]
-        for done, (job, fit) in enumerate(self._workers.run(jobs, self._until), 1):
+        for done, (job, fit) in enumerate(self._run(jobs), 1):
             model, day = job.arguments
             self._fits[model, day] = fit
             self._progress(f"Fit {done} of {len(jobs)}: {model} as of {day}")

@@ -26,6 +26,8 @@ def run(
         result = pipeline.run(portfolio, day=day, model=model, curve=curve, out=out, progress=show)
     if result.fallback:
         warn(f"this bid is a fallback. {result.fallback}")
+    if result.late:
+        warn("gate closure has passed, so this bid is late.")
     for message in result.warnings:
         warn(message)
     if result.blocks:

@@ -2,9 +2,10 @@
 
 import difflib
 import zoneinfo
+from datetime import time
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
 
 
@@ -24,6 +25,13 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _clock_time(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError('write a clock time, such as "12:00"')
+    return value.zfill(5) if isinstance(value, str) else value
+
+
+ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
 
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from bidder.config.base import Section, TimeZone, near_miss
+from bidder.config.base import ClockTime, Section, TimeZone, near_miss
 
 PRESETS: dict[str, dict[str, Any]] = {
     "nordpool": {
@@ -51,7 +51,7 @@ class Market(Section):
     max_points: int = Field(200, ge=2)
     max_blocks: int = Field(24, ge=2)  # in an exclusive group
     max_block_mw: PositiveFloat | None = None  # of one block in any period
-    gate_closure: time = time(12)  # on the day before delivery
+    gate_closure: ClockTime = time(12)  # on the day before delivery
     gate_timezone: TimeZone | None = None
     portfolio: str | None = None  # the name registered with the exchange
     product: str | None = None
@@ -67,13 +67,6 @@ class Market(Section):
                 raise ValueError(f"there is no preset '{data['preset']}'. {hint}")
             return PRESETS[preset] | data
         return data
-
-    @field_validator("gate_closure", mode="before")
-    @classmethod
-    def _clock_time(cls, value: Any) -> Any:
-        if isinstance(value, int | float):
-            raise ValueError('write a clock time, such as "12:00"')
-        return value.zfill(5) if isinstance(value, str) else value
 
     @field_validator("contract_pattern")
     @classmethod

@@ -12,6 +12,7 @@ from bidder.config.bidding import Bidding
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.market import Market
 from bidder.config.mixture import MixtureSettings
+from bidder.config.night import Guards, Schedule
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
 from bidder.config.sources import Checks, Delays, Sources
@@ -79,6 +80,8 @@ class Portfolio(Section):
     auto: Auto = Auto()
     models: Models = Models()
     bidding: Bidding = Bidding()
+    guards: Guards = Guards()
+    schedule: Schedule = Schedule()
     backtest: BacktestSettings = BacktestSettings()
     settlement: SettlementSettings = SettlementSettings()
 

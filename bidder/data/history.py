@@ -34,7 +34,7 @@ class History:
     frame: pd.DataFrame
     load_lag_days: int = 2  # the newest load that can be known is that of day - load_lag_days
     hindsight: bool = False  # the papers' protocol, which also shows the day's first instant
-    # By column, the `value` and failed `check` of each suspect reading. For reports, not for models.
+    # By column, the `value` and failed `check` of each suspect reading, for reports.
     suspects: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @cached_property

@@ -56,7 +56,7 @@ def run_backtest(
     store = Store(config.name)
     changes = ingest(config, store, days=(first, last), survive_outages=True)
     desk = Desk(config, load_archive(config, store), hindsight)
-    with Workers(desk) as workers:
+    with Workers(desk, config.schedule.fit_time_limit_s) as workers:
         replayer = Replayer(desk, workers, progress, fit_until)
         results = study(replayer, first, last, names, curve or config.bidding.curve)
     results.notes.extend(f"A source failed. {c.error}" for c in changes if c.error)

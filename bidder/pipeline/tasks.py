@@ -1,38 +1,97 @@
-"""The stages as a scheduler calls them: plain values in, plain values out."""
+"""The stages as a scheduler calls them: plain values in, plain values out.
+
+`path` is a portfolio file, `day` an ISO date, and `model` None for the configured one.
+"""
 
 from datetime import date
-from pathlib import Path
 
+from bidder.arrays import Json
 from bidder.config import load_config
 from bidder.data import ingest as ingestion
 from bidder.data.store import Store
-from bidder.pipeline.export import export
+from bidder.desk import Desk
+from bidder.errors import BidderError
+from bidder.files import digest
+from bidder.pipeline.draft import Draft
+from bidder.pipeline.export import export as export_draft
+from bidder.pipeline.export import rendered
 from bidder.pipeline.night import Night
+from bidder.workers import Job
 
 
-def ingest(path: str) -> None:
-    config = load_config(path)
-    for change in ingestion.ingest(config, Store(config.name)):
-        print(change)
+def ingest(path: str, day: str, series: str | None = None) -> None:
+    """Read one series' sources, or all. An outage is recorded for `check`, and does not raise."""
+    config, days = load_config(path), (date.fromisoformat(day),) * 2
+    store = Store(config.name)
+    for change in ingestion.ingest(config, store, days=days, series=series, survive_outages=True):
+        result = change.error or f"{change.added} new, {change.revised} revised"
+        print(f"{change.series} from {change.label}: {result}")
 
 
-def check(path: str, day: str) -> list[str]:
-    """Check the data, and name the models to fit."""
-    with _night(path, day) as night:
+def check(path: str, day: str, model: str | None = None) -> list[str]:
+    """Raise if the day cannot be bid, and name the models to fit."""
+    with _night(path, day, model) as night:
         for finding in night.check():
-            print(finding.message)
+            print(f"{finding.check}: {finding.message}")
         return night.models
 
 
 def fit(path: str, day: str, model: str) -> str:
-    with _night(path, day) as night:
+    """Fit and store one model, and return the fit's id. `bid` does not need this to succeed."""
+    with _night(path, day, model) as night:
         return night.fit(model).id
 
 
-def bid_and_export(path: str, day: str, model: str | None) -> str:
+def tune(path: str, day: str) -> None:
+    """Store the hyperparameters for the week of `day`, which the first fit would otherwise find."""
+    with _night(path, day) as night:
+        for name in night.models:
+            print(f"{name}: {night.workers.call(Job(Desk.tune, (name, night.day)))}")
+
+
+def choose(path: str, day: str, model: str | None = None) -> str:
+    """Replay and store the recent days, and return the reason for the choice."""
     with _night(path, day, model) as night:
-        return str(export(night, night.bid()).directory)
+        return night.choice.reason
+
+
+def bid(path: str, day: str, model: str | None = None) -> str:
+    """Go down the fallback ladder, and return the key of the stored draft."""
+    with _night(path, day, model) as night:
+        return _store_draft(night)
+
+
+def validate(path: str, day: str, draft_key: str) -> None:
+    """Check the draft against its market, and read its files back, writing nothing."""
+    with _night(path, day) as night:
+        draft = _draft(night, draft_key)
+        for attempt in [draft.bid] if draft.bid else draft.held:
+            rendered(night, attempt.offer.bid)
+
+
+def export(path: str, day: str, draft_key: str, model: str | None = None) -> Json:
+    """Write the day's files with their report, and return the fields of `RunResult`."""
+    with _night(path, day, model) as night:
+        draft = _draft(night, draft_key)
+        if draft.inputs != night.inputs:
+            print("The data or the configuration has changed, so the bid is made again.")
+            draft = night.bid()
+        result = export_draft(night, draft)
+    return vars(result) | {"directory": str(result.directory), "day": day}
 
 
 def _night(path: str, day: str, model: str | None = None) -> Night:
-    return Night(load_config(Path(path)), date.fromisoformat(day), model, progress=print)
+    return Night(load_config(path), date.fromisoformat(day), model, progress=print)
+
+
+def _store_draft(night: Night) -> str:
+    data = night.bid().to_data()
+    key = digest(data)
+    night.desk.store.put("draft", key, night.model, night.day, data)
+    return key
+
+
+def _draft(night: Night, key: str) -> Draft:
+    if (data := night.desk.store.get("draft", key)) is None:
+        raise BidderError(f"The store has no draft {key}. Do all workers share BIDDER_STORE_URL?")
+    return Draft.from_data(data)
