@@ -8,7 +8,8 @@ lookups: list[Callable[[str], str | None]] = []
 
 
 def find_secret(name: str) -> str | None:
-    for lookup in (os.environ.get, *lookups):
+    environment: Callable[[str], str | None] = os.environ.get
+    for lookup in (environment, *lookups):
         if value := (lookup(name) or "").strip():
             return value
     return None

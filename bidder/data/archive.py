@@ -173,7 +173,7 @@ def _newest(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _spread(rows: pd.DataFrame, column: str, index: pd.DatetimeIndex, kind: type = float) -> Any:
-    values = np.full(len(index), np.nan, dtype=kind)
+    values: Any = np.full(len(index), np.nan, dtype=kind)
     values[np.searchsorted(index.asi8, rows["start"])] = rows[column].to_numpy()
     return values
 

@@ -62,6 +62,11 @@ def _require_enough(history: History) -> None:
             f"{metered} have load, and {MIN_HISTORY_DAYS} are needed. Add history to sources.load, "
             "or bid a later day."
         )
+    prices = (history.values(columns.PRICE, day.shift(-n)) for n in range(1, COVERAGE_DAYS + 1))
+    if all(np.isfinite(each).mean() < 0.5 for each in prices):
+        raise NotEnoughHistory(
+            f"None of the {COVERAGE_DAYS} days before {day} has prices. Check sources.price."
+        )
 
 
 def _stale(history: History) -> Iterator[Finding]:

@@ -91,7 +91,7 @@ def level_jumps(
     sudden = steady & (from_usual > margin / 2) & (np.maximum(from_usual, overnight) > margin)
 
     suspect, resume = np.zeros(len(values), dtype=bool), 0
-    for first in np.flatnonzero(sudden):
+    for first in np.flatnonzero(sudden).tolist():
         if first < resume:
             continue
         away = np.abs(logs - np.log(usual[first])) > margin / 2

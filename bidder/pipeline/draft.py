@@ -28,7 +28,9 @@ class Attempt:
     @classmethod
     def from_data(cls, data: Json) -> Self:
         fit = Fit(data["fit"]["model"], date.fromisoformat(data["fit"]["day"]), data["fit"]["data"])
-        return cls(**data | {"fit": fit, "offer": Offer.from_data(data["offer"])})
+        return cls(
+            data["rung"], fit, data["curve"], Offer.from_data(data["offer"]), data["held_because"]
+        )
 
 
 @dataclass(frozen=True)

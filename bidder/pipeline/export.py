@@ -60,7 +60,7 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
     files = own.files | held
     for name, offer in draft.alternatives.items():
         files[f"alternatives/{name}.csv"] = rendered(night, offer.bid).files["bids.csv"]
-    manifest = describe(night, draft, bid, own)
+    manifest: Json = describe(night, draft, bid, own)
     manifest["sha256"] = {name: sha256(content) for name, content in files.items()}
     manifest["run_id"] = digest(manifest)[:16]
 
@@ -72,7 +72,7 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
         )
 
     def all_files(version: int) -> Files:
-        full = manifest | {"version": version} | _timing(night)
+        full: Json = manifest | {"version": version} | _timing(night)
         if not bid.offer.bid.blocks and any((directory / name).exists() for name in BLOCK_FILES):
             full["warnings"] = [
                 *full["warnings"],

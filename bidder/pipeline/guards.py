@@ -13,7 +13,8 @@ RECENT_DAYS = 7
 def breaches(offer: Offer, history: History, config: Portfolio) -> list[str]:
     guards, bid, found = config.guards, offer.bid, []
     most_mw = bid.base.clear(np.full(bid.day.n_periods, config.market.min_price))
-    most_mw = most_mw + np.max([block.volumes_mw for block in bid.blocks] or [0], axis=0)
+    if bid.blocks:
+        most_mw = most_mw + np.max([block.volumes_mw for block in bid.blocks], axis=0)
     if guards.max_volume_mw and most_mw.max() > guards.max_volume_mw + 1e-9:
         found.append(
             f"it buys up to {most_mw.max():g} MW in {period_name(bid.day, int(most_mw.argmax()))}, "
