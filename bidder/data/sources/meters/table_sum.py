@@ -17,7 +17,7 @@ from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.tables import Table
 from bidder.data.sources.tables.columns import select_rows
-from bidder.data.sources.tables.registers import broken
+from bidder.data.sources.tables.registers import broken_steps
 from bidder.data.sources.tables.table import EmptyTable
 from bidder.errors import InputError
 
@@ -168,7 +168,7 @@ def _differenced(register: Meter) -> Meter:
     """The rise over each interval, except across a gap or around a reset."""
     seconds, rise = np.diff(register.start), np.diff(register.load_kw)
     gap = seconds > 1.5 * register.seconds[:-1]
-    sound = ~gap & ~broken(rise, gap)
+    sound = ~gap & ~broken_steps(rise, gap)
     conflict = register.conflict[:-1] | register.conflict[1:]
     start = register.start[:-1]
     return Meter(register.name, start[sound], seconds[sound], rise[sound], conflict[sound])

@@ -25,7 +25,7 @@ def register_steps(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     rows, usual = rows[read], usual[read]
     seconds, rise = np.diff(rows["start"]), np.diff(rows["value"])
     gap = seconds > 1.5 * usual[:-1]
-    broken = broken(rise, gap)
+    broken = broken_steps(rise, gap)
     steps = rows.iloc[:-1].assign(seconds=seconds, value=np.where(gap | broken, np.nan, rise))
     if "known_at" in rows:
         known_at = rows["known_at"].to_numpy()
@@ -35,7 +35,7 @@ def register_steps(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return steps, notes
 
 
-def broken(rise: Floats, gap: Bools) -> Bools:
+def broken_steps(rise: Floats, gap: Bools) -> Bools:
     """Each fall, the rise that undoes it or that it undoes, and leaps."""
     broken = rise < 0
     rising = rise[(rise > 0) & ~gap]
