@@ -28,6 +28,7 @@ def with_blocks(
     offer: Offer, fitted: Fitted, history: History, market: Market, settings: Bidding, paths: Floats
 ) -> Offer:
     """Turn the offer of response curves into one of blocks, over its price scenarios (S, T)."""
+    market.require_curve("blocks")
     paths = np.clip(paths, market.min_price, market.max_price)
     bounds = envelope(history, fitted.respond(history, usual_paths(history)))
 

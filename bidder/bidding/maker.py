@@ -7,6 +7,7 @@ import numpy as np
 
 from bidder.arrays import Floats, Ints, Json
 from bidder.bidding.envelope import Envelope, envelope, usual_paths
+from bidder.bidding.minimum import minimum_warnings, none_or_minimum
 from bidder.bidding.model_error import error_points, load_quantiles, recent_misses, with_errors
 from bidder.bidding.response import ladder, load_in_spikes, response_steps, spike_paths
 from bidder.bidding.rounding import round_curves
@@ -102,12 +103,13 @@ def make_bid(
     fixed_kw = load_quantiles(possible_kw, [settings.cover])[0].clip(
         bounds.floor_kw, bounds.ceiling_kw
     )
-    flat = [Steps(rung_ticks[-1, :1], np.array([kw])) for kw in fixed_kw]
+    flat = [Steps(rung_ticks[-1, :1], np.array([kw])) for kw in none_or_minimum(fixed_kw, market)]
     fixed = Bid(day, round_curves(flat, ticks[:1], market))
     validate(bid, market)
     validate(fixed, market)
     expected_kw = bounded_kw.mean(axis=0)
     warnings = [*scenarios.warnings, *error_warnings, *_warnings(load_kw, expected_kw, market)]
+    warnings += minimum_warnings(expected_kw, market)
     return Offer(bid, fixed, expected_kw, forecast, warnings, bounded_kw)
 
 
@@ -154,9 +156,20 @@ def _within_rules(
     held = []
     for period, steps in enumerate(curves):
         steps = steps.clip(bounds.floor_kw[period], bounds.ceiling_kw[period])
-        weights = np.bincount(steps.rows(ticks[:, period]), minlength=len(steps.ticks))
-        held.append(reduce_steps(steps, np.maximum(weights, UNLIKELY), market.max_rows))
+        if market.min_bid_mw:
+            steps = Steps(steps.ticks, none_or_minimum(steps.load_kw, market)).clip(0, np.inf)
+        visits = np.bincount(steps.rows(ticks[:, period]), minlength=len(steps.ticks))
+        held.append(_fewer_rows(steps, np.maximum(visits, UNLIKELY), market))
     return held
+
+
+def _fewer_rows(steps: Steps, weights: Floats, market: Market) -> Steps:
+    if market.preset == "ercot" and steps.load_kw[-1] == 0:
+        # There, a last row of 0 MW takes no points.
+        longer = reduce_steps(steps, weights, market.max_rows + 1)
+        if longer.load_kw[-1] == 0:
+            return longer
+    return reduce_steps(steps, weights, market.max_rows)
 
 
 def _warnings(load_kw: Floats, expected_kw: Floats, market: Market) -> list[str]:
@@ -169,7 +182,7 @@ def _warnings(load_kw: Floats, expected_kw: Floats, market: Market) -> list[str]
             "export is left to imbalance."
         )
     mean_mw = expected_kw.mean() / 1000
-    if mean_mw < SMALL_POOL_LOTS * market.lot_mw:
+    if market.min_bid_mw <= mean_mw < SMALL_POOL_LOTS * market.lot_mw:
         warnings.append(
             f"The pool is small against the lot: it averages {mean_mw:.3g} MW, and volumes are "
             f"multiples of {market.lot_mw:g} MW. Rounding keeps the day's energy, but a period "

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from bidder.config.base import ClockTime, Section, TimeZone, near_miss
+from bidder.errors import InputError
 
 PRESETS: dict[str, dict[str, Any]] = {
     "nordpool": {
@@ -16,8 +17,20 @@ PRESETS: dict[str, dict[str, Any]] = {
         "lot_mw": 0.1,
         "max_block_mw": 900,
     },
+    "ercot": {
+        "timezone": "America/Chicago",
+        "period_minutes": 60,
+        "currency": "USD",
+        "min_price": -250,
+        "max_price": 5000,
+        "lot_mw": 0.1,
+        "max_points": 10,
+        "gate_closure": time(10),
+    },
     "generic": {"period_minutes": 60, "lot_mw": 0.000001},
 }
+
+NO_ERCOT_BLOCKS = "ERCOT's energy bids have no exclusive groups of blocks"
 
 # The first part of an area's product name.
 NORDPOOL_REGIONS = {
@@ -39,7 +52,7 @@ def _fill(template: str, **fields: object) -> str:
 
 
 class Market(Section):
-    preset: Literal["nordpool", "generic"]
+    preset: Literal["nordpool", "ercot", "generic"]
     timezone: TimeZone
     period_minutes: Literal[15, 30, 60]
     area: str | None = None
@@ -65,6 +78,8 @@ class Market(Section):
             if (preset := data["preset"].strip().lower()) not in PRESETS:
                 hint = near_miss(preset, [*PRESETS])
                 raise ValueError(f"there is no preset '{data['preset']}'. {hint}")
+            if preset == "ercot" and str(data.get("period_minutes")).strip() in ("15", "30"):
+                data = data | {"period_minutes": 60}  # sources are averaged onto the hours
             return PRESETS[preset] | data
         return data
 
@@ -102,7 +117,37 @@ class Market(Section):
                 f"Choose from: {', '.join(sorted(NORDPOOL_REGIONS))}. "
                 "For a new area, set product or auction_file"
             )
+        if self.preset == "ercot":
+            self._fits_ercot()
         return self
+
+    def _fits_ercot(self) -> None:
+        """Refuse overrides with which no file could be valid."""
+        zone = ZoneInfo(self.timezone)
+        offsets = [datetime(2026, month, 1, tzinfo=zone).utcoffset() for month in (1, 7)]
+        if offsets != [timedelta(hours=-6), timedelta(hours=-5)]:
+            raise ValueError("ERCOT's day is in Central time. Set timezone to America/Chicago")
+        if self.currency != "USD":
+            raise ValueError("ERCOT's prices are in dollars. Set currency to USD")
+        if self.max_points > 10:
+            raise ValueError("ERCOT takes at most 10 points a curve. Lower max_points")
+        for key, unit in (("price_tick", 0.01), ("lot_mw", 0.1)):
+            count = getattr(self, key) / unit
+            if count < 0.5 or abs(count - round(count)) > 1e-6:
+                raise ValueError(f"for ERCOT, {key} must be a multiple of {unit}")
+        if max(-self.min_price, self.max_price) >= 1e6:
+            raise ValueError("for ERCOT, min_price and max_price have at most six whole digits")
+        if not self.area or not self.area.isprintable() or self.area != self.area.strip():
+            raise ValueError("area must be a settlement point's name, such as LZ_HOUSTON")
+
+    def require_curve(self, curve: str | None) -> None:
+        if curve == "blocks" and self.preset == "ercot":
+            raise InputError(f"{NO_ERCOT_BLOCKS}. Use the response or the utility curve.")
+
+    @property
+    def min_bid_mw(self) -> float:
+        """The least that a period's curve may buy, unless it buys nothing."""
+        return max(1.0, self.lot_mw) if self.preset == "ercot" else 0.0
 
     @property
     def max_rows(self) -> int:

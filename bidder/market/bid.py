@@ -48,6 +48,19 @@ class StepCurve:
         volumes_mw = snap(self.volumes_mw, market.lot_mw)
         return from_units(ticks, market.price_tick), volumes_mw[kept // 2]
 
+    def points(self, market: Market) -> tuple[Floats, Floats]:
+        """The `corners` that the market's file holds.
+
+        ERCOT takes two points at most on one quantity, so equal rows are joined. It buys nothing
+        above a curve's dearest point, so a row of 0 MW needs none.
+        """
+        if market.preset != "ercot":
+            return self.corners(market)
+        ends = np.append(np.diff(to_units(self.volumes_mw, market.lot_mw)) != 0, True)
+        joined = StepCurve(np.array(self.prices)[ends], np.array(self.volumes_mw)[ends])
+        prices, volumes_mw = joined.corners(market)
+        return prices[volumes_mw > 0], volumes_mw[volumes_mw > 0]
+
 
 @dataclass(frozen=True, init=False)
 class Block:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bidder.arrays import Floats
-from bidder.config.market import Market
+from bidder.config.market import NO_ERCOT_BLOCKS, Market
 from bidder.errors import InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve, block_name
 from bidder.market.days import DeliveryDay
@@ -32,8 +32,10 @@ def violations(bid: Bid, market: Market) -> list[str]:
     found = [
         f"{period_name(day, period)}: {fault}."
         for period, curve in enumerate(bid.curves)
-        for fault in _faults(curve, market)
+        for fault in curve_faults(curve, market)
     ]
+    if bid.blocks and market.preset == "ercot":
+        return [*found, f"{NO_ERCOT_BLOCKS}."]
     if len(bid.blocks) > market.max_blocks:
         found.append(
             f"The group has {len(bid.blocks)} blocks, and market.max_blocks is {market.max_blocks}."
@@ -41,7 +43,7 @@ def violations(bid: Bid, market: Market) -> list[str]:
     return found + [
         f"{block_name(index)}: {fault}."
         for index, block in enumerate(bid.blocks)
-        for fault in _block_faults(block, day, market)
+        for fault in block_faults(block, day, market)
     ]
 
 
@@ -52,7 +54,7 @@ def validate(bid: Bid, market: Market) -> None:
         raise InvalidBid("\n  ".join([heading, *found[:SHOWN], *more]))
 
 
-def _faults(curve: StepCurve, market: Market) -> Iterator[str]:
+def curve_faults(curve: StepCurve, market: Market) -> Iterator[str]:
     prices, volumes_mw = np.array(curve.prices), np.array(curve.volumes_mw)
     if not prices.size or prices.shape != volumes_mw.shape:
         yield "a curve needs at least one row, and a volume for each price"
@@ -69,14 +71,20 @@ def _faults(curve: StepCurve, market: Market) -> Iterator[str]:
         yield f"the price {stray[0]} is not a multiple of market.price_tick ({tick:g})"
     if (np.diff(np.rint(prices / tick)) <= 0).any():
         yield "prices must rise from row to row"
-    elif (points := len(curve.corners(market)[0])) > market.max_points:
+    elif (points := len(curve.points(market)[0])) > market.max_points:
         yield f"the curve needs {points} points, and market.max_points is {market.max_points}"
     yield from _volume_faults(volumes_mw, lot_mw)
     if (np.diff(to_units(volumes_mw, lot_mw)) > 0).any():
         yield "the volume must not grow as the price rises"
+    yield from size_faults(float(volumes_mw.max()), market)
 
 
-def _block_faults(block: Block, day: DeliveryDay, market: Market) -> Iterator[str]:
+def size_faults(most_mw: float, market: Market) -> Iterator[str]:
+    if SLACK < most_mw < market.min_bid_mw - SLACK:
+        yield f"the curve buys at most {most_mw:g} MW, and the minimum is {market.min_bid_mw:g} MW"
+
+
+def block_faults(block: Block, day: DeliveryDay, market: Market) -> Iterator[str]:
     price, volumes_mw, tick = block.price, np.array(block.volumes_mw), market.price_tick
     if volumes_mw.shape != (day.n_periods,):
         yield f"a block needs a volume for each of the day's {day.n_periods} periods"

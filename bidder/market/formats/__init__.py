@@ -10,7 +10,7 @@ from bidder.arrays import Floats
 from bidder.config.market import Market
 from bidder.errors import InvalidBid
 from bidder.market.bid import Bid, Block
-from bidder.market.formats import bids_csv, blocks_csv, nordpool, nordpool_blocks
+from bidder.market.formats import bids_csv, blocks_csv, ercot, nordpool, nordpool_blocks
 from bidder.market.formats.nordpool_auction import find_auction
 from bidder.market.grid import from_units, snap, to_units
 from bidder.market.validation import period_name, validate
@@ -42,6 +42,11 @@ def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> E
         notes.append(BASE_ONLY)
     if market.preset == "generic":
         return Export(files, notes=notes)
+    if market.preset == "ercot":
+        bid_id = ercot.bid_id(market.portfolio or portfolio_name)
+        files[ercot.FILE_NAME] = bid_set = ercot.write(bid, market, bid_id)
+        _check(ercot.FILE_NAME, [hour.clear for hour in ercot.read(bid_set, bid.day)], bid, market)
+        return Export(files, ercot.warnings(bid, bid_id), ercot.notes(bid_id))
 
     auction = find_auction(bid, market, market.portfolio or portfolio_name, config_dir)
     order = nordpool.write(bid, market, auction)
