@@ -3,10 +3,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint
+PORT ?= 8080
+
+.PHONY: airflow demo test lint
 
 demo: $(VENV)/.core
 	$(BIN)/bidder demo
+
+airflow: $(VENV)/.airflow
+	$(BIN)/python scripts/local_airflow.py --port $(PORT)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2
@@ -25,6 +30,10 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
 	@touch $@
 
+$(VENV)/.airflow: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[airflow]'
+	@touch $@ $(VENV)/.core
+
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[airflow,dev]'
+	$(INSTALL) -e '.[celery,dev]'
 	@touch $@ $(VENV)/.core

@@ -1,7 +1,11 @@
 import os
+import uuid
 
 import pytest
+import sqlalchemy as sa
 from hypothesis import settings
+
+from tests.support import absent
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -12,4 +16,35 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 def home(tmp_path, monkeypatch):
     """Every test keeps its state in a folder of its own."""
     monkeypatch.setenv("BIDDER_HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("BIDDER_STORE_URL", raising=False)
     return tmp_path / "home"
+
+
+@pytest.fixture
+def new_database():
+    """A function that makes an empty PostgreSQL database for this test, and returns its URL."""
+    server = os.environ.get("BIDDER_TEST_POSTGRES_URL") or absent(
+        "no PostgreSQL: set BIDDER_TEST_POSTGRES_URL, or use .ci/with-servers"
+    )
+    url = sa.make_url(server).set(drivername="postgresql+psycopg")
+    names = []
+
+    def create():
+        names.append(f"bidder_test_{uuid.uuid4().hex}")
+        db.exec_driver_sql(f"CREATE DATABASE {names[-1]}")
+        return url.set(drivername="postgresql", database=names[-1]).render_as_string(False)
+
+    with sa.create_engine(url, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT").connect() as db:
+        yield create
+        for name in names:
+            db.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def either_store(request, home, monkeypatch):
+    """Run the test on each kind of database, still empty, and give its URL."""
+    if request.param == "sqlite":
+        home.mkdir(exist_ok=True)
+        return f"sqlite:///{home / 'store.sqlite'}"
+    monkeypatch.setenv("BIDDER_STORE_URL", request.getfixturevalue("new_database")())
+    return os.environ["BIDDER_STORE_URL"]

@@ -18,6 +18,8 @@ from tests.support import write_portfolio
 
 DAY = date(2026, 1, 20)  # its gate closes at 2026-01-19T11:00Z
 
+pytestmark = pytest.mark.usefixtures("either_store")
+
 
 def steady(last="2026-01-25T22:00Z"):
     index = pd.date_range("2025-12-31T23:00Z", last, freq="h", name="time")

@@ -48,7 +48,7 @@ class Store:
 
     def add(self, deliveries: list[Delivery], now: int, failed: list[Change]) -> list[Change]:
         """Store what is new or changed in all the deliveries, or nothing."""
-        with self._database.writing() as connection:
+        with self._database.writing(self._portfolio) as connection:
             changes = [self._add(connection, delivery, now) for delivery in deliveries]
             changes = [replace(change, at=now) for change in changes + failed]
             for change in changes:
@@ -94,7 +94,7 @@ class Store:
 
     def put(self, kind: str, key: str, model: str, day: date, data: Json) -> None:
         """Store a result, in place of any under the same key."""
-        with self._database.writing() as connection:
+        with self._database.writing(self._portfolio) as connection:
             self._put(connection, kind, key, model, day, data)
 
     def _put(
