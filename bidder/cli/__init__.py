@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli import backtest, bid, data, inspect
+from bidder.cli import backtest, bid, data, inspect, review
 from bidder.errors import BidderError
 
 # Tracebacks with local variables would print secrets.
@@ -24,6 +24,8 @@ for command in (
     data.ingest,
     data.status,
     inspect.inspect,
+    review.validate,
+    review.diff,
     bid.init,
     bid.demo,
 ):

@@ -1,0 +1,121 @@
+"""What differs between two bids, matched by clock time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bidder.market.checking.reading import Reading
+from bidder.market.formats.nordpool import Line
+from bidder.market.grid import from_units, to_units
+
+SAME_MW = 1e-7  # a tenth of the finest preset's lot
+
+
+@dataclass(frozen=True)
+class Change:
+    """From `low` to `high` in price, the volumes at both ends. Between them they run straight."""
+
+    low: float
+    high: float
+    before_mw: tuple[float, float]
+    after_mw: tuple[float, float]
+
+
+@dataclass
+class Comparison:
+    minutes: int  # the shorter of the two bids' periods
+    low: float  # the prices that both markets allow
+    high: float
+    compared: int = 0
+    changed: dict[str, list[Change]] = field(default_factory=dict)  # by clock time
+    unmatched: list[str] = field(default_factory=list)  # in words
+    # The day's energy in A and in B, over the compared periods, at `low` and at `high`.
+    energy_mwh: list[list[float]] = field(default_factory=list)
+
+
+def compare_curves(a: Reading, b: Reading) -> Comparison:
+    minutes = min(a.day.period_minutes, b.day.period_minutes)
+    low = max(a.market.min_price, b.market.min_price)
+    high = min(a.market.max_price, b.market.max_price)
+    tick = min(a.market.price_tick, b.market.price_tick)
+    result, energy_mwh = Comparison(minutes, low, high), np.zeros((2, 2))
+    for clock, first, second in _matched(a, b):
+        if first is None or second is None:
+            result.unmatched.append(f"{clock}: only {'B' if first is None else 'A'}'s day has it.")
+        elif first not in a.curves or second not in b.curves:
+            side = "A" if first not in a.curves else "B"
+            result.unmatched.append(f"{clock}: {side} has no curve that can be read.")
+        else:
+            lines = a.curves[first], b.curves[second]
+            result.compared += 1
+            energy_mwh += [line.clear([low, high]) * minutes / 60 for line in lines]
+            if changes := _changes(*lines, low, high, tick):
+                result.changed[clock] = changes
+    result.energy_mwh = energy_mwh.tolist()
+    return result
+
+
+def compare_blocks(a: Reading | None, b: Reading | None) -> list[str]:
+    """One sentence for each difference. Blocks are matched by name."""
+    before, after = (reading.blocks if reading else {} for reading in (a, b))
+    found = [f"{name}: only in A." for name in before if name not in after]
+    found += [f"{name}: only in B." for name in after if name not in before]
+    if a is None or b is None:
+        return found
+    periods = _matched(a, b)
+    for name in (name for name in before if name in after):
+        old, new = before[name], after[name]
+        if old.price != new.price:
+            found.append(f"{name}: price {old.price:.10g} -> {new.price:.10g}.")
+        for clock, first, second in periods:
+            old_mw = 0.0 if first is None else old.volumes_mw[first]
+            new_mw = 0.0 if second is None else new.volumes_mw[second]
+            if abs(old_mw - new_mw) > SAME_MW:
+                found.append(f"{name}, {clock}: {old_mw:.10g} -> {new_mw:.10g} MW.")
+    return found
+
+
+def _matched(a: Reading, b: Reading) -> list[tuple[str, int | None, int | None]]:
+    minutes = min(a.day.period_minutes, b.day.period_minutes)
+    first, second = dict(_clock(a, minutes)), dict(_clock(b, minutes))
+    return [
+        (f"{hour:02}:{minute:02}{' (repeated)' * again}", first.get(key), second.get(key))
+        for key in sorted(first | second)
+        for hour, again, minute in [key]
+    ]
+
+
+def _clock(reading: Reading, minutes: int) -> Iterator[tuple[tuple[int, int, int], int]]:
+    """Each stretch of `minutes` as its hour, whether that is a repeat, its minute and period."""
+    day, seen = reading.day, Counter[int]()
+    for period, slot in enumerate(day.slots.tolist()):
+        for start in range(slot * day.period_minutes, (slot + 1) * day.period_minutes, minutes):
+            yield (start // 60, seen[start], start % 60), period
+            seen[start] += 1
+
+
+def _changes(a: Line, b: Line, low: float, high: float, tick: float) -> list[Change]:
+    """Prices clear on ticks, so only ticks are compared."""
+    limits = to_units([low, high], tick)
+    knots = np.hstack([limits, to_units(np.hstack([a.prices, b.prices]), tick)])
+    prices = from_units(np.unique(np.clip(np.add.outer(knots, [-1, 0, 1]), *limits)), tick)
+    volumes_mw = np.column_stack([a.clear(prices), b.clear(prices)]).round(8)
+    runs: list[list[int]] = []
+    for index in np.flatnonzero(np.abs(volumes_mw[:, 0] - volumes_mw[:, 1]) > SAME_MW).tolist():
+        if runs and runs[-1][1] == index - 1:
+            first = runs[-1][0]
+            share = (prices[index - 1] - prices[first]) / (prices[index] - prices[first])
+            rise_mw = volumes_mw[index] - volumes_mw[first]
+            straight = np.abs(volumes_mw[first] + share * rise_mw - volumes_mw[index - 1]).max()
+            # A step after a single tick starts a new range, and a slope does not.
+            step = first == index - 1 and prices[index] - prices[first] < 1.5 * tick
+            if straight <= SAME_MW and not (step and rise_mw.any()):
+                runs[-1][1] = index
+                continue
+        runs.append([index, index])
+    return [
+        Change(prices[i], prices[j], *zip(volumes_mw[i], volumes_mw[j], strict=True))
+        for i, j in runs
+    ]
