@@ -3,19 +3,23 @@
 `path` is a portfolio file, `day` an ISO date, and `model` None for the configured one.
 """
 
+import time
 from datetime import date
 
 from bidder.arrays import Json
 from bidder.config import load_config
+from bidder.config.bidding import CurveKind
 from bidder.data import ingest as ingestion
-from bidder.data.store import Store
+from bidder.data.store import Change, Store
 from bidder.desk import Desk
-from bidder.errors import BidderError
+from bidder.errors import BidderError, InputError
 from bidder.files import digest
+from bidder.pipeline.backtest import run_backtest
 from bidder.pipeline.draft import Draft
 from bidder.pipeline.export import export as export_draft
 from bidder.pipeline.export import rendered
 from bidder.pipeline.night import Night
+from bidder.publish import read_manifest
 from bidder.workers import Job
 
 
@@ -26,6 +30,25 @@ def ingest(path: str, day: str, series: str | None = None) -> None:
     for change in ingestion.ingest(config, store, days=days, series=series, survive_outages=True):
         result = change.error or f"{change.added} new, {change.revised} revised"
         print(f"{change.series} from {change.label}: {result}")
+
+
+def ingest_each(path: str, day: str) -> None:
+    """Read every series, also after one has failed. Failures are recorded, then raised."""
+    config, errors = load_config(path), []
+    for series in config.sources.configured():
+        try:
+            ingest(path, day, series)
+        except BidderError as error:
+            errors.append(error)
+            # So that a bid made from the store's older readings says why.
+            failed = [
+                Change(series, feed.identity, feed.source.label, error=str(error))
+                for feed in ingestion.feeds(config, series)
+            ]
+            Store(config.name).add([], int(time.time()), failed)
+    if errors:
+        bad_input = all(isinstance(error, InputError) for error in errors)
+        raise (InputError if bad_input else BidderError)("\n".join(map(str, errors)))
 
 
 def check(path: str, day: str, model: str | None = None) -> list[str]:
@@ -40,6 +63,22 @@ def fit(path: str, day: str, model: str) -> str:
     """Fit and store one model, and return the fit's id. `bid` does not need this to succeed."""
     with _night(path, day, model) as night:
         return night.fit(model).id
+
+
+def fit_each(path: str, day: str, model: str | None = None) -> dict[str, str]:
+    """Fit and store tonight's models, and return the fits' ids. Raises only if all fail."""
+    fits, errors = {}, []
+    with _night(path, day, model) as night:
+        for name in night.models:
+            try:
+                fits[name] = night.fit(name).id
+                print(f"{name}: fit {fits[name]}")
+            except BidderError as error:
+                errors.append(f"{name}: {error}")
+                print(errors[-1])
+    if not fits:
+        raise BidderError("\n".join(errors))
+    return fits
 
 
 def tune(path: str, day: str) -> None:
@@ -77,7 +116,31 @@ def export(path: str, day: str, draft_key: str, model: str | None = None) -> Jso
             print("The data or the configuration has changed, so the bid is made again.")
             draft = night.bid()
         result = export_draft(night, draft)
-    return vars(result) | {"directory": str(result.directory), "day": day}
+    run_id = read_manifest(result.directory)["run_id"]
+    return vars(result) | {"directory": str(result.directory), "day": day, "run_id": run_id}
+
+
+def backtest(
+    path: str,
+    first: str,
+    last: str,
+    models: list[str] | None = None,
+    curve: CurveKind | None = None,
+    fit_until: str | None = None,
+    hindsight: bool = False,
+) -> Json:
+    """Run a backtest, and return its `directory` and `files`."""
+    result = run_backtest(
+        load_config(path),
+        date.fromisoformat(first),
+        date.fromisoformat(last),
+        models=models,
+        curve=curve,
+        fit_until=date.fromisoformat(fit_until) if fit_until else None,
+        hindsight=hindsight,
+        progress=print,
+    )
+    return {"directory": str(result.directory), "files": result.files}
 
 
 def _night(path: str, day: str, model: str | None = None) -> Night:

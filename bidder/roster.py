@@ -1,0 +1,144 @@
+"""Find the portfolios in a folder, and decide whose turn it is. Free of pandas."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import TypedDict
+from zoneinfo import ZoneInfo
+
+from filelock import FileLock
+
+from bidder.config import Portfolio, load_config
+from bidder.errors import InputError
+from bidder.files import digest, home
+from bidder.publish import write_atomically
+
+TICK = timedelta(hours=1)
+TUNING_LEAD = timedelta(hours=2)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A portfolio file, with its configuration or else the reason that it is unusable."""
+
+    name: str
+    path: Path
+    config: Portfolio | None
+    error: str | None = None
+
+
+class Turn(TypedDict):
+    """One portfolio and delivery day, as plain values that a scheduler can pass around."""
+
+    portfolio: str
+    path: str
+    day: str | None  # None only beside an error
+    error: str | None
+    label: str
+
+
+def find(folder: Path) -> list[Entry]:
+    """The `*.yaml` and `*/portfolio.yaml` in `folder`, less hidden ones."""
+    paths = sorted([*folder.glob("[!.]*.yaml"), *folder.glob("[!.]*/portfolio.yaml")])
+    if not paths:
+        raise InputError(
+            f"{folder} has no *.yaml or */portfolio.yaml. Add one, or set BIDDER_CONFIG_DIR."
+        )
+    entries = [_entry(folder, path) for path in paths]
+    counts = Counter(entry.name for entry in entries if entry.config)
+    return [_clash(e, entries) if e.config and counts[e.name] > 1 else e for e in entries]
+
+
+def _entry(folder: Path, path: Path) -> Entry:
+    try:
+        config = load_config(path)
+    except Exception as error:  # no file, however odd, may stop the others
+        known = isinstance(error, InputError)
+        problem = str(error) if known else f"{path} cannot be read ({type(error).__name__})."
+        name = path.stem if path.parent == folder else path.parent.name
+        return Entry(name, path.absolute(), None, problem)
+    return Entry(config.name, config.path, config)
+
+
+def _clash(entry: Entry, entries: list[Entry]) -> Entry:
+    files = " and ".join(str(e.path) for e in entries if e.config and e.name == entry.name)
+    return Entry(
+        entry.name, entry.path, None, f"{files} share the name '{entry.name}'. Rename one."
+    )
+
+
+def start_tick(config: Portfolio, day: date) -> datetime:
+    """The full hour of UTC at which the bid for `day` starts.
+
+    A start that the clocks skip counts as an hour later, and one that they repeat as the first.
+    """
+    zone = ZoneInfo(config.market.timezone)
+    start = datetime.combine(day - timedelta(days=1), config.schedule.start, zone).astimezone(UTC)
+    before = start.replace(minute=0, second=0, microsecond=0)
+    can_wait = before + 2 * TICK <= config.market.gate(day)
+    return before + TICK if before < start and can_wait else before
+
+
+def requested(
+    folder: Path, moment: datetime, portfolio: str | None, day: str | None, *, weekly: bool = False
+) -> list[Turn]:
+    """What a person asked for: by default all portfolios, for the day or Monday after `moment`."""
+    entries = find(folder)
+    if portfolio:
+        names = ", ".join(e.name + (" (unusable)" if e.error else "") for e in entries)
+        if not (entries := [entry for entry in entries if entry.name == portfolio]):
+            raise InputError(f"{folder} has no portfolio '{portfolio}'. It has: {names}.")
+    turns = []
+    for entry in entries:
+        delivery = date.fromisoformat(day) if day else None
+        if entry.config and not delivery:
+            delivery = entry.config.market.day_after(moment)
+            delivery += timedelta(days=-delivery.weekday() % 7 if weekly else 0)
+        turns.append(_turn(entry, delivery))
+    return turns
+
+
+def due(folder: Path, tick: datetime, run: str | None, *, weekly: bool = False) -> list[Turn]:
+    """Whose turn it is at `tick`: to bid, or if `weekly`, to tune ahead of Monday's bid.
+
+    A live `run` takes every turn that has come and that no other run has taken, so a missed tick
+    loses nothing. A backfill, with `run` None, takes the turns of this very tick, taken or not.
+    An unusable file has no clock, and gets one turn in each UTC day.
+    """
+    turns = []
+    for entry in find(folder):
+        if (config := entry.config) is None:
+            today = tick.astimezone(UTC)
+            key = weekly, entry.path, entry.error
+            if _claim(today.date(), key, run) if run else today.hour == 0:
+                turns.append(_turn(entry, None))
+            continue
+        tomorrow = config.market.day_after(tick)
+        for day in (tomorrow, tomorrow + timedelta(days=1)):  # a lead may cross midnight
+            start = start_tick(config, day) - TUNING_LEAD * weekly
+            if tick < start or (weekly and day.weekday() != 0):
+                continue
+            if _claim(day, (weekly, entry.name), run) if run else tick < start + TICK:
+                turns.append(_turn(entry, day))
+    return turns
+
+
+def _claim(day: date, key: tuple[object, ...], run: str) -> bool:
+    """Whether the turn is this run's. It stays so, which makes a retry safe."""
+    path = home() / "turns" / day.isoformat() / digest(key)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.parent / "lock"):
+        if not path.exists():
+            write_atomically(path, run.encode())
+        return path.read_bytes() == run.encode()
+
+
+def _turn(entry: Entry, day: date | None) -> Turn:
+    return Turn(
+        portfolio=entry.name,
+        path=str(entry.path),
+        day=day.isoformat() if day else None,
+        error=entry.error,
+        label=f"{entry.name} {'(unusable)' if entry.error else day}",
+    )

@@ -1,0 +1,68 @@
+"""Replay and settle past days, as `bidder backtest` does."""
+
+from datetime import timedelta
+from typing import Any
+
+import bidder_common as common
+from airflow.sdk import Param, dag, task, task_group
+
+from bidder import roster
+from bidder.config.portfolio import AUTO, MODEL_NAMES
+
+
+@task
+def plan(**context: Any) -> list[Any]:
+    params, moment = context["params"], common.moment(context)
+    with common.no_retry_on_bad_input():
+        return roster.requested(common.config_folder(), moment, params["portfolio"], params["from"])
+
+
+# One at a time, so that backtests cannot fill the pool that the bids need.
+@task(
+    map_index_template=common.LABEL,
+    pool=common.SOLVERS,
+    max_active_tis_per_dag=1,
+    execution_timeout=timedelta(hours=12),
+)
+def backtest(turn: Any, params: Any = None) -> Any:
+    options = (params[key] for key in ("to", "models", "curve", "fit_until", "hindsight"))
+    return common.stage("backtest", turn, *options)
+
+
+@task_group
+def portfolio(turn: Any) -> None:
+    common.Report(task_id="report", turn=turn, result=backtest(turn), asset=common.BACKTESTS)
+
+
+@dag(
+    schedule=None,
+    default_args=common.DEFAULTS,
+    doc_md=__doc__,
+    tags=["bidder"],
+    params={
+        "portfolio": common.portfolio_param(),
+        "from": Param(type="string", format="date", title="First day"),
+        "to": Param(type="string", format="date", title="Last day"),
+        "models": Param(
+            None,
+            type=["null", "array"],
+            items={"type": "string", "enum": [AUTO, *MODEL_NAMES]},
+            examples=[AUTO, *MODEL_NAMES],
+            title="Models",
+            description="Leave it empty for the portfolio's own, and naive.",
+        ),
+        "curve": Param(
+            None,
+            type=["null", "string"],
+            enum=[None, "response", "utility", "blocks"],
+            title="Curve",
+        ),
+        "fit_until": common.day_param("Fit until", "Fit once, on the window that ends here."),
+        "hindsight": Param(False, type="boolean", title="Hindsight"),
+    },
+)
+def bidder_backtest() -> None:
+    portfolio.expand(turn=plan())
+
+
+bidder_backtest()

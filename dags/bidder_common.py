@@ -1,0 +1,209 @@
+"""What joins the library to Airflow: secrets, retries, alerts, links and approval."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from airflow.providers.standard.operators.hitl import HITLOperator
+from airflow.sdk import Asset, BaseOperator, BaseOperatorLink, Connection, Param
+from airflow.sdk.exceptions import (
+    AirflowFailException,
+    AirflowNotFoundException,
+    AirflowSkipException,
+)
+
+from bidder import alerts, oversight, roster, secrets
+from bidder.errors import BidderError, InputError, InvalidBid
+from bidder.publish import read_manifest
+
+SOLVERS = "bidder_solvers"
+BIDS, TUNING, BACKTESTS = (Asset(f"bidder_{name}") for name in ("bids", "tuning", "backtests"))
+# The ladder makes up for these stages.
+DISPENSABLE = {"portfolio.ingest", "portfolio.fit", "portfolio.choose"}
+URL_SCHEMES = {"postgres": "postgresql", "postgresql": "postgresql", "smtp": "smtp"}
+
+
+def connection_secret(name: str) -> str | None:
+    """A connection's password, or its URL if it is to PostgreSQL or a mail server."""
+    try:
+        found = Connection.get(name)
+    except AirflowNotFoundException:
+        return None
+    if found.host and (scheme := URL_SCHEMES.get(found.conn_type)):
+        login = f"{quote(found.login or '', safe='')}:{quote(found.password or '', safe='')}@"
+        place = f"{found.host}:{found.port}" if found.port else found.host
+        scheme = "smtps" if (scheme, found.port) == ("smtp", 465) else scheme
+        # Such extras as sslmode must not be lost.
+        query = "&".join(f"{quote(k)}={quote(str(v))}" for k, v in found.extra_dejson.items())
+        path = quote(found.schema or "") + (f"?{query}" if query else "")
+        return f"{scheme}://{login if found.login else ''}{place}/{path}"
+    if not found.password:
+        raise InputError(f"Put the secret in the password field of the Airflow connection {name}.")
+    return str(found.password)
+
+
+secrets.lookups.append(connection_secret)
+
+
+def config_folder() -> Path:
+    return Path(os.environ.get("BIDDER_CONFIG_DIR") or Path(__file__).parents[1] / "config")
+
+
+def moment(context: Any) -> datetime:
+    """The time that a run stands for, however late or often its tasks run."""
+    when: datetime = context.get("logical_date") or context["dag_run"].run_after
+    return datetime.fromtimestamp(when.timestamp(), UTC)
+
+
+def turns(context: Any, weekly: bool = False) -> list[roster.Turn]:
+    run, params = context["dag_run"], context["params"]
+    portfolio, day = params["portfolio"], params["day"]
+    with no_retry_on_bad_input():
+        if run.run_type not in ("scheduled", "backfill"):
+            return roster.requested(config_folder(), moment(context), portfolio, day, weekly=weekly)
+        if day:
+            raise InputError("A backfill takes its days from its dates. Leave `day` empty.")
+        if portfolio:  # refuses an unknown name
+            roster.requested(config_folder(), moment(context), portfolio, None)
+        live = run.run_id if run.run_type == "scheduled" else None
+        due = roster.due(config_folder(), moment(context), live, weekly=weekly)
+        return [turn for turn in due if not portfolio or turn["portfolio"] == portfolio]
+
+
+@contextmanager
+def no_retry_on_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, InvalidBid) as error:
+        raise AirflowFailException(str(error)) from None
+
+
+def stage(name: str, turn: Any, *arguments: Any) -> Any:
+    """Call `bidder.pipeline.tasks.<name>`, which is too heavy to import while parsing."""
+    if turn["error"]:
+        raise AirflowFailException(turn["error"])
+    from bidder.pipeline import tasks
+
+    with no_retry_on_bad_input():
+        return getattr(tasks, name)(turn["path"], turn["day"], *arguments)
+
+
+def alert_failure(context: Any) -> None:
+    """Airflow calls this after a task's last try, also if its process was killed."""
+    ti, error, turn = context["ti"], context.get("exception"), {}
+    with suppress(Exception):  # an alert without the name is better than none
+        if ti.map_index >= 0:
+            turn = ti.xcom_pull(task_ids="plan")[ti.map_index]
+    if ti.task_id in DISPENSABLE and turn.get("error"):
+        return  # the bid task reports it
+    # Only our own messages are known to hold no secret.
+    if isinstance(error, BidderError | AirflowFailException):
+        detail = str(error)
+    else:
+        cause = type(error).__name__ if isinstance(error, BaseException) else "It was stopped"
+        detail = f"{cause}. See the task's log."
+    headline = f"{ti.task_id.removeprefix('portfolio.')} failed in {ti.dag_id}"
+    if ti.task_id in DISPENSABLE:
+        headline += ", and the bid goes on"
+    link = getattr(ti, "log_url", None)
+    alert = alerts.Alert("failure", turn.get("portfolio"), turn.get("day"), headline, detail, link)
+    # What fails on every tick is reported once a day.
+    ticking = not turn and context["dag_run"].run_type == "scheduled"
+    alerts.send(alert, f"{moment(context).date()} {detail}" if ticking else str(ti.id))
+
+
+DEFAULTS = {
+    "retries": 2,
+    "retry_delay": timedelta(seconds=30),
+    "execution_timeout": timedelta(minutes=15),
+    "on_failure_callback": alert_failure,
+    "weight_rule": "upstream",  # finish a portfolio before starting another
+}
+LABEL = "{{ ti.task.op_args[0].label }}"
+
+
+def portfolio_param() -> Param:
+    description = "The name in its file. Leave it empty for all."
+    return Param(None, type=["null", "string"], title="Portfolio", description=description)
+
+
+def day_param(title: str, description: str) -> Param:
+    return Param(None, type=["null", "string"], format="date", title=title, description=description)
+
+
+class ReportLink(BaseOperatorLink):
+    name = "Report"
+
+    def get_link(self, operator: Any, *, ti_key: Any) -> str:
+        return oversight.report_link(operator.result["directory"])
+
+
+class Report(BaseOperator):
+    """Link to a result's report, and announce it as an event of its asset."""
+
+    template_fields = ("turn", "result")
+    operator_extra_links = (ReportLink(),)
+
+    def __init__(self, *, turn: Any, result: Any, asset: Asset, **kwargs: Any) -> None:
+        super().__init__(outlets=[asset], map_index_template="{{ ti.task.turn.label }}", **kwargs)
+        self.turn, self.result = turn, result
+
+    def execute(self, context: Any) -> str:
+        directory, (asset,) = self.result["directory"], self.outlets
+        link = oversight.report_link(directory)
+        about = {"portfolio": self.turn["portfolio"], "day": self.turn["day"], "report": link}
+        context["outlet_events"][asset].extra = about | {"directory": directory}
+        if asset == BIDS:
+            oversight.announce(directory)
+        return link
+
+
+class Approval(HITLOperator):
+    """Ask for a decision on a written bid, and record it beside the files."""
+
+    template_fields = ("turn", "result")
+
+    def __init__(self, *, turn: Any, result: Any, **kwargs: Any) -> None:
+        super().__init__(
+            subject="Approve the bid",
+            options=["Approve", "Reject"],
+            response_timeout=timedelta(hours=1),  # `execute` sets the real one
+            map_index_template="{{ ti.task.turn.label }}",
+            **kwargs,
+        )
+        self.turn, self.result = turn, result
+
+    def execute(self, context: Any) -> None:
+        with no_retry_on_bad_input():
+            rule = oversight.approval_rule()
+        if rule is None or context["dag_run"].run_type == "backfill":
+            raise AirflowSkipException("This bid needs no approval.")
+        directory, now = self.result["directory"], datetime.now(UTC)
+        gate = datetime.fromisoformat(read_manifest(Path(directory))["gate_closure"])
+        self.response_timeout = rule.wait_at(now, gate)
+        self.defaults = ["Approve" if rule.approve_by_default else "Reject"]
+        self.subject = f"Approve the bid for {self.turn['label']}"
+        terms = (
+            f"With no answer by {now + self.response_timeout:%H:%M} UTC, the decision is "
+            f"{self.defaults[0]}. A rejected bid's files stay, marked as not to be submitted."
+        )
+        fallback = "**This bid is a fallback.** " if self.result["fallback"] else ""
+        self.body = f"{fallback}[Read the report]({oversight.report_link(directory)}). {terms}"
+        about, ti = (self.turn["portfolio"], self.turn["day"]), context["ti"]
+        alert = alerts.Alert("approval", *about, "the bid awaits approval", terms, ti.log_url)
+        alerts.send(alert, str(ti.id))
+        super().execute(context)  # type: ignore[no-untyped-call]
+
+    def execute_complete(self, context: Any, event: dict[str, Any]) -> Any:
+        answer = super().execute_complete(context, event)
+        user, approved = answer["responded_by_user"], answer["chosen_options"] == ["Approve"]
+        by = None if event.get("timedout") or not user else user["name"]
+        try:
+            oversight.record_decision(self.result["directory"], self.result["run_id"], approved, by)
+        except BidderError as error:  # a retry would find the same answer
+            raise AirflowFailException(str(error)) from None
+        return "approved" if approved else "rejected"

@@ -1,0 +1,43 @@
+"""Search the hyperparameters for the coming week, two hours before Monday's bid starts."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import bidder_common as common
+from airflow.sdk import CronTriggerTimetable, dag, task
+
+
+@task
+def plan(**context: Any) -> list[Any]:
+    return common.turns(context, weekly=True)
+
+
+@task(
+    map_index_template=common.LABEL,
+    pool=common.SOLVERS,
+    execution_timeout=timedelta(hours=1),
+    outlets=[common.TUNING],
+)
+def tune(turn: Any) -> None:
+    common.stage("ingest", turn)
+    common.stage("tune", turn)
+
+
+@dag(
+    # Sunday morning falls on a Saturday or Sunday of UTC in every market.
+    schedule=CronTriggerTimetable("0 * * * 6,0", timezone="UTC"),
+    start_date=datetime(2015, 1, 1, tzinfo=UTC),
+    catchup=False,
+    default_args=common.DEFAULTS,
+    doc_md=__doc__,
+    tags=["bidder"],
+    params={
+        "portfolio": common.portfolio_param(),
+        "day": common.day_param("A day of the week to tune", "Leave it empty for next Monday."),
+    },
+)
+def bidder_tuning() -> None:
+    tune.expand(turn=plan())
+
+
+bidder_tuning()

@@ -1,0 +1,35 @@
+"""Alert when gate closure nears with no bid.
+
+A DAG of its own, so that it also runs when `bidder_nightly` is paused, stuck or never started.
+"""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import bidder_common as common
+from airflow.sdk import CronTriggerTimetable, dag, task
+
+from bidder import oversight
+
+
+@task(retries=0, priority_weight=1000, execution_timeout=timedelta(minutes=10))
+def watch(**context: Any) -> None:
+    with common.no_retry_on_bad_input():
+        oversight.watch_gates(common.config_folder(), common.moment(context))
+
+
+@dag(
+    schedule=CronTriggerTimetable("*/15 * * * *", timezone="UTC"),
+    start_date=datetime(2015, 1, 1, tzinfo=UTC),
+    catchup=False,
+    max_active_runs=1,
+    is_paused_upon_creation=False,
+    default_args=common.DEFAULTS,
+    doc_md=__doc__,
+    tags=["bidder"],
+)
+def bidder_watch() -> None:
+    watch()
+
+
+bidder_watch()
