@@ -19,6 +19,7 @@ from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.data.archive import Archive
 from bidder.data.history import History
+from bidder.data.ingest import feeds
 from bidder.data.sources.price_forecasts import PriceForecasts
 from bidder.data.store import Store
 from bidder.errors import NotEnoughHistory
@@ -99,7 +100,7 @@ class Desk:
         key = _key(name, model, history, tuning)
         if (record := self.store.get("fit", key)) is None:
             fitted = model.fit(history, tuning)
-            record = {"fit": fitted.to_data(), "grid": self.grid}
+            record = {"fit": fitted.to_data(), "grid": self.grid, "basis": self.basis(name)}
             self.store.put("fit", key, name, day, record)
             record = self.store.get("fit", key) or record  # as a rerun would read it
         return Fit(name, day, record["fit"])
@@ -109,13 +110,24 @@ class Desk:
         """A fit is of use only on the periods that it was made for."""
         return f"{self.config.market.period_minutes} minutes in {self.config.market.timezone}"
 
-    def stored_fits(
-        self, model: str | None = None, until: date = date.max, limit: int | None = None
-    ) -> list[Fit]:
+    def stored_fits(self, limit: int | None = None) -> list[Fit]:
         """Newest first."""
-        only = {"model": model} if model else {}
-        records = self.store.records("fit", until, limit, **only)
+        records = self.store.records("fit", limit=limit)
         return [Fit(r.model, r.day, r.data["fit"]) for r in records if r.data["grid"] == self.grid]
+
+    def basis(self, name: str) -> str:
+        """A checksum of which data a fit reads, and how."""
+        model = make_model(name, self.config)
+        sources = [feed.identity for feed in feeds(self.config)]
+        return digest(sources, model.settings.model_dump(), model.pool.model_dump(), self.hindsight)
+
+    def last_good_fit(self, name: str, day: date, within_days: int) -> Fit | None:
+        """The newest earlier fit. One from before a corrected unit, say, is not a good one."""
+        for age in range(1, within_days + 1):
+            for record in self.store.records("fit", model=name, day=day - timedelta(days=age)):
+                if record.data.get("basis") == self.basis(name):
+                    return Fit(name, record.day, record.data["fit"])
+        return None
 
     def load(self, fit: Fit) -> Fitted:
         return make_model(fit.model, self.config).load(fit.data)

@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from bidder.errors import BidderError
+from bidder.errors import BidderError, InputError
 from bidder.files import digest, home
 
 MANIFEST = "run.json"
@@ -56,6 +56,13 @@ def publish(
             yield written
     except OSError as error:
         raise BidderError(f"Cannot write the bid to {directory}: {error.strerror}.") from None
+
+
+def require_folder(out: Path | None) -> None:
+    """Refuse an impossible `--out` before any work is done."""
+    for path in (out, *out.parents) if out else ():
+        if path.exists() and not path.is_dir():
+            raise InputError(f"--out: {path} is a file. Name a folder.")
 
 
 def read_manifest(directory: Path) -> dict[str, Any]:

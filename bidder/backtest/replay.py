@@ -64,13 +64,15 @@ class Replayer:
         self.until = float("inf")  # on `time.monotonic`: a replay that is not done by then raises
         self._fits: dict[tuple[str, date], Fit | BidderError] = {}
         self._done: dict[tuple[Strategy, date, bytes], Replayed] = {}
+        self.substitutes: dict[date, str] = {}  # what a day's data lacked, if anything
         self._refusals: dict[date, str | None] = {}
 
     def refusal(self, day: date) -> str | None:
         """Why the nightly job would have refused to bid this day, if it would."""
         if day not in self._refusals:
             try:
-                check_history(self.desk.view(day))
+                findings = check_history(self.desk.view(day))
+                self.substitutes[day] = " ".join(f.message for f in findings if f.is_fallback)
                 self._refusals[day] = None
             except NotEnoughHistory as error:
                 self._refusals[day] = str(error)

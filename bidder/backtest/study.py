@@ -44,6 +44,12 @@ def study(
     results.choices.update({day: (*c.strategy, c.reason) for day, c in choices.items()})
     if plain := [name for name, each in named.items() if curve and each.curve != curve]:
         results.notes.append(f"Without utilities, these bid response curves: {', '.join(plain)}.")
+    for check, found in replayer.desk.archive.suspect_load(first, last).groupby("check"):
+        since = found.index[0].tz_convert(replayer.desk.config.market.timezone)
+        results.notes.append(
+            f"{len(found)} meter readings from {since:%Y-%m-%d %H:%M} on fail the {check} check. "
+            "Unless they conflict or lack meters, they are settled as read, and may distort scores."
+        )
     if ignored := replayer.desk.archive.arrived_after_gate(first):
         results.notes.append(
             f"{ignored} readings came or changed after the first day's gate closure. Bids use "
@@ -115,10 +121,10 @@ def _results(
         pd.concat(parts, ignore_index=True),
         curves,
         fallbacks=[
-            (day, model, f"{LAST_RESORT} bid in its place. {one.error}")
+            (day, model, reason)
             for model, by_day in outcomes.items()
             for day, one in by_day.items()
-            if one.error
+            if (reason := _fallback(replayer.substitutes[day], one))
         ],
         notes=_fitting_notes(replayer, min(days)),
         hindsight=desk.hindsight,
@@ -130,6 +136,11 @@ def _results(
 def _block_days(by_day: dict[date, Replayed]) -> BlockDays:
     outcomes = [one.block_cleared for one in by_day.values()]
     return BlockDays(outcomes.count(True), outcomes.count(False), outcomes.count(None))
+
+
+def _fallback(substitutes: str, one: Replayed) -> str:
+    failure = f"{LAST_RESORT} bid in its place. {one.error}" if one.error else ""
+    return f"{substitutes} {failure}".strip()
 
 
 def _fitting_notes(replayer: Replayer, first: date) -> list[str]:

@@ -49,6 +49,8 @@ def backtest(
     for key, what in [("left_out", "days were left out"), ("fallbacks", "bids were fallbacks")]:
         if summary[key]:
             warn(f"{len(summary[key])} {what}. The report says why.")
+    for note in summary["notes"]:
+        print(note)
     basis = "assumed spread" if summary["assumed_spread_share"] else f"{pricing} pricing"
     print_table(
         f"Mean absolute error in kW, and imbalance cost in {summary['currency']} ({basis})",

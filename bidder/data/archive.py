@@ -112,6 +112,12 @@ class Archive:
             values[column] = _spread(known[known["sound"]], "value", index)
         return pd.DataFrame(values, index=index)
 
+    def suspect_load(self, first: date, last: date) -> pd.DataFrame:
+        """The newest load readings on these days that fail a check."""
+        index = _index(self.day(first).shift(-28), self.day(last).shift(14))
+        _, found = self._screen("load", self._known("load", index, _EVERYTHING), index)
+        return found[self.day(first).start : self.day(last).end - self.day(last).period]
+
     def newest(self, series: str) -> pd.DataFrame:
         """A series' newest readings, whenever they became known."""
         return _newest(self._readings[series])
@@ -147,7 +153,10 @@ class Archive:
         if hindsight:
             return Cutoff(start, never_from, never_from)
         assumed_until = day.shift(-self.config.delays.of(series)).end.timestamp()
-        return Cutoff(self.config.market.gate(day.date).timestamp(), assumed_until, never_from)
+        gate = self.config.market.gate(day.date).timestamp()
+        if series not in ("price", "temperature"):  # measured, so never known before it has ended
+            never_from = gate - day.period.total_seconds() + 1
+        return Cutoff(gate, assumed_until, never_from)
 
     def _between(self, series: str, index: pd.DatetimeIndex) -> pd.DataFrame:
         rows = self._readings.get(series)

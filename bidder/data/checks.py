@@ -8,7 +8,8 @@ import pandas as pd
 
 from bidder.data import history as columns
 from bidder.data.history import History
-from bidder.data.suspects import LEVEL_JUMP
+from bidder.data.jumps import find_jumps, local_days
+from bidder.data.suspects import FLAT_LINE, LEVEL_JUMP
 from bidder.errors import InputError, NotEnoughHistory
 
 MIN_HISTORY_DAYS = 7
@@ -38,7 +39,7 @@ def check_history(history: History) -> list[Finding]:
     except NotEnoughHistory as error:
         causes = [finding.message for finding in _suspects(history, days=None)]
         raise NotEnoughHistory(" ".join([str(error), *causes])) from None
-    return [*_stale(history), *_gaps(history), *_suspects(history, NEWS_DAYS)]
+    return [*_stale(history), *_gaps(history), *_suspects(history, NEWS_DAYS), *_new_level(history)]
 
 
 def _require_enough(history: History) -> None:
@@ -72,7 +73,9 @@ def _require_enough(history: History) -> None:
 def _stale(history: History) -> Iterator[Finding]:
     day, metered = history.day, history.last_metered_day
     if (late_days := (day.date - metered.date).days - history.load_lag_days) > 0:
-        message = f"The meter data ends on {metered}, {late_days} days earlier than it should."
+        message = (
+            f"The sound meter data ends on {metered}, {late_days} days earlier than it should."
+        )
         yield Finding("stale_feed", message, is_fallback=True)
     if np.isnan(history.values(columns.PRICE, day.shift(-1))).all():
         yield Finding("stale_feed", f"No prices are known for {day.shift(-1)}.")
@@ -105,11 +108,26 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
             name = str(check).replace("_", " ")
             message = f"The {NAMES[column]} is suspect ({name}) in {_span(history, rows.index)}."
             if check == LEVEL_JUMP:
-                message += (
-                    " Check the source's unit. If the change is real, add "
-                    f"{history.day_of(rows.index[0])} to checks.accept_jumps."
-                )
+                # A jump's readings follow the last sound one, or are the old level's.
+                sound = history.frame[column].last_valid_index()
+                if len(since := rows.index[rows.index > sound] if sound else []):
+                    message += (
+                        " Check the source's unit. If the change is real, add "
+                        f"{history.day_of(since[0])} to checks.accept_jumps."
+                    )
+            elif check == FLAT_LINE:
+                message += " If it is real, add flat_line to checks.skip."
             yield Finding(str(check), message)
+
+
+def _new_level(history: History) -> Iterator[Finding]:
+    """A jump that resembles no change of unit is taken as real, but deserves a look."""
+    load_kw = history.frame[columns.LOAD][history.last_metered_day.shift(-2 * NEWS_DAYS).start :]
+    for jump in find_jumps(load_kw.to_numpy(), local_days(load_kw.index, history.day.timezone), {}):
+        message = (
+            f"On {jump.first} the load went to {jump.ratio:.2g} times that of the week before."
+        )
+        yield Finding(LEVEL_JUMP, f"{message} It is taken as real.")
 
 
 def _span(history: History, starts: pd.DatetimeIndex) -> str:

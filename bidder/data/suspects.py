@@ -1,20 +1,18 @@
 """Named checks that deny a reading any weight. They see one view, so never the future."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from bidder.arrays import Bools, Floats
 from bidder.config import Portfolio
+from bidder.data.jumps import SETTLES_DAYS, find_jumps, is_accepted, local_days, unit_factors
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
 SPIKE_WINDOW_DAYS = 14
 FLAT_HOURS = {"load": 6, "price": 20, "temperature": 24}
-JUMP_RATIO = {"load": 3, "price": 300}  # kWh for kW is 4 at quarter hours, and MWh for kWh 1,000
-JUMP_SETTLES_DAYS = 90  # an older jump's new level is taken as right
-_STEADY_DAYS = 7
+_DAY = pd.Timedelta(days=1)
 
 
 def screen(
@@ -26,9 +24,8 @@ def screen(
         return
     if series in FLAT_HOURS and FLAT_LINE not in skip:
         yield FLAT_LINE, flat_lines(values, per_day, FLAT_HOURS[series])
-    if series in JUMP_RATIO and LEVEL_JUMP not in skip:
-        day = index.tz_convert(config.market.timezone).tz_localize(None).normalize()
-        yield LEVEL_JUMP, level_jumps(values, day, JUMP_RATIO[series], config.checks.accept_jumps)
+    if series in ("load", "price") and LEVEL_JUMP not in skip:
+        yield LEVEL_JUMP, level_jumps(series, values, index, config)
     if series in ("load", "temperature") and SPIKE not in skip:  # price spikes are real
         yield SPIKE, spikes(values, per_day)
 
@@ -72,38 +69,25 @@ def flat_lines(values: Floats, per_day: int, hours: int) -> Bools:
     return np.asarray(stuck)
 
 
-def level_jumps(
-    values: Floats, day: pd.DatetimeIndex, ratio: float, accepted: tuple[date, ...]
-) -> Bools:
-    """Readings on the wrong side of a sudden change in level, such as a change of unit makes."""
-    levels = pd.Series(np.abs(values)).groupby(day).agg(["median", "count"])
-    level = levels["median"][
-        (levels["median"] > 0) & (levels["count"] >= levels["count"].max() / 2)
-    ]
-    before = level.rolling(_STEADY_DAYS, min_periods=3)
-    usual, low, high = (x.shift().to_numpy() for x in (before.median(), before.min(), before.max()))
-    logs, margin = np.log(level.to_numpy()), np.log(ratio)
-    # The day of the change may lie half way, so it is the day before it that must be steady.
-    steady = high / low < ratio**0.6
-    steady[1:] |= steady[:-1]
-    overnight = np.abs(np.diff(logs, prepend=logs[:1]))
-    from_usual = np.abs(logs - np.log(usual))
-    sudden = steady & (from_usual > margin / 2) & (np.maximum(from_usual, overnight) > margin)
-
-    suspect, resume = np.zeros(len(values), dtype=bool), 0
-    for first in np.flatnonzero(sudden).tolist():
-        if first < resume:
+def level_jumps(series: str, values: Floats, index: pd.DatetimeIndex, config: Portfolio) -> Bools:
+    """Readings that seem to be in another unit. Rescales those before an accepted jump."""
+    days, accepted = local_days(index, config.market.timezone), config.checks.accept_jumps
+    factors = unit_factors(series, config.market.period_minutes)
+    suspect, last = np.zeros(len(values), dtype=bool), days[np.isfinite(values)].max()
+    for jump in find_jumps(values, days, factors, accepted) if pd.notna(last) else ():
+        first, until = pd.Timestamp(jump.first), pd.Timestamp(jump.until or last + _DAY)
+        # One day of prices near zero is just a windy day.
+        if not jump.unit_factor or (series == "price" and until - first <= _DAY):
             continue
-        away = np.abs(logs - np.log(usual[first])) > margin / 2
-        start = first - 1 if away[first - 1] else first
-        resume = first + int(np.argmin(np.r_[away[first:], False]))
-        began = level.index[start]
-        settled = any(abs(began.date() - each) <= timedelta(days=1) for each in accepted)
-        if resume < len(level) and not settled:  # it went back
-            suspect |= (day >= began) & (day < level.index[resume])
-        elif settled or (level.index[-1] - began).days > JUMP_SETTLES_DAYS:
-            suspect |= day < level.index[first]
-            resume = first + _STEADY_DAYS
+        if is_accepted(jump, accepted):
+            values[days < first] *= jump.unit_factor
+        elif jump.until is None and (last - first).days >= SETTLES_DAYS:
+            suspect |= days < first
         else:
-            suspect |= day >= began
+            suspect |= (days >= first) & (days < until)
+        # A change at noon leaves part of the day before, or of the day back, in the other unit.
+        for edge in (first - _DAY, until):
+            size = np.abs(values[(days == edge) & np.isfinite(values)])
+            if series == "load" and len(size) and size.max() > 200 * size.min() > 0:
+                suspect |= days == edge
     return suspect

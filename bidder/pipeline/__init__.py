@@ -10,6 +10,7 @@ from bidder.data.ingest import ingest
 from bidder.data.store import Store
 from bidder.pipeline.export import RunResult, export
 from bidder.pipeline.night import Night
+from bidder.publish import require_folder
 
 __all__ = ["RunResult", "run"]
 
@@ -24,6 +25,7 @@ def run(
     progress: Progress = lambda _: None,
 ) -> RunResult:
     """Ingest, fit, bid and write one day's files, as `bidder run` does."""
+    require_folder(out)
     progress("Reading the sources")
     ingest(config, Store(config.name), days=(day, day) if day else None, survive_outages=True)
     with Night(config, day, model, curve, progress) as night:

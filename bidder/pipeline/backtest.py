@@ -19,7 +19,7 @@ from bidder.desk import Desk
 from bidder.errors import InputError
 from bidder.files import folder_name, home
 from bidder.pipeline.records import store_scores
-from bidder.publish import MANIFEST, write_atomically
+from bidder.publish import MANIFEST, require_folder, write_atomically
 from bidder.reports.backtest import backtest_report
 from bidder.workers import Workers
 
@@ -46,7 +46,9 @@ def run_backtest(
     progress: Progress = lambda _: None,
 ) -> BacktestResult:
     """Ingest, replay and settle the days from `first` to `last`, as `bidder backtest` does."""
+    require_folder(out)
     check_span(first, last, fit_until)
+    config.market.require_curve(curve or config.bidding.curve)
     usual = [config.model, *(candidates(config) if config.model == AUTO else []), "naive"]
     names = [model_argument(name, "--models") for name in dict.fromkeys(models or usual)]
     directory = out or home() / "backtests" / folder_name(config.name) / f"{first}_{last}"

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from functools import cached_property, partial
 from typing import Self
 
@@ -56,6 +56,7 @@ class Night:
         self.pin = None if model else self._pin()
         self.model = model_argument(model or (self.pin.model if self.pin else config.model))
         self.curve = curve or (self.pin.curve if self.pin else None) or config.bidding.curve
+        config.market.require_curve(self.curve)
         if self.model != AUTO:
             require_curve(self.model, self.curve)
             if MODELS[self.model].needs_temperature and not config.sources.temperature:
@@ -159,11 +160,10 @@ class Night:
             return result
 
         yield Rung(f"Today's fit of {chosen.model}", partial(today, chosen.model))
-        for fit in self.desk.stored_fits(chosen.model, self.day - timedelta(days=1), limit=1):
-            if (self.day - fit.day).days <= OLDEST_GOOD_FIT_DAYS:
-                job = Job(_attempt, (ladder.LAST_GOOD_FIT, chosen, self.day, fit))
-                attempt = partial(self.workers.call, job, self._deadline(1))
-                yield Rung(f"The last good fit of {chosen.model}, from {fit.day},", attempt)
+        if fit := self.desk.last_good_fit(chosen.model, self.day, OLDEST_GOOD_FIT_DAYS):
+            job = Job(_attempt, (ladder.LAST_GOOD_FIT, chosen, self.day, fit))
+            attempt = partial(self.workers.call, job, self._deadline(1))
+            yield Rung(f"The last good fit of {chosen.model}, from {fit.day},", attempt)
         for name in self.models:
             if name != chosen.model:
                 yield Rung(f"The {name} model", partial(today, name))

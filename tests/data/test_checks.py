@@ -67,7 +67,9 @@ def test_the_known_spike_in_real_data():
         ("03-20T03:00", "03-20T11:00", lambda kw: 5000.0, "flat_line", 9),
         ("03-19T23:00", "03-20T22:00", lambda kw: 0.0, "flat_line", 24),
         ("03-20T23:00", "03-31T00:00", lambda kw: kw / 1000, "level_jump", 72),
-        ("03-18T23:00", "03-20T22:00", lambda kw: kw * 4, "level_jump", 48),
+        ("03-18T23:00", "03-20T22:00", lambda kw: kw * 1000, "level_jump", 48),
+        ("03-08T23:00", "03-18T22:00", lambda kw: kw / 1000, "level_jump", 240),
+        ("03-19T17:00", "03-20T22:00", lambda kw: kw * 1000, "level_jump", 48),
     ],
 )
 def test_a_suspect_reading_gets_no_weight(tmp_path, first, last, change, check, count):
@@ -80,12 +82,39 @@ def test_a_suspect_reading_gets_no_weight(tmp_path, first, last, change, check, 
 
 def test_a_real_jump_can_be_accepted(tmp_path):
     rows = table()
-    rows.loc["2026-02-14T23:00Z":, "load_kw"] *= 10
+    rows.loc["2026-02-14T23:00Z":, "load_kw"] *= 1000
     with pytest.raises(NotEnoughHistory, match=r"add 2026-02-15 to checks\.accept_jumps"):
         check_history(view(tmp_path, rows))
     history = view(tmp_path, rows, checks={"accept_jumps": ["2026-02-15"]})
-    assert history.frame[LOAD].first_valid_index() == pd.Timestamp("2026-02-14T23:00Z")
+    expected_kw = 1000 * table()["load_kw"][:"2026-03-23T22:00Z"]
+    assert list(history.frame[LOAD].dropna()) == pytest.approx(list(expected_kw))
     assert names(history) == set()
+
+
+def test_energy_for_power_at_quarter_hours(tmp_path):
+    rows = simulated("2026-03-01", minutes=15)
+    rows.loc["2026-03-21T23:00Z":, "load_kw"] /= 4
+    assert suspects(view(tmp_path, rows, market={"period_minutes": 15})) == {"level_jump": 192}
+
+
+@pytest.mark.parametrize(("first", "last"), [("02-15", "03-01"), ("03-19", "03-31")])
+def test_a_shutdown_is_real_load(tmp_path, first, last):
+    rows = table()
+    rows.loc[f"2026-{first}T23:00Z" : f"2026-{last}T22:00Z", "load_kw"] *= 0.15
+    history = view(tmp_path, rows)
+    assert suspects(history) == {}
+    assert names(history) == ({"level_jump"} if first == "03-19" else set())
+
+
+def test_a_day_of_prices_near_zero_is_kept(tmp_path):
+    rows = table()
+    rows.loc["2026-03-23T23:00Z":"2026-03-24T22:00Z", "price_eur_mwh"] /= 1000
+    assert view(tmp_path, rows).suspects == {}
+
+
+def test_load_is_never_known_before_it_is_drawn(tmp_path):
+    history = view(tmp_path, table(), delays={"load_days": 1})
+    assert history.frame[LOAD].last_valid_index() == pd.Timestamp("2026-03-24T10:00Z")
 
 
 def test_a_price_spike_is_kept(tmp_path):

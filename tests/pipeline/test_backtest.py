@@ -1,5 +1,6 @@
 import json
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -93,10 +94,21 @@ def test_days_without_meter_data_are_left_out_and_counted(tmp_path):
     assert score["money"]["dual"]["imbalance_cost"] == pytest.approx(20 * error_kw.sum() / 1000)
 
 
+def test_stale_meters_and_spikes_are_named(tmp_path):
+    table = simulated()
+    table.loc["2026-03-20T23:00Z":"2026-03-23T22:00Z", "load_kw"] = np.nan
+    table.loc["2026-03-25T10:00Z", "load_kw"] = 999_999
+    _, summary = backtest(write_portfolio(tmp_path, table), 25, 26, models=["naive"])
+    [fallback] = summary["fallbacks"]
+    assert fallback["day"] == "2026-03-25" and "3 days earlier" in fallback["reason"]
+    assert any("2026-03-25 11:00 on fail the spike check" in note for note in summary["notes"])
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"fit_until": march(24)}, "must be before --from"),
+        ({"out": Path(__file__) / "out"}, "is a file"),
         ({"models": ["niave"]}, "Did you mean 'naive'"),
     ],
 )

@@ -79,6 +79,17 @@ def test_the_last_good_fit_comes_before_another_model(run, out):
     assert (manifest["model"], manifest["fit"]["day"]) == ("ramp", "2026-03-16")
 
 
+def test_a_fit_from_before_a_corrected_unit_is_not_a_good_one(run, out):
+    table, source = (
+        simulated().rename(columns={"load_kw": "load"}),
+        {"file": "history.csv", "column": "load"},
+    )
+    wrong, right = ({"load": source | {"unit": unit}} for unit in ("MW", "kW"))
+    recovered(run(day="2026-03-16", table=table, sources=wrong, model="arx"), out)
+    fault = "bidder.models.baselines.arx:ArxModel.fit:raise"
+    labelled(run(fault, table=table, sources=right, model="arx"), out, "other_model", "injected")
+
+
 def test_with_no_worker_at_all_like_days_are_bid(run, out):
     labelled(run("bidder.workers:serve:kill"), out, "fixed_volume", "recent like days")
     rows = pd.read_csv(out / "bids.csv")

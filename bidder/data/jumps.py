@@ -1,0 +1,87 @@
+"""Sudden changes in a series' daily level, and whether they look like a change of unit."""
+
+from dataclasses import dataclass
+from datetime import date
+from math import log
+from statistics import median
+
+import numpy as np
+import pandas as pd
+
+from bidder.arrays import Floats
+
+NOTABLE_RATIO = 3.0
+STEADY_DAYS = 7
+STEADY_RANGE = 2.0  # the highest of those days' levels over the lowest
+SETTLES_DAYS = 90  # by then a new level is the normal one, whatever it looked like
+
+
+@dataclass(frozen=True)
+class Jump:
+    first: date
+    until: date | None  # the first day back at the old level
+    ratio: float
+    unit_factor: float | None  # the change of unit that the ratio resembles
+
+
+def local_days(index: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
+    return index.tz_convert(timezone).tz_localize(None).normalize()
+
+
+def unit_factors(series: str, period_minutes: int) -> dict[float, float]:
+    """Each factor, and by how much weather and weekday may blur it."""
+    if series == "price":
+        return {1e3: 1.7}
+    # Energy for power is a factor of 4 at quarter hours. At half hours, 2 is too like real growth.
+    return {1e3: 3.0, 1e6: 3.0} | ({4.0: 1.3} if period_minutes == 15 else {})
+
+
+def find_jumps(
+    values: Floats,
+    days: pd.DatetimeIndex,
+    factors: dict[float, float],
+    accepted: tuple[date, ...] = (),
+) -> list[Jump]:
+    """Days within a unit-like jump never become the yardstick, so its end is not a second jump."""
+    table = pd.Series(np.abs(values)).groupby(days).agg(["median", "count"])
+    levels = table["median"][(table["median"] > 0) & (table["count"] >= table["count"].max() / 2)]
+    jumps: list[Jump] = []
+    usual: list[float] = []
+    ongoing: Jump | None = None
+    for moment, level in levels.items():
+        day = moment.date()
+        if ongoing:
+            if abs(log(level / median(usual))) < abs(log(ongoing.ratio)) / 2:
+                jumps[-1] = Jump(ongoing.first, day, ongoing.ratio, ongoing.unit_factor)
+            elif (day - ongoing.first).days < SETTLES_DAYS:
+                continue
+            else:
+                usual = []
+            ongoing = None
+        elif jump := _jump(day, level, usual, factors):
+            jumps.append(jump)
+            if jump.unit_factor and not is_accepted(jump, accepted):
+                ongoing = jump
+                continue
+            usual = []
+        usual = [*usual, level][-STEADY_DAYS:]
+    return jumps
+
+
+def is_accepted(jump: Jump, accepted: tuple[date, ...]) -> bool:
+    return any(abs((jump.first - day).days) <= 1 for day in accepted)
+
+
+def _jump(day: date, level: float, usual: list[float], factors: dict[float, float]) -> Jump | None:
+    if len(usual) < 3:
+        return None
+    ratio = level / median(usual)
+    steady = len(usual) == STEADY_DAYS and max(usual) < STEADY_RANGE * min(usual)
+    for factor, blur in factors.items():
+        for signed in (factor, 1 / factor):
+            blurs = (abs(log(each / signed)) for each in (ratio, level / usual[-1]))
+            # A thousandfold change needs no steady week behind it, only no precedent in it.
+            plain = steady or (factor > 100 and max(usual) < 20 * min(usual))
+            if plain and min(blurs) < log(blur) and abs(log(ratio)) > log(factor) / 2:
+                return Jump(day, None, ratio, signed)
+    return Jump(day, None, ratio, None) if steady and abs(log(ratio)) > log(NOTABLE_RATIO) else None
