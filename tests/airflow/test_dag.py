@@ -1,34 +1,186 @@
 import importlib.util
 import json
 import os
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
+import pytest
+import yaml
+
+from tests.inbox import Webhook, inbox
 from tests.support import ROOT, absent, simulated, write_portfolio
 
-SCRIPT = """
+DAY = "2026-03-17"
+PRELUDE = """
+import json, sys
+from datetime import datetime, timedelta
 from airflow.dag_processing.dagbag import DagBag
 bag = DagBag()
 assert not bag.import_errors, bag.import_errors
-run = bag.dags["bidder_nightly"].test(logical_date=None, run_conf={"day": "2026-03-29"})
-print("STATE", run.state.value)
+
+def tell(value):
+    print("\\nTOLD", json.dumps(value), file=sys.__stdout__, flush=True)
+
+def run(name, at=None, **conf):
+    dag = bag.dags[name]
+    for task in dag.tasks:
+        task.retry_delay = timedelta(0)
+    done = dag.test(logical_date=at and datetime.fromisoformat(at), run_conf=conf)
+    tasks = {
+        f"{ti.task_id.split('.')[-1]} {ti.rendered_map_index}": [ti.state, ti.try_number]
+        for ti in done.get_task_instances()
+    }
+    tell({"state": done.state} | tasks)
 """
 
 
-def test_a_manual_run_writes_the_bid(tmp_path, home):
+def python(environment, *arguments):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
+    assert "s3cret" not in done.stdout + done.stderr
+    return [json.loads(line[5:]) for line in done.stdout.splitlines() if line.startswith("TOLD ")]
+
+
+@pytest.fixture(scope="session")
+def migrated(tmp_path_factory):
     if not importlib.util.find_spec("airflow"):
         absent("Airflow is not installed")
-    environment = os.environ | {
-        "AIRFLOW_HOME": str(tmp_path / "airflow"),
+    folder = tmp_path_factory.mktemp("airflow")
+    environment = {
+        "AIRFLOW_HOME": str(folder),
+        "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{folder}/airflow.db",
         "AIRFLOW__CORE__DAGS_FOLDER": str(ROOT / "dags"),
         "AIRFLOW__CORE__LOAD_EXAMPLES": "False",
-        "BIDDER_CONFIG": str(write_portfolio(tmp_path, simulated())),
+        "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "dags")]),
+        "no_proxy": "127.0.0.1",
     }
-    for command in (["-m", "airflow", "db", "migrate"], ["-c", SCRIPT]):
-        done = subprocess.run(
-            [sys.executable, *command], env=environment, capture_output=True, text=True
+    python(environment, "-m", "airflow", "db", "migrate")
+    return environment
+
+
+def connection(secret):
+    return json.dumps({"conn_type": "generic", "password": secret})
+
+
+@pytest.fixture
+def alerts(monkeypatch):
+    """What the webhook receives. Its address is known only as an Airflow connection."""
+    for name in ("BIDDER_ALERT_WEBHOOK", "BIDDER_ALERT_SMTP", "BIDDER_APPROVAL"):
+        monkeypatch.delenv(name, raising=False)
+    with inbox(Webhook) as server:
+        secret = connection(f"http://{server.address}/s3cret")
+        monkeypatch.setenv("AIRFLOW_CONN_BIDDER_ALERT_WEBHOOK", secret)
+        yield server.received
+
+
+@pytest.fixture
+def airflow(migrated, alerts, tmp_path):
+    def script(text, **environment):
+        folder = {"BIDDER_CONFIG_DIR": str(tmp_path / "config")}
+        return python(migrated | folder | environment, "-c", PRELUDE + text)
+
+    return script
+
+
+def portfolio(tmp_path, table, name="good"):
+    return write_portfolio(
+        tmp_path / "config" / name, table, name=name, auto={"candidates": ["naive"]}
+    )
+
+
+def test_the_dags_parse_without_numerical_libraries(airflow):
+    dags, heavy, last, url = airflow(
+        """
+tell(sorted(bag.dags))
+tell([name for name in ("pandas", "pyomo", "numpy") if name in sys.modules])
+tell([task.task_id for task in bag.dags["bidder_nightly"].leaves])
+from bidder.secrets import find_secret
+tell(find_secret("METERS"))
+""",
+        BIDDER_APPROVAL="reject",
+        AIRFLOW_CONN_METERS="postgres://me:p%40ss@db:5433/meters?sslmode=require",
+    )
+    assert dags == ["bidder_backtest", "bidder_nightly", "bidder_tuning", "bidder_watch"]
+    assert heavy == []
+    assert last == ["portfolio.approve"]
+    assert url == "postgresql://me:p%40ss@db:5433/meters?sslmode=require"
+
+
+def test_a_broken_portfolio_fails_the_run_and_the_other_is_bid(airflow, alerts, tmp_path, home):
+    path = portfolio(tmp_path, simulated())
+    with closing(sqlite3.connect(tmp_path / "meters.db")) as database:
+        load = simulated()["load_kw"]
+        load.set_axis(load.index.strftime("%Y-%m-%dT%H:%M:%SZ").rename("time")).to_sql(
+            "meter", database
         )
-        assert done.returncode == 0, done.stderr[-3000:]
-    assert "STATE success" in done.stdout, done.stdout[-3000:]
-    order = json.loads((home / "bids/test/2026-03-29/nordpool-curve.json").read_text())
-    assert len(order["curves"]) == 23
+    config = yaml.safe_load(path.read_text())
+    config["sources"]["load"] = {
+        "query": "select time, load_kw from meter",
+        "url_secret": "METERS",
+        "column": "load_kw",
+        "unit": "kW",
+    }
+    path.write_text(yaml.safe_dump(config))
+    (tmp_path / "config/bad.yaml").write_text("name: bad\nmarkt: {}")
+    (run,) = airflow(
+        'run("bidder_nightly", at="2026-03-15T23:30Z")',  # the 16th in Denmark
+        AIRFLOW_CONN_METERS=connection(f"sqlite:///{tmp_path}/meters.db"),
+    )
+    assert run["state"] == "failed"
+    assert run["bid bad (unusable)"] == ["failed", 1]
+    assert [state for name, state in run.items() if "good" in name] == [["success", 1]] * 8
+    order = json.loads((home / f"bids/good/{DAY}/nordpool-curve.json").read_text())
+    assert len(order["curves"]) == 24
+    assert [(alert["kind"], alert["portfolio"]) for alert in alerts] == [("failure", "bad")]
+    assert "Did you mean 'market'?" in alerts[0]["detail"]
+
+
+def test_a_failed_ingest_and_fit_leave_a_labelled_bid(airflow, alerts, tmp_path, home):
+    path = portfolio(tmp_path, simulated("2026-03-01", "2026-03-12"))
+    (tmp_path / "config/bad.yaml").write_text("[")
+    (run,) = airflow(f"""
+import os
+from bidder.pipeline import tasks
+tasks.ingest({str(path)!r}, "{DAY}")
+os.remove({str(path.with_name("history.csv"))!r})
+tasks.fit_each = lambda *_: 1 / 0
+run("bidder_nightly", portfolio="good", day="{DAY}", model="naive")
+""")
+    assert run["state"] == "success"
+    assert run[f"ingest good {DAY}"] == run[f"fit good {DAY}"] == ["failed", 1]
+    bid = json.loads((home / f"bids/good/{DAY}/run.json").read_text())
+    assert "source_down" in bid["checks"] and bid["choice"]["by"] == "user"
+    assert [alert["kind"] for alert in alerts] == ["failure", "failure", "fallback"]
+    assert alerts[-1]["detail"] == bid["fallback"]
+
+
+def test_a_failed_export_is_retried_and_fails_the_run(airflow, alerts, tmp_path, home):
+    portfolio(tmp_path, simulated())
+    home.mkdir()
+    (home / "bids").write_text("in the way")
+    (run,) = airflow(f'run("bidder_nightly", day="{DAY}")')
+    assert run["state"] == "failed"
+    assert run[f"export good {DAY}"] == ["failed", 3]
+    assert [alert["headline"] for alert in alerts] == ["export failed in bidder_nightly"]
+
+
+def test_tuning_backtest_and_watch(airflow, alerts, tmp_path, home):
+    portfolio(tmp_path, simulated())
+    tuning, backtest, watch = airflow(f"""
+run("bidder_tuning", at="2026-03-19T12:00Z")
+run("bidder_backtest", models=["naive"], **{{"from": "{DAY}", "to": "2026-03-18"}})
+run("bidder_watch", at="2026-03-16T10:15Z")
+""")
+    assert tuning["tune good 2026-03-23"] == ["success", 1]
+    assert backtest["state"] == watch["state"] == "success"
+    rows = (home / f"backtests/good/{DAY}_2026-03-18/backtest.csv").read_text().splitlines()
+    assert len(rows) == 1 + 48
+    assert [(alert["kind"], alert["day"]) for alert in alerts] == [("gate", DAY)]
