@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,7 +12,7 @@ from urllib.parse import quote
 from bidder import roster
 from bidder.alerts import Alert, send
 from bidder.errors import BidderError, InputError
-from bidder.files import bid_directory, home
+from bidder.files import bid_directory, digest, home
 from bidder.publish import publish, read_manifest, write_atomically
 
 APPROVAL = "approval.json"
@@ -35,6 +36,16 @@ def announce(directory: str) -> None:
     if bid["late"] and not bid["replay"]:
         detail = f"The gate closed at {bid['gate_closure']}."
         send(Alert("late", *about, "the bid was written after gate closure", detail, link), version)
+
+
+def note_explained(run: str) -> None:
+    """Note that an alert has given a reason why `run` fails."""
+    with suppress(BidderError):
+        write_atomically(home() / "alerts" / digest(run), b"")
+
+
+def is_explained(run: str) -> bool:
+    return (home() / "alerts" / digest(run)).exists()
 
 
 def watch_gates(folder: Path, moment: datetime) -> None:

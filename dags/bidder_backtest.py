@@ -37,6 +37,7 @@ def portfolio(turn: Any) -> None:
 @dag(
     schedule=None,
     default_args=common.DEFAULTS,
+    on_failure_callback=common.alert_failed_run,
     doc_md=__doc__,
     tags=["bidder"],
     params={

@@ -20,7 +20,7 @@ from bidder import alerts, oversight, roster, secrets
 from bidder.errors import BidderError, InputError, InvalidBid
 from bidder.publish import read_manifest
 
-SOLVERS = "bidder_solvers"
+SOLVERS, WATCH = "bidder_solvers", "bidder_watch"
 BIDS, TUNING, BACKTESTS = (Asset(f"bidder_{name}") for name in ("bids", "tuning", "backtests"))
 # The ladder makes up for these stages.
 DISPENSABLE = {"portfolio.ingest", "portfolio.fit", "portfolio.choose"}
@@ -93,7 +93,7 @@ def stage(name: str, turn: Any, *arguments: Any) -> Any:
 
 
 def alert_failure(context: Any) -> None:
-    """Airflow calls this after a task's last try, also if its process was killed."""
+    """Airflow calls this after a task's last try, unless its process was killed outright."""
     ti, error, turn = context["ti"], context.get("exception"), {}
     with suppress(Exception):  # an alert without the name is better than none
         if ti.map_index >= 0:
@@ -109,11 +109,22 @@ def alert_failure(context: Any) -> None:
     headline = f"{ti.task_id.removeprefix('portfolio.')} failed in {ti.dag_id}"
     if ti.task_id in DISPENSABLE:
         headline += ", and the bid goes on"
+    else:
+        oversight.note_explained(f"{ti.dag_id} {ti.run_id}")
     link = getattr(ti, "log_url", None)
     alert = alerts.Alert("failure", turn.get("portfolio"), turn.get("day"), headline, detail, link)
     # What fails on every tick is reported once a day.
     ticking = not turn and context["dag_run"].run_type == "scheduled"
     alerts.send(alert, f"{moment(context).date()} {detail}" if ticking else str(ti.id))
+
+
+def alert_failed_run(context: Any) -> None:
+    """Cover the failures that no task lived to report."""
+    run = context["dag_run"]
+    if not oversight.is_explained(f"{run.dag_id} {run.run_id}"):
+        detail = f"See the run {run.run_id}. A task may have been killed for want of memory."
+        alert = alerts.Alert("failure", None, None, f"a run of {run.dag_id} failed", detail)
+        alerts.send(alert, str(moment(context).date()) if run.dag_id == WATCH else run.run_id)
 
 
 DEFAULTS = {
@@ -123,7 +134,7 @@ DEFAULTS = {
     "on_failure_callback": alert_failure,
     "weight_rule": "upstream",  # finish a portfolio before starting another
 }
-LABEL = "{{ ti.task.op_args[0].label }}"
+LABEL = "{{ (ti.task.op_kwargs.get('turn') or ti.task.op_args[0]).label }}"
 
 
 def portfolio_param() -> Param:

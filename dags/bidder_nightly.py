@@ -75,6 +75,7 @@ def portfolio(turn: Any) -> None:
     start_date=datetime(2015, 1, 1, tzinfo=UTC),
     catchup=False,
     default_args=common.DEFAULTS | {"priority_weight": 10},
+    on_failure_callback=common.alert_failed_run,
     doc_md=__doc__,
     tags=["bidder"],
     params={

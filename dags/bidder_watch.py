@@ -25,6 +25,7 @@ def watch(**context: Any) -> None:
     max_active_runs=1,
     is_paused_upon_creation=False,
     default_args=common.DEFAULTS,
+    on_failure_callback=common.alert_failed_run,
     doc_md=__doc__,
     tags=["bidder"],
 )
