@@ -184,3 +184,12 @@ run("bidder_watch", at="2026-03-16T10:15Z")
     rows = (home / f"backtests/good/{DAY}_2026-03-18/backtest.csv").read_text().splitlines()
     assert len(rows) == 1 + 48
     assert [(alert["kind"], alert["day"]) for alert in alerts] == [("gate", DAY)]
+
+
+def test_a_failure_that_no_task_reported_is_alerted(airflow, alerts):
+    (run,) = airflow("""
+bag.dags["bidder_watch"].get_task("watch").on_failure_callback = []  # as if it were killed
+run("bidder_watch")
+""")
+    assert run["state"] == "failed"
+    assert [alert["headline"] for alert in alerts] == ["a run of bidder_watch failed"]
