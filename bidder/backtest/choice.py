@@ -16,7 +16,7 @@ from bidder.errors import InputError
 from bidder.models.registry import MODELS
 
 MIN_EVIDENCE_DAYS = 7
-SIGNIFICANCE = 0.05  # one-sided
+SIGNIFICANCE = 0.05  # one-sided, and shared among the challengers: one in many is always lucky
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def decide(losses_kw: dict[Strategy, Floats], margin: float) -> Choice:
     for each in ranked:
         if mean_kw[each] < (1 - margin) * mean_kw[incumbent]:
             test = diebold_mariano(losses_kw[each], losses_kw[incumbent])
-            if test and test.p_value / 2 < SIGNIFICANCE:
+            if test and test.p_value / 2 < SIGNIFICANCE / (len(ranked) - 1):
                 return Choice(each, f"{figures(each)}, which is unlikely to be luck.")
     if ranked[0] == incumbent:
         least = f"{mean_kw[incumbent]:,.1f} kW on average"

@@ -25,3 +25,10 @@ def test_a_challenger_needs_a_clear_and_steady_lead(challenger_kw, winner, reaso
 
 def test_no_imbalance_at_all_keeps_the_incumbent():
     assert decide({INCUMBENT: np.zeros(14), CHALLENGER: np.zeros(14)}, 0.05).strategy == INCUMBENT
+
+
+def test_many_challengers_that_are_no_better_seldom_win():
+    field = [Strategy(str(n), "response") for n in range(6)]
+    nights = np.random.default_rng(0).gamma(8, size=(1000, len(field), 14))
+    winners = [decide(dict(zip(field, kw, strict=True)), 0.05).strategy for kw in nights]
+    assert np.mean([winner != field[0] for winner in winners]) < 0.08
