@@ -3,7 +3,7 @@
 name: $name
 
 market:
-  preset: nordpool            # or generic, which writes no exchange file
+  preset: nordpool            # or ercot, or generic, which writes no exchange file
   area: DK1
   timezone: Europe/Copenhagen # delivery days run from midnight to midnight here
   period_minutes: 60          # 15, 30 or 60
@@ -27,4 +27,9 @@ sources:
 pool:
   mode: heating               # heating, cooling or both
 
-# model: auto
+# model: auto                 # or mixture, boosting, homothetic, ramp, naive, ...
+
+# Examples: a bid beyond one of these is held for review.
+# guards:
+#   max_volume_mw: 40
+#   max_change: 0.5
