@@ -57,4 +57,6 @@ def yesterday_mw(review: Review) -> Floats | None:
     day, forecast = review.history.day, review.offer.price_forecast
     like = day.periods_like(bid.day)
     base_mw = np.array([bid.curves[t].clear(p) for t, p in zip(like, forecast, strict=True)])
-    return np.asarray(base_mw + bid.block_mw(forecast[bid.day.periods_like(day)])[like], dtype=float)
+    return np.asarray(
+        base_mw + bid.block_mw(forecast[bid.day.periods_like(day)])[like], dtype=float
+    )
