@@ -24,7 +24,7 @@ def offer(model, short_cost=1, long_cost=1, paths=PATHS, **history):
 
 def by_weekday(index):
     """700 kW on Mondays, and 100 more each day to 1,300."""
-    return 700 + 100 * index.tz_convert(MARKET.timezone).weekday
+    return 700 + 100 * index.tz_convert(MARKET.timezone).day_of_week
 
 
 @pytest.mark.parametrize(
