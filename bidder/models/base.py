@@ -43,6 +43,13 @@ class Fitted(ABC):
         """The marginal utilities for the delivery day, if this model has any."""
         return None
 
+    def baseline_kw(self, day: History) -> Floats | None:
+        """The (T,) load that the pool would draw with no response, if this model can tell.
+
+        It is a priori: `day` is the view at gate closure. `respond` less this is the response.
+        """
+        return None
+
     @abstractmethod
     def describe(self) -> list[Fact]:
         """What was learned, for the report and `run.json`."""

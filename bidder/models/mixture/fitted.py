@@ -27,12 +27,21 @@ class FittedMixture(Fitted):
     insight: Insight
 
     def respond(self, day: History, prices: Floats) -> Floats:
+        return self._load_kw(day, prices, flat=False)
+
+    def baseline_kw(self, day: History) -> Floats:
+        """The load had the price stood at the training window's mean, on earlier days too."""
+        prices = np.full((1, day.day.n_periods), self.seen.mean_price)
+        return np.asarray(self._load_kw(day, prices, flat=True)[0])
+
+    def _load_kw(self, day: History, prices: Floats, flat: bool) -> Floats:
         past = self.seen.past(day, "mixture")
         flexible_kw, rest_kw = np.zeros(prices.shape), past.load_kw
         if len(self.prototypes):
             planner, rows = Planner(past, self.price_scale, self.tariff), np.arange(len(past.days))
             rest_kw = rest_kw - self.ratings_kw @ simulate(self.prototypes, planner.observed(rows))
-            power = simulate(self.prototypes, planner.at(rows[-1], prices))
+            plans = planner.flattened(self.seen.mean_price) if flat else planner
+            power = simulate(self.prototypes, plans.at(rows[-1], prices))
             flexible_kw = (self.ratings_kw @ power).reshape(prices.shape)
         load_kw = flexible_kw + self.baseline.predict_kw(past, rest_kw)[past.today]
         return load_kw if self.seen.exports else np.maximum(load_kw, 0)
