@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli import backtest, bid, data, inspect, review
+from bidder.cli import backtest, baseline, bid, data, inspect, review
 from bidder.errors import BidderError
 
 # Tracebacks with local variables would print secrets.
@@ -21,6 +21,7 @@ for command in (
     bid.run,
     backtest.backtest,
     backtest.models,
+    baseline.baseline,
     data.ingest,
     data.status,
     inspect.inspect,

@@ -15,6 +15,7 @@ from bidder.desk import Desk
 from bidder.errors import BidderError, InputError
 from bidder.files import digest
 from bidder.pipeline.backtest import run_backtest
+from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.draft import Draft
 from bidder.pipeline.export import export as export_draft
 from bidder.pipeline.export import rendered
@@ -140,6 +141,15 @@ def backtest(
         hindsight=hindsight,
         progress=print,
     )
+    return {"directory": str(result.directory), "files": result.files}
+
+
+def baseline(path: str, first: str, last: str, model: str) -> Json:
+    """Measure delivered flexibility, and return its `directory` and `files`."""
+    days = date.fromisoformat(first), date.fromisoformat(last)
+    result = run_baseline(load_config(path), *days, model=model, progress=print)
+    verdict = result.flexibility.verdict
+    print(f"{verdict.headline}. {verdict.reason}", *result.warnings, sep="\n")
     return {"directory": str(result.directory), "files": result.files}
 
 

@@ -108,7 +108,7 @@ tell(find_secret("METERS"))
         BIDDER_APPROVAL="reject",
         AIRFLOW_CONN_METERS="postgres://me:p%40ss@db:5433/meters?sslmode=require",
     )
-    assert dags == ["bidder_backtest", "bidder_nightly", "bidder_tuning", "bidder_watch"]
+    assert dags == [f"bidder_{n}" for n in ("backtest", "baseline", "nightly", "tuning", "watch")]
     assert heavy == []
     assert last == ["portfolio.approve"]
     assert url == "postgresql://me:p%40ss@db:5433/meters?sslmode=require"
@@ -184,6 +184,17 @@ run("bidder_watch", at="2026-03-16T10:15Z")
     rows = (home / f"backtests/good/{DAY}_2026-03-18/backtest.csv").read_text().splitlines()
     assert len(rows) == 1 + 48
     assert [(alert["kind"], alert["day"]) for alert in alerts] == [("gate", DAY)]
+
+
+def test_baseline(airflow, alerts, tmp_path, home):
+    quick = {"mixture": {"rounds": 0}}
+    write_portfolio(tmp_path / "config/good", simulated("2026-03-01"), name="good", models=quick)
+    (run,) = airflow(
+        f'run("bidder_baseline", model="mixture", **{{"from": "{DAY}", "to": "{DAY}"}})'
+    )
+    assert run["state"] == "success" and not alerts
+    rows = (home / f"backtests/good/baseline_mixture_{DAY}_{DAY}/baseline.csv").read_text()
+    assert len(rows.splitlines()) == 1 + 24
 
 
 def test_a_failure_that_no_task_reported_is_alerted(airflow, alerts):

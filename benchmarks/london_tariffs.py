@@ -1,0 +1,108 @@
+"""Estimate london's response to its high and low tariffs, beside a plain regression's.
+
+python -m benchmarks.london_tariffs [--model end_to_end|mixture]
+
+The second half of 2013 is measured in three parts, each by a fit that ends before it. Fits are
+kept in $BIDDER_HOME. Figures are kW per 1,000 homes against the normal tariff, with 90% intervals.
+"""
+
+import argparse
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from benchmarks.common import portfolio_file
+from bidder.backtest.flexibility.evidence import LEVEL, metered_scale
+from bidder.backtest.flexibility.measure import measure
+from bidder.config import load_config
+from bidder.config.flexibility import BASELINE_MODELS
+from bidder.data.ingest import read_archive
+from bidder.desk import Desk
+from bidder.workers import Workers
+
+PARTS = [date(2013, 7, 1), date(2013, 9, 1), date(2013, 11, 1), date(2014, 1, 1)]
+NORMAL = 117.6  # GBP per MWh
+DAY = timedelta(days=1)
+
+
+def tariffs(price: pd.Series) -> dict[str, pd.Series]:
+    return {"high": price > NORMAL + 1, "low": price < NORMAL - 1}
+
+
+def cell(estimate: float, low: float, high: float) -> str:
+    return f"{estimate:+.1f} ({low:+.1f} to {high:+.1f})"
+
+
+def regression(since: date) -> list[str]:
+    """Load on tariff, clock, week and temperature, with errors clustered by week."""
+    rows = pd.read_csv(portfolio_file("london").with_name("history.csv"), parse_dates=["time"])
+    rows = rows[rows["time"].dt.date >= since].dropna(subset=["load_kw", "temperature_c"])
+    local = rows["time"].dt.tz_convert("Europe/London").dt
+    clock = (local.hour * 60 + local.minute) * 2 + (local.dayofweek >= 5)
+    week = local.strftime("%G-%V")
+    # The evening peak moves with the daylight.
+    season = local.month * 100 + local.hour
+    terms = [*tariffs(rows["price_gbp_mwh"]).values(), rows["temperature_c"]]
+    x = np.column_stack([*terms, *map(pd.get_dummies, (clock, week, season))]).astype(float)
+    inverse = np.linalg.pinv(x.T @ x, rcond=1e-11, hermitian=True)
+    effects = inverse @ x.T @ rows["load_kw"].to_numpy()
+    error_kw = rows["load_kw"].to_numpy() - x @ effects
+    influence = pd.DataFrame(x @ inverse[:, :2] * error_kw[:, None]).groupby(week.to_numpy()).sum()
+    variance = (influence**2).sum().to_numpy() * len(influence) / (len(influence) - 1)
+    margins = norm.ppf((1 + LEVEL) / 2) * np.sqrt(variance)
+    return [cell(kw, kw - m, kw + m) for kw, m in zip(effects[:2], margins, strict=True)]
+
+
+def against_normal(rows: pd.DataFrame, during: pd.Series) -> float:
+    normal = np.isclose(rows["price"], NORMAL)
+    return float(rows["response_kw"][during].mean() - rows["response_kw"][normal].mean())
+
+
+def by_the_meter(rows: pd.DataFrame, name: str) -> str:
+    """The model's response to one tariff, times the share of it that the meter bears out."""
+    during = tariffs(rows["price"])[name]
+    rows = rows[during | np.isclose(rows["price"], NORMAL)]
+    scale = metered_scale(
+        (rows["observed_kw"] - rows["a_priori_kw"]).to_numpy(),
+        rows["response_kw"].to_numpy(),
+        rows["clock"].to_numpy(),
+        pd.factorize(rows["day"])[0],
+    )
+    if scale is None:
+        return "none to check"
+    kw = against_normal(rows, during[rows.index])
+    return cell(kw * scale.estimate, *sorted([kw * scale.low, kw * scale.high]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", choices=BASELINE_MODELS, default=BASELINE_MODELS[0])
+    model = parser.parse_args().model
+    print("| Estimate | High tariff | Low tariff |\n|---|--:|--:|")
+
+    def row(label: str, cells: list[str]) -> None:
+        print(f"| {label} | {' | '.join(cells)} |", flush=True)
+
+    def own(rows: pd.DataFrame) -> list[str]:
+        return [f"{against_normal(rows, each):+.1f}" for each in tariffs(rows["price"]).values()]
+
+    row("Regression, all of 2013", regression(date(2013, 1, 1)))
+    row("Regression, July to December", regression(PARTS[0]))
+    config = load_config(portfolio_file("london"))
+    desk, parts = Desk(config, read_archive(config)), []
+    with Workers(desk, config.schedule.fit_time_limit_s) as workers:
+        for first, end in pairwise(PARTS):
+            known = first - config.delays.load_days * DAY
+            parts.append(measure(desk, workers, model, first, end - DAY, fit_until=known).metered)
+            row(f"`{model}`, the fit of {first}", own(parts[-1]))
+    rows = pd.concat(parts, ignore_index=True)
+    row(f"`{model}`, July to December", own(rows))
+    row("The same, scaled by the meter", [by_the_meter(rows, name) for name in ("high", "low")])
+    row("Half-hours measured", [str(each.sum()) for each in tariffs(rows["price"]).values()])
+
+
+if __name__ == "__main__":
+    main()

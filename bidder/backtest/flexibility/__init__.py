@@ -1,0 +1,1 @@
+"""Delivered flexibility: baselines, the response measured against them, and its uncertainty."""

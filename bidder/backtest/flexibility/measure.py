@@ -1,0 +1,117 @@
+"""Ask the backtest's fits what each day's prices did to the load."""
+
+from collections import defaultdict
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidder.backtest.flexibility.evidence import clock_groups, prices_vary
+from bidder.backtest.flexibility.results import Flexibility
+from bidder.backtest.flexibility.ten_day import ten_day_kw
+from bidder.backtest.replay import DAYS_PER_JOB, Progress, Replayer
+from bidder.backtest.study import Days, _settled_days
+from bidder.data.history import LOAD, PRICE
+from bidder.desk import Desk, Fit
+from bidder.errors import BidderError, InputError
+from bidder.models.registry import make_model
+from bidder.workers import Job, Workers
+
+Measured = dict[date, pd.DataFrame | BidderError]
+
+
+def measure(
+    desk: Desk,
+    workers: Workers,
+    model: str,
+    first: date,
+    last: date,
+    progress: Progress = lambda _: None,
+    fit_until: date | None = None,
+) -> Flexibility:
+    """Each day gets the fit that would bid it in a backtest, which has never seen that day."""
+    calendar = Replayer(desk, workers, progress, fit_until)
+    days, left_out = _settled_days(calendar, first, last)
+    batches = defaultdict(list)
+    for day in days:
+        batches[calendar.fit_day(day)].append(day)
+
+    fits: dict[date, Fit] = {}
+    measured: Measured = {}
+    fitting = [Job(Desk.fit, (model, fit_day)) for fit_day in batches]
+    for done, (job, fit) in enumerate(workers.run(fitting), 1):
+        fit_day = job.arguments[1]
+        if isinstance(fit, BidderError):
+            measured |= dict.fromkeys(batches[fit_day], fit)
+        else:
+            fits[fit_day] = fit
+        progress(f"Fit {done} of {len(fitting)}: {model} as of {fit_day}")
+
+    jobs = [
+        Job(_measure_days, (fit, {day: days[day] for day in batches[fit_day][n:][:DAYS_PER_JOB]}))
+        for fit_day, fit in fits.items()
+        for n in range(0, len(batches[fit_day]), DAYS_PER_JOB)
+    ]
+    for job, result in workers.run(jobs):
+        failed = isinstance(result, BidderError)
+        measured |= dict.fromkeys(job.arguments[1], result) if failed else result
+        progress(f"Measured {len(measured)} of {len(days)} days")
+
+    errors = {day: error for day, error in measured.items() if isinstance(error, BidderError)}
+    if len(errors) == len(days):
+        error = errors[max(errors)]
+        raise type(error)(f"{model} could not measure any day. {error}")
+    left_out |= {day: f"{model} failed. {error}" for day, error in errors.items()}
+    kept = [day for day in days if day not in errors]
+    newest = fits[calendar.fit_day(kept[-1])]
+    return Flexibility(
+        desk.config.name,
+        desk.config.market,
+        model,
+        pd.concat([measured[day] for day in kept], ignore_index=True),
+        dict(sorted(left_out.items())),
+        substitutes={day: text for day in kept if (text := calendar.substitutes[day])},
+        facts=workers.call(Job(_describe, (newest,))),
+        hindsight_weather=any(map(desk.archive.weather_is_hindsight, kept)),
+        suspect_readings=len(desk.archive.suspect_load(first, last)),
+    )
+
+
+def _measure_days(desk: Desk, fit: Fit, days: Days) -> Measured:
+    model, fitted = make_model(fit.model, desk.config), desk.load(fit)
+    seen = desk.model_view(model, fit.day)
+    window = seen.training_days(model.lookback_days, at_least=1)
+    identified = prices_vary(
+        np.concatenate([seen.values(PRICE, day) for day in window]),
+        np.concatenate([clock_groups(day) for day in window]),
+    )
+    measured: Measured = {}
+    for day, settled in days.items():
+        try:
+            view, price = desk.model_view(model, day), settled[PRICE].to_numpy()
+            if (a_priori_kw := fitted.baseline_kw(view)) is None:
+                raise InputError("It has no baseline. Choose another --model.")
+            response_kw = fitted.respond(view, price[None])[0] - a_priori_kw
+            if not np.isfinite(response_kw).all():
+                raise BidderError("Its load is not a number in some periods.")
+            columns = {
+                "start": settled.index,
+                "day": day,
+                "clock": clock_groups(view.day),
+                "fit_day": fit.day,
+                "identified": identified,
+                "observed_kw": settled[LOAD].to_numpy(),
+                "price": price,
+                "a_priori_kw": a_priori_kw,
+                "ten_day_kw": ten_day_kw(desk.view(day)),
+                # Without a reading, nothing shows that anything was delivered.
+                "response_kw": np.where(settled[LOAD].isna(), np.nan, response_kw),
+            }
+            measured[day] = pd.DataFrame(columns)
+        except BidderError as error:
+            measured[day] = error
+    return measured
+
+
+def _describe(desk: Desk, fit: Fit) -> dict[str, str]:
+    return {fact.label: fact.text for fact in desk.load(fit).describe()}

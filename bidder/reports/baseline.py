@@ -1,0 +1,102 @@
+"""The one-page report on delivered flexibility."""
+
+import pandas as pd
+
+from bidder.arrays import Json
+from bidder.backtest.flexibility.results import COVERAGE, Flexibility
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, figure, line
+from bidder.reports.page import Section, render
+from bidder.reports.words import clock_labels, money, number
+
+TICKS = 14
+TEN_DAY_COLOUR = "#2a9d78"
+
+
+def baseline_report(found: Flexibility, warnings: list[str]) -> str:
+    days = [*found.periods["day"].unique(), *found.left_out]
+    totals = {"rows": total_rows(found), "coverage": COVERAGE}
+    return render(
+        "baseline.html",
+        found=found,
+        market=found.market,
+        first=min(days),
+        last=max(days),
+        cards=[
+            Section("flexibility_value", "What was it worth?", {"total": found.totals[-1]}),
+            Section("flexibility_verdict", "Does the meter agree?"),
+            Section("flexibility_warnings", "What needs a look?", {"warnings": warnings}),
+        ],
+        sections=[
+            Section("flexibility_totals", "Delivered response", totals),
+            Section("flexibility_periods", "Period by period", _charts(found)),
+            Section("flexibility_days", "Day by day", {"days": _days(found)}),
+            Section(
+                "learned", "What the newest fit learned", {"facts": found.facts, "chart": None}
+            ),
+        ],
+    )
+
+
+def total_rows(found: Flexibility) -> list[list[str]]:
+    """Each total's name, estimate, interval and figure by the ten-day average, as text."""
+    rows = []
+    for total in found.totals:
+        show = money if total.unit == found.market.currency else number
+        interval = " to ".join(map(show, total.interval)) if total.interval else "not known"
+        ten_day = "not known" if total.ten_day is None else show(total.ten_day)
+        rows.append([f"{total.label}, {total.unit}", show(total.estimate), interval, ten_day])
+    return rows
+
+
+def _charts(found: Flexibility) -> Json:
+    table, market = found.table.set_index("start"), found.market
+    # Every period in the span, so that days left out show as gaps.
+    starts = pd.date_range(table.index[0], table.index[-1], freq=f"{market.period_minutes}min")
+    rows, local = table.reindex(starts), starts.tz_convert(market.timezone)
+    labels = clock_labels(local, "%d %b %Y %H:%M")
+    midnights = pd.Series(local.date).drop_duplicates().index
+    ticks = midnights[:: -(-len(midnights) // TICKS)].tolist()
+    xaxis = axis(market.timezone, type="category", tickvals=ticks, nticks=6)
+    xaxis["ticktext"] = [f"{local[i].day} {local[i]:%b}" for i in ticks]
+
+    def trace(name: str, column: str, colour: str, width: float = 1.3, **more: object) -> Json:
+        values = rows[column].astype(float)
+        return line(name, values, colour, width=width, shape="linear") | more
+
+    loads = [
+        trace("Metered", "observed_kw", GREY),
+        trace("Ex-post baseline", "ex_post_kw", LEAD, 1.8),
+        trace("A-priori baseline", "a_priori_kw", INK, 1, visible="legendonly"),
+        trace("Ten-day average", "ten_day_kw", TEN_DAY_COLOUR, 1),
+    ]
+    response = [trace("Response", "response_kw", LEAD)]
+    if found.scale:
+        ends = [("Low end", "response_low_kw"), ("High end", "response_high_kw")]
+        response = [trace(*end, "#9dbfe0", 0.8) for end in ends] + response
+    price = [trace("Day-ahead price", "price", PRICE_COLOUR)]
+    return {
+        "loads": figure(labels, loads, xaxis, axis("kW", rangemode="tozero")),
+        "response": figure(labels, response, xaxis, axis("Response, kW")),
+        "price": figure(labels, price, xaxis, axis(f"Price, {market.currency}/MWh")),
+    }
+
+
+def _days(found: Flexibility) -> list[Json]:
+    mwh = found.market.period_minutes / 60 / 1000
+    days = [
+        {
+            "day": day,
+            "mwh": [
+                mwh * rows["observed_kw"].sum(),
+                mwh * rows["ex_post_kw"].sum(),
+                mwh * rows["ten_day_kw"].sum(skipna=False),
+                mwh * -rows["response_kw"].clip(upper=0).sum(),
+                mwh * rows["response_kw"].clip(lower=0).sum(),
+            ],
+            "value": rows["value"].sum(),
+            "remark": found.substitutes.get(day, ""),
+        }
+        for day, rows in found.table.dropna(subset="observed_kw").groupby("day")
+    ]
+    days += [{"day": day, "mwh": None, "remark": why} for day, why in found.left_out.items()]
+    return sorted(days, key=lambda row: row["day"])
