@@ -35,5 +35,5 @@ $(VENV)/.airflow: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@ $(VENV)/.core
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[celery,dev]'
+	$(INSTALL) -e '.[celery,dev,end-to-end]'
 	@touch $@ $(VENV)/.core

@@ -9,6 +9,7 @@ from bidder.config.backtest import BacktestSettings, SettlementSettings
 from bidder.config.base import Section, near_miss
 from bidder.config.baselines import ArimaxSettings, ArxSettings, BoostingSettings
 from bidder.config.bidding import Bidding
+from bidder.config.end_to_end import EndToEndSettings
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.market import Market
 from bidder.config.mixture import MixtureSettings
@@ -23,6 +24,7 @@ MODEL_NAMES = [
     "mixture",
     "homothetic",
     "ramp",
+    "end_to_end",
     "naive",
     "like_days",
     "arx",
@@ -64,6 +66,7 @@ class Models(Section):
     mixture: MixtureSettings = MixtureSettings()
     homothetic: HomotheticSettings = HomotheticSettings()
     ramp: RampSettings = RampSettings()
+    end_to_end: EndToEndSettings = EndToEndSettings()
     arx: ArxSettings = ArxSettings()
     arimax: ArimaxSettings = ArimaxSettings()
     boosting: BoostingSettings = BoostingSettings()

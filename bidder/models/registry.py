@@ -1,11 +1,15 @@
 """Models by name. Each is imported when first asked for, as some bring heavy libraries."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from bidder.config import Portfolio
 from bidder.config.base import Section
+from bidder.config.portfolio import AUTO
+from bidder.errors import InputError
 from bidder.models.base import Model
 
 
@@ -16,6 +20,7 @@ class Entry:
     settings: str | None = None  # its block under `models` in the configuration
     has_utilities: bool = False
     needs_temperature: bool = False
+    needs_jax: bool = False
 
 
 MODELS = {
@@ -25,6 +30,7 @@ MODELS = {
     "ramp": Entry("ramp", "RampModel", "ramp", True),
     "simple_inv": Entry("ramp", "SimpleInvModel", "ramp", True),
     "s2s": Entry("ramp", "TwoStepModel", "ramp", True),
+    "end_to_end": Entry("end_to_end", "EndToEndModel", "end_to_end", True, needs_jax=True),
     "naive": Entry("baselines.naive", "NaiveModel"),
     "like_days": Entry("baselines.like_days", "LikeDaysModel"),
     "arx": Entry("baselines.arx", "ArxModel", "arx"),
@@ -33,7 +39,19 @@ MODELS = {
 }
 
 
+def require_installed(names: Iterable[str], config: Portfolio) -> None:
+    """Refuse a model whose extra is missing, or `auto` with such a candidate."""
+    for asked in names:
+        for name in config.auto.candidates if asked == AUTO else [asked]:
+            if MODELS[name].needs_jax and not (find_spec("jax") and find_spec("jaxlib")):
+                raise InputError(
+                    f"The {name} model needs JAX. In bidder's checkout, run: "
+                    "pip install -c constraints.txt -e '.[end-to-end]'"
+                )
+
+
 def make_model(name: str, config: Portfolio) -> Model[Any]:
+    require_installed([name], config)
     entry = MODELS[name]
     model_class = getattr(import_module(f"bidder.models.{entry.module}"), entry.attribute)
     settings = getattr(config.models, entry.settings) if entry.settings else Section()

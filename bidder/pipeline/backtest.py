@@ -18,6 +18,7 @@ from bidder.data.store import Store
 from bidder.desk import Desk
 from bidder.errors import InputError
 from bidder.files import folder_name, home
+from bidder.models.registry import require_installed
 from bidder.pipeline.records import store_scores
 from bidder.publish import MANIFEST, require_folder, write_atomically
 from bidder.reports.backtest import backtest_report
@@ -51,6 +52,7 @@ def run_backtest(
     config.market.require_curve(curve or config.bidding.curve)
     usual = [config.model, *(candidates(config) if config.model == AUTO else []), "naive"]
     names = [model_argument(name, "--models") for name in dict.fromkeys(models or usual)]
+    require_installed(names, config)
     directory = out or home() / "backtests" / folder_name(config.name) / f"{first}_{last}"
     if (directory / MANIFEST).exists():
         raise InputError(f"{directory} holds a bid, whose report would be lost. Use another --out.")

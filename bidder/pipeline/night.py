@@ -19,7 +19,7 @@ from bidder.data.store import Store
 from bidder.desk import Desk, Fit
 from bidder.errors import BidderError, InputError
 from bidder.files import digest
-from bidder.models.registry import MODELS
+from bidder.models.registry import MODELS, require_installed
 from bidder.pipeline import ladder
 from bidder.pipeline.data_checks import check_data
 from bidder.pipeline.draft import Attempt, Draft
@@ -55,6 +55,7 @@ class Night:
         self.desk = Desk(config, load_archive(config, Store(config.name)))
         self.pin = None if model else self._pin()
         self.model = model_argument(model or (self.pin.model if self.pin else config.model))
+        require_installed([self.model], config)
         self.curve = curve or (self.pin.curve if self.pin else None) or config.bidding.curve
         config.market.require_curve(self.curve)
         if self.model != AUTO:

@@ -12,7 +12,7 @@ from bidder.data.store import Store
 from bidder.desk import Desk, Fit
 from bidder.errors import InputError
 from bidder.market.bid import Bid
-from bidder.models.registry import MODELS
+from bidder.models.registry import MODELS, require_installed
 
 
 def store_scores(store: Store, results: Results) -> None:
@@ -46,6 +46,7 @@ def set_pin(desk: Desk, name_or_id: str, curve: CurveKind | None) -> None:
             raise InputError(f"--pin: '{name_or_id}' is no model and no stored fit's id. {hint}")
         data |= {"model": fit.model, "fit": fit.data, "day": str(fit.day), "grid": desk.grid}
     require_curve(data["model"], curve)
+    require_installed([data["model"]], desk.config)
     desk.store.put("pin", "pin", data["model"], date.min, data)
 
 

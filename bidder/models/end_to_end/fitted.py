@@ -1,0 +1,102 @@
+"""A fitted baseline and agent. Asking them about a day needs no JAX."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.data.history import History
+from bidder.models.base import Fact, Utilities
+from bidder.models.baselines.learned import Learned
+from bidder.models.end_to_end.agents import programme
+from bidder.models.end_to_end.network import exact, split
+from bidder.models.end_to_end.programme import Programme
+from bidder.models.end_to_end.sample import make_sample, scale_price
+
+BLOCKS = 20
+MAX_ERROR = 0.5  # of a logarithm; beyond it, a 95% interval spans more than a factor of 7
+LABELS = {
+    "alpha": ("Discomfort α", "per MWh for each kW"),
+    "alpha_up": ("Discomfort of drawing more, α1", "per MWh"),
+    "alpha_down": ("Discomfort of drawing less, α2", "per MWh"),
+    "total": ("Limit on the day's net response, M", "kWh"),
+    "power_down": ("Largest decrease", "kW"),
+    "power_up": ("Largest increase", "kW"),
+    "energy_down": ("Most energy put off", "kWh"),
+    "energy_up": ("Most energy drawn early", "kWh"),
+}
+
+
+@dataclass(frozen=True)
+class FittedEndToEnd(Learned):
+    reference_price: float
+    least_kw: float
+    network: dict[str, list[Any]]
+    agent: dict[str, float]  # as in `agents`; empty if no response was identified
+    errors: dict[str, float]  # the standard errors of `agent`
+
+    def baseline_kw(self, day: History) -> Floats:
+        past = self.seen.past(day, "end_to_end")
+        sample = make_sample(past, self.seen, self.reference_price, self.least_kw)
+        network = {name: np.array(values) for name, values in self.network.items()}
+        usual, _ = split(np, network, self.agent, sample)
+        return self.seen.unscale_load(usual[len(past.days) - 1, : day.day.n_periods])
+
+    def respond(self, day: History, prices: Floats) -> Floats:
+        return self._load_kw(day, prices, energy_limits=True)
+
+    def utilities(self, day: History) -> Utilities:
+        """The discomfort curve in steps over the prices seen. It cannot hold energy limits."""
+        edges = np.linspace(self.seen.high_price, self.seen.low_price, BLOCKS + 1)
+        prices = np.outer(edges, np.ones(day.day.n_periods))
+        load_kw = np.maximum(self._load_kw(day, prices, energy_limits=False), 0)
+        value = (prices[:-1] + prices[1:]) / 2
+        return Utilities(load_kw[0], np.maximum(np.diff(load_kw, axis=0), 0).T, value.T)
+
+    def _load_kw(self, day: History, prices: Floats, energy_limits: bool) -> Floats:
+        baseline_kw = self.baseline_kw(day)
+        if not self.agent:
+            return np.tile(baseline_kw, (len(prices), 1))
+        problem = self._programme(prices, baseline_kw, day.day.period_hours)
+        if not energy_limits:
+            problem = problem._replace(low_sum=-np.inf, high_sum=np.inf)
+        return self.seen.unscale_load(self.seen.scale_load(baseline_kw) + exact(problem))
+
+    def _programme(self, prices: Floats, baseline_kw: Floats, period_hours: float) -> Programme:
+        price = scale_price(prices, self.seen, self.reference_price)
+        headroom = (baseline_kw - self.least_kw) / self.seen.spread_kw
+        return programme(np, self.agent, price, 1.0, headroom, period_hours)
+
+    def parameters(self) -> dict[str, float]:
+        """The agent in the units of `LABELS`."""
+        price, load_kw = self.seen.price_spread, self.seen.spread_kw
+        units = {"alpha": price / load_kw, "alpha_up": price, "alpha_down": price}
+        return {
+            name: float(np.exp(log)) * units.get(name, load_kw) for name, log in self.agent.items()
+        }
+
+    def describe(self) -> list[Fact]:
+        values = self.parameters()
+        facts = [self._fact(name, values[name]) for name in LABELS if name in values]
+        if not facts:
+            text = (
+                "None identified: prices varied too little, or load did not clearly follow them, "
+                "so the curve is flat"
+            )
+            facts = [Fact("Response", text)]
+        reference = Fact("Price that draws no response", f"{self.reference_price:,.2f} per MWh")
+        return [*facts, reference, *self.seen.facts()]
+
+    def _fact(self, name: str, value: float) -> Fact:
+        (label, unit), error = LABELS[name], self.errors[name]
+        if error > MAX_ERROR:
+            doubt = "not identified: prices varied too little to show it"
+        else:
+            low, high = value * np.exp(np.array([-1.96, 1.96]) * error)
+            doubt = f"95% interval {_figure(low)} to {_figure(high)}"
+        return Fact(label, f"{_figure(value)} {unit} ({doubt})")
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,52 @@
+"""Fit the baseline and the agent, and keep the agent only if the data show a response."""
+
+import numpy as np
+
+from bidder.arrays import Json
+from bidder.config.end_to_end import EndToEndSettings
+from bidder.data.history import History
+from bidder.errors import SolverError
+from bidder.models.base import Model
+from bidder.models.baselines.learned import Seen
+from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
+from bidder.models.end_to_end import agents, network
+from bidder.models.end_to_end.fitted import FittedEndToEnd
+from bidder.models.end_to_end.sample import lay_out, make_sample
+from bidder.models.end_to_end.uncertainty import standard_errors
+
+MIN_T = 2.0  # how many standard errors the response must stand from none
+
+
+class EndToEndModel(Model[EndToEndSettings]):
+    @property
+    def lookback_days(self) -> int:
+        return self.settings.window_days + MEMORY_DAYS
+
+    def load(self, data: Json) -> FittedEndToEnd:
+        return FittedEndToEnd.from_data(data)
+
+    def fit(self, history: History, tuning: Json | None = None) -> FittedEndToEnd:
+        from bidder.models.end_to_end.training import train  # JAX is slow to import
+
+        days = history.training_days(self.settings.window_days, MIN_DAYS)
+        seen = Seen.on(history, days)
+        past = Past(history, self.lookback_days, seen.has_temperature)
+        periods = past.trainable(days, past.usual(past.load_kw, 0)[:, None])
+        reference_price = self.settings.reference_price
+        if reference_price is None:
+            reference_price = float(np.median(past.prices(seen.mean_price)[periods]))
+        least_kw = float(past.load_kw[periods].min())
+        sample = make_sample(past, seen, reference_price, least_kw)
+        weight = lay_out(past, periods.astype(float))
+
+        blank = network.start(sample)
+        weights, agent = train(blank, agents.start(self.settings.agent), sample, weight)
+        assert weights is not None
+        if not all(np.isfinite(x).all() for x in (*weights.values(), *agent.values())):
+            raise SolverError("Training the end_to_end model diverged. Choose another model.")
+        errors, size_error = standard_errors(weights, agent, sample, weight)
+        if size_error * MIN_T > 1:
+            weights, agent, errors = train(blank, {}, sample, weight)[0], {}, {}
+            assert weights is not None
+        lists = {name: values.tolist() for name, values in sorted(weights.items())}
+        return FittedEndToEnd(seen, reference_price, least_kw, lists, agent, errors)

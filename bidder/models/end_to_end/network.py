@@ -1,0 +1,74 @@
+"""The baseline (2), and the net load (3b). The same code runs on NumPy and on `jax.numpy`."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from types import ModuleType
+
+import numpy as np
+
+from bidder.models.end_to_end.agents import Agent, programme
+from bidder.models.end_to_end.programme import Array, Programme, solve
+from bidder.models.end_to_end.sample import MEMORIES, Sample
+
+Network = dict[str, Array]
+Layer = Callable[[Programme], Array]
+
+HIDDEN = (24, 12)
+SEED = 0
+
+
+def start(sample: Sample) -> Network:
+    """A network that adds nothing yet to the mean of like days."""
+    random = np.random.default_rng(SEED)
+    sizes = (sample.context.shape[-1] + 2 * len(MEMORIES) - 1, *HIDDEN)
+    network = {"direct": np.zeros(sizes[0]), "out": np.zeros(sizes[-1])}
+    for n, shape in enumerate(pairwise(sizes)):
+        network[f"weight{n}"] = random.normal(size=shape) / np.sqrt(shape[0])
+        network[f"bias{n}"] = np.zeros(shape[1])
+    return network
+
+
+def recall(xp: ModuleType, sample: Sample, load: Array) -> Array:
+    """(K, D, T): each memory's mean of `load` at the same clock time on earlier days."""
+    rows = np.arange(len(load))[:, None]
+    means = (sample.memory @ (load[rows, sample.period] * sample.counted)) * sample.share
+    return xp.asarray(means)[:, rows, sample.clock]
+
+
+def baseline(xp: ModuleType, network: Network, sample: Sample, earlier: Array) -> Array:
+    """(D, T) from the calendar, the weather and `earlier`, the ex-post baseline."""
+    anchor, *others = recall(xp, sample, earlier)
+    news = [other - anchor for other in others]
+    periods = xp.maximum(sample.real.sum(axis=1, keepdims=True), 1)
+    daily = [sample.real * (x * sample.real).sum(axis=1, keepdims=True) / periods for x in news]
+    # Only the shape of the anchor goes in: its level would not carry over to another season.
+    shape = anchor - (anchor * sample.real).sum(axis=1, keepdims=True) / periods
+    lagged = xp.stack([*news, *daily, shape / 2], axis=-1)
+    inputs = hidden = xp.concatenate([sample.context, lagged], axis=-1).reshape(anchor.size, -1)
+    for n in range(len(HIDDEN)):
+        hidden = xp.tanh(hidden @ network[f"weight{n}"] + network[f"bias{n}"])
+    return anchor + (inputs @ network["direct"] + hidden @ network["out"]).reshape(anchor.shape)
+
+
+def exact(problem: Programme) -> Array:
+    return solve(problem).response
+
+
+def split(
+    xp: ModuleType, network: Network | None, agent: Agent, sample: Sample, layer: Layer = exact
+) -> tuple[Array, Array]:
+    """The baseline and the response. Without a network or an agent, that part is zero."""
+
+    def respond(load: Array) -> Array:
+        if not agent:
+            return xp.zeros_like(sample.load)
+        data = sample.price, sample.real, load - sample.least, sample.period_hours
+        return layer(programme(xp, agent, *data))
+
+    # Earlier days' load holds their response, which must not pass for baseline. In (11) it
+    # depends on their baseline in turn, for which their metered load stands in.
+    response = respond(sample.load)
+    if network is None:
+        return xp.zeros_like(response), response
+    usual = baseline(xp, network, sample, sample.load - response)
+    return usual, respond(usual) if "alpha_up" in agent else response
