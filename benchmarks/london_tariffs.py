@@ -41,7 +41,7 @@ def regression(since: date) -> list[str]:
     rows = pd.read_csv(portfolio_file("london").with_name("history.csv"), parse_dates=["time"])
     rows = rows[rows["time"].dt.date >= since].dropna(subset=["load_kw", "temperature_c"])
     local = rows["time"].dt.tz_convert("Europe/London").dt
-    clock = (local.hour * 60 + local.minute) * 2 + (local.dayofweek >= 5)
+    clock = (local.hour * 60 + local.minute) * 2 + (local.day_of_week >= 5)
     week = local.strftime("%G-%V")
     # The evening peak moves with the daylight.
     season = local.month * 100 + local.hour

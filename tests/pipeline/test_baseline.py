@@ -1,5 +1,7 @@
 import re
+import sys
 from datetime import date
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
 from bidder.pipeline.baseline import CSV_COLUMNS, run_baseline
 from bidder.simulate.pool import simulate_pool
-from tests.support import bidder, simulated, write_portfolio
+from tests.support import absent, bidder, simulated, write_portfolio
 
 QUICK = {"models": {"mixture": {"rounds": 1}}}
 
@@ -47,6 +49,30 @@ def test_the_baseline_of_a_simulated_pool_is_recovered(tmp_path):
     low, high = (float(text.replace(",", "")) for text in printed.groups())
     assert 0 < low < true_value < high
     assert all(record.day <= march(16) for record in Store("test").records("fit"))
+
+
+def test_the_default_model_recovers_a_linear_response(tmp_path):
+    if not find_spec("jax"):
+        absent("JAX is not installed")
+    table = simulated("2026-02-01", "2026-03-22")
+    random = np.random.default_rng(0)
+    table["price_eur_mwh"] = random.normal(80, 20, len(table))
+    hour = table.index.tz_convert("Europe/Copenhagen").hour.to_numpy()
+    true_kw = 1000 + 200 * np.sin(hour * np.pi / 12) + random.normal(0, 20, len(table))
+    table["load_kw"] = true_kw - 3 * (table["price_eur_mwh"] - 80)
+    result = run_baseline(load_config(write_portfolio(tmp_path, table)), march(16), march(22))
+    rows, true_kw = result.flexibility.table, true_kw[-7 * 24 :]
+    assert result.flexibility.model == "end_to_end"
+    assert result.flexibility.scale.estimate == pytest.approx(1, abs=0.15)
+    error_kw = rows[["ex_post_kw", "observed_kw"]].sub(true_kw, axis=0).abs().mean()
+    assert error_kw["ex_post_kw"] < 0.2 * error_kw["observed_kw"]
+
+
+def test_without_the_extra_the_install_command_is_given(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "jax", None)
+    config = load_config(write_portfolio(tmp_path, simulated("2026-03-08", "2026-03-10")))
+    with pytest.raises(InputError, match="pip install"):
+        run_baseline(config, march(17), march(18))
 
 
 def test_a_tariff_that_repeats_every_day_identifies_nothing(tmp_path):
