@@ -12,9 +12,7 @@ from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
 from bidder.models.end_to_end import agents, network
 from bidder.models.end_to_end.fitted import FittedEndToEnd
 from bidder.models.end_to_end.sample import lay_out, make_sample
-from bidder.models.end_to_end.uncertainty import standard_errors
-
-MIN_T = 2.0  # how many standard errors the response must stand from none
+from bidder.models.end_to_end.uncertainty import prices_vary, shows_response, standard_errors
 
 
 class EndToEndModel(Model[EndToEndSettings]):
@@ -39,14 +37,17 @@ class EndToEndModel(Model[EndToEndSettings]):
         sample = make_sample(past, seen, reference_price, least_kw)
         weight = lay_out(past, periods.astype(float))
 
-        blank = network.start(sample)
-        weights, agent = train(blank, agents.start(self.settings.agent), sample, weight)
-        assert weights is not None
-        if not all(np.isfinite(x).all() for x in (*weights.values(), *agent.values())):
-            raise SolverError("Training the end_to_end model diverged. Choose another model.")
-        errors, size_error = standard_errors(weights, agent, sample, weight)
-        if size_error * MIN_T > 1:
-            weights, agent, errors = train(blank, {}, sample, weight)[0], {}, {}
+        def learn(start: agents.Agent) -> tuple[network.Network, agents.Agent]:
+            weights, agent = train(network.start(sample), start, sample, weight)
             assert weights is not None
+            if not all(np.isfinite(x).all() for x in (*weights.values(), *agent.values())):
+                raise SolverError("Training the end_to_end model diverged. Choose another model.")
+            return weights, agent
+
+        start = agents.start(self.settings.agent) if prices_vary(sample, weight) else {}
+        weights, agent = learn(start)
+        if agent and not shows_response(weights, agent, sample, weight):
+            weights, agent = learn({})
+        errors = standard_errors(weights, agent, sample, weight) if agent else {}
         lists = {name: values.tolist() for name, values in sorted(weights.items())}
         return FittedEndToEnd(seen, reference_price, least_kw, lists, agent, errors)

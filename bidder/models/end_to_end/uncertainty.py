@@ -4,32 +4,53 @@ import numpy as np
 
 from bidder.arrays import Floats
 from bidder.models.end_to_end.agents import Agent
-from bidder.models.end_to_end.network import Network, exact, split
+from bidder.models.end_to_end.network import Network, exact, recall, split
 from bidder.models.end_to_end.sample import Sample
 
 STEP = 0.05  # of the central differences, in a parameter's logarithm
 UNKNOWN = 10.0  # the standard error of what has no effect on the fit
+MIN_T = 2.0  # how many standard errors the response must stand from none
+MIN_NEWS = 0.05  # the mean gap between prices and those of like days, over their spread
+
+
+def prices_vary(sample: Sample, weight: Floats) -> bool:
+    """A response to a tariff that repeats every day cannot be told from the baseline."""
+    news = sample.price - recall(np, sample, sample.price)[0]
+    return bool(np.average(np.abs(news), weights=weight) >= MIN_NEWS)
+
+
+def shows_response(network: Network, agent: Agent, sample: Sample, weight: Floats) -> bool:
+    """Whether the best multiple of the response is clearly above 0.
+
+    That multiple need not be 1, as descent on log α only creeps towards no response.
+    """
+    residual, more, less = (
+        _residual(network, agent, sample, weight, size) for size in (1, 1 + STEP, 1 - STEP)
+    )
+    effect = (more - less) / (2 * STEP)
+    best = 1 - (effect * residual).sum() / ((effect**2).sum() + 1e-30)
+    return bool(best > MIN_T * _sandwich(effect[..., None], residual)[0])
 
 
 def standard_errors(
     network: Network, agent: Agent, sample: Sample, weight: Floats
-) -> tuple[dict[str, float], float]:
-    """Of each parameter's logarithm, and of the response's size as a share of itself."""
-
-    def net(moved: Agent, size: float = 1.0) -> Floats:
-        parts = split(np, network, moved, sample, lambda problem: size * exact(problem))
-        return np.asarray(np.sqrt(weight) * (sum(parts) - sample.load))[weight.any(axis=1)]
-
+) -> dict[str, float]:
+    """Of each parameter's logarithm."""
     effects = [
-        net(agent | {name: log + STEP}) - net(agent | {name: log - STEP})
+        _residual(network, agent | {name: log + STEP}, sample, weight)
+        - _residual(network, agent | {name: log - STEP}, sample, weight)
         for name, log in agent.items()
     ]
-    residual = net(agent)
-    each = _sandwich(np.stack(effects, axis=-1) / (2 * STEP), residual)
-    size = (net(agent, 1 + STEP) - net(agent, 1 - STEP)) / (2 * STEP)
-    return dict(zip(agent, each.tolist(), strict=True)), float(
-        _sandwich(size[..., None], residual)[0]
-    )
+    residual = _residual(network, agent, sample, weight)
+    errors = _sandwich(np.stack(effects, axis=-1) / (2 * STEP), residual)
+    return dict(zip(agent, errors.tolist(), strict=True))
+
+
+def _residual(
+    network: Network, agent: Agent, sample: Sample, weight: Floats, size: float = 1.0
+) -> Floats:
+    parts = split(np, network, agent, sample, lambda problem: size * exact(problem))
+    return np.asarray(np.sqrt(weight) * (sum(parts) - sample.load))[weight.any(axis=1)]
 
 
 def _sandwich(effect: Floats, residual: Floats) -> Floats:

@@ -1,0 +1,175 @@
+"""Shi and Xu's synthetic, noise and mixed-agent studies, and the time to train on 200 days.
+
+The baseline is the load of `dk1_homes` in 2020, scaled to the paper's mean. Agent (10) answers
+DK1 prices of the same season in each of three years, as their spread decides what can be learned.
+"""
+
+import argparse
+import time
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from common import SHARED
+
+from bidder.config.end_to_end import EndToEndSettings
+from bidder.config.pool import Pool
+from bidder.data import history as columns
+from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
+from bidder.market.days import DeliveryDay
+from bidder.models.baselines.learned import Seen
+from bidder.models.baselines.past import Past
+from bidder.models.end_to_end import EndToEndModel, agents
+from bidder.models.end_to_end.fitted import MAX_ERROR
+from bidder.models.end_to_end.network import split
+from bidder.models.end_to_end.sample import lay_out, make_sample
+from bidder.models.end_to_end.training import train
+
+FIRST = DeliveryDay(date(2020, 3, 1), "Europe/Copenhagen", 60)
+TRAIN_DAYS, TEST_DAYS, MEAN_KW, TIME_LIMIT_S = 200, 60, 11.332, 60
+DAYS = [FIRST.shift(n) for n in range(TRAIN_DAYS + TEST_DAYS)]
+ROW = np.repeat(np.arange(len(DAYS)), [day.n_periods for day in DAYS])
+TRAIN, TEST = ROW < TRAIN_DAYS, ROW >= TRAIN_DAYS
+DRAWS = np.random.default_rng(0).uniform([10, 1], [50, 10], size=(10, 2))  # α and M
+MODEL = EndToEndModel(
+    EndToEndSettings(agent="total", window_days=TRAIN_DAYS, reference_price=0), Pool()
+)
+TABLE_V = {
+    0: (1.23e-5, 1.021e-4),
+    0.5: (0.062, 0.159),
+    1: (0.119, 0.258),
+    2: (0.252, 0.636),
+    3: (0.380, 0.955),
+    5: (0.641, 1.591),
+}
+
+
+@cache
+def real_data(year: int) -> pd.DataFrame:
+    path = next((SHARED / "data" / "dk1_homes").glob("*.csv"))
+    table = pd.read_csv(path, index_col="time", parse_dates=True).interpolate()
+    index = pd.date_range(FIRST.start, DAYS[-1].end, freq="h", inclusive="left", unit="s")
+    frame = table.reindex(index)[[LOAD, TEMPERATURE]]
+    frame[LOAD] *= MEAN_KW / frame[LOAD].mean()
+    later = index + pd.Timedelta(weeks=52 * (year - 2020))
+    frame[PRICE] = table["price_eur_mwh"].reindex(later).to_numpy()
+    frame[[columns.IMBALANCE_PRICE, columns.INDOOR_TEMPERATURE]] = np.nan
+    frame[columns.TEMPERATURE_FILL] = 0.0
+    return frame
+
+
+def true_response(year: int, alpha: float, limit: float) -> np.ndarray:
+    """(10) in closed form, apart from the solver under test."""
+    free = -real_data(year)[PRICE].to_numpy() / alpha
+    total = np.bincount(ROW, free)
+    return free + ((total.clip(-limit, limit) - total) / np.bincount(ROW))[ROW]
+
+
+def views(year: int, response_kw: np.ndarray) -> tuple[History, History]:
+    """All days, and the view that ends with the training days."""
+    whole = History(DAYS[-1], real_data(year).assign(load_kw=lambda x: x[LOAD] + response_kw))
+    return whole, whole.rewind(DAYS[TRAIN_DAYS + 1])
+
+
+def joint_fit(year: int, response_kw: np.ndarray) -> dict[str, float]:
+    whole, known = views(year, response_kw)
+    started = time.process_time()
+    fit = MODEL.fit(known)
+    seconds = time.process_time() - started
+    sample = make_sample(Past(whole, len(DAYS), True), fit.seen, 0, fit.least_kw)
+    network = {name: np.array(values) for name, values in fit.network.items()}
+    usual, response = (x[sample.real > 0] for x in split(np, network, fit.agent, sample))
+    true_kw = real_data(year)[LOAD].to_numpy()
+    errors_kw = {
+        "a priori": fit.seen.unscale_load(usual) - true_kw,
+        "ex post": response_kw - fit.seen.spread_kw * response,
+        "net": response_kw,
+    }
+    return {
+        "alpha": fit.parameters().get("alpha", np.nan),
+        "total": fit.parameters().get("total", np.nan),
+        "alpha error": fit.errors.get("alpha", np.nan),
+        "total error": fit.errors.get("total", np.nan),
+        "start": fit.seen.spread_kw * agents.STARTS["total"]["total"],
+        "seconds": seconds,
+        **{name: np.abs(kw[TEST]).mean() for name, kw in errors_kw.items()},
+        **{f"{name} %": 100 * np.abs(kw / true_kw)[TEST].mean() for name, kw in errors_kw.items()},
+    }
+
+
+@cache
+def _layout(year: int):
+    whole, _ = views(year, np.zeros(len(ROW)))
+    seen, past = Seen.on(whole, DAYS[:TRAIN_DAYS]), Past(whole, len(DAYS), True)
+    return seen, past, make_sample(past, seen, 0, 0)
+
+
+def agent_fit(year: int, response_kw: np.ndarray) -> np.ndarray:
+    """α and M from the response itself, with no baseline to learn."""
+    seen, past, sample = _layout(year)
+    sample = sample._replace(load=lay_out(past, response_kw / seen.spread_kw))
+    _, agent = train(None, agents.start("total"), sample, lay_out(past, 1.0 * TRAIN))
+    units = [seen.price_spread / seen.spread_kw, seen.spread_kw]
+    return np.exp([agent["alpha"], agent["total"]]) * units
+
+
+def synthetic_study(years: list[int]) -> None:
+    print("| Prices | Within-day SD | α MAE (SD) | M MAE (SD) | M's start, MAE | A priori ", end="")
+    print(
+        "| Ex post | Net load | Cut | α covered | M covered | M identified |\n" + "|---" * 12 + "|"
+    )
+    print("| Paper | | 1.178 (0.574) | 2.164 (0.948) | | 2.93, 27.1% | 0.09, 1.01% ", end="")
+    print("| 0.44, 4.77% | 80% | | | |")
+    slowest_s = 0.0
+    for year in years:
+        fits = pd.DataFrame([joint_fit(year, true_response(year, *draw)) for draw in DRAWS])
+        found, doubt = fits[["alpha", "total"]].to_numpy(), fits[["alpha error", "total error"]]
+        miss, mean = np.abs(found - DRAWS), fits.mean()
+        price = real_data(year)[PRICE]
+        cells = [
+            f"DK1 {year}",
+            f"{(price - price.groupby(ROW).transform('mean')).std():.1f}",
+            *(f"{each.mean():.3f} ({each.std():.3f})" for each in miss.T),
+            f"{np.abs(fits['start'] - DRAWS[:, 1]).mean():.3f}",
+            *(f"{mean[x]:.2f}, {mean[f'{x} %']:.2f}%" for x in ("a priori", "ex post", "net")),
+            f"{1 - mean['ex post'] / mean['net']:.1%}",
+            *(f"{n}/10" for n in (np.abs(np.log(found / DRAWS)) <= 1.96 * doubt).sum()),
+            f"{(fits['total error'] <= MAX_ERROR).sum()}/10",
+        ]
+        print("|", " | ".join(cells), "|", flush=True)
+        slowest_s = max(slowest_s, fits["seconds"].max())
+    print("\nErrors of baselines are MAE in kW and MAPE. Covered: by the 95% interval.")
+    print(f"Slowest fit on {TRAIN_DAYS} days: {slowest_s:.1f} s of CPU (target {TIME_LIMIT_S} s)\n")
+
+
+def noise_study(years: list[int]) -> None:
+    print("| σ, kW | Paper: α, M |", " | ".join(map(str, years)), "|")
+    print("|---" * (2 + len(years)) + "|")
+    noise = np.random.default_rng(1).normal(size=(len(DRAWS), len(ROW)))
+    for sigma, paper in TABLE_V.items():
+        errors = [paper]
+        for year in years:
+            found = [
+                agent_fit(year, true_response(year, *draw) + sigma * each)
+                for draw, each in zip(DRAWS, noise, strict=True)
+            ]
+            errors.append(np.abs(np.array(found) - DRAWS).mean(axis=0))
+        print(f"| {sigma} |", " | ".join(f"{a:.3g}, {m:.3g}" for a, m in errors), "|", flush=True)
+
+
+def mixed_study(years: list[int]) -> None:
+    print("\nAgents (20, 3) and (50, 0.5) take turns of 10 days. Paper: α 28.57, M 1.749.\n")
+    print("| Prices | From net load: α, M | From the response: α, M |\n|---|---|---|")
+    for year in years:
+        mixed_kw = np.where(ROW // 10 % 2, true_response(year, 50, 0.5), true_response(year, 20, 3))
+        fit, (alpha, limit) = joint_fit(year, mixed_kw), agent_fit(year, mixed_kw)
+        print(f"| {year} | {fit['alpha']:.2f}, {fit['total']:.3f} | {alpha:.2f}, {limit:.3f} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--years", type=int, nargs="+", choices=range(2020, 2023))
+    chosen = parser.parse_args().years or [2020, 2021, 2022]
+    for study in (synthetic_study, noise_study, mixed_study):
+        study(chosen)
