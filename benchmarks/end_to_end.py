@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from common import SHARED
 
+from benchmarks.common import SHARED
 from bidder.config.end_to_end import EndToEndSettings
 from bidder.config.pool import Pool
 from bidder.data import history as columns
@@ -35,6 +35,7 @@ DRAWS = np.random.default_rng(0).uniform([10, 1], [50, 10], size=(10, 2))  # α 
 MODEL = EndToEndModel(
     EndToEndSettings(agent="total", window_days=TRAIN_DAYS, reference_price=0), Pool()
 )
+BASELINE = {"pool": "dk1_homes"}
 TABLE_V = {
     0: (1.23e-5, 1.021e-4),
     0.5: (0.062, 0.159),
@@ -51,6 +52,10 @@ def real_data(year: int) -> pd.DataFrame:
     table = pd.read_csv(path, index_col="time", parse_dates=True).interpolate()
     index = pd.date_range(FIRST.start, DAYS[-1].end, freq="h", inclusive="left", unit="s")
     frame = table.reindex(index)[[LOAD, TEMPERATURE]]
+    if BASELINE["pool"] == "london":  # load that never met these prices, from the same weekday on
+        other = pd.read_csv(SHARED / "data/london/history.csv", index_col="time", parse_dates=True)
+        hourly = other[[LOAD, TEMPERATURE]].resample("h").mean()
+        frame = hourly.reindex(index - pd.Timedelta(weeks=365)).set_axis(index)
     frame[LOAD] *= MEAN_KW / frame[LOAD].mean()
     later = index + pd.Timedelta(weeks=52 * (year - 2020))
     frame[PRICE] = table["price_eur_mwh"].reindex(later).to_numpy()
@@ -170,6 +175,8 @@ def mixed_study(years: list[int]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", type=int, nargs="+", choices=range(2020, 2023))
+    parser.add_argument("--baseline", choices=["dk1_homes", "london"], default="dk1_homes")
+    BASELINE["pool"] = parser.parse_args().baseline
     chosen = parser.parse_args().years or [2020, 2021, 2022]
     for study in (synthetic_study, noise_study, mixed_study):
         study(chosen)

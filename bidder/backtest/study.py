@@ -19,14 +19,14 @@ def study(
     replayer: Replayer, first: date, last: date, models: list[str], curve: CurveKind | None
 ) -> Results:
     """Backtest `models`, which may include `auto`, against the newest meter data."""
-    days, left_out = _settled_days(replayer, first, last)
+    days, left_out = settled_days(replayer, first, last)
     named = {name: strategy(name, curve) for name in models if name != AUTO}
     field = contenders(replayer.desk.config, curve) if AUTO in models else []
     # Everything that auto may look at goes in one batch, which keeps all workers busy.
     earlier = prices_of(evidence(replayer, min(days))) if len(field) > 1 else {}
     lead_in = min(earlier, default=first)
     if lead_in < first:
-        replayer.replay(field, prices_of(_settled_days(replayer, lead_in, last)[0]))
+        replayer.replay(field, prices_of(settled_days(replayer, lead_in, last)[0]))
     replayed = replayer.replay(dict.fromkeys([*named.values(), *field]), prices_of(days))
 
     choices = {day: choose(replayer, day, curve) for day in days} if field else {}
@@ -70,7 +70,7 @@ def track_record(replayer: Replayer, day: date, strategies: list[Strategy]) -> R
     return _results(replayer, days, outcomes, {name: s.curve for name, s in by_model.items()})
 
 
-def _settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dict[date, str]]:
+def settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dict[date, str]]:
     days, left_out = {}, {}
     for day in (first + timedelta(days=n) for n in range((last - first).days + 1)):
         frame = replayer.desk.archive.settled(day)
@@ -84,7 +84,7 @@ def _settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, di
             days[day] = frame
     if not days:
         raise NotEnoughHistory(
-            f"No day from {first} to {last} can be backtested. {last}: {left_out[last]} "
+            f"No day from {first} to {last} can be replayed. {last}: {left_out[last]} "
             "Choose other days with --from and --to."
         )
     return days, left_out

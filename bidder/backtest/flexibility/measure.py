@@ -10,7 +10,7 @@ from bidder.backtest.flexibility.evidence import clock_groups, prices_vary
 from bidder.backtest.flexibility.results import Flexibility
 from bidder.backtest.flexibility.ten_day import ten_day_kw
 from bidder.backtest.replay import DAYS_PER_JOB, Progress, Replayer
-from bidder.backtest.study import Days, _settled_days
+from bidder.backtest.study import Days, settled_days
 from bidder.data.history import LOAD, PRICE
 from bidder.desk import Desk, Fit
 from bidder.errors import BidderError, InputError
@@ -31,7 +31,7 @@ def measure(
 ) -> Flexibility:
     """Each day gets the fit that would bid it in a backtest, which has never seen that day."""
     calendar = Replayer(desk, workers, progress, fit_until)
-    days, left_out = _settled_days(calendar, first, last)
+    days, left_out = settled_days(calendar, first, last)
     batches = defaultdict(list)
     for day in days:
         batches[calendar.fit_day(day)].append(day)
