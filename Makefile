@@ -31,7 +31,7 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/.airflow: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[airflow]'
+	$(INSTALL) -e '.[airflow,end-to-end]'
 	@touch $@ $(VENV)/.core
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python

@@ -11,7 +11,7 @@ RUN apt-get update \
 WORKDIR /opt/bidder
 COPY README.md constraints.txt pyproject.toml ./
 COPY bidder bidder
-RUN pip install --no-cache-dir --constraint constraints.txt ".[celery]" && rm -r bidder
+RUN pip install --no-cache-dir --constraint constraints.txt ".[celery,end-to-end]" && rm -r bidder
 COPY dags dags
 COPY docker/*.sh docker/
 
