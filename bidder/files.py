@@ -27,6 +27,13 @@ def bid_directory(portfolio: str, day: date) -> Path:
     return home() / "bids" / folder_name(portfolio) / day.isoformat()
 
 
+def read_at_most(path: Path, limit: int) -> bytes | None:
+    """A file's content, or None if it is larger than `limit` bytes."""
+    with path.open("rb") as file:
+        content = file.read(limit + 1)
+    return content if len(content) <= limit else None
+
+
 def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 

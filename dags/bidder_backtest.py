@@ -6,15 +6,7 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import Param, dag, task, task_group
 
-from bidder import roster
 from bidder.config.portfolio import AUTO, MODEL_NAMES
-
-
-@task
-def plan(**context: Any) -> list[Any]:
-    params, moment = context["params"], common.moment(context)
-    with common.no_retry_on_bad_input():
-        return roster.requested(common.config_folder(), moment, params["portfolio"], params["from"])
 
 
 # One at a time, so that backtests cannot fill the pool that the bids need.
@@ -63,7 +55,7 @@ def portfolio(turn: Any) -> None:
     },
 )
 def bidder_backtest() -> None:
-    portfolio.expand(turn=plan())
+    portfolio.expand(turn=task(task_id="plan")(common.plan_span)())
 
 
 bidder_backtest()

@@ -6,17 +6,9 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import Asset, Param, dag, task, task_group
 
-from bidder import roster
 from bidder.config.flexibility import BASELINE_MODELS
 
 BASELINES = Asset("bidder_baselines")
-
-
-@task
-def plan(**context: Any) -> list[Any]:
-    params, moment = context["params"], common.moment(context)
-    with common.no_retry_on_bad_input():
-        return roster.requested(common.config_folder(), moment, params["portfolio"], params["from"])
 
 
 # One at a time, so that its fits cannot fill the pool that the bids need.
@@ -49,7 +41,7 @@ def portfolio(turn: Any) -> None:
     },
 )
 def bidder_baseline() -> None:
-    portfolio.expand(turn=plan())
+    portfolio.expand(turn=task(task_id="plan")(common.plan_span)())
 
 
 bidder_baseline()

@@ -142,6 +142,13 @@ def portfolio_param() -> Param:
     return Param(None, type=["null", "string"], title="Portfolio", description=description)
 
 
+def plan_span(**context: Any) -> list[Any]:
+    """The portfolios that a form with `portfolio` and `from` asks for."""
+    params, when = context["params"], moment(context)
+    with no_retry_on_bad_input():
+        return roster.requested(config_folder(), when, params["portfolio"], params["from"])
+
+
 def day_param(title: str, description: str) -> Param:
     return Param(None, type=["null", "string"], format="date", title=title, description=description)
 

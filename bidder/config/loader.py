@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from bidder.config.portfolio import Portfolio
 from bidder.errors import InputError
+from bidder.files import read_at_most
 
 MAX_BYTES = 1_000_000
 MAX_ALIASES = 100
@@ -67,11 +68,10 @@ def load_config(path: str | Path) -> Portfolio:
 
 def _read_text(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+        content = read_at_most(path, MAX_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from None
-    if len(content) > MAX_BYTES:
+    if content is None:
         raise InputError(f"{path} is larger than {MAX_BYTES:,} bytes. Is it the portfolio file?")
     try:
         text = content.decode(json.detect_encoding(content))  # UTF-8, 16 or 32, marked or not

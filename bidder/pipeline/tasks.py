@@ -60,12 +60,6 @@ def check(path: str, day: str, model: str | None = None) -> list[str]:
         return night.models
 
 
-def fit(path: str, day: str, model: str) -> str:
-    """Fit and store one model, and return the fit's id. `bid` does not need this to succeed."""
-    with _night(path, day, model) as night:
-        return night.fit(model).id
-
-
 def fit_each(path: str, day: str, model: str | None = None) -> dict[str, str]:
     """Fit and store tonight's models, and return the fits' ids. Raises only if all fail."""
     fits, errors = {}, []

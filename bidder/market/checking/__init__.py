@@ -8,7 +8,7 @@ from typing import Any
 from bidder.config import Portfolio
 from bidder.config.market import Market
 from bidder.errors import InputError
-from bidder.files import sha256
+from bidder.files import read_at_most, sha256
 from bidder.market.checking.bid_sets import read_bid_set
 from bidder.market.checking.changes import compare_blocks, compare_curves
 from bidder.market.checking.orders import read_order
@@ -59,11 +59,10 @@ def bid_files(path: Path) -> list[Path]:
 
 def _content(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+        content = read_at_most(path, MAX_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(content) > MAX_BYTES:
+    if content is None:
         raise InputError(f"{path} is too large to be a bid file.")
     return content
 

@@ -24,12 +24,6 @@ class Table:
     sheet: str | None = None
     serial_origin: str = "1899-12-30"  # day 0 of a spreadsheet's date numbers
 
-    @classmethod
-    def from_frame(cls, frame: pd.DataFrame, name: str) -> "Table":
-        """A table of typed cells, with its rows numbered from 1."""
-        cells = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-        return cls(cells.set_axis([str(column) for column in frame.columns], axis=1), name)
-
     @property
     def names(self) -> list[str]:
         return list(self.cells.columns)
