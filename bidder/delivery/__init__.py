@@ -1,0 +1,1 @@
+"""Which profiles a steered fleet can follow, and how it follows the one that cleared."""
