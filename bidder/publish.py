@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from bidder.files import digest, home
 MANIFEST = "run.json"
 PREVIOUS = "previous"
 # Whatever a run may write at the top of its folder.
-_OURS = {
+_BID_FILES = {
     MANIFEST,
     "report.html",
     "bids.csv",
@@ -26,20 +26,36 @@ _OURS = {
     "held",
     "approval.json",
     "ercot-bid.xml",
+    "blocks.csv",
+    "nordpool-blocks.json",
 }
-_OURS |= {"blocks.csv", "nordpool-blocks.json"}
+# Every kind of result has a report.html, so two kinds cannot share a folder.
+_RESULTS = {
+    MANIFEST: "a bid",
+    "backtest.json": "a backtest",
+    "baseline.csv": "a baseline",
+    "dispatch.json": "a dispatch plan",
+    "flexibility.json": "homes' flexibility",
+}
+# These may replace one another all the same.
+_TOLERATED = {MANIFEST: {"backtest.json", "baseline.csv"}, "backtest.json": {"baseline.csv"}}
 
 Files = dict[str, bytes]
 
 
 @contextmanager
 def publish(
-    directory: Path, render: Callable[[int], Files], unchanged: Callable[[], bool]
+    directory: Path,
+    render: Callable[[int], Files],
+    unchanged: Callable[[], bool],
+    ours: Set[str] = _BID_FILES,
+    manifest: str = MANIFEST,
 ) -> Iterator[bool]:
     """Write `render(version)`, and move the earlier set to `previous/v<its version>`.
 
     Yields False, having written nothing, if `unchanged()` says that the folder is up to date. No
-    other run can write the folder until the block ends.
+    other run can write the folder until the block ends. `ours` names all that this kind of result
+    may write at the top of its folder, and `manifest` the file that marks the set as whole.
     """
     directory = directory.resolve()
     try:
@@ -47,15 +63,21 @@ def publish(
         with FileLock(home() / "locks" / digest(str(directory))):
             _recover(directory)
             if written := not unchanged():
-                current = [path for path in _entries(directory) if path.name in _OURS]
+                require_own_folder(directory, manifest)
+                current = [path for path in _entries(directory) if path.name in ours]
                 kept = [path.name[1:] for path in _entries(directory / PREVIOUS)]
                 version = max((int(n) for n in kept if n.isdigit()), default=0) + 1
                 files = render(version + bool(current))
-                replace = _swap_folder if _is_ours(directory) else _swap_files
-                replace(directory, files, current, Path(PREVIOUS, f"v{version}"))
+                keep_in = Path(PREVIOUS, f"v{version}")
+                if _is_ours(directory, ours):
+                    _swap_folder(directory, files, current, keep_in)
+                else:
+                    _swap_files(directory, files, current, keep_in, manifest)
             yield written
     except OSError as error:
-        raise BidderError(f"Cannot write the bid to {directory}: {error.strerror}.") from None
+        raise BidderError(
+            f"Cannot write {_RESULTS[manifest]} to {directory}: {error.strerror}."
+        ) from None
 
 
 def require_folder(out: Path | None) -> None:
@@ -65,9 +87,21 @@ def require_folder(out: Path | None) -> None:
             raise InputError(f"--out: {path} is a file. Name a folder.")
 
 
-def read_manifest(directory: Path) -> dict[str, Any]:
+def require_own_folder(directory: Path, manifest: str) -> None:
+    """Refuse a folder that holds another kind of result than the one with this file."""
+    for marker, what in _RESULTS.items():
+        if (
+            marker not in (manifest, *_TOLERATED.get(manifest, ()))
+            and (directory / marker).exists()
+        ):
+            raise InputError(
+                f"{directory} holds {what}, whose report would be lost. Use another --out."
+            )
+
+
+def read_manifest(directory: Path, name: str = MANIFEST) -> dict[str, Any]:
     try:
-        manifest = json.loads((directory / MANIFEST).read_bytes())
+        manifest = json.loads((directory / name).read_bytes())
     except (OSError, ValueError):
         return {}
     return manifest if isinstance(manifest, dict) else {}
@@ -84,12 +118,12 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise BidderError(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def _is_ours(directory: Path) -> bool:
+def _is_ours(directory: Path, ours: Set[str]) -> bool:
     """Whether the folder itself may be replaced, which is what makes the change atomic."""
     if not directory.exists():
         return True
     return (
-        all(path.name in _OURS | {PREVIOUS} for path in directory.iterdir())
+        all(path.name in {*ours, PREVIOUS} for path in directory.iterdir())
         and not Path.cwd().is_relative_to(directory)
         and not directory.is_mount()
         and os.access(directory.parent, os.W_OK)
@@ -113,15 +147,17 @@ def _swap_folder(directory: Path, files: Files, current: list[Path], keep_in: Pa
         _recover(directory)
 
 
-def _swap_files(directory: Path, files: Files, current: list[Path], keep_in: Path) -> None:
+def _swap_files(
+    directory: Path, files: Files, current: list[Path], keep_in: Path, manifest: str
+) -> None:
     """In a folder shared with other files: the manifest leaves first and arrives last."""
     new = directory / ".bidder-new"
     try:
         _write(new, files)
-        for path in sorted(current, key=lambda path: path.name != MANIFEST):
+        for path in sorted(current, key=lambda path: path.name != manifest):
             (directory / keep_in).mkdir(parents=True, exist_ok=True)
             path.rename(directory / keep_in / path.name)
-        for path in sorted(new.iterdir(), key=lambda path: path.name == MANIFEST):
+        for path in sorted(new.iterdir(), key=lambda path: path.name == manifest):
             path.rename(directory / path.name)
     finally:
         _recover(directory)

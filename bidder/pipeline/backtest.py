@@ -16,11 +16,10 @@ from bidder.config.portfolio import AUTO, model_argument
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
 from bidder.desk import Desk
-from bidder.errors import InputError
 from bidder.files import folder_name, home
 from bidder.models.registry import require_installed
 from bidder.pipeline.records import store_scores
-from bidder.publish import MANIFEST, require_folder, write_atomically
+from bidder.publish import require_folder, require_own_folder, write_atomically
 from bidder.reports.backtest import backtest_report
 from bidder.workers import Workers
 
@@ -54,8 +53,7 @@ def run_backtest(
     names = [model_argument(name, "--models") for name in dict.fromkeys(models or usual)]
     require_installed(names, config)
     directory = out or home() / "backtests" / folder_name(config.name) / f"{first}_{last}"
-    if (directory / MANIFEST).exists():
-        raise InputError(f"{directory} holds a bid, whose report would be lost. Use another --out.")
+    require_own_folder(directory, "backtest.json")
     progress("Reading the sources")
     store = Store(config.name)
     changes = ingest(config, store, days=(first, last), survive_outages=True)

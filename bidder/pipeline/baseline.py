@@ -17,7 +17,7 @@ from bidder.desk import Desk
 from bidder.errors import InputError
 from bidder.files import folder_name, home
 from bidder.models.registry import make_model
-from bidder.publish import MANIFEST, require_folder, write_atomically
+from bidder.publish import require_folder, require_own_folder, write_atomically
 from bidder.reports.baseline import baseline_report
 from bidder.workers import Workers
 
@@ -60,11 +60,7 @@ def run_baseline(
     make_model(model, config)  # a missing extra is named before any work is done
     name = f"baseline_{model}_{first}_{last}"
     directory = out or home() / "backtests" / folder_name(config.name) / name
-    for marker, what in [(MANIFEST, "a bid"), ("backtest.json", "a backtest")]:
-        if (directory / marker).exists():
-            raise InputError(
-                f"{directory} holds {what}, whose report would be lost. Use another --out."
-            )
+    require_own_folder(directory, "baseline.csv")
     progress("Reading the sources")
     store = Store(config.name)
     changes = ingest(config, store, days=(first, last), survive_outages=True)
