@@ -47,7 +47,7 @@ def test_a_failed_write_changes_nothing(tmp_path, earlier):
     if earlier:
         write(out, "a")
     before = contents(out.parent)
-    with pytest.raises(BidderError, match="Cannot write the bid"):
+    with pytest.raises(BidderError, match="Cannot write a bid"):
         write(out, "b", **{"bids.csv/impossible": b""})
     assert contents(out.parent) == before
 
