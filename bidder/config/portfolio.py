@@ -10,6 +10,7 @@ from bidder.config.base import Section, near_miss
 from bidder.config.baselines import ArimaxSettings, ArxSettings, BoostingSettings
 from bidder.config.bidding import Bidding
 from bidder.config.end_to_end import EndToEndSettings
+from bidder.config.homes import Homes
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.market import Market
 from bidder.config.mixture import MixtureSettings
@@ -87,6 +88,7 @@ class Portfolio(Section):
     schedule: Schedule = Schedule()
     backtest: BacktestSettings = BacktestSettings()
     settlement: SettlementSettings = SettlementSettings()
+    homes: Homes | None = None
 
     _path: Path = PrivateAttr(default=Path("portfolio.yaml"))
 

@@ -1,0 +1,144 @@
+"""Whether a total, battery plus heater, has an on/off split that the exact model accepts."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from bidder.arrays import Bools, Floats, Ints
+from bidder.delivery.homes.model import TOLERANCE, Failure, Home, Schedules
+
+NARROW, WIDE = 64, 2048  # how many partial splits are carried from step to step
+ENUMERATED_STEPS = 16  # up to here, all of them are
+
+
+class Answer(StrEnum):
+    FEASIBLE = "feasible"  # a split was found
+    INFEASIBLE = "infeasible"  # it is proven that there is none
+    UNDECIDED = "undecided"  # none was found, but not all could be tried
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    answer: Answer
+    schedule: Schedules  # the split that works, or else the one that lasted longest
+    failure: Failure | None  # of that split
+
+
+def check(home: Home, total_kw: Floats, hints: Bools | None = None) -> Verdict:
+    """`hints` (N, T) are switchings to try first."""
+    if hints is not None and len(hints):
+        tried = split(home, total_kw, hints)
+        if (works := home.passes(tried) >= home.needed).any():
+            return Verdict(Answer.FEASIBLE, tried[[int(works.argmax())]], None)
+    verdict = _branch(home, total_kw, NARROW)
+    if verdict.answer is not Answer.UNDECIDED:
+        return verdict
+    step = ruled_out_at(home, total_kw)
+    if step is None or (verdict.failure and verdict.failure.step < step):
+        verdict = _branch(home, total_kw, 2**home.steps if home.steps <= ENUMERATED_STEPS else WIDE)
+    return verdict if step is None else replace(verdict, answer=Answer.INFEASIBLE)
+
+
+def split(home: Home, total_kw: Floats, on: Bools) -> Schedules:
+    return Schedules(total_kw - home.tank.power_kw * on, on)
+
+
+def _move(home: Home, total_kw: Floats, t: int, on: int) -> tuple[Floats, Floats]:
+    """For each scenario: the most that the battery may hold before this step, which is -inf where
+    the step is never allowed, and what it gains."""
+    storage, own_kw = home.storage, total_kw[t] - on * home.tank.power_kw
+    power_kw = own_kw + home.stored_kw[on, :, t]
+    spare_kw = storage.charge_kw + TOLERANCE - power_kw
+    least_kw = np.where(home.surplus_kw[on, :, t] > 0, 0, -storage.discharge_kw) - TOLERANCE
+    slope = storage.taper_kw_per_kwh
+    most_kwh = storage.knee_kwh + spare_kw / slope if slope else np.inf
+    allowed = (spare_kw >= 0) & (own_kw >= least_kw)
+    return np.where(allowed, most_kwh, -np.inf), storage.gain_kwh(power_kw)
+
+
+def _limits_kwh(home: Home) -> tuple[float, float]:
+    if not home.storage.charge_kw:
+        return -np.inf, np.inf
+    return home.storage.min_kwh - TOLERANCE, home.storage.max_kwh + TOLERANCE
+
+
+def _branch(home: Home, total_kw: Floats, width: int) -> Verdict:
+    """Extend every partial split that still works. A lost scenario's energy is NaN."""
+    tank, (low_kwh, high_kwh) = home.tank, _limits_kwh(home)
+    on = np.zeros((1, home.steps), dtype=bool)
+    tank_c = np.full(1, tank.initial_c, dtype=float)
+    level_kwh = np.full((1, len(home.net_load_kw)), home.storage.initial_kwh, dtype=float)
+    complete = True
+    for t in range(home.steps):
+        levels = []
+        for switch in home.switchings:
+            most_kwh, gain_kwh = _move(home, total_kw, t, switch)
+            after_kwh = level_kwh + gain_kwh
+            holds = (level_kwh <= most_kwh) & (after_kwh >= low_kwh) & (after_kwh <= high_kwh)
+            levels.append(np.where(holds, after_kwh, np.nan))
+        level_kwh, before = np.vstack(levels), len(on)
+        on = np.tile(on, (len(levels), 1))
+        on[before:, t] = True
+        tank_c = tank.after(np.tile(tank_c, len(levels)), on[:, t], t)
+        alive = np.isfinite(level_kwh).sum(axis=1)
+        warm = (tank_c >= tank.min_c - TOLERANCE) & (tank_c <= tank.max_c + TOLERANCE)
+        rows = np.flatnonzero(warm & (alive >= home.needed))
+        if not rows.size:
+            answer = Answer.INFEASIBLE if complete else Answer.UNDECIDED
+            return _failed(home, total_kw, on, t, answer)
+        if len(rows) > width:
+            mean_kwh = np.nansum(level_kwh[rows], axis=1) / alive[rows]
+            rows, complete = rows[_spread(on[rows].sum(1), mean_kwh, alive[rows], width)], False
+        on, tank_c, level_kwh = on[rows], tank_c[rows], level_kwh[rows]
+    best = np.isfinite(level_kwh).sum(axis=1).argmax()
+    return Verdict(Answer.FEASIBLE, split(home, total_kw, on[[best]]), None)
+
+
+def _spread(heated: Ints, level_kwh: Floats, alive: Ints, width: int) -> Ints:
+    """About `width` rows, which span the states: fullest and emptiest for each amount of heat."""
+    order = np.lexsort((level_kwh, alive, heated))
+    ends = np.flatnonzero(np.diff(heated[order]) | np.diff(alive[order]))
+    even = np.linspace(0, len(order) - 1, width).astype(np.int64)
+    return np.asarray(order[np.unique(np.concatenate([ends, ends + 1, even]))])
+
+
+def _failed(home: Home, total_kw: Floats, on: Bools, step: int, answer: Answer) -> Verdict:
+    """Of the splits that all fail at `step`, show the one that misses by least."""
+    tried = split(home, total_kw, on[np.unique(np.linspace(0, len(on) - 1, 8).astype(np.int64))])
+    miss = sum(np.maximum(e[:, :, step], 0).mean(axis=1) for e in home.excess(tried).values())
+    nearest = tried[[int(np.argmin(miss))]]
+    return Verdict(answer, nearest, home.failure(nearest))
+
+
+def ruled_out_at(home: Home, total_kw: Floats) -> int | None:
+    """A step that no split gets past, if bounds can prove one.
+
+    Splits that have heated equally often are merged into one range of temperature, and one of
+    energy for each scenario. The ranges hold every state that works, so empty ones are a proof.
+    """
+    tank, (low_kwh, high_kwh) = home.tank, _limits_kwh(home)
+    # Column 0 is the tank, and the others are the scenarios. Each row has heated once more.
+    start = np.r_[tank.initial_c, np.full(len(home.net_load_kw), home.storage.initial_kwh)]
+    floor, ceiling = np.full_like(start, low_kwh), np.full_like(start, high_kwh)
+    floor[0], ceiling[0] = tank.min_c - TOLERANCE, tank.max_c + TOLERANCE
+    low = high = start[None]
+    for t in range(home.steps):
+        lows, highs = np.full((2, len(low) + 1, len(start)), np.nan)
+        for switch in home.switchings:
+            most_kwh, gain_kwh = _move(home, total_kw, t, switch)
+            least, most = low.copy(), high.copy()
+            most[:, 1:] = np.minimum(most[:, 1:], most_kwh)
+            for bound in (least, most):
+                bound[:, 0] = tank.after(bound[:, 0], switch, t)
+                bound[:, 1:] += gain_kwh
+            least, most = np.maximum(least, floor), np.minimum(most, ceiling)
+            holds = least <= most
+            holds &= holds[:, :1] & (holds[:, 1:].sum(axis=1, keepdims=True) >= home.needed)
+            rows = slice(switch, switch + len(low))
+            lows[rows] = np.fmin(lows[rows], np.where(holds, least, np.nan))
+            highs[rows] = np.fmax(highs[rows], np.where(holds, most, np.nan))
+        if not (left := np.flatnonzero(np.isfinite(lows[:, 0]))).size:
+            return t
+        low, high = lows[left[0] : left[-1] + 1], highs[left[0] : left[-1] + 1]
+    return None
