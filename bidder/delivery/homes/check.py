@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from bidder.arrays import Bools, Floats, Ints
+from bidder.delivery.homes.bounds import first_empty_step
 from bidder.delivery.homes.model import TOLERANCE, Failure, Home, Schedules
 
 NARROW, WIDE = 64, 2048  # how many partial splits are carried from step to step
@@ -44,13 +45,14 @@ def split(home: Home, total_kw: Floats, on: Bools) -> Schedules:
     return Schedules(total_kw - home.tank.power_kw * on, on)
 
 
-def _move(home: Home, total_kw: Floats, t: int, on: int) -> tuple[Floats, Floats]:
-    """For each scenario: the most that the battery may hold before this step, which is -inf where
+def _moves(home: Home, total_kw: Floats) -> tuple[Floats, Floats]:
+    """(switchings, S, T): the most that the battery may hold before each step, which is -inf where
     the step is never allowed, and what it gains."""
-    storage, own_kw = home.storage, total_kw[t] - on * home.tank.power_kw
-    power_kw = own_kw + home.stored_kw[on, :, t]
+    storage, on = home.storage, np.array(home.switchings)
+    own_kw = total_kw - home.tank.power_kw * on[:, None, None]
+    power_kw = own_kw + home.stored_kw[on]
     spare_kw = storage.charge_kw + TOLERANCE - power_kw
-    least_kw = np.where(home.surplus_kw[on, :, t] > 0, 0, -storage.discharge_kw) - TOLERANCE
+    least_kw = np.where(home.surplus_kw[on] > 0, 0, -storage.discharge_kw) - TOLERANCE
     slope = storage.taper_kw_per_kwh
     most_kwh = storage.knee_kwh + spare_kw / slope if slope else np.inf
     allowed = (spare_kw >= 0) & (own_kw >= least_kw)
@@ -69,13 +71,14 @@ def _branch(home: Home, total_kw: Floats, width: int) -> Verdict:
     on = np.zeros((1, home.steps), dtype=bool)
     tank_c = np.full(1, tank.initial_c, dtype=float)
     level_kwh = np.full((1, len(home.net_load_kw)), home.storage.initial_kwh, dtype=float)
+    most_kwh, gain_kwh = _moves(home, total_kw)
     complete = True
     for t in range(home.steps):
         levels = []
         for switch in home.switchings:
-            most_kwh, gain_kwh = _move(home, total_kw, t, switch)
-            after_kwh = level_kwh + gain_kwh
-            holds = (level_kwh <= most_kwh) & (after_kwh >= low_kwh) & (after_kwh <= high_kwh)
+            after_kwh = level_kwh + gain_kwh[switch, :, t]
+            holds = level_kwh <= most_kwh[switch, :, t]
+            holds &= (after_kwh >= low_kwh) & (after_kwh <= high_kwh)
             levels.append(np.where(holds, after_kwh, np.nan))
         level_kwh, before = np.vstack(levels), len(on)
         on = np.tile(on, (len(levels), 1))
@@ -112,33 +115,14 @@ def _failed(home: Home, total_kw: Floats, on: Bools, step: int, answer: Answer) 
 
 
 def ruled_out_at(home: Home, total_kw: Floats) -> int | None:
-    """A step that no split gets past, if bounds can prove one.
-
-    Splits that have heated equally often are merged into one range of temperature, and one of
-    energy for each scenario. The ranges hold every state that works, so empty ones are a proof.
-    """
-    tank, (low_kwh, high_kwh) = home.tank, _limits_kwh(home)
-    # Column 0 is the tank, and the others are the scenarios. Each row has heated once more.
-    start = np.r_[tank.initial_c, np.full(len(home.net_load_kw), home.storage.initial_kwh)]
-    floor, ceiling = np.full_like(start, low_kwh), np.full_like(start, high_kwh)
-    floor[0], ceiling[0] = tank.min_c - TOLERANCE, tank.max_c + TOLERANCE
-    low = high = start[None]
-    for t in range(home.steps):
-        lows, highs = np.full((2, len(low) + 1, len(start)), np.nan)
-        for switch in home.switchings:
-            most_kwh, gain_kwh = _move(home, total_kw, t, switch)
-            least, most = low.copy(), high.copy()
-            most[:, 1:] = np.minimum(most[:, 1:], most_kwh)
-            for bound in (least, most):
-                bound[:, 0] = tank.after(bound[:, 0], switch, t)
-                bound[:, 1:] += gain_kwh
-            least, most = np.maximum(least, floor), np.minimum(most, ceiling)
-            holds = least <= most
-            holds &= holds[:, :1] & (holds[:, 1:].sum(axis=1, keepdims=True) >= home.needed)
-            rows = slice(switch, switch + len(low))
-            lows[rows] = np.fmin(lows[rows], np.where(holds, least, np.nan))
-            highs[rows] = np.fmax(highs[rows], np.where(holds, most, np.nan))
-        if not (left := np.flatnonzero(np.isfinite(lows[:, 0]))).size:
-            return t
-        low, high = lows[left[0] : left[-1] + 1], highs[left[0] : left[-1] + 1]
-    return None
+    """A step that no split gets past, if bounds can prove one."""
+    tank = home.tank
+    step = first_empty_step(
+        *_moves(home, total_kw),
+        (float(home.storage.initial_kwh), *_limits_kwh(home)),
+        (float(tank.initial_c), tank.min_c - TOLERANCE, tank.max_c + TOLERANCE),
+        float(tank.kept),
+        tank.drift_c + tank.rise_c * np.array(home.switchings)[:, None],
+        home.needed,
+    )
+    return None if step < 0 else int(step)

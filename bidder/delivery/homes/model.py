@@ -25,6 +25,7 @@ CONSTRAINTS = {
     "min_c": "the tank would fall below min_c",
     "max_c": "the tank would rise above max_c",
     "power_kw": "a home without a battery draws either 0 or its heater's power_kw",
+    "ratings": "the profile is beyond the summed power ratings of all devices",
 }
 
 

@@ -1,92 +1,63 @@
-"""The support vector data description (SVDD) of section 3.5."""
+"""The support vector data description (SVDD) of section 3.5, with negative examples.
+
+Feasible trajectories alone do not show where the boundary runs: a heater makes 0.5 kW feasible
+where 0.4 kW is not. The home has its exact model, so it can also say what lies outside.
+"""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from sklearn.metrics.pairwise import pairwise_kernels
-from sklearn.svm import OneClassSVM
+from scipy.spatial.distance import cdist
+from sklearn.svm import SVC
 
 from bidder.arrays import Bools, Floats, Json
 
-LEAST_SPAN = 1e-3  # kW: a sum that never varies must still have a scale
-SLACK = 1e-6  # of R²: support vectors lie on the sphere, where float noise would decide
+ORIGIN_WEIGHT = 1e6
 
 
 @dataclass(frozen=True)
 class Setting:
-    kernel: Literal["rbf", "sigmoid"]
-    gamma: float
-    nu: float
-    sums: Literal["none", "running", "runs"] = "none"
-    # None is the paper's scaling to [0, 1]. An odd power of the scaling to [-1, 1] flattens the
-    # inside of each sum's range, so that the sphere comes to hug the ranges' corners.
-    power: int | None = None
+    reach: float  # γ, times the mean distance between two feasible trajectories
+    penalty: float  # C, on an example on the wrong side
 
 
-PAPER = Setting("sigmoid", 0.05, 0.15)
-BEST = Setting("rbf", 0.01, 0.01, "runs", 15)  # on the validation set of benchmarks/homes_svdd.py
-
-
-def windows(steps: int, sums: str) -> list[tuple[int, int]]:
-    """The steps from `first` up to `end` that each feature sums."""
-    found = {(t, t + 1) for t in range(steps)}
-    if sums != "none":
-        found |= {(0, t + 1) for t in range(steps)}
-    if sums == "runs":
-        lengths = [2**n for n in range(1, steps.bit_length())]
-        found |= {(t, t + n) for n in lengths for t in range(steps - n + 1)}
-    return sorted(found)
-
-
-@dataclass(frozen=True, eq=False)
-class Features:
-    windows: list[tuple[int, int]]
-    power: int | None
-    low: Floats
-    high: Floats
-
-    def __call__(self, trajectories_kw: Floats) -> Floats:
-        scaled = (_sums(trajectories_kw, self.windows) - self.low) / (self.high - self.low)
-        return scaled if self.power is None else np.clip(2 * scaled - 1, -2, 2) ** self.power
-
-
-def _sums(trajectories_kw: Floats, spans: list[tuple[int, int]]) -> Floats:
-    running = np.pad(trajectories_kw.cumsum(axis=1), ((0, 0), (1, 0)))
-    first, end = np.transpose(spans)
-    return np.asarray(running[:, end] - running[:, first])
+BEST = Setting(0.1, 100)  # on the validation set of benchmarks/homes_svdd.py
 
 
 class Surrogate:
-    def __init__(self, trajectories_kw: Floats, setting: Setting = BEST) -> None:
-        self.setting = setting
-        spans = windows(trajectories_kw.shape[1], setting.sums)
-        sums = _sums(trajectories_kw, spans)
-        low, high = sums.min(axis=0), sums.max(axis=0)
-        pad = np.maximum(LEAST_SPAN - (high - low), 0) / 2
-        self.features = Features(spans, setting.power, (low - pad).round(6), (high + pad).round(6))
-        self.machine = OneClassSVM(kernel=setting.kernel, gamma=setting.gamma, nu=setting.nu)
-        self.machine.fit(self.features(trajectories_kw))
-        self.support_kw = trajectories_kw[self.machine.support_]
+    """With k(x, x) = 1, a sphere in the kernel's space is a plane, which an SVM finds."""
+
+    def __init__(self, feasible_kw: Floats, infeasible_kw: Floats, setting: Setting = BEST) -> None:
+        self.examples_kw = np.vstack([feasible_kw, infeasible_kw])
+        n_feasible, n_examples = len(feasible_kw), len(self.examples_kw)
+        distance = cdist(self.examples_kw, self.examples_kw, "cityblock")
+        usual = distance[:n_feasible, :n_feasible].mean() or 1.0
+        self.gamma = float(f"{setting.reach / usual:.3g}")
+        # As in a one-class SVM, the origin lies outside, and with it all that is far from the data.
+        kernel = np.pad(np.exp(-self.gamma * distance), (0, 1))
+        self.machine = SVC(kernel="precomputed", C=setting.penalty)
+        weights = np.r_[np.ones(n_examples), ORIGIN_WEIGHT]
+        self.machine.fit(kernel, np.arange(n_examples + 1) < n_feasible, weights)
+
+    def _kernel(self, trajectories_kw: Floats) -> Floats:
+        distance = cdist(trajectories_kw, self.examples_kw, "cityblock")
+        return np.asarray(np.exp(-self.gamma * distance))
 
     def accepts(self, trajectories_kw: Floats) -> Bools:
-        margin = self.machine.decision_function(self.features(trajectories_kw))
-        return np.asarray(margin >= -SLACK * self.machine.dual_coef_.sum() / 2)
+        kernel = np.pad(self._kernel(trajectories_kw), ((0, 0), (0, 1)))
+        return np.asarray(self.machine.decision_function(kernel) >= 0)
 
     def to_data(self) -> Json:
-        """What (23) needs, and no more. A one-class SVM's weights are the SVDD's, unscaled."""
-        weights, setting = self.machine.dual_coef_[0], self.setting
-        beta, support = weights / weights.sum(), self.features(self.support_kw)
-        centre = beta @ pairwise_kernels(support, metric=setting.kernel, gamma=setting.gamma) @ beta
-        radius_squared = 1 - 2 * self.machine.offset_[0] / weights.sum() + centre + SLACK
+        """What (23) needs, and no more."""
+        real = self.machine.support_ < len(self.examples_kw)
+        rows, weights = self.machine.support_[real], self.machine.dual_coef_[0, real]
+        scale = np.abs(weights).sum()
+        beta, support_kw = weights / scale, self.examples_kw[rows]
+        centre = beta @ self._kernel(support_kw)[:, rows] @ beta
         return {
-            "kernel": setting.kernel,
-            "gamma": setting.gamma,
-            "power": setting.power,
-            "windows": [list(window) for window in self.features.windows],
-            "low": self.features.low.tolist(),
-            "high": self.features.high.tolist(),
-            "support_vectors": self.support_kw.tolist(),
+            "kernel": "laplacian",
+            "gamma": self.gamma,
+            "radius_squared": float(1 + 2 * self.machine.intercept_[0] / scale + centre),
             "coefficients": beta.tolist(),
-            "radius_squared": float(radius_squared),
+            "support_vectors": support_kw.tolist(),
         }

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.arrays import Bools, Floats
 from bidder.delivery.homes.check import ENUMERATED_STEPS, Answer, check, ruled_out_at
-from bidder.delivery.homes.model import DECIMALS, Home
+from bidder.delivery.homes.examples import nudged, within_envelope
+from bidder.delivery.homes.model import Home
 from bidder.delivery.homes.search import search
-from bidder.delivery.homes.surrogate import Surrogate
 
 NEAR_SHARE = 1 / 3
-NUDGE = 0.05, 0.25  # of the strongest device's rating
-NUDGED_STEPS = 4
 TRIES = 20  # draws for each infeasible trajectory that is wanted
 
 
@@ -32,15 +30,13 @@ class Errors:
 @dataclass(frozen=True, eq=False)
 class HeldOut:
     feasible_kw: Floats  # from a search of their own
-    near_kw: Floats  # infeasible: one of those, with up to four steps in a row nudged
+    near_kw: Floats  # infeasible: one of those, nudged
     far_kw: Floats  # infeasible: uniform within the envelope
 
-    def errors(self, surrogate: Surrogate) -> dict[str, Errors]:
-        def misjudged(trajectories_kw: Floats, feasible: bool) -> Errors:
-            if not len(trajectories_kw):
-                return Errors(0, 0)
-            wrong = surrogate.accepts(trajectories_kw) != feasible
-            return Errors(int(wrong.sum()), len(wrong))
+    def errors(self, accepts: Callable[[Floats], Bools]) -> dict[str, Errors]:
+        def misjudged(rows_kw: Floats, feasible: bool) -> Errors:
+            wrong = (accepts(rows_kw) != feasible).sum() if len(rows_kw) else 0
+            return Errors(int(wrong), len(rows_kw))
 
         near, far = misjudged(self.near_kw, False), misjudged(self.far_kw, False)
         return {
@@ -51,41 +47,25 @@ class HeldOut:
         }
 
 
-def hold_out(
-    home: Home, seen_kw: Floats, feasible: int, infeasible: int, random: np.random.Generator
-) -> HeldOut:
-    """Up to so many trajectories of each sort. Only proven ones count as infeasible."""
-    fresh_kw = home.total_kw(search(home, feasible, random).schedules)
-    pool_kw = fresh_kw if len(fresh_kw) else seen_kw
-    rating_kw = max(home.storage.charge_kw, home.storage.discharge_kw, home.tank.power_kw)
-    low_kw, high_kw = seen_kw.min(axis=0), seen_kw.max(axis=0)
-
-    def near() -> Floats:
-        nudged_kw: Floats = pool_kw[random.integers(len(pool_kw))].copy()
-        first, steps = random.integers(home.steps), random.integers(NUDGED_STEPS) + 1
-        nudge_kw = random.choice([-1, 1]) * random.uniform(*NUDGE) * rating_kw
-        nudged_kw[first : first + steps] += nudge_kw
-        return nudged_kw
-
-    def far() -> Floats:
-        return np.asarray(random.uniform(low_kw, high_kw))
-
+def hold_out(home: Home, seen_kw: Floats, count: int, random: np.random.Generator) -> HeldOut:
+    """Up to `count` feasible trajectories that are not in `seen_kw`, and as many infeasible."""
     seen = {row.tobytes() for row in seen_kw}
-    unseen = np.array([row.tobytes() not in seen for row in fresh_kw], dtype=bool)
-    n_near = round(NEAR_SHARE * infeasible)
-    return HeldOut(
-        fresh_kw[unseen], _rejected(home, near, n_near), _rejected(home, far, infeasible - n_near)
-    )
+    fresh_kw = home.total_kw(search(home, count, random).schedules)
+    fresh_kw = fresh_kw[np.array([row.tobytes() not in seen for row in fresh_kw], dtype=bool)]
+    n_near = round(NEAR_SHARE * count)
+    parents_kw = random.choice(fresh_kw, TRIES * n_near) if len(fresh_kw) else fresh_kw
+    near_kw, far_kw = nudged(home, parents_kw, random), within_envelope(seen_kw, 3 * count, random)
+    return HeldOut(fresh_kw, _proven(home, near_kw, n_near), _proven(home, far_kw, count - n_near))
 
 
-def _rejected(home: Home, draw: Callable[[], Floats], count: int) -> Floats:
+def _proven(home: Home, drawn_kw: Floats, count: int) -> Floats:
+    """The first that are infeasible. On long horizons, those that bounds can prove so."""
     found: list[Floats] = []
-    for _ in range(TRIES * count):
-        total_kw = draw().round(DECIMALS)
+    for total_kw in drawn_kw:
+        if len(found) == count:
+            break
         if ruled_out_at(home, total_kw) is not None or (
             home.steps <= ENUMERATED_STEPS and check(home, total_kw).answer is Answer.INFEASIBLE
         ):
             found.append(total_kw)
-        if len(found) == count:
-            break
     return np.reshape(found, (-1, home.steps))

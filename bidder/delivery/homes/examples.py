@@ -1,0 +1,39 @@
+"""Trajectories on both sides of the feasible set's boundary."""
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.delivery.homes.check import ruled_out_at, split
+from bidder.delivery.homes.model import DECIMALS, Home, Schedules
+
+NUDGE = 0.05, 0.25  # of the strongest device's rating
+NUDGED_STEPS = 4
+MOST_PARENTS = 1000  # the kernel's matrix grows with the square of the examples
+NUDGES_EACH, UNIFORM_EACH = 3, 0.3
+
+
+def nudged(home: Home, parents_kw: Floats, random: np.random.Generator) -> Floats:
+    """Each trajectory with one to four steps in a row moved up or down by the same amount."""
+    rating_kw = max(home.storage.charge_kw, home.storage.discharge_kw, home.tank.power_kw)
+    size = (len(parents_kw), 1)
+    since = np.arange(home.steps) - random.integers(home.steps, size=size)
+    moved = (since >= 0) & (since <= random.integers(NUDGED_STEPS, size=size))
+    nudge_kw = rating_kw * random.choice([-1, 1], size) * random.uniform(*NUDGE, size)
+    return np.asarray((parents_kw + moved * nudge_kw).round(DECIMALS))
+
+
+def within_envelope(found_kw: Floats, count: int, random: np.random.Generator) -> Floats:
+    size = (count, found_kw.shape[1])
+    return random.uniform(found_kw.min(axis=0), found_kw.max(axis=0), size).round(DECIMALS)
+
+
+def examples(home: Home, found: Schedules, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Feasible and infeasible ones to learn from. Those that are slow to decide are left out."""
+    found = found[np.sort(random.permutation(len(found))[:MOST_PARENTS])]
+    found_kw, parents = home.total_kw(found), np.tile(np.arange(len(found)), NUDGES_EACH)
+    near_kw = nudged(home, found_kw[parents], random)
+    works = home.passes(split(home, near_kw, found.on[parents])) >= home.needed
+    far_kw = within_envelope(found_kw, round(UNIFORM_EACH * len(found)), random)
+    doubtful_kw = np.vstack([near_kw[~works], far_kw])
+    proven = np.array([ruled_out_at(home, row) is not None for row in doubtful_kw], dtype=bool)
+    return np.vstack([found_kw, near_kw[works]]), doubtful_kw[proven]

@@ -1,0 +1,123 @@
+"""The fleet's cheapest plan at one price path, in whole lots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bidder.arrays import Bools, Floats
+from bidder.delivery.homes.decoder import decode, least_sunny
+from bidder.delivery.homes.heating import cheapest_heating
+from bidder.delivery.homes.model import Home, Schedules
+from bidder.delivery.homes.programme import Part, Programme
+from bidder.market.grid import snap
+
+MATCH_KW = 1e-4  # a home: how far a plan's draw may lie from what is bought for it
+FINE_KW = 2e-6  # a home: lots below this are finer than a schedule's decimals
+GAP = 0.02  # of what one cycle of the batteries could earn
+
+Band = tuple[Floats, Floats]  # the least and the most to buy in each period, in MW
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    schedules: list[Schedules]  # one for each kind
+    meter_mw: Floats  # by period, as a mean over the scenarios. Negative is export
+    bought_mw: Floats  # in whole lots: the same, or 0 where the fleet exports
+    left_mwh: float  # gained by batteries and tanks over the day
+
+    @property
+    def export_mw(self) -> Floats:
+        return np.asarray(np.where(self.bought_mw > 0, 0, np.maximum(-self.meter_mw, 0)).round(6))
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    homes: Sequence[Home]
+    counts: Floats
+    found: Sequence[Schedules]  # each kind's searched trajectories
+    steps_per_period: int
+    lot_mw: float
+
+    @property
+    def mw_per_kw(self) -> float:
+        """From the mean home to the fleet."""
+        return float(self.counts.sum() / 1000)
+
+    def by_period(self, values: Floats) -> Floats:
+        periods = values.reshape(*values.shape[:-1], -1, self.steps_per_period)
+        return np.asarray(periods.mean(axis=-1))
+
+    def plan(self, schedules: list[Schedules]) -> Plan:
+        pairs = list(zip(self.homes, schedules, strict=True))
+        meter_mw = self.by_period(self.counts @ np.vstack([h.meter_kw(s) for h, s in pairs]) / 1000)
+        left_mwh = self.counts @ np.hstack([h.left_kwh(s) for h, s in pairs]) / 1000
+        return Plan(schedules, meter_mw, snap(np.maximum(meter_mw, 0), self.lot_mw), left_mwh)
+
+    def cheapest(self, prices: Floats, worth: float, band: Band | None = None) -> Plan | None:
+        """None if no schedules were found that draw whole lots within the band."""
+        by_step = np.repeat(prices, self.steps_per_period)
+        parts = [
+            Part(home, count / self.counts.sum(), *_start(home, found, by_step, worth))
+            for home, count, found in zip(self.homes, self.counts, self.found, strict=True)
+        ]
+        idle = [Schedules(np.zeros(part.on.shape), part.on) for part in parts]
+        idle_mw = self.plan(idle).meter_mw
+        least_mw, most_mw = band or (np.zeros_like(prices), np.full_like(prices, np.inf))
+        # No bid sells, so batteries add no export unless they cannot otherwise make room for PV.
+        for export_mw in (np.minimum(idle_mw, 0), -np.inf):
+            limits = np.where(least_mw > 0, least_mw, export_mw), most_mw
+            if (plan := self._solve(parts, idle_mw, prices, worth, limits, None)) is not None:
+                break
+        else:
+            return None
+        if self.lot_mw / self.mw_per_kw > FINE_KW and any(h.storage.charge_kw for h in self.homes):
+            buys = (plan.meter_mw > -MATCH_KW * self.mw_per_kw) & (most_mw > 0)
+            limits = np.where(buys, least_mw, limits[0]), np.where(buys, most_mw, 0)
+            if (plan := self._solve(parts, idle_mw, prices, worth, limits, buys)) is None:
+                return None
+        off_mw = np.abs(plan.bought_mw - plan.export_mw - plan.meter_mw).max()
+        return plan if off_mw <= MATCH_KW * self.mw_per_kw else None
+
+    def _solve(
+        self,
+        parts: list[Part],
+        idle_mw: Floats,
+        prices: Floats,
+        worth: float,
+        limits_mw: Band,
+        in_lots: Bools | None,
+    ) -> Plan | None:
+        """Costs are those of the mean home, with energy in kWh and prices per MWh."""
+        programme, n, steps = Programme(parts), len(prices), self.steps_per_period
+        whole = np.zeros(n, dtype=bool) if in_lots is None else in_lots
+        unit_mw = np.where(whole, self.lot_mw, self.mw_per_kw)
+        unit_kw = unit_mw / self.mw_per_kw
+        low, high = (np.round(limit_mw / unit_mw, 7) for limit_mw in limits_mw)
+        cost = prices * unit_kw * steps * parts[0].home.storage.hours
+        draw = programme.variables(n, low, high, cost, whole)
+        mean = sparse.kron(sparse.eye(n), np.full((1, steps), 1 / steps))
+        idle_kw = idle_mw / self.mw_per_kw
+        terms = programme.mean_battery_kw(-mean) | {draw: sparse.diags(unit_kw)}
+        programme.require(terms, idle_kw, idle_kw)
+        programme.value_what_is_left(worth)
+        size_kwh = sum(p.share * (p.home.storage.max_kwh - p.home.storage.min_kwh) for p in parts)
+        schedules = programme.solve(GAP * size_kwh * max(np.ptp(np.r_[prices, worth]), 1))
+        return None if schedules is None else self.plan(schedules)
+
+
+def _start(home: Home, found: Schedules, prices: Floats, worth: float) -> tuple[Bools, Bools]:
+    """The cheapest switchings that leave the battery a schedule, and the scenarios to hold in.
+
+    A plan is pressed against its limits, so it fails in new scenarios more often than in its own.
+    It therefore gives up only half as many as it may, where it can.
+    """
+    on = cheapest_heating(home.tank, prices, worth)
+    for count in ((home.needed + len(home.net_load_kw) + 1) // 2, home.needed):
+        kept = least_sunny(home, count)[None]
+        if home.passes(decode(home, Schedules(np.zeros(on.shape), on), kept))[0] >= count:
+            return on, kept
+    cost = home.meter_kw(found) @ prices * home.storage.hours - worth * home.left_kwh(found)
+    best = found[[int(cost.argmin())]]
+    return best.on, home.strain(best) == 0

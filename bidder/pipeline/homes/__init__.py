@@ -1,0 +1,130 @@
+"""Work out what the homes can follow on one day, and write its files."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from bidder.backtest.replay import Progress
+from bidder.config import Portfolio
+from bidder.config.base import near_miss
+from bidder.config.homes import STEP_MINUTES, Homes
+from bidder.data.sources.net_load import read_profile, read_quantiles
+from bidder.delivery.homes.request import answer
+from bidder.delivery.homes.scenarios import Forecast
+from bidder.delivery.homes.study import search_kind, study
+from bidder.errors import InputError
+from bidder.files import folder_name, home, sha256
+from bidder.market.days import DeliveryDay
+from bidder.market.formats import BLOCK_FILES
+from bidder.pipeline.homes.offer import make_offer
+from bidder.pipeline.homes.outputs import MANIFEST, NAMES, REPORT, describe, tables
+from bidder.publish import Files, publish, require_folder, require_own_folder
+from bidder.reports.homes import Findings, homes_report
+
+
+@dataclass(frozen=True)
+class FlexibilityResult:
+    directory: Path
+    day: date
+    files: list[str]
+    warnings: list[str]
+    findings: Findings
+
+
+def run_flexibility(
+    config: Portfolio,
+    *,
+    day: date | None = None,
+    check: Path | None = None,
+    kind: str | None = None,
+    fleet: bool = False,
+    out: Path | None = None,
+    progress: Progress = lambda _: None,
+) -> FlexibilityResult:
+    """Search, learn, check and offer, as `bidder flexibility` does."""
+    if (settings := config.homes) is None:
+        raise InputError(f"{config.path} has no `homes` block. See docs/homes.md for an example.")
+    asked = _asked_kinds(settings, check, kind, fleet)
+    require_folder(out)
+    day = day or config.market.day_after(datetime.now(UTC))
+    directory = (out or home() / "flexibility" / folder_name(config.name) / str(day)).absolute()
+    require_own_folder(directory, MANIFEST)
+
+    steps = DeliveryDay(day, config.market.timezone, STEP_MINUTES)
+    forecasts, warnings = [], []
+    for index, each in enumerate(settings.kinds):
+        key = f"homes.kinds.{index}.net_load"
+        levels, net_load_kw, notes = read_quantiles(each.net_load, key, config, steps)
+        forecasts.append(Forecast(levels, net_load_kw))
+        warnings += notes
+    profile = read_profile(check, config, steps) if check else None
+
+    searched = []
+    for each, forecast in zip(settings.kinds, forecasts, strict=True):
+        progress(f"Searching trajectories for '{each.name}'")
+        searched.append(search_kind(each, forecast, settings, steps))
+        if (count := len(searched[-1].found)) < settings.trajectories:
+            warnings.append(
+                f"The search found only {count:,} of the {settings.trajectories:,} distinct "
+                f"trajectories for '{each.name}'. Such a home has little freedom on this day."
+            )
+    offer = make_offer(config, day, searched, progress)
+    studies, checked = [study(each, progress) for each in searched], None
+    if profile:
+        progress("Checking the profile")
+        total_kw, heater_kw, notes = profile
+        checked = answer([s for s in studies if s.kind.name in asked], total_kw, heater_kw, fleet)
+        warnings += notes
+    warnings = list(dict.fromkeys([*offer.warnings, *warnings]))
+    findings = Findings(
+        config.name, config.market, settings, steps, studies, offer.group, checked, warnings
+    )
+
+    progress("Writing")
+    files = offer.files | tables(findings)
+    checksums = {name: sha256(content) for name, content in files.items()}
+    manifest = describe(findings) | {"notes": offer.notes, "sha256": checksums}
+    text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    files |= {MANIFEST: text.encode(), REPORT: homes_report(findings).encode()}
+    return FlexibilityResult(
+        directory, day, [*files], warnings + _write(directory, files), findings
+    )
+
+
+def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: bool) -> list[str]:
+    names = [each.name for each in settings.kinds]
+    if check is None and (kind is not None or fleet):
+        raise InputError("--kind and --fleet say whose profile --check holds. Add --check FILE.")
+    if kind is None:
+        if check and not fleet and len(names) > 1:
+            raise InputError(
+                f"--check: say whose profile it is. Add --fleet, or --kind with one of: "
+                f"{', '.join(names)}."
+            )
+        return names
+    if fleet:
+        raise InputError("A profile is for one home (--kind) or for all (--fleet), not both.")
+    if kind not in names:
+        raise InputError(f"--kind: there is no kind '{kind}'. {near_miss(kind, names)}")
+    return [kind]
+
+
+def _write(directory: Path, files: Files) -> list[str]:
+    """Returns a warning if this replaces blocks that differ."""
+
+    def holds(name: str) -> bool:
+        path = directory / name
+        return path.is_file() and path.read_bytes() == files.get(name)
+
+    def unchanged() -> bool:
+        stale = NAMES - {name.partition("/")[0] for name in files}
+        return all(map(holds, files)) and not any((directory / name).exists() for name in stale)
+
+    replaced = any((directory / name).exists() and not holds(name) for name in BLOCK_FILES)
+    with publish(directory, lambda _: files, unchanged, ours=NAMES, manifest=MANIFEST):
+        warning = (
+            "These files replace other blocks, which are now in previous/. If those were "
+            "submitted, cancel them, or their volume is bought twice."
+        )
+        return [warning] if replaced else []

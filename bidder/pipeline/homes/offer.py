@@ -1,0 +1,115 @@
+"""The fleet's block group and its files, or why there are none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from bidder.backtest.replay import Progress
+from bidder.bidding.blocks_group import export_group
+from bidder.config import Portfolio
+from bidder.config.homes import STEP_MINUTES
+from bidder.config.market import NO_ERCOT_BLOCKS, Market
+from bidder.data.ingest import ingest, load_archive
+from bidder.data.store import Store
+from bidder.delivery.homes.fleet import Fleet
+from bidder.delivery.homes.group import BASE, Group, make_group
+from bidder.delivery.homes.study import Searched
+from bidder.desk import Desk
+from bidder.errors import NotEnoughHistory
+from bidder.market.days import DeliveryDay
+from bidder.publish import Files
+
+BOUGHT_TWICE = (
+    "These files bid the homes' whole load. Do not submit them beside the bid of `bidder run` for "
+    "the same meters, or that load is bought twice."
+)
+
+
+@dataclass(frozen=True)
+class Offer:
+    warnings: list[str]  # without a group, the first says why
+    group: Group | None = None
+    files: Files = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def make_offer(
+    config: Portfolio, day: date, kinds: Sequence[Searched], progress: Progress
+) -> Offer:
+    market, homes = config.market, [kind.home for kind in kinds]
+    if market.preset == "ercot":
+        return _none(f"{NO_ERCOT_BLOCKS}.")
+    counts = np.array([kind.kind.count for kind in kinds], dtype=float)
+    most_kw = [h.net_load_kw.mean(0).max() + h.storage.charge_kw + h.tank.power_kw for h in homes]
+    if (most_mw := counts @ most_kw / 1000) < market.lot_mw:
+        return _none(
+            f"The fleet draws at most {most_mw:.3g} MW, which is less than one lot "
+            f"(market.lot_mw is {market.lot_mw:g})."
+        )
+    progress("Reading the prices")
+    store = Store(config.name)
+    changes = ingest(config, store, days=(day, day), survive_outages=True)
+    warnings = [f"A source failed. {change.error}" for change in changes if change.error]
+    try:
+        prices = Desk(config, load_archive(config, store)).scenarios(day)
+    except NotEnoughHistory as error:
+        return _none(f"There are no price scenarios. {error}", *warnings)
+
+    progress("Planning the blocks")
+    periods = DeliveryDay(day, market.timezone, market.period_minutes)
+    found, per_period = [kind.found for kind in kinds], market.period_minutes // STEP_MINUTES
+    group = make_group(
+        Fleet(homes, counts, found, per_period, market.lot_mw), periods, market, prices
+    )
+    if group is None:
+        batteries = "its batteries are too few" if any(k.kind.battery for k in kinds) else None
+        return _none(
+            f"No schedule was found with which the fleet draws whole lots of {market.lot_mw:g} MW "
+            f"(market.lot_mw) in every period: {batteries or 'it has no batteries'} to take up "
+            "the rounding.",
+            *warnings,
+        )
+    if not group.profiles_mw.any():
+        return _none("The fleet's best plans buy nothing in any period.", *warnings)
+    export = export_group(
+        periods, group.profiles_mw, group.prices, market, config.name, config.directory
+    )
+    warnings += [*prices.warnings, *export.warnings]
+    return Offer(
+        [BOUGHT_TWICE, *_cautions(group, market), *warnings], group, export.files, export.notes
+    )
+
+
+def _none(reason: str, *warnings: str) -> Offer:
+    return Offer([f"No blocks are offered. {reason}", *warnings])
+
+
+def _cautions(group: Group, market: Market) -> list[str]:
+    hours, cautions = group.bid.day.period_hours, []
+    if not group.bid.blocks:
+        cautions.append("One plan is best at all likely prices, so bids.csv is the whole bid.")
+    elif BASE not in group.plans:
+        least_mwh = hours * min(sum(block.volumes_mw) for block in group.bid.blocks)
+        cautions.append(
+            "If no block clears, only the base load is bought, and the homes have no schedule for "
+            f"it. Following a block's then leaves at least {least_mwh:,.4g} MWh to imbalance."
+        )
+    exports_mw = np.array([plan.export_mw for plan in group.plans.values()])
+    if exports_mw.any():
+        cautions.append(
+            f"The fleet exports in {exports_mw.any(axis=0).sum()} of {exports_mw.shape[1]} periods, "
+            f"up to {hours * exports_mw.sum(axis=1).max():,.4g} MWh in the day. These files buy 0 "
+            "there and sell nothing. Sell export_mw of fleet.csv separately."
+        )
+    if group.capped:
+        cautions.append(
+            f"market.max_block_mw ({market.max_block_mw:g}) limits how far the plans differ."
+        )
+    if group.unmatched:
+        cautions.append(
+            f"For {group.unmatched} of the price paths, no schedule was found that draws whole "
+            "lots. They have no block of their own."
+        )
+    return cautions
