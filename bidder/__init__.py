@@ -10,11 +10,13 @@ from typing import Any
 _HOMES = {
     "BacktestResult": "pipeline.backtest",
     "BidderError": "errors",
+    "DispatchResult": "pipeline.dispatch.run",
     "InputError": "errors",
     "RunResult": "pipeline",
     "load_config": "config",
     "run": "pipeline",
     "run_backtest": "pipeline.backtest",
+    "run_dispatch": "pipeline.dispatch.run",
 }
 __all__ = list(_HOMES)
 

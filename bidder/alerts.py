@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Alert:
-    kind: Literal["failure", "fallback", "late", "gate", "approval", "rejected"]
+    kind: Literal["failure", "fallback", "late", "gate", "approval", "rejected", "undeliverable"]
     portfolio: str | None
     day: str | None
     headline: str

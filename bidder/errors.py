@@ -17,6 +17,10 @@ class NotEnoughHistory(InputError):
     """Too little was known at gate closure for this step."""
 
 
+class NotPublished(InputError):
+    """The auction's result is not in the sources. It may be later."""
+
+
 class SourceUnavailable(BidderError):
     """A service or database gave no usable answer. It may do so later."""
 

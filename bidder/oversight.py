@@ -38,6 +38,15 @@ def announce(directory: str) -> None:
         send(Alert("late", *about, "the bid was written after gate closure", detail, link), version)
 
 
+def announce_plan(directory: str) -> None:
+    """Alert if the folder's dispatch plan misses periods, once for each set of them."""
+    plan = read_manifest(Path(directory), "dispatch.json")
+    if missed := plan["undeliverable"]:
+        headline = f"the fleet cannot deliver {len(missed)} of the periods that were bought"
+        about, detail = (plan["portfolio"], plan["day"]), " ".join(plan["warnings"])
+        send(Alert("undeliverable", *about, headline, detail, report_link(directory)), str(missed))
+
+
 def note_explained(run: str) -> None:
     """Note that an alert has given a reason why `run` fails."""
     with suppress(BidderError):
@@ -63,7 +72,7 @@ def watch_gates(folder: Path, moment: datetime) -> None:
                 continue
             if not read_manifest(directory):
                 detail = "No bid has been written. Look at bidder_nightly, or use `bidder run`."
-            elif _decision(directory).get("decision") == "rejected":
+            elif is_rejected(directory):
                 detail = "The bid was rejected, and none has replaced it."
             else:
                 continue
@@ -122,6 +131,10 @@ def record_decision(directory: str, run_id: str, approved: bool, by: str | None)
         about = bid["portfolio"], bid["day"]
         alert = Alert("rejected", *about, "the bid was rejected", detail, report_link(directory))
         send(alert, str(decision["at"]))
+
+
+def is_rejected(directory: Path) -> bool:
+    return _decision(directory).get("decision") == "rejected"
 
 
 def _decision(directory: Path) -> dict[str, Any]:

@@ -80,6 +80,22 @@ def publish(
         ) from None
 
 
+def publish_files(directory: Path, files: Files, ours: Set[str], manifest: str) -> None:
+    """Publish these files, unless the folder holds just them already."""
+
+    def unchanged() -> bool:
+        present = {path.name for path in _entries(directory) if path.name in ours}
+        return present == {Path(name).parts[0] for name in files} and holds(directory, files)
+
+    with publish(directory, lambda _: files, unchanged, ours, manifest):
+        pass
+
+
+def holds(directory: Path, files: Files) -> bool:
+    paths = {directory / name: content for name, content in files.items()}
+    return all(path.is_file() and path.read_bytes() == content for path, content in paths.items())
+
+
 def require_folder(out: Path | None) -> None:
     """Refuse an impossible `--out` before any work is done."""
     for path in (out, *out.parents) if out else ():

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import TypedDict
+from typing import Literal, TypedDict
 from zoneinfo import ZoneInfo
 
 from filelock import FileLock
@@ -16,6 +16,8 @@ from bidder.publish import write_atomically
 
 TICK = timedelta(hours=1)
 TUNING_LEAD = timedelta(hours=2)
+
+Fleet = Literal["thermostats", "homes"]  # the blocks that give a portfolio more than its bid
 
 
 @dataclass(frozen=True)
@@ -68,20 +70,27 @@ def _clash(entry: Entry, entries: list[Entry]) -> Entry:
     )
 
 
-def start_tick(config: Portfolio, day: date) -> datetime:
-    """The full hour of UTC at which the bid for `day` starts.
+def start_tick(config: Portfolio, day: date, fleet: Fleet | None = None) -> datetime:
+    """The full hour of UTC at which the bid for `day` starts, or the work for a fleet.
 
     A start that the clocks skip counts as an hour later, and one that they repeat as the first.
     """
     zone = ZoneInfo(config.market.timezone)
-    start = datetime.combine(day - timedelta(days=1), config.schedule.start, zone).astimezone(UTC)
+    clock = (config.thermostats if fleet == "thermostats" else None) or config.schedule
+    start = datetime.combine(day - timedelta(days=1), clock.start, zone).astimezone(UTC)
     before = start.replace(minute=0, second=0, microsecond=0)
     can_wait = before + 2 * TICK <= config.market.gate(day)
     return before + TICK if before < start and can_wait else before
 
 
 def requested(
-    folder: Path, moment: datetime, portfolio: str | None, day: str | None, *, weekly: bool = False
+    folder: Path,
+    moment: datetime,
+    portfolio: str | None,
+    day: str | None,
+    *,
+    weekly: bool = False,
+    fleet: Fleet | None = None,
 ) -> list[Turn]:
     """What a person asked for: by default all portfolios, for the day or Monday after `moment`."""
     entries = find(folder)
@@ -89,6 +98,8 @@ def requested(
         names = ", ".join(e.name + (" (unusable)" if e.error else "") for e in entries)
         if not (entries := [entry for entry in entries if entry.name == portfolio]):
             raise InputError(f"{folder} has no portfolio '{portfolio}'. It has: {names}.")
+    elif fleet and not (entries := _with(fleet, entries)):
+        raise InputError(f"No usable portfolio in {folder} has a `{fleet}` block.")
     turns = []
     for entry in entries:
         delivery = date.fromisoformat(day) if day else None
@@ -99,15 +110,23 @@ def requested(
     return turns
 
 
-def due(folder: Path, tick: datetime, run: str | None, *, weekly: bool = False) -> list[Turn]:
+def due(
+    folder: Path,
+    tick: datetime,
+    run: str | None,
+    *,
+    weekly: bool = False,
+    fleet: Fleet | None = None,
+) -> list[Turn]:
     """Whose turn it is at `tick`: to bid, or if `weekly`, to tune ahead of Monday's bid.
 
     A live `run` takes every turn that has come and that no other run has taken, so a missed tick
     loses nothing. A backfill, with `run` None, takes the turns of this very tick, taken or not.
-    An unusable file has no clock, and gets one turn in each UTC day.
+    An unusable file has no clock, and gets one turn in each UTC day. With `fleet`, the turns are
+    those of that fleet's own work, for the portfolios that have one.
     """
     turns = []
-    for entry in find(folder):
+    for entry in _with(fleet, find(folder)) if fleet else find(folder):
         if (config := entry.config) is None:
             today = tick.astimezone(UTC)
             key = weekly, entry.path, entry.error
@@ -116,12 +135,16 @@ def due(folder: Path, tick: datetime, run: str | None, *, weekly: bool = False) 
             continue
         tomorrow = config.market.day_after(tick)
         for day in (tomorrow, tomorrow + timedelta(days=1)):  # a lead may cross midnight
-            start = start_tick(config, day) - TUNING_LEAD * weekly
+            start = start_tick(config, day, fleet) - TUNING_LEAD * weekly
             if tick < start or (weekly and day.weekday() != 0):
                 continue
-            if _claim(day, (weekly, entry.name), run) if run else tick < start + TICK:
+            if _claim(day, (fleet or weekly, entry.name), run) if run else tick < start + TICK:
                 turns.append(_turn(entry, day))
     return turns
+
+
+def _with(fleet: Fleet, entries: list[Entry]) -> list[Entry]:
+    return [entry for entry in entries if getattr(entry.config, fleet, None)]
 
 
 def _claim(day: date, key: tuple[object, ...], run: str) -> bool:

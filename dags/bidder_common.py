@@ -22,6 +22,7 @@ from bidder.publish import read_manifest
 
 SOLVERS, WATCH = "bidder_solvers", "bidder_watch"
 BIDS, TUNING, BACKTESTS = (Asset(f"bidder_{name}") for name in ("bids", "tuning", "backtests"))
+PLANS = Asset("bidder_dispatch_plans")
 # The ladder makes up for these stages.
 DISPENSABLE = {"portfolio.ingest", "portfolio.fit", "portfolio.choose"}
 URL_SCHEMES = {"postgres": "postgresql", "postgresql": "postgresql", "smtp": "smtp"}
@@ -59,18 +60,22 @@ def moment(context: Any) -> datetime:
     return datetime.fromtimestamp(when.timestamp(), UTC)
 
 
-def turns(context: Any, weekly: bool = False) -> list[roster.Turn]:
+def turns(
+    context: Any, weekly: bool = False, fleet: roster.Fleet | None = None
+) -> list[roster.Turn]:
     run, params = context["dag_run"], context["params"]
     portfolio, day = params["portfolio"], params["day"]
     with no_retry_on_bad_input():
         if run.run_type not in ("scheduled", "backfill"):
-            return roster.requested(config_folder(), moment(context), portfolio, day, weekly=weekly)
+            return roster.requested(
+                config_folder(), moment(context), portfolio, day, weekly=weekly, fleet=fleet
+            )
         if day:
             raise InputError("A backfill takes its days from its dates. Leave `day` empty.")
         if portfolio:  # refuses an unknown name
             roster.requested(config_folder(), moment(context), portfolio, None)
         live = run.run_id if run.run_type == "scheduled" else None
-        due = roster.due(config_folder(), moment(context), live, weekly=weekly)
+        due = roster.due(config_folder(), moment(context), live, weekly=weekly, fleet=fleet)
         return [turn for turn in due if not portfolio or turn["portfolio"] == portfolio]
 
 
@@ -177,6 +182,8 @@ class Report(BaseOperator):
         context["outlet_events"][asset].extra = about | {"directory": directory}
         if asset == BIDS:
             oversight.announce(directory)
+        elif asset == PLANS:
+            oversight.announce_plan(directory)
         return link
 
 

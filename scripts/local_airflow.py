@@ -31,7 +31,7 @@ class Reports(SimpleHTTPRequestHandler):
 
     def send_head(self):
         parts = Path(self.translate_path(self.path)).relative_to(self.directory).parts
-        if parts and parts[0] not in ("index.html", "bids", "backtests"):
+        if parts and parts[0] not in ("index.html", "bids", "backtests", "dispatch", "flexibility"):
             return self.send_error(404)
         return super().send_head()
 

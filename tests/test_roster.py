@@ -4,6 +4,7 @@ import pytest
 
 from bidder import roster
 from bidder.errors import InputError
+from tests.fleets import fleet_portfolio
 
 
 def at(text):
@@ -90,3 +91,14 @@ def test_an_empty_folder_or_unknown_name_is_refused(tmp_path):
     write(tmp_path, "a")
     with pytest.raises(InputError, match="It has: a"):
         roster.requested(tmp_path, at("2026-03-16T04:00"), "b", None)
+
+
+def test_a_fleet_has_a_turn_of_its_own_after_the_auction(tmp_path):
+    write(tmp_path, "plain")
+    with pytest.raises(InputError, match="has a `thermostats` block"):
+        roster.requested(tmp_path, at("2026-03-16T12:00"), None, None, fleet="thermostats")
+    fleet_portfolio(tmp_path / "fleet")
+    (tmp_path / "bad.yaml").write_text("[")
+    assert len(replay(tmp_path, "2026-03-16T04:00", 1)) == 3
+    turns = replay(tmp_path, "2026-03-16T00:00", 24, fleet="thermostats")
+    assert turns == [("16 13", "2026-03-17")]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli import backtest, baseline, bid, data, inspect, review
+from bidder.cli import backtest, baseline, bid, data, dispatch, flexibility, inspect, review
 from bidder.errors import BidderError
 
 # Tracebacks with local variables would print secrets.
@@ -19,9 +19,11 @@ app = typer.Typer(
 )
 for command in (
     bid.run,
+    dispatch.dispatch,
     backtest.backtest,
     backtest.models,
     baseline.baseline,
+    flexibility.flexibility,
     data.ingest,
     data.status,
     inspect.inspect,

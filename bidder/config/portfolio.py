@@ -18,6 +18,7 @@ from bidder.config.night import Guards, Schedule
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
 from bidder.config.sources import Checks, Delays, Sources
+from bidder.config.thermostats import Thermostats
 from bidder.errors import InputError
 
 AUTO = "auto"
@@ -88,6 +89,7 @@ class Portfolio(Section):
     schedule: Schedule = Schedule()
     backtest: BacktestSettings = BacktestSettings()
     settlement: SettlementSettings = SettlementSettings()
+    thermostats: Thermostats | None = None
     homes: Homes | None = None
 
     _path: Path = PrivateAttr(default=Path("portfolio.yaml"))

@@ -112,6 +112,15 @@ class Archive:
             values[column] = _spread(known[known["sound"]], "value", index)
         return pd.DataFrame(values, index=index)
 
+    def newest_weather(self, day: date, back_days: int) -> History:
+        """The temperature alone, whenever it became known. For steering, never for bids."""
+        index = _index(self.day(day).shift(-back_days), self.day(day))
+        known = self._known("temperature", index, _EVERYTHING)
+        values, suspects = self._screen("temperature", known, index)
+        values, fill = fill_temperature(values, self.config.market.period_minutes)
+        frame = pd.DataFrame({columns.TEMPERATURE: values, columns.TEMPERATURE_FILL: fill}, index)
+        return History(self.day(day), frame, suspects={columns.TEMPERATURE: suspects})
+
     def suspect_load(self, first: date, last: date) -> pd.DataFrame:
         """The newest load readings on these days that fail a check."""
         index = _index(self.day(first).shift(-28), self.day(last).shift(14))

@@ -1,5 +1,6 @@
 """A delivery day: the UTC intervals between two local midnights."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property, lru_cache
@@ -64,6 +65,15 @@ class DeliveryDay:
         if self.n_periods == other.n_periods:
             return np.arange(self.n_periods)
         return np.asarray(np.abs(self.slots[:, None] - other.slots[None, :]).argmin(axis=1))
+
+    def spans(self, chosen: Iterable[object]) -> str:
+        """The periods that are true, in words: "02:00–04:00, 17:00–24:00"."""
+        clock = [*self.local_starts.strftime("%H:%M"), "24:00"]
+        if self.n_periods > self.n_slots:  # some clock times come twice
+            zones = self.local_starts.strftime(" %Z")
+            clock = [t + zones[i] if clock.count(t) > 1 else t for i, t in enumerate(clock)]
+        edges = np.flatnonzero(np.diff([False, *map(bool, chosen), False]))
+        return ", ".join(f"{clock[first]}–{clock[end]}" for first, end in edges.reshape(-1, 2))
 
     def __str__(self) -> str:
         return self.date.isoformat()

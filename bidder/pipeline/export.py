@@ -8,16 +8,18 @@ from pathlib import Path
 
 from bidder.arrays import Json
 from bidder.backtest.replay import Strategy
+from bidder.delivery.thermostats.trials import Trial
 from bidder.errors import BidderError
 from bidder.files import bid_directory, digest, sha256
 from bidder.market.bid import Bid
 from bidder.market.formats import BLOCK_FILES, Export, render
+from bidder.pipeline.dispatch.check import check_delivery
 from bidder.pipeline.draft import Attempt, Draft
 from bidder.pipeline.index import add_to_index
 from bidder.pipeline.manifest import describe, held_folder
 from bidder.pipeline.night import Night
 from bidder.pipeline.records import store_bid, store_scores, written_bid
-from bidder.publish import MANIFEST, Files, publish, read_manifest, write_atomically
+from bidder.publish import MANIFEST, Files, holds, publish, read_manifest, write_atomically
 from bidder.reports.bid import bid_report
 from bidder.reports.review import Review
 
@@ -61,6 +63,7 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
     for name, offer in draft.alternatives.items():
         files[f"alternatives/{name}.csv"] = rendered(night, offer.bid).files["bids.csv"]
     manifest: Json = describe(night, draft, bid, own)
+    trials = check_delivery(night, bid.offer.bid, manifest)
     manifest["sha256"] = {name: sha256(content) for name, content in files.items()}
     manifest["run_id"] = digest(manifest)[:16]
 
@@ -68,7 +71,7 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
         return (
             read_manifest(directory).get("run_id") == manifest["run_id"]
             and (directory / REPORT).is_file()
-            and all(_holds(directory / name, content) for name, content in files.items())
+            and holds(directory, files)
         )
 
     def all_files(version: int) -> Files:
@@ -79,7 +82,7 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
                 "This bid replaces one with blocks. If those were submitted, cancel them, or "
                 "their volume is bought twice.",
             ]
-        report = _report(night, draft, bid, full)
+        report = _report(night, draft, bid, full, trials)
         full |= _timing(night)  # the report took time
         text = json.dumps(full, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         return files | {REPORT: report.encode(), MANIFEST: text.encode()}
@@ -105,10 +108,6 @@ def export(night: Night, draft: Draft, out: Path | None = None) -> RunResult:
     )
 
 
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.read_bytes() == content
-
-
 def _timing(night: Night) -> Json:
     now = datetime.now(UTC)
     return {
@@ -118,7 +117,7 @@ def _timing(night: Night) -> Json:
     }
 
 
-def _report(night: Night, draft: Draft, bid: Attempt, manifest: Json) -> str:
+def _report(night: Night, draft: Draft, bid: Attempt, manifest: Json, trials: list[Trial]) -> str:
     """No fault in the report may cost the bid, so any becomes a warning in `manifest`."""
     desk, record = night.desk, None
     try:
@@ -129,7 +128,8 @@ def _report(night: Night, draft: Draft, bid: Attempt, manifest: Json) -> str:
     try:
         yesterday = written_bid(desk, night.day - timedelta(days=1))
         parts = desk.view(night.day), bid.offer, draft.alternatives, yesterday, record
-        return bid_report(Review(manifest, night.config.market, *parts, desk.scenarios(night.day)))
+        scenarios = desk.scenarios(night.day)
+        return bid_report(Review(manifest, night.config.market, *parts, scenarios, trials))
     except Exception as error:
         problem = f"The report could not be drawn ({type(error).__name__}: {error})."
         manifest["warnings"] = [*manifest["warnings"], problem]

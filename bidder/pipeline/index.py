@@ -34,6 +34,12 @@ def add_to_index(store: Store, manifest: Json, energy_mwh: float, directory: Pat
         _write(home() / "index.html", "Portfolios", newest_of_each_portfolio("index"), up=None)
 
 
+def written_to(store: Store, day: date) -> Path | None:
+    """The folder of the last bid for `day`."""
+    entry = store.get("index", str(day))
+    return (home() / str(entry["report"])).parent if entry else None
+
+
 def _page_of(portfolio: str) -> Path:
     return home() / "bids" / folder_name(portfolio) / "index.html"
 

@@ -82,6 +82,10 @@ class Night:
         return now + share * (self._stop_at - now)
 
     @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self._stop_at
+
+    @property
     def inputs(self) -> str:
         return digest(self.desk.view(self.day).digest, self.config.model_dump())
 

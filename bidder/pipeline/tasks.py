@@ -12,10 +12,11 @@ from bidder.config.bidding import CurveKind
 from bidder.data import ingest as ingestion
 from bidder.data.store import Change, Store
 from bidder.desk import Desk
-from bidder.errors import BidderError, InputError
+from bidder.errors import BidderError, InputError, NotPublished, SourceUnavailable
 from bidder.files import digest
 from bidder.pipeline.backtest import run_backtest
 from bidder.pipeline.baseline import run_baseline
+from bidder.pipeline.dispatch.run import run_dispatch
 from bidder.pipeline.draft import Draft
 from bidder.pipeline.export import export as export_draft
 from bidder.pipeline.export import rendered
@@ -144,6 +145,16 @@ def baseline(path: str, first: str, last: str, model: str) -> Json:
     result = run_baseline(load_config(path), *days, model=model, progress=print)
     verdict = result.flexibility.verdict
     print(f"{verdict.headline}. {verdict.reason}", *result.warnings, sep="\n")
+    return {"directory": str(result.directory), "files": result.files}
+
+
+def dispatch(path: str, day: str) -> Json:
+    """Plan the thermostat fleet's day, and return its `directory` and `files`."""
+    try:
+        result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=print)
+    except NotPublished as error:  # unlike other bad input, this is worth another try
+        raise SourceUnavailable(str(error)) from None
+    print(*result.warnings, sep="\n")
     return {"directory": str(result.directory), "files": result.files}
 
 

@@ -7,6 +7,7 @@ from bidder.reports.sections.blocks import blocks
 from bidder.reports.sections.change import change
 from bidder.reports.sections.coverage import coverage
 from bidder.reports.sections.curve import curve
+from bidder.reports.sections.delivery import delivery
 from bidder.reports.sections.heat_map import heat_map
 from bidder.reports.sections.learned import learned
 from bidder.reports.sections.outlook import outlook
@@ -29,6 +30,7 @@ def bid_report(review: Review) -> str:
         sections=[
             outlook(review),
             *blocks(review),
+            *delivery(review),
             curve(review),
             heat_map(review),
             change(review),

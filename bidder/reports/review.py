@@ -1,5 +1,6 @@
 """What the report on a day's bid is made from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bidder.arrays import Json
@@ -7,6 +8,7 @@ from bidder.backtest.results import Results
 from bidder.bidding import Offer, Scenarios
 from bidder.config.market import Market
 from bidder.data.history import History
+from bidder.delivery.thermostats.trials import Trial
 from bidder.market.bid import Bid
 
 
@@ -20,3 +22,4 @@ class Review:
     yesterday: Bid | None  # the bid that was written for the day before
     track_record: Results | None  # recent days replayed, as far as they were settled at the gate
     scenarios: Scenarios | None = None
+    trials: Sequence[Trial] = ()  # of whether a thermostat fleet can follow the bid

@@ -33,3 +33,17 @@ pool:
 # guards:
 #   max_volume_mw: 40
 #   max_change: 0.5
+
+# Example: the sample pool's heat pumps, if you could steer them. See `bidder dispatch`.
+# thermostats:
+#   count: 6000
+#   mode: heating
+#   capacitance_kwh_c: [3, 10]  # a number, or a range that the devices are spread over
+#   resistance_c_kw: [4, 8]
+#   rated_power_kw: [2.2, 3.2]  # electric
+#   cop: [2.6, 3.4]
+#   setpoint_c: 21
+#   half_deadband_c: 0.25
+#   comfort_min_c: 19.5
+#   comfort_max_c: 22.5
+#   other_load_kw: 3000         # the rest of the pool: a number, 24 by the hour, or a file

@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 import yaml
 
+from tests.fleets import fleet_portfolio, write_awards
 from tests.inbox import Webhook, inbox
 from tests.support import ROOT, absent, simulated, write_portfolio
 
@@ -108,7 +109,8 @@ tell(find_secret("METERS"))
         BIDDER_APPROVAL="reject",
         AIRFLOW_CONN_METERS="postgres://me:p%40ss@db:5433/meters?sslmode=require",
     )
-    assert dags == [f"bidder_{n}" for n in ("backtest", "baseline", "nightly", "tuning", "watch")]
+    names = "backtest", "baseline", "dispatch", "nightly", "tuning", "watch"
+    assert dags == [f"bidder_{name}" for name in names]
     assert heavy == []
     assert last == ["portfolio.approve"]
     assert url == "postgresql://me:p%40ss@db:5433/meters?sslmode=require"
@@ -195,6 +197,26 @@ def test_baseline(airflow, alerts, tmp_path, home):
     assert run["state"] == "success" and not alerts
     rows = (home / f"backtests/good/baseline_mixture_{DAY}_{DAY}/baseline.csv").read_text()
     assert len(rows.splitlines()) == 1 + 24
+
+
+def test_dispatch_waits_for_the_auction_and_alerts_on_missed_periods(
+    airflow, alerts, tmp_path, home
+):
+    portfolio(tmp_path, simulated(), name="plain")
+    awarded = {"file": "won.csv", "column": "volume_mw", "unit": "MW"}
+    path = fleet_portfolio(tmp_path / "config/fleet", fleet={"awarded": awarded})
+    late = write_awards(tmp_path / "late.csv", [0.4] * 24)
+    (run,) = airflow(f"""
+import shutil
+publish = lambda _: shutil.copy({str(late)!r}, {str(path.with_name("won.csv"))!r})
+bag.dags["bidder_dispatch"].get_task("portfolio.dispatch").on_retry_callback = [publish]
+run("bidder_dispatch", at="2026-03-16T13:00Z")
+""")
+    assert run["state"] == "success" and not [name for name in run if "plain" in name]
+    assert run[f"dispatch test {DAY}"] == ["success", 2]
+    assert (home / f"dispatch/test/{DAY}/setpoints.csv").exists()
+    assert [alert["kind"] for alert in alerts] == ["undeliverable"]
+    assert "02:00–24:00" in alerts[0]["detail"]
 
 
 def test_a_failure_that_no_task_reported_is_alerted(airflow, alerts):

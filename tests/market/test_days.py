@@ -42,3 +42,11 @@ def test_gate_closes_at_noon_in_central_europe(zone):
     market = Market(preset="nordpool", area="FI", timezone=zone)
     assert market.gate(date(2026, 3, 29)) == pd.Timestamp("2026-03-28T11:00Z")
     assert market.gate(date(2026, 3, 30)) == pd.Timestamp("2026-03-29T10:00Z")
+
+
+def test_spans_name_runs_of_periods_on_the_local_clock():
+    day = DeliveryDay(date(2025, 10, 26), "Europe/Copenhagen", 60)
+    assert day.spans(t in (0, 1, 3, 24) for t in range(25)) == (
+        "00:00–02:00 CEST, 02:00 CET–03:00, 23:00–24:00"
+    )
+    assert day.spans([False] * 25) == ""

@@ -1,0 +1,54 @@
+"""The command that plans how a thermostat fleet follows the cleared bid."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidder.cli.common import ConfigPath, Out, day_option, progress, warn
+from bidder.config import load_config
+
+
+def dispatch(
+    config: ConfigPath,
+    day: Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")] = None,
+    bid: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The bid to clear. Default: the last written."),
+    ] = None,
+    awarded: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Awarded volumes, as start,volume_mw.")
+    ] = None,
+    start_setpoint: Annotated[
+        float | None,
+        typer.Option(metavar="CELSIUS", help="Default: where the day before's plan ends."),
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Plan the set-points with which a thermostat fleet follows what cleared."""
+    portfolio = load_config(config)
+    from bidder.pipeline.dispatch.run import run_dispatch
+
+    with progress() as show:
+        result = run_dispatch(
+            portfolio,
+            day=day,
+            bid=bid,
+            awarded=awarded,
+            start_setpoint_c=start_setpoint,
+            out=out,
+            progress=show,
+        )
+    for message in result.warnings:
+        warn(message)
+    errors, missed = result.summary["tracking_error"], len(result.summary["undeliverable"])
+    print(f"Plan for {result.day}, from {result.summary['cleared_from']}.")
+    print(f"Periods that cannot be delivered: {missed or 'none'}.")
+    if errors["planned"] is not None:
+        print(
+            f"Expected tracking error: {errors['closed_loop']:.2%} with feedback, "
+            f"{errors['open_loop']:.2%} with the set-points sent as planned."
+        )
+    for name in result.files:
+        print(f"  {result.directory / name}")

@@ -1,0 +1,89 @@
+"""A fleet of on/off thermostats whose set-point the user can steer."""
+
+from datetime import time
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, PositiveFloat, model_validator
+
+from bidder.config.base import ClockTime, Section
+from bidder.config.files import FileSource
+
+
+def _numbers(value: Any, most: int) -> tuple[float, ...]:
+    """One number, or `most` of them. Empty if it is neither."""
+    items = value if isinstance(value, list | tuple) else [value] * most
+    try:
+        numbers = tuple(float(str(item)) for item in items)
+    except ValueError:
+        return ()
+    return numbers if len(numbers) == most and all(abs(n) < 1e9 for n in numbers) else ()
+
+
+def _range(value: Any) -> tuple[float, ...]:
+    if not (ends := _numbers(value, 2)) or not 0 < ends[0] <= ends[1]:
+        raise ValueError("give a positive number, or a range such as [8, 12]")
+    return ends
+
+
+def _other_load(value: Any) -> tuple[float, ...] | FileSource:
+    if isinstance(value, dict | FileSource):
+        return FileSource.model_validate(value)
+    if not (by_hour := _numbers(value, 24)):
+        raise ValueError("give one number, 24 for the local hours, or a block that names a file")
+    return by_hour
+
+
+Range = Annotated[tuple[float, float], PlainValidator(_range)]
+Celsius = Annotated[float, Field(ge=-50, le=100)]
+
+
+class Thermostats(Section):
+    count: int = Field(ge=1, le=10_000_000)
+    mode: Literal["heating", "cooling"]
+    # Each is spread evenly over its range, independently of the others.
+    capacitance_kwh_c: Range
+    resistance_c_kw: Range
+    rated_power_kw: Range  # electric
+    cop: Range
+    setpoint_c: Celsius
+    half_deadband_c: PositiveFloat
+    comfort_min_c: Celsius
+    comfort_max_c: Celsius
+    noise_c: float = Field(0.2, ge=0.001, le=2)  # the deviation that disturbances add up to in 1 h
+
+    other_load_kw: Annotated[Any, PlainValidator(_other_load)] = (0.0,) * 24
+    awarded: FileSource | None = None
+    tolerance: float = Field(0.03, gt=0, lt=1)  # of a period's energy
+    step_seconds: Literal[10, 15, 20, 30, 60] = 30
+    clusters: int = Field(8, ge=1, le=20)
+    controller: Literal["one_step", "mpc"] = "one_step"
+    check_scenarios: int = Field(3, ge=0, le=10)  # before a bid is exported
+    start: ClockTime = time(14)  # of the DAG, on the market's clock, on the day before delivery
+
+    @property
+    def setpoint_limits_c(self) -> tuple[float, float]:
+        """The set-points whose whole dead-band is comfortable."""
+        return self.comfort_min_c + self.half_deadband_c, self.comfort_max_c - self.half_deadband_c
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        low_c, high_c = self.setpoint_limits_c
+        half_c = self.half_deadband_c
+        if not low_c - 1e-9 <= self.setpoint_c <= high_c + 1e-9:
+            raise ValueError(
+                f"setpoint_c and half_deadband_c keep rooms from {self.setpoint_c - half_c:g} to "
+                f"{self.setpoint_c + half_c:g} °C, which must lie within comfort_min_c "
+                f"({self.comfort_min_c:g}) and comfort_max_c ({self.comfort_max_c:g})"
+            )
+        if self.comfort_max_c - self.comfort_min_c > 100 * half_c:
+            raise ValueError(
+                "comfort_min_c to comfort_max_c may span at most 100 times half_deadband_c"
+            )
+        fastest_c_h = self.rated_power_kw[1] * self.cop[1] / self.capacitance_kwh_c[0]
+        if (step_c := fastest_c_h * self.step_seconds / 3600) > half_c:
+            raise ValueError(
+                f"rated_power_kw times cop over capacitance_kwh_c moves a room {step_c:.2g} °C in "
+                f"step_seconds, which is more than half_deadband_c ({half_c:g}). Check their "
+                "units, or shorten the step"
+            )
+        return self

@@ -1,0 +1,34 @@
+"""One delivery day's power from a user's file, which is read as it stands and never stored."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.config.files import FileSource
+from bidder.config.market import Market
+from bidder.data.sources import read_source
+from bidder.data.sources.periods import on_periods
+from bidder.data.sources.readings import Request
+from bidder.errors import InputError
+from bidder.market.days import DeliveryDay
+
+
+def for_day(source: FileSource, day: DeliveryDay) -> FileSource:
+    return source.model_copy(update={"file": source.file.replace("{day}", str(day))})
+
+
+def day_power_kw(
+    source: FileSource, key: str, day: DeliveryDay, market: Market, directory: Path
+) -> tuple[Floats, list[str]]:
+    """Each period's newest mean power, NaN where the file has none, and the reader's notes."""
+    request = Request("load", key, market, directory)
+    readings = read_source(source, request)
+    rows = on_periods(readings.rows, request).sort_values("known_at", na_position="first")
+    rows = rows.drop_duplicates("start", keep="last").set_index("start").reindex(day.starts.asi8)
+    if (flagged := rows["flag"].notna()).any():
+        check = str(rows["flag"].dropna().iloc[0]).replace("_", " ")
+        raise InputError(
+            f"{key}: {source.file} cannot be trusted at {day.spans(flagged)}: {check}."
+        )
+    return np.asarray(rows["value"], dtype=float), readings.notes

@@ -1,0 +1,122 @@
+"""A fleet on one delivery day: its weather, the set-points that it may take, and its chains."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.config.thermostats import Thermostats
+from bidder.delivery.thermostats.chain import Chain
+from bidder.delivery.thermostats.fleet import Fleet
+from bidder.delivery.thermostats.partition import Partition, graded_partition
+from bidder.errors import InputError
+
+# Bins in half a dead-band, as in section V-C. A wide comfort band gets fewer, to bound the filter.
+MOST_INNER_BINS, LEAST_INNER_BINS, COMFORT_BINS = 8, 2, 160
+
+
+@dataclass(frozen=True, eq=False)
+class Abstraction:
+    chains: list[Chain]  # one for each period
+    start: Floats  # the expected state as the day begins
+
+
+@dataclass(frozen=True, eq=False)
+class FleetDay:
+    settings: Thermostats
+    period_minutes: int
+    ambient_c: Floats  # for each period
+    lead_in_c: Floats  # for the periods before, through which the fleet held `start_c`
+    start_c: float
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet.of(self.settings)
+
+    @property
+    def period_steps(self) -> int:
+        return self.period_minutes * 60 // self.settings.step_seconds
+
+    @property
+    def steps(self) -> int:
+        return self.period_steps * len(self.ambient_c)
+
+    def by_period(self, by_step: Floats) -> Floats:
+        """Means over the last axis."""
+        return np.asarray(by_step.reshape(*by_step.shape[:-1], -1, self.period_steps).mean(axis=-1))
+
+    @cached_property
+    def partition(self) -> Partition:
+        comfort_c = self.settings.comfort_min_c, self.settings.comfort_max_c
+        fitting = int(COMFORT_BINS * self.fleet.half_deadband_c / (comfort_c[1] - comfort_c[0]))
+        inner = max(LEAST_INNER_BINS, min(fitting, MOST_INNER_BINS))
+        return graded_partition(self.fleet, inner, comfort_c, np.r_[self.lead_in_c, self.ambient_c])
+
+    @cached_property
+    def levels_c(self) -> Floats:
+        """The comfortable set-points that put the dead-band's ends on the bins' edges."""
+        usual_c, width_c = self.settings.setpoint_c, self.partition.width_c
+        low, high = (np.array(self.settings.setpoint_limits_c) - usual_c) / width_c
+        return np.asarray(usual_c + width_c * np.arange(np.ceil(low - 1e-6), high + 1e-6))
+
+    def level(self, setpoint_c: float) -> int:
+        return int(np.abs(self.levels_c - setpoint_c).argmin())
+
+    @property
+    def first_setpoint_c(self) -> float:
+        return float(self.levels_c[self.level(self.start_c)])
+
+    @cached_property
+    def clustered(self) -> Abstraction:
+        """The more accurate model, for plans."""
+        return self._abstraction(averaged=False)
+
+    @cached_property
+    def averaged(self) -> Abstraction:
+        """The smaller model, for the filter."""
+        return self._abstraction(averaged=True)
+
+    @cached_property
+    def _clusters(self) -> Fleet:
+        return self.fleet.clustered(self.settings.clusters)
+
+    def _abstraction(self, averaged: bool) -> Abstraction:
+        chains = [
+            Chain(self._clusters, self.partition, ambient_c, averaged)
+            for ambient_c in (*self.lead_in_c, *self.ambient_c)
+        ]
+        counts = chains[0].cycling(self.lead_in_c[0], self.first_setpoint_c)
+        for chain in chains[: len(self.lead_in_c)]:
+            counts, _ = chain.hold(counts, self.first_setpoint_c, self.period_steps)
+        return Abstraction(chains[len(self.lead_in_c) :], counts)
+
+    def check(self) -> list[str]:
+        """Refuse a fleet that cannot hold its set-point, and warn of one that barely can."""
+        fleet, settings = self.fleet, self.settings
+        sign = 1 if fleet.heating else -1
+        off_at_c = settings.setpoint_c + sign * settings.half_deadband_c
+        mean_c = float(self.ambient_c.mean())
+        if np.median(fleet.duty(mean_c, off_at_c)) >= 1:
+            lift_c = float(np.median(fleet.lift_c))
+            raise InputError(
+                f"The fleet cannot hold thermostats.setpoint_c ({settings.setpoint_c:g} °C). "
+                f"resistance_c_kw times rated_power_kw times cop is {abs(lift_c):.3g} °C for the "
+                f"median device, so at the day's mean of {mean_c:.1f} °C outdoors it gets no "
+                f"further than {mean_c + lift_c:.1f} °C, and it stops only at {off_at_c:g} °C. "
+                "Check those keys, and sources.temperature."
+            )
+        hardest_c = sign * float((sign * self.ambient_c).min())
+        if fleet.duty(hardest_c, settings.setpoint_c).max() <= 0:
+            return [
+                f"The fleet has no {settings.mode} to do: it is {self.ambient_c.min():.1f} to "
+                f"{self.ambient_c.max():.1f} °C outdoors, and thermostats.setpoint_c is "
+                f"{settings.setpoint_c:g}. Check thermostats.mode."
+            ]
+        if weak := float((fleet.duty(hardest_c, off_at_c) >= 1).mean()):
+            return [
+                f"{max(weak, 0.01):.0%} of the devices cannot hold thermostats.setpoint_c at "
+                f"{hardest_c:.1f} °C outdoors, given resistance_c_kw, rated_power_kw and cop. "
+                "Their rooms may leave the comfort limits whatever the plan."
+            ]
+        return []

@@ -1,0 +1,52 @@
+"""After the auction: all that is known about following the cleared schedule."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.delivery.thermostats.cheapest import EnergyCost, Schedule
+from bidder.delivery.thermostats.day import FleetDay
+from bidder.delivery.thermostats.plan import Plan, follow
+from bidder.delivery.thermostats.rehearsal import Run, rehearse
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    planned: float
+    unsteered: Schedule
+    cheapest: Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    plan: Plan
+    runs: dict[str, Run]
+    costs: Costs | None  # None without the day's prices
+
+    @cached_property
+    def causes(self) -> list[str]:
+        """The plan's, and also the periods that it expects to meet and the simulation missed."""
+        met = self.plan.meets(self.runs["closed_loop"].power_kw)
+        return [
+            cause or ("" if fine else "missed in simulation")
+            for cause, fine in zip(self.plan.causes, met, strict=True)
+        ]
+
+    @property
+    def errors(self) -> dict[str, float | None]:
+        """The share of the target's energy that is missed, by the plan and in each run."""
+        powers_kw = {"planned": self.plan.power_kw} | {n: r.power_kw for n, r in self.runs.items()}
+        return {name: self.plan.missed_share(kw) for name, kw in powers_kw.items()}
+
+
+def dispatch(day: FleetDay, target_kw: Floats, prices: Floats) -> Dispatch:
+    plan, costs = follow(day, target_kw), None
+    if np.isfinite(prices).all():
+        energy, usual_c = EnergyCost.of(day, prices), day.settings.setpoint_c
+        unsteered = energy.schedule(np.full(len(prices), usual_c))
+        choices_c = np.array([usual_c, day.levels_c[0], day.levels_c[-1]])
+        cheapest = energy.cheapest(choices_c, unsteered)
+        costs = Costs(energy.cost(plan.power_kw, plan.end), unsteered, cheapest)
+    return Dispatch(plan, rehearse(plan), costs)

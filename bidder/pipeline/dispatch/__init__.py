@@ -1,0 +1,1 @@
+"""Follow the cleared bid with a thermostat fleet."""

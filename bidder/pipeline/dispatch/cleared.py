@@ -1,0 +1,91 @@
+"""What the auction bought: the bid's files at the published prices, or the awarded volumes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.config import Portfolio
+from bidder.config.files import FileSource
+from bidder.data.sources.day_power import day_power_kw
+from bidder.errors import InputError, NotPublished
+from bidder.market.bid import Bid, StepCurve
+from bidder.market.checking import bid_files, check_file
+from bidder.market.checking.reading import Reading
+from bidder.market.days import DeliveryDay
+from bidder.market.formats import BLOCK_FILES
+from bidder.market.grid import snap
+
+AWARDED = "thermostats.awarded"
+
+
+@dataclass(frozen=True, eq=False)
+class Cleared:
+    power_kw: Floats
+    origin: str
+    warnings: list[str]
+
+
+def awarded_volumes(config: Portfolio, source: FileSource, day: DeliveryDay) -> Cleared:
+    if (
+        not any(sign in source.file for sign in "*?[")
+        and not (config.directory / source.file).exists()
+    ):
+        raise NotPublished(f"The awarded volumes are not there: {config.directory / source.file}.")
+    power_kw, notes = day_power_kw(source, AWARDED, day, config.market, config.directory)
+    if (missing := np.isnan(power_kw)).all():
+        raise NotPublished(f"{source.file} has no awarded volumes for {day}.")
+    if missing.any():
+        raise InputError(
+            f"{source.file} has no awarded volume for {day}, {day.spans(missing)}. "
+            "Write 0 where nothing was bought."
+        )
+    if (power_kw < 0).any():
+        raise InputError(
+            f"{source.file} has negative volumes at {day.spans(power_kw < 0)}. "
+            "Write what was bought as positive."
+        )
+    return Cleared(power_kw, f"the awarded volumes in {Path(source.file).name}", notes)
+
+
+def clear_files(config: Portfolio, folder: Path, day: DeliveryDay, prices: Floats) -> Cleared:
+    """Clear the files that are submitted, with whatever a person has edited in them."""
+    if not folder.is_dir():
+        raise InputError(f"--bid: {folder} is no folder. Name the one that holds the day's bid.")
+    # The exchange's format comes last, and so wins over the market-neutral one.
+    paths = {path.name in BLOCK_FILES: path for path in bid_files(folder)}
+    if False not in paths:
+        raise InputError(f"{folder} has blocks but no curves, which hold the base load.")
+    readings = {blocks: _valid(config, path, day) for blocks, path in paths.items()}
+    if (missing := np.isnan(prices)).any():
+        raise NotPublished(
+            f"sources.price has no day-ahead price for {day}, {day.spans(missing)}. Wait for the "
+            "auction's result, or pass --awarded."
+        )
+    prices, lines = snap(prices, config.market.price_tick), readings[False].curves
+    volumes_mw = np.array([lines[t].clear(price) for t, price in enumerate(prices)])
+    warnings = [f"{paths[key].name}: {text}" for key in paths for text in readings[key].warnings]
+    if True in readings:
+        curves = tuple(StepCurve([config.market.max_price], [mw]) for mw in volumes_mw)
+        volumes_mw = Bid(day, curves, tuple(readings[True].blocks.values())).clear(prices)
+        warnings.append(
+            "Which block cleared is inferred from the prices, and the exchange may have decided "
+            "otherwise. Pass --awarded to be sure."
+        )
+    names = " and ".join(path.name for path in paths.values())
+    return Cleared(1000 * volumes_mw, f"{names}, cleared at the published prices", warnings)
+
+
+def _valid(config: Portfolio, path: Path, day: DeliveryDay) -> Reading:
+    reading = check_file(path, config)
+    if reading.day != day:
+        raise InputError(f"{path} is a bid for {reading.day}, not {day}.")
+    if reading.violations:
+        raise InputError(
+            f"{path} is no valid bid, so what it bought is unknown. {reading.violations[0]} "
+            "See `bidder validate`, or pass --awarded."
+        )
+    if reading.has_blocks != (path.name in BLOCK_FILES):
+        raise InputError(f"{path} holds a {reading.kind}, which its name does not say.")
+    return reading

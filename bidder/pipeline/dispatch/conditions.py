@@ -1,0 +1,102 @@
+"""What a fleet meets on a day: the weather, where it starts, and the load beside it."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from bidder.arrays import Floats
+from bidder.config import Portfolio
+from bidder.config.files import FileSource
+from bidder.config.thermostats import Thermostats
+from bidder.data.history import GUESSED, INTERPOLATED, TEMPERATURE, TEMPERATURE_FILL, History
+from bidder.data.sources.day_power import day_power_kw, for_day
+from bidder.data.store import Store
+from bidder.delivery.thermostats.day import FleetDay
+from bidder.delivery.thermostats.plan import Plan
+from bidder.errors import InputError
+from bidder.market.days import DeliveryDay
+
+OTHER_LOAD = "thermostats.other_load_kw"
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    fleet_day: FleetDay
+    other_kw: Floats
+    start_origin: str
+    warnings: list[str]
+
+
+def fleet_settings(config: Portfolio) -> Thermostats:
+    if config.thermostats is None:
+        raise InputError(f"{config.path} has no `thermostats` block. See docs/thermostats.md.")
+    if not config.sources.temperature:
+        raise InputError("A thermostat fleet needs outdoor temperature. Set sources.temperature.")
+    return config.thermostats
+
+
+def conditions(
+    config: Portfolio, store: Store, weather: History, start_c: float | None = None
+) -> Conditions:
+    settings, day = fleet_settings(config), weather.day
+    warnings = _weather_warnings(weather)
+    start_c, origin = _start(settings, store, day.date, start_c)
+    ambient_c, before_c = weather.values(TEMPERATURE), weather.values(TEMPERATURE, day.shift(-1))
+    fleet_day = FleetDay(settings, day.period_minutes, ambient_c, before_c, start_c)
+    other_kw, notes = _other_load_kw(config, settings, day)
+    return Conditions(fleet_day, other_kw, origin, warnings + notes + fleet_day.check())
+
+
+def remember_end(store: Store, day: date, plan: Plan) -> None:
+    """As an offset, which still means the same after the usual set-point is changed."""
+    offset_c = float(plan.setpoints_c[-1] - plan.day.settings.setpoint_c)
+    store.put("dispatch", str(day), "thermostats", day, {"end_offset_c": offset_c})
+
+
+def _start(
+    settings: Thermostats, store: Store, day: date, given_c: float | None
+) -> tuple[float, str]:
+    if given_c is not None:
+        low_c, high_c = settings.setpoint_limits_c
+        if not low_c - 1e-9 <= given_c <= high_c + 1e-9:
+            raise InputError(
+                f"--start-setpoint: {given_c:g} °C is outside {low_c:g} to {high_c:g}, the "
+                "set-points that thermostats.comfort_min_c and comfort_max_c allow."
+            )
+        return given_c, "as given"
+    before = day - timedelta(days=1)
+    if record := store.get("dispatch", str(before)):
+        return settings.setpoint_c + record["end_offset_c"], f"where the plan for {before} ends"
+    return settings.setpoint_c, f"the usual one, since there is no plan for {before}"
+
+
+def _weather_warnings(weather: History) -> list[str]:
+    day, fill = weather.day, weather.values(TEMPERATURE_FILL)
+    suspects = weather.suspects.get(TEMPERATURE)
+    failed = sorted(set(suspects["check"][day.start :])) if suspects is not None else []
+    why = f" Its readings fail the check {', '.join(failed)}: see checks.skip." if failed else ""
+    if not weather.has_temperature:
+        raise InputError(
+            f"sources.temperature has nothing usable for {day} or the days before.{why}"
+        )
+    how = {GUESSED: "copied from another day", INTERPOLATED: "interpolated"}
+    return [
+        f"The outdoor temperature is {words} at {day.spans(fill == kind)}.{why}"
+        for kind, words in how.items()
+        if (fill == kind).any()
+    ]
+
+
+def _other_load_kw(
+    config: Portfolio, settings: Thermostats, day: DeliveryDay
+) -> tuple[Floats, list[str]]:
+    if not isinstance(settings.other_load_kw, FileSource):
+        return np.array(settings.other_load_kw)[day.local_starts.hour], []
+    source = for_day(settings.other_load_kw, day)
+    other_kw, notes = day_power_kw(source, OTHER_LOAD, day, config.market, config.directory)
+    if (missing := np.isnan(other_kw)).any():
+        raise InputError(
+            f"{OTHER_LOAD}: {source.file} has no value for {day}, {day.spans(missing)}."
+        )
+    return other_kw, notes

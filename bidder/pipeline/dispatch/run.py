@@ -1,0 +1,128 @@
+"""Plan how a thermostat fleet follows the cleared bid, and write the plan's files."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from bidder.arrays import Json
+from bidder.backtest.replay import Progress
+from bidder.config import Portfolio
+from bidder.config.files import FileSource
+from bidder.data.history import PRICE
+from bidder.data.ingest import ingest, load_archive
+from bidder.data.sources.day_power import for_day
+from bidder.data.store import Store
+from bidder.delivery.thermostats.control import Controller
+from bidder.delivery.thermostats.dispatch import Dispatch, dispatch
+from bidder.delivery.thermostats.plan import Plan
+from bidder.errors import InputError
+from bidder.files import bid_directory, folder_name, home
+from bidder.market.days import DeliveryDay
+from bidder.oversight import is_rejected
+from bidder.pipeline.dispatch.cleared import awarded_volumes, clear_files
+from bidder.pipeline.dispatch.conditions import conditions, fleet_settings, remember_end
+from bidder.pipeline.dispatch.files import NAMES, SUMMARY, dispatch_files, summary
+from bidder.pipeline.index import written_to
+from bidder.publish import publish_files, require_folder, require_own_folder
+from bidder.reports.dispatch import DispatchReview
+
+WEATHER_DAYS = 7  # how far back a temperature may be copied from
+FAR_OFF = 0.25  # of the energy that the fleet would draw unsteered
+
+
+@dataclass(frozen=True)
+class DispatchResult:
+    directory: Path
+    day: date
+    files: list[str]
+    warnings: list[str]
+    summary: Json  # as in dispatch.json
+    _plan: Plan = field(repr=False)
+
+    def controller(self) -> Controller:
+        """A new closed-loop controller, at the day's first step."""
+        return Controller(self._plan.day, self._plan.target_kw)
+
+
+def run_dispatch(
+    config: Portfolio,
+    *,
+    day: date | None = None,
+    bid: Path | None = None,
+    awarded: Path | None = None,
+    start_setpoint_c: float | None = None,
+    out: Path | None = None,
+    progress: Progress = lambda _: None,
+) -> DispatchResult:
+    """Ingest, clear the bid, plan and write one day's files, as `bidder dispatch` does."""
+    settings, day = fleet_settings(config), day or config.market.day_after(datetime.now(UTC))
+    if bid and awarded:
+        raise InputError("Pass --bid or --awarded, not both.")
+    require_folder(out)
+    directory = (out or home() / "dispatch" / folder_name(config.name) / str(day)).absolute()
+    require_own_folder(directory, SUMMARY)
+    progress("Reading the sources")
+    store, warnings = Store(config.name), []
+    for series in ("price", "temperature"):  # a broken meter file must not stop the plan
+        changes = ingest(config, store, days=(day, day), series=series, survive_outages=True)
+        warnings += [f"A source failed. {change.error}" for change in changes if change.error]
+    archive = load_archive(config, store)
+    delivery, prices = archive.day(day), archive.settled(day)[PRICE].to_numpy()
+    met = conditions(config, store, archive.newest_weather(day, WEATHER_DAYS), start_setpoint_c)
+    if not bid and (source := _award_source(settings.awarded, awarded, delivery)):
+        cleared = awarded_volumes(config, source, delivery)
+    else:
+        cleared = clear_files(config, bid or _bid_folder(config, store, day), delivery, prices)
+
+    progress(f"Planning {settings.count:,} devices, and simulating the day")
+    found = dispatch(met.fleet_day, cleared.power_kw - met.other_kw, prices)
+    warnings = [*_findings(found, delivery), *met.warnings, *cleared.warnings, *warnings]
+    origins = cleared.origin, met.start_origin
+    review = DispatchReview(
+        config.name, config.market, delivery, found, prices, met.other_kw, *origins, warnings
+    )
+    files = dispatch_files(review)
+    publish_files(directory, files, NAMES, SUMMARY)
+    remember_end(store, day, found.plan)
+    return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
+
+
+def _award_source(
+    usual: FileSource | None, path: Path | None, day: DeliveryDay
+) -> FileSource | None:
+    if path is None:
+        return usual and for_day(usual, day)
+    layout = usual or FileSource(file="", column="volume_mw", unit="MW")
+    return layout.model_copy(update={"file": str(path.absolute())})
+
+
+def _bid_folder(config: Portfolio, store: Store, day: date) -> Path:
+    folder = written_to(store, day) or bid_directory(config.name, day)
+    if not folder.is_dir():
+        raise InputError(
+            f"There is no bid for {day} in {folder}. Run `bidder run` first, or pass --bid or "
+            "--awarded."
+        )
+    if is_rejected(folder):
+        raise InputError(
+            f"The bid in {folder} was rejected, so it should have bought nothing. Pass --awarded, "
+            "or --bid if it was submitted all the same."
+        )
+    return folder
+
+
+def _findings(found: Dispatch, day: DeliveryDay) -> list[str]:
+    warnings = [
+        f"Cannot be delivered ({cause}): {day.spans(each == cause for each in found.causes)}."
+        for cause in dict.fromkeys(filter(None, found.causes))
+    ]
+    target_mwh, usual_mwh = (
+        power_kw.sum() * day.period_hours / 1000
+        for power_kw in (found.plan.target_kw, found.runs["unsteered"].power_kw)
+    )
+    if warnings and abs(target_mwh - usual_mwh) > FAR_OFF * usual_mwh:
+        warnings.append(
+            f"The fleet is to draw {target_mwh:,.2f} MWh, and unsteered would draw "
+            f"{usual_mwh:,.2f}. Check thermostats.count and other_load_kw."
+        )
+    return warnings

@@ -1,0 +1,39 @@
+"""A small thermostat portfolio, for the tests of its command, DAG and reports."""
+
+import pandas as pd
+
+from tests.support import simulated, write_portfolio
+
+DAY = "2026-03-17"
+# At a steady 5 °C outdoors it draws 500 × 15 / (5 × 3) = 500 kW, of 1,500.
+FLEET = {
+    "count": 500,
+    "mode": "heating",
+    "capacitance_kwh_c": 6,
+    "resistance_c_kw": 5,
+    "rated_power_kw": 3,
+    "cop": 3,
+    "setpoint_c": 20,
+    "half_deadband_c": 0.25,
+    "comfort_min_c": 19,
+    "comfort_max_c": 21,
+    "step_seconds": 60,
+    "other_load_kw": 200,
+}
+
+
+def fleet_table(**options):
+    """A pool of 700 kW, with the fleet's steady weather."""
+    return simulated(**options).assign(temperature_c=5.0, load_kw=700.0)
+
+
+def fleet_portfolio(folder, table=None, fleet=None, **overrides):
+    usual = {"auto": {"candidates": ["naive"]}}
+    table = fleet_table() if table is None else table
+    return write_portfolio(folder, table, thermostats=FLEET | (fleet or {}), **usual | overrides)
+
+
+def write_awards(path, volumes_mw, start="2026-03-16T23:00Z", minutes=60):
+    starts = pd.date_range(start, periods=len(volumes_mw), freq=f"{minutes}min")
+    pd.DataFrame({"start": starts, "volume_mw": volumes_mw}).to_csv(path, index=False)
+    return path
