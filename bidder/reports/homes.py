@@ -41,7 +41,7 @@ class Findings:
 
     @cached_property
     def plans(self) -> list[Json]:
-        """Each offered profile. Its share of fresh scenarios is that of the kind that does worst."""
+        """Each offered profile. Its share of fresh scenarios is that of the worst kind."""
         if (group := self.group) is None:
             return []
         return [
@@ -88,7 +88,9 @@ def _verdicts(checked: Checked, steps: DeliveryDay) -> list[tuple[str, str]]:
     }
     surrogate = {True: "feasible.", False: "infeasible.", None: "none for several kinds together."}
     rows = [("Profile for", whose), ("Exact model", exact[checked.answer])]
-    rows.append(("Surrogate", surrogate[checked.surrogate_accepts]))
+    wrong = {True: Answer.INFEASIBLE, False: Answer.FEASIBLE, None: None}
+    remark = " It is wrong here." if wrong[checked.surrogate_accepts] is checked.answer else ""
+    rows.append(("Surrogate", surrogate[checked.surrogate_accepts] + remark))
     if failure := checked.failure:
         why = CONSTRAINTS[failure.constraint]
         rows.append(("First failure", f"at {period_name(steps, failure.step)}, {why}."))

@@ -25,11 +25,8 @@ class Plan:
     schedules: list[Schedules]  # one for each kind
     meter_mw: Floats  # by period, as a mean over the scenarios. Negative is export
     bought_mw: Floats  # in whole lots: the same, or 0 where the fleet exports
+    export_mw: Floats
     left_mwh: float  # gained by batteries and tanks over the day
-
-    @property
-    def export_mw(self) -> Floats:
-        return np.asarray(np.where(self.bought_mw > 0, 0, np.maximum(-self.meter_mw, 0)).round(6))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +49,35 @@ class Fleet:
     def plan(self, schedules: list[Schedules]) -> Plan:
         pairs = list(zip(self.homes, schedules, strict=True))
         meter_mw = self.by_period(self.counts @ np.vstack([h.meter_kw(s) for h, s in pairs]) / 1000)
-        left_mwh = self.counts @ np.hstack([h.left_kwh(s) for h, s in pairs]) / 1000
-        return Plan(schedules, meter_mw, snap(np.maximum(meter_mw, 0), self.lot_mw), left_mwh)
+        left_mwh = float(self.counts @ np.hstack([h.left_kwh(s) for h, s in pairs]) / 1000)
+        bought_mw = snap(np.maximum(meter_mw, 0), self.lot_mw)
+        export_mw = np.where(meter_mw < -MATCH_KW * self.mw_per_kw, -meter_mw, 0)
+        return Plan(schedules, meter_mw, bought_mw, export_mw, left_mwh)
 
     def cheapest(self, prices: Floats, worth: float, band: Band | None = None) -> Plan | None:
         """None if no schedules were found that draw whole lots within the band."""
         by_step = np.repeat(prices, self.steps_per_period)
-        parts = [
-            Part(home, count / self.counts.sum(), *_start(home, found, by_step, worth))
-            for home, count, found in zip(self.homes, self.counts, self.found, strict=True)
-        ]
+        # A battery that PV will fill cannot round up, unless the heater takes some of that PV.
+        for pull in (0, 10 * (np.ptp(prices) + worth + 1)):
+            parts = [
+                Part(home, count / self.counts.sum(), *_start(home, found, by_step, worth, pull))
+                for home, count, found in zip(self.homes, self.counts, self.found, strict=True)
+            ]
+            # No bid sells, so batteries add no export unless nothing else works.
+            for adds_export in (False, True):
+                if plan := self._in_lots(parts, prices, worth, band, adds_export):
+                    return plan
+        return None
+
+    def _in_lots(
+        self, parts: list[Part], prices: Floats, worth: float, band: Band | None, adds_export: bool
+    ) -> Plan | None:
         idle = [Schedules(np.zeros(part.on.shape), part.on) for part in parts]
         idle_mw = self.plan(idle).meter_mw
         least_mw, most_mw = band or (np.zeros_like(prices), np.full_like(prices, np.inf))
-        # No bid sells, so batteries add no export unless they cannot otherwise make room for PV.
-        for export_mw in (np.minimum(idle_mw, 0), -np.inf):
-            limits = np.where(least_mw > 0, least_mw, export_mw), most_mw
-            if (plan := self._solve(parts, idle_mw, prices, worth, limits, None)) is not None:
-                break
-        else:
+        floor_mw = -np.inf if adds_export else np.minimum(idle_mw, 0)
+        limits = np.where(least_mw > 0, least_mw, floor_mw), most_mw
+        if (plan := self._solve(parts, idle_mw, prices, worth, limits, None)) is None:
             return None
         if self.lot_mw / self.mw_per_kw > FINE_KW and any(h.storage.charge_kw for h in self.homes):
             buys = (plan.meter_mw > -MATCH_KW * self.mw_per_kw) & (most_mw > 0)
@@ -107,13 +114,16 @@ class Fleet:
         return None if schedules is None else self.plan(schedules)
 
 
-def _start(home: Home, found: Schedules, prices: Floats, worth: float) -> tuple[Bools, Bools]:
+def _start(
+    home: Home, found: Schedules, prices: Floats, worth: float, pull: float
+) -> tuple[Bools, Bools]:
     """The cheapest switchings that leave the battery a schedule, and the scenarios to hold in.
 
     A plan is pressed against its limits, so it fails in new scenarios more often than in its own.
     It therefore gives up only half as many as it may, where it can.
     """
-    on = cheapest_heating(home.tank, prices, worth)
+    spared_kw = (home.stored_kw[0] - home.stored_kw[1]).mean(axis=0)
+    on = cheapest_heating(home.tank, prices - pull * spared_kw / (spared_kw.max() or 1), worth)
     for count in ((home.needed + len(home.net_load_kw) + 1) // 2, home.needed):
         kept = least_sunny(home, count)[None]
         if home.passes(decode(home, Schedules(np.zeros(on.shape), on), kept))[0] >= count:

@@ -81,7 +81,9 @@ class Home:
     @cached_property
     def surplus_kw(self) -> Floats:
         """(2, S, T): the PV surplus that is left with the heater off, and on."""
-        return np.maximum([-self.net_load_kw, -self.net_load_kw - self.tank.power_kw], 0)
+        return np.clip(
+            np.array([-self.net_load_kw, -self.net_load_kw - self.tank.power_kw]), 0, None
+        )
 
     @cached_property
     def stored_kw(self) -> Floats:

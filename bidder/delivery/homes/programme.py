@@ -49,7 +49,7 @@ class Programme:
 
     def mean_battery_kw(self, matrix: Any) -> dict[int, Any]:
         """Terms for `matrix` times the battery power of the fleet's mean home."""
-        terms = {}
+        terms: dict[int, Any] = {}
         for part, (charge, discharge, _) in zip(self.parts, self._powers, strict=True):
             terms |= {charge: part.share * matrix, discharge: -part.share * matrix}
         return terms

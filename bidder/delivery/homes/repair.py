@@ -24,7 +24,7 @@ def repair(home: Home, total_kw: Floats, found: Schedules, tried: Bools | None =
     """
     random = np.random.default_rng(0)
     near = found[_distance_kw(home, found, total_kw).argsort(kind="stable")[:PARENTS]]
-    guesses = total_kw > home.tank.power_kw * np.array([[0.5], [1 - 1e-9], [np.inf]])
+    guesses = total_kw > home.tank.power_kw * np.array([[0.5], [1 - 1e-9], [2]])
     on = keep_warm(home.tank, np.vstack([guesses, near.on, *([] if tried is None else [tried])]))
     sunless = np.tile(least_sunny(home, home.needed), (len(on), 1))
     kept = [lowest(home.strain(near), home.needed), least_strained(home, split(home, total_kw, on))]
@@ -98,9 +98,32 @@ def nearest(parts: Sequence[Part], mean_kw: Floats) -> list[Schedules] | None:
 
 
 def repair_fleet(
-    homes: Sequence[Home], counts: Floats, found: Sequence[Schedules], total_kw: Floats
+    homes: Sequence[Home],
+    counts: Floats,
+    found: Sequence[Schedules],
+    total_kw: Floats,
+    known: Sequence[list[Schedules]] = (),
 ) -> list[Schedules]:
-    """Each kind in turn takes its share of what is left, and then all batteries move together."""
+    """The nearest of several starts, from each of which all batteries move together.
+
+    One start is the nearest of the `known` fleet schedules. In the other, each kind in turn takes
+    its share of what is left.
+    """
+
+    def distance_kw(schedules: list[Schedules]) -> float:
+        each_kw = [home.total_kw(s) for home, s in zip(homes, schedules, strict=True)]
+        return float(np.abs(counts @ np.vstack(each_kw) - total_kw).sum() / counts.sum())
+
+    def together(start: list[Schedules]) -> list[Schedules]:
+        parts = [
+            Part(home, count / counts.sum(), s.on, lowest(home.strain(s), home.needed))
+            for home, count, s in zip(homes, counts, start, strict=True)
+        ]
+        return min(start, nearest(parts, total_kw / counts.sum()) or start, key=distance_kw)
+
+    options = [together(min(known, key=distance_kw))] if known else []
+    if options and distance_kw(options[0]) < TOLERANCE:
+        return options[0]
     ratings_kw = counts * [home.storage.charge_kw + home.tank.power_kw for home in homes]
     # Heaters alone go first, since batteries can make up for their coarse steps.
     order = sorted(range(len(homes)), key=lambda k: homes[k].storage.charge_kw > 0)
@@ -109,9 +132,4 @@ def repair_fleet(
         share = ratings_kw[k] / ratings_kw[order[turn:]].sum()
         chosen[k] = repair(homes[k], share * left_kw / counts[k], found[k])
         left_kw = left_kw - counts[k] * homes[k].total_kw(chosen[k])[0]
-    first = [chosen[k] for k in range(len(homes))]
-    parts = [
-        Part(home, count / counts.sum(), schedule.on, lowest(home.strain(schedule), home.needed))
-        for home, count, schedule in zip(homes, counts, first, strict=True)
-    ]
-    return nearest(parts, total_kw / counts.sum()) or first
+    return min([*options, together([chosen[k] for k in range(len(homes))])], key=distance_kw)

@@ -45,16 +45,25 @@ class Checked:
 
 
 def answer(
-    studies: Sequence[Study], total_kw: Floats, heater_kw: Floats | None, is_fleet: bool
+    studies: Sequence[Study],
+    total_kw: Floats,
+    heater_kw: Floats | None,
+    is_fleet: bool,
+    known: Sequence[list[Schedules]] = (),
 ) -> Checked:
-    """For one home of the only kind in `studies`, or for all homes with each kind on one schedule."""
+    """For one home of the only kind in `studies`, or for all with each kind on one schedule.
+
+    `known` are feasible schedules to try first, each with one for every study.
+    """
     counts = np.array([study.kind.count if is_fleet else 1 for study in studies], dtype=float)
     if len(studies) > 1:
-        return _several_kinds(studies, counts, total_kw)
+        return _several_kinds(studies, counts, total_kw, known)
     (study,), own_kw = studies, total_kw / counts[0]
     nearest = np.abs(study.trajectories_kw - own_kw).sum(axis=1).argsort(kind="stable")[:HINTS]
     given = [] if heater_kw is None else [(heater_kw > 0) & (study.home.tank.power_kw > 0)]
-    verdict = check(study.home, own_kw, np.vstack([*given, study.found.on[nearest]]))
+    verdict = check(
+        study.home, own_kw, np.vstack([*given, *(s[0].on for s in known), study.found.on[nearest]])
+    )
     found, failure, schedule = verdict.answer, verdict.failure, verdict.schedule
     if found is not Answer.FEASIBLE:
         schedule = repair(study.home, own_kw, study.found, np.vstack([*given, schedule.on]))
@@ -64,10 +73,12 @@ def answer(
     return Checked(studies, counts, is_fleet, total_kw, found, failure, accepts, [schedule])
 
 
-def _several_kinds(studies: Sequence[Study], counts: Floats, total_kw: Floats) -> Checked:
+def _several_kinds(
+    studies: Sequence[Study], counts: Floats, total_kw: Floats, known: Sequence[list[Schedules]]
+) -> Checked:
     """The ways to share a total among kinds cannot all be tried, so only ratings prove a no."""
     homes, slack_kw = [study.home for study in studies], TOLERANCE * counts.sum()
-    schedules = repair_fleet(homes, counts, [study.found for study in studies], total_kw)
+    schedules = repair_fleet(homes, counts, [study.found for study in studies], total_kw, known)
     drawn_kw = counts @ np.vstack([h.total_kw(s) for h, s in zip(homes, schedules, strict=True)])
     most_kw = counts @ [home.storage.charge_kw + home.tank.power_kw for home in homes]
     least_kw = -counts @ [home.storage.discharge_kw for home in homes]

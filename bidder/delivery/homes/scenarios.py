@@ -35,4 +35,4 @@ class Forecast:
         link = np.exp(-1 / range_steps)
         for t in range(1, normal.shape[1]):
             normal[:, t] = link * normal[:, t - 1] + np.sqrt(1 - link**2) * normal[:, t]
-        return self.inverse(ndtr(normal)).round(6) + 0.0
+        return np.asarray(self.inverse(ndtr(normal)).round(6) + 0.0)

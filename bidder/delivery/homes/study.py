@@ -60,9 +60,10 @@ def search_kind(
     if obstacle := found.obstacle:
         raise InputError(
             f"homes.kinds: the search found no trajectory for '{kind.name}' on {steps} that is "
-            f"feasible in {settings.needed} of {settings.scenarios} scenarios. The best is feasible "
-            f"in {found.best_passes}, and fails at {period_name(steps, obstacle.step)}, where "
-            f"{CONSTRAINTS[obstacle.constraint]}. Ease that limit, or lower homes.feasible_share."
+            f"feasible in {settings.needed} of {settings.scenarios} scenarios. The best is "
+            f"feasible in {found.best_passes}, and fails at {period_name(steps, obstacle.step)}, "
+            f"where {CONSTRAINTS[obstacle.constraint]}. Ease that limit, or lower "
+            "homes.feasible_share."
         )
     return Searched(kind, home, replace(home, net_load_kw=unseen_kw), found.schedules, random)
 

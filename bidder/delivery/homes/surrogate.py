@@ -21,14 +21,14 @@ class Setting:
     penalty: float  # C, on an example on the wrong side
 
 
-BEST = Setting(0.1, 100)  # on the validation set of benchmarks/homes_svdd.py
+BEST = Setting(0.03, 1000)  # on the validation set of benchmarks/homes_svdd.py
 
 
 class Surrogate:
     """With k(x, x) = 1, a sphere in the kernel's space is a plane, which an SVM finds."""
 
     def __init__(self, feasible_kw: Floats, infeasible_kw: Floats, setting: Setting = BEST) -> None:
-        self.examples_kw = np.vstack([feasible_kw, infeasible_kw])
+        self.setting, self.examples_kw = setting, np.vstack([feasible_kw, infeasible_kw])
         n_feasible, n_examples = len(feasible_kw), len(self.examples_kw)
         distance = cdist(self.examples_kw, self.examples_kw, "cityblock")
         usual = distance[:n_feasible, :n_feasible].mean() or 1.0

@@ -74,7 +74,9 @@ def run_flexibility(
     if profile:
         progress("Checking the profile")
         total_kw, heater_kw, notes = profile
-        checked = answer([s for s in studies if s.kind.name in asked], total_kw, heater_kw, fleet)
+        plans = offer.group.plans.values() if offer.group else []
+        known = [plan.schedules[asked] for plan in plans]
+        checked = answer(studies[asked], total_kw, heater_kw, fleet, known)
         warnings += notes
     warnings = list(dict.fromkeys([*offer.warnings, *warnings]))
     findings = Findings(
@@ -92,7 +94,7 @@ def run_flexibility(
     )
 
 
-def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: bool) -> list[str]:
+def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: bool) -> slice:
     names = [each.name for each in settings.kinds]
     if check is None and (kind is not None or fleet):
         raise InputError("--kind and --fleet say whose profile --check holds. Add --check FILE.")
@@ -102,12 +104,12 @@ def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: b
                 f"--check: say whose profile it is. Add --fleet, or --kind with one of: "
                 f"{', '.join(names)}."
             )
-        return names
+        return slice(None)
     if fleet:
         raise InputError("A profile is for one home (--kind) or for all (--fleet), not both.")
     if kind not in names:
         raise InputError(f"--kind: there is no kind '{kind}'. {near_miss(kind, names)}")
-    return [kind]
+    return slice(names.index(kind), names.index(kind) + 1)
 
 
 def _write(directory: Path, files: Files) -> list[str]:

@@ -64,11 +64,12 @@ def make_offer(
         Fleet(homes, counts, found, per_period, market.lot_mw), periods, market, prices
     )
     if group is None:
-        batteries = "its batteries are too few" if any(k.kind.battery for k in kinds) else None
+        why = "it has no batteries to take up the rounding."
+        if any(each.kind.battery for each in kinds):
+            why = "its batteries cannot take up the rounding. A lower pv_room_kwh may free them."
         return _none(
             f"No schedule was found with which the fleet draws whole lots of {market.lot_mw:g} MW "
-            f"(market.lot_mw) in every period: {batteries or 'it has no batteries'} to take up "
-            "the rounding.",
+            f"(market.lot_mw) in every period: {why}",
             *warnings,
         )
     if not group.profiles_mw.any():
@@ -99,9 +100,9 @@ def _cautions(group: Group, market: Market) -> list[str]:
     exports_mw = np.array([plan.export_mw for plan in group.plans.values()])
     if exports_mw.any():
         cautions.append(
-            f"The fleet exports in {exports_mw.any(axis=0).sum()} of {exports_mw.shape[1]} periods, "
-            f"up to {hours * exports_mw.sum(axis=1).max():,.4g} MWh in the day. These files buy 0 "
-            "there and sell nothing. Sell export_mw of fleet.csv separately."
+            f"The fleet exports in {exports_mw.any(axis=0).sum()} of {exports_mw.shape[1]} "
+            f"periods, up to {hours * exports_mw.sum(axis=1).max():,.4g} MWh in the day. These "
+            "files buy 0 there and sell nothing. Sell export_mw of fleet.csv separately."
         )
     if group.capped:
         cautions.append(

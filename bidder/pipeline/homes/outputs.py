@@ -74,7 +74,7 @@ def _surrogate_file(study: Study) -> str:
 def _powers(study: Study, schedules: Schedules) -> dict[str, Floats]:
     return {
         "battery_kw": schedules.battery_kw,
-        "heater_kw": schedules.on * study.home.tank.power_kw,
+        "heater_kw": np.where(schedules.on, study.home.tank.power_kw, 0.0),
         "total_kw": study.home.total_kw(schedules),
     }
 
