@@ -9,7 +9,14 @@ from typing import Any
 from urllib.parse import quote
 
 from airflow.providers.standard.operators.hitl import HITLOperator
-from airflow.sdk import Asset, BaseOperator, BaseOperatorLink, Connection, Param
+from airflow.sdk import (
+    Asset,
+    BaseOperator,
+    BaseOperatorLink,
+    Connection,
+    CronTriggerTimetable,
+    Param,
+)
 from airflow.sdk.exceptions import (
     AirflowFailException,
     AirflowNotFoundException,
@@ -23,6 +30,7 @@ from bidder.publish import read_manifest
 SOLVERS, WATCH = "bidder_solvers", "bidder_watch"
 BIDS, TUNING, BACKTESTS = (Asset(f"bidder_{name}") for name in ("bids", "tuning", "backtests"))
 PLANS = Asset("bidder_dispatch_plans")
+HOURLY = CronTriggerTimetable("0 * * * *", timezone="UTC")
 # The ladder makes up for these stages.
 DISPENSABLE = {"portfolio.ingest", "portfolio.fit", "portfolio.choose"}
 URL_SCHEMES = {"postgres": "postgresql", "postgresql": "postgresql", "smtp": "smtp"}
@@ -156,6 +164,19 @@ def plan_span(**context: Any) -> list[Any]:
 
 def day_param(title: str, description: str) -> Param:
     return Param(None, type=["null", "string"], format="date", title=title, description=description)
+
+
+def daily_turn(priority_weight: int = 1, **params: Param) -> dict[str, Any]:
+    """The arguments of a DAG that gives each portfolio one turn for each delivery day."""
+    day = day_param("Delivery day", "Leave it empty for tomorrow in each market.")
+    return {
+        "start_date": datetime(2015, 1, 1, tzinfo=UTC),
+        "catchup": False,
+        "default_args": DEFAULTS | {"priority_weight": priority_weight},
+        "on_failure_callback": alert_failed_run,
+        "tags": ["bidder"],
+        "params": {"portfolio": portfolio_param(), "day": day, **params},
+    }
 
 
 class ReportLink(BaseOperatorLink):

@@ -3,11 +3,11 @@
 An hourly run takes the portfolios whose `thermostats.start` has come. A manual run plans at once.
 """
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import bidder_common as common
-from airflow.sdk import CronTriggerTimetable, dag, task, task_group
+from airflow.sdk import dag, task, task_group
 
 
 @task
@@ -31,19 +31,7 @@ def portfolio(turn: Any) -> None:
     common.Report(task_id="report", turn=turn, result=dispatch(turn), asset=common.PLANS)
 
 
-@dag(
-    schedule=CronTriggerTimetable("0 * * * *", timezone="UTC"),
-    start_date=datetime(2015, 1, 1, tzinfo=UTC),
-    catchup=False,
-    default_args=common.DEFAULTS,
-    on_failure_callback=common.alert_failed_run,
-    doc_md=__doc__,
-    tags=["bidder"],
-    params={
-        "portfolio": common.portfolio_param(),
-        "day": common.day_param("Delivery day", "Leave it empty for tomorrow in each market."),
-    },
-)
+@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_turn())
 def bidder_dispatch() -> None:
     portfolio.expand(turn=plan())
 

@@ -4,11 +4,11 @@ An hourly run takes the portfolios whose time has come. A manual run bids at onc
 """
 
 import os
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import bidder_common as common
-from airflow.sdk import CronTriggerTimetable, Param, dag, task, task_group
+from airflow.sdk import Param, dag, task, task_group
 from bidder_common import LABEL, SOLVERS, stage
 
 from bidder.config.portfolio import AUTO, MODEL_NAMES
@@ -70,26 +70,16 @@ def portfolio(turn: Any) -> None:
         report >> common.Approval(task_id="approve", turn=turn, result=result)
 
 
-@dag(
-    schedule=CronTriggerTimetable("0 * * * *", timezone="UTC"),
-    start_date=datetime(2015, 1, 1, tzinfo=UTC),
-    catchup=False,
-    default_args=common.DEFAULTS | {"priority_weight": 10},
-    on_failure_callback=common.alert_failed_run,
-    doc_md=__doc__,
-    tags=["bidder"],
-    params={
-        "portfolio": common.portfolio_param(),
-        "day": common.day_param("Delivery day", "Leave it empty for tomorrow in each market."),
-        "model": Param(
-            None,
-            type=["null", "string"],
-            enum=[None, AUTO, *MODEL_NAMES],
-            title="Model",
-            description="Leave it empty for the portfolio's own.",
-        ),
-    },
+MODEL = Param(
+    None,
+    type=["null", "string"],
+    enum=[None, AUTO, *MODEL_NAMES],
+    title="Model",
+    description="Leave it empty for the portfolio's own.",
 )
+
+
+@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_turn(priority_weight=10, model=MODEL))
 def bidder_nightly() -> None:
     portfolio.expand(turn=plan())
 

@@ -20,6 +20,7 @@ from bidder.pipeline.dispatch.run import run_dispatch
 from bidder.pipeline.draft import Draft
 from bidder.pipeline.export import export as export_draft
 from bidder.pipeline.export import rendered
+from bidder.pipeline.homes import run_flexibility
 from bidder.pipeline.night import Night
 from bidder.publish import read_manifest
 from bidder.workers import Job
@@ -154,6 +155,13 @@ def dispatch(path: str, day: str) -> Json:
         result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=print)
     except NotPublished as error:  # unlike other bad input, this is worth another try
         raise SourceUnavailable(str(error)) from None
+    print(*result.warnings, sep="\n")
+    return {"directory": str(result.directory), "files": result.files}
+
+
+def flexibility(path: str, day: str) -> Json:
+    """Find what the homes can offer, and return its `directory` and `files`."""
+    result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=print)
     print(*result.warnings, sep="\n")
     return {"directory": str(result.directory), "files": result.files}
 

@@ -109,7 +109,7 @@ tell(find_secret("METERS"))
         BIDDER_APPROVAL="reject",
         AIRFLOW_CONN_METERS="postgres://me:p%40ss@db:5433/meters?sslmode=require",
     )
-    names = "backtest", "baseline", "dispatch", "nightly", "tuning", "watch"
+    names = "backtest", "baseline", "dispatch", "flexibility", "nightly", "tuning", "watch"
     assert dags == [f"bidder_{name}" for name in names]
     assert heavy == []
     assert last == ["portfolio.approve"]
