@@ -97,7 +97,7 @@ class Home:
 
     def mean_stored_kw(self, on: Bools) -> Floats:
         when_off, when_on = self.stored_kw.mean(axis=1)
-        return np.where(on, when_on, when_off)
+        return np.asarray(np.where(on, when_on, when_off))
 
     def meter_kw(self, schedules: Schedules) -> Floats:
         """What the meter draws, as a mean over the scenarios."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.arrays import Floats
-from bidder.delivery.homes.check import Answer, check
+from bidder.delivery.homes.check import Answer, check, split
 from bidder.delivery.homes.model import TOLERANCE, Failure, Schedules
 from bidder.delivery.homes.repair import repair, repair_fleet
 from bidder.delivery.homes.study import Study
@@ -67,8 +67,10 @@ def answer(
     found, failure, schedule = verdict.answer, verdict.failure, verdict.schedule
     if found is not Answer.FEASIBLE:
         schedule = repair(study.home, own_kw, study.found, np.vstack([*given, schedule.on]))
-    if found is Answer.UNDECIDED and check(study.home, own_kw, schedule.on).failure is None:
-        found, failure = Answer.FEASIBLE, None
+    if found is Answer.UNDECIDED:  # the repair may have come upon a split
+        same = split(study.home, own_kw, schedule.on)
+        if study.home.failure(same) is None:
+            found, failure, schedule = Answer.FEASIBLE, None, same
     accepts = bool(study.surrogate.accepts(own_kw[None])[0])
     return Checked(studies, counts, is_fleet, total_kw, found, failure, accepts, [schedule])
 

@@ -27,7 +27,7 @@ class Forecast:
         drawn = inner + below * np.log(np.minimum(shares / levels[0], 1))
         drawn -= above * np.log(np.minimum((1 - shares) / (1 - levels[-1]), 1))
         # A tail alone must not invent PV surplus at night.
-        return np.where(kw[0] >= 0, np.maximum(drawn, 0), drawn)
+        return np.asarray(np.where(kw[0] >= 0, np.maximum(drawn, 0), drawn))
 
     def draw(self, count: int, range_steps: float, random: np.random.Generator) -> Floats:
         """Scenarios (count, T). The exponential covariance (A.2) is that of an AR(1) process."""
