@@ -10,7 +10,7 @@ from bidder.config.homes import Homes
 from bidder.config.market import Market
 from bidder.delivery.homes.check import Answer
 from bidder.delivery.homes.group import Group
-from bidder.delivery.homes.model import CONSTRAINTS
+from bidder.delivery.homes.model import CONSTRAINTS, TOLERANCE
 from bidder.delivery.homes.request import Checked
 from bidder.delivery.homes.search import components
 from bidder.delivery.homes.study import FRESH_SCENARIOS, Study
@@ -96,7 +96,8 @@ def _verdicts(checked: Checked, steps: DeliveryDay) -> list[tuple[str, str]]:
         rows.append(("First failure", f"at {period_name(steps, failure.step)}, {why}."))
     if checked.answer is Answer.FEASIBLE:
         return [*rows, ("Schedule", "repaired.csv splits it into battery and heater.")]
-    first = int((np.abs(checked.repaired_kw - checked.requested_kw) > 1e-5).argmax())
+    apart_kw = np.abs(checked.repaired_kw - checked.requested_kw)
+    first = int((apart_kw > TOLERANCE * checked.counts.sum()).argmax())
     nearest = f"{number(checked.distance_kwh)} kWh away, and departs at {period_name(steps, first)}"
     return [*rows, ("Repair", f"repaired.csv, the nearest feasible profile found, is {nearest}.")]
 

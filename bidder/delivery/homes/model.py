@@ -81,9 +81,8 @@ class Home:
     @cached_property
     def surplus_kw(self) -> Floats:
         """(2, S, T): the PV surplus that is left with the heater off, and on."""
-        return np.clip(
-            np.array([-self.net_load_kw, -self.net_load_kw - self.tank.power_kw]), 0, None
-        )
+        surplus_kw = np.array([-self.net_load_kw, -self.net_load_kw - self.tank.power_kw])
+        return np.asarray(np.maximum(surplus_kw, 0))
 
     @cached_property
     def stored_kw(self) -> Floats:
