@@ -86,7 +86,7 @@ def steered_day(mean_c: float = 30, hours: int = 24, **changes: object) -> tuple
     """A day of quarter-hours that swings 5 °C either way, and the fleet's unsteered power."""
     ambient_c = mean_c + 5 * np.sin((np.arange(-48, 4 * hours) / 4 - 9) * np.pi / 12)
     settings = Thermostats.model_validate(PAPER | changes)
-    day = FleetDay(settings, 15, ambient_c[48:], ambient_c[:48], settings.setpoint_c)
+    day = FleetDay(settings, 15, ambient_c[48:], ambient_c[:48], np.array([settings.setpoint_c]))
     flat = np.ones(4 * hours)
     return day, EnergyCost.of(day, flat).schedule(settings.setpoint_c * flat).power_kw
 

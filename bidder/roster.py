@@ -79,7 +79,7 @@ def start_tick(config: Portfolio, day: date, fleet: Fleet | None = None) -> date
     clock = (config.thermostats if fleet == "thermostats" else None) or config.schedule
     start = datetime.combine(day - timedelta(days=1), clock.start, zone).astimezone(UTC)
     before = start.replace(minute=0, second=0, microsecond=0)
-    can_wait = before + 2 * TICK <= config.market.gate(day)
+    can_wait = fleet != "thermostats" and before + 2 * TICK <= config.market.gate(day)
     return before + TICK if before < start and can_wait else before
 
 

@@ -97,7 +97,7 @@ def test_a_fleet_has_a_turn_of_its_own_after_the_auction(tmp_path):
     write(tmp_path, "plain")
     with pytest.raises(InputError, match="has a `thermostats` block"):
         roster.requested(tmp_path, at("2026-03-16T12:00"), None, None, fleet="thermostats")
-    fleet_portfolio(tmp_path / "fleet")
+    fleet_portfolio(tmp_path / "fleet", fleet={"start": "14:30"})
     (tmp_path / "bad.yaml").write_text("[")
     assert len(replay(tmp_path, "2026-03-16T04:00", 1)) == 3
     turns = replay(tmp_path, "2026-03-16T00:00", 24, fleet="thermostats")

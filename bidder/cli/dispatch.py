@@ -15,14 +15,18 @@ def dispatch(
     day: Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")] = None,
     bid: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The bid to clear. Default: the last written."),
+        typer.Option(metavar="DIR", help="The bid to clear. Default: the day's."),
     ] = None,
     awarded: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Awarded volumes, as start,volume_mw.")
     ] = None,
+    after: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The day before's plan. Default: under $BIDDER_HOME."),
+    ] = None,
     start_setpoint: Annotated[
         float | None,
-        typer.Option(metavar="CELSIUS", help="Default: where the day before's plan ends."),
+        typer.Option(metavar="CELSIUS", help="Held through the day before, in place of a plan."),
     ] = None,
     out: Out = None,
 ) -> None:
@@ -36,6 +40,7 @@ def dispatch(
             day=day,
             bid=bid,
             awarded=awarded,
+            after=after,
             start_setpoint_c=start_setpoint,
             out=out,
             progress=show,

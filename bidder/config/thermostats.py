@@ -37,6 +37,19 @@ Range = Annotated[tuple[float, float], PlainValidator(_range)]
 Celsius = Annotated[float, Field(ge=-50, le=100)]
 
 
+class Awards(FileSource):
+    """Without a `file`, this only says how to read the one that `--awarded` names."""
+
+    file: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_columns(cls, data: Any) -> Any:
+        if isinstance(data := data or {}, dict) and "column" not in data:
+            return {"time_column": "start", "column": "volume_mw", "unit": "MW"} | data
+        return data
+
+
 class Thermostats(Section):
     count: int = Field(ge=1, le=10_000_000)
     mode: Literal["heating", "cooling"]
@@ -52,7 +65,7 @@ class Thermostats(Section):
     noise_c: float = Field(0.2, ge=0.001, le=2)  # the deviation that disturbances add up to in 1 h
 
     other_load_kw: Annotated[Any, PlainValidator(_other_load)] = (0.0,) * 24
-    awarded: FileSource | None = None
+    awarded: Awards = Awards()
     tolerance: float = Field(0.03, gt=0, lt=1)  # of a period's energy
     step_seconds: Literal[10, 15, 20, 30, 60] = 30
     clusters: int = Field(8, ge=1, le=20)

@@ -101,16 +101,16 @@ def _rooms(review: DispatchReview) -> Json:
 
 
 def _costs(review: DispatchReview) -> list[Section]:
-    if not (costs := review.dispatch.costs):
+    if not (schedules := review.dispatch.schedules):
         return []
     power = [
-        line("Unsteered", costs.unsteered.power_kw, GREY, width=1),
+        line("Unsteered", schedules["unsteered"].power_kw, GREY, width=1),
         line("Plan", review.dispatch.plan.power_kw, LEAD),
-        line("Cheapest found", costs.cheapest.power_kw, PRICE_COLOUR, width=1.3),
+        line("Cheapest found", schedules["cheapest"].power_kw, PRICE_COLOUR, width=1.3),
     ]
     price = [line("Day-ahead price", review.prices, PRICE_COLOUR)]
     values = {
-        "costs": costs,
+        "schedules": schedules,
         "power": over_day(review.day, power, axis("Fleet, kW", rangemode="tozero")),
         "price": over_day(review.day, price, axis(f"Price, {review.market.currency}/MWh")),
     }

@@ -203,7 +203,7 @@ def test_dispatch_waits_for_the_auction_and_alerts_on_missed_periods(
     airflow, alerts, tmp_path, home
 ):
     portfolio(tmp_path, simulated(), name="plain")
-    awarded = {"file": "won.csv", "column": "volume_mw", "unit": "MW"}
+    awarded = {"file": "won.csv"}
     path = fleet_portfolio(tmp_path / "config/fleet", fleet={"awarded": awarded})
     late = write_awards(tmp_path / "late.csv", [0.4] * 24)
     (run,) = airflow(f"""

@@ -1,5 +1,6 @@
 """The filter and the controllers, against textbook forms, enumeration and simulated devices."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -150,6 +151,28 @@ def test_an_undeliverable_schedule_is_flagged_where_devices_then_miss_it():
     assert abs(flagged[0] - empty) <= 1 and set(plan.causes) == {"", "upper comfort limit"}
     missed = np.abs(Devices(day).run(Controller(day, target_kw).step) / target_kw - 1) > 0.03
     assert len(set(np.flatnonzero(missed)) ^ set(flagged)) <= 1
+
+
+def test_a_day_starts_where_the_plan_before_it_leaves_the_rooms():
+    day, usual_kw = steered_day(hours=4, step_seconds=60, **MIXED)
+    before = follow(day, usual_kw * np.repeat([1, 0], 8))  # its set-point runs ahead of slow rooms
+    after = replace(day, lead_in_c=day.ambient_c, lead_in_setpoints_c=before.setpoints_c)
+    ends_c, starts_c = (
+        each.clustered.chains[0].room_c @ counts / 500
+        for each, counts in [(day, before.end), (after, after.clustered.start)]
+    )
+    assert starts_c == pytest.approx(ends_c, abs=0.02)
+    assert before.setpoints_c[-1] > ends_c + 0.3
+
+
+def test_a_noisy_fleet_loses_no_energy_at_the_outer_bins():
+    limits = {"comfort_min_c": 19.5, "comfort_max_c": 20.5}
+    day, _ = steered_day(hours=1, noise_c=2, step_seconds=60, **limits)
+    chain, start = day.clustered.chains[0], day.clustered.start
+    end, drawn_kw = chain.hold(start, 20, 15)
+    gained_kw = (500 * day.ambient_c[0] - chain.room_c @ (start + end) / 2) / (2 * 2.5)
+    stored_kw = 4 * (10 / 2.5) * chain.room_c @ (start - end)
+    assert drawn_kw == pytest.approx(gained_kw + stored_kw, rel=0.002)
 
 
 def test_targets_beyond_the_fleets_power_are_named():

@@ -66,6 +66,15 @@ def test_interpolated_bins_keep_devices_and_their_mean_temperature(
     )
 
 
+def test_interpolated_bins_keep_the_noises_variance_where_they_widen():
+    fleet = paper_fleet(noise_c=HIGH_NOISE_C)
+    partition = graded_partition(fleet, 8, (19, 21), np.array([32.0]))
+    mean_c = partition.points_c[np.abs(partition.points_c - 20) < 2] + 0.001
+    bins, chances = partition.moves(mean_c, 0.03)
+    variances = (chances * (partition.points_c[bins] - mean_c[:, None]) ** 2).sum(axis=1)
+    assert variances == pytest.approx(0.03**2)
+
+
 def test_the_abstraction_is_within_3_percent_at_both_noise_levels():
     for noise_c, inner, outer, bins in [(LOW_NOISE_C, 70, 350, 70), (HIGH_NOISE_C, 7, 35, 5)]:
         run = FreeRun(paper_fleet(noise_c=noise_c), 1800)

@@ -60,8 +60,8 @@ def test_a_bid_is_checked_before_export_and_followed_after_the_auction(tmp_path,
     assert not (folder / "previous").exists()
     assert result.summary == json.loads((folder / "dispatch.json").read_text())
     cost = result.summary["cost"]
-    assert cost["unsteered"] == pytest.approx(0.5 * table["price"].sum(), rel=0.01)
-    assert cost["cheapest"] < cost["unsteered"]
+    assert cost["planned"]["paid"] == pytest.approx(0.5 * table["price"].sum(), rel=0.01)
+    assert cost["cheapest"]["paid"] - cost["cheapest"]["stored"] < cost["unsteered"]["paid"]
     assert result.controller().step(100) > 20  # a fleet that draws too little is told to heat
     with pytest.raises(InputError, match="holds a bid"):
         plan(path, out=bid.directory)
@@ -146,7 +146,7 @@ def test_awards_need_no_bid_or_prices_on_days_of_any_length(tmp_path, day, first
     table.loc[start:, "price_eur_mwh"] = np.nan
     fleet = {
         "other_load_kw": [100] * 23 + [300],
-        "awarded": {"file": "won-{day}.csv", "column": "volume_mw", "unit": "MW"},
+        "awarded": {"file": "won-{day}.csv"},
     }
     path = fleet_portfolio(tmp_path, table, fleet, market={"period_minutes": 15})
     with pytest.raises(NotPublished, match=f"won-{day}.csv"):
@@ -156,6 +156,7 @@ def test_awards_need_no_bid_or_prices_on_days_of_any_length(tmp_path, day, first
     assert periods(result)["target_kw"].tolist() == [500] * (4 * hours - 4) + [300] * 4
     assert len(pd.read_csv(result.directory / "setpoints.csv")) == 60 * hours
     assert result.summary["cost"] is None and not result.summary["undeliverable"]
+    assert result.warnings == [f"Each row of won-{day}.csv is taken to hold for 60 minutes."]
 
 
 def test_a_missed_day_is_flagged_and_the_next_starts_where_it_ends(tmp_path):
@@ -167,11 +168,46 @@ def test_a_missed_day_is_flagged_and_the_next_starts_where_it_ends(tmp_path):
     assert "Check thermostats.count and other_load_kw" in result.warnings[1]
     assert result.summary["undeliverable"][0] == f"{DAY}T01:00:00Z"
     assert periods(result)["planned_kw"].iloc[-1] == pytest.approx(500 * 14.25 / 15, rel=0.01)
-    after = date(2026, 3, 18)
+    prices = periods(result)["price"]
+    assert result.summary["cost"]["planned"] == pytest.approx(
+        {"paid": prices @ periods(result)["planned_kw"] / 1000, "stored": -0.75 * prices.mean()},
+        rel=0.03,
+    )
+    after, steady = date(2026, 3, 18), write_awards(tmp_path / "steady.csv", [0.7] * 24)
+    trial = plan(path, awarded=steady, out=tmp_path / "trial")
     assert plan(path, after, awarded=awards).summary["start_setpoint_c"] == 19.25
-    again = plan(path, after, awarded=awards, start_setpoint_c=20.5)
-    assert again.summary["start_setpoint_c"] == 20.5
+    again = plan(path, after, awarded=awards, after=trial.directory)
+    assert again.summary["start_setpoint_c"] == pytest.approx(20, abs=0.1)
     assert (again.directory / "previous/v1/setpoints.csv").exists()
+    with pytest.raises(InputError, match="is not a plan for 2026-03-16"):
+        plan(path, awarded=awards, after=trial.directory)
+    (result.directory / "setpoints.csv").write_text("torn")
+    assert (
+        "starts from the usual set-point, because" in plan(path, after, awarded=awards).warnings[0]
+    )
+
+
+def test_the_usual_bid_is_cleared_and_a_later_trial_is_mentioned(tmp_path, home):
+    path = fleet_portfolio(tmp_path, fleet_table(first="2026-03-09"), {"check_scenarios": 0})
+    api.run(api.load_config(path), day=DATE, model="naive", out=tmp_path / "trial")
+    step_bid(path, home / "bids/test" / DAY)
+    result = plan(path, start_setpoint_c=20.5)
+    assert set(periods(result)["cleared_kw"]) == {600, 800}
+    assert f"A later bid was written to {tmp_path / 'trial'}" in " ".join(result.warnings)
+    assert result.summary["start_setpoint_c"] == 20.5
+
+
+def test_awards_are_read_in_the_blocks_layout_and_never_stretched(tmp_path):
+    path = fleet_portfolio(tmp_path, fleet={"awarded": {"timezone": "Europe/Copenhagen"}})
+    starts = pd.date_range(DAY, periods=24, freq="h")
+    table = pd.DataFrame({"start": starts, "end": starts.shift(1), "volume_mw": [0.6] + [0.7] * 23})
+    table.to_csv(tmp_path / "won.csv", index=False)
+    assert periods(plan(path, awarded=tmp_path / "won.csv"))["cleared_kw"][:2].tolist() == [
+        600,
+        700,
+    ]
+    with pytest.raises(InputError, match="has a row every 2 hours"):
+        plan(path, awarded=write_awards(tmp_path / "won.csv", [0.7] * 12, minutes=120))
 
 
 @pytest.mark.parametrize(

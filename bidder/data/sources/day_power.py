@@ -24,6 +24,15 @@ def day_power_kw(
     """Each period's newest mean power, NaN where the file has none, and the reader's notes."""
     request = Request("load", key, market, directory)
     readings = read_source(source, request)
+    start, seconds, notes = readings.rows["start"], readings.rows["seconds"], list(readings.notes)
+    on_day = (start < day.end.timestamp()) & (start + seconds > day.start.timestamp())
+    if (longest_s := seconds[on_day].max()) > 3600:
+        raise InputError(
+            f"{key}: {source.file} has a row every {longest_s / 3600:g} hours. Give one for every "
+            "period, also where it is 0."
+        )
+    if longest_s > 60 * day.period_minutes:
+        notes.append(f"Each row of {source.file} is taken to hold for {longest_s / 60:g} minutes.")
     rows = on_periods(readings.rows, request).sort_values("known_at", na_position="first")
     rows = rows.drop_duplicates("start", keep="last").set_index("start").reindex(day.starts.asi8)
     if (flagged := rows["flag"].notna()).any():
@@ -31,4 +40,4 @@ def day_power_kw(
         raise InputError(
             f"{key}: {source.file} cannot be trusted at {day.spans(flagged)}: {check}."
         )
-    return np.asarray(rows["value"], dtype=float), readings.notes
+    return np.asarray(rows["value"], dtype=float), notes

@@ -15,7 +15,12 @@ SWEEPS = 4
 class Schedule:
     setpoints_c: Floats  # one for each period
     power_kw: Floats
-    cost: float
+    paid: float  # for its energy
+    stored: float  # the worth of the heat or cold that the rooms have gained by the end
+
+    @property
+    def cost(self) -> float:
+        return self.paid - self.stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +47,15 @@ class EnergyCost:
         """Per kW that is drawn for one step."""
         return self.prices / 1000 * self.chains[0].fleet.step_s / 3600
 
-    def cost(self, power_kw: Floats, end: Floats) -> float:
-        return float(self.period_steps * self._step_prices @ power_kw + self.terminal @ end)
+    def priced(self, setpoints_c: Floats, power_kw: Floats, end: Floats) -> Schedule:
+        paid = float(self.period_steps * self._step_prices @ power_kw)
+        return Schedule(setpoints_c, power_kw, paid, -float(self.terminal @ end))
 
     def schedule(self, setpoints_c: Floats) -> Schedule:
         counts, power_kw = self.start, np.empty(len(self.chains))
         for period, chain in enumerate(self.chains):
             counts, power_kw[period] = chain.hold(counts, setpoints_c[period], self.period_steps)
-        return Schedule(setpoints_c, power_kw, self.cost(power_kw, counts))
+        return self.priced(setpoints_c, power_kw, counts)
 
     def cheapest(self, choices_c: Floats, first: Schedule) -> Schedule:
         """A schedule that no change of one period improves, unless `SWEEPS` run out first.
@@ -83,4 +89,4 @@ class EnergyCost:
             price = self._step_prices[period] * self.period_steps
             best = int(np.argmin([price * kw + to_go[period] @ end for end, kw in trials]))
             setpoints_c[period], (counts, power_kw[period]) = choices_c[best], trials[best]
-        return Schedule(setpoints_c, power_kw, self.cost(power_kw, counts))
+        return self.priced(setpoints_c, power_kw, counts)

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from bidder.arrays import Floats, Ints
 from bidder.delivery.thermostats.chain import Chain
@@ -27,7 +28,7 @@ class Tracker:
         self.day, self.step = day, 0
         self._chains, self._target_kw = chains, target_kw
         self._choose = self._predictive if mpc else self._one_step
-        self._level, self._missed_kw = day.level(day.start_c), 0.0
+        self._level, self._missed_kw = day.level(day.first_setpoint_c), 0.0
         self._next_power_kw = chains[0].next_power_kw(day.levels_c)  # the same in any weather
         self._move_kw = MOVE_GAIN * day.fleet.full_power_kw
         self._cost = lru_cache(32)(self._sequences_cost)
@@ -87,7 +88,7 @@ class Controller:
         if self._tracker.step >= day.steps:
             raise InputError(f"The day's {day.steps} steps are over. Use the next day's plan.")
         chain, full_kw = self._tracker.chain, day.fleet.full_power_kw
-        if fleet_kw is None or np.isnan(fleet_kw):
+        if fleet_kw is None or pd.isna(fleet_kw):
             fleet_kw = float(chain.power_kw @ estimate.counts)
         elif -0.1 * full_kw <= fleet_kw <= 1.5 * full_kw:
             estimate.update(chain, fleet_kw)

@@ -27,8 +27,8 @@ class FleetDay:
     settings: Thermostats
     period_minutes: int
     ambient_c: Floats  # for each period
-    lead_in_c: Floats  # for the periods before, through which the fleet held `start_c`
-    start_c: float
+    lead_in_c: Floats  # for the periods before
+    lead_in_setpoints_c: Floats  # spread evenly over those periods. One value is held throughout
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -63,9 +63,18 @@ class FleetDay:
     def level(self, setpoint_c: float) -> int:
         return int(np.abs(self.levels_c - setpoint_c).argmin())
 
+    @cached_property
+    def lead_in(self) -> list[tuple[int, float]]:
+        """Each step before the day: its period, and its set-point as the nearest level."""
+        given_c, steps = self.lead_in_setpoints_c, len(self.lead_in_c) * self.period_steps
+        levels_c = [float(self.levels_c[self.level(setpoint_c)]) for setpoint_c in given_c]
+        # A set-point decides the mode of the step after its own, and plans list it with that step.
+        places = np.minimum(np.arange(1, steps + 1) * len(given_c) // steps, len(given_c) - 1)
+        return [(step // self.period_steps, levels_c[i]) for step, i in enumerate(places)]
+
     @property
     def first_setpoint_c(self) -> float:
-        return float(self.levels_c[self.level(self.start_c)])
+        return self.lead_in[-1][1]
 
     @cached_property
     def clustered(self) -> Abstraction:
@@ -86,9 +95,9 @@ class FleetDay:
             Chain(self._clusters, self.partition, ambient_c, averaged)
             for ambient_c in (*self.lead_in_c, *self.ambient_c)
         ]
-        counts = chains[0].cycling(self.lead_in_c[0], self.first_setpoint_c)
-        for chain in chains[: len(self.lead_in_c)]:
-            counts, _ = chain.hold(counts, self.first_setpoint_c, self.period_steps)
+        counts = chains[0].cycling(self.lead_in_c[0], self.lead_in[0][1])
+        for period, setpoint_c in self.lead_in:
+            counts = chains[period].transition(setpoint_c) @ counts
         return Abstraction(chains[len(self.lead_in_c) :], counts)
 
     def check(self) -> list[str]:

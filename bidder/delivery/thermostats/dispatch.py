@@ -8,29 +8,22 @@ import numpy as np
 from bidder.arrays import Floats
 from bidder.delivery.thermostats.cheapest import EnergyCost, Schedule
 from bidder.delivery.thermostats.day import FleetDay
-from bidder.delivery.thermostats.plan import Plan, follow
+from bidder.delivery.thermostats.plan import TOO_FAST, Plan, follow
 from bidder.delivery.thermostats.rehearsal import Run, rehearse
-
-
-@dataclass(frozen=True, eq=False)
-class Costs:
-    planned: float
-    unsteered: Schedule
-    cheapest: Schedule
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     plan: Plan
     runs: dict[str, Run]
-    costs: Costs | None  # None without the day's prices
+    schedules: dict[str, Schedule]  # planned, unsteered and cheapest. Empty without prices
 
     @cached_property
     def causes(self) -> list[str]:
-        """The plan's, and also the periods that it expects to meet and the simulation missed."""
+        """The periods that the simulation misses, and those where the plan meets a limit."""
         met = self.plan.meets(self.runs["closed_loop"].power_kw)
         return [
-            cause or ("" if fine else "missed in simulation")
+            ("" if cause == TOO_FAST else cause) if fine else cause or "missed in simulation"
             for cause, fine in zip(self.plan.causes, met, strict=True)
         ]
 
@@ -42,11 +35,14 @@ class Dispatch:
 
 
 def dispatch(day: FleetDay, target_kw: Floats, prices: Floats) -> Dispatch:
-    plan, costs = follow(day, target_kw), None
+    plan, schedules = follow(day, target_kw), {}
     if np.isfinite(prices).all():
         energy, usual_c = EnergyCost.of(day, prices), day.settings.setpoint_c
         unsteered = energy.schedule(np.full(len(prices), usual_c))
         choices_c = np.array([usual_c, day.levels_c[0], day.levels_c[-1]])
-        cheapest = energy.cheapest(choices_c, unsteered)
-        costs = Costs(energy.cost(plan.power_kw, plan.end), unsteered, cheapest)
-    return Dispatch(plan, rehearse(plan), costs)
+        schedules = {
+            "planned": energy.priced(day.by_period(plan.setpoints_c), plan.power_kw, plan.end),
+            "unsteered": unsteered,
+            "cheapest": energy.cheapest(choices_c, unsteered),
+        }
+    return Dispatch(plan, rehearse(plan), schedules)

@@ -9,6 +9,7 @@ from bidder.arrays import Bools, Floats
 from bidder.delivery.thermostats.control import Tracker
 from bidder.delivery.thermostats.day import FleetDay
 
+TOO_FAST = "change too fast"
 RESOLUTION = 0.002  # of full power: a smaller miss is never flagged, however small the target
 
 
@@ -54,7 +55,7 @@ class Plan:
         setpoints_c = self.setpoints_c.reshape(-1, day.period_steps)[period]
         if day.levels_c[-1 if warmer else 0] in setpoints_c:
             return "upper comfort limit" if warmer else "lower comfort limit"
-        return "change too fast"
+        return TOO_FAST
 
 
 def follow(day: FleetDay, target_kw: Floats) -> Plan:

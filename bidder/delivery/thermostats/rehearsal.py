@@ -22,9 +22,9 @@ class Run:
 def rehearse(plan: Plan, seed: int = 0) -> dict[str, Run]:
     """One simulated day for each of `RUNS`."""
     day, fleet = plan.day, plan.day.fleet
-    simulation = Simulation.cycling(fleet, day.lead_in_c[0], day.first_setpoint_c, len(RUNS), seed)
-    for ambient_c in np.repeat(day.lead_in_c, day.period_steps):
-        simulation.step(ambient_c, day.first_setpoint_c)
+    simulation = Simulation.cycling(fleet, day.lead_in_c[0], day.lead_in[0][1], len(RUNS), seed)
+    for period, setpoint_c in day.lead_in:
+        simulation.step(day.lead_in_c[period], setpoint_c)
     controller = Controller(day, plan.target_kw)
     meter = np.random.default_rng([seed, 1])
     noise_kw = meter.normal(0, METER_NOISE * fleet.full_power_kw, day.steps)

@@ -16,7 +16,7 @@ def check_delivery(night: Night, bid: Bid, manifest: Json) -> list[Trial]:
     try:
         if night.out_of_time:
             raise BidderError("Gate closure was too near.")
-        met = conditions(config, desk.store, desk.view(day.date))
+        met = conditions(config, desk.view(day.date))
         trials = try_bid(met.fleet_day, bid, desk.scenarios(day.date), met.other_kw)
     except Exception as error:
         cause = str(error) if isinstance(error, BidderError) else f"{type(error).__name__}: {error}"

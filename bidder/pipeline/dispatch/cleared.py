@@ -8,7 +8,7 @@ import numpy as np
 from bidder.arrays import Floats
 from bidder.config import Portfolio
 from bidder.config.files import FileSource
-from bidder.data.sources.day_power import day_power_kw
+from bidder.data.sources.day_power import day_power_kw, for_day
 from bidder.errors import InputError, NotPublished
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.checking import bid_files, check_file
@@ -27,11 +27,15 @@ class Cleared:
     warnings: list[str]
 
 
-def awarded_volumes(config: Portfolio, source: FileSource, day: DeliveryDay) -> Cleared:
-    if (
-        not any(sign in source.file for sign in "*?[")
-        and not (config.directory / source.file).exists()
-    ):
+def awarded_volumes(
+    config: Portfolio, layout: FileSource, path: Path | None, day: DeliveryDay
+) -> Cleared:
+    """From `path`, or else from the file that `layout` names."""
+    source = (
+        layout.model_copy(update={"file": str(path.absolute())}) if path else for_day(layout, day)
+    )
+    is_pattern = any(sign in source.file for sign in "*?[")
+    if not (is_pattern or (config.directory / source.file).exists()):
         raise NotPublished(f"The awarded volumes are not there: {config.directory / source.file}.")
     power_kw, notes = day_power_kw(source, AWARDED, day, config.market, config.directory)
     if (missing := np.isnan(power_kw)).all():
@@ -46,7 +50,7 @@ def awarded_volumes(config: Portfolio, source: FileSource, day: DeliveryDay) -> 
             f"{source.file} has negative volumes at {day.spans(power_kw < 0)}. "
             "Write what was bought as positive."
         )
-    return Cleared(power_kw, f"the awarded volumes in {Path(source.file).name}", notes)
+    return Cleared(power_kw, f"the awarded volumes in {source.file}", notes)
 
 
 def clear_files(config: Portfolio, folder: Path, day: DeliveryDay, prices: Floats) -> Cleared:
@@ -74,7 +78,11 @@ def clear_files(config: Portfolio, folder: Path, day: DeliveryDay, prices: Float
             "otherwise. Pass --awarded to be sure."
         )
     names = " and ".join(path.name for path in paths.values())
-    return Cleared(1000 * volumes_mw, f"{names}, cleared at the published prices", warnings)
+    return Cleared(
+        1000 * volumes_mw,
+        f"{names} in {folder.absolute()}, cleared at the published prices",
+        warnings,
+    )
 
 
 def _valid(config: Portfolio, path: Path, day: DeliveryDay) -> Reading:

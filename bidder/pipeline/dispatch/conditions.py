@@ -1,7 +1,7 @@
 """What a fleet meets on a day: the weather, where it starts, and the load beside it."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -11,11 +11,10 @@ from bidder.config.files import FileSource
 from bidder.config.thermostats import Thermostats
 from bidder.data.history import GUESSED, INTERPOLATED, TEMPERATURE, TEMPERATURE_FILL, History
 from bidder.data.sources.day_power import day_power_kw, for_day
-from bidder.data.store import Store
 from bidder.delivery.thermostats.day import FleetDay
-from bidder.delivery.thermostats.plan import Plan
 from bidder.errors import InputError
 from bidder.market.days import DeliveryDay
+from bidder.pipeline.dispatch.files import plan_directory, read_setpoints
 
 OTHER_LOAD = "thermostats.other_load_kw"
 
@@ -37,38 +36,40 @@ def fleet_settings(config: Portfolio) -> Thermostats:
 
 
 def conditions(
-    config: Portfolio, store: Store, weather: History, start_c: float | None = None
+    config: Portfolio, weather: History, start: float | Path | None = None
 ) -> Conditions:
+    """`start` is a set-point that was held through the day before, or the folder of its plan."""
     settings, day = fleet_settings(config), weather.day
-    warnings = _weather_warnings(weather)
-    start_c, origin = _start(settings, store, day.date, start_c)
-    ambient_c, before_c = weather.values(TEMPERATURE), weather.values(TEMPERATURE, day.shift(-1))
-    fleet_day = FleetDay(settings, day.period_minutes, ambient_c, before_c, start_c)
+    warnings, before = _weather_warnings(weather), day.shift(-1)
+    try:
+        setpoints_c, origin = _day_before(config, settings, before, start)
+    except InputError as error:
+        if start is not None:
+            raise
+        setpoints_c, origin = np.array([settings.setpoint_c]), "the usual one"
+        warnings.append(f"The day starts from the usual set-point, because {error}")
+    ambient_c, before_c = weather.values(TEMPERATURE), weather.values(TEMPERATURE, before)
+    fleet_day = FleetDay(settings, day.period_minutes, ambient_c, before_c, setpoints_c)
     other_kw, notes = _other_load_kw(config, settings, day)
     return Conditions(fleet_day, other_kw, origin, warnings + notes + fleet_day.check())
 
 
-def remember_end(store: Store, day: date, plan: Plan) -> None:
-    """As an offset, which still means the same after the usual set-point is changed."""
-    offset_c = float(plan.setpoints_c[-1] - plan.day.settings.setpoint_c)
-    store.put("dispatch", str(day), "thermostats", day, {"end_offset_c": offset_c})
-
-
-def _start(
-    settings: Thermostats, store: Store, day: date, given_c: float | None
-) -> tuple[float, str]:
-    if given_c is not None:
-        low_c, high_c = settings.setpoint_limits_c
-        if not low_c - 1e-9 <= given_c <= high_c + 1e-9:
-            raise InputError(
-                f"--start-setpoint: {given_c:g} °C is outside {low_c:g} to {high_c:g}, the "
-                "set-points that thermostats.comfort_min_c and comfort_max_c allow."
-            )
-        return given_c, "as given"
-    before = day - timedelta(days=1)
-    if record := store.get("dispatch", str(before)):
-        return settings.setpoint_c + record["end_offset_c"], f"where the plan for {before} ends"
-    return settings.setpoint_c, f"the usual one, since there is no plan for {before}"
+def _day_before(
+    config: Portfolio, settings: Thermostats, day: DeliveryDay, start: float | Path | None
+) -> tuple[Floats, str]:
+    if start is None:
+        start = plan_directory(config.name, day.date)
+        if not start.exists():
+            return np.array([settings.setpoint_c]), f"the usual one, with no plan for {day}"
+    if isinstance(start, Path):
+        return read_setpoints(start, day), f"where the plan for {day} ends"
+    low_c, high_c = settings.setpoint_limits_c
+    if not low_c - 1e-9 <= start <= high_c + 1e-9:
+        raise InputError(
+            f"--start-setpoint: {start:g} °C is outside {low_c:g} to {high_c:g}, the set-points "
+            "that thermostats.comfort_min_c and comfort_max_c allow."
+        )
+    return np.array([start]), "as given"
 
 
 def _weather_warnings(weather: History) -> list[str]:

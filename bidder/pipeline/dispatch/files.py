@@ -1,23 +1,47 @@
 """The content of a dispatch plan's files."""
 
 import json
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Json
+from bidder.arrays import Floats, Json
+from bidder.errors import InputError
+from bidder.files import folder_name, home
+from bidder.market.days import DeliveryDay
 from bidder.publish import Files
 from bidder.reports.dispatch import DispatchReview, dispatch_report
 
-SUMMARY = "dispatch.json"
-NAMES = frozenset({"setpoints.csv", "dispatch.csv", SUMMARY, "report.html"})
+SUMMARY, SETPOINTS = "dispatch.json", "setpoints.csv"
+NAMES = frozenset({SETPOINTS, "dispatch.csv", SUMMARY, "report.html"})
 _UTC = "%Y-%m-%dT%H:%M:%SZ"
+
+
+def plan_directory(portfolio: str, day: date) -> Path:
+    return home() / "dispatch" / folder_name(portfolio) / day.isoformat()
+
+
+def read_setpoints(folder: Path, day: DeliveryDay) -> Floats:
+    """The set-points of a plan for `day`, which are evenly spaced."""
+    with suppress(OSError, ValueError, KeyError):
+        table = pd.read_csv(folder / SETPOINTS)
+        starts = pd.DatetimeIndex(pd.to_datetime(table["start"], format=_UTC, utc=True))
+        even = pd.date_range(day.start, day.end, periods=len(table) + 1)[:-1]
+        setpoints_c = np.asarray(table["setpoint_c"], dtype=float)
+        if len(table) and (starts == even).all() and np.isfinite(setpoints_c).all():
+            return setpoints_c
+    raise InputError(
+        f"{folder / SETPOINTS} is not a plan for {day} as `bidder dispatch` writes it."
+    )
 
 
 def dispatch_files(review: DispatchReview) -> Files:
     texts = {
         "report.html": dispatch_report(review),
-        "setpoints.csv": _csv(_steps(review)),
+        SETPOINTS: _csv(_steps(review)),
         "dispatch.csv": _csv(_periods(review)),
         SUMMARY: json.dumps(summary(review), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
     }
@@ -26,7 +50,11 @@ def dispatch_files(review: DispatchReview) -> Files:
 
 def summary(review: DispatchReview) -> Json:
     found, day = review.dispatch, review.day
-    fleet_day, costs = found.plan.day, found.costs
+    fleet_day = found.plan.day
+    costs = {
+        name: {"paid": round(each.paid, 2), "stored": round(each.stored, 2)}
+        for name, each in found.schedules.items()
+    }
     starts = day.starts.strftime(_UTC)
     return {
         "format": 1,
@@ -39,12 +67,7 @@ def summary(review: DispatchReview) -> Json:
             start for start, cause in zip(starts, found.causes, strict=True) if cause
         ],
         "tracking_error": {name: e and round(e, 5) for name, e in found.errors.items()},
-        "cost": costs
-        and {
-            "planned": round(costs.planned, 2),
-            "unsteered": round(costs.unsteered.cost, 2),
-            "cheapest": round(costs.cheapest.cost, 2),
-        },
+        "cost": costs or None,
         "warnings": review.warnings,
     }
 

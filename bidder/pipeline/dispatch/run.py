@@ -7,21 +7,19 @@ from pathlib import Path
 from bidder.arrays import Json
 from bidder.backtest.replay import Progress
 from bidder.config import Portfolio
-from bidder.config.files import FileSource
 from bidder.data.history import PRICE
 from bidder.data.ingest import ingest, load_archive
-from bidder.data.sources.day_power import for_day
 from bidder.data.store import Store
 from bidder.delivery.thermostats.control import Controller
 from bidder.delivery.thermostats.dispatch import Dispatch, dispatch
 from bidder.delivery.thermostats.plan import Plan
 from bidder.errors import InputError
-from bidder.files import bid_directory, folder_name, home
+from bidder.files import bid_directory
 from bidder.market.days import DeliveryDay
 from bidder.oversight import is_rejected
 from bidder.pipeline.dispatch.cleared import awarded_volumes, clear_files
-from bidder.pipeline.dispatch.conditions import conditions, fleet_settings, remember_end
-from bidder.pipeline.dispatch.files import NAMES, SUMMARY, dispatch_files, summary
+from bidder.pipeline.dispatch.conditions import conditions, fleet_settings
+from bidder.pipeline.dispatch.files import NAMES, SUMMARY, dispatch_files, plan_directory, summary
 from bidder.pipeline.index import written_to
 from bidder.publish import publish_files, require_folder, require_own_folder
 from bidder.reports.dispatch import DispatchReview
@@ -50,6 +48,7 @@ def run_dispatch(
     day: date | None = None,
     bid: Path | None = None,
     awarded: Path | None = None,
+    after: Path | None = None,
     start_setpoint_c: float | None = None,
     out: Path | None = None,
     progress: Progress = lambda _: None,
@@ -58,8 +57,10 @@ def run_dispatch(
     settings, day = fleet_settings(config), day or config.market.day_after(datetime.now(UTC))
     if bid and awarded:
         raise InputError("Pass --bid or --awarded, not both.")
+    if after and start_setpoint_c is not None:
+        raise InputError("Pass --after or --start-setpoint, not both.")
     require_folder(out)
-    directory = (out or home() / "dispatch" / folder_name(config.name) / str(day)).absolute()
+    directory = (out or plan_directory(config.name, day)).absolute()
     require_own_folder(directory, SUMMARY)
     progress("Reading the sources")
     store, warnings = Store(config.name), []
@@ -68,11 +69,12 @@ def run_dispatch(
         warnings += [f"A source failed. {change.error}" for change in changes if change.error]
     archive = load_archive(config, store)
     delivery, prices = archive.day(day), archive.settled(day)[PRICE].to_numpy()
-    met = conditions(config, store, archive.newest_weather(day, WEATHER_DAYS), start_setpoint_c)
-    if not bid and (source := _award_source(settings.awarded, awarded, delivery)):
-        cleared = awarded_volumes(config, source, delivery)
+    met = conditions(config, archive.newest_weather(day, WEATHER_DAYS), after or start_setpoint_c)
+    if awarded or (settings.awarded.file and not bid):
+        cleared = awarded_volumes(config, settings.awarded, awarded, delivery)
     else:
-        cleared = clear_files(config, bid or _bid_folder(config, store, day), delivery, prices)
+        folder = bid or _bid_folder(config, store, day, warnings)
+        cleared = clear_files(config, folder, delivery, prices)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
     found = dispatch(met.fleet_day, cleared.power_kw - met.other_kw, prices)
@@ -83,21 +85,17 @@ def run_dispatch(
     )
     files = dispatch_files(review)
     publish_files(directory, files, NAMES, SUMMARY)
-    remember_end(store, day, found.plan)
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
 
 
-def _award_source(
-    usual: FileSource | None, path: Path | None, day: DeliveryDay
-) -> FileSource | None:
-    if path is None:
-        return usual and for_day(usual, day)
-    layout = usual or FileSource(file="", column="volume_mw", unit="MW")
-    return layout.model_copy(update={"file": str(path.absolute())})
-
-
-def _bid_folder(config: Portfolio, store: Store, day: date) -> Path:
-    folder = written_to(store, day) or bid_directory(config.name, day)
+def _bid_folder(config: Portfolio, store: Store, day: date, warnings: list[str]) -> Path:
+    """The usual folder comes first, since a bid that was written elsewhere may be a trial."""
+    folder, last = bid_directory(config.name, day), written_to(store, day)
+    if last and last.is_dir() and last.resolve() != folder.resolve():
+        if folder.is_dir():
+            warnings.append(f"A later bid was written to {last}. Pass --bid if it was submitted.")
+        else:
+            folder = last
     if not folder.is_dir():
         raise InputError(
             f"There is no bid for {day} in {folder}. Run `bidder run` first, or pass --bid or "
