@@ -1,7 +1,11 @@
-"""A small thermostat portfolio, for the tests of its command, DAG and reports."""
+"""Small portfolios of thermostats and of homes, for the tests of commands, DAGs and reports."""
+
+from datetime import date
 
 import pandas as pd
 
+from benchmarks.homes_case import KIND, forecast
+from bidder.market.days import DeliveryDay
 from tests.support import simulated, write_portfolio
 
 DAY = "2026-03-17"
@@ -20,6 +24,12 @@ FLEET = {
     "step_seconds": 60,
     "other_load_kw": 200,
 }
+SHORT, LONG = date(2026, 3, 29), date(2026, 10, 25)
+ZONE = "Europe/Copenhagen"
+TANK = {"name": "Små hus", "count": 700, "net_load": KIND["net_load"]}
+TANK["water_heater"] = {"power_kw": 2, "initial_c": 55, "draws_l": {2: 10, 7: 60}}
+BATTERY = {"name": "cell", "count": 3000, "net_load": KIND["net_load"]}
+BATTERY["battery"] = {"capacity_kwh": 4, "charge_kw": 2, "discharge_kw": 2, "initial_soc": 0.9}
 
 
 def fleet_table(**options):
@@ -36,4 +46,15 @@ def fleet_portfolio(folder, table=None, fleet=None, **overrides):
 def write_awards(path, volumes_mw, start="2026-03-16T23:00Z", minutes=60):
     starts = pd.date_range(start, periods=len(volumes_mw), freq=f"{minutes}min")
     pd.DataFrame({"start": starts, "volume_mw": volumes_mw}).to_csv(path, index=False)
+    return path
+
+
+def homes_portfolio(folder, kinds, day=SHORT, zone=ZONE, **market):
+    steps = DeliveryDay(day, zone, 15)
+    columns = KIND["net_load"]["quantiles"].values()
+    quantiles_kw = dict(zip(columns, forecast(steps.slots / 4).net_load_kw, strict=True))
+    homes = {"kinds": kinds, "trajectories": 20, "scenarios": 10}
+    market = {"max_blocks": 3} | market
+    path = write_portfolio(folder, simulated(), homes=homes, market=market)
+    pd.DataFrame(quantiles_kw, steps.starts.rename("start")).to_csv(folder / "net-load.csv")
     return path

@@ -162,6 +162,8 @@ def dispatch(path: str, day: str) -> Json:
 def flexibility(path: str, day: str) -> Json:
     """Find what the homes can offer, and return its `directory` and `files`."""
     result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=print)
+    if result.offer_failed:  # nobody reads the warnings of a task that succeeds
+        raise BidderError(result.warnings[0])
     print(*result.warnings, sep="\n")
     return {"directory": str(result.directory), "files": result.files}
 

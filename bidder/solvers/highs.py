@@ -1,4 +1,4 @@
-"""Linear programmes on HiGHS, from matrices or from a Pyomo model.
+"""Linear and mixed-integer programmes on HiGHS, from matrices or from a Pyomo model.
 
 Pyomo's own HiGHS interface can deadlock while it captures output, so a model is compiled to
 matrices and handed to highspy directly.
@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from bidder.arrays import Floats
+from bidder.arrays import Bools, Floats
 from bidder.solvers.outcome import Outcome, Status
 
 Method = Literal["simplex", "ipm"]
@@ -70,6 +70,23 @@ class LinearProgramme:
         if status is not Status.OPTIMAL:
             return Outcome(status)
         return Outcome(status, float(self._highs.getObjectiveValue()))
+
+    def solve_whole(self, whole: Bools, gap: float, nodes: int) -> Floats | None:
+        """With these columns whole numbers: an x within `gap` of the least cost, or else the best
+        found in `nodes`. A count, unlike a clock, stops every rerun at the same place.
+        """
+        self._highs.changeColsIntegrality(len(whole), self._indices, whole.astype(np.uint8))
+        options = {
+            "solver": "choose",
+            "mip_max_nodes": nodes,
+            "mip_abs_gap": gap,
+            "mip_rel_gap": 0.0,
+        }
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+        self._run()
+        found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return self.x if found else None
 
     def _run(self) -> Status:
         # HiGHS counts time over the object's life, not per solve.

@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 import yaml
 
-from tests.fleets import fleet_portfolio, write_awards
+from tests.fleets import SHORT, TANK, fleet_portfolio, homes_portfolio, write_awards
 from tests.inbox import Webhook, inbox
 from tests.support import ROOT, absent, simulated, write_portfolio
 
@@ -199,22 +199,22 @@ def test_baseline(airflow, alerts, tmp_path, home):
     assert len(rows.splitlines()) == 1 + 24
 
 
-def test_dispatch_waits_for_the_auction_and_alerts_on_missed_periods(
-    airflow, alerts, tmp_path, home
-):
-    portfolio(tmp_path, simulated(), name="plain")
+def test_each_fleets_dag_takes_its_own_portfolios(airflow, alerts, tmp_path, home):
+    homes_portfolio(tmp_path / "config/homes", [TANK])
     awarded = {"file": "won.csv"}
-    path = fleet_portfolio(tmp_path / "config/fleet", fleet={"awarded": awarded})
+    path = fleet_portfolio(tmp_path / "config/fleet", fleet={"awarded": awarded}, name="fleet")
     late = write_awards(tmp_path / "late.csv", [0.4] * 24)
-    (run,) = airflow(f"""
+    run, homes = airflow(f"""
 import shutil
 publish = lambda _: shutil.copy({str(late)!r}, {str(path.with_name("won.csv"))!r})
 bag.dags["bidder_dispatch"].get_task("portfolio.dispatch").on_retry_callback = [publish]
 run("bidder_dispatch", at="2026-03-16T13:00Z")
+run("bidder_flexibility", day="{SHORT}")
 """)
-    assert run["state"] == "success" and not [name for name in run if "plain" in name]
-    assert run[f"dispatch test {DAY}"] == ["success", 2]
-    assert (home / f"dispatch/test/{DAY}/setpoints.csv").exists()
+    assert run["state"] == homes["state"] == "success" and len(run) == len(homes) == 4
+    assert (home / f"flexibility/test/{SHORT}/nordpool-blocks.json").exists()
+    assert run[f"dispatch fleet {DAY}"] == ["success", 2]  # it waited for the awards
+    assert (home / f"dispatch/fleet/{DAY}/setpoints.csv").exists()
     assert [alert["kind"] for alert in alerts] == ["undeliverable"]
     assert "02:00–24:00" in alerts[0]["detail"]
 

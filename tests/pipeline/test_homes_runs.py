@@ -6,40 +6,23 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from benchmarks.homes_case import KIND, forecast
+from benchmarks.homes_case import KIND
 from bidder.cli import app
 from bidder.config import load_config
 from bidder.delivery.homes.request import answer
-from bidder.errors import InputError
+from bidder.errors import BidderError, InputError
 from bidder.market.days import DeliveryDay
+from bidder.pipeline import tasks
 from bidder.pipeline.homes import run_flexibility
-from tests import support
+from tests.fleets import BATTERY, LONG, SHORT, TANK, ZONE, homes_portfolio
 from tests.homes_check import simulate
-
-SHORT, LONG = date(2026, 3, 29), date(2026, 10, 25)
-ZONE = "Europe/Copenhagen"
-TANK = {"name": "Små hus", "count": 700, "net_load": KIND["net_load"]}
-TANK["water_heater"] = {"power_kw": 2, "initial_c": 55, "draws_l": {2: 10, 7: 60}}
-BATTERY = {"name": "cell", "count": 3000, "net_load": KIND["net_load"]}
-BATTERY["battery"] = {"capacity_kwh": 4, "charge_kw": 2, "discharge_kw": 2, "initial_soc": 0.9}
-
-
-def portfolio(folder, kinds, day=SHORT, zone=ZONE, **market):
-    steps = DeliveryDay(day, zone, 15)
-    columns = KIND["net_load"]["quantiles"].values()
-    quantiles_kw = dict(zip(columns, forecast(steps.slots / 4).net_load_kw, strict=True))
-    homes = {"kinds": kinds, "trajectories": 20, "scenarios": 10}
-    market = {"max_blocks": 3} | market
-    path = support.write_portfolio(folder, support.simulated(), homes=homes, market=market)
-    pd.DataFrame(quantiles_kw, steps.starts.rename("start")).to_csv(folder / "net-load.csv")
-    return path
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """Three kinds on the 23-hour day, with a cap on blocks that binds."""
     folder = tmp_path_factory.mktemp("homes")
-    config = load_config(portfolio(folder, [KIND, TANK, BATTERY], max_block_mw=4))
+    config = load_config(homes_portfolio(folder, [KIND, TANK, BATTERY], max_block_mw=4))
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BIDDER_HOME", str(folder / "home"))
         return config, run_flexibility(config, day=SHORT)
@@ -58,7 +41,7 @@ def replay(folder, kind, rows):
     return passes.min(), meter_kw
 
 
-def assert_deliverable(folder, kinds):
+def assert_deliverable(folder, kinds, rounding_mw=0):
     base_mw = pd.read_csv(folder / "bids.csv")["volume_mw"].to_numpy()
     blocks, schedules, fleet = (
         pd.read_csv(folder / f"{n}.csv") for n in ("blocks", "schedules", "fleet")
@@ -71,7 +54,10 @@ def assert_deliverable(folder, kinds):
             assert passes >= 9
             drawn_mw += kind["count"] * meter_kw.reshape(len(base_mw), -1).mean(axis=1) / 1000
         block_mw = 0 if name == "Base" else blocks.query("block == @name")["volume_mw"].to_numpy()
-        assert base_mw + block_mw == pytest.approx(np.maximum(drawn_mw, 0), abs=1e-4)
+        assert base_mw + block_mw == pytest.approx(np.maximum(drawn_mw, 0), abs=1e-4 + rounding_mw)
+        assert fleet.query("block == @name")["rounding_mw"].to_numpy() == pytest.approx(
+            np.maximum(drawn_mw, 0) - base_mw - block_mw, abs=1e-4
+        )
         export_mw = fleet.query("block == @name")["export_mw"].to_numpy()
         assert export_mw == pytest.approx(np.maximum(-drawn_mw, 0), abs=1e-4)
     return blocks, fleet
@@ -132,7 +118,7 @@ def test_a_fleet_of_several_kinds_is_called_infeasible_only_with_proof(run):
 
 
 def test_a_profile_is_checked_and_repaired_on_the_long_day(tmp_path):
-    path, out = portfolio(tmp_path, [KIND | {"count": 10}], LONG), tmp_path / "out"
+    path, out = homes_portfolio(tmp_path, [KIND | {"count": 10}], LONG), tmp_path / "out"
     starts = DeliveryDay(LONG, ZONE, 15).starts.rename("start")
     pd.DataFrame({"total_kw": np.where(np.arange(100) < 4, -1.5, 0)}, starts).to_csv(
         tmp_path / "a.csv"
@@ -152,22 +138,32 @@ def test_a_profile_is_checked_and_repaired_on_the_long_day(tmp_path):
     assert json.loads((out / "flexibility.json").read_text())["check"]["distance_kwh"] == 0
 
 
-def test_a_rerun_changes_nothing_and_withdrawn_blocks_are_kept(tmp_path):
+def test_a_rerun_changes_nothing_and_rounded_volumes_are_labelled(tmp_path):
     market = {"preset": "generic", "timezone": ZONE, "period_minutes": 30}
-    config, out = load_config(portfolio(tmp_path, [TANK], **market)), tmp_path / "out"
+    config, out = load_config(homes_portfolio(tmp_path, [TANK], **market)), tmp_path / "out"
     for _ in range(2):
         run_flexibility(config, day=SHORT, out=out)
     assert not (out / "previous").exists()
     assert_deliverable(out, [TANK])
-    result = run_flexibility(load_config(portfolio(tmp_path, [TANK])), day=SHORT, out=out)
-    assert "it has no batteries" in result.warnings[0] and "cancel them" in result.warnings[-1]
-    assert not (out / "blocks.csv").exists() and (out / "previous/v1/blocks.csv").exists()
+    result = run_flexibility(load_config(homes_portfolio(tmp_path, [TANK])), day=SHORT, out=out)
+    assert result.warnings[0].startswith("Fallback: the volumes are rounded")
+    assert json.loads((out / "flexibility.json").read_text())["fallback"] == result.warnings[0]
+    assert_deliverable(out, [TANK], rounding_mw=0.05)
+    assert "cancel them" in result.warnings[-1] and (out / "previous/v1/blocks.csv").exists()
+
+
+def test_the_scheduled_task_fails_without_prices(tmp_path, home):
+    with pytest.raises(BidderError, match=r"No blocks are offered\. There are no price scenarios"):
+        tasks.flexibility(str(homes_portfolio(tmp_path, [TANK], date(2025, 6, 1))), "2025-06-01")
+    assert (home / "flexibility/test/2025-06-01/trajectories.csv").exists()
 
 
 def test_ercot_gets_no_group_and_a_short_search_warns(tmp_path):
     tepid = TANK | {"water_heater": {"power_kw": 2, "initial_c": 49, "max_c": 50, "draws_l": {}}}
     tepid["water_heater"]["loss_kw_per_c"] = 0
-    path = portfolio(tmp_path, [tepid], zone="America/Chicago", preset="ercot", area="LZ_WEST")
+    path = homes_portfolio(
+        tmp_path, [tepid], zone="America/Chicago", preset="ercot", area="LZ_WEST"
+    )
     result = run_flexibility(load_config(path), day=SHORT)
     assert "ERCOT" in result.warnings[0] and "only 1 of the 20" in result.warnings[1]
     assert "trajectories.csv" in result.files and "bids.csv" not in result.files
@@ -175,7 +171,7 @@ def test_ercot_gets_no_group_and_a_short_search_warns(tmp_path):
 
 def test_a_search_that_finds_nothing_names_the_constraint_and_writes_nothing(tmp_path):
     stuck = BATTERY["battery"] | {"initial_soc": 1, "discharge_kw": 0.01, "pv_room_kwh": 3}
-    config = load_config(portfolio(tmp_path, [BATTERY | {"battery": stuck}]))
+    config = load_config(homes_portfolio(tmp_path, [BATTERY | {"battery": stuck}]))
     with pytest.raises(InputError, match=r"no trajectory for 'cell' .* PV surplus \(pv_room_kwh\)"):
         run_flexibility(config, day=SHORT, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()

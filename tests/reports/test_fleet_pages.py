@@ -1,7 +1,8 @@
 from datetime import date
 
 import bidder
-from tests.fleets import DAY, fleet_portfolio, fleet_table
+from bidder.pipeline.homes import run_flexibility
+from tests.fleets import DAY, SHORT, TANK, fleet_portfolio, fleet_table, homes_portfolio
 
 NAME = "<b>a & b</b>"
 
@@ -21,3 +22,11 @@ def test_both_reports_show_what_a_thermostat_fleet_cannot_deliver(tmp_path, visi
     assert "Not in 22 of 24 periods" in page.inner_text("#dispatch_verdict")
     assert "4.80 MWh" in page.inner_text("#dispatch_verdict")
     assert page.locator(".js-plotly-plot").count() == 5
+
+
+def test_the_homes_report_draws_its_charts_and_labels_a_fallback(tmp_path, visit):
+    config = bidder.load_config(homes_portfolio(tmp_path, [TANK]))
+    page = visit(run_flexibility(config, day=SHORT).directory / "report.html")
+    assert "Fallback: the volumes are rounded" in page.inner_text("#homes_warnings")
+    for section in ("scenarios", "trajectories", "blocks"):
+        assert page.locator(f"#homes_{section} .scatterlayer .trace").count() > 2

@@ -24,9 +24,14 @@ Band = tuple[Floats, Floats]  # the least and the most to buy in each period, in
 class Plan:
     schedules: list[Schedules]  # one for each kind
     meter_mw: Floats  # by period, as a mean over the scenarios. Negative is export
-    bought_mw: Floats  # in whole lots: the same, or 0 where the fleet exports
+    bought_mw: Floats  # in whole lots: the nearest, or 0 where the fleet exports
     export_mw: Floats
     left_mwh: float  # gained by batteries and tanks over the day
+
+    @property
+    def rounding_mw(self) -> Floats:
+        """What is drawn and not bought, or if negative, bought and not drawn."""
+        return self.meter_mw + self.export_mw - self.bought_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,7 @@ class Fleet:
     found: Sequence[Schedules]  # each kind's searched trajectories
     steps_per_period: int
     lot_mw: float
+    rounds: bool = False  # whether a plan may draw parts of a lot, which its bid rounds
 
     @property
     def mw_per_kw(self) -> float:
@@ -79,13 +85,14 @@ class Fleet:
         limits = np.where(least_mw > 0, least_mw, floor_mw), most_mw
         if (plan := self._solve(parts, idle_mw, prices, worth, limits, None)) is None:
             return None
+        if self.rounds:
+            return plan
         if self.lot_mw / self.mw_per_kw > FINE_KW and any(h.storage.charge_kw for h in self.homes):
             buys = (plan.meter_mw > -MATCH_KW * self.mw_per_kw) & (most_mw > 0)
             limits = np.where(buys, least_mw, limits[0]), np.where(buys, most_mw, 0)
             if (plan := self._solve(parts, idle_mw, prices, worth, limits, buys)) is None:
                 return None
-        off_mw = np.abs(plan.bought_mw - plan.export_mw - plan.meter_mw).max()
-        return plan if off_mw <= MATCH_KW * self.mw_per_kw else None
+        return plan if np.abs(plan.rounding_mw).max() <= MATCH_KW * self.mw_per_kw else None
 
     def _solve(
         self,

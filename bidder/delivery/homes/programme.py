@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -12,8 +11,9 @@ from scipy import sparse
 from bidder.arrays import Bools, Floats
 from bidder.delivery.homes.decoder import corridor, decode
 from bidder.delivery.homes.model import Home, Schedules
+from bidder.solvers.highs import LinearProgramme
 
-NODES = 200  # a count, unlike a clock, stops every rerun at the same place
+NODES = 200
 TIME_LIMIT_S = 60
 
 
@@ -81,25 +81,15 @@ class Programme:
     def solve(self, gap: float) -> list[Schedules] | None:
         """Each kind's schedule, within `gap` of the least cost or the best within `NODES`."""
         blocks = [[terms.get(c) for c in range(len(self._columns))] for terms, _ in self._rows]
-        matrix = sparse.bmat(blocks, format="csc")
-        lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_lower_, lp.col_upper_, lp.col_cost_, whole = np.hstack(self._columns)
-        lp.row_lower_, lp.row_upper_ = np.hstack([bounds for _, bounds in self._rows])
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-        lp.a_matrix_.value_ = matrix.data
-        lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in whole]
-        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        options = {"output_flag": False, "threads": 1, "time_limit": float(TIME_LIMIT_S)}
-        options |= {"mip_max_nodes": NODES, "mip_abs_gap": float(gap), "mip_rel_gap": 0.0}
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        highs.passModel(lp)
-        highs.run()
-        if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+        low, high, cost, whole = np.hstack(self._columns)
+        row_low, row_high = np.hstack([bounds for _, bounds in self._rows])
+        programme = LinearProgramme(
+            cost, sparse.bmat(blocks), (row_low, row_high), (low, high), TIME_LIMIT_S
+        )
+        if (solution := programme.solve_whole(whole > 0, float(gap), NODES)) is None:
             return None
         ends = np.cumsum([columns.shape[1] for columns in self._columns])
-        x = np.split(np.array([highs.getSolution().col_value]), ends, axis=1)
+        x = np.split(solution[None], ends, axis=1)
         # Decoding takes out what the solver's tolerances let in, and the exact model has the say.
         found = [
             decode(part.home, Schedules(x[charge] - x[discharge], part.on), part.kept)

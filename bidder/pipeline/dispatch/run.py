@@ -8,7 +8,6 @@ from bidder.arrays import Json
 from bidder.backtest.replay import Progress
 from bidder.config import Portfolio
 from bidder.data.history import PRICE
-from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
 from bidder.delivery.thermostats.control import Controller
 from bidder.delivery.thermostats.dispatch import Dispatch, dispatch
@@ -21,6 +20,7 @@ from bidder.pipeline.dispatch.cleared import awarded_volumes, clear_files
 from bidder.pipeline.dispatch.conditions import conditions, fleet_settings
 from bidder.pipeline.dispatch.files import NAMES, SUMMARY, dispatch_files, plan_directory, summary
 from bidder.pipeline.index import written_to
+from bidder.pipeline.prices_and_weather import read_prices_and_weather
 from bidder.publish import publish_files, require_folder, require_own_folder
 from bidder.reports.dispatch import DispatchReview
 
@@ -63,17 +63,13 @@ def run_dispatch(
     directory = (out or plan_directory(config.name, day)).absolute()
     require_own_folder(directory, SUMMARY)
     progress("Reading the sources")
-    store, warnings = Store(config.name), []
-    for series in ("price", "temperature"):  # a broken meter file must not stop the plan
-        changes = ingest(config, store, days=(day, day), series=series, survive_outages=True)
-        warnings += [f"A source failed. {change.error}" for change in changes if change.error]
-    archive = load_archive(config, store)
+    archive, warnings = read_prices_and_weather(config, day)
     delivery, prices = archive.day(day), archive.settled(day)[PRICE].to_numpy()
     met = conditions(config, archive.newest_weather(day, WEATHER_DAYS), after or start_setpoint_c)
     if awarded or (settings.awarded.file and not bid):
         cleared = awarded_volumes(config, settings.awarded, awarded, delivery)
     else:
-        folder = bid or _bid_folder(config, store, day, warnings)
+        folder = bid or _bid_folder(config, day, warnings)
         cleared = clear_files(config, folder, delivery, prices)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
@@ -88,9 +84,9 @@ def run_dispatch(
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
 
 
-def _bid_folder(config: Portfolio, store: Store, day: date, warnings: list[str]) -> Path:
+def _bid_folder(config: Portfolio, day: date, warnings: list[str]) -> Path:
     """The usual folder comes first, since a bid that was written elsewhere may be a trial."""
-    folder, last = bid_directory(config.name, day), written_to(store, day)
+    folder, last = bid_directory(config.name, day), written_to(Store(config.name), day)
     if last and last.is_dir() and last.resolve() != folder.resolve():
         if folder.is_dir():
             warnings.append(f"A later bid was written to {last}. Pass --bid if it was submitted.")

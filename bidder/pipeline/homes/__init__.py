@@ -19,7 +19,7 @@ from bidder.market.days import DeliveryDay
 from bidder.market.formats import BLOCK_FILES
 from bidder.pipeline.homes.offer import make_offer
 from bidder.pipeline.homes.outputs import MANIFEST, NAMES, REPORT, describe, tables
-from bidder.publish import Files, publish, require_folder, require_own_folder
+from bidder.publish import Files, holds, publish_files, require_folder, require_own_folder
 from bidder.reports.homes import Findings, homes_report
 
 
@@ -30,6 +30,7 @@ class FlexibilityResult:
     files: list[str]
     warnings: list[str]
     findings: Findings
+    offer_failed: bool  # the first warning says why
 
 
 def run_flexibility(
@@ -86,12 +87,17 @@ def run_flexibility(
     progress("Writing")
     files = offer.files | tables(findings)
     checksums = {name: sha256(content) for name, content in files.items()}
-    manifest = describe(findings) | {"notes": offer.notes, "sha256": checksums}
+    manifest = describe(findings) | {
+        "fallback": offer.fallback,
+        "notes": offer.notes,
+        "sha256": checksums,
+    }
     text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     files |= {MANIFEST: text.encode(), REPORT: homes_report(findings).encode()}
-    return FlexibilityResult(
-        directory, day, [*files], warnings + _write(directory, files), findings
-    )
+    remarks = _write(directory, files)
+    if offer.group and config.market.gate(day) < datetime.now(UTC) < steps.start:
+        remarks.append("Gate closure has passed, so this offer is late.")
+    return FlexibilityResult(directory, day, [*files], warnings + remarks, findings, offer.failed)
 
 
 def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: bool) -> slice:
@@ -114,19 +120,11 @@ def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: b
 
 def _write(directory: Path, files: Files) -> list[str]:
     """Returns a warning if this replaces blocks that differ."""
-
-    def holds(name: str) -> bool:
-        path = directory / name
-        return path.is_file() and path.read_bytes() == files.get(name)
-
-    def unchanged() -> bool:
-        stale = NAMES - {name.partition("/")[0] for name in files}
-        return all(map(holds, files)) and not any((directory / name).exists() for name in stale)
-
-    replaced = any((directory / name).exists() and not holds(name) for name in BLOCK_FILES)
-    with publish(directory, lambda _: files, unchanged, ours=NAMES, manifest=MANIFEST):
-        warning = (
-            "These files replace other blocks, which are now in previous/. If those were "
-            "submitted, cancel them, or their volume is bought twice."
-        )
-        return [warning] if replaced else []
+    earlier = [name for name in BLOCK_FILES if (directory / name).exists()]
+    replaced = not holds(directory, {name: files.get(name, b"") for name in earlier})
+    publish_files(directory, files, NAMES, MANIFEST)
+    warning = (
+        "These files replace other blocks, which are now in previous/. If those were submitted, "
+        "cancel them, or their volume is bought twice."
+    )
+    return [warning] if replaced else []

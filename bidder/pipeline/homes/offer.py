@@ -1,7 +1,7 @@
 """The fleet's block group and its files, or why there are none."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -11,14 +11,13 @@ from bidder.bidding.blocks_group import export_group
 from bidder.config import Portfolio
 from bidder.config.homes import STEP_MINUTES
 from bidder.config.market import NO_ERCOT_BLOCKS, Market
-from bidder.data.ingest import ingest, load_archive
-from bidder.data.store import Store
 from bidder.delivery.homes.fleet import Fleet
 from bidder.delivery.homes.group import BASE, Group, make_group
 from bidder.delivery.homes.study import Searched
 from bidder.desk import Desk
 from bidder.errors import NotEnoughHistory
 from bidder.market.days import DeliveryDay
+from bidder.pipeline.prices_and_weather import read_prices_and_weather
 from bidder.publish import Files
 
 BOUGHT_TWICE = (
@@ -33,6 +32,8 @@ class Offer:
     group: Group | None = None
     files: Files = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    fallback: str | None = None
+    failed: bool = False  # this market and fleet could have had a group
 
 
 def make_offer(
@@ -49,42 +50,43 @@ def make_offer(
             f"(market.lot_mw is {market.lot_mw:g})."
         )
     progress("Reading the prices")
-    store = Store(config.name)
-    changes = ingest(config, store, days=(day, day), survive_outages=True)
-    warnings = [f"A source failed. {change.error}" for change in changes if change.error]
+    archive, warnings = read_prices_and_weather(config, day)
     try:
-        prices = Desk(config, load_archive(config, store)).scenarios(day)
+        prices = Desk(config, archive).scenarios(day)
     except NotEnoughHistory as error:
-        return _none(f"There are no price scenarios. {error}", *warnings)
+        return _none(f"There are no price scenarios. {error}", *warnings, failed=True)
 
     progress("Planning the blocks")
     periods = DeliveryDay(day, market.timezone, market.period_minutes)
     found, per_period = [kind.found for kind in kinds], market.period_minutes // STEP_MINUTES
-    group = make_group(
-        Fleet(homes, counts, found, per_period, market.lot_mw), periods, market, prices
-    )
-    if group is None:
-        why = "it has no batteries to take up the rounding."
-        if any(each.kind.battery for each in kinds):
-            why = "its batteries cannot take up the rounding. A lower pv_room_kwh may free them."
-        return _none(
-            f"No schedule was found with which the fleet draws whole lots of {market.lot_mw:g} MW "
-            f"(market.lot_mw) in every period: {why}",
-            *warnings,
-        )
+    fleet, fallback = Fleet(homes, counts, found, per_period, market.lot_mw), None
+    if (group := make_group(fleet, periods, market, prices)) is None:
+        if (group := make_group(replace(fleet, rounds=True), periods, market, prices)) is None:
+            return _none("No plan was found for the fleet.", *warnings, failed=True)
+        fallback = _rounded(group, market)
     if not group.profiles_mw.any():
         return _none("The fleet's best plans buy nothing in any period.", *warnings)
     export = export_group(
         periods, group.profiles_mw, group.prices, market, config.name, config.directory
     )
     warnings += [*prices.warnings, *export.warnings]
-    return Offer(
-        [BOUGHT_TWICE, *_cautions(group, market), *warnings], group, export.files, export.notes
+    warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_cautions(group, market), *warnings]
+    return Offer(warnings, group, export.files, export.notes, fallback)
+
+
+def _none(reason: str, *warnings: str, failed: bool = False) -> Offer:
+    return Offer([f"No blocks are offered. {reason}", *warnings], failed=failed)
+
+
+def _rounded(group: Group, market: Market) -> str:
+    most_mwh = (
+        max(np.abs(p.rounding_mw).sum() for p in group.plans.values()) * group.bid.day.period_hours
     )
-
-
-def _none(reason: str, *warnings: str) -> Offer:
-    return Offer([f"No blocks are offered. {reason}", *warnings])
+    return (
+        f"Fallback: the volumes are rounded, because no schedule was found with which the fleet "
+        f"draws whole lots of {market.lot_mw:g} MW. Each schedule passes the exact model, and up "
+        f"to {most_mwh:,.3g} MWh in the day is imbalance: see rounding_mw in fleet.csv."
+    )
 
 
 def _cautions(group: Group, market: Market) -> list[str]:

@@ -52,7 +52,7 @@ def tables(found: Findings) -> Files:
         parts["schedules"], parts["fleet"] = [], []
         for name, plan in group.plans.items():
             parts["schedules"] += _by_kind(steps, {"block": name}, studies, plan.schedules)
-            volumes = {"bought_mw": plan.bought_mw, "export_mw": plan.export_mw}
+            volumes = {n: getattr(plan, n) for n in ("bought_mw", "export_mw", "rounding_mw")}
             parts["fleet"].append(_rows(group.bid.day, {"block": name}, None, **volumes))
     if checked := found.checked:
         powers = {"battery_kw": checked.battery_kw, "heater_kw": checked.heater_kw}
@@ -106,6 +106,7 @@ def _csv(frames: Iterable[pd.DataFrame]) -> bytes:
 def describe(found: Findings) -> Json:
     group = found.group
     return {
+        "format": 1,
         "portfolio": found.portfolio,
         "day": str(found.steps),
         "warnings": found.warnings,
