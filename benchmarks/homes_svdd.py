@@ -86,6 +86,16 @@ def main() -> None:
     print(test.row("The paper's setting: sigmoid, γ 0.05, ν 0.15", plain["sigmoid", 0.05, 0.15]))
     print(test.row(f"Best with feasible examples only: {best_plain}", plain[best_plain]))
     print(test.row(f"Best with infeasible examples too: {best}", ours[best]))
+    print("\nOther ways to draw infeasible trajectories, none of which the surrogate learned from")
+    random, held_kw = np.random.default_rng(4), test.held.feasible_kw
+    for label, rows_kw in {
+        "Halves of two feasible ones": np.hstack([held_kw[:1000, :8], held_kw[-1000:, 8:]]),
+        "A feasible one, a step late": np.roll(held_kw[:1000], 1, axis=1),
+        "The heater alone": case.tank.power_kw
+        * (random.random((1000, 16)) < random.random((1000, 1))),
+    }.items():
+        rows_kw = rows_kw[[check(case, row).answer is Answer.INFEASIBLE for row in rows_kw]]
+        print(f"{label}: {ours[best](rows_kw).mean():.1%} of {len(rows_kw)} accepted")
 
 
 if __name__ == "__main__":

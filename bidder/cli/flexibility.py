@@ -15,7 +15,7 @@ def flexibility(
     day: Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")] = None,
     check: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A profile of battery plus heater to check and repair."),
+        typer.Option(metavar="FILE", help="Steered power to check and repair, without stored PV."),
     ] = None,
     kind: Annotated[
         str | None,
@@ -40,3 +40,5 @@ def flexibility(
     print(*summary(result.findings), sep="\n")
     for name in result.files:
         print(f"  {result.directory / name}")
+    if any(name.startswith("held/") for name in result.files):
+        raise typer.Exit(1)

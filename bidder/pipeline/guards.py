@@ -2,16 +2,32 @@
 
 import numpy as np
 
+from bidder.arrays import Floats
 from bidder.bidding import Offer
 from bidder.config import Portfolio
 from bidder.data.history import LOAD, History
+from bidder.market.bid import Bid
 from bidder.market.validation import period_name
 
 RECENT_DAYS = 7
 
 
 def breaches(offer: Offer, history: History, config: Portfolio) -> list[str]:
-    guards, bid, found = config.guards, offer.bid, []
+    guards, found = config.guards, size_breaches(offer.bid, offer.price_forecast, config)
+    likely_mw = offer.bid.clear(offer.price_forecast)
+    week = history.frame[LOAD][history.last_metered_day.shift(1 - RECENT_DAYS).start :]
+    recent_mw = float(week.clip(lower=0).mean()) / 1000
+    if guards.max_change and abs(likely_mw.mean() - recent_mw) > guards.max_change * recent_mw:
+        found.append(
+            f"it averages {likely_mw.mean():.4g} MW at the price forecast against {recent_mw:.4g} "
+            f"MW in the last metered week, and guards.max_change is {guards.max_change:.0%}"
+        )
+    return found
+
+
+def size_breaches(bid: Bid, price_forecast: Floats, config: Portfolio) -> list[str]:
+    """Of the guards that need no meter."""
+    guards, found = config.guards, []
     most_mw = bid.base.clear(np.full(bid.day.n_periods, config.market.min_price))
     if bid.blocks:
         most_mw = most_mw + np.max([block.volumes_mw for block in bid.blocks], axis=0)
@@ -20,18 +36,10 @@ def breaches(offer: Offer, history: History, config: Portfolio) -> list[str]:
             f"it buys up to {most_mw.max():g} MW in {period_name(bid.day, int(most_mw.argmax()))}, "
             f"and guards.max_volume_mw is {guards.max_volume_mw:g}"
         )
-    likely_mw = bid.clear(offer.price_forecast)
-    spend = float(likely_mw @ offer.price_forecast) * bid.day.period_hours
+    spend = float(bid.clear(price_forecast) @ price_forecast) * bid.day.period_hours
     if guards.max_daily_spend and spend > guards.max_daily_spend:
         found.append(
             f"it costs {spend:,.0f} {config.market.currency} at the price forecast, and "
             f"guards.max_daily_spend is {guards.max_daily_spend:,.0f}"
-        )
-    week = history.frame[LOAD][history.last_metered_day.shift(1 - RECENT_DAYS).start :]
-    recent_mw = float(week.clip(lower=0).mean()) / 1000
-    if guards.max_change and abs(likely_mw.mean() - recent_mw) > guards.max_change * recent_mw:
-        found.append(
-            f"it averages {likely_mw.mean():.4g} MW at the price forecast against {recent_mw:.4g} "
-            f"MW in the last metered week, and guards.max_change is {guards.max_change:.0%}"
         )
     return found

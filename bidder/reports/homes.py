@@ -38,6 +38,7 @@ class Findings:
     group: Group | None
     checked: Checked | None
     warnings: list[str]
+    withheld: bool  # any group is not to be submitted
 
     @cached_property
     def plans(self) -> list[Json]:
@@ -51,6 +52,7 @@ class Findings:
                 "bought_mwh": round(float(plan.bought_mw.sum()) * group.bid.day.period_hours, 6),
                 "export_mwh": round(float(plan.export_mw.sum()) * group.bid.day.period_hours, 6),
                 "left_mwh": round(float(plan.left_mwh), 6),
+                "swing_mwh": round(plan.swing_mwh, 6),
                 "fresh_share": min(
                     float(study.fresh_share(schedule)[0])
                     for study, schedule in zip(self.studies, plan.schedules, strict=True)
@@ -69,7 +71,7 @@ def summary(found: Findings) -> list[str]:
         for study in found.studies
     ]
     lines.append(ENVELOPE)
-    if group and group.bid.blocks:
+    if group and group.bid.blocks and not found.withheld:
         blocks = count(len(group.bid.blocks), "block")
         lines.append(f"Offered: a base load and {blocks}. Submit both the curves and the blocks.")
     if found.checked:
@@ -122,7 +124,7 @@ def homes_report(found: Findings) -> str:
             line("Feasible", checked.repaired_kw, LEAD, width=1.5),
             line("Its heater", checked.heater_kw, GREY, width=1, visible="legendonly"),
         ]
-        chart = over_day(found.steps, traces, axis("Battery plus heater, kW"))
+        chart = over_day(found.steps, traces, axis("Steered power, kW"))
         values = {"verdicts": _verdicts(checked, found.steps), "chart": chart}
         sections.append(Section("homes_check", "Checked profile", values))
     sections.append(Section("homes_surrogate", "Surrogate", kinds))
@@ -154,7 +156,7 @@ def _kind(study: Study, steps: DeliveryDay) -> Json:
         "fresh_least": 100 * study.fresh_shares.min(),
         "errors": study.errors,
         "scenarios": over_day(steps, scenarios, axis("Net load of a home, kW")),
-        "trajectories": over_day(steps, trajectories, axis("Battery plus heater, kW")),
+        "trajectories": over_day(steps, trajectories, axis("Steered power, kW")),
     }
 
 

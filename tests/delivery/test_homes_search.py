@@ -58,6 +58,7 @@ def test_the_documented_formula_evaluates_the_file_as_scikit_learn_does():
     verdicts = [documented["accepts"](data, row) for row in rows_kw]
     assert verdicts == surrogate.accepts(rows_kw).tolist()
     assert any(verdicts) and not verdicts[-1]
+    assert not surrogate.accepts(held.feasible_kw + 4 * np.eye(1, 16)).any()  # beyond the ratings
     errors = held.errors(surrogate.accepts)
     assert (errors["near_misses"].count, errors["within_envelope"].count) == (30, 60)
     assert max(errors["feasible"].percent, errors["infeasible"].percent) < 25  # from a small set

@@ -103,6 +103,7 @@ def test_a_profile_has_its_unit_in_its_columns_name(tmp_path):
     config, path = configure(tmp_path), tmp_path / "asked.csv"
     TABLE.rename(columns={"high": "Total MW"}).tz_localize(None).to_csv(path)
     assert read_profile(path, config, STEPS)[0][::4] == pytest.approx(1000 * TABLE["high"])
+    assert "rows of 60 minutes, which are held" in read_profile(path, config, STEPS)[2][0]
     TABLE.to_csv(path)
     with pytest.raises(InputError, match=r"either total_kw or total_mw\. It has: start, low, high"):
         read_profile(path, config, STEPS)

@@ -152,6 +152,21 @@ def test_a_rerun_changes_nothing_and_rounded_volumes_are_labelled(tmp_path):
     assert "cancel them" in result.warnings[-1] and (out / "previous/v1/blocks.csv").exists()
 
 
+def test_batteries_draw_evenly_through_an_hour_and_a_guard_holds_the_offer(tmp_path):
+    path = homes_portfolio(tmp_path, [BATTERY])
+    path.write_text(path.read_text() + "guards: {max_volume_mw: 0.5}\n")
+    done = CliRunner().invoke(
+        app, ["flexibility", str(path), "--day", str(SHORT), "--out", str(out := tmp_path / "out")]
+    )
+    assert done.exit_code == 1 and "guards.max_volume_mw is 0.5" in done.output
+    assert "Offered" not in done.output and "Held by a guard" in (out / "report.html").read_text()
+    assert (out / "held/blocks.csv").exists() and not list(out.glob("*blocks*"))
+    for _, rows in pd.read_csv(out / "schedules.csv").groupby("block"):
+        by_hour_kw = replay(out, BATTERY, rows)[1].reshape(-1, 4)
+        swing_kw = np.abs(by_hour_kw - by_hour_kw.mean(axis=1, keepdims=True))
+        assert swing_kw.sum() < 0.05 * np.abs(by_hour_kw).sum()
+
+
 def test_the_scheduled_task_fails_without_prices(tmp_path, home):
     with pytest.raises(BidderError, match=r"No blocks are offered\. There are no price scenarios"):
         tasks.flexibility(str(homes_portfolio(tmp_path, [TANK], date(2025, 6, 1))), "2025-06-01")

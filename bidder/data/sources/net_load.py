@@ -70,7 +70,15 @@ def read_profile(
             keys = {"column": column, "unit": unit, "timezone": None if zoned else steps.timezone}
             readings = readings_from(table, source.model_copy(update=keys | start), request)
             what = f"{CHECK}: '{column}' in {path}"
-            return _on_steps(readings, request, steps, what), readings.notes
+            values = _on_steps(readings, request, steps, what)
+            if (minutes := readings.rows["seconds"].median() / 60) == steps.period_minutes:
+                return values, readings.notes
+            done = "held through their steps" if minutes > steps.period_minutes else "averaged"
+            note = (
+                f"{path} has rows of {minutes:g} minutes, which are {done}. The verdict is on that "
+                "profile, not on others with the same means."
+            )
+            return values, [*readings.notes, note]
 
         total_kw, notes = read(totals[0], TOTALS[totals[0]])
         return total_kw, read("heater_kw", "kW")[0] if "heaterkw" in names else None, notes

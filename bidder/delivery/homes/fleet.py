@@ -16,6 +16,7 @@ from bidder.market.grid import snap
 MATCH_KW = 1e-4  # a home: how far a plan's draw may lie from what is bought for it
 FINE_KW = 2e-6  # a home: lots below this are finer than a schedule's decimals
 GAP = 0.02  # of what one cycle of the batteries could earn
+SWING_COST = 0.2  # of energy's price, on straying from a period's mean: above a round trip's loss
 
 Band = tuple[Floats, Floats]  # the least and the most to buy in each period, in MW
 
@@ -27,6 +28,7 @@ class Plan:
     bought_mw: Floats  # in whole lots: the nearest, or 0 where the fleet exports
     export_mw: Floats
     left_mwh: float  # gained by batteries and tanks over the day
+    swing_mwh: float  # how far the steps stray from their periods' means
 
     @property
     def rounding_mw(self) -> Floats:
@@ -52,13 +54,19 @@ class Fleet:
         periods = values.reshape(*values.shape[:-1], -1, self.steps_per_period)
         return np.asarray(periods.mean(axis=-1))
 
+    def step_mw(self, schedules: list[Schedules]) -> Floats:
+        meters_kw = [h.meter_kw(s) for h, s in zip(self.homes, schedules, strict=True)]
+        return np.asarray(self.counts @ np.vstack(meters_kw) / 1000)
+
     def plan(self, schedules: list[Schedules]) -> Plan:
-        pairs = list(zip(self.homes, schedules, strict=True))
-        meter_mw = self.by_period(self.counts @ np.vstack([h.meter_kw(s) for h, s in pairs]) / 1000)
-        left_mwh = float(self.counts @ np.hstack([h.left_kwh(s) for h, s in pairs]) / 1000)
+        meter_mw = self.by_period(step_mw := self.step_mw(schedules))
+        left_kwh = [h.left_kwh(s) for h, s in zip(self.homes, schedules, strict=True)]
+        left_mwh = float(self.counts @ np.hstack(left_kwh) / 1000)
         bought_mw = snap(np.maximum(meter_mw, 0), self.lot_mw)
         export_mw = np.where(meter_mw < -MATCH_KW * self.mw_per_kw, -meter_mw, 0)
-        return Plan(schedules, meter_mw, bought_mw, export_mw, left_mwh)
+        swing_mw = np.abs(step_mw - np.repeat(meter_mw, self.steps_per_period)).sum()
+        swing_mwh = float(swing_mw * self.homes[0].storage.hours)
+        return Plan(schedules, meter_mw, bought_mw, export_mw, left_mwh, swing_mwh)
 
     def cheapest(self, prices: Floats, worth: float, band: Band | None = None) -> Plan | None:
         """None if no schedules were found that draw whole lots within the band."""
@@ -79,9 +87,9 @@ class Fleet:
         self, parts: list[Part], prices: Floats, worth: float, band: Band | None, adds_export: bool
     ) -> Plan | None:
         idle = [Schedules(np.zeros(part.on.shape), part.on) for part in parts]
-        idle_mw = self.plan(idle).meter_mw
+        idle_mw = self.step_mw(idle)
         least_mw, most_mw = band or (np.zeros_like(prices), np.full_like(prices, np.inf))
-        floor_mw = -np.inf if adds_export else np.minimum(idle_mw, 0)
+        floor_mw = -np.inf if adds_export else np.minimum(self.by_period(idle_mw), 0)
         limits = np.where(least_mw > 0, least_mw, floor_mw), most_mw
         if (plan := self._solve(parts, idle_mw, prices, worth, limits, None)) is None:
             return None
@@ -114,7 +122,14 @@ class Fleet:
         mean = sparse.kron(sparse.eye(n), np.full((1, steps), 1 / steps))
         idle_kw = idle_mw / self.mw_per_kw
         terms = programme.mean_battery_kw(-mean) | {draw: sparse.diags(unit_kw)}
-        programme.require(terms, idle_kw, idle_kw)
+        programme.require(terms, mean @ idle_kw, mean @ idle_kw)
+        if steps > 1:  # imbalance may be settled by the quarter-hour
+            same = sparse.eye(n * steps)
+            stray = same - steps * mean.T @ mean
+            price = SWING_COST * max(np.abs(prices).mean(), 1) * parts[0].home.storage.hours
+            over, under = (programme.variables(n * steps, 0.0, np.inf, price) for _ in range(2))
+            terms = programme.mean_battery_kw(-stray) | {over: same, under: -same}
+            programme.require(terms, stray @ idle_kw, stray @ idle_kw)
         programme.value_what_is_left(worth)
         size_kwh = sum(p.share * (p.home.storage.max_kwh - p.home.storage.min_kwh) for p in parts)
         schedules = programme.solve(GAP * size_kwh * max(np.ptp(np.r_[prices, worth]), 1))

@@ -62,8 +62,8 @@ def search_kind(
             f"homes.kinds: the search found no trajectory for '{kind.name}' on {steps} that is "
             f"feasible in {settings.needed} of {settings.scenarios} scenarios. The best is "
             f"feasible in {found.best_passes}, and fails at {period_name(steps, obstacle.step)}, "
-            f"where {CONSTRAINTS[obstacle.constraint]}. Ease that limit, or lower "
-            "homes.feasible_share."
+            f"where {CONSTRAINTS[obstacle.constraint]}. Ease that limit"
+            + (", or lower homes.feasible_share." if found.best_passes else ".")
         )
     return Searched(kind, home, replace(home, net_load_kw=unseen_kw), found.schedules, random)
 

@@ -45,7 +45,10 @@ class Surrogate:
 
     def accepts(self, trajectories_kw: Floats) -> Bools:
         kernel = np.pad(self._kernel(trajectories_kw), ((0, 0), (0, 1)))
-        return np.asarray(self.machine.decision_function(kernel) >= 0)
+        # This kernel barely notices one step far out, so the feasible support vectors bound it.
+        inside_kw = self.examples_kw[self.machine.support_[self.machine.dual_coef_[0] > 0]]
+        in_range = (inside_kw.min() <= trajectories_kw) & (trajectories_kw <= inside_kw.max())
+        return np.asarray((self.machine.decision_function(kernel) >= 0) & in_range.all(axis=1))
 
     def to_data(self) -> Json:
         """What (23) needs, and no more."""

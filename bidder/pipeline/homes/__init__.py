@@ -81,8 +81,24 @@ def run_flexibility(
         warnings += notes
     warnings = list(dict.fromkeys([*offer.warnings, *warnings]))
     findings = Findings(
-        config.name, config.market, settings, steps, studies, offer.group, checked, warnings
+        config.name,
+        config.market,
+        settings,
+        steps,
+        studies,
+        offer.group,
+        checked,
+        warnings,
+        offer.failed,
     )
+    if shaky := [
+        p["fresh_share"] for p in findings.plans if p["fresh_share"] < settings.feasible_share
+    ]:
+        warnings.append(
+            f"{len(shaky)} of the {len(findings.plans)} offered profiles hold in less than "
+            f"homes.feasible_share of fresh scenarios, the worst in {min(shaky):.0%}. More "
+            "homes.scenarios would help."
+        )
 
     progress("Writing")
     files = offer.files | tables(findings)

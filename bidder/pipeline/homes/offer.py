@@ -17,9 +17,12 @@ from bidder.delivery.homes.study import Searched
 from bidder.desk import Desk
 from bidder.errors import NotEnoughHistory
 from bidder.market.days import DeliveryDay
+from bidder.pipeline.guards import size_breaches
 from bidder.pipeline.prices_and_weather import read_prices_and_weather
 from bidder.publish import Files
 
+HELD = "held"
+SWING = 0.02  # of the energy bought: any more is worth a warning
 BOUGHT_TWICE = (
     "These files bid the homes' whole load. Do not submit them beside the bid of `bidder run` for "
     "the same meters, or that load is bought twice."
@@ -33,7 +36,7 @@ class Offer:
     files: Files = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     fallback: str | None = None
-    failed: bool = False  # this market and fleet could have had a group
+    failed: bool = False  # there is nothing to submit, though this market and fleet could have
 
 
 def make_offer(
@@ -71,6 +74,10 @@ def make_offer(
     )
     warnings += [*prices.warnings, *export.warnings]
     warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_cautions(group, market), *warnings]
+    if broken := size_breaches(group.bid, prices.forecast, config):
+        why = f"The offer is in {HELD}/ and not to be submitted unchecked: {'; '.join(broken)}."
+        files = {f"{HELD}/{name}": content for name, content in export.files.items()}
+        return Offer([why, *warnings], group, files, export.notes, fallback, failed=True)
     return Offer(warnings, group, export.files, export.notes, fallback)
 
 
@@ -105,6 +112,12 @@ def _cautions(group: Group, market: Market) -> list[str]:
             f"The fleet exports in {exports_mw.any(axis=0).sum()} of {exports_mw.shape[1]} "
             f"periods, up to {hours * exports_mw.sum(axis=1).max():,.4g} MWh in the day. These "
             "files buy 0 there and sell nothing. Sell export_mw of fleet.csv separately."
+        )
+    swing_mwh = max(plan.swing_mwh for plan in group.plans.values())
+    if swing_mwh > SWING * hours * group.profiles_mw.sum(axis=1).mean():
+        cautions.append(
+            f"The fleet's quarter-hours stray from their periods' means by up to {swing_mwh:,.3g} "
+            "MWh in the day. That is imbalance where it is settled by the quarter-hour."
         )
     if group.capped:
         cautions.append(

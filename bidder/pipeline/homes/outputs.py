@@ -14,11 +14,20 @@ from bidder.delivery.homes.study import Study
 from bidder.files import folder_name
 from bidder.market.days import DeliveryDay
 from bidder.market.formats import BLOCK_FILES, bids_csv, nordpool
+from bidder.pipeline.homes.offer import HELD
 from bidder.publish import Files
 from bidder.reports.homes import ENVELOPE, Findings
 
 MANIFEST, REPORT = "flexibility.json", "report.html"
-NAMES = {MANIFEST, REPORT, bids_csv.FILE_NAME, nordpool.FILE_NAME, *BLOCK_FILES, "surrogates"} | {
+NAMES = {
+    MANIFEST,
+    REPORT,
+    bids_csv.FILE_NAME,
+    nordpool.FILE_NAME,
+    *BLOCK_FILES,
+    "surrogates",
+    HELD,
+} | {
     f"{name}.csv"
     for name in (
         *("trajectories", "envelope", "scenarios"),
@@ -83,7 +92,13 @@ def _by_kind(
     steps: DeliveryDay, labels: Json, studies: Sequence[Study], schedules: Sequence[Schedules]
 ) -> list[pd.DataFrame]:
     return [
-        _rows(steps, labels | {"kind": study.kind.name}, None, **_powers(study, schedule))
+        _rows(
+            steps,
+            labels | {"kind": study.kind.name},
+            None,
+            **_powers(study, schedule),
+            stored_pv_kw=study.home.mean_stored_kw(schedule.on),
+        )
         for study, schedule in zip(studies, schedules, strict=True)
     ]
 
