@@ -14,7 +14,7 @@ airflow: $(VENV)/.airflow
 	$(BIN)/python scripts/local_airflow.py --port $(PORT)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

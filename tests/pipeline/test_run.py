@@ -8,6 +8,12 @@ import pytest
 from tests.support import bidder, shared, simulated, write_portfolio
 
 DAY = "2026-03-29"
+# A short track record and no search for hyperparameters, which have tests of their own.
+QUICK = """
+auto: {window_days: 7}
+backtest: {refit_days: 28}
+models: {ramp: {penalty: 0.1, forgetting: 0}, homothetic: {nlp_iterations: 5}}
+"""
 
 
 def valid_bid(directory, periods):
@@ -40,7 +46,8 @@ def run(config, out, *flags, day=DAY, **environment):
     ("name", "day", "periods"), [("dk1_homes", "2022-10-30", 25), ("dk1_heat_pumps", DAY, 92)]
 )
 def test_each_model_and_curve_on_a_clock_change_day(tmp_path, name, day, periods):
-    config = shared("data", name, "portfolio.yaml")
+    config, pool = tmp_path / "portfolio.yaml", shared("data", name).absolute()
+    config.write_text((pool / config.name).read_text().replace("file: ", f"file: {pool}/") + QUICK)
     for model, other in [("homothetic", "ramp"), ("ramp", "homothetic")]:
         for curve in ("response", "utility"):
             out = tmp_path / model / curve

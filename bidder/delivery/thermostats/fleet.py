@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.stats import qmc
 
 from bidder.arrays import Bools, Floats
 from bidder.config.thermostats import Thermostats
@@ -31,6 +30,8 @@ class Fleet:
     @classmethod
     def of(cls, settings: Thermostats) -> Self:
         """A row for each device, or an even sample of a larger fleet."""
+        from scipy.stats import qmc  # slow to import, and every bid imports this module
+
         rows = min(settings.count, MAX_ROWS)
         low, high = np.transpose(
             [
