@@ -10,6 +10,13 @@ from tests.support import absent
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# The tests already fill the cores, so a second worker would only add its start-up.
+os.environ.setdefault("BIDDER_WORKERS", "1")
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the longest tests, so that no core waits for them at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_run.py", "test_celery.py"))
 
 
 @pytest.fixture(autouse=True)

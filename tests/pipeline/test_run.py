@@ -10,7 +10,6 @@ from tests.support import bidder, shared, simulated, write_portfolio
 DAY = "2026-03-29"
 # A short track record and no search for hyperparameters, which have tests of their own.
 QUICK = """
-auto: {window_days: 7}
 backtest: {refit_days: 28}
 models: {ramp: {penalty: 0.1, forgetting: 0}, homothetic: {nlp_iterations: 5}}
 """
@@ -47,11 +46,15 @@ def run(config, out, *flags, day=DAY, **environment):
 )
 def test_each_model_and_curve_on_a_clock_change_day(tmp_path, name, day, periods):
     config, pool = tmp_path / "portfolio.yaml", shared("data", name).absolute()
-    config.write_text((pool / config.name).read_text().replace("file: ", f"file: {pool}/") + QUICK)
+    text = (pool / config.name).read_text().replace("file: ", f"file: {pool}/") + QUICK
+    candidates = ["homothetic", "ramp", "mixture", "boosting"]
     for model, other in [("homothetic", "ramp"), ("ramp", "homothetic")]:
         for curve in ("response", "utility"):
             out = tmp_path / model / curve
+            config.write_text(f"{text}auto: {{window_days: 7, candidates: {candidates}}}")
             run(config, out, "--model", model, "--curve", curve, day=day)
+            assert len(list(out.glob("alternatives/*"))) == len(candidates) - 1
+            candidates = candidates[:2]  # the others' bids would be the same again
             rows, manifest = valid_bid(out, periods)
             assert (manifest["model"], manifest["curve"]) == (model, curve)
             assert manifest["fallback"] is None and manifest["replay"]
@@ -70,10 +73,12 @@ def test_nothing_unknown_at_the_gate_reaches_the_bid(tmp_path):
     for column, moment in unknown_from.items():
         nonsense[column] = np.where(nonsense.index >= moment, noise, nonsense[column])
     bids = []
+    # One has a second worker, which must change nothing either.
     for name, table in [("honest", honest), ("nonsense", nonsense)]:
-        config = write_portfolio(tmp_path / name, table)
+        quick = {"backtest": {"refit_days": 28}, "models": {"homothetic": {"nlp_iterations": 5}}}
+        config = write_portfolio(tmp_path / name, table, **quick)
         out = tmp_path / name / "out"
-        run(config, out, BIDDER_HOME=tmp_path / name / "home")
+        run(config, out, BIDDER_HOME=tmp_path / name / "home", BIDDER_WORKERS=len(bids) + 1)
         bids.append({path.name: path.read_bytes() for path in out.rglob("*.csv")})
     assert bids[0] == bids[1] and len(bids[0]) > 1
 
