@@ -1,6 +1,5 @@
 """Replay and settle past days, as `bidder backtest` does."""
 
-from datetime import timedelta
 from typing import Any
 
 import bidder_common as common
@@ -9,13 +8,7 @@ from airflow.sdk import Param, dag, task, task_group
 from bidder.config.portfolio import AUTO, MODEL_NAMES
 
 
-# One at a time, so that backtests cannot fill the pool that the bids need.
-@task(
-    map_index_template=common.LABEL,
-    pool=common.SOLVERS,
-    max_active_tis_per_dag=1,
-    execution_timeout=timedelta(hours=12),
-)
+@common.span_task
 def backtest(turn: Any, params: Any = None) -> Any:
     options = (params[key] for key in ("to", "models", "curve", "fit_until", "hindsight"))
     return common.stage("backtest", turn, *options)
@@ -28,14 +21,9 @@ def portfolio(turn: Any) -> None:
 
 @dag(
     schedule=None,
-    default_args=common.DEFAULTS,
-    on_failure_callback=common.alert_failed_run,
     doc_md=__doc__,
-    tags=["bidder"],
     params={
-        "portfolio": common.portfolio_param(),
-        "from": Param(type="string", format="date", title="First day"),
-        "to": Param(type="string", format="date", title="Last day"),
+        **common.span_params(),
         "models": Param(
             None,
             type=["null", "array"],
@@ -53,6 +41,7 @@ def portfolio(turn: Any) -> None:
         "fit_until": common.day_param("Fit until", "Fit once, on the window that ends here."),
         "hindsight": Param(False, type="boolean", title="Hindsight"),
     },
+    **common.EVERY_DAG,
 )
 def bidder_backtest() -> None:
     portfolio.expand(turn=task(task_id="plan")(common.plan_span)())

@@ -1,7 +1,7 @@
 """What joins the library to Airflow: secrets, retries, alerts, links and approval."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -16,6 +16,7 @@ from airflow.sdk import (
     Connection,
     CronTriggerTimetable,
     Param,
+    task,
 )
 from airflow.sdk.exceptions import (
     AirflowFailException,
@@ -148,11 +149,38 @@ DEFAULTS = {
     "weight_rule": "upstream",  # finish a portfolio before starting another
 }
 LABEL = "{{ (ti.task.op_kwargs.get('turn') or ti.task.op_args[0]).label }}"
+EVERY_DAG: dict[str, Any] = {
+    "default_args": DEFAULTS,
+    "on_failure_callback": alert_failed_run,
+    "tags": ["bidder"],
+}
+SCHEDULED: dict[str, Any] = EVERY_DAG | {
+    "start_date": datetime(2015, 1, 1, tzinfo=UTC),
+    "catchup": False,
+}
+
+
+def span_task(function: Callable[..., Any]) -> Any:
+    """One at a time, so that work on past days cannot fill the pool that the bids need."""
+    return task(
+        map_index_template=LABEL,
+        pool=SOLVERS,
+        max_active_tis_per_dag=1,
+        execution_timeout=timedelta(hours=12),
+    )(function)
 
 
 def portfolio_param() -> Param:
     description = "The name in its file. Leave it empty for all."
     return Param(None, type=["null", "string"], title="Portfolio", description=description)
+
+
+def span_params() -> dict[str, Param]:
+    return {
+        "portfolio": portfolio_param(),
+        "from": Param(type="string", format="date", title="First day"),
+        "to": Param(type="string", format="date", title="Last day"),
+    }
 
 
 def plan_span(**context: Any) -> list[Any]:
@@ -169,12 +197,8 @@ def day_param(title: str, description: str) -> Param:
 def daily_turn(priority_weight: int = 1, **params: Param) -> dict[str, Any]:
     """The arguments of a DAG that gives each portfolio one turn for each delivery day."""
     day = day_param("Delivery day", "Leave it empty for tomorrow in each market.")
-    return {
-        "start_date": datetime(2015, 1, 1, tzinfo=UTC),
-        "catchup": False,
+    return SCHEDULED | {
         "default_args": DEFAULTS | {"priority_weight": priority_weight},
-        "on_failure_callback": alert_failed_run,
-        "tags": ["bidder"],
         "params": {"portfolio": portfolio_param(), "day": day, **params},
     }
 

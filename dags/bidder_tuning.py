@@ -1,6 +1,6 @@
 """Search the hyperparameters for the coming week, two hours before Monday's bid starts."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import bidder_common as common
@@ -26,16 +26,12 @@ def tune(turn: Any) -> None:
 @dag(
     # Sunday morning falls on a Saturday or Sunday of UTC in every market.
     schedule=CronTriggerTimetable("0 * * * 6,0", timezone="UTC"),
-    start_date=datetime(2015, 1, 1, tzinfo=UTC),
-    catchup=False,
-    default_args=common.DEFAULTS,
-    on_failure_callback=common.alert_failed_run,
     doc_md=__doc__,
-    tags=["bidder"],
     params={
         "portfolio": common.portfolio_param(),
         "day": common.day_param("A day of the week to tune", "Leave it empty for next Monday."),
     },
+    **common.SCHEDULED,
 )
 def bidder_tuning() -> None:
     tune.expand(turn=plan())

@@ -3,7 +3,7 @@
 A DAG of its own, so that it also runs when `bidder_nightly` is paused, stuck or never started.
 """
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import bidder_common as common
@@ -20,14 +20,10 @@ def watch(**context: Any) -> None:
 
 @dag(
     schedule=CronTriggerTimetable("*/15 * * * *", timezone="UTC"),
-    start_date=datetime(2015, 1, 1, tzinfo=UTC),
-    catchup=False,
     max_active_runs=1,
     is_paused_upon_creation=False,
-    default_args=common.DEFAULTS,
-    on_failure_callback=common.alert_failed_run,
     doc_md=__doc__,
-    tags=["bidder"],
+    **common.SCHEDULED,
 )
 def bidder_watch() -> None:
     watch()

@@ -20,7 +20,6 @@ from bidder.pipeline.dispatch.run import run_dispatch
 from bidder.pipeline.draft import Draft
 from bidder.pipeline.export import export as export_draft
 from bidder.pipeline.export import rendered
-from bidder.pipeline.homes import run_flexibility
 from bidder.pipeline.night import Night
 from bidder.publish import read_manifest
 from bidder.workers import Job
@@ -161,6 +160,9 @@ def dispatch(path: str, day: str) -> Json:
 
 def flexibility(path: str, day: str) -> Json:
     """Find what the homes can offer, and return its `directory` and `files`."""
+    # Here, so that the other tasks do not start Numba and scikit-learn.
+    from bidder.pipeline.homes import run_flexibility
+
     result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=print)
     if result.offer_failed:  # nobody reads the warnings of a task that succeeds
         raise BidderError(result.warnings[0])

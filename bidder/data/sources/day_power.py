@@ -8,7 +8,7 @@ from bidder.arrays import Floats
 from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.data.sources import read_source
-from bidder.data.sources.periods import on_periods
+from bidder.data.sources.periods import newest_on_day
 from bidder.data.sources.readings import Request
 from bidder.errors import InputError
 from bidder.market.days import DeliveryDay
@@ -33,8 +33,7 @@ def day_power_kw(
         )
     if longest_s > 60 * day.period_minutes:
         notes.append(f"Each row of {source.file} is taken to hold for {longest_s / 60:g} minutes.")
-    rows = on_periods(readings.rows, request).sort_values("known_at", na_position="first")
-    rows = rows.drop_duplicates("start", keep="last").set_index("start").reindex(day.starts.asi8)
+    rows = newest_on_day(readings.rows, request, day)
     if (flagged := rows["flag"].notna()).any():
         check = str(rows["flag"].dropna().iloc[0]).replace("_", " ")
         raise InputError(

@@ -4,14 +4,14 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from bidder.arrays import Floats
 from bidder.config import Portfolio
 from bidder.config.files import FileSource
 from bidder.config.homes import NetLoad
+from bidder.data.sources.day_power import for_day
 from bidder.data.sources.files import load_table, read_files
-from bidder.data.sources.periods import CONFLICT, on_periods
+from bidder.data.sources.periods import CONFLICT, newest_on_day
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.tables import readings_from
 from bidder.data.sources.tables.table import plain
@@ -27,7 +27,7 @@ def read_quantiles(
     source: NetLoad, key: str, config: Portfolio, steps: DeliveryDay
 ) -> tuple[Floats, Floats, list[str]]:
     """The rising levels (Q,), their kW (Q, T) as of gate closure, and the reader's notes."""
-    name, request = source.file.replace("{day}", str(steps)), _request(key, config, steps)
+    name, request = for_day(source, steps).file, _request(key, config, steps)
     levels, rows, notes = sorted(source.quantiles), [], []
     for level in levels:
         column = source.quantiles[level]
@@ -104,8 +104,7 @@ def _on_steps(readings: Readings, request: Request, steps: DeliveryDay, what: st
     rows = rows[(ends > steps.start.timestamp()) & (rows["start"] < steps.end.timestamp())]
     if rows["value"].isna().all():
         raise InputError(f"{what} has no value for {steps}{known}. Check the file and --day.")
-    newest = on_periods(rows, request).drop_duplicates("start", keep="last").set_index("start")
-    day = newest.reindex(pd.Index(steps.starts.astype("int64")))
+    day = newest_on_day(rows, request, steps)
     if (missing := np.flatnonzero(day["value"].isna())).size:
         raise InputError(
             f"{what} has no value{known} for {len(missing)} of the {steps.n_periods} steps of "

@@ -35,6 +35,12 @@ def on_periods(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     return pd.concat(editions).drop_duplicates(["start", "known_at"], keep="last")[COLUMNS]
 
 
+def newest_on_day(rows: pd.DataFrame, request: Request, day: DeliveryDay) -> pd.DataFrame:
+    """Each of the day's periods in its last edition, with NaN where there is none."""
+    newest = on_periods(rows, request).drop_duplicates("start", keep="last")
+    return newest.set_index("start").reindex(day.starts.asi8)
+
+
 def _flag_conflicts(rows: pd.DataFrame) -> pd.DataFrame:
     """Of readings that claim the same moment and differ, keep the last, flagged."""
     same = ["start", "known_at"]

@@ -57,27 +57,30 @@ def clear_files(config: Portfolio, folder: Path, day: DeliveryDay, prices: Float
     """Clear the files that are submitted, with whatever a person has edited in them."""
     if not folder.is_dir():
         raise InputError(f"--bid: {folder} is no folder. Name the one that holds the day's bid.")
+    files = bid_files(folder)
     # The exchange's format comes last, and so wins over the market-neutral one.
-    paths = {path.name in BLOCK_FILES: path for path in bid_files(folder)}
-    if False not in paths:
+    curve_paths = [path for path in files if path.name not in BLOCK_FILES][-1:]
+    block_paths = [path for path in files if path.name in BLOCK_FILES][-1:]
+    if not curve_paths:
         raise InputError(f"{folder} has blocks but no curves, which hold the base load.")
-    readings = {blocks: _valid(config, path, day) for blocks, path in paths.items()}
+    readings = {path.name: _valid(config, path, day) for path in curve_paths + block_paths}
+    base, *group = readings.values()
     if (missing := np.isnan(prices)).any():
         raise NotPublished(
             f"sources.price has no day-ahead price for {day}, {day.spans(missing)}. Wait for the "
             "auction's result, or pass --awarded."
         )
-    prices, lines = snap(prices, config.market.price_tick), readings[False].curves
+    prices, lines = snap(prices, config.market.price_tick), base.curves
     volumes_mw = np.array([lines[t].clear(price) for t, price in enumerate(prices)])
-    warnings = [f"{paths[key].name}: {text}" for key in paths for text in readings[key].warnings]
-    if True in readings:
+    warnings = [f"{name}: {text}" for name, each in readings.items() for text in each.warnings]
+    if group:
         curves = tuple(StepCurve([config.market.max_price], [mw]) for mw in volumes_mw)
-        volumes_mw = Bid(day, curves, tuple(readings[True].blocks.values())).clear(prices)
+        volumes_mw = Bid(day, curves, tuple(group[0].blocks.values())).clear(prices)
         warnings.append(
             "Which block cleared is inferred from the prices, and the exchange may have decided "
             "otherwise. Pass --awarded to be sure."
         )
-    names = " and ".join(path.name for path in paths.values())
+    names = " and ".join(readings)
     return Cleared(
         1000 * volumes_mw,
         f"{names} in {folder.absolute()}, cleared at the published prices",
