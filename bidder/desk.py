@@ -69,21 +69,23 @@ class Desk:
     def view(self, day: date) -> History:
         return self.archive.view(day, self.hindsight)
 
-    def model_view(self, model: Model[Any], day: date) -> History:
+    def model_view(self, model: Model[Any], day: date, fit_until: date | None = None) -> History:
         """The view, cut to what a model and its bid read: older revisions invalidate nothing."""
+        if fit_until:
+            return self.model_view(model, day).metered_until(fit_until)
         history = self.view(day)
         days = (day - history.last_metered_day.date).days + max(model.lookback_days, LOOKBACK_DAYS)
         if history.first_day.date > day - timedelta(days=days):
             return self.archive.view(day, self.hindsight, days)
         return history.last_days(days)
 
-    def tune(self, name: str, day: date) -> Json | None:
+    def tune(self, name: str, day: date, fit_until: date | None = None) -> Json | None:
         """The week's hyperparameters, or None where the model must use its defaults."""
         model = make_model(name, self.config)
         if not model.is_tuned:
             return None
         try:
-            history = self.model_view(model, tuning_day(day))
+            history = self.model_view(model, tuning_day(day), fit_until)
             key = _key(name, model, history)
             if (tuning := self.store.get("tuning", key)) is None:
                 tuning = model.tune(history)
@@ -92,11 +94,11 @@ class Desk:
             return None
         return self.store.get("tuning", key)
 
-    def fit(self, name: str, day: date) -> Fit:
+    def fit(self, name: str, day: date, fit_until: date | None = None) -> Fit:
         """The model fitted on the window known at `day`'s gate closure."""
         model = make_model(name, self.config)
-        history = self.model_view(model, day)
-        tuning = self.tune(name, day)
+        history = self.model_view(model, day, fit_until)
+        tuning = self.tune(name, day, fit_until)
         key = _key(name, model, history, tuning)
         if (record := self.store.get("fit", key)) is None:
             fitted = model.fit(history, tuning)

@@ -23,8 +23,8 @@ def load(tmp_path, text):
 
 
 def test_every_reference_portfolio_loads():
-    names = {load_config(path).name for path in shared("data").glob("*/portfolio.yaml")}
-    assert len(names) == 5
+    paths = list(shared("data").glob("*/portfolio.yaml"))
+    assert len({load_config(path).name for path in paths}) == len(paths) > 0
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -128,6 +129,13 @@ class History:
         frame.loc[indoor_until:, INDOOR_TEMPERATURE] = np.nan
         frame.loc[day.start :, PRICE] = np.nan
         return replace(self, day=day, frame=frame)
+
+    def metered_until(self, last: date) -> "History":
+        """This view without anything that was measured after the day `last`."""
+        frame, end = self.frame.copy(), replace(self.day, date=last).end
+        frame.loc[end:, [LOAD, IMBALANCE_PRICE]] = np.nan
+        frame.loc[end + self.day.period * self.hindsight :, INDOOR_TEMPERATURE] = np.nan
+        return replace(self, frame=frame)
 
     def last_days(self, days: int) -> "History":
         """This view without whatever lies more than `days` days before the delivery day."""

@@ -19,6 +19,7 @@ class Request:
     # For services, which fetch only what is new. Files are always read whole.
     days: tuple[date, date] | None = None  # the first and last day to bid, if not tomorrow
     stored: pd.DatetimeIndex | None = None  # the periods that this feed already has
+    deadline: float | None = None  # Unix seconds, until which a rate limit may be waited out
 
 
 @dataclass(frozen=True)
