@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from math import inf
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ class Choice:
     strategy: Strategy
     reason: str
     by: str = "auto"  # or "pin", or "user"
+    warnings: tuple[str, ...] = ()  # what kept the comparison from being the configured one
 
 
 def candidates(config: Portfolio) -> list[str]:
@@ -68,7 +70,8 @@ def prices_of(days: dict[date, pd.DataFrame]) -> dict[date, Floats]:
     return {day: frame[PRICE].to_numpy() for day, frame in days.items()}
 
 
-def choose(replayer: Replayer, day: date, curve: CurveKind | None) -> Choice:
+def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float = inf) -> Choice:
+    """What `auto` bids with. It raises if it is not done by `until`, on `time.monotonic`."""
     config = replayer.desk.config
     field = contenders(config, curve)
     if len(field) == 1:
@@ -80,7 +83,7 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None) -> Choice:
             f"Only {len(days)} recent days can be scored, and a choice needs {MIN_EVIDENCE_DAYS}. "
             f"The first candidate, {field[0]}, bids until then.",
         )
-    replayed = replayer.replay(field, prices_of(days))
+    replayed = replayer.replay(field, prices_of(days), until)
     losses_kw = {
         each: np.array([(days[d][LOAD] - replayed[each][d].cleared_kw).abs().mean() for d in days])
         for each in field

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,6 @@ class Replayer:
     ) -> None:
         self.desk, self._workers, self._progress = desk, workers, progress
         self.fit_until = fit_until
-        self.until = float("inf")  # on `time.monotonic`: a replay that is not done by then raises
         self._fits: dict[tuple[str, date], Fit | BidderError] = {}
         self._done: dict[tuple[Strategy, date, bytes], Replayed] = {}
         self.substitutes: dict[date, str] = {}  # what a day's data lacked, if anything
@@ -88,15 +88,18 @@ class Replayer:
         return next((first for first in days if not self.refusal(first)), day)
 
     def replay(
-        self, strategies: Iterable[Strategy], prices: dict[date, Floats]
+        self, strategies: Iterable[Strategy], prices: dict[date, Floats], until: float = inf
     ) -> dict[Strategy, dict[date, Replayed]]:
-        """What each strategy buys on each day, at that day's prices."""
+        """What each strategy buys on each day, at that day's prices.
+
+        `until` is a moment on `time.monotonic`. A replay that is not done by then raises.
+        """
         keys = {(s, day): (s, day, p.tobytes()) for s in strategies for day, p in prices.items()}
         batches = defaultdict(list)
         for (each, day), key in keys.items():
             if key not in self._done:
                 batches[each, self.fit_day(day)].append(day)
-        self._fit({(each.model, fit_day): None for each, fit_day in batches})
+        self._fit({(each.model, fit_day): None for each, fit_day in batches}, until)
 
         jobs = []
         for (each, fit_day), days in batches.items():
@@ -104,7 +107,7 @@ class Replayer:
                 part = {day: prices[day] for day in days[first : first + DAYS_PER_JOB]}
                 jobs.append(Job(_replay_days, (each, self._fits[each.model, fit_day], part)))
         total, done = sum(map(len, batches.values())), 0
-        for job, result in self._run(jobs):
+        for job, result in self._run(jobs, until):
             each, _, part = job.arguments
             if isinstance(result, BidderError):
                 result = _replay_days(self.desk, each, result, part)
@@ -117,15 +120,15 @@ class Replayer:
             results[each][day] = self._done[key]
         return results
 
-    def _run(self, jobs: list[Job]) -> Iterator[tuple[Job, Any]]:
-        for job, result in self._workers.run(jobs, self.until):
-            if isinstance(result, BidderError) and time.monotonic() >= self.until:
+    def _run(self, jobs: list[Job], until: float) -> Iterator[tuple[Job, Any]]:
+        for job, result in self._workers.run(jobs, until):
+            if isinstance(result, BidderError) and time.monotonic() >= until:
                 raise BidderError("Gate closure left no time to replay recent days.")
             yield job, result
 
-    def _fit(self, wanted: Iterable[tuple[str, date]]) -> None:
+    def _fit(self, wanted: Iterable[tuple[str, date]], until: float) -> None:
         jobs = [Job(Desk.fit, key) for key in wanted if key not in self._fits]
-        for done, (job, fit) in enumerate(self._run(jobs), 1):
+        for done, (job, fit) in enumerate(self._run(jobs, until), 1):
             model, day = job.arguments
             self._fits[model, day] = fit
             self._progress(f"Fit {done} of {len(jobs)}: {model} as of {day}")

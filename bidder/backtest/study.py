@@ -1,6 +1,7 @@
 """Replay a run of days for several models, and gather the result."""
 
 from datetime import date, timedelta
+from math import inf
 
 import pandas as pd
 
@@ -58,14 +59,16 @@ def study(
     return results
 
 
-def track_record(replayer: Replayer, day: date, strategies: list[Strategy]) -> Results | None:
+def track_record(
+    replayer: Replayer, day: date, strategies: list[Strategy], until: float = inf
+) -> Results | None:
     """How these strategies did on the recent days that were settled at `day`'s gate closure."""
     if not (days := evidence(replayer, day)):
         return None
     by_model: dict[str, Strategy] = {}
     for each in strategies:
         by_model.setdefault(each.model, each)
-    replayed = replayer.replay(by_model.values(), prices_of(days))
+    replayed = replayer.replay(by_model.values(), prices_of(days), until)
     outcomes = {name: replayed[each] for name, each in by_model.items()}
     return _results(replayer, days, outcomes, {name: s.curve for name, s in by_model.items()})
 

@@ -10,6 +10,7 @@ import pandas as pd
 from bidder.arrays import Floats
 from bidder.config import Portfolio
 from bidder.data import history as columns
+from bidder.data.as_of import newest_per_period
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import History
 from bidder.data.suspects import screen
@@ -37,7 +38,17 @@ class Cutoff:
 
 _EVERYTHING = Cutoff(np.inf, np.inf, np.inf)
 _NOTHING = pd.DataFrame(
-    columns=["start", "value", "known_at", "arrived_at", "rank", "flag", "late", "sound"],
+    columns=[
+        "start",
+        "value",
+        "known_at",
+        "arrived_at",
+        "rank",
+        "revision",
+        "flag",
+        "late",
+        "sound",
+    ],
     dtype=float,
 ).astype({"late": bool, "sound": bool})
 
@@ -127,9 +138,16 @@ class Archive:
         _, found = self._screen("load", self._known("load", index, _EVERYTHING), index)
         return found[self.day(first).start : self.day(last).end - self.day(last).period]
 
+    def readings(self, series: str) -> pd.DataFrame:
+        """Every revision of every feed, by `start`. It is empty if the series has none.
+
+        Times are Unix seconds, and `rank` 0 is the preferred feed. Callers must not change it.
+        """
+        return self._readings.get(series, _NOTHING)
+
     def newest(self, series: str) -> pd.DataFrame:
         """A series' newest readings, whenever they became known."""
-        return _newest(self._readings[series])
+        return newest_per_period(self.readings(series))
 
     def stand_ins(self, series: str, day: date, back_days: int) -> int:
         """How many recent periods in `day`'s view come from a source other than the first."""
@@ -150,7 +168,9 @@ class Archive:
         gate, end = self.config.market.gate(day).timestamp(), self.day(day).start.timestamp()
         return sum(
             int((rows["late"] & (rows["arrived_at"] > gate) & (rows["start"] < end)).sum())
-            for rows in (_newest(r) for series, r in self._readings.items() if series != GROWTH)
+            for rows in (
+                newest_per_period(r) for series, r in self._readings.items() if series != GROWTH
+            )
         )
 
     def _cutoff(self, series: str, day: DeliveryDay, hindsight: bool) -> Cutoff:
@@ -168,9 +188,7 @@ class Archive:
         return Cutoff(gate, assumed_until, never_from)
 
     def _between(self, series: str, index: pd.DatetimeIndex) -> pd.DataFrame:
-        rows = self._readings.get(series)
-        if rows is None:
-            return _NOTHING
+        rows = self.readings(series)
         first, last = np.searchsorted(rows["start"], [index.asi8[0], index.asi8[-1] + 1])
         return rows.iloc[first:last]
 
@@ -179,15 +197,7 @@ class Archive:
         start, known_at = rows["start"].to_numpy(), rows["known_at"].to_numpy()
         known = np.where(np.isnan(known_at), start < cutoff.assumed_until, known_at <= cutoff.as_of)
         known &= ~rows["late"].to_numpy() | (rows["arrived_at"].to_numpy() <= cutoff.as_of)
-        return _newest(rows[known & (start < cutoff.never_from)])
-
-
-def _newest(rows: pd.DataFrame) -> pd.DataFrame:
-    """One reading for each period: the newest of the most preferred feed that has a sound one."""
-    last = (np.diff(rows["start"], append=np.inf) > 0) | (np.diff(rows["rank"], append=-1) != 0)
-    rows = rows[last]
-    rows = rows.iloc[np.lexsort((rows["sound"], rows["start"]))]
-    return rows[np.diff(rows["start"], append=np.inf) > 0]
+        return newest_per_period(rows[known & (start < cutoff.never_from)])
 
 
 def _spread(rows: pd.DataFrame, column: str, index: pd.DatetimeIndex, kind: type = float) -> Any:
