@@ -1,10 +1,13 @@
 from datetime import UTC, date, datetime, time
 
+import pandas as pd
 import pytest
 
 from bidder.config import load_config
 from bidder.errors import InputError
-from tests.support import shared
+from tests.commands import command
+from tests.fleets import BATTERY, TANK, homes_portfolio
+from tests.support import shared, simulated, write_portfolio
 
 GOOD = """\
 name: test
@@ -85,3 +88,32 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
     (tmp_path / "p.yaml").write_bytes(GOOD.replace("test", "Łódź").encode("cp1250"))
     with pytest.raises(InputError, match="line 1 is not UTF-8"):
         load_config(tmp_path / "p.yaml")
+
+
+def test_a_source_with_where_is_ingested_and_bid(tmp_path):
+    table = simulated()
+    others = table.assign(load_kw=1.0, site="other")
+    source = {"file": "sites.csv", "column": "load_kw", "unit": "kW", "where": {"site": "ours"}}
+    path = write_portfolio(
+        tmp_path, table, sources={"load": source}, auto={"candidates": ["naive"]}, model="naive"
+    )
+    pd.concat([table.assign(load_kw=700.0, site="ours"), others]).to_csv(tmp_path / "sites.csv")
+    for name in ("ingest", "status"):
+        assert "sites.csv" in command(name, path, "--day", "2026-03-25").stdout
+    command("run", path, "--day", "2026-03-25", "--out", tmp_path / "bid")
+    assert set(pd.read_csv(tmp_path / "bid" / "bids.csv")["volume_mw"]) == {0.7}
+
+
+def test_blocks_that_hold_mappings_can_be_keys(tmp_path):
+    def source(where):
+        return load(tmp_path, GOOD.replace("kW}", f"kW, where: {where}}}")).sources.load[0]
+
+    assert len({source("{a: 1, b: 2}"), source("{b: 2, a: 1}"), source("{a: 2, b: 1}")}) == 2
+    assert source("{a: 1}").identity() == {
+        "file": "a.csv",
+        "column": "load_kw",
+        "unit": "kW",
+        "where": {"a": "1"},
+    }
+    path = homes_portfolio(tmp_path, [TANK, BATTERY])
+    assert len({load_config(path), load_config(path)}) == 1

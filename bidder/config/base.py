@@ -35,12 +35,22 @@ ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
 
 
+def _hashable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return frozenset((key, _hashable(each)) for key, each in value.items())
+    return tuple(map(_hashable, value)) if isinstance(value, list | tuple) else value
+
+
 class Section(BaseModel):
     """Immutable, and strict about keys: a misspelt key must not fall back to a default."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+    def __hash__(self) -> int:
+        """Blocks serve as keys, and pydantic's own hash fails on one that holds a mapping."""
+        return hash(_hashable([getattr(self, key) for key in type(self).model_fields]))
 
     @model_validator(mode="before")
     @classmethod
