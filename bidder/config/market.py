@@ -68,7 +68,7 @@ class Market(Section):
     gate_timezone: TimeZone | None = None
     portfolio: str | None = None  # the name registered with the exchange
     product: str | None = None
-    contract_pattern: str = "{product}-{day:%Y%m%d}-{number:02d}"
+    contract_pattern: str | None = None
     auction_file: str | None = None
 
     @model_validator(mode="before")
@@ -85,7 +85,9 @@ class Market(Section):
 
     @field_validator("contract_pattern")
     @classmethod
-    def _numbered(cls, pattern: str) -> str:
+    def _numbered(cls, pattern: str | None) -> str | None:
+        if pattern is None:
+            return None
         ids = {_fill(pattern, product="P", day=date(2026, 1, 1), number=n) for n in (1, 2)}
         if len(ids) == 1:
             raise ValueError("it needs {number}, or all periods would share one contract")

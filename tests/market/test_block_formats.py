@@ -16,7 +16,7 @@ from tests.support import shared
 
 MARKET = Market(preset="nordpool", area="DK1", period_minutes=60)
 DAY = DeliveryDay(date(2026, 10, 25), MARKET.timezone, 60)  # 25 hours
-IDS = [f"NOR_H_DA_1-20261025-{number:02d}" for number in range(1, 26)]
+IDS = [f"NOR_QH_DA_1-20261025-{number:02d}_H" for number in range(1, 26)]
 
 
 def path(*first, rest=0.0):
@@ -83,7 +83,7 @@ def test_the_order_has_the_official_shape():
     modified = json.loads((samples / "block_order_modify.json").read_bytes())
     assert set(order) == set(json.loads(official))
     assert set(order["blocks"][0]) <= set(modified["blocks"][0])
-    assert order["auctionId"] == "NOR_H_DA_1-20261024"
+    assert order["auctionId"] == "NOR_QH_DA_1-20261024"
     assert order["blocks"][1] == {
         "name": "Block02",
         "price": 40,

@@ -87,7 +87,10 @@ def test_written_files_are_valid(tmp_path, market, day, manifest):
         (ORDER, "46.5", "NaN", "point 1: volume must be a finite number"),
         (ORDER, "46.5", "true", "volume must be a finite number"),
         (ORDER, "20260210-03", "20260211-03", "not a contract of 2026-02-10"),
-        (ORDER, "20260210-03", "20260210-02", "there is no curve for NOR_H_DA_1-20260210-03"),
+        (ORDER, "20260210-03", "20260210-02", "there is no curve for NOR_QH_DA_1-20260210-03_H"),
+        (ORDER, "-03_H", "-03_QH", "'NOR_QH_DA_1-20260210-03_QH' is not a contract"),
+        (ORDER, "QH(_DA_1-20260210-03)_H", r"H\1", "'NOR_H_DA_1-20260210-03' is not a contract"),
+        (ORDER, "NOR_QH", "NOR_H", "should be 'NOR_QH_DA_1-20260209'"),
         (ORDER, "-600.0", "-500", "not at -600"),
         (ORDER, "DK1", "DK2", "should be 'DK1'"),
         (GROUP, "Pool20260210", "Other", "one exclusiveGroup"),
@@ -127,6 +130,34 @@ def test_a_spreadsheets_table_buys_the_same(tmp_path, encoding):
     assert reading.violations == []
     assert reading.curves[23].clear([82, 82.01]).tolist() == pytest.approx([46.5, 42.9])
     assert f"It buys the same as {ORDER}." in reading.notes
+
+
+@pytest.mark.parametrize("minutes", [15, 30, 60])
+@pytest.mark.parametrize("released", [True, False])
+@pytest.mark.parametrize("rules", ["bare", "manifest", "config"])
+def test_both_spellings_of_the_ids_are_read(tmp_path, minutes, released, rules):
+    keys = {"preset": "nordpool", "area": "DK1", "period_minutes": minutes}
+    # Release 0.1.0 wrote this pattern's ids, and put it in run.json.
+    pattern = "{product}-{day:%Y%m%d}-{number:02d}" if released else None
+    path = folder(
+        tmp_path / "a", Market(**keys, contract_pattern=pattern), manifest=rules != "bare"
+    )
+    config = write_portfolio(tmp_path / "pool", simulated().head(), name="pool", market=keys)
+    for name in (ORDER, GROUP):
+        status, out = cli("validate", path / name, *["--config", config] * (rules == "config"))
+        assert (status, "probably rejects" in out) == (0, released), out
+        assert "It buys the same as" in out
+    assert (
+        "No differences"
+        in cli("diff", path / ORDER, folder(tmp_path / "b", Market(**keys)) / ORDER)[1]
+    )
+
+
+def test_a_users_own_ids_are_the_only_valid_ones(tmp_path):
+    keys = {"name": "pool", "market": {"product": "MINE"}}
+    config = write_portfolio(tmp_path / "pool", simulated().head(), **keys)
+    status, out = cli("validate", folder(tmp_path / "a") / ORDER, "--config", config)
+    assert (status, "should be 'MINE-20260209'" in out) == (2, True)
 
 
 def test_a_valid_edit_is_named(tmp_path):

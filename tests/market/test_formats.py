@@ -19,6 +19,7 @@ from tests.support import shared
 
 CURVE = StepCurve([0.1 + 0.2, 4000], [0.1 * 3, 0.1])
 AUTUMN = date(2022, 10, 30)
+UNSUFFIXED = "{product}-{day:%Y%m%d}-{number:02d}"
 
 
 def export(curves=(CURVE,), day=AUTUMN, folder=Path(), **keys):
@@ -44,10 +45,27 @@ def test_files_by_hand():
         "2022-10-29T22:00:00Z,2022-10-29T23:00:00Z,4000.00,0.1",
     ]
     body = order(result)
-    assert (body["auctionId"], body["portfolio"]) == ("NOR_H_DA_1-20221029", 'pool "1"')
-    assert body["curves"][-1]["contractId"] == "NOR_H_DA_1-20221030-25"
+    assert (body["auctionId"], body["portfolio"]) == ("NOR_QH_DA_1-20221029", 'pool "1"')
+    assert body["curves"][-1]["contractId"] == "NOR_QH_DA_1-20221030-25_H"
     assert points(body["curves"][0]) == [(-600, 0.3), (0.3, 0.3), (0.31, 0.1), (4000, 0.1)]
     assert "unverified" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "auction", "last"),
+    [
+        ({"period_minutes": 15}, "NOR_QH_DA_1", "NOR_QH_DA_1-20221030-100_QH"),
+        ({"period_minutes": 30, "area": "NL"}, "CWE_QH_DA_1", "CWE_QH_DA_1-20221030-50_HH"),
+        # A user's own key gives what it gave in release 0.1.0.
+        ({"product": "MINE"}, "MINE", "MINE-20221030-25"),
+        ({"contract_pattern": "{product}/{number}"}, "NOR_H_DA_1", "NOR_H_DA_1/25"),
+        ({"contract_pattern": UNSUFFIXED}, "NOR_H_DA_1", "NOR_H_DA_1-20221030-25"),
+        ({"product": "P", "contract_pattern": "{product}{number}_H"}, "P", "P25_H"),
+    ],
+)
+def test_ids_from_a_pattern(keys, auction, last):
+    body = order(export(**keys))
+    assert (body["auctionId"], body["curves"][-1]["contractId"]) == (f"{auction}-20221029", last)
 
 
 def test_generic_has_one_file_and_no_exponents():
@@ -58,7 +76,8 @@ def test_generic_has_one_file_and_no_exponents():
 
 def test_order_is_like_nord_pools_sample():
     content = shared("samples", "nordpool", "curve_order_submit.json").read_bytes()
-    sample, ours = json.loads(content), order(export(day=date(2019, 6, 14), area="AT"))
+    sample = json.loads(content)
+    ours = order(export(day=date(2019, 6, 14), area="AT", product="CWE_H_DA_1"))
     assert list(ours) == list(sample)
     assert ours["auctionId"] == sample["auctionId"]
     assert ours["curves"][0]["contractId"] == sample["curves"][0]["contractId"]
@@ -158,6 +177,21 @@ def save_reply(folder, start="2022-10-29T22:00Z", hours=25, **fields):
     return {"folder": folder, "auction_file": "auction-{day}.json"}
 
 
+def trading(permission, seconds):
+    areas = [
+        {"code": "DK2", "auctionTradingResolution": 1800},
+        {"code": "DK1", "auctionTradingResolution": seconds},
+    ]
+    return {"portfolios": [{"name": "B", "permission": permission, "areas": areas}]}
+
+
+@pytest.mark.parametrize("state", ["Open", "Closed", "ResultsPublished"])
+@pytest.mark.parametrize(("permission", "seconds"), [("ReadWrite", 3600), (1, None), (None, 0)])
+def test_a_portfolio_that_may_trade_is_not_refused(tmp_path, state, permission, seconds):
+    keys = save_reply(tmp_path, state=state, **trading(permission, seconds))
+    assert order(export(portfolio="B", **keys))["auctionId"] == "THE-AUCTION"
+
+
 @pytest.mark.parametrize(("minutes", "periods"), [(15, 100), (60, 25)])
 def test_ids_come_from_the_reply(tmp_path, minutes, periods):
     result = export(period_minutes=minutes, **save_reply(tmp_path))
@@ -179,6 +213,11 @@ def test_ids_come_from_the_reply(tmp_path, minutes, periods):
         ({}, {"max_price": 5000, "curves": [StepCurve([5000], [1])]}, "market.max_price to 4000"),
         ({}, {"currency": "DKK"}, "market.currency is DKK"),
         ({}, {"auction_file": "other.json"}, "cannot be read"),
+        ({"state": "Cancelled"}, {}, "THE-AUCTION is cancelled"),
+        ({"state": 3}, {}, "THE-AUCTION is cancelled"),
+        (trading("Read", 3600), {"portfolio": "B"}, "'B' is read-only"),
+        (trading("READ_ONLY", 3600), {"portfolio": "B"}, "'B' is read-only"),
+        (trading("Write", 900), {"portfolio": "B"}, "trading resolution of 15 minutes in DK1"),
         ({"contracts": None}, {}, "not an auction reply"),
         ({"portfolios": [{"name": "B"}]}, {}, "Set market.portfolio"),
         ({"portfolios": [{"name": "B", "currency": "DKK"}]}, {"portfolio": "B"}, "trades in DKK"),

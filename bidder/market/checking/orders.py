@@ -19,7 +19,7 @@ from bidder.market.checking.reading import (
     line_through,
     own_rules,
 )
-from bidder.market.formats.nordpool_auction import RESOLUTIONS, find_auction
+from bidder.market.formats.nordpool_auction import RESOLUTIONS, Auction, find_auction, spellings
 from bidder.market.validation import period_name
 
 MAX_COMMENT = 255
@@ -62,8 +62,23 @@ def read_order(text: str, rules: Rules | None, curve_order: str = "") -> Reading
     return reading
 
 
+def _named_contracts(order: dict[str, Any]) -> list[str]:
+    """Every contract id in an order, however broken the rest of it is."""
+
+    def objects(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
+        entries = parent.get(key)
+        return [e for e in entries if isinstance(e, dict)] if isinstance(entries, list) else []
+
+    periods = [period for block in objects(order, "blocks") for period in objects(block, "periods")]
+    return [str(entry.get("contractId")) for entry in objects(order, "curves") + periods]
+
+
 def _implied_rules(order: dict[str, Any], product: str) -> Rules:
-    minutes = next((m for m, code in RESOLUTIONS.items() if f"_{code}_" in product), 15)
+    # Most of the contracts' suffixes decide. Ids without one have the resolution in the product.
+    by_code = {code: minutes for minutes, code in RESOLUTIONS.items()}
+    unsuffixed = next((m for code, m in by_code.items() if f"_{code}_" in product), 15)
+    votes = Counter(by_code.get(c.rpartition("_")[2], unsuffixed) for c in _named_contracts(order))
+    minutes = max(votes, key=votes.__getitem__, default=unsuffixed)
     keys = {"area": order.get("areaCode"), "period_minutes": minutes}
     return own_rules("by the order's own header", preset="nordpool", **keys)
 
@@ -84,8 +99,7 @@ def _header(reading: Reading, order: dict[str, Any], curve_order: str) -> dict[s
                 "periods. Pass --config to match them with the saved auction reply."
             )
     else:
-        nothing = Bid(day, (StepCurve([market.max_price], [0]),))
-        auction = find_auction(nothing, market, rules.portfolio or "", rules.config_dir or Path())
+        auction = _auction(reading, order)
         ids, wanted["auctionId"] = auction.contract_ids, auction.id
         reading.notes.append(auction.origin)
     for key, value in wanted.items():
@@ -98,6 +112,21 @@ def _header(reading: Reading, order: dict[str, Any], curve_order: str) -> dict[s
     if comment is not None and not (isinstance(comment, str) and len(comment) <= MAX_COMMENT):
         reading.fault("comment", f"it must be text of at most {MAX_COMMENT} characters")
     return {contract: period for period, contract in enumerate(ids)}
+
+
+def _auction(reading: Reading, order: dict[str, Any]) -> Auction:
+    """The saved auction, or else the spelling that most of the order's contracts have."""
+    rules, market, day = reading.rules, reading.market, reading.day
+    if market.auction_file:
+        nothing = Bid(day, (StepCurve([market.max_price], [0]),))
+        return find_auction(nothing, market, rules.portfolio or "", rules.config_dir or Path())
+    named = set(_named_contracts(order))
+    auction = max(
+        spellings(day, market, rules.portfolio or ""),
+        key=lambda each: len(named.intersection(each.contract_ids)),
+    )
+    reading.warnings += auction.warnings
+    return auction
 
 
 def _curves(reading: Reading, curves: list[Any], contracts: dict[str, int]) -> None:

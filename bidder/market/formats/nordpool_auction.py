@@ -1,6 +1,7 @@
 """The identifiers of a Nord Pool order: from a saved auction reply, or else from a pattern."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
@@ -15,9 +16,13 @@ from bidder.market.bid import Bid
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
 
-# Longer periods never borrow the quarter hours' product: their ids would then be valid, and
-# would buy the whole day's volumes in its first hours.
+# The suffix of a contract id. That of half hours is a guess. If it is wrong, the order names no
+# contract at all, where a borrowed suffix would buy the volumes in other periods.
 RESOLUTIONS = {15: "QH", 30: "HH", 60: "H"}
+# The default of release 0.1.0, whose run.json files hold it.
+UNSUFFIXED = "{product}-{day:%Y%m%d}-{number:02d}"
+_CANCELLED = ("cancelled", "canceled", "3")  # 3 is its number in Nord Pool's starter kit
+_READ_ONLY = ("read", "readonly", "none")
 
 Moment = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
 
@@ -57,16 +62,19 @@ class _Currency(_Record):
 class _Area(_Record):
     code: str
     curve_max_volume_limit: float | None = None
+    auction_trading_resolution: int | None = None  # in seconds
 
 
 class _Portfolio(_Record):
     name: str
     currency: str | None = None
+    permission: str | int | None = None
     areas: list[_Area] | None = None
 
 
 class _Reply(_Record):
     id: str = Field(min_length=1)
+    state: str | int | None = None
     contracts: list[_AreaContracts]
     currencies: list[_Currency] | None = None
     portfolios: list[_Portfolio] | None = None
@@ -74,9 +82,15 @@ class _Reply(_Record):
 
 def find_auction(bid: Bid, market: Market, portfolio: str, config_dir: Path) -> Auction:
     if market.auction_file is None:
-        return _from_pattern(bid.day, market, portfolio)
+        return spellings(bid.day, market, portfolio)[0]
     path = Path(config_dir, market.auction_file.format(day=bid.day.date))
     reply = _read(path, bid.day)
+    # A closed auction is no error, since files are also checked and cleared after the gate.
+    if _word(reply.state) in _CANCELLED:
+        raise InputError(
+            f"market.auction_file: in {path} the auction {reply.id} is cancelled. "
+            f"Save the reply for the auction that delivers on {bid.day} in its place."
+        )
     contract_ids = _match(reply, path, bid.day, market)
     _check_prices(reply, path, market)
     warnings = []
@@ -91,12 +105,28 @@ def find_auction(bid: Bid, market: Market, portfolio: str, config_dir: Path) -> 
     return Auction(reply.id, portfolio, contract_ids, origin, tuple(warnings))
 
 
-def _from_pattern(day: DeliveryDay, market: Market, portfolio: str) -> Auction:
-    product = market.product or (
-        f"{NORDPOOL_REGIONS[market.area or '']}_{RESOLUTIONS[day.period_minutes]}_DA_1"
+def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]:
+    """The ids that an order may have without an auction file. The first are those to write."""
+    code, region = RESOLUTIONS[day.period_minutes], NORDPOOL_REGIONS.get(market.area or "")
+    # A user's own product or pattern keeps the other key's first default, and so its ids.
+    # Unsuffixed hours never default to the quarter hours' product, where they could be read as
+    # the day's first quarter hours.
+    product = market.product or f"{region}_{code}_DA_1"
+    own = _from_pattern(day, portfolio, product, market.contract_pattern or UNSUFFIXED)
+    if market.product or market.contract_pattern not in (None, UNSUFFIXED):
+        return [own]
+    usual = _from_pattern(day, portfolio, f"{region}_QH_DA_1", f"{UNSUFFIXED}_{code}")
+    warning = (
+        f"Contract ids such as {own.contract_ids[0]} have no suffix for their resolution, and "
+        f"Nord Pool probably rejects them. The default is now {usual.contract_ids[0]}."
     )
+    own = replace(own, warnings=(warning,))
+    return [own, usual] if market.contract_pattern else [usual, own]
+
+
+def _from_pattern(day: DeliveryDay, portfolio: str, product: str, pattern: str) -> Auction:
     contract_ids = tuple(
-        market.contract_pattern.format(product=product, day=day.date, number=period + 1)
+        pattern.format(product=product, day=day.date, number=period + 1)
         for period in range(day.n_periods)
     )
     origin = (
@@ -105,6 +135,11 @@ def _from_pattern(day: DeliveryDay, market: Market, portfolio: str) -> Auction:
     )
     auction_id = f"{product}-{day.date - timedelta(days=1):%Y%m%d}"
     return Auction(auction_id, portfolio, contract_ids, origin)
+
+
+def _word(value: str | int | None) -> str:
+    """An enumeration's value, whatever its case and separators."""
+    return "" if value is None else re.sub(r"[\W_]", "", str(value)).lower()
 
 
 def _read(path: Path, day: DeliveryDay) -> _Reply:
@@ -172,22 +207,35 @@ def _check_prices(reply: _Reply, path: Path, market: Market) -> None:
 
 
 def _volume_limit_mw(reply: _Reply, path: Path, market: Market, name: str) -> float | None:
-    """The portfolio's limit, once the reply shows that it may bid in this area and currency."""
+    """The portfolio's limit, once the reply shows that it may place this order."""
     if not reply.portfolios:
         return None
     portfolio = next((p for p in reply.portfolios if p.name == name), None)
     if portfolio is None:
         hint = near_miss(name, [p.name for p in reply.portfolios])
         raise InputError(f"{path} has no portfolio '{name}'. Set market.portfolio. {hint}")
+    if _word(portfolio.permission) in _READ_ONLY:
+        raise InputError(
+            f"In {path} the portfolio '{name}' is read-only (permission: {portfolio.permission}). "
+            "Save the reply as a user who may trade for it, or set market.portfolio."
+        )
     if portfolio.currency not in (None, market.currency):
         raise InputError(
             f"market.currency is {market.currency}, and in {path} the portfolio '{name}' trades "
             f"in {portfolio.currency}. Nord Pool would read the prices as {portfolio.currency}."
         )
-    limits_mw = {area.code: area.curve_max_volume_limit for area in portfolio.areas or []}
-    if limits_mw and market.area not in limits_mw:
+    if not portfolio.areas:
+        return None
+    areas = {area.code: area for area in portfolio.areas}
+    if (area := areas.get(market.area or "")) is None:
         raise InputError(
             f"market.area is {market.area}, and in {path} the portfolio '{name}' trades in: "
-            f"{', '.join(limits_mw)}."
+            f"{', '.join(areas)}."
         )
-    return limits_mw.get(market.area or "")
+    if (seconds := area.auction_trading_resolution) and seconds != market.period_minutes * 60:
+        raise InputError(
+            f"market.period_minutes is {market.period_minutes}, and in {path} the portfolio "
+            f"'{name}' has a trading resolution of {seconds / 60:g} minutes in {area.code}. "
+            "Change market.period_minutes, or have Nord Pool change the portfolio."
+        )
+    return area.curve_max_volume_limit
