@@ -77,6 +77,7 @@ class Server(ThreadingHTTPServer):
 
     def read(self, provider, days, *, series="price", market=None, now=None, stored=None, **keys):
         """Read through this server, for one day to bid or for "first/last"."""
+        deadline = keys.pop("deadline", None)
         keys = {"history_days": 0, "reread_days": 0, "retries": 0, "base_url": self.url} | keys
         source = PROVIDERS[provider](provider=provider, **keys)
         usual = {"preset": "generic", "timezone": "Europe/Brussels", "area": "DK1"}
@@ -89,6 +90,7 @@ class Server(ThreadingHTTPServer):
             datetime.fromisoformat(now or "2026-12-01T09:00Z"),
             (dates[0], dates[-1]),
             stored,
+            deadline,
         )
         return read_source(source, request)
 

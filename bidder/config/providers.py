@@ -63,6 +63,8 @@ class EntsoeSource(Provider):
 class EnergiDataServiceSource(Provider):
     provider: Literal["energidataservice"]
     area: str | None = None
+    # The service allows one request a minute, so by default one request holds any history.
+    window_days: int = Field(10_000, ge=1, le=10_000)
 
 
 class Site(Section):

@@ -67,8 +67,8 @@ def refusal(server, caplog, provider, **keys):
     ("reply", "reason", "calls"),
     [
         (Reply(f"<html>Unauthorized: {TOKEN}</html>", 401), "HTTP 401", 1),
-        (Reply(status=429), "HTTP 429", 2),
-        (Reply(status=429, headers={"Retry-After": 600}), "Try again in 600 s", 1),
+        (Reply(status=429), "HTTP 429", 9),  # ten minutes of waiting
+        (Reply(status=429, headers={"Retry-After": 900}), "Try again in 900 s", 1),
         (Reply(f"failed on {TOKEN}", 500), "HTTP 500", 2),
         (silence, "within 0.2 s", 2),
         (trickle, "within 0.2 s", 2),
@@ -136,6 +136,42 @@ def test_retries_back_off_and_honour_retry_after(server, waits):
     assert len(server.read("entsoe", "2024-09-02", area="NL", retries=4).rows) == 24
     assert waits[:3] == [1, 2, 17]
     assert 60 < waits[3] <= 90
+
+
+@pytest.mark.parametrize("provider", KEYS)
+@pytest.mark.parametrize(
+    ("headers", "retries", "left_s", "expected"),
+    [
+        ({}, 1, 200, [61, 61, 61]),
+        ({}, 0, 200, []),
+        ({}, 3, -5, []),
+        ({"Retry-After": 900}, 1, 2000, [900, 900]),
+        ({"Retry-After": 0}, 1, 30, [1, 2, 4, 8]),
+    ],
+)
+def test_a_rate_limit_is_waited_out_until_the_deadline(
+    server, caplog, waits, provider, headers, retries, left_s, expected
+):
+    server.reply(Reply(status=429, headers=headers))
+    text = refusal(server, caplog, provider, retries=retries, deadline=time.time() + left_s)
+    assert ("HTTP 429" in text, "no time left" in text) == (True, retries > 0)
+    assert (waits, len(server.calls)) == (expected, len(expected) + 1)
+
+
+@pytest.mark.parametrize(
+    ("status", "reason", "keys", "advice"),
+    [
+        (400, "The supplied API key is invalid.", {}, "api_key_secret names was refused"),
+        (400, "API key required.", {"api_key_secret": None}, "Set api_key_secret"),
+        (403, "Not in your plan.", {}, "need the Professional plan"),
+        (400, "Latitude must be in range.", {}, "HTTP 400 (Latitude"),
+    ],
+)
+def test_open_meteos_refusals_get_their_own_advice(server, caplog, status, reason, keys, advice):
+    server.reply(Reply({"error": True, "reason": reason}, status))
+    text = refusal(server, caplog, "open-meteo", retries=3, **keys)
+    assert advice in text and ("refused" in text) == ("refused" in advice)
+    assert len(server.calls) == 1
 
 
 def test_where_a_secret_comes_from(server, caplog, monkeypatch):

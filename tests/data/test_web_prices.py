@@ -226,7 +226,7 @@ def test_recorded_danish_day_with_100_quarters(server):
     assert kroner.tolist() == pytest.approx((prices * 7.4748).tolist(), abs=1e-3)
     query = server.calls[0].query
     assert (query["start"], query["end"]) == ("2026-10-25T00:00", "2026-10-26T00:00")
-    assert json.loads(query["filter"]) == {"PriceArea": ["DK1"]}
+    assert json.loads(query["filter"]) == {"PriceArea": ["DK1", "DK2"]}
 
 
 def test_a_backfill_joins_both_danish_data_sets(server):
@@ -237,7 +237,7 @@ def test_a_backfill_joins_both_danish_data_sets(server):
     assert rows[["seconds", "value"]].to_numpy().tolist() == [[900, 19.45], [3600, 80]]
     assert [(call.path, call.query["start"], call.query["end"]) for call in server.calls] == [
         ("/dataset/DayAheadPrices", "2025-10-01T00:00", "2025-10-03T00:00"),
-        ("/dataset/Elspotprices", "2025-06-04T00:00", "2025-10-01T00:00"),
+        ("/dataset/Elspotprices", "2025-06-02T00:00", "2025-10-01T00:00"),
     ]
 
 

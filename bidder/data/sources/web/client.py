@@ -16,16 +16,21 @@ import requests
 import urllib3
 
 from bidder.config.providers import Provider
+from bidder.data.sources.readings import Request
 from bidder.errors import SourceUnavailable
 from bidder.secrets import find_secret
 
 MAX_REPLY_MB = 16  # after decompression; 28 days of prices take under 1 MB
-MAX_WAIT_S = 120
+MAX_BACKOFF_S = 120
+DEFAULT_PATIENCE_S = 600  # for rate limits, where the request has no deadline
+RATE_LIMIT_WAIT_S = 61  # without Retry-After; the providers count requests by the minute
 _MAX_QUOTE = 300
 # What a parser raises on meeting a reply of another shape. XML errors are syntax errors.
 _MALFORMED = ValueError, LookupError, TypeError, ArithmeticError, SyntaxError, RecursionError
 
 T = TypeVar("T")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,34 @@ class Reply:
 class Failure(Exception):
     """One attempt's end. It may quote the server, so it never leaves the client."""
 
-    def __init__(self, reason: str, *, retry: bool = True, wait_s: float = 0) -> None:
+    def __init__(
+        self, reason: str, *, retry: bool = True, wait_s: float = 0, limited: bool = False
+    ) -> None:
         super().__init__(reason)
-        self.retry, self.wait_s = retry, wait_s
+        self.retry, self.wait_s, self.limited = retry, wait_s, limited
+
+
+class RateLimited(SourceUnavailable):
+    """The service works, but the time or the permission to wait for it ran out."""
 
 
 class Client:
-    def __init__(self, source: Provider, key: str, credential: Credential | None = None) -> None:
-        self._source, self._key, self._credential = source, key, credential
+    def __init__(
+        self,
+        source: Provider,
+        request: Request,
+        credential: Credential | None = None,
+        advise: Callable[[int, str], str | None] = lambda *_: None,
+    ) -> None:
+        """`advise` knows what this provider means by an HTTP status and its reason."""
+        self._source, self._key, self._credential = source, request.key, credential
+        self._advise = advise
+        usual = time.time() + DEFAULT_PATIENCE_S
+        self.deadline = usual if request.deadline is None else request.deadline
         self._session = requests.Session()
         self._secret = ""
         if credential:
-            self._secret = _look_up(credential, key)
+            self._secret = _look_up(credential, request.key)
             self._session.headers[credential.header] = self._secret
 
     def __enter__(self) -> Self:
@@ -85,32 +106,47 @@ class Client:
         parse: Callable[[bytes], T],
         explain: Callable[[bytes], str] = lambda _: "",
         harmless: str | None = None,
+        max_mb: int = MAX_REPLY_MB,
     ) -> T:
         """The parsed reply.
 
         `explain` finds the reason in the body of an HTTP error. If that starts with `harmless`,
         the body goes to `parse` like any other.
         """
-        attempts = 0
+        attempts, faults, resumed = 0, 0, 0.0
         while True:
             attempts += 1
             try:
-                reply = self._download(url, parameters)
+                reply = self._download(url, parameters, max_mb)
                 if reply.status != 200:
                     self._check(reply, explain, harmless)
                 return _parse(reply.body, parse)
             except Failure as failure:
-                reason, retry, wait_s = self.redact(str(failure)), failure.retry, failure.wait_s
+                reason, retry = self.redact(str(failure)).rstrip("."), failure.retry
+                asked_s, limited = failure.wait_s, failure.limited
+            # A rate limit uses up time, and no retries.
+            faults += not limited
+            retry = retry and self._source.retries >= max(faults, 1)
+            wait_s = max(asked_s, min(2 ** (attempts - 1), MAX_BACKOFF_S))
+            # The waits count in full even if the clock is set back.
+            resumed = max(resumed, time.time()) + wait_s
+            if retry and (limited or asked_s > 0) and resumed > self.deadline:
+                retry, limited = False, True
+                reason += f". There is no time left to wait. Try again in {wait_s:.0f} s"
             # Raised outside the handler, so that no exception that saw the secret is chained.
-            if not retry or attempts > self._source.retries:
+            if not retry:
                 tries = f" Tried {attempts} times." if attempts > 1 else ""
-                raise SourceUnavailable(
-                    f"{self._key}: {self._source.label} at {urlsplit(url).netloc}: "
-                    f"{reason.rstrip('.')}.{tries}"
+                raise (RateLimited if limited else SourceUnavailable)(
+                    f"{self.name(url)}: {reason}.{tries}"
                 )
-            sleep(max(wait_s, min(2 ** (attempts - 1), MAX_WAIT_S)))
+            log.info("%s: %s. Asking again in %.0f s.", self.name(url), reason, wait_s)
+            sleep(wait_s)
 
-    def _download(self, url: str, parameters: Mapping[str, str]) -> Reply:
+    def name(self, url: str) -> str:
+        """How a message about this service begins."""
+        return f"{self._key}: {self._source.label} at {urlsplit(url).netloc}"
+
+    def _download(self, url: str, parameters: Mapping[str, str], max_mb: int) -> Reply:
         timeout_s = self._source.timeout_seconds
         deadline, body = time.monotonic() + timeout_s, bytearray()
         too_slow = f"no complete reply within {timeout_s:g} s (timeout_seconds)"
@@ -126,8 +162,8 @@ class Client:
                 # read1 returns what has arrived, so a trickle cannot outlast the deadline.
                 while chunk := response.raw.read1(2**16, decode_content=True):
                     body += chunk
-                    if len(body) > MAX_REPLY_MB * 2**20:
-                        raise Failure(f"the reply is larger than {MAX_REPLY_MB} MB", retry=False)
+                    if len(body) > max_mb * 2**20:
+                        raise Failure(f"the reply is larger than {max_mb} MB", retry=False)
                     if time.monotonic() > deadline:
                         raise Failure(too_slow)
                 retry_after = response.headers.get("Retry-After", "")
@@ -151,15 +187,19 @@ class Client:
         if harmless and reason.startswith(harmless) and reply.status in (400, 404):
             return
         said = f"HTTP {reply.status}" + (f" ({reason})" if reason else "")
+        if advice := self._advise(reply.status, reason):
+            raise Failure(f"{advice}: {said}", retry=False)
         if reply.status in (401, 403) and self._credential:
             advice = f"the secret that {self._credential.key} names was refused"
             raise Failure(f"{advice}: {said}", retry=False)
         if 300 <= reply.status < 400:
             raise Failure(f"{said}. Redirects are not followed: set base_url", retry=False)
         wait_s = _seconds_to_wait(reply.retry_after)
-        if wait_s > MAX_WAIT_S:
-            raise Failure(f"{said}. Try again in {wait_s:.0f} s, as it asks", retry=False)
-        raise Failure(said, retry=reply.status in (408, 429) or reply.status >= 500, wait_s=wait_s)
+        if reply.status == 429:
+            raise Failure(
+                said, wait_s=RATE_LIMIT_WAIT_S if wait_s is None else wait_s, limited=True
+            )
+        raise Failure(said, retry=reply.status == 408 or reply.status >= 500, wait_s=wait_s or 0)
 
 
 def _look_up(credential: Credential, key: str) -> str:
@@ -189,14 +229,14 @@ def _parse(body: bytes, parse: Callable[[bytes], T]) -> T:
         raise Failure(f"the reply cannot be read: {what}") from None
 
 
-def _seconds_to_wait(retry_after: str) -> float:
+def _seconds_to_wait(retry_after: str) -> float | None:
     """Retry-After holds either seconds or a date."""
     if retry_after.strip().isdecimal():
         return float(retry_after)
     try:
         return parsedate_to_datetime(retry_after).timestamp() - time.time()
     except (ValueError, OverflowError):
-        return 0
+        return None
 
 
 def json_object(body: bytes) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def read_entsoe(source: EntsoeSource, request: Request) -> Readings:
     zone = eic_code(source.area or request.market.area, request.key)
     credential = Credential("token_secret", source.token_secret, "SECURITY_TOKEN")
     harvest = Harvest()
-    with Client(source, request.key, credential) as client:
+    with Client(source, request, credential) as client:
         fetch = partial(_fetch, client, source.base_url or URL, zone, request, harvest.notes)
         harvest.gather(cover(price_days(source, request), source.window_days), fetch)
     return harvest.readings()

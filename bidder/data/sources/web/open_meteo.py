@@ -1,5 +1,6 @@
 """Temperatures from Open-Meteo, each with the time from which a bid could have used it."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import partial
@@ -53,8 +54,22 @@ ARCHIVE = Api("archive", "archive-api", "/v1/archive", "temperature_2m")
 def read_open_meteo(source: OpenMeteoSource, request: Request) -> Readings:
     name = source.api_key_secret
     credential = Credential("api_key_secret", name, "X-Api-Key") if name else None
-    with Client(source, request.key, credential) as client:
+    with Client(source, request, credential, partial(_advise, keyed=bool(name))) as client:
         return _Weather(source, request, client).read()
+
+
+def _advise(status: int, reason: str, keyed: bool) -> str | None:
+    """Open-Meteo answers a wrong key with 400, and a good key on too low a plan with 403."""
+    if status in (400, 401) and re.search(r"api.?key", reason, re.IGNORECASE):
+        if keyed:
+            return "the secret that api_key_secret names was refused. Check the key"
+        return "this address needs a key. Set api_key_secret"
+    if status == 403 and keyed:
+        return (
+            "the key's plan does not include this service. Previous runs and the archive need "
+            "the Professional plan: upgrade, or set history_days to 0"
+        )
+    return None
 
 
 class _Weather:
