@@ -1,6 +1,7 @@
 """Alert when gate closure nears with no bid.
 
 A DAG of its own, so that it also runs when `bidder_nightly` is paused, stuck or never started.
+Each completed watch pings `BIDDER_HEARTBEAT_URL`, if that is set.
 """
 
 from datetime import timedelta
@@ -9,13 +10,14 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import CronTriggerTimetable, dag, task
 
-from bidder import oversight
+from bidder import heartbeat, oversight
 
 
 @task(retries=0, priority_weight=1000, execution_timeout=timedelta(minutes=10))
 def watch(**context: Any) -> None:
     with common.no_retry_on_bad_input():
         oversight.watch_gates(common.config_folder(), common.moment(context))
+    heartbeat.ping()
 
 
 @dag(

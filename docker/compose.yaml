@@ -12,6 +12,11 @@ x-airflow: &airflow
     AIRFLOW__API__SECRET_KEY: ${SESSION_SECRET:?run make-env.sh}
     AIRFLOW__API_AUTH__JWT_SECRET: ${JWT_SECRET:?run make-env.sh}
     AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run make-env.sh}@redis:6379/0
+    # The four timeouts are in seconds. Airflow's own run out when solvers keep every core busy.
+    AIRFLOW__CELERY__OPERATION_TIMEOUT: "120"
+    AIRFLOW__CORE__DAGBAG_IMPORT_TIMEOUT: "300"
+    AIRFLOW__DAG_PROCESSOR__DAG_FILE_PROCESSOR_TIMEOUT: "400"
+    AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT: "120"
     AIRFLOW__CELERY__WORKER_CONCURRENCY: ${WORKER_SLOTS:-4}
     AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION: "False"
     AIRFLOW__CORE__DAGS_FOLDER: /opt/bidder/dags
@@ -101,6 +106,18 @@ services:
     command: [airflow, celery, worker, --skip-serve-logs]
     deploy: { replicas: 2 }
     stop_grace_period: 15m # running tasks finish first
+    healthcheck:
+      # This container's worker must answer through Redis. Celery alone starts much faster than
+      # Airflow, and reads the broker's address from the environment, where `ps` does not show it.
+      test:
+        - CMD-SHELL
+        - >-
+          CELERY_BROKER_URL="$$AIRFLOW__CELERY__BROKER_URL"
+          celery inspect ping --timeout 20 --destination "celery@$$HOSTNAME"
+      interval: 60s
+      timeout: 50s
+      retries: 3
+      start_period: 2m
     depends_on:
       api-server: { condition: service_healthy }
 

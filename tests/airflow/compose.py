@@ -24,13 +24,15 @@ def make_env(directory):
 
 
 def interpolate(text, values):
-    """Compose's `${NAME:-default}` and `${NAME:?error}`."""
+    """Compose's `${NAME:-default}` and `${NAME:?error}`, and `$$` for a dollar sign."""
 
     def value(match):
         name, kind, rest = match.groups()
+        if name is None:
+            return "$"
         return values[name] if kind == "?" else values.get(name, rest)
 
-    return re.sub(r"\$\{(\w+):([-?])([^}]*)\}", value, text)
+    return re.sub(r"\$\$|\$\{(\w+):([-?])([^}]*)\}", value, text)
 
 
 class Deployment:
@@ -102,19 +104,36 @@ class Deployment:
                 return text[: match.start()] + local + text[match.end() :]
         return text
 
-    def start(self, service, name=None, arguments=()):
-        name = name or service
-        own = self.directory / name  # stands for the container's own disk
-        own.mkdir()
+    def _environment(self, service, own):
         environment = {
             k: v for k, v in os.environ.items() if not k.startswith(("AIRFLOW", "BIDDER"))
         }
         for key, value in SERVICES[service].get("environment", {}).items():
             environment[key] = self._localise(value)
-        environment |= self._settings | {
-            "AIRFLOW_HOME": str(own),
-            "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
-        }
+        return (
+            environment
+            | self._settings
+            | {
+                "AIRFLOW_HOME": str(own),
+                "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+            }
+        )
+
+    def is_healthy(self, service, hostname, changes=None):
+        """Run the service's health check as the container with this host name would."""
+        kind, command = SERVICES[service]["healthcheck"]["test"]
+        assert kind == "CMD-SHELL"
+        for old, new in (changes or {}).items():
+            command = command.replace(old, new)
+        environment = self._environment(service, self.directory) | {"HOSTNAME": hostname}
+        check = ["sh", "-c", self._localise(command)]
+        return subprocess.run(check, env=environment, timeout=300).returncode == 0
+
+    def start(self, service, name=None, arguments=()):
+        name = name or service
+        own = self.directory / name  # stands for the container's own disk
+        own.mkdir()
+        environment = self._environment(service, own)
         with (own / "output.log").open("wb") as log:
             self._processes[name] = subprocess.Popen(
                 [*map(self._localise, SERVICES[service]["command"]), *arguments],

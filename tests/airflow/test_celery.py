@@ -22,13 +22,9 @@ SETTINGS = {
     # No run but the test's own.
     "AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "False",
     # For two busy cores.
-    "AIRFLOW__CELERY__OPERATION_TIMEOUT": "120",
     "AIRFLOW__CELERY__SYNC_PARALLELISM": "1",
     "AIRFLOW__CELERY__WORKER_CONCURRENCY": "1",
-    "AIRFLOW__CORE__DAGBAG_IMPORT_TIMEOUT": "300",
-    "AIRFLOW__DAG_PROCESSOR__DAG_FILE_PROCESSOR_TIMEOUT": "400",
     "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",
-    "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "120",
 }
 
 
@@ -110,6 +106,7 @@ def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, database
     deployment.wait_for(
         "the workers", lambda: all("ready." in deployment.output(w) for w in WORKERS)
     )
+    assert all(deployment.is_healthy("worker", name) for name in WORKERS)
     errors = "SELECT stacktrace FROM import_error"
     parsed = "SELECT dag_id FROM serialized_dag WHERE dag_id = 'bidder_nightly'"
     deployment.wait_for("the DAG", lambda: column(parsed) or column(errors))
@@ -143,6 +140,8 @@ def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, database
         (home / "bids" / name / DAY / "report.html").read_bytes() for name in sizes
     ]
     assert all(" succeeded in " in deployment.output(name) for name in WORKERS)
+    # The others' answers must not count for a worker that is gone.
+    assert not deployment.is_healthy("worker", "gone", {"--timeout 20": "--timeout 2"})
     assert deployment.listening() == {"127.0.0.1"}
     logs = "".join(path.read_text(errors="replace") for path in tmp_path.rglob("*.log"))
     assert "pool.mode" in logs
