@@ -12,9 +12,9 @@ _HOMES = {
     "BidderError": "errors",
     "DispatchResult": "pipeline.dispatch.run",
     "InputError": "errors",
-    "RunResult": "pipeline",
+    "RunResult": "pipeline.daily",
     "load_config": "config",
-    "run": "pipeline",
+    "run": "pipeline.daily",
     "run_backtest": "pipeline.backtest",
     "run_dispatch": "pipeline.dispatch.run",
 }

@@ -22,12 +22,25 @@ TO, FROM = "BIDDER_ALERT_TO", "BIDDER_ALERT_FROM"
 TIMEOUT_S = 10
 MAX_ATTEMPTS = 3
 
+AlertKind = Literal[
+    "failure",
+    "fallback",
+    "withheld",
+    "size",
+    "late",
+    "gate",
+    "approval",
+    "rejected",
+    "replaced",
+    "undeliverable",
+]
+
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Alert:
-    kind: Literal["failure", "fallback", "late", "gate", "approval", "rejected", "undeliverable"]
+    kind: AlertKind
     portfolio: str | None
     day: str | None
     headline: str

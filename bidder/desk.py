@@ -4,8 +4,9 @@ Every result is stored under a checksum of all that went into it. So a step can 
 shared between processes, for free, and changed data, settings or code never meet an old result.
 """
 
+import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
@@ -15,30 +16,41 @@ from bidder.bidding import LOOKBACK_DAYS, Offer, make_bid, price_scenarios
 from bidder.bidding.blocks import with_blocks
 from bidder.bidding.scenarios import PRICE_DAYS, Scenarios, Supplied
 from bidder.bidding.scenarios.record import naive_forecast, price_record
+from bidder.code_version import code_checksum
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.data.archive import Archive
 from bidder.data.history import History
-from bidder.data.ingest import feeds
 from bidder.data.sources.price_forecasts import PriceForecasts
 from bidder.data.store import Store
 from bidder.errors import NotEnoughHistory
-from bidder.files import code_digest, digest
+from bidder.files import digest
+from bidder.fits import Fit, fit_settings, grid_of, why_stale
+from bidder.logs import explain
 from bidder.models.base import Fitted, Model
 from bidder.models.registry import make_model
 
+__all__ = ["Desk", "Fit", "bid_settings", "tuning_day"]
 
-@dataclass(frozen=True)
-class Fit:
-    """A fitted model as data."""
+# These name the order and time it, and change none of its volumes.
+_ORDER_KEYS = {
+    "portfolio",
+    "product",
+    "contract_pattern",
+    "auction_file",
+    "gate_closure",
+    "gate_timezone",
+}
 
-    model: str
-    day: date  # the delivery day whose view it learned from
-    data: Json
 
-    @cached_property
-    def id(self) -> str:
-        return digest(self.model, self.day, self.data)[:12]
+def bid_settings(config: Portfolio) -> Json:
+    """The settings that turn a fit into a bid. The vendor's prices count by their values."""
+    return {
+        "market": config.market.model_dump(exclude=_ORDER_KEYS),
+        "bidding": config.bidding.model_dump(
+            exclude={"curve": True, "scenarios": {"file", "unit"}}
+        ),
+    }
 
 
 def tuning_day(day: date) -> date:
@@ -51,6 +63,7 @@ class Desk:
         self.config = config
         self.archive = archive
         self.hindsight = hindsight
+        self.read_at = time.time()
 
     @cached_property
     def store(self) -> Store:
@@ -100,35 +113,27 @@ class Desk:
         history = self.model_view(model, day, fit_until)
         tuning = self.tune(name, day, fit_until)
         key = _key(name, model, history, tuning)
-        if (record := self.store.get("fit", key)) is None:
-            fitted = model.fit(history, tuning)
-            record = {"fit": fitted.to_data(), "grid": self.grid, "basis": self.basis(name)}
-            self.store.put("fit", key, name, day, record)
-            record = self.store.get("fit", key) or record  # as a rerun would read it
-        return Fit(name, day, record["fit"])
-
-    @property
-    def grid(self) -> str:
-        """A fit is of use only on the periods that it was made for."""
-        return f"{self.config.market.period_minutes} minutes in {self.config.market.timezone}"
+        settings = fit_settings(self.config, name)
+        stored = self.store.records("fit", key=key)
+        if not stored or stored[0].data["settings"] != settings:
+            data = stored[0].data["fit"] if stored else model.fit(history, tuning).to_data()
+            fit = Fit(name, day, data, grid_of(self.config), self.read_at, settings)
+            self.store.put("fit", key, name, day, fit.to_record() | {"hindsight": self.hindsight})
+            stored = self.store.records("fit", key=key)  # as a rerun would read it
+        return Fit.from_record(stored[0], day)
 
     def stored_fits(self, limit: int | None = None) -> list[Fit]:
         """Newest first."""
-        records = self.store.records("fit", limit=limit)
-        return [Fit(r.model, r.day, r.data["fit"]) for r in records if r.data["grid"] == self.grid]
-
-    def basis(self, name: str) -> str:
-        """A checksum of which data a fit reads, and how."""
-        model = make_model(name, self.config)
-        sources = [feed.identity for feed in feeds(self.config)]
-        return digest(sources, model.settings.model_dump(), model.pool.model_dump(), self.hindsight)
+        fits = map(Fit.from_record, self.store.records("fit", limit=limit))
+        return [fit for fit in fits if fit.grid == grid_of(self.config)]
 
     def last_good_fit(self, name: str, day: date, within_days: int) -> Fit | None:
-        """The newest earlier fit. One from before a corrected unit, say, is not a good one."""
+        """The newest earlier fit whose data and settings have not been corrected since."""
         for age in range(1, within_days + 1):
             for record in self.store.records("fit", model=name, day=day - timedelta(days=age)):
-                if record.data.get("basis") == self.basis(name):
-                    return Fit(name, record.day, record.data["fit"])
+                fit = Fit.from_record(record)
+                if not (record.data.get("hindsight") or why_stale(fit, self.archive, day)):
+                    return fit
         return None
 
     def load(self, fit: Fit) -> Fitted:
@@ -142,34 +147,51 @@ class Desk:
         """The vendor's prices as of `day`'s gate closure, if the portfolio has a vendor."""
         if not self.config.bidding.scenarios.file:
             return None
+        try:
+            return self._vendor_prices(day)
+        except Exception as error:
+            return Supplied(None, missing=explain(error))
+
+    def _vendor_prices(self, day: date) -> Supplied:
         delivery = self.archive.day(day)
         if (paths := self.vendor.paths(delivery)) is None:
             why = f"has no prices for all of {day} that were issued by gate closure."
-            return Supplied(None, missing=f"{self.vendor.name(delivery)} {why}")
+            missing = f"{self.vendor.name(delivery)} {why}"
+            return Supplied(None, missing=missing, warnings=self.vendor.warnings([delivery]))
         ages = range(1, PRICE_DAYS + 1) if len(paths) == 1 else ()
         earlier = {age: self.vendor.paths(delivery.shift(-age)) for age in ages}
         forecasts = {age: p[0] for age, p in earlier.items() if p is not None and len(p) == 1}
-        return Supplied(paths, forecasts)
+        read = [delivery.shift(-age) for age in (0, *ages)]
+        return Supplied(paths, forecasts, warnings=self.vendor.warnings(read))
 
-    def scenarios(self, day: date) -> Scenarios:
+    def scenarios(self, day: date, history: History | None = None) -> Scenarios:
         """The prices that every model's offer for `day` is made for."""
-        history = self.archive.view(day, self.hindsight, PRICE_DAYS)
-        return price_scenarios(history, self.config.market, self.config.bidding, self.supplied(day))
+        arguments = history or self.view(day), self.config.market, self.config.bidding
+        supplied = self.supplied(day)
+        try:
+            return price_scenarios(*arguments, supplied)
+        except Exception as error:
+            if supplied is None or supplied.paths is None:
+                raise
+            missing = f"The vendor's prices could not be used. {explain(error)}"
+            return price_scenarios(*arguments, replace(supplied, paths=None, missing=missing))
 
     def price_record(self, prices: dict[date, Floats]) -> Json | None:
         """Score each day's scenarios against its true prices."""
         days = []
         for day, true in prices.items():
             with suppress(NotEnoughHistory):
-                naive = naive_forecast(self.archive.view(day, self.hindsight, PRICE_DAYS))
-                days.append((self.scenarios(day), naive, true))
+                history = self.archive.view(day, self.hindsight, PRICE_DAYS)
+                days.append((self.scenarios(day, history), naive_forecast(history), true))
         return price_record(days)
 
-    def offer(self, fit: Fit, day: date, curve: CurveKind) -> Offer:
+    def offer(
+        self, fit: Fit, day: date, curve: CurveKind, scenarios: Scenarios | None = None
+    ) -> Offer:
         """The rounded, valid bid that `fit` makes for `day`."""
         history = self.model_view(make_model(fit.model, self.config), day)
         fitted, market, settings = self.load(fit), self.config.market, self.config.bidding
-        scenarios = price_scenarios(history, market, settings, self.supplied(day))
+        scenarios = scenarios or self.scenarios(day, history)
         kind = "response" if curve == "blocks" else curve
         offer = make_bid(fitted, history, market, settings, kind, scenarios)
         if curve == "blocks":
@@ -179,12 +201,18 @@ class Desk:
     def offer_key(self, fit: Fit, day: date, curve: CurveKind) -> str:
         """A checksum of all that decides `offer`."""
         model = make_model(fit.model, self.config)
-        rules = self.config.market.model_dump(), self.config.bidding.model_dump()
         vendor = supplied.digest if (supplied := self.supplied(day)) else None
         view = _key(fit.model, model, self.model_view(model, day))
-        return digest(view, fit.id, rules, curve, vendor)
+        return digest(
+            view,
+            fit.id,
+            bid_settings(self.config),
+            curve,
+            vendor,
+            code_checksum("bidder.backtest.replay"),
+        )
 
 
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:
     setup = name, model.settings.model_dump(), model.pool.model_dump()
-    return digest(code_digest(), setup, history.digest, tuning)
+    return digest(code_checksum(type(model).__module__), setup, history.digest, tuning)

@@ -31,3 +31,9 @@ class SolverError(BidderError):
 
 class InvalidBid(BidderError):
     """A bid breaks its market's rules."""
+
+
+class FileWithheld(InputError):
+    """`bids.csv` was written, and the exchange's file could not be."""
+
+    exit_status = 1

@@ -5,7 +5,6 @@ import json
 import os
 import re
 from datetime import date
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +26,11 @@ def bid_directory(portfolio: str, day: date) -> Path:
     return home() / "bids" / folder_name(portfolio) / day.isoformat()
 
 
+def replay_directory(portfolio: str, day: date) -> Path:
+    """Where a run after gate closure writes, if the day has a bid that was made in time."""
+    return home() / "replays" / folder_name(portfolio) / day.isoformat()
+
+
 def read_at_most(path: Path, limit: int) -> bytes | None:
     """A file's content, or None if it is larger than `limit` bytes."""
     with path.open("rb") as file:
@@ -41,10 +45,3 @@ def sha256(content: bytes) -> str:
 def digest(*parts: Any) -> str:
     """A checksum of JSON-like values."""
     return sha256(json.dumps(parts, sort_keys=True, default=str).encode())
-
-
-@cache
-def code_digest() -> str:
-    """A checksum of the package's code, so that no result of other code is reused."""
-    package = Path(__file__).parent
-    return sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))

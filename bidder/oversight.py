@@ -10,10 +10,11 @@ from typing import Any
 from urllib.parse import quote
 
 from bidder import roster
-from bidder.alerts import Alert, send
+from bidder.alerts import Alert, AlertKind, send
 from bidder.errors import BidderError, InputError
 from bidder.files import bid_directory, digest, home
-from bidder.publish import publish, read_manifest, write_atomically
+from bidder.manifest import SOURCE_FAILED, Manifest
+from bidder.publish import locked, read_manifest, write_atomically
 
 APPROVAL = "approval.json"
 GATE_WARNING = timedelta(hours=1)
@@ -27,15 +28,31 @@ def report_link(directory: str) -> str:
     return report.as_uri()
 
 
-def announce(directory: str) -> None:
-    """Alert if the folder's bid is a fallback or late, once for each version."""
-    bid, link = read_manifest(Path(directory)), report_link(directory)
-    about, version = (bid["portfolio"], bid["day"]), f"{bid['run_id']} {bid['version']}"
-    if bid["fallback"]:
-        send(Alert("fallback", *about, "the bid is a fallback", bid["fallback"], link), version)
-    if bid["late"] and not bid["replay"]:
-        detail = f"The gate closed at {bid['gate_closure']}."
-        send(Alert("late", *about, "the bid was written after gate closure", detail, link), version)
+def announce(directory: Path, bid: Manifest) -> None:
+    """Send the alerts that a folder's bid calls for, once for each version."""
+
+    def alert(kind: AlertKind, headline: str, detail: str) -> None:
+        link, version = report_link(str(directory)), f"{bid.run_id} {bid.version}"
+        send(Alert(kind, bid.portfolio, str(bid.day), headline, detail, link), version)
+
+    if bid.withheld:
+        alert("withheld", "the exchange's file is withheld", bid.withheld)
+    if bid.unusual_size:
+        alert("size", "the bid is far from the recent meter", bid.unusual_size)
+    if bid.replaces_approved:
+        detail = (
+            f"Version {bid.replaces_approved} had been approved, and is now in previous/. "
+            f"Review version {bid.version}, and submit it in that one's place."
+        )
+        alert("replaced", "an approved bid was replaced", detail)
+    if "source_down" in bid.checks:
+        failures = " ".join(text for text in bid.warnings if text.startswith(SOURCE_FAILED))
+        alert("failure", "a source failed, and the bid goes on", failures)
+    if bid.fallback:
+        alert("fallback", "the bid is a fallback", bid.fallback)
+    if bid.late and not bid.replay:
+        detail = f"The gate closed at {bid.gate_closure.isoformat()}."
+        alert("late", "the bid was written after gate closure", detail)
 
 
 def announce_plan(directory: str) -> None:
@@ -70,8 +87,10 @@ def watch_gates(folder: Path, moment: datetime) -> None:
             gate, directory = market.gate(day), bid_directory(entry.name, day)
             if moment < gate - GATE_WARNING:
                 continue
-            if not read_manifest(directory):
+            if not (bid := read_manifest(directory)):
                 detail = "No bid has been written. Look at bidder_nightly, or use `bidder run`."
+            elif bid.get("withheld"):
+                detail = f"The exchange's file is withheld. {bid['withheld']}"
             elif is_rejected(directory):
                 detail = "The bid was rejected, and none has replaced it."
             else:
@@ -107,7 +126,7 @@ def approval_rule() -> ApprovalRule | None:
 def record_decision(directory: str, run_id: str, approved: bool, by: str | None) -> None:
     """Write the decision on the bid `run_id`. With `by` None, nobody answered in time."""
     folder = Path(directory)
-    with publish(folder, lambda _: {}, unchanged=lambda: True):  # for its lock alone
+    with locked(folder):
         bid = read_manifest(folder)
         if bid.get("run_id") != run_id:
             raise BidderError(
@@ -135,6 +154,10 @@ def record_decision(directory: str, run_id: str, approved: bool, by: str | None)
 
 def is_rejected(directory: Path) -> bool:
     return _decision(directory).get("decision") == "rejected"
+
+
+def is_approved(directory: Path) -> bool:
+    return _decision(directory).get("decision") == "approved"
 
 
 def _decision(directory: Path) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Put a day's files in their folder, all together or not at all, and keep what they replace."""
 
+import ctypes
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,12 @@ from bidder.errors import BidderError, InputError
 from bidder.files import digest, home
 
 MANIFEST = "run.json"
+REPORT = "report.html"
 PREVIOUS = "previous"
 # Whatever a run may write at the top of its folder.
 _BID_FILES = {
     MANIFEST,
-    "report.html",
+    REPORT,
     "bids.csv",
     "nordpool-curve.json",
     "alternatives",
@@ -44,51 +46,70 @@ Files = dict[str, bytes]
 
 
 @contextmanager
-def publish(
-    directory: Path,
-    render: Callable[[int], Files],
-    unchanged: Callable[[], bool],
-    ours: Set[str] = _BID_FILES,
-    manifest: str = MANIFEST,
-) -> Iterator[bool]:
-    """Write `render(version)`, and move the earlier set to `previous/v<its version>`.
-
-    Yields False, having written nothing, if `unchanged()` says that the folder is up to date. No
-    other run can write the folder until the block ends. `ours` names all that this kind of result
-    may write at the top of its folder, and `manifest` the file that marks the set as whole.
-    """
-    directory = directory.resolve()
+def locked(directory: Path, manifest: str = MANIFEST) -> Iterator[None]:
+    """Keep other runs from writing the folder. `manifest` names the kind of result in it."""
     try:
         (home() / "locks").mkdir(parents=True, exist_ok=True)
-        with FileLock(home() / "locks" / digest(str(directory))):
-            _recover(directory)
-            if written := not unchanged():
-                require_own_folder(directory, manifest)
-                current = [path for path in _entries(directory) if path.name in ours]
-                kept = [path.name[1:] for path in _entries(directory / PREVIOUS)]
-                version = max((int(n) for n in kept if n.isdigit()), default=0) + 1
-                files = render(version + bool(current))
-                keep_in = Path(PREVIOUS, f"v{version}")
-                if _is_ours(directory, ours):
-                    _swap_folder(directory, files, current, keep_in)
-                else:
-                    _swap_files(directory, files, current, keep_in, manifest)
-            yield written
+        with FileLock(home() / "locks" / digest(str(directory.resolve()))):
+            _recover(directory.resolve())
+            yield
     except OSError as error:
         raise BidderError(
             f"Cannot write {_RESULTS[manifest]} to {directory}: {error.strerror}."
         ) from None
 
 
+def next_version(directory: Path, ours: Set[str] = _BID_FILES) -> int:
+    occupied = any(path.name in ours for path in _entries(directory))
+    return max(_kept_versions(directory), default=0) + 1 + occupied
+
+
+def versions(directory: Path) -> list[Path]:
+    """The folder and its earlier versions, newest first."""
+    return [directory, *(directory / PREVIOUS / f"v{n}" for n in _kept_versions(directory))]
+
+
+def _kept_versions(directory: Path) -> list[int]:
+    names = (path.name[1:] for path in _entries(directory / PREVIOUS))
+    return sorted((int(name) for name in names if name.isdigit()), reverse=True)
+
+
+def replace_files(
+    directory: Path, files: Files, ours: Set[str] = _BID_FILES, manifest: str = MANIFEST
+) -> None:
+    """Write a new version in a `locked` folder, and move the earlier one to `previous/`.
+
+    `ours` names all that this kind of result may write at the top of its folder, and `manifest`
+    the file that marks the set as whole.
+    """
+    directory = directory.resolve()
+    require_own_folder(directory, manifest)
+    current = [path for path in _entries(directory) if path.name in ours]
+    keep_in = Path(PREVIOUS, f"v{next_version(directory, ours) - 1}")
+    if _is_ours(directory, ours):
+        _swap_folder(directory, files, current, keep_in)
+    else:
+        _swap_files(directory, files, current, keep_in, manifest)
+
+
+def amend_files(directory: Path, files: Files) -> None:
+    """Add to the version in a `locked` folder. Each file arrives whole, in the order given."""
+    new = directory / ".bidder-new"
+    try:
+        _write(new, files)
+        for name in files:
+            (directory / name).parent.mkdir(parents=True, exist_ok=True)
+            (new / name).replace(directory / name)
+    finally:
+        _recover(directory.resolve())
+
+
 def publish_files(directory: Path, files: Files, ours: Set[str], manifest: str) -> None:
-    """Publish these files, unless the folder holds just them already."""
-
-    def unchanged() -> bool:
+    """Write these files as a new version, unless the folder holds just them already."""
+    with locked(directory, manifest):
         present = {path.name for path in _entries(directory) if path.name in ours}
-        return present == {Path(name).parts[0] for name in files} and holds(directory, files)
-
-    with publish(directory, lambda _: files, unchanged, ours, manifest):
-        pass
+        if present != {Path(name).parts[0] for name in files} or not holds(directory, files):
+            replace_files(directory, files, ours, manifest)
 
 
 def holds(directory: Path, files: Files) -> bool:
@@ -157,10 +178,21 @@ def _swap_folder(directory: Path, files: Files, current: list[Path], keep_in: Pa
             (shutil.copytree if path.is_dir() else shutil.copy2)(path, new / keep_in / path.name)
         if directory.exists():
             shutil.copymode(directory, new)
+            if _exchange(new, directory):
+                return
             directory.rename(old)
         new.rename(directory)
     finally:
         _recover(directory)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, if the system can, so that a kill never leaves neither."""
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    at_fdcwd, rename_exchange = -100, 2
+    return bool(
+        rename and rename(at_fdcwd, bytes(one), at_fdcwd, bytes(other), rename_exchange) == 0
+    )
 
 
 def _swap_files(

@@ -4,19 +4,22 @@
 so workers here are plain subprocesses.
 """
 
+import faulthandler
 import os
+import signal
 import subprocess
 import sys
 import threading
 import time
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, Self
 
 from bidder.errors import BidderError
+from bidder.logs import explain, log_path, open_log
 
 # One thread each: workers share the cores, and sums keep their order from run to run.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -67,7 +70,11 @@ class Workers:
                         yield job, BidderError("No time was left before gate closure.")
                         continue
                     idle = [link for link in self._processes if link not in busy]
-                    link = idle[0] if idle else self._start()
+                    try:
+                        link = idle[0] if idle else self._start()
+                    except OSError as error:
+                        yield job, BidderError(f"No process could be started: {error.strerror}.")
+                        continue
                     busy[link] = job, min(until, time.monotonic() + self._time_limit_s)
                     _send(link, job)
                 ready = wait(list(busy), timeout=0.2) if busy else []
@@ -88,12 +95,17 @@ class Workers:
 
     def _collect(self, link: Connection, ready: bool) -> Any:
         if not ready:
+            self._processes[link].send_signal(signal.SIGUSR1)  # it logs where it is, and ends
+            with suppress(subprocess.TimeoutExpired):
+                self._processes[link].wait(1)
             self._stop(link)
-            return BidderError("It ran out of time and was stopped.")
+            return BidderError(f"It ran out of time and was stopped. See {log_path()}.")
         try:
             return link.recv()
         except (EOFError, OSError):
-            return BidderError(f"Its process died with status {self._stop(link)}.")
+            return BidderError(
+                f"Its process died with status {self._stop(link)}. See {log_path()}."
+            )
 
     def _start(self) -> Connection:
         link, other_end = Pipe()
@@ -126,6 +138,10 @@ def _send(link: Connection, message: Any) -> None:
 def serve(handle: int) -> None:
     """A worker's main loop."""
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(OSError):
+        file = open_log()
+        faulthandler.enable(file)
+        faulthandler.register(signal.SIGUSR1, file, chain=True)
     link = Connection(handle)
     try:
         context = link.recv()
@@ -141,9 +157,7 @@ def _attempt(job: Job, context: Any) -> Any:
     except BidderError as error:
         return error
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        where = f"{os.path.basename(place.filename)}:{place.lineno}"  # noqa: PTH119
-        return BidderError(f"Unexpected {type(error).__name__} at {where}: {error}")
+        return BidderError(explain(error))
 
 
 def _end_with_parent() -> None:

@@ -11,7 +11,8 @@ from bidder.config.portfolio import AUTO, MODEL_NAMES
 @common.span_task
 def backtest(turn: Any, params: Any = None) -> Any:
     options = (params[key] for key in ("to", "models", "curve", "fit_until", "hindsight"))
-    return common.stage("backtest", turn, *options)
+    with common.pipeline(turn) as tasks:
+        return tasks.backtest(turn["path"], turn["day"], *options)
 
 
 @task_group

@@ -12,7 +12,8 @@ BASELINES = Asset("bidder_baselines")
 
 @common.span_task
 def baseline(turn: Any, params: Any = None) -> Any:
-    return common.stage("baseline", turn, params["to"], params["model"])
+    with common.pipeline(turn) as tasks:
+        return tasks.baseline(turn["path"], turn["day"], params["to"], params["model"])
 
 
 @task_group

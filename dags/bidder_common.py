@@ -32,8 +32,8 @@ SOLVERS, WATCH = "bidder_solvers", "bidder_watch"
 BIDS, TUNING, BACKTESTS = (Asset(f"bidder_{name}") for name in ("bids", "tuning", "backtests"))
 PLANS = Asset("bidder_dispatch_plans")
 HOURLY = CronTriggerTimetable("0 * * * *", timezone="UTC")
-# The ladder makes up for these stages.
-DISPENSABLE = {"portfolio.ingest", "portfolio.fit", "portfolio.choose"}
+# A bid does without these tasks.
+DISPENSABLE = {"portfolio.ingest": "the bid goes on", "portfolio.review": "the bid stands"}
 URL_SCHEMES = {"postgres": "postgresql", "postgresql": "postgresql", "smtp": "smtp"}
 
 
@@ -96,14 +96,19 @@ def no_retry_on_bad_input() -> Iterator[None]:
         raise AirflowFailException(str(error)) from None
 
 
-def stage(name: str, turn: Any, *arguments: Any) -> Any:
-    """Call `bidder.pipeline.tasks.<name>`, which is too heavy to import while parsing."""
+@contextmanager
+def pipeline(turn: Any) -> Iterator[Any]:
+    """Gives `bidder.pipeline.tasks`, which is too heavy to import while DAGs are parsed."""
     if turn["error"]:
         raise AirflowFailException(turn["error"])
     from bidder.pipeline import tasks
 
     with no_retry_on_bad_input():
-        return getattr(tasks, name)(turn["path"], turn["day"], *arguments)
+        yield tasks
+
+
+class AlertedFailure(AirflowFailException):
+    """A failure that has sent its own alert."""
 
 
 def alert_failure(context: Any) -> None:
@@ -122,9 +127,11 @@ def alert_failure(context: Any) -> None:
         detail = f"{cause}. See the task's log."
     headline = f"{ti.task_id.removeprefix('portfolio.')} failed in {ti.dag_id}"
     if ti.task_id in DISPENSABLE:
-        headline += ", and the bid goes on"
+        headline += f", and {DISPENSABLE[ti.task_id]}"
     else:
         oversight.note_explained(f"{ti.dag_id} {ti.run_id}")
+    if isinstance(error, AlertedFailure):
+        return
     link = getattr(ti, "log_url", None)
     alert = alerts.Alert("failure", turn.get("portfolio"), turn.get("day"), headline, detail, link)
     # What fails on every tick is reported once a day.
@@ -222,12 +229,12 @@ class Report(BaseOperator):
 
     def execute(self, context: Any) -> str:
         directory, (asset,) = self.result["directory"], self.outlets
+        if withheld := self.result.get("withheld"):
+            raise AlertedFailure(f"The exchange's file is withheld. {withheld}")
         link = oversight.report_link(directory)
         about = {"portfolio": self.turn["portfolio"], "day": self.turn["day"], "report": link}
         context["outlet_events"][asset].extra = about | {"directory": directory}
-        if asset == BIDS:
-            oversight.announce(directory)
-        elif asset == PLANS:
+        if asset == PLANS:
             oversight.announce_plan(directory)
         return link
 

@@ -23,7 +23,8 @@ def plan(**context: Any) -> list[Any]:
     retry_delay=timedelta(minutes=15),
 )
 def dispatch(turn: Any) -> Any:
-    return common.stage("dispatch", turn)
+    with common.pipeline(turn) as tasks:
+        return tasks.dispatch(turn["path"], turn["day"])
 
 
 @task_group

@@ -19,7 +19,8 @@ def plan(**context: Any) -> list[Any]:
 
 @task(map_index_template=common.LABEL, pool=common.SOLVERS, execution_timeout=timedelta(hours=1))
 def flexibility(turn: Any) -> Any:
-    return common.stage("flexibility", turn)
+    with common.pipeline(turn) as tasks:
+        return tasks.flexibility(turn["path"], turn["day"])
 
 
 @task_group

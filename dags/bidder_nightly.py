@@ -9,12 +9,12 @@ from typing import Any
 
 import bidder_common as common
 from airflow.sdk import Param, dag, task, task_group
-from bidder_common import LABEL, SOLVERS, stage
+from bidder_common import LABEL, SOLVERS, pipeline
 
 from bidder.config.portfolio import AUTO, MODEL_NAMES
 
-# A last resort: the stages stop their own solvers in time for the gate.
-SOLVING = timedelta(hours=1)
+# A last resort: the stages stop their own waiting and solving in time for the gate.
+TIME_LIMIT = timedelta(hours=6)
 
 
 @task
@@ -22,49 +22,39 @@ def plan(**context: Any) -> list[Any]:
     return common.turns(context)
 
 
-@task(map_index_template=LABEL)
+@task(map_index_template=LABEL, execution_timeout=TIME_LIMIT)
 def ingest(turn: Any) -> None:
-    stage("ingest_each", turn)
+    with pipeline(turn) as tasks:
+        tasks.ingest(turn["path"], turn["day"])
 
 
-# `bid` repeats the check, and reports its failure.
-@task(map_index_template=LABEL, trigger_rule="all_done", retries=0, on_failure_callback=[])
-def check(turn: Any, params: Any = None) -> Any:
-    return stage("check", turn, params["model"])
-
-
-@task(map_index_template=LABEL, pool=SOLVERS, retries=0, execution_timeout=SOLVING)
-def fit(turn: Any, params: Any = None) -> Any:
-    return stage("fit_each", turn, params["model"])
-
-
-@task(map_index_template=LABEL, pool=SOLVERS, retries=0, execution_timeout=SOLVING)
-def choose(turn: Any, params: Any = None) -> Any:
-    return stage("choose", turn, params["model"])
-
-
-@task(map_index_template=LABEL, pool=SOLVERS, trigger_rule="all_done", execution_timeout=SOLVING)
+# It also runs after a failed ingest, since the store may hold enough.
+@task(map_index_template=LABEL, pool=SOLVERS, trigger_rule="all_done", execution_timeout=TIME_LIMIT)
 def bid(turn: Any, params: Any = None) -> Any:
-    return stage("bid", turn, params["model"])
+    with pipeline(turn) as tasks:
+        return tasks.bid(turn["path"], turn["day"], params["model"])
 
 
-@task(map_index_template=LABEL)
-def validate(turn: Any, draft: Any) -> None:
-    stage("validate", turn, draft)
-
-
-@task(map_index_template=LABEL, execution_timeout=SOLVING)
-def export(turn: Any, draft: Any, params: Any = None) -> Any:
-    return stage("export", turn, draft, params["model"])
+# The lowest priority, so that every portfolio's bid comes before any portfolio's review.
+@task(
+    map_index_template=LABEL,
+    pool=SOLVERS,
+    retries=0,
+    execution_timeout=timedelta(hours=1),
+    weight_rule="absolute",
+    priority_weight=1,
+)
+def review(turn: Any, result: Any) -> None:
+    with pipeline(turn) as tasks:
+        tasks.review(turn["path"], turn["day"], result)
 
 
 @task_group
 def portfolio(turn: Any) -> None:
-    draft = bid(turn)
-    result = export(turn, draft)
-    ingest(turn) >> check(turn) >> fit(turn) >> choose(turn) >> draft
-    validate(turn, draft) >> result
-    # The last task needs a written bid, so a portfolio without one fails the run.
+    result = bid(turn)
+    ingest(turn) >> result
+    review(turn, result)
+    # This task needs a bid that can be submitted, so a portfolio without one fails the run.
     report = common.Report(task_id="report", turn=turn, result=result, asset=common.BIDS)
     if os.environ.get("BIDDER_APPROVAL"):
         report >> common.Approval(task_id="approve", turn=turn, result=result)

@@ -19,8 +19,8 @@ def plan(**context: Any) -> list[Any]:
     outlets=[common.TUNING],
 )
 def tune(turn: Any) -> None:
-    common.stage("ingest", turn)
-    common.stage("tune", turn)
+    with common.pipeline(turn) as tasks:
+        tasks.tune(turn["path"], turn["day"])
 
 
 @dag(

@@ -75,26 +75,11 @@ def test_an_unwritable_home_does_not_silence_alerts(home):
     assert send(ALERT)
 
 
-def test_only_fallbacks_and_late_bids_are_announced(hook, monkeypatch):
-    monkeypatch.setenv("BIDDER_REPORTS_URL", "https://reports.example.org/")
-    for name, fields in {
-        "a": {},
-        "b": {"fallback": "The meter is stale."},
-        "c": {"late": True},
-        "d": {"late": True, "replay": True},
-    }.items():
-        oversight.announce(str(write_bid(name, **fields)))
-    assert [(a["portfolio"], a["kind"]) for a in hook.received] == [
-        ("b", "fallback"),
-        ("c", "late"),
-    ]
-    assert hook.received[0]["link"] == "https://reports.example.org/bids/b/2026-03-17/report.html"
-
-
 def test_the_watch_warns_once_before_the_gate_and_once_after(hook, tmp_path):
-    for name in ("bid", "missing", "rejected"):
+    for name in ("bid", "missing", "rejected", "withheld"):
         write(tmp_path, name)
     write_bid("bid")
+    write_bid("withheld", withheld="The auction file is absent.")
     oversight.record_decision(str(write_bid("rejected")), "r1", False, "ann")
     assert hook.received.pop()["kind"] == "rejected"
     heard = []
@@ -103,7 +88,8 @@ def test_the_watch_warns_once_before_the_gate_and_once_after(hook, tmp_path):
         oversight.watch_gates(tmp_path, moment)
         while hook.received:
             heard.append((f"{moment:%H:%M}", hook.received.pop(0)["portfolio"]))
-    assert heard == [(t, name) for t in ("10:00", "11:00") for name in ("missing", "rejected")]
+    names = "missing", "rejected", "withheld"
+    assert heard == [(t, name) for t in ("10:00", "11:00") for name in names]
 
 
 def test_a_decision_holds_for_one_bid_and_outranks_a_default():

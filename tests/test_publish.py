@@ -6,15 +6,13 @@ from hypothesis import strategies as st
 
 from bidder.errors import BidderError
 from bidder.files import folder_name
-from bidder.publish import publish
+from bidder.publish import locked, next_version, replace_files
 
 
 def write(directory, text, **extra):
-    def render(version):
-        return {"bids.csv": text.encode(), "run.json": b"%d" % version} | extra
-
-    with publish(directory, render, lambda: False) as written:
-        assert written
+    with locked(directory):
+        files = {"bids.csv": text.encode(), "run.json": b"%d" % next_version(directory)}
+        replace_files(directory, files | extra)
 
 
 def contents(directory):

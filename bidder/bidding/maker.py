@@ -19,6 +19,7 @@ from bidder.config.market import Market
 from bidder.data.history import History
 from bidder.errors import InputError, InvalidBid
 from bidder.market.bid import Bid
+from bidder.market.days import DeliveryDay
 from bidder.market.grid import to_units
 from bidder.market.validation import period_name, validate
 from bidder.models.base import Fitted
@@ -34,9 +35,18 @@ class Offer:
     bid: Bid
     fixed: Bid  # the same model's price-independent bid, at the same costs
     expected_kw: Floats  # (T,) its mean load over the scenarios
-    price_forecast: Floats  # (T,)
+    price_forecast: Floats  # (T,), and NaN for a fixed volume that was made without prices
     warnings: list[str]
     scenario_kw: Floats  # (S, T) its load in each scenario
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(np.isfinite(self.price_forecast).all())
+
+    @property
+    def likely_mw(self) -> Floats:
+        """What it buys at the price forecast. A fixed volume buys the same at any price."""
+        return self.bid.clear(np.nan_to_num(self.price_forecast))
 
     def load_quantiles_kw(self, error_kw: Floats | None = None) -> Floats:
         """The load's `QUANTILES` (3, T) over the scenarios, and over `error_points` if given."""
@@ -47,7 +57,7 @@ class Offer:
             "bid": self.bid.to_data(),
             "fixed": self.fixed.to_data(),
             "expected_kw": self.expected_kw.tolist(),
-            "price_forecast": self.price_forecast.tolist(),
+            "price_forecast": [None if np.isnan(p) else p for p in self.price_forecast.tolist()],
             "warnings": list(self.warnings),
             "scenario_kw": self.scenario_kw.tolist(),
         }
@@ -111,6 +121,17 @@ def make_bid(
     warnings = [*scenarios.warnings, *error_warnings, *_warnings(load_kw, expected_kw, market)]
     warnings += minimum_warnings(expected_kw, market)
     return Offer(bid, fixed, expected_kw, forecast, warnings, bounded_kw)
+
+
+def fixed_volume(load_kw: Floats, day: DeliveryDay, market: Market) -> Offer:
+    """A bid for this load at any price, which needs no prices to be made."""
+    load_kw = np.maximum(load_kw, 0)
+    top = to_units([market.max_price], market.price_tick)
+    flat = [Steps(top, np.array([kw])) for kw in none_or_minimum(load_kw, market)]
+    bid = Bid(day, round_curves(flat, np.full((1, day.n_periods), top), market))
+    validate(bid, market)
+    warnings = _warnings(load_kw[None], load_kw, market) + minimum_warnings(load_kw, market)
+    return Offer(bid, bid, load_kw, np.full(day.n_periods, np.nan), warnings, load_kw[None])
 
 
 def _model_error(

@@ -1,6 +1,7 @@
 """The `bidder` command. Heavy imports wait inside the commands, so that help is instant."""
 
 import io
+import logging
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -9,6 +10,7 @@ import typer
 
 from bidder.cli import backtest, baseline, bid, data, dispatch, flexibility, inspect, review
 from bidder.errors import BidderError
+from bidder.logs import explain
 
 # Tracebacks with local variables would print secrets.
 app = typer.Typer(
@@ -53,6 +55,10 @@ def _root(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
+    # All else goes to the log file, but an alert that was not sent must be seen at once.
+    unsent = logging.StreamHandler()
+    unsent.setLevel(logging.ERROR)
+    logging.getLogger("bidder.alerts").handlers = [unsent]
     try:
         app(prog_name="bidder")
     except BidderError as error:
@@ -60,4 +66,7 @@ def main() -> None:
         sys.exit(error.exit_status)
     except OSError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)
+    except Exception as error:
+        print(f"Error: {explain(error)}", file=sys.stderr)
         sys.exit(1)

@@ -1,6 +1,6 @@
 """The commands that judge models."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Annotated
 
 import typer
@@ -87,13 +87,15 @@ def models(
 ) -> None:
     """List stored fits and scores, or pin one."""
     portfolio = load_config(config)
-    from bidder.data.archive import Archive
+    from bidder.data.ingest import load_archive
+    from bidder.data.store import Store
     from bidder.desk import Desk
+    from bidder.fits import why_stale
     from bidder.pipeline.records import clear_pin, read_pin, set_pin
 
     if (pin and unpin) or (curve and not pin):
         raise InputError("Give --pin, with --curve if you wish, or --unpin.")
-    desk = Desk(portfolio, Archive(portfolio, {}))
+    desk = Desk(portfolio, load_archive(portfolio, Store(portfolio.name)))
     if pin:
         set_pin(desk, pin, curve)
     if unpin:
@@ -110,7 +112,10 @@ def models(
         fits = desk.stored_fits(limit=None if every_fit else SHOWN_FITS)
         rows = {fit.id: [fit.id, fit.model, fit.day] for fit in fits}
         print_table("Stored fits, newest first", ["Id", "Model", "As of day"], list(rows.values()))
-    if pinned := read_pin(desk):
+    if pinned := read_pin(desk.store):
         print(f"Pinned: {pinned.model}" + (f", fit {pinned.fit.id}" if pinned.fit else ""))
+        tomorrow = portfolio.market.day_after(datetime.now(UTC))
+        if pinned.fit and (stale := why_stale(pinned.fit, desk.archive, tomorrow)):
+            warn(f"the pinned fit does not bid, because {stale}. Its model is fitted anew.")
     else:
         print(f"Nothing is pinned. The configured model is {portfolio.model}.")

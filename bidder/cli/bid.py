@@ -17,13 +17,19 @@ def run(
     model: Annotated[str | None, typer.Option(metavar="NAME", help="Default: auto.")] = None,
     curve: Curve = None,
     out: Out = None,
+    only: Annotated[
+        bool,
+        typer.Option(
+            "--only", help="Fit just the model that bids, with no alternatives or track record."
+        ),
+    ] = False,
 ) -> None:
     """Ingest, fit and write the bid for one delivery day."""
     portfolio = load_config(config)
-    from bidder import pipeline
+    from bidder.pipeline import daily
 
     with progress() as show:
-        result = pipeline.run(portfolio, day=day, model=model, curve=curve, out=out, progress=show)
+        result = daily.run_stages(daily.DailyRun(portfolio, day, model, curve, out, only, show))
     if result.fallback:
         warn(f"this bid is a fallback. {result.fallback}")
     if result.late:
@@ -35,6 +41,7 @@ def run(
     print(f"Bid for {result.day} with the {result.model} model. Its files:")
     for name in result.files:
         print(f"  {result.directory / name}")
+    result.require_exchange_file()
 
 
 def init(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:

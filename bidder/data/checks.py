@@ -9,8 +9,8 @@ import pandas as pd
 from bidder.data import history as columns
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
-from bidder.data.suspects import FLAT_LINE, LEVEL_JUMP
-from bidder.errors import InputError, NotEnoughHistory
+from bidder.data.suspects import FLAT_LINE, LEVEL_JUMP, WRONG_UNIT
+from bidder.errors import NotEnoughHistory
 
 MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28
@@ -32,10 +32,12 @@ class Finding:
     is_fallback: bool = False  # the bid rests on a substitute for this data
 
 
-def check_history(history: History) -> list[Finding]:
+def check_history(history: History, needs_prices: bool = True) -> list[Finding]:
     """Raise where no honest bid can be made, and list what is odd otherwise."""
     try:
         _require_enough(history)
+        if needs_prices:
+            require_prices(history)
     except NotEnoughHistory as error:
         causes = [finding.message for finding in _suspects(history, days=None)]
         raise NotEnoughHistory(" ".join([str(error), *causes])) from None
@@ -50,11 +52,6 @@ def _require_enough(history: History) -> None:
             f"The load known for {day} ends on {metered}, {age_days} days earlier, and the limit "
             f"is {MAX_METER_AGE_DAYS}. Update sources.load, or choose a day with --day."
         )
-    recent = history.last_days(age_days + COVERAGE_DAYS).frame
-    if history.has_temperature and abs(median_c := recent[columns.TEMPERATURE].median()) > 45:
-        raise InputError(
-            f"The median temperature is {median_c:.0f} °C. Set sources.temperature.unit to F or K."
-        )
     metered_days = [metered.shift(-back) for back in range(COVERAGE_DAYS)]
     whole = sum(np.isfinite(history.values(columns.LOAD, d)).mean() >= 0.5 for d in metered_days)
     if whole < MIN_HISTORY_DAYS:
@@ -63,6 +60,11 @@ def _require_enough(history: History) -> None:
             f"{metered} have load, and {MIN_HISTORY_DAYS} are needed. Add history to sources.load, "
             "or bid a later day."
         )
+
+
+def require_prices(history: History) -> None:
+    """A curve needs prices, though a fixed volume does not."""
+    day = history.day
     prices = (history.values(columns.PRICE, day.shift(-n)) for n in range(1, COVERAGE_DAYS + 1))
     if all(np.isfinite(each).mean() < 0.5 for each in prices):
         raise NotEnoughHistory(
@@ -117,6 +119,8 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
                     )
             elif check == FLAT_LINE:
                 message += " If it is real, add flat_line to checks.skip."
+            elif check == WRONG_UNIT:
+                message += " Set sources.temperature.unit to F or K."
             yield Finding(str(check), message)
 
 

@@ -18,6 +18,7 @@ from bidder.data.sources.readings import Request
 from bidder.data.store import Change, Store
 from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
 from bidder.errors import BidderError, InputError, SourceUnavailable
+from bidder.logs import explain
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,16 @@ def ingest(
     days: tuple[date, date] | None = None,
     series: str | None = None,
     survive_outages: bool = False,
+    survive_all: bool = False,
     restate: bool = False,
     now: int | None = None,
+    deadline: float | None = None,
 ) -> list[Change]:
     """Read every source, then store all that is new in one transaction.
 
     A source may fail where another of its series delivers. With `survive_outages`, so may a service
-    with no stand-in, since the store may still hold enough to bid from. Failures are recorded.
+    with no substitute, and with `survive_all` any source, since the store may still hold enough to
+    bid from. Failures are recorded. Rate limits are waited out until `deadline`, in Unix seconds.
     """
     moment = datetime.now(UTC) if now is None else datetime.fromtimestamp(now, UTC)
     deliveries: list[Delivery] = []
@@ -63,19 +67,21 @@ def ingest(
     for feed in feeds(config, series):
         request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
         if not isinstance(feed.source, FileSource):
-            request = replace(request, stored=store.starts(feed.series, feed.identity))
+            stored = store.starts(feed.series, feed.identity)
+            request = replace(request, stored=stored, deadline=deadline)
         try:
             deliveries += [replace(each, restate=restate) for each in _read(config, feed, request)]
         except (InputError, SourceUnavailable) as error:
-            alone = len(config.sources.configured()[feed.series]) == 1
-            if alone and not (survive_outages and isinstance(error, SourceUnavailable)):
-                raise
             failures[feed] = error
+        except Exception as error:
+            if not survive_all:
+                raise
+            failures[feed] = BidderError(f"{feed.key}: {explain(error)}")
     delivered = {delivery.series for delivery in deliveries}
-    for name in {feed.series for feed in failures} - delivered:
+    for name in dict.fromkeys(feed.series for feed in failures if feed.series not in delivered):
         errors = [error for feed, error in failures.items() if feed.series == name]
         outage = any(isinstance(error, SourceUnavailable) for error in errors)
-        if not (survive_outages and outage):
+        if not (survive_all or (survive_outages and outage)):
             raise (SourceUnavailable if outage else InputError)("\n".join(map(str, errors)))
     failed = [
         Change(feed.series, feed.identity, feed.source.label, error=str(error))

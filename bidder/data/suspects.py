@@ -10,6 +10,8 @@ from bidder.config import Portfolio
 from bidder.data.jumps import SETTLES_DAYS, find_jumps, is_accepted, local_days, unit_factors
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
+WRONG_UNIT = "wrong_unit"
+HOTTEST_MONTH_C = 45
 SPIKE_WINDOW_DAYS = 14
 FLAT_HOURS = {"load": 6, "price": 20, "temperature": 24}
 _DAY = pd.Timedelta(days=1)
@@ -22,6 +24,11 @@ def screen(
     skip, per_day = config.checks.skip, 24 * 60 // config.market.period_minutes
     if np.isnan(values).all():
         return
+    if series == "temperature":
+        known = np.isfinite(values)
+        if abs(np.median(values[known][-35 * per_day :])) > HOTTEST_MONTH_C:
+            yield WRONG_UNIT, known
+            return
     if series in FLAT_HOURS and FLAT_LINE not in skip:
         yield FLAT_LINE, flat_lines(values, per_day, FLAT_HOURS[series])
     if series in ("load", "price") and LEVEL_JUMP not in skip:

@@ -54,6 +54,11 @@ def make_model(name: str, config: Portfolio) -> Model[Any]:
     require_installed([name], config)
     entry = MODELS[name]
     model_class = getattr(import_module(f"bidder.models.{entry.module}"), entry.attribute)
-    settings = getattr(config.models, entry.settings) if entry.settings else Section()
-    model: Model[Any] = model_class(settings, config.pool)
+    model: Model[Any] = model_class(settings_of(name, config), config.pool)
     return model
+
+
+def settings_of(name: str, config: Portfolio) -> Section:
+    block = MODELS[name].settings
+    settings: Section = getattr(config.models, block) if block else Section()
+    return settings

@@ -7,17 +7,18 @@ from bidder.data.checks import NEWS_DAYS, Finding, check_history
 from bidder.data.ingest import last_changes
 from bidder.data.store import Store
 from bidder.errors import NotEnoughHistory
+from bidder.manifest import SOURCE_FAILED
 
 
 def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
     """Raises where no honest bid can be made."""
     config, history = archive.config, archive.view(day)
     changes = last_changes(config, store)
-    down = [Finding("source_down", f"A source failed. {c.error}") for c in changes if c.error]
+    down = [Finding("source_down", f"{SOURCE_FAILED} {c.error}") for c in changes if c.error]
     try:
-        findings = down + check_history(history)
+        findings = down + check_history(history, needs_prices=False)
     except NotEnoughHistory as error:
-        raise NotEnoughHistory(" ".join([str(error), *(f.message for f in down)])) from None
+        raise NotEnoughHistory(" ".join([*(f.message for f in down), str(error)])) from None
     if config.sources.temperature and not history.has_temperature:
         findings.append(Finding("missing_weather", "No temperature is known at all.", True))
     for series, sources in config.sources.configured().items():

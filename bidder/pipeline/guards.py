@@ -10,13 +10,38 @@ from bidder.market.bid import Bid
 from bidder.market.validation import period_name
 
 RECENT_DAYS = 7
+UNUSUAL_RATIO = 2.5
+
+
+def recent_load_mw(history: History) -> float:
+    """The mean draw in the last metered week."""
+    week = history.frame[LOAD][history.last_metered_day.shift(1 - RECENT_DAYS).start :]
+    return float(week.clip(lower=0).mean()) / 1000
+
+
+def unusual_size(offer: Offer, history: History, config: Portfolio) -> str | None:
+    """A warning if the bid is several times above or below the meter. It needs no setting."""
+    bid_mw, recent_mw = float(offer.likely_mw.mean()), recent_load_mw(history)
+    least_mw, most_mw = sorted([bid_mw, recent_mw])
+    rounding_mw = config.market.lot_mw / history.day.n_periods
+    if most_mw <= UNUSUAL_RATIO * least_mw + rounding_mw:
+        return None
+    side = "above" if bid_mw > recent_mw else "below"
+    return (
+        f"The bid averages {bid_mw:.4g} MW, which is far {side} the {recent_mw:.4g} MW of the last "
+        "metered week. Check the load's unit, any pin and the weather before you submit it."
+    )
+
+
+def unchecked_guards(offer: Offer, config: Portfolio) -> list[str]:
+    if config.guards.max_daily_spend and not offer.has_prices:
+        return ["guards.max_daily_spend could not be checked, since there is no price forecast."]
+    return []
 
 
 def breaches(offer: Offer, history: History, config: Portfolio) -> list[str]:
     guards, found = config.guards, size_breaches(offer.bid, offer.price_forecast, config)
-    likely_mw = offer.bid.clear(offer.price_forecast)
-    week = history.frame[LOAD][history.last_metered_day.shift(1 - RECENT_DAYS).start :]
-    recent_mw = float(week.clip(lower=0).mean()) / 1000
+    likely_mw, recent_mw = offer.likely_mw, recent_load_mw(history)
     if guards.max_change and abs(likely_mw.mean() - recent_mw) > guards.max_change * recent_mw:
         found.append(
             f"it averages {likely_mw.mean():.4g} MW at the price forecast against {recent_mw:.4g} "

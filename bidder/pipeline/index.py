@@ -1,4 +1,4 @@
-"""Keep the index pages over portfolios and days up to date."""
+"""Keep each day's bid of record in the store, and the index pages that link to them."""
 
 import os
 from datetime import date
@@ -8,36 +8,79 @@ from urllib.parse import quote
 from filelock import FileLock
 
 from bidder.arrays import Json
+from bidder.bidding import Offer
 from bidder.data.store import Store, newest_of_each_portfolio
-from bidder.files import folder_name, home
-from bidder.publish import write_atomically
+from bidder.files import bid_directory, folder_name, home, replay_directory
+from bidder.manifest import Manifest, version_at_gate
+from bidder.publish import MANIFEST, REPORT, write_atomically
 from bidder.reports.index import Entry, index_page
 
 
-def add_to_index(store: Store, manifest: Json, energy_mwh: float, directory: Path) -> None:
-    flags = [name for name in ("fallback", "replay") if manifest[name]]
-    flags += ["late"] if manifest["late"] and not manifest["replay"] else []
-    flags += ["warnings"] if manifest["warnings"] else []
-    entry: Json = {name: manifest[name] for name in ("portfolio", "day", "model")} | {
-        "flags": flags,
-        "energy_mwh": energy_mwh,
-        # Relative where it can be, so that the home folder may move.
-        "report": os.path.relpath(directory / "report.html", home())
-        if directory.is_relative_to(home())
-        else str(directory / "report.html"),
+def record_bid(store: Store, directory: Path, manifest: Manifest, offer: Offer) -> None:
+    """Make this the day's bid of record, unless the day has one that outranks it."""
+    name, day = manifest.portfolio, manifest.day
+    if directory == replay_directory(name, day):
+        return
+    own = bid_directory(name, day)
+    if directory.resolve() != own.resolve() and (own / MANIFEST).exists():
+        store.put("trial", str(day), manifest.model, day, {"report": _stored(directory)})
+        return
+    entry = store.get("index", str(day))
+    if manifest.late and entry and not {"late", "replay"} & set(entry["flags"]):
+        # That one was written in time. If this run replaced it, it has moved to previous/.
+        if at_gate := version_at_gate(_folder(entry), day):
+            _enter(store, entry | {"report": _stored(at_gate)})
+        return
+    flags = {
+        "fallback": manifest.fallback,
+        "withheld": manifest.withheld,
+        "replay": manifest.replay,
+        "late": manifest.late and not manifest.replay,
+        "warnings": manifest.warnings,
     }
+    store.put("bid", str(day), manifest.model, day, offer.bid.to_data())
+    entry = {
+        "portfolio": name,
+        "day": str(day),
+        "model": manifest.model,
+        "flags": [flag for flag, applies in flags.items() if applies],
+        "energy_mwh": float(offer.expected_kw.sum() * offer.bid.day.period_hours / 1000),
+        "report": _stored(directory),
+    }
+    _enter(store, entry)
+
+
+def _stored(directory: Path) -> str:
+    """The report's path, relative where it can be, so that the home folder may move."""
+    report = directory / REPORT
+    return str(report.relative_to(home()) if report.is_relative_to(home()) else report)
+
+
+def _folder(entry: Json) -> Path:
+    return (home() / str(entry["report"])).parent
+
+
+def _enter(store: Store, entry: Json) -> None:
     store.put("index", entry["day"], entry["model"], date.fromisoformat(entry["day"]), entry)
-    name = manifest["portfolio"]
+    name = entry["portfolio"]
     with FileLock(home() / "locks" / "index"):
         days = [record.data for record in store.records("index")]
         _write(_page_of(name), name, days, up="../../index.html")
         _write(home() / "index.html", "Portfolios", newest_of_each_portfolio("index"), up=None)
 
 
-def written_to(store: Store, day: date) -> Path | None:
-    """The folder of the last bid for `day`."""
+def folder_of_record(store: Store, portfolio: str, day: date) -> Path:
+    """The bid that stood at gate closure, or else the day's own, or else the last one written."""
     entry = store.get("index", str(day))
-    return (home() / str(entry["report"])).parent if entry else None
+    folders = [bid_directory(portfolio, day), *([_folder(entry)] if entry else [])]
+    in_time = filter(None, (version_at_gate(folder, day) for folder in folders))
+    return next(in_time, None) or next(filter(Path.is_dir, folders), folders[0])
+
+
+def trial_folder(store: Store, day: date) -> Path | None:
+    """Where `--out` last put a bid for a day that has one of its own."""
+    entry = store.get("trial", str(day))
+    return _folder(entry) if entry else None
 
 
 def _page_of(portfolio: str) -> Path:

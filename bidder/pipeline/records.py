@@ -1,7 +1,7 @@
 """What the store remembers between runs: scores, the pin and the bids that were written."""
 
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
 
 from bidder.arrays import Json
 from bidder.backtest.results import Results
@@ -9,8 +9,9 @@ from bidder.config.base import near_miss
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import MODEL_NAMES
 from bidder.data.store import Store
-from bidder.desk import Desk, Fit
+from bidder.desk import Desk
 from bidder.errors import InputError
+from bidder.fits import Fit, why_stale
 from bidder.market.bid import Bid
 from bidder.models.registry import MODELS, require_installed
 
@@ -44,7 +45,11 @@ def set_pin(desk: Desk, name_or_id: str, curve: CurveKind | None) -> None:
         if fit is None:
             hint = near_miss(name_or_id, MODEL_NAMES)
             raise InputError(f"--pin: '{name_or_id}' is no model and no stored fit's id. {hint}")
-        data |= {"model": fit.model, "fit": fit.data, "day": str(fit.day), "grid": desk.grid}
+        if stale := why_stale(fit, desk.archive, desk.config.market.day_after(datetime.now(UTC))):
+            raise InputError(
+                f"--pin: the fit {fit.id} cannot bid, because {stale}. Pin a newer one."
+            )
+        data |= {"model": fit.model, "day": str(fit.day)} | fit.to_record()
     require_curve(data["model"], curve)
     require_installed([data["model"]], desk.config)
     desk.store.put("pin", "pin", data["model"], date.min, data)
@@ -59,26 +64,23 @@ def clear_pin(store: Store) -> None:
     store.put("pin", "pin", "", date.min, {})
 
 
-def read_pin(desk: Desk) -> Pin | None:
-    if not (data := desk.store.get("pin", "pin")):
+def read_pin(store: Store) -> Pin | None:
+    record = next(iter(store.records("pin", key="pin")), None)
+    if record is None or not (data := record.data):
         return None
     if data["fit"] is None:
         return Pin(data["model"], data["curve"], None)
-    if data["grid"] != desk.grid:
-        raise InputError(
-            f"The pinned fit is for periods of {data['grid']}, and the market now has "
-            f"{desk.grid}. Run `bidder models CONFIG --unpin`."
-        )
-    fit = Fit(data["model"], date.fromisoformat(data["day"]), data["fit"])
+    fit = Fit.from_record(record, date.fromisoformat(data["day"]))
+    if "read_at" not in data:
+        # The first release's pins don't say what their fit was made from. The fit's record does.
+        stored = map(Fit.from_record, store.records("fit", model=fit.model, day=fit.day))
+        made = (each for each in stored if each.id == fit.id and each.read_at <= fit.read_at)
+        fit = replace(next(made, fit), grid=fit.grid)
     return Pin(fit.model, data["curve"], fit)
 
 
-def store_bid(store: Store, model: str, bid: Bid) -> None:
-    store.put("bid", str(bid.day), model, bid.day.date, bid.to_data())
-
-
 def written_bid(desk: Desk, day: date) -> Bid | None:
-    """The last bid written for `day`, if it has the market's present periods."""
+    """The bid of record for `day`, if it has the market's present periods."""
     data = desk.store.get("bid", str(day))
     bid = Bid.from_data(data) if data else None
     return bid if bid and bid.day == desk.archive.day(day) else None

@@ -3,117 +3,82 @@
 `path` is a portfolio file, `day` an ISO date, and `model` None for the configured one.
 """
 
-import time
+import logging
+from dataclasses import asdict
 from datetime import date
+from pathlib import Path
+
+import numpy as np
 
 from bidder.arrays import Json
+from bidder.backtest.choice import candidates
+from bidder.bidding import Offer, Scenarios
 from bidder.config import load_config
 from bidder.config.bidding import CurveKind
-from bidder.data import ingest as ingestion
-from bidder.data.store import Change, Store
+from bidder.config.portfolio import AUTO
 from bidder.desk import Desk
-from bidder.errors import BidderError, InputError, NotPublished, SourceUnavailable
-from bidder.files import digest
+from bidder.errors import BidderError, NotPublished, SourceUnavailable
+from bidder.manifest import load_manifest
+from bidder.pipeline import daily
 from bidder.pipeline.backtest import run_backtest
 from bidder.pipeline.baseline import run_baseline
+from bidder.pipeline.daily.state import Published
 from bidder.pipeline.dispatch.run import run_dispatch
-from bidder.pipeline.draft import Draft
-from bidder.pipeline.export import export as export_draft
-from bidder.pipeline.export import rendered
-from bidder.pipeline.night import Night
-from bidder.publish import read_manifest
+from bidder.pipeline.records import read_pin
 from bidder.workers import Job
 
-
-def ingest(path: str, day: str, series: str | None = None) -> None:
-    """Read one series' sources, or all. An outage is recorded for `check`, and does not raise."""
-    config, days = load_config(path), (date.fromisoformat(day),) * 2
-    store = Store(config.name)
-    for change in ingestion.ingest(config, store, days=days, series=series, survive_outages=True):
-        result = change.error or f"{change.added} new, {change.revised} revised"
-        print(f"{change.series} from {change.label}: {result}")
+log = logging.getLogger(__name__)
 
 
-def ingest_each(path: str, day: str) -> None:
-    """Read every series, also after one has failed. Failures are recorded, then raised."""
-    config, errors = load_config(path), []
-    for series in config.sources.configured():
+def ingest(path: str, day: str) -> None:
+    """Read the sources. One that fails is recorded for the bid to report, and does not raise."""
+    daily.perform(daily.INGEST, _daily_run(path, day))
+
+
+def bid(path: str, day: str, model: str | None = None) -> Json:
+    """Publish the day's bid, and return the fields of `RunResult` with its `run_id`."""
+    run = _daily_run(path, day, model)
+    daily.perform(daily.BID, run)
+    published, result = run.published, run.result()
+    _warn(result.warnings)
+    if published.offer:
+        draft = {
+            "run_id": published.manifest.run_id,
+            "offer": published.offer.to_data(),
+            "paths": published.scenarios.paths.tolist() if published.scenarios else None,
+            "tried": published.tried,
+        }
         try:
-            ingest(path, day, series)
+            run.store.put("draft", day, result.model, run.day, draft)
         except BidderError as error:
-            errors.append(error)
-            # So that a bid made from the store's older readings says why.
-            failed = [
-                Change(series, feed.identity, feed.source.label, error=str(error))
-                for feed in ingestion.feeds(config, series)
-            ]
-            Store(config.name).add([], int(time.time()), failed)
-    if errors:
-        bad_input = all(isinstance(error, InputError) for error in errors)
-        raise (InputError if bad_input else BidderError)("\n".join(map(str, errors)))
+            _warn([f"The report stays short. {error}"])
+    fields = {"directory": str(result.directory), "day": day, "run_id": published.manifest.run_id}
+    return asdict(result) | fields | {"kept": published.offer is None}
 
 
-def check(path: str, day: str, model: str | None = None) -> list[str]:
-    """Raise if the day cannot be bid, and name the models to fit."""
-    with _night(path, day, model) as night:
-        for finding in night.check():
-            print(f"{finding.check}: {finding.message}")
-        return night.models
-
-
-def fit_each(path: str, day: str, model: str | None = None) -> dict[str, str]:
-    """Fit and store tonight's models, and return the fits' ids. Raises only if all fail."""
-    fits, errors = {}, []
-    with _night(path, day, model) as night:
-        for name in night.models:
-            try:
-                fits[name] = night.fit(name).id
-                print(f"{name}: fit {fits[name]}")
-            except BidderError as error:
-                errors.append(f"{name}: {error}")
-                print(errors[-1])
-    if not fits:
-        raise BidderError("\n".join(errors))
-    return fits
+def review(path: str, day: str, written: Json) -> None:
+    """Add the alternatives and the track record to the bid that `bid` has `written`."""
+    run, directory = _daily_run(path, day), Path(written["directory"])
+    manifest, draft = load_manifest(directory), run.store.get("draft", day)
+    if written["kept"] or not (manifest and draft and manifest.run_id == draft["run_id"]):
+        log.info("The folder holds another run's bid, so there is nothing to add.")
+        return
+    offer = Offer.from_data(draft["offer"])
+    paths = draft["paths"]
+    scenarios = Scenarios(offer.price_forecast, np.array(paths)) if paths else None
+    run.published = Published(directory, manifest, offer, scenarios, tuple(draft["tried"]))
+    daily.perform(daily.REVIEW, run)
+    _warn(run.result().warnings)
 
 
 def tune(path: str, day: str) -> None:
     """Store the hyperparameters for the week of `day`, which the first fit would otherwise find."""
-    with _night(path, day) as night:
-        for name in night.models:
-            print(f"{name}: {night.workers.call(Job(Desk.tune, (name, night.day)))}")
-
-
-def choose(path: str, day: str, model: str | None = None) -> str:
-    """Replay and store the recent days, and return the reason for the choice."""
-    with _night(path, day, model) as night:
-        return night.choice.reason
-
-
-def bid(path: str, day: str, model: str | None = None) -> str:
-    """Go down the fallback ladder, and return the key of the stored draft."""
-    with _night(path, day, model) as night:
-        return _store_draft(night)
-
-
-def validate(path: str, day: str, draft_key: str) -> None:
-    """Check the draft against its market, and read its files back, writing nothing."""
-    with _night(path, day) as night:
-        draft = _draft(night, draft_key)
-        for attempt in [draft.bid] if draft.bid else draft.held:
-            rendered(night, attempt.offer.bid)
-
-
-def export(path: str, day: str, draft_key: str, model: str | None = None) -> Json:
-    """Write the day's files with their report, and return the fields of `RunResult`."""
-    with _night(path, day, model) as night:
-        draft = _draft(night, draft_key)
-        if draft.inputs != night.inputs:
-            print("The data or the configuration has changed, so the bid is made again.")
-            draft = night.bid()
-        result = export_draft(night, draft)
-    run_id = read_manifest(result.directory)["run_id"]
-    return vars(result) | {"directory": str(result.directory), "day": day, "run_id": run_id}
+    with _daily_run(path, day) as run:
+        daily.perform(daily.INGEST, run)
+        pin = read_pin(run.store)
+        names = dict.fromkeys([pin.model if pin else run.config.model, *candidates(run.config)])
+        for name in names.keys() - {AUTO}:
+            log.info("%s: %s", name, run.workers.call(Job(Desk.tune, (name, run.day))))
 
 
 def backtest(
@@ -134,7 +99,7 @@ def backtest(
         curve=curve,
         fit_until=date.fromisoformat(fit_until) if fit_until else None,
         hindsight=hindsight,
-        progress=print,
+        progress=log.info,
     )
     return {"directory": str(result.directory), "files": result.files}
 
@@ -142,19 +107,20 @@ def backtest(
 def baseline(path: str, first: str, last: str, model: str) -> Json:
     """Measure delivered flexibility, and return its `directory` and `files`."""
     days = date.fromisoformat(first), date.fromisoformat(last)
-    result = run_baseline(load_config(path), *days, model=model, progress=print)
+    result = run_baseline(load_config(path), *days, model=model, progress=log.info)
     verdict = result.flexibility.verdict
-    print(f"{verdict.headline}. {verdict.reason}", *result.warnings, sep="\n")
+    log.info("%s. %s", verdict.headline, verdict.reason)
+    _warn(result.warnings)
     return {"directory": str(result.directory), "files": result.files}
 
 
 def dispatch(path: str, day: str) -> Json:
     """Plan the thermostat fleet's day, and return its `directory` and `files`."""
     try:
-        result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=print)
+        result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=log.info)
     except NotPublished as error:  # unlike other bad input, this is worth another try
         raise SourceUnavailable(str(error)) from None
-    print(*result.warnings, sep="\n")
+    _warn(result.warnings)
     return {"directory": str(result.directory), "files": result.files}
 
 
@@ -163,25 +129,17 @@ def flexibility(path: str, day: str) -> Json:
     # Here, so that the other tasks do not start Numba and scikit-learn.
     from bidder.pipeline.homes import run_flexibility
 
-    result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=print)
+    result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=log.info)
     if result.offer_failed:  # nobody reads the warnings of a task that succeeds
         raise BidderError(result.warnings[0])
-    print(*result.warnings, sep="\n")
+    _warn(result.warnings)
     return {"directory": str(result.directory), "files": result.files}
 
 
-def _night(path: str, day: str, model: str | None = None) -> Night:
-    return Night(load_config(path), date.fromisoformat(day), model, progress=print)
+def _daily_run(path: str, day: str, model: str | None = None) -> daily.DailyRun:
+    return daily.DailyRun(load_config(path), date.fromisoformat(day), model, progress=log.info)
 
 
-def _store_draft(night: Night) -> str:
-    data = night.bid().to_data()
-    key = digest(data)
-    night.desk.store.put("draft", key, night.model, night.day, data)
-    return key
-
-
-def _draft(night: Night, key: str) -> Draft:
-    if (data := night.desk.store.get("draft", key)) is None:
-        raise BidderError(f"The store has no draft {key}. Do all workers share BIDDER_STORE_URL?")
-    return Draft.from_data(data)
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        log.warning("%s", warning)

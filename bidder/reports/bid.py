@@ -1,7 +1,7 @@
 """The one-page report on a day's bid."""
 
 from bidder.reports.backtest import record_sections
-from bidder.reports.page import render
+from bidder.reports.page import Section, render
 from bidder.reports.review import Review
 from bidder.reports.sections.blocks import blocks
 from bidder.reports.sections.change import change
@@ -21,6 +21,8 @@ from bidder.reports.sections.verdict import verdict
 
 def bid_report(review: Review) -> str:
     record = review.track_record
+    # A fixed volume that was made without prices has nothing to show against them.
+    by_price = _by_price(review) if review.offer.has_prices else []
     return render(
         "bid.html",
         run=review.manifest,
@@ -28,12 +30,7 @@ def bid_report(review: Review) -> str:
         day=review.history.day,
         cards=[purchase(review), unusual(review), verdict(record)],
         sections=[
-            outlook(review),
-            *blocks(review),
-            *delivery(review),
-            curve(review),
-            heat_map(review),
-            change(review),
+            *by_price,
             *(record_sections(record) if record else []),
             *price_forecast(review),
             parameters(review),
@@ -42,3 +39,14 @@ def bid_report(review: Review) -> str:
             provenance(review),
         ],
     )
+
+
+def _by_price(review: Review) -> list[Section]:
+    return [
+        outlook(review),
+        *blocks(review),
+        *delivery(review),
+        curve(review),
+        heat_map(review),
+        change(review),
+    ]

@@ -24,7 +24,7 @@ def replayed_misses(review: Review) -> Misses:
     """The bidding model's errors in the track record, on days that its fits had not seen."""
     if not (record := review.track_record):
         return []
-    model, history = review.manifest["model"], review.history
+    model, history = review.manifest.model, review.history
     rows = record.rows(model)
     miss_kw = (rows["observed_kw"] - rows["forecast_kw"]).set_axis(pd.DatetimeIndex(rows["start"]))
     dates = set(rows["day"]) - {day for day, name, _ in record.fallbacks if name == model}
@@ -47,12 +47,12 @@ def likely_prices(review: Review) -> tuple[float, float]:
 
 
 def bought_mw(review: Review) -> Floats:
-    return review.offer.bid.clear(review.offer.price_forecast)
+    return review.offer.likely_mw
 
 
 def yesterday_mw(review: Review) -> Floats | None:
     """Yesterday's bid at today's forecast, so that a difference is the bid's own."""
-    if not (bid := review.yesterday):
+    if not ((bid := review.yesterday) and review.offer.has_prices):
         return None
     day, forecast = review.history.day, review.offer.price_forecast
     like = day.periods_like(bid.day)

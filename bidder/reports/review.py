@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bidder.arrays import Json
 from bidder.backtest.results import Results
 from bidder.bidding import Offer, Scenarios
 from bidder.config.market import Market
 from bidder.data.history import History
 from bidder.delivery.thermostats.trials import Trial
+from bidder.manifest import Manifest
 from bidder.market.bid import Bid
 
 
 @dataclass(frozen=True)
 class Review:
-    manifest: Json  # as in run.json
+    manifest: Manifest
     market: Market
     history: History
     offer: Offer

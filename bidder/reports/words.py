@@ -46,8 +46,8 @@ def long_day(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b %Y}"
 
 
-def local_time(moment: str, timezone: str) -> str:
-    local = datetime.fromisoformat(moment).astimezone(ZoneInfo(timezone))
+def local_time(moment: datetime, timezone: str) -> str:
+    local = moment.astimezone(ZoneInfo(timezone))
     return f"{long_day(local)}, {local:%H:%M %Z}"
 
 

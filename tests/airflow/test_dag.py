@@ -102,7 +102,7 @@ def test_the_dags_parse_without_numerical_libraries(airflow):
         """
 tell(sorted(bag.dags))
 tell([name for name in ("pandas", "pyomo", "numpy") if name in sys.modules])
-tell([task.task_id for task in bag.dags["bidder_nightly"].leaves])
+tell(sorted(task.task_id for task in bag.dags["bidder_nightly"].leaves))
 from bidder.secrets import find_secret
 tell(find_secret("METERS"))
 """,
@@ -112,7 +112,7 @@ tell(find_secret("METERS"))
     names = "backtest", "baseline", "dispatch", "flexibility", "nightly", "tuning", "watch"
     assert dags == [f"bidder_{name}" for name in names]
     assert heavy == []
-    assert last == ["portfolio.approve"]
+    assert last == ["portfolio.approve", "portfolio.review"]
     assert url == "postgresql://me:p%40ss@db:5433/meters?sslmode=require"
 
 
@@ -138,40 +138,54 @@ def test_a_broken_portfolio_fails_the_run_and_the_other_is_bid(airflow, alerts, 
     )
     assert run["state"] == "failed"
     assert run["bid bad (unusable)"] == ["failed", 1]
-    assert [state for name, state in run.items() if "good" in name] == [["success", 1]] * 8
+    assert [state for name, state in run.items() if "good" in name] == [["success", 1]] * 4
     order = json.loads((home / f"bids/good/{DAY}/nordpool-curve.json").read_text())
     assert len(order["curves"]) == 24
     assert [(alert["kind"], alert["portfolio"]) for alert in alerts] == [("failure", "bad")]
     assert "Did you mean 'market'?" in alerts[0]["detail"]
 
 
-def test_a_failed_ingest_and_fit_leave_a_labelled_bid(airflow, alerts, tmp_path, home):
+def test_a_missing_file_and_a_failed_review_leave_a_labelled_bid(airflow, alerts, tmp_path, home):
     path = portfolio(tmp_path, simulated("2026-03-01", "2026-03-12"))
+    # The override must reach every task, since the configured model cannot run.
+    config = yaml.safe_load(path.read_text()) | {"model": "homothetic"}
+    del config["sources"]["temperature"]
+    path.write_text(yaml.safe_dump(config))
     (tmp_path / "config/bad.yaml").write_text("[")
     (run,) = airflow(f"""
 import os
 from bidder.pipeline import tasks
 tasks.ingest({str(path)!r}, "{DAY}")
 os.remove({str(path.with_name("history.csv"))!r})
-tasks.fit_each = lambda *_: 1 / 0
+tasks.review = lambda *_: 1 / 0
 run("bidder_nightly", portfolio="good", day="{DAY}", model="naive")
 """)
-    assert run["state"] == "success"
-    assert run[f"ingest good {DAY}"] == run[f"fit good {DAY}"] == ["failed", 1]
+    assert run[f"report good {DAY}"] == ["success", 1]
+    assert run[f"review good {DAY}"] == ["failed", 1]
     bid = json.loads((home / f"bids/good/{DAY}/run.json").read_text())
     assert "source_down" in bid["checks"] and bid["choice"]["by"] == "user"
-    assert [alert["kind"] for alert in alerts] == ["failure", "failure", "fallback"]
-    assert alerts[-1]["detail"] == bid["fallback"]
+    assert [alert["headline"] for alert in alerts] == [
+        "a source failed, and the bid goes on",
+        "the bid is a fallback",
+        "review failed in bidder_nightly, and the bid stands",
+    ]
+    assert alerts[1]["detail"] == bid["fallback"]
 
 
-def test_a_failed_export_is_retried_and_fails_the_run(airflow, alerts, tmp_path, home):
+def test_a_bid_that_cannot_be_written_or_submitted_fails_the_run(airflow, alerts, tmp_path, home):
     portfolio(tmp_path, simulated())
-    home.mkdir()
-    (home / "bids").write_text("in the way")
+    market, quick = {"auction_file": "absent.json"}, {"candidates": ["naive"]}
+    write_portfolio(tmp_path / "config/no", simulated(), name="no", market=market, auto=quick)
+    (home / "bids").mkdir(parents=True)
+    (home / "bids/good").write_text("in the way")
     (run,) = airflow(f'run("bidder_nightly", day="{DAY}")')
     assert run["state"] == "failed"
-    assert run[f"export good {DAY}"] == ["failed", 3]
-    assert [alert["headline"] for alert in alerts] == ["export failed in bidder_nightly"]
+    assert (run[f"bid good {DAY}"], run[f"report no {DAY}"]) == (["failed", 3], ["failed", 1])
+    assert (home / f"bids/no/{DAY}/bids.csv").exists()
+    assert sorted(alert["headline"] for alert in alerts) == [
+        "bid failed in bidder_nightly",
+        "the exchange's file is withheld",
+    ]
 
 
 def test_tuning_backtest_and_watch(airflow, alerts, tmp_path, home):

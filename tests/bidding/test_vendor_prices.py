@@ -9,7 +9,6 @@ import pytest
 from bidder.config import load_config
 from bidder.data.ingest import read_archive
 from bidder.desk import Desk
-from bidder.errors import InputError
 from tests.support import bidder, simulated, write_portfolio
 
 DAY = date(2026, 3, 29)  # 23 hours
@@ -78,12 +77,13 @@ def test_only_what_counts_changes_the_offer_key(desk):
     ],
     ids=["empty", "columns", "comma", "nan", "offset", "time", "twice"],
 )
-def test_a_malformed_file_is_an_input_error(desk, text, message):
-    with pytest.raises(InputError, match=message):
-        desk(text).scenarios(DAY)
+def test_a_malformed_file_is_named_and_not_used(desk, text, message):
+    made = desk(text).scenarios(DAY)
+    assert message in made.warnings[0]
+    assert (made.method, made.vendor_sha256) == ("autoregression", None)
 
 
-def test_a_run_reports_its_prices_and_refuses_a_bad_file(desk, tmp_path):
+def test_a_run_reports_its_prices_and_credits_only_a_file_that_it_used(desk, tmp_path):
     config = desk(HEADER + rows(EARLY, 0.05)).config
     command = "run", config.path, "--day", DAY, "--model", "naive", "--out", tmp_path / "out"
     config.path.write_text(config.path.read_text() + "auto: {candidates: [naive]}\n")
@@ -96,4 +96,6 @@ def test_a_run_reports_its_prices_and_refuses_a_bad_file(desk, tmp_path):
 
     desk(HEADER + rows(EARLY, "dear"))
     result = bidder(*command, BIDDER_WORKERS=1)
-    assert result.returncode == 2 and "line 2" in result.stderr
+    assert result.returncode == 0 and "line 2" in result.stderr
+    assert prices["vendor_sha256"]
+    assert json.loads((tmp_path / "out/run.json").read_text())["prices"]["vendor_sha256"] is None

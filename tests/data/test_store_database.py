@@ -156,7 +156,7 @@ def test_a_store_of_the_first_release_opens_whole(either_store, tmp_path):
     for series, column in zip(("load", "price", "temperature"), table, strict=True):
         assert list(desk.archive.newest(series)["value"]) == list(table[column])
 
-    pin, [fit] = read_pin(desk), desk.stored_fits()
+    pin, [fit] = read_pin(desk.store), desk.stored_fits()
     assert (pin.model, pin.fit.id, pin.fit.day) == ("arx", fit.id, DAY)
     [load_kw] = desk.respond(pin.fit, DAY, np.full((1, 24), 50.0))
     assert list(load_kw) == pytest.approx([100] * 24, abs=4)  # the load was 150 less the price

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -63,10 +64,13 @@ def recovered(done, out):
     ("action", "reason"),
     [("raise", "an injected fault"), ("kill", "process died"), ("hang", "ran out of time")],
 )
-def test_a_failing_solver_gives_way_to_another_model(run, out, action, reason):
+def test_a_failing_solver_gives_way_to_another_model(run, out, home, action, reason):
     limit = {"fit_time_limit_s": 15} if action == "hang" else {}
     done = run(f"{SOLVER}:{action}", schedule=limit, **RAMP)
     assert labelled(done, out, "other_model", reason)["model"] == "naive"
+    [log] = (home / "logs").iterdir()
+    assert str(log) in done.stderr
+    assert action == "kill" or re.search(r'ramp/estimate.py", line \d+', log.read_text())
     if action == "kill":
         recovered(run(**RAMP), out)
         assert json.loads((out / "previous/v1/run.json").read_text())["model"] == "naive"
@@ -121,7 +125,9 @@ def test_close_to_the_gate_nothing_is_fitted(tmp_path):
         "bidder.reports.bid:bid_report",
         "os:fsync",
         "os:rename",
-        "bidder.pipeline.index:add_to_index",
+        "bidder.backtest.study:track_record",
+        "os:replace",
+        "bidder.pipeline.index:record_bid",
     ],
 )
 def test_a_kill_in_any_stage_leaves_whole_files_or_none(run, out, stage):
@@ -131,7 +137,9 @@ def test_a_kill_in_any_stage_leaves_whole_files_or_none(run, out, stage):
     recovered(run(), out)
 
 
-@pytest.mark.parametrize("fault", ["os:fsync:full:1", "os:rename:full", "os:rename:kill:1"])
+@pytest.mark.parametrize(
+    "fault", ["os:fsync:full:1", "shutil:copymode:full", "shutil:rmtree:kill:3"]
+)
 def test_a_failed_rewrite_loses_nothing(run, out, fault):
     recovered(run(), out)
     first = (out / "bids.csv").read_bytes()
@@ -149,13 +157,31 @@ def test_a_broken_report_does_not_cost_the_bid(run, out):
     valid_bid(out, 24)
 
 
+@pytest.mark.parametrize(
+    ("stage", "warning"),
+    [
+        ("bidder.backtest.study:track_record", "There is no track record"),
+        ("bidder.backtest.choice:choose", "The candidates could not be compared"),
+        ("bidder.bidding.scenarios.record:price_record", "The price forecast has no record"),
+        ("bidder.pipeline.index:record_bid", "not entered in the index"),
+        ("bidder.data.sources.price_forecasts:_read", "Our own price forecast is used"),
+    ],
+)
+def test_an_unexpected_error_in_an_optional_part_costs_only_that_part(run, out, stage, warning):
+    vendor = {"scenarios": {"file": "vendor.csv", "unit": "EUR/MWh"}}
+    done = run(f"{stage}:raise", bidding=vendor)
+    recovered(done, out)
+    assert warning in done.stderr and "Traceback" not in done.stderr
+    log = re.search(r"The traceback is in (\S+)\.(\s|$)", done.stderr)[1]
+    assert "RuntimeError: an injected fault" in Path(log).read_text()
+
+
 def test_a_source_that_is_down(run, out):
     with socket.socket() as closed:  # ours, and not listening
         closed.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{closed.getsockname()[1]}"
         service = {"provider": "energidataservice", "base_url": url, "retries": 0}
-        refused = run(sources={"price": service})
-        assert refused.returncode == 2 and "A source failed" in refused.stderr and not out.exists()
+        labelled(run(sources={"price": service}), out, "fixed_volume", "no price scenarios")
         spare = {"file": "history.csv", "column": "price_eur_mwh", "unit": "EUR/MWh"}
         assert run(sources={"price": [service, spare]}).returncode == 0
     assert {"source_down", "second_source"} <= set(valid_bid(out, 24)[1]["checks"])
@@ -224,11 +250,13 @@ def test_the_stages_give_what_one_run_gives(tmp_path, out):
     from bidder.pipeline import tasks
 
     path = str(write_portfolio(tmp_path, simulated(), auto={"candidates": ["naive", "arx"]}))
-    for series in ("load", "price", "temperature"):
-        tasks.ingest(path, DAY, series)
-    assert tasks.check(path, DAY) == ["naive", "arx"]
-    key = tasks.bid(path, DAY)
-    tasks.validate(path, DAY, key)
-    staged = Path(tasks.export(path, DAY, key)["directory"])
-    api.run(api.load_config(path), day=date.fromisoformat(DAY), out=out)
-    assert valid_bid(staged, 24)[1]["run_id"] == valid_bid(out, 24)[1]["run_id"]
+    tasks.ingest(path, DAY)
+    written = tasks.bid(path, DAY, "arx")
+    staged = Path(written["directory"])
+    assert not (staged / "alternatives").exists()
+    tasks.review(path, DAY, written)
+    api.run(api.load_config(path), day=date.fromisoformat(DAY), model="arx", out=out)
+    manifests = [valid_bid(folder, 24)[1] for folder in (staged, out)]
+    for manifest in manifests:
+        del manifest["created_at"], manifest["inputs"]["read_at"]
+    assert manifests[0] == manifests[1] and "alternatives/naive.csv" in manifests[0]["sha256"]

@@ -12,6 +12,7 @@ from bidder.bidding import Offer
 from bidder.config.backtest import SettlementSettings
 from bidder.config.market import Market
 from bidder.data.checks import coverage
+from bidder.manifest import Manifest
 from bidder.market.bid import Bid, StepCurve
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
@@ -65,6 +66,11 @@ def review(**changes):
         "hindsight_weather": False,
         "version": 1,
         "run_id": "1",
+        "rung": "todays_fit",
+        "held": [],
+        "checks": [],
+        "market": {},
+        "prices": {"method": "given", "scenarios": 11},
         "sha256": {},
         "fit": {
             "id": "2",
@@ -78,7 +84,9 @@ def review(**changes):
     } | changes
     others = {MARKUP: offer(HISTORY.day, 1.5)}
     yesterday = offer(HISTORY.day.shift(-1), 2).bid
-    return Review(manifest, MARKET, HISTORY, offer(HISTORY.day, 2), others, yesterday, results())
+    return Review(
+        Manifest(**manifest), MARKET, HISTORY, offer(HISTORY.day, 2), others, yesterday, results()
+    )
 
 
 @pytest.fixture
@@ -137,7 +145,7 @@ def test_load_quantiles_include_replayed_errors_and_the_response_is_drawn(show):
 
 
 def test_the_report_says_when_model_error_is_unknown_and_draws_no_unknown_response():
-    plain = review(fit=review().manifest["fit"] | {"response_by_hour_kw": None})
+    plain = review(fit=review().manifest.fit.model_dump() | {"response_by_hour_kw": None})
     html = bid_report(replace(plain, track_record=None))
     assert "the band is too narrow" in html
     assert "Price response by hour" not in html

@@ -30,6 +30,7 @@ class Scenarios:
     paths: Floats  # (S, T), equally likely
     warnings: tuple[str, ...] = ()
     method: str = "given"
+    vendor_sha256: str | None = None  # of the vendor's prices, if these rest on them
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Supplied:
     paths: Floats | None  # (S, T) for the delivery day. One path is a forecast
     earlier: dict[int, Floats] = field(default_factory=dict)  # forecasts by age in days
     missing: str = ""  # why there are no paths
+    warnings: tuple[str, ...] = ()
 
     @property
     def digest(self) -> str:
@@ -64,6 +66,9 @@ def price_scenarios(
     else:
         paths = draw.with_teeth(supplied.paths)
         made = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
+    if supplied:
+        used = None if supplied.paths is None else supplied.digest
+        made = replace(made, warnings=(*supplied.warnings, *made.warnings), vendor_sha256=used)
 
     def tidy(prices: Floats) -> Floats:
         return np.asarray(np.clip(prices, market.min_price, market.max_price).round(6))

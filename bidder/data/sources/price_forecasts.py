@@ -3,9 +3,11 @@
 import csv
 import io
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
-from math import isfinite
+from math import isfinite, nan
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +25,18 @@ STEPS_S = (3600, 1800, 900, 300)
 Issue = dict[str, dict[float, float]]  # scenario -> start in Unix seconds -> price
 
 
+@dataclass(frozen=True)
+class _File:
+    issues: dict[float, Issue] = field(default_factory=dict)  # by their time in Unix seconds
+    faults: list[str] = field(default_factory=list)
+
+
 class PriceForecasts:
     """The files named by `bidding.scenarios.file`. Each is read once in this object's life."""
 
     def __init__(self, config: Portfolio) -> None:
         self.config = config
-        self._files: dict[Path, dict[float, Issue]] = {}
+        self._files: dict[Path, _File] = {}
         unit, currency = config.bidding.scenarios.unit, config.market.currency
         try:
             self._factor = convert("price", np.ones(1), np.ones(1), unit, currency)
@@ -40,16 +48,26 @@ class PriceForecasts:
 
     def paths(self, day: DeliveryDay) -> Floats | None:
         """Prices (S, T) of the newest issue by gate closure that covers all of the day."""
+        gate = self.config.market.gate(day.date).timestamp()
+        for issued_at, issue in sorted(self._file(day).issues.items(), reverse=True):
+            if issued_at <= gate:
+                rows = [_on_periods(issue[scenario], day) for scenario in sorted(issue)]
+                if all(row is not None and np.isfinite(row).all() for row in rows):
+                    return np.asarray(self._factor * np.array(rows))
+        return None
+
+    def warnings(self, days: Iterable[DeliveryDay]) -> tuple[str, ...]:
+        """What had to be left out of these days' files."""
+        files = {self.name(day): self._file(day) for day in days}
+        faults = [fault for file in files.values() for fault in file.faults]
+        more = f" {len(faults) - 1} more faults follow." if len(faults) > 1 else ""
+        return (f"Some of the vendor's prices are left out. {faults[0]}{more}",) if faults else ()
+
+    def _file(self, day: DeliveryDay) -> _File:
         path = self.config.directory / self.name(day)
         if path not in self._files:
             self._files[path] = _read(path)
-        gate = self.config.market.gate(day.date).timestamp()
-        for issued_at, issue in sorted(self._files[path].items(), reverse=True):
-            if issued_at <= gate:
-                rows = [_on_periods(issue[scenario], day) for scenario in sorted(issue)]
-                if all(row is not None for row in rows):
-                    return np.asarray(self._factor * np.array(rows))
-        return None
+        return self._files[path]
 
 
 def _on_periods(prices: dict[float, float], day: DeliveryDay) -> Floats | None:
@@ -64,39 +82,44 @@ def _on_periods(prices: dict[float, float], day: DeliveryDay) -> Floats | None:
     return None
 
 
-def _read(path: Path) -> dict[float, Issue]:
+def _read(path: Path) -> _File:
     try:
         return _parse(path, path.read_text(encoding="utf-8-sig"))
     except FileNotFoundError:
-        return {}
+        return _File()
     except OSError as error:
-        raise InputError(f"{KEY}.file: cannot read {path}: {error.strerror}.") from None
+        return _File(faults=[f"{KEY}.file: cannot read {path}: {error.strerror}."])
     except (UnicodeDecodeError, csv.Error):
-        raise InputError(f"{KEY}.file: {path} is not a UTF-8 CSV file.") from None
+        return _File(faults=[f"{KEY}.file: {path} is not a UTF-8 CSV file."])
 
 
 @lru_cache(maxsize=128)
-def _parse(path: Path, text: str) -> dict[float, Issue]:
+def _parse(path: Path, text: str) -> _File:
+    """A bad row leaves a hole, so that its issue no longer covers that day."""
     rows = csv.reader(io.StringIO(text))
     header = [name.strip() for name in next(rows, [])]
     if sorted(header) not in (sorted(COLUMNS), sorted([*COLUMNS, "scenario"])):
-        raise InputError(
+        fault = (
             f"{path}, line 1: the columns must be {', '.join(COLUMNS)} and, for scenarios, "
             f"scenario. Found: {', '.join(header) or 'none'}."
         )
-    issues: dict[float, Issue] = defaultdict(lambda: defaultdict(dict))
+        return _File(faults=[fault])
+    file = _File(defaultdict(lambda: defaultdict(dict)))
     for row in filter(any, rows):
         try:
             if len(row) != len(header):
                 raise ValueError(f"{len(row)} cells, but {len(header)} columns")
             cells = dict(zip(header, map(str.strip, row), strict=True))
-            prices = issues[_seconds(cells["issued_at"])][cells.get("scenario", "")]
+            issued_at, start = _seconds(cells["issued_at"]), _seconds(cells["time"])
+            prices = file.issues[issued_at][cells.get("scenario", "")]
+            earlier, prices[start] = prices.get(start), nan
             price = _price(cells["price"])
-            if prices.setdefault(_seconds(cells["time"]), price) != price:
+            if earlier not in (None, price):
                 raise ValueError(f"a second, different price for {cells['time']} in one issue")
+            prices[start] = price
         except ValueError as error:
-            raise InputError(f"{path}, line {rows.line_num}: {error}.") from None
-    return issues
+            file.faults.append(f"{path}, line {rows.line_num}: {error}.")
+    return file
 
 
 def _seconds(cell: str) -> float:

@@ -29,8 +29,8 @@ class Export:
     notes: list[str] = field(default_factory=list)  # where the identifiers came from
 
 
-def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> Export:
-    """The market's files for a valid bid, each read back and cleared. Nothing is written."""
+def render_neutral(bid: Bid, market: Market) -> Export:
+    """The market-neutral files for a valid bid, each read back and cleared."""
     validate(bid, market)
     files = {bids_csv.FILE_NAME: bids_csv.write(bid, market)}
     curves = bids_csv.read(files[bids_csv.FILE_NAME], bid.day).curves
@@ -40,6 +40,13 @@ def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> E
         files[blocks_csv.FILE_NAME] = table = blocks_csv.write(bid, market)
         _check_blocks(blocks_csv.FILE_NAME, blocks_csv.read(table, bid.day), bid, market)
         notes.append(BASE_ONLY)
+    return Export(files, notes=notes)
+
+
+def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> Export:
+    """The neutral files and the exchange's, each read back and cleared. Nothing is written."""
+    neutral = render_neutral(bid, market)
+    files, notes = neutral.files, neutral.notes
     if market.preset == "generic":
         return Export(files, notes=notes)
     if market.preset == "ercot":

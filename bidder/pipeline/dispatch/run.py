@@ -13,13 +13,12 @@ from bidder.delivery.thermostats.control import Controller
 from bidder.delivery.thermostats.dispatch import Dispatch, dispatch
 from bidder.delivery.thermostats.plan import Plan
 from bidder.errors import InputError
-from bidder.files import bid_directory
 from bidder.market.days import DeliveryDay
 from bidder.oversight import is_rejected
 from bidder.pipeline.dispatch.cleared import awarded_volumes, clear_files
 from bidder.pipeline.dispatch.conditions import conditions, fleet_settings
 from bidder.pipeline.dispatch.files import NAMES, SUMMARY, dispatch_files, plan_directory, summary
-from bidder.pipeline.index import written_to
+from bidder.pipeline.index import folder_of_record, trial_folder
 from bidder.pipeline.prices_and_weather import read_prices_and_weather
 from bidder.publish import publish_files, require_folder, require_own_folder
 from bidder.reports.dispatch import DispatchReview
@@ -85,13 +84,10 @@ def run_dispatch(
 
 
 def _bid_folder(config: Portfolio, day: date, warnings: list[str]) -> Path:
-    """The usual folder comes first, since a bid that was written elsewhere may be a trial."""
-    folder, last = bid_directory(config.name, day), written_to(Store(config.name), day)
-    if last and last.is_dir() and last.resolve() != folder.resolve():
-        if folder.is_dir():
-            warnings.append(f"A later bid was written to {last}. Pass --bid if it was submitted.")
-        else:
-            folder = last
+    store = Store(config.name)
+    folder, trial = folder_of_record(store, config.name, day), trial_folder(store, day)
+    if trial and trial.is_dir() and trial.resolve() != folder.resolve():
+        warnings.append(f"Another bid was written to {trial}. Pass --bid if it was submitted.")
     if not folder.is_dir():
         raise InputError(
             f"There is no bid for {day} in {folder}. Run `bidder run` first, or pass --bid or "

@@ -16,7 +16,7 @@ NAMES = {
 
 
 def coverage(review: Review) -> Section:
-    shares, history = review.manifest["data"]["coverage"], review.history
+    shares, history = review.manifest.data.coverage, review.history
     rows = [_row(column, days, history) for column, days in shares.items()]
     suspects = [
         {

@@ -8,7 +8,7 @@ from bidder.reports.words import clock_labels
 
 
 def curve(review: Review) -> Section:
-    market, forecast, model = review.market, review.offer.price_forecast, review.manifest["model"]
+    market, forecast, model = review.market, review.offer.price_forecast, review.manifest.model
     offers = {model: review.offer} | {k: v for k, v in review.alternatives.items() if k != model}
     role = " (the base load)" if review.offer.bid.blocks else " (the bid)"
     data = {

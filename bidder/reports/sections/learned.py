@@ -6,11 +6,11 @@ from bidder.reports.review import Review
 
 
 def learned(review: Review) -> Section:
-    fit = review.manifest["fit"]
+    fit = review.manifest.fit
     chart = None
-    if drop_kw := fit["response_by_hour_kw"]:
+    if drop_kw := fit.response_by_hour_kw:
         hours = [f"{hour:02d}:00" for hour in range(len(drop_kw))]
         bars = {"type": "bar", "name": "kW less", "y": series(drop_kw), "marker": {"color": LEAD}}
         xaxis = axis(f"The dear hour, {review.market.timezone}", type="category", dtick=3)
         chart = figure(hours, [bars], xaxis, axis("kW less in that hour", rangemode="tozero"))
-    return Section("learned", "What was learned", {"facts": fit["facts"], "chart": chart})
+    return Section("learned", "What was learned", {"facts": fit.facts, "chart": chart})

@@ -18,7 +18,7 @@ from bidder.reports.review import Review
 
 def outlook(review: Review) -> Section:
     day, offer = review.history.day, review.offer
-    colour = colours([review.manifest["model"], *review.alternatives])
+    colour = colours([review.manifest.model, *review.alternatives])
     misses = replayed_misses(review)
     error_kw = error_points(misses, day)
     low_mw, median_mw, high_mw = offer.load_quantiles_kw(error_kw) / 1000

@@ -21,4 +21,6 @@ def price_forecast(review: Review) -> list[Section]:
     traces.append(line("Forecast", scenarios.forecast, PRICE_COLOUR))
     unit = f"{review.market.currency}/MWh"
     values = {"fan": over_day(review.history.day, traces, axis(unit)), "unit": unit}
-    return [Section("price_forecast", "Price scenarios", values | review.manifest["prices"])]
+    return [
+        Section("price_forecast", "Price scenarios", values | review.manifest.prices.model_dump())
+    ]

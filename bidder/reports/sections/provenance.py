@@ -5,4 +5,4 @@ from bidder.reports.review import Review
 
 
 def provenance(review: Review) -> Section:
-    return Section("provenance", "Provenance", {"checksums": review.manifest["sha256"]})
+    return Section("provenance", "Provenance", {"checksums": review.manifest.sha256})

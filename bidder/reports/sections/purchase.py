@@ -14,7 +14,7 @@ def purchase(review: Review) -> Section:
 
     values = {
         "energy_mwh": volume_mw.sum() * hours,
-        "cost": volume_mw @ offer.price_forecast * hours,
+        "cost": volume_mw @ offer.price_forecast * hours if offer.has_prices else None,
         "peak_mw": volume_mw.max(),
         "expected_mwh": offer.expected_kw.sum() * hours / 1000,
         "least_mwh": energy_mwh_at(review.market.max_price),

@@ -14,13 +14,15 @@ LARGE_MOVE = 0.25  # the share of it that is bought at other times
 
 def unusual(review: Review) -> Section:
     run, volume_mw = review.manifest, bought_mw(review)
-    alerts = ["The bid rests on a fallback: see above."] if run["fallback"] else []
-    if run["late"] and not run["replay"]:
+    alerts = ["The bid rests on a fallback: see above."] if run.fallback else []
+    alerts += ["The exchange's file is withheld: see above."] if run.withheld else []
+    if run.late and not run.replay:
         alerts.append("The gate had already closed when this bid was written.")
-    alerts += run["warnings"]
+    alerts += run.warnings
     findings = [_level(volume_mw, recent_load_mw(review), "the last metered week's load")]
     if (before_mw := yesterday_mw(review)) is None:
-        findings.append((False, "There is no bid from yesterday to compare with."))
+        lacking = "bid from yesterday" if review.offer.has_prices else "price forecast"
+        findings.append((False, f"There is no {lacking} to compare with."))
     else:
         findings.append(_level(volume_mw, before_mw, "yesterday's bid at the same prices"))
         findings += _timing(volume_mw, before_mw)

@@ -1,0 +1,56 @@
+"""Find out whether readings that were once used have since been corrected."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidder.data.archive import Archive
+from bidder.data.as_of import newest_per_period
+
+# The series that set the size of a bid, each with the least scale for a change in it.
+SCALES = {"load": 0.0, "price": 0.0, "temperature": 10.0, "indoor_temperature": 10.0}
+# Estimated readings and forecasts are replaced every day, which stays well below this share.
+LARGE_REVISION = 0.05
+RECENT_DAYS = 14
+
+
+def correction(
+    archive: Archive, read_at: float, used_for: date, lookback_days: int, day: date
+) -> str | None:
+    """What has been corrected since `read_at` in the history of `used_for`, as known for `day`."""
+    config, delivery = archive.config, archive.day(used_for)
+    gate = config.market.gate(day).timestamp()
+    for series, least_scale in SCALES.items():
+        end = delivery.shift(1 - config.delays.of(series))
+        rows = archive.readings(series)
+        rows = rows[
+            rows["start"].between(
+                end.shift(-lookback_days).start.timestamp(), end.start.timestamp(), "left"
+            )
+            & (~rows["late"] | (rows["arrived_at"] <= gate))
+        ]
+        seen = rows["arrived_at"] <= read_at
+        name = series.replace("_", " ")
+        if series == "load" and not seen.any():
+            return "the load is now read from another source, or in another way"
+        if seen.all() or not seen.any():
+            continue
+        before = newest_per_period(rows[seen]).set_index("start")
+        after = newest_per_period(rows).set_index("start").loc[before.index]
+        if restated := int(_restated(before, after).sum()):
+            return f"{restated} {name} readings have since been restated"
+        for first in (0, end.shift(-RECENT_DAYS).start.timestamp()):
+            old, new = (each["value"][each.index >= first] for each in (before, after))
+            scale = max(min(old.abs().mean(), new.abs().mean()), least_scale)
+            if (new - old).abs().mean() > LARGE_REVISION * scale:
+                return f"the {name} has since been revised by more than {LARGE_REVISION:.0%}"
+    return None
+
+
+def _restated(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """A changed reading that does not count as late can only come from `ingest --restate`."""
+    same_reading = (before["rank"] == after["rank"]) & np.isclose(
+        before["known_at"], after["known_at"], rtol=0, equal_nan=True
+    )
+    return same_reading & ~after["late"] & ~np.isclose(before["value"], after["value"], rtol=1e-9)

@@ -1,0 +1,143 @@
+"""The files of a day's folder: the bid, its run.json and its report."""
+
+import json
+from datetime import UTC, datetime, timedelta
+from html import escape
+from importlib.metadata import version
+
+from bidder.bidding import Offer, Scenarios
+from bidder.code_version import library_versions, package_checksum
+from bidder.config import Portfolio
+from bidder.data.checks import coverage
+from bidder.desk import bid_settings
+from bidder.files import digest, sha256
+from bidder.fits import data_settings
+from bidder.logs import explain
+from bidder.manifest import (
+    ChoiceSummary,
+    CodeSummary,
+    ConfigurationSummary,
+    DataSummary,
+    HeldBid,
+    InputSummary,
+    Manifest,
+    PriceSummary,
+    ReviewSummary,
+)
+from bidder.market.bid import Bid
+from bidder.market.formats import Export, render, render_neutral
+from bidder.pipeline.daily.state import DailyRun
+from bidder.pipeline.fallback import Candidate
+from bidder.pipeline.guards import unchecked_guards, unusual_size
+from bidder.pipeline.records import written_bid
+from bidder.publish import Files
+from bidder.reports.bid import bid_report
+from bidder.reports.review import Review
+
+
+def export(bid: Bid, config: Portfolio) -> tuple[Export, str | None]:
+    """A bid's files, and the reason if the exchange's are not among them."""
+    try:
+        return render(bid, config.market, config.name, config.directory), None
+    except Exception as error:
+        return render_neutral(bid, config.market), explain(error)
+
+
+def held_folder(candidate: Candidate) -> str:
+    return f"held/{candidate.model}-{candidate.level}"
+
+
+def held_files(run: DailyRun) -> Files:
+    return {
+        f"{held_folder(candidate)}/{name}": content
+        for candidate in run.chain.held
+        for name, content in export(candidate.offer.bid, run.config)[0].files.items()
+    }
+
+
+def settings_checksum(config: Portfolio) -> str:
+    """Of the settings that an earlier bid must share with this run, if it is to stay."""
+    limits = config.guards.model_dump(exclude_defaults=True)
+    return digest(data_settings(config), bid_settings(config), limits)
+
+
+def describe(run: DailyRun, bid: Candidate) -> tuple[Manifest, Files]:
+    """The bid's files, and the manifest of what went into them."""
+    config, history, offer = run.config, run.desk.view(run.day), bid.offer
+    exported, withheld = export(offer.bid, config)
+    files = exported.files | held_files(run)
+    size = unusual_size(offer, history, config)
+    warnings = [*filter(None, [size]), *(f.message for f in run.findings if not f.is_fallback)]
+    warnings += [*offer.warnings, *unchecked_guards(offer, config), *exported.warnings]
+    scenarios, now = run.scenarios if offer.has_prices else None, datetime.now(UTC)
+    manifest = Manifest(
+        portfolio=config.name,
+        day=run.day,
+        model=bid.model,
+        curve=bid.curve,
+        blocks=len(offer.bid.blocks),
+        choice=ChoiceSummary(by=run.choice.by, reason=run.choice.reason),
+        rung=bid.level,
+        fallback=" ".join(f.message for f in run.findings if f.is_fallback) or None,
+        withheld=withheld,
+        unusual_size=size,
+        held=[HeldBid(folder=held_folder(c), reason=str(c.held_because)) for c in run.chain.held],
+        warnings=warnings,
+        notes=exported.notes,
+        checks=sorted({finding.check for finding in run.findings}),
+        gate_closure=config.market.gate(run.day),
+        hindsight_weather=run.desk.archive.weather_is_hindsight(run.day),
+        market=config.market.model_dump(mode="json"),
+        fit=bid.fit,
+        data=DataSummary(
+            sha256=history.digest,
+            metered_until=history.last_metered_day.date,
+            coverage=coverage(history),
+        ),
+        prices=PriceSummary(
+            method=scenarios.method if scenarios else "none",
+            scenarios=len(scenarios.paths) if scenarios else 0,
+            vendor_sha256=scenarios.vendor_sha256 if scenarios else None,
+        ),
+        configuration=ConfigurationSummary(
+            file=config.path.name, sha256=digest(config.model_dump())
+        ),
+        code=CodeSummary(
+            version=version("bidder"), sha256=package_checksum(), libraries=library_versions()
+        ),
+        inputs=InputSummary(settings_sha256=settings_checksum(config), read_at=run.desk.read_at),
+        review=ReviewSummary(state="skipped" if run.only else "pending"),
+        sha256={name: sha256(content) for name, content in files.items()},
+        created_at=now,
+        late=now > config.market.gate(run.day),
+        replay=now >= history.day.start,
+    )
+    return manifest.model_copy(update={"run_id": manifest.identity()}), files
+
+
+def report(
+    run: DailyRun, manifest: Manifest, offer: Offer, scenarios: Scenarios | None
+) -> tuple[Manifest, bytes]:
+    """The page, with whatever the run has added so far. A fault in it becomes a warning."""
+    extras = run.extras
+    try:
+        review = Review(
+            manifest,
+            run.config.market,
+            run.desk.view(run.day),
+            offer,
+            extras.alternatives,
+            written_bid(run.desk, run.day - timedelta(days=1)),
+            extras.track_record,
+            scenarios if offer.has_prices else None,
+            extras.trials,
+        )
+        return manifest, bid_report(review).encode()
+    except Exception as error:
+        problem = f"The report could not be drawn. {explain(error)}"
+    manifest = manifest.with_review(manifest.review.state, [*manifest.review.warnings, problem])
+    alarms = filter(None, [manifest.fallback, manifest.withheld, manifest.unusual_size])
+    text = json.dumps(manifest.model_dump(mode="json"), indent=2, ensure_ascii=False)
+    page = f'<!doctype html><meta charset="utf-8"><h1>{escape(problem)}</h1>'
+    page += "".join(f"<h2>{escape(alarm)}</h2>" for alarm in alarms)
+    return manifest, f"{page}<pre>{escape(text)}</pre>".encode()

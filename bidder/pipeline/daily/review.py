@@ -1,0 +1,166 @@
+"""The stages that follow the bid's publication, and help a person to review it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+
+from bidder.backtest.choice import candidates
+from bidder.backtest.replay import Strategy, strategy
+from bidder.backtest.study import track_record
+from bidder.bidding import Offer
+from bidder.data.history import PRICE
+from bidder.delivery.thermostats.trials import try_bid
+from bidder.errors import BidderError
+from bidder.files import sha256
+from bidder.logs import explain
+from bidder.manifest import Manifest, TrialSummary, load_manifest
+from bidder.market.formats import render_neutral
+from bidder.pipeline.daily.bid import without_blocks
+from bidder.pipeline.daily.files import report
+from bidder.pipeline.daily.publish import update_record
+from bidder.pipeline.daily.state import DailyRun
+from bidder.pipeline.dispatch.conditions import conditions
+from bidder.pipeline.fallback import model_bid
+from bidder.pipeline.records import store_scores
+from bidder.publish import MANIFEST, REPORT, Files, amend_files, holds, locked
+from bidder.workers import Job
+
+PRICE_RECORD_DAYS = 28
+ALTERNATIVES = "alternatives/"
+
+
+def optional(
+    loss: str, *, under_only: bool = False
+) -> Callable[[Callable[[DailyRun, Offer], None]], Callable[[DailyRun], None]]:
+    """Make a stage whose failure becomes a warning that begins with `loss`."""
+
+    def decorate(work: Callable[[DailyRun, Offer], None]) -> Callable[[DailyRun], None]:
+        @wraps(work)
+        def stage(run: DailyRun) -> None:
+            offer = run.published.offer
+            if offer and offer.has_prices and (under_only or not run.only):
+                try:
+                    work(run, offer)
+                except Exception as error:
+                    run.extras.warnings.append(f"{loss} {explain(error)}")
+
+        return stage
+
+    return decorate
+
+
+@optional("The bid was not tried on the thermostat fleet.", under_only=True)
+def try_on_fleet(run: DailyRun, offer: Offer) -> None:
+    fleet, scenarios, extras = run.config.thermostats, run.published.scenarios, run.extras
+    if not (fleet and fleet.check_scenarios and scenarios):
+        return
+    if not run.seconds_left:
+        raise BidderError("Gate closure was too near.")
+    met = conditions(run.config, run.desk.view(run.day))
+    extras.trials = try_bid(met.fleet_day, offer.bid, scenarios, met.other_kw)
+    extras.warnings += met.warnings
+    if failed := [trial for trial in extras.trials if any(trial.plan.causes)]:
+        worst = max(failed, key=lambda trial: abs(trial.plan.error_kw).sum())
+        extras.warnings.append(
+            f"The thermostat fleet could not follow this bid in {len(failed)} of "
+            f"{len(extras.trials)} trials. At {worst.name}, it misses "
+            f"{offer.bid.day.spans(worst.plan.causes)}."
+        )
+
+
+@optional("There are no alternatives.")
+def make_alternatives(run: DailyRun, _: Offer) -> None:
+    published = run.published
+    names = [name for name in candidates(run.config) if name not in published.tried]
+    others = [without_blocks(name, published.manifest.curve) for name in names]
+    jobs = [Job(model_bid, ("other_model", s, run.day, published.scenarios, None)) for s in others]
+    made = {}
+    for job, result in run.workers.run(jobs, run.deadline(3 / 4)):
+        made[name := job.arguments[1].model] = result
+        run.progress(f"{name} failed" if isinstance(result, BidderError) else f"Fitted {name}")
+    for name, result in sorted(made.items()):
+        if isinstance(result, BidderError):
+            run.extras.warnings.append(f"{name} made no bid: {result}")
+        else:
+            run.extras.alternatives[name] = result.offer
+
+
+@optional("There is no track record.")
+def replay_track_record(run: DailyRun, _: Offer) -> None:
+    manifest = run.published.manifest
+    by_auto = manifest.choice.by == "auto"
+    others = [*(candidates(run.config) if by_auto else []), "naive"]
+    curve = run.curve or run.config.bidding.curve
+    strategies = [Strategy(manifest.model, manifest.curve), *(strategy(n, curve) for n in others)]
+    if results := track_record(run.replayer, run.day, strategies, run.deadline(1 / 2)):
+        if by_auto:
+            results.notes.append("auto chose on these same days, which flatters its choice.")
+        store_scores(run.store, results)
+        run.extras.track_record = results
+
+
+@optional("The price forecast has no record.")
+def score_price_forecast(run: DailyRun, _: Offer) -> None:
+    history = run.desk.view(run.day)
+    days = [history.day.shift(-age) for age in range(1, PRICE_RECORD_DAYS + 1)]
+    prices = {day.date: history.values(PRICE, day) for day in days}
+    run.extras.price_record = run.desk.price_record(prices)
+
+
+def add_to_folder(run: DailyRun) -> None:
+    """Add the results to the bid's own version. The folder is locked only while they are moved."""
+    published, extras = run.published, run.extras
+    if published.offer is None:
+        return
+    if run.only and (published.manifest.review.state == "done" or not _tried_on_fleet(run)):
+        return
+    try:
+        files = {
+            f"{ALTERNATIVES}{name}.csv": render_neutral(o.bid, run.config.market).files["bids.csv"]
+            for name, o in extras.alternatives.items()
+        }
+        manifest, page = report(run, _reviewed(run, files), published.offer, published.scenarios)
+        with locked(published.directory):
+            _amend(run, manifest, files, page)
+    except Exception as error:
+        run.warnings += [*extras.warnings, f"The report stays short. {explain(error)}"]
+
+
+def _tried_on_fleet(run: DailyRun) -> bool:
+    return bool(run.extras.trials or run.extras.warnings)
+
+
+def _reviewed(run: DailyRun, alternatives: Files) -> Manifest:
+    extras = run.extras
+    manifest = _without_alternatives(run.published.manifest)
+    manifest = manifest.with_review("skipped" if run.only else "done", extras.warnings)
+    manifest.sha256 |= {name: sha256(content) for name, content in alternatives.items()}
+    manifest.prices.record = extras.price_record
+    manifest.delivery = [
+        TrialSummary(prices=trial.name, undeliverable_periods=sum(map(bool, trial.plan.causes)))
+        for trial in extras.trials
+    ]
+    return manifest
+
+
+def _without_alternatives(manifest: Manifest) -> Manifest:
+    kept = {name: s for name, s in manifest.sha256.items() if not name.startswith(ALTERNATIVES)}
+    return manifest.model_copy(update={"sha256": kept})
+
+
+def _amend(run: DailyRun, manifest: Manifest, alternatives: Files, page: bytes) -> None:
+    directory = run.published.directory
+    standing = load_manifest(directory)
+    if not standing or (standing.run_id, standing.version) != (manifest.run_id, manifest.version):
+        run.warnings.append("Another run has replaced this bid meanwhile. Review the new one.")
+        return
+    files = alternatives | {REPORT: page, MANIFEST: manifest.to_bytes()}
+    if not holds(directory, files):
+        # run.json must never list a checksum that a file has ceased to have.
+        if earlier := [name for name in standing.sha256 if name.startswith(ALTERNATIVES)]:
+            amend_files(directory, {MANIFEST: _without_alternatives(standing).to_bytes()})
+            for name in earlier:
+                (directory / name).unlink(missing_ok=True)
+        amend_files(directory, files)
+    run.published = replace(run.published, manifest=manifest)
+    update_record(run)

@@ -1,0 +1,34 @@
+"""The stages that read the sources and check what is known at the gate."""
+
+import time
+from math import isfinite
+
+from bidder.data.checks import Finding
+from bidder.data.ingest import ingest
+from bidder.logs import explain
+from bidder.manifest import SOURCE_FAILED
+from bidder.pipeline.daily.state import DailyRun
+from bidder.pipeline.data_checks import check_data
+
+# No bid needs these, so a provider's rate limit on them may hold one up only this long.
+OPTIONAL_WAIT_S = {"imbalance_price": 90}
+
+
+def read_sources(run: DailyRun) -> None:
+    """Store each series by itself, so that one which fails costs no other its readings."""
+    run.progress("Reading the sources")
+    store, days = run.store, (run.day, run.day)
+    for series in run.config.sources.configured():
+        wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(series, float("inf")))
+        deadline = time.time() + wait_s if isfinite(wait_s) else None
+        try:
+            ingest(run.config, store, days=days, series=series, survive_all=True, deadline=deadline)
+        except Exception as error:
+            message = f"{SOURCE_FAILED} sources.{series} could not be stored. {explain(error)}"
+            run.progress(message)
+            run.findings.append(Finding("source_down", message))
+
+
+def check_history(run: DailyRun) -> None:
+    """Raises if there is too little meter data for any bid."""
+    run.findings += check_data(run.desk.archive, run.store, run.day)

@@ -1,0 +1,150 @@
+"""What a daily run was asked for, and what its stages hand to one another."""
+
+import time
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from bidder.arrays import Json
+from bidder.backtest.choice import Choice
+from bidder.backtest.replay import Progress, Replayer
+from bidder.backtest.results import Results
+from bidder.bidding import Offer, Scenarios
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
+from bidder.config.portfolio import model_argument
+from bidder.data.checks import Finding
+from bidder.data.ingest import load_archive
+from bidder.data.store import Store
+from bidder.delivery.thermostats.trials import Trial
+from bidder.desk import Desk
+from bidder.errors import FileWithheld
+from bidder.fits import Fit
+from bidder.manifest import Manifest
+from bidder.pipeline.fallback import ChainResult
+from bidder.publish import MANIFEST, REPORT
+from bidder.workers import Workers
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """Where a bid was written, and what a reviewer must know about it."""
+
+    directory: Path
+    day: date
+    model: str
+    fallback: str | None
+    warnings: list[str]
+    files: list[str]
+    blocks: int = 0  # how many the exclusive group has. With any, the curves are only the base load
+    late: bool = False  # gate closure had passed, and delivery had yet to begin
+    withheld: str | None = None  # why the exchange's file is not among the files
+
+    def require_exchange_file(self) -> None:
+        if self.withheld:
+            raise FileWithheld(
+                f"The exchange's file is withheld. {self.withheld} The bid is in "
+                f"{self.directory / 'bids.csv'}."
+            )
+
+
+@dataclass(frozen=True)
+class Published:
+    """The bid that stands in a folder once the run has had its say."""
+
+    directory: Path
+    manifest: Manifest
+    offer: Offer | None  # None: an earlier bid was kept as it is, and this run adds nothing
+    scenarios: Scenarios | None = None
+    tried: tuple[str, ...] = ()  # the models that the fallback chain has asked already
+
+
+@dataclass
+class Extras:
+    """What is added to a bid after its publication."""
+
+    alternatives: dict[str, Offer] = field(default_factory=dict)
+    track_record: Results | None = None
+    price_record: Json | None = None
+    trials: list[Trial] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class DailyRun:
+    # Set by the stages, in this order.
+    choice: Choice
+    pinned_fit: Fit | None = None
+    scenarios: Scenarios | None = None
+    chain: ChainResult
+    published: Published
+
+    def __init__(
+        self,
+        config: Portfolio,
+        day: date | None = None,
+        model: str | None = None,
+        curve: CurveKind | None = None,
+        out: Path | None = None,
+        only: bool = False,
+        progress: Progress = lambda _: None,
+    ) -> None:
+        now = datetime.now(UTC)
+        self.config, self.day = config, day or config.market.day_after(now)
+        self.model, self.curve = model and model_argument(model), curve
+        self.out, self.only, self.progress = out, only, progress
+        self.findings: list[Finding] = []
+        self.extras = Extras()
+        self.warnings: list[str] = []  # about this run, and so not in run.json
+        # Once the gate has closed there is nothing left to hurry for.
+        left_s = (config.market.gate(self.day) - now).total_seconds()
+        reserve_s = 60 * config.schedule.reserve_minutes
+        self._stop_at = time.monotonic() + left_s - reserve_s if left_s > 0 else float("inf")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        if "workers" in vars(self):
+            self.workers.__exit__(*details)
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.config.name)
+
+    @cached_property
+    def desk(self) -> Desk:
+        """Loads the readings when first used, which is after they were ingested."""
+        return Desk(self.config, load_archive(self.config, self.store))
+
+    @cached_property
+    def workers(self) -> Workers:
+        return Workers(self.desk, self.config.schedule.fit_time_limit_s)
+
+    @cached_property
+    def replayer(self) -> Replayer:
+        return Replayer(self.desk, self.workers, self.progress)
+
+    @property
+    def seconds_left(self) -> float:
+        """Until the reserve before gate closure begins."""
+        return max(self._stop_at - time.monotonic(), 0)
+
+    def deadline(self, share: float) -> float:
+        """When a step must end, on `time.monotonic`, if it may take this share of what is left."""
+        return time.monotonic() + share * self.seconds_left
+
+    def result(self) -> RunResult:
+        manifest = self.published.manifest
+        return RunResult(
+            self.published.directory,
+            self.day,
+            manifest.model,
+            manifest.fallback,
+            [*self.warnings, *manifest.warnings],
+            [*manifest.sha256, MANIFEST, REPORT],
+            manifest.blocks,
+            manifest.late and not manifest.replay,
+            manifest.withheld,
+        )

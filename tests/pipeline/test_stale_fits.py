@@ -1,0 +1,101 @@
+"""A fit that learned from data or settings which have since been corrected does not bid."""
+
+import ast
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.support import ROOT
+
+EARLIER = "2026-03-16"
+
+
+def source(unit):
+    return {"load": {"file": "history.csv", "column": "load", "unit": unit}}
+
+
+def correct(pool, change):
+    """Each but the last two leaves the load a thousand times as large."""
+    if change == "unit":
+        pool.settings["sources"] = source("kW")
+    elif change == "pool":
+        pool.settings["pool"] = {"mode": "both"}
+    elif change == "one reading":
+        pool.table.loc["2026-03-12T10:00Z", "load"] += 1
+    else:
+        pool.table["load"] *= 1000
+    restate = ["--restate"] if change in ("restated", "one reading") else []
+    pool.command("ingest", *restate, at="04:00")
+
+
+@pytest.fixture
+def fit_id(pool):
+    pool.table = pool.table.rename(columns={"load_kw": "load"})
+    pool.settings |= {"model": "arx", "sources": source("W")}
+    pool.run("--only", day=EARLIER, at="01:00")
+    return pool.manifest(EARLIER)["fit"]["id"]
+
+
+@pytest.mark.parametrize("change", ["unit", "restated", "revised", "pool", "one reading"])
+def test_a_pinned_fit_gives_way_to_a_new_one(pool, fit_id, change):
+    pool.command("models", "--pin", fit_id, at="02:00")
+    correct(pool, change)
+    pool.run("--only", at="05:00")
+    manifest = pool.manifest()
+    assert f"The pinned fit {fit_id} does not bid" in manifest["fallback"]
+    assert (manifest["model"], manifest["fit"]["day"]) == ("arx", pool.DAY)
+    if change in ("unit", "restated", "revised"):
+        volume_mw = pd.read_csv(pool.folder() / "bids.csv")["volume_mw"].mean()
+        assert 5 < volume_mw < 50
+    assert "does not bid" in pool.command("models", at="06:00").stderr
+    assert "cannot bid" in pool.command("models", "--pin", fit_id, status=2, at="06:00").stderr
+
+
+def test_routine_revisions_and_unrelated_settings_leave_a_pin_in_force(pool, fit_id):
+    pool.command("models", "--pin", fit_id, at="02:00")
+    pool.table.loc["2026-03-14T00:00Z":, "load"] *= 1.03
+    pool.table.loc["2026-03-15T00:00Z":, "temperature_c"] += 1
+    spare = {"file": "history.csv", "column": "price_eur_mwh", "unit": "EUR/MWh"}
+    pool.settings["sources"] |= {"imbalance_price": spare}
+    pool.settings["guards"] = {"max_volume_mw": 99}
+    pool.run("--only", at="05:00")
+    assert (pool.manifest()["fit"]["id"], pool.manifest()["fallback"]) == (fit_id, None)
+
+
+@pytest.mark.parametrize(("change", "rung"), [(None, "last_good_fit"), ("restated", "other_model")])
+def test_the_last_good_fit_is_not_one_on_restated_data(
+    pool, fit_id, monkeypatch, tmp_path, change, rung
+):
+    if change:
+        correct(pool, change)
+    shutil.copy(ROOT / "tests/pipeline/faults.py", tmp_path / "sitecustomize.py")
+    monkeypatch.syspath_prepend(tmp_path)  # workers get this process's path
+    monkeypatch.setenv("FAULT", "bidder.models.baselines.arx:ArxModel.fit:raise")
+    pool.run("--only", at="05:00")
+    assert pool.manifest()["rung"] == rung
+
+
+def test_only_a_change_in_what_the_code_does_discards_its_fits(tmp_path):
+    shutil.copytree(ROOT / "bidder", tmp_path / "bidder", ignore=shutil.ignore_patterns("*.pyc"))
+    script = (
+        "from bidder.code_version import code_checksum as c;"
+        "print([c('bidder.models.ramp'), c('bidder.models.mixture')])"
+    )
+
+    def checksums():
+        done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+        return ast.literal_eval(done.stdout.decode())
+
+    ramp, mixture = checksums()
+    path = tmp_path / "bidder/models/ramp/sample.py"
+    path.write_text("# A comment.\n" + path.read_text().replace('"""The', '"""All the', 1))
+    (tmp_path / "bidder/reports/page.py").write_text("WIDTH = 2\n")
+    assert checksums() == [ramp, mixture]
+    path.write_text(path.read_text().replace("MIN_DAYS = 5", "MIN_DAYS = 6"))
+    assert [new == old for new, old in zip(checksums(), [ramp, mixture], strict=True)] == [
+        False,
+        True,
+    ]
