@@ -81,8 +81,7 @@ class Replayer:
     def fit_day(self, day: date) -> date:
         """The day whose fit bids `day`. The calendar decides, so that any two replays agree."""
         if self.fit_until:
-            lag_days = 1 if self.desk.hindsight else self.desk.config.delays.load_days
-            return self.fit_until + timedelta(days=lag_days)
+            return self.desk.archive.as_of(self.desk.hindsight).first_day_after(self.fit_until)
         since = (day.toordinal() - 1) % self.desk.config.backtest.refit_days  # day 1 is a Monday
         days = (day - timedelta(days=back) for back in range(since, 0, -1))
         return next((first for first in days if not self.refusal(first)), day)
@@ -127,9 +126,9 @@ class Replayer:
             yield job, result
 
     def _fit(self, wanted: Iterable[tuple[str, date]], until: float) -> None:
-        jobs = [Job(Desk.fit, key) for key in wanted if key not in self._fits]
+        jobs = [Job(Desk.fit, (*key, self.fit_until)) for key in wanted if key not in self._fits]
         for done, (job, fit) in enumerate(self._run(jobs, until), 1):
-            model, day = job.arguments
+            model, day, _ = job.arguments
             self._fits[model, day] = fit
             self._progress(f"Fit {done} of {len(jobs)}: {model} as of {day}")
 

@@ -1,6 +1,5 @@
 """A portfolio's readings in memory, from which the view at any gate closure is cut."""
 
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -10,33 +9,15 @@ import pandas as pd
 from bidder.arrays import Floats
 from bidder.config import Portfolio
 from bidder.data import history as columns
-from bidder.data.as_of import newest_per_period
+from bidder.data.as_of import EVERYTHING, AsOf, Cutoff, newest_per_period, with_own_times
 from bidder.data.growth import GROWTH, at_latest_size
-from bidder.data.history import History
+from bidder.data.history import COLUMN_OF, History
 from bidder.data.suspects import screen
 from bidder.data.weather_gaps import fill_temperature
 from bidder.market.days import DeliveryDay
 
-COLUMN_OF = {
-    "load": columns.LOAD,
-    "price": columns.PRICE,
-    "imbalance_price": columns.IMBALANCE_PRICE,
-    "temperature": columns.TEMPERATURE,
-    "indoor_temperature": columns.INDOOR_TEMPERATURE,
-}
 LOOKBACK_DAYS = 450
 
-
-@dataclass(frozen=True)
-class Cutoff:
-    """What may be seen of one series, in Unix seconds."""
-
-    as_of: float
-    assumed_until: float  # the end of the readings that don't say when they became known
-    never_from: float  # nothing from here on can be known, whatever a file claims
-
-
-_EVERYTHING = Cutoff(np.inf, np.inf, np.inf)
 _NOTHING = pd.DataFrame(
     columns=[
         "start",
@@ -84,22 +65,32 @@ class Archive:
 
     def _view(self, day: DeliveryDay, hindsight: bool, lookback_days: int) -> History:
         index = _index(day.shift(-lookback_days), day)
-        values, suspects = {}, {}
+        as_of, values, suspects, revisions = self.as_of(hindsight), {}, {}, {}
         for series, column in COLUMN_OF.items():
-            cutoff = self._cutoff(series, day, hindsight)
-            known = self._known(series, index, cutoff)
+            cutoff = as_of.cutoff(series, day)
+            rows = cutoff.known(self._between(series, index))
             if series == "load" and len(growth := self._known(GROWTH, index, cutoff)):
                 factor = at_latest_size(np.ones(len(index)), _spread(growth, "value", index))
-                places = np.searchsorted(index.asi8, known["start"])
-                known = known.assign(value=known["value"] * factor[places])
+                places = np.searchsorted(index.asi8, rows["start"])
+                rows = rows.assign(value=rows["value"] * factor[places])
+            if len(timed := with_own_times(rows)):
+                revisions[series] = timed
+            known = newest_per_period(rows)
             values[column], flags = self._screen(series, known, index)
             if len(flags):
                 suspects[column] = flags
         values[columns.TEMPERATURE], values[columns.TEMPERATURE_FILL] = fill_temperature(
             values[columns.TEMPERATURE], day.period_minutes
         )
-        lag_days = 1 if hindsight else self.config.delays.load_days
-        return History(day, pd.DataFrame(values, index=index), lag_days, hindsight, suspects)
+        frame = pd.DataFrame(values, index=index)
+        return History(day, frame, as_of, suspects, revisions, self.config)
+
+    def metered_load(self, history: History, first: DeliveryDay) -> "pd.Series[float]":
+        """A view's valid load from `first` on as it was metered, not at the pool's present size."""
+        valid = history.frame.loc[first.start :, columns.LOAD].notna()
+        index = pd.DatetimeIndex(valid.index)
+        known = self._known("load", index, history.as_of.cutoff("load", history.day))
+        return pd.Series(_spread(known, "value", index), index, dtype=float).where(valid)
 
     def _screen(
         self, series: str, known: pd.DataFrame, index: pd.DatetimeIndex
@@ -119,14 +110,14 @@ class Archive:
         """The newest values for a day, whenever they became known. For scoring, never for bids."""
         index, values = self.day(day).starts, {}
         for series, column in COLUMN_OF.items():
-            known = self._known(series, index, _EVERYTHING)
+            known = self._known(series, index, EVERYTHING)
             values[column] = _spread(known[known["sound"]], "value", index)
         return pd.DataFrame(values, index=index)
 
     def newest_weather(self, day: date, back_days: int) -> History:
         """The temperature alone, whenever it became known. For steering, never for bids."""
         index = _index(self.day(day).shift(-back_days), self.day(day))
-        known = self._known("temperature", index, _EVERYTHING)
+        known = self._known("temperature", index, EVERYTHING)
         values, suspects = self._screen("temperature", known, index)
         values, fill = fill_temperature(values, self.config.market.period_minutes)
         frame = pd.DataFrame({columns.TEMPERATURE: values, columns.TEMPERATURE_FILL: fill}, index)
@@ -135,7 +126,7 @@ class Archive:
     def suspect_load(self, first: date, last: date) -> pd.DataFrame:
         """The newest load readings on these days that fail a check."""
         index = _index(self.day(first).shift(-28), self.day(last).shift(14))
-        _, found = self._screen("load", self._known("load", index, _EVERYTHING), index)
+        _, found = self._screen("load", self._known("load", index, EVERYTHING), index)
         return found[self.day(first).start : self.day(last).end - self.day(last).period]
 
     def readings(self, series: str) -> pd.DataFrame:
@@ -153,19 +144,19 @@ class Archive:
         """How many recent periods in `day`'s view come from a source other than the first."""
         delivery = self.day(day)
         index = _index(delivery.shift(-back_days), delivery)
-        known = self._known(series, index, self._cutoff(series, delivery, False))
+        known = self._known(series, index, self.as_of().cutoff(series, delivery))
         return int((known["rank"] > 0).sum())
 
     def weather_is_hindsight(self, day: date) -> bool:
         """Whether the day's temperatures lack proof that they existed at its gate closure."""
         rows = self._between("temperature", self.day(day).starts)
-        gate = self.config.market.gate(day).timestamp()
+        gate = self.as_of().gate(self.day(day))
         unproven = rows["known_at"].isna() & (rows["arrived_at"] > gate) & ~rows["late"]
         return bool(unproven.any()) and self.config.delays.temperature_days == 0
 
     def arrived_after_gate(self, day: date) -> int:
         """How many readings up to `day` its view ignores because they came after the gate."""
-        gate, end = self.config.market.gate(day).timestamp(), self.day(day).start.timestamp()
+        gate, end = self.as_of().gate(self.day(day)), self.day(day).start.timestamp()
         return sum(
             int((rows["late"] & (rows["arrived_at"] > gate) & (rows["start"] < end)).sum())
             for rows in (
@@ -173,19 +164,8 @@ class Archive:
             )
         )
 
-    def _cutoff(self, series: str, day: DeliveryDay, hindsight: bool) -> Cutoff:
-        start = day.start.timestamp()
-        if series == "temperature":
-            never_from = day.end.timestamp()
-        else:
-            never_from = start + 1 if hindsight and series == "indoor_temperature" else start
-        if hindsight:
-            return Cutoff(start, never_from, never_from)
-        assumed_until = day.shift(-self.config.delays.of(series)).end.timestamp()
-        gate = self.config.market.gate(day.date).timestamp()
-        if series not in ("price", "temperature"):  # measured, so never known before it has ended
-            never_from = gate - day.period.total_seconds() + 1
-        return Cutoff(gate, assumed_until, never_from)
+    def as_of(self, hindsight: bool = False) -> AsOf:
+        return AsOf(self.config.market, self.config.delays, hindsight)
 
     def _between(self, series: str, index: pd.DatetimeIndex) -> pd.DataFrame:
         rows = self.readings(series)
@@ -193,11 +173,7 @@ class Archive:
         return rows.iloc[first:last]
 
     def _known(self, series: str, index: pd.DatetimeIndex, cutoff: Cutoff) -> pd.DataFrame:
-        rows = self._between(series, index)
-        start, known_at = rows["start"].to_numpy(), rows["known_at"].to_numpy()
-        known = np.where(np.isnan(known_at), start < cutoff.assumed_until, known_at <= cutoff.as_of)
-        known &= ~rows["late"].to_numpy() | (rows["arrived_at"].to_numpy() <= cutoff.as_of)
-        return newest_per_period(rows[known & (start < cutoff.never_from)])
+        return newest_per_period(cutoff.known(self._between(series, index)))
 
 
 def _spread(rows: pd.DataFrame, column: str, index: pd.DatetimeIndex, kind: type = float) -> Any:

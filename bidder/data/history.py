@@ -1,6 +1,7 @@
 """What was known at one gate closure. A model gets its data from here and nowhere else."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -8,7 +9,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats
+from bidder.arrays import Floats, Ints
+from bidder.config import Portfolio
+from bidder.data.as_of import PUBLISHED_AHEAD, AsOf, newest_per_period
+from bidder.data.suspects import screen
+from bidder.data.weather_gaps import GUESSED as GUESSED
+from bidder.data.weather_gaps import INTERPOLATED as INTERPOLATED
+from bidder.data.weather_gaps import fill_temperature
 from bidder.errors import InputError, NotEnoughHistory
 from bidder.market.days import DeliveryDay
 
@@ -17,9 +24,15 @@ PRICE = "price"  # currency per MWh
 IMBALANCE_PRICE = "imbalance_price"
 TEMPERATURE = "temperature_c"
 INDOOR_TEMPERATURE = "indoor_temperature_c"
-# 0 where the source gave the temperature, else one of the two values below.
+# 0 where the source gave the temperature, else INTERPOLATED or GUESSED.
 TEMPERATURE_FILL = "temperature_fill"
-INTERPOLATED, GUESSED = 1.0, 2.0
+COLUMN_OF = {
+    "load": LOAD,
+    "price": PRICE,
+    "imbalance_price": IMBALANCE_PRICE,
+    "temperature": TEMPERATURE,
+    "indoor_temperature": INDOOR_TEMPERATURE,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +46,26 @@ class History:
 
     day: DeliveryDay
     frame: pd.DataFrame
-    load_lag_days: int = 2  # the newest load that can be known is that of day - load_lag_days
-    hindsight: bool = False  # the papers' protocol, which also shows the day's first instant
+    as_of: AsOf = field(default_factory=AsOf)
     # By column, the `value` and failed `check` of each suspect reading, for reports.
     suspects: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # By series, the readings so far of each period that was revised, came late or says when it
+    # became known. `rewind` needs them, and the portfolio to check those that it brings back.
+    revisions: dict[str, pd.DataFrame] = field(default_factory=dict)
+    config: Portfolio | None = None
+
+    @property
+    def hindsight(self) -> bool:
+        return self.as_of.hindsight
+
+    @property
+    def load_lag_days(self) -> int:
+        """A bid counts on load from this many days before delivery."""
+        return self.as_of.lag_days("load")
+
+    def seen_load_lags(self, days: Sequence[DeliveryDay]) -> Ints:
+        """`AsOf.load_lags`, for a meter that reports as early as it has in this view."""
+        return self.as_of.load_lags(days, (self.day.date - self.last_metered_day.date).days)
 
     @cached_property
     def first_day(self) -> DeliveryDay:
@@ -121,30 +150,91 @@ class History:
             )
 
     def rewind(self, day: DeliveryDay) -> "History":
-        """This view cut back to what an earlier `day` could see, for validation inside a fit."""
-        frame = self.frame.loc[: day.end - day.period].copy()
-        metered_until = day.shift(1 - self.load_lag_days).start
-        frame.loc[metered_until:, [LOAD, IMBALANCE_PRICE]] = np.nan
-        indoor_until = metered_until + day.period if self.hindsight else metered_until
-        frame.loc[indoor_until:, INDOOR_TEMPERATURE] = np.nan
-        frame.loc[day.start :, PRICE] = np.nan
-        return replace(self, day=day, frame=frame)
+        """This view cut back to the readings known at an earlier `day`'s gate closure.
+
+        It serves validation inside a fit, so load stays at this view's pool size, and a reading
+        that is suspect here stays out.
+        """
+        index = self.frame.index[: np.searchsorted(self._starts, day.end.timestamp())]
+        columns = {name: values[: len(index)] for name, values in self._columns.items()}
+        revisions = {}
+        for series, column in COLUMN_OF.items():
+            values = columns.get(column, np.full(len(index), np.nan))
+            cutoff = self.as_of.cutoff(series, day)
+            known = cutoff.on_time(self._starts[: len(index)])
+            if known.all() and series not in self.revisions:
+                columns[column] = values
+                continue
+            if column == TEMPERATURE:  # gaps are filled anew, from what was known then
+                values = np.where(columns[TEMPERATURE_FILL] == 0, values, np.nan)
+            columns[column] = np.where(known, values, np.nan)
+            if series in self.revisions:
+                revisions[series] = cutoff.known(self.revisions[series])
+                self._restore(series, revisions[series], values, columns[column])
+            if column == TEMPERATURE:
+                filled = fill_temperature(columns[column], day.period_minutes)
+                columns[column], columns[TEMPERATURE_FILL] = filled
+        return replace(self._with(pd.DataFrame(columns, index), revisions), day=day, suspects={})
+
+    def _restore(self, series: str, known: pd.DataFrame, now: Floats, then: Floats) -> None:
+        """Give each period that has revisions the value in `then` that its `known` ones gave it."""
+        starts, rows = self._starts[: len(now)], self.revisions[series]
+        newest, earlier = _sound_values(rows, starts), _sound_values(known, starts)
+        timed = np.isin(starts, rows["start"])
+        then[timed] = np.where(earlier == newest, now, earlier)[timed]
+        superseded = np.isfinite(earlier) & (earlier != newest)
+        if superseded.any() and self.config:
+            # This view's checks never saw these values, which were often revised for being wrong.
+            checked, index = then.copy(), pd.DatetimeIndex(self.frame.index[: len(now)])
+            for _, failed in screen(series, checked, index, self.config):
+                checked[failed] = np.nan
+            then[superseded] = checked[superseded]
 
     def metered_until(self, last: date) -> "History":
         """This view without anything that was measured after the day `last`."""
-        frame, end = self.frame.copy(), replace(self.day, date=last).end
-        frame.loc[end:, [LOAD, IMBALANCE_PRICE]] = np.nan
-        frame.loc[end + self.day.period * self.hindsight :, INDOOR_TEMPERATURE] = np.nan
-        return replace(self, frame=frame)
+        frame, revisions = self.frame.copy(), dict(self.revisions)
+        for series, column in COLUMN_OF.items():
+            if series not in PUBLISHED_AHEAD:
+                end = self.as_of.measured_until(series, replace(self.day, date=last))
+                frame.loc[self._starts >= end, column] = np.nan
+                if (rows := revisions.get(series)) is not None:
+                    revisions[series] = rows[rows["start"] < end]
+        return replace(self._with(frame, revisions), suspects={})
 
     def last_days(self, days: int) -> "History":
         """This view without whatever lies more than `days` days before the delivery day."""
-        return replace(self, frame=self.frame.loc[self.day.shift(-days).start :])
+        first = self.day.shift(-days).start
+        revisions = {s: r[r["start"] >= first.timestamp()] for s, r in self.revisions.items()}
+        return self._with(self.frame.loc[first:], revisions)
+
+    def _with(self, frame: pd.DataFrame, revisions: dict[str, pd.DataFrame]) -> "History":
+        return replace(self, frame=frame, revisions={s: r for s, r in revisions.items() if len(r)})
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.asarray(pd.DatetimeIndex(self.frame.index).as_unit("s").asi8)
 
     @cached_property
     def digest(self) -> str:
-        """A checksum of everything that a model can read here."""
-        digest = hashlib.sha256(f"{self.day!r} {self.load_lag_days} {self.hindsight}".encode())
-        for name, values in sorted(self._columns.items()):
+        """A checksum of everything that a model can read here, through `rewind` too."""
+        lags = [self.as_of.lag_days(series) for series in COLUMN_OF]
+        digest = hashlib.sha256(f"{self.day!r} {lags} {self.hindsight}".encode())
+        span = range((self.day.date - self.first_day.date).days + 1)
+        arrays = {"gates": np.array([self.as_of.gate(self.day.shift(-back)) for back in span])}
+        for series, rows in self.revisions.items():
+            # When a reading was ingested matters only if it came late.
+            table = rows[["start", "value", "known_at", "rank", "sound"]]
+            table = table.assign(arrived_at=rows["arrived_at"].where(rows["late"]))
+            arrays[f"{series} revisions"] = table.to_numpy(dtype=float)
+        if self.revisions and self.config:
+            digest.update(self.config.checks.model_dump_json().encode())
+        for name, values in sorted((self._columns | arrays).items()):
             digest.update(name.encode() + np.where(np.isnan(values), np.inf, values).tobytes())
         return digest.hexdigest()
+
+
+def _sound_values(rows: pd.DataFrame, starts: Ints) -> Floats:
+    """For each period, the value of the reading that counts, or NaN without a sound one."""
+    rows = newest_per_period(rows)
+    values = rows["value"].where(rows["sound"]).set_axis(rows["start"])
+    return np.asarray(values.reindex(starts), dtype=float)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bidder.arrays import Floats
-from bidder.data.history import GUESSED, INTERPOLATED
 
+INTERPOLATED, GUESSED = 1.0, 2.0
 SHORT_GAP_HOURS = 6
 
 

@@ -38,7 +38,7 @@ def measure(
 
     fits: dict[date, Fit] = {}
     measured: Measured = {}
-    fitting = [Job(Desk.fit, (model, fit_day)) for fit_day in batches]
+    fitting = [Job(Desk.fit, (model, fit_day, fit_until)) for fit_day in batches]
     for done, (job, fit) in enumerate(workers.run(fitting), 1):
         fit_day = job.arguments[1]
         if isinstance(fit, BidderError):
@@ -48,7 +48,10 @@ def measure(
         progress(f"Fit {done} of {len(fitting)}: {model} as of {fit_day}")
 
     jobs = [
-        Job(_measure_days, (fit, {day: days[day] for day in batches[fit_day][n:][:DAYS_PER_JOB]}))
+        Job(
+            _measure_days,
+            (fit, {d: days[d] for d in batches[fit_day][n:][:DAYS_PER_JOB]}, fit_until),
+        )
         for fit_day, fit in fits.items()
         for n in range(0, len(batches[fit_day]), DAYS_PER_JOB)
     ]
@@ -77,9 +80,9 @@ def measure(
     )
 
 
-def _measure_days(desk: Desk, fit: Fit, days: Days) -> Measured:
+def _measure_days(desk: Desk, fit: Fit, days: Days, fit_until: date | None) -> Measured:
     model, fitted = make_model(fit.model, desk.config), desk.load(fit)
-    seen = desk.model_view(model, fit.day)
+    seen = desk.model_view(model, fit.day, fit_until)
     window = seen.training_days(model.lookback_days, at_least=1)
     identified = prices_vary(
         np.concatenate([seen.values(PRICE, day) for day in window]),

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Bools, Floats
+from bidder.arrays import Bools, Floats, Ints
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.errors import NotEnoughHistory
 from bidder.market.days import DeliveryDay
@@ -82,9 +82,14 @@ class Past:
         frame = pd.DataFrame(table)
         if half_life_days:
             frame = frame.ewm(halflife=half_life_days, ignore_na=True).mean()
-        # A meter that reports early may show part of a day that `load_lag_days` would hide.
-        age = (self.history.day.date - self.history.last_metered_day.date).days
-        return np.asarray(frame.ffill().shift(max(1, min(self.history.load_lag_days, age))))
+        means = frame.ffill().to_numpy()
+        rows = np.arange(len(means))[:, None] - self.load_lags
+        return np.where(rows < 0, np.nan, np.take_along_axis(means, np.maximum(rows, 0), axis=0))
+
+    @cached_property
+    def load_lags(self) -> Ints:
+        """A table of how many days old the newest load was at each day's gate closure."""
+        return self.history.seen_load_lags(self.days)
 
     def daily_mean(self, series: Floats) -> Floats:
         return np.asarray((np.bincount(self.row, series) / np.bincount(self.row))[self.row])

@@ -76,11 +76,12 @@ def make_sample(past: Past, seen: Seen, reference_price: float, least_kw: float)
 
 
 def _memory(past: Past, counted: Floats) -> Floats:
-    history, rows = past.history, np.arange(len(counted))
-    lag = max(
-        1, min(history.load_lag_days, (history.day.date - history.last_metered_day.date).days)
-    )
-    known = (rows[:, None] - rows >= lag) & counted.any(axis=1)
+    rows = np.arange(len(counted))
+    # A memory weighs whole days, so it skips a day that was known only in part. The delivery day
+    # need not, because the view holds no more than that part.
+    lags = np.append(past.load_lags[:-1].max(axis=1), past.load_lags[-1].min())
+    lags = np.pad(lags, (0, len(rows) - len(lags)), mode="edge")
+    known = (rows[:, None] - rows >= lags[:, None]) & counted.any(axis=1)
     age = np.maximum((known * rows).max(axis=1, keepdims=True) - rows, 0)
     off = np.pad(past.off, (0, len(rows) - len(past.off)))
     likeness = np.where(off[:, None] == off, 1, UNLIKE)

@@ -31,8 +31,11 @@ def base_features(history: History, days: list[DeliveryDay], usual_kw: Floats) -
 def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Floats:
     lag = history.load_lag_days
     recent_kw = history.latest(LOAD, day, lag, within=RECENT_DAYS)
-    unusual_kw = np.where(np.isnan(recent_kw), 0, recent_kw - usual_kw[day.slots])
     week_kw = np.array([history.lagged(LOAD, day, lag + back) for back in range(7)])
+    if (after_gate := history.as_of.load_lags([day])[0, day.slots] > lag).any():
+        recent_kw[after_gate] = history.latest(LOAD, day, lag + 1, RECENT_DAYS - 1)[after_gate]
+        week_kw[0, after_gate] = np.nan
+    unusual_kw = np.where(np.isnan(recent_kw), 0, recent_kw - usual_kw[day.slots])
     metered_days = np.maximum(np.isfinite(week_kw).sum(axis=0), 1)
     unusual_week_kw = np.nansum(week_kw - usual_kw[day.slots], axis=0) / metered_days
     outdoor_c = history.values(TEMPERATURE, day)

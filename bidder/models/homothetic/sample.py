@@ -72,7 +72,9 @@ class Sample:
 
 def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> Sample:
     """`as_bid` takes the newest midnight that each day's gate closure could have known."""
-    lag = history.load_lag_days if as_bid and not history.hindsight else 0
+    midnights = (
+        [day.shift(-history.as_of.midnight_lag_days(day)) for day in days] if as_bid else days
+    )
     lengths = [day.n_periods for day in days]
     return Sample(
         history.day.period_hours,
@@ -82,7 +84,7 @@ def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> Samp
         np.concatenate([history.values(LOAD, day) for day in days]),
         np.concatenate([history.values(TEMPERATURE, day) for day in days]),
         np.concatenate([_regressors(history, day) for day in days]),
-        np.repeat([_midnight_c(history, day.shift(-lag)) for day in days], lengths),
+        np.repeat([_midnight_c(history, day) for day in midnights], lengths),
     )
 
 

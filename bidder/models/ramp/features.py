@@ -17,7 +17,7 @@ Table = dict[str, Floats]  # feature name -> one value a period, NaN where unkno
 
 
 def raw_features(history: History, days: list[DeliveryDay], variant: str) -> list[Table]:
-    """Each day's features in natural units. No value is newer than that day's gate closure."""
+    """Each day's features in natural units. No load or price is from after that day's gate."""
     if variant == "few":  # the slides' Inv Few
         return [{"temperature": history.values(TEMPERATURE, day)} for day in days]
     past = _Past(history, days)
@@ -48,22 +48,23 @@ class _Past:
         row, slots = self._row(day), np.arange(day.n_slots)
         newest = min(row - self._history.load_lag_days, self._row(self._history.last_metered_day))
         rows = np.arange(newest, newest - LAG_DAYS, -1)
-        source = rows[np.isfinite(self._load[rows]).argmax(axis=0)]  # each slot's newest reading
-        latest = self._load[source, slots]
-        week = _or(_mean(self._load[rows[:7]]), latest)
+        as_of, age = self._history.as_of, row - np.arange(len(self._load))[:, None]
+        load = np.where(age >= as_of.load_lags([day]), self._load, np.nan)
+        price = np.where(age >= as_of.lag_days("price"), self._price, np.nan)
+        source = rows[np.isfinite(load[rows]).argmax(axis=0)]  # each slot's newest reading
+        latest = load[source, slots]
+        week = _or(_mean(load[rows[:7]]), latest)
         same_type = rows[self._weekend[rows] == self._weekend[row]]
-        shape = _or(_mean(self._load[same_type]), week)
+        shape = _or(_mean(load[same_type]), week)
         table = {
             "latest load": latest,
             "latest day's mean load": _mean(latest),
-            "load on the same weekday": _or(self._load[rows[(row - rows) % 7 == 0][0]], shape),
+            "load on the same weekday": _or(load[rows[(row - rows) % 7 == 0][0]], shape),
             "last week's mean load": week,
-            "load pattern of this day type": shape - _or(_mean(self._load[rows]), week),
+            "load pattern of this day type": shape - _or(_mean(load[rows]), week),
             "weekend": self._weekend[row],
             "weekend on the latest day": self._weekend[source].mean(),
-            "recent price level": _or(
-                _mean(self._price[row - 1]), _mean(self._price[rows].ravel())
-            ),
+            "recent price level": _or(_mean(price[row - 1]), _mean(price[rows].ravel())),
         }
         if self._history.has_temperature:
             now, smooth = self._temperature, self._day_mean

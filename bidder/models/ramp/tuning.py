@@ -78,11 +78,11 @@ def validation_errors_kw(folds: list[Fold], fit: Callable[[Sample], FittedRamp])
 
 def validation_folds(history: History, settings: RampSettings) -> list[Fold]:
     """The newest metered days in hourly means, without those that have too little before them."""
-    history = _hourly(history)
-    recent = history.training_days(FOLDS * FOLD_DAYS)
+    hourly = _hourly(history)
+    recent = [replace(history.day, date=d.date) for d in hourly.training_days(FOLDS * FOLD_DAYS)]
     folds = []
     for end in range(len(recent), 0, -FOLD_DAYS):
-        views = [history.rewind(day) for day in recent[max(end - FOLD_DAYS, 0) : end]]
+        views = [_hourly(history.rewind(day)) for day in recent[max(end - FOLD_DAYS, 0) : end]]
         try:
             sample = training_sample(views[0], settings.window_days, settings.features)
         except NotEnoughHistory:
@@ -90,8 +90,8 @@ def validation_folds(history: History, settings: RampSettings) -> list[Fold]:
         days = [
             (
                 sample.encoder.encode(raw_features(view, [view.day], sample.variant)[0], view.day),
-                history.values(PRICE, view.day),
-                history.values(LOAD, view.day),
+                hourly.values(PRICE, view.day),
+                hourly.values(LOAD, view.day),
             )
             for view in views
         ]
@@ -108,4 +108,5 @@ def _hourly(history: History) -> History:
     frame = hours.mean()
     frame[TEMPERATURE_FILL] = hours[TEMPERATURE_FILL].max()
     frame.index = history.frame.index[::per_hour]
-    return replace(history, day=replace(history.day, period_minutes=60), frame=frame)
+    # Revisions belong to the market's periods, so rewind a view before taking its means.
+    return History(replace(history.day, period_minutes=60), frame, history.as_of)
