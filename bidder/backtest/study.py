@@ -5,7 +5,7 @@ from math import inf
 
 import pandas as pd
 
-from bidder.backtest.choice import choose, contenders, evidence, prices_of
+from bidder.backtest.choice import Choice, choose, contenders, evidence, prices_of
 from bidder.backtest.replay import LAST_RESORT, Replayed, Replayer, Strategy, strategy
 from bidder.backtest.results import BlockDays, Results
 from bidder.config.bidding import CurveKind
@@ -43,6 +43,7 @@ def study(
     results = _results(replayer, days, {name: outcomes[name] for name in models}, curves)
     results.left_out.update(left_out)
     results.choices.update({day: (*c.strategy, c.reason) for day, c in choices.items()})
+    results.notes.extend(_choice_notes(choices))
     if plain := [name for name, each in named.items() if curve and each.curve != curve]:
         results.notes.append(f"Without utilities, these bid response curves: {', '.join(plain)}.")
     for check, found in replayer.desk.archive.suspect_load(first, last).groupby("check"):
@@ -57,6 +58,18 @@ def study(
             "what was known at each gate, and are scored against the newest values."
         )
     return results
+
+
+def _choice_notes(choices: dict[date, Choice]) -> list[str]:
+    """Each of auto's warnings once. Its first sentence names it, and the rest varies by day."""
+    found: dict[str, dict[date, str]] = {}
+    for day, choice in choices.items():
+        for warning in choice.warnings:
+            found.setdefault(warning.partition(". ")[0], {})[day] = warning
+    return [
+        f"On {len(by_day)} of {len(choices)} days, last on {max(by_day)}, {by_day[max(by_day)]}"
+        for by_day in found.values()
+    ]
 
 
 def track_record(
