@@ -30,8 +30,6 @@ from bidder.logs import explain
 from bidder.models.base import Fitted, Model
 from bidder.models.registry import make_model
 
-__all__ = ["Desk", "Fit", "bid_settings", "tuning_day"]
-
 # These name the order and time it, and change none of its volumes.
 _ORDER_KEYS = {
     "portfolio",

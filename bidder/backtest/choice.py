@@ -109,6 +109,8 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
 
 
 def _skipped(config: Portfolio, field: list[Strategy]) -> tuple[str, ...]:
+    if "candidates" not in config.auto.model_fields_set:
+        return ()  # nobody asked for those of the defaults that don't suit this portfolio
     fed, compared = candidates(config), {each.model for each in field}
     return tuple(
         f"auto skipped the candidate {name}, which "

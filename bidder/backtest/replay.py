@@ -13,9 +13,10 @@ import numpy as np
 from bidder.arrays import Floats
 from bidder.config.bidding import CurveKind
 from bidder.data.checks import check_history
-from bidder.desk import Desk, Fit
+from bidder.desk import Desk
 from bidder.errors import BidderError, NotEnoughHistory
 from bidder.files import digest
+from bidder.fits import Fit
 from bidder.market.bid import NO_BLOCK
 from bidder.market.formats import as_exported
 from bidder.models.registry import MODELS

@@ -12,8 +12,9 @@ from bidder.backtest.flexibility.ten_day import ten_day_kw
 from bidder.backtest.replay import DAYS_PER_JOB, Progress, Replayer
 from bidder.backtest.study import Days, settled_days
 from bidder.data.history import LOAD, PRICE
-from bidder.desk import Desk, Fit
+from bidder.desk import Desk
 from bidder.errors import BidderError, InputError
+from bidder.fits import Fit
 from bidder.models.registry import make_model
 from bidder.workers import Job, Workers
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from bidder.arrays import Floats
 from bidder.config import Portfolio
+from bidder.data.as_of import issued_by_gate
 from bidder.data.sources.units import convert
 from bidder.errors import InputError
 from bidder.market.days import DeliveryDay
@@ -48,9 +49,8 @@ class PriceForecasts:
 
     def paths(self, day: DeliveryDay) -> Floats | None:
         """Prices (S, T) of the newest issue by gate closure that covers all of the day."""
-        gate = self.config.market.gate(day.date).timestamp()
         for issued_at, issue in sorted(self._file(day).issues.items(), reverse=True):
-            if issued_at <= gate:
+            if issued_by_gate(issued_at, self.config.market, day.date):
                 rows = [_on_periods(issue[scenario], day) for scenario in sorted(issue)]
                 if all(row is not None and np.isfinite(row).all() for row in rows):
                     return np.asarray(self._factor * np.array(rows))
