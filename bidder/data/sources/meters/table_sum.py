@@ -125,7 +125,9 @@ class _Tables:
         if len(times) < 2:
             raise InputError(f"{key}: {self.source.label} has one time only, so no interval.")
         seconds = _lengths(times, ends)
-        periods = Periods(times - ends * seconds, seconds, self.request.market)
+        # A register's last reading only closes an interval, so no meter is missing after it.
+        opening = slice(-1 if self.source.cumulative else None)
+        periods = Periods((times - ends * seconds)[opening], seconds[opening], self.request.market)
         total = sum_meters(self._meters(timetable, ends, times, seconds), periods)
         return replace(total, notes=total.notes + list(dict.fromkeys(self.notes)))
 
