@@ -1,0 +1,137 @@
+"""What the release 202138e wrote opens whole. make.py says what the archive holds."""
+
+import json
+import re
+import sqlite3
+import tarfile
+from contextlib import closing
+
+import pandas as pd
+import pytest
+
+from tests.commands import command
+from tests.released.make import ARCHIVE, FIRST, NEXT, SECOND, SETTINGS
+
+MODELS = list(SETTINGS)
+# The release's own columns, so that a later schema may add to them.
+TABLES = {
+    "feeds": "id, portfolio, series, identity",
+    "readings": "feed_id, start, revision, value, known_at, arrived_at, late, flag",
+    "records": "portfolio, kind, key, model, day, created_at, data",
+}
+
+
+@pytest.fixture
+def pool(tmp_path, home):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(tmp_path, filter="data")
+    assert (home / "store.sqlite").is_file()
+    return tmp_path / "pool"
+
+
+def sql(home, query, *values):
+    with closing(sqlite3.connect(home / "store.sqlite")) as store:
+        return store.execute(query, values).fetchall()
+
+
+def rows(home, table):
+    return set(sql(home, f"SELECT {TABLES[table]} FROM {table}"))
+
+
+def day_files(home):
+    paths = (path for day in (FIRST, SECOND) for path in home.glob(f"bids/*/{day}/**/*"))
+    return {path: path.read_bytes() for path in paths if path.is_file()}
+
+
+def manifest(folder):
+    return json.loads((folder / "run.json").read_text())
+
+
+def test_the_store_keeps_every_reading_revision_and_record(pool, home):
+    assert sql(home, "SELECT * FROM bidder_version") == [("0001",)]
+    before = {table: rows(home, table) for table in TABLES}
+    hours = len(pd.read_csv(pool / "history.csv"))
+    assert len(before["readings"]) == len(MODELS) * (3 * hours + 1)
+    assert {"fit", "pin", "bid", "index", "score"} <= {row[1] for row in before["records"]}
+
+    for model in MODELS:
+        config, fit = pool / f"{model}.yaml", manifest(home / "bids" / model / SECOND)["fit"]["id"]
+        shown = command("status", config, "--day", NEXT)
+        assert len(re.findall(rf" {hours} +0 *$", shown.stdout, re.MULTILINE)) == 3
+        assert shown.warnings == []
+        listed = command("models", config, "--all").stdout
+        assert re.search(rf"{fit} +{model} +{SECOND}", listed)
+        assert re.search(rf"{model} +response ", listed)  # its score
+        assert f"Pinned: {model}, fit {fit}" in listed
+    for table in TABLES:
+        assert before[table] <= rows(home, table)
+
+    # Today's code finds the release's feeds, so the same file adds nothing.
+    command("ingest", pool / "mixture.yaml", "--day", NEXT)
+    for table in ("feeds", "readings"):
+        assert rows(home, table) == before[table]
+
+
+def test_the_bid_folders_can_be_validated_and_compared(pool, home):
+    folders = [path.parent for path in home.glob("bids/**/run.json")]
+    assert len(folders) == 2 * len(MODELS) + 1
+    for folder in folders:
+        shown = command("validate", folder).stdout
+        assert shown.count("Valid.") == 2
+        # The release's contract ids have no suffix, and nothing else is amiss.
+        assert shown.count("Warning") == shown.count("Warning: Contract ids") == 1
+        assert "run.json" in shown  # which gave the market
+    day = home / "bids" / "mixture" / SECOND
+    assert "of 24 periods differ" in command("diff", day / "previous" / "v1", day).stdout
+    assert "No differences" in command("diff", day / "bids.csv", day / "nordpool-curve.json").stdout
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_pinned_fit_bids_as_it_did_in_the_release(pool, home, model):
+    before, theirs = day_files(home), pool.parent / "next" / model
+    assert home / "bids" / "mixture" / SECOND / "approval.json" in before
+    command("run", pool / f"{model}.yaml", "--day", NEXT)
+
+    ours = home / "bids" / model / NEXT
+    bid = manifest(ours)
+    assert (bid["model"], bid["choice"]["by"], bid["fallback"]) == (model, "pin", None)
+    assert (bid["fit"]["id"], bid["fit"]["day"]) == (manifest(theirs)["fit"]["id"], SECOND)
+    assert (ours / "bids.csv").read_text() == (theirs / "bids.csv").read_text()
+
+    assert day_files(home) == before
+    days = (ours.parent / "index.html").read_text()
+    assert all(f'"{day}/report.html"' in days for day in (FIRST, SECOND, NEXT))
+    portfolios = (home / "index.html").read_text()
+    for name in MODELS:
+        assert f"bids/{name}/{NEXT if name == model else SECOND}/report.html" in portfolios
+
+
+def correct_the_unit(pool, config):
+    # The column's name must agree with the unit.
+    for path in (config, pool / "history.csv"):
+        path.write_text(
+            path.read_text().replace("load_kw", "load_w").replace("unit: kW", "unit: W")
+        )
+    config.write_text(config.read_text().replace("area: DK1", "area: DK1\n  lot_mw: 0.0001"))
+    return 0.001
+
+
+def restate(pool, config):
+    table = pd.read_csv(pool / "history.csv")
+    table.assign(load_kw=table["load_kw"] / 4).to_csv(pool / "history.csv", index=False)
+    command("ingest", config, "--day", NEXT, "--restate")
+    return 0.25
+
+
+@pytest.mark.parametrize("correct", [correct_the_unit, restate])
+def test_a_pinned_fit_does_not_bid_after_its_data_is_corrected(pool, home, correct):
+    config, theirs = pool / "ramp.yaml", pool.parent / "next" / "ramp"
+    factor = correct(pool, config)
+    done = command("run", config, "--day", NEXT)
+
+    ours = home / "bids" / "ramp" / NEXT
+    assert manifest(ours)["fit"]["id"] != manifest(theirs)["fit"]["id"]
+    assert manifest(ours)["fallback"]
+    assert "fallback" in done.stderr
+    new_mw, old_mw = (pd.read_csv(f / "bids.csv")["volume_mw"].mean() for f in (ours, theirs))
+    assert new_mw == pytest.approx(factor * old_mw, rel=0.4)
