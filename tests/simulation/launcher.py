@@ -1,0 +1,236 @@
+"""Run the real command line many times, without paying for its imports each time.
+
+One single-threaded process imports the package, and forks for each command, which then calls
+`bidder.cli.main()` on a simulated clock. Three things differ from production, all to save time:
+
+- A worker process is a fork of its command, not a new interpreter.
+- Plotly's 5 MB script is one line.
+- A long sleep or a hang moves the clock on, and takes no real time.
+"""
+
+import gc
+import importlib
+import json
+import os
+import selectors
+import signal
+import subprocess
+import sys
+import time
+import traceback
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import jinja2
+
+from tests.simulation import sabotage
+
+# All that the simulation knows of the product's private names.
+WORKER_CODE = "import bidder.workers"
+PRELOADED = ["bidder.cli", "bidder.pipeline"]
+
+# In real time, and far beyond any command's need. It only turns a deadlock into a finding.
+PATIENCE_S = 300
+_THREADS = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BIDDER_WORKERS"]
+
+
+@dataclass(frozen=True)
+class Command:
+    arguments: list[str]
+    at: float  # on the simulated wall clock, in Unix seconds
+    root: str  # the folder that holds all its files
+    environment: dict[str, str]
+    fault: str | None = None  # one of `sabotage.FAULTS`
+    after: int = 0  # how many steps a kill or a full disk waits
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: int
+    stdout: str
+    stderr: str
+    struck: bool  # whether the command got as far as its fault
+    stuck: bool  # it, or a worker that it left behind, never ended
+    skipped_s: float  # simulated time spent asleep or hanging
+    cpu_s: float
+
+
+class Launcher:
+    """The simulation's handle on the forking process."""
+
+    def __enter__(self):
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("BIDDER_")}
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", __name__],
+            cwd=Path(__file__).parents[2],
+            env=inherited | dict.fromkeys(_THREADS, "1") | {"no_proxy": "127.0.0.1"},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        return self
+
+    def __exit__(self, *_):
+        self._process.communicate()
+
+    def run(self, commands):
+        """Start these together, and wait for them all."""
+        print(json.dumps([asdict(c) for c in commands]), file=self._process.stdin, flush=True)
+        return [Ending(**ending) for ending in json.loads(self._process.stdout.readline())]
+
+
+def _fork(body, streams, keep):
+    """Run `body` as a new interpreter would: with these standard streams, and no others open."""
+    if pid := os.fork():
+        return pid
+    status = 1
+    try:
+        gc.disable()  # it lives for seconds, and must not finalise its parent's garbage
+        for number, source in streams.items():
+            os.dup2(source, number)
+        # Replaced, not closed, since inherited objects still believe that they own these numbers.
+        nothing = os.open(os.devnull, os.O_RDWR)
+        for number in {int(path.name) for path in Path("/dev/fd").iterdir()} - {0, 1, 2, *keep}:
+            os.dup2(nothing, number)
+        body()
+        status = 0
+    except SystemExit as ending:
+        status = ending.code or 0
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        try:
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            os._exit(status)
+
+
+class _ForkedWorker:
+    """As much of `subprocess.Popen` as a worker's owner needs."""
+
+    def __init__(self, code, saboteur, notes, pass_fds=(), **_):
+        def serve():
+            saboteur.in_worker = True
+            exec(code, {})
+
+        read, write = os.pipe()
+        self.pid, self.returncode = _fork(serve, {0: read}, {*pass_fds, notes}), None
+        os.close(read)
+        self.stdin = os.fdopen(write, "wb")
+
+    def send_signal(self, number):
+        if self.returncode is None:
+            os.kill(self.pid, number)
+
+    def kill(self):
+        self.send_signal(signal.SIGKILL)
+
+    def wait(self, timeout):
+        deadline = time.monotonic() + timeout
+        while self.returncode is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            if pid:
+                self.returncode = os.waitstatus_to_exitcode(status)
+            elif time.monotonic() > deadline:
+                raise subprocess.TimeoutExpired("worker", timeout)
+            time.sleep(0.005)
+
+    def communicate(self):
+        self.stdin.close()
+        self.wait(PATIENCE_S)
+
+
+class _ImportNotes:
+    """Tell the launcher what a command imports late, so that the next one finds it loaded."""
+
+    def __init__(self, notes):
+        self._notes = notes
+
+    def find_spec(self, name, *_):
+        os.write(self._notes, f"{name}\n".encode())
+
+
+def _be_command(command, saboteur, notes):
+    def popen(arguments, *more, real=subprocess.Popen, **options):
+        if WORKER_CODE in str(arguments[-1]):
+            return _ForkedWorker(arguments[-1], saboteur, notes, **options)
+        return real(arguments, *more, **options)
+
+    subprocess.Popen = popen
+    sys.meta_path.insert(0, _ImportNotes(notes))
+    sys.dont_write_bytecode = True  # a full disk must not leave half a cache file
+    sys.argv = ["bidder", *command.arguments]
+    os.environ.update(command.environment)
+    os.chdir(command.root)
+    saboteur.arm()
+    sys.modules["bidder.cli"].main()
+
+
+class _Child:
+    def __init__(self, command):
+        self.saboteur = sabotage.Saboteur(command)
+        reads, (out, err, notes) = zip(*(os.pipe() for _ in range(3)), strict=True)
+        self.pid = _fork(
+            lambda: _be_command(command, self.saboteur, notes), {1: out, 2: err}, {notes}
+        )
+        for write in (out, err, notes):
+            os.close(write)
+        self.heard = {read: bytearray() for read in reads}
+
+    def end(self, still_open):
+        if stuck := any(read in still_open for read in self.heard):
+            os.kill(self.pid, signal.SIGKILL)
+        _, status, usage = os.wait4(self.pid, 0)
+        for read in self.heard:
+            os.close(read)
+        out, err, imported = (text.decode(errors="replace") for text in self.heard.values())
+        for name in imported.split():
+            with suppress(ImportError):  # libraries probe for optional modules
+                importlib.import_module(name)
+        shared, cpu_s = self.saboteur.shared, usage.ru_utime + usage.ru_stime
+        status = os.waitstatus_to_exitcode(status)
+        return Ending(status, out, err, shared.struck, stuck, shared.skipped_s, cpu_s)
+
+
+def _compile_templates():
+    """Once here, and not in every command."""
+    for each in gc.get_objects():
+        if type(each) is jinja2.Environment and isinstance(each.loader, jinja2.PackageLoader):
+            for name in each.list_templates():
+                each.get_template(name)
+
+
+def _run(commands):
+    _compile_templates()
+    gc.freeze()  # so that the next search sees only what is new
+    children = [_Child(command) for command in commands]
+    deadline = time.monotonic() + PATIENCE_S
+    with selectors.DefaultSelector() as pipes:
+        for child in children:
+            for read, text in child.heard.items():
+                pipes.register(read, selectors.EVENT_READ, text)
+        while pipes.get_map() and time.monotonic() < deadline:
+            for key, _ in pipes.select(1):
+                if chunk := os.read(key.fd, 2**16):
+                    key.data.extend(chunk)
+                else:
+                    pipes.unregister(key.fd)
+        return [child.end(set(pipes.get_map())) for child in children]
+
+
+def _serve():
+    import plotly.offline
+
+    plotly.offline.get_plotlyjs = lambda: "/* plotly */"
+    sabotage.take_over_clock()
+    for name in PRELOADED:
+        importlib.import_module(name)
+    for line in sys.stdin:
+        endings = _run([Command(**command) for command in json.loads(line)])
+        print(json.dumps([asdict(ending) for ending in endings]), flush=True)
+
+
+if __name__ == "__main__":
+    _serve()

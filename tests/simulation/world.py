@@ -1,0 +1,245 @@
+"""What lies outside the product: a pool, its files, a price service and an alert inbox."""
+
+import json
+import math
+import random
+import threading
+from datetime import UTC, date, datetime, time, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import parse_qsl, urlsplit
+from zoneinfo import ZoneInfo
+
+from tests.simulation.sabotage import FIT_TIME_LIMIT_S
+
+NAME, MODEL = "pool", "arx"
+CLOCK = ZoneInfo("Europe/Copenhagen")
+DAY = timedelta(days=1)
+# For each file of readings: its series, its unit, and how many days before delivery it ends.
+TABLES = {
+    "meter": ("load", "kW", 2),
+    "price": ("price", "EUR/MWh", 1),
+    "weather": ("temperature", None, 0),
+    "imbalance": ("imbalance_price", "EUR/MWh", 2),
+}
+SERVICE = "energidataservice"
+FAULTS = [
+    *(
+        (source, how)
+        for source in (*TABLES, "vendor", "auction")
+        for how in ("missing", "late", "revised", "malformed")
+    ),
+    ("meter", "corrected"),
+    ("meter", "shortened"),
+    *((SERVICE, how) for how in ("500", "429", "403", "html", "cut off")),
+]
+# How a stretch of nights begins. All but the first last for a few nights.
+OPENINGS = ["usual", "young meter", "dead meter", "no prices"]
+OPENING_NIGHTS = 3
+
+
+def midnight(day):
+    return int(datetime.combine(day, time(), CLOCK).timestamp())
+
+
+def hours(first, last=None):
+    return range(midnight(first), midnight((last or first) + DAY), 3600)
+
+
+def gate(day):
+    return datetime.combine(day - DAY, time(12), CLOCK).timestamp()
+
+
+def day_of(seconds):
+    return datetime.fromtimestamp(seconds, CLOCK).date()
+
+
+def stamp(seconds):
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+class World:
+    """`deliver` lays out the inputs, and notes what a reader of them may and must find."""
+
+    def __init__(self, root, seed):
+        self.root, self.home, self.config = root, root / "home", root / "portfolio.yaml"
+        self.seed, self._random = seed, random.Random(f"world {seed}")
+        self.opening = OPENINGS[seed % len(OPENINGS)]
+        # Half of the stretches run into a change of the clocks.
+        landmark = self._random.choice(["2026-03-29", "2026-10-25", "2026-01-20", "2026-07-01"])
+        self.first_day = date.fromisoformat(landmark) - self._random.randrange(15) * DAY
+        history_days = {"young meter": 6, "dead meter": 44}.get(self.opening, 12)
+        self._since = self.first_day - history_days * DAY
+        self._values = {source: {} for source in TABLES}
+        self._meter_factor = 1.0
+        self._editions = {"vendor": 0, "auction": 0}
+        self.faults = {}
+        self.offered = {}  # source -> start -> value, in what now lies ready
+        self.unreadable = set()  # the sources that a reader may refuse
+        self.contracts = None  # the ids in the day's auction file, if it is sound
+        self.served = {}  # start -> price, in the service's sound replies
+        self.just_served, self.alerts = set(), []  # starts and alerts, since the last audit
+
+    def __enter__(self):
+        self._server = HTTPServer(("127.0.0.1", 0), _Handler)
+        self._server.world = self
+        self._thread = threading.Thread(target=self._server.serve_forever, args=(0.05,))
+        self._thread.start()
+        url = f"http://127.0.0.1:{self._server.server_port}"
+        self.environment = {"BIDDER_HOME": str(self.home), "BIDDER_ALERT_WEBHOOK": url}
+        sources = {
+            series: {"file": f"{source}.csv", "column": "value"} | ({"unit": unit} if unit else {})
+            for source, (series, unit, _) in TABLES.items()
+        }
+        service = {"provider": SERVICE, "base_url": url, "retries": 1, "timeout_seconds": 120}
+        sources["price"] = [service | {"history_days": 12, "reread_days": 1}, sources["price"]]
+        market = {"preset": "nordpool", "area": "DK1", "period_minutes": 60}
+        config = {
+            "name": NAME,
+            "market": market | {"auction_file": "auctions/{day}.json"},
+            "sources": sources,
+            # These cost a fifth of a run, and would blur what counts as enough meter data.
+            "checks": {"skip": ["spike", "flat_line", "level_jump"]},
+            "pool": {"mode": "heating"},
+            "model": MODEL,
+            "models": {MODEL: {"window_days": 14}},
+            "auto": {"candidates": [MODEL, "naive"], "window_days": 7},
+            "backtest": {"refit_days": 28},
+            "bidding": {"scenarios": {"count": 10, "file": "vendor/{day}.csv", "unit": "EUR/MWh"}},
+            "schedule": {"reserve_minutes": 30, "fit_time_limit_s": FIT_TIME_LIMIT_S},
+        }
+        for folder in ("auctions", "vendor"):
+            (self.root / folder).mkdir(parents=True)
+        self.config.write_text(json.dumps(config, indent=2))
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._thread.join()
+        self._server.server_close()
+
+    def truth(self, source, start):
+        def noise(of, period_s=3600):
+            return random.Random(f"{self.seed} {of} {start // period_s}").gauss(0, 1)
+
+        wave = math.sin(start % 86400 / 86400 * 2 * math.pi)
+        weather = 6 - 3 * wave + 2 * noise("weather", 86400) + 0.3 * noise("weather")
+        price = 90 + 25 * wave + 8 * noise("price", 86400) + 4 * noise("price")
+        meter = 40_000 - 600 * weather - 90 * price + 300 * noise("meter")
+        imbalance = price + 8 * noise("imbalance")
+        values = {"meter": meter, "price": price, "weather": weather, "imbalance": imbalance}
+        return round(values[source], 2)
+
+    def deliver(self, day, faults):
+        """The inputs on the morning before `day`. `faults` maps a source to what befalls it."""
+        self.day, self.faults, self.unreadable = day, dict(faults), set()
+        opening = self.opening if day < self.first_day + OPENING_NIGHTS * DAY else None
+        if opening == "no prices":
+            self.faults |= {"price": "missing", "vendor": "missing", SERVICE: "500"}
+        for source, (_, _, delay_days) in TABLES.items():
+            last = day - delay_days * DAY
+            if (source, opening) == ("meter", "dead meter"):
+                last = self.first_day - 33 * DAY
+            self._write_table(source, last, self.faults.get(source))
+        self._write_vendor(day, self.faults.get("vendor"))
+        self._write_auction(day, self.faults.get("auction"))
+
+    def _write_table(self, source, last, how):
+        values, starts = self._values[source], hours(self._since, last)
+        if how == "corrected":  # all of the history was too low
+            self._meter_factor *= 1.25
+            values.update({start: round(value * 1.25, 2) for start, value in values.items()})
+        factor = self._meter_factor if source == "meter" else 1
+        values |= {s: round(factor * self.truth(source, s), 2) for s in starts if s not in values}
+        if how == "revised":
+            values.update({start: round(values[start] * 1.004, 2) for start in starts[-72:]})
+        if how == "late":
+            starts = hours(self._since, last - self._random.randint(1, 3) * DAY)
+        if how == "shortened":
+            starts = hours(last - DAY, last)
+        self.offered[source] = {} if how == "missing" else {s: values[s] for s in starts}
+        if how in ("missing", "malformed"):
+            self.unreadable.add(source)
+        lines = ["time,value", *(f"{stamp(start)},{values[start]}" for start in starts)]
+        self._write(self.root / f"{source}.csv", lines, how)
+
+    def _write_vendor(self, day, how):
+        self._editions["vendor"] += how == "revised"
+        issued = stamp(gate(day) + (3600 if how == "late" else -9 * 3600))
+        error = random.Random(f"{self.seed} {day} {self._editions['vendor']}")
+        lines = ["issued_at,time,price"] + [
+            f"{issued},{stamp(start)},{self.truth('price', start) + error.gauss(0, 6):.2f}"
+            for start in hours(day)
+        ]
+        # Nobody mends the file once its day is over, so it troubles later nights too.
+        self._write(self.root / "vendor" / f"{day}.csv", lines, how)
+
+    def _write_auction(self, day, how):
+        self._editions["auction"] += how == "revised"
+        edition, held = self._editions["auction"], day - DAY * (how == "late")
+        contracts = [
+            {"id": f"C{edition}-{s}", "deliveryStart": stamp(s), "deliveryEnd": stamp(s + 3600)}
+            for s in hours(held)
+        ]
+        reply = {"id": f"A-{held}", "contracts": [{"areaCode": "DK1", "contracts": contracts}]}
+        self.contracts = [c["id"] for c in contracts] if how in (None, "revised") else None
+        lines = json.dumps(reply, indent=1).splitlines()
+        self._write(self.root / "auctions" / f"{day}.json", lines, how)
+
+    def _write(self, path, lines, how):
+        if how == "missing":
+            return path.unlink(missing_ok=True)
+        content = "\n".join([*lines, ""]).encode()
+        if how == "malformed":
+            row = self._random.randrange(1, len(lines) - 1)
+            bad_cell = lines[row].rpartition(",")[0] + ",1O.5x"
+            content = self._random.choice(
+                [
+                    b"",
+                    self._random.randbytes(400),
+                    b"<html><body>Please log in</body></html>",
+                    "\n".join([*lines[:row], lines[row][:7]]).encode(),
+                    "\n".join([*lines[:row], bad_cell, *lines[row + 1 :]]).encode(),
+                ]
+            )
+        return path.write_bytes(content)
+
+    def prices(self, query):
+        """The service's status and body. It knows no price of the day that is being bid."""
+        how = self.faults.get(SERVICE)
+        if how and how.isdigit():
+            return int(how), b"{}"
+        if how == "html":
+            return 200, b"<html><body>Down for maintenance</body></html>"
+        first, end = (date.fromisoformat(query[key][:10]) for key in ("start", "end"))
+        starts = hours(max(first, self._since), min(end, self.day) - DAY)
+        prices = {start: self.truth("price", start) for start in starts}
+        records = [
+            {"TimeUTC": stamp(start + quarter)[:-1], "PriceArea": "DK1", "DayAheadPriceEUR": price}
+            for start, price in prices.items()
+            for quarter in range(0, 3600, 900)
+        ]
+        body = json.dumps({"total": len(records), "records": records}).encode()
+        if how == "cut off":
+            return 200, body[: len(body) // 2]
+        self.served |= prices
+        self.just_served.update(prices)
+        return 200, body
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self._reply(*self.server.world.prices(dict(parse_qsl(urlsplit(self.path).query))))
+
+    def do_POST(self):
+        alert = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.world.alerts.append(alert)
+        self._reply(200, b"")
+
+    def _reply(self, status, body):
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
