@@ -128,7 +128,7 @@ def alert_failure(context: Any) -> None:
     headline = f"{ti.task_id.removeprefix('portfolio.')} failed in {ti.dag_id}"
     if ti.task_id in DISPENSABLE:
         headline += f", and {DISPENSABLE[ti.task_id]}"
-    else:
+    if ti.task_id != "portfolio.ingest":  # the only one whose failure never fails the run
         oversight.note_explained(f"{ti.dag_id} {ti.run_id}")
     if isinstance(error, AlertedFailure):
         return
