@@ -88,7 +88,7 @@ def make_bid(run: DailyRun) -> None:
     try:
         run.scenarios = run.desk.scenarios(run.day)
     except Exception as error:
-        message = f"There are no price scenarios, so no model can make a curve. {explain(error)}"
+        message = f"There are no price scenarios, so a fixed volume is bid. {explain(error)}"
         run.findings.append(Finding("no_prices", message, is_fallback=True))
     run.chain = follow_chain(
         fallback_chain(run), lambda candidate: breaches(candidate.offer, history, run.config)
