@@ -17,14 +17,14 @@ from bidder.config.end_to_end import EndToEndSettings
 from bidder.config.pool import Pool
 from bidder.data import history as columns
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
+from bidder.features.lags import LagFeatures
 from bidder.market.days import DeliveryDay
-from bidder.models.baselines.learned import Seen
-from bidder.models.baselines.past import Past
 from bidder.models.end_to_end import EndToEndModel, agents
 from bidder.models.end_to_end.fitted import MAX_ERROR
 from bidder.models.end_to_end.network import split
 from bidder.models.end_to_end.sample import lay_out, make_sample
 from bidder.models.end_to_end.training import train
+from bidder.models.training import TrainingSummary
 
 FIRST = DeliveryDay(date(2020, 3, 1), "Europe/Copenhagen", 60)
 TRAIN_DAYS, TEST_DAYS, MEAN_KW, TIME_LIMIT_S = 200, 60, 11.332, 60
@@ -82,7 +82,7 @@ def joint_fit(year: int, response_kw: np.ndarray) -> dict[str, float]:
     started = time.process_time()
     fit = MODEL.fit(known)
     seconds = time.process_time() - started
-    sample = make_sample(Past(whole, len(DAYS), True), fit.seen, 0, fit.least_kw)
+    sample = make_sample(LagFeatures(whole, len(DAYS), True), fit.seen, 0, fit.least_kw)
     network = {name: np.array(values) for name, values in fit.network.items()}
     usual, response = (x[sample.real > 0] for x in split(np, network, fit.agent, sample))
     true_kw = real_data(year)[LOAD].to_numpy()
@@ -106,7 +106,7 @@ def joint_fit(year: int, response_kw: np.ndarray) -> dict[str, float]:
 @cache
 def _layout(year: int):
     whole, _ = views(year, np.zeros(len(ROW)))
-    seen, past = Seen.on(whole, DAYS[:TRAIN_DAYS]), Past(whole, len(DAYS), True)
+    seen, past = TrainingSummary.on(whole, DAYS[:TRAIN_DAYS]), LagFeatures(whole, len(DAYS), True)
     return seen, past, make_sample(past, seen, 0, 0)
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from sklearn.decomposition import PCA
 
 from benchmarks.homes_case import KIND, home
-from bidder.delivery.homes.check import Answer, check
-from bidder.delivery.homes.examples import nudged, within_envelope
-from bidder.delivery.homes.repair import repair
-from bidder.delivery.homes.search import search
-from tests.homes_check import least_distance_kwh, simulate
+from bidder.fleets.homes.check import Answer, check
+from bidder.fleets.homes.examples import nudged, within_envelope
+from bidder.fleets.homes.repair import repair
+from bidder.fleets.homes.search import search
+from tests.fleets.homes.check import least_distance_kwh, simulate
 
 HOURS = np.arange(96) // 4
 

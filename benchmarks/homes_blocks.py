@@ -13,14 +13,14 @@ import numpy as np
 
 from benchmarks.common import SCORED_DAYS, portfolio_file
 from benchmarks.homes_case import KIND, forecast
+from bidder.bidding.service import BidService
 from bidder.config import load_config
 from bidder.config.homes import Homes
 from bidder.data.history import PRICE
 from bidder.data.ingest import read_archive
-from bidder.delivery.homes.fleet import Fleet
-from bidder.delivery.homes.group import BASE, make_group
-from bidder.delivery.homes.study import search_kind
-from bidder.desk import Desk
+from bidder.fleets.homes.fleet import HomeFleet
+from bidder.fleets.homes.group import BASE, make_group
+from bidder.fleets.homes.study import search_kind
 from bidder.market.bid import NO_BLOCK, block_name
 from bidder.market.days import DeliveryDay
 
@@ -29,8 +29,8 @@ POOL = "dk1_heat_pumps"
 
 def main() -> None:
     config, settings = load_config(portfolio_file(POOL)), Homes(kinds=[KIND])
-    desk, market, (first, last) = (
-        Desk(config, read_archive(config)),
+    service, market, (first, last) = (
+        BidService(config, read_archive(config)),
         config.market,
         SCORED_DAYS[POOL],
     )
@@ -38,14 +38,14 @@ def main() -> None:
     print("|---" + "|--:" * 5 + "|")
     costs = []
     for day in (first + timedelta(days=n) for n in range(0, (last - first).days + 1, 6)):
-        periods, steps = desk.archive.day(day), DeliveryDay(day, market.timezone, 15)
-        known = desk.archive.view(day + timedelta(days=1), False).frame
+        periods, steps = service.archive.day(day), DeliveryDay(day, market.timezone, 15)
+        known = service.archive.view(day + timedelta(days=1), False).frame
         true = known.loc[periods.starts, PRICE].to_numpy()
         kind = search_kind(settings.kinds[0], forecast(steps.slots / 4), settings, steps)
         counts, per_period = np.array([float(KIND["count"])]), market.period_minutes // 15
-        fleet = Fleet([kind.home], counts, [kind.found], per_period, market.lot_mw)
+        fleet = HomeFleet([kind.home], counts, [kind.found], per_period, market.lot_mw)
         started = time.perf_counter()
-        group = make_group(fleet, periods, market, desk.scenarios(day))
+        group = make_group(fleet, periods, market, service.scenarios(day))
         seconds, accepted = time.perf_counter() - started, int(group.bid.accepted(true))
         searched = [fleet.plan([kind.found[[n]]]) for n in range(len(kind.found))]
         won = group.plans[BASE if accepted == NO_BLOCK else block_name(accepted)]

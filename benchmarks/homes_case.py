@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bidder.config.homes import HomeKind
-from bidder.delivery.homes.model import Home
-from bidder.delivery.homes.scenarios import Forecast
+from bidder.fleets.homes.model import Home
+from bidder.fleets.homes.scenarios import Forecast
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 KIND = {

@@ -18,11 +18,11 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import OneClassSVM
 
 from benchmarks.homes_case import home
-from bidder.delivery.homes.check import Answer, check
-from bidder.delivery.homes.examples import examples, nudged
-from bidder.delivery.homes.search import search
-from bidder.delivery.homes.surrogate import BEST, Setting, Surrogate
-from bidder.delivery.homes.trial import hold_out
+from bidder.fleets.homes.check import Answer, check
+from bidder.fleets.homes.examples import examples, nudged
+from bidder.fleets.homes.search import search
+from bidder.fleets.homes.surrogate import BEST, Setting, Surrogate
+from bidder.fleets.homes.trial import hold_out
 
 Accepts = Callable[[np.ndarray], np.ndarray]
 HEADER = (

@@ -13,12 +13,12 @@ import numpy as np
 
 from benchmarks.common import portfolio_file
 from bidder import load_config
-from bidder.bidding import price_scenarios
 from bidder.data.ingest import read_archive
-from bidder.models.baselines.past import Past
+from bidder.features.lags import LagFeatures
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate, state_chain
 from bidder.models.mixture.prototypes import BATTERY, DIMENSIONS, HEATING, WATER_HEATER, Family
+from bidder.prices.scenarios import price_scenarios
 from bidder.solvers.chain_lp import chain_costs, chain_programme
 
 PROTOTYPES, SCENARIOS = 40, 50
@@ -53,7 +53,7 @@ def main():
         config = load_config(portfolio_file(pool))
         history = read_archive(config).view(day)
         paths = price_scenarios(history, config.market, config.bidding).paths[:SCENARIOS]
-        past = Past(history, 7, True)
+        past = LagFeatures(history, 7, True)
         horizons = Planner(past, 100, None).at(len(past.days) - 1, paths)
         simulate(prototypes[:1], horizons)  # compiles
         solves = len(prototypes) * len(paths)

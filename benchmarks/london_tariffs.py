@@ -15,13 +15,13 @@ import pandas as pd
 from scipy.stats import norm
 
 from benchmarks.common import portfolio_file
-from bidder.backtest.flexibility.evidence import LEVEL, metered_scale
-from bidder.backtest.flexibility.measure import measure
+from bidder.backtest.response.evidence import LEVEL, metered_scale
+from bidder.backtest.response.measure import measure
+from bidder.bidding.service import BidService
 from bidder.config import load_config
 from bidder.config.flexibility import BASELINE_MODELS
+from bidder.core.workers import Workers
 from bidder.data.ingest import read_archive
-from bidder.desk import Desk
-from bidder.workers import Workers
 
 PARTS = [date(2013, 7, 1), date(2013, 9, 1), date(2013, 11, 1), date(2014, 1, 1)]
 NORMAL = 117.6  # GBP per MWh
@@ -92,11 +92,13 @@ def main() -> None:
     row("Regression, all of 2013", regression(date(2013, 1, 1)))
     row("Regression, July to December", regression(PARTS[0]))
     config = load_config(portfolio_file("london"))
-    desk, parts = Desk(config, read_archive(config)), []
-    with Workers(desk, config.schedule.fit_time_limit_s) as workers:
+    service, parts = BidService(config, read_archive(config)), []
+    with Workers(service, config.schedule.fit_time_limit_s) as workers:
         for first, end in pairwise(PARTS):
             known = first - config.delays.load_days * DAY
-            parts.append(measure(desk, workers, model, first, end - DAY, fit_until=known).metered)
+            parts.append(
+                measure(service, workers, model, first, end - DAY, fit_until=known).metered
+            )
             row(f"`{model}`, the fit of {first}", own(parts[-1]))
     rows = pd.concat(parts, ignore_index=True)
     row(f"`{model}`, July to December", own(rows))

@@ -7,9 +7,9 @@ import time
 from datetime import timedelta
 
 from benchmarks.common import SCORED_DAYS, portfolio_file
+from bidder.bidding.service import BidService
 from bidder.config import load_config
 from bidder.data.ingest import read_archive
-from bidder.desk import Desk
 
 
 def main() -> None:
@@ -17,10 +17,12 @@ def main() -> None:
     print("|---" + "|--:" * 6 + "|")
     for pool, (first, last) in SCORED_DAYS.items():
         config = load_config(portfolio_file(pool))
-        desk = Desk(config, read_archive(config))
+        service = BidService(config, read_archive(config))
         days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
         started = time.process_time()
-        record = desk.price_record({day: desk.archive.settled(day)["price"].values for day in days})
+        record = service.price_record(
+            {day: service.archive.settled(day)["price"].values for day in days}
+        )
         seconds = (time.process_time() - started) / len(days)
         if record is None:
             raise SystemExit(f"{pool} has no prices on its scored days.")

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from bidder.arrays import Floats
 from bidder.config.thermostats import Thermostats
-from bidder.delivery.thermostats.chain import Chain
-from bidder.delivery.thermostats.cheapest import EnergyCost
-from bidder.delivery.thermostats.day import FleetDay
-from bidder.delivery.thermostats.deterministic import deterministic_power_kw
-from bidder.delivery.thermostats.fleet import Fleet
-from bidder.delivery.thermostats.partition import Partition
-from bidder.delivery.thermostats.simulation import Simulation
+from bidder.core.arrays import Floats
+from bidder.fleets.thermostats.chain import Chain
+from bidder.fleets.thermostats.cheapest import EnergyCost
+from bidder.fleets.thermostats.day import FleetDay
+from bidder.fleets.thermostats.deterministic import deterministic_power_kw
+from bidder.fleets.thermostats.fleet import ThermostatFleet
+from bidder.fleets.thermostats.partition import Partition
+from bidder.fleets.thermostats.simulation import FleetSimulation
 
 AMBIENT_C = 32.0
 LOW_NOISE_C, HIGH_NOISE_C = 0.06, 0.6  # 0.001 and 0.01 times the root of an hour's seconds
@@ -37,15 +37,15 @@ MIXED = {
 }
 
 
-def paper_fleet(**changes: object) -> Fleet:
-    return Fleet.of(Thermostats.model_validate(PAPER | {"step_seconds": 10} | changes))
+def paper_fleet(**changes: object) -> ThermostatFleet:
+    return ThermostatFleet.of(Thermostats.model_validate(PAPER | {"step_seconds": 10} | changes))
 
 
 @dataclass
 class FreeRun:
     """An unsteered fleet that starts at its set-point, with half of its devices on."""
 
-    fleet: Fleet
+    fleet: ThermostatFleet
     steps: int
     runs: int = 50
 
@@ -53,7 +53,7 @@ class FreeRun:
     def simulated_kw(self) -> Floats:
         on = np.resize([False, True], (self.runs, len(self.fleet.counts)))
         room_c = np.full(on.shape, self.fleet.setpoint_c)
-        simulation = Simulation(self.fleet, on, room_c, np.random.default_rng(0))
+        simulation = FleetSimulation(self.fleet, on, room_c, np.random.default_rng(0))
         power_kw = np.empty(self.steps)
         for step in range(self.steps):
             power_kw[step] = simulation.power_kw.mean()

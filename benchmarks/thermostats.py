@@ -11,14 +11,14 @@ import numpy as np
 
 from benchmarks import thermostat_case as case
 from benchmarks.common import measure, portfolio_file
-from bidder.delivery.thermostats.chain import Chain
-from bidder.delivery.thermostats.control import METER_NOISE, Controller
-from bidder.delivery.thermostats.mpc import tracking_cost
-from bidder.delivery.thermostats.partition import graded_partition, uniform_partition
-from bidder.delivery.thermostats.plan import follow
-from bidder.delivery.thermostats.rehearsal import rehearse
-from bidder.delivery.thermostats.simulation import Simulation
-from bidder.publish import read_manifest
+from bidder.core.atomic_files import read_manifest
+from bidder.fleets.thermostats.chain import Chain
+from bidder.fleets.thermostats.control import METER_NOISE, Controller
+from bidder.fleets.thermostats.mpc import tracking_cost
+from bidder.fleets.thermostats.partition import graded_partition, uniform_partition
+from bidder.fleets.thermostats.plan import follow
+from bidder.fleets.thermostats.rehearsal import rehearse
+from bidder.fleets.thermostats.simulation import FleetSimulation
 
 # Noise, capacitance, and the paper's l, m, n_d and clusters.
 STUDIES = [
@@ -64,9 +64,9 @@ def abstraction() -> None:
 def mpc_cost() -> None:
     fleet, runs = case.paper_fleet(noise_c=case.HIGH_NOISE_C), 4000
     chain = Chain(fleet, uniform_partition(fleet, 40, 200), case.AMBIENT_C)
-    first = Simulation.cycling(fleet, case.AMBIENT_C, 20, 1, seed=0)
+    first = FleetSimulation.cycling(fleet, case.AMBIENT_C, 20, 1, seed=0)
     on, room_c = (np.repeat(each, runs, axis=0) for each in (first.on, first.room_c))
-    simulation, costs = Simulation(fleet, on, room_c, np.random.default_rng(1)), np.zeros(runs)
+    simulation, costs = FleetSimulation(fleet, on, room_c, np.random.default_rng(1)), np.zeros(runs)
     setpoints_c, reference_kw = 20 - 0.025 * np.array([1, 2, 2, 1, 1]), 1400
     for setpoint_c in setpoints_c:
         simulation.step(case.AMBIENT_C, setpoint_c)
@@ -109,7 +109,7 @@ def misconfigured_kw(plan, seed: int):
         resistance_c_kw=1.15 * fleet.resistance_c_kw,
         rated_power_kw=0.9 * fleet.rated_power_kw,
     )
-    simulation = Simulation.cycling(real, day.ambient_c[0], fleet.setpoint_c, 1, seed)
+    simulation = FleetSimulation.cycling(real, day.ambient_c[0], fleet.setpoint_c, 1, seed)
     controller, power_kw = Controller(day, plan.target_kw), np.empty(day.steps)
     noise_kw = np.random.default_rng(seed).normal(0, METER_NOISE * fleet.full_power_kw, day.steps)
     for step, ambient_c in enumerate(np.repeat(day.ambient_c, day.period_steps)):

@@ -9,14 +9,14 @@ from typing import Any
 
 _HOMES = {
     "BacktestResult": "pipeline.backtest",
-    "BidderError": "errors",
-    "DispatchResult": "pipeline.dispatch.run",
-    "InputError": "errors",
+    "BidderError": "core.errors",
+    "DispatchResult": "fleets.thermostats.job",
+    "InputError": "core.errors",
     "RunResult": "pipeline.daily",
     "load_config": "config",
     "run": "pipeline.daily",
     "run_backtest": "pipeline.backtest",
-    "run_dispatch": "pipeline.dispatch.run",
+    "run_dispatch": "fleets.thermostats.job",
 }
 __all__ = list(_HOMES)
 

@@ -9,15 +9,17 @@ from bidder.config.portfolio import AUTO, MODEL_NAMES
 
 
 @common.span_task
-def backtest(turn: Any, params: Any = None) -> Any:
+def backtest(scheduled: Any, params: Any = None) -> Any:
     options = (params[key] for key in ("to", "models", "curve", "fit_until", "hindsight"))
-    with common.pipeline(turn) as tasks:
-        return tasks.backtest(turn["path"], turn["day"], *options)
+    with common.pipeline(scheduled) as tasks:
+        return tasks.backtest(scheduled["path"], scheduled["day"], *options)
 
 
 @task_group
-def portfolio(turn: Any) -> None:
-    common.Report(task_id="report", turn=turn, result=backtest(turn), asset=common.BACKTESTS)
+def portfolio(scheduled: Any) -> None:
+    common.Report(
+        task_id="report", scheduled=scheduled, result=backtest(scheduled), asset=common.BACKTESTS
+    )
 
 
 @dag(
@@ -45,7 +47,7 @@ def portfolio(turn: Any) -> None:
     **common.EVERY_DAG,
 )
 def bidder_backtest() -> None:
-    portfolio.expand(turn=task(task_id="plan")(common.plan_span)())
+    portfolio.expand(scheduled=task(task_id="plan")(common.plan_span)())
 
 
 bidder_backtest()

@@ -11,14 +11,16 @@ BASELINES = Asset("bidder_baselines")
 
 
 @common.span_task
-def baseline(turn: Any, params: Any = None) -> Any:
-    with common.pipeline(turn) as tasks:
-        return tasks.baseline(turn["path"], turn["day"], params["to"], params["model"])
+def baseline(scheduled: Any, params: Any = None) -> Any:
+    with common.pipeline(scheduled) as tasks:
+        return tasks.baseline(scheduled["path"], scheduled["day"], params["to"], params["model"])
 
 
 @task_group
-def portfolio(turn: Any) -> None:
-    common.Report(task_id="report", turn=turn, result=baseline(turn), asset=BASELINES)
+def portfolio(scheduled: Any) -> None:
+    common.Report(
+        task_id="report", scheduled=scheduled, result=baseline(scheduled), asset=BASELINES
+    )
 
 
 @dag(
@@ -31,7 +33,7 @@ def portfolio(turn: Any) -> None:
     **common.EVERY_DAG,
 )
 def bidder_baseline() -> None:
-    portfolio.expand(turn=task(task_id="plan")(common.plan_span)())
+    portfolio.expand(scheduled=task(task_id="plan")(common.plan_span)())
 
 
 bidder_baseline()

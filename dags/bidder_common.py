@@ -24,9 +24,10 @@ from airflow.sdk.exceptions import (
     AirflowSkipException,
 )
 
-from bidder import alerts, oversight, roster, secrets
-from bidder.errors import BidderError, InputError, InvalidBid
-from bidder.publish import read_manifest
+from bidder.core import secrets
+from bidder.core.atomic_files import read_manifest
+from bidder.core.errors import BidderError, InputError, InvalidBid
+from bidder.operations import alerts, approval, monitoring, schedule
 
 SOLVERS, WATCH = "bidder_solvers", "bidder_watch"
 BIDS, TUNING, BACKTESTS = (Asset(f"bidder_{name}") for name in ("bids", "tuning", "backtests"))
@@ -69,23 +70,25 @@ def moment(context: Any) -> datetime:
     return datetime.fromtimestamp(when.timestamp(), UTC)
 
 
-def turns(
-    context: Any, weekly: bool = False, fleet: roster.Fleet | None = None
-) -> list[roster.Turn]:
+def scheduled_runs(
+    context: Any, weekly: bool = False, fleet: schedule.Fleet | None = None
+) -> list[schedule.ScheduledRun]:
     run, params = context["dag_run"], context["params"]
     portfolio, day = params["portfolio"], params["day"]
     with no_retry_on_bad_input():
         if run.run_type not in ("scheduled", "backfill"):
-            return roster.requested(
+            return schedule.requested(
                 config_folder(), moment(context), portfolio, day, weekly=weekly, fleet=fleet
             )
         if day:
             raise InputError("A backfill takes its days from its dates. Leave `day` empty.")
         if portfolio:  # refuses an unknown name
-            roster.requested(config_folder(), moment(context), portfolio, None)
+            schedule.requested(config_folder(), moment(context), portfolio, None)
         live = run.run_id if run.run_type == "scheduled" else None
-        due = roster.due(config_folder(), moment(context), live, weekly=weekly, fleet=fleet)
-        return [turn for turn in due if not portfolio or turn["portfolio"] == portfolio]
+        due = schedule.due(config_folder(), moment(context), live, weekly=weekly, fleet=fleet)
+        return [
+            scheduled for scheduled in due if not portfolio or scheduled["portfolio"] == portfolio
+        ]
 
 
 @contextmanager
@@ -97,10 +100,10 @@ def no_retry_on_bad_input() -> Iterator[None]:
 
 
 @contextmanager
-def pipeline(turn: Any) -> Iterator[Any]:
+def pipeline(scheduled: Any) -> Iterator[Any]:
     """Gives `bidder.pipeline.tasks`, which is too heavy to import while DAGs are parsed."""
-    if turn["error"]:
-        raise AirflowFailException(turn["error"])
+    if scheduled["error"]:
+        raise AirflowFailException(scheduled["error"])
     from bidder.pipeline import tasks
 
     with no_retry_on_bad_input():
@@ -113,11 +116,11 @@ class AlertedFailure(AirflowFailException):
 
 def alert_failure(context: Any) -> None:
     """Airflow calls this after a task's last try, unless its process was killed outright."""
-    ti, error, turn = context["ti"], context.get("exception"), {}
+    ti, error, scheduled = context["ti"], context.get("exception"), {}
     with suppress(Exception):  # an alert without the name is better than none
         if ti.map_index >= 0:
-            turn = ti.xcom_pull(task_ids="plan")[ti.map_index]
-    if ti.task_id in DISPENSABLE and turn.get("error"):
+            scheduled = ti.xcom_pull(task_ids="plan")[ti.map_index]
+    if ti.task_id in DISPENSABLE and scheduled.get("error"):
         return  # the bid task reports it
     # Only our own messages are known to hold no secret.
     if isinstance(error, BidderError | AirflowFailException):
@@ -129,20 +132,22 @@ def alert_failure(context: Any) -> None:
     if ti.task_id in DISPENSABLE:
         headline += f", and {DISPENSABLE[ti.task_id]}"
     if ti.task_id != "portfolio.ingest":  # the only one whose failure never fails the run
-        oversight.note_explained(f"{ti.dag_id} {ti.run_id}")
+        monitoring.note_explained(f"{ti.dag_id} {ti.run_id}")
     if isinstance(error, AlertedFailure):
         return
     link = getattr(ti, "log_url", None)
-    alert = alerts.Alert("failure", turn.get("portfolio"), turn.get("day"), headline, detail, link)
+    alert = alerts.Alert(
+        "failure", scheduled.get("portfolio"), scheduled.get("day"), headline, detail, link
+    )
     # What fails on every tick is reported once a day.
-    ticking = not turn and context["dag_run"].run_type == "scheduled"
+    ticking = not scheduled and context["dag_run"].run_type == "scheduled"
     alerts.send(alert, f"{moment(context).date()} {detail}" if ticking else str(ti.id))
 
 
 def alert_failed_run(context: Any) -> None:
     """Cover the failures that no task lived to report."""
     run = context["dag_run"]
-    if not oversight.is_explained(f"{run.dag_id} {run.run_id}"):
+    if not monitoring.is_explained(f"{run.dag_id} {run.run_id}"):
         detail = f"See the run {run.run_id}. A task may have been killed for want of memory."
         alert = alerts.Alert("failure", None, None, f"a run of {run.dag_id} failed", detail)
         alerts.send(alert, str(moment(context).date()) if run.dag_id == WATCH else run.run_id)
@@ -155,7 +160,7 @@ DEFAULTS = {
     "on_failure_callback": alert_failure,
     "weight_rule": "upstream",  # finish a portfolio before starting another
 }
-LABEL = "{{ (ti.task.op_kwargs.get('turn') or ti.task.op_args[0]).label }}"
+LABEL = "{{ (ti.task.op_kwargs.get('scheduled') or ti.task.op_args[0]).label }}"
 EVERY_DAG: dict[str, Any] = {
     "default_args": DEFAULTS,
     "on_failure_callback": alert_failed_run,
@@ -194,14 +199,14 @@ def plan_span(**context: Any) -> list[Any]:
     """The portfolios that a form with `portfolio` and `from` asks for."""
     params, when = context["params"], moment(context)
     with no_retry_on_bad_input():
-        return roster.requested(config_folder(), when, params["portfolio"], params["from"])
+        return schedule.requested(config_folder(), when, params["portfolio"], params["from"])
 
 
 def day_param(title: str, description: str) -> Param:
     return Param(None, type=["null", "string"], format="date", title=title, description=description)
 
 
-def daily_turn(priority_weight: int = 1, **params: Param) -> dict[str, Any]:
+def daily_dag(priority_weight: int = 1, **params: Param) -> dict[str, Any]:
     """The arguments of a DAG that gives each portfolio one turn for each delivery day."""
     day = day_param("Delivery day", "Leave it empty for tomorrow in each market.")
     return SCHEDULED | {
@@ -214,63 +219,69 @@ class ReportLink(BaseOperatorLink):
     name = "Report"
 
     def get_link(self, operator: Any, *, ti_key: Any) -> str:
-        return oversight.report_link(operator.result["directory"])
+        return alerts.report_link(operator.result["directory"])
 
 
 class Report(BaseOperator):
     """Link to a result's report, and announce it as an event of its asset."""
 
-    template_fields = ("turn", "result")
+    template_fields = ("scheduled", "result")
     operator_extra_links = (ReportLink(),)
 
-    def __init__(self, *, turn: Any, result: Any, asset: Asset, **kwargs: Any) -> None:
-        super().__init__(outlets=[asset], map_index_template="{{ ti.task.turn.label }}", **kwargs)
-        self.turn, self.result = turn, result
+    def __init__(self, *, scheduled: Any, result: Any, asset: Asset, **kwargs: Any) -> None:
+        super().__init__(
+            outlets=[asset], map_index_template="{{ ti.task.scheduled.label }}", **kwargs
+        )
+        self.scheduled, self.result = scheduled, result
 
     def execute(self, context: Any) -> str:
         directory, (asset,) = self.result["directory"], self.outlets
         if withheld := self.result.get("withheld"):
             raise AlertedFailure(f"The exchange's file is withheld. {withheld}")
-        link = oversight.report_link(directory)
-        about = {"portfolio": self.turn["portfolio"], "day": self.turn["day"], "report": link}
+        link = alerts.report_link(directory)
+        about = {
+            "portfolio": self.scheduled["portfolio"],
+            "day": self.scheduled["day"],
+            "report": link,
+        }
         context["outlet_events"][asset].extra = about | {"directory": directory}
         if asset == PLANS:
-            oversight.announce_plan(directory)
+            monitoring.announce_plan(directory)
         return link
 
 
 class Approval(HITLOperator):
     """Ask for a decision on a written bid, and record it beside the files."""
 
-    template_fields = ("turn", "result")
+    template_fields = ("scheduled", "result")
 
-    def __init__(self, *, turn: Any, result: Any, **kwargs: Any) -> None:
+    def __init__(self, *, scheduled: Any, result: Any, **kwargs: Any) -> None:
         super().__init__(
             subject="Approve the bid",
             options=["Approve", "Reject"],
             response_timeout=timedelta(hours=1),  # `execute` sets the real one
-            map_index_template="{{ ti.task.turn.label }}",
+            map_index_template="{{ ti.task.scheduled.label }}",
             **kwargs,
         )
-        self.turn, self.result = turn, result
+        self.scheduled, self.result = scheduled, result
 
     def execute(self, context: Any) -> None:
         with no_retry_on_bad_input():
-            rule = oversight.approval_rule()
+            rule = approval.approval_rule()
         if rule is None or context["dag_run"].run_type == "backfill":
             raise AirflowSkipException("This bid needs no approval.")
         directory, now = self.result["directory"], datetime.now(UTC)
         gate = datetime.fromisoformat(read_manifest(Path(directory))["gate_closure"])
         self.response_timeout = rule.wait_at(now, gate)
         self.defaults = ["Approve" if rule.approve_by_default else "Reject"]
-        self.subject = f"Approve the bid for {self.turn['label']}"
+        self.subject = f"Approve the bid for {self.scheduled['label']}"
         terms = (
             f"With no answer by {now + self.response_timeout:%H:%M} UTC, the decision is "
             f"{self.defaults[0]}. A rejected bid's files stay, marked as not to be submitted."
         )
         fallback = "**This bid is a fallback.** " if self.result["fallback"] else ""
-        self.body = f"{fallback}[Read the report]({oversight.report_link(directory)}). {terms}"
-        about, ti = (self.turn["portfolio"], self.turn["day"]), context["ti"]
+        self.body = f"{fallback}[Read the report]({alerts.report_link(directory)}). {terms}"
+        about, ti = (self.scheduled["portfolio"], self.scheduled["day"]), context["ti"]
         alert = alerts.Alert("approval", *about, "the bid awaits approval", terms, ti.log_url)
         alerts.send(alert, str(ti.id))
         super().execute(context)  # type: ignore[no-untyped-call]
@@ -280,7 +291,7 @@ class Approval(HITLOperator):
         user, approved = answer["responded_by_user"], answer["chosen_options"] == ["Approve"]
         by = None if event.get("timedout") or not user else user["name"]
         try:
-            oversight.record_decision(self.result["directory"], self.result["run_id"], approved, by)
+            approval.record_decision(self.result["directory"], self.result["run_id"], approved, by)
         except BidderError as error:  # a retry would find the same answer
             raise AirflowFailException(str(error)) from None
         return "approved" if approved else "rejected"

@@ -12,7 +12,7 @@ from airflow.sdk import dag, task, task_group
 
 @task
 def plan(**context: Any) -> list[Any]:
-    return common.turns(context, fleet="thermostats")
+    return common.scheduled_runs(context, fleet="thermostats")
 
 
 # The retries wait for a late auction.
@@ -22,19 +22,21 @@ def plan(**context: Any) -> list[Any]:
     retries=8,
     retry_delay=timedelta(minutes=15),
 )
-def dispatch(turn: Any) -> Any:
-    with common.pipeline(turn) as tasks:
-        return tasks.dispatch(turn["path"], turn["day"])
+def dispatch(scheduled: Any) -> Any:
+    with common.pipeline(scheduled) as tasks:
+        return tasks.dispatch(scheduled["path"], scheduled["day"])
 
 
 @task_group
-def portfolio(turn: Any) -> None:
-    common.Report(task_id="report", turn=turn, result=dispatch(turn), asset=common.PLANS)
+def portfolio(scheduled: Any) -> None:
+    common.Report(
+        task_id="report", scheduled=scheduled, result=dispatch(scheduled), asset=common.PLANS
+    )
 
 
-@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_turn())
+@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_dag())
 def bidder_dispatch() -> None:
-    portfolio.expand(turn=plan())
+    portfolio.expand(scheduled=plan())
 
 
 bidder_dispatch()

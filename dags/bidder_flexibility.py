@@ -14,23 +14,25 @@ OFFERS = Asset("bidder_home_offers")
 
 @task
 def plan(**context: Any) -> list[Any]:
-    return common.turns(context, fleet="homes")
+    return common.scheduled_runs(context, fleet="homes")
 
 
 @task(map_index_template=common.LABEL, pool=common.SOLVERS, execution_timeout=timedelta(hours=1))
-def flexibility(turn: Any) -> Any:
-    with common.pipeline(turn) as tasks:
-        return tasks.flexibility(turn["path"], turn["day"])
+def flexibility(scheduled: Any) -> Any:
+    with common.pipeline(scheduled) as tasks:
+        return tasks.flexibility(scheduled["path"], scheduled["day"])
 
 
 @task_group
-def portfolio(turn: Any) -> None:
-    common.Report(task_id="report", turn=turn, result=flexibility(turn), asset=OFFERS)
+def portfolio(scheduled: Any) -> None:
+    common.Report(
+        task_id="report", scheduled=scheduled, result=flexibility(scheduled), asset=OFFERS
+    )
 
 
-@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_turn())
+@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_dag())
 def bidder_flexibility() -> None:
-    portfolio.expand(turn=plan())
+    portfolio.expand(scheduled=plan())
 
 
 bidder_flexibility()

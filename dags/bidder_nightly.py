@@ -19,20 +19,20 @@ TIME_LIMIT = timedelta(hours=6)
 
 @task
 def plan(**context: Any) -> list[Any]:
-    return common.turns(context)
+    return common.scheduled_runs(context)
 
 
 @task(map_index_template=LABEL, execution_timeout=TIME_LIMIT)
-def ingest(turn: Any) -> None:
-    with pipeline(turn) as tasks:
-        tasks.ingest(turn["path"], turn["day"])
+def ingest(scheduled: Any) -> None:
+    with pipeline(scheduled) as tasks:
+        tasks.ingest(scheduled["path"], scheduled["day"])
 
 
 # It also runs after a failed ingest, since the store may hold enough.
 @task(map_index_template=LABEL, pool=SOLVERS, trigger_rule="all_done", execution_timeout=TIME_LIMIT)
-def bid(turn: Any, params: Any = None) -> Any:
-    with pipeline(turn) as tasks:
-        return tasks.bid(turn["path"], turn["day"], params["model"])
+def bid(scheduled: Any, params: Any = None) -> Any:
+    with pipeline(scheduled) as tasks:
+        return tasks.bid(scheduled["path"], scheduled["day"], params["model"])
 
 
 # The lowest priority, so that every portfolio's bid comes before any portfolio's review.
@@ -44,20 +44,20 @@ def bid(turn: Any, params: Any = None) -> Any:
     weight_rule="absolute",
     priority_weight=1,
 )
-def review(turn: Any, result: Any) -> None:
-    with pipeline(turn) as tasks:
-        tasks.review(turn["path"], turn["day"], result)
+def review(scheduled: Any, result: Any) -> None:
+    with pipeline(scheduled) as tasks:
+        tasks.review(scheduled["path"], scheduled["day"], result)
 
 
 @task_group
-def portfolio(turn: Any) -> None:
-    result = bid(turn)
-    ingest(turn) >> result
-    review(turn, result)
+def portfolio(scheduled: Any) -> None:
+    result = bid(scheduled)
+    ingest(scheduled) >> result
+    review(scheduled, result)
     # This task needs a bid that can be submitted, so a portfolio without one fails the run.
-    report = common.Report(task_id="report", turn=turn, result=result, asset=common.BIDS)
+    report = common.Report(task_id="report", scheduled=scheduled, result=result, asset=common.BIDS)
     if os.environ.get("BIDDER_APPROVAL"):
-        report >> common.Approval(task_id="approve", turn=turn, result=result)
+        report >> common.Approval(task_id="approve", scheduled=scheduled, result=result)
 
 
 MODEL = Param(
@@ -69,9 +69,9 @@ MODEL = Param(
 )
 
 
-@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_turn(priority_weight=10, model=MODEL))
+@dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_dag(priority_weight=10, model=MODEL))
 def bidder_nightly() -> None:
-    portfolio.expand(turn=plan())
+    portfolio.expand(scheduled=plan())
 
 
 bidder_nightly()

@@ -9,7 +9,7 @@ from airflow.sdk import CronTriggerTimetable, dag, task
 
 @task
 def plan(**context: Any) -> list[Any]:
-    return common.turns(context, weekly=True)
+    return common.scheduled_runs(context, weekly=True)
 
 
 @task(
@@ -18,9 +18,9 @@ def plan(**context: Any) -> list[Any]:
     execution_timeout=timedelta(hours=1),
     outlets=[common.TUNING],
 )
-def tune(turn: Any) -> None:
-    with common.pipeline(turn) as tasks:
-        tasks.tune(turn["path"], turn["day"])
+def tune(scheduled: Any) -> None:
+    with common.pipeline(scheduled) as tasks:
+        tasks.tune(scheduled["path"], scheduled["day"])
 
 
 @dag(
@@ -34,7 +34,7 @@ def tune(turn: Any) -> None:
     **common.SCHEDULED,
 )
 def bidder_tuning() -> None:
-    tune.expand(turn=plan())
+    tune.expand(scheduled=plan())
 
 
 bidder_tuning()

@@ -10,13 +10,13 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import CronTriggerTimetable, dag, task
 
-from bidder import heartbeat, oversight
+from bidder.operations import heartbeat, monitoring
 
 
 @task(retries=0, priority_weight=1000, execution_timeout=timedelta(minutes=10))
 def watch(**context: Any) -> None:
     with common.no_retry_on_bad_input():
-        oversight.watch_gates(common.config_folder(), common.moment(context))
+        monitoring.watch_gates(common.config_folder(), common.moment(context))
     heartbeat.ping()
 
 

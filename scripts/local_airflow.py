@@ -18,7 +18,7 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from bidder.files import home
+from bidder.core.paths import home
 from bidder.simulate.starter import write_starter
 
 HOST = "127.0.0.1"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 
 MIN_DAYS = 5  # fewer say nothing about luck
 _RESAMPLES = 2000

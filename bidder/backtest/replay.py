@@ -2,44 +2,29 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.bidding.fallback import last_resort_fit
+from bidder.bidding.fits import Fit
+from bidder.bidding.service import BidService
+from bidder.bidding.strategy import Strategy
 from bidder.config.bidding import CurveKind
+from bidder.core.arrays import Floats
+from bidder.core.checksums import digest
+from bidder.core.errors import BidderError, NotEnoughHistory
+from bidder.core.progress import Progress
+from bidder.core.workers import Job, Workers
 from bidder.data.checks import check_history
-from bidder.desk import Desk
-from bidder.errors import BidderError, NotEnoughHistory
-from bidder.files import digest
-from bidder.fits import Fit
 from bidder.market.bid import NO_BLOCK
 from bidder.market.formats import as_exported
-from bidder.models.registry import MODELS
-from bidder.workers import Job, Workers
 
-LAST_RESORT = "like_days"
 DAYS_PER_JOB = 7
-
-Progress = Callable[[str], None]
-
-
-class Strategy(NamedTuple):
-    model: str
-    curve: CurveKind
-
-    def __str__(self) -> str:
-        return f"{self.model} ({self.curve}{'' if self.curve == 'blocks' else ' curve'})"
-
-
-def strategy(model: str, curve: CurveKind | None) -> Strategy:
-    """The curve asked for if this model has it, else its response curve."""
-    lacking = curve == "utility" and not MODELS[model].has_utilities
-    return Strategy(model, curve if curve and not lacking else "response")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +41,12 @@ class Replayer:
 
     def __init__(
         self,
-        desk: Desk,
+        service: BidService,
         workers: Workers,
         progress: Progress,
         fit_until: date | None = None,
     ) -> None:
-        self.desk, self._workers, self._progress = desk, workers, progress
+        self.service, self._workers, self._progress = service, workers, progress
         self.fit_until = fit_until
         self._fits: dict[tuple[str, date], Fit | BidderError] = {}
         self._done: dict[tuple[Strategy, date, bytes], Replayed] = {}
@@ -72,7 +57,7 @@ class Replayer:
         """Why the nightly job would have refused to bid this day, if it would."""
         if day not in self._refusals:
             try:
-                findings = check_history(self.desk.view(day))
+                findings = check_history(self.service.view(day))
                 self.substitutes[day] = " ".join(f.message for f in findings if f.is_fallback)
                 self._refusals[day] = None
             except NotEnoughHistory as error:
@@ -82,8 +67,10 @@ class Replayer:
     def fit_day(self, day: date) -> date:
         """The day whose fit bids `day`. The calendar decides, so that any two replays agree."""
         if self.fit_until:
-            return self.desk.archive.as_of(self.desk.hindsight).first_day_after(self.fit_until)
-        since = (day.toordinal() - 1) % self.desk.config.backtest.refit_days  # day 1 is a Monday
+            return self.service.archive.as_of(self.service.hindsight).first_day_after(
+                self.fit_until
+            )
+        since = (day.toordinal() - 1) % self.service.config.backtest.refit_days  # day 1 is a Monday
         days = (day - timedelta(days=back) for back in range(since, 0, -1))
         return next((first for first in days if not self.refusal(first)), day)
 
@@ -110,7 +97,7 @@ class Replayer:
         for job, result in self._run(jobs, until):
             each, _, part = job.arguments
             if isinstance(result, BidderError):
-                result = _replay_days(self.desk, each, result, part)
+                result = _replay_days(self.service, each, result, part)
             self._done |= {keys[each, day]: replayed for day, replayed in result.items()}
             done += len(part)
             self._progress(f"Replayed {done} of {total} bids")
@@ -127,7 +114,9 @@ class Replayer:
             yield job, result
 
     def _fit(self, wanted: Iterable[tuple[str, date]], until: float) -> None:
-        jobs = [Job(Desk.fit, (*key, self.fit_until)) for key in wanted if key not in self._fits]
+        jobs = [
+            Job(BidService.fit, (*key, self.fit_until)) for key in wanted if key not in self._fits
+        ]
         for done, (job, fit) in enumerate(self._run(jobs, until), 1):
             model, day, _ = job.arguments
             self._fits[model, day] = fit
@@ -135,31 +124,31 @@ class Replayer:
 
 
 def _replay_days(
-    desk: Desk, each: Strategy, fit: Fit | BidderError, prices: dict[date, Floats]
+    service: BidService, each: Strategy, fit: Fit | BidderError, prices: dict[date, Floats]
 ) -> dict[date, Replayed]:
     replayed = {}
     for day, price in prices.items():
         try:
             if isinstance(fit, BidderError):
                 raise fit
-            replayed[day] = _clear(desk, fit, day, each.curve, price)
+            replayed[day] = _clear(service, fit, day, each.curve, price)
         except BidderError as error:
-            substitute = _clear(desk, desk.fit(LAST_RESORT, day), day, "response", price)
+            substitute = _clear(service, last_resort_fit(service, day), day, "response", price)
             replayed[day] = replace(substitute, error=error)
     return replayed
 
 
-def _clear(desk: Desk, fit: Fit, day: date, curve: CurveKind, price: Floats) -> Replayed:
-    key = digest(desk.offer_key(fit, day, curve), price.tolist())
-    if (record := desk.store.get("replay", key)) is None:
-        offer = desk.offer(fit, day, curve)
-        exported = as_exported(offer.bid, desk.config.market)
+def _clear(service: BidService, fit: Fit, day: date, curve: CurveKind, price: Floats) -> Replayed:
+    key = digest(service.bid_key(fit, day, curve), price.tolist())
+    if (record := service.store.get("replay", key)) is None:
+        model_bid = service.bid(fit, day, curve)
+        exported = as_exported(model_bid.bid, service.config.market)
         record = {
-            "forecast_kw": desk.respond(fit, day, price[None])[0].tolist(),
+            "forecast_kw": service.respond(fit, day, price[None])[0].tolist(),
             "cleared_kw": (1000 * exported.clear(price)).tolist(),
-            "fixed_kw": (1000 * offer.fixed.clear(price)).tolist(),
+            "fixed_kw": (1000 * model_bid.fixed.clear(price)).tolist(),
             "block_cleared": int(exported.accepted(price)) != NO_BLOCK if exported.blocks else None,
         }
-        desk.store.put("replay", key, fit.model, day, record)
+        service.store.put("replay", key, fit.model, day, record)
     forecast, cleared, fixed = (record[name] for name in ("forecast_kw", "cleared_kw", "fixed_kw"))
     return Replayed(np.array(forecast), np.array(cleared), np.array(fixed), record["block_cleared"])

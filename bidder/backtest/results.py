@@ -7,11 +7,12 @@ from typing import Literal, get_args
 
 import pandas as pd
 
-from bidder.arrays import Floats
 from bidder.backtest.metrics import DieboldMariano, Errors, diebold_mariano, errors, total_interval
 from bidder.backtest.settlement import Settlement, settle
 from bidder.config.backtest import Pricing, SettlementSettings
 from bidder.config.market import Market
+from bidder.core.arrays import Floats
+from bidder.data.store import Store
 
 Purchase = Literal["cleared_kw", "fixed_kw"]
 Interval = tuple[float, float] | None  # 90%; None when there are too few days
@@ -144,3 +145,18 @@ class Results:
             float((fixed_cost - cost).sum()),
             total_interval(fixed_cost - cost),
         )
+
+
+def store_scores(store: Store, results: Results) -> None:
+    """Keep each model's most recently computed score, for `bidder models`."""
+    first, last = min(results.table["day"]), max(results.table["day"])
+    for model, score in results.scores.items():
+        data = {
+            "from": str(first),
+            "curve": results.curves[model],
+            "hindsight": results.hindsight,
+            "forecast_mae_kw": score.forecast.mae_kw,
+            "cleared_mae_kw": score.cleared.mae_kw,
+            "fixed_mae_kw": score.fixed.mae_kw,
+        }
+        store.put("score", model, model, last, data)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Bools, Floats
 from bidder.config.backtest import Pricing
+from bidder.core.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

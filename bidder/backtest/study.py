@@ -5,13 +5,15 @@ from math import inf
 
 import pandas as pd
 
-from bidder.backtest.choice import Choice, choose, contenders, evidence, prices_of
-from bidder.backtest.replay import LAST_RESORT, Replayed, Replayer, Strategy, strategy
+from bidder.backtest.replay import Replayed, Replayer
 from bidder.backtest.results import BlockDays, Results
+from bidder.backtest.selection import Choice, choose, contenders, evidence, prices_of
+from bidder.bidding.fallback import LAST_RESORT
+from bidder.bidding.strategy import Strategy, strategy
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
+from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE
-from bidder.errors import InputError, NotEnoughHistory
 
 Days = dict[date, pd.DataFrame]
 
@@ -22,7 +24,7 @@ def study(
     """Backtest `models`, which may include `auto`, against the newest meter data."""
     days, left_out = settled_days(replayer, first, last)
     named = {name: strategy(name, curve) for name in models if name != AUTO}
-    field = contenders(replayer.desk.config, curve) if AUTO in models else []
+    field = contenders(replayer.service.config, curve) if AUTO in models else []
     # Everything that auto may look at goes in one batch, which keeps all workers busy.
     earlier = prices_of(evidence(replayer, min(days))) if len(field) > 1 else {}
     lead_in = min(earlier, default=first)
@@ -46,13 +48,13 @@ def study(
     results.notes.extend(_choice_notes(choices))
     if plain := [name for name, each in named.items() if curve and each.curve != curve]:
         results.notes.append(f"Without utilities, these bid response curves: {', '.join(plain)}.")
-    for check, found in replayer.desk.archive.suspect_load(first, last).groupby("check"):
-        since = found.index[0].tz_convert(replayer.desk.config.market.timezone)
+    for check, found in replayer.service.archive.suspect_load(first, last).groupby("check"):
+        since = found.index[0].tz_convert(replayer.service.config.market.timezone)
         results.notes.append(
             f"{len(found)} meter readings from {since:%Y-%m-%d %H:%M} on fail the {check} check. "
             "Unless they conflict or lack meters, they are settled as read, and may distort scores."
         )
-    if ignored := replayer.desk.archive.arrived_after_gate(first):
+    if ignored := replayer.service.archive.arrived_after_gate(first):
         results.notes.append(
             f"{ignored} readings came or changed after the first day's gate closure. Bids use "
             "what was known at each gate, and are scored against the newest values."
@@ -89,7 +91,7 @@ def track_record(
 def settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dict[date, str]]:
     days, left_out = {}, {}
     for day in (first + timedelta(days=n) for n in range((last - first).days + 1)):
-        frame = replayer.desk.archive.settled(day)
+        frame = replayer.service.archive.settled(day)
         if frame[LOAD].isna().all():
             left_out[day] = "No meter data."
         elif frame[PRICE].isna().any():
@@ -112,7 +114,7 @@ def _results(
     outcomes: dict[str, dict[date, Replayed]],
     curves: dict[str, str],
 ) -> Results:
-    desk = replayer.desk
+    service = replayer.service
     parts = [
         pd.DataFrame(
             {
@@ -131,9 +133,9 @@ def _results(
         for day, one in by_day.items()
     ]
     return Results(
-        desk.config.name,
-        desk.config.market,
-        desk.config.settlement,
+        service.config.name,
+        service.config.market,
+        service.config.settlement,
         pd.concat(parts, ignore_index=True),
         curves,
         fallbacks=[
@@ -143,8 +145,8 @@ def _results(
             if (reason := _fallback(replayer.substitutes[day], one))
         ],
         notes=_fitting_notes(replayer, min(days)),
-        hindsight=desk.hindsight,
-        hindsight_weather=any(map(desk.archive.weather_is_hindsight, days)),
+        hindsight=service.hindsight,
+        hindsight_weather=any(map(service.archive.weather_is_hindsight, days)),
         blocks={m: _block_days(by_day) for m, by_day in outcomes.items() if curves[m] == "blocks"},
     )
 
@@ -161,7 +163,7 @@ def _fallback(substitutes: str, one: Replayed) -> str:
 
 def _fitting_notes(replayer: Replayer, first: date) -> list[str]:
     if not replayer.fit_until:
-        return [f"Models were refitted every {replayer.desk.config.backtest.refit_days} days."]
+        return [f"Models were refitted every {replayer.service.config.backtest.refit_days} days."]
     notes = [f"Models were fitted once, on the window that ends with {replayer.fit_until}."]
     if (known := replayer.fit_day(first)) > first:
         notes.append(f"That window holds load that no bid before {known} could have known.")

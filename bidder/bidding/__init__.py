@@ -1,6 +1,1 @@
-"""From a fitted model to a bid."""
-
-from bidder.bidding.maker import LOOKBACK_DAYS, Offer, make_bid
-from bidder.bidding.scenarios import Scenarios, price_scenarios
-
-__all__ = ["LOOKBACK_DAYS", "Offer", "Scenarios", "make_bid", "price_scenarios"]
+"""Turn fitted models into bids: curves, blocks, guards, the fallback chain and the cache."""

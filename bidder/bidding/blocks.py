@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidder.arrays import Floats
 from bidder.bidding.blocks_group import as_blocks, block_prices, split
 from bidder.bidding.blocks_profiles import choose_profiles, valued_responses
+from bidder.bidding.curves import ModelBid
 from bidder.bidding.envelope import envelope, usual_paths
-from bidder.bidding.maker import Offer
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
+from bidder.core.arrays import Floats
+from bidder.core.errors import InvalidBid
 from bidder.data.history import History
-from bidder.errors import InvalidBid
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.grid import SLACK, from_units
 from bidder.market.validation import validate
@@ -25,8 +25,13 @@ NO_BLOCKS = (
 
 
 def with_blocks(
-    offer: Offer, fitted: Fitted, history: History, market: Market, settings: Bidding, paths: Floats
-) -> Offer:
+    model_bid: ModelBid,
+    fitted: Fitted,
+    history: History,
+    market: Market,
+    settings: Bidding,
+    paths: Floats,
+) -> ModelBid:
     """Turn the offer of response curves into one of blocks, over its price scenarios (S, T)."""
     market.require_curve("blocks")
     paths = np.clip(paths, market.min_price, market.max_price)
@@ -43,17 +48,17 @@ def with_blocks(
     profiles = choose_profiles(valued_responses(respond_mw, paths), market.max_blocks)
     base_mw, volumes_mw = split(profiles.load_mw, market)
     if np.ptp(profiles.load_mw, axis=0).max() < market.lot_mw / 2 or not volumes_mw.any():
-        return replace(offer, warnings=[*offer.warnings, NO_BLOCKS])
+        return replace(model_bid, warnings=[*model_bid.warnings, NO_BLOCKS])
 
     volumes_mw, warnings = _capped(volumes_mw, market)
     if settings.short_cost != settings.long_cost:
         warnings.append("Blocks buy the mean load: short_cost and long_cost do not shift them.")
     prices = block_prices(profiles.utility_of(base_mw + volumes_mw), volumes_mw, market)
-    periods = zip(offer.bid.curves, base_mw, paths.max(axis=0), strict=True)
+    periods = zip(model_bid.bid.curves, base_mw, paths.max(axis=0), strict=True)
     curves = tuple(_base_curve(*period) for period in periods)
     bid = Bid(history.day, curves, as_blocks(prices, volumes_mw))
     validate(bid, market)
-    return replace(offer, bid=bid, warnings=[*offer.warnings, *warnings])
+    return replace(model_bid, bid=bid, warnings=[*model_bid.warnings, *warnings])
 
 
 def _capped(volumes_mw: Floats, market: Market) -> tuple[Floats, list[str]]:
@@ -67,10 +72,10 @@ def _capped(volumes_mw: Floats, market: Market) -> tuple[Floats, list[str]]:
     return np.minimum(volumes_mw, cap_mw), [warning]
 
 
-def _base_curve(response: StepCurve, base_mw: float, dearest: float) -> StepCurve:
+def _base_curve(response: StepCurve, base_mw: float, highest_price: float) -> StepCurve:
     """The base load, which gives way as the response curve does at prices above all scenarios."""
     prices = np.array(response.prices)
-    spike = np.append(False, prices[:-1] >= dearest)
+    spike = np.append(False, prices[:-1] >= highest_price)
     volumes_mw = np.where(spike, np.minimum(response.volumes_mw, base_mw), base_mw)
     ends = np.append(np.diff(volumes_mw) != 0, True)
     return StepCurve(prices[ends], volumes_mw[ends])

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bidder.arrays import Floats
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.arrays import Floats
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.formats import Export, render

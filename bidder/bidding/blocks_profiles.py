@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
 
 EXTRA_PATHS = 600  # about how many more responses the utilities may cost
 SEGMENTS = 4, 64  # the fewest and the most on the way to one scenario

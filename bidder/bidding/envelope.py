@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Floats
-from bidder.bidding.scenarios import recent_prices
+from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, History
+from bidder.prices.recent import recent_prices
 
 METER_DAYS = 28
 RARE = 0.02  # the share of readings that may be outages
-DEAR = 0.75  # the quantile from which a price has put the load to the test
-DEAR_DAYS = 3
+EXPENSIVE = 0.75  # the quantile from which a price has put the load to the test
+EXPENSIVE_DAYS = 3
 NEARBY_MINUTES = 60
 HEADROOM = 1.25
 
@@ -52,11 +52,11 @@ def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int) -> Fl
     known = np.isfinite(load_kw) & np.isfinite(prices)
     if not known.any():
         return drawn_kw
-    dear = known & (prices >= np.quantile(prices[known], DEAR))
-    reach = NEARBY_MINUTES // period_minutes
+    expensive = known & (prices >= np.quantile(prices[known], EXPENSIVE))
+    half_width = NEARBY_MINUTES // period_minutes
     for period in range(len(drawn_kw)):
-        nearby = slice(max(period - reach, 0), period + reach + 1)
-        if dear[:, nearby].any(axis=1).sum() >= DEAR_DAYS:
+        nearby = slice(max(period - half_width, 0), period + half_width + 1)
+        if expensive[:, nearby].any(axis=1).sum() >= EXPENSIVE_DAYS:
             drawn_kw[period] = _lowest(load_kw[:, nearby])
     return drawn_kw
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bidder.arrays import Floats
 from bidder.config.market import Market
+from bidder.core.arrays import Floats
 from bidder.market.grid import SLACK
 
 

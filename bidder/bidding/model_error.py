@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
+from bidder.core.errors import BidderError
 from bidder.data.history import LOAD, PRICE, History
-from bidder.errors import BidderError
 from bidder.market.days import DeliveryDay
 from bidder.models.base import Fitted
 
@@ -15,12 +15,12 @@ MIN_ERROR_DAYS = 3
 NEARBY_MINUTES = 120
 POINTS = 15
 
-Misses = list[tuple[DeliveryDay, Floats]]  # metered less modelled kW at the day's true prices
+Residuals = list[tuple[DeliveryDay, Floats]]  # metered less modelled kW at the day's true prices
 
 
-def recent_misses(fitted: Fitted, history: History) -> Misses:
+def recent_residuals(fitted: Fitted, history: History) -> Residuals:
     """Ask the model about the newest metered days, each as of its own gate closure."""
-    misses = []
+    residuals = []
     for back in range(ERROR_DAYS):
         day = history.last_metered_day.shift(-back)
         metered_kw, prices = history.values(LOAD, day), history.values(PRICE, day)
@@ -30,27 +30,27 @@ def recent_misses(fitted: Fitted, history: History) -> Misses:
             modelled_kw = fitted.respond(history.rewind(day), prices[None])[0]
         except BidderError:  # as on the first days of a history; too few days are reported
             continue
-        misses.append((day, metered_kw - modelled_kw))
-    return misses
+        residuals.append((day, metered_kw - modelled_kw))
+    return residuals
 
 
-def error_points(misses: Misses, day: DeliveryDay) -> Floats | None:
+def error_points(residuals: Residuals, day: DeliveryDay) -> Floats | None:
     """Equally likely errors (POINTS, T) for each period of `day`, or None from too few days.
 
     A few days hold too few errors for one period, so the periods around it lend theirs.
     """
-    laid = [miss_kw[day.periods_like(earlier)] for earlier, miss_kw in misses]
-    miss_kw = np.array([each for each in laid if np.isfinite(each).any()])
-    if len(miss_kw) < MIN_ERROR_DAYS:
+    laid = [residual_kw[day.periods_like(earlier)] for earlier, residual_kw in residuals]
+    residual_kw = np.array([each for each in laid if np.isfinite(each).any()])
+    if len(residual_kw) < MIN_ERROR_DAYS:
         return None
     levels = (np.arange(POINTS) + 0.5) / POINTS
-    reach = NEARBY_MINUTES // day.period_minutes
-    known = np.isfinite(miss_kw)
+    half_width = NEARBY_MINUTES // day.period_minutes
+    known = np.isfinite(residual_kw)
     points = []
     for period in range(day.n_periods):
-        nearby = np.abs(np.arange(day.n_periods) - period) <= reach
+        nearby = np.abs(np.arange(day.n_periods) - period) <= half_width
         used = known & nearby if (known & nearby).any() else known
-        points.append(np.quantile(miss_kw[used], levels))
+        points.append(np.quantile(residual_kw[used], levels))
     return np.transpose(points)
 
 

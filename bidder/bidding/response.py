@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from bidder.arrays import Floats, Ints
 from bidder.bidding.model_error import quantile
 from bidder.bidding.steps import Steps
 from bidder.config.market import Market
+from bidder.core.arrays import Floats, Ints
 from bidder.market.days import DeliveryDay
 
 # Shares of the way from the scenarios' edge to the market's limit.
@@ -16,7 +16,7 @@ UP = np.array([1 / 64, 1 / 16, 1 / 4, 1])
 SPIKE_MINUTES = 180
 
 
-def ladder(paths: Floats, market: Market) -> Floats:
+def price_grid(paths: Floats, market: Market) -> Floats:
     """For each period, rising prices (K, T) that lie below and above all of its scenarios."""
     low, high = paths.min(axis=0), paths.max(axis=0)
     return np.vstack(
@@ -27,7 +27,7 @@ def ladder(paths: Floats, market: Market) -> Floats:
     )
 
 
-def spike_paths(rungs: Floats, forecast: Floats, day: DeliveryDay) -> Floats:
+def spike_paths(grid: Floats, forecast: Floats, day: DeliveryDay) -> Floats:
     """Paths (K * W, T) that follow the forecast but for one of W windows, which is at a rung.
 
     A spike lasts a few hours, and load can move out of it. A whole day at an extreme price would
@@ -35,7 +35,7 @@ def spike_paths(rungs: Floats, forecast: Floats, day: DeliveryDay) -> Floats:
     """
     windows = _windows(day)
     inside = windows == np.arange(windows.max() + 1)[:, None]
-    return np.where(inside, rungs[:, None, :], forecast).reshape(-1, day.n_periods)
+    return np.where(inside, grid[:, None, :], forecast).reshape(-1, day.n_periods)
 
 
 def load_in_spikes(load_kw: Floats, day: DeliveryDay) -> Floats:
@@ -46,29 +46,31 @@ def load_in_spikes(load_kw: Floats, day: DeliveryDay) -> Floats:
 
 
 def response_steps(
-    ticks: Ints, load_kw: Floats, rungs: Ints, rung_kw: Floats, cover: float = 0.5
+    ticks: Ints, load_kw: Floats, grid: Ints, grid_kw: Floats, critical_quantile: float = 0.5
 ) -> Steps:
     """One period's curve: the fit to its scenarios, continued to both limits by the ladder.
 
     The ladder's prices are far less likely than any scenario, so they never move the fit.
     """
-    seen, fit_kw = monotone_fit(ticks, load_kw, cover)
-    distinct = np.append(True, np.diff(rungs) > 0)
-    below, above = distinct & (rungs < seen[0]), distinct & (rungs > seen[-1])
-    cheap_kw = np.maximum.accumulate(np.maximum(rung_kw[below], fit_kw[0])[::-1])[::-1]
-    dear_kw = np.minimum.accumulate(np.minimum(rung_kw[above], fit_kw[-1]))
-    points = np.hstack([rungs[below], seen, rungs[above]])
+    seen, fit_kw = monotone_fit(ticks, load_kw, critical_quantile)
+    distinct = np.append(True, np.diff(grid) > 0)
+    below, above = distinct & (grid < seen[0]), distinct & (grid > seen[-1])
+    cheap_kw = np.maximum.accumulate(np.maximum(grid_kw[below], fit_kw[0])[::-1])[::-1]
+    expensive_kw = np.minimum.accumulate(np.minimum(grid_kw[above], fit_kw[-1]))
+    points = np.hstack([grid[below], seen, grid[above]])
     # Each price takes the load of the nearest point.
     ends = np.append((points[:-1] + points[1:]) // 2, points[-1])
-    return Steps(ends, np.hstack([cheap_kw, fit_kw, dear_kw]))
+    return Steps(ends, np.hstack([cheap_kw, fit_kw, expensive_kw]))
 
 
-def monotone_fit(ticks: Ints, load_kw: Floats, cover: float = 0.5) -> tuple[Ints, Floats]:
+def monotone_fit(
+    ticks: Ints, load_kw: Floats, critical_quantile: float = 0.5
+) -> tuple[Ints, Floats]:
     """The distinct prices, and the loads that never rise and have the least imbalance cost.
 
-    `load_kw` has one load (S,) or several equally likely ones (S, E) for each price. A kW short
-    costs `cover` and a kW long 1 - `cover`, so adjacent violators pool at that quantile. SciPy's
-    isotonic regression pools at the mean, which suits squared errors only.
+    `load_kw` has one load (S,) or several equally likely ones (S, E) for each price. Adjacent
+    violators pool at the critical quantile, where the costs of being short and long balance.
+    SciPy's isotonic regression pools at the mean, which suits squared errors only.
     """
     ticks, load_kw = np.repeat(ticks, load_kw.size // len(ticks)), load_kw.ravel()
     order = np.lexsort((load_kw, ticks))
@@ -80,7 +82,7 @@ def monotone_fit(ticks: Ints, load_kw: Floats, cover: float = 0.5) -> tuple[Ints
     for first, stop in pairwise(bounds):
         pool, width = loads[first:stop], 1
         while True:
-            level = quantile(pool, cover)
+            level = quantile(pool, critical_quantile)
             if not levels or levels[-1] >= level:
                 break
             levels.pop()

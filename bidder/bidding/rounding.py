@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bidder.arrays import Floats, Ints
 from bidder.bidding.steps import Steps
 from bidder.config.market import Market
+from bidder.core.arrays import Floats, Ints
 from bidder.market.bid import StepCurve
 from bidder.market.grid import SLACK, from_units
 

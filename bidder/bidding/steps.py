@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
 
 NOISE_KW = 1e-6  # rows this close differ by rounding error, which must not become a step
 

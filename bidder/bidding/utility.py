@@ -4,7 +4,7 @@ import numpy as np
 
 from bidder.bidding.steps import Steps
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.errors import InvalidBid
 from bidder.market.grid import SLACK, to_units
 from bidder.models.base import Utilities
 

@@ -8,9 +8,23 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli import backtest, baseline, bid, data, dispatch, flexibility, inspect, review
-from bidder.errors import BidderError
-from bidder.logs import explain
+from bidder.cli import (
+    backtest,
+    baseline,
+    demo,
+    diff,
+    dispatch,
+    flexibility,
+    ingest,
+    init,
+    inspect,
+    models,
+    run,
+    status,
+    validate,
+)
+from bidder.core.errors import BidderError
+from bidder.core.logs import explain
 
 # Tracebacks with local variables would print secrets.
 app = typer.Typer(
@@ -20,19 +34,19 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    bid.run,
+    run.run,
     dispatch.dispatch,
     backtest.backtest,
-    backtest.models,
+    models.models,
     baseline.baseline,
     flexibility.flexibility,
-    data.ingest,
-    data.status,
+    ingest.ingest,
+    status.status,
     inspect.inspect,
-    review.validate,
-    review.diff,
-    bid.init,
-    bid.demo,
+    validate.validate,
+    diff.diff,
+    init.init,
+    demo.demo,
 ):
     app.command()(command)
 
@@ -58,7 +72,7 @@ def main() -> None:
     # All else goes to the log file, but an alert that was not sent must be seen at once.
     unsent = logging.StreamHandler()
     unsent.setLevel(logging.ERROR)
-    logging.getLogger("bidder.alerts").handlers = [unsent]
+    logging.getLogger("bidder.operations.alerts").handlers = [unsent]
     try:
         app(prog_name="bidder")
     except BidderError as error:

@@ -21,7 +21,7 @@ def baseline(
 ) -> None:
     """Measure the response that past days delivered, against a learned baseline."""
     portfolio = load_config(config)
-    from bidder.backtest.flexibility.results import COVERAGE
+    from bidder.backtest.response.results import COVERAGE
     from bidder.pipeline.baseline import run_baseline
     from bidder.reports.baseline import total_rows
     from bidder.reports.words import count

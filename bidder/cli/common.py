@@ -39,6 +39,15 @@ def day_option(flag: str, help_text: str) -> Any:
 
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The portfolio file.")]
+Day = Annotated[date | None, day_option("--day", "The delivery day. Default: tomorrow.")]
+MarketConfig = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="CONFIG",
+        help="The portfolio whose market applies. Default: run.json's, else the format's preset.",
+    ),
+]
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where to write. Default: under $BIDDER_HOME."),
@@ -77,3 +86,12 @@ def print_table(title: str, header: list[str], rows: list[list[Any]]) -> None:
     console = Console()
     console.width = console.width if console.is_terminal else 200
     console.print(table)
+
+
+def printable(line: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in line)
+
+
+def say(line: str) -> None:
+    print(printable(line))

@@ -32,7 +32,7 @@ def dispatch(
 ) -> None:
     """Plan the set-points with which a thermostat fleet follows what cleared."""
     portfolio = load_config(config)
-    from bidder.pipeline.dispatch.run import run_dispatch
+    from bidder.fleets.thermostats.job import run_dispatch
 
     with progress() as show:
         result = run_dispatch(

@@ -28,8 +28,8 @@ def flexibility(
 ) -> None:
     """Find what battery and water-heater homes can follow, and offer it as blocks."""
     portfolio = load_config(config)
-    from bidder.pipeline.homes import run_flexibility
-    from bidder.reports.homes import summary
+    from bidder.fleets.homes.job import run_flexibility
+    from bidder.fleets.homes.report import summary
 
     with progress() as show:
         result = run_flexibility(

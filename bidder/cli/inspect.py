@@ -19,7 +19,7 @@ def inspect(
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
 ) -> None:
     """Show what a data file holds, and print the source block to paste."""
-    from bidder.data.sources.tables.survey import survey
+    from bidder.data.sources.survey import survey
 
     if series not in (choices := list(Sources.model_fields)):
         raise typer.BadParameter(f"there is no series '{series}'. {near_miss(series, choices)}")

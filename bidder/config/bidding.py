@@ -26,6 +26,6 @@ class Bidding(Section):
         return self
 
     @property
-    def cover(self) -> float:
+    def critical_quantile(self) -> float:
         """The quantile of load that is cheapest to buy: the newsvendor's critical ratio."""
         return 1 / (1 + self.long_cost / self.short_cost)

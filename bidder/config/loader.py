@@ -9,8 +9,8 @@ import yaml
 from pydantic import ValidationError
 
 from bidder.config.portfolio import Portfolio
-from bidder.errors import InputError
-from bidder.files import read_at_most
+from bidder.core.errors import InputError
+from bidder.core.paths import read_at_most
 
 MAX_BYTES = 1_000_000
 MAX_ALIASES = 100

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from bidder.config.base import ClockTime, Section, TimeZone, near_miss
-from bidder.errors import InputError
+from bidder.core.errors import InputError
 
 PRESETS: dict[str, dict[str, Any]] = {
     "nordpool": {

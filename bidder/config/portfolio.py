@@ -7,19 +7,19 @@ from pydantic import AfterValidator, Field, PrivateAttr
 
 from bidder.config.backtest import BacktestSettings, SettlementSettings
 from bidder.config.base import Section, near_miss
-from bidder.config.baselines import ArimaxSettings, ArxSettings, BoostingSettings
+from bidder.config.benchmarks import ArimaxSettings, ArxSettings, BoostingSettings
 from bidder.config.bidding import Bidding
 from bidder.config.end_to_end import EndToEndSettings
 from bidder.config.homes import Homes
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.market import Market
 from bidder.config.mixture import MixtureSettings
-from bidder.config.night import Guards, Schedule
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
+from bidder.config.schedule import Guards, Schedule
 from bidder.config.sources import Checks, Delays, Sources
 from bidder.config.thermostats import Thermostats
-from bidder.errors import InputError
+from bidder.core.errors import InputError
 
 AUTO = "auto"
 MODEL_NAMES = [

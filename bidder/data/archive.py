@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats
 from bidder.config import Portfolio
+from bidder.core.arrays import Floats
 from bidder.data import history as columns
 from bidder.data.as_of import EVERYTHING, AsOf, Cutoff, newest_per_period, with_own_times
 from bidder.data.growth import GROWTH, at_latest_size

@@ -11,9 +11,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Bools, Ints
 from bidder.config.market import Market
 from bidder.config.sources import Delays
+from bidder.core.arrays import Bools, Ints
 from bidder.market.days import DeliveryDay
 
 PUBLISHED_AHEAD = ("price", "temperature")  # every other series is measured

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 
 GROWTH = "pool_growth"  # each period's pool size over that of the period before
 

@@ -10,6 +10,8 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.config.files import FileSource
 from bidder.config.source_base import Source
+from bidder.core.errors import BidderError, InputError, SourceUnavailable
+from bidder.core.logs import explain
 from bidder.data.archive import Archive
 from bidder.data.growth import GROWTH
 from bidder.data.sources import read_source
@@ -17,8 +19,6 @@ from bidder.data.sources.periods import on_periods
 from bidder.data.sources.readings import Request
 from bidder.data.store import Change, Store
 from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
-from bidder.errors import BidderError, InputError, SourceUnavailable
-from bidder.logs import explain
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 
 NOTABLE_RATIO = 3.0
 STEADY_DAYS = 7

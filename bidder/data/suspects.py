@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Bools, Floats
 from bidder.config import Portfolio
+from bidder.core.arrays import Bools, Floats
 from bidder.data.jumps import SETTLES_DAYS, find_jumps, is_accepted, local_days, unit_factors
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"

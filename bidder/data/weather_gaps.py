@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 
 INTERPOLATED, GUESSED = 1.0, 2.0
 SHORT_GAP_HOURS = 6

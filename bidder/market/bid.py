@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidder.arrays import Floats, Ints, Json
 from bidder.config.market import Market
+from bidder.core.arrays import Floats, Ints, Json
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import from_units, snap, to_units
 

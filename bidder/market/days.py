@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Ints
+from bidder.core.arrays import Ints
 
 
 @dataclass(frozen=True, order=True)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidder.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 
 SLACK = 1e-6  # of a tick or a lot: what float arithmetic may leave behind
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bidder.arrays import Floats
 from bidder.config.market import NO_ERCOT_BLOCKS, Market
-from bidder.errors import InvalidBid
+from bidder.core.arrays import Floats
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve, block_name
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import SLACK, on_grid, to_units

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
-from bidder.arrays import Floats, Json
 from bidder.config.base import Section
 from bidder.config.pool import Pool
+from bidder.core.arrays import Floats, Json
 from bidder.data.history import History
 
 Settings = TypeVar("Settings", bound=Section)

@@ -9,12 +9,12 @@ from typing import Any
 from bidder.config import Portfolio
 from bidder.config.base import Section
 from bidder.config.portfolio import AUTO
-from bidder.errors import InputError
+from bidder.core.errors import InputError
 from bidder.models.base import Model
 
 
 @dataclass(frozen=True)
-class Entry:
+class ModelSpec:
     module: str  # under bidder.models
     attribute: str
     settings: str | None = None  # its block under `models` in the configuration
@@ -24,18 +24,18 @@ class Entry:
 
 
 MODELS = {
-    "mixture": Entry("mixture", "MixtureModel", "mixture"),
-    "homothetic": Entry("homothetic", "HomotheticModel", "homothetic", True, True),
-    "nlp_no_start": Entry("homothetic", "ColdStartModel", "homothetic", True, True),
-    "ramp": Entry("ramp", "RampModel", "ramp", True),
-    "simple_inv": Entry("ramp", "SimpleInvModel", "ramp", True),
-    "s2s": Entry("ramp", "TwoStepModel", "ramp", True),
-    "end_to_end": Entry("end_to_end", "EndToEndModel", "end_to_end", True, needs_jax=True),
-    "naive": Entry("baselines.naive", "NaiveModel"),
-    "like_days": Entry("baselines.like_days", "LikeDaysModel"),
-    "arx": Entry("baselines.arx", "ArxModel", "arx"),
-    "arimax": Entry("baselines.arimax", "ArimaxModel", "arimax"),
-    "boosting": Entry("baselines.boosting", "BoostingModel", "boosting"),
+    "mixture": ModelSpec("mixture", "MixtureModel", "mixture"),
+    "homothetic": ModelSpec("homothetic", "HomotheticModel", "homothetic", True, True),
+    "nlp_no_start": ModelSpec("homothetic", "ColdStartModel", "homothetic", True, True),
+    "ramp": ModelSpec("ramp", "RampModel", "ramp", True),
+    "simple_inv": ModelSpec("ramp", "SimpleInvModel", "ramp", True),
+    "s2s": ModelSpec("ramp", "TwoStepModel", "ramp", True),
+    "end_to_end": ModelSpec("end_to_end", "EndToEndModel", "end_to_end", True, needs_jax=True),
+    "naive": ModelSpec("benchmarks.naive", "NaiveModel"),
+    "like_days": ModelSpec("benchmarks.like_days", "LikeDaysModel"),
+    "arx": ModelSpec("benchmarks.arx", "ArxModel", "arx"),
+    "arimax": ModelSpec("benchmarks.arimax", "ArimaxModel", "arimax"),
+    "boosting": ModelSpec("benchmarks.boosting", "BoostingModel", "boosting"),
 }
 
 

@@ -5,23 +5,23 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 
-from bidder.arrays import Json
-from bidder.backtest.choice import candidates
-from bidder.backtest.replay import Progress, Replayer
-from bidder.backtest.results import Results
+from bidder.backtest.replay import Replayer
+from bidder.backtest.results import Results, store_scores
 from bidder.backtest.study import check_span, study
+from bidder.bidding.service import BidService
+from bidder.bidding.strategy import candidates
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO, model_argument
+from bidder.core.arrays import Json
+from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
+from bidder.core.paths import folder_name, home
+from bidder.core.progress import Progress
+from bidder.core.workers import Workers
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
-from bidder.desk import Desk
-from bidder.files import folder_name, home
 from bidder.models.registry import require_installed
-from bidder.pipeline.records import store_scores
-from bidder.publish import require_folder, require_own_folder, write_atomically
 from bidder.reports.backtest import backtest_report
-from bidder.workers import Workers
 
 CSV_COLUMNS = ["start", "model", "observed_kw", "forecast_kw", "cleared_kw", "fixed_kw"]
 
@@ -57,9 +57,9 @@ def run_backtest(
     progress("Reading the sources")
     store = Store(config.name)
     changes = ingest(config, store, days=(first, last), survive_outages=True)
-    desk = Desk(config, load_archive(config, store), hindsight)
-    with Workers(desk, config.schedule.fit_time_limit_s) as workers:
-        replayer = Replayer(desk, workers, progress, fit_until)
+    service = BidService(config, load_archive(config, store), hindsight)
+    with Workers(service, config.schedule.fit_time_limit_s) as workers:
+        replayer = Replayer(service, workers, progress, fit_until)
         results = study(replayer, first, last, names, curve or config.bidding.curve)
     results.notes.extend(f"A source failed. {c.error}" for c in changes if c.error)
     summary = _summary(results, first, last)

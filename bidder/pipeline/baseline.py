@@ -4,22 +4,22 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from bidder.backtest.flexibility.measure import measure
-from bidder.backtest.flexibility.results import Flexibility
-from bidder.backtest.replay import Progress
+from bidder.backtest.response.measure import measure
+from bidder.backtest.response.results import Flexibility
 from bidder.backtest.study import check_span
+from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
 from bidder.config.flexibility import BASELINE_MODELS
+from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
+from bidder.core.errors import InputError
+from bidder.core.paths import folder_name, home
+from bidder.core.progress import Progress
+from bidder.core.workers import Workers
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
-from bidder.desk import Desk
-from bidder.errors import InputError
-from bidder.files import folder_name, home
 from bidder.models.registry import make_model
-from bidder.publish import require_folder, require_own_folder, write_atomically
 from bidder.reports.baseline import baseline_report
-from bidder.workers import Workers
 
 CSV_COLUMNS = [
     "start",
@@ -64,9 +64,9 @@ def run_baseline(
     progress("Reading the sources")
     store = Store(config.name)
     changes = ingest(config, store, days=(first, last), survive_outages=True)
-    desk = Desk(config, load_archive(config, store))
-    with Workers(desk, config.schedule.fit_time_limit_s) as workers:
-        found = measure(desk, workers, model, first, last, progress)
+    service = BidService(config, load_archive(config, store))
+    with Workers(service, config.schedule.fit_time_limit_s) as workers:
+        found = measure(service, workers, model, first, last, progress)
     warnings = found.warnings + [f"A source failed. {c.error}" for c in changes if c.error]
     numbers = found.table[CSV_COLUMNS[1:]].round(6) + 0.0  # never a negative zero
     table = found.table[["start"]].join(numbers)

@@ -10,22 +10,23 @@ from pathlib import Path
 
 import numpy as np
 
-from bidder.arrays import Json
-from bidder.backtest.choice import candidates
-from bidder.bidding import Offer, Scenarios
+from bidder.bidding.curves import ModelBid
+from bidder.bidding.manifest import load_manifest
+from bidder.bidding.pins import read_pin
+from bidder.bidding.service import BidService
+from bidder.bidding.strategy import candidates
 from bidder.config import load_config
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
-from bidder.desk import Desk
-from bidder.errors import BidderError, NotPublished, SourceUnavailable
-from bidder.manifest import load_manifest
+from bidder.core.arrays import Json
+from bidder.core.errors import BidderError, NotPublished, SourceUnavailable
+from bidder.core.workers import Job
+from bidder.fleets.thermostats.job import run_dispatch
 from bidder.pipeline import daily
 from bidder.pipeline.backtest import run_backtest
 from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.daily.state import Published
-from bidder.pipeline.dispatch.run import run_dispatch
-from bidder.pipeline.records import read_pin
-from bidder.workers import Job
+from bidder.prices.scenarios import Scenarios
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +42,10 @@ def bid(path: str, day: str, model: str | None = None) -> Json:
     daily.perform(daily.BID, run)
     published, result = run.published, run.result()
     _warn(result.warnings)
-    if published.offer:
+    if published.model_bid:
         draft = {
             "run_id": published.manifest.run_id,
-            "offer": published.offer.to_data(),
+            "offer": published.model_bid.to_data(),
             "paths": published.scenarios.paths.tolist() if published.scenarios else None,
             "tried": published.tried,
         }
@@ -53,7 +54,7 @@ def bid(path: str, day: str, model: str | None = None) -> Json:
         except BidderError as error:
             _warn([f"The report stays short. {error}"])
     fields = {"directory": str(result.directory), "day": day, "run_id": published.manifest.run_id}
-    return asdict(result) | fields | {"kept": published.offer is None}
+    return asdict(result) | fields | {"kept": published.model_bid is None}
 
 
 def review(path: str, day: str, written: Json) -> None:
@@ -63,10 +64,10 @@ def review(path: str, day: str, written: Json) -> None:
     if written["kept"] or not (manifest and draft and manifest.run_id == draft["run_id"]):
         log.info("The folder holds another run's bid, so there is nothing to add.")
         return
-    offer = Offer.from_data(draft["offer"])
+    model_bid = ModelBid.from_data(draft["offer"])
     paths = draft["paths"]
-    scenarios = Scenarios(offer.price_forecast, np.array(paths)) if paths else None
-    run.published = Published(directory, manifest, offer, scenarios, tuple(draft["tried"]))
+    scenarios = Scenarios(model_bid.price_forecast, np.array(paths)) if paths else None
+    run.published = Published(directory, manifest, model_bid, scenarios, tuple(draft["tried"]))
     daily.perform(daily.REVIEW, run)
     _warn(run.result().warnings)
 
@@ -78,7 +79,7 @@ def tune(path: str, day: str) -> None:
         pin = read_pin(run.store)
         names = dict.fromkeys([pin.model if pin else run.config.model, *candidates(run.config)])
         for name in names.keys() - {AUTO}:
-            log.info("%s: %s", name, run.workers.call(Job(Desk.tune, (name, run.day))))
+            log.info("%s: %s", name, run.workers.call(Job(BidService.tune, (name, run.day))))
 
 
 def backtest(
@@ -127,7 +128,7 @@ def dispatch(path: str, day: str) -> Json:
 def flexibility(path: str, day: str) -> Json:
     """Find what the homes can offer, and return its `directory` and `files`."""
     # Here, so that the other tasks do not start Numba and scikit-learn.
-    from bidder.pipeline.homes import run_flexibility
+    from bidder.fleets.homes.job import run_flexibility
 
     result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=log.info)
     if result.offer_failed:  # nobody reads the warnings of a task that succeeds

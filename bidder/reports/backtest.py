@@ -1,7 +1,7 @@
 """The one-page report on a backtest."""
 
 from bidder.backtest.results import Results
-from bidder.reports.page import Section, render
+from bidder.reports.page import ReportSection, render
 from bidder.reports.sections.blocks import block_days
 from bidder.reports.sections.choices import choices
 from bidder.reports.sections.cumulative import cumulative
@@ -27,7 +27,7 @@ def backtest_report(results: Results) -> str:
     )
 
 
-def record_sections(results: Results) -> list[Section]:
+def record_sections(results: Results) -> list[ReportSection]:
     return [
         errors(results),
         money(results),

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bidder.arrays import Json
-from bidder.backtest.flexibility.results import COVERAGE, Flexibility
+from bidder.backtest.response.results import COVERAGE, Flexibility
+from bidder.core.arrays import Json
 from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, figure, line
-from bidder.reports.page import Section, render
+from bidder.reports.page import ReportSection, render
 from bidder.reports.words import clock_labels, money, number
 
 TICKS = 14
@@ -22,15 +22,15 @@ def baseline_report(found: Flexibility, warnings: list[str]) -> str:
         first=min(days),
         last=max(days),
         cards=[
-            Section("flexibility_value", "What was it worth?", {"total": found.totals[-1]}),
-            Section("flexibility_verdict", "Does the meter agree?"),
-            Section("flexibility_warnings", "What needs a look?", {"warnings": warnings}),
+            ReportSection("flexibility_value", "What was it worth?", {"total": found.totals[-1]}),
+            ReportSection("flexibility_verdict", "Does the meter agree?"),
+            ReportSection("flexibility_warnings", "What needs a look?", {"warnings": warnings}),
         ],
         sections=[
-            Section("flexibility_totals", "Delivered response", totals),
-            Section("flexibility_periods", "Period by period", _charts(found)),
-            Section("flexibility_days", "Day by day", {"days": _days(found)}),
-            Section(
+            ReportSection("flexibility_totals", "Delivered response", totals),
+            ReportSection("flexibility_periods", "Period by period", _charts(found)),
+            ReportSection("flexibility_days", "Day by day", {"days": _days(found)}),
+            ReportSection(
                 "learned", "What the newest fit learned", {"facts": found.facts, "chart": None}
             ),
         ],

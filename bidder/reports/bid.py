@@ -1,13 +1,12 @@
 """The one-page report on a day's bid."""
 
 from bidder.reports.backtest import record_sections
-from bidder.reports.page import Section, render
+from bidder.reports.page import ReportSection, render
 from bidder.reports.review import Review
 from bidder.reports.sections.blocks import blocks
 from bidder.reports.sections.change import change
 from bidder.reports.sections.coverage import coverage
 from bidder.reports.sections.curve import curve
-from bidder.reports.sections.delivery import delivery
 from bidder.reports.sections.heat_map import heat_map
 from bidder.reports.sections.learned import learned
 from bidder.reports.sections.outlook import outlook
@@ -22,7 +21,7 @@ from bidder.reports.sections.verdict import verdict
 def bid_report(review: Review) -> str:
     record = review.track_record
     # A fixed volume that was made without prices has nothing to show against them.
-    by_price = _by_price(review) if review.offer.has_prices else []
+    by_price = _by_price(review) if review.model_bid.has_prices else []
     return render(
         "bid.html",
         run=review.manifest,
@@ -41,11 +40,11 @@ def bid_report(review: Review) -> str:
     )
 
 
-def _by_price(review: Review) -> list[Section]:
+def _by_price(review: Review) -> list[ReportSection]:
     return [
         outlook(review),
         *blocks(review),
-        *delivery(review),
+        *review.fleet_sections,
         curve(review),
         heat_map(review),
         change(review),

@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidder.arrays import Json
+from bidder.core.arrays import Json
 from bidder.market.days import DeliveryDay
 from bidder.reports.words import clock_labels
 

@@ -7,7 +7,7 @@ from bidder.reports.page import render
 
 
 @dataclass(frozen=True)
-class Entry:
+class IndexRow:
     portfolio: str
     day: date
     model: str
@@ -18,7 +18,7 @@ class Entry:
     portfolio_href: str | None
 
 
-def index_page(title: str, entries: list[Entry], up: str | None = None) -> str:
+def index_page(title: str, entries: list[IndexRow], up: str | None = None) -> str:
     """The newest day comes first, and within a day whatever needs attention."""
     ordered = sorted(entries, key=lambda e: (-e.day.toordinal(), not e.attention, e.portfolio))
     return render("index.html", title=title, entries=ordered, up=up)

@@ -6,7 +6,7 @@ from functools import cache
 import jinja2
 from markupsafe import Markup
 
-from bidder.arrays import Json
+from bidder.core.arrays import Json
 from bidder.reports import words
 
 _TEMPLATES = jinja2.Environment(
@@ -30,7 +30,7 @@ _TEMPLATES.filters.update(
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     """`templates/sections/<name>.html`, which reads `values` as `s`."""
 
     name: str

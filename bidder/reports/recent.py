@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats
-from bidder.bidding.model_error import Misses
+from bidder.bidding.model_error import Residuals
+from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE
 from bidder.reports.review import Review
 
@@ -20,16 +20,18 @@ def recent_load_mw(review: Review) -> Floats:
     return np.asarray(pd.DataFrame(days).mean() / 1000)
 
 
-def replayed_misses(review: Review) -> Misses:
+def replayed_residuals(review: Review) -> Residuals:
     """The bidding model's errors in the track record, on days that its fits had not seen."""
     if not (record := review.track_record):
         return []
     model, history = review.manifest.model, review.history
     rows = record.rows(model)
-    miss_kw = (rows["observed_kw"] - rows["forecast_kw"]).set_axis(pd.DatetimeIndex(rows["start"]))
+    residual_kw = (rows["observed_kw"] - rows["forecast_kw"]).set_axis(
+        pd.DatetimeIndex(rows["start"])
+    )
     dates = set(rows["day"]) - {day for day, name, _ in record.fallbacks if name == model}
     days = [history.day.shift((each - history.day.date).days) for each in sorted(dates)]
-    return [(day, miss_kw.reindex(day.starts).to_numpy(dtype=float)) for day in days]
+    return [(day, residual_kw.reindex(day.starts).to_numpy(dtype=float)) for day in days]
 
 
 def recent_price_paths(review: Review) -> Floats:
@@ -39,7 +41,7 @@ def recent_price_paths(review: Review) -> Floats:
 
 def likely_prices(review: Review) -> tuple[float, float]:
     """A range around the forecast and all but the rarest recent prices."""
-    forecast, market = review.offer.price_forecast, review.market
+    forecast, market = review.model_bid.price_forecast, review.market
     low, high = np.nanquantile(np.append(recent_price_paths(review), forecast), [0.01, 0.99])
     low, high = min(low, forecast.min()), max(high, forecast.max())
     margin = max(0.15 * (high - low), 10)
@@ -47,14 +49,14 @@ def likely_prices(review: Review) -> tuple[float, float]:
 
 
 def bought_mw(review: Review) -> Floats:
-    return review.offer.likely_mw
+    return review.model_bid.likely_mw
 
 
 def yesterday_mw(review: Review) -> Floats | None:
     """Yesterday's bid at today's forecast, so that a difference is the bid's own."""
-    if not ((bid := review.yesterday) and review.offer.has_prices):
+    if not ((bid := review.yesterday) and review.model_bid.has_prices):
         return None
-    day, forecast = review.history.day, review.offer.price_forecast
+    day, forecast = review.history.day, review.model_bid.price_forecast
     like = day.periods_like(bid.day)
     base_mw = np.array([bid.curves[t].clear(p) for t, p in zip(like, forecast, strict=True)])
     return np.asarray(

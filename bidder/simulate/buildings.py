@@ -11,15 +11,15 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from bidder.arrays import Floats
-from bidder.errors import InputError
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
 from bidder.solvers.highs import LinearProgramme
 
 Mode = Literal["heating", "cooling"]
 
 
 @dataclass(frozen=True)
-class Building:
+class SimulatedBuilding:
     capacitance_kwh_c: float
     resistance_c_kw: float
     rated_power_kw: float
@@ -30,20 +30,20 @@ class Building:
 
 
 @dataclass(frozen=True)
-class Simulation:
+class BuildingSimulation:
     load_kw: Floats  # the pool's total in each period
     indoor_temperature_c: Floats  # the pool's mean at the end of each period
 
 
 def simulate_buildings(
-    buildings: Iterable[Building],
+    buildings: Iterable[SimulatedBuilding],
     price: Floats,
     temperature_c: Floats,
     mode: Mode,
     period_minutes: int = 60,
     discomfort_cost: float = 0.01,
     euler: bool = False,
-) -> Simulation:
+) -> BuildingSimulation:
     """What the buildings draw when they know all prices (per MWh) and outdoor temperatures.
 
     `discomfort_cost` is ϱ, in currency per °C and hour outside the comfort band. `euler` takes
@@ -61,11 +61,11 @@ def simulate_buildings(
     if not runs:
         raise InputError("Simulating buildings needs at least one building.")
     load_kw, indoor_c = zip(*runs, strict=True)
-    return Simulation(np.sum(load_kw, axis=0), np.mean(indoor_c, axis=0))
+    return BuildingSimulation(np.sum(load_kw, axis=0), np.mean(indoor_c, axis=0))
 
 
 def _operate(
-    building: Building,
+    building: SimulatedBuilding,
     price: Floats,
     outdoor_c: Floats,
     mode: Mode,

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.market.days import DeliveryDay
-from bidder.simulate.buildings import Building, simulate_buildings
+from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 
 HOMES = 6000
 KINDS_OF_HOME = 24
@@ -52,9 +52,9 @@ def simulate_pool(
     return pd.DataFrame(table, index=index).round(2)
 
 
-def _home(random: np.random.Generator) -> Building:
+def _home(random: np.random.Generator) -> SimulatedBuilding:
     setpoint_c = random.uniform(20, 22)
-    return Building(
+    return SimulatedBuilding(
         capacitance_kwh_c=random.uniform(3, 10),
         resistance_c_kw=random.uniform(4, 8),
         rated_power_kw=random.uniform(2.2, 3.2),

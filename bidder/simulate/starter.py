@@ -6,9 +6,9 @@ from pathlib import Path
 from string import Template
 from zoneinfo import ZoneInfo
 
-from bidder.errors import InputError
+from bidder.core.atomic_files import write_atomically
+from bidder.core.errors import InputError
 from bidder.market.days import DeliveryDay
-from bidder.publish import write_atomically
 from bidder.simulate.pool import simulate_pool
 
 TIMEZONE = "Europe/Copenhagen"

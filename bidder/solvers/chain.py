@@ -16,7 +16,7 @@ recovering states backwards would multiply rounding errors by 1/keep at every st
 import numpy as np
 from numba import njit
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 
 _RESCALE_ABOVE = 1e3  # offsets grow with the scale, and would swallow the digits of new kinks
 _LEFT_AT, _LEFT_RISE, _RIGHT_AT, _RIGHT_RISE, _FILL_TO = range(5)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.solvers.highs import LinearProgramme
 
 

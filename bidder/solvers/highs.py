@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from bidder.arrays import Bools, Floats
+from bidder.core.arrays import Bools, Floats
 from bidder.solvers.outcome import Outcome, Status
 
 Method = Literal["simplex", "ipm"]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from bidder.errors import SolverError
+from bidder.core.errors import SolverError
 
 
 class Status(StrEnum):

@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 import yaml
 
-from tests.fleets import SHORT, TANK, fleet_portfolio, homes_portfolio, write_awards
+from tests.fleets.portfolios import SHORT, TANK, fleet_portfolio, homes_portfolio, write_awards
 from tests.inbox import Webhook, inbox
 from tests.support import ROOT, absent, simulated, write_portfolio
 
@@ -103,7 +103,7 @@ def test_the_dags_parse_without_numerical_libraries(airflow):
 tell(sorted(bag.dags))
 tell([name for name in ("pandas", "pyomo", "numpy") if name in sys.modules])
 tell(sorted(task.task_id for task in bag.dags["bidder_nightly"].leaves))
-from bidder.secrets import find_secret
+from bidder.core.secrets import find_secret
 tell(find_secret("METERS"))
 """,
         BIDDER_APPROVAL="reject",

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidder.backtest.choice import choose
-from bidder.backtest.flexibility.measure import measure
 from bidder.backtest.replay import Replayed, Replayer
+from bidder.backtest.response.measure import measure
+from bidder.backtest.selection import choose
+from bidder.bidding.service import BidService
 from bidder.config import load_config
+from bidder.core.workers import Workers
 from bidder.data.ingest import read_archive
 from bidder.data.store import Store
-from bidder.desk import Desk
-from bidder.workers import Workers
 from tests.commands import command
 from tests.support import simulated, write_portfolio
 
@@ -54,9 +54,9 @@ def test_a_baseline_fitted_until_a_day_learns_nothing_later(tmp_path):
     baselines, day = [], date(2026, 3, 24)
     for name, kw in [("a", 0), ("b", 30)]:
         config = load_config(live_meter(tmp_path / name, kw))
-        desk = Desk(config, read_archive(config))
-        with Workers(desk, 600) as workers:
-            found = measure(desk, workers, "mixture", day, day, fit_until=date(2026, 3, 23))
+        service = BidService(config, read_archive(config))
+        with Workers(service, 600) as workers:
+            found = measure(service, workers, "mixture", day, day, fit_until=date(2026, 3, 23))
         baselines.append(list(found.table["a_priori_kw"]))
     assert baselines[0] == baselines[1]
 
@@ -111,7 +111,7 @@ def test_auto_weighs_each_side_by_its_cost(tmp_path, monkeypatch, costs, winner,
     table = simulated().assign(load_kw=1000)
     config = load_config(write_portfolio(tmp_path, table, bidding=costs, **CHEAP))
     choice = choose(
-        Replayer(Desk(config, read_archive(config)), None, print), date(2026, 3, 26), None
+        Replayer(BidService(config, read_archive(config)), None, print), date(2026, 3, 26), None
     )
     assert choice.strategy.model == winner and reason in choice.reason and not choice.warnings
 
@@ -154,7 +154,7 @@ def test_a_backtest_says_which_candidate_was_skipped(tmp_path):
 def test_auto_says_which_candidate_lacks_the_curve(tmp_path):
     path = write_portfolio(tmp_path, simulated(), auto={"candidates": ["naive", "ramp"]})
     config = load_config(path)
-    replayer = Replayer(Desk(config, read_archive(config)), None, print)
+    replayer = Replayer(BidService(config, read_archive(config)), None, print)
     assert choose(replayer, date(2026, 3, 26), "utility").warnings == (
         "auto skipped the candidate naive, which has no utility curve.",
     )

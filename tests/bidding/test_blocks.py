@@ -7,16 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from bidder.bidding import Scenarios, make_bid
 from bidder.bidding.blocks import NO_BLOCKS, with_blocks
 from bidder.bidding.blocks_group import block_prices, export_group, group_bid, split
 from bidder.bidding.blocks_profiles import choose_profiles, valued_responses
+from bidder.bidding.curves import make_bid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import NO_BLOCK
 from bidder.market.days import DeliveryDay
 from bidder.models.base import Fitted
+from bidder.prices.scenarios import Scenarios
 from tests.support import make_history
 
 KEYS = {"preset": "nordpool", "area": "DK1", "period_minutes": 60}

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from bidder.bidding import Scenarios, make_bid
-from bidder.bidding.model_error import error_points, recent_misses
+from bidder.bidding.curves import make_bid
+from bidder.bidding.model_error import error_points, recent_residuals
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.data.history import LOAD, PRICE
+from bidder.prices.scenarios import Scenarios
 from tests.bidding.test_maker import Rule, at, noisy
 from tests.support import make_history
 
@@ -86,7 +87,7 @@ def test_errors_come_from_each_days_own_gate_and_follow_the_clock(day):
         return np.where(index.tz_convert(MARKET.timezone).hour >= 12, 1500, 1000)
 
     history, model = make_history(day, price=50, load_kw=load_kw), Watched()
-    error_kw = error_points(recent_misses(model, history), history.day)
+    error_kw = error_points(recent_residuals(model, history), history.day)
     hours = history.day.local_starts.hour
     assert (error_kw[:, hours < 10] == 0).all()
     assert (error_kw[:, hours >= 14] == 500).all()

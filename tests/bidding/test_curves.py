@@ -14,9 +14,9 @@ from bidder.config.market import Market
 MARKET = Market(preset="nordpool", area="DK1")
 
 
-def cost(bought_kw, load_kw, cover):
+def cost(bought_kw, load_kw, critical_quantile):
     short_kw = load_kw - bought_kw
-    return np.maximum(cover * short_kw, (cover - 1) * short_kw).sum()
+    return np.maximum(critical_quantile * short_kw, (critical_quantile - 1) * short_kw).sum()
 
 
 @given(
@@ -24,10 +24,10 @@ def cost(bought_kw, load_kw, cover):
     st.lists(st.integers(-9, 9), min_size=1, max_size=3),
     st.sampled_from([0.01, 0.2, 1 / 3, 0.5, 0.75, 0.99]),
 )
-def test_monotone_fit_matches_a_linear_programme(samples, errors_kw, cover):
+def test_monotone_fit_matches_a_linear_programme(samples, errors_kw, critical_quantile):
     ticks, load_kw = np.transpose(samples)
     load_kw = load_kw[:, None] + np.array(errors_kw, dtype=float)
-    seen, fit_kw = monotone_fit(ticks, load_kw, cover)
+    seen, fit_kw = monotone_fit(ticks, load_kw, critical_quantile)
     ticks, load_kw = np.repeat(ticks, len(errors_kw)), load_kw.ravel()
     pick = (ticks[:, None] == seen).astype(float)
     n, k = pick.shape
@@ -35,13 +35,21 @@ def test_monotone_fit_matches_a_linear_programme(samples, errors_kw, cover):
     best = linprog(
         np.r_[np.zeros(k), np.ones(n)],
         np.vstack(
-            [np.block([[(1 - cover) * pick, -np.eye(n)], [-cover * pick, -np.eye(n)]]), falling]
+            [
+                np.block(
+                    [
+                        [(1 - critical_quantile) * pick, -np.eye(n)],
+                        [-critical_quantile * pick, -np.eye(n)],
+                    ]
+                ),
+                falling,
+            ]
         ),
-        np.r_[(1 - cover) * load_kw, -cover * load_kw, np.zeros(k - 1)],
+        np.r_[(1 - critical_quantile) * load_kw, -critical_quantile * load_kw, np.zeros(k - 1)],
         bounds=(None, None),
     )
     assert (np.diff(fit_kw) <= 0).all()
-    assert cost(pick @ fit_kw, load_kw, cover) == pytest.approx(best.fun, abs=1e-6)
+    assert cost(pick @ fit_kw, load_kw, critical_quantile) == pytest.approx(best.fun, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(40))

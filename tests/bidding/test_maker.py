@@ -3,12 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from bidder.bidding import Offer, Scenarios, make_bid, price_scenarios
+from bidder.bidding.curves import ModelBid, make_bid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
-from bidder.errors import InputError, InvalidBid, NotEnoughHistory
+from bidder.core.errors import InputError, InvalidBid, NotEnoughHistory
 from bidder.market.validation import violations
 from bidder.models.base import Fitted, Utilities
+from bidder.prices.scenarios import Scenarios, price_scenarios
 from tests.support import make_history
 
 KEYS = {"preset": "nordpool", "area": "DK1", "period_minutes": 60}
@@ -68,7 +69,7 @@ def test_a_threshold_is_recovered(day, minutes, periods):
     assert (at(result.fixed, -600) == at(result.fixed, 4000)).all()
     assert result.warnings == []
     data = json.loads(json.dumps(result.to_data(), allow_nan=False))
-    assert Offer.from_data(data).to_data() == result.to_data()
+    assert ModelBid.from_data(data).to_data() == result.to_data()
 
 
 def test_utilities_become_the_steps():

@@ -18,7 +18,7 @@ from bidder.data.archive import Archive
 from bidder.data.as_of import issued_by_gate
 from bidder.data.history import COLUMN_OF, LOAD, PRICE, TEMPERATURE, TEMPERATURE_FILL
 from bidder.data.ingest import read_archive
-from bidder.models.baselines.past import Past
+from bidder.features.lags import LagFeatures
 from bidder.models.homothetic.calibration import base_features
 from bidder.models.ramp.features import raw_features
 from tests.support import simulated, write_portfolio
@@ -191,7 +191,7 @@ def test_lagged_inputs_hold_nothing_from_after_their_days_gate(tmp_path, day):
         frame = view.frame.copy()
         frame.loc[datetime.fromtimestamp(since, UTC) :, column] += 50
         history = replace(view, frame=frame)
-        past = Past(history, 30, True)
+        past = LagFeatures(history, 30, True)
         return [
             past.usual(past.load_kw, 3)[past.row == past.days.index(day)],
             base_features(history, [day], np.zeros(24)),

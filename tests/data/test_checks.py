@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 from bidder.config import load_config
+from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data.checks import check_history
+from bidder.data.findings import check_data
 from bidder.data.history import LOAD, PRICE
 from bidder.data.ingest import ingest, load_archive, read_archive
 from bidder.data.store import Store
-from bidder.errors import InputError, NotEnoughHistory
-from bidder.pipeline.data_checks import check_data
 from tests.support import bidder, pool, simulated, write_portfolio
 
 DAY = date(2026, 3, 25)

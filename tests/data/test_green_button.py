@@ -6,10 +6,10 @@ import pytest
 
 from bidder.config.files import FileSource
 from bidder.config.market import Market
+from bidder.core.errors import InputError
 from bidder.data.sources.green_button import read_green_button
 from bidder.data.sources.meters import espi
 from bidder.data.sources.readings import Request
-from bidder.errors import InputError
 from tests.support import shared
 
 T0 = int(datetime(2026, 1, 5, tzinfo=UTC).timestamp())

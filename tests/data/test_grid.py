@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bidder.data.sources.grid import interval_seconds, to_periods
-from bidder.data.sources.units import convert
+from bidder.tables.units import convert
 
 
 def periods(starts_min, values, period_min):

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 
 from bidder.config.files import FileSource
 from bidder.config.market import Market
+from bidder.core.errors import InputError
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.sources import read_source
-from bidder.data.sources.meters import batches, table_sum
+from bidder.data.sources.meters import table_sum
 from bidder.data.sources.readings import Request
-from bidder.errors import InputError
+from bidder.tables import batches
 
 LONG = {"meter_column": "meter", "column": "value"}
 WIDE = {"meter_columns": "m*"}

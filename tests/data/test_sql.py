@@ -11,9 +11,9 @@ import sqlalchemy as sa
 
 from bidder.config.files import SqlSource
 from bidder.config.market import Market
+from bidder.core.errors import InputError, SourceUnavailable
 from bidder.data.sources import read_source, sql
 from bidder.data.sources.readings import Request
-from bidder.errors import InputError, SourceUnavailable
 from tests.support import absent
 
 ZONE = "Europe/Copenhagen"

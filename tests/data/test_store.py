@@ -8,12 +8,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from bidder.config import load_config
+from bidder.core.errors import BidderError, InputError
 from bidder.data.history import GUESSED, INTERPOLATED, LOAD, PRICE, TEMPERATURE, TEMPERATURE_FILL
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
 from bidder.data.store.database import VERSION_TABLE, Database
 from bidder.data.store.schema import metadata
-from bidder.errors import BidderError, InputError
 from tests.support import write_portfolio
 
 DAY = date(2026, 1, 20)  # its gate closes at 2026-01-19T11:00Z

@@ -12,14 +12,14 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
+from bidder.bidding.pins import read_pin
+from bidder.bidding.service import BidService
 from bidder.config import load_config
+from bidder.core.errors import BidderError, InputError
 from bidder.data.history import LOAD
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store, newest_of_each_portfolio
 from bidder.data.store.database import Database
-from bidder.desk import Desk
-from bidder.errors import BidderError, InputError
-from bidder.pipeline.records import read_pin
 from tests.support import write_portfolio
 
 DAY = date(2026, 1, 10)
@@ -150,13 +150,13 @@ def test_a_store_of_the_first_release_opens_whole(either_store, tmp_path):
     table = dumped_history()
     config = load_config(write_portfolio(tmp_path, table))
     (tmp_path / "history.csv").unlink()
-    desk = Desk(config, load_archive(config, Store("test")))
-    assert desk.view(DAY).frame[LOAD].max() == 123  # the revision came after this day's gate
+    service = BidService(config, load_archive(config, Store("test")))
+    assert service.view(DAY).frame[LOAD].max() == 123  # the revision came after this day's gate
     table.loc["2026-01-05T10:00Z", "load_kw"] = 130
     for series, column in zip(("load", "price", "temperature"), table, strict=True):
-        assert list(desk.archive.newest(series)["value"]) == list(table[column])
+        assert list(service.archive.newest(series)["value"]) == list(table[column])
 
-    pin, [fit] = read_pin(desk.store), desk.stored_fits()
+    pin, [fit] = read_pin(service.store), service.stored_fits()
     assert (pin.model, pin.fit.id, pin.fit.day) == ("arx", fit.id, DAY)
-    [load_kw] = desk.respond(pin.fit, DAY, np.full((1, 24), 50.0))
+    [load_kw] = service.respond(pin.fit, DAY, np.full((1, 24), 50.0))
     assert list(load_kw) == pytest.approx([100] * 24, abs=4)  # the load was 150 less the price

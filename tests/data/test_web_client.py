@@ -9,10 +9,10 @@ from email.utils import formatdate
 import pytest
 from pydantic import ValidationError
 
-from bidder import secrets
 from bidder.config.providers import EntsoeSource
+from bidder.core import secrets
+from bidder.core.errors import SourceUnavailable
 from bidder.data.sources.web import client
-from bidder.errors import SourceUnavailable
 from tests.loopback import TOKEN, Reply, sample, serving
 
 SITES = [{"latitude": 56, "longitude": 10}]

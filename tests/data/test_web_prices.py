@@ -6,8 +6,8 @@ import re
 import pandas as pd
 import pytest
 
+from bidder.core.errors import InputError, SourceUnavailable
 from bidder.data.sources.web.zones import ZONES
-from bidder.errors import InputError, SourceUnavailable
 from tests.loopback import TOKEN, Reply, sample, serving, values
 from tests.support import shared
 

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 from bidder.config import load_config
+from bidder.core.errors import SourceUnavailable
 from bidder.data.ingest import feeds, ingest
 from bidder.data.sources.web import client, energidataservice, replies
 from bidder.data.store import Store
-from bidder.errors import SourceUnavailable
 from tests.loopback import Reply, serving, values
 from tests.support import bidder, simulated, write_portfolio
 

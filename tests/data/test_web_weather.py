@@ -9,11 +9,11 @@ import yaml
 
 from bidder.config import load_config
 from bidder.config.providers import OpenMeteoSource
+from bidder.core.errors import SourceUnavailable
 from bidder.data.history import TEMPERATURE
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.sources.web.open_meteo import ARCHIVE, FORECAST, PREVIOUS_RUNS
 from bidder.data.store import Store
-from bidder.errors import SourceUnavailable
 from tests.loopback import TOKEN, Reply, sample, serving, values
 
 SITES = [{"latitude": 56, "longitude": 10}]

@@ -8,7 +8,7 @@ import pytest
 
 import bidder
 from tests.commands import command
-from tests.fleets import FLEET
+from tests.fleets.portfolios import FLEET
 from tests.keys.cases import DAY, USUAL, case, history, read_json, write_yaml
 from tests.keys.layouts import LAYOUTS
 

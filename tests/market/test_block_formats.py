@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import NO_BLOCK, Bid, Block, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.formats import as_exported, blocks_csv, nordpool_blocks, render

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 from bidder.cli import app
 from bidder.config.market import Market
-from bidder.errors import InputError
-from bidder.files import sha256
+from bidder.core.checksums import sha256
+from bidder.core.errors import InputError
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.checking import check_file
 from bidder.market.days import DeliveryDay

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from lxml import etree
 
 import bidder
+from bidder.bidding.curves import _within_rules
 from bidder.bidding.envelope import Envelope
-from bidder.bidding.maker import _within_rules
 from bidder.bidding.steps import Steps
 from bidder.config.market import Market
-from bidder.errors import InputError, InvalidBid
+from bidder.core.errors import InputError, InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.checking import check_file
 from bidder.market.days import DeliveryDay

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bidder.config.market import Market
-from bidder.errors import InputError, InvalidBid
+from bidder.core.errors import InputError, InvalidBid
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.formats import bids_csv, nordpool, render

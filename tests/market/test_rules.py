@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import validate, violations

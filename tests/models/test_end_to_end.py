@@ -10,13 +10,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bidder.bidding.maker import make_bid
+from bidder.bidding.curves import make_bid
 from bidder.config import load_config
 from bidder.config.end_to_end import EndToEndSettings
 from bidder.config.pool import Pool
-from bidder.errors import NotEnoughHistory
+from bidder.core.errors import NotEnoughHistory
 from bidder.models.end_to_end import EndToEndModel, agents, network
-from bidder.models.end_to_end.programme import Programme, solve
+from bidder.models.end_to_end.programme import AgentProgramme, solve
 from bidder.models.registry import make_model
 from tests.support import absent, make_history, simulated, write_portfolio
 
@@ -83,7 +83,7 @@ def test_the_solver_matches_a_second_one_on_any_programme(seed, periods, ties):
     up, down, low, high, low_sum, high_sum = random.lognormal(size=6)
     if ties:
         price, low_sum, high_sum = price.round(), 2 * low, high
-    programme = Programme(price, up, down, -low, high, -low_sum, high_sum)
+    programme = AgentProgramme(price, up, down, -low, high, -low_sum, high_sum)
     assert solve(programme).response == pytest.approx(second_solver(programme), abs=1e-7)
 
 

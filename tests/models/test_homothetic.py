@@ -11,12 +11,12 @@ from pyomo.environ import Constraint, value
 
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.pool import Pool
-from bidder.errors import InputError, NotEnoughHistory, SolverError
+from bidder.core.errors import InputError, NotEnoughHistory, SolverError
 from bidder.models.homothetic import ColdStartModel, HomotheticModel, heuristic, nonlinear
 from bidder.models.homothetic.forward import replay, tie_break
 from bidder.models.homothetic.sample import read_sample
 from bidder.models.homothetic.statement import forward_problem
-from bidder.simulate.buildings import Building, simulate_buildings
+from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.highs import solve_lp
 from tests.support import make_history, pool
 
@@ -34,7 +34,7 @@ def simulated(mode="heating", minutes=60, day="2026-02-10"):
     mean_c = 5 if mode == "heating" else 32
 
     def load_kw(index):
-        house = Building(10, 2, 5.4, 2.5, 20, 20, 1)
+        house = SimulatedBuilding(10, 2, 5.4, 2.5, 20, 20, 1)
         run = simulate_buildings([house], price(index), weather(index, mean_c), mode, minutes, 1)
         return 1000 + 50 * run.load_kw
 

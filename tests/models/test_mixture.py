@@ -6,20 +6,20 @@ from functools import cache
 import numpy as np
 import pytest
 
-from bidder.bidding import make_bid
+from bidder.bidding.curves import make_bid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.config.mixture import MixtureSettings
 from bidder.config.pool import Pool
+from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE
-from bidder.errors import NotEnoughHistory
+from bidder.features.lags import LagFeatures
 from bidder.market.days import DeliveryDay
-from bidder.models.baselines.past import Past
 from bidder.models.mixture import MixtureModel
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import BATTERY, COLUMNS, COOLING, HEATING
-from bidder.simulate.buildings import Building, simulate_buildings
+from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.simulate.pool import simulate_pool
 from tests.support import make_history, pool
 
@@ -49,7 +49,7 @@ def prototype(**values):
 def plan(row, price, temperature_c):
     """A prototype's power on a day that is like all the days before it."""
     series = {PRICE: np.tile(price, 8), "temperature_c": np.tile(temperature_c, 8), LOAD: 1}
-    past = Past(make_history(days=7, **series), 7, True)
+    past = LagFeatures(make_history(days=7, **series), 7, True)
     return simulate(row, Planner(past, 50, None).at(len(past.days) - 1, price[None]))[0]
 
 
@@ -60,7 +60,7 @@ def test_a_prototype_is_the_papers_building(kind, mode, outdoor_c):
     random = np.random.default_rng(0)
     price, temperature_c = random.uniform(30, 70, 24), outdoor_c + random.normal(size=24)
     edge_c = 19 if kind == HEATING else 21
-    building = Building(10, 2, 5.4, 2.5, 20, edge_c, 1)
+    building = SimulatedBuilding(10, 2, 5.4, 2.5, 20, edge_c, 1)
     four_days = simulate_buildings(
         [building], np.tile(price, 4), np.tile(temperature_c, 4), mode, 60, 0.05
     )

@@ -9,7 +9,7 @@ from pyomo.environ import value
 
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
-from bidder.errors import NotEnoughHistory
+from bidder.core.errors import NotEnoughHistory
 from bidder.models.ramp import RampModel, estimate, forward, statement
 from bidder.models.ramp.bid import Limits
 from bidder.models.ramp.features import raw_features

@@ -24,7 +24,7 @@ def test_the_bid_is_whole_and_its_folder_free_before_another_model_is_fitted(poo
             seen["first"] = valid_bid(pool.folder(), 24)[1], fitted_models()
             seen["report"] = (pool.folder() / "report.html").read_text()
         elif message == "Fitted arx":  # an approval needs the lock, and would wait for ever
-            from bidder.oversight import record_decision
+            from bidder.operations.approval import record_decision
 
             record_decision(str(pool.folder()), seen["first"][0]["run_id"], True, "ann")
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import bidder
-from bidder.backtest.choice import contenders
 from bidder.backtest.replay import Replayed
 from bidder.backtest.results import BlockDays
+from bidder.backtest.selection import contenders
 from bidder.backtest.study import _block_days
 from tests import support
 

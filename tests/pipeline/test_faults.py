@@ -90,12 +90,12 @@ def test_a_fit_from_before_a_corrected_unit_is_not_a_good_one(run, out):
     )
     wrong, right = ({"load": source | {"unit": unit}} for unit in ("MW", "kW"))
     recovered(run(day="2026-03-16", table=table, sources=wrong, model="arx"), out)
-    fault = "bidder.models.baselines.arx:ArxModel.fit:raise"
+    fault = "bidder.models.benchmarks.arx:ArxModel.fit:raise"
     labelled(run(fault, table=table, sources=right, model="arx"), out, "other_model", "injected")
 
 
 def test_with_no_worker_at_all_like_days_are_bid(run, out):
-    labelled(run("bidder.workers:serve:kill"), out, "fixed_volume", "recent like days")
+    labelled(run("bidder.core.workers:serve:kill"), out, "fixed_volume", "recent like days")
     rows = pd.read_csv(out / "bids.csv")
     load_kw = simulated()["load_kw"][:"2026-03-15T22:00Z"]
     working_kw = load_kw[load_kw.index.tz_convert("Europe/Copenhagen").day_of_week < 5]
@@ -118,16 +118,16 @@ def test_close_to_the_gate_nothing_is_fitted(tmp_path):
     [
         "bidder.data.store:Store._put",
         "bidder.data.checks:check_history",
-        "bidder.workers:Workers._collect",
-        "bidder.backtest.choice:choose",
-        "bidder.pipeline.guards:breaches",
+        "bidder.core.workers:Workers._collect",
+        "bidder.backtest.selection:choose",
+        "bidder.bidding.guards:breaches",
         "bidder.market.formats:render",
         "bidder.reports.bid:bid_report",
         "os:fsync",
         "os:rename",
         "bidder.backtest.study:track_record",
         "os:replace",
-        "bidder.pipeline.index:record_bid",
+        "bidder.operations.record:record_bid",
     ],
 )
 def test_a_kill_in_any_stage_leaves_whole_files_or_none(run, out, stage):
@@ -161,10 +161,10 @@ def test_a_broken_report_does_not_cost_the_bid(run, out):
     ("stage", "warning"),
     [
         ("bidder.backtest.study:track_record", "There is no track record"),
-        ("bidder.backtest.choice:choose", "The candidates could not be compared"),
-        ("bidder.bidding.scenarios.record:price_record", "The price forecast has no record"),
-        ("bidder.pipeline.index:record_bid", "not entered in the index"),
-        ("bidder.data.sources.price_forecasts:_read", "Our own price forecast is used"),
+        ("bidder.backtest.selection:choose", "The candidates could not be compared"),
+        ("bidder.prices.scores:price_record", "The price forecast has no record"),
+        ("bidder.operations.record:record_bid", "not entered in the index"),
+        ("bidder.data.sources.vendor_prices:_read", "Our own price forecast is used"),
     ],
 )
 def test_an_unexpected_error_in_an_optional_part_costs_only_that_part(run, out, stage, warning):

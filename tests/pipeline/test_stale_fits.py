@@ -73,7 +73,7 @@ def test_the_last_good_fit_is_not_one_on_restated_data(
         correct(pool, change)
     shutil.copy(ROOT / "tests/pipeline/faults.py", tmp_path / "sitecustomize.py")
     monkeypatch.syspath_prepend(tmp_path)  # workers get this process's path
-    monkeypatch.setenv("FAULT", "bidder.models.baselines.arx:ArxModel.fit:raise")
+    monkeypatch.setenv("FAULT", "bidder.models.benchmarks.arx:ArxModel.fit:raise")
     pool.run("--only", at="05:00")
     assert pool.manifest()["rung"] == rung
 
@@ -81,7 +81,7 @@ def test_the_last_good_fit_is_not_one_on_restated_data(
 def test_only_a_change_in_what_the_code_does_discards_its_fits(tmp_path):
     shutil.copytree(ROOT / "bidder", tmp_path / "bidder", ignore=shutil.ignore_patterns("*.pyc"))
     script = (
-        "from bidder.code_version import code_checksum as c;"
+        "from bidder.core.checksums import code_checksum as c;"
         "print([c('bidder.models.ramp'), c('bidder.models.mixture')])"
     )
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from bidder.data.store import Store
-from bidder.oversight import record_decision
+from bidder.operations.approval import record_decision
 
 IN_RESERVE, AFTER_GATE = "10:55", "13:00"
 

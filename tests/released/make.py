@@ -41,7 +41,7 @@ simulated("2026-03-01", "2026-03-27").to_csv(sys.argv[1], date_format="%Y-%m-%dT
 # Only the DAG records decisions, and this is the function that it calls.
 APPROVE = """
 import sys
-from bidder.oversight import record_decision
+from bidder.operations.monitoring import record_decision
 record_decision(sys.argv[1], sys.argv[2], True, "operator")
 """
 

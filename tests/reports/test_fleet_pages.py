@@ -1,8 +1,8 @@
 from datetime import date
 
 import bidder
-from bidder.pipeline.homes import run_flexibility
-from tests.fleets import DAY, SHORT, TANK, fleet_portfolio, fleet_table, homes_portfolio
+from bidder.fleets.homes.job import run_flexibility
+from tests.fleets.portfolios import DAY, SHORT, TANK, fleet_portfolio, fleet_table, homes_portfolio
 
 NAME = "<b>a & b</b>"
 

@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 
 from bidder.backtest.results import Results
-from bidder.bidding import Offer
+from bidder.bidding.curves import ModelBid
+from bidder.bidding.manifest import Manifest
 from bidder.config.backtest import SettlementSettings
 from bidder.config.market import Market
 from bidder.data.checks import coverage
-from bidder.manifest import Manifest
 from bidder.market.bid import Bid, StepCurve
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
-from bidder.reports.index import Entry, index_page
+from bidder.reports.index import IndexRow, index_page
 from bidder.reports.review import Review
 from tests.support import make_history
 
@@ -31,7 +31,7 @@ def offer(day, middle_mw):
     n = day.n_periods
     bid = Bid(day, tuple(StepCurve([0, 100 + t, 4000], [3, middle_mw, 1]) for t in range(n)))
     scenario_kw = np.tile(1000.0 * middle_mw + np.arange(-500, 501, 100)[:, None], n)
-    return Offer(bid, bid, np.full(n, 1000.0 * middle_mw), np.full(n, 50.0), [], scenario_kw)
+    return ModelBid(bid, bid, np.full(n, 1000.0 * middle_mw), np.full(n, 50.0), [], scenario_kw)
 
 
 def results(days=6):
@@ -183,7 +183,9 @@ def test_one_day_is_too_few_to_tell():
 
 
 def test_the_index_lists_the_newest_day_first(show):
-    entries = [Entry(NAME, date(2026, 1, d), "ramp", "ok", False, 5, f"{d}", None) for d in (1, 2)]
+    entries = [
+        IndexRow(NAME, date(2026, 1, d), "ramp", "ok", False, 5, f"{d}", None) for d in (1, 2)
+    ]
     html = index_page(NAME, entries)
     page = show(html)
     assert len(html) < 20_000

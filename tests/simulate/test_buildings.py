@@ -2,18 +2,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidder.errors import InputError
-from bidder.simulate.buildings import Building, simulate_buildings
+from bidder.core.errors import InputError
+from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from tests.support import shared
 
-HOUSE = Building(10, 2, 5.4, 2.5, setpoint_c=20, initial_temperature_c=20, half_deadband_c=0)
+HOUSE = SimulatedBuilding(
+    10, 2, 5.4, 2.5, setpoint_c=20, initial_temperature_c=20, half_deadband_c=0
+)
 
 
 @pytest.mark.parametrize("name", ["buildings_similar", "buildings_diverse"])
 def test_it_reproduces_the_authors_load(name):
     truth = pd.read_csv(shared("data", name, "history.csv"))
     rows = pd.read_csv(shared("data", name, "true_buildings.csv")).to_dict("records")
-    buildings = [Building(**row) for row in rows]
+    buildings = [SimulatedBuilding(**row) for row in rows]
     run = simulate_buildings(
         buildings, truth["price_eur_mwh"], truth["temperature_c"], "cooling", euler=True
     )

@@ -27,8 +27,8 @@ import jinja2
 from tests.simulation import sabotage
 
 # All that the simulation knows of the product's private names.
-WORKER_CODE = "import bidder.workers"
-PRELOADED = ["bidder.cli", "bidder.pipeline"]
+WORKER_CODE = "import bidder.core.workers"
+PRELOADED = ["bidder.cli", "bidder.pipeline.daily"]
 
 # In real time, and far beyond any command's need. It only turns a deadlock into a finding.
 PATIENCE_S = 300

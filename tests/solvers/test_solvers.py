@@ -2,7 +2,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from bidder.errors import SolverError
+from bidder.core.errors import SolverError
 from bidder.solvers.highs import LinearProgramme, solve_lp
 from bidder.solvers.ipopt import solve_nlp
 from bidder.solvers.outcome import Status

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bidder.arrays import Floats
 from bidder.config.files import FileSource
 from bidder.config.market import Market
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
 from bidder.data.sources import read_source
 from bidder.data.sources.periods import newest_on_day
 from bidder.data.sources.readings import Request
-from bidder.errors import InputError
 from bidder.market.days import DeliveryDay
 
 

@@ -5,10 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from bidder.config.files import FileSource
+from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
-from bidder.data.sources.tables import Table, limits, read_table, readings_from_all
-from bidder.data.sources.tables.reader import file_form
-from bidder.errors import InputError
+from bidder.data.sources.table_readings import readings_from_all
+from bidder.tables import Table, limits, read_table
+from bidder.tables.reader import file_form
 
 
 def read_files(source: FileSource, request: Request) -> Readings:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bidder.arrays import Bools, Floats
 from bidder.config.files import FileSource
+from bidder.core.arrays import Bools, Floats
+from bidder.core.errors import InputError
 from bidder.data.sources.meters.espi import Channel, read_channels
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.readings import Readings, Request
-from bidder.errors import InputError
 
 # ESPI's codes for flowDirection and uom.
 IMPORT, NET, EXPORT = "1", "4", "19"

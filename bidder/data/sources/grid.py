@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Ints
+from bidder.core.arrays import Ints
 
 HOUR_S = 3600
 

@@ -10,12 +10,13 @@ import pandas as pd
 import sqlalchemy as sa
 
 from bidder.config.files import SqlSource
+from bidder.core.errors import BidderError, InputError, SourceUnavailable
+from bidder.core.secrets import find_secret
 from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
-from bidder.data.sources.tables import Table, limits, readings_from
-from bidder.data.sources.tables.header import column_names
-from bidder.errors import BidderError, InputError, SourceUnavailable
-from bidder.secrets import find_secret
+from bidder.data.sources.table_readings import readings_from
+from bidder.tables import Table, limits
+from bidder.tables.header import column_names
 
 BATCH_CELLS = 300_000
 CONNECT_TIMEOUT_S = 30

@@ -8,11 +8,11 @@ from datetime import date
 import pandas as pd
 import sqlalchemy as sa
 
-from bidder.arrays import Json
+from bidder.core.arrays import Json
+from bidder.core.checksums import digest
 from bidder.data.store.database import Database
 from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
 from bidder.data.store.schema import feeds, readings, records
-from bidder.files import digest
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from bidder.core.errors import BidderError, InputError
+from bidder.core.paths import home
 from bidder.data.store.schema import REVISION
-from bidder.errors import BidderError, InputError
-from bidder.files import home
 
 # Not Alembic's default, which Airflow uses and may keep in the same database.
 VERSION_TABLE = "bidder_version"

@@ -7,15 +7,16 @@ from typing import Any
 
 from bidder.config import Portfolio
 from bidder.config.market import Market
-from bidder.errors import InputError
-from bidder.files import read_at_most, sha256
+from bidder.core.atomic_files import MANIFEST, read_manifest
+from bidder.core.checksums import sha256
+from bidder.core.errors import InputError
+from bidder.core.paths import read_at_most
 from bidder.market.checking.bid_sets import read_bid_set
 from bidder.market.checking.changes import compare_blocks, compare_curves
 from bidder.market.checking.orders import read_order
 from bidder.market.checking.reading import Reading, Rules, Unreadable, decode
 from bidder.market.checking.tables import read_table
 from bidder.market.formats import BLOCK_FILES, bids_csv, ercot, nordpool
-from bidder.publish import MANIFEST, read_manifest
 
 CURVE_FILES = (bids_csv.FILE_NAME, nordpool.FILE_NAME, ercot.FILE_NAME)
 MAX_BYTES = 50_000_000

@@ -14,7 +14,7 @@ SAME_MW = 1e-7  # a tenth of the finest preset's lot
 
 
 @dataclass(frozen=True)
-class Change:
+class CurveChange:
     """From `low` to `high` in price, the volumes at both ends. Between them they run straight."""
 
     low: float
@@ -29,7 +29,7 @@ class Comparison:
     low: float  # the prices that both markets allow
     high: float
     compared: int = 0
-    changed: dict[str, list[Change]] = field(default_factory=dict)  # by clock time
+    changed: dict[str, list[CurveChange]] = field(default_factory=dict)  # by clock time
     unmatched: list[str] = field(default_factory=list)  # in words
     # The day's energy in A and in B, over the compared periods, at `low` and at `high`.
     energy_mwh: list[list[float]] = field(default_factory=list)
@@ -96,7 +96,7 @@ def _clock(reading: Reading, minutes: int) -> Iterator[tuple[tuple[int, int, int
             seen[start] += 1
 
 
-def _changes(a: Line, b: Line, low: float, high: float, tick: float) -> list[Change]:
+def _changes(a: Line, b: Line, low: float, high: float, tick: float) -> list[CurveChange]:
     """Prices clear on ticks, so only ticks are compared."""
     limits = to_units([low, high], tick)
     knots = np.hstack([limits, to_units(np.hstack([a.prices, b.prices]), tick)])
@@ -116,6 +116,6 @@ def _changes(a: Line, b: Line, low: float, high: float, tick: float) -> list[Cha
                 continue
         runs.append([index, index])
     return [
-        Change(prices[i], prices[j], *zip(volumes_mw[i], volumes_mw[j], strict=True))
+        CurveChange(prices[i], prices[j], *zip(volumes_mw[i], volumes_mw[j], strict=True))
         for i, j in runs
     ]

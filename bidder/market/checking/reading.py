@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from bidder.config.market import Market
-from bidder.errors import InputError
+from bidder.core.errors import InputError
 from bidder.market.bid import Block
 from bidder.market.days import DeliveryDay
 from bidder.market.formats.nordpool import Line

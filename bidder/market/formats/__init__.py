@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bidder.arrays import Floats
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.arrays import Floats
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block
 from bidder.market.formats import bids_csv, blocks_csv, ercot, nordpool, nordpool_blocks
 from bidder.market.formats.nordpool_auction import find_auction

@@ -5,7 +5,7 @@ import io
 from itertools import pairwise
 
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import text

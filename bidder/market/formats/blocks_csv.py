@@ -4,7 +4,7 @@ import csv
 import io
 
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block, block_name
 from bidder.market.days import DeliveryDay
 from bidder.market.formats.bids_csv import intervals

@@ -10,9 +10,9 @@ import numpy as np
 from defusedxml.ElementTree import fromstring
 from numpy.typing import ArrayLike
 
-from bidder.arrays import Floats
 from bidder.config.market import Market
-from bidder.files import sha256
+from bidder.core.arrays import Floats
+from bidder.core.checksums import sha256
 from bidder.market.bid import Bid
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import text

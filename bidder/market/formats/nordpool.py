@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidder.arrays import Floats
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.arrays import Floats
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid
 from bidder.market.formats.nordpool_auction import Auction
 

@@ -11,7 +11,7 @@ from pydantic.alias_generators import to_camel
 
 from bidder.config.base import near_miss
 from bidder.config.market import NORDPOOL_REGIONS, Market
-from bidder.errors import InputError
+from bidder.core.errors import InputError
 from bidder.market.bid import Bid
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name

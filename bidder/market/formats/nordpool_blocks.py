@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bidder.config.market import Market
-from bidder.errors import InvalidBid
+from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block, block_name
 from bidder.market.formats.nordpool_auction import Auction
 from bidder.market.grid import snap

@@ -9,7 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from bidder.config.end_to_end import AgentKind
-from bidder.models.end_to_end.programme import Array, Programme
+from bidder.models.end_to_end.programme import AgentProgramme, Array
 
 Agent = dict[str, Array]
 
@@ -28,17 +28,19 @@ def start(kind: AgentKind) -> Agent:
 
 def programme(
     xp: ModuleType, agent: Agent, price: Array, real: Array, headroom: Array, period_hours: float
-) -> Programme:
+) -> AgentProgramme:
     """`real` is 0 in padding, and `headroom` is the baseline less the least load seen."""
     value = {name: xp.exp(log) for name, log in agent.items()}
     if "alpha_up" in value:  # (11)
         room = real * xp.maximum(headroom, MIN_HEADROOM)
         slopes = room / value["alpha_up"], room / value["alpha_down"]
-        return Programme(price, *slopes, -np.inf, np.inf, -np.inf, np.inf)
+        return AgentProgramme(price, *slopes, -np.inf, np.inf, -np.inf, np.inf)
     slope = real / value["alpha"]
     if "total" in value:  # (10)
         is_last = np.arange(price.shape[1]) == price.shape[1] - 1
         limit = xp.where(is_last, value["total"] / period_hours, np.inf)
-        return Programme(price, slope, slope, -np.inf, np.inf, -limit, limit)
+        return AgentProgramme(price, slope, slope, -np.inf, np.inf, -limit, limit)
     sums = -value["energy_down"] / period_hours, value["energy_up"] / period_hours
-    return Programme(price, slope, slope, -value["power_down"], value["power_up"], *sums)  # (1)
+    return AgentProgramme(
+        price, slope, slope, -value["power_down"], value["power_up"], *sums
+    )  # (1)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.data.history import History
 from bidder.models.base import Fact, Utilities
-from bidder.models.baselines.learned import Learned
 from bidder.models.end_to_end.agents import programme
 from bidder.models.end_to_end.network import exact, split
-from bidder.models.end_to_end.programme import Programme
+from bidder.models.end_to_end.programme import AgentProgramme
 from bidder.models.end_to_end.sample import make_sample, scale_price
+from bidder.models.training import Learned
 
 BLOCKS = 20
 MAX_ERROR = 0.5  # of a logarithm; beyond it, a 95% interval spans more than a factor of 7
@@ -63,7 +63,9 @@ class FittedEndToEnd(Learned):
             problem = problem._replace(low_sum=-np.inf, high_sum=np.inf)
         return self.seen.unscale_load(self.seen.scale_load(baseline_kw) + exact(problem))
 
-    def _programme(self, prices: Floats, baseline_kw: Floats, period_hours: float) -> Programme:
+    def _programme(
+        self, prices: Floats, baseline_kw: Floats, period_hours: float
+    ) -> AgentProgramme:
         price = scale_price(prices, self.seen, self.reference_price)
         headroom = (baseline_kw - self.least_kw) / self.seen.spread_kw
         return programme(np, self.agent, price, 1.0, headroom, period_hours)

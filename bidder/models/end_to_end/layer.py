@@ -3,10 +3,10 @@
 import jax
 import jax.numpy as jnp
 
-from bidder.models.end_to_end.programme import Array, Programme, Solution
+from bidder.models.end_to_end.programme import AgentProgramme, AgentSolution, Array
 
 
-def kkt_response(programme: Programme, solution: Solution) -> Array:
+def kkt_response(programme: AgentProgramme, solution: AgentSolution) -> Array:
     """The optimum as a function of the programme, for JAX to differentiate.
 
     On the active set of `solution`, the KKT conditions (5) are linear and solve in closed form:

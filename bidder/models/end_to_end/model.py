@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from bidder.arrays import Json
 from bidder.config.end_to_end import EndToEndSettings
+from bidder.core.arrays import Json
+from bidder.core.errors import SolverError
 from bidder.data.history import History
-from bidder.errors import SolverError
+from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.models.base import Model
-from bidder.models.baselines.learned import Seen
-from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
 from bidder.models.end_to_end import agents, network
 from bidder.models.end_to_end.fitted import FittedEndToEnd
 from bidder.models.end_to_end.sample import lay_out, make_sample
 from bidder.models.end_to_end.uncertainty import prices_vary, shows_response, standard_errors
+from bidder.models.training import TrainingSummary
 
 
 class EndToEndModel(Model[EndToEndSettings]):
@@ -27,8 +27,8 @@ class EndToEndModel(Model[EndToEndSettings]):
         from bidder.models.end_to_end.training import train  # JAX is slow to import
 
         days = history.training_days(self.settings.window_days, MIN_DAYS)
-        seen = Seen.on(history, days)
-        past = Past(history, self.lookback_days, seen.has_temperature)
+        seen = TrainingSummary.on(history, days)
+        past = LagFeatures(history, self.lookback_days, seen.has_temperature)
         periods = past.trainable(days, past.usual(past.load_kw, 0)[:, None])
         reference_price = self.settings.reference_price
         if reference_price is None:

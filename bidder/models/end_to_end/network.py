@@ -7,17 +7,17 @@ from types import ModuleType
 import numpy as np
 
 from bidder.models.end_to_end.agents import Agent, programme
-from bidder.models.end_to_end.programme import Array, Programme, solve
-from bidder.models.end_to_end.sample import MEMORIES, Sample
+from bidder.models.end_to_end.programme import AgentProgramme, Array, solve
+from bidder.models.end_to_end.sample import MEMORIES, EndToEndSample
 
 Network = dict[str, Array]
-Layer = Callable[[Programme], Array]
+Layer = Callable[[AgentProgramme], Array]
 
 HIDDEN = (24, 12)
 SEED = 0
 
 
-def start(sample: Sample) -> Network:
+def start(sample: EndToEndSample) -> Network:
     """A network that adds nothing yet to the mean of like days."""
     random = np.random.default_rng(SEED)
     sizes = (sample.context.shape[-1] + 2 * len(MEMORIES) - 1, *HIDDEN)
@@ -28,14 +28,14 @@ def start(sample: Sample) -> Network:
     return network
 
 
-def recall(xp: ModuleType, sample: Sample, load: Array) -> Array:
+def recall(xp: ModuleType, sample: EndToEndSample, load: Array) -> Array:
     """(K, D, T): each memory's mean of `load` at the same clock time on earlier days."""
     rows = np.arange(len(load))[:, None]
     means = (sample.memory @ (load[rows, sample.period] * sample.counted)) * sample.share
     return xp.asarray(means)[:, rows, sample.clock]
 
 
-def baseline(xp: ModuleType, network: Network, sample: Sample, earlier: Array) -> Array:
+def baseline(xp: ModuleType, network: Network, sample: EndToEndSample, earlier: Array) -> Array:
     """(D, T) from the calendar, the weather and `earlier`, the ex-post baseline."""
     anchor, *others = recall(xp, sample, earlier)
     news = [other - anchor for other in others]
@@ -50,12 +50,16 @@ def baseline(xp: ModuleType, network: Network, sample: Sample, earlier: Array) -
     return anchor + (inputs @ network["direct"] + hidden @ network["out"]).reshape(anchor.shape)
 
 
-def exact(problem: Programme) -> Array:
+def exact(problem: AgentProgramme) -> Array:
     return solve(problem).response
 
 
 def split(
-    xp: ModuleType, network: Network | None, agent: Agent, sample: Sample, layer: Layer = exact
+    xp: ModuleType,
+    network: Network | None,
+    agent: Agent,
+    sample: EndToEndSample,
+    layer: Layer = exact,
 ) -> tuple[Array, Array]:
     """The baseline and the response. Without a network or an agent, that part is zero."""
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 
 Array = Any  # of NumPy, or of JAX while training
 
 
-class Programme(NamedTuple):
+class AgentProgramme(NamedTuple):
     """Problem (1), with an α for each direction. Fields broadcast to (days, periods).
 
     Doing nothing must be feasible. A period with slopes of 0 is padding.
@@ -25,7 +25,7 @@ class Programme(NamedTuple):
     high_sum: Array
 
 
-class Solution(NamedTuple):
+class AgentSolution(NamedTuple):
     """The optimum and its active set. A side is -1 at a lower limit, 1 at an upper one, else 0."""
 
     response: Array
@@ -33,9 +33,9 @@ class Solution(NamedTuple):
     energy_side: Array
 
 
-def solve(programme: Programme) -> Solution:
+def solve(programme: AgentProgramme) -> AgentSolution:
     fields = np.stack(np.broadcast_arrays(*programme), axis=-1).astype(float)
-    return Solution(*_solve(np.ascontiguousarray(fields)))
+    return AgentSolution(*_solve(np.ascontiguousarray(fields)))
 
 
 @njit(cache=True)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidder.arrays import Floats
-from bidder.models.baselines.learned import Seen
-from bidder.models.baselines.past import Past
+from bidder.core.arrays import Floats
+from bidder.features.lags import LagFeatures
 from bidder.models.end_to_end.programme import Array
+from bidder.models.training import TrainingSummary
 
 # Half-lives in days of the means of earlier days, and whether they favour like days.
 MEMORIES = ((5, True), (14, True), (0.5, False), (3, False))
@@ -15,7 +15,7 @@ UNLIKE = 1e-3  # the weight of a working day in a day off's mean, and the other 
 ROW_STEP = 32  # rows come in multiples of this, so that a growing history seldom recompiles
 
 
-class Sample(NamedTuple):
+class EndToEndSample(NamedTuple):
     """Scaled as in `agents`, over D days, T periods, C clock times and K memories."""
 
     price: Array  # (D, T) less the reference price
@@ -32,11 +32,11 @@ class Sample(NamedTuple):
     period_hours: Array
 
 
-def scale_price(price: Floats, seen: Seen, reference_price: float) -> Floats:
+def scale_price(price: Floats, seen: TrainingSummary, reference_price: float) -> Floats:
     return seen.scale_price(price) + (seen.mean_price - reference_price) / seen.price_spread
 
 
-def lay_out(past: Past, series: Floats) -> Floats:
+def lay_out(past: LagFeatures, series: Floats) -> Floats:
     """A series as rows, with zeros for padding."""
     day = past.history.day
     width = max(round(25 / day.period_hours), *(each.n_periods for each in past.days))
@@ -45,7 +45,9 @@ def lay_out(past: Past, series: Floats) -> Floats:
     return rows
 
 
-def make_sample(past: Past, seen: Seen, reference_price: float, least_kw: float) -> Sample:
+def make_sample(
+    past: LagFeatures, seen: TrainingSummary, reference_price: float, least_kw: float
+) -> EndToEndSample:
     real = lay_out(past, np.ones(len(past.row)))
     metered = lay_out(past, np.isfinite(past.load_kw).astype(float))
     period = np.zeros((len(real), past.load_table.shape[1]), dtype=int)
@@ -59,7 +61,7 @@ def make_sample(past: Past, seen: Seen, reference_price: float, least_kw: float)
         if known.any() and not known.all():
             slots = np.flatnonzero(known)
             clock[row] = slots[np.abs(clock[row, :, None] - slots).argmin(axis=1)]
-    return Sample(
+    return EndToEndSample(
         price=lay_out(past, scale_price(past.prices(seen.mean_price), seen, reference_price)),
         real=real,
         load=lay_out(past, np.nan_to_num(seen.scale_load(past.load_kw))),
@@ -75,7 +77,7 @@ def make_sample(past: Past, seen: Seen, reference_price: float, least_kw: float)
     )
 
 
-def _memory(past: Past, counted: Floats) -> Floats:
+def _memory(past: LagFeatures, counted: Floats) -> Floats:
     rows = np.arange(len(counted))
     # A memory weighs whole days, so it skips a day that was known only in part. The delivery day
     # need not, because the view holds no more than that part.
@@ -91,7 +93,7 @@ def _memory(past: Past, counted: Floats) -> Floats:
     )
 
 
-def _context(past: Past) -> Floats:
+def _context(past: LagFeatures) -> Floats:
     """No price goes in, or the baseline would take the response for its own."""
     angle = past.hour[:, None] * np.arange(1, 4) * np.pi / 12
     weekday = np.array([day.date.weekday() for day in past.days])[past.row]

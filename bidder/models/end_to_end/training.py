@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.end_to_end.agents import Agent, programme
 from bidder.models.end_to_end.layer import kkt_response
 from bidder.models.end_to_end.network import Network, split
-from bidder.models.end_to_end.programme import Array, Solution, solve
-from bidder.models.end_to_end.sample import Sample
+from bidder.models.end_to_end.programme import AgentSolution, Array, solve
+from bidder.models.end_to_end.sample import EndToEndSample
 
 WARM_STEPS, JOINT_STEPS, SETTLING_STEPS = 30, 300, 60
 PATIENCE = 40  # steps without a lower error on the held-out days
@@ -23,7 +23,9 @@ WEIGHT_DECAY = 2.0  # against a day's squared error
 Parameters = tuple[Network | None, Agent]
 
 
-def train(network: Network | None, agent: Agent, sample: Sample, weight: Floats) -> Parameters:
+def train(
+    network: Network | None, agent: Agent, sample: EndToEndSample, weight: Floats
+) -> Parameters:
     """Fit the periods that have `weight`. An empty agent or no network leaves that part out."""
     held = np.zeros((len(weight), 1), dtype=bool)
     held[np.flatnonzero(weight.any(axis=1))[::-HOLD_OUT_EVERY]] = True
@@ -48,7 +50,9 @@ def train(network: Network | None, agent: Agent, sample: Sample, weight: Floats)
 
 
 class _Run:
-    def __init__(self, start: Parameters, sample: Sample, weight: Floats, held: Array) -> None:
+    def __init__(
+        self, start: Parameters, sample: EndToEndSample, weight: Floats, held: Array
+    ) -> None:
         self._sample = sample
         parameters = jax.tree.map(lambda x: np.asarray(x, dtype=np.float32), start)
         self._data = jax.device_put((sample, weight, held, parameters[1]))
@@ -75,9 +79,9 @@ class _Run:
 
 def loss(
     parameters: Parameters,
-    solution: Solution,
+    solution: AgentSolution,
     responding: Array,
-    sample: Sample,
+    sample: EndToEndSample,
     weight: Array,
     held: Array,
     start: Agent,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.end_to_end.agents import Agent
 from bidder.models.end_to_end.network import Network, exact, recall, split
-from bidder.models.end_to_end.sample import Sample
+from bidder.models.end_to_end.sample import EndToEndSample
 
 STEP = 0.05  # of the central differences, in a parameter's logarithm
 UNKNOWN = 10.0  # the standard error of what has no effect on the fit
@@ -13,13 +13,13 @@ MIN_T = 2.0  # how many standard errors the response must stand from none
 MIN_NEWS = 0.05  # the mean gap between prices and those of like days, over their spread
 
 
-def prices_vary(sample: Sample, weight: Floats) -> bool:
+def prices_vary(sample: EndToEndSample, weight: Floats) -> bool:
     """A response to a tariff that repeats every day cannot be told from the baseline."""
     news = sample.price - recall(np, sample, sample.price)[0]
     return bool(np.average(np.abs(news), weights=weight) >= MIN_NEWS)
 
 
-def shows_response(network: Network, agent: Agent, sample: Sample, weight: Floats) -> bool:
+def shows_response(network: Network, agent: Agent, sample: EndToEndSample, weight: Floats) -> bool:
     """Whether the best multiple of the response is clearly above 0.
 
     That multiple need not be 1, as descent on log α only creeps towards no response.
@@ -33,7 +33,7 @@ def shows_response(network: Network, agent: Agent, sample: Sample, weight: Float
 
 
 def standard_errors(
-    network: Network, agent: Agent, sample: Sample, weight: Floats
+    network: Network, agent: Agent, sample: EndToEndSample, weight: Floats
 ) -> dict[str, float]:
     """Of each parameter's logarithm."""
     effects = [
@@ -47,7 +47,7 @@ def standard_errors(
 
 
 def _residual(
-    network: Network, agent: Agent, sample: Sample, weight: Floats, size: float = 1.0
+    network: Network, agent: Agent, sample: EndToEndSample, weight: Floats, size: float = 1.0
 ) -> Floats:
     parts = split(np, network, agent, sample, lambda problem: size * exact(problem))
     return np.asarray(np.sqrt(weight) * (sum(parts) - sample.load))[weight.any(axis=1)]

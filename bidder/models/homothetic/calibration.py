@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Floats, Json
+from bidder.core.arrays import Floats, Json
 from bidder.data.history import LOAD, TEMPERATURE, History
 from bidder.market.days import DeliveryDay
-from bidder.models.homothetic.sample import Sample
+from bidder.models.homothetic.sample import HomotheticSample
 
 HALF_LIFE_DAYS = 14
 FOLDS = 5
@@ -93,7 +93,7 @@ class Calibration:
 class Calibrator:
     """Fits and scores calibrations on the training days."""
 
-    def __init__(self, history: History, days: list[DeliveryDay], sample: Sample) -> None:
+    def __init__(self, history: History, days: list[DeliveryDay], sample: HomotheticSample) -> None:
         self._metered = sample.metered
         self._usual_kw = usual_load_kw(days, sample.load_kw)
         self._features = base_features(history, days, self._usual_kw)[self._metered]

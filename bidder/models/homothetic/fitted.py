@@ -4,14 +4,14 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from bidder.arrays import Floats, Json
+from bidder.core.arrays import Floats, Json
+from bidder.core.errors import InputError
 from bidder.data.history import History
-from bidder.errors import InputError
 from bidder.models.base import Fact, Fitted, Utilities
 from bidder.models.homothetic.calibration import Calibration
 from bidder.models.homothetic.forward import Forward
 from bidder.models.homothetic.parameters import Parameters, fill_blocks
-from bidder.models.homothetic.sample import Sample, read_sample
+from bidder.models.homothetic.sample import HomotheticSample, read_sample
 
 _ESTIMATES = {
     "lp": "The linear programmes' estimate",
@@ -22,7 +22,7 @@ _ESTIMATES = {
 
 
 @dataclass(frozen=True)
-class Record:
+class FitDiagnostics:
     """How the fit went."""
 
     kept: str  # a key of `errors_kw`
@@ -38,7 +38,7 @@ class HomotheticFit(Fitted):
     parameters: Parameters
     calibration: Calibration
     comfort_value: float  # currency per MWh, added to the utilities when they are bid as steps
-    record: Record
+    record: FitDiagnostics
 
     def respond(self, day: History, prices: Floats) -> Floats:
         sample = self._sample(day)
@@ -67,7 +67,7 @@ class HomotheticFit(Fitted):
             parameters.price_unit * parameters.marginal_utilities(sample) + self.comfort_value,
         )
 
-    def _sample(self, day: History) -> Sample:
+    def _sample(self, day: History) -> HomotheticSample:
         day.require_temperature("homothetic")
         if day.day.n_slots != len(self.calibration.usual_kw):
             raise InputError("The homothetic model was fitted on another period length. Refit it.")
@@ -140,5 +140,5 @@ class HomotheticFit(Fitted):
             Parameters.from_data(rest.pop("parameters")),
             Calibration.from_data(rest.pop("calibration")),
             rest.pop("comfort_value"),
-            Record(**rest),
+            FitDiagnostics(**rest),
         )

@@ -6,9 +6,9 @@
 import numpy as np
 from scipy import sparse
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
-from bidder.models.homothetic.sample import Sample
+from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.highs import LinearProgramme
 
 # In price units: far below a price tick, and far above the solver's tolerance.
@@ -16,7 +16,7 @@ TIE_BREAK = 1e-5
 _COST_SCALE = 1e3
 
 
-def tie_break(sample: Sample) -> Floats:
+def tie_break(sample: HomotheticSample) -> Floats:
     """A surcharge that differs in every period of a day, so that one schedule is the best."""
     position = np.arange(len(sample)) - np.flatnonzero(sample.first)[sample.day]
     golden = (np.sqrt(5) - 1) / 2
@@ -29,7 +29,7 @@ class Forward:
     That leaves the thermal recursion as the only row of each period.
     """
 
-    def __init__(self, parameters: Parameters, sample: Sample) -> None:
+    def __init__(self, parameters: Parameters, sample: HomotheticSample) -> None:
         building, n = parameters.building, len(sample)
         self._parameters = parameters
         self._lengths = parameters.block_lengths(sample)
@@ -65,6 +65,6 @@ class Forward:
         return self._lp.row_duals / _COST_SCALE
 
 
-def replay(parameters: Parameters, sample: Sample) -> Floats:
+def replay(parameters: Parameters, sample: HomotheticSample) -> Floats:
     """The load on the sample's days at their own prices."""
     return Forward(parameters, sample).load_kw(sample.price)

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.homothetic import statement
 from bidder.models.homothetic.parameters import Parameters, fill_blocks
-from bidder.models.homothetic.sample import Sample
+from bidder.models.homothetic.sample import HomotheticSample
 from bidder.models.homothetic.statement import known
 from bidder.solvers.highs import solve_lp
 
 OUTSIDE_WEIGHT = 0.99  # H
 
 
-def estimate_homothet(parameters: Parameters, sample: Sample) -> Parameters:
+def estimate_homothet(parameters: Parameters, sample: HomotheticSample) -> Parameters:
     """The feasibility problem (A.1): the tightest β and τ that hold nearly all metered load."""
     m = statement.new_model(parameters, sample, free_homothet=True)
     m.load = known(sample.bridged_load_kw / parameters.load_unit)
@@ -40,14 +40,14 @@ def estimate_homothet(parameters: Parameters, sample: Sample) -> Parameters:
     return read_homothet(m, parameters, sample)
 
 
-def estimate_utilities(parameters: Parameters, sample: Sample) -> Parameters:
+def estimate_utilities(parameters: Parameters, sample: HomotheticSample) -> Parameters:
     """The optimality problem (A.2): the utilities under which metered load is nearest optimal."""
     m = optimality_problem(parameters, sample)
     solve_lp(m).require_optimal("the homothetic model's optimality problem")
     return read_utilities(m, parameters)
 
 
-def optimality_problem(parameters: Parameters, sample: Sample) -> Any:
+def optimality_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     m = statement.new_model(parameters, sample)
     # Load inside its bounds has a gap of at least zero, so (A.2a) needs no absolute value and
     # the best s in (A.2g) is the smallest.
@@ -62,7 +62,7 @@ def optimality_problem(parameters: Parameters, sample: Sample) -> Any:
 
 
 def primal_point(
-    parameters: Parameters, sample: Sample, load: Floats
+    parameters: Parameters, sample: HomotheticSample, load: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The blocks, temperatures and least slacks that go with a load in load units."""
     building = parameters.building
@@ -72,7 +72,7 @@ def primal_point(
     return fill_blocks(load, parameters.block_lengths(sample)), theta, slack
 
 
-def read_homothet(m: Any, parameters: Parameters, sample: Sample) -> Parameters:
+def read_homothet(m: Any, parameters: Parameters, sample: HomotheticSample) -> Parameters:
     # Nothing determines τ at a clock hour that was never metered, so it follows its neighbours.
     hours = np.unique(sample.clock_hour[sample.metered])
     seen = [m.tau[hour].value for hour in hours.tolist()]

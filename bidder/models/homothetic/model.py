@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidder.arrays import Floats, Json
 from bidder.config.homothetic import HomotheticSettings
+from bidder.core.arrays import Floats, Json
+from bidder.core.errors import SolverError
 from bidder.data.history import History
-from bidder.errors import SolverError
 from bidder.models.base import Model
 from bidder.models.homothetic.calibration import RECENT_DAYS, Calibrator
-from bidder.models.homothetic.fitted import HomotheticFit, Record
+from bidder.models.homothetic.fitted import FitDiagnostics, HomotheticFit
 from bidder.models.homothetic.forward import replay
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.prototype import choose_building
-from bidder.models.homothetic.sample import Sample, read_sample
+from bidder.models.homothetic.sample import HomotheticSample, read_sample
 
 MIN_TRAINING_DAYS = 7
 NLP_DAYS = 35  # the newest days that Ipopt sees, whatever the window
@@ -59,7 +59,7 @@ class _Training:
             best.parameters,
             calibrator.fit(best.forward_kw) if best.calibrated else calibrator.identity(),
             _comfort_value(best.parameters, self.as_bid, best.forward_kw),
-            Record(
+            FitDiagnostics(
                 kept,
                 {name: estimate.error_kw for name, estimate in estimates.items()},
                 nlp_status,
@@ -125,7 +125,7 @@ def _best(estimates: dict[str, _Estimate]) -> str:
     return min(estimates, key=lambda name: estimates[name].error_kw)
 
 
-def _comfort_value(parameters: Parameters, sample: Sample, forward_kw: Floats) -> float:
+def _comfort_value(parameters: Parameters, sample: HomotheticSample, forward_kw: Floats) -> float:
     """The premium on every utility at which steps buy as much energy as the forward problem.
 
     Steps leave out the comfort band, and with it the reason for much of the load.

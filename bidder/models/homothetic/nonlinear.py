@@ -11,7 +11,7 @@ from bidder.models.homothetic import statement
 from bidder.models.homothetic.forward import Forward, replay
 from bidder.models.homothetic.heuristic import primal_point, read_homothet, read_utilities
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
-from bidder.models.homothetic.sample import Sample
+from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.ipopt import solve_nlp
 from bidder.solvers.outcome import Status
 
@@ -22,7 +22,7 @@ COLD_ITERATIONS = (20, 30, 40)
 
 
 def refine(
-    start: Parameters, sample: Sample, settings: HomotheticSettings
+    start: Parameters, sample: HomotheticSample, settings: HomotheticSettings
 ) -> tuple[Parameters | None, Status]:
     """Steps 2 and 3 of Section 3.2: keep β and τ, and move the utilities from `start`."""
     m = regularised_problem(start, sample, IOTA_PER_PERIOD)
@@ -32,7 +32,7 @@ def refine(
 
 
 def solve_cold(
-    units: Parameters, sample: Sample, settings: HomotheticSettings
+    units: Parameters, sample: HomotheticSample, settings: HomotheticSettings
 ) -> tuple[Parameters | None, Status]:
     """The paper's "np w/o init": no start, β and τ free, and ι = 0. All runs share one clock."""
     deadline = time.monotonic() + settings.nlp_time_limit_s
@@ -50,7 +50,7 @@ def solve_cold(
     return None, outcome.status
 
 
-def is_usable(parameters: Parameters, sample: Sample) -> bool:
+def is_usable(parameters: Parameters, sample: HomotheticSample) -> bool:
     """Whether an unfinished point comes near β = 0 with τ at each hour's median load.
 
     That estimate is always feasible in (8), so one far behind it is only a stage on Ipopt's way.
@@ -63,7 +63,7 @@ def is_usable(parameters: Parameters, sample: Sample) -> bool:
 
 
 def regularised_problem(
-    parameters: Parameters, sample: Sample, iota: float, free_homothet: bool = False
+    parameters: Parameters, sample: HomotheticSample, iota: float, free_homothet: bool = False
 ) -> Any:
     m = statement.new_model(parameters, sample, free_homothet)
     statement.add_utilities(m, parameters, sample)  # (8b), (8c)
@@ -89,7 +89,7 @@ def regularised_problem(
     return m
 
 
-def start_from(m: Any, parameters: Parameters, sample: Sample) -> None:
+def start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     """Set every variable to the forward problem's primal and dual solution, where (8m) is 0."""
     building = parameters.building
     forward = Forward(parameters, sample)

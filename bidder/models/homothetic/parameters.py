@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.signal import lfilter
 
-from bidder.arrays import Floats, Json
 from bidder.config.pool import Prototype
-from bidder.models.homothetic.sample import REGRESSOR_HOURS, Sample
+from bidder.core.arrays import Floats, Json
+from bidder.models.homothetic.sample import REGRESSOR_HOURS, HomotheticSample
 
 Mode = Literal["heating", "cooling"]
 CLOCK_HOURS = 24
@@ -38,22 +38,22 @@ class Building:
     def time_constant_hours(self) -> float:
         return self.prototype.resistance_c_kw * self.prototype.capacitance_kwh_c
 
-    def a1(self, sample: Sample) -> float:
+    def a1(self, sample: HomotheticSample) -> float:
         return float(np.exp(-sample.period_hours / self.time_constant_hours))
 
-    def gain(self, sample: Sample) -> float:
+    def gain(self, sample: HomotheticSample) -> float:
         """The diagonal of B, in °C per kW."""
         a2 = self.prototype.cop * self.prototype.resistance_c_kw
         return (1 - self.a1(sample)) * (a2 if self.mode == "heating" else -a2)
 
-    def drive_c(self, sample: Sample) -> Floats:
+    def drive_c(self, sample: HomotheticSample) -> Floats:
         """c + t: what the day's first temperature and the weather add in each period."""
         measured = np.isfinite(sample.midnight_c) & self.reads_indoor
         midnight_c = np.where(measured, sample.midnight_c, self.usual_midnight_c)
         a1 = self.a1(sample)
         return np.asarray((1 - a1) * sample.outdoor_c + a1 * midnight_c * sample.first)
 
-    def accumulate(self, sample: Sample, inflow: Floats) -> Floats:
+    def accumulate(self, sample: HomotheticSample, inflow: Floats) -> Floats:
         """Λ·inflow for each day."""
         days = np.split(inflow, np.flatnonzero(sample.first)[1:])
         return np.concatenate([lfilter([1], [1, -self.a1(sample)], day) for day in days])
@@ -73,7 +73,7 @@ class Parameters:
     rho: Floats  # by regressor, in price units per °C
 
     @classmethod
-    def neutral(cls, building: Building, sample: Sample, blocks: int) -> "Parameters":
+    def neutral(cls, building: Building, sample: HomotheticSample, blocks: int) -> "Parameters":
         """A pool that only minimises cost, and is rated at the largest load seen."""
         return cls(
             building,
@@ -86,12 +86,12 @@ class Parameters:
             rho=np.zeros(len(REGRESSOR_HOURS)),
         )
 
-    def power_bounds(self, sample: Sample) -> tuple[Floats, Floats]:
+    def power_bounds(self, sample: HomotheticSample) -> tuple[Floats, Floats]:
         """(5a), cut at zero because blocks cannot be negative."""
         tau = self.tau[sample.clock_hour]
         return np.maximum(tau, 0), np.maximum(tau + self.beta * self.building.rated_kw, 0)
 
-    def block_lengths(self, sample: Sample) -> Floats:
+    def block_lengths(self, sample: HomotheticSample) -> Floats:
         """Table A.1, by period and block."""
         lower, upper = self.power_bounds(sample)
         blocks = len(self.nu)
@@ -102,11 +102,11 @@ class Parameters:
             lengths[base, 1:] = (upper - lower)[base, None] / (blocks - 1)
         return lengths
 
-    def marginal_utilities(self, sample: Sample) -> Floats:
+    def marginal_utilities(self, sample: HomotheticSample) -> Floats:
         """(7b), by period and block."""
         return self.nu + ((sample.regressors_c - self.centre_c) @ self.rho)[:, None]
 
-    def idle_inflow(self, sample: Sample) -> Floats:
+    def idle_inflow(self, sample: HomotheticSample) -> Floats:
         """β(c + t) - Bτ: what moves the pool's temperature βθ when it draws nothing."""
         shift = self.building.gain(sample) * self.tau[sample.clock_hour]
         return np.asarray(self.beta * self.building.drive_c(sample) - shift)

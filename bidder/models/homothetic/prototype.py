@@ -9,7 +9,7 @@ from bidder.config.pool import Pool, Prototype
 from bidder.models.homothetic.calibration import Calibrator
 from bidder.models.homothetic.forward import replay
 from bidder.models.homothetic.parameters import Building, Mode, Parameters
-from bidder.models.homothetic.sample import Sample
+from bidder.models.homothetic.sample import HomotheticSample
 
 # β absorbs a building's size, so R and η can be the paper's without loss.
 RESISTANCE_C_KW, COP = 2.0, 2.5
@@ -19,7 +19,7 @@ RATINGS = (1.0, 2.0)  # times what the harshest weather seen needs
 SETPOINT_MARGINS_C = (0.0, 5.0, 10.0)  # beyond the mean outdoor temperature
 
 
-def choose_building(pool: Pool, sample: Sample, calibrator: Calibrator) -> Building:
+def choose_building(pool: Pool, sample: HomotheticSample, calibrator: Calibrator) -> Building:
     """The candidate whose least-cost schedule explains the metered load best."""
     buildings = list(_candidates(pool, sample))
     if len(buildings) == 1:
@@ -32,7 +32,7 @@ def choose_building(pool: Pool, sample: Sample, calibrator: Calibrator) -> Build
     )
 
 
-def _candidates(pool: Pool, sample: Sample) -> Iterator[Building]:
+def _candidates(pool: Pool, sample: HomotheticSample) -> Iterator[Building]:
     modes: list[Mode] = ["heating", "cooling"] if pool.mode == "both" else [pool.mode]
     measured_c = sample.midnight_c[np.isfinite(sample.midnight_c)]
     # A chosen set-point is only a balance temperature, which a thermometer says nothing about.
@@ -46,7 +46,7 @@ def _candidates(pool: Pool, sample: Sample) -> Iterator[Building]:
             yield Building(prototype, mode, midnight_c, reads_indoor)
 
 
-def _grid(sample: Sample, sign: int) -> Iterator[Prototype]:
+def _grid(sample: HomotheticSample, sign: int) -> Iterator[Prototype]:
     grid = product(TIME_CONSTANTS_HOURS, HALF_DEADBANDS_C, RATINGS, SETPOINT_MARGINS_C)
     for hours, half_deadband_c, rating, margin_c in grid:
         setpoint_c = float(sample.outdoor_c.mean()) + sign * (margin_c + half_deadband_c)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bidder.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.history import INDOOR_TEMPERATURE, LOAD, PRICE, TEMPERATURE, History
 from bidder.market.days import DeliveryDay
 
@@ -14,7 +14,7 @@ INDOOR_MEMORY_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class HomotheticSample:
     """One entry per period. Each day is a problem of its own."""
 
     period_hours: float
@@ -47,7 +47,7 @@ class Sample:
         known = np.flatnonzero(self.metered)
         return np.asarray(np.interp(np.arange(len(self)), known, self.load_kw[known]))
 
-    def hourly(self) -> "Sample":
+    def hourly(self) -> "HomotheticSample":
         """Hourly means, which keep the estimation problems one size at any period length."""
         position = np.arange(len(self)) - np.flatnonzero(self.first)[self.day]
         starts = np.flatnonzero(position % round(1 / self.period_hours) == 0)
@@ -58,7 +58,7 @@ class Sample:
             count = np.add.reduceat(known.astype(float), starts)
             return np.asarray(np.where(count > 0, total / np.maximum(count, 1), np.nan))
 
-        return Sample(
+        return HomotheticSample(
             1.0,
             self.day[starts],
             self.clock_hour[starts],
@@ -70,13 +70,13 @@ class Sample:
         )
 
 
-def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> Sample:
+def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> HomotheticSample:
     """`as_bid` takes the newest midnight that each day's gate closure could have known."""
     midnights = (
         [day.shift(-history.as_of.midnight_lag_days(day)) for day in days] if as_bid else days
     )
     lengths = [day.n_periods for day in days]
-    return Sample(
+    return HomotheticSample(
         history.day.period_hours,
         np.repeat(np.arange(len(days)), lengths),
         np.concatenate([day.slots * day.period_minutes // 60 for day in days]),

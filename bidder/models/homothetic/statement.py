@@ -9,9 +9,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.homothetic.parameters import CLOCK_HOURS, SLACK_COST, Parameters
-from bidder.models.homothetic.sample import Sample
+from bidder.models.homothetic.sample import HomotheticSample
 
 # Utilities that the data does not pin down would otherwise drift without limit.
 MAX_INTERCEPT, MAX_SLOPE = 100.0, 10.0
@@ -24,7 +24,7 @@ def known(values: Floats) -> dict[Any, float]:
     return {(h, b): x for h, row in enumerate(values.tolist()) for b, x in enumerate(row)}
 
 
-def new_model(parameters: Parameters, sample: Sample, free_homothet: bool = False) -> Any:
+def new_model(parameters: Parameters, sample: HomotheticSample, free_homothet: bool = False) -> Any:
     """The index sets, prices and homothet: β, τ, the power bounds and the block lengths."""
     m = pyo.ConcreteModel()
     m.H = pyo.RangeSet(0, len(sample) - 1)
@@ -46,7 +46,7 @@ def new_model(parameters: Parameters, sample: Sample, free_homothet: bool = Fals
     return m
 
 
-def add_temperature(m: Any, parameters: Parameters, sample: Sample) -> None:
+def add_temperature(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     """theta = ΛB(load - τ) + Λβ(c + t), the pool's temperature times β."""
     building = parameters.building
     a1, gain = building.a1(sample), building.gain(sample)
@@ -60,7 +60,7 @@ def add_temperature(m: Any, parameters: Parameters, sample: Sample) -> None:
     m.dynamics = pyo.Constraint(m.H, rule=dynamics)
 
 
-def add_primal(m: Any, parameters: Parameters, sample: Sample) -> None:
+def add_primal(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     """(6b) to (6f), which are also (8d) to (8h)."""
     m.p = pyo.Var(m.H, m.B, within=pyo.NonNegativeReals)
     m.s = pyo.Var(m.H, within=pyo.NonNegativeReals)  # (6f)
@@ -77,7 +77,7 @@ def add_primal(m: Any, parameters: Parameters, sample: Sample) -> None:
             m.p[index].setub(length)
 
 
-def add_utilities(m: Any, parameters: Parameters, sample: Sample) -> None:
+def add_utilities(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     """(7b) and (7c), which are also (8b), (8c), (A.2b) and (A.2c)."""
     z = (sample.regressors_c - parameters.centre_c).tolist()
     m.nu = pyo.Var(m.B, bounds=(-MAX_INTERCEPT, MAX_INTERCEPT))
@@ -90,7 +90,7 @@ def add_utilities(m: Any, parameters: Parameters, sample: Sample) -> None:
     m.decreasing = pyo.Constraint(range(len(m.B) - 1), rule=lambda m, b: m.nu[b] >= m.nu[b + 1])
 
 
-def add_dual(m: Any, parameters: Parameters, sample: Sample) -> None:
+def add_dual(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     """(8i) to (8l), which are also (A.2e), (A.2f), (A.2h) and (A.2i)."""
     a1, gain = parameters.building.a1(sample), parameters.building.gain(sample)
     for name in ("eps_lo", "eps_hi", "kappa_lo", "kappa_hi", "varphi"):
@@ -127,7 +127,7 @@ def complementarity(m: Any, h: int) -> Any:
     )
 
 
-def forward_problem(parameters: Parameters, sample: Sample) -> Any:
+def forward_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     """Problem (6) at the sample's prices, with (6a) negated."""
     m = new_model(parameters, sample)
     add_primal(m, parameters, sample)

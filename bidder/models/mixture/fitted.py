@@ -5,25 +5,25 @@ from typing import Self
 
 import numpy as np
 
-from bidder.arrays import Floats, Json
+from bidder.core.arrays import Floats, Json
 from bidder.data.history import History
 from bidder.models.base import Fact, Fitted
-from bidder.models.baselines.learned import Seen
-from bidder.models.mixture.baseline import Baseline
 from bidder.models.mixture.horizon import Planner
+from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import COLUMNS
+from bidder.models.training import TrainingSummary
 
 
 @dataclass(frozen=True, eq=False)
 class FittedMixture(Fitted):
-    seen: Seen
+    seen: TrainingSummary
     price_scale: float
     tariff: list[float] | None  # by local hour
     prototypes: Floats
     ratings_kw: Floats
-    baseline: Baseline
+    baseline: InflexibleLoad
     insight: Insight
 
     def respond(self, day: History, prices: Floats) -> Floats:
@@ -66,11 +66,11 @@ class FittedMixture(Fitted):
     @classmethod
     def from_data(cls, data: Json) -> Self:
         return cls(
-            Seen(**data["seen"]),
+            TrainingSummary(**data["seen"]),
             data["price_scale"],
             data["tariff"],
             np.column_stack([data["prototypes"][name] for name in COLUMNS]).astype(float),
             np.array(data["ratings_kw"], dtype=float),
-            Baseline(**data["baseline"]),
+            InflexibleLoad(**data["baseline"]),
             Insight(**data["insight"]),
         )

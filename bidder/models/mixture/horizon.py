@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from bidder.arrays import Floats, Ints
-from bidder.models.baselines.past import Past
+from bidder.core.arrays import Floats, Ints
+from bidder.features.lags import LagFeatures
 
 WARM_UP_DAYS = 2
 WALL_HALF_LIFE_HOURS = 12
@@ -32,7 +32,7 @@ class Horizons:
 class Planner:
     """Builds horizons. None of them holds a price or temperature from after its own day."""
 
-    def __init__(self, past: Past, price_scale: float, tariff: list[float] | None) -> None:
+    def __init__(self, past: LagFeatures, price_scale: float, tariff: list[float] | None) -> None:
         self._past = past
         self._slots = past.history.day.n_slots
         self._tariff = np.resize(tariff or 0.0, 24)[past.hour.astype(int)]

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
+from bidder.features.lags import LagFeatures
 from bidder.models.base import Fact
-from bidder.models.baselines.past import Past
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import KIND_NAMES
@@ -28,7 +28,7 @@ class Insight:
     @classmethod
     def of(
         cls,
-        past: Past,
+        past: LagFeatures,
         planner: Planner,
         rows: Ints,
         prototypes: Floats,

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numba import njit
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
+from bidder.core.workers import available_cores
 from bidder.models.mixture import horizon as h
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.prototypes import BATTERY, HEATING, WATER_HEATER
 from bidder.solvers.chain import solve_chain, workspace
-from bidder.workers import available_cores
 
 _RATED_AT_C = (5.0, 28.0)  # the outdoor temperatures at which `lift_c` holds: heating, cooling
 _LEAST_EFFICIENCY = 0.3

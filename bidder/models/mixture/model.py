@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Bools, Floats, Ints, Json
 from bidder.config.mixture import MixtureSettings
+from bidder.core.arrays import Bools, Floats, Ints, Json
 from bidder.data.history import History
+from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.models.base import Model
-from bidder.models.baselines.learned import Seen
-from bidder.models.baselines.past import MEMORY_DAYS, MIN_DAYS, Past
 from bidder.models.mixture import prototypes as family
-from bidder.models.mixture.baseline import Baseline
 from bidder.models.mixture.fitted import FittedMixture
 from bidder.models.mixture.horizon import Planner
+from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
-from bidder.models.mixture.search import Found, Sample, search
+from bidder.models.mixture.search import SearchResult, SearchSample, search
 from bidder.models.mixture.weights import nuisance
+from bidder.models.training import TrainingSummary
 
 HALF_LIFE_DAYS = 30
 FOLDS = 4  # searches, each without a quarter of the days; their mean is the model
@@ -43,10 +43,10 @@ class MixtureModel(Model[MixtureSettings]):
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedMixture:
         days = history.training_days(self.settings.window_days, MIN_DAYS)
-        seen = Seen.on(history, days)
+        seen = TrainingSummary.on(history, days)
         long_days = history.training_days(self.lookback_days - MEMORY_DAYS)
         span_days = (long_days[-1].date - long_days[0].date).days
-        past = Past(history, span_days + MEMORY_DAYS, seen.has_temperature)
+        past = LagFeatures(history, span_days + MEMORY_DAYS, seen.has_temperature)
         rows = np.array([(day.date - past.days[0].date).days for day in days])
         lagged_kw = past.usual(past.load_kw, 0)[:, None]
         recent, long = past.trainable(days, lagged_kw), past.trainable(long_days, lagged_kw)
@@ -58,26 +58,31 @@ class MixtureModel(Model[MixtureSettings]):
         found, fold = self._search(past, planner, rows, kinds, seen.spread_kw)
         response = _judge(past, planner, found, fold, recent, seen)
 
-        baseline, _ = Baseline.fit(past, past.load_kw - response.held_out_kw, long)
+        baseline, _ = InflexibleLoad.fit(past, past.load_kw - response.held_out_kw, long)
         parts = response.prototypes, response.ratings_kw
         insight = Insight.of(past, planner, rows, *parts, response.evidence)
         return FittedMixture(seen, price_scale, tariff, *parts, baseline, insight)
 
-    def _kinds(self, seen: Seen) -> tuple[int, ...]:
+    def _kinds(self, seen: TrainingSummary) -> tuple[int, ...]:
         modes = {"heating": family.HEATING, "cooling": family.COOLING}
         buildings = [kind for mode, kind in modes.items() if self.pool.mode in (mode, "both")]
         storage = [family.WATER_HEATER, family.BATTERY] if self.settings.storage else []
         return (*buildings, *storage)
 
     def _search(
-        self, past: Past, planner: Planner, rows: Ints, kinds: family.Family, spread_kw: float
-    ) -> tuple[list[Found], Ints]:
+        self,
+        past: LagFeatures,
+        planner: Planner,
+        rows: Ints,
+        kinds: family.Family,
+        spread_kw: float,
+    ) -> tuple[list[SearchResult], Ints]:
         """One search per fold, and each period's fold: -1 outside the window."""
         window = np.isin(past.row, rows)
         load = past.load_kw[window] / spread_kw
         importance = 0.5 ** ((rows[-1] - past.row[window]) / HALF_LIFE_DAYS) * np.isfinite(load)
         importance /= past.history.day.n_slots
-        sample = Sample(
+        sample = SearchSample(
             planner.observed(rows), np.nan_to_num(load), importance, nuisance(past, window)
         )
         fold = np.where(window, np.searchsorted(rows, past.row) % FOLDS, -1)
@@ -89,7 +94,12 @@ class MixtureModel(Model[MixtureSettings]):
 
 
 def _judge(
-    past: Past, planner: Planner, found: list[Found], fold: Ints, recent: Bools, seen: Seen
+    past: LagFeatures,
+    planner: Planner,
+    found: list[SearchResult],
+    fold: Ints,
+    recent: Bools,
+    seen: TrainingSummary,
 ) -> _Response:
     """Keep as much of the response as held-out days bear out, which may be none.
 
@@ -106,7 +116,7 @@ def _judge(
         return seen.spread_kw * total
 
     def daily_error_kw(flexible_kw: Floats) -> Floats:
-        _, error_kw = Baseline.fit(past, past.load_kw - flexible_kw, recent)
+        _, error_kw = InflexibleLoad.fit(past, past.load_kw - flexible_kw, recent)
         row = np.unique(past.row[recent], return_inverse=True)[1]
         return np.asarray(np.bincount(row, np.abs(error_kw[recent])) / np.bincount(row))
 

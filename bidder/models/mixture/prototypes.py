@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
 
 HEATING, COOLING, WATER_HEATER, BATTERY = range(4)
 KIND_NAMES = ("heating", "cooling", "water heaters", "batteries")

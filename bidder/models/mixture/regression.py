@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import DIMENSIONS, Family
@@ -19,7 +19,7 @@ NEGLIGIBLE = 0.01  # the share of the response that the smallest prototypes may 
 
 
 @dataclass(frozen=True)
-class Sample:
+class SearchSample:
     """The training days' periods."""
 
     horizons: Horizons
@@ -29,13 +29,15 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     prototypes: Floats
     ratings: Floats  # fitted to all days
     honest_ratings: Floats  # fitted without the held-out days, which the search never saw either
 
 
-def search(sample: Sample, importance: Floats, family: Family, rounds: int, seed: int) -> Found:
+def search(
+    sample: SearchSample, importance: Floats, family: Family, rounds: int, seed: int
+) -> SearchResult:
     """Search on the periods that `importance` weighs."""
     random, sobol = np.random.default_rng(seed), qmc.Sobol(DIMENSIONS, seed=seed)
     kinds, cube = family.draw_kinds(random, FIRST_DRAW), sobol.random(FIRST_DRAW)
@@ -63,7 +65,7 @@ def search(sample: Sample, importance: Floats, family: Family, rounds: int, seed
     used = order[np.cumsum(effect[order]) > NEGLIGIBLE * effect.sum()]
     honest = Weigher(sample.load, importance, sample.terms, best).solve(power[used])
     whole = Weigher(sample.load, sample.importance, sample.terms, best).solve(power[used])
-    return Found(family.decode(kinds[used], cube[used]), whole.ratings, honest.ratings)
+    return SearchResult(family.decode(kinds[used], cube[used]), whole.ratings, honest.ratings)
 
 
 def _offspring(

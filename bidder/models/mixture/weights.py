@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from bidder.arrays import Bools, Floats
-from bidder.models.baselines.past import Past
+from bidder.core.arrays import Bools, Floats
+from bidder.features.lags import LagFeatures
 from bidder.models.mixture.regression import Terms, clock_basis
 
 HUBER_WIDTH = 1.5  # in mean absolute errors
@@ -17,7 +17,7 @@ SHAPE_RIDGE = 1e-3  # lets near twins share a weight
 _FIRST_ERROR = 0.1
 
 
-def nuisance(past: Past, periods: Bools) -> Terms:
+def nuisance(past: LagFeatures, periods: Bools) -> Terms:
     """Clock, calendar, weather and each day's own level. The baseline proper is fitted later."""
     hour, row = past.hour[periods], past.row[periods]
     off, age = past.off[row], (row - row.mean()) / 60
@@ -39,7 +39,7 @@ def nuisance(past: Past, periods: Bools) -> Terms:
 
 
 @dataclass(frozen=True)
-class Solution:
+class WeightSolution:
     ratings: Floats  # in units of the load
     residual: Floats
     error: float  # the mean absolute residual
@@ -49,7 +49,7 @@ class Weigher:
     """One step of reweighted least squares, with the nuisance terms projected out."""
 
     def __init__(
-        self, load: Floats, importance: Floats, terms: Terms, last: Solution | None
+        self, load: Floats, importance: Floats, terms: Terms, last: WeightSolution | None
     ) -> None:
         self._load, self._importance, self._terms = load, importance, terms
         self._error = max(last.error, 1e-4) if last else _FIRST_ERROR
@@ -67,11 +67,13 @@ class Weigher:
         own = np.maximum(own, 0) + RATING_RIDGE * self._error**2
         return np.asarray((power @ (self._weight * residual) - self._lasso(own)) / np.sqrt(own))
 
-    def solve(self, power: Floats) -> Solution:
+    def solve(self, power: Floats) -> WeightSolution:
         ratings = self._ratings(power) if len(power) else np.zeros(0)
         rest = self._load - ratings @ power
         rest -= self._terms.matrix @ solve_triangular(self._factor.T, self._project @ rest)
-        return Solution(ratings, rest, float(np.average(np.abs(rest), weights=self._importance)))
+        return WeightSolution(
+            ratings, rest, float(np.average(np.abs(rest), weights=self._importance))
+        )
 
     def _ratings(self, power: Floats) -> Floats:
         explained, rooted = self._project @ power.T, power * np.sqrt(self._weight)

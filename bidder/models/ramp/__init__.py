@@ -4,7 +4,7 @@
 Price-responsive Consumers of Electricity" (EnergyCon 2016).
 """
 
-from bidder.models.ramp.baselines import SimpleInvModel, TwoStepModel
+from bidder.models.ramp.benchmarks import SimpleInvModel, TwoStepModel
 from bidder.models.ramp.model import RampModel
 
 __all__ = ["RampModel", "SimpleInvModel", "TwoStepModel"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.ramp.features import Design
 
 

@@ -7,15 +7,15 @@ statement has four or more, and reads the coefficients off the row duals.
 import numpy as np
 from scipy import sparse
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits, fill_blocks
 from bidder.models.ramp.features import CLOCK_COLUMNS, HOURS
-from bidder.models.ramp.sample import TOKEN_LASSO, Sample
+from bidder.models.ramp.sample import TOKEN_LASSO, RampSample
 from bidder.solvers.highs import LinearProgramme
 
 
 def fit_limits(
-    sample: Sample, weights: Floats, penalty: float, ramps: bool = True
+    sample: RampSample, weights: Floats, penalty: float, ramps: bool = True
 ) -> tuple[AffineLimits, float]:
     """Step 1: bounds and ramp limits from the L-penalty problem, and their share of its objective.
 
@@ -72,14 +72,14 @@ def _range_constraints(z: Floats) -> tuple[Floats, Floats]:
     return on_range, np.vstack([np.ones((HOURS, count)), -np.eye(count), -np.eye(count)])
 
 
-def ramp_slack(sample: Sample, limits: Limits, load: Floats) -> tuple[Floats, Floats]:
+def ramp_slack(sample: RampSample, limits: Limits, load: Floats) -> tuple[Floats, Floats]:
     """Unused pick-up and drop-off in each linked period. A broken limit counts as binding."""
     t = sample.linked
     step = load[t] - load[t - 1]
     return np.maximum(limits.pick_up[t] - step, 0), np.maximum(limits.drop_off[t] + step, 0)
 
 
-def utility_lasso(sample: Sample, limits: Limits, weights: Floats) -> tuple[Floats, float]:
+def utility_lasso(sample: RampSample, limits: Limits, weights: Floats) -> tuple[Floats, float]:
     """The lasso on slopes and on intercepts. A duality gap grows with the flexible load."""
     flexible = max(float(np.average(limits.upper - limits.lower, weights=weights)), 1e-3)
     slopes = sample.lasso(sample.design.level.shape[1])[1:]
@@ -87,7 +87,7 @@ def utility_lasso(sample: Sample, limits: Limits, weights: Floats) -> tuple[Floa
 
 
 def refine_utilities(
-    sample: Sample, weights: Floats, limits: Limits, blocks: int
+    sample: RampSample, weights: Floats, limits: Limits, blocks: int
 ) -> tuple[AffineUtilities, float]:
     """Step 2: the utilities with the least weighted duality gap, and that objective.
 

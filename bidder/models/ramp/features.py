@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.market.days import DeliveryDay
 

@@ -4,15 +4,15 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from bidder.arrays import Floats, Json
+from bidder.core.arrays import Floats, Json
+from bidder.core.errors import InputError
 from bidder.data.history import History
-from bidder.errors import InputError
 from bidder.models.base import Fact, Fitted, Utilities
 from bidder.models.ramp import forward
 from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits
 from bidder.models.ramp.estimate import fit_limits, refine_utilities
 from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_features
-from bidder.models.ramp.sample import Sample, Scale
+from bidder.models.ramp.sample import RampSample, Scale
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class FittedRamp(Fitted):
 
 
 def estimate_bid(
-    sample: Sample, blocks: int, penalty: float, forgetting: float, ramps: bool = True
+    sample: RampSample, blocks: int, penalty: float, forgetting: float, ramps: bool = True
 ) -> FittedRamp:
     """The slides' two-step procedure. Without `ramps` the bid has bounds and utilities only."""
     weights = sample.weights(forgetting)
@@ -103,7 +103,9 @@ def estimate_bid(
     return complete_bid(sample, weights, limits, blocks)
 
 
-def complete_bid(sample: Sample, weights: Floats, limits: AffineLimits, blocks: int) -> FittedRamp:
+def complete_bid(
+    sample: RampSample, weights: Floats, limits: AffineLimits, blocks: int
+) -> FittedRamp:
     """The bid with these limits, and the utilities that step 2 finds for them."""
     marginal, _ = refine_utilities(sample, weights, limits.at(sample.design), blocks)
     return FittedRamp(
@@ -118,7 +120,7 @@ def complete_bid(sample: Sample, weights: Floats, limits: AffineLimits, blocks: 
     )
 
 
-def _facts(sample: Sample, limits: AffineLimits, marginal: AffineUtilities) -> list[Fact]:
+def _facts(sample: RampSample, limits: AffineLimits, marginal: AffineUtilities) -> list[Fact]:
     seen, days = limits.at(sample.design), sample.days
     floor_kw = -np.inf if sample.floor_kw is None else sample.floor_kw
     lower_kw, upper_kw = (

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from bidder.arrays import Json
 from bidder.config.ramp import RampSettings
+from bidder.core.arrays import Json
 from bidder.data.history import History
 from bidder.models.base import Fact, Model
 from bidder.models.ramp import tuning as search

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
 from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE, History
 from bidder.market.days import DeliveryDay
 from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_features
@@ -39,7 +39,7 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Sample:
+class RampSample:
     """N metered periods in time order. A gap has no row, which is the slides' gap_t = 0."""
 
     days: list[DeliveryDay]
@@ -69,7 +69,7 @@ class Sample:
         return np.asarray(cost * len(self.load))
 
 
-def training_sample(history: History, window_days: int, variant: str) -> Sample:
+def training_sample(history: History, window_days: int, variant: str) -> RampSample:
     days = history.training_days(window_days, at_least=MIN_DAYS)
     tables = raw_features(history, days, variant)
     encoder = Encoder.learn(tables, days)
@@ -84,7 +84,7 @@ def training_sample(history: History, window_days: int, variant: str) -> Sample:
         [(day.start - days[0].start) / day.period + 1 + np.arange(day.n_periods) for day in days]
     )
     load_scale, price_scale = Scale.of(load_kw[metered]), Scale.of(price[metered])
-    return Sample(
+    return RampSample(
         days=days,
         variant=variant,
         encoder=encoder,

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bidder.arrays import Floats
+from bidder.core.arrays import Floats
 from bidder.models.ramp.bid import Limits, fill_blocks
 from bidder.models.ramp.estimate import ramp_slack, utility_lasso
 from bidder.models.ramp.features import CLOCK_COLUMNS
-from bidder.models.ramp.sample import Sample
+from bidder.models.ramp.sample import RampSample
 
 
 def forward_problem(limits: Limits, utility: Floats, price: Floats) -> Any:
@@ -36,7 +36,7 @@ def forward_problem(limits: Limits, utility: Floats, price: Floats) -> Any:
     return m
 
 
-def penalty_problem(sample: Sample, w: Floats, penalty: float, blocks: int) -> Any:
+def penalty_problem(sample: RampSample, w: Floats, penalty: float, blocks: int) -> Any:
     """Step 1: the estimation problem, with its complementarity conditions penalised by L."""
     m = _model(len(sample.load), blocks, sample.linked.tolist())
     m.bounds = _band(sample, sample.design.level, list(m.T))
@@ -80,7 +80,7 @@ def penalty_problem(sample: Sample, w: Floats, penalty: float, blocks: int) -> A
     return m
 
 
-def refinement_problem(sample: Sample, w: Floats, limits: Limits, blocks: int) -> Any:
+def refinement_problem(sample: RampSample, w: Floats, limits: Limits, blocks: int) -> Any:
     """Step 2: with the limits fixed, the utilities under which metered load is closest to optimal.
 
     Given stationarity, the dual objective less the primal one is the sum of each multiplier times
@@ -112,7 +112,7 @@ def _model(periods: int, blocks: int, linked: list[int]) -> Any:
     return m
 
 
-def _add_utilities_and_multipliers(m: Any, sample: Sample) -> None:
+def _add_utilities_and_multipliers(m: Any, sample: RampSample) -> None:
     """a_{b,t}(Z) in falling order, with the lower level's stationarity and dual feasibility."""
     z = sample.design.level[:, 1:]
     m.intercept, m.slope = pyo.Var(m.B), pyo.Var(range(z.shape[1]))
@@ -135,7 +135,7 @@ def _add_utilities_and_multipliers(m: Any, sample: Sample) -> None:
     m.stationarity = pyo.Constraint(m.B, m.T, rule=stationarity)
 
 
-def _band(sample: Sample, z: Floats, periods: list[int]) -> Any:
+def _band(sample: RampSample, z: Floats, periods: list[int]) -> Any:
     """Two limits affine in the features, with low ≤ high over the features' range: θ(Z) ∈ Ξ."""
     band = pyo.Block(concrete=True)
     columns = range(z.shape[1])

@@ -6,13 +6,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from bidder.arrays import Floats, Json
 from bidder.config.ramp import RampSettings
+from bidder.core.arrays import Floats, Json
+from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE_FILL, History
-from bidder.errors import NotEnoughHistory
 from bidder.models.ramp.features import Design, raw_features
 from bidder.models.ramp.fitted import FittedRamp, estimate_bid
-from bidder.models.ramp.sample import Sample, training_sample
+from bidder.models.ramp.sample import RampSample, training_sample
 
 DEFAULT_PENALTY, DEFAULT_FORGETTING = 0.2, 1.0
 PENALTIES = (0.02, 0.05, 0.1, 0.2, 0.4)
@@ -26,7 +26,7 @@ MARGIN = 0.01
 class Fold:
     """What one gate closure knew, and the days that a fit made then went on to bid."""
 
-    sample: Sample
+    sample: RampSample
     days: list[tuple[Design, Floats, Floats]]  # with the true prices and load
 
 
@@ -66,7 +66,7 @@ def _best(scores: dict[float, float], default: float) -> float:
     return best if scores[best] < (1 - MARGIN) * scores[default] else default
 
 
-def validation_errors_kw(folds: list[Fold], fit: Callable[[Sample], FittedRamp]) -> Floats:
+def validation_errors_kw(folds: list[Fold], fit: Callable[[RampSample], FittedRamp]) -> Floats:
     """The error in each metered period of the folds, at the true prices."""
     errors = []
     for fold in folds:

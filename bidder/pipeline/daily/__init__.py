@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 
-from bidder.backtest.replay import Progress
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
+from bidder.core.atomic_files import require_folder
+from bidder.core.progress import Progress
 from bidder.pipeline.daily import bid, publish, review, sources
 from bidder.pipeline.daily.state import DailyRun, RunResult
-from bidder.publish import require_folder
 
 __all__ = ["BID", "INGEST", "REVIEW", "DailyRun", "RunResult", "perform", "run", "run_stages"]
 

@@ -1,26 +1,28 @@
 """The stages that choose a model and make the bid."""
 
-from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import partial
 
-from bidder.backtest.choice import Choice, candidates, choose, contenders
-from bidder.backtest.replay import Strategy, strategy
+from bidder.backtest.selection import Choice, choose, contenders
+from bidder.bidding.fallback import (
+    CandidateBid,
+    fallback_chain,
+    follow_chain,
+    make_candidate,
+)
+from bidder.bidding.fits import Fit, why_stale
+from bidder.bidding.guards import breaches
+from bidder.bidding.manifest import Level
+from bidder.bidding.pins import Pin, read_pin, require_curve
+from bidder.bidding.strategy import Strategy, strategy
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
+from bidder.core.errors import BidderError, InputError
+from bidder.core.logs import explain
+from bidder.core.workers import Job
 from bidder.data.checks import Finding
-from bidder.errors import BidderError, InputError
-from bidder.fits import Fit, why_stale
-from bidder.logs import explain
-from bidder.manifest import Level
 from bidder.models.registry import MODELS, require_installed
 from bidder.pipeline.daily.state import DailyRun
-from bidder.pipeline.fallback import Candidate, Step, fixed_volume_bid, follow_chain, model_bid
-from bidder.pipeline.guards import breaches
-from bidder.pipeline.records import Pin, read_pin, require_curve
-from bidder.workers import Job
-
-OLDEST_GOOD_FIT_DAYS = 14
 
 
 def choose_model(run: DailyRun) -> None:
@@ -50,7 +52,7 @@ def _use_pin(run: DailyRun, pin: Pin) -> str:
     """Take the pinned fit unless it is stale, and return the reason for the choice."""
     if pin.fit is None:
         return f"{pin.model} is pinned."
-    if stale := why_stale(pin.fit, run.desk.archive, run.day):
+    if stale := why_stale(pin.fit, run.service.archive, run.day):
         message = (
             f"The pinned fit {pin.fit.id} does not bid, because {stale}. {pin.model} is fitted "
             "anew. Pin another fit, or run `bidder models CONFIG --unpin`."
@@ -84,57 +86,24 @@ def _last_choice(run: DailyRun, curve: CurveKind | None) -> Choice:
 
 
 def make_bid(run: DailyRun) -> None:
-    history = run.desk.view(run.day)
+    history = run.service.view(run.day)
     try:
-        run.scenarios = run.desk.scenarios(run.day)
+        run.scenarios = run.service.scenarios(run.day)
     except Exception as error:
         message = f"There are no price scenarios, so a fixed volume is bid. {explain(error)}"
         run.findings.append(Finding("no_prices", message, is_fallback=True))
-    run.chain = follow_chain(
-        fallback_chain(run), lambda candidate: breaches(candidate.offer, history, run.config)
-    )
+    attempt = partial(_in_worker, run)
+    chosen = run.choice.strategy
+    steps = fallback_chain(run.service, run.day, chosen, run.pinned_fit, run.scenarios, attempt)
+    run.chain = follow_chain(steps, lambda bid: breaches(bid.model_bid, history, run.config))
     if run.chain.story:
         run.findings.append(Finding("ladder", " ".join(run.chain.story), is_fallback=True))
 
 
-def fallback_chain(run: DailyRun) -> Iterator[Step]:
-    """The bids to try, best first. A step costs nothing until the one before it has failed."""
-    chosen = run.choice.strategy
-    if run.scenarios:
-        attempt = partial(_in_worker, run, "todays_fit", chosen, 1 / 2, run.pinned_fit)
-        yield Step(f"Today's fit of {chosen.model}", chosen.model, attempt)
-        if fit := _last_good_fit(run, chosen.model, run.day):
-            attempt = partial(_in_worker, run, "last_good_fit", chosen, 1 / 2, fit)
-            yield Step(f"The last good fit of {fit.model}, from {fit.day},", fit.model, attempt)
-        for name in candidates(run.config):
-            if name != chosen.model:
-                other = without_blocks(name, chosen.curve)
-                attempt = partial(_in_worker, run, "other_model", other, 3 / 4, None)
-                yield Step(f"The {name} model", name, attempt)
-    # In this process, so that it needs neither a worker nor any time to speak of.
-    attempt = partial(fixed_volume_bid, run.desk, run.day, run.scenarios)
-    yield Step("A fixed volume from recent like days", None, attempt)
-
-
-def without_blocks(model: str, curve: CurveKind) -> Strategy:
-    """Another model's bid is one file of curves, which beside blocks would be only a base load."""
-    return strategy(model, None if curve == "blocks" else curve)
-
-
-def _last_good_fit(run: DailyRun, model: str, day: date) -> Fit | None:
-    try:
-        return run.desk.last_good_fit(model, day, OLDEST_GOOD_FIT_DAYS)
-    except Exception as error:
-        run.findings.append(Finding("ladder", f"No earlier fit could be read. {explain(error)}"))
-        return None
-
-
-def _in_worker(
-    run: DailyRun, level: Level, each: Strategy, share: float, fit: Fit | None
-) -> Candidate:
+def _in_worker(run: DailyRun, level: Level, each: Strategy, fit: Fit | None) -> CandidateBid:
     if not run.seconds_left:
         raise BidderError("No time was left before gate closure.")
     run.progress(f"{'Bidding with' if fit else 'Fitting'} {each.model} for {run.day}")
-    job = Job(model_bid, (level, each, run.day, run.scenarios, fit))
-    candidate: Candidate = run.workers.call(job, run.deadline(share))
+    job = Job(make_candidate, (level, each, run.day, run.scenarios, fit))
+    candidate: CandidateBid = run.workers.call(job, run.deadline(1 / 2))
     return candidate

@@ -5,15 +5,11 @@ from datetime import UTC, datetime, timedelta
 from html import escape
 from importlib.metadata import version
 
-from bidder.bidding import Offer, Scenarios
-from bidder.code_version import library_versions, package_checksum
-from bidder.config import Portfolio
-from bidder.data.checks import coverage
-from bidder.desk import bid_settings
-from bidder.files import digest, sha256
-from bidder.fits import data_settings
-from bidder.logs import explain
-from bidder.manifest import (
+from bidder.bidding.curves import ModelBid
+from bidder.bidding.fallback import CandidateBid
+from bidder.bidding.fits import data_settings
+from bidder.bidding.guards import unchecked_guards, unusual_size
+from bidder.bidding.manifest import (
     ChoiceSummary,
     CodeSummary,
     ConfigurationSummary,
@@ -24,13 +20,18 @@ from bidder.manifest import (
     PriceSummary,
     ReviewSummary,
 )
+from bidder.bidding.service import bid_settings
+from bidder.config import Portfolio
+from bidder.core.atomic_files import Files
+from bidder.core.checksums import digest, library_versions, package_checksum, sha256
+from bidder.core.logs import explain
+from bidder.data.checks import coverage
+from bidder.fleets.thermostats.trial_report import trial_sections
 from bidder.market.bid import Bid
 from bidder.market.formats import Export, render, render_neutral
+from bidder.operations.record import written_bid
 from bidder.pipeline.daily.state import DailyRun
-from bidder.pipeline.fallback import Candidate
-from bidder.pipeline.guards import unchecked_guards, unusual_size
-from bidder.pipeline.records import written_bid
-from bidder.publish import Files
+from bidder.prices.scenarios import Scenarios
 from bidder.reports.bid import bid_report
 from bidder.reports.review import Review
 
@@ -43,7 +44,7 @@ def export(bid: Bid, config: Portfolio) -> tuple[Export, str | None]:
         return render_neutral(bid, config.market), explain(error)
 
 
-def held_folder(candidate: Candidate) -> str:
+def held_folder(candidate: CandidateBid) -> str:
     return f"held/{candidate.model}-{candidate.level}"
 
 
@@ -51,7 +52,7 @@ def held_files(run: DailyRun) -> Files:
     return {
         f"{held_folder(candidate)}/{name}": content
         for candidate in run.chain.held
-        for name, content in export(candidate.offer.bid, run.config)[0].files.items()
+        for name, content in export(candidate.model_bid.bid, run.config)[0].files.items()
     }
 
 
@@ -61,32 +62,33 @@ def settings_checksum(config: Portfolio) -> str:
     return digest(data_settings(config), bid_settings(config), limits)
 
 
-def describe(run: DailyRun, bid: Candidate) -> tuple[Manifest, Files]:
+def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
     """The bid's files, and the manifest of what went into them."""
-    config, history, offer = run.config, run.desk.view(run.day), bid.offer
-    exported, withheld = export(offer.bid, config)
+    config, history, model_bid = run.config, run.service.view(run.day), bid.model_bid
+    exported, withheld = export(model_bid.bid, config)
     files = exported.files | held_files(run)
-    size = unusual_size(offer, history, config)
+    size = unusual_size(model_bid, history, config)
     warnings = [*filter(None, [size]), *(f.message for f in run.findings if not f.is_fallback)]
-    warnings += [*offer.warnings, *unchecked_guards(offer, config), *exported.warnings]
-    scenarios, now = run.scenarios if offer.has_prices else None, datetime.now(UTC)
+    warnings += [*model_bid.warnings, *unchecked_guards(model_bid, config), *exported.warnings]
+    scenarios, now = run.scenarios if model_bid.has_prices else None, datetime.now(UTC)
     manifest = Manifest(
         portfolio=config.name,
         day=run.day,
         model=bid.model,
         curve=bid.curve,
-        blocks=len(offer.bid.blocks),
+        blocks=len(model_bid.bid.blocks),
         choice=ChoiceSummary(by=run.choice.by, reason=run.choice.reason),
         rung=bid.level,
         fallback=" ".join(f.message for f in run.findings if f.is_fallback) or None,
         withheld=withheld,
         unusual_size=size,
+        failed_sources=[f.message for f in run.findings if f.check == "source_down"],
         held=[HeldBid(folder=held_folder(c), reason=str(c.held_because)) for c in run.chain.held],
         warnings=warnings,
         notes=exported.notes,
         checks=sorted({finding.check for finding in run.findings}),
         gate_closure=config.market.gate(run.day),
-        hindsight_weather=run.desk.archive.weather_is_hindsight(run.day),
+        hindsight_weather=run.service.archive.weather_is_hindsight(run.day),
         market=config.market.model_dump(mode="json"),
         fit=bid.fit,
         data=DataSummary(
@@ -105,7 +107,7 @@ def describe(run: DailyRun, bid: Candidate) -> tuple[Manifest, Files]:
         code=CodeSummary(
             version=version("bidder"), sha256=package_checksum(), libraries=library_versions()
         ),
-        inputs=InputSummary(settings_sha256=settings_checksum(config), read_at=run.desk.read_at),
+        inputs=InputSummary(settings_sha256=settings_checksum(config), read_at=run.service.read_at),
         review=ReviewSummary(state="skipped" if run.only else "pending"),
         sha256={name: sha256(content) for name, content in files.items()},
         created_at=now,
@@ -116,7 +118,7 @@ def describe(run: DailyRun, bid: Candidate) -> tuple[Manifest, Files]:
 
 
 def report(
-    run: DailyRun, manifest: Manifest, offer: Offer, scenarios: Scenarios | None
+    run: DailyRun, manifest: Manifest, model_bid: ModelBid, scenarios: Scenarios | None
 ) -> tuple[Manifest, bytes]:
     """The page, with whatever the run has added so far. A fault in it becomes a warning."""
     extras = run.extras
@@ -124,13 +126,13 @@ def report(
         review = Review(
             manifest,
             run.config.market,
-            run.desk.view(run.day),
-            offer,
+            run.service.view(run.day),
+            model_bid,
             extras.alternatives,
-            written_bid(run.desk, run.day - timedelta(days=1)),
+            written_bid(run.service, run.day - timedelta(days=1)),
             extras.track_record,
-            scenarios if offer.has_prices else None,
-            extras.trials,
+            scenarios if model_bid.has_prices else None,
+            trial_sections(model_bid.bid.day, extras.trials),
         )
         return manifest, bid_report(review).encode()
     except Exception as error:

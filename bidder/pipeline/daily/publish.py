@@ -3,17 +3,8 @@
 from pathlib import Path
 from typing import get_args
 
-from bidder.data.corrections import correction
-from bidder.errors import BidderError
-from bidder.files import bid_directory, digest, replay_directory
-from bidder.logs import explain, log
-from bidder.manifest import Level, Manifest, load_manifest, version_at_gate
-from bidder.market.formats import BLOCK_FILES
-from bidder.oversight import announce, is_approved, is_rejected
-from bidder.pipeline.daily.files import describe, held_files, report
-from bidder.pipeline.daily.state import DailyRun, Published
-from bidder.pipeline.index import record_bid
-from bidder.publish import (
+from bidder.bidding.manifest import Level, Manifest, load_manifest, version_at_gate
+from bidder.core.atomic_files import (
     MANIFEST,
     REPORT,
     Files,
@@ -23,6 +14,17 @@ from bidder.publish import (
     next_version,
     replace_files,
 )
+from bidder.core.checksums import digest
+from bidder.core.errors import BidderError
+from bidder.core.logs import explain, log
+from bidder.core.paths import bid_directory, replay_directory
+from bidder.data.corrections import correction
+from bidder.market.formats import BLOCK_FILES
+from bidder.operations.approval import is_approved, is_rejected
+from bidder.operations.monitoring import announce
+from bidder.operations.record import record_bid
+from bidder.pipeline.daily.files import describe, held_files, report
+from bidder.pipeline.daily.state import DailyRun, Published
 
 CORRECTION_DAYS = 35  # a correction this far back puts a written bid out of date
 
@@ -53,11 +55,11 @@ def write_bid(run: DailyRun) -> None:
             return
         else:
             manifest = _as_next_version(directory, standing, manifest)
-            manifest, page = report(run, manifest, bid.offer, run.scenarios)
+            manifest, page = report(run, manifest, bid.model_bid, run.scenarios)
             replace_files(directory, files | {REPORT: page, MANIFEST: manifest.to_bytes()})
             run.progress(f"The bid is in {directory}")
         tried = tuple(run.chain.tried)
-        run.published = Published(directory, manifest, bid.offer, run.scenarios, tried)
+        run.published = Published(directory, manifest, bid.model_bid, run.scenarios, tried)
         update_record(run)
 
 
@@ -68,8 +70,8 @@ def send_alerts(run: DailyRun) -> None:
 def update_record(run: DailyRun) -> None:
     published = run.published
     try:
-        if published.offer:
-            record_bid(run.store, published.directory, published.manifest, published.offer)
+        if published.model_bid:
+            record_bid(run.store, published.directory, published.manifest, published.model_bid)
     except Exception as error:
         run.warnings.append(f"The bid is written, but not entered in the index. {explain(error)}")
 
@@ -100,7 +102,7 @@ def _why_it_stays(run: DailyRun, directory: Path, standing: Manifest, new: Manif
         return "Another run has made it from newer data meanwhile." if overtaken else None
     if standing.inputs and standing.inputs.settings_sha256 != new.inputs.settings_sha256:
         return None
-    if correction(run.desk.archive, read_at, run.day, CORRECTION_DAYS, run.day):
+    if correction(run.service.archive, read_at, run.day, CORRECTION_DAYS, run.day):
         return None
     if new.withheld and not standing.withheld:
         return f"This run could not write the exchange's file. {new.withheld}"

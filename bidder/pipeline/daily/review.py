@@ -4,26 +4,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 
-from bidder.backtest.choice import candidates
-from bidder.backtest.replay import Strategy, strategy
+from bidder.backtest.results import store_scores
 from bidder.backtest.study import track_record
-from bidder.bidding import Offer
+from bidder.bidding.curves import ModelBid
+from bidder.bidding.fallback import make_candidate
+from bidder.bidding.manifest import Manifest, TrialSummary, load_manifest
+from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
+from bidder.core.atomic_files import MANIFEST, REPORT, Files, amend_files, holds, locked
+from bidder.core.checksums import sha256
+from bidder.core.errors import BidderError
+from bidder.core.logs import explain
+from bidder.core.workers import Job
 from bidder.data.history import PRICE
-from bidder.delivery.thermostats.trials import try_bid
-from bidder.errors import BidderError
-from bidder.files import sha256
-from bidder.logs import explain
-from bidder.manifest import Manifest, TrialSummary, load_manifest
+from bidder.fleets.thermostats.conditions import conditions
+from bidder.fleets.thermostats.trials import try_bid
 from bidder.market.formats import render_neutral
-from bidder.pipeline.daily.bid import without_blocks
 from bidder.pipeline.daily.files import report
 from bidder.pipeline.daily.publish import update_record
 from bidder.pipeline.daily.state import DailyRun
-from bidder.pipeline.dispatch.conditions import conditions
-from bidder.pipeline.fallback import model_bid
-from bidder.pipeline.records import store_scores
-from bidder.publish import MANIFEST, REPORT, Files, amend_files, holds, locked
-from bidder.workers import Job
 
 PRICE_RECORD_DAYS = 28
 ALTERNATIVES = "alternatives/"
@@ -31,16 +29,16 @@ ALTERNATIVES = "alternatives/"
 
 def optional(
     loss: str, *, under_only: bool = False
-) -> Callable[[Callable[[DailyRun, Offer], None]], Callable[[DailyRun], None]]:
+) -> Callable[[Callable[[DailyRun, ModelBid], None]], Callable[[DailyRun], None]]:
     """Make a stage whose failure becomes a warning that begins with `loss`."""
 
-    def decorate(work: Callable[[DailyRun, Offer], None]) -> Callable[[DailyRun], None]:
+    def decorate(work: Callable[[DailyRun, ModelBid], None]) -> Callable[[DailyRun], None]:
         @wraps(work)
         def stage(run: DailyRun) -> None:
-            offer = run.published.offer
-            if offer and offer.has_prices and (under_only or not run.only):
+            model_bid = run.published.model_bid
+            if model_bid and model_bid.has_prices and (under_only or not run.only):
                 try:
-                    work(run, offer)
+                    work(run, model_bid)
                 except Exception as error:
                     run.extras.warnings.append(f"{loss} {explain(error)}")
 
@@ -50,30 +48,32 @@ def optional(
 
 
 @optional("The bid was not tried on the thermostat fleet.", under_only=True)
-def try_on_fleet(run: DailyRun, offer: Offer) -> None:
+def try_on_fleet(run: DailyRun, model_bid: ModelBid) -> None:
     fleet, scenarios, extras = run.config.thermostats, run.published.scenarios, run.extras
     if not (fleet and fleet.check_scenarios and scenarios):
         return
     if not run.seconds_left:
         raise BidderError("Gate closure was too near.")
-    met = conditions(run.config, run.desk.view(run.day))
-    extras.trials = try_bid(met.fleet_day, offer.bid, scenarios, met.other_kw)
+    met = conditions(run.config, run.service.view(run.day))
+    extras.trials = try_bid(met.fleet_day, model_bid.bid, scenarios, met.other_kw)
     extras.warnings += met.warnings
     if failed := [trial for trial in extras.trials if any(trial.plan.causes)]:
         worst = max(failed, key=lambda trial: abs(trial.plan.error_kw).sum())
         extras.warnings.append(
             f"The thermostat fleet could not follow this bid in {len(failed)} of "
             f"{len(extras.trials)} trials. At {worst.name}, it misses "
-            f"{offer.bid.day.spans(worst.plan.causes)}."
+            f"{model_bid.bid.day.spans(worst.plan.causes)}."
         )
 
 
 @optional("There are no alternatives.")
-def make_alternatives(run: DailyRun, _: Offer) -> None:
+def make_alternatives(run: DailyRun, _: ModelBid) -> None:
     published = run.published
     names = [name for name in candidates(run.config) if name not in published.tried]
     others = [without_blocks(name, published.manifest.curve) for name in names]
-    jobs = [Job(model_bid, ("other_model", s, run.day, published.scenarios, None)) for s in others]
+    jobs = [
+        Job(make_candidate, ("other_model", s, run.day, published.scenarios, None)) for s in others
+    ]
     made = {}
     for job, result in run.workers.run(jobs, run.deadline(3 / 4)):
         made[name := job.arguments[1].model] = result
@@ -82,11 +82,11 @@ def make_alternatives(run: DailyRun, _: Offer) -> None:
         if isinstance(result, BidderError):
             run.extras.warnings.append(f"{name} made no bid: {result}")
         else:
-            run.extras.alternatives[name] = result.offer
+            run.extras.alternatives[name] = result.model_bid
 
 
 @optional("There is no track record.")
-def replay_track_record(run: DailyRun, _: Offer) -> None:
+def replay_track_record(run: DailyRun, _: ModelBid) -> None:
     manifest = run.published.manifest
     by_auto = manifest.choice.by == "auto"
     others = [*(candidates(run.config) if by_auto else []), "naive"]
@@ -100,17 +100,17 @@ def replay_track_record(run: DailyRun, _: Offer) -> None:
 
 
 @optional("The price forecast has no record.")
-def score_price_forecast(run: DailyRun, _: Offer) -> None:
-    history = run.desk.view(run.day)
+def score_price_forecast(run: DailyRun, _: ModelBid) -> None:
+    history = run.service.view(run.day)
     days = [history.day.shift(-age) for age in range(1, PRICE_RECORD_DAYS + 1)]
     prices = {day.date: history.values(PRICE, day) for day in days}
-    run.extras.price_record = run.desk.price_record(prices)
+    run.extras.price_record = run.service.price_record(prices)
 
 
 def add_to_folder(run: DailyRun) -> None:
     """Add the results to the bid's own version. The folder is locked only while they are moved."""
     published, extras = run.published, run.extras
-    if published.offer is None:
+    if published.model_bid is None:
         return
     if run.only and (published.manifest.review.state == "done" or not _tried_on_fleet(run)):
         return
@@ -119,7 +119,9 @@ def add_to_folder(run: DailyRun) -> None:
             f"{ALTERNATIVES}{name}.csv": render_neutral(o.bid, run.config.market).files["bids.csv"]
             for name, o in extras.alternatives.items()
         }
-        manifest, page = report(run, _reviewed(run, files), published.offer, published.scenarios)
+        manifest, page = report(
+            run, _reviewed(run, files), published.model_bid, published.scenarios
+        )
         with locked(published.directory):
             _amend(run, manifest, files, page)
     except Exception as error:

@@ -3,12 +3,11 @@
 import time
 from math import isfinite
 
+from bidder.core.logs import explain
 from bidder.data.checks import Finding
+from bidder.data.findings import SOURCE_FAILED, check_data
 from bidder.data.ingest import ingest
-from bidder.logs import explain
-from bidder.manifest import SOURCE_FAILED
 from bidder.pipeline.daily.state import DailyRun
-from bidder.pipeline.data_checks import check_data
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.
 OPTIONAL_WAIT_S = {"imbalance_price": 90}
@@ -31,4 +30,4 @@ def read_sources(run: DailyRun) -> None:
 
 def check_history(run: DailyRun) -> None:
     """Raises if there is too little meter data for any bid."""
-    run.findings += check_data(run.desk.archive, run.store, run.day)
+    run.findings += check_data(run.service.archive, run.store, run.day)

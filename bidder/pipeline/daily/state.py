@@ -7,25 +7,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from bidder.arrays import Json
-from bidder.backtest.choice import Choice
-from bidder.backtest.replay import Progress, Replayer
+from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results
-from bidder.bidding import Offer, Scenarios
+from bidder.backtest.selection import Choice
+from bidder.bidding.curves import ModelBid
+from bidder.bidding.fallback import ChainResult
+from bidder.bidding.fits import Fit
+from bidder.bidding.manifest import Manifest
+from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import model_argument
+from bidder.core.arrays import Json
+from bidder.core.atomic_files import MANIFEST, REPORT
+from bidder.core.errors import FileWithheld
+from bidder.core.progress import Progress
+from bidder.core.workers import Workers
 from bidder.data.checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
-from bidder.delivery.thermostats.trials import Trial
-from bidder.desk import Desk
-from bidder.errors import FileWithheld
-from bidder.fits import Fit
-from bidder.manifest import Manifest
-from bidder.pipeline.fallback import ChainResult
-from bidder.publish import MANIFEST, REPORT
-from bidder.workers import Workers
+from bidder.fleets.thermostats.trials import Trial
+from bidder.prices.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Published:
 
     directory: Path
     manifest: Manifest
-    offer: Offer | None  # None: an earlier bid was kept as it is, and this run adds nothing
+    model_bid: ModelBid | None  # None: an earlier bid was kept as it is, and this run adds nothing
     scenarios: Scenarios | None = None
     tried: tuple[str, ...] = ()  # the models that the fallback chain has asked already
 
@@ -65,7 +67,7 @@ class Published:
 class Extras:
     """What is added to a bid after its publication."""
 
-    alternatives: dict[str, Offer] = field(default_factory=dict)
+    alternatives: dict[str, ModelBid] = field(default_factory=dict)
     track_record: Results | None = None
     price_record: Json | None = None
     trials: list[Trial] = field(default_factory=list)
@@ -114,17 +116,17 @@ class DailyRun:
         return Store(self.config.name)
 
     @cached_property
-    def desk(self) -> Desk:
+    def service(self) -> BidService:
         """Loads the readings when first used, which is after they were ingested."""
-        return Desk(self.config, load_archive(self.config, self.store))
+        return BidService(self.config, load_archive(self.config, self.store))
 
     @cached_property
     def workers(self) -> Workers:
-        return Workers(self.desk, self.config.schedule.fit_time_limit_s)
+        return Workers(self.service, self.config.schedule.fit_time_limit_s)
 
     @cached_property
     def replayer(self) -> Replayer:
-        return Replayer(self.desk, self.workers, self.progress)
+        return Replayer(self.service, self.workers, self.progress)
 
     @property
     def seconds_left(self) -> float:

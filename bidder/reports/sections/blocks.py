@@ -5,12 +5,12 @@ import numpy as np
 from bidder.backtest.results import Results
 from bidder.market.bid import block_name
 from bidder.reports.charts import GREY, INK, LEAD, axis, line, over_day
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
 
 
-def blocks(review: Review) -> list[Section]:
-    bid, forecast = review.offer.bid, review.offer.price_forecast
+def blocks(review: Review) -> list[ReportSection]:
+    bid, forecast = review.model_bid.bid, review.model_bid.price_forecast
     if not bid.blocks:
         return []
     base_mw, accepted = bid.base.clear(forecast), int(bid.accepted(forecast))
@@ -38,9 +38,9 @@ def blocks(review: Review) -> list[Section]:
         "base_mwh": base_mw.sum() * bid.day.period_hours,
         "winner": next((row["name"] for row in rows if row["wins"]), None),
     }
-    return [Section("blocks", "Blocks", values)]
+    return [ReportSection("blocks", "Blocks", values)]
 
 
-def block_days(results: Results) -> list[Section]:
+def block_days(results: Results) -> list[ReportSection]:
     values = {"models": results.blocks}
-    return [Section("block_days", "Block clearing", values)] if results.blocks else []
+    return [ReportSection("block_days", "Block clearing", values)] if results.blocks else []

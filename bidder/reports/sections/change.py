@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from bidder.arrays import Json
+from bidder.core.arrays import Json
 from bidder.reports.charts import GREY, LEAD, axis, line, over_day, series
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.recent import bought_mw, yesterday_mw
 from bidder.reports.review import Review
 from bidder.reports.words import clock_labels
 
 
-def change(review: Review) -> Section:
+def change(review: Review) -> ReportSection:
     day = review.history.day
     values: Json = {"chart": None, "before": day.shift(-1).date}
     if (before_mw := yesterday_mw(review)) is not None:
@@ -33,4 +33,4 @@ def change(review: Review) -> Section:
             "largest_mw": change_mw[largest],
             "largest_at": clock_labels(day.local_starts)[largest],
         }
-    return Section("change", "Change from yesterday", values)
+    return ReportSection("change", "Change from yesterday", values)

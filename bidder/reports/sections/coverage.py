@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from bidder.arrays import Json
+from bidder.core.arrays import Json
 from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE, TEMPERATURE, History
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
 
 NAMES = {
@@ -15,7 +15,7 @@ NAMES = {
 }
 
 
-def coverage(review: Review) -> Section:
+def coverage(review: Review) -> ReportSection:
     shares, history = review.manifest.data.coverage, review.history
     rows = [_row(column, days, history) for column, days in shares.items()]
     suspects = [
@@ -32,7 +32,7 @@ def coverage(review: Review) -> Section:
         for check, found in table.groupby("check")
     ]
     absent = [name for column, name in NAMES.items() if column not in shares]
-    return Section("coverage", "Data", {"rows": rows, "absent": absent, "suspects": suspects})
+    return ReportSection("coverage", "Data", {"rows": rows, "absent": absent, "suspects": suspects})
 
 
 def _row(column: str, shares: dict[str, float], history: History) -> Json:

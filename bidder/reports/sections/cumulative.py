@@ -1,12 +1,12 @@
 """Imbalance cost, summed day by day."""
 
-from bidder.arrays import Floats
 from bidder.backtest.results import Purchase, Results
+from bidder.core.arrays import Floats
 from bidder.reports.charts import LEAD, axis, colours, figure, line
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 
 
-def cumulative(results: Results) -> Section:
+def cumulative(results: Results) -> ReportSection:
     lead, pricing = results.models[0], results.settlement.pricing
 
     def cost(model: str, purchase: Purchase = "cleared_kw") -> Floats:
@@ -26,4 +26,4 @@ def cumulative(results: Results) -> Section:
         xaxis["tickvals"] = days
     unit = results.market.currency + (" (assumed spread)" if results.assumed_share else "")
     chart = figure(days, traces, xaxis, axis(unit, rangemode="tozero"))
-    return Section("cumulative", "Cumulative cost", {"chart": chart, "pricing": pricing})
+    return ReportSection("cumulative", "Cumulative cost", {"chart": chart, "pricing": pricing})

@@ -1,10 +1,10 @@
 """Each model's errors against the meter."""
 
 from bidder.backtest.results import Results
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 
 
-def errors(results: Results) -> Section:
+def errors(results: Results) -> ReportSection:
     days = results.table["day"]
     values = {"results": results, "first": days.min(), "last": days.max()}
-    return Section("errors", "Track record", values)
+    return ReportSection("errors", "Track record", values)

@@ -1,12 +1,12 @@
 """Errors by the hour on the clock."""
 
-from bidder.arrays import Json
 from bidder.backtest.results import Results
+from bidder.core.arrays import Json
 from bidder.reports.charts import axis, colours, figure, line
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 
 
-def hourly(results: Results) -> Section:
+def hourly(results: Results) -> ReportSection:
     timezone = results.market.timezone
     hours = range(24)  # the clock face: a repeated hour counts with its twin
     sizes: list[Json] = []
@@ -25,4 +25,4 @@ def hourly(results: Results) -> Section:
         "size": figure(labels, sizes, xaxis, axis("Mean absolute error, kW", rangemode="tozero")),
         "bias": figure(labels, biases, xaxis, axis("Bias, kW")),
     }
-    return Section("hourly", "Error by hour", charts)
+    return ReportSection("hourly", "Error by hour", charts)

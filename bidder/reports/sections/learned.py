@@ -1,11 +1,11 @@
 """What the model learned about the pool's response to prices."""
 
 from bidder.reports.charts import LEAD, axis, figure, series
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
 
 
-def learned(review: Review) -> Section:
+def learned(review: Review) -> ReportSection:
     fit = review.manifest.fit
     chart = None
     if drop_kw := fit.response_by_hour_kw:
@@ -13,4 +13,4 @@ def learned(review: Review) -> Section:
         bars = {"type": "bar", "name": "kW less", "y": series(drop_kw), "marker": {"color": LEAD}}
         xaxis = axis(f"The dear hour, {review.market.timezone}", type="category", dtick=3)
         chart = figure(hours, [bars], xaxis, axis("kW less in that hour", rangemode="tozero"))
-    return Section("learned", "What was learned", {"facts": fit.facts, "chart": chart})
+    return ReportSection("learned", "What was learned", {"facts": fit.facts, "chart": chart})

@@ -5,13 +5,13 @@ import pandas as pd
 
 from bidder.backtest.results import Results
 from bidder.reports.charts import GREY, axis, colours, figure, line
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.words import clock_labels
 
 TICKS = 14
 
 
-def metered(results: Results) -> Section:
+def metered(results: Results) -> ReportSection:
     table, market = results.table, results.market
     # Every period in the span, so that days left out show as gaps.
     step = pd.Timedelta(minutes=market.period_minutes)
@@ -32,4 +32,4 @@ def metered(results: Results) -> Section:
     xaxis["ticktext"] = [f"{local[i].day} {local[i]:%b}" for i in ticks]
     labels = clock_labels(local, "%d %b %Y %H:%M")
     chart = figure(labels, traces, xaxis, axis("kW", rangemode="tozero"))
-    return Section("metered", "Metered and cleared", {"chart": chart})
+    return ReportSection("metered", "Metered and cleared", {"chart": chart})

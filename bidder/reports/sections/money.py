@@ -4,9 +4,9 @@ from typing import get_args
 
 from bidder.backtest.results import Results
 from bidder.config.backtest import Pricing
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 
 
-def money(results: Results) -> Section:
+def money(results: Results) -> ReportSection:
     schemes = sorted(get_args(Pricing), key=lambda scheme: scheme != results.settlement.pricing)
-    return Section("money", "Money", {"results": results, "schemes": schemes})
+    return ReportSection("money", "Money", {"results": results, "schemes": schemes})

@@ -2,33 +2,33 @@
 
 import pandas as pd
 
-from bidder.arrays import Floats, Json
 from bidder.bidding.model_error import error_points
+from bidder.core.arrays import Floats, Json
 from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, colours, line, over_day
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.recent import (
     PRICE_DAYS,
     bought_mw,
     recent_load_mw,
     recent_price_paths,
-    replayed_misses,
+    replayed_residuals,
 )
 from bidder.reports.review import Review
 
 
-def outlook(review: Review) -> Section:
-    day, offer = review.history.day, review.offer
+def outlook(review: Review) -> ReportSection:
+    day, model_bid = review.history.day, review.model_bid
     colour = colours([review.manifest.model, *review.alternatives])
-    misses = replayed_misses(review)
-    error_kw = error_points(misses, day)
-    low_mw, median_mw, high_mw = offer.load_quantiles_kw(error_kw) / 1000
+    residuals = replayed_residuals(review)
+    error_kw = error_points(residuals, day)
+    low_mw, median_mw, high_mw = model_bid.load_quantiles_kw(error_kw) / 1000
     load = [
         *_band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
         line("Bid at forecast", bought_mw(review), LEAD),
         line("Median load", median_mw, INK, width=1.2),
         line(
             "Expected load",
-            offer.expected_kw / 1000,
+            model_bid.expected_kw / 1000,
             INK,
             width=1.2,
             dash="dash",
@@ -43,14 +43,14 @@ def outlook(review: Review) -> Section:
     low, high = pd.DataFrame(recent_price_paths(review)).quantile([0.1, 0.9]).to_numpy()
     prices = [
         *_band(f"10th to 90th percentile, {PRICE_DAYS} days", low, high, "#8793a130"),
-        line("Forecast", offer.price_forecast, PRICE_COLOUR),
+        line("Forecast", model_bid.price_forecast, PRICE_COLOUR),
     ]
     values = {
         "load": over_day(day, load, axis("MW", rangemode="tozero")),
         "prices": over_day(day, prices, axis(f"{review.market.currency}/MWh")),
-        "error_days": 0 if error_kw is None else len(misses),
+        "error_days": 0 if error_kw is None else len(residuals),
     }
-    return Section("outlook", "Load and price", values)
+    return ReportSection("outlook", "Load and price", values)
 
 
 def _band(name: str, low: Floats, high: Floats, fill: str) -> list[Json]:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bidder.arrays import Json
+from bidder.core.arrays import Json
 from bidder.reports.charts import GREY, PRICE_COLOUR, axis, line, over_day
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
 
 
-def price_forecast(review: Review) -> list[Section]:
+def price_forecast(review: Review) -> list[ReportSection]:
     if (scenarios := review.scenarios) is None:
         return []
     traces: list[Json] = []
@@ -22,5 +22,7 @@ def price_forecast(review: Review) -> list[Section]:
     unit = f"{review.market.currency}/MWh"
     values = {"fan": over_day(review.history.day, traces, axis(unit)), "unit": unit}
     return [
-        Section("price_forecast", "Price scenarios", values | review.manifest.prices.model_dump())
+        ReportSection(
+            "price_forecast", "Price scenarios", values | review.manifest.prices.model_dump()
+        )
     ]

@@ -1,8 +1,8 @@
 """Where the bid came from."""
 
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
 
 
-def provenance(review: Review) -> Section:
-    return Section("provenance", "Provenance", {"checksums": review.manifest.sha256})
+def provenance(review: Review) -> ReportSection:
+    return ReportSection("provenance", "Provenance", {"checksums": review.manifest.sha256})

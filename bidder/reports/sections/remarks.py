@@ -2,11 +2,11 @@
 
 from bidder.backtest.metrics import MIN_DAYS
 from bidder.backtest.results import Results
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 from bidder.reports.words import count
 
 
-def caveats(results: Results) -> Section:
+def caveats(results: Results) -> ReportSection:
     alerts = []
     if results.fallbacks:
         alerts.append(f"{count(len(results.fallbacks), 'bid')} came from a fallback.")
@@ -20,9 +20,11 @@ def caveats(results: Results) -> Section:
         alerts.append("The weather is hindsight, which flatters models that use it.")
     if results.assumed_share:
         alerts.append("Imbalance costs rest on an assumed spread where no price is known.")
-    return Section("unusual", "Is anything unusual?", {"alerts": alerts, "calm": results.notes})
+    return ReportSection(
+        "unusual", "Is anything unusual?", {"alerts": alerts, "calm": results.notes}
+    )
 
 
-def remarks(results: Results) -> Section:
+def remarks(results: Results) -> ReportSection:
     unmetered = int(results.table["observed_kw"].isna().sum()) // len(results.models)
-    return Section("remarks", "Replay notes", {"results": results, "unmetered": unmetered})
+    return ReportSection("remarks", "Replay notes", {"results": results, "unmetered": unmetered})

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bidder.arrays import Floats
-from bidder.reports.page import Section
+from bidder.core.arrays import Floats
+from bidder.reports.page import ReportSection
 from bidder.reports.recent import bought_mw, recent_load_mw, yesterday_mw
 from bidder.reports.review import Review
 from bidder.reports.words import number
@@ -12,7 +12,7 @@ LARGE_CHANGE = 0.2  # of the day's energy
 LARGE_MOVE = 0.25  # the share of it that is bought at other times
 
 
-def unusual(review: Review) -> Section:
+def unusual(review: Review) -> ReportSection:
     run, volume_mw = review.manifest, bought_mw(review)
     alerts = ["The bid rests on a fallback: see above."] if run.fallback else []
     alerts += ["The exchange's file is withheld: see above."] if run.withheld else []
@@ -21,14 +21,14 @@ def unusual(review: Review) -> Section:
     alerts += run.warnings
     findings = [_level(volume_mw, recent_load_mw(review), "the last metered week's load")]
     if (before_mw := yesterday_mw(review)) is None:
-        lacking = "bid from yesterday" if review.offer.has_prices else "price forecast"
+        lacking = "bid from yesterday" if review.model_bid.has_prices else "price forecast"
         findings.append((False, f"There is no {lacking} to compare with."))
     else:
         findings.append(_level(volume_mw, before_mw, "yesterday's bid at the same prices"))
         findings += _timing(volume_mw, before_mw)
     alerts += [text for large, text in findings if large]
     calm = [text for large, text in findings if not large]
-    return Section("unusual", "Is anything unusual?", {"alerts": alerts, "calm": calm})
+    return ReportSection("unusual", "Is anything unusual?", {"alerts": alerts, "calm": calm})
 
 
 def _level(volume_mw: Floats, usual_mw: Floats, what: str) -> tuple[bool, str]:

@@ -1,12 +1,12 @@
 """The first model's record, in a few lines."""
 
 from bidder.backtest.results import Results
-from bidder.reports.page import Section
+from bidder.reports.page import ReportSection
 
 
-def verdict(results: Results | None, title: str = "How has this been doing?") -> Section:
+def verdict(results: Results | None, title: str = "How has this been doing?") -> ReportSection:
     if results is None:
-        return Section("verdict", title, {"results": None})
+        return ReportSection("verdict", title, {"results": None})
     model = results.models[0]
     score = results.scores[model]
     values = {
@@ -16,4 +16,4 @@ def verdict(results: Results | None, title: str = "How has this been doing?") ->
         "money": score.money[results.settlement.pricing],
         "fallbacks": sum(name == model for _, name, _ in results.fallbacks),
     }
-    return Section("verdict", title, values)
+    return ReportSection("verdict", title, values)

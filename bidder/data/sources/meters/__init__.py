@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bidder.config.files import FileSource
-from bidder.data.sources.meters.batches import csv_batches, parquet_batches, parquet_table
+from bidder.core.errors import InputError
 from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
-from bidder.data.sources.tables import Table, limits, read_table
-from bidder.data.sources.tables.reader import file_form
-from bidder.errors import InputError
+from bidder.tables import Table, limits, read_table
+from bidder.tables.batches import csv_batches, parquet_batches, parquet_table
+from bidder.tables.reader import file_form
 
 __all__ = ["parquet_table", "read_meters"]
 

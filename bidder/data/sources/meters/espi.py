@@ -11,8 +11,8 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from bidder.arrays import Floats
-from bidder.errors import InputError
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
 
 MAX_BYTES = 500_000_000
 MAX_DEPTH = 50

@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from bidder.arrays import Bools, Floats, Ints
 from bidder.config.market import Market
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.market.days import DeliveryDay
 
 

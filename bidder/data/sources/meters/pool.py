@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.growth import GROWTH
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.periods import CONFLICT

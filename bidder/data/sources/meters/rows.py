@@ -9,16 +9,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidder.arrays import Floats, Ints
 from bidder.config.files import TableSource
-from bidder.data.sources import units
+from bidder.core.arrays import Floats, Ints
+from bidder.core.errors import InputError
 from bidder.data.sources.readings import Request
-from bidder.data.sources.tables import Table, columns, find_column, parse_numbers
-from bidder.data.sources.tables.numbers import NULLS, decimal_mark, is_number
-from bidder.data.sources.tables.series import stated_units
-from bidder.data.sources.tables.stamps import looks_like_date, read_stamps
-from bidder.data.sources.tables.table import as_text, plain
-from bidder.errors import InputError
+from bidder.data.sources.table_readings import stated_units
+from bidder.tables import Table, columns, find_column, parse_numbers, units
+from bidder.tables.numbers import NULLS, decimal_mark, is_number
+from bidder.tables.stamps import looks_like_date, read_stamps
+from bidder.tables.table import as_text, plain
 
 _TOTAL = re.compile(r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|yhteensä|average|mean)\b")
 _TOTAL_NAME = re.compile(rf"{_TOTAL.pattern}\W*([kmg]?wh?)?\W*")

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
 
 _BUCKETS = 128
 _ROW = np.dtype([("meter", "i4"), ("time", "i4"), ("value", "f8")])

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidder.arrays import Floats, Ints
 from bidder.config.files import TableSource
-from bidder.data.sources import units
+from bidder.core.arrays import Floats, Ints
+from bidder.core.errors import InputError
 from bidder.data.sources.grid import interval_seconds
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
@@ -15,11 +15,10 @@ from bidder.data.sources.meters.rows import RowReader
 from bidder.data.sources.meters.spool import Spool
 from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
-from bidder.data.sources.tables import Table
-from bidder.data.sources.tables.columns import select_rows
-from bidder.data.sources.tables.registers import broken_steps
-from bidder.data.sources.tables.table import EmptyTable
-from bidder.errors import InputError
+from bidder.tables import Table, units
+from bidder.tables.columns import select_rows
+from bidder.tables.registers import broken_steps
+from bidder.tables.table import EmptyTable
 
 MAX_METERS = 500_000
 MAX_READINGS = 1_000_000_000

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats, Ints
+from bidder.core.arrays import Floats, Ints
 from bidder.data.sources.meters.rows import RowReader
 from bidder.data.sources.readings import Request
-from bidder.data.sources.tables import Table, parse_intervals
+from bidder.tables import Table, parse_intervals
 
 _READING = "(reading)"
 

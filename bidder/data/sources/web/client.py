@@ -16,9 +16,9 @@ import requests
 import urllib3
 
 from bidder.config.providers import Provider
+from bidder.core.errors import SourceUnavailable
+from bidder.core.secrets import find_secret
 from bidder.data.sources.readings import Request
-from bidder.errors import SourceUnavailable
-from bidder.secrets import find_secret
 
 MAX_REPLY_MB = 16  # after decompression; 28 days of prices take under 1 MB
 MAX_BACKOFF_S = 120
@@ -47,7 +47,7 @@ class Reply:
     retry_after: str
 
 
-class Failure(Exception):
+class RequestFailure(Exception):
     """One attempt's end. It may quote the server, so it never leaves the client."""
 
     def __init__(
@@ -121,7 +121,7 @@ class Client:
                 if reply.status != 200:
                     self._check(reply, explain, harmless)
                 return _parse(reply.body, parse)
-            except Failure as failure:
+            except RequestFailure as failure:
                 reason, retry = self.redact(str(failure)).rstrip("."), failure.retry
                 asked_s, limited = failure.wait_s, failure.limited
             # A rate limit uses up time, and no retries.
@@ -163,21 +163,21 @@ class Client:
                 while chunk := response.raw.read1(2**16, decode_content=True):
                     body += chunk
                     if len(body) > max_mb * 2**20:
-                        raise Failure(f"the reply is larger than {max_mb} MB", retry=False)
+                        raise RequestFailure(f"the reply is larger than {max_mb} MB", retry=False)
                     if time.monotonic() > deadline:
-                        raise Failure(too_slow)
+                        raise RequestFailure(too_slow)
                 retry_after = response.headers.get("Retry-After", "")
                 return Reply(response.status_code, bytes(body), retry_after)
         except (requests.Timeout, urllib3.exceptions.ReadTimeoutError):
-            raise Failure(too_slow) from None
+            raise RequestFailure(too_slow) from None
         except requests.exceptions.SSLError:
-            raise Failure(
+            raise RequestFailure(
                 "no secure connection. For a private certificate authority, set REQUESTS_CA_BUNDLE"
             ) from None
         except OSError:
-            raise Failure("no connection. Check the network and base_url") from None
+            raise RequestFailure("no connection. Check the network and base_url") from None
         except urllib3.exceptions.HTTPError:
-            raise Failure("the reply was cut off or damaged") from None
+            raise RequestFailure("the reply was cut off or damaged") from None
 
     def _check(self, reply: Reply, explain: Callable[[bytes], str], harmless: str | None) -> None:
         try:
@@ -188,18 +188,20 @@ class Client:
             return
         said = f"HTTP {reply.status}" + (f" ({reason})" if reason else "")
         if advice := self._advise(reply.status, reason):
-            raise Failure(f"{advice}: {said}", retry=False)
+            raise RequestFailure(f"{advice}: {said}", retry=False)
         if reply.status in (401, 403) and self._credential:
             advice = f"the secret that {self._credential.key} names was refused"
-            raise Failure(f"{advice}: {said}", retry=False)
+            raise RequestFailure(f"{advice}: {said}", retry=False)
         if 300 <= reply.status < 400:
-            raise Failure(f"{said}. Redirects are not followed: set base_url", retry=False)
+            raise RequestFailure(f"{said}. Redirects are not followed: set base_url", retry=False)
         wait_s = _seconds_to_wait(reply.retry_after)
         if reply.status == 429:
-            raise Failure(
+            raise RequestFailure(
                 said, wait_s=RATE_LIMIT_WAIT_S if wait_s is None else wait_s, limited=True
             )
-        raise Failure(said, retry=reply.status == 408 or reply.status >= 500, wait_s=wait_s or 0)
+        raise RequestFailure(
+            said, retry=reply.status == 408 or reply.status >= 500, wait_s=wait_s or 0
+        )
 
 
 def _look_up(credential: Credential, key: str) -> str:
@@ -221,12 +223,12 @@ def _look_up(credential: Credential, key: str) -> str:
 
 def _parse(body: bytes, parse: Callable[[bytes], T]) -> T:
     if re.match(rb"\s*<(!doctype\s+html|html)", body, re.IGNORECASE):
-        raise Failure("the reply is an HTML page, not data")
+        raise RequestFailure("the reply is an HTML page, not data")
     try:
         return parse(body)
     except _MALFORMED as error:
         what = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise Failure(f"the reply cannot be read: {what}") from None
+        raise RequestFailure(f"the reply cannot be read: {what}") from None
 
 
 def _seconds_to_wait(retry_after: str) -> float | None:

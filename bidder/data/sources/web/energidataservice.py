@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.providers import EnergiDataServiceSource
+from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import MAX_REPLY_MB, Client, json_object, number
 from bidder.data.sources.web.replies import SharedReplies, Table
 from bidder.data.sources.web.windows import DAY, Harvest, Window, cover, price_days
 from bidder.data.sources.web.zones import plain
-from bidder.errors import InputError
 
 URL = "https://api.energidataservice.dk"
 _CLOCK = "Europe/Copenhagen"  # of a request's start and end

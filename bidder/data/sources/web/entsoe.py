@@ -11,11 +11,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from bidder.config.providers import EntsoeSource
+from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
-from bidder.data.sources.web.client import Client, Credential, Failure
+from bidder.data.sources.web.client import Client, Credential, RequestFailure
 from bidder.data.sources.web.windows import Harvest, Window, cover, price_days, table_of
 from bidder.data.sources.web.zones import eic_code
-from bidder.errors import InputError
 
 URL = "https://web-api.tp.entsoe.eu/api"
 MAX_PRICES = 100_000  # in a reply, with omitted points filled; 28 days have 2,700
@@ -119,7 +119,7 @@ def _parse(body: bytes, zone: str, currency: str) -> _Page:
         reason = _text(root, "Reason", "text")  # the code is 999 for real errors too
         if reason.startswith(_NO_DATA):
             return _Page()
-        raise Failure(f"the request was declined: {reason}")
+        raise RequestFailure(f"the request was declined: {reason}")
     if not root.tag.endswith("Publication_MarketDocument") or _text(root, "type") != "A44":
         raise ValueError("it is not a price document")
     page = _Page()

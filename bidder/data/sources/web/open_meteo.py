@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Floats, Ints
 from bidder.config.providers import OpenMeteoSource
+from bidder.core.arrays import Floats, Ints
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import Client, Credential, json_object, number
 from bidder.data.sources.web.windows import (

@@ -15,10 +15,11 @@ from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 from bidder.config.providers import Provider
+from bidder.core.checksums import digest
+from bidder.core.errors import SourceUnavailable
+from bidder.core.paths import home
 from bidder.data.sources.readings import Request
 from bidder.data.sources.web.client import Client, RateLimited
-from bidder.errors import SourceUnavailable
-from bidder.files import digest, home
 
 MAX_AGE_S = 3600  # published prices may be revised
 MAX_KEPT = 16  # for all data sets together

@@ -7,10 +7,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidder.arrays import Ints
 from bidder.config.providers import Provider
+from bidder.core.arrays import Ints
+from bidder.core.errors import BidderError
 from bidder.data.sources.readings import Readings, Request
-from bidder.errors import BidderError
 from bidder.market.days import DeliveryDay
 
 DAY = timedelta(days=1)

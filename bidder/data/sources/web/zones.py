@@ -3,7 +3,7 @@
 import re
 
 from bidder.config.base import near_miss
-from bidder.errors import InputError
+from bidder.core.errors import InputError
 
 ZONES = {
     "AT": "10YAT-APG------L",

@@ -1,0 +1,218 @@
+"""The steps from a fitted model to a valid bid."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bidder.bidding.envelope import Envelope, envelope, usual_paths
+from bidder.bidding.minimum import minimum_warnings, none_or_minimum
+from bidder.bidding.model_error import error_points, load_quantiles, recent_residuals, with_errors
+from bidder.bidding.response import load_in_spikes, price_grid, response_steps, spike_paths
+from bidder.bidding.rounding import round_curves
+from bidder.bidding.steps import Steps, reduce_steps
+from bidder.bidding.utility import utility_steps
+from bidder.config.bidding import Bidding, CurveKind
+from bidder.config.market import Market
+from bidder.core.arrays import Floats, Ints, Json
+from bidder.core.errors import InputError, InvalidBid
+from bidder.data.history import History
+from bidder.market.bid import Bid
+from bidder.market.days import DeliveryDay
+from bidder.market.grid import to_units
+from bidder.market.validation import period_name, validate
+from bidder.models.base import Fitted
+from bidder.prices.recent import PRICE_DAYS
+from bidder.prices.scenarios import Scenarios, price_scenarios
+
+LOOKBACK_DAYS = PRICE_DAYS  # how far before the last metered day a bid reads
+SMALL_POOL_LOTS = 10
+UNLIKELY = 0.1  # the weight of a row in which no scenario falls, where a scenario has 1
+QUANTILES = (0.1, 0.5, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelBid:
+    bid: Bid
+    fixed: Bid  # the same model's price-independent bid, at the same costs
+    expected_kw: Floats  # (T,) its mean load over the scenarios
+    price_forecast: Floats  # (T,), and NaN for a fixed volume that was made without prices
+    warnings: list[str]
+    scenario_kw: Floats  # (S, T) its load in each scenario
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(np.isfinite(self.price_forecast).all())
+
+    @property
+    def likely_mw(self) -> Floats:
+        """What it buys at the price forecast. A fixed volume buys the same at any price."""
+        return self.bid.clear(np.nan_to_num(self.price_forecast))
+
+    def load_quantiles_kw(self, error_kw: Floats | None = None) -> Floats:
+        """The load's `QUANTILES` (3, T) over the scenarios, and over `error_points` if given."""
+        return np.maximum(load_quantiles(with_errors(self.scenario_kw, error_kw), QUANTILES), 0)
+
+    def to_data(self) -> Json:
+        return {
+            "bid": self.bid.to_data(),
+            "fixed": self.fixed.to_data(),
+            "expected_kw": self.expected_kw.tolist(),
+            "price_forecast": [None if np.isnan(p) else p for p in self.price_forecast.tolist()],
+            "warnings": list(self.warnings),
+            "scenario_kw": self.scenario_kw.tolist(),
+        }
+
+    @classmethod
+    def from_data(cls, data: Json) -> Self:
+        return cls(
+            Bid.from_data(data["bid"]),
+            Bid.from_data(data["fixed"]),
+            np.array(data["expected_kw"], dtype=float),
+            np.array(data["price_forecast"], dtype=float),
+            list(data["warnings"]),
+            np.array(data["scenario_kw"], dtype=float),
+        )
+
+
+def make_bid(
+    fitted: Fitted,
+    history: History,
+    market: Market,
+    settings: Bidding,
+    curve: CurveKind,
+    scenarios: Scenarios | None = None,
+) -> ModelBid:
+    """The bid for `history.day`, rounded and validated."""
+    day = history.day
+    utilities = fitted.utilities(history) if curve == "utility" else None
+    if curve == "utility" and utilities is None:
+        raise InputError("This model has no marginal utilities. Use the response curve.")
+    scenarios = scenarios or price_scenarios(history, market, settings)
+    paths = _within_limits(scenarios.paths, history, market)
+    forecast = _within_limits(scenarios.forecast[None], history, market)[0]
+    grid = price_grid(paths, market)
+    spikes = spike_paths(grid, forecast, day) if utilities is None else paths[:0]
+    load_kw, usual_kw, spike_kw = _respond(fitted, history, [paths, usual_paths(history), spikes])
+    error_kw, error_warnings = _model_error(fitted, history, settings)
+    possible_kw = with_errors(load_kw, error_kw)
+    # What the costs add to a load that is certain but for the model's error.
+    margin_kw = (
+        0.0 if error_kw is None else load_quantiles(error_kw, [settings.critical_quantile])[0]
+    )
+    bounds = envelope(history, usual_kw + margin_kw)
+
+    ticks, grid_ticks = to_units(paths, market.price_tick), to_units(grid, market.price_tick)
+    if utilities is None:
+        grid_kw = load_in_spikes(spike_kw, day) + margin_kw
+        columns = ticks.T, np.moveaxis(possible_kw, -1, 0), grid_ticks.T, grid_kw.T
+        curves = [
+            response_steps(*period, settings.critical_quantile)
+            for period in zip(*columns, strict=True)
+        ]
+    else:
+        curves = utility_steps(utilities, market)
+    curves = _within_rules(curves, bounds, ticks, market)
+    bid = Bid(day, round_curves(curves, np.vstack([ticks, grid_ticks]), market))
+
+    bounded_kw = np.clip(load_kw, bounds.floor_kw, bounds.ceiling_kw)
+    fixed_kw = load_quantiles(possible_kw, [settings.critical_quantile])[0].clip(
+        bounds.floor_kw, bounds.ceiling_kw
+    )
+    flat = [Steps(grid_ticks[-1, :1], np.array([kw])) for kw in none_or_minimum(fixed_kw, market)]
+    fixed = Bid(day, round_curves(flat, ticks[:1], market))
+    validate(bid, market)
+    validate(fixed, market)
+    expected_kw = bounded_kw.mean(axis=0)
+    warnings = [*scenarios.warnings, *error_warnings, *_warnings(load_kw, expected_kw, market)]
+    warnings += minimum_warnings(expected_kw, market)
+    return ModelBid(bid, fixed, expected_kw, forecast, warnings, bounded_kw)
+
+
+def fixed_volume(load_kw: Floats, day: DeliveryDay, market: Market) -> ModelBid:
+    """A bid for this load at any price, which needs no prices to be made."""
+    load_kw = np.maximum(load_kw, 0)
+    top = to_units([market.max_price], market.price_tick)
+    flat = [Steps(top, np.array([kw])) for kw in none_or_minimum(load_kw, market)]
+    bid = Bid(day, round_curves(flat, np.full((1, day.n_periods), top), market))
+    validate(bid, market)
+    warnings = _warnings(load_kw[None], load_kw, market) + minimum_warnings(load_kw, market)
+    return ModelBid(bid, bid, load_kw, np.full(day.n_periods, np.nan), warnings, load_kw[None])
+
+
+def _model_error(
+    fitted: Fitted, history: History, settings: Bidding
+) -> tuple[Floats | None, list[str]]:
+    """At equal costs the bid is a median, which errors to both sides leave where it is."""
+    if settings.short_cost == settings.long_cost:
+        return None, []
+    error_kw = error_points(recent_residuals(fitted, history), history.day)
+    warning = (
+        "Too few recent days have load and prices to measure the model's error, so the bid "
+        "applies short_cost and long_cost to the price scenarios alone."
+    )
+    return error_kw, [warning] if error_kw is None else []
+
+
+def _within_limits(paths: Floats, history: History, market: Market) -> Floats:
+    day = history.day
+    if paths.shape[1:] != (day.n_periods,) or not paths.size or not np.isfinite(paths).all():
+        raise InputError(f"Price scenarios need a number for all {day.n_periods} periods of {day}.")
+    return np.clip(paths, market.min_price, market.max_price)
+
+
+def _respond(fitted: Fitted, history: History, batches: list[Floats]) -> list[Floats]:
+    """Ask about all batches in one call, so that the model sets the day up once."""
+    prices = np.vstack(batches)
+    load_kw = np.asarray(fitted.respond(history, prices), dtype=float)
+    if load_kw.shape != prices.shape:
+        raise InvalidBid(f"The model gave {load_kw.shape} loads for {prices.shape} prices.")
+    if (broken := np.argwhere(~np.isfinite(load_kw))).size:
+        path, period = broken[0]
+        raise InvalidBid(
+            f"The model's load for {period_name(history.day, period)} is not a finite number at a "
+            f"price of {prices[path, period]:.2f}. Choose another model."
+        )
+    return np.split(load_kw, np.cumsum([len(batch) for batch in batches[:-1]]))
+
+
+def _within_rules(
+    curves: list[Steps], bounds: Envelope, ticks: Ints, market: Market
+) -> list[Steps]:
+    """Hold each curve to the envelope, and to as many rows as the market takes."""
+    held = []
+    for period, steps in enumerate(curves):
+        steps = steps.clip(bounds.floor_kw[period], bounds.ceiling_kw[period])
+        if market.min_bid_mw:
+            steps = Steps(steps.ticks, none_or_minimum(steps.load_kw, market)).clip(0, np.inf)
+        visits = np.bincount(steps.rows(ticks[:, period]), minlength=len(steps.ticks))
+        held.append(_fewer_rows(steps, np.maximum(visits, UNLIKELY), market))
+    return held
+
+
+def _fewer_rows(steps: Steps, weights: Floats, market: Market) -> Steps:
+    if market.preset == "ercot" and steps.load_kw[-1] == 0:
+        # There, a last row of 0 MW takes no points.
+        longer = reduce_steps(steps, weights, market.max_rows + 1)
+        if longer.load_kw[-1] == 0:
+            return longer
+    return reduce_steps(steps, weights, market.max_rows)
+
+
+def _warnings(load_kw: Floats, expected_kw: Floats, market: Market) -> list[str]:
+    warnings = []
+    # Less than a watt is a solver's tolerance, not generation.
+    if exporting := int((load_kw.min(axis=0) < -1e-3).sum()):
+        warnings.append(
+            f"The model's net load is negative in {exporting} of {len(expected_kw)} periods at "
+            f"some likely prices, down to {load_kw.min():.1f} kW. The bid never sells: that "
+            "export is left to imbalance."
+        )
+    mean_mw = expected_kw.mean() / 1000
+    if market.min_bid_mw <= mean_mw < SMALL_POOL_LOTS * market.lot_mw:
+        warnings.append(
+            f"The pool is small against the lot: it averages {mean_mw:.3g} MW, and volumes are "
+            f"multiples of {market.lot_mw:g} MW. Rounding keeps the day's energy, but a period "
+            "can be off by up to a lot."
+        )
+    return warnings

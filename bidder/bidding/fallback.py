@@ -1,0 +1,158 @@
+"""The fallback chain: which bids are tried, and in which order, when the chosen model fails.
+
+The daily run publishes the first that is valid and within the guards. A backtest goes straight to
+the last level, so that no model is scored on the bids of another candidate.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from bidder.bidding.curves import ModelBid, fixed_volume
+from bidder.bidding.fits import Fit, grid_of
+from bidder.bidding.manifest import FitSummary, Level
+from bidder.bidding.service import BidService
+from bidder.bidding.strategy import Strategy, candidates, without_blocks
+from bidder.config.bidding import CurveKind
+from bidder.core.errors import BidderError
+from bidder.core.logs import explain, log
+from bidder.models.base import Fitted
+from bidder.models.registry import make_model
+from bidder.prices.scenarios import Scenarios
+
+LAST_RESORT = "like_days"
+OLDEST_GOOD_FIT_DAYS = 14
+
+
+@dataclass(frozen=True)
+class CandidateBid:
+    """The bid that one step of the chain made."""
+
+    level: Level
+    model: str
+    curve: CurveKind
+    fit: FitSummary
+    model_bid: ModelBid
+    held_because: str | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str  # in words, to begin a sentence with
+    model: str | None
+    attempt: Callable[[], CandidateBid]
+
+
+@dataclass
+class ChainResult:
+    bid: CandidateBid | None = None  # None when the guards held every candidate
+    held: list[CandidateBid] = field(default_factory=list)
+    tried: list[str] = field(default_factory=list)  # models
+    story: list[str] = field(default_factory=list)  # empty when the first step gave the bid
+
+
+def fallback_chain(
+    service: BidService,
+    day: date,
+    chosen: Strategy,
+    pinned: Fit | None,
+    scenarios: Scenarios | None,
+    bid_with: Callable[[Level, Strategy, Fit | None], CandidateBid],
+) -> Iterator[Step]:
+    """The bids to try, best first. A step costs nothing until the one before it has failed."""
+    model = chosen.model
+    if scenarios:
+        yield Step(
+            f"Today's fit of {model}", model, partial(bid_with, "todays_fit", chosen, pinned)
+        )
+        if fit := _last_good_fit(service, model, day):
+            attempt = partial(bid_with, "last_good_fit", chosen, fit)
+            yield Step(f"The last good fit of {model}, from {fit.day},", model, attempt)
+        for name in candidates(service.config):
+            if name != model:
+                attempt = partial(bid_with, "other_model", without_blocks(name, chosen.curve), None)
+                yield Step(f"The {name} model", name, attempt)
+    # In this process, so that it needs neither a worker nor any time to speak of.
+    attempt = partial(_fixed_volume_bid, service, day, scenarios)
+    yield Step("A fixed volume from recent like days", None, attempt)
+
+
+def follow_chain(
+    steps: Iterable[Step], breaches: Callable[[CandidateBid], list[str]]
+) -> ChainResult:
+    """Raises if no step makes any bid."""
+    result = ChainResult()
+    for step in steps:
+        result.tried += [step.model] if step.model else []
+        try:
+            candidate = step.attempt()
+            reasons = "; ".join(breaches(candidate))
+        except Exception as error:
+            result.story.append(f"{step.name} made no bid: {explain(error).rstrip('.')}.")
+            continue
+        if reasons:
+            result.held.append(replace(candidate, held_because=reasons))
+            result.story.append(f"{step.name} is held for review: {reasons}.")
+            continue
+        result.bid = candidate
+        if result.story:
+            result.story.append(f"{step.name} is bid instead.")
+        return result
+    if not result.held:
+        raise BidderError(" ".join(result.story))
+    return result
+
+
+def make_candidate(
+    service: BidService,
+    level: Level,
+    each: Strategy,
+    day: date,
+    scenarios: Scenarios,
+    fit: Fit | None,
+) -> CandidateBid:
+    """The bid of `fit`, or else of the model fitted for `day`."""
+    fit = fit or service.fit(each.model, day)
+    model_bid = service.bid(fit, day, each.curve, scenarios)
+    return CandidateBid(level, each.model, each.curve, _summary(fit, service.load(fit)), model_bid)
+
+
+def last_resort_fit(service: BidService, day: date) -> Fit:
+    """The fit of the last level, which does without the store."""
+    data = make_model(LAST_RESORT, service.config).fit(service.view(day)).to_data()
+    return Fit(LAST_RESORT, day, data, grid_of(service.config), service.read_at)
+
+
+def _last_good_fit(service: BidService, model: str, day: date) -> Fit | None:
+    try:
+        return service.last_good_fit(model, day, OLDEST_GOOD_FIT_DAYS)
+    except Exception as error:
+        log.warning("No earlier fit of %s could be read. %s", model, explain(error))
+        return None
+
+
+def _fixed_volume_bid(service: BidService, day: date, scenarios: Scenarios | None) -> CandidateBid:
+    """It needs the meter alone, and uses prices only where they are at hand."""
+    history, market, fit = service.view(day), service.config.market, last_resort_fit(service, day)
+    fitted = service.load(fit)
+    model_bid = None
+    if scenarios:
+        with suppress(Exception):  # the steps before have met the same fault, and named it
+            model_bid = service.bid(fit, day, "response", scenarios)
+    if model_bid is None:
+        [load_kw] = fitted.respond(history, np.full((1, history.day.n_periods), np.nan))
+        model_bid = fixed_volume(load_kw, history.day, market)
+    return CandidateBid("fixed_volume", LAST_RESORT, "response", _summary(fit, fitted), model_bid)
+
+
+def _summary(fit: Fit, fitted: Fitted) -> FitSummary:
+    try:
+        facts = {fact.label: fact.text for fact in fitted.describe()}
+        by_hour_kw = fitted.response_by_hour()
+    except Exception as error:
+        facts, by_hour_kw = {"The fit could not be described": explain(error)}, None
+    return FitSummary(id=fit.id, day=fit.day, facts=facts, response_by_hour_kw=by_hour_kw)

@@ -1,0 +1,88 @@
+"""A stored fit, and whether the data and settings that it learned from still hold."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+from bidder.config import Portfolio
+from bidder.core.arrays import Json
+from bidder.core.checksums import digest
+from bidder.data.archive import Archive
+from bidder.data.corrections import SCALES, correction
+from bidder.data.ingest import feeds
+from bidder.data.store import Record
+from bidder.models.registry import make_model, settings_of
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model as data."""
+
+    model: str
+    day: date  # the delivery day whose view it learned from
+    data: Json
+    grid: str
+    read_at: float  # Unix seconds at which its readings were taken from the store
+    settings: Json | None = None  # as `fit_settings` gave them
+    basis: str | None = None  # the first release kept a checksum of the settings instead
+
+    @cached_property
+    def id(self) -> str:
+        return digest(self.model, self.day, self.data)[:12]
+
+    def to_record(self) -> Json:
+        names = "grid", "read_at", "settings", "basis"
+        return {"fit": self.data} | {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def from_record(cls, record: Record, day: date | None = None) -> Self:
+        data = record.data
+        origin = data.get("read_at", record.created_at), data.get("settings"), data.get("basis")
+        return cls(record.model, day or record.day, data["fit"], data["grid"], *origin)
+
+
+def grid_of(config: Portfolio) -> str:
+    """A fit is of use only on the periods that it was made for."""
+    return f"{config.market.period_minutes} minutes in {config.market.timezone}"
+
+
+def data_settings(config: Portfolio) -> Json:
+    """The settings that decide what any model learns from, by their key in the portfolio file."""
+    settings: Json = {
+        f"sources.{series}": [feed.identity for feed in feeds(config, series)] for series in SCALES
+    }
+    for key in ("delays", "checks", "pool"):
+        settings[key] = getattr(config, key).model_dump(mode="json", exclude_defaults=True)
+    return settings
+
+
+def fit_settings(config: Portfolio, model: str) -> Json:
+    own = settings_of(model, config).model_dump(mode="json", exclude_defaults=True)
+    return data_settings(config) | {f"models.{model}": own}
+
+
+def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
+    """Why `fit` must not bid for `day`, if its settings or data have since been corrected."""
+    config = archive.config
+    if fit.grid != grid_of(config):
+        return f"it is for periods of {fit.grid}, and the market now has {grid_of(config)}"
+    now = fit_settings(config, fit.model)
+    for key, then in (fit.settings or {}).items():
+        # A source that was added corrects nothing by itself. If its values do, that shows below.
+        if not (set(then) <= set(now[key]) if key.startswith("sources.") else then == now[key]):
+            return f"{key} has since been changed"
+    if fit.basis and fit.basis not in _first_release_checksums(config, fit.model):
+        return "its sources, pool or model settings have since been changed"
+    lookback_days = make_model(fit.model, config).lookback_days
+    return correction(archive, fit.read_at, fit.day, lookback_days, day)
+
+
+def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
+    """Each `basis` that a fit on these settings can have. It was made from all their keys."""
+    settings = settings_of(model, config).model_dump(), config.pool.model_dump()
+    return [
+        digest([f.identity for f in feeds(config) if f.series != left_out], *settings, hindsight)
+        for left_out in (None, "imbalance_price")
+        for hindsight in (False, True)
+    ]

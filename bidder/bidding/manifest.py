@@ -1,0 +1,149 @@
+"""The content of run.json, which says what was bid, why, and from what."""
+
+import json
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, PlainSerializer, ValidationError
+
+from bidder.config.bidding import CurveKind
+from bidder.core.atomic_files import MANIFEST, read_manifest, versions
+from bidder.core.checksums import digest
+
+# The levels of the fallback chain, best first.
+Level = Literal["todays_fit", "last_good_fit", "other_model", "fixed_volume"]
+ReviewState = Literal["pending", "skipped", "done"]
+Moment = Annotated[datetime, PlainSerializer(lambda at: at.isoformat(timespec="seconds"))]
+
+
+class ChoiceSummary(BaseModel):
+    by: str  # auto, pin or user
+    reason: str
+
+
+class HeldBid(BaseModel):
+    folder: str
+    reason: str
+
+
+class FitSummary(BaseModel):
+    id: str
+    day: date
+    facts: dict[str, str]
+    response_by_hour_kw: list[float] | None = None
+
+
+class DataSummary(BaseModel):
+    sha256: str
+    metered_until: date
+    coverage: dict[str, dict[str, float]]
+
+
+class PriceSummary(BaseModel):
+    method: str
+    scenarios: int
+    vendor_sha256: str | None = None
+    record: dict[str, Any] | None = None
+
+
+class ConfigurationSummary(BaseModel):
+    file: str
+    sha256: str
+
+
+class CodeSummary(BaseModel):
+    version: str
+    sha256: str
+    libraries: dict[str, str] = {}
+
+
+class InputSummary(BaseModel):
+    """What tells a later run whether this bid's settings or data have since been corrected."""
+
+    settings_sha256: str
+    read_at: float  # Unix seconds at which the store was read
+
+
+class TrialSummary(BaseModel):
+    prices: str
+    undeliverable_periods: int
+
+
+class ReviewSummary(BaseModel):
+    """The work that follows the bid's publication."""
+
+    state: ReviewState
+    warnings: list[str] = []  # the last of the manifest's warnings
+
+
+class Manifest(BaseModel):
+    """The defaults also serve files that earlier releases wrote without those keys."""
+
+    format: Literal[1] = 1
+    portfolio: str
+    day: date
+    model: str
+    curve: CurveKind
+    blocks: int
+    choice: ChoiceSummary
+    rung: Level
+    fallback: str | None
+    withheld: str | None = None  # why the exchange's file is not there
+    unusual_size: str | None = None
+    replaces_approved: int | None = None  # the version that had been approved
+    failed_sources: list[str] = []  # the warnings that say why
+    held: list[HeldBid]
+    warnings: list[str]
+    notes: list[str]
+    checks: list[str]
+    gate_closure: Moment
+    hindsight_weather: bool
+    market: dict[str, Any]
+    fit: FitSummary
+    data: DataSummary
+    prices: PriceSummary
+    configuration: ConfigurationSummary
+    code: CodeSummary
+    inputs: InputSummary | None = None
+    delivery: list[TrialSummary] | None = None
+    review: ReviewSummary = ReviewSummary(state="done")
+    sha256: dict[str, str]
+    run_id: str = ""
+    version: int = 0
+    created_at: Moment
+    late: bool
+    replay: bool
+
+    def identity(self) -> str:
+        """A checksum of the bid and of all that is said about it, which a rerun repeats."""
+        incidental = "configuration code review run_id version created_at late replay"
+        excluded: dict[str, Any] = dict.fromkeys(incidental.split(), True)
+        excluded["inputs"] = {"read_at"}
+        return digest(self.model_dump(mode="json", exclude=excluded))[:16]
+
+    def with_review(self, state: ReviewState, warnings: list[str]) -> Self:
+        """A copy with these warnings in place of those of an earlier review."""
+        own = self.warnings[: len(self.warnings) - len(self.review.warnings)]
+        review = ReviewSummary(state=state, warnings=warnings)
+        return self.model_copy(update={"warnings": own + warnings, "review": review}, deep=True)
+
+    def to_bytes(self) -> bytes:
+        data = self.model_dump(mode="json", exclude=set() if self.delivery else {"delivery"})
+        return (json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+
+
+def load_manifest(directory: Path) -> Manifest | None:
+    """The folder's run.json, or None if it has none that can be read."""
+    try:
+        return Manifest.model_validate(read_manifest(directory, MANIFEST))
+    except ValidationError:
+        return None
+
+
+def version_at_gate(directory: Path, day: date) -> Path | None:
+    """The folder of the version that stood at gate closure, if any was written in time."""
+    for folder in versions(directory):
+        if (manifest := load_manifest(folder)) and manifest.day == day and not manifest.late:
+            return folder
+    return None

@@ -1,0 +1,218 @@
+"""Fit a model and make its bid for any day, for the daily run and for backtests alike.
+
+Every result is cached in the store under a checksum of what went into it. A step can therefore be
+repeated at no cost, and changed data, settings or code never get an old result.
+"""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+from bidder.bidding.blocks import with_blocks
+from bidder.bidding.curves import LOOKBACK_DAYS, ModelBid, make_bid
+from bidder.bidding.fits import Fit, fit_settings, grid_of, why_stale
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
+from bidder.core.arrays import Floats, Json
+from bidder.core.checksums import code_checksum, digest
+from bidder.core.errors import NotEnoughHistory
+from bidder.core.logs import explain
+from bidder.data.archive import Archive
+from bidder.data.history import History
+from bidder.data.sources.vendor_prices import PriceForecasts
+from bidder.data.store import Store
+from bidder.models.base import Fitted, Model
+from bidder.models.registry import make_model
+from bidder.prices.recent import PRICE_DAYS
+from bidder.prices.scenarios import Scenarios, VendorForecast, price_scenarios
+from bidder.prices.scores import naive_forecast, price_record
+
+# These name the order and time it, and change none of its volumes.
+_ORDER_KEYS = {
+    "portfolio",
+    "product",
+    "contract_pattern",
+    "auction_file",
+    "gate_closure",
+    "gate_timezone",
+}
+
+
+def bid_settings(config: Portfolio) -> Json:
+    """The settings that turn a fit into a bid. The vendor's prices count by their values."""
+    return {
+        "market": config.market.model_dump(exclude=_ORDER_KEYS),
+        "bidding": config.bidding.model_dump(
+            exclude={"curve": True, "scenarios": {"file", "unit"}}
+        ),
+    }
+
+
+def tuning_day(day: date) -> date:
+    """The Monday whose tuning holds for `day`. The calendar decides, so replays agree with runs."""
+    return day - timedelta(days=day.weekday())
+
+
+class BidService:
+    def __init__(self, config: Portfolio, archive: Archive, hindsight: bool = False) -> None:
+        self.config = config
+        self.archive = archive
+        self.hindsight = hindsight
+        self.read_at = time.time()
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.config.name)
+
+    @cached_property
+    def vendor(self) -> PriceForecasts:
+        return PriceForecasts(self.config)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker process opens the store and the vendor's files for itself."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("store", "vendor")
+        }
+
+    def view(self, day: date) -> History:
+        return self.archive.view(day, self.hindsight)
+
+    def model_view(self, model: Model[Any], day: date, fit_until: date | None = None) -> History:
+        """The view, cut to what a model and its bid read: older revisions invalidate nothing."""
+        if fit_until:
+            return self.model_view(model, day).metered_until(fit_until)
+        history = self.view(day)
+        days = (day - history.last_metered_day.date).days + max(model.lookback_days, LOOKBACK_DAYS)
+        if history.first_day.date > day - timedelta(days=days):
+            return self.archive.view(day, self.hindsight, days)
+        return history.last_days(days)
+
+    def tune(self, name: str, day: date, fit_until: date | None = None) -> Json | None:
+        """The week's hyperparameters, or None where the model must use its defaults."""
+        model = make_model(name, self.config)
+        if not model.is_tuned:
+            return None
+        try:
+            history = self.model_view(model, tuning_day(day), fit_until)
+            key = _key(name, model, history)
+            if (tuning := self.store.get("tuning", key)) is None:
+                tuning = model.tune(history)
+                self.store.put("tuning", key, name, tuning_day(day), tuning)
+        except NotEnoughHistory:
+            return None
+        return self.store.get("tuning", key)
+
+    def fit(self, name: str, day: date, fit_until: date | None = None) -> Fit:
+        """The model fitted on the window known at `day`'s gate closure."""
+        model = make_model(name, self.config)
+        history = self.model_view(model, day, fit_until)
+        tuning = self.tune(name, day, fit_until)
+        key = _key(name, model, history, tuning)
+        settings = fit_settings(self.config, name)
+        stored = self.store.records("fit", key=key)
+        if not stored or stored[0].data["settings"] != settings:
+            data = stored[0].data["fit"] if stored else model.fit(history, tuning).to_data()
+            fit = Fit(name, day, data, grid_of(self.config), self.read_at, settings)
+            self.store.put("fit", key, name, day, fit.to_record() | {"hindsight": self.hindsight})
+            stored = self.store.records("fit", key=key)  # as a rerun would read it
+        return Fit.from_record(stored[0], day)
+
+    def stored_fits(self, limit: int | None = None) -> list[Fit]:
+        """Newest first."""
+        fits = map(Fit.from_record, self.store.records("fit", limit=limit))
+        return [fit for fit in fits if fit.grid == grid_of(self.config)]
+
+    def last_good_fit(self, name: str, day: date, within_days: int) -> Fit | None:
+        """The newest earlier fit whose data and settings have not been corrected since."""
+        for age in range(1, within_days + 1):
+            for record in self.store.records("fit", model=name, day=day - timedelta(days=age)):
+                fit = Fit.from_record(record)
+                if not (record.data.get("hindsight") or why_stale(fit, self.archive, day)):
+                    return fit
+        return None
+
+    def load(self, fit: Fit) -> Fitted:
+        return make_model(fit.model, self.config).load(fit.data)
+
+    def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
+        history = self.model_view(make_model(fit.model, self.config), day)
+        return self.load(fit).respond(history, prices)
+
+    def vendor_forecast(self, day: date) -> VendorForecast | None:
+        """The vendor's prices as of `day`'s gate closure, if the portfolio has a vendor."""
+        if not self.config.bidding.scenarios.file:
+            return None
+        try:
+            return self._vendor_prices(day)
+        except Exception as error:
+            return VendorForecast(None, missing=explain(error))
+
+    def _vendor_prices(self, day: date) -> VendorForecast:
+        delivery = self.archive.day(day)
+        if (paths := self.vendor.paths(delivery)) is None:
+            why = f"has no prices for all of {day} that were issued by gate closure."
+            missing = f"{self.vendor.name(delivery)} {why}"
+            return VendorForecast(None, missing=missing, warnings=self.vendor.warnings([delivery]))
+        ages = range(1, PRICE_DAYS + 1) if len(paths) == 1 else ()
+        earlier = {age: self.vendor.paths(delivery.shift(-age)) for age in ages}
+        forecasts = {age: p[0] for age, p in earlier.items() if p is not None and len(p) == 1}
+        read = [delivery.shift(-age) for age in (0, *ages)]
+        return VendorForecast(paths, forecasts, warnings=self.vendor.warnings(read))
+
+    def scenarios(self, day: date, history: History | None = None) -> Scenarios:
+        """The prices that every model's offer for `day` is made for."""
+        arguments = history or self.view(day), self.config.market, self.config.bidding
+        vendor_forecast = self.vendor_forecast(day)
+        try:
+            return price_scenarios(*arguments, vendor_forecast)
+        except Exception as error:
+            if vendor_forecast is None or vendor_forecast.paths is None:
+                raise
+            missing = f"The vendor's prices could not be used. {explain(error)}"
+            return price_scenarios(
+                *arguments, replace(vendor_forecast, paths=None, missing=missing)
+            )
+
+    def price_record(self, prices: dict[date, Floats]) -> Json | None:
+        """Score each day's scenarios against its true prices."""
+        days = []
+        for day, true in prices.items():
+            with suppress(NotEnoughHistory):
+                history = self.archive.view(day, self.hindsight, PRICE_DAYS)
+                days.append((self.scenarios(day, history), naive_forecast(history), true))
+        return price_record(days)
+
+    def bid(
+        self, fit: Fit, day: date, curve: CurveKind, scenarios: Scenarios | None = None
+    ) -> ModelBid:
+        """The rounded, valid bid that `fit` makes for `day`."""
+        history = self.model_view(make_model(fit.model, self.config), day)
+        fitted, market, settings = self.load(fit), self.config.market, self.config.bidding
+        scenarios = scenarios or self.scenarios(day, history)
+        kind = "response" if curve == "blocks" else curve
+        model_bid = make_bid(fitted, history, market, settings, kind, scenarios)
+        if curve == "blocks":
+            return with_blocks(model_bid, fitted, history, market, settings, scenarios.paths)
+        return model_bid
+
+    def bid_key(self, fit: Fit, day: date, curve: CurveKind) -> str:
+        """A checksum of all that decides `model_bid`."""
+        model = make_model(fit.model, self.config)
+        vendor = vendor_forecast.digest if (vendor_forecast := self.vendor_forecast(day)) else None
+        view = _key(fit.model, model, self.model_view(model, day))
+        return digest(
+            view,
+            fit.id,
+            bid_settings(self.config),
+            curve,
+            vendor,
+            code_checksum("bidder.backtest.replay"),
+        )
+
+
+def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:
+    setup = name, model.settings.model_dump(), model.pool.model_dump()
+    return digest(code_checksum(type(model).__module__), setup, history.digest, tuning)

@@ -1,0 +1,36 @@
+"""A strategy is a model together with the kind of curve that it bids."""
+
+from typing import NamedTuple
+
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
+from bidder.models.registry import MODELS
+
+
+class Strategy(NamedTuple):
+    model: str
+    curve: CurveKind
+
+    def __str__(self) -> str:
+        return f"{self.model} ({self.curve}{'' if self.curve == 'blocks' else ' curve'})"
+
+
+def strategy(model: str, curve: CurveKind | None) -> Strategy:
+    """The curve asked for if this model has it, else its response curve."""
+    lacking = curve == "utility" and not MODELS[model].has_utilities
+    return Strategy(model, curve if curve and not lacking else "response")
+
+
+def candidates(config: Portfolio) -> list[str]:
+    """The configured candidates that this portfolio's sources can feed."""
+    usable = [
+        name
+        for name in dict.fromkeys(config.auto.candidates)
+        if config.sources.temperature or not MODELS[name].needs_temperature
+    ]
+    return usable or list(config.auto.candidates[:1])
+
+
+def without_blocks(model: str, curve: CurveKind) -> Strategy:
+    """Another model's bid is one file of curves, which beside blocks would be only a base load."""
+    return strategy(model, None if curve == "blocks" else curve)

@@ -1,0 +1,99 @@
+"""`bidder diff` shows what changed from one bid to another."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bidder.cli.common import MarketConfig, printable, say, warn
+from bidder.config import load_config
+from bidder.core.errors import InputError
+
+if TYPE_CHECKING:
+    from bidder.market.checking.changes import CurveChange
+    from bidder.market.checking.reading import Reading
+
+
+def diff(
+    a: Annotated[Path, typer.Argument(metavar="A", help="A bid file, or a day's folder.")],
+    b: Annotated[Path, typer.Argument(metavar="B", help="The one to compare it with.")],
+    config: MarketConfig = None,
+) -> None:
+    """Show what changed from one bid to another, period by period."""
+    from bidder.market.checking.changes import compare_blocks
+
+    (curves_a, blocks_a), (curves_b, blocks_b) = _side("A", a, config), _side("B", b, config)
+    if not (curves_a and curves_b) and not (blocks_a and blocks_b):
+        raise InputError(
+            "One bid has only curves and the other only blocks. Compare like with like."
+        )
+    same = _diff_curves(curves_a, curves_b) if curves_a and curves_b else True
+    if (blocks_a and blocks_b) or (a.is_dir() and b.is_dir()):
+        for change in (changes := compare_blocks(blocks_a, blocks_b)):
+            say(change)
+        if changes:
+            say(f"Differences in the blocks: {len(changes)}.")
+        same &= not changes
+    elif blocks_a or blocks_b:
+        say("The folder's blocks are not compared.")
+    if same:
+        say("No differences in what the bids buy.")
+
+
+def _side(label: str, path: Path, config: Path | None) -> "tuple[Reading | None, Reading | None]":
+    """A bid's curves and its blocks."""
+    from bidder.market.checking import bid_files, check_file
+    from bidder.market.formats import BLOCK_FILES
+
+    portfolio, found = load_config(config) if config else None, {}
+    for file in bid_files(path):
+        if (file.name in BLOCK_FILES) in found:
+            continue
+        reading = check_file(file, portfolio)
+        found[reading.has_blocks] = reading
+        say(f"{label}: {file}: {title(reading)}")
+        if reading.violations:
+            warn(f"{label} breaks its market's rules. `bidder validate` lists how.")
+        for warning in reading.warnings if path.is_dir() else []:
+            warn(printable(f"{file}: {warning}"))
+    return found.get(False), found.get(True)
+
+
+def _diff_curves(a: "Reading", b: "Reading") -> bool:
+    from bidder.market.checking.changes import compare_curves
+
+    found = compare_curves(a, b)
+    if a.day != b.day:
+        say(f"Periods are matched by clock time, in steps of {found.minutes} minutes.")
+    if a.market.currency != b.market.currency:
+        warn(f"A is in {a.market.currency} and B in {b.market.currency}. Nothing is converted.")
+    for clock, changes in found.changed.items():
+        for change in changes:
+            say(f"{clock}  {_in_words(change)}")
+    for line in found.unmatched:
+        say(line)
+    if not (found.changed or found.unmatched):
+        return True
+    left = f" Not compared: {len(found.unmatched)}." if found.unmatched else ""
+    say(f"{len(found.changed)} of {found.compared} periods differ.{left}")
+    for price, old, new in zip((found.low, found.high), *found.energy_mwh, strict=True):
+        say(f"Energy at a price of {price:g}: {old:,.3f} -> {new:,.3f} MWh ({new - old:+z,.3f}).")
+    return False
+
+
+def _in_words(change: "CurveChange") -> str:
+    def span(first: float, last: float, sign: str = "") -> str:
+        ends = (f"{round(value, 6):{sign}z.10g}" for value in (first, last))
+        return " to ".join(dict.fromkeys(ends))
+
+    gain_mw = [new - old for old, new in zip(change.before_mw, change.after_mw, strict=True)]
+    return (
+        f"price {span(change.low, change.high)}: {span(*change.before_mw)} -> "
+        f"{span(*change.after_mw)} MW ({span(gain_mw[0], gain_mw[1], '+')})"
+    )
+
+
+def title(reading: "Reading") -> str:
+    day = reading.day
+    periods = f"{day.n_periods} periods of {day.period_minutes} minutes in {day.timezone}"
+    return f"{reading.kind} for {day}, {periods}"

@@ -1,0 +1,75 @@
+"""`bidder status` shows what the store holds, and whether a day can be bid from it."""
+
+from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+from bidder.cli.common import ConfigPath, Day, print_table, warn
+from bidder.config import Portfolio, load_config
+from bidder.core.errors import InputError
+
+if TYPE_CHECKING:
+    from bidder.data.store import Store
+
+
+def status(config: ConfigPath, day: Day = None) -> None:
+    """Show the store's coverage, its last changes and the checks for a delivery day."""
+    portfolio = load_config(config)
+    from bidder.data.store import Store
+
+    show_status(portfolio, Store(portfolio.name), day)
+
+
+def show_status(config: Portfolio, store: "Store", day: date | None) -> None:
+    from bidder.data.findings import check_data
+    from bidder.data.ingest import last_changes, load_archive
+
+    def local(seconds: float) -> str:
+        return f"{datetime.fromtimestamp(seconds, ZoneInfo(config.market.timezone)):%Y-%m-%d %H:%M}"
+
+    changes, archive = last_changes(config, store), load_archive(config, store)
+    if not changes:
+        print("Nothing is stored from these sources yet. Run `bidder ingest`.")
+        return
+    print_table(
+        f"Last read of each source, in {config.market.timezone} time",
+        ["Series", "Source", "Read at", "New", "Revised", "Largest revision"],
+        [
+            [
+                c.series,
+                c.label + " (failed)" * bool(c.error),
+                local(c.at),
+                c.added,
+                c.revised,
+                c.largest_revision,
+            ]
+            for c in changes
+        ],
+    )
+    rows = []
+    for series in config.sources.configured():
+        starts = archive.newest(series)["start"].to_numpy()
+        if len(starts):
+            span = int(starts[-1] - starts[0]) // (60 * config.market.period_minutes) + 1
+            rows.append(
+                [series, local(starts[0]), local(starts[-1]), len(starts), span - len(starts)]
+            )
+    print_table("Coverage", ["Series", "First", "Last", "Periods", "Missing"], rows)
+
+    day = day or config.market.day_after(datetime.now(UTC))
+    suspects = [
+        [column, check, len(found), local(found.index[-1].timestamp())]
+        for column, table in archive.view(day).suspects.items()
+        for check, found in table.groupby("check")
+    ]
+    print_table(
+        "Suspect readings, which get no weight", ["Series", "Check", "Periods", "Latest"], suspects
+    )
+    try:
+        findings = check_data(archive, store, day)
+    except InputError as error:
+        warn(f"{day} cannot be bid. {error}")
+    else:
+        print_table(
+            f"Findings for {day}", ["Check", "Finding"], [[f.check, f.message] for f in findings]
+        )

@@ -1,0 +1,1 @@
+"""What every other package uses: errors, paths, checksums, atomic files, workers and logs."""

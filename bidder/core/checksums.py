@@ -1,0 +1,79 @@
+"""Checksums of data, and of the code and libraries that a result depends on."""
+
+import ast
+import hashlib
+import json
+import platform
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+_ROOT = Path(__file__).parents[2]
+# The libraries whose releases can change a fit or a bid.
+_LIBRARIES = (
+    "casadi highspy holidays jax jaxlib lightgbm numba numpy pandas pyomo scikit-learn scipy "
+    "statsmodels tzdata"
+)
+# What these do to a result shows in the checksum of the history.
+_READERS = ("bidder.data.sources", "bidder.data.store")
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def digest(*parts: Any) -> str:
+    """A checksum of JSON-like values."""
+    return sha256(json.dumps(parts, sort_keys=True, default=str).encode())
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES.split():
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
+
+
+@cache
+def package_checksum() -> str:
+    """A checksum of every source file as it is written, which identifies an installation."""
+    return sha256(b"".join(path.read_bytes() for path in sorted((_ROOT / "bidder").rglob("*.py"))))
+
+
+@cache
+def code_checksum(module: str) -> str:
+    """A checksum of what a module and all that it imports do. Comments and layout don't count."""
+    found: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and not name.startswith(_READERS):
+            found[name], imports = _statements(name)
+            waiting += imports
+    return digest(found, library_versions())
+
+
+@cache
+def _statements(module: str) -> tuple[str, list[str]]:
+    """A checksum of one module's statements, and the modules of this package that it imports."""
+    if (path := _file(module)) is None:
+        return "", []
+    tree, imports = ast.parse(path.read_bytes()), list[str]()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("bidder"):
+            names = [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
+            imports += filter(_file, names)
+        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = node.body[ast.get_docstring(node, clean=False) is not None :]
+        elif isinstance(node, ast.Call):
+            node.keywords = [each for each in node.keywords if each.arg != "description"]
+    return sha256(ast.dump(tree).encode()), imports
+
+
+def _file(module: str) -> Path | None:
+    base = _ROOT.joinpath(*module.split("."))
+    return next(filter(Path.is_file, [base.with_suffix(".py"), base / "__init__.py"]), None)

@@ -1,0 +1,45 @@
+"""The log file, which keeps the traceback of every unexpected error."""
+
+import logging
+import traceback
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TextIO
+
+from bidder.core.errors import BidderError
+from bidder.core.paths import home
+from bidder.core.secrets import redact
+
+log = logging.getLogger("bidder")
+
+
+def log_path() -> Path:
+    return home() / "logs" / f"{datetime.now(UTC):%Y-%m-%d}.log"
+
+
+def open_log() -> TextIO:
+    log_path().parent.mkdir(parents=True, exist_ok=True)
+    return log_path().open("a", encoding="utf-8", errors="backslashreplace")
+
+
+def explain(error: Exception) -> str:
+    """An error as one message. An unexpected one is logged, and the message says where."""
+    if isinstance(error, BidderError):
+        return str(error)
+    log.error("%s", redact("".join(traceback.format_exception(error))).rstrip())
+    cause = redact(str(error)).partition("\n")[0].rstrip(".")
+    return f"Unexpected {type(error).__name__}: {cause}. The traceback is in {log_path()}."
+
+
+class _LogFile(logging.Handler):
+    """Opens the file for each record, since processes share it and its name follows the date."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError), open_log() as file:  # a full disk must not cost the bid
+            file.write(redact(self.format(record)) + "\n")
+
+
+_handler = _LogFile(logging.WARNING)
+_handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s [%(process)d] %(message)s"))
+log.addHandler(_handler)

@@ -1,0 +1,37 @@
+"""Where the state and each day's results are kept."""
+
+import os
+import re
+from datetime import date
+from pathlib import Path
+
+from bidder.core.checksums import sha256
+
+
+def home() -> Path:
+    return Path(os.environ.get("BIDDER_HOME") or "var").absolute()
+
+
+def folder_name(name: str) -> str:
+    """A name that is safe as one folder on any system, and differs where the names differ."""
+    reserved = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name)
+    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", name) and not reserved:
+        return name
+    readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] or "portfolio"
+    return f"{readable}.{sha256(name.encode())[:8]}"
+
+
+def bid_directory(portfolio: str, day: date) -> Path:
+    return home() / "bids" / folder_name(portfolio) / day.isoformat()
+
+
+def replay_directory(portfolio: str, day: date) -> Path:
+    """Where a run after gate closure writes, if the day has a bid that was made in time."""
+    return home() / "replays" / folder_name(portfolio) / day.isoformat()
+
+
+def read_at_most(path: Path, limit: int) -> bytes | None:
+    """A file's content, or None if it is larger than `limit` bytes."""
+    with path.open("rb") as file:
+        content = file.read(limit + 1)
+    return content if len(content) <= limit else None

@@ -1,0 +1,165 @@
+"""Run jobs in worker processes, which may crash or hang without taking the caller along.
+
+`multiprocessing` pools will not start inside Celery's daemonic workers and cannot kill one job,
+so workers here are plain subprocesses.
+"""
+
+import faulthandler
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, Pipe, wait
+from typing import Any, Self
+
+from bidder.core.errors import BidderError
+from bidder.core.logs import explain, log_path, open_log
+
+# One thread each: workers share the cores, and sums keep their order from run to run.
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A call of `function(context, *arguments)`."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+def available_cores() -> int:
+    if setting := os.environ.get("BIDDER_WORKERS", "").strip():
+        return max(1, int(setting)) if setting.isdigit() else 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 4)  # each worker needs several hundred megabytes
+
+
+class Workers:
+    """Processes that start on demand and each hold a copy of `context`."""
+
+    def __init__(self, context: Any, time_limit_s: float) -> None:
+        self._time_limit_s = time_limit_s  # for each job
+        self._context = context
+        self._processes: dict[Connection, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for link in list(self._processes):
+            self._stop(link)
+
+    def run(self, jobs: list[Job], until: float = float("inf")) -> Iterator[tuple[Job, Any]]:
+        """Yield each job as it ends, with its result or a `BidderError`.
+
+        `until` is a moment on `time.monotonic`, when whatever is left is given up.
+        """
+        waiting = deque(jobs)
+        busy: dict[Connection, tuple[Job, float]] = {}
+        try:
+            while waiting or busy:
+                while waiting and len(busy) < available_cores():
+                    job = waiting.popleft()
+                    if time.monotonic() >= until:
+                        yield job, BidderError("No time was left before gate closure.")
+                        continue
+                    idle = [link for link in self._processes if link not in busy]
+                    try:
+                        link = idle[0] if idle else self._start()
+                    except OSError as error:
+                        yield job, BidderError(f"No process could be started: {error.strerror}.")
+                        continue
+                    busy[link] = job, min(until, time.monotonic() + self._time_limit_s)
+                    _send(link, job)
+                ready = wait(list(busy), timeout=0.2) if busy else []
+                for link, (job, deadline) in list(busy.items()):
+                    if link in ready or time.monotonic() > deadline:
+                        del busy[link]
+                        yield job, self._collect(link, link in ready)
+        finally:
+            for link in busy:
+                self._stop(link)
+
+    def call(self, job: Job, until: float = float("inf")) -> Any:
+        """One job's result. Its error is raised."""
+        [(_, result)] = self.run([job], until)
+        if isinstance(result, BidderError):
+            raise result
+        return result
+
+    def _collect(self, link: Connection, ready: bool) -> Any:
+        if not ready:
+            self._processes[link].send_signal(signal.SIGUSR1)  # it logs where it is, and ends
+            with suppress(subprocess.TimeoutExpired):
+                self._processes[link].wait(1)
+            self._stop(link)
+            return BidderError(f"It ran out of time and was stopped. See {log_path()}.")
+        try:
+            return link.recv()
+        except (EOFError, OSError):
+            return BidderError(
+                f"Its process died with status {self._stop(link)}. See {log_path()}."
+            )
+
+    def _start(self) -> Connection:
+        link, other_end = Pipe()
+        self._processes[link] = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"import {__name__} as w; w.serve({other_end.fileno()})"],
+            stdin=subprocess.PIPE,
+            pass_fds=[other_end.fileno()],
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # Ctrl-C is the parent's to handle
+        )
+        other_end.close()
+        _send(link, self._context)
+        return link
+
+    def _stop(self, link: Connection) -> int:
+        process = self._processes.pop(link)
+        process.kill()
+        process.communicate()
+        link.close()
+        return process.returncode
+
+
+def _send(link: Connection, message: Any) -> None:
+    try:
+        link.send(message)
+    except OSError:
+        return  # the worker died, which shows when its answer is collected
+
+
+def serve(handle: int) -> None:
+    """A worker's main loop."""
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(OSError):
+        file = open_log()
+        faulthandler.enable(file)
+        faulthandler.register(signal.SIGUSR1, file, chain=True)
+    link = Connection(handle)
+    try:
+        context = link.recv()
+        while True:
+            link.send(_attempt(link.recv(), context))
+    except (EOFError, OSError):
+        os._exit(0)
+
+
+def _attempt(job: Job, context: Any) -> Any:
+    try:
+        return job.function(context, *job.arguments)
+    except BidderError as error:
+        return error
+    except Exception as error:
+        return BidderError(explain(error))
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)  # returns when the parent's end closes, however the parent ended
+    os._exit(0)

@@ -1,0 +1,36 @@
+"""Everything that a reviewer should know about the data behind one day's bid."""
+
+from datetime import date
+
+from bidder.core.errors import NotEnoughHistory
+from bidder.data.archive import Archive
+from bidder.data.checks import NEWS_DAYS, Finding, check_history
+from bidder.data.ingest import last_changes
+from bidder.data.store import Store
+
+SOURCE_FAILED = "A source failed."
+
+
+def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
+    """Raises where no honest bid can be made."""
+    config, history = archive.config, archive.view(day)
+    changes = last_changes(config, store)
+    down = [Finding("source_down", f"{SOURCE_FAILED} {c.error}") for c in changes if c.error]
+    try:
+        findings = down + check_history(history, needs_prices=False)
+    except NotEnoughHistory as error:
+        raise NotEnoughHistory(" ".join([*(f.message for f in down), str(error)])) from None
+    if config.sources.temperature and not history.has_temperature:
+        findings.append(Finding("missing_weather", "No temperature is known at all.", True))
+    for series, sources in config.sources.configured().items():
+        if len(sources) > 1 and (count := archive.stand_ins(series, day, NEWS_DAYS)):
+            message = f"{count} recent periods of {series} come from a source other than the first."
+            findings.append(Finding("second_source", message))
+    findings += [Finding("source_note", f"{c.label}: {note}") for c in changes for note in c.notes]
+    if ignored := archive.arrived_after_gate(day):
+        message = (
+            f"{ignored} readings came or changed after gate closure and are not used. If they "
+            "correct a mistake in a file, run `bidder ingest --restate`."
+        )
+        findings.append(Finding("after_gate", message))
+    return list(dict.fromkeys(findings))

@@ -1,0 +1,120 @@
+"""A view laid out by day and clock time, with what was known of load before each day."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.errors import NotEnoughHistory
+from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
+from bidder.features.calendar import is_day_off
+from bidder.features.clock import bridge, on_clock
+from bidder.market.days import DeliveryDay
+
+MIN_DAYS = 5
+MEMORY_DAYS = 28  # how far before the training window lagged inputs reach
+
+
+class LagFeatures:
+    """The days from `days` before the last metered one to the delivery day.
+
+    A table has a row for each day and a column for each clock time. A series has one value for
+    each real period.
+    """
+
+    def __init__(self, history: History, days: int, with_temperature: bool) -> None:
+        first = max(history.first_day, history.last_metered_day.shift(-days))
+        self.history = history
+        self.days = [first.shift(n) for n in range((history.day.date - first.date).days + 1)]
+        self.off = np.array([is_day_off(day) for day in self.days])
+        self.row = np.repeat(np.arange(len(self.days)), [day.n_periods for day in self.days])
+        self.slot = np.concatenate([day.slots for day in self.days])
+        self.hour = self.slot * first.period_hours
+        self.load_kw = self._series(LOAD)
+        self.temperature_c = (
+            self._series(TEMPERATURE) if with_temperature else np.zeros(len(self.row))
+        )
+        self.load_table = self._table(LOAD)
+
+    def _series(self, column: str) -> Floats:
+        return np.asarray(self.history.frame[column], dtype=float)[-len(self.row) :]
+
+    def _table(self, column: str) -> Floats:
+        return np.array([on_clock(self.history, column, day) for day in self.days])
+
+    def table(self, series: Floats) -> Floats:
+        table = np.full(self.load_table.shape, np.nan)
+        table[self.row, self.slot] = series
+        return table
+
+    def filled(self, table: Floats) -> Floats:
+        """A table as a series, with each hole given the same clock time of an earlier day."""
+        table = pd.DataFrame(table).ffill().bfill().to_numpy()
+        return np.asarray(_bridged(table)[self.row, self.slot])
+
+    def prices(self, typical: float) -> Floats:
+        """The series of prices. `typical` stands in if the view has none at all."""
+        known = self._series(PRICE)
+        filled = np.nan_to_num(self.filled(self._table(PRICE)), nan=typical)
+        return np.where(np.isnan(known), filled, known)
+
+    def smoothed_temperature_c(self, half_life_hours: float) -> Floats:
+        periods = half_life_hours / self.history.day.period_hours
+        return np.asarray(pd.Series(self.temperature_c).ewm(halflife=periods).mean())
+
+    def usual(self, series: Floats, half_life_days: float, like: bool = False) -> Floats:
+        """For each period, the decaying mean of `series` at that clock time on earlier days.
+
+        Only periods whose load was known at that day's gate closure count, so the usual load and
+        the usual temperature describe the same moments, however stale the meter is. A half-life
+        of 0 takes the latest alone. With `like`, days of the same kind count if there are any.
+        """
+        table = np.where(np.isnan(self.load_table), np.nan, self.table(series))
+        means = self._known_means(table, half_life_days)
+        for kind in (False, True) if like else ():
+            same = (self.off == kind)[:, None]
+            alike = self._known_means(np.where(same, table, np.nan), half_life_days)
+            means = np.where(same & np.isfinite(alike), alike, means)
+        return np.asarray(_bridged(means)[self.row, self.slot])
+
+    def _known_means(self, table: Floats, half_life_days: float) -> Floats:
+        frame = pd.DataFrame(table)
+        if half_life_days:
+            frame = frame.ewm(halflife=half_life_days, ignore_na=True).mean()
+        means = frame.ffill().to_numpy()
+        rows = np.arange(len(means))[:, None] - self.load_lags
+        return np.where(rows < 0, np.nan, np.take_along_axis(means, np.maximum(rows, 0), axis=0))
+
+    @cached_property
+    def load_lags(self) -> Ints:
+        """A table of how many days old the newest load was at each day's gate closure."""
+        return self.history.seen_load_lags(self.days)
+
+    def daily_mean(self, series: Floats) -> Floats:
+        return np.asarray((np.bincount(self.row, series) / np.bincount(self.row))[self.row])
+
+    @cached_property
+    def today(self) -> slice:
+        """The delivery day's place in a series."""
+        return slice(-self.history.day.n_periods, None)
+
+    def trainable(self, days: list[DeliveryDay], inputs: Floats) -> Bools:
+        """The metered periods of `days` that have all their inputs."""
+        rows = np.isin(self.row, [(day.date - self.days[0].date).days for day in days])
+        rows &= np.isfinite(self.load_kw) & np.isfinite(inputs).all(axis=1)
+        if len(np.unique(self.row[rows])) < 2:
+            raise NotEnoughHistory(
+                f"Too little history to bid {self.history.day}: fewer than 2 days have load from "
+                f"{self.history.load_lag_days} days before them to learn from. "
+                "Add history to sources.load, or bid a later day."
+            )
+        return rows
+
+
+def _bridged(table: Floats) -> Floats:
+    table = table.copy()
+    holes = np.isnan(table)
+    for row in np.flatnonzero(holes.any(axis=1) & ~holes.all(axis=1)):
+        table[row] = bridge(table[row])
+    return table

@@ -1,0 +1,131 @@
+"""The fleet's block group and its files, or why there are none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from bidder.bidding.blocks_group import export_group
+from bidder.bidding.guards import size_breaches
+from bidder.bidding.service import BidService
+from bidder.config import Portfolio
+from bidder.config.homes import STEP_MINUTES
+from bidder.config.market import NO_ERCOT_BLOCKS, Market
+from bidder.core.atomic_files import Files
+from bidder.core.errors import NotEnoughHistory
+from bidder.core.progress import Progress
+from bidder.fleets.homes.fleet import HomeFleet
+from bidder.fleets.homes.group import BASE, Group, make_group
+from bidder.fleets.homes.study import Searched
+from bidder.fleets.sources import read_prices_and_weather
+from bidder.market.days import DeliveryDay
+
+HELD = "held"
+SWING = 0.02  # of the energy bought: any more is worth a warning
+BOUGHT_TWICE = (
+    "These files bid the homes' whole load. Do not submit them beside the bid of `bidder run` for "
+    "the same meters, or that load is bought twice."
+)
+
+
+@dataclass(frozen=True)
+class FleetBid:
+    warnings: list[str]  # without a group, the first says why
+    group: Group | None = None
+    files: Files = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    fallback: str | None = None
+    failed: bool = False  # there is nothing to submit, though this market and fleet could have
+
+
+def make_fleet_bid(
+    config: Portfolio, day: date, kinds: Sequence[Searched], progress: Progress
+) -> FleetBid:
+    market, homes = config.market, [kind.home for kind in kinds]
+    if market.preset == "ercot":
+        return _none(f"{NO_ERCOT_BLOCKS}.")
+    counts = np.array([kind.kind.count for kind in kinds], dtype=float)
+    most_kw = [h.net_load_kw.mean(0).max() + h.storage.charge_kw + h.tank.power_kw for h in homes]
+    if (most_mw := counts @ most_kw / 1000) < market.lot_mw:
+        return _none(
+            f"The fleet draws at most {most_mw:.3g} MW, which is less than one lot "
+            f"(market.lot_mw is {market.lot_mw:g})."
+        )
+    progress("Reading the prices")
+    archive, warnings = read_prices_and_weather(config, day)
+    try:
+        prices = BidService(config, archive).scenarios(day)
+    except NotEnoughHistory as error:
+        return _none(f"There are no price scenarios. {error}", *warnings, failed=True)
+
+    progress("Planning the blocks")
+    periods = DeliveryDay(day, market.timezone, market.period_minutes)
+    found, per_period = [kind.found for kind in kinds], market.period_minutes // STEP_MINUTES
+    fleet, fallback = HomeFleet(homes, counts, found, per_period, market.lot_mw), None
+    if (group := make_group(fleet, periods, market, prices)) is None:
+        if (group := make_group(replace(fleet, rounds=True), periods, market, prices)) is None:
+            return _none("No plan was found for the fleet.", *warnings, failed=True)
+        fallback = _rounded(group, market)
+    if not group.profiles_mw.any():
+        return _none("The fleet's best plans buy nothing in any period.", *warnings)
+    export = export_group(
+        periods, group.profiles_mw, group.prices, market, config.name, config.directory
+    )
+    warnings += [*prices.warnings, *export.warnings]
+    warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_cautions(group, market), *warnings]
+    if broken := size_breaches(group.bid, prices.forecast, config):
+        why = f"The offer is in {HELD}/ and not to be submitted unchecked: {'; '.join(broken)}."
+        files = {f"{HELD}/{name}": content for name, content in export.files.items()}
+        return FleetBid([why, *warnings], group, files, export.notes, fallback, failed=True)
+    return FleetBid(warnings, group, export.files, export.notes, fallback)
+
+
+def _none(reason: str, *warnings: str, failed: bool = False) -> FleetBid:
+    return FleetBid([f"No blocks are offered. {reason}", *warnings], failed=failed)
+
+
+def _rounded(group: Group, market: Market) -> str:
+    most_mwh = (
+        max(np.abs(p.rounding_mw).sum() for p in group.plans.values()) * group.bid.day.period_hours
+    )
+    return (
+        f"Fallback: the volumes are rounded, because no schedule was found with which the fleet "
+        f"draws whole lots of {market.lot_mw:g} MW. Each schedule passes the exact model, and up "
+        f"to {most_mwh:,.3g} MWh in the day is imbalance: see rounding_mw in fleet.csv."
+    )
+
+
+def _cautions(group: Group, market: Market) -> list[str]:
+    hours, cautions = group.bid.day.period_hours, []
+    if not group.bid.blocks:
+        cautions.append("One plan is best at all likely prices, so bids.csv is the whole bid.")
+    elif BASE not in group.plans:
+        least_mwh = hours * min(sum(block.volumes_mw) for block in group.bid.blocks)
+        cautions.append(
+            "If no block clears, only the base load is bought, and the homes have no schedule for "
+            f"it. Following a block's then leaves at least {least_mwh:,.4g} MWh to imbalance."
+        )
+    exports_mw = np.array([plan.export_mw for plan in group.plans.values()])
+    if exports_mw.any():
+        cautions.append(
+            f"The fleet exports in {exports_mw.any(axis=0).sum()} of {exports_mw.shape[1]} "
+            f"periods, up to {hours * exports_mw.sum(axis=1).max():,.4g} MWh in the day. These "
+            "files buy 0 there and sell nothing. Sell export_mw of fleet.csv separately."
+        )
+    swing_mwh = max(plan.swing_mwh for plan in group.plans.values())
+    if swing_mwh > SWING * hours * group.profiles_mw.sum(axis=1).mean():
+        cautions.append(
+            f"The fleet's quarter-hours stray from their periods' means by up to {swing_mwh:,.3g} "
+            "MWh in the day. That is imbalance where it is settled by the quarter-hour."
+        )
+    if group.capped:
+        cautions.append(
+            f"market.max_block_mw ({market.max_block_mw:g}) limits how far the plans differ."
+        )
+    if group.unmatched:
+        cautions.append(
+            f"For {group.unmatched} of the price paths, no schedule was found that draws whole "
+            "lots. They have no block of their own."
+        )
+    return cautions

@@ -1,0 +1,175 @@
+"""The one-page report on battery and water-heater homes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bidder.config.homes import Homes
+from bidder.config.market import Market
+from bidder.core.arrays import Floats, Json
+from bidder.fleets.homes.check import Answer
+from bidder.fleets.homes.group import Group
+from bidder.fleets.homes.model import CONSTRAINTS, TOLERANCE
+from bidder.fleets.homes.request import Checked
+from bidder.fleets.homes.search import components
+from bidder.fleets.homes.study import FRESH_SCENARIOS, Study
+from bidder.market.days import DeliveryDay
+from bidder.market.validation import period_name
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day
+from bidder.reports.page import ReportSection, render
+from bidder.reports.words import count, number
+
+ENVELOPE = (
+    "The envelope is the range of the trajectories at each step. It is not a feasible set: a "
+    "profile can stay inside it and still empty the battery."
+)
+SHOWN = 30  # thin lines in a chart
+FAINT = "#8793a155"
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    portfolio: str
+    market: Market
+    settings: Homes
+    steps: DeliveryDay
+    studies: list[Study]
+    group: Group | None
+    checked: Checked | None
+    warnings: list[str]
+    withheld: bool  # any group is not to be submitted
+
+    @cached_property
+    def plans(self) -> list[Json]:
+        """Each offered profile. Its share of fresh scenarios is that of the worst kind."""
+        if (group := self.group) is None:
+            return []
+        return [
+            {
+                "block": name,
+                "wins_share": round(group.wins[name], 4),
+                "bought_mwh": round(float(plan.bought_mw.sum()) * group.bid.day.period_hours, 6),
+                "export_mwh": round(float(plan.export_mw.sum()) * group.bid.day.period_hours, 6),
+                "left_mwh": round(float(plan.left_mwh), 6),
+                "swing_mwh": round(plan.swing_mwh, 6),
+                "fresh_share": min(
+                    float(study.fresh_share(schedule)[0])
+                    for study, schedule in zip(self.studies, plan.schedules, strict=True)
+                ),
+            }
+            for name, plan in group.plans.items()
+        ]
+
+
+def summary(found: Findings) -> list[str]:
+    settings, group = found.settings, found.group
+    lines = [
+        f"{study.kind.name}: {len(study.found):,} trajectories for {found.steps}, each feasible in "
+        f"at least {settings.needed} of {settings.scenarios} scenarios, and on average in "
+        f"{study.fresh_shares.mean():.0%} of fresh ones."
+        for study in found.studies
+    ]
+    lines.append(ENVELOPE)
+    if group and group.bid.blocks and not found.withheld:
+        blocks = count(len(group.bid.blocks), "block")
+        lines.append(f"Offered: a base load and {blocks}. Submit both the curves and the blocks.")
+    if found.checked:
+        lines += [f"{label}: {text}" for label, text in _verdicts(found.checked, found.steps)]
+    return lines
+
+
+def _verdicts(checked: Checked, steps: DeliveryDay) -> list[tuple[str, str]]:
+    whose = f"one home of the kind '{checked.studies[0].kind.name}'."
+    if checked.is_fleet:
+        whose = "the fleet, with all homes of a kind on one schedule."
+    exact = {
+        Answer.FEASIBLE: "feasible.",
+        Answer.INFEASIBLE: "infeasible.",
+        Answer.UNDECIDED: "undecided. No way to follow it was found, but not all could be tried.",
+    }
+    surrogate = {True: "feasible.", False: "infeasible.", None: "none for several kinds together."}
+    rows = [("Profile for", whose), ("Exact model", exact[checked.answer])]
+    wrong = {True: Answer.INFEASIBLE, False: Answer.FEASIBLE, None: None}
+    remark = " It is wrong here." if wrong[checked.surrogate_accepts] is checked.answer else ""
+    rows.append(("Surrogate", surrogate[checked.surrogate_accepts] + remark))
+    if failure := checked.failure:
+        why = CONSTRAINTS[failure.constraint]
+        rows.append(("First failure", f"at {period_name(steps, failure.step)}, {why}."))
+    if checked.answer is Answer.FEASIBLE:
+        return [*rows, ("Schedule", "repaired.csv splits it into battery and heater.")]
+    apart_kw = np.abs(checked.repaired_kw - checked.requested_kw)
+    first = int((apart_kw > TOLERANCE * checked.counts.sum()).argmax())
+    nearest = f"{number(checked.distance_kwh)} kWh away, and departs at {period_name(steps, first)}"
+    return [*rows, ("Repair", f"repaired.csv, the nearest feasible profile found, is {nearest}.")]
+
+
+def homes_report(found: Findings) -> str:
+    kinds = {"kinds": [_kind(study, found.steps) for study in found.studies]}
+    kinds_and_notes = kinds | {"envelope": ENVELOPE, "fresh": FRESH_SCENARIOS}
+    cards = [
+        ReportSection("homes_offer", "What is offered?"),
+        ReportSection("homes_warnings", "What needs a look?"),
+        ReportSection("homes_reliability", "Can the homes follow it?", kinds),
+    ]
+    sections = [
+        ReportSection("homes_scenarios", "Net-load scenarios", kinds),
+        ReportSection("homes_trajectories", "Trajectories", kinds_and_notes),
+    ]
+    if found.group:
+        sections.append(ReportSection("homes_blocks", "Blocks", {"chart": _blocks(found.group)}))
+    if checked := found.checked:
+        traces = [
+            line("Requested", checked.requested_kw, PRICE_COLOUR, width=3),
+            line("Feasible", checked.repaired_kw, LEAD, width=1.5),
+            line("Its heater", checked.heater_kw, GREY, width=1, visible="legendonly"),
+        ]
+        chart = over_day(found.steps, traces, axis("Steered power, kW"))
+        values = {"verdicts": _verdicts(checked, found.steps), "chart": chart}
+        sections.append(ReportSection("homes_check", "Checked profile", values))
+    sections.append(ReportSection("homes_surrogate", "Surrogate", kinds))
+    return render("homes.html", found=found, market=found.market, cards=cards, sections=sections)
+
+
+def _thin(name: str, rows: Floats) -> list[Json]:
+    return [
+        line(name, row, FAINT, width=0.8, showlegend=not n, legendgroup=name, hoverinfo="skip")
+        for n, row in enumerate(rows[:: -(-len(rows) // SHOWN)])
+    ]
+
+
+def _kind(study: Study, steps: DeliveryDay) -> Json:
+    net_load_kw, found_kw = study.home.net_load_kw, study.trajectories_kw
+    scenarios = [*_thin("Scenarios", net_load_kw), line("Mean", net_load_kw.mean(axis=0), LEAD)]
+    trajectories = [
+        *_thin("Some trajectories", found_kw),
+        line("Envelope (not a feasible set)", found_kw.max(axis=0), INK, width=1.2),
+        line("Envelope, low", found_kw.min(axis=0), INK, width=1.2, showlegend=False),
+        line("One trajectory", found_kw[-1], LEAD),
+    ]
+    return {
+        "name": study.kind.name,
+        "count": study.kind.count,
+        "found": len(found_kw),
+        "components": [components(found_kw, share) for share in (0.5, 0.8)],
+        "fresh_mean": 100 * study.fresh_shares.mean(),
+        "fresh_least": 100 * study.fresh_shares.min(),
+        "errors": study.errors,
+        "scenarios": over_day(steps, scenarios, axis("Net load of a home, kW")),
+        "trajectories": over_day(steps, trajectories, axis("Steered power, kW")),
+    }
+
+
+def _blocks(group: Group) -> Json:
+    likeliest = max(group.wins, key=lambda name: group.wins[name])
+    plan = group.plans[likeliest]
+    traces = [
+        line(
+            "Base load", group.profiles_mw.min(axis=0), INK, fill="tozeroy", fillcolor="#8793a130"
+        ),
+        *_thin("With each block", group.profiles_mw),
+        line(f"{likeliest}, the likeliest", plan.bought_mw, LEAD, width=2.5),
+    ]
+    if plan.export_mw.any():
+        traces.append(line("Its export, not sold", -plan.export_mw, PRICE_COLOUR, width=1.5))
+    return over_day(group.bid.day, traces, axis("MW"))

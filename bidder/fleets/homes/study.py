@@ -1,0 +1,83 @@
+"""All that is worked out for one kind of home on one day."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bidder.config.homes import HomeKind, Homes
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
+from bidder.fleets.homes.examples import examples
+from bidder.fleets.homes.model import CONSTRAINTS, Home, Schedules
+from bidder.fleets.homes.scenarios import Forecast
+from bidder.fleets.homes.search import search
+from bidder.fleets.homes.surrogate import Surrogate
+from bidder.fleets.homes.trial import Misclassified, hold_out
+from bidder.market.days import DeliveryDay
+from bidder.market.validation import period_name
+
+FRESH_SCENARIOS = 500
+SAMPLE = 200  # trajectories that are tried on those
+HELD_OUT = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Searched:
+    kind: HomeKind
+    home: Home
+    fresh: Home  # the same, in scenarios that no search has seen
+    found: Schedules
+    random: np.random.Generator
+
+    @property
+    def trajectories_kw(self) -> Floats:
+        return self.home.total_kw(self.found)
+
+    def fresh_share(self, schedules: Schedules) -> Floats:
+        return self.fresh.passes(schedules) / FRESH_SCENARIOS
+
+
+@dataclass(frozen=True, eq=False)
+class Study(Searched):
+    surrogate: Surrogate
+    errors: dict[str, Misclassified]
+    fresh_shares: Floats  # of a sample of the trajectories
+
+
+def search_kind(
+    kind: HomeKind, forecast: Forecast, settings: Homes, steps: DeliveryDay
+) -> Searched:
+    """Raises `InputError`, with the constraint that binds, if no trajectory is found."""
+    # By name, so that adding a kind changes no other.
+    seed = [settings.seed, steps.date.toordinal(), zlib.crc32(kind.name.encode())]
+    random, reach = np.random.default_rng(seed), settings.correlation_hours / steps.period_hours
+    unseen_kw = forecast.draw(FRESH_SCENARIOS, reach, random)
+    net_load_kw = forecast.draw(settings.scenarios, reach, random)
+    home = Home.of(kind, steps.local_starts.hour.to_numpy(), net_load_kw, settings.needed)
+    found = search(home, settings.trajectories, random)
+    if obstacle := found.obstacle:
+        raise InputError(
+            f"homes.kinds: the search found no trajectory for '{kind.name}' on {steps} that is "
+            f"feasible in {settings.needed} of {settings.scenarios} scenarios. The best is "
+            f"feasible in {found.best_passes}, and fails at {period_name(steps, obstacle.step)}, "
+            f"where {CONSTRAINTS[obstacle.constraint]}. Ease that limit"
+            + (", or lower homes.feasible_share." if found.best_passes else ".")
+        )
+    return Searched(kind, home, replace(home, net_load_kw=unseen_kw), found.schedules, random)
+
+
+def study(searched: Searched, progress: Callable[[str], None]) -> Study:
+    """Learn the surrogate, and try it and the trajectories on what they have not seen."""
+    home, found, random = searched.home, searched.found, searched.random
+    progress(f"Learning the surrogate of '{searched.kind.name}'")
+    surrogate = Surrogate(*examples(home, found, random))
+    held = hold_out(home, searched.trajectories_kw, min(len(found), HELD_OUT), random)
+    sample = found[:: -(-len(found) // SAMPLE)]
+    return Study(
+        **vars(searched),
+        surrogate=surrogate,
+        errors=held.errors(surrogate.accepts),
+        fresh_shares=searched.fresh_share(sample),
+    )

@@ -1,0 +1,101 @@
+"""Choose each step's set-point so that the fleet draws each period's energy."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from bidder.core.arrays import Floats, Ints
+from bidder.core.errors import InputError
+from bidder.fleets.thermostats.chain import Chain
+from bidder.fleets.thermostats.day import FleetDay
+from bidder.fleets.thermostats.kalman import KalmanFilter
+from bidder.fleets.thermostats.mpc import TrackingCost, gentle_sequences, tracking_cost
+
+METER_NOISE = 0.002  # of full power: the paper's 0.5% of a draw that is 40% of it
+MOVE_GAIN = 0.0005  # of full power: what a move by one level must gain, so that none is for a trace
+CATCH_UP_S = 120  # the least time over which missed energy is made up
+MPC_STEPS = 3
+# Chance averages out in a larger fleet, and the model's errors do not. So the filter never trusts
+# the model more than it would for this many devices.
+MODELLED_DEVICES = 500
+
+
+class Tracker:
+    """Follows a schedule from states that are given, known or estimated."""
+
+    def __init__(self, day: FleetDay, chains: list[Chain], target_kw: Floats, mpc: bool) -> None:
+        self.day, self.step = day, 0
+        self._chains, self._target_kw = chains, target_kw
+        self._choose = self._predictive if mpc else self._one_step
+        self._level, self._missed_kw = day.level(day.first_setpoint_c), 0.0
+        self._next_power_kw = chains[0].next_power_kw(day.levels_c)  # the same in any weather
+        self._move_kw = MOVE_GAIN * day.fleet.full_power_kw
+        self._cost = lru_cache(32)(self._sequences_cost)
+
+    @property
+    def chain(self) -> Chain:
+        """That of the step whose power comes next."""
+        return self._chains[self.step // self.day.period_steps]
+
+    def advance(self, counts: Floats, drawn_kw: float) -> float:
+        """Take this step's state and power, and return the set-point that decides the next's."""
+        steps, chain = self.day.period_steps, self.chain
+        self._missed_kw += self._target_kw[self.step // steps] - drawn_kw
+        self.step += 1
+        period, done = divmod(self.step, steps)
+        if done == 0:  # each period is settled by itself
+            self._missed_kw = 0
+        if self.step < self.day.steps:
+            left = max(steps - done, CATCH_UP_S / self.day.settings.step_seconds)
+            reference_kw = self._target_kw[period] + self._missed_kw / left
+            self._level = self._choose(chain, counts, reference_kw)
+        return float(self.day.levels_c[self._level])
+
+    def _one_step(self, _: Chain, counts: Floats, reference_kw: float) -> int:
+        """Section IV-A."""
+        moves = np.abs(np.arange(len(self._next_power_kw)) - self._level)
+        miss_kw = np.abs(self._next_power_kw @ counts - reference_kw)
+        return int((miss_kw + self._move_kw * moves).argmin())
+
+    def _predictive(self, chain: Chain, counts: Floats, reference_kw: float) -> int:
+        """(25), of which the first move is made."""
+        first, cost = self._cost(chain, self._level)
+        miss_kw = np.sqrt(cost(counts, reference_kw).clip(min=0) / MPC_STEPS)
+        return int(first[(miss_kw + self._move_kw * (first != self._level)).argmin()])
+
+    def _sequences_cost(self, chain: Chain, level: int) -> tuple[Ints, TrackingCost]:
+        sequences = gentle_sequences(level, len(self.day.levels_c), MPC_STEPS)
+        return sequences[:, 0], tracking_cost(chain, self.day.levels_c[sequences])
+
+
+class Controller:
+    """Steers a fleet through one day, from its total power alone."""
+
+    def __init__(self, day: FleetDay, target_kw: Floats) -> None:
+        model, mpc = day.averaged, day.settings.controller == "mpc"
+        self._tracker = Tracker(day, model.chains, target_kw, mpc)
+        # Less meter noise gives the same gain as more process noise.
+        trust = np.sqrt(min(MODELLED_DEVICES / day.settings.count, 1))
+        self._filter = KalmanFilter(model.start, trust * METER_NOISE * day.fleet.full_power_kw)
+
+    def step(self, fleet_kw: float | None) -> float:
+        """Take the fleet's mean power over the step that has ended, and return the set-point.
+
+        With None or NaN, the model's own estimate stands in for the reading.
+        """
+        day, estimate = self._tracker.day, self._filter
+        if self._tracker.step >= day.steps:
+            raise InputError(f"The day's {day.steps} steps are over. Use the next day's plan.")
+        chain, full_kw = self._tracker.chain, day.fleet.full_power_kw
+        if fleet_kw is None or pd.isna(fleet_kw):
+            fleet_kw = float(chain.power_kw @ estimate.counts)
+        elif -0.1 * full_kw <= fleet_kw <= 1.5 * full_kw:
+            estimate.update(chain, fleet_kw)
+        else:
+            raise InputError(
+                f"The fleet draws 0 to {full_kw:,.0f} kW, so {fleet_kw:,.0f} kW is not its power."
+            )
+        setpoint_c = self._tracker.advance(estimate.counts, fleet_kw)
+        estimate.predict(chain, setpoint_c)
+        return setpoint_c

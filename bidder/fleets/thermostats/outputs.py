@@ -1,0 +1,106 @@
+"""The content of a dispatch plan's files."""
+
+import json
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bidder.core.arrays import Floats, Json
+from bidder.core.atomic_files import Files
+from bidder.core.errors import InputError
+from bidder.core.paths import folder_name, home
+from bidder.fleets.thermostats.report import DispatchReview, dispatch_report
+from bidder.market.days import DeliveryDay
+
+SUMMARY, SETPOINTS = "dispatch.json", "setpoints.csv"
+NAMES = frozenset({SETPOINTS, "dispatch.csv", SUMMARY, "report.html"})
+_UTC = "%Y-%m-%dT%H:%M:%SZ"
+
+
+def plan_directory(portfolio: str, day: date) -> Path:
+    return home() / "dispatch" / folder_name(portfolio) / day.isoformat()
+
+
+def read_setpoints(folder: Path, day: DeliveryDay) -> Floats:
+    """The set-points of a plan for `day`, which are evenly spaced."""
+    with suppress(OSError, ValueError, KeyError):
+        table = pd.read_csv(folder / SETPOINTS)
+        starts = pd.DatetimeIndex(pd.to_datetime(table["start"], format=_UTC, utc=True))
+        even = pd.date_range(day.start, day.end, periods=len(table) + 1)[:-1]
+        setpoints_c = np.asarray(table["setpoint_c"], dtype=float)
+        if len(table) and (starts == even).all() and np.isfinite(setpoints_c).all():
+            return setpoints_c
+    raise InputError(
+        f"{folder / SETPOINTS} is not a plan for {day} as `bidder dispatch` writes it."
+    )
+
+
+def dispatch_files(review: DispatchReview) -> Files:
+    texts = {
+        "report.html": dispatch_report(review),
+        SETPOINTS: _csv(_steps(review)),
+        "dispatch.csv": _csv(_periods(review)),
+        SUMMARY: json.dumps(summary(review), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+    }
+    return {name: text.encode() for name, text in texts.items()}
+
+
+def summary(review: DispatchReview) -> Json:
+    found, day = review.dispatch, review.day
+    fleet_day = found.plan.day
+    costs = {
+        name: {"paid": round(each.paid, 2), "stored": round(each.stored, 2)}
+        for name, each in found.schedules.items()
+    }
+    starts = day.starts.strftime(_UTC)
+    return {
+        "format": 1,
+        "portfolio": review.portfolio,
+        "day": str(day),
+        "cleared_from": review.cleared_origin,
+        "start_setpoint_c": fleet_day.first_setpoint_c,
+        "step_seconds": fleet_day.settings.step_seconds,
+        "undeliverable": [
+            start for start, cause in zip(starts, found.causes, strict=True) if cause
+        ],
+        "tracking_error": {name: e and round(e, 5) for name, e in found.errors.items()},
+        "cost": costs or None,
+        "warnings": review.warnings,
+    }
+
+
+def _steps(review: DispatchReview) -> pd.DataFrame:
+    plan = review.dispatch.plan
+    step = pd.Timedelta(seconds=plan.day.settings.step_seconds)
+    starts = pd.date_range(review.day.start, periods=plan.day.steps, freq=step)
+    return pd.DataFrame({"start": starts, "setpoint_c": plan.setpoints_c, "fleet_kw": plan.step_kw})
+
+
+def _periods(review: DispatchReview) -> pd.DataFrame:
+    found, day = review.dispatch, review.day
+    plan = found.plan
+    return pd.DataFrame(
+        {
+            "start": day.starts,
+            "end": day.starts + day.period,
+            "price": review.prices,
+            "cleared_kw": plan.target_kw + review.other_kw,
+            "other_kw": review.other_kw,
+            "target_kw": plan.target_kw,
+            "planned_kw": plan.power_kw,
+            "expected_error_kw": plan.error_kw,
+            "closed_loop_kw": found.runs["closed_loop"].power_kw,
+            "open_loop_kw": found.runs["open_loop"].power_kw,
+            "setpoint_c": plan.day.by_period(plan.setpoints_c),
+            "deliverable": np.where(np.array(found.causes) == "", "true", "false"),
+            "cause": found.causes,
+        }
+    )
+
+
+def _csv(table: pd.DataFrame) -> str:
+    numbers = table.select_dtypes(float).round(5) + 0.0  # never a negative zero
+    return str(table.assign(**numbers).to_csv(index=False, date_format=_UTC, lineterminator="\n"))

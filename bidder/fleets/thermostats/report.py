@@ -1,0 +1,143 @@
+"""The one-page report on a dispatch plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidder.config.market import Market
+from bidder.config.thermostats import Thermostats
+from bidder.core.arrays import Floats, Json
+from bidder.fleets.thermostats.dispatch import Dispatch
+from bidder.fleets.thermostats.trial_report import missed
+from bidder.market.days import DeliveryDay
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day
+from bidder.reports.page import ReportSection, render
+from bidder.reports.words import clock_labels
+
+SIMULATED, PALE = "#2a9d78", "#9dbfe0"
+
+
+@dataclass(frozen=True, eq=False)
+class DispatchReview:
+    portfolio: str
+    market: Market
+    day: DeliveryDay
+    dispatch: Dispatch
+    prices: Floats  # NaN where unknown
+    other_kw: Floats
+    cleared_origin: str
+    start_origin: str
+    warnings: list[str]
+
+
+def dispatch_report(review: DispatchReview) -> str:
+    found, day = review.dispatch, review.day
+    plan, mwh = found.plan, day.period_hours / 1000
+    verdict = {
+        "missed": sum(map(bool, found.causes)),
+        "target_mwh": plan.target_kw.sum() * mwh,
+        "other_mwh": review.other_kw.sum() * mwh,
+        "over_mwh": plan.error_kw.clip(min=0).sum() * mwh,
+        "under_mwh": -plan.error_kw.clip(max=0).sum() * mwh,
+    }
+    start = f"The day starts at {plan.day.first_setpoint_c:.2f} °C, {review.start_origin}."
+    calm = [f"The schedule is {review.cleared_origin}.", start]
+    return render(
+        "dispatch.html",
+        review=review,
+        market=review.market,
+        day=day,
+        plan=plan,
+        runs=found.runs,
+        cards=[
+            ReportSection("dispatch_verdict", "Can it be delivered?", verdict),
+            ReportSection("dispatch_errors", "How closely?", {"errors": found.errors}),
+            ReportSection(
+                "unusual", "Is anything unusual?", {"alerts": review.warnings, "calm": calm}
+            ),
+        ],
+        sections=[
+            ReportSection("dispatch_power", "Power", {"chart": _power(review)}),
+            ReportSection("dispatch_rooms", "Set-point and rooms", _rooms(review)),
+            *_costs(review),
+            ReportSection("dispatch_periods", "Period by period", {"rows": _periods(review)}),
+            ReportSection(
+                "learned", "The fleet", {"facts": _facts(plan.day.settings), "chart": None}
+            ),
+        ],
+    )
+
+
+def _power(review: DispatchReview) -> Json:
+    found, runs = review.dispatch, review.dispatch.runs
+    traces = [
+        line("Unsteered", runs["unsteered"].power_kw, GREY, width=1),
+        line("Without feedback", runs["open_loop"].power_kw, PALE, width=1, visible="legendonly"),
+        line("Target", found.plan.target_kw, INK, width=3),
+        line("Plan", found.plan.power_kw, LEAD),
+        line("With feedback", runs["closed_loop"].power_kw, SIMULATED, width=1.3, dash="dot"),
+        *missed(found.plan.target_kw, found.causes),
+    ]
+    return over_day(review.day, traces, axis("Fleet, kW", rangemode="tozero"))
+
+
+def _rooms(review: DispatchReview) -> Json:
+    plan = review.dispatch.plan
+    settings, flat = plan.day.settings, np.ones(review.day.n_periods)
+    coldest_c, mean_c, warmest_c = review.dispatch.runs["closed_loop"].room_c
+    band = {"legendgroup": "rooms", "fillcolor": "#9dbfe050"}
+    limit = {"legendgroup": "limits"}
+    traces = [
+        line("Coldest room", coldest_c, PALE, width=0.5, showlegend=False) | band,
+        line("Warmest room", warmest_c, PALE, width=0.5, fill="tonexty") | band,
+        line("Mean room", mean_c, SIMULATED, width=1.3),
+        line("Planned set-point", plan.day.by_period(plan.setpoints_c), LEAD),
+        line("Upper limit", settings.comfort_max_c * flat, INK, width=1, dash="dash") | limit,
+        line("Lower limit", settings.comfort_min_c * flat, INK, width=1, dash="dash") | limit,
+    ]
+    outdoors = [line("Outdoors", plan.day.ambient_c, GREY)]
+    return {
+        "rooms": over_day(review.day, traces, axis("°C")),
+        "outdoors": over_day(review.day, outdoors, axis("Outdoors, °C")),
+        "coldest_c": coldest_c.min(),
+        "warmest_c": warmest_c.max(),
+    }
+
+
+def _costs(review: DispatchReview) -> list[ReportSection]:
+    if not (schedules := review.dispatch.schedules):
+        return []
+    power = [
+        line("Unsteered", schedules["unsteered"].power_kw, GREY, width=1),
+        line("Plan", review.dispatch.plan.power_kw, LEAD),
+        line("Cheapest found", schedules["cheapest"].power_kw, PRICE_COLOUR, width=1.3),
+    ]
+    price = [line("Day-ahead price", review.prices, PRICE_COLOUR)]
+    values = {
+        "schedules": schedules,
+        "power": over_day(review.day, power, axis("Fleet, kW", rangemode="tozero")),
+        "price": over_day(review.day, price, axis(f"Price, {review.market.currency}/MWh")),
+    }
+    return [ReportSection("dispatch_costs", "Cost", values)]
+
+
+def _periods(review: DispatchReview) -> list[tuple[object, ...]]:
+    found, plan = review.dispatch, review.dispatch.plan
+    columns = plan.target_kw, plan.power_kw, plan.error_kw, plan.day.by_period(plan.setpoints_c)
+    return list(zip(clock_labels(review.day.local_starts), *columns, found.causes, strict=True))
+
+
+def _facts(settings: Thermostats) -> dict[str, str]:
+    def spread(ends: tuple[float, float], unit: str) -> str:
+        return f"{' to '.join(dict.fromkeys(f'{end:g}' for end in ends))} {unit}"
+
+    return {
+        "Devices": f"{settings.count:,}, {settings.mode}",
+        "Rated power": spread(settings.rated_power_kw, "kW"),
+        "Coefficient of performance": spread(settings.cop, ""),
+        "Capacitance": spread(settings.capacitance_kwh_c, "kWh/°C"),
+        "Resistance": spread(settings.resistance_c_kw, "°C/kW"),
+        "Usual set-point": f"{settings.setpoint_c:g} ± {settings.half_deadband_c:g} °C",
+        "Disturbances": f"{settings.noise_c:g} °C in an hour",
+        "Control": f"{settings.controller}, every {settings.step_seconds} s",
+    }

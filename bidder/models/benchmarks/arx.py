@@ -1,0 +1,93 @@
+"""An autoregression of load on its own past, prices, temperature and the calendar."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+from statsmodels.regression.linear_model import OLS
+
+from bidder.config.benchmarks import ArxSettings
+from bidder.core.arrays import Floats, Json
+from bidder.data.history import History
+from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
+from bidder.models.base import Fact, Model
+from bidder.models.benchmarks.exogenous import exogenous, price_effect, price_fact
+from bidder.models.training import Learned, TrainingSummary
+
+ORDERS = (1, 2, 3, 4, 6, 8)
+
+
+@dataclass(frozen=True)
+class FittedArx(Learned):
+    lags: list[int]  # in periods
+    lag_weights: list[float]
+    weights: list[float]
+
+    def respond(self, day: History, prices: Floats) -> Floats:
+        past = self.seen.past(day, "arx")
+        drive = exogenous(past, self.seen) @ self.weights
+        load, lead = _led_in(past, self.seen)
+        lags, lag_weights = np.array(self.lags, dtype=int), np.array(self.lag_weights)
+        for period in np.flatnonzero(np.isnan(past.load_kw)):
+            load[lead + period] = drive[period] + load[lead + period - lags] @ lag_weights
+        # The model is linear, so each path's prices pass through the recursion on their own.
+        effect = price_effect(past, self.seen, prices, self.weights)
+        effect = lfilter([1.0], _polynomial(self.lags, self.lag_weights), effect, axis=1)
+        return self.seen.unscale_load(load[past.today] + effect)
+
+    def describe(self) -> list[Fact]:
+        lags = f"Load {', '.join(map(str, self.lags))} periods before" if self.lags else "No lags"
+        order = Fact("Order", f"{lags}, the stable choice with the least AIC")
+        return [order, price_fact(self.seen, self.weights), *self.seen.facts()]
+
+
+class ArxModel(Model[ArxSettings]):
+    @property
+    def lookback_days(self) -> int:
+        return self.settings.window_days + MEMORY_DAYS
+
+    def fit(self, history: History, tuning: Json | None = None) -> FittedArx:
+        days = history.training_days(self.settings.window_days, MIN_DAYS)
+        seen = TrainingSummary.on(history, days)
+        past = LagFeatures(history, self.lookback_days, seen.has_temperature)
+        inputs = exogenous(past, seen)
+        load, lead = _led_in(past, seen)
+        # AIC compares fits on the same rows only, so none may reach before the first reading.
+        inputs[: np.isfinite(past.load_kw).argmax() + lead] = np.nan
+        rows = np.flatnonzero(past.trainable(days, inputs))
+        fits = []
+        for lags in _candidates(history.day.n_slots):
+            lagged = load[lead + rows[:, None] - np.array(lags, dtype=int)]
+            # Constant prices or load leave the design singular, which the pseudo-inverse handles.
+            with warnings.catch_warnings(action="ignore"):
+                result = OLS(load[lead + rows], np.column_stack([lagged, inputs[rows]])).fit()
+                aic = float(result.aic)
+            weights = result.params.tolist()
+            fit = FittedArx(seen, lags, weights[: len(lags)], weights[len(lags) :])
+            if (np.abs(np.roots(_polynomial(lags, fit.lag_weights))) < 1).all():
+                fits.append((aic, fit))
+        return min(fits, key=lambda scored: scored[0])[1]
+
+    def load(self, data: Json) -> FittedArx:
+        return FittedArx.from_data(data)
+
+
+def _candidates(periods_a_day: int) -> list[list[int]]:
+    """The fit without lags is always stable, so there is always one to choose."""
+    short = [list(range(1, order + 1)) for order in ORDERS]
+    return [[], *short, *([*lags, periods_a_day, periods_a_day + 1] for lags in short)]
+
+
+def _led_in(past: LagFeatures, seen: TrainingSummary) -> tuple[Floats, int]:
+    """Scaled load without holes, behind enough periods of the mean to serve the longest lag."""
+    lead = past.history.day.n_slots + 1
+    load_kw = np.where(np.isnan(past.load_kw), past.filled(past.load_table), past.load_kw)
+    return np.r_[np.zeros(lead), seen.scale_load(load_kw)], lead
+
+
+def _polynomial(lags: list[int], lag_weights: list[float]) -> Floats:
+    polynomial = np.zeros(max(lags, default=0) + 1)
+    polynomial[0] = 1.0
+    polynomial[lags] = np.negative(lag_weights)
+    return polynomial

@@ -1,0 +1,86 @@
+"""What the baselines that learn from a window of days have in common."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from bidder.core.arrays import Floats, Json
+from bidder.data.history import LOAD, PRICE, History
+from bidder.features.lags import MEMORY_DAYS, LagFeatures
+from bidder.market.days import DeliveryDay
+from bidder.models.base import Fact, Fitted
+
+
+@dataclass(frozen=True)
+class TrainingSummary:
+    """The training days in a few numbers, which scale the inputs and bound the forecasts."""
+
+    days: int
+    has_temperature: bool
+    mean_kw: float
+    spread_kw: float
+    exports: bool
+    mean_price: float
+    price_spread: float
+    low_price: float
+    high_price: float
+
+    @classmethod
+    def on(cls, history: History, days: list[DeliveryDay]) -> Self:
+        load_kw = np.concatenate([history.values(LOAD, day) for day in days])
+        price = np.concatenate([history.values(PRICE, day) for day in days])
+        return cls(
+            days=len(days),
+            has_temperature=history.has_temperature,
+            mean_kw=float(np.nanmean(load_kw)),
+            spread_kw=_spread(load_kw),
+            exports=bool(np.nanmin(load_kw) < 0),
+            mean_price=float(price.mean()),
+            price_spread=_spread(price),
+            low_price=float(price.min()),
+            high_price=float(price.max()),
+        )
+
+    def scale_load(self, load_kw: Floats) -> Floats:
+        return (load_kw - self.mean_kw) / self.spread_kw
+
+    def unscale_load(self, load: Floats) -> Floats:
+        return np.maximum(self.mean_kw + self.spread_kw * load, -np.inf if self.exports else 0.0)
+
+    def scale_price(self, price: Floats) -> Floats:
+        """Nothing is known of the response beyond the prices seen, so it stops there."""
+        price = np.clip(price, self.low_price, self.high_price)
+        return (price - self.mean_price) / self.price_spread
+
+    def past(self, day: History, model: str) -> LagFeatures:
+        """The part of a later view that a response reads."""
+        if self.has_temperature:
+            day.require_temperature(model)
+        return LagFeatures(day, MEMORY_DAYS, self.has_temperature)
+
+    def facts(self) -> list[Fact]:
+        weather = "with" if self.has_temperature else "without"
+        return [
+            Fact("Training", f"{self.days} days, {weather} outdoor temperature"),
+            Fact("Prices seen", f"{self.low_price:,.2f} to {self.high_price:,.2f} per MWh"),
+        ]
+
+
+def _spread(values: Floats) -> float:
+    return float(np.nanstd(values)) if np.nanmax(values) > np.nanmin(values) else 1.0
+
+
+@dataclass(frozen=True)
+class Learned(Fitted):
+    """A fit whose other fields are all plain JSON values."""
+
+    seen: TrainingSummary
+
+    def to_data(self) -> Json:
+        return asdict(self)
+
+    @classmethod
+    def from_data(cls, data: Json) -> Self:
+        values = {field.name: data[field.name] for field in fields(cls)}
+        return cls(**values | {"seen": TrainingSummary(**data["seen"])})

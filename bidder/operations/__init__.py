@@ -1,0 +1,1 @@
+"""What keeps a deployment running: schedules, approval, monitoring, alerts and the record."""

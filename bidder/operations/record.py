@@ -1,0 +1,116 @@
+"""Keep each day's bid of record in the store, and the index pages that link to them."""
+
+import os
+from datetime import date
+from pathlib import Path
+from urllib.parse import quote
+
+from filelock import FileLock
+
+from bidder.bidding.curves import ModelBid
+from bidder.bidding.manifest import Manifest, version_at_gate
+from bidder.bidding.service import BidService
+from bidder.core.arrays import Json
+from bidder.core.atomic_files import MANIFEST, REPORT, write_atomically
+from bidder.core.paths import bid_directory, folder_name, home, replay_directory
+from bidder.data.store import Store, newest_of_each_portfolio
+from bidder.market.bid import Bid
+from bidder.reports.index import IndexRow, index_page
+
+
+def record_bid(store: Store, directory: Path, manifest: Manifest, model_bid: ModelBid) -> None:
+    """Make this the day's bid of record, unless the day has one that outranks it."""
+    name, day = manifest.portfolio, manifest.day
+    if directory == replay_directory(name, day):
+        return
+    own = bid_directory(name, day)
+    if directory.resolve() != own.resolve() and (own / MANIFEST).exists():
+        store.put("trial", str(day), manifest.model, day, {"report": _stored(directory)})
+        return
+    entry = store.get("index", str(day))
+    if manifest.late and entry and not {"late", "replay"} & set(entry["flags"]):
+        # That one was written in time. If this run replaced it, it has moved to previous/.
+        if at_gate := version_at_gate(_folder(entry), day):
+            _enter(store, entry | {"report": _stored(at_gate)})
+        return
+    flags = {
+        "fallback": manifest.fallback,
+        "withheld": manifest.withheld,
+        "replay": manifest.replay,
+        "late": manifest.late and not manifest.replay,
+        "warnings": manifest.warnings,
+    }
+    store.put("bid", str(day), manifest.model, day, model_bid.bid.to_data())
+    entry = {
+        "portfolio": name,
+        "day": str(day),
+        "model": manifest.model,
+        "flags": [flag for flag, applies in flags.items() if applies],
+        "energy_mwh": float(model_bid.expected_kw.sum() * model_bid.bid.day.period_hours / 1000),
+        "report": _stored(directory),
+    }
+    _enter(store, entry)
+
+
+def _stored(directory: Path) -> str:
+    """The report's path, relative where it can be, so that the home folder may move."""
+    report = directory / REPORT
+    return str(report.relative_to(home()) if report.is_relative_to(home()) else report)
+
+
+def _folder(entry: Json) -> Path:
+    return (home() / str(entry["report"])).parent
+
+
+def _enter(store: Store, entry: Json) -> None:
+    store.put("index", entry["day"], entry["model"], date.fromisoformat(entry["day"]), entry)
+    name = entry["portfolio"]
+    with FileLock(home() / "locks" / "index"):
+        days = [record.data for record in store.records("index")]
+        _write(_page_of(name), name, days, up="../../index.html")
+        _write(home() / "index.html", "Portfolios", newest_of_each_portfolio("index"), up=None)
+
+
+def folder_of_record(store: Store, portfolio: str, day: date) -> Path:
+    """The bid that stood at gate closure, or else the day's own, or else the last one written."""
+    entry = store.get("index", str(day))
+    folders = [bid_directory(portfolio, day), *([_folder(entry)] if entry else [])]
+    in_time = filter(None, (version_at_gate(folder, day) for folder in folders))
+    return next(in_time, None) or next(filter(Path.is_dir, folders), folders[0])
+
+
+def trial_folder(store: Store, day: date) -> Path | None:
+    """Where `--out` last put a bid for a day that has one of its own."""
+    entry = store.get("trial", str(day))
+    return _folder(entry) if entry else None
+
+
+def _page_of(portfolio: str) -> Path:
+    return home() / "bids" / folder_name(portfolio) / "index.html"
+
+
+def _write(page: Path, title: str, rows: list[Json], up: str | None) -> None:
+    def href(target: Path) -> str:
+        return quote(os.path.relpath(target, page.parent))
+
+    entries = [
+        IndexRow(
+            row["portfolio"],
+            date.fromisoformat(row["day"]),
+            row["model"],
+            ", ".join(row["flags"]) or "ok",
+            bool(set(row["flags"]) - {"replay"}),
+            row["energy_mwh"],
+            href(home() / row["report"]),
+            None if up else href(_page_of(row["portfolio"])),
+        )
+        for row in rows
+    ]
+    write_atomically(page, index_page(title, entries, up).encode())
+
+
+def written_bid(service: BidService, day: date) -> Bid | None:
+    """The bid of record for `day`, if it has the market's present periods."""
+    data = service.store.get("bid", str(day))
+    bid = Bid.from_data(data) if data else None
+    return bid if bid and bid.day == service.archive.day(day) else None

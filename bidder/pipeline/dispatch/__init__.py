@@ -1,1 +1,0 @@
-"""Follow the cleared bid with a thermostat fleet."""

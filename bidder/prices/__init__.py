@@ -1,0 +1,1 @@
+"""Forecast tomorrow's prices, and draw scenarios around the forecast."""

@@ -1,0 +1,57 @@
+"""The saw-tooth of prices inside each hour, given the hourly prices.
+
+Much supply is still offered by the hour while demand moves smoothly. So on a rising ramp an hour
+starts cheap and ends dear, and the next starts cheap again.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bidder.core.arrays import Floats, Ints
+from bidder.prices.recent import HOURS
+
+CALM = 0.05  # the steepness of an hour without a ramp, as a share of the prices' spread
+# In days: how firmly each hour is held to the fit over all hours.
+POOLING_DAYS = np.diag([15.0, 15.0, 15.0, 3.0])
+
+
+@dataclass(frozen=True, eq=False)
+class IntraHourShape:
+    calm: float
+    coefficients: Floats  # (HOURS, features, periods in an hour)
+    residuals: Floats  # (N, HOURS, periods in an hour), per unit of steepness
+
+    @classmethod
+    def fit(cls, prices: Floats, weights: Floats, spread: float) -> Self:
+        by_hour = prices.reshape(len(prices), HOURS, -1)
+        hourly = by_hour.mean(axis=2, keepdims=True)
+        features, steepness = _ramps(hourly[..., 0], CALM * spread)
+        shape = (by_hour - hourly) / steepness
+        weighted = features * (weights / weights.mean())[:, None, None]
+        gram = np.einsum("dhi,dhj->hij", weighted, features)
+        moment = np.einsum("dhi,dhq->hiq", weighted, shape)
+        shared = np.linalg.solve(gram.sum(axis=0) + 1e-3 * POOLING_DAYS, moment.sum(axis=0))
+        coefficients = np.linalg.solve(gram + POOLING_DAYS, moment + POOLING_DAYS @ shared)
+        residuals = shape - np.einsum("dhi,hiq->dhq", features, coefficients)
+        return cls(CALM * spread, coefficients, residuals)
+
+    def spread_out(self, hourly: Floats, days: Ints | None = None) -> Floats:
+        """Paths (S, slots) with these hourly means, and the residuals of past `days` if given."""
+        features, steepness = _ramps(hourly, self.calm)
+        shape = np.einsum("dhi,hiq->dhq", features, self.coefficients)
+        if days is not None:
+            shape = shape + self.residuals[days]
+        return np.asarray(hourly[..., None] + steepness * shape).reshape(len(hourly), -1)
+
+
+def _ramps(hourly: Floats, calm: float) -> tuple[Floats, Floats]:
+    """Features of the ramps into and out of each hour, and the steepness that scales them."""
+    steps = np.diff(hourly, prepend=hourly[:, :1], append=hourly[:, -1:])
+    into, out = steps[:, :-1], steps[:, 1:]
+    # Zero at a peak or beside a plateau, where the hour stays flat.
+    through = np.where(into * out > 0, np.sign(into) * np.minimum(np.abs(into), np.abs(out)), 0)
+    steepness = (np.abs(into) + np.abs(out)) / 2 + calm
+    features = np.stack([into, out, through, steepness], axis=-1)
+    return features / steepness[..., None], steepness[..., None]

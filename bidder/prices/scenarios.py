@@ -1,0 +1,188 @@
+"""Scenarios from our forecast, from a vendor's, or from past days where no forecast would do."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bidder.config.bidding import Bidding
+from bidder.config.market import Market
+from bidder.core.arrays import Floats, Ints
+from bidder.core.checksums import digest
+from bidder.data.history import History
+from bidder.market.days import DeliveryDay
+from bidder.prices.autoregression import UNLIKE, rolling_forecasts
+from bidder.prices.intra_hour import IntraHourShape
+from bidder.prices.recent import HOURS, PriceTable, hourly_means, on_clock, read_table
+from bidder.prices.transform import Transform
+
+SCALE_DAYS = 28  # the days that set the transform, and that show a tariff
+HALF_LIFE_DAYS = 28
+VOLATILITY_HALF_LIFE_DAYS = 7
+TARIFF_LEVELS = 6
+FEWEST_ERRORS = 4
+ENOUGH_ERRORS = 14
+SECOND_DAY = 0.35  # the share, in standard deviations, of a second day's error in a scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    forecast: Floats  # (T,) currency per MWh
+    paths: Floats  # (S, T), equally likely
+    warnings: tuple[str, ...] = ()
+    method: str = "given"
+    vendor_sha256: str | None = None  # of the vendor's prices, if these rest on them
+
+
+@dataclass(frozen=True, eq=False)
+class VendorForecast:
+    """What a vendor had issued by each day's gate closure."""
+
+    paths: Floats | None  # (S, T) for the delivery day. One path is a forecast
+    earlier: dict[int, Floats] = field(default_factory=dict)  # forecasts by age in days
+    missing: str = ""  # why there are no paths
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def digest(self) -> str:
+        earlier = {age: prices.tolist() for age, prices in self.earlier.items()}
+        return digest(None if self.paths is None else self.paths.tolist(), earlier)
+
+
+def price_scenarios(
+    history: History,
+    market: Market,
+    settings: Bidding,
+    vendor_forecast: VendorForecast | None = None,
+) -> Scenarios:
+    day, table = history.day, read_table(history)
+    draw = _Draw(table, day, settings.scenarios.count)
+    if vendor_forecast is None or vendor_forecast.paths is None:
+        made = draw.our_own()
+        warnings = (
+            [f"{vendor_forecast.missing} Our own price forecast is used."]
+            if vendor_forecast
+            else []
+        )
+        if (age := int(table.ages[-2])) > 1:
+            warnings.append(
+                f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale."
+            )
+        made = replace(made, warnings=(*warnings, *made.warnings))
+    elif len(vendor_forecast.paths) == 1:
+        made = draw.around(vendor_forecast.paths[0], vendor_forecast.earlier)
+    else:
+        paths = draw.with_intra_hour_shape(vendor_forecast.paths)
+        made = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
+    if vendor_forecast:
+        used = None if vendor_forecast.paths is None else vendor_forecast.digest
+        made = replace(
+            made, warnings=(*vendor_forecast.warnings, *made.warnings), vendor_sha256=used
+        )
+
+    def tidy(prices: Floats) -> Floats:
+        return np.asarray(np.clip(prices, market.min_price, market.max_price).round(6))
+
+    return replace(made, forecast=tidy(made.forecast), paths=tidy(made.paths))
+
+
+class _Draw:
+    def __init__(self, table: PriceTable, day: DeliveryDay, count: int) -> None:
+        self.table, self.day, self.count = table, day, count
+        self.random = np.random.default_rng(day.date.toordinal())
+        self.weights = 0.5 ** (table.ages[:-1] / HALF_LIFE_DAYS)
+        self.transform = Transform.fit(table.hourly[-SCALE_DAYS:])
+        self.values = self.transform.forward(table.hourly)
+        self.within = IntraHourShape.fit(table.prices, self.weights, self.transform.spread)
+        self.is_tariff = len(np.unique(table.prices[-SCALE_DAYS:].round(6))) <= TARIFF_LEVELS
+
+    def our_own(self) -> Scenarios:
+        if self.is_tariff:
+            return self._past_days("past days of a tariff", ())
+        forecasts = rolling_forecasts(self.table, self.values)
+        errors = self.values - forecasts[:-1]
+        n_errors = _days_in(errors)
+        few = f"Price scenarios rest on only {len(errors)} days, so the curves are coarse."
+        if n_errors < FEWEST_ERRORS:
+            return self._past_days("past days, for want of history", (few,))
+        forecast, paths = self._with_errors(forecasts[-1], errors)
+        return Scenarios(forecast, paths, (few,) * (n_errors < ENOUGH_ERRORS), "autoregression")
+
+    def around(self, forecast: Floats, earlier: dict[int, Floats]) -> Scenarios:
+        """The vendor's forecast with its own past errors, or with ours until it has enough."""
+        errors = np.full_like(self.values, np.nan)
+        for row, age in enumerate(self.table.ages[:-1].tolist()):
+            if age in earlier:
+                errors[row] = self.values[row] - self._stabilised(earlier[age], age)
+        if (n_errors := _days_in(errors)) >= ENOUGH_ERRORS:
+            method, warnings = "vendor forecast", []
+        else:
+            errors = self.values - rolling_forecasts(self.table, self.values)[:-1]
+            method = "vendor forecast with our errors"
+            warnings = [
+                f"The vendor's price forecast has a record of {n_errors} days. Until it has "
+                f"{ENOUGH_ERRORS}, the scenarios around it use the errors of our own forecast."
+            ]
+        if not _days_in(errors):
+            warning = "No past errors are known, so the vendor's forecast is the only scenario."
+            return Scenarios(forecast, forecast[None], (warning,), "vendor forecast alone")
+        centre, paths = self._with_errors(self._stabilised(forecast, 0), errors)
+        forecast = self.with_intra_hour_shape(forecast[None])[0]
+        return Scenarios(forecast, forecast + paths - centre, tuple(warnings), method)
+
+    def with_intra_hour_shape(self, paths: Floats) -> Floats:
+        """Give hourly paths the shape that prices have within the hour. Finer ones have theirs."""
+        by_hour = paths.reshape(len(paths), -1, self.day.n_slots // HOURS)
+        if np.ptp(by_hour, axis=2).any():
+            return paths
+        clock = np.array([on_clock(path, self.day) for path in paths])
+        days = self._pick(self.weights, len(paths)) if len(paths) > 1 else None
+        shape = self.within.spread_out(hourly_means(clock), days) - clock
+        return np.asarray(paths + shape[:, self.day.slots])
+
+    def _with_errors(self, centre: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        """Whole days of errors keep the link between periods.
+
+        Each is used with both signs and blended with a second day, so that a few dozen days give
+        hundreds of distinct paths with the errors' own covariance.
+        """
+        errors = _at_present_volatility(errors, self.table.ages)
+        weights = np.where(np.isfinite(errors[:, 0]), self.weights, 0)
+        first, second = self._pick(weights, self.count), self._pick(weights, self.count)
+        first = np.sort(first)
+        signs = np.resize([1, -1], self.count)[:, None]
+        drawn = np.sqrt(1 - SECOND_DAY**2) * signs * errors[first]
+        drawn += SECOND_DAY * self.random.permutation(signs) * errors[second]
+        forecast = self.within.spread_out(self.transform.back(centre)[None])[0]
+        paths = self.within.spread_out(self.transform.back(centre + drawn), first)
+        order = self.random.permutation(self.count)  # so that any part is a fair sample
+        return forecast[self.day.slots], paths[order][:, self.day.slots]
+
+    def _past_days(self, method: str, warnings: tuple[str, ...]) -> Scenarios:
+        off = self.table.days_off
+        weights = self.weights * np.where(off[:-1] == off[-1], 1, UNLIKE)
+        weights[:-SCALE_DAYS] = 0
+        paths = self.table.prices[self._pick(weights, self.count)][:, self.day.slots]
+        return Scenarios(np.quantile(paths, 0.5, axis=0, method="lower"), paths, warnings, method)
+
+    def _pick(self, weights: Floats, count: int) -> Ints:
+        """Rows in proportion to their weights, as nearly as `count` allows, in random order."""
+        shares = (np.arange(count) + 0.5) / count
+        rows = np.searchsorted(np.cumsum(weights) / weights.sum(), shares)
+        return np.asarray(self.random.permutation(rows))
+
+    def _stabilised(self, prices: Floats, age: int) -> Floats:
+        clock = np.asarray(on_clock(prices, self.day.shift(-age)))
+        return self.transform.forward(hourly_means(clock))
+
+
+def _at_present_volatility(errors: Floats, ages: Ints) -> Floats:
+    """Scale each day's errors halfway from the volatility of its weeks to that of the newest."""
+    size = np.abs(errors).mean(axis=1)
+    known = np.isfinite(size)
+    near = 0.5 ** (np.abs(ages[:, None] - ages[:-1][known]) / VOLATILITY_HALF_LIFE_DAYS)
+    volatility = near @ size[known] / near.sum(axis=1) + 1e-9  # a perfect record has none
+    return np.asarray(errors * np.sqrt(volatility[-1] / volatility[:-1, None]))
+
+
+def _days_in(errors: Floats) -> int:
+    return int(np.isfinite(errors[:, 0]).sum())

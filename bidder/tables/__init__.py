@@ -1,0 +1,18 @@
+"""Tables as people save them: find the header, then read the numbers and the times."""
+
+from bidder.tables.intervals import parse_instants, parse_intervals
+from bidder.tables.numbers import parse_numbers
+from bidder.tables.reader import read_table
+from bidder.tables.table import Table, find_column
+from bidder.tables.text import Layout, sniff
+
+__all__ = [
+    "Layout",
+    "Table",
+    "find_column",
+    "parse_instants",
+    "parse_intervals",
+    "parse_numbers",
+    "read_table",
+    "sniff",
+]

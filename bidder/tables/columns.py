@@ -1,0 +1,89 @@
+"""Find the columns that hold the time, and the rows that hold readings."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bidder.config.files import TableSource
+from bidder.core.errors import InputError
+from bidder.tables.header import TIME_NAME
+from bidder.tables.numbers import is_number
+from bidder.tables.stamps import is_count, looks_like_date, read_clock
+from bidder.tables.table import EmptyTable, Table, as_text, find_column, plain
+
+_HOUR_NAME = re.compile(r"(hour|hora|heure|stunde|ora|uur|tunti|godzina)(ending|beginning)?|he|hr")
+_TOTAL = r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|average|mean|yhteensä)\b"
+
+
+def date_columns(table: Table) -> list[str]:
+    dated = [name for name in table.names if _mostly(table, name, looks_like_date)]
+    written = [name for name in dated if not _mostly(table, name, is_count)]
+    # A meter reading can pass for a spreadsheet's day number.
+    return written or [name for name in dated if TIME_NAME.search(name)] or dated[:1]
+
+
+def time_column(table: Table, source: TableSource, key: str) -> str:
+    if source.time_column:
+        return find_column(table.names, source.time_column, f"{key}.time_column", table.name)
+    taken = {plain(name) for name in (source.known_at_column, source.column) if name}
+    dated = [name for name in date_columns(table) if plain(name) not in taken]
+    found = [name for name in dated or table.names if plain(name) == "time"] or dated
+    if len(found) != 1:
+        problem = f"times in {' and '.join(found[:5])}" if found else "no column of dates"
+        raise InputError(f"{table.name} has {problem}. Set {key}.time_column.")
+    return found[0]
+
+
+def hour_column(table: Table, source: TableSource, key: str) -> str:
+    """Where the time of day is, given that the time column holds dates alone."""
+    if source.hour_column:
+        return find_column(table.names, source.hour_column, f"{key}.hour_column", table.name)
+    found = hour_columns(table)
+    if len(found) != 1:
+        raise InputError(
+            f"{table.name} has dates without a time of day. "
+            f"Set {key}.hour_column to the column with the time or the hour's number."
+        )
+    return found[0]
+
+
+def hour_columns(table: Table) -> list[str]:
+    def is_clock(cell: str) -> bool:
+        return ":" in cell and not np.isnan(read_clock(cell)[0])
+
+    return [n for n in table.names if _HOUR_NAME.fullmatch(plain(n)) or _mostly(table, n, is_clock)]
+
+
+def select_rows(table: Table, source: TableSource, key: str) -> Table:
+    """The rows that `where` asks for."""
+    for name, wanted in (source.where or {}).items():
+        cells = as_text(table.column(name, f"{key}.where"))
+        keep = (cells.str.casefold() == wanted.strip().casefold()).to_numpy(dtype=bool)
+        if not keep.any():
+            raise EmptyTable(
+                f"{key}.where: no row of {table.name} has '{wanted}' under '{name}'. "
+                f"It has: {', '.join(cells.unique()[:10])}."
+            )
+        table = table.only(keep)
+    return table
+
+
+def is_remark(table: Table, source: TableSource, times: pd.Series, dated: pd.Series) -> pd.Series:
+    """For each row without a time, whether it is a title, a total or a footer.
+
+    The others are readings whose time is damaged, and must not vanish.
+    """
+    text = as_text(times[~dated])
+    cells = table.cells[~dated]
+    values = [name for name in table.names if plain(name) == plain(source.column)] or table.names
+    numeric = cells[values].map(is_number).any(axis=1)
+    below = ~dated[::-1].cummax()[::-1][~dated] & dated.any()
+    damaged = text.str.match(r"\d+[-./:]\d") & numeric
+    return ~damaged & (~numeric | below | text.str.match(_TOTAL))
+
+
+def _mostly(table: Table, name: str, test: Callable[[str], bool]) -> bool:
+    cells = [text for cell in table.cells[name].head(40).dropna() if (text := str(cell).strip())]
+    return bool(cells) and sum(map(test, cells)) >= len(cells) / 2

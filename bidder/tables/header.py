@@ -1,0 +1,59 @@
+"""Find the header among a file's first rows, below any titles."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from bidder.config.files import TableSource
+from bidder.tables.stamps import looks_like_date
+from bidder.tables.table import plain
+
+TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|aika|tid|dato|stamp|start|period", re.I)
+
+
+def wanted_names(source: TableSource) -> set[str]:
+    names = (source.column, source.time_column, source.hour_column, source.meter_column)
+    return {plain(name) for name in names if name}
+
+
+def dated_rows(rows: Sequence[Sequence[Any]]) -> list[int]:
+    """The rows that have a date in the column with the most dates."""
+    dated = [
+        (row, column)
+        for row, cells in enumerate(rows)
+        for column, cell in enumerate(cells[:50])
+        if looks_like_date(cell)
+    ]
+    counts = Counter(column for _, column in dated)
+    best = max(sorted(counts), key=counts.__getitem__, default=None)
+    return [row for row, column in dated if column == best]
+
+
+def find_header(rows: Sequence[Sequence[Any]], source: TableSource) -> int | None:
+    """The position of the row that best names the columns of the dated rows below it."""
+    dated, wanted = dated_rows(rows), wanted_names(source)
+
+    def merit(position: int) -> tuple[int, int, bool, int]:
+        names = [name for cell in rows[position] if (name := plain(cell))]
+        named = len(wanted.intersection(names)) if len(names) > 1 else 0
+        words = sum(not re.fullmatch(r"[-+\d.,]+", name) for name in names)
+        timed = any(TIME_NAME.search(name) for name in names)
+        return named, len(names) if words else 0, timed, position
+
+    end = dated[len(dated) // 2] if dated else len(rows)
+    best = max(set(range(end)) - set(dated), key=merit, default=None)
+    return None if best is None else list(rows).index(rows[best])  # a header may be repeated
+
+
+def column_names(header: Sequence[Any]) -> list[str]:
+    """A distinct name for each cell. Repeated ones become 'kWh (1)' and 'kWh (2)'."""
+    names = [" ".join(str(cell).replace("\ufeff", "").split()) for cell in header]
+    total, seen = Counter(names), Counter[str]()
+    for position, name in enumerate(names):
+        seen[name] += 1
+        if not name:
+            names[position] = f"column {position + 1}"
+        elif total[name] > 1:
+            names[position] = f"{name} ({seen[name]})"
+    return names

@@ -1,0 +1,110 @@
+"""Read numbers with either decimal mark, thousands marks and markers for missing values."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from bidder.config.files import TableSource
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
+from bidder.tables.table import Table
+
+NULLS = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "?", "\\n", "na", "n/a", "n.a.", "n/e", "nan", "<na>"}
+    | {"null", "(null)", "none", "nil", "missing", "no data", "k.a.", "#n/a", "#nv", "#value!"}
+    | {"#div/0!", "#ref!", "#num!", "#name?", "#null!"}
+)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: about one, or over a thousand
+_SPELLING = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
+_TIDY = _FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+
+
+def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str) -> Floats:
+    """The cells of one of `table`'s columns as floats, NaN where missing."""
+    if pd.api.types.is_numeric_dtype(cells):
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
+        unit = (source.unit or "").lower()  # which may be typed beside each number
+        tidy = [_tidy(cell, unit) if isinstance(cell, str) else cell for cell in distinct]
+        texts = [cell for cell in tidy if isinstance(cell, str)]
+        mark = source.decimal or decimal_mark(texts, table, key)
+        values = np.array([*(_number(cell, mark) for cell in tidy), np.nan])[codes]
+    if np.isinf(values).any():
+        at = int(np.isinf(values).argmax())
+        cell = str(cells.iloc[at]).strip()
+        hint = "Correct it, or leave the cell empty."
+        if is_number(cell):
+            hint = f"Use one decimal mark throughout, and check {key}.decimal."
+        raise InputError(
+            f"{table.name}, line {cells.index[at]}: '{cell[:60]}' is not a number. {hint}"
+        )
+    return np.asarray(values)
+
+
+def is_number(cell: object) -> bool:
+    return any(spelling.fullmatch(_tidy(str(cell))) for spelling in _SPELLING.values())
+
+
+def decimal_mark(texts: list[str], table: Table, key: str) -> str:
+    """The mark that the column proves, or else the rest of the table, or else the separator."""
+    if mark := _proven(texts):
+        return mark
+    doubtful = next((text for text in texts if _EITHER.fullmatch(text)), None)
+    if doubtful is None:
+        return "."
+    others = table.cells.head(2000).to_numpy(dtype=object).ravel()
+    if mark := _proven(_tidy(cell) for cell in others if isinstance(cell, str)):
+        return mark
+    mark = doubtful[-4]
+    # 987 beside 1,234 suggests thousands, whatever the separator.
+    hundreds = any(re.fullmatch(r"-?\d{3}", text) for text in texts)
+    from_database = table.delimiter is None and table.sheet is None
+    usual = "." if from_database else {",": ".", ";": ","}.get(table.delimiter or "")
+    if mark == usual and not hundreds:
+        return mark
+    raise InputError(
+        f"{table.name}: in '{doubtful}', the '{mark}' may mark decimals or thousands. "
+        f'Set {key}.decimal to "." or ",".'
+    )
+
+
+def _proven(texts: Iterable[str]) -> str | None:
+    for text in texts:
+        marks = [mark for mark, spelling in _SPELLING.items() if spelling.fullmatch(text)]
+        if len(marks) == 1:
+            return marks[0]
+    return None
+
+
+def _tidy(text: str, unit: str = "") -> str:
+    if unit and text.rstrip().lower().endswith(unit):
+        text = text.rstrip()[: -len(unit)]
+    text = text.strip().strip("'=\"")  # spreadsheets' ways to force text
+    return text if text.isascii() else text.translate(_TIDY)
+
+
+def _number(cell: object, mark: str) -> float:
+    """Infinity stands for a cell that is no number."""
+    if not isinstance(cell, str):
+        try:
+            return np.inf if isinstance(cell, bool) else float(cell)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            return np.inf
+    if mark == "." and cell.isascii() and cell.replace(".", "", 1).isdigit():  # most cells
+        return float(cell)
+    if not _SPELLING[mark].fullmatch(cell):
+        return np.nan if cell.lower() in NULLS else np.inf
+    if mark == ",":
+        cell = cell.replace(".", "").replace(",", ".")
+    return float(cell.replace(",", "").replace(" ", "").replace("'", "").replace("’", ""))

@@ -1,0 +1,107 @@
+"""Work out a text file's encoding, separator and header."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from bidder.config.files import FileSource
+from bidder.core.errors import InputError
+from bidder.tables import limits
+from bidder.tables.header import column_names, dated_rows, find_header, wanted_names
+from bidder.tables.table import EmptyTable, plain
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1257", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")
+_DELIMITERS = ";\t|,"  # commas last: they also stand inside numbers
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str  # Python's name for it
+    delimiter: str
+    header_line: int  # counted from 1; the header's last line, if it has several
+    names: list[str]  # one for each cell of the header, blank ones too
+    titles: tuple[str, ...] = ()  # the cells above the header
+
+
+def sniff(path: Path, source: FileSource, key: str) -> Layout:
+    """The layout, judged from the head of the file alone."""
+    with path.open("rb") as file:
+        return layout_of(file.read(limits.HEAD_BYTES), path, source, key)
+
+
+def layout_of(data: bytes, path: Path, source: FileSource, key: str) -> Layout:
+    encoding = _encoding(data, source)
+    text = data[: limits.HEAD_BYTES].decode(encoding, errors="replace")
+    if "\0" in text.partition("\n")[0] or data.startswith((b"\x1f\x8b", b"%PDF", b"\x89PNG")):
+        raise InputError(
+            f"{key}.file: {path} is not a text file. Save it as CSV or .xlsx, unpack it if it is "
+            f"compressed, or set {key}.encoding."
+        )
+    if re.match(r"\s*(<[!?a-zA-Z][^>]*>\s*<|\{\s*\"|\[\s*\{)", text):
+        raise InputError(f"{key}.file: {path} holds HTML, XML or JSON, not a table. Export CSV.")
+    declared = re.match(r'\s*"?sep=(.)', text, re.I)
+    head = list(islice(io.StringIO(text, newline=""), 5 * limits.HEAD_ROWS))
+    trials = [_trial(head, mark, source) for mark in (declared[1] if declared else _DELIMITERS)]
+    _, delimiter, rows, header = max(trials, key=lambda trial: trial[0])
+    if not rows:
+        raise EmptyTable(f"{key}.file: {path} has no rows of data.")
+    if header is None:
+        raise InputError(f"{key}.file: {path} has no header. Add a first line of column names.")
+    titles = tuple(cell.strip() for _, row in rows[:header] for cell in row if cell.strip())
+    return Layout(encoding, delimiter, rows[header][0], column_names(rows[header][1]), titles)
+
+
+def split_rows(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty, with its line number."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return ((reader.line_num, row) for row in reader if "".join(row).strip(" \t\xa0\x1a\0"))
+
+
+def _trial(
+    head: list[str], delimiter: str, source: FileSource
+) -> tuple[tuple[int, ...], str, list[tuple[int, list[str]]], int | None]:
+    """How well a separator explains the first lines, and the rows and header that it gives."""
+    rows: list[tuple[int, list[str]]] = []
+    if any(delimiter in line for line in head) or delimiter == ",":
+        with suppress(csv.Error):  # a wrong separator may leave a quote open
+            rows.extend(islice(split_rows(iter(head), delimiter), limits.HEAD_ROWS))
+    cells = [row for _, row in rows]
+    header = find_header(cells, source)
+    names = [] if header is None else [plain(cell) for cell in cells[header]]
+    dated = sum(len(cells[row]) > 1 for row in dated_rows(cells))
+    named = len(wanted_names(source).intersection(names))
+    return (named, len(names) > 1, dated, bool(rows)), delimiter, rows, header
+
+
+def _encoding(data: bytes, source: FileSource) -> str:
+    for mark, name in _MARKS.items():
+        if data.startswith(mark):
+            return name
+    if source.encoding:
+        return source.encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if abs(even - odd) > len(data[:2000]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    with suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(data)  # the last letter may be cut
+        return "utf-8"
+
+    # Code pages agree on digits, so the right one is whichever spells the configured names.
+    def names_found(page: str) -> int:
+        head = plain(data[:20_000].decode(page, errors="replace"))
+        return sum(name in head for name in wanted_names(source))
+
+    return max(_CODE_PAGES, key=names_found)

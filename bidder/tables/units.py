@@ -1,0 +1,117 @@
+"""Convert a source's unit to the one used inside: kW, currency per MWh or °C."""
+
+import re
+
+import numpy as np
+
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
+from bidder.data.sources.readings import Request
+
+_POWER_KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+_PER_MWH = {"mwh": 1.0, "kwh": 1e3}
+_CELSIUS = {"c": (0.0, 1.0), "f": (-32.0, 5 / 9), "k": (-273.15, 1.0)}
+_SCALES = {"celsius": "c", "fahrenheit": "f", "kelvin": "k", "℃": "c", "℉": "f"}
+_DOLLARS, _CROWNS = ("usd", "cad", "aud", "nzd"), ("dkk", "nok", "sek")
+# Each sign's worth in the currencies that use it.
+_MONEY = {
+    **dict.fromkeys(("€", "euro"), (1.0, ("eur",))),
+    **dict.fromkeys(("ct", "c", "cent", "cents", "¢", "snt"), (0.01, ("eur", *_DOLLARS))),
+    **dict.fromkeys(("p", "pence"), (0.01, ("gbp",))),
+    **dict.fromkeys(("øre", "öre", "ore"), (0.01, _CROWNS)),
+    "£": (1.0, ("gbp",)),
+    "$": (1.0, _DOLLARS),
+    "kr": (1.0, _CROWNS),
+    "rp": (0.01, ("chf",)),
+}
+_CODES = ("eur", "gbp", "chf", "pln", "czk", "huf", "ron", *_DOLLARS, *_CROWNS)
+_EDGE = r"(?<![^\W\d_])", r"(?![^\W\d_])"  # no letter before, and none after
+_SIGNS = "|".join(map(re.escape, [*_CODES, *_MONEY]))
+_PRICE_UNIT = re.compile(rf"{_EDGE[0]}({_SIGNS})[\s_]*(?:/|per)?[\s_]*([km]wh){_EDGE[1]}")
+_LOAD_UNIT = re.compile(rf"{_EDGE[0]}([kmg]wh?|wh|(?<=[(\[_])w(?=[)\]]|$)|^w$)(/h)?{_EDGE[1]}")
+_HEAT_UNIT = re.compile(rf"(?:[°º(\[_]|deg) ?([cfk])(?:[)\]]|$)|({'|'.join(_SCALES)})")
+
+
+def convert(
+    series: str,
+    values: Floats,
+    hours: Floats,
+    unit: str | None,
+    currency: str,
+    key: str | None = None,
+) -> Floats:
+    """`hours` is each value's interval, which turns energy into mean power."""
+    name = _name(unit)
+    if series == "load":
+        if name in _POWER_KW:
+            return values * _POWER_KW[name]
+        if is_energy(name):
+            return values * _POWER_KW[name[:-1]] / hours
+        choices = "W, kW, MW or GW for mean power, or Wh, kWh, MWh or GWh for energy per interval"
+    elif series.endswith("price"):
+        money, _, energy = name.partition("/")
+        worth, currencies = _MONEY.get(money, (1.0, (money,)))
+        if currency.lower() in currencies and energy in _PER_MWH:
+            return values * (worth * _PER_MWH[energy])
+        choices = f"{currency}/MWh or {currency}/kWh (market.currency is {currency})"
+    else:
+        scale = re.sub(r"^(°|º|degrees?|deg)", "", name) or "c"
+        if (scale := _SCALES.get(scale, scale)) in _CELSIUS:
+            offset, factor = _CELSIUS[scale]
+            return (values + offset) * factor
+        choices = "C, F or K"
+    problem = f"'{unit}' is not a unit for this series" if unit else "this key is required"
+    raise InputError(f"{key or f'sources.{series}'}.unit: {problem}. Use {choices}.")
+
+
+def is_energy(unit: str | None) -> bool:
+    name = _name(unit)
+    return name.endswith("h") and name[:-1] in _POWER_KW
+
+
+def unit_in(text: str, series: str) -> str | None:
+    """The unit that a column's name states for such a series, if it states exactly one."""
+    text = re.sub(r" \(\d+\)$", "", text.strip().lower())
+    if series == "load":
+        found = {_name(unit + rate) for unit, rate in _LOAD_UNIT.findall(text)}
+        found = set() if _PRICE_UNIT.search(text) else found
+    elif series.endswith("price"):
+        found = {
+            f"{money.upper() if money in _CODES else money}/{energy}"
+            for money, energy in _PRICE_UNIT.findall(text)
+        }
+    else:
+        found = {(sign or _SCALES[word]).upper() for sign, word in _HEAT_UNIT.findall(text)}
+    if len(found) != 1:
+        return None
+    return re.sub(r"[mg]?w", lambda letters: letters[0].upper(), found.pop())
+
+
+def is_unit(text: str, series: str) -> bool:
+    """Whether a cell holds a unit for such a series and nothing else."""
+    unit = unit_in(text, series)
+    return unit is not None and _name(unit) == _name(text).lstrip("°")
+
+
+def check_stated(stated: str, unit: str | None, request: Request, where: str) -> None:
+    """Refuse a configured unit that the file itself contradicts."""
+
+    def probe(name: str | None) -> Floats:
+        values, hours = np.array([1.0, 50.0]), np.full(2, 0.25)
+        return convert(request.series, values, hours, name, request.market.currency, request.key)
+
+    configured = probe(unit)
+    try:
+        agree = np.allclose(probe(stated), configured)
+    except InputError:  # another currency
+        agree = False
+    if not agree:
+        raise InputError(
+            f"{request.key}.unit is {unit or 'C by default'}, but {where} is in {stated}. "
+            "Correct the unit, or the file if that is wrong."
+        )
+
+
+def _name(unit: str | None) -> str:
+    name = re.sub(r"[\s()\[\]]", "", (unit or "").lower().replace(" per ", "/"))
+    return name.replace("wh/h", "w") if name.endswith("wh/h") else name

@@ -1,0 +1,113 @@
+"""Read the sheet of an Excel workbook that holds the series."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pandas as pd
+
+from bidder.config.base import near_miss
+from bidder.config.files import FileSource
+from bidder.core.errors import InputError
+from bidder.tables import limits
+from bidder.tables.header import column_names, dated_rows, find_header, wanted_names
+from bidder.tables.table import EmptyTable, Table, plain
+
+
+def read_workbook(path: Path, source: FileSource, key: str) -> Table:
+    try:
+        _check_expansion(path, key)
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            return _table(_choose_sheet(book, path, source, key), path, source, key)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(
+            f"{key}.file: {path} is not a readable .xlsx workbook ({type(error).__name__}). "
+            "Save it again as .xlsx or CSV, or unpack it if it is a zip archive."
+        ) from None
+
+
+def _check_expansion(path: Path, key: str) -> None:
+    # zipfile never yields more than a member's stated size, so the directory can be believed.
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    if size > limits.MAX_EXPANDED_BYTES:
+        raise InputError(
+            f"{key}.file: {path} expands to {size / limits.MB:,.0f} MB, above the limit of "
+            f"{limits.MAX_EXPANDED_BYTES / limits.MB:,.0f} MB. Save it as CSV, or split it."
+        )
+
+
+def _choose_sheet(book: Any, path: Path, source: FileSource, key: str) -> Any:
+    sheets = book.worksheets
+    if source.sheet is not None:
+        for sheet in sheets:
+            if plain(sheet.title) == plain(source.sheet):
+                return sheet
+        hint = near_miss(source.sheet, book.sheetnames)
+        raise InputError(f"{key}.sheet: {path} has no sheet '{source.sheet}'. {hint}")
+
+    def merit(sheet: Any) -> tuple[int, bool, bool]:
+        head = [row for _, row in islice(_rows(sheet, path), limits.HEAD_ROWS)]
+        header = find_header(head, source)
+        names = set() if header is None else set(map(plain, head[header]))
+        visible = sheet.sheet_state == "visible"
+        return len(names & wanted_names(source)), len(dated_rows(head)) > 1, visible
+
+    merits = [merit(sheet) for sheet in sheets]
+    best = [sheet for sheet, each in zip(sheets, merits, strict=True) if each == max(merits)]
+    if len(best) > 1 and any(max(merits)[:2]):
+        titles = ", ".join(f"'{sheet.title}'" for sheet in best)
+        raise InputError(f"{path} has data on several sheets: {titles}. Set {key}.sheet.")
+    return best[0]
+
+
+def _table(sheet: Any, path: Path, source: FileSource, key: str) -> Table:
+    name, rows = f"{path}, sheet '{sheet.title}'", _rows(sheet, path)
+    head = list(islice(rows, limits.HEAD_ROWS))
+    header = find_header([row for _, row in head], source)
+    if head and header is None:
+        raise InputError(f"{key}.file: {name} has no header. Add a first row of column names.")
+    if header is None or header + 1 == len(head):
+        raise EmptyTable(f"{key}.file: {name} has no rows of data.")
+    names = column_names(head[header][1])
+    body = {}
+    for line, row in chain(head[header + 1 :], rows):
+        body[line] = (row + [""] * len(names))[: len(names)]
+        limits.check_shape(name, len(body), len(names))
+    return Table(
+        pd.DataFrame(list(body.values()), list(body), names, dtype=object),
+        name,
+        titles=tuple(str(cell) for _, row in head[:header] for cell in row if cell != ""),
+        sheet=sheet.title,
+        serial_origin=sheet.parent.epoch.date().isoformat(),
+    )
+
+
+def _rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[Any]]]:
+    sheet.reset_dimensions()  # some exporters state a wrong size, which would cut the data short
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        limits.check_shape(str(path), line, 1)
+        cells = [_cell(value) for value in row]
+        if any(cell != "" for cell in cells):
+            yield line, cells
+
+
+def _cell(value: Any) -> Any:
+    """Numbers stay numbers. Dates and times become ISO text."""
+    if isinstance(value, datetime) and value.year <= 1904:  # how Excel holds 24:00
+        value = timedelta(days=1, hours=value.hour, minutes=value.minute)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else value.strip() if isinstance(value, str) else value

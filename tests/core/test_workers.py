@@ -1,0 +1,22 @@
+import operator
+import os
+import time
+
+from bidder.core.errors import BidderError
+from bidder.core.workers import Job, Workers
+
+
+def test_a_crash_a_hang_and_an_error_cost_only_their_own_job():
+    jobs = [
+        Job(os._exit, ()),
+        Job(time.sleep, ()),
+        Job(operator.truediv, (0,)),
+        Job(operator.add, (2,)),
+    ]
+    with Workers(100, time_limit_s=5) as workers:
+        results = dict(workers.run(jobs))
+    crash, hang, error, answer = (results[job] for job in jobs)
+    assert isinstance(crash, BidderError) and "died with status 100" in str(crash)
+    assert "ran out of time" in str(hang)
+    assert "ZeroDivisionError" in str(error)
+    assert answer == 102
