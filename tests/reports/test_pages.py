@@ -152,7 +152,7 @@ def test_the_report_says_when_model_error_is_unknown_and_draws_no_unknown_respon
 
 
 def test_a_large_change_is_flagged_and_a_replay_is_not_late():
-    html = bid_report(replace(review(late=True, replay=True), offer=offer(HISTORY.day, 3)))
+    html = bid_report(replace(review(late=True, replay=True), model_bid=offer(HISTORY.day, 3)))
     assert "2 things to check" in html
     assert "Energy is 50% above yesterday" in html
     assert "Replay of a past day" in html
