@@ -18,7 +18,7 @@ def main() -> None:
     arguments = parser.parse_args()
     model = arguments.model
     print(f"Cleared against metered with `{model}`: MAE in kW, and days\n")
-    header = "Pool | Fixed volume | Curves | Blocks | No block cleared | None offered | Fallbacks"
+    header = "Pool | Fixed volume | Curves | Blocks | No block cleared | None bid | Fallbacks"
     print(f"| {header} |\n|---" + "|--:" * 6 + "|")
     for pool in arguments.pools.split(","):
         config = bidder.load_config(portfolio_file(pool))

@@ -8,14 +8,14 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "BacktestResult": "pipeline.backtest",
+    "BacktestResult": "pipeline.results",
     "BidderError": "core.errors",
     "DispatchResult": "fleets.thermostats.job",
     "InputError": "core.errors",
-    "RunResult": "pipeline.daily",
+    "RunResult": "pipeline.results",
     "load_config": "config",
-    "run": "pipeline.daily",
-    "run_backtest": "pipeline.backtest",
+    "run": "pipeline.api",
+    "run_backtest": "pipeline.api",
     "run_dispatch": "fleets.thermostats.job",
 }
 __all__ = list(_HOMES)

@@ -10,9 +10,11 @@ from bidder.config.portfolio import AUTO, MODEL_NAMES
 
 @common.span_task
 def backtest(scheduled: Any, params: Any = None) -> Any:
+    from bidder.pipeline import tasks
+
     options = (params[key] for key in ("to", "models", "curve", "fit_until", "hindsight"))
-    with common.pipeline(scheduled) as tasks:
-        return tasks.backtest(scheduled["path"], scheduled["day"], *options)
+    with common.running(scheduled) as (path, day):
+        return tasks.backtest(path, day, *options)
 
 
 @task_group

@@ -12,8 +12,10 @@ BASELINES = Asset("bidder_baselines")
 
 @common.span_task
 def baseline(scheduled: Any, params: Any = None) -> Any:
-    with common.pipeline(scheduled) as tasks:
-        return tasks.baseline(scheduled["path"], scheduled["day"], params["to"], params["model"])
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        return tasks.baseline(path, day, params["to"], params["model"])
 
 
 @task_group

@@ -100,14 +100,15 @@ def no_retry_on_bad_input() -> Iterator[None]:
 
 
 @contextmanager
-def pipeline(scheduled: Any) -> Iterator[Any]:
-    """Gives `bidder.pipeline.tasks`, which is too heavy to import while DAGs are parsed."""
-    if scheduled["error"]:
-        raise AirflowFailException(scheduled["error"])
-    from bidder.pipeline import tasks
+def running(scheduled: schedule.ScheduledRun) -> Iterator[tuple[str, str]]:
+    """Gives the portfolio's path and the day, and fails the task for good on bad input.
 
+    Tasks import `bidder.pipeline.tasks` when they run, since it is too heavy for parsing.
+    """
+    if scheduled["error"] or not scheduled["day"]:
+        raise AirflowFailException(scheduled["error"])
     with no_retry_on_bad_input():
-        yield tasks
+        yield scheduled["path"], scheduled["day"]
 
 
 class AlertedFailure(AirflowFailException):
@@ -207,7 +208,7 @@ def day_param(title: str, description: str) -> Param:
 
 
 def daily_dag(priority_weight: int = 1, **params: Param) -> dict[str, Any]:
-    """The arguments of a DAG that gives each portfolio one turn for each delivery day."""
+    """The arguments of a DAG that runs each portfolio once for each delivery day."""
     day = day_param("Delivery day", "Leave it empty for tomorrow in each market.")
     return SCHEDULED | {
         "default_args": DEFAULTS | {"priority_weight": priority_weight},

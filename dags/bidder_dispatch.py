@@ -23,8 +23,10 @@ def plan(**context: Any) -> list[Any]:
     retry_delay=timedelta(minutes=15),
 )
 def dispatch(scheduled: Any) -> Any:
-    with common.pipeline(scheduled) as tasks:
-        return tasks.dispatch(scheduled["path"], scheduled["day"])
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        return tasks.dispatch(path, day)
 
 
 @task_group

@@ -1,4 +1,4 @@
-"""Find what each portfolio's homes can offer tomorrow, as `bidder flexibility` does.
+"""Find what each portfolio's homes can bid tomorrow, as `bidder flexibility` does.
 
 An hourly run takes the portfolios whose `schedule.start` has come. A manual run starts at once.
 """
@@ -9,7 +9,7 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import Asset, dag, task, task_group
 
-OFFERS = Asset("bidder_home_offers")
+HOME_BIDS = Asset("bidder_home_offers")
 
 
 @task
@@ -19,14 +19,16 @@ def plan(**context: Any) -> list[Any]:
 
 @task(map_index_template=common.LABEL, pool=common.SOLVERS, execution_timeout=timedelta(hours=1))
 def flexibility(scheduled: Any) -> Any:
-    with common.pipeline(scheduled) as tasks:
-        return tasks.flexibility(scheduled["path"], scheduled["day"])
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        return tasks.flexibility(path, day)
 
 
 @task_group
 def portfolio(scheduled: Any) -> None:
     common.Report(
-        task_id="report", scheduled=scheduled, result=flexibility(scheduled), asset=OFFERS
+        task_id="report", scheduled=scheduled, result=flexibility(scheduled), asset=HOME_BIDS
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import bidder_common as common
 from airflow.sdk import Param, dag, task, task_group
-from bidder_common import LABEL, SOLVERS, pipeline
+from bidder_common import LABEL, SOLVERS
 
 from bidder.config.portfolio import AUTO, MODEL_NAMES
 
@@ -24,15 +24,19 @@ def plan(**context: Any) -> list[Any]:
 
 @task(map_index_template=LABEL, execution_timeout=TIME_LIMIT)
 def ingest(scheduled: Any) -> None:
-    with pipeline(scheduled) as tasks:
-        tasks.ingest(scheduled["path"], scheduled["day"])
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        tasks.ingest(path, day)
 
 
 # It also runs after a failed ingest, since the store may hold enough.
 @task(map_index_template=LABEL, pool=SOLVERS, trigger_rule="all_done", execution_timeout=TIME_LIMIT)
 def bid(scheduled: Any, params: Any = None) -> Any:
-    with pipeline(scheduled) as tasks:
-        return tasks.bid(scheduled["path"], scheduled["day"], params["model"])
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        return tasks.bid(path, day, params["model"])
 
 
 # The lowest priority, so that every portfolio's bid comes before any portfolio's review.
@@ -45,8 +49,10 @@ def bid(scheduled: Any, params: Any = None) -> Any:
     priority_weight=1,
 )
 def review(scheduled: Any, result: Any) -> None:
-    with pipeline(scheduled) as tasks:
-        tasks.review(scheduled["path"], scheduled["day"], result)
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        tasks.review(path, day, result)
 
 
 @task_group

@@ -19,8 +19,10 @@ def plan(**context: Any) -> list[Any]:
     outlets=[common.TUNING],
 )
 def tune(scheduled: Any) -> None:
-    with common.pipeline(scheduled) as tasks:
-        tasks.tune(scheduled["path"], scheduled["day"])
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        tasks.tune(path, day)
 
 
 @dag(

@@ -19,7 +19,7 @@ from bidder.market.validation import validate
 from bidder.models.base import Fitted
 
 NO_BLOCKS = (
-    "No blocks are offered, since the model's load hardly differs between the price scenarios. "
+    "No blocks are bid, since the model's load hardly differs between the price scenarios. "
     "The response curves are the whole bid."
 )
 
@@ -32,7 +32,7 @@ def with_blocks(
     settings: Bidding,
     paths: Floats,
 ) -> ModelBid:
-    """Turn the offer of response curves into one of blocks, over its price scenarios (S, T)."""
+    """Turn a bid of response curves into one of blocks, over its price scenarios (S, T)."""
     market.require_curve("blocks")
     paths = np.clip(paths, market.min_price, market.max_price)
     bounds = envelope(history, fitted.respond(history, usual_paths(history)))

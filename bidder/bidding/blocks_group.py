@@ -39,7 +39,7 @@ def block_prices(utility: Floats, volumes_mw: Floats, market: Market) -> Floats:
 
 
 def as_blocks(prices: Floats, volumes_mw: Floats) -> tuple[Block, ...]:
-    """Without empty blocks, and of equal ones only the dearest, since the others never win."""
+    """Without empty blocks, and of equal ones only the highest priced, as no other wins."""
     limits: dict[tuple[float, ...], float] = {}
     for price, volumes in zip(prices.tolist(), map(tuple, volumes_mw.tolist()), strict=True):
         if any(volumes):

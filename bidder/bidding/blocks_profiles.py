@@ -1,4 +1,4 @@
-"""What whole-day profiles are worth to the pool, and which few of them to offer."""
+"""What whole-day profiles are worth to the pool, and which few of them to bid."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -44,7 +44,7 @@ def envelope(history: History, usual_kw: Floats) -> Envelope:
 
 
 def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int) -> Floats:
-    """The lowest load around each time of day, if that time has been dear. Else that of any time.
+    """The lowest load around each time of day, if it has been expensive, or else of any time.
 
     A pool that always runs at night because nights were always cheap has not shown that it must.
     """

@@ -44,7 +44,7 @@ class CandidateBid:
 class Step:
     name: str  # in words, to begin a sentence with
     model: str | None
-    attempt: Callable[[], CandidateBid]
+    make: Callable[[], CandidateBid]
 
 
 @dataclass
@@ -52,7 +52,7 @@ class ChainResult:
     bid: CandidateBid | None = None  # None when the guards held every candidate
     held: list[CandidateBid] = field(default_factory=list)
     tried: list[str] = field(default_factory=list)  # models
-    story: list[str] = field(default_factory=list)  # empty when the first step gave the bid
+    messages: list[str] = field(default_factory=list)  # empty when the first step gave the bid
 
 
 def fallback_chain(
@@ -70,15 +70,15 @@ def fallback_chain(
             f"Today's fit of {model}", model, partial(bid_with, "todays_fit", chosen, pinned)
         )
         if fit := _last_good_fit(service, model, day):
-            attempt = partial(bid_with, "last_good_fit", chosen, fit)
-            yield Step(f"The last good fit of {model}, from {fit.day},", model, attempt)
+            make = partial(bid_with, "last_good_fit", chosen, fit)
+            yield Step(f"The last good fit of {model}, from {fit.day},", model, make)
         for name in candidates(service.config):
             if name != model:
-                attempt = partial(bid_with, "other_model", without_blocks(name, chosen.curve), None)
-                yield Step(f"The {name} model", name, attempt)
+                make = partial(bid_with, "other_model", without_blocks(name, chosen.curve), None)
+                yield Step(f"The {name} model", name, make)
     # In this process, so that it needs neither a worker nor any time to speak of.
-    attempt = partial(_fixed_volume_bid, service, day, scenarios)
-    yield Step("A fixed volume from recent like days", None, attempt)
+    make = partial(_fixed_volume_bid, service, day, scenarios)
+    yield Step("A fixed volume from recent like days", None, make)
 
 
 def follow_chain(
@@ -89,21 +89,21 @@ def follow_chain(
     for step in steps:
         result.tried += [step.model] if step.model else []
         try:
-            candidate = step.attempt()
+            candidate = step.make()
             reasons = "; ".join(breaches(candidate))
         except Exception as error:
-            result.story.append(f"{step.name} made no bid: {explain(error).rstrip('.')}.")
+            result.messages.append(f"{step.name} made no bid: {explain(error).rstrip('.')}.")
             continue
         if reasons:
             result.held.append(replace(candidate, held_because=reasons))
-            result.story.append(f"{step.name} is held for review: {reasons}.")
+            result.messages.append(f"{step.name} is held for review: {reasons}.")
             continue
         result.bid = candidate
-        if result.story:
-            result.story.append(f"{step.name} is bid instead.")
+        if result.messages:
+            result.messages.append(f"{step.name} is bid instead.")
         return result
     if not result.held:
-        raise BidderError(" ".join(result.story))
+        raise BidderError(" ".join(result.messages))
     return result
 
 

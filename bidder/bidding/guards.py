@@ -1,4 +1,4 @@
-"""Limits that a valid bid must also keep before it is offered."""
+"""Limits that a valid bid must also keep before it is published."""
 
 import numpy as np
 

@@ -28,7 +28,7 @@ def price_grid(paths: Floats, market: Market) -> Floats:
 
 
 def spike_paths(grid: Floats, forecast: Floats, day: DeliveryDay) -> Floats:
-    """Paths (K * W, T) that follow the forecast but for one of W windows, which is at a rung.
+    """Paths (K * W, T) that follow the forecast but for one of W windows at a grid price.
 
     A spike lasts a few hours, and load can move out of it. A whole day at an extreme price would
     hide that.
@@ -39,7 +39,7 @@ def spike_paths(grid: Floats, forecast: Floats, day: DeliveryDay) -> Floats:
 
 
 def load_in_spikes(load_kw: Floats, day: DeliveryDay) -> Floats:
-    """From the response to `spike_paths`, each period's load (K, T) at its own rungs."""
+    """From the response to `spike_paths`, each period's load (K, T) at its own grid prices."""
     windows = _windows(day)
     by_window = load_kw.reshape(-1, windows.max() + 1, day.n_periods)
     return by_window[:, windows, np.arange(day.n_periods)]
@@ -48,9 +48,9 @@ def load_in_spikes(load_kw: Floats, day: DeliveryDay) -> Floats:
 def response_steps(
     ticks: Ints, load_kw: Floats, grid: Ints, grid_kw: Floats, critical_quantile: float = 0.5
 ) -> Steps:
-    """One period's curve: the fit to its scenarios, continued to both limits by the ladder.
+    """One period's curve: the fit to its scenarios, continued to both limits by the price grid.
 
-    The ladder's prices are far less likely than any scenario, so they never move the fit.
+    The grid's prices are far less likely than any scenario, so they never move the fit.
     """
     seen, fit_kw = monotone_fit(ticks, load_kw, critical_quantile)
     distinct = np.append(True, np.diff(grid) > 0)

@@ -163,7 +163,7 @@ class BidService:
         return VendorForecast(paths, forecasts, warnings=self.vendor.warnings(read))
 
     def scenarios(self, day: date, history: History | None = None) -> Scenarios:
-        """The prices that every model's offer for `day` is made for."""
+        """The prices that every model's bid for `day` is made for."""
         arguments = history or self.view(day), self.config.market, self.config.bidding
         vendor_forecast = self.vendor_forecast(day)
         try:

@@ -7,6 +7,7 @@ import typer
 
 from bidder.cli.common import ConfigPath, Curve, Out, day_option, print_table, progress, warn
 from bidder.config import load_config
+from bidder.pipeline.api import run_backtest
 
 
 def backtest(
@@ -27,8 +28,6 @@ def backtest(
 ) -> None:
     """Replay past days as of their gate closure, and settle the bids."""
     portfolio = load_config(config)
-    from bidder.pipeline.backtest import run_backtest
-
     names = [name.strip() for name in models.split(",") if name.strip()]
     with progress() as show:
         result = run_backtest(
@@ -62,7 +61,7 @@ def backtest(
     if summary["blocks"]:
         print_table(
             "Days by what became of the blocks",
-            ["Model", "A block cleared", "No block cleared", "No blocks offered"],
+            ["Model", "A block cleared", "No block cleared", "No blocks bid"],
             [
                 [model, days["cleared"], days["none_cleared"], days["none_offered"]]
                 for model, days in summary["blocks"].items()

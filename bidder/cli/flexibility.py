@@ -26,7 +26,7 @@ def flexibility(
     fleet: Annotated[bool, typer.Option("--fleet", help="The profile is for all homes.")] = False,
     out: Out = None,
 ) -> None:
-    """Find what battery and water-heater homes can follow, and offer it as blocks."""
+    """Find what battery and water-heater homes can follow, and bid it as blocks."""
     portfolio = load_config(config)
     from bidder.fleets.homes.job import run_flexibility
     from bidder.fleets.homes.report import summary

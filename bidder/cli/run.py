@@ -7,6 +7,7 @@ import typer
 
 from bidder.cli.common import ConfigPath, Curve, Out, day_option, progress, warn
 from bidder.config import load_config
+from bidder.pipeline.results import require_exchange_file
 
 
 def run(
@@ -39,4 +40,4 @@ def run(
     print(f"Bid for {result.day} with the {result.model} model. Its files:")
     for name in result.files:
         print(f"  {result.directory / name}")
-    result.require_exchange_file()
+    require_exchange_file(result)

@@ -1,4 +1,7 @@
-"""Portfolio files. This package stays free of pandas, because Airflow reads it on every parse."""
+"""The schema of a portfolio file, and its loader.
+
+Airflow imports this package whenever it parses the DAGs, so it must not load any numerical library.
+"""
 
 from bidder.config.loader import load_config
 from bidder.config.portfolio import Portfolio

@@ -10,9 +10,15 @@ Pricing = Literal["single", "dual"]
 
 
 class BacktestSettings(Section):
-    refit_days: int = Field(7, ge=1, le=366)
+    refit_days: int = Field(
+        7, ge=1, le=366, description="How many days a replay bids with one fit of a model."
+    )
 
 
 class SettlementSettings(Section):
-    pricing: Pricing = "single"  # the scheme that reports lead with; both are computed
-    assumed_spread: float = Field(20, ge=0)  # per MWh, where there is no imbalance price
+    pricing: Pricing = Field(
+        "single", description="The imbalance pricing that reports lead with. Both are computed."
+    )
+    assumed_spread: float = Field(
+        20, ge=0, description="What a MWh of imbalance costs where no imbalance price is known."
+    )

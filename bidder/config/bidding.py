@@ -11,11 +11,20 @@ CurveKind = Literal["response", "utility", "blocks"]
 
 
 class Bidding(Section):
-    curve: CurveKind | None = None  # None: response, unless `auto` has reason to differ
-    scenarios: ScenarioSettings = ScenarioSettings()
-    # Per MWh bought too little or too much, beyond the day-ahead price. Only their ratio matters.
-    short_cost: float = Field(1, gt=0)
-    long_cost: float = Field(1, gt=0)
+    curve: CurveKind | None = Field(
+        None, description="The kind of bid. By default it is response, unless auto finds better."
+    )
+    scenarios: ScenarioSettings = Field(
+        ScenarioSettings(), description="The price scenarios that the curves are fitted to."
+    )
+    short_cost: float = Field(
+        1, gt=0, description="What a MWh bought too little costs beyond the day-ahead price."
+    )
+    long_cost: float = Field(
+        1,
+        gt=0,
+        description="What a MWh bought too much loses. Only its ratio to short_cost matters.",
+    )
 
     @model_validator(mode="after")
     def _both_costs(self) -> Self:

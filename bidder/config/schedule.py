@@ -1,4 +1,4 @@
-"""How the nightly job keeps time, and which bids it holds back."""
+"""When the daily run starts and stops, and which bids it holds back."""
 
 from datetime import time
 
@@ -8,12 +8,27 @@ from bidder.config.base import ClockTime, Section
 
 
 class Schedule(Section):
-    start: ClockTime = time(5)  # on the market's clock, on the day before delivery
-    reserve_minutes: float = Field(10, ge=0)  # before the gate, when all fitting stops
-    fit_time_limit_s: PositiveFloat = 600
+    start: ClockTime = Field(
+        time(5),
+        description="When the DAG starts, on the market's clock on the day before delivery.",
+    )
+    reserve_minutes: float = Field(
+        10, ge=0, description="How many minutes before gate closure all fitting stops."
+    )
+    fit_time_limit_s: PositiveFloat = Field(
+        600, description="The seconds after which one fit or replay job is stopped."
+    )
 
 
 class Guards(Section):
-    max_volume_mw: PositiveFloat | None = None  # in any period, at any price
-    max_daily_spend: PositiveFloat | None = None  # at the price forecast
-    max_change: PositiveFloat | None = None  # in energy, as a share of the last metered week's
+    max_volume_mw: PositiveFloat | None = Field(
+        None, description="A bid is held if it buys more MW than this in any period, at any price."
+    )
+    max_daily_spend: PositiveFloat | None = Field(
+        None, description="A bid is held if the day costs more than this at the price forecast."
+    )
+    max_change: PositiveFloat | None = Field(
+        None,
+        description="A bid is held if its mean volume differs from the last metered week's mean "
+        "load by more than this share. 0.3 is 30%.",
+    )

@@ -122,12 +122,12 @@ def due(
     weekly: bool = False,
     fleet: Fleet | None = None,
 ) -> list[ScheduledRun]:
-    """Whose turn it is at `tick`: to bid, or if `weekly`, to tune ahead of Monday's bid.
+    """The runs that are due at `tick`: bids or, if `weekly`, the tuning before Monday's bid.
 
-    A live `run` takes every turn that has come and that no other run has taken, so a missed tick
-    loses nothing. A backfill, with `run` None, takes the turns of this very tick, taken or not.
-    An unusable file has no clock, and gets one turn in each UTC day. With `fleet`, the turns are
-    those of that fleet's own work, for the portfolios that have one.
+    A live `run` claims all that are due and that no other has claimed, so a missed tick loses
+    nothing. A backfill, with `run` None, gets those of this very tick, claimed or not. An unusable
+    file has no start time, and is due once in each UTC day. With `fleet`, the runs are those of
+    that fleet's own work, for the portfolios that have one.
     """
     scheduled_runs = []
     for entry in _with(fleet, find(folder)) if fleet else find(folder):
@@ -152,7 +152,7 @@ def _with(fleet: Fleet, entries: list[PortfolioFile]) -> list[PortfolioFile]:
 
 
 def _claim(day: date, key: tuple[object, ...], run: str) -> bool:
-    """Whether the turn is this run's. It stays so, which makes a retry safe."""
+    """Whether this DAG run is the first to ask for the work. A retry gets the same answer."""
     path = home() / "turns" / day.isoformat() / digest(key)
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.parent / "lock"):

@@ -1,7 +1,7 @@
 """Run a backtest and write its files."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
@@ -21,31 +21,24 @@ from bidder.core.workers import Workers
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
 from bidder.models.registry import require_installed
+from bidder.pipeline.results import BacktestResult
 from bidder.reports.backtest import backtest_report
 
 CSV_COLUMNS = ["start", "model", "observed_kw", "forecast_kw", "cleared_kw", "fixed_kw"]
 
 
-@dataclass(frozen=True)
-class BacktestResult:
-    directory: Path
-    summary: Json  # as in backtest.json
-    files: list[str]
-
-
-def run_backtest(
+def backtest(
     config: Portfolio,
     first: date,
     last: date,
-    *,
-    models: list[str] | None = None,
-    curve: CurveKind | None = None,
-    fit_until: date | None = None,
-    hindsight: bool = False,
-    out: Path | None = None,
-    progress: Progress = lambda _: None,
+    models: list[str] | None,
+    curve: CurveKind | None,
+    fit_until: date | None,
+    hindsight: bool,
+    out: Path | None,
+    progress: Progress,
 ) -> BacktestResult:
-    """Ingest, replay and settle the days from `first` to `last`, as `bidder backtest` does."""
+    """The job behind `bidder.run_backtest`, which describes the arguments."""
     require_folder(out)
     check_span(first, last, fit_until)
     config.market.require_curve(curve or config.bidding.curve)

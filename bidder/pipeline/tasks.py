@@ -23,7 +23,7 @@ from bidder.core.errors import BidderError, NotPublished, SourceUnavailable
 from bidder.core.workers import Job
 from bidder.fleets.thermostats.job import run_dispatch
 from bidder.pipeline import daily
-from bidder.pipeline.backtest import run_backtest
+from bidder.pipeline.api import run_backtest
 from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.daily.state import Published
 from bidder.prices.scenarios import Scenarios
@@ -126,7 +126,7 @@ def dispatch(path: str, day: str) -> Json:
 
 
 def flexibility(path: str, day: str) -> Json:
-    """Find what the homes can offer, and return its `directory` and `files`."""
+    """Find what the homes can bid, and return its `directory` and `files`."""
     # Here, so that the other tasks do not start Numba and scikit-learn.
     from bidder.fleets.homes.job import run_flexibility
 

@@ -1,17 +1,13 @@
 """One portfolio's bid for one day. The command line and the DAG both run these stages."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
-from pathlib import Path
 
-from bidder.config import Portfolio
-from bidder.config.bidding import CurveKind
 from bidder.core.atomic_files import require_folder
-from bidder.core.progress import Progress
 from bidder.pipeline.daily import bid, publish, review, sources
-from bidder.pipeline.daily.state import DailyRun, RunResult
+from bidder.pipeline.daily.state import DailyRun
+from bidder.pipeline.results import RunResult
 
-__all__ = ["BID", "INGEST", "REVIEW", "DailyRun", "RunResult", "perform", "run", "run_stages"]
+__all__ = ["BID", "INGEST", "REVIEW", "DailyRun", "perform", "run_stages"]
 
 Stage = Callable[[DailyRun], None]
 
@@ -44,19 +40,3 @@ def run_stages(daily: DailyRun) -> RunResult:
     require_folder(daily.out)
     perform([*INGEST, *BID, *REVIEW], daily)
     return daily.result()
-
-
-def run(
-    config: Portfolio,
-    *,
-    day: date | None = None,
-    model: str | None = None,
-    curve: CurveKind | None = None,
-    out: Path | None = None,
-    only: bool = False,
-    progress: Progress = lambda _: None,
-) -> RunResult:
-    """Ingest, fit, bid and write one day's files, as `bidder run` does."""
-    result = run_stages(DailyRun(config, day, model, curve, out, only, progress))
-    result.require_exchange_file()
-    return result

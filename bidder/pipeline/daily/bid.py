@@ -92,12 +92,12 @@ def make_bid(run: DailyRun) -> None:
     except Exception as error:
         message = f"There are no price scenarios, so a fixed volume is bid. {explain(error)}"
         run.findings.append(Finding("no_prices", message, is_fallback=True))
-    attempt = partial(_in_worker, run)
+    bid_with = partial(_in_worker, run)
     chosen = run.choice.strategy
-    steps = fallback_chain(run.service, run.day, chosen, run.pinned_fit, run.scenarios, attempt)
+    steps = fallback_chain(run.service, run.day, chosen, run.pinned_fit, run.scenarios, bid_with)
     run.chain = follow_chain(steps, lambda bid: breaches(bid.model_bid, history, run.config))
-    if run.chain.story:
-        run.findings.append(Finding("ladder", " ".join(run.chain.story), is_fallback=True))
+    if run.chain.messages:
+        run.findings.append(Finding("ladder", " ".join(run.chain.messages), is_fallback=True))
 
 
 def _in_worker(run: DailyRun, level: Level, each: Strategy, fit: Fit | None) -> CandidateBid:

@@ -20,41 +20,19 @@ from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import MANIFEST, REPORT
-from bidder.core.errors import FileWithheld
 from bidder.core.progress import Progress
 from bidder.core.workers import Workers
 from bidder.data.checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.fleets.thermostats.trials import Trial
+from bidder.pipeline.results import RunResult
 from bidder.prices.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
-class RunResult:
-    """Where a bid was written, and what a reviewer must know about it."""
-
-    directory: Path
-    day: date
-    model: str
-    fallback: str | None
-    warnings: list[str]
-    files: list[str]
-    blocks: int = 0  # how many the exclusive group has. With any, the curves are only the base load
-    late: bool = False  # gate closure had passed, and delivery had yet to begin
-    withheld: str | None = None  # why the exchange's file is not among the files
-
-    def require_exchange_file(self) -> None:
-        if self.withheld:
-            raise FileWithheld(
-                f"The exchange's file is withheld. {self.withheld} The bid is in "
-                f"{self.directory / 'bids.csv'}."
-            )
-
-
-@dataclass(frozen=True)
 class Published:
-    """The bid that stands in a folder once the run has had its say."""
+    """The bid that a folder holds after this run has published."""
 
     directory: Path
     manifest: Manifest
