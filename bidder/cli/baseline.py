@@ -24,7 +24,7 @@ def baseline(
     from bidder.backtest.response.results import COVERAGE
     from bidder.pipeline.baseline import run_baseline
     from bidder.reports.baseline import total_rows
-    from bidder.reports.words import count
+    from bidder.reports.formatting import count
 
     with progress() as show:
         result = run_baseline(portfolio, first, last, model=model, out=out, progress=show)

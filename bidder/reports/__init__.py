@@ -1,1 +1,1 @@
-"""HTML reports."""
+"""The self-contained HTML reports, with their charts and templates."""

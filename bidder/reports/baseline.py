@@ -4,11 +4,10 @@ import pandas as pd
 
 from bidder.backtest.response.results import COVERAGE, Flexibility
 from bidder.core.arrays import Json
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, figure, line
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_days
+from bidder.reports.formatting import money, number
 from bidder.reports.page import ReportSection, render
-from bidder.reports.words import clock_labels, money, number
 
-TICKS = 14
 TEN_DAY_COLOUR = "#2a9d78"
 
 
@@ -22,14 +21,14 @@ def baseline_report(found: Flexibility, warnings: list[str]) -> str:
         first=min(days),
         last=max(days),
         cards=[
-            ReportSection("flexibility_value", "What was it worth?", {"total": found.totals[-1]}),
-            ReportSection("flexibility_verdict", "Does the meter agree?"),
-            ReportSection("flexibility_warnings", "What needs a look?", {"warnings": warnings}),
+            ReportSection("baseline/value", "What was it worth?", {"total": found.totals[-1]}),
+            ReportSection("baseline/verdict", "Does the meter agree?"),
+            ReportSection("baseline/warnings", "What needs a look?", {"warnings": warnings}),
         ],
         sections=[
-            ReportSection("flexibility_totals", "Delivered response", totals),
-            ReportSection("flexibility_periods", "Period by period", _charts(found)),
-            ReportSection("flexibility_days", "Day by day", {"days": _days(found)}),
+            ReportSection("baseline/totals", "Delivered response", totals),
+            ReportSection("baseline/periods", "Period by period", _charts(found)),
+            ReportSection("baseline/days", "Day by day", {"days": _days(found)}),
             ReportSection(
                 "learned", "What the newest fit learned", {"facts": found.facts, "chart": None}
             ),
@@ -53,11 +52,6 @@ def _charts(found: Flexibility) -> Json:
     # Every period in the span, so that days left out show as gaps.
     starts = pd.date_range(table.index[0], table.index[-1], freq=f"{market.period_minutes}min")
     rows, local = table.reindex(starts), starts.tz_convert(market.timezone)
-    labels = clock_labels(local, "%d %b %Y %H:%M")
-    midnights = pd.Series(local.date).drop_duplicates().index
-    ticks = midnights[:: -(-len(midnights) // TICKS)].tolist()
-    xaxis = axis(market.timezone, type="category", tickvals=ticks, nticks=6)
-    xaxis["ticktext"] = [f"{local[i].day} {local[i]:%b}" for i in ticks]
 
     def trace(name: str, column: str, colour: str, width: float = 1.3, **more: object) -> Json:
         values = rows[column].astype(float)
@@ -75,9 +69,9 @@ def _charts(found: Flexibility) -> Json:
         response = [trace(*end, "#9dbfe0", 0.8) for end in ends] + response
     price = [trace("Day-ahead price", "price", PRICE_COLOUR)]
     return {
-        "loads": figure(labels, loads, xaxis, axis("kW", rangemode="tozero")),
-        "response": figure(labels, response, xaxis, axis("Response, kW")),
-        "price": figure(labels, price, xaxis, axis(f"Price, {market.currency}/MWh")),
+        "loads": over_days(local, loads, axis("kW", rangemode="tozero")),
+        "response": over_days(local, response, axis("Response, kW")),
+        "price": over_days(local, price, axis(f"Price, {market.currency}/MWh")),
     }
 
 

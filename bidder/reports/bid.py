@@ -1,21 +1,12 @@
 """The one-page report on a day's bid."""
 
-from bidder.reports.backtest import record_sections
 from bidder.reports.page import ReportSection, render
 from bidder.reports.review import Review
-from bidder.reports.sections.blocks import blocks
-from bidder.reports.sections.change import change
 from bidder.reports.sections.coverage import coverage
-from bidder.reports.sections.curve import curve
-from bidder.reports.sections.heat_map import heat_map
-from bidder.reports.sections.learned import learned
-from bidder.reports.sections.outlook import outlook
-from bidder.reports.sections.parameters import parameters
-from bidder.reports.sections.price_forecast import price_forecast
-from bidder.reports.sections.provenance import provenance
-from bidder.reports.sections.purchase import purchase
-from bidder.reports.sections.unusual import unusual
-from bidder.reports.sections.verdict import verdict
+from bidder.reports.sections.curves import blocks, change, curve, heat_map
+from bidder.reports.sections.forecasts import learned, outlook, price_forecast
+from bidder.reports.sections.summary import purchase, unusual
+from bidder.reports.sections.track_record import record_sections, verdict
 
 
 def bid_report(review: Review) -> str:
@@ -32,10 +23,10 @@ def bid_report(review: Review) -> str:
             *by_price,
             *(record_sections(record) if record else []),
             *price_forecast(review),
-            parameters(review),
+            ReportSection("parameters", "The model"),
             learned(review),
             coverage(review),
-            provenance(review),
+            ReportSection("provenance", "Provenance"),
         ],
     )
 

@@ -5,13 +5,15 @@ from collections.abc import Iterable, Sequence
 from itertools import cycle
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bidder.core.arrays import Json
 from bidder.market.days import DeliveryDay
-from bidder.reports.words import clock_labels
+from bidder.reports.formatting import clock_labels
 
 LEAD, INK, GREY, PRICE_COLOUR = "#1660a8", "#1d2733", "#8793a1", "#b4560f"
+MAX_DAY_TICKS = 14
 _NAIVE = "#6b5848"
 _OTHERS = ["#d98a1f", "#2a9d78", "#a4569d", "#c9504a", "#56b4e9", "#7d7a2a", "#5d4bb3"]
 
@@ -63,3 +65,12 @@ def over_day(day: DeliveryDay, traces: list[Json], yaxis: Json) -> Json:
     ticks = np.flatnonzero((local.minute == 0) & (local.hour % 3 == 0))
     xaxis = axis(f"Period start, {day.timezone}", type="category", tickvals=ticks.tolist())
     return figure(labels, traces, xaxis | {"ticktext": [labels[i] for i in ticks]}, yaxis)
+
+
+def over_days(local: pd.DatetimeIndex, traces: list[Json], yaxis: Json) -> Json:
+    """A chart of several days, whose periods start at these market-local times."""
+    midnights = np.unique(local.date, return_index=True)[1]
+    ticks = midnights[:: -(-len(midnights) // MAX_DAY_TICKS)].tolist()
+    xaxis = axis(str(local.tz), type="category", tickvals=ticks, nticks=6)
+    xaxis["ticktext"] = [f"{local[i].day} {local[i]:%b}" for i in ticks]
+    return figure(clock_labels(local, "%d %b %Y %H:%M"), traces, xaxis, yaxis)

@@ -7,7 +7,7 @@ import jinja2
 from markupsafe import Markup
 
 from bidder.core.arrays import Json
-from bidder.reports import words
+from bidder.reports import formatting
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("bidder.reports"),
@@ -18,14 +18,14 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 _TEMPLATES.filters.update(
-    number=words.number,
-    money=words.money,
-    interval=words.interval,
-    counted=words.count,
-    kind=words.kind,
-    long_day=words.long_day,
-    local_time=words.local_time,
-    comparison=words.comparison,
+    number=formatting.number,
+    money=formatting.money,
+    interval=formatting.interval,
+    counted=formatting.count,
+    kind=formatting.kind,
+    long_day=formatting.long_day,
+    local_time=formatting.local_time,
+    comparison=formatting.comparison,
 )
 
 
@@ -36,6 +36,10 @@ class ReportSection:
     name: str
     title: str
     values: Json = field(default_factory=dict)
+
+    @property
+    def anchor(self) -> str:
+        return self.name.replace("/", "_")
 
 
 def render(template: str, **values: object) -> str:

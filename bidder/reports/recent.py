@@ -1,4 +1,4 @@
-"""The recent past on the delivery day's clock, to set a bid against."""
+"""Recent load, prices and bids, aligned to the delivery day's clock for comparison with a bid."""
 
 import numpy as np
 import pandas as pd
@@ -46,10 +46,6 @@ def likely_prices(review: Review) -> tuple[float, float]:
     low, high = min(low, forecast.min()), max(high, forecast.max())
     margin = max(0.15 * (high - low), 10)
     return float(max(low - margin, market.min_price)), float(min(high + margin, market.max_price))
-
-
-def bought_mw(review: Review) -> Floats:
-    return review.model_bid.likely_mw
 
 
 def yesterday_mw(review: Review) -> Floats | None:

@@ -1,4 +1,4 @@
-"""What the report on a day's bid is made from."""
+"""The inputs of the report on a day's bid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -17,8 +17,8 @@ from bidder.fleets.homes.study import FRESH_SCENARIOS, Study
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
 from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day
+from bidder.reports.formatting import count, number
 from bidder.reports.page import ReportSection, render
-from bidder.reports.words import count, number
 
 ENVELOPE = (
     "The envelope is the range of the trajectories at each step. It is not a feasible set: a "
@@ -108,16 +108,16 @@ def homes_report(found: Findings) -> str:
     kinds = {"kinds": [_kind(study, found.steps) for study in found.studies]}
     kinds_and_notes = kinds | {"envelope": ENVELOPE, "fresh": FRESH_SCENARIOS}
     cards = [
-        ReportSection("homes_offer", "What is offered?"),
-        ReportSection("homes_warnings", "What needs a look?"),
-        ReportSection("homes_reliability", "Can the homes follow it?", kinds),
+        ReportSection("homes/bid", "What is offered?"),
+        ReportSection("homes/warnings", "What needs a look?"),
+        ReportSection("homes/reliability", "Can the homes follow it?", kinds),
     ]
     sections = [
-        ReportSection("homes_scenarios", "Net-load scenarios", kinds),
-        ReportSection("homes_trajectories", "Trajectories", kinds_and_notes),
+        ReportSection("homes/scenarios", "Net-load scenarios", kinds),
+        ReportSection("homes/trajectories", "Trajectories", kinds_and_notes),
     ]
     if found.group:
-        sections.append(ReportSection("homes_blocks", "Blocks", {"chart": _blocks(found.group)}))
+        sections.append(ReportSection("homes/blocks", "Blocks", {"chart": _blocks(found.group)}))
     if checked := found.checked:
         traces = [
             line("Requested", checked.requested_kw, PRICE_COLOUR, width=3),
@@ -126,8 +126,8 @@ def homes_report(found: Findings) -> str:
         ]
         chart = over_day(found.steps, traces, axis("Steered power, kW"))
         values = {"verdicts": _verdicts(checked, found.steps), "chart": chart}
-        sections.append(ReportSection("homes_check", "Checked profile", values))
-    sections.append(ReportSection("homes_surrogate", "Surrogate", kinds))
+        sections.append(ReportSection("homes/check", "Checked profile", values))
+    sections.append(ReportSection("homes/surrogate", "Surrogate", kinds))
     return render("homes.html", found=found, market=found.market, cards=cards, sections=sections)
 
 

@@ -11,8 +11,8 @@ from bidder.fleets.thermostats.dispatch import Dispatch
 from bidder.fleets.thermostats.trial_report import missed
 from bidder.market.days import DeliveryDay
 from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day
+from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection, render
-from bidder.reports.words import clock_labels
 
 SIMULATED, PALE = "#2a9d78", "#9dbfe0"
 
@@ -50,17 +50,17 @@ def dispatch_report(review: DispatchReview) -> str:
         plan=plan,
         runs=found.runs,
         cards=[
-            ReportSection("dispatch_verdict", "Can it be delivered?", verdict),
-            ReportSection("dispatch_errors", "How closely?", {"errors": found.errors}),
+            ReportSection("dispatch/verdict", "Can it be delivered?", verdict),
+            ReportSection("dispatch/errors", "How closely?", {"errors": found.errors}),
             ReportSection(
                 "unusual", "Is anything unusual?", {"alerts": review.warnings, "calm": calm}
             ),
         ],
         sections=[
-            ReportSection("dispatch_power", "Power", {"chart": _power(review)}),
-            ReportSection("dispatch_rooms", "Set-point and rooms", _rooms(review)),
+            ReportSection("dispatch/power", "Power", {"chart": _power(review)}),
+            ReportSection("dispatch/rooms", "Set-point and rooms", _rooms(review)),
             *_costs(review),
-            ReportSection("dispatch_periods", "Period by period", {"rows": _periods(review)}),
+            ReportSection("dispatch/periods", "Period by period", {"rows": _periods(review)}),
             ReportSection(
                 "learned", "The fleet", {"facts": _facts(plan.day.settings), "chart": None}
             ),
@@ -118,7 +118,7 @@ def _costs(review: DispatchReview) -> list[ReportSection]:
         "power": over_day(review.day, power, axis("Fleet, kW", rangemode="tozero")),
         "price": over_day(review.day, price, axis(f"Price, {review.market.currency}/MWh")),
     }
-    return [ReportSection("dispatch_costs", "Cost", values)]
+    return [ReportSection("dispatch/costs", "Cost", values)]
 
 
 def _periods(review: DispatchReview) -> list[tuple[object, ...]]:

@@ -1,1 +1,1 @@
-"""One module for each section, with a template of the same name."""
+"""The sections of the bid and backtest reports, by subject. Each has its own template."""

@@ -1,19 +1,39 @@
-"""What to look at before the bid is sent."""
+"""The cards at the top of a bid report: what the bid buys, and what to check before sending it."""
 
 import numpy as np
 
 from bidder.core.arrays import Floats
+from bidder.reports.formatting import number
 from bidder.reports.page import ReportSection
-from bidder.reports.recent import bought_mw, recent_load_mw, yesterday_mw
+from bidder.reports.recent import recent_load_mw, yesterday_mw
 from bidder.reports.review import Review
-from bidder.reports.words import number
 
 LARGE_CHANGE = 0.2  # of the day's energy
 LARGE_MOVE = 0.25  # the share of it that is bought at other times
 
 
+def purchase(review: Review) -> ReportSection:
+    """What the bid buys, and what that costs."""
+    model_bid, hours = review.model_bid, review.history.day.period_hours
+    volume_mw = review.model_bid.likely_mw
+
+    def energy_mwh_at(price: float) -> float:
+        return float(model_bid.bid.clear([price] * len(volume_mw)).sum() * hours)
+
+    values = {
+        "energy_mwh": volume_mw.sum() * hours,
+        "cost": volume_mw @ model_bid.price_forecast * hours if model_bid.has_prices else None,
+        "peak_mw": volume_mw.max(),
+        "expected_mwh": model_bid.expected_kw.sum() * hours / 1000,
+        "least_mwh": energy_mwh_at(review.market.max_price),
+        "most_mwh": energy_mwh_at(review.market.min_price),
+    }
+    return ReportSection("purchase", "What are we bidding?", values)
+
+
 def unusual(review: Review) -> ReportSection:
-    run, volume_mw = review.manifest, bought_mw(review)
+    """What to look at before the bid is sent."""
+    run, volume_mw = review.manifest, review.model_bid.likely_mw
     alerts = ["The bid rests on a fallback: see above."] if run.fallback else []
     alerts += ["The exchange's file is withheld: see above."] if run.withheld else []
     if run.late and not run.replay:

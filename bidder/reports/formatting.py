@@ -1,4 +1,4 @@
-"""Numbers, times and test results as a reader would say them."""
+"""Format numbers, times and test results for reports and messages."""
 
 import math
 from collections import Counter

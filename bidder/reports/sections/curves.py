@@ -1,0 +1,137 @@
+"""The sections that show the bid itself: its blocks, its curves and the change from yesterday."""
+
+import numpy as np
+
+from bidder.core.arrays import Json
+from bidder.market.bid import block_name
+from bidder.reports.charts import (
+    GREY,
+    INK,
+    LEAD,
+    PRICE_COLOUR,
+    axis,
+    colours,
+    line,
+    over_day,
+    plain,
+    series,
+)
+from bidder.reports.formatting import clock_labels
+from bidder.reports.page import ReportSection
+from bidder.reports.recent import likely_prices, yesterday_mw
+from bidder.reports.review import Review
+
+LEVELS = 80
+
+
+def blocks(review: Review) -> list[ReportSection]:
+    """The exclusive group, if the bid has one."""
+    bid, forecast = review.model_bid.bid, review.model_bid.price_forecast
+    if not bid.blocks:
+        return []
+    base_mw, accepted = bid.base.clear(forecast), int(bid.accepted(forecast))
+    rows, traces = [], [line("Base load", base_mw, INK, fill="tozeroy", fillcolor="#8793a130")]
+    for index, block in enumerate(bid.blocks):
+        volumes_mw, name, wins = np.array(block.volumes_mw), block_name(index), index == accepted
+        rows.append(
+            {
+                "name": name,
+                "wins": wins,
+                "price": block.price,
+                "mean_price": volumes_mw @ forecast / volumes_mw.sum(),
+                "energy_mwh": volumes_mw.sum() * bid.day.period_hours,
+                "peak_mw": volumes_mw.max(),
+            }
+        )
+        colour, width = (LEAD, 3) if wins else (GREY, 0.7)
+        trace = line(name, base_mw + volumes_mw, colour, width=width, showlegend=wins)
+        traces.append(trace | {"zorder": int(wins)})
+    chart = over_day(bid.day, traces, axis("MW", rangemode="tozero"))
+    chart["layout"]["hovermode"] = "closest"
+    values = {
+        "chart": chart,
+        "rows": rows,
+        "base_mwh": base_mw.sum() * bid.day.period_hours,
+        "winner": next((row["name"] for row in rows if row["wins"]), None),
+    }
+    return [ReportSection("blocks", "Blocks", values)]
+
+
+def curve(review: Review) -> ReportSection:
+    """The curve for any period. `templates/curve.js` draws the one that is selected."""
+    market, forecast, model = review.market, review.model_bid.price_forecast, review.manifest.model
+    model_bids = {model: review.model_bid} | {
+        k: v for k, v in review.alternatives.items() if k != model
+    }
+    role = " (the base load)" if review.model_bid.bid.blocks else " (the bid)"
+    data = {
+        "models": [
+            {
+                "name": plain(name + (role if name == model else "")),
+                "colour": colour,
+                "curves": [[c.prices, c.volumes_mw] for c in model_bids[name].bid.curves],
+            }
+            for name, colour in colours(model_bids).items()
+        ],
+        "forecast": series(forecast),
+        "bought": series(review.model_bid.bid.base.clear(forecast)),
+        "likely": likely_prices(review),
+        "limits": [market.min_price, market.max_price],
+        "unit": f"{market.currency}/MWh",
+    }
+    labels = clock_labels(review.history.day.local_starts)
+    values = {"data": data, "labels": labels, "peak_period": int(forecast.argmax())}
+    return ReportSection(
+        "curve", "Base load curves" if review.model_bid.bid.blocks else "Curves", values
+    )
+
+
+def heat_map(review: Review) -> ReportSection:
+    """The whole bid, by price and time."""
+    day, unit = review.history.day, f"{review.market.currency}/MWh"
+    prices = np.linspace(*likely_prices(review), LEVELS).round(2)
+    volumes_mw = review.model_bid.bid.base.clear(np.repeat(prices[:, None], day.n_periods, axis=1))
+    cells = {
+        "type": "heatmap",
+        "y": series(prices),
+        "z": volumes_mw.tolist(),
+        "zmin": 0,
+        "zmax": float(volumes_mw.max()) or 1,
+        "colorscale": [[0, "#f6f9fc"], [0.5, "#8dbbe0"], [1, "#124a82"]],
+        "colorbar": axis("MW", thickness=12, outlinewidth=0),
+        "hovertemplate": f"%{{x}}: %{{z}} MW at %{{y:.2f}} {unit}<extra></extra>",
+    }
+    forecast = line(
+        "Price forecast", review.model_bid.price_forecast, PRICE_COLOUR, showlegend=True
+    )
+    chart = over_day(day, [cells, forecast], axis(unit))
+    chart["layout"]["hovermode"] = "closest"
+    title = "Heat map of the base load" if review.model_bid.bid.blocks else "Heat map"
+    return ReportSection("heat_map", title, {"chart": chart})
+
+
+def change(review: Review) -> ReportSection:
+    """The bid against yesterday's."""
+    day = review.history.day
+    values: Json = {"chart": None, "before": day.shift(-1).date}
+    if (before_mw := yesterday_mw(review)) is not None:
+        now_mw = review.model_bid.likely_mw
+        change_mw = now_mw - before_mw
+        largest = int(np.abs(change_mw).argmax())
+        traces = [
+            {
+                "type": "bar",
+                "name": "Change",
+                "y": series(change_mw),
+                "marker": {"color": "#e3b570"},
+            },
+            line("Yesterday's bid", before_mw, GREY, width=1.5),
+            line("This bid", now_mw, LEAD),
+        ]
+        values |= {
+            "chart": over_day(day, traces, axis("MW")),
+            "change_mwh": change_mw.sum() * day.period_hours,
+            "largest_mw": change_mw[largest],
+            "largest_at": clock_labels(day.local_starts)[largest],
+        }
+    return ReportSection("change", "Change from yesterday", values)

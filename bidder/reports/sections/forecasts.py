@@ -1,0 +1,100 @@
+"""The sections on the load and price forecasts behind a bid, and on what the model learned."""
+
+import numpy as np
+import pandas as pd
+
+from bidder.bidding.model_error import error_points
+from bidder.core.arrays import Floats, Json
+from bidder.reports.charts import (
+    GREY,
+    INK,
+    LEAD,
+    PRICE_COLOUR,
+    axis,
+    colours,
+    figure,
+    line,
+    over_day,
+    series,
+)
+from bidder.reports.page import ReportSection
+from bidder.reports.recent import PRICE_DAYS, recent_load_mw, recent_price_paths, replayed_residuals
+from bidder.reports.review import Review
+
+
+def outlook(review: Review) -> ReportSection:
+    """The day's expected load and prices."""
+    day, model_bid = review.history.day, review.model_bid
+    colour = colours([review.manifest.model, *review.alternatives])
+    residuals = replayed_residuals(review)
+    error_kw = error_points(residuals, day)
+    low_mw, median_mw, high_mw = model_bid.load_quantiles_kw(error_kw) / 1000
+    load = [
+        *_band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
+        line("Bid at forecast", review.model_bid.likely_mw, LEAD),
+        line("Median load", median_mw, INK, width=1.2),
+        line(
+            "Expected load",
+            model_bid.expected_kw / 1000,
+            INK,
+            width=1.2,
+            dash="dash",
+            visible="legendonly",
+        ),
+        line("Last week's mean", recent_load_mw(review), GREY, width=1.5, dash="dot"),
+        *(
+            line(name, other.expected_kw / 1000, colour[name], width=1.2, visible="legendonly")
+            for name, other in review.alternatives.items()
+        ),
+    ]
+    low, high = pd.DataFrame(recent_price_paths(review)).quantile([0.1, 0.9]).to_numpy()
+    prices = [
+        *_band(f"10th to 90th percentile, {PRICE_DAYS} days", low, high, "#8793a130"),
+        line("Forecast", model_bid.price_forecast, PRICE_COLOUR),
+    ]
+    values = {
+        "load": over_day(day, load, axis("MW", rangemode="tozero")),
+        "prices": over_day(day, prices, axis(f"{review.market.currency}/MWh")),
+        "error_days": 0 if error_kw is None else len(residuals),
+    }
+    return ReportSection("outlook", "Load and price", values)
+
+
+def _band(name: str, low: Floats, high: Floats, fill: str) -> list[Json]:
+    return [
+        line("10th percentile", low, GREY, width=0, legendgroup=name, showlegend=False),
+        line(name, high, GREY, width=0, legendgroup=name, fill="tonexty", fillcolor=fill),
+    ]
+
+
+def price_forecast(review: Review) -> list[ReportSection]:
+    """The day's price scenarios, and how far earlier ones could be trusted."""
+    if (scenarios := review.scenarios) is None:
+        return []
+    traces: list[Json] = []
+    for percent in (90, 50):
+        low, high = np.percentile(scenarios.paths, [50 - percent / 2, 50 + percent / 2], axis=0)
+        name = f"{percent}% of scenarios"
+        shaded = {"legendgroup": name, "fill": "tonexty", "fillcolor": "#b4560f24"}
+        traces.append(line(name, low, GREY, width=0, legendgroup=name, showlegend=False))
+        traces.append(line(name, high, GREY, width=0) | shaded)
+    traces.append(line("Forecast", scenarios.forecast, PRICE_COLOUR))
+    unit = f"{review.market.currency}/MWh"
+    values = {"fan": over_day(review.history.day, traces, axis(unit)), "unit": unit}
+    return [
+        ReportSection(
+            "price_forecast", "Price scenarios", values | review.manifest.prices.model_dump()
+        )
+    ]
+
+
+def learned(review: Review) -> ReportSection:
+    """What the model learned about the pool's response to prices."""
+    fit = review.manifest.fit
+    chart = None
+    if drop_kw := fit.response_by_hour_kw:
+        hours = [f"{hour:02d}:00" for hour in range(len(drop_kw))]
+        bars = {"type": "bar", "name": "kW less", "y": series(drop_kw), "marker": {"color": LEAD}}
+        xaxis = axis(f"The expensive hour, {review.market.timezone}", type="category", dtick=3)
+        chart = figure(hours, [bars], xaxis, axis("kW less in that hour", rangemode="tozero"))
+    return ReportSection("learned", "What was learned", {"facts": fit.facts, "chart": chart})

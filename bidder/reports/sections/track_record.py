@@ -1,0 +1,147 @@
+"""The sections on replayed days, which the bid report and the backtest report share."""
+
+from collections import Counter
+from typing import get_args
+
+import pandas as pd
+
+from bidder.backtest.metrics import MIN_DAYS
+from bidder.backtest.results import Purchase, Results
+from bidder.config.backtest import Pricing
+from bidder.core.arrays import Floats, Json
+from bidder.reports.charts import GREY, LEAD, axis, colours, figure, line, over_days
+from bidder.reports.formatting import count
+from bidder.reports.page import ReportSection
+
+
+def verdict(results: Results | None, title: str = "How has this been doing?") -> ReportSection:
+    """The first model's record, in a few lines."""
+    if results is None:
+        return ReportSection("verdict", title, {"results": None})
+    model = results.models[0]
+    score = results.scores[model]
+    values = {
+        "results": results,
+        "model": model,
+        "score": score,
+        "money": score.money[results.settlement.pricing],
+        "fallbacks": sum(name == model for _, name, _ in results.fallbacks),
+    }
+    return ReportSection("verdict", title, values)
+
+
+def ranking(results: Results) -> ReportSection:
+    """The models in order of imbalance volume."""
+    volumes = {model: score.imbalance_mwh for model, score in results.scores.items()}
+    values = {
+        "volumes": sorted(volumes.items(), key=lambda item: item[1]),
+        "largest": max(volumes.values()) or 1,
+        "colours": colours(results.models),
+    }
+    return ReportSection("ranking", "Which had the least imbalance?", values)
+
+
+def caveats(results: Results) -> ReportSection:
+    """What limits the figures, in brief."""
+    alerts = []
+    if results.fallbacks:
+        alerts.append(f"{count(len(results.fallbacks), 'bid')} came from a fallback.")
+    if results.left_out:
+        alerts.append(f"{count(len(results.left_out), 'day')} could not be scored.")
+    if results.scores[results.reference].days < MIN_DAYS:
+        alerts.append(f"Fewer than {MIN_DAYS} days cannot tell skill from luck.")
+    if results.hindsight:
+        alerts.append("Hindsight: models saw data that came after gate closure.")
+    if results.hindsight_weather:
+        alerts.append("The weather is hindsight, which flatters models that use it.")
+    if results.assumed_share:
+        alerts.append("Imbalance costs rest on an assumed spread where no price is known.")
+    return ReportSection(
+        "unusual", "Is anything unusual?", {"alerts": alerts, "calm": results.notes}
+    )
+
+
+def record_sections(results: Results) -> list[ReportSection]:
+    """The track record in full."""
+    days = results.table["day"]
+    span = {"results": results, "first": days.min(), "last": days.max()}
+    schemes = sorted(get_args(Pricing), key=lambda scheme: scheme != results.settlement.pricing)
+    sections = [
+        ReportSection("errors", "Track record", span),
+        ReportSection("money", "Money", {"results": results, "schemes": schemes}),
+    ]
+    if results.blocks:
+        sections.append(ReportSection("block_days", "Block clearing", {"models": results.blocks}))
+    sections += [_metered(results), _cumulative(results), _hourly(results)]
+    if results.choices:
+        tally = Counter((model, curve) for model, curve, _ in results.choices.values())
+        choices = {"tally": tally.most_common(), "days": sorted(results.choices.items())}
+        sections.append(ReportSection("choices", "What auto chose", choices))
+    unmetered = int(results.table["observed_kw"].isna().sum()) // len(results.models)
+    notes = {"results": results, "unmetered": unmetered}
+    return [*sections, ReportSection("remarks", "Replay notes", notes)]
+
+
+def _metered(results: Results) -> ReportSection:
+    """Metered against cleared load."""
+    table, market = results.table, results.market
+    # Every period in the span, so that days left out show as gaps.
+    step = pd.Timedelta(minutes=market.period_minutes)
+    starts = pd.date_range(table["start"].min(), table["start"].max(), freq=step)
+    rows = {name: part.set_index("start").reindex(starts) for name, part in table.groupby("model")}
+    lead = results.models[0]
+    traces = [line("Metered", rows[lead]["observed_kw"].round(2), GREY, width=1, shape="linear")]
+    traces[0] |= {"fill": "tozeroy", "fillcolor": "#8793a130"}
+    for name, colour in colours(results.models).items():
+        cleared_kw = rows[name]["cleared_kw"].round(2)
+        visible = name == lead or "legendonly"
+        traces.append(line(name, cleared_kw, colour, width=1.3, shape="linear", visible=visible))
+    chart = over_days(starts.tz_convert(market.timezone), traces, axis("kW", rangemode="tozero"))
+    return ReportSection("metered", "Metered and cleared", {"chart": chart})
+
+
+def _cumulative(results: Results) -> ReportSection:
+    """Imbalance cost, summed day by day."""
+    lead, pricing = results.models[0], results.settlement.pricing
+
+    def cost(model: str, purchase: Purchase = "cleared_kw") -> Floats:
+        daily = results.daily(results.settle(model, pricing, purchase).imbalance_cost)
+        return daily.cumsum().round(2)
+
+    traces = [
+        line(name, cost(name), colour, width=2.8 if name == lead else 1.5, shape="linear")
+        for name, colour in colours(results.models).items()
+    ]
+    fixed = cost(lead, "fixed_kw")
+    traces.append(line(f"{lead}, fixed volume", fixed, LEAD, width=1.5, dash="dot", shape="linear"))
+    days = [str(day) for day in sorted(results.rows(lead)["day"].unique())]
+    xaxis = axis("Delivery day", type="date", tickformat="%-d %b", hoverformat="%a %-d %b %Y")
+    if len(days) <= 14:
+        traces = [trace | {"mode": "lines+markers"} for trace in traces]
+        xaxis["tickvals"] = days
+    unit = results.market.currency + (" (assumed spread)" if results.assumed_share else "")
+    chart = figure(days, traces, xaxis, axis(unit, rangemode="tozero"))
+    return ReportSection("cumulative", "Cumulative cost", {"chart": chart, "pricing": pricing})
+
+
+def _hourly(results: Results) -> ReportSection:
+    """Errors by the hour on the clock."""
+    timezone = results.market.timezone
+    hours = range(24)  # the clock face: a repeated hour counts with its twin
+    sizes: list[Json] = []
+    biases: list[Json] = []
+    for name, colour in colours(results.models).items():
+        rows = results.rows(name)
+        error_kw = rows["cleared_kw"] - rows["observed_kw"]
+        hour = rows["start"].dt.tz_convert(timezone).dt.hour
+        width = 2.8 if name == results.models[0] else 1.3
+        for traces, values in ((sizes, error_kw.abs()), (biases, error_kw)):
+            means = values.groupby(hour).mean().reindex(hours)
+            traces.append(line(name, means, colour, width=width, shape="linear"))
+    labels = [f"{hour:02d}:00" for hour in hours]
+    xaxis = axis(f"Hour, {timezone}", type="category", dtick=3)
+    charts = {
+        "size": figure(labels, sizes, xaxis, axis("Mean absolute error, kW", rangemode="tozero")),
+        "bias": figure(labels, biases, xaxis, axis("Bias, kW")),
+    }
+    return ReportSection("hourly", "Error by hour", charts)
