@@ -9,7 +9,8 @@ import argparse
 
 import bidder
 from benchmarks.common import SCORED_DAYS, portfolio_file
-from bidder.config.portfolio import AUTO, MODEL_NAMES
+from bidder.config.portfolio import AUTO
+from bidder.models.registry import MODEL_NAMES
 
 
 def main() -> None:

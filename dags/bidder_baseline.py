@@ -5,7 +5,7 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import Asset, Param, dag, task, task_group
 
-from bidder.config.flexibility import BASELINE_MODELS
+from bidder.models.registry import BASELINE_MODELS
 
 BASELINES = Asset("bidder_baselines")
 

@@ -7,11 +7,10 @@ from bidder.bidding.fits import Fit, why_stale
 from bidder.bidding.service import BidService
 from bidder.config.base import near_miss
 from bidder.config.bidding import CurveKind
-from bidder.config.portfolio import MODEL_NAMES
 from bidder.core.arrays import Json
 from bidder.core.errors import InputError
 from bidder.data.store import Store
-from bidder.models.registry import MODELS, require_installed
+from bidder.models.registry import MODEL_NAMES, MODELS, require_installed
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import typer
 
 from bidder.cli.common import ConfigPath, Out, day_option, print_table, progress, warn
 from bidder.config import load_config
-from bidder.config.flexibility import BASELINE_MODELS
+from bidder.models.registry import BASELINE_MODELS
 
 
 def baseline(

@@ -1,41 +1,31 @@
 """One portfolio's whole configuration."""
 
 from pathlib import Path
-from typing import Annotated
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, Field, PrivateAttr
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    create_model,
+)
 
 from bidder.config.backtest import BacktestSettings, SettlementSettings
 from bidder.config.base import Section, near_miss
-from bidder.config.benchmarks import ArimaxSettings, ArxSettings, BoostingSettings
 from bidder.config.bidding import Bidding
-from bidder.config.end_to_end import EndToEndSettings
 from bidder.config.homes import Homes
-from bidder.config.homothetic import HomotheticSettings
 from bidder.config.market import Market
-from bidder.config.mixture import MixtureSettings
 from bidder.config.pool import Pool
-from bidder.config.ramp import RampSettings
 from bidder.config.schedule import Guards, Schedule
 from bidder.config.sources import Checks, Delays, Sources
 from bidder.config.thermostats import Thermostats
 from bidder.core.errors import InputError
+from bidder.models.registry import MODEL_NAMES, MODELS
 
 AUTO = "auto"
-MODEL_NAMES = [
-    "mixture",
-    "homothetic",
-    "ramp",
-    "end_to_end",
-    "naive",
-    "like_days",
-    "arx",
-    "arimax",
-    "boosting",
-    "simple_inv",
-    "s2s",
-    "nlp_no_start",
-]
 
 
 def _one_of(name: str, choices: list[str]) -> str:
@@ -64,14 +54,25 @@ class Auto(Section):
     margin: float = Field(0.05, ge=0, lt=1)
 
 
-class Models(Section):
-    mixture: MixtureSettings = MixtureSettings()
-    homothetic: HomotheticSettings = HomotheticSettings()
-    ramp: RampSettings = RampSettings()
-    end_to_end: EndToEndSettings = EndToEndSettings()
-    arx: ArxSettings = ArxSettings()
-    arimax: ArimaxSettings = ArimaxSettings()
-    boosting: BoostingSettings = BoostingSettings()
+def _settings_field(model: str, settings: str) -> Any:
+    """The type and default of the block `models.<model>`."""
+    description = f"The settings of the {model} model."
+    if settings.startswith("bidder.config."):
+        kind = resolve_name(settings)
+        return kind, Field(kind(), description=description)
+    # A class beside its model brings NumPy with it, so only a file that has the block imports it.
+    check = BeforeValidator(lambda block: resolve_name(settings).model_validate(block))
+    return Annotated[SerializeAsAny[Section] | None, check], Field(None, description=description)
+
+
+if TYPE_CHECKING:
+    Models = Section
+else:
+    Models = create_model(
+        "Models",
+        __base__=Section,
+        **{name: _settings_field(name, m.settings) for name, m in MODELS.items() if m.settings},
+    )
 
 
 class Portfolio(Section):

@@ -1,48 +1,93 @@
-"""Models by name. Each is imported when first asked for, as some bring heavy libraries."""
+"""Every model by name. The portfolio file, the commands and the DAGs take their choices from here.
+
+Airflow imports this module on every parse, so classes are named by string and imported when used.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
-from bidder.config import Portfolio
-from bidder.config.base import Section
-from bidder.config.portfolio import AUTO
 from bidder.core.errors import InputError
-from bidder.models.base import Model
+
+if TYPE_CHECKING:
+    from bidder.config.base import Section
+    from bidder.config.portfolio import Portfolio
+    from bidder.models.base import Model
 
 
 @dataclass(frozen=True)
 class ModelSpec:
-    module: str  # under bidder.models
-    attribute: str
-    settings: str | None = None  # its block under `models` in the configuration
+    """What is known of a model without importing it."""
+
+    model: str  # "module:Class" of the `Model`
+    settings: str | None = None  # "module:Class" of its block, `models.<name>`
+    settings_from: str | None = None  # another model, whose block it reads instead
     has_utilities: bool = False
+    has_baseline: bool = False  # it can tell the load without a response
     needs_temperature: bool = False
     needs_jax: bool = False
 
 
 MODELS = {
-    "mixture": ModelSpec("mixture", "MixtureModel", "mixture"),
-    "homothetic": ModelSpec("homothetic", "HomotheticModel", "homothetic", True, True),
-    "nlp_no_start": ModelSpec("homothetic", "ColdStartModel", "homothetic", True, True),
-    "ramp": ModelSpec("ramp", "RampModel", "ramp", True),
-    "simple_inv": ModelSpec("ramp", "SimpleInvModel", "ramp", True),
-    "s2s": ModelSpec("ramp", "TwoStepModel", "ramp", True),
-    "end_to_end": ModelSpec("end_to_end", "EndToEndModel", "end_to_end", True, needs_jax=True),
-    "naive": ModelSpec("benchmarks.naive", "NaiveModel"),
-    "like_days": ModelSpec("benchmarks.like_days", "LikeDaysModel"),
-    "arx": ModelSpec("benchmarks.arx", "ArxModel", "arx"),
-    "arimax": ModelSpec("benchmarks.arimax", "ArimaxModel", "arimax"),
-    "boosting": ModelSpec("benchmarks.boosting", "BoostingModel", "boosting"),
+    "mixture": ModelSpec(
+        "bidder.models.mixture:MixtureModel",
+        "bidder.config.mixture:MixtureSettings",
+        has_baseline=True,
+    ),
+    "homothetic": ModelSpec(
+        "bidder.models.homothetic:HomotheticModel",
+        "bidder.config.homothetic:HomotheticSettings",
+        has_utilities=True,
+        needs_temperature=True,
+    ),
+    "ramp": ModelSpec(
+        "bidder.models.ramp:RampModel", "bidder.config.ramp:RampSettings", has_utilities=True
+    ),
+    "end_to_end": ModelSpec(
+        "bidder.models.end_to_end:EndToEndModel",
+        "bidder.config.end_to_end:EndToEndSettings",
+        has_utilities=True,
+        has_baseline=True,
+        needs_jax=True,
+    ),
+    "naive": ModelSpec("bidder.models.benchmarks.naive:NaiveModel"),
+    "like_days": ModelSpec("bidder.models.benchmarks.like_days:LikeDaysModel"),
+    "arx": ModelSpec(
+        "bidder.models.benchmarks.arx:ArxModel", "bidder.config.benchmarks:ArxSettings"
+    ),
+    "arimax": ModelSpec(
+        "bidder.models.benchmarks.arimax:ArimaxModel", "bidder.config.benchmarks:ArimaxSettings"
+    ),
+    "boosting": ModelSpec(
+        "bidder.models.benchmarks.boosting:BoostingModel",
+        "bidder.config.benchmarks:BoostingSettings",
+    ),
+    "simple_inv": ModelSpec(
+        "bidder.models.ramp:SimpleInvModel", settings_from="ramp", has_utilities=True
+    ),
+    "s2s": ModelSpec("bidder.models.ramp:TwoStepModel", settings_from="ramp", has_utilities=True),
+    "nlp_no_start": ModelSpec(
+        "bidder.models.homothetic:ColdStartModel",
+        settings_from="homothetic",
+        has_utilities=True,
+        needs_temperature=True,
+    ),
 }
+MODEL_NAMES = list(MODELS)
+# The first is the default of `bidder baseline`.
+BASELINE_MODELS = sorted(
+    (name for name in MODELS if MODELS[name].has_baseline), key=lambda name: name != "end_to_end"
+)
 
 
 def require_installed(names: Iterable[str], config: Portfolio) -> None:
     """Refuse a model whose extra is missing, or `auto` with such a candidate."""
     for asked in names:
-        for name in config.auto.candidates if asked == AUTO else [asked]:
+        for name in [asked] if asked in MODELS else config.auto.candidates:
             if MODELS[name].needs_jax and not (find_spec("jax") and find_spec("jaxlib")):
                 raise InputError(
                     f"The {name} model needs JAX. In bidder's checkout, run: "
@@ -52,13 +97,13 @@ def require_installed(names: Iterable[str], config: Portfolio) -> None:
 
 def make_model(name: str, config: Portfolio) -> Model[Any]:
     require_installed([name], config)
-    entry = MODELS[name]
-    model_class = getattr(import_module(f"bidder.models.{entry.module}"), entry.attribute)
-    model: Model[Any] = model_class(settings_of(name, config), config.pool)
+    model: Model[Any] = resolve_name(MODELS[name].model)(settings_of(name, config), config.pool)
     return model
 
 
 def settings_of(name: str, config: Portfolio) -> Section:
-    block = MODELS[name].settings
-    settings: Section = getattr(config.models, block) if block else Section()
+    """The model's block of the portfolio file, which is empty for a model without settings."""
+    block = MODELS[name].settings_from or name
+    kind = resolve_name(MODELS[block].settings or "bidder.config.base:Section")
+    settings: Section = getattr(config.models, block, None) or kind()
     return settings

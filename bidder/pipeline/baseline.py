@@ -10,7 +10,6 @@ from bidder.backtest.study import check_span
 from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
-from bidder.config.flexibility import BASELINE_MODELS
 from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
 from bidder.core.errors import InputError
 from bidder.core.paths import folder_name, home
@@ -18,7 +17,7 @@ from bidder.core.progress import Progress
 from bidder.core.workers import Workers
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
-from bidder.models.registry import make_model
+from bidder.models.registry import BASELINE_MODELS, make_model
 from bidder.reports.baseline import baseline_report
 
 CSV_COLUMNS = [
