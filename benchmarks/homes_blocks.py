@@ -17,12 +17,12 @@ from bidder.bidding.service import BidService
 from bidder.config import load_config
 from bidder.config.homes import Homes
 from bidder.data.history import PRICE
-from bidder.data.ingest import read_archive
 from bidder.fleets.homes.fleet import HomeFleet
 from bidder.fleets.homes.group import BASE, make_group
 from bidder.fleets.homes.study import search_kind
 from bidder.market.bid import NO_BLOCK, block_name
 from bidder.market.days import DeliveryDay
+from tests.support import read_archive
 
 POOL = "dk1_heat_pumps"
 

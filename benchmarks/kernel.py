@@ -13,13 +13,13 @@ import numpy as np
 
 from benchmarks.common import portfolio_file
 from bidder import load_config
-from bidder.data.ingest import read_archive
 from bidder.features.lags import LagFeatures
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate, state_chain
 from bidder.models.mixture.prototypes import BATTERY, DIMENSIONS, HEATING, WATER_HEATER, Family
 from bidder.prices.scenarios import price_scenarios
 from bidder.solvers.chain_lp import chain_costs, chain_programme
+from tests.support import read_archive
 
 PROTOTYPES, SCENARIOS = 40, 50
 

@@ -20,8 +20,8 @@ from bidder.backtest.response.measure import measure
 from bidder.bidding.service import BidService
 from bidder.config import load_config
 from bidder.core.workers import Workers
-from bidder.data.ingest import read_archive
 from bidder.models.registry import BASELINE_MODELS
+from tests.support import read_archive
 
 PARTS = [date(2013, 7, 1), date(2013, 9, 1), date(2013, 11, 1), date(2014, 1, 1)]
 NORMAL = 117.6  # GBP per MWh

@@ -9,7 +9,7 @@ from datetime import timedelta
 from benchmarks.common import SCORED_DAYS, portfolio_file
 from bidder.bidding.service import BidService
 from bidder.config import load_config
-from bidder.data.ingest import read_archive
+from tests.support import read_archive
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,9 @@ import yaml
 
 from bidder.data import history as columns
 from bidder.data.history import History
+from bidder.data.ingest import archive_of, feeds, read_feed
+from bidder.data.sources.readings import Request
+from bidder.data.store.revisions import COLUMNS, new_revisions
 from bidder.market.days import DeliveryDay
 
 ROOT = Path(__file__).parents[1]
@@ -34,11 +38,22 @@ def shared(*parts):
     return path
 
 
+def read_archive(config):
+    """The sources as they stand now, without a store."""
+    nothing, readings = pd.DataFrame(columns=COLUMNS).astype({"start": "int64"}), {}
+    for feed in feeds(config):
+        request = Request(feed.series, feed.key, config.market, config.directory)
+        arrival = int(request.now.timestamp())
+        for batch in read_feed(config, feed, request):
+            rows = new_revisions(nothing, batch, None, arrival)
+            readings[replace(feed, series=batch.series)] = rows
+    return archive_of(config, readings)
+
+
 @cache
 def pool(name):
     """A reference pool's configuration and archive: `archive.view(date, hindsight=False)`."""
     from bidder.config import load_config
-    from bidder.data.ingest import read_archive
 
     config = load_config(shared("data", name, "portfolio.yaml"))
     return config, read_archive(config)

@@ -20,7 +20,7 @@ from bidder.core.checksums import digest
 from bidder.core.errors import BidderError, NotEnoughHistory
 from bidder.core.progress import Progress
 from bidder.core.workers import Job, Workers
-from bidder.data.checks import check_history
+from bidder.data.history_checks import check_history
 from bidder.market.bid import NO_BLOCK
 from bidder.market.formats import as_exported
 

@@ -21,8 +21,8 @@ def status(config: ConfigPath, day: Day = None) -> None:
 
 
 def show_status(config: Portfolio, store: "Store", day: date | None) -> None:
-    from bidder.data.findings import check_data
     from bidder.data.ingest import last_changes, load_archive
+    from bidder.data.source_checks import check_data
 
     def local(seconds: float) -> str:
         return f"{datetime.fromtimestamp(seconds, ZoneInfo(config.market.timezone)):%Y-%m-%d %H:%M}"

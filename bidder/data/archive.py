@@ -12,7 +12,7 @@ from bidder.data import history as columns
 from bidder.data.as_of import EVERYTHING, AsOf, Cutoff, newest_per_period, with_own_times
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import COLUMN_OF, History
-from bidder.data.suspects import screen
+from bidder.data.reading_checks import screen
 from bidder.data.weather_gaps import fill_temperature
 from bidder.market.days import DeliveryDay
 

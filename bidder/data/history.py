@@ -13,7 +13,7 @@ from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data.as_of import PUBLISHED_AHEAD, AsOf, newest_per_period
-from bidder.data.suspects import screen
+from bidder.data.reading_checks import screen
 from bidder.data.weather_gaps import GUESSED as GUESSED
 from bidder.data.weather_gaps import INTERPOLATED as INTERPOLATED
 from bidder.data.weather_gaps import fill_temperature

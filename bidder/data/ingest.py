@@ -18,7 +18,7 @@ from bidder.data.sources import read_source
 from bidder.data.sources.periods import on_periods
 from bidder.data.sources.readings import Request
 from bidder.data.store import Change, Store
-from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
+from bidder.data.store.revisions import Batch
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,12 @@ def ingest(
 ) -> list[Change]:
     """Read every source, then store all that is new in one transaction.
 
-    A source may fail where another of its series delivers. With `survive_outages`, so may a service
+    A source may fail where another of its series is read. With `survive_outages`, so may a service
     with no substitute, and with `survive_all` any source, since the store may still hold enough to
     bid from. Failures are recorded. Rate limits are waited out until `deadline`, in Unix seconds.
     """
     moment = datetime.now(UTC) if now is None else datetime.fromtimestamp(now, UTC)
-    deliveries: list[Delivery] = []
+    batches: list[Batch] = []
     failures: dict[Feed, BidderError] = {}
     for feed in feeds(config, series):
         request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
@@ -70,15 +70,15 @@ def ingest(
             stored = store.starts(feed.series, feed.identity)
             request = replace(request, stored=stored, deadline=deadline)
         try:
-            deliveries += [replace(each, restate=restate) for each in _read(config, feed, request)]
+            batches += [replace(each, restate=restate) for each in read_feed(config, feed, request)]
         except (InputError, SourceUnavailable) as error:
             failures[feed] = error
         except Exception as error:
             if not survive_all:
                 raise
             failures[feed] = BidderError(f"{feed.key}: {explain(error)}")
-    delivered = {delivery.series for delivery in deliveries}
-    for name in dict.fromkeys(feed.series for feed in failures if feed.series not in delivered):
+    succeeded = {batch.series for batch in batches}
+    for name in dict.fromkeys(feed.series for feed in failures if feed.series not in succeeded):
         errors = [error for feed, error in failures.items() if feed.series == name]
         outage = any(isinstance(error, SourceUnavailable) for error in errors)
         if not (survive_all or (survive_outages and outage)):
@@ -87,7 +87,7 @@ def ingest(
         Change(feed.series, feed.identity, feed.source.label, error=str(error))
         for feed, error in failures.items()
     ]
-    changes = store.add(deliveries, int(moment.timestamp()), failed)
+    changes = store.add(batches, int(moment.timestamp()), failed)
     return [change for change in changes if change.series != GROWTH]
 
 
@@ -99,22 +99,11 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
 
 def load_archive(config: Portfolio, store: Store) -> Archive:
     stored = [*feeds(config), *(replace(feed, series=GROWTH) for feed in feeds(config, "load"))]
-    return _archive(config, {f: store.readings(f.series, f.identity) for f in stored})
+    return archive_of(config, {f: store.readings(f.series, f.identity) for f in stored})
 
 
-def read_archive(config: Portfolio) -> Archive:
-    """The sources as they stand now, without a store."""
-    nothing, readings = pd.DataFrame(columns=COLUMNS).astype({"start": "int64"}), {}
-    for feed in feeds(config):
-        request = Request(feed.series, feed.key, config.market, config.directory)
-        arrival = int(request.now.timestamp())
-        for delivery in _read(config, feed, request):
-            rows = new_revisions(nothing, delivery, None, arrival)
-            readings[replace(feed, series=delivery.series)] = rows
-    return _archive(config, readings)
-
-
-def _archive(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
+def archive_of(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
+    """`readings` has each series' feeds in order of preference."""
     by_series: dict[str, list[pd.DataFrame]] = {}
     for feed, rows in readings.items():
         if feed.series != GROWTH or len(rows):
@@ -122,7 +111,7 @@ def _archive(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
     return Archive(config, by_series)
 
 
-def _read(config: Portfolio, feed: Feed, request: Request) -> list[Delivery]:
+def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
     """The feed's series, and the pool's growth where meters were summed."""
     readings = read_source(feed.source, request)
     rows = on_periods(readings.rows, request)
@@ -132,10 +121,10 @@ def _read(config: Portfolio, feed: Feed, request: Request) -> list[Delivery]:
             f"{config.market.period_minutes} minutes. Check the column."
         )
     delay_days, timezone = config.delays.of(feed.series), config.market.timezone
-    delivery = Delivery(
+    batch = Batch(
         feed.series, feed.identity, feed.source.label, rows, delay_days, timezone, readings.notes
     )
     if GROWTH not in readings.rows:
-        return [delivery]
+        return [batch]
     growth = on_periods(readings.rows.assign(value=readings.rows[GROWTH], flag=None), request)
-    return [delivery, replace(delivery, series=GROWTH, rows=growth, notes=[])]
+    return [batch, replace(batch, series=GROWTH, rows=growth, notes=[])]

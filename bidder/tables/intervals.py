@@ -8,25 +8,25 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
-from bidder.data.sources.grid import HOUR_S, interval_seconds
-from bidder.data.sources.readings import Request
 from bidder.tables import columns
 from bidder.tables.numbers import NULLS
 from bidder.tables.stamps import DAY_S, is_range, read_clock, read_stamps
 from bidder.tables.table import EmptyTable, Table, as_text, plain
 from bidder.tables.zones import to_utc
 
+HOUR_S = 3600
 END_NAME = re.compile(r"(?i)(?<![a-z])(end|ending|ende|to|bis|until)(?![a-z])|end(time|date)")
 UTC_NAME = re.compile(r"(?i)(utc|gmt)(?!\s*[-+])")
 
 
-def parse_intervals(table: Table, source: TableSource, request: Request) -> pd.DataFrame:
+def parse_intervals(
+    table: Table, source: TableSource, key: str, instants: bool = False
+) -> pd.DataFrame:
     """`start` (Unix seconds) and `seconds` for each row, in the table's order and with its index.
 
     Titles, totals and footers are left out. `attrs` has `notes`, and `label`: start or end.
-    A register's readings and indoor temperatures are instants, so `start` is the time as written.
+    For `instants`, which a register's readings always are, `start` is the time as written.
     """
-    key = request.key
     notes: list[str] = []
     stamps, name, hours = _stamps(table, source, key, notes)
     zone = _zone(stamps, name, table, source, key)
@@ -36,7 +36,7 @@ def parse_intervals(table: Table, source: TableSource, request: Request) -> pd.D
         name = str(hours.name)
     clock = stamps["clock"].to_numpy()
     short = shortfall(clock)
-    instants = source.cumulative or request.series == "indoor_temperature"
+    instants = instants or source.cumulative
     if label is None:
         ends = short or (clock == DAY_S).any() or END_NAME.search(name)
         label = "end" if ends else "start"
@@ -164,6 +164,30 @@ def shortfall(clock: Floats) -> int:
     if (np.floor(clock) % 60 == 59).all():
         return 1
     return 60 if (clock % 900 == 840).all() else 0
+
+
+def interval_seconds(starts: Ints) -> Ints:
+    """How long each reading lasts, judged from sorted, distinct starts.
+
+    A series may change its step, as prices did when the market went to quarter hours. A longer
+    step is believed only where it holds for most of a day; elsewhere it is a gap.
+    """
+    if len(starts) < 2:
+        return np.full(len(starts), HOUR_S)
+    steps = np.diff(starts)
+    run = np.cumsum(np.r_[0, steps[1:] != steps[:-1]])
+    run_s = np.bincount(run, weights=steps)[run]
+    finest = int(pd.Series(steps).mode().min())
+    steady = (run_s >= 20 * HOUR_S) & (steps <= HOUR_S)
+
+    def held(believed: np.ndarray) -> Ints:
+        step = pd.Series(np.where(believed, steps, np.nan)).ffill().bfill().fillna(finest)
+        return np.asarray(step, dtype=np.int64)
+
+    # Gaps cannot make a step shorter, so three shorter steps in a row are believed at once.
+    step = held(steady | ((run_s >= 3 * steps) & (steps <= held(steady))))
+    seconds = np.minimum(step, steps)
+    return np.asarray(np.r_[seconds, min(seconds[-1], 24 * HOUR_S)])
 
 
 def _lengths(times: Ints) -> Ints:

@@ -1,4 +1,8 @@
-"""Convert a source's unit to the one used inside: kW, currency per MWh or °C."""
+"""Convert a source's unit to the one used inside, and find the unit that a file states.
+
+A `kind` of unit is "power" (kW inside), "price" (currency per MWh) or "temperature" (°C). Any other
+kind is itself the only unit that is accepted, such as "m/s".
+"""
 
 import re
 
@@ -6,7 +10,6 @@ import numpy as np
 
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.data.sources.readings import Request
 
 _POWER_KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 _PER_MWH = {"mwh": 1.0, "kwh": 1e3}
@@ -33,35 +36,34 @@ _HEAT_UNIT = re.compile(rf"(?:[°º(\[_]|deg) ?([cfk])(?:[)\]]|$)|({'|'.join(_SC
 
 
 def convert(
-    series: str,
-    values: Floats,
-    hours: Floats,
-    unit: str | None,
-    currency: str,
-    key: str | None = None,
+    kind: str, values: Floats, hours: Floats, unit: str | None, currency: str, key: str
 ) -> Floats:
     """`hours` is each value's interval, which turns energy into mean power."""
     name = _name(unit)
-    if series == "load":
+    if kind == "power":
         if name in _POWER_KW:
             return values * _POWER_KW[name]
         if is_energy(name):
             return values * _POWER_KW[name[:-1]] / hours
         choices = "W, kW, MW or GW for mean power, or Wh, kWh, MWh or GWh for energy per interval"
-    elif series.endswith("price"):
+    elif kind == "price":
         money, _, energy = name.partition("/")
         worth, currencies = _MONEY.get(money, (1.0, (money,)))
         if currency.lower() in currencies and energy in _PER_MWH:
             return values * (worth * _PER_MWH[energy])
         choices = f"{currency}/MWh or {currency}/kWh (market.currency is {currency})"
-    else:
+    elif kind == "temperature":
         scale = re.sub(r"^(°|º|degrees?|deg)", "", name) or "c"
         if (scale := _SCALES.get(scale, scale)) in _CELSIUS:
             offset, factor = _CELSIUS[scale]
             return (values + offset) * factor
         choices = "C, F or K"
+    elif name in ("", _name(kind)):
+        return values
+    else:
+        choices = kind
     problem = f"'{unit}' is not a unit for this series" if unit else "this key is required"
-    raise InputError(f"{key or f'sources.{series}'}.unit: {problem}. Use {choices}.")
+    raise InputError(f"{key}.unit: {problem}. Use {choices}.")
 
 
 def is_energy(unit: str | None) -> bool:
@@ -69,36 +71,40 @@ def is_energy(unit: str | None) -> bool:
     return name.endswith("h") and name[:-1] in _POWER_KW
 
 
-def unit_in(text: str, series: str) -> str | None:
-    """The unit that a column's name states for such a series, if it states exactly one."""
+def unit_in(text: str, kind: str) -> str | None:
+    """The unit that a column's name states for this kind, if it states exactly one."""
     text = re.sub(r" \(\d+\)$", "", text.strip().lower())
-    if series == "load":
+    if kind == "power":
         found = {_name(unit + rate) for unit, rate in _LOAD_UNIT.findall(text)}
         found = set() if _PRICE_UNIT.search(text) else found
-    elif series.endswith("price"):
+    elif kind == "price":
         found = {
             f"{money.upper() if money in _CODES else money}/{energy}"
             for money, energy in _PRICE_UNIT.findall(text)
         }
-    else:
+    elif kind == "temperature":
         found = {(sign or _SCALES[word]).upper() for sign, word in _HEAT_UNIT.findall(text)}
+    else:
+        found = set()
     if len(found) != 1:
         return None
     return re.sub(r"[mg]?w", lambda letters: letters[0].upper(), found.pop())
 
 
-def is_unit(text: str, series: str) -> bool:
-    """Whether a cell holds a unit for such a series and nothing else."""
-    unit = unit_in(text, series)
+def is_unit(text: str, kind: str) -> bool:
+    """Whether a cell holds a unit for this kind and nothing else."""
+    unit = unit_in(text, kind)
     return unit is not None and _name(unit) == _name(text).lstrip("°")
 
 
-def check_stated(stated: str, unit: str | None, request: Request, where: str) -> None:
+def check_stated(
+    kind: str, stated: str, unit: str | None, currency: str, key: str, where: str
+) -> None:
     """Refuse a configured unit that the file itself contradicts."""
 
     def probe(name: str | None) -> Floats:
         values, hours = np.array([1.0, 50.0]), np.full(2, 0.25)
-        return convert(request.series, values, hours, name, request.market.currency, request.key)
+        return convert(kind, values, hours, name, currency, key)
 
     configured = probe(unit)
     try:
@@ -107,7 +113,7 @@ def check_stated(stated: str, unit: str | None, request: Request, where: str) ->
         agree = False
     if not agree:
         raise InputError(
-            f"{request.key}.unit is {unit or 'C by default'}, but {where} is in {stated}. "
+            f"{key}.unit is {unit or 'C by default'}, but {where} is in {stated}. "
             "Correct the unit, or the file if that is wrong."
         )
 

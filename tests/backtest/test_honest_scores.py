@@ -13,10 +13,9 @@ from bidder.backtest.selection import choose
 from bidder.bidding.service import BidService
 from bidder.config import load_config
 from bidder.core.workers import Workers
-from bidder.data.ingest import read_archive
 from bidder.data.store import Store
 from tests.commands import command
-from tests.support import simulated, write_portfolio
+from tests.support import read_archive, simulated, write_portfolio
 
 CHEAP = {"auto": {"candidates": ["naive", "like_days"], "window_days": 7}}
 UNEQUAL = {"short_cost": 30, "long_cost": 10}

@@ -17,11 +17,10 @@ from bidder.config.sources import Delays
 from bidder.data.archive import Archive
 from bidder.data.as_of import issued_by_gate
 from bidder.data.history import COLUMN_OF, LOAD, PRICE, TEMPERATURE, TEMPERATURE_FILL
-from bidder.data.ingest import read_archive
 from bidder.features.lags import LagFeatures
 from bidder.models.homothetic.calibration import base_features
 from bidder.models.ramp.features import raw_features
-from tests.support import simulated, write_portfolio
+from tests.support import read_archive, simulated, write_portfolio
 
 ZONE, HOUR, ONE_DAY = ZoneInfo("Europe/Copenhagen"), 3600, timedelta(days=1)
 DAY = date(2026, 3, 31)  # two days after the clocks change

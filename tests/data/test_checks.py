@@ -10,12 +10,12 @@ import pytest
 
 from bidder.config import load_config
 from bidder.core.errors import InputError, NotEnoughHistory
-from bidder.data.checks import check_history
-from bidder.data.findings import check_data
 from bidder.data.history import LOAD, PRICE
-from bidder.data.ingest import ingest, load_archive, read_archive
+from bidder.data.history_checks import check_history
+from bidder.data.ingest import ingest, load_archive
+from bidder.data.source_checks import check_data
 from bidder.data.store import Store
-from tests.support import bidder, pool, simulated, write_portfolio
+from tests.support import bidder, pool, read_archive, simulated, write_portfolio
 
 DAY = date(2026, 3, 25)
 

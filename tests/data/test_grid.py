@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidder.data.sources.grid import interval_seconds, to_periods
+from bidder.data.sources.periods import to_periods
+from bidder.tables.intervals import interval_seconds
 from bidder.tables.units import convert
 
 
@@ -23,13 +24,15 @@ def test_hourly_prices_then_quarter_hours():
 
 
 @pytest.mark.parametrize(
-    ("series", "unit", "value", "expected"),
+    ("kind", "unit", "value", "expected"),
     [
-        ("load", "kWh", 2, 8),
-        ("load", "MW", 2, 2000),
+        ("power", "kWh", 2, 8),
+        ("power", "MW", 2, 2000),
         ("price", "EUR/kWh", 0.05, 50),
         ("temperature", "°F", 50, 10),
     ],
 )
-def test_units(series, unit, value, expected):
-    assert convert(series, np.array([value]), np.array([0.25]), unit, "EUR") == [expected]
+def test_units(kind, unit, value, expected):
+    assert convert(kind, np.array([value]), np.array([0.25]), unit, "EUR", "sources.x") == [
+        expected
+    ]

@@ -6,9 +6,9 @@ import pytest
 
 from bidder.config import load_config
 from bidder.data.history import LOAD
-from bidder.data.ingest import ingest, load_archive, read_archive
+from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
-from tests.support import write_portfolio
+from tests.support import read_archive, write_portfolio
 
 INDEX = pd.date_range("2025-12-31 23:00", periods=40 * 24, freq="h", tz="UTC", name="time")
 SHAPE = pd.Series(10 + np.sin(np.arange(len(INDEX)) * np.pi / 12), INDEX)

@@ -117,7 +117,7 @@ def test_close_to_the_gate_nothing_is_fitted(tmp_path):
     "stage",
     [
         "bidder.data.store:Store._put",
-        "bidder.data.checks:check_history",
+        "bidder.data.history_checks:check_history",
         "bidder.core.workers:Workers._collect",
         "bidder.backtest.selection:choose",
         "bidder.bidding.guards:breaches",

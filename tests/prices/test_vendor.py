@@ -8,8 +8,7 @@ import pytest
 
 from bidder.bidding.service import BidService
 from bidder.config import load_config
-from bidder.data.ingest import read_archive
-from tests.support import bidder, simulated, write_portfolio
+from tests.support import bidder, read_archive, simulated, write_portfolio
 
 DAY = date(2026, 3, 29)  # 23 hours
 EARLY, LATER, TOO_LATE = (f"2026-03-28T{clock}+01:00" for clock in ("06:00", "11:00", "12:01"))

@@ -12,7 +12,7 @@ from bidder.bidding.curves import ModelBid
 from bidder.bidding.manifest import Manifest
 from bidder.config.backtest import SettlementSettings
 from bidder.config.market import Market
-from bidder.data.checks import coverage
+from bidder.data.history_checks import coverage
 from bidder.market.bid import Bid, StepCurve
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report

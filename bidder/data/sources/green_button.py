@@ -24,7 +24,7 @@ _Flows = dict[tuple[str, str], list[Floats]]  # rows of start, seconds and kW, b
 
 def read_green_button(paths: Sequence[Path], source: FileSource, request: Request) -> Readings:
     where = f"{request.key}: {source.label}"
-    if request.series != "load":
+    if not request.spec.from_meters:
         raise InputError(f"{where} is Green Button XML, which gives only load. Use another file.")
     points: dict[str, _Flows] = defaultdict(lambda: defaultdict(list))
     skipped = set()

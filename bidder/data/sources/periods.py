@@ -5,7 +5,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bidder.data.sources.grid import to_periods
 from bidder.data.sources.readings import Request
 from bidder.market.days import DeliveryDay
 
@@ -22,7 +21,7 @@ def on_periods(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     rows = rows.astype(
         {"start": "int64", "seconds": "int64", "value": float, "known_at": float, "flag": object}
     )
-    if request.series == "indoor_temperature":  # a state at an instant, not a mean over an interval
+    if request.spec.instant:
         rows = rows[(rows["start"] - origin_s) % period_s == 0].assign(seconds=period_s)
     rows = _flag_conflicts(rows.sort_values(["start", "known_at"], na_position="first"))
 
@@ -39,6 +38,31 @@ def newest_on_day(rows: pd.DataFrame, request: Request, day: DeliveryDay) -> pd.
     """Each of the day's periods in its last edition, with NaN where there is none."""
     newest = on_periods(rows, request).drop_duplicates("start", keep="last")
     return newest.set_index("start").reindex(day.starts.asi8)
+
+
+def to_periods(readings: pd.DataFrame, period_s: int, origin_s: int) -> pd.DataFrame:
+    """Time-weighted means of `value` over the periods that readings cover in full."""
+    readings = readings.dropna(subset=["value"])
+    start = readings["start"].to_numpy() - origin_s
+    end = start + readings["seconds"].to_numpy()
+    first = start // period_s
+    count = (end - 1) // period_s - first + 1
+    row = np.repeat(np.arange(len(start)), count)
+    period = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
+    covered = np.minimum(end[row], (period + 1) * period_s)
+    covered = covered - np.maximum(start[row], period * period_s)
+    pieces = pd.DataFrame(
+        {
+            "start": period * period_s + origin_s,
+            "value": readings["value"].to_numpy()[row] * (covered / period_s),
+            "known_at": readings["known_at"].to_numpy(dtype=float)[row],
+            "flag": pd.Categorical(readings.get("flag", [None] * len(start)))[row],
+            "covered": covered,
+        }
+    )
+    how = {"value": "sum", "known_at": "max", "flag": "first", "covered": "sum"}
+    periods = pieces.groupby("start").agg(how).astype({"flag": object})
+    return periods[periods["covered"] == period_s].drop(columns="covered").reset_index()
 
 
 def _flag_conflicts(rows: pd.DataFrame) -> pd.DataFrame:

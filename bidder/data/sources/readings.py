@@ -1,17 +1,22 @@
-"""What every reader is asked, and what it gives back."""
+"""The request that a source's reader takes, and the readings that it returns."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from bidder.config.market import Market
+from bidder.data.series import Series, series_named
+
+if TYPE_CHECKING:  # a provider's module imports this one while a portfolio file is loaded
+    import pandas as pd
 
 
 @dataclass(frozen=True)
 class Request:
-    series: str  # load, price, imbalance_price, temperature or indoor_temperature
+    series: str  # its name in the series registry
     key: str  # the source block's place in the configuration, such as "sources.price"
     market: Market
     directory: Path  # what paths are relative to
@@ -21,6 +26,11 @@ class Request:
     stored: pd.DatetimeIndex | None = None  # the periods that this feed already has
     deadline: float | None = None  # Unix seconds, until which a rate limit may be waited out
 
+    @property
+    def spec(self) -> Series:
+        """The series' declaration."""
+        return series_named(self.series)
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -28,7 +38,7 @@ class Readings:
 
     start     Unix seconds at the interval's start
     seconds   the interval's length
-    value     mean kW, currency per MWh or °C; NaN where missing
+    value     in the series' unit, such as mean kW, currency per MWh or °C; NaN where missing
     known_at  optional: Unix seconds at which the source says it became known
     flag      optional: the name of a check that it failed, which denies it any weight
     """

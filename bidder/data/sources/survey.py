@@ -9,6 +9,7 @@ import pandas as pd
 
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
+from bidder.data.series import Series, all_series, series_named
 from bidder.data.sources.files import load_table
 from bidder.data.sources.table_readings import stated_units
 from bidder.tables import columns, limits, units
@@ -19,12 +20,10 @@ from bidder.tables.stamps import DAY_S, read_stamps
 from bidder.tables.table import Table, as_text
 from bidder.tables.text import sniff
 
-_NAMES = {
-    "load": r"load|consum|verbrauch|forbrug|usage|energy|power|value|määrä",
-    "price": r"price|preis|pris|precio|prix",
-    "imbalance_price": r"imbalance",
-    "temperature": r"temp",
-    "indoor_temperature": r"indoor",
+_UNIT_HINTS = {
+    "power": "kW for mean power, kWh for energy per interval; or W, Wh, MW, MWh",
+    "price": "such as EUR/MWh or ct/kWh",
+    "temperature": "C, F or K",
 }
 _METER = re.compile(r"(?i)meter|cups|mpan|z(ä|ae)hlpunkt|customer|tunnus|site|id$")
 _REGISTER = re.compile(r"(?i)register|z(ä|ae)hlerstand|cumulative")
@@ -45,7 +44,7 @@ class Survey:
 
 def survey(path: Path, series: str, sheet: str | None = None) -> Survey:
     key, source = f"sources.{series}", FileSource(file=str(path), sheet=sheet)
-    form = file_form(path, key)
+    spec, form = series_named(series), file_form(path, key)
     found = Survey({"Form": "XML, read as Green Button" if form == "xml" else form})
     found.block["file"] = str(path)
     if form == "xml":
@@ -73,8 +72,8 @@ def survey(path: Path, series: str, sheet: str | None = None) -> Survey:
     others = [name for name in table.names if name not in (*dates, *hours)]
     table = table.only(table.cells.index.isin(times.index))
     meters = _row_keys(table, others, times, found)
-    _values(table, [name for name in others if name not in meters], series, source, found)
-    if found.block.get("cumulative") or series == "indoor_temperature":
+    _values(table, [name for name in others if name not in meters], spec, source, found)
+    if found.block.get("cumulative") or spec.instant:
         found.block.pop("time_label", None)
     return found
 
@@ -134,45 +133,46 @@ def _row_keys(table: Table, names: list[str], times: pd.Series, found: Survey) -
     return meters
 
 
-def _values(table: Table, names: list[str], series: str, source: FileSource, found: Survey) -> None:
+def _values(
+    table: Table, names: list[str], series: Series, source: FileSource, found: Survey
+) -> None:
     def numeric(name: str) -> bool:
         cells = as_text(table.cells[name].head(2000))
         filled = [cell for cell in cells if cell.lower() not in NULLS][:200]
         return sum(map(is_number, filled)) > len(filled) / 2
 
     block, numbers = found.block, [name for name in names if numeric(name)]
-    named = [name for name in numbers if re.search(_NAMES[series], name, re.I)]
-    with_unit = [name for name in numbers if units.unit_in(name, series)]
+    named = [name for name in numbers if re.search(series.header or series.name, name, re.I)]
+    with_unit = [name for name in numbers if units.unit_in(name, series.unit)]
     likely = [name for name in named if name in with_unit] or with_unit or named or numbers
-    if len(likely) > 1:
-        plainest = [n for n in likely if not re.search(r"(?i)imbalance|indoor", n)]
-        likely = plainest if len(plainest) == 1 and "_" not in series else likely
+    if len(likely) > 1 and not series.is_variant:
+        variants = [each.header or each.name for each in all_series() if each.is_variant]
+        plainest = [n for n in likely if not any(re.search(v, n, re.I) for v in variants)]
+        likely = plainest if len(plainest) == 1 else likely
     if len(likely) == 1:
         block["column"] = likely[0]
-    elif len(likely) > 4 and series == "load":
+    elif len(likely) > 4 and series.from_meters:
         block["meter_columns"] = Unknown(
             f"a list or a pattern with *, for {', '.join(likely[:4])}, ..."
         )
     else:
         block["column"] = Unknown(f"one of: {', '.join(likely or names)}")
-    stated = {unit for name in likely[:50] for unit in stated_units(table, name, series)}
-    stated = stated or {title for title in table.titles if units.is_unit(title, series)}
-    hint = "such as EUR/MWh or ct/kWh" if series.endswith("price") else "C, F or K"
-    if series == "load":
-        hint = "kW for mean power, kWh for energy per interval; or W, Wh, MW, MWh"
+    stated = {unit for name in likely[:50] for unit in stated_units(table, name, series.unit)}
+    stated = stated or {title for title in table.titles if units.is_unit(title, series.unit)}
+    hint = _UNIT_HINTS.get(series.unit, series.unit)
     block["unit"] = stated.pop() if len(stated) == 1 else Unknown(hint)
     if len(likely) != 1:
         return
-    if series == "load" and _REGISTER.search(likely[0]):
+    if series.from_meters and _REGISTER.search(likely[0]):
         block["cumulative"] = True
     cells = table.cells[likely[0]]
     try:
-        values = pd.Series(parse_numbers(cells, table, source, f"sources.{series}"))
+        values = pd.Series(parse_numbers(cells, table, source, f"sources.{series.name}"))
     except InputError as error:
         found.facts["Problem"] = str(error)
         if ".decimal" in str(error):
             block["decimal"] = Unknown('"." or ","')
         return
     found.facts["Values"] = f"{values.min():g} to {values.max():g}, {values.isna().sum():,} missing"
-    if series == "load" and values.nunique() > 24 and values.dropna().is_monotonic_increasing:
+    if series.from_meters and values.nunique() > 24 and values.dropna().is_monotonic_increasing:
         block["cumulative"] = True

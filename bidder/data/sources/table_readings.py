@@ -1,4 +1,4 @@
-"""From tables to the readings of one series."""
+"""Turn tables into the readings of one series, in the unit used inside."""
 
 from collections.abc import Callable, Iterable
 
@@ -35,37 +35,41 @@ def readings_from_all(
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
     notes = [note for part in parts for note in part.notes] + empty
     if source.cumulative:  # after joining, so that no interval is lost between two files
-        if request.series != "load" or not units.is_energy(source.unit):
+        if not request.spec.from_meters or not units.is_energy(source.unit):
             raise InputError(
                 f"{key}.cumulative: a register counts energy. Set {key}.unit to kWh, Wh or MWh."
             )
         rows, register_notes = register_steps(rows)
         notes += register_notes
     values, hours = rows["value"].to_numpy(), rows["seconds"].to_numpy() / 3600
-    value = units.convert(request.series, values, hours, source.unit, request.market.currency, key)
+    value = units.convert(
+        request.spec.unit, values, hours, source.unit, request.market.currency, key
+    )
     return Readings(rows.assign(value=value), notes)
 
 
-def stated_units(table: Table, column: str, series: str) -> list[str]:
+def stated_units(table: Table, column: str, kind: str) -> list[str]:
     """The unit in a column's name, or else those in a row of units or a column of units."""
-    if unit := units.unit_in(column, series):
+    if unit := units.unit_in(column, kind):
         return [unit]
     cells = [table.cells[column].iloc[0]]
     for name in table.names:
-        if units.is_unit(str(table.cells[name].iloc[len(table.cells) // 2]), series):
+        if units.is_unit(str(table.cells[name].iloc[len(table.cells) // 2]), kind):
             cells += list(as_text(table.cells[name]).unique())
-    return sorted({str(cell).strip() for cell in cells if units.is_unit(str(cell), series)})
+    return sorted({str(cell).strip() for cell in cells if units.is_unit(str(cell), kind)})
 
 
 def _as_written(table: Table, source: TableSource, request: Request) -> Readings:
-    key = request.key
+    key, kind, currency = request.key, request.spec.unit, request.market.currency
     if table.cells.empty:
         raise EmptyTable(f"{key}: {table.name} has no rows of data.")
     table = select_rows(table, source, key)
     cells = table.column(source.column, f"{key}.column")
-    for stated in stated_units(table, str(cells.name), request.series):
-        units.check_stated(stated, source.unit, request, f"'{cells.name}' in {table.name}")
-    rows = parse_intervals(table, source, request)
+    for stated in stated_units(table, str(cells.name), kind):
+        units.check_stated(
+            kind, stated, source.unit, currency, key, f"'{cells.name}' in {table.name}"
+        )
+    rows = parse_intervals(table, source, key, request.spec.instant)
     notes, rows.attrs = rows.attrs["notes"], {}
     rows["value"] = parse_numbers(cells.loc[rows.index], table, source, key)
     if units.is_energy(source.unit) and not source.cumulative and rows["start"].nunique() == 1:
@@ -74,7 +78,7 @@ def _as_written(table: Table, source: TableSource, request: Request) -> Readings
         rows = rows.dropna(subset=["value"])
         known_at = table.column(source.known_at_column, f"{key}.known_at_column").loc[rows.index]
         rows["known_at"] = parse_instants(known_at, table, source, key)
-    elif request.series == "load" and not source.cumulative:
+    elif request.spec.from_meters and not source.cumulative:
         _refuse_mixed_series(rows, table, key)
     return Readings(rows, notes)
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
-from bidder.core.errors import InputError
 from bidder.data.as_of import issued_by_gate
 from bidder.market.days import DeliveryDay
 from bidder.tables.units import convert
@@ -39,10 +38,7 @@ class PriceForecasts:
         self.config = config
         self._files: dict[Path, _File] = {}
         unit, currency = config.bidding.scenarios.unit, config.market.currency
-        try:
-            self._factor = convert("price", np.ones(1), np.ones(1), unit, currency)
-        except InputError as error:
-            raise InputError(str(error).replace("sources.price", KEY)) from None
+        self._factor = convert("price", np.ones(1), np.ones(1), unit, currency, KEY)
 
     def name(self, day: DeliveryDay) -> str:
         return str(self.config.bidding.scenarios.file).replace("{day}", str(day))

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from bidder.core.arrays import Json
 from bidder.core.checksums import digest
 from bidder.data.store.database import Database
-from bidder.data.store.revisions import COLUMNS, Delivery, new_revisions
+from bidder.data.store.revisions import COLUMNS, Batch, new_revisions
 from bidder.data.store.schema import feeds, readings, records
 
 
@@ -46,10 +46,10 @@ class Store:
         self._portfolio = portfolio
         self._database = Database(url)
 
-    def add(self, deliveries: list[Delivery], now: int, failed: list[Change]) -> list[Change]:
-        """Store what is new or changed in all the deliveries, or nothing."""
+    def add(self, batches: list[Batch], now: int, failed: list[Change]) -> list[Change]:
+        """Store what is new or changed in all the batches, or nothing."""
         with self._database.writing(self._portfolio) as connection:
-            changes = [self._add(connection, delivery, now) for delivery in deliveries]
+            changes = [self._add(connection, batch, now) for batch in batches]
             changes = [replace(change, at=now) for change in changes + failed]
             for change in changes:
                 key = digest(change.series, change.identity)
@@ -59,8 +59,8 @@ class Store:
     def last_changes(self) -> list[Change]:
         return [Change(**record.data) for record in self.records("ingest")]
 
-    def _add(self, connection: sa.Connection, delivery: Delivery, now: int) -> Change:
-        feed = self._feed(delivery.series, delivery.identity)
+    def _add(self, connection: sa.Connection, batch: Batch, now: int) -> Change:
+        feed = self._feed(batch.series, batch.identity)
         checked_at = connection.scalar(sa.select(feeds.c.checked_at).filter_by(**feed))
         if checked_at is None:
             connection.execute(feeds.insert().values(**feed, checked_at=now))
@@ -68,7 +68,7 @@ class Store:
             connection.execute(feeds.update().filter_by(**feed).values(checked_at=now))
         feed_id = connection.scalar(sa.select(feeds.c.id).filter_by(**feed))
         stored = _readings(connection, feed)
-        rows = new_revisions(stored, delivery, checked_at, now)
+        rows = new_revisions(stored, batch, checked_at, now)
         if not rows.empty:
             table = rows.assign(feed_id=feed_id).astype({"known_at": "Int64"}).astype(object)
             table = table.where(table.notna(), None)
@@ -77,7 +77,7 @@ class Store:
         before = rows["start"].map(stored.groupby("start")["value"].last()).astype(float)
         largest = float((rows["value"] - before).abs().fillna(0).to_numpy().max(initial=0))
         counts = len(rows) - revised, revised, largest
-        return Change(delivery.series, delivery.identity, delivery.label, *counts, delivery.notes)
+        return Change(batch.series, batch.identity, batch.label, *counts, batch.notes)
 
     def starts(self, series: str, identity: str) -> pd.DatetimeIndex:
         """The periods for which a feed has a reading."""

@@ -1,4 +1,4 @@
-"""Work out what a delivery of readings adds to the stored ones."""
+"""Work out what a batch of readings adds to the stored ones."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _LONGEST_GAP_S = 14 * DAY_S
 
 
 @dataclass(frozen=True)
-class Delivery:
+class Batch:
     """What a source gave for one series: rows of `start`, `value`, `known_at` and `flag`."""
 
     series: str
@@ -28,10 +28,10 @@ class Delivery:
 
 
 def new_revisions(
-    stored: pd.DataFrame, delivery: Delivery, checked_at: int | None, now: int
+    stored: pd.DataFrame, batch: Batch, checked_at: int | None, now: int
 ) -> pd.DataFrame:
     """The rows to add. `checked_at` is when this feed was last read, if ever."""
-    rows = delivery.rows.reindex(columns=["start", "value", "known_at", "flag"])
+    rows = batch.rows.reindex(columns=["start", "value", "known_at", "flag"])
     rows = rows.sort_values(["start", "known_at"]).astype({"known_at": float, "flag": object})
     newest = stored.drop_duplicates(["start", "known_at"], keep="last")
     rows = rows.merge(
@@ -42,7 +42,7 @@ def new_revisions(
     )
     same = np.isclose(rows["value"], rows["value_stored"].astype(float), rtol=1e-12, atol=1e-12)
     same &= rows["flag"].fillna("").astype(str) == rows["flag_stored"].fillna("").astype(str)
-    if delivery.restate:
+    if batch.restate:
         same &= ~rows["late"].eq(True)
     rows = rows[~same].copy()
 
@@ -55,10 +55,10 @@ def new_revisions(
         after = np.searchsorted(edges, rows["start"])
         fills_gap = edges[after] - edges[after - 1] <= _LONGEST_GAP_S
         # The last read fell on the bidding day that counts on this value, and did not find it.
-        local = pd.to_datetime(rows["start"], unit="s", utc=True).dt.tz_convert(delivery.timezone)
+        local = pd.to_datetime(rows["start"], unit="s", utc=True).dt.tz_convert(batch.timezone)
         midnight = rows["start"] - local.dt.hour * 3600 - local.dt.minute * 60
-        overdue_s = checked_at - midnight - (delivery.delay_days - 1) * DAY_S
+        overdue_s = checked_at - midnight - (batch.delay_days - 1) * DAY_S
         overdue = overdue_s.between(0, _BACKFILL_S) & (rows["start"] > stored["start"].max())
         rows["late"] |= rows["known_at"].isna() & (fills_gap | overdue)
-    rows["late"] &= not delivery.restate
+    rows["late"] &= not batch.restate
     return rows[COLUMNS]

@@ -4,12 +4,7 @@ from datetime import timedelta
 from functools import partial
 
 from bidder.backtest.selection import Choice, choose, contenders
-from bidder.bidding.fallback import (
-    CandidateBid,
-    fallback_chain,
-    follow_chain,
-    make_candidate,
-)
+from bidder.bidding.fallback import CandidateBid, fallback_chain, follow_chain, make_candidate
 from bidder.bidding.fits import Fit, why_stale
 from bidder.bidding.guards import breaches
 from bidder.bidding.manifest import Level
@@ -20,7 +15,7 @@ from bidder.config.portfolio import AUTO
 from bidder.core.errors import BidderError, InputError
 from bidder.core.logs import explain
 from bidder.core.workers import Job
-from bidder.data.checks import Finding
+from bidder.data.history_checks import Finding
 from bidder.models.registry import MODELS, require_installed
 from bidder.pipeline.daily.state import DailyRun
 

@@ -25,7 +25,7 @@ from bidder.config import Portfolio
 from bidder.core.atomic_files import Files
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.logs import explain
-from bidder.data.checks import coverage
+from bidder.data.history_checks import coverage
 from bidder.fleets.thermostats.trial_report import trial_sections
 from bidder.market.bid import Bid
 from bidder.market.formats import Export, render, render_neutral

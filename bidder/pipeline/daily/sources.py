@@ -4,9 +4,9 @@ import time
 from math import isfinite
 
 from bidder.core.logs import explain
-from bidder.data.checks import Finding
-from bidder.data.findings import SOURCE_FAILED, check_data
+from bidder.data.history_checks import Finding
 from bidder.data.ingest import ingest
+from bidder.data.source_checks import SOURCE_FAILED, check_data
 from bidder.pipeline.daily.state import DailyRun
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.

@@ -22,7 +22,7 @@ from bidder.core.arrays import Json
 from bidder.core.atomic_files import MANIFEST, REPORT
 from bidder.core.progress import Progress
 from bidder.core.workers import Workers
-from bidder.data.checks import Finding
+from bidder.data.history_checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.fleets.thermostats.trials import Trial

@@ -39,11 +39,14 @@ class RowReader:
             [self._find(table, source.column, "column")] if self.meter else self._wide(table)
         )
         sample = Table(table.cells[self.values[:1]], table.name) if not self.meter else table
-        for unit in stated_units(sample, self.values[0], "load"):
-            units.check_stated(unit, source.unit, request, f"'{self.values[0]}' in {table.name}")
-        for name in self.values[1:]:
-            if stated := units.unit_in(name, "load"):
-                units.check_stated(stated, source.unit, request, f"'{name}' in {table.name}")
+        stated = [(self.values[0], unit) for unit in stated_units(sample, self.values[0], "power")]
+        stated += [
+            (name, unit) for name in self.values[1:] if (unit := units.unit_in(name, "power"))
+        ]
+        for name, unit in stated:
+            units.check_stated(
+                "power", unit, source.unit, "", self.key, f"'{name}' in {table.name}"
+            )
 
     def read(self, table: Table) -> tuple[list[str], Ints, Ints, Floats]:
         """The batch's meters; then each reading's place among them, time code and value."""

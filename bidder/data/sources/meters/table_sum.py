@@ -8,7 +8,6 @@ import numpy as np
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
-from bidder.data.sources.grid import interval_seconds
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.meters.rows import RowReader
@@ -17,6 +16,7 @@ from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
 from bidder.tables.columns import select_rows
+from bidder.tables.intervals import interval_seconds
 from bidder.tables.registers import broken_steps
 from bidder.tables.table import EmptyTable
 
@@ -47,7 +47,7 @@ def sum_tables(files: Iterable[Iterable[Table]], source: TableSource, request: R
 
 def _check_keys(source: TableSource, request: Request) -> None:
     key = request.key
-    if request.series != "load":
+    if not request.spec.from_meters:
         raise InputError(f"{key}: only load is summed over meters. Remove meter_column(s).")
     if source.meter_column and source.meter_columns:
         raise InputError(f"{key}: set meter_column (long form) or meter_columns (wide), not both.")
@@ -57,7 +57,7 @@ def _check_keys(source: TableSource, request: Request) -> None:
         raise InputError(
             f"{key}.cumulative: a register counts energy. Set {key}.unit to kWh or Wh."
         )
-    units.convert("load", np.ones(1), np.ones(1), source.unit, "", key)  # before the long read
+    units.convert("power", np.ones(1), np.ones(1), source.unit, "", key)  # before the long read
 
 
 class _Tables:
@@ -153,7 +153,7 @@ class _Tables:
             if self.source.cumulative:
                 meter = _differenced(meter)
             hours: Floats = meter.seconds / 3600
-            load_kw = units.convert("load", meter.load_kw, hours, self.source.unit, "", key)
+            load_kw = units.convert("power", meter.load_kw, hours, self.source.unit, "", key)
             yield replace(meter, load_kw=load_kw)
 
 

@@ -50,13 +50,13 @@ def read_times(
     source = reader.source.model_copy(
         update={"column": _READING, "time_column": reader.time_names[0], "hour_column": hour_column}
     )
-    once = parse_intervals(replace(table, cells=cells), source, request)
+    once = parse_intervals(replace(table, cells=cells), source, request.key)
     ends = once.attrs["label"] == "end" and not source.cumulative
 
     # Given each time twice and in order, the parser names both passes of a repeated hour.
     codes = cells.index.get_indexer(once.sort_values("start").index).repeat(2)
     doubled = replace(table, cells=cells.iloc[codes].reset_index(drop=True))
-    twice = parse_intervals(doubled, source, request)
+    twice = parse_intervals(doubled, source, request.key)
     times = (twice["start"] + ends * twice["seconds"]).reindex(range(len(codes))).to_numpy(float)
     early, late = np.full((2, len(cells)), np.nan)
     early[codes[::2]], late[codes[::2]] = np.sort(times.reshape(-1, 2)).T

@@ -19,7 +19,7 @@ from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import MAX_REPLY_MB, Client, json_object, number
 from bidder.data.sources.web.replies import SharedReplies, Table
-from bidder.data.sources.web.windows import DAY, Harvest, Window, cover, price_days
+from bidder.data.sources.web.windows import DAY, Download, Window, price_days, request_windows
 from bidder.data.sources.web.zones import plain
 
 URL = "https://api.energidataservice.dk"
@@ -69,25 +69,25 @@ def read_energidataservice(source: EnergiDataServiceSource, request: Request) ->
             f"{request.key}: Energi Data Service has prices in EUR and DKK, but market.currency "
             f"is {currency}. Prices are not converted."
         )
-    harvest, days = Harvest(), price_days(source, request)
+    fetched, days = Download(), price_days(source, request)
 
     def fetch(client: Client, data: _DataSet, window: Window) -> pd.DataFrame:
         rows = _prices(client, source, request, data, area, window)
         if rows["value"].isna().all():
-            harvest.notes.append(f"{data.name} has no {currency} prices for {area}, {window}.")
+            fetched.notes.append(f"{data.name} has no {currency} prices for {area}, {window}.")
         return rows
 
     with Client(source, request) as client:
         for data in _DATA_SETS[request.series]:
             spans = {day: _danish_dates(Window(day, day), data) for day in days}
             held = [day for day, (start, end) in spans.items() if start < end]
-            if not harvest.failed:
-                windows = cover(held, max(data.min_window_days, source.window_days))
-                harvest.gather(windows, partial(fetch, client, data))
+            if not fetched.failed:
+                windows = request_windows(held, max(data.min_window_days, source.window_days))
+                fetched.gather(windows, partial(fetch, client, data))
     oldest = _DATA_SETS[request.series][-1]
     if days[0].date < oldest.start:
-        harvest.notes.append(f"{oldest.name} starts on {oldest.start}.")
-    return harvest.readings()
+        fetched.notes.append(f"{oldest.name} starts on {oldest.start}.")
+    return fetched.readings()
 
 
 def _prices(

@@ -14,7 +14,7 @@ from bidder.config.providers import EntsoeSource
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import Client, Credential, RequestFailure
-from bidder.data.sources.web.windows import Harvest, Window, cover, price_days, table_of
+from bidder.data.sources.web.windows import Download, Window, price_days, request_windows, table_of
 from bidder.data.sources.web.zones import eic_code
 
 URL = "https://web-api.tp.entsoe.eu/api"
@@ -41,11 +41,11 @@ class _Page:
 def read_entsoe(source: EntsoeSource, request: Request) -> Readings:
     zone = eic_code(source.area or request.market.area, request.key)
     credential = Credential("token_secret", source.token_secret, "SECURITY_TOKEN")
-    harvest = Harvest()
+    fetched = Download()
     with Client(source, request, credential) as client:
-        fetch = partial(_fetch, client, source.base_url or URL, zone, request, harvest.notes)
-        harvest.gather(cover(price_days(source, request), source.window_days), fetch)
-    return harvest.readings()
+        fetch = partial(_fetch, client, source.base_url or URL, zone, request, fetched.notes)
+        fetched.gather(request_windows(price_days(source, request), source.window_days), fetch)
+    return fetched.readings()
 
 
 def _fetch(

@@ -14,12 +14,12 @@ from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import Client, Credential, json_object, number
 from bidder.data.sources.web.windows import (
     DAY,
-    Harvest,
+    Download,
     Window,
-    cover,
     days_between,
     days_to_bid,
     incomplete,
+    request_windows,
     stored_starts,
 )
 from bidder.market.days import DeliveryDay
@@ -75,35 +75,35 @@ def _advise(status: int, reason: str, keyed: bool) -> str | None:
 class _Weather:
     def __init__(self, source: OpenMeteoSource, request: Request, client: Client) -> None:
         self._source, self._request, self._client = source, request, client
-        self._harvest = Harvest()
+        self._fetched = Download()
         # A held period is never backfilled: that could outrank the forecast that a bid used.
         self._held = stored_starts(request)
 
     def read(self) -> Readings:
-        source, request, harvest = self._source, self._request, self._harvest
+        source, request, fetched = self._source, self._request, self._fetched
         first, last = days_to_bid(request)
         today = request.market.day_after(request.now) - DAY
         if last >= today:
             # One day to spare, so that tomorrow's bid has a forecast through an outage.
             last = min(last + DAY, today + _HORIZON_DAYS * DAY)
             current = days_between(today - source.reread_days * DAY, last, request)
-            harvest.gather(cover(current, source.window_days), self._forecast)
-        forecasts = list(harvest.tables)
+            fetched.gather(request_windows(current, source.window_days), self._forecast)
+        forecasts = list(fetched.tables)
 
         days = days_between(min(first, last) - source.history_days * DAY, last, request)
         closed = [day for day in days if self._closed(day)]
         covered = [day for day in incomplete(closed, self._held) if day.date >= _PREVIOUS_RUNS_FROM]
-        harvest.gather(cover(covered, source.window_days), self._previous_runs)
+        fetched.gather(request_windows(covered, source.window_days), self._previous_runs)
 
         # A bid made after its gate closure would otherwise have no weather for these periods.
         recent = days_between(today - DAY, today + DAY, request)
         until = max(day.end.timestamp() for day in recent if self._closed(day))
-        harvest.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
+        fetched.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
         # After a mere outage, hindsight must not take the place of forecasts that do exist.
-        if not harvest.failed:
+        if not fetched.failed:
             past = [day for day in incomplete(closed, self._held) if day.date < today]
-            harvest.gather(cover(past, source.window_days), self._archive)
-        return harvest.readings()
+            fetched.gather(request_windows(past, source.window_days), self._archive)
+        return fetched.readings()
 
     def _closed(self, day: DeliveryDay) -> bool:
         return self._request.market.gate(day.date) < self._request.now
@@ -124,7 +124,7 @@ class _Weather:
     def _hindsight(self, rows: pd.DataFrame) -> pd.DataFrame:
         rows = self._take_new(rows).assign(known_at=np.nan)
         if not rows.empty:
-            self._harvest.notes.append(
+            self._fetched.notes.append(
                 "Some temperatures are hindsight: no forecast from before their gate closure "
                 "could be had."
             )
@@ -153,7 +153,7 @@ class _Weather:
             instants, values_c = self._client.get(url, parameters | place, parse, _explain)
             by_site.append(_between(instants, values_c, starts + period_s // 2))
             if missing := int(np.isnan(by_site[-1]).sum()):
-                self._harvest.notes.append(
+                self._fetched.notes.append(
                     f"Open-Meteo ({api.name}) lacks {missing} of {len(starts)} periods at "
                     f"{site.latitude:g}, {site.longitude:g} for {window}. They get no mean."
                 )

@@ -38,7 +38,7 @@ class Window:
 
 
 @dataclass
-class Harvest:
+class Download:
     """What one read has gathered so far."""
 
     tables: list[pd.DataFrame] = field(default_factory=list)
@@ -88,7 +88,7 @@ def incomplete(days: Iterable[DeliveryDay], held: set[int]) -> list[DeliveryDay]
     return [day for day in days if not held.issuperset(day.starts.asi8.tolist())]
 
 
-def cover(days: Iterable[DeliveryDay], window_days: int) -> list[Window]:
+def request_windows(days: Iterable[DeliveryDay], window_days: int) -> list[Window]:
     """The fewest windows that hold `days`, newest first. Scattered holes share a request."""
     windows: list[Window] = []
     for day in sorted(days, reverse=True):

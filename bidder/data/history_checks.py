@@ -10,7 +10,7 @@ from bidder.core.errors import NotEnoughHistory
 from bidder.data import history as columns
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
-from bidder.data.suspects import FLAT_LINE, LEVEL_JUMP, WRONG_UNIT
+from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, WRONG_UNIT
 
 MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28

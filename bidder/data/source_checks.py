@@ -4,7 +4,7 @@ from datetime import date
 
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.archive import Archive
-from bidder.data.checks import NEWS_DAYS, Finding, check_history
+from bidder.data.history_checks import NEWS_DAYS, Finding, check_history
 from bidder.data.ingest import last_changes
 from bidder.data.store import Store
 

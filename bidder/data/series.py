@@ -1,0 +1,147 @@
+"""The series registry: each time series that a portfolio can name under `sources`.
+
+To add one, declare a `Series` in a module and name it in `REGISTERED`. Loading a portfolio file
+imports these modules, so they must not import numpy or pandas.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from pkgutil import resolve_name
+
+REGISTERED = (
+    "bidder.data.series:LOAD",
+    "bidder.data.series:PRICE",
+    "bidder.data.series:IMBALANCE_PRICE",
+    "bidder.data.series:TEMPERATURE",
+    "bidder.data.series:INDOOR_TEMPERATURE",
+)
+
+
+@dataclass(frozen=True)
+class Delay:
+    """A key under `delays`. For delivery day D, a series is known to the end of D minus it."""
+
+    key: str
+    default: int
+    least: int = 1
+    most: int = 21
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    """Everything that sets one series apart from the others."""
+
+    name: str  # its key under `sources`, and its name in the store
+    column: str  # its column in `History`
+    label: str  # its heading in reports
+    unit: str  # "power", "price" or "temperature", which are converted; or one unit, such as "m/s"
+    delay: Delay
+    required: bool = False  # every portfolio needs it, and a gap in it raises a warning
+
+    published_ahead: bool = False  # otherwise it is measured, and unknown until its period ends
+    set_by_auction: bool = False  # published ahead, but for the delivery day only after the gate
+    instant: bool = False  # a state at the period's start, not a mean over the period
+    from_meters: bool = False  # it may be summed over meters, and scales with the pool's size
+    fill_column: str | None = None  # if set, gaps are filled, and this column says how
+
+    # The checks on its readings, which `reading_checks` applies.
+    check_spikes: bool = False
+    check_level_jumps: bool = False
+    flat_line_hours: int | None = None  # one value for this long is a stuck feed
+    max_median: float | None = None  # a month's median beyond this is in the wrong unit
+    # A revision is judged against the series' mean size, or this if it is larger. With None, the
+    # series does not set the size of a bid, and no revision of it makes a fit stale.
+    revision_scale: float | None = 0.0
+
+    in_coverage: bool = True  # the report shows which of its recent days were known
+    header: str | None = None  # a pattern by which `bidder inspect` finds it, if not its name
+    is_variant: bool = False  # its header also matches a plainer series, as "imbalance price" does
+
+    @property
+    def noun(self) -> str:
+        """Its name within a sentence."""
+        return self.name.replace("_", " ")
+
+    @property
+    def is_forecast(self) -> bool:
+        """Whether a bid can know its values for the delivery day itself."""
+        return self.published_ahead and not self.set_by_auction
+
+
+LOAD = Series(
+    name="load",
+    column="load_kw",
+    label="Metered load",
+    unit="power",
+    delay=Delay("load_days", 2),
+    required=True,
+    from_meters=True,
+    check_spikes=True,
+    check_level_jumps=True,
+    flat_line_hours=6,
+    header=r"load|consum|verbrauch|forbrug|usage|energy|power|value|määrä",
+)
+PRICE = Series(
+    name="price",
+    column="price",
+    label="Day-ahead price",
+    unit="price",
+    delay=Delay("price_days", 1),
+    required=True,
+    published_ahead=True,
+    set_by_auction=True,
+    check_spikes=False,  # price spikes are real
+    check_level_jumps=True,
+    flat_line_hours=20,
+    header=r"price|preis|pris|precio|prix",
+)
+IMBALANCE_PRICE = Series(
+    name="imbalance_price",
+    column="imbalance_price",
+    label="Imbalance price",
+    unit="price",
+    delay=Delay("imbalance_price_days", 2, most=90),
+    revision_scale=None,
+    header="imbalance",
+    is_variant=True,
+)
+TEMPERATURE = Series(
+    name="temperature",
+    column="temperature_c",
+    label="Temperature",
+    unit="temperature",
+    delay=Delay("temperature_days", 0, least=0),
+    published_ahead=True,
+    fill_column="temperature_fill",
+    check_spikes=True,
+    flat_line_hours=24,
+    max_median=45,
+    revision_scale=10.0,
+    header="temp",
+)
+INDOOR_TEMPERATURE = Series(
+    name="indoor_temperature",
+    column="indoor_temperature_c",
+    label="Indoor temperature",
+    unit="temperature",
+    delay=LOAD.delay,  # it comes from the same meters
+    instant=True,
+    revision_scale=10.0,
+    in_coverage=False,
+    header="indoor",
+    is_variant=True,
+)
+
+
+@cache
+def all_series() -> tuple[Series, ...]:
+    return tuple(map(resolve_name, REGISTERED))
+
+
+def series_named(name: str) -> Series:
+    return {series.name: series for series in all_series()}[name]
+
+
+def series_in(column: str) -> Series:
+    """The series that a column of `History` holds."""
+    return {series.column: series for series in all_series()}[column]
