@@ -22,7 +22,7 @@ from bidder.core.progress import Progress
 from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
 from bidder.market.bid import NO_BLOCK
-from bidder.market.formats import as_exported
+from bidder.market.export import as_exported
 
 DAYS_PER_JOB = 7
 

@@ -9,7 +9,8 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import Export, render
+from bidder.market.exchanges import Export
+from bidder.market.export import render
 from bidder.market.grid import from_units, snap, to_units
 from bidder.market.validation import validate
 

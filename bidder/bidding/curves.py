@@ -191,8 +191,8 @@ def _within_rules(
 
 
 def _fewer_rows(steps: Steps, weights: Floats, market: Market) -> Steps:
-    if market.preset == "ercot" and steps.load_kw[-1] == 0:
-        # There, a last row of 0 MW takes no points.
+    if market.exchange.implicit_zero and steps.load_kw[-1] == 0:
+        # On such an exchange, a last row of 0 MW takes no points.
         longer = reduce_steps(steps, weights, market.max_rows + 1)
         if longer.load_kw[-1] == 0:
             return longer

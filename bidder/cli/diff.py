@@ -10,8 +10,8 @@ from bidder.config import load_config
 from bidder.core.errors import InputError
 
 if TYPE_CHECKING:
-    from bidder.market.checking.changes import CurveChange
-    from bidder.market.checking.reading import Reading
+    from bidder.market.bid_file import BidFile
+    from bidder.market.comparison import CurveChange
 
 
 def diff(
@@ -20,7 +20,7 @@ def diff(
     config: MarketConfig = None,
 ) -> None:
     """Show what changed from one bid to another, period by period."""
-    from bidder.market.checking.changes import compare_blocks
+    from bidder.market.comparison import compare_blocks
 
     (curves_a, blocks_a), (curves_b, blocks_b) = _side("A", a, config), _side("B", b, config)
     if not (curves_a and curves_b) and not (blocks_a and blocks_b):
@@ -40,14 +40,14 @@ def diff(
         say("No differences in what the bids buy.")
 
 
-def _side(label: str, path: Path, config: Path | None) -> "tuple[Reading | None, Reading | None]":
+def _side(label: str, path: Path, config: Path | None) -> "tuple[BidFile | None, BidFile | None]":
     """A bid's curves and its blocks."""
     from bidder.market.checking import bid_files, check_file
-    from bidder.market.formats import BLOCK_FILES
+    from bidder.market.exchanges import block_file_names
 
     portfolio, found = load_config(config) if config else None, {}
     for file in bid_files(path):
-        if (file.name in BLOCK_FILES) in found:
+        if (file.name in block_file_names()) in found:
             continue
         reading = check_file(file, portfolio)
         found[reading.has_blocks] = reading
@@ -59,8 +59,8 @@ def _side(label: str, path: Path, config: Path | None) -> "tuple[Reading | None,
     return found.get(False), found.get(True)
 
 
-def _diff_curves(a: "Reading", b: "Reading") -> bool:
-    from bidder.market.checking.changes import compare_curves
+def _diff_curves(a: "BidFile", b: "BidFile") -> bool:
+    from bidder.market.comparison import compare_curves
 
     found = compare_curves(a, b)
     if a.day != b.day:
@@ -93,7 +93,7 @@ def _in_words(change: "CurveChange") -> str:
     )
 
 
-def title(reading: "Reading") -> str:
+def title(reading: "BidFile") -> str:
     day = reading.day
     periods = f"{day.n_periods} periods of {day.period_minutes} minutes in {day.timezone}"
     return f"{reading.kind} for {day}, {periods}"

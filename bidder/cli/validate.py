@@ -22,7 +22,7 @@ def validate(
     for path in bid_files(file):
         reading = check_file(path, portfolio)
         say(f"{path}: {title(reading)}")
-        say(f"Market: {reading.market.preset}, {reading.rules.origin}.")
+        say(f"Market: {reading.market.preset}, {reading.context.origin}.")
         for line in [*reading.notes, *(f"Warning: {words}" for words in reading.warnings)]:
             say(line)
         for violation in reading.violations:

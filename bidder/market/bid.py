@@ -51,15 +51,30 @@ class StepCurve:
     def points(self, market: Market) -> tuple[Floats, Floats]:
         """The `corners` that the market's file holds.
 
-        ERCOT takes two points at most on one quantity, so equal rows are joined. It buys nothing
-        above a curve's dearest point, so a row of 0 MW needs none.
+        Where nothing is bought above a curve's last point, a row of 0 MW needs none. Equal rows
+        are then joined too, since such an exchange takes at most two points on one quantity.
         """
-        if market.preset != "ercot":
+        if not market.exchange.implicit_zero:
             return self.corners(market)
         ends = np.append(np.diff(to_units(self.volumes_mw, market.lot_mw)) != 0, True)
         joined = StepCurve(np.array(self.prices)[ends], np.array(self.volumes_mw)[ends])
         prices, volumes_mw = joined.corners(market)
         return prices[volumes_mw > 0], volumes_mw[volumes_mw > 0]
+
+
+@dataclass(frozen=True, eq=False)
+class LinearCurve:
+    """One period's points as a file has them, cheapest first and joined by straight lines."""
+
+    prices: Floats
+    volumes_mw: Floats
+
+    @classmethod
+    def through(cls, points: list[tuple[float, float]]) -> Self:
+        return cls(*np.array(points, dtype=float).T)
+
+    def clear(self, prices: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(prices, dtype=float), self.prices, self.volumes_mw))
 
 
 @dataclass(frozen=True, init=False)

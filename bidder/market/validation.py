@@ -1,17 +1,21 @@
-"""The one check of a bid against its market's rules."""
+"""The rules that every bid must keep, whether it was just made or read from an edited file."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bidder.config.market import NO_ERCOT_BLOCKS, Market
-from bidder.core.arrays import Floats
+from bidder.config.market import Market
+from bidder.core.arrays import Bools, Floats
 from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve, block_name
 from bidder.market.days import DeliveryDay
-from bidder.market.grid import SLACK, on_grid, to_units
+from bidder.market.grid import SLACK, on_grid
 
 SHOWN = 5
+
+# Each problem with the index of its row or period, so that a reader can name the line in a file.
+Faults = Iterator[tuple[int, str]]
 
 
 def period_name(day: DeliveryDay, period: int) -> str:
@@ -32,83 +36,114 @@ def violations(bid: Bid, market: Market) -> list[str]:
     found = [
         f"{period_name(day, period)}: {fault}."
         for period, curve in enumerate(bid.curves)
-        for fault in curve_faults(curve, market)
+        for _, fault in curve_faults(curve, market)
     ]
-    if bid.blocks and market.preset == "ercot":
-        return [*found, f"{NO_ERCOT_BLOCKS}."]
-    if len(bid.blocks) > market.max_blocks:
-        found.append(
-            f"The group has {len(bid.blocks)} blocks, and market.max_blocks is {market.max_blocks}."
-        )
-    return found + [
-        f"{block_name(index)}: {fault}."
-        for index, block in enumerate(bid.blocks)
-        for fault in block_faults(block, day, market)
-    ]
+    found += [f"The group: {fault}." for fault in group_faults(len(bid.blocks), market)]
+    for index, block in enumerate(bid.blocks):
+        faults = [*block_faults(block, day, market)]
+        faults += [fault for _, fault in volume_faults(block.volumes_mw, market)]
+        found += [f"{block_name(index)}: {fault}." for fault in faults]
+    return found
 
 
 def validate(bid: Bid, market: Market) -> None:
+    """Raise `InvalidBid` with the first few violations, if there are any."""
     if found := violations(bid, market):
         more = [f"And {len(found) - SHOWN} more."] if len(found) > SHOWN else []
         heading = f"The bid for {bid.day} breaks the market's rules:"
         raise InvalidBid("\n  ".join([heading, *found[:SHOWN], *more]))
 
 
-def curve_faults(curve: StepCurve, market: Market) -> Iterator[str]:
+def curve_faults(curve: StepCurve, market: Market) -> Faults:
     prices, volumes_mw = np.array(curve.prices), np.array(curve.volumes_mw)
     if not prices.size or prices.shape != volumes_mw.shape:
-        yield "a curve needs at least one row, and a volume for each price"
+        yield 0, "a curve needs at least one row, and a volume for each price"
         return
     if not (np.isfinite(prices).all() and np.isfinite(volumes_mw).all()):
-        yield "a price or a volume is not a finite number"
+        yield 0, "a price or a volume is not a finite number"
         return
-    tick, lot_mw = market.price_tick, market.lot_mw
-    if prices.min() < market.min_price - tick / 2:
-        yield f"the price {prices.min()} is below market.min_price ({market.min_price:g})"
-    if abs(prices[-1] - market.max_price) > tick / 2:
-        yield f"the last price is {prices[-1]}, not market.max_price ({market.max_price:g})"
-    if (stray := prices[~on_grid(prices, tick)]).size:
-        yield f"the price {stray[0]} is not a multiple of market.price_tick ({tick:g})"
-    if (np.diff(np.rint(prices / tick)) <= 0).any():
-        yield "prices must rise from row to row"
-    elif (points := len(curve.points(market)[0])) > market.max_points:
-        yield f"the curve needs {points} points, and market.max_points is {market.max_points}"
-    yield from _volume_faults(volumes_mw, lot_mw)
-    if (np.diff(to_units(volumes_mw, lot_mw)) > 0).any():
-        yield "the volume must not grow as the price rises"
-    yield from size_faults(float(volumes_mw.max()), market)
+    yield from point_faults(prices, volumes_mw, market)
+    yield from order_faults(prices, volumes_mw, market)
+    if prices_rise(prices, market).all():
+        if prices[-1] < market.max_price - market.price_tick / 2:
+            limit = f"market.max_price ({market.max_price:g})"
+            yield len(prices) - 1, f"the last price is {prices[-1]}, not {limit}"
+        if (points := len(curve.points(market)[0])) > market.max_points:
+            limit = f"market.max_points is {market.max_points}"
+            yield 0, f"the curve needs {points} points, and {limit}"
+    yield from size_faults(volumes_mw, market)
 
 
-def size_faults(most_mw: float, market: Market) -> Iterator[str]:
-    if SLACK < most_mw < market.min_bid_mw - SLACK:
-        yield f"the curve buys at most {most_mw:g} MW, and the minimum is {market.min_bid_mw:g} MW"
+def point_faults(prices: Floats, volumes_mw: Floats, market: Market) -> Faults:
+    yield from price_faults(prices, market)
+    yield from volume_faults(volumes_mw, market)
+
+
+def price_faults(prices: Floats, market: Market) -> Faults:
+    low, high, tick = market.min_price, market.max_price, market.price_tick
+    for row in np.flatnonzero((prices < low - tick / 2) | (prices > high + tick / 2)).tolist():
+        limits = f"market.min_price and market.max_price ({low:g} to {high:g})"
+        yield row, f"the price {prices[row]} is outside {limits}"
+    for row in np.flatnonzero(~on_grid(prices, tick)).tolist():
+        unit = f"the tick ({tick:g}) in market.price_tick"
+        yield row, f"the price {prices[row]} is not a multiple of {unit}"
+
+
+def volume_faults(volumes: ArrayLike, market: Market) -> Faults:
+    volumes_mw = np.nan_to_num(volumes, posinf=0, neginf=0)  # those are reported as not finite
+    for row in np.flatnonzero(volumes_mw < 0).tolist():
+        yield row, f"the volume {volumes_mw[row]} MW is negative, which would sell"
+    for row in np.flatnonzero(~on_grid(volumes_mw, market.lot_mw)).tolist():
+        unit = f"the lot ({market.lot_mw:g}) in market.lot_mw"
+        yield row, f"the volume {volumes_mw[row]} MW is not a multiple of {unit}"
+
+
+def order_faults(prices: Floats, volumes_mw: Floats, market: Market) -> Faults:
+    """Along a curve, prices rise and volumes do not."""
+    rising, growing = prices_rise(prices, market), _rises(volumes_mw, market.lot_mw)
+    for row in np.flatnonzero(~rising | growing).tolist():
+        if not rising[row]:
+            yield row + 1, f"prices must rise, and {prices[row + 1]} follows {prices[row]}"
+        else:
+            change = f"from {volumes_mw[row]} to {volumes_mw[row + 1]} MW"
+            yield row + 1, f"the volume grows {change}, and must not grow as the price rises"
+
+
+def prices_rise(prices: Floats, market: Market) -> Bools:
+    return _rises(prices, market.price_tick)
+
+
+def size_faults(volumes_mw: Floats, market: Market) -> Faults:
+    if SLACK < (most_mw := volumes_mw.max()) < market.min_bid_mw - SLACK:
+        minimum = f"the minimum is {market.min_bid_mw:g} MW"
+        yield 0, f"the curve buys at most {most_mw:g} MW, and {minimum}"
+
+
+def group_faults(n_blocks: int, market: Market) -> Iterator[str]:
+    if n_blocks and (reason := market.exchange.why_no_blocks):
+        yield reason
+    elif n_blocks > market.max_blocks:
+        yield f"it has {n_blocks} blocks, and market.max_blocks is {market.max_blocks}"
 
 
 def block_faults(block: Block, day: DeliveryDay, market: Market) -> Iterator[str]:
-    price, volumes_mw, tick = block.price, np.array(block.volumes_mw), market.price_tick
+    """The faults of a block as a whole. `volume_faults` finds those of its single periods."""
+    volumes_mw = np.array(block.volumes_mw)
     if volumes_mw.shape != (day.n_periods,):
         yield f"a block needs a volume for each of the day's {day.n_periods} periods"
         return
-    if not (np.isfinite(price) and np.isfinite(volumes_mw).all()):
+    if not (np.isfinite(block.price) and np.isfinite(volumes_mw).all()):
         yield "the price or a volume is not a finite number"
         return
-    if not market.min_price - tick / 2 <= price <= market.max_price + tick / 2:
-        yield (
-            f"the price {price} is outside market.min_price and market.max_price "
-            f"({market.min_price:g} to {market.max_price:g})"
-        )
-    if not on_grid(price, tick):
-        yield f"the price {price} is not a multiple of market.price_tick ({tick:g})"
-    yield from _volume_faults(volumes_mw, market.lot_mw)
-    peak_mw, cap_mw = volumes_mw.max(), market.max_block_mw
+    yield from (fault for _, fault in price_faults(np.array([block.price]), market))
+    peak_mw, cap_mw = np.abs(volumes_mw).max(), market.max_block_mw
     if peak_mw < market.lot_mw / 2:
         yield "the block buys nothing"
     if cap_mw is not None and peak_mw > cap_mw + SLACK * market.lot_mw:
         yield f"the volume {peak_mw} MW is above market.max_block_mw ({cap_mw:g})"
 
 
-def _volume_faults(volumes_mw: Floats, lot_mw: float) -> Iterator[str]:
-    if volumes_mw.min() < 0:
-        yield f"the volume {volumes_mw.min()} MW is negative, which would sell"
-    if (stray := volumes_mw[~on_grid(volumes_mw, lot_mw)]).size:
-        yield f"the volume {stray[0]} MW is not a multiple of market.lot_mw ({lot_mw:g})"
+def _rises(values: Floats, unit: float) -> Bools:
+    """Whether each value is above the one before it, by more than float noise."""
+    counts = np.where(on_grid(values, unit), np.rint(values / unit), values / unit)
+    return np.diff(counts) > 0

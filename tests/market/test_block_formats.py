@@ -8,9 +8,12 @@ import pytest
 
 from bidder.config.market import Market
 from bidder.core.errors import InvalidBid
+from bidder.market import bid_table
 from bidder.market.bid import NO_BLOCK, Bid, Block, StepCurve
+from bidder.market.checking import check_file
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import as_exported, blocks_csv, nordpool_blocks, render
+from bidder.market.exchanges.nordpool import writer
+from bidder.market.export import as_exported, render
 from bidder.market.validation import violations
 from tests.support import shared
 
@@ -92,26 +95,29 @@ def test_the_order_has_the_official_shape():
         "periods": [{"contractId": IDS[t], "volume": mw} for t, mw in [(1, 1), (2, 0), (3, 2)]],
     }
     assert "only the base load" in export.notes[0]
-    (block,) = nordpool_blocks.read(
-        official, [f"CWE_H_DA_1-20190829-{n:02d}" for n in range(1, 25)]
-    )
+    (block,) = check_file(samples / "block_order_submit.json").blocks.values()
     assert (block.price, block.volumes_mw[:4]) == (63.7, (0, 0, 142.5, 141.1))
 
 
 @pytest.mark.parametrize(
     ("module", "right", "wrong"),
     [
-        (nordpool_blocks, b'"Pool20261025"', b"null"),
-        (nordpool_blocks, b'Ratio": 1', b'Ratio": 0.5'),
-        (nordpool_blocks, b"20261025-01", b"20261025-05"),
-        (nordpool_blocks, b"20261025-01", b"20261026-01"),
-        (nordpool_blocks, b"50.0", b"50.01"),
-        (blocks_csv, b"50.00", b"50.01"),
-        (blocks_csv, b",2.0", b",2.1"),
+        (writer, b'"Pool20261025"', b"null"),
+        (writer, b'Ratio": 1', b'Ratio": 0.5'),
+        (writer, b"20261025-01", b"20261025-05"),
+        (writer, b"20261025-01", b"20261026-01"),
+        (writer, b"50.0", b"50.01"),
+        (bid_table, b"50.00", b"50.01"),
+        (bid_table, b",2.0", b",2.1"),
     ],
 )
 def test_a_faulty_writer_is_caught(monkeypatch, module, right, wrong):
-    write = module.write
-    monkeypatch.setattr(module, "write", lambda *given: write(*given).replace(right, wrong, 1))
-    with pytest.raises(InvalidBid, match=module.FILE_NAME):
+    name, file = (
+        ("block_order", "nordpool-blocks.json")
+        if module is writer
+        else ("write_blocks", "blocks.csv")
+    )
+    write = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: write(*given).replace(right, wrong, 1))
+    with pytest.raises(InvalidBid, match=file):
         render(BID, MARKET, "Pool", Path())

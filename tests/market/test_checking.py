@@ -15,7 +15,7 @@ from bidder.core.errors import InputError
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.checking import check_file
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import render
+from bidder.market.export import render
 from tests.support import shared, simulated, write_portfolio
 
 NORDPOOL = Market(preset="nordpool", area="DK1", period_minutes=60)

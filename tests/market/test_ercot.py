@@ -20,7 +20,7 @@ from bidder.core.errors import InputError, InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.checking import check_file
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import render
+from bidder.market.export import render
 from tests.support import shared, write_portfolio
 
 ERCOT = Market(preset="ercot", area="LZ_HOUSTON")

@@ -12,9 +12,12 @@ from hypothesis import strategies as st
 
 from bidder.config.market import Market
 from bidder.core.errors import InputError, InvalidBid
+from bidder.market import bid_table
 from bidder.market.bid import Bid, StepCurve
+from bidder.market.checking import check_file
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import bids_csv, nordpool, render
+from bidder.market.exchanges.nordpool import writer
+from bidder.market.export import render
 from tests.support import shared
 
 CURVE = StepCurve([0.1 + 0.2, 4000], [0.1 * 3, 0.1])
@@ -75,14 +78,14 @@ def test_generic_has_one_file_and_no_exponents():
 
 
 def test_order_is_like_nord_pools_sample():
-    content = shared("samples", "nordpool", "curve_order_submit.json").read_bytes()
-    sample = json.loads(content)
+    path = shared("samples", "nordpool", "curve_order_submit.json")
+    sample = json.loads(path.read_bytes())
     ours = order(export(day=date(2019, 6, 14), area="AT", product="CWE_H_DA_1"))
     assert list(ours) == list(sample)
     assert ours["auctionId"] == sample["auctionId"]
     assert ours["curves"][0]["contractId"] == sample["curves"][0]["contractId"]
     assert list(ours["curves"][0]["curvePoints"][0]) == list(sample["curves"][0]["curvePoints"][0])
-    [line] = nordpool.read(content, ["CWE_H_DA_1-20190614-01"])
+    [line] = check_file(path).curves.values()
     assert line.clear([-500, -300, 1450]).tolist() == [100, 75, 25]
 
 
@@ -135,24 +138,33 @@ def test_written_files_clear_to_the_bid(curves, day, minutes, anywhere):
 
 
 @pytest.mark.parametrize(
-    ("module", "old", "new"),
-    [(nordpool, b'"volume": ', b'"volume": -'), (bids_csv, b"0.30,", b"0.29,")],
+    ("module", "name", "old", "new"),
+    [
+        (writer, "curve_order", b'"volume": ', b'"volume": -'),
+        (writer, "curve_order", b"0.31", b"0.32"),
+        (bid_table, "write_curves", b"0.30,", b"0.29,"),
+    ],
 )
-def test_a_faulty_writer_is_caught(monkeypatch, module, old, new):
-    write = module.write
-    monkeypatch.setattr(module, "write", lambda *args: write(*args).replace(old, new))
+def test_a_faulty_writer_is_caught(monkeypatch, module, name, old, new):
+    write = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *args: write(*args).replace(old, new))
     with pytest.raises(InvalidBid, match="would not buy"):
         export()
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
-    [(b"price", b"cost", "must begin"), (b"0.30", b"x", "line 2"), (b"10-29", b"10-28", "line 2")],
+    [
+        (b"price", b"cost", "expected a table"),
+        (b"0.30", b"x", "Line 2"),
+        (b"10-29", b"10-28", "Line 2"),
+    ],
 )
-def test_a_damaged_table_is_not_misread(old, new, words):
+def test_a_damaged_table_is_not_misread(monkeypatch, old, new, words):
     content = export().files["bids.csv"].replace(old, new)
+    monkeypatch.setattr(bid_table, "write_curves", lambda *args: content)
     with pytest.raises(InvalidBid, match=words):
-        bids_csv.read(content, DeliveryDay(AUTUMN, "Europe/Copenhagen", 60))
+        export()
 
 
 def save_reply(folder, start="2022-10-29T22:00Z", hours=25, **fields):
@@ -227,6 +239,10 @@ def test_ids_come_from_the_reply(tmp_path, minutes, periods):
 def test_a_reply_that_disagrees_is_an_error(tmp_path, reply, keys, words):
     with pytest.raises(InputError, match=words):
         export(**save_reply(tmp_path, **reply) | keys)
+
+
+def test_a_saved_auctions_id_need_not_end_in_the_bidding_date(tmp_path):
+    assert order(export(**save_reply(tmp_path, id="DA-20221030")))["auctionId"] == "DA-20221030"
 
 
 def test_a_bid_over_the_portfolios_limit_warns(tmp_path):

@@ -121,7 +121,7 @@ def test_close_to_the_gate_nothing_is_fitted(tmp_path):
         "bidder.core.workers:Workers._collect",
         "bidder.backtest.selection:choose",
         "bidder.bidding.guards:breaches",
-        "bidder.market.formats:render",
+        "bidder.market.export:render",
         "bidder.reports.bid:bid_report",
         "os:fsync",
         "os:rename",

@@ -11,7 +11,7 @@ from bidder.bidding.guards import size_breaches
 from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.config.homes import STEP_MINUTES
-from bidder.config.market import NO_ERCOT_BLOCKS, Market
+from bidder.config.market import Market
 from bidder.core.atomic_files import Files
 from bidder.core.errors import NotEnoughHistory
 from bidder.core.progress import Progress
@@ -43,8 +43,8 @@ def make_fleet_bid(
     config: Portfolio, day: date, kinds: Sequence[Searched], progress: Progress
 ) -> FleetBid:
     market, homes = config.market, [kind.home for kind in kinds]
-    if market.preset == "ercot":
-        return _none(f"{NO_ERCOT_BLOCKS}.")
+    if reason := market.exchange.why_no_blocks:
+        return _none(f"{reason}.")
     counts = np.array([kind.kind.count for kind in kinds], dtype=float)
     most_kw = [h.net_load_kw.mean(0).max() + h.storage.charge_kw + h.tank.power_kw for h in homes]
     if (most_mw := counts @ most_kw / 1000) < market.lot_mw:

@@ -21,7 +21,7 @@ from bidder.fleets.homes.request import answer
 from bidder.fleets.homes.scenarios import Forecast
 from bidder.fleets.homes.study import search_kind, study
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import BLOCK_FILES
+from bidder.market.exchanges import block_file_names
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: b
 
 def _write(directory: Path, files: Files) -> list[str]:
     """Returns a warning if this replaces blocks that differ."""
-    earlier = [name for name in BLOCK_FILES if (directory / name).exists()]
+    earlier = [name for name in block_file_names() if (directory / name).exists()]
     replaced = not holds(directory, {name: files.get(name, b"") for name in earlier})
     publish_files(directory, files, NAMES, MANIFEST)
     warning = (

@@ -16,15 +16,13 @@ from bidder.fleets.homes.request import Checked
 from bidder.fleets.homes.search import components
 from bidder.fleets.homes.study import Study
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import BLOCK_FILES, bids_csv, nordpool
+from bidder.market.exchanges import bid_file_names
 
 MANIFEST, REPORT = "flexibility.json", "report.html"
 NAMES = {
     MANIFEST,
     REPORT,
-    bids_csv.FILE_NAME,
-    nordpool.FILE_NAME,
-    *BLOCK_FILES,
+    *bid_file_names(),
     "surrogates",
     HELD,
 } | {

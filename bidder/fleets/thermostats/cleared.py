@@ -11,10 +11,10 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError, NotPublished
 from bidder.data.sources.day_power import day_power_kw, for_day
 from bidder.market.bid import Bid, StepCurve
+from bidder.market.bid_file import BidFile
 from bidder.market.checking import bid_files, check_file
-from bidder.market.checking.reading import Reading
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import BLOCK_FILES
+from bidder.market.exchanges import block_file_names
 from bidder.market.grid import snap
 
 AWARDED = "thermostats.awarded"
@@ -59,8 +59,8 @@ def clear_files(config: Portfolio, folder: Path, day: DeliveryDay, prices: Float
         raise InputError(f"--bid: {folder} is no folder. Name the one that holds the day's bid.")
     files = bid_files(folder)
     # The exchange's format comes last, and so wins over the market-neutral one.
-    curve_paths = [path for path in files if path.name not in BLOCK_FILES][-1:]
-    block_paths = [path for path in files if path.name in BLOCK_FILES][-1:]
+    curve_paths = [path for path in files if path.name not in block_file_names()][-1:]
+    block_paths = [path for path in files if path.name in block_file_names()][-1:]
     if not curve_paths:
         raise InputError(f"{folder} has blocks but no curves, which hold the base load.")
     readings = {path.name: _valid(config, path, day) for path in curve_paths + block_paths}
@@ -88,7 +88,7 @@ def clear_files(config: Portfolio, folder: Path, day: DeliveryDay, prices: Float
     )
 
 
-def _valid(config: Portfolio, path: Path, day: DeliveryDay) -> Reading:
+def _valid(config: Portfolio, path: Path, day: DeliveryDay) -> BidFile:
     reading = check_file(path, config)
     if reading.day != day:
         raise InputError(f"{path} is a bid for {reading.day}, not {day}.")
@@ -97,6 +97,6 @@ def _valid(config: Portfolio, path: Path, day: DeliveryDay) -> Reading:
             f"{path} is no valid bid, so what it bought is unknown. {reading.violations[0]} "
             "See `bidder validate`, or pass --awarded."
         )
-    if reading.has_blocks != (path.name in BLOCK_FILES):
+    if reading.has_blocks != (path.name in block_file_names()):
         raise InputError(f"{path} holds a {reading.kind}, which its name does not say.")
     return reading

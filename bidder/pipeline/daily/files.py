@@ -28,7 +28,8 @@ from bidder.core.logs import explain
 from bidder.data.history_checks import coverage
 from bidder.fleets.thermostats.trial_report import trial_sections
 from bidder.market.bid import Bid
-from bidder.market.formats import Export, render, render_neutral
+from bidder.market.exchanges import Export
+from bidder.market.export import render, render_neutral
 from bidder.operations.record import written_bid
 from bidder.pipeline.daily.state import DailyRun
 from bidder.prices.scenarios import Scenarios

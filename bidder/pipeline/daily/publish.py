@@ -19,7 +19,7 @@ from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log
 from bidder.core.paths import bid_directory, replay_directory
 from bidder.data.corrections import correction
-from bidder.market.formats import BLOCK_FILES
+from bidder.market.exchanges import block_file_names
 from bidder.operations.approval import is_approved, is_rejected
 from bidder.operations.monitoring import announce
 from bidder.operations.record import record_bid
@@ -123,7 +123,7 @@ def _as_next_version(directory: Path, standing: Manifest | None, manifest: Manif
             f"This bid replaces version {standing.version}, which had been approved. If that was "
             "submitted, submit this one in its place.",
         )
-    if not manifest.blocks and any((directory / name).exists() for name in BLOCK_FILES):
+    if not manifest.blocks and any((directory / name).exists() for name in block_file_names()):
         manifest.warnings.append(
             "This bid replaces one with blocks. If those were submitted, cancel them, or their "
             "volume is bought twice."

@@ -18,7 +18,7 @@ from bidder.core.workers import Job
 from bidder.data.history import PRICE
 from bidder.fleets.thermostats.conditions import conditions
 from bidder.fleets.thermostats.trials import try_bid
-from bidder.market.formats import render_neutral
+from bidder.market.export import render_neutral
 from bidder.pipeline.daily.files import report
 from bidder.pipeline.daily.publish import update_record
 from bidder.pipeline.daily.state import DailyRun

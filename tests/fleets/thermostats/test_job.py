@@ -10,7 +10,7 @@ from bidder.bidding.blocks_group import export_group
 from bidder.core.errors import InputError, NotPublished
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
-from bidder.market.formats import render
+from bidder.market.export import render
 from tests.fleets.portfolios import DAY, fleet_portfolio, fleet_table, write_awards
 from tests.support import bidder, simulated, write_portfolio
 

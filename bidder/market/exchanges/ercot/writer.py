@@ -1,40 +1,27 @@
-"""An ERCOT BidSet with one day-ahead EnergyBid. Along a curve, MW rise and prices fall."""
+"""Write an ERCOT BidSet with one day-ahead EnergyBid. Along a curve, MW rise and prices fall."""
 
 import re
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from defusedxml.ElementTree import fromstring
-from numpy.typing import ArrayLike
 
 from bidder.config.market import Market
-from bidder.core.arrays import Floats
 from bidder.core.checksums import sha256
 from bidder.market.bid import Bid
-from bidder.market.days import DeliveryDay
+from bidder.market.bid_file import BidContext
+from bidder.market.exchanges import Export
+from bidder.market.exchanges.ercot import BID_ID, FILE_NAME, LOT_MW, NAMESPACE, PRICE_TICK
 from bidder.market.grid import text
 
-FILE_NAME = "ercot-bid.xml"
-NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
-BID_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,10}[A-Za-z0-9]")
 HOUR = timedelta(hours=1)
 
 
-@dataclass(frozen=True, eq=False)
-class Hour:
-    """An hour's points, cheapest first. Above the dearest, nothing is bought."""
-
-    prices: Floats
-    volumes_mw: Floats
-
-    def clear(self, prices: ArrayLike) -> Floats:
-        prices = np.asarray(prices, dtype=float)
-        if not self.prices.size:
-            return np.zeros_like(prices)
-        return np.asarray(np.interp(prices, self.prices, self.volumes_mw, right=0))
+def write_bid_set(bid: Bid, context: BidContext) -> Export:
+    identifier = bid_id(context.portfolio or "")
+    files = {FILE_NAME: _bid_set(bid, context.market, identifier)}
+    return Export(files, _warnings(bid, identifier), _notes(identifier))
 
 
 def bid_id(name: str) -> str:
@@ -44,7 +31,7 @@ def bid_id(name: str) -> str:
     return f"{re.sub('[^A-Za-z0-9]', '', name)[:5] or 'pool'}-{sha256(name.encode())[:6]}"
 
 
-def write(bid: Bid, market: Market, identifier: str) -> bytes:
+def _bid_set(bid: Bid, market: Market, identifier: str) -> bytes:
     zone = ZoneInfo(bid.day.timezone)
 
     def add(parent: Element, tag: str | None = None, **fields: str | datetime) -> Element:
@@ -67,25 +54,14 @@ def write(bid: Bid, market: Market, identifier: str) -> bytes:
             element = add(energy_bid, "PriceCurve", startTime=start, endTime=start + HOUR)
             add(element, curveStyle="CURVE" if len(points) > 1 else "VARIABLE")
             for price, volume_mw in points:
-                add(element, "CurveData", xvalue=text(volume_mw, 0.1), y1value=text(price, 0.01))
+                x, y = text(volume_mw, LOT_MW), text(price, PRICE_TICK)
+                add(element, "CurveData", xvalue=x, y1value=y)
             add(element, multiHourBlock="false")
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'.encode()
 
 
-def read(content: bytes, day: DeliveryDay) -> list[Hour]:
-    """Each hour of a file from `write`. Files from elsewhere go through `market.checking`."""
-    points = {
-        datetime.fromisoformat(curve.findtext("{*}startTime", "")).timestamp(): [
-            (float(point.findtext("{*}y1value", "")), float(point.findtext("{*}xvalue", "")))
-            for point in reversed(curve.findall("{*}CurveData"))
-        ]
-        for curve in fromstring(content).iterfind("{*}EnergyBid/{*}PriceCurve")
-    }
-    return [Hour(*np.reshape(points.get(t.timestamp(), []), (-1, 2)).T) for t in day.starts]
-
-
-def warnings(bid: Bid, identifier: str) -> list[str]:
+def _warnings(bid: Bid, identifier: str) -> list[str]:
     empty = [
         f"{start:%H:%M}"
         for start, curve in zip(bid.day.local_starts, bid.curves, strict=True)
@@ -105,7 +81,7 @@ def warnings(bid: Bid, identifier: str) -> list[str]:
     return []
 
 
-def notes(identifier: str) -> list[str]:
+def _notes(identifier: str) -> list[str]:
     return [
         "ERCOT's day-ahead market is hourly, so the bid is too, whatever market.period_minutes "
         "says. Finer data is averaged over each hour.",

@@ -1,4 +1,4 @@
-"""What differs between two bids, matched by clock time."""
+"""Find what differs between two bid files, whose periods are matched by clock time."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bidder.market.checking.reading import Reading
-from bidder.market.formats.nordpool import Line
+from bidder.market.bid import LinearCurve
+from bidder.market.bid_file import BidFile
 from bidder.market.grid import from_units, to_units
 
 SAME_MW = 1e-7  # a tenth of the finest preset's lot
@@ -35,7 +35,7 @@ class Comparison:
     energy_mwh: list[list[float]] = field(default_factory=list)
 
 
-def compare_curves(a: Reading, b: Reading) -> Comparison:
+def compare_curves(a: BidFile, b: BidFile) -> Comparison:
     minutes = min(a.day.period_minutes, b.day.period_minutes)
     low = max(a.market.min_price, b.market.min_price)
     high = min(a.market.max_price, b.market.max_price)
@@ -57,9 +57,9 @@ def compare_curves(a: Reading, b: Reading) -> Comparison:
     return result
 
 
-def compare_blocks(a: Reading | None, b: Reading | None) -> list[str]:
+def compare_blocks(a: BidFile | None, b: BidFile | None) -> list[str]:
     """One sentence for each difference. Blocks are matched by name."""
-    before, after = (reading.blocks if reading else {} for reading in (a, b))
+    before, after = (file.blocks if file else {} for file in (a, b))
     found = [f"{name}: only in A." for name in before if name not in after]
     found += [f"{name}: only in B." for name in after if name not in before]
     if a is None or b is None:
@@ -77,7 +77,7 @@ def compare_blocks(a: Reading | None, b: Reading | None) -> list[str]:
     return found
 
 
-def _matched(a: Reading, b: Reading) -> list[tuple[str, int | None, int | None]]:
+def _matched(a: BidFile, b: BidFile) -> list[tuple[str, int | None, int | None]]:
     minutes = min(a.day.period_minutes, b.day.period_minutes)
     first, second = dict(_clock(a, minutes)), dict(_clock(b, minutes))
     return [
@@ -87,16 +87,18 @@ def _matched(a: Reading, b: Reading) -> list[tuple[str, int | None, int | None]]
     ]
 
 
-def _clock(reading: Reading, minutes: int) -> Iterator[tuple[tuple[int, int, int], int]]:
+def _clock(file: BidFile, minutes: int) -> Iterator[tuple[tuple[int, int, int], int]]:
     """Each stretch of `minutes` as its hour, whether that is a repeat, its minute and period."""
-    day, seen = reading.day, Counter[int]()
+    day, seen = file.day, Counter[int]()
     for period, slot in enumerate(day.slots.tolist()):
         for start in range(slot * day.period_minutes, (slot + 1) * day.period_minutes, minutes):
             yield (start // 60, seen[start], start % 60), period
             seen[start] += 1
 
 
-def _changes(a: Line, b: Line, low: float, high: float, tick: float) -> list[CurveChange]:
+def _changes(
+    a: LinearCurve, b: LinearCurve, low: float, high: float, tick: float
+) -> list[CurveChange]:
     """Prices clear on ticks, so only ticks are compared."""
     limits = to_units([low, high], tick)
     knots = np.hstack([limits, to_units(np.hstack([a.prices, b.prices]), tick)])

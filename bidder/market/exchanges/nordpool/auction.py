@@ -10,10 +10,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from pydantic.alias_generators import to_camel
 
 from bidder.config.base import near_miss
-from bidder.config.market import NORDPOOL_REGIONS, Market
+from bidder.config.market import Market
 from bidder.core.errors import InputError
-from bidder.market.bid import Bid
+from bidder.market.bid_file import BidContext
 from bidder.market.days import DeliveryDay
+from bidder.market.exchanges.nordpool import REGIONS
 from bidder.market.validation import period_name
 
 # The suffix of a contract id. That of half hours is a guess. If it is wrong, the order names no
@@ -80,22 +81,23 @@ class _Reply(_Record):
     portfolios: list[_Portfolio] | None = None
 
 
-def find_auction(bid: Bid, market: Market, portfolio: str, config_dir: Path) -> Auction:
+def find_auction(day: DeliveryDay, context: BidContext, peak_mw: float = 0) -> Auction:
+    """The ids to write, with a warning if `peak_mw` is above the portfolio's limit."""
+    market, portfolio = context.market, context.portfolio or ""
     if market.auction_file is None:
-        return spellings(bid.day, market, portfolio)[0]
-    path = Path(config_dir, market.auction_file.format(day=bid.day.date))
-    reply = _read(path, bid.day)
+        return spellings(day, market, portfolio)[0]
+    path = Path(context.config_dir or "", market.auction_file.format(day=day.date))
+    reply = _read(path, day)
     # A closed auction is no error, since files are also checked and cleared after the gate.
     if _word(reply.state) in _CANCELLED:
         raise InputError(
             f"market.auction_file: in {path} the auction {reply.id} is cancelled. "
-            f"Save the reply for the auction that delivers on {bid.day} in its place."
+            f"Save the reply for the auction that delivers on {day} in its place."
         )
-    contract_ids = _match(reply, path, bid.day, market)
+    contract_ids = _match(reply, path, day, market)
     _check_prices(reply, path, market)
     warnings = []
     limit_mw = _volume_limit_mw(reply, path, market, portfolio)
-    peak_mw = max(curve.volumes_mw[0] for curve in bid.curves)
     if limit_mw is not None and peak_mw > limit_mw:
         warnings.append(
             f"The bid buys up to {peak_mw:g} MW, and {path.name} limits the portfolio's curves to "
@@ -107,7 +109,7 @@ def find_auction(bid: Bid, market: Market, portfolio: str, config_dir: Path) -> 
 
 def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]:
     """The ids that an order may have without an auction file. The first are those to write."""
-    code, region = RESOLUTIONS[day.period_minutes], NORDPOOL_REGIONS.get(market.area or "")
+    code, region = RESOLUTIONS[day.period_minutes], REGIONS.get(market.area or "")
     # A user's own product or pattern keeps the other key's first default, and so its ids.
     # Unsuffixed hours never default to the quarter hours' product, where they could be read as
     # the day's first quarter hours.

@@ -1,4 +1,4 @@
-"""Check an ERCOT BidSet: its structure, and the rules that ERCOT's schema leaves out."""
+"""Read an ERCOT BidSet, and check its structure, and the rules that ERCOT's schema leaves out."""
 
 import re
 from collections import defaultdict
@@ -11,19 +11,19 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from bidder.market.checking.reading import (
+from bidder.market.bid import LinearCurve
+from bidder.market.bid_file import (
     YEARS,
+    BidContext,
+    BidFile,
     Point,
-    Reading,
-    Rules,
     Unreadable,
+    columns,
     delivery_day,
-    line_through,
-    own_rules,
+    exchange_context,
 )
-from bidder.market.formats.ercot import BID_ID, NAMESPACE
-from bidder.market.formats.nordpool import Line
-from bidder.market.validation import period_name, size_faults
+from bidder.market.exchanges.ercot import BID_ID, NAMESPACE
+from bidder.market.validation import period_name, point_faults, size_faults
 
 MAX_BYTES = 3_000_000
 _NS = f"{{{NAMESPACE}}}"
@@ -39,7 +39,7 @@ _TIME = re.compile(r"\d{4}-\d\d-\d\dT([01]\d|2[0-3]):\d\d:\d\d(\.\d+)?(Z|[+-]\d\
 _DECIMAL = re.compile(r"[+-]?([0-9]{1,6}(\.[0-9]*)?|\.[0-9]+)")
 
 
-def read_bid_set(content: bytes, rules: Rules | None) -> Reading:
+def read_bid_set(content: bytes, context: BidContext | None) -> BidFile:
     try:
         root = fromstring(content, forbid_dtd=True)
     except DefusedXmlException:
@@ -50,147 +50,143 @@ def read_bid_set(content: bytes, rules: Rules | None) -> Reading:
         raise Unreadable(f"The root element must be BidSet, in the namespace {NAMESPACE}.")
     bids = root.findall(f"{_NS}EnergyBid")
     area = next(filter(None, (_text(bid, "sp") for bid in bids)), "unknown")
-    rules = rules or own_rules("by the file's format", preset="ercot", area=area)
-    if rules.market.preset != "ercot":
-        raise Unreadable(
-            f"This is an ERCOT bid, and the market is {rules.market.preset} ({rules.origin})."
-        )
+    context = exchange_context(context, "an ERCOT bid", "ercot", area=area)
     try:
         day = datetime.strptime(_text(root, "tradingDate") or "", "%Y-%m-%d").date()
     except ValueError:
         raise Unreadable("tradingDate must be a date, such as 2026-02-10.") from None
-    reading = Reading("ERCOT BidSet", rules, delivery_day(day, rules.market))
-    _structure(reading, "BidSet", root)
+    file = BidFile("ERCOT BidSet", context, delivery_day(day, context.market))
+    _structure(file, "BidSet", root)
     if _text(root, "tradingDate") != date.isoformat(day):
-        reading.fault("tradingDate", f"write it as {day}")
+        file.fault("tradingDate", f"write it as {day}")
     if len(content) >= MAX_BYTES:
-        reading.fault("BidSet", f"it has {len(content):,} bytes, and must stay under 3 MB")
+        file.fault("BidSet", f"it has {len(content):,} bytes, and must stay under 3 MB")
 
-    lines: dict[int, list[Line | None]] = defaultdict(list)
+    lines: dict[int, list[LinearCurve | None]] = defaultdict(list)
     ids = [_text(bid, "bidID") for bid in bids]
     for index, bid in enumerate(bids):
         place = f"EnergyBid {index + 1}"
         if ids[index] and ids[index] in ids[:index]:
-            reading.fault(
-                place, f"the bidID {ids[index]} appears twice: one would replace the other"
-            )
-        for period, line in _energy_bid(reading, place, bid).items():
+            file.fault(place, f"the bidID {ids[index]} appears twice: one would replace the other")
+        for period, line in _energy_bid(file, place, bid).items():
             lines[period].append(line)
-    periods = range(reading.day.n_periods)
-    if empty := [period_name(reading.day, t) for t in periods if t not in lines]:
+    periods = range(file.day.n_periods)
+    if empty := [period_name(file.day, t) for t in periods if t not in lines]:
         hours = "any hour" if len(empty) == len(periods) else ", ".join(empty)
-        reading.warnings.append(f"No curve buys in {hours}. An earlier bid may stay active there.")
+        file.warnings.append(f"No curve buys in {hours}. An earlier bid may stay active there.")
     for period in periods:
         if None not in lines[period]:
-            reading.curves[period] = _total([line for line in lines[period] if line])
-    return reading
+            file.curves[period] = _total([line for line in lines[period] if line])
+    return file
 
 
-def _energy_bid(reading: Reading, place: str, bid: Element) -> dict[int, Line | None]:
-    _structure(reading, place, bid)
+def _energy_bid(file: BidFile, place: str, bid: Element) -> dict[int, LinearCurve | None]:
+    _structure(file, place, bid)
     identifier, point = bid.findtext(f"{_NS}bidID"), bid.findtext(f"{_NS}sp")
     if identifier is not None and not BID_ID.fullmatch(identifier):
-        reading.fault(
+        file.fault(
             place,
             f"the bidID '{identifier}' must be 2 to 12 letters, digits, _ or -, with a letter or "
             "digit at each end",
         )
-    if point not in (None, reading.market.area):
-        reading.fault(place, f"sp is '{point}', and the settlement point is {reading.market.area}")
+    if point not in (None, file.market.area):
+        file.fault(place, f"sp is '{point}', and the settlement point is {file.market.area}")
     if (kind := _text(bid, "marketType")) not in (None, "DAM"):
-        reading.fault(place, f"marketType is '{kind}', not DAM")
-    expires = _time(reading, place, bid, "expirationTime")
-    if expires and expires > reading.day.start:
-        reading.fault(place, "expirationTime must precede the trading day")
-    elif expires and expires <= reading.market.gate(reading.day.date):
-        reading.warnings.append(f"{place} expires by gate closure, before the auction is run.")
-    span, lines = _hours(reading, place, bid), dict[int, Line | None]()
+        file.fault(place, f"marketType is '{kind}', not DAM")
+    expires = _time(file, place, bid, "expirationTime")
+    if expires and expires > file.day.start:
+        file.fault(place, "expirationTime must precede the trading day")
+    elif expires and expires <= file.market.gate(file.day.date):
+        file.warnings.append(f"{place} expires by gate closure, before the auction is run.")
+    span, lines = _hours(file, place, bid), dict[int, LinearCurve | None]()
     for number, curve in enumerate(bid.findall(f"{_NS}PriceCurve"), 1):
         where = f"{place}, PriceCurve {number}"
-        if hours := _hours(reading, where, curve):
-            where += f" ({period_name(reading.day, hours[0])})"
+        if hours := _hours(file, where, curve):
+            where += f" ({period_name(file.day, hours[0])})"
         if span and not set(hours) <= set(span):
-            reading.fault(where, "it lies outside the bid's startTime and endTime")
+            file.fault(where, "it lies outside the bid's startTime and endTime")
         if lines.keys() & hours:
-            reading.fault(where, "the bid already has a curve for this hour")
-        lines |= dict.fromkeys(hours, _price_curve(reading, where, curve))
+            file.fault(where, "the bid already has a curve for this hour")
+        lines |= dict.fromkeys(hours, _price_curve(file, where, curve))
     return lines
 
 
-def _price_curve(reading: Reading, place: str, curve: Element) -> Line | None:
-    _structure(reading, place, curve)
-    market, entries, points = reading.market, curve.findall(f"{_NS}CurveData"), []
+def _price_curve(file: BidFile, place: str, curve: Element) -> LinearCurve | None:
+    _structure(file, place, curve)
+    market, entries, points = file.market, curve.findall(f"{_NS}CurveData"), []
     style = curve.findtext(f"{_NS}curveStyle", "CURVE")
     most = {"FIXED": 1, "VARIABLE": 1, "CURVE": market.max_points}.get(style)
     if most is None:
-        reading.fault(place, f"curveStyle is '{style}', not FIXED, VARIABLE or CURVE")
+        file.fault(place, f"curveStyle is '{style}', not FIXED, VARIABLE or CURVE")
     elif len(entries) > most:
-        reading.fault(place, f"it has {len(entries)} points, and {style} takes at most {most}")
+        file.fault(place, f"it has {len(entries)} points, and {style} takes at most {most}")
     if (block := _text(curve, "multiHourBlock")) in ("true", "1"):
-        reading.warnings.append(f"{place} is a multi-hour block, and is compared hour by hour.")
+        file.warnings.append(f"{place} is a multi-hour block, and is compared hour by hour.")
     elif block not in (None, "false", "0"):
-        reading.fault(place, "multiHourBlock must be true or false")
+        file.fault(place, "multiHourBlock must be true or false")
     for number, entry in enumerate(entries, 1):
         where = f"{place}, point {number}"
-        _structure(reading, where, entry)
-        price = _decimal(reading, where, entry, "y1value", 2)
-        volume_mw = _decimal(reading, where, entry, "xvalue", 1)
+        _structure(file, where, entry)
+        price = _decimal(file, where, entry, "y1value", 2)
+        volume_mw = _decimal(file, where, entry, "xvalue", 1)
         if price is not None and volume_mw is not None:
             points.append(Point(where, price, volume_mw))
-            reading.check_point(points[-1])
+    prices, volumes_mw = columns(points)
+    file.report(points, point_faults(prices, volumes_mw, market))
     if not points or len(points) < len(entries):
         return None
-    most_mw = max(point.volume_mw for point in points)
-    for problem in size_faults(most_mw, market) if most_mw else ["the curve buys nothing"]:
-        reading.fault(place, problem)
-    return _line(reading, points)
+    if not volumes_mw.max():
+        file.fault(place, "the curve buys nothing")
+    for _, problem in size_faults(volumes_mw, market):
+        file.fault(place, problem)
+    return _line(file, points)
 
 
-def _line(reading: Reading, points: list[Point]) -> Line | None:
+def _line(file: BidFile, points: list[Point]) -> LinearCurve | None:
     for run in zip(points, points[1:], points[2:], strict=False):
         for word, column in (("price", 1), ("quantity", 2)):
             if len({point[column] for point in run}) == 1:
-                reading.fault(run[2].place, f"more than two points in a row share one {word}")
-    known = len(reading.violations)
+                file.fault(run[2].place, f"more than two points in a row share one {word}")
+    known = len(file.violations)
     for before, (place, price, volume_mw) in pairwise(points):
         if price > before.price:
-            reading.fault(place, f"the price rises from {before.price} to {price}")
+            file.fault(place, f"the price rises from {before.price} to {price}")
         if volume_mw < before.volume_mw:
-            reading.fault(place, f"the volume falls from {before.volume_mw} to {volume_mw} MW")
-    if len(reading.violations) > known:
+            file.fault(place, f"the volume falls from {before.volume_mw} to {volume_mw} MW")
+    if len(file.violations) > known:
         return None
     # At a price that points share, the largest volume is bought, and the smallest just above.
-    tick, corners = reading.market.price_tick, list[tuple[float, float]]()
+    tick, corners = file.market.price_tick, list[tuple[float, float]]()
     for price, volume_mw in [*(point[1:] for point in points[::-1]), (points[0].price, 0.0)]:
         shared = corners and price < corners[-1][0] + tick / 2
         corners.append((price + tick * 0.999 if shared else price, volume_mw))
-    return line_through(corners)
+    return LinearCurve.through(corners)
 
 
-def _total(lines: list[Line]) -> Line:
+def _total(lines: list[LinearCurve]) -> LinearCurve:
     prices = np.unique(np.hstack([0.0, *(line.prices for line in lines)]))
-    return Line(prices, sum((line.clear(prices) for line in lines), np.zeros_like(prices)))
+    return LinearCurve(prices, sum((line.clear(prices) for line in lines), np.zeros_like(prices)))
 
 
-def _structure(reading: Reading, place: str, element: Element) -> None:
+def _structure(file: BidFile, place: str, element: Element) -> None:
     forms = _CHILDREN[element.tag.removeprefix(_NS)].split()
     names = [_NS + form.rstrip("?+*") for form in forms]
     tags = [child.tag for child in element]
     for tag in dict.fromkeys(tag for tag in tags if tag not in names):
-        reading.fault(place, f"the element {tag.removeprefix(_NS)} does not belong here")
+        file.fault(place, f"the element {tag.removeprefix(_NS)} does not belong here")
     for form, name in zip(forms, names, strict=True):
         if name not in tags and form[-1] not in "?*":
-            reading.fault(place, f"it lacks {name.removeprefix(_NS)}")
+            file.fault(place, f"it lacks {name.removeprefix(_NS)}")
         if tags.count(name) > 1 and form[-1] not in "+*":
-            reading.fault(place, f"{name.removeprefix(_NS)} appears twice")
+            file.fault(place, f"{name.removeprefix(_NS)} appears twice")
     ranks = [names.index(tag) for tag in tags if tag in names]
     if ranks != sorted(ranks):
         order = ", ".join(name.removeprefix(_NS) for name in names if name in tags)
-        reading.fault(place, f"its elements must be in the order {order}")
+        file.fault(place, f"its elements must be in the order {order}")
     if any((words or "").strip() for words in (element.text, *(child.tail for child in element))):
-        reading.fault(place, "it has text between its elements")
+        file.fault(place, "it has text between its elements")
     if any(len(child) and child.tag.removeprefix(_NS) not in _CHILDREN for child in element):
-        reading.fault(place, "one of its values has elements inside")
+        file.fault(place, "one of its values has elements inside")
 
 
 def _text(parent: Element, name: str) -> str | None:
@@ -198,36 +194,36 @@ def _text(parent: Element, name: str) -> str | None:
     return None if found is None else found.strip()
 
 
-def _decimal(reading: Reading, place: str, parent: Element, name: str, most: int) -> float | None:
+def _decimal(file: BidFile, place: str, parent: Element, name: str, most: int) -> float | None:
     if (words := _text(parent, name)) is None:
         return None
     if not _DECIMAL.fullmatch(words):
-        reading.fault(place, f"{name} '{words}' is not a plain decimal number")
+        file.fault(place, f"{name} '{words}' is not a plain decimal number")
         return None
     if len(words.partition(".")[2]) > most and round(float(words), most) == float(words):
-        reading.fault(place, f"{name} '{words}' has too many decimals: write {float(words)}")
+        file.fault(place, f"{name} '{words}' has too many decimals: write {float(words)}")
     return float(words)
 
 
-def _time(reading: Reading, place: str, parent: Element, name: str) -> datetime | None:
+def _time(file: BidFile, place: str, parent: Element, name: str) -> datetime | None:
     if (words := _text(parent, name)) is None:
         return None
     with suppress(ValueError):
         if _TIME.fullmatch(words) and int(words[:4]) in YEARS:
             return datetime.fromisoformat(words).astimezone(UTC)
-    example = reading.day.local_starts[0].isoformat()
-    reading.fault(place, f"{name} '{words}' is not a time with its offset, such as {example}")
+    example = file.day.local_starts[0].isoformat()
+    file.fault(place, f"{name} '{words}' is not a time with its offset, such as {example}")
     return None
 
 
-def _hours(reading: Reading, place: str, element: Element) -> range:
-    day = reading.day
-    start, end = (_time(reading, place, element, name) for name in ("startTime", "endTime"))
+def _hours(file: BidFile, place: str, element: Element) -> range:
+    day = file.day
+    start, end = (_time(file, place, element, name) for name in ("startTime", "endTime"))
     if start is None or end is None:
         return range(0)
     first, stop = ((moment - day.start) / day.period for moment in (start, end))
     if first % 1 or stop % 1 or not 0 <= first < stop <= day.n_periods:
         opens, closes = (t.tz_convert(day.timezone).isoformat() for t in (day.start, day.end))
-        reading.fault(place, f"it must span whole hours between {opens} and {closes}")
+        file.fault(place, f"it must span whole hours between {opens} and {closes}")
         return range(0)
     return range(int(first), int(stop))

@@ -1,0 +1,131 @@
+"""Check any bid file against its market, also after a person has edited it."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from bidder.config import Portfolio
+from bidder.config.market import Market
+from bidder.core.atomic_files import MANIFEST, read_manifest
+from bidder.core.checksums import sha256
+from bidder.core.errors import InputError
+from bidder.core.paths import read_at_most
+from bidder.market.bid_file import MAX_BYTES, BidContext, BidFile, Unreadable, decode
+from bidder.market.bid_table import read_table
+from bidder.market.comparison import compare_blocks, compare_curves
+from bidder.market.exchanges import all_exchanges, bid_file_names, block_file_names
+
+SHOWN = 5
+
+
+def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
+    """Raises `InputError` only if the file cannot be read as a bid at all."""
+    content = _content(path)
+    folder = _run_folder(path)
+    manifest = read_manifest(folder)
+    context = _context(config, manifest, folder)
+    file = _read(path, content, context)
+    if not manifest and (folder / MANIFEST).exists():
+        file.warnings.append(f"{MANIFEST} cannot be read, so it is ignored.")
+    checksums, name = manifest.get("sha256"), path.absolute().relative_to(folder).as_posix()
+    if isinstance(checksums, dict) and name in checksums:
+        if checksums[name] == sha256(content):
+            file.notes.append(f"The file matches its checksum in {MANIFEST}.")
+        else:
+            file.warnings.append(f"The file was edited: it differs from {MANIFEST}'s checksum.")
+        if manifest.get("day") != str(file.day):
+            problem = f"the file is for {file.day}, and {MANIFEST} for {manifest.get('day')}"
+            file.fault("The day", problem)
+    elif manifest:
+        file.notes.append(f"{MANIFEST} has no checksum for a file of this name.")
+    for sibling in bid_file_names():
+        same_kind = (sibling in block_file_names()) == file.has_blocks
+        if same_kind and sibling != path.name and (path.parent / sibling).is_file():
+            _against_sibling(file, path.parent / sibling, context)
+    return file
+
+
+def bid_files(path: Path) -> list[Path]:
+    """The file itself, or those in a day's folder, the market-neutral ones first."""
+    if not path.is_dir():
+        return [path]
+    if files := [path / name for name in bid_file_names() if (path / name).is_file()]:
+        return files
+    raise InputError(f"{path} holds no bid file. Name a file, or a day's folder.")
+
+
+def _content(path: Path) -> bytes:
+    try:
+        content = read_at_most(path, MAX_BYTES)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if content is None:
+        raise InputError(f"{path} is too large to be a bid file.")
+    return content
+
+
+def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
+    """The content decides the format, so an edited copy may have any name."""
+    try:
+        text, context = decode(content)[0], context and replace(context, folder=path.parent)
+        candidates = [exchange for exchange in all_exchanges() if exchange.recognises(text)]
+        if not candidates:
+            return read_table(content, context)
+        # Where formats look alike, the market's own exchange wins, and then the file's name.
+        own = type(context.market.exchange) if context else None
+        exchange = max(
+            candidates, key=lambda e: (type(e) is own, path.name in (e.curve_file, e.block_file))
+        )
+        return exchange.read(content, context)
+    except Unreadable as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _run_folder(path: Path) -> Path:
+    """Alternatives and held bids lie below their run.json."""
+    folder = path.absolute().parent
+    if folder.name == "alternatives":
+        return folder.parent
+    return folder.parent.parent if folder.parent.name == "held" else folder
+
+
+def _context(config: Portfolio | None, manifest: dict[str, Any], folder: Path) -> BidContext | None:
+    day = None
+    with suppress(ValueError):
+        day = date.fromisoformat(str(manifest.get("day")))
+    if config:
+        name = config.market.portfolio or config.name
+        return BidContext(
+            config.market, name, config.directory, day=day, origin=f"from {config.path}"
+        )
+    if not manifest:
+        return None
+    try:
+        market = Market(**manifest["market"])
+        name = market.portfolio or manifest["portfolio"]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{folder / MANIFEST} names no usable market. Pass --config.") from None
+    return BidContext(market, name, day=day, origin=f"from {folder / MANIFEST}")
+
+
+def _against_sibling(file: BidFile, path: Path, context: BidContext | None) -> None:
+    try:
+        other = _read(path, _content(path), context)
+    except InputError as error:
+        file.warnings.append(f"A file beside it cannot be compared. {error}")
+        return
+    if (other.day.date, other.has_blocks) != (file.day.date, file.has_blocks):
+        file.warnings.append(f"It differs from {path.name}, a {other.kind} for {other.day}.")
+        return
+    if file.has_blocks:
+        places = [change.partition(": ")[0] for change in compare_blocks(file, other)]
+    else:
+        found = compare_curves(file, other)
+        places = [*found.changed, *(words.partition(": ")[0] for words in found.unmatched)]
+    if places:
+        more = f" and {len(places) - SHOWN} more" if len(places) > SHOWN else ""
+        file.warnings.append(f"It differs from {path.name} at {'; '.join(places[:SHOWN])}{more}.")
+    else:
+        file.notes.append(f"It buys the same as {path.name}.")

@@ -1,0 +1,100 @@
+"""The exchange registry, and what an exchange must declare.
+
+To add an exchange, subclass `Exchange` in a new module and name it in `EXCHANGES`. Loading a
+portfolio file imports that module, so it imports numpy and pandas only inside its methods.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from bidder.config.base import near_miss
+
+if TYPE_CHECKING:
+    from bidder.config.market import Market
+    from bidder.market.bid import Bid
+    from bidder.market.bid_file import BidContext, BidFile
+
+# By the value of `market.preset`.
+EXCHANGES = {
+    "nordpool": "bidder.market.exchanges.nordpool:NordPool",
+    "ercot": "bidder.market.exchanges.ercot:Ercot",
+    "generic": "bidder.market.exchanges.generic:Generic",
+}
+
+# The market-neutral files, which are written for every exchange.
+BIDS_CSV, BLOCKS_CSV = "bids.csv", "blocks.csv"
+
+
+@dataclass(frozen=True)
+class Export:
+    """A bid's files, with what the trader should know about them."""
+
+    files: dict[str, bytes]  # by file name
+    warnings: list[str] = field(default_factory=list)  # something about this day needs a look
+    notes: list[str] = field(default_factory=list)  # where the identifiers came from
+
+
+class Exchange:
+    """An exchange's rules, with the writer and the reader of its files."""
+
+    defaults: ClassVar[dict[str, Any]] = {}  # for the keys under `market`
+    curve_file: str | None = None
+    block_file: str | None = None
+    needs_area = False
+    gate_timezone: str | None = None  # None: that of the delivery day
+    min_bid_mw = 0.0  # the least that a period's curve may buy, unless it buys nothing
+    why_no_blocks: str | None = None  # None: it takes an exclusive group of blocks
+    # If true, nothing is bought above a curve's last point, so a row of 0 MW takes no points.
+    implicit_zero = False
+
+    def with_defaults(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """The user's keys under `market`, completed."""
+        return self.defaults | keys
+
+    def check(self, market: Market) -> None:
+        """Raise `ValueError` for keys with which no file could be valid."""
+
+    def write(self, bid: Bid, context: BidContext) -> Export:
+        """`curve_file` for a valid bid, and `block_file` if the bid has blocks."""
+        return Export({})
+
+    def recognises(self, text: str) -> bool:
+        """Whether a file of any name, even a damaged one, is meant to be in this format."""
+        return False
+
+    def read(self, content: bytes, context: BidContext | None) -> BidFile:
+        """A recognised file, with its violations. Raises `Unreadable` if it makes no sense.
+
+        `context` is None if neither a portfolio file nor a run.json names the market.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no reader")
+
+    def table_keys(self, timezone: str, minutes: int, prices: set[float]) -> dict[str, Any] | None:
+        """The keys under `market`, if a lone bids.csv like this is evidently for this exchange."""
+        return None
+
+
+def get_exchange(preset: str) -> Exchange:
+    """Raises `ValueError` for a name that is not registered."""
+    if preset not in EXCHANGES:
+        raise ValueError(f"there is no preset '{preset}'. {near_miss(preset, [*EXCHANGES])}")
+    exchange: Exchange = resolve_name(EXCHANGES[preset])()
+    return exchange
+
+
+def all_exchanges() -> list[Exchange]:
+    return [get_exchange(preset) for preset in EXCHANGES]
+
+
+def block_file_names() -> list[str]:
+    """The files that may hold a group of blocks, the market-neutral one first."""
+    return [BLOCKS_CSV, *(each.block_file for each in all_exchanges() if each.block_file)]
+
+
+def bid_file_names() -> list[str]:
+    """Every bid file that a folder may hold: curves, then blocks, each with the neutral first."""
+    curve_files = [each.curve_file for each in all_exchanges() if each.curve_file]
+    return [BIDS_CSV, *curve_files, *block_file_names()]

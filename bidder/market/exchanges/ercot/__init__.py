@@ -1,0 +1,81 @@
+"""ERCOT's day-ahead market. Its rules are here, beside the `writer` and `reader` of its BidSet."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime, time, timedelta
+from typing import TYPE_CHECKING, Any, ClassVar
+from zoneinfo import ZoneInfo
+
+from bidder.market.exchanges import Exchange, Export
+
+if TYPE_CHECKING:
+    from bidder.config.market import Market
+    from bidder.market.bid import Bid
+    from bidder.market.bid_file import BidContext, BidFile
+
+FILE_NAME = "ercot-bid.xml"
+NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
+BID_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,10}[A-Za-z0-9]")
+PRICE_TICK, LOT_MW = 0.01, 0.1  # the finest that a file can hold
+
+
+class Ercot(Exchange):
+    defaults: ClassVar[dict[str, Any]] = {
+        "timezone": "America/Chicago",
+        "period_minutes": 60,
+        "currency": "USD",
+        "min_price": -250,
+        "max_price": 5000,
+        "price_tick": PRICE_TICK,
+        "lot_mw": LOT_MW,
+        "max_points": 10,
+        "gate_closure": time(10),
+    }
+    curve_file = FILE_NAME
+    needs_area = True
+    min_bid_mw = 1.0
+    why_no_blocks = "ERCOT's energy bids have no exclusive groups of blocks"
+    implicit_zero = True
+
+    def with_defaults(self, keys: dict[str, Any]) -> dict[str, Any]:
+        if str(keys.get("period_minutes")).strip() in ("15", "30"):
+            keys = keys | {"period_minutes": 60}  # sources are averaged onto the hours
+        return super().with_defaults(keys)
+
+    def check(self, market: Market) -> None:
+        zone = ZoneInfo(market.timezone)
+        offsets = [datetime(2026, month, 1, tzinfo=zone).utcoffset() for month in (1, 7)]
+        if offsets != [timedelta(hours=-6), timedelta(hours=-5)]:
+            raise ValueError("ERCOT's day is in Central time. Set timezone to America/Chicago")
+        if market.currency != "USD":
+            raise ValueError("ERCOT's prices are in dollars. Set currency to USD")
+        if market.max_points > 10:
+            raise ValueError("ERCOT takes at most 10 points a curve. Lower max_points")
+        for key, unit in (("price_tick", PRICE_TICK), ("lot_mw", LOT_MW)):
+            count = getattr(market, key) / unit
+            if count < 0.5 or abs(count - round(count)) > 1e-6:
+                raise ValueError(f"for ERCOT, {key} must be a multiple of {unit}")
+        if max(-market.min_price, market.max_price) >= 1e6:
+            raise ValueError("for ERCOT, min_price and max_price have at most six whole digits")
+        if not market.area or not market.area.isprintable() or market.area != market.area.strip():
+            raise ValueError("area must be a settlement point's name, such as LZ_HOUSTON")
+
+    def write(self, bid: Bid, context: BidContext) -> Export:
+        from bidder.market.exchanges.ercot.writer import write_bid_set
+
+        return write_bid_set(bid, context)
+
+    def recognises(self, text: str) -> bool:
+        return text.lstrip().startswith("<")
+
+    def read(self, content: bytes, context: BidContext | None) -> BidFile:
+        from bidder.market.exchanges.ercot.reader import read_bid_set
+
+        return read_bid_set(content, context)
+
+    def table_keys(self, timezone: str, minutes: int, prices: set[float]) -> dict[str, Any] | None:
+        at_cap = self.defaults["max_price"] in prices
+        if at_cap and (timezone, minutes) == (self.defaults["timezone"], 60):
+            return {"preset": "ercot", "area": "unknown"}
+        return None

@@ -1,0 +1,62 @@
+"""Nord Pool's day-ahead auction. Its rules are here, beside `writer`, `reader` and `auction` (ids).
+
+Rounding: prices are multiples of `price_tick` and volumes of `lot_mw`, both set in
+`NordPool.defaults` below. A bid is rounded once, before any file is written, by
+`bidder.bidding.rounding`, which keeps the day's energy. The writer changes no value.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from bidder.market.exchanges import Exchange, Export
+
+if TYPE_CHECKING:
+    from bidder.config.market import Market
+    from bidder.market.bid import Bid
+    from bidder.market.bid_file import BidContext, BidFile
+
+CURVE_FILE, BLOCK_FILE = "nordpool-curve.json", "nordpool-blocks.json"
+
+# The first part of an area's product name.
+REGIONS = {
+    **dict.fromkeys(["DK1", "DK2", "FI", "EE", "LT", "LV", "SE1", "SE2", "SE3", "SE4"], "NOR"),
+    **dict.fromkeys(["NO1", "NO2", "NO3", "NO4", "NO5"], "NOR"),
+    **dict.fromkeys(["AT", "BE", "FR", "NL", "AMP", "TBW", "TTG", "50Hz"], "CWE"),
+    "PL": "PL",
+}
+
+
+class NordPool(Exchange):
+    defaults: ClassVar[dict[str, Any]] = {
+        "timezone": "Europe/Copenhagen",
+        "period_minutes": 15,
+        "price_tick": 0.01,
+        "lot_mw": 0.1,
+        "max_block_mw": 900,
+    }
+    curve_file, block_file = CURVE_FILE, BLOCK_FILE
+    needs_area = True
+    # The coupled auction closes at noon in Central Europe, also for Finland and the Baltics.
+    gate_timezone = "Europe/Brussels"
+
+    def check(self, market: Market) -> None:
+        if not (market.area in REGIONS or market.product or market.auction_file):
+            raise ValueError(
+                f"'{market.area}' is not a known Nord Pool area. "
+                f"Choose from: {', '.join(sorted(REGIONS))}. "
+                "For a new area, set product or auction_file"
+            )
+
+    def write(self, bid: Bid, context: BidContext) -> Export:
+        from bidder.market.exchanges.nordpool.writer import write_orders
+
+        return write_orders(bid, context)
+
+    def recognises(self, text: str) -> bool:
+        return text.lstrip().startswith(("{", "["))
+
+    def read(self, content: bytes, context: BidContext | None) -> BidFile:
+        from bidder.market.exchanges.nordpool.reader import read_order
+
+        return read_order(content, context)
