@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.decomposition import PCA
 
 from benchmarks.homes_case import KIND, home
-from bidder.fleets.homes.check import Answer, check
+from bidder.fleets.homes.check import Feasibility, check
 from bidder.fleets.homes.examples import nudged, within_envelope
 from bidder.fleets.homes.repair import repair
 from bidder.fleets.homes.search import search
@@ -58,7 +58,7 @@ def repairs() -> None:
         if not len(found := search(case, 100, random).schedules):
             continue
         total_kw = within_envelope(case.total_kw(found), 1, random)[0] + random.normal(0, 0.3, 12)
-        if check(case, total_kw).answer is Answer.INFEASIBLE:
+        if check(case, total_kw).answer is Feasibility.INFEASIBLE:
             ours_kwh = np.abs(case.total_kw(repair(case, total_kw, found)) - total_kw).sum() / 4
             hours = HOURS[4 * first :][:12]
             ratios.append(ours_kwh / least_distance_kwh(KIND, hours, case.net_load_kw, 9, total_kw))

@@ -17,9 +17,9 @@ from bidder.bidding.service import BidService
 from bidder.config import load_config
 from bidder.config.homes import Homes
 from bidder.data.history import PRICE
+from bidder.fleets.homes.analysis import search_kind
 from bidder.fleets.homes.fleet import HomeFleet
 from bidder.fleets.homes.group import BASE, make_group
-from bidder.fleets.homes.study import search_kind
 from bidder.market.bid import NO_BLOCK, block_name
 from bidder.market.days import DeliveryDay
 from tests.support import read_archive
@@ -50,7 +50,9 @@ def main() -> None:
         searched = [fleet.plan([kind.found[[n]]]) for n in range(len(kind.found))]
         won = group.plans[BASE if accepted == NO_BLOCK else block_name(accepted)]
         plans = [*searched, group.plans[max(group.wins, key=group.wins.get)], won]
-        paid = [p.meter_mw @ true * periods.period_hours - group.worth * p.left_mwh for p in plans]
+        paid = [
+            p.meter_mw @ true * periods.period_hours - group.end_value * p.left_mwh for p in plans
+        ]
         costs.append([min(paid[:-2]), *paid[-2:]])
         cells = " | ".join(f"{cost:,.0f}" for cost in costs[-1])
         print(f"| {day} | {len(group.bid.blocks)} | {seconds:.0f} | {cells} |", flush=True)

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from bidder.config.homes import HomeKind
 from bidder.fleets.homes.model import Home
-from bidder.fleets.homes.scenarios import Forecast
+from bidder.fleets.homes.scenarios import NetLoadForecast
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 KIND = {
@@ -27,12 +27,12 @@ KIND = {
 }
 
 
-def forecast(clock: np.ndarray) -> Forecast:
+def forecast(clock: np.ndarray) -> NetLoadForecast:
     """As in the paper's Fig. 6, most scenarios have a surplus from about 08:00 to 13:00."""
     load_kw = 0.35 + 0.25 * np.exp(-((clock - 7) ** 2)) + 0.7 * np.exp(-((clock - 19.5) ** 2) / 5)
     pv_kw = 0.8 * np.cos(np.clip((clock - 10.5) / 4.5, -1, 1) * np.pi / 2)
     spread_kw = np.hypot(0.2 * load_kw, 0.2 * pv_kw)
-    return Forecast(LEVELS, load_kw - pv_kw + ndtri(LEVELS)[:, None] * spread_kw)
+    return NetLoadForecast(LEVELS, load_kw - pv_kw + ndtri(LEVELS)[:, None] * spread_kw)
 
 
 def home(first_hour: int = 0, last_hour: int = 24, seed: int = 0, scenarios: int = 100) -> Home:

@@ -18,11 +18,11 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import OneClassSVM
 
 from benchmarks.homes_case import home
-from bidder.fleets.homes.check import Answer, check
+from bidder.fleets.homes.check import Feasibility, check
 from bidder.fleets.homes.examples import examples, nudged
+from bidder.fleets.homes.held_out import hold_out
 from bidder.fleets.homes.search import search
-from bidder.fleets.homes.surrogate import BEST, Setting, Surrogate
-from bidder.fleets.homes.trial import hold_out
+from bidder.fleets.homes.surrogate import BEST, Surrogate, SvddParameters
 
 Accepts = Callable[[np.ndarray], np.ndarray]
 HEADER = (
@@ -43,7 +43,9 @@ class Trial:
         random = np.random.default_rng(seed)
         self.held = hold_out(case, seen_kw, count, random)
         near_kw = nudged(case, self.held.feasible_kw, random)
-        self.nudged_kw = near_kw[[check(case, row).answer is Answer.FEASIBLE for row in near_kw]]
+        self.nudged_kw = near_kw[
+            [check(case, row).answer is Feasibility.FEASIBLE for row in near_kw]
+        ]
 
     def larger_error(self, accepts: Accepts) -> float:
         errors = self.held.errors(accepts)
@@ -66,7 +68,9 @@ def main() -> None:
 
     ours = {
         setting: Surrogate(feasible_kw, infeasible_kw, setting).accepts
-        for setting in (Setting(*pair) for pair in product((0.03, 0.1, 0.3, 1), (10, 100, 1000)))
+        for setting in (
+            SvddParameters(*pair) for pair in product((0.03, 0.1, 0.3, 1), (10, 100, 1000))
+        )
     }
     plain = {
         setting: one_class(found_kw, *setting)
@@ -94,7 +98,7 @@ def main() -> None:
         "The heater alone": case.tank.power_kw
         * (random.random((1000, 16)) < random.random((1000, 1))),
     }.items():
-        rows_kw = rows_kw[[check(case, row).answer is Answer.INFEASIBLE for row in rows_kw]]
+        rows_kw = rows_kw[[check(case, row).answer is Feasibility.INFEASIBLE for row in rows_kw]]
         print(f"{label}: {ours[best](rows_kw).mean():.1%} of {len(rows_kw)} accepted")
 
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from benchmarks.thermostat_deterministic import deterministic_power_kw
+from benchmarks.thermostat_paper import count_states
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats
 from bidder.fleets.thermostats.chain import Chain
-from bidder.fleets.thermostats.cheapest import EnergyCost
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.deterministic import deterministic_power_kw
+from bidder.fleets.thermostats.energy_cost import EnergyCost
 from bidder.fleets.thermostats.fleet import ThermostatFleet
 from bidder.fleets.thermostats.partition import Partition
 from bidder.fleets.thermostats.simulation import FleetSimulation
@@ -65,7 +66,7 @@ class FreeRun:
         fleet = self.fleet.clustered(clusters) if clusters else self.fleet
         chain = Chain(fleet, partition, AMBIENT_C, averaged=not clusters)
         on = np.outer([False, True], np.ones(len(fleet.counts), dtype=bool))
-        counts = chain.count(on, np.full(on.shape, fleet.setpoint_c))
+        counts = count_states(chain, on, np.full(on.shape, fleet.setpoint_c))
         power_kw = np.empty(self.steps)
         for step in range(self.steps):
             counts, power_kw[step] = chain.hold(counts, fleet.setpoint_c, 1)

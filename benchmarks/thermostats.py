@@ -11,14 +11,14 @@ import numpy as np
 
 from benchmarks import thermostat_case as case
 from benchmarks.common import measure, portfolio_file
+from benchmarks.thermostat_paper import count_states, uniform_partition
 from bidder.core.atomic_files import read_manifest
 from bidder.fleets.thermostats.chain import Chain
 from bidder.fleets.thermostats.control import METER_NOISE, Controller
 from bidder.fleets.thermostats.mpc import tracking_cost
-from bidder.fleets.thermostats.partition import graded_partition, uniform_partition
-from bidder.fleets.thermostats.plan import follow
-from bidder.fleets.thermostats.rehearsal import rehearse
-from bidder.fleets.thermostats.simulation import FleetSimulation
+from bidder.fleets.thermostats.partition import graded_partition
+from bidder.fleets.thermostats.plan import make_plan
+from bidder.fleets.thermostats.simulation import FleetSimulation, simulate_plan
 
 # Noise, capacitance, and the paper's l, m, n_d and clusters.
 STUDIES = [
@@ -71,7 +71,7 @@ def mpc_cost() -> None:
     for setpoint_c in setpoints_c:
         simulation.step(case.AMBIENT_C, setpoint_c)
         costs += (simulation.power_kw - reference_kw) ** 2
-    counts = chain.count(first.on, first.room_c)
+    counts = count_states(chain, first.on, first.room_c)
     (closed,) = tracking_cost(chain, setpoints_c[None])(counts, reference_kw)
     error = costs.std() / np.sqrt(runs)
     print(f"MPC cost, kW²: closed form {closed:,.0f}, devices {costs.mean():,.0f} ± {error:,.0f}")
@@ -83,17 +83,17 @@ def closed_loop() -> None:
         day, usual_kw = case.steered_day(**changes)
         errors, flagged = {"closed_loop": [], "open_loop": [], "misconfigured": []}, 0
         for seed in SEEDS:
-            plan = follow(day, case.shifted(usual_kw, seed))
+            plan = make_plan(day, case.shifted(usual_kw, seed))
             flagged += sum(map(bool, plan.causes))
-            drawn = {run: found.power_kw for run, found in rehearse(plan, seed + 1).items()}
+            drawn = {run: found.power_kw for run, found in simulate_plan(plan, seed + 1).items()}
             drawn["misconfigured"] = misconfigured_kw(plan, seed)
             for run, found in errors.items():
                 found.append(np.abs(drawn[run] / plan.target_kw - 1))
         cells = (f"{run} {np.mean(e):.2%} ({np.max(e):.1%})" for run, e in errors.items())
         # A tenth of the usual power for eight hours, which comfort does not allow.
-        plan = follow(day, usual_kw * np.repeat([1, 0.1, 1], [44, 32, 20]))
+        plan = make_plan(day, usual_kw * np.repeat([1, 0.1, 1], [44, 32, 20]))
         warned = np.array(plan.causes) != ""
-        failed = ~plan.meets(rehearse(plan, 1)["closed_loop"].power_kw)
+        failed = ~plan.meets(simulate_plan(plan, 1)["closed_loop"].power_kw)
         print(
             f"  {name}: {', '.join(cells)}, {flagged} flagged. Undeliverable: {warned.sum()} "
             f"flagged, {failed.sum()} missed, {(warned & failed).sum()} both"

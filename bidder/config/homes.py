@@ -16,16 +16,30 @@ Celsius = Annotated[float, Field(ge=-30, le=100)]
 
 
 class Battery(Section):
-    capacity_kwh: float = Field(gt=0, le=10_000)
-    charge_kw: float = Field(gt=0, le=10_000)
-    discharge_kw: float = Field(gt=0, le=10_000)
-    initial_soc: Share
-    min_soc: Share = 0.15
-    max_soc: Share = 1
-    efficiency: float = Field(0.925, ge=0.5, le=1)  # each way
-    taper_from_soc: Share = 0.8
-    taper_to: float = Field(0.2, gt=0, le=1)  # the share of charge_kw that a full battery takes
-    pv_room_kwh: NonNegativeFloat | None = None  # None: the room that it has at the start
+    capacity_kwh: float = Field(gt=0, le=10_000, description="The battery's capacity, in kWh.")
+    charge_kw: float = Field(
+        gt=0, le=10_000, description="The highest charging power at the meter, in kW."
+    )
+    discharge_kw: float = Field(
+        gt=0, le=10_000, description="The highest discharging power at the meter, in kW."
+    )
+    initial_soc: Share = Field(description="The state of charge at the day's start, from 0 to 1.")
+    min_soc: Share = Field(0.15, description="The lowest state of charge, from 0 to 1.")
+    max_soc: Share = Field(1, description="The highest state of charge, from 0 to 1.")
+    efficiency: float = Field(
+        0.925, ge=0.5, le=1, description="The share of the energy that is kept in each direction."
+    )
+    taper_from_soc: Share = Field(
+        0.8, description="The state of charge above which the charging limit falls."
+    )
+    taper_to: float = Field(
+        0.2, gt=0, le=1, description="The share of charge_kw that a full battery takes."
+    )
+    pv_room_kwh: NonNegativeFloat | None = Field(
+        None,
+        description="The PV surplus that the battery must be able to store in the day, in kWh, by "
+        "default the room that it has at the start.",
+    )
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -46,16 +60,22 @@ class Battery(Section):
 
 
 class WaterHeater(Section):
-    power_kw: float = Field(gt=0, le=1000)
-    initial_c: Celsius
-    draws_l: dict[Annotated[int, Field(ge=0, le=23)], NonNegativeFloat]  # by local hour, at use_c
-    min_c: Celsius = 45
-    max_c: Celsius = 80
-    capacity_kwh_per_c: PositiveFloat = 0.117
-    loss_kw_per_c: NonNegativeFloat = 9.42e-4
-    room_c: Celsius = 20
-    use_c: Celsius = 38
-    inlet_c: Celsius = 17
+    power_kw: float = Field(gt=0, le=1000, description="The heater's power when it is on, in kW.")
+    initial_c: Celsius = Field(description="The tank's temperature at the day's start, in °C.")
+    draws_l: dict[Annotated[int, Field(ge=0, le=23)], NonNegativeFloat] = Field(
+        description="The litres of water at use_c that are drawn in each local hour."
+    )
+    min_c: Celsius = Field(45, description="The tank's lowest temperature, in °C.")
+    max_c: Celsius = Field(80, description="The tank's highest temperature, in °C.")
+    capacity_kwh_per_c: PositiveFloat = Field(
+        0.117, description="The tank's heat capacity, in kWh per °C."
+    )
+    loss_kw_per_c: NonNegativeFloat = Field(
+        9.42e-4, description="The tank's heat loss, in kW per °C above room_c."
+    )
+    room_c: Celsius = Field(20, description="The temperature around the tank, in °C.")
+    use_c: Celsius = Field(38, description="The temperature at the tap, in °C.")
+    inlet_c: Celsius = Field(17, description="The cold water's temperature, in °C.")
 
     def draw_kw(self, hour: int) -> float:
         """The heat that hot water takes from the tank during this local hour."""
@@ -99,8 +119,10 @@ class WaterHeater(Section):
 class NetLoad(FileSource):
     """A forecast of one home's other load less its PV. `file` may hold {day}."""
 
-    quantiles: dict[Annotated[float, Field(gt=0, lt=1)], str] = Field(min_length=2)  # to columns
-    unit: str
+    quantiles: dict[Annotated[float, Field(gt=0, lt=1)], str] = Field(
+        min_length=2, description="The column for each of two or more quantile levels, such as 0.1."
+    )
+    unit: str = Field(description="The unit of the quantiles, such as kW, or kWh per interval.")
 
     @model_validator(mode="after")
     def _one_table(self) -> Self:
@@ -113,11 +135,15 @@ class NetLoad(FileSource):
 
 
 class HomeKind(Section):
-    name: str = Field(max_length=60)
-    count: int = Field(ge=1, le=10_000_000)
-    net_load: NetLoad
-    battery: Battery | None = None
-    water_heater: WaterHeater | None = None
+    name: str = Field(max_length=60, description="The kind's name in files and reports.")
+    count: int = Field(ge=1, le=10_000_000, description="How many homes are of this kind.")
+    net_load: NetLoad = Field(
+        description="A quantile forecast of one home's other load less its PV."
+    )
+    battery: Battery | None = Field(None, description="Each home's battery, if it has one.")
+    water_heater: WaterHeater | None = Field(
+        None, description="Each home's water heater, if it has one."
+    )
 
     @field_validator("name")
     @classmethod
@@ -135,12 +161,24 @@ class HomeKind(Section):
 
 
 class Homes(Section):
-    kinds: tuple[HomeKind, ...] = Field(max_length=20)
-    trajectories: int = Field(1000, ge=20, le=10_000)  # for each kind
-    scenarios: int = Field(100, ge=1, le=1000)
-    feasible_share: float = Field(0.9, gt=0, le=1)
-    correlation_hours: float = Field(2, gt=0, le=1000)  # ν of (A.2)
-    seed: int = Field(0, ge=0)
+    kinds: tuple[HomeKind, ...] = Field(
+        max_length=20, description="The kinds of home in the fleet."
+    )
+    trajectories: int = Field(
+        1000, ge=20, le=10_000, description="How many feasible trajectories to find for each kind."
+    )
+    scenarios: int = Field(100, ge=1, le=1000, description="How many net-load scenarios to draw.")
+    feasible_share: float = Field(
+        0.9,
+        gt=0,
+        le=1,
+        description="The share of the scenarios in which a trajectory must be feasible.",
+    )
+    # ν of (A.2).
+    correlation_hours: float = Field(
+        2, gt=0, le=1000, description="The range of the net-load errors' correlation, in hours."
+    )
+    seed: int = Field(0, ge=0, description="The seed of the scenarios and the search.")
 
     @field_validator("kinds")
     @classmethod

@@ -40,7 +40,9 @@ Celsius = Annotated[float, Field(ge=-50, le=100)]
 class Awards(FileSource):
     """Without a `file`, this only says how to read the one that `--awarded` names."""
 
-    file: str = ""
+    file: str = Field(
+        "", description="The file of awarded volumes, where {day} is the delivery day."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -51,27 +53,60 @@ class Awards(FileSource):
 
 
 class Thermostats(Section):
-    count: int = Field(ge=1, le=10_000_000)
-    mode: Literal["heating", "cooling"]
+    count: int = Field(ge=1, le=10_000_000, description="How many devices the fleet has.")
+    mode: Literal["heating", "cooling"] = Field(description="Whether the devices heat or cool.")
     # Each is spread evenly over its range, independently of the others.
-    capacitance_kwh_c: Range
-    resistance_c_kw: Range
-    rated_power_kw: Range  # electric
-    cop: Range
-    setpoint_c: Celsius
-    half_deadband_c: PositiveFloat
-    comfort_min_c: Celsius
-    comfort_max_c: Celsius
-    noise_c: float = Field(0.2, ge=0.001, le=2)  # the deviation that disturbances add up to in 1 h
+    capacitance_kwh_c: Range = Field(description="A room's heat capacity in kWh/°C, or its range.")
+    resistance_c_kw: Range = Field(
+        description="A room's thermal resistance in °C/kW, or its range."
+    )
+    rated_power_kw: Range = Field(description="A device's electric power in kW, or its range.")
+    cop: Range = Field(description="A device's coefficient of performance, or its range.")
+    setpoint_c: Celsius = Field(description="The usual set-point, in °C.")
+    half_deadband_c: PositiveFloat = Field(
+        description="How far above and below its set-point a device switches, in °C."
+    )
+    comfort_min_c: Celsius = Field(description="The lowest that the dead-band may reach, in °C.")
+    comfort_max_c: Celsius = Field(description="The highest that the dead-band may reach, in °C.")
+    noise_c: float = Field(
+        0.2,
+        ge=0.001,
+        le=2,
+        description="The standard deviation of a room's disturbances in an hour, in °C.",
+    )
 
-    other_load_kw: Annotated[Any, PlainValidator(_other_load)] = (0.0,) * 24
-    awarded: Awards = Awards()
-    tolerance: float = Field(0.03, gt=0, lt=1)  # of a period's energy
-    step_seconds: Literal[10, 15, 20, 30, 60] = 30
-    clusters: int = Field(8, ge=1, le=20)
-    controller: Literal["one_step", "mpc"] = "one_step"
-    check_scenarios: int = Field(3, ge=0, le=10)  # before a bid is exported
-    start: ClockTime = time(14)  # of the DAG, on the market's clock, on the day before delivery
+    other_load_kw: Annotated[Any, PlainValidator(_other_load)] = Field(
+        (0.0,) * 24,
+        description="What the bid buys for other load, in kW: a number, 24 by local hour, or a file"
+        " block.",
+    )
+    awarded: Awards = Field(
+        Awards(),
+        description="A file block of awarded volumes, to follow in place of clearing the bid.",
+    )
+    tolerance: float = Field(
+        0.03, gt=0, lt=1, description="The share of a period's energy that may be missed."
+    )
+    step_seconds: Literal[10, 15, 20, 30, 60] = Field(
+        30, description="The time between set-points, in seconds."
+    )
+    clusters: int = Field(
+        8, ge=1, le=20, description="How many groups a mixed fleet is planned as."
+    )
+    controller: Literal["one_step", "mpc"] = Field(
+        "one_step",
+        description="Whether set-points are chosen one step ahead or by model predictive control.",
+    )
+    check_scenarios: int = Field(
+        3,
+        ge=0,
+        le=10,
+        description="At how many price paths a bid is tried on the fleet, or 0 for none.",
+    )
+    start: ClockTime = Field(
+        time(14),
+        description="When the dispatch DAG runs on the day before delivery, on the market's clock.",
+    )
 
     @property
     def setpoint_limits_c(self) -> tuple[float, float]:

@@ -1,1 +1,1 @@
-"""Which profiles a steered fleet can follow, and how it follows the one that cleared."""
+"""Fleets of devices that the aggregator steers: thermostats, and battery and water-heater homes."""

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from bidder.backtest.response.measure import measure
-from bidder.backtest.response.results import Flexibility
+from bidder.backtest.response.results import DeliveredResponse
 from bidder.backtest.study import check_span
 from bidder.bidding.service import BidService
 from bidder.config import Portfolio
@@ -37,7 +37,7 @@ CSV_COLUMNS = [
 @dataclass(frozen=True)
 class BaselineResult:
     directory: Path
-    flexibility: Flexibility
+    flexibility: DeliveredResponse
     warnings: list[str]
     files: list[str]
 

@@ -131,7 +131,7 @@ def flexibility(path: str, day: str) -> Json:
     from bidder.fleets.homes.job import run_flexibility
 
     result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=log.info)
-    if result.offer_failed:  # nobody reads the warnings of a task that succeeds
+    if result.bid_failed:  # nobody reads the warnings of a task that succeeds
         raise BidderError(result.warnings[0])
     _warn(result.warnings)
     return {"directory": str(result.directory), "files": result.files}

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bidder.backtest.response.results import COVERAGE, Flexibility
+from bidder.backtest.response.results import COVERAGE, DeliveredResponse
 from bidder.core.arrays import Json
 from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_days
 from bidder.reports.formatting import money, number
@@ -11,7 +11,7 @@ from bidder.reports.page import ReportSection, render
 TEN_DAY_COLOUR = "#2a9d78"
 
 
-def baseline_report(found: Flexibility, warnings: list[str]) -> str:
+def baseline_report(found: DeliveredResponse, warnings: list[str]) -> str:
     days = [*found.periods["day"].unique(), *found.left_out]
     totals = {"rows": total_rows(found), "coverage": COVERAGE}
     return render(
@@ -36,7 +36,7 @@ def baseline_report(found: Flexibility, warnings: list[str]) -> str:
     )
 
 
-def total_rows(found: Flexibility) -> list[list[str]]:
+def total_rows(found: DeliveredResponse) -> list[list[str]]:
     """Each total's name, estimate, interval and figure by the ten-day average, as text."""
     rows = []
     for total in found.totals:
@@ -47,7 +47,7 @@ def total_rows(found: Flexibility) -> list[list[str]]:
     return rows
 
 
-def _charts(found: Flexibility) -> Json:
+def _charts(found: DeliveredResponse) -> Json:
     table, market = found.table.set_index("start"), found.market
     # Every period in the span, so that days left out show as gaps.
     starts = pd.date_range(table.index[0], table.index[-1], freq=f"{market.period_minutes}min")
@@ -75,7 +75,7 @@ def _charts(found: Flexibility) -> Json:
     }
 
 
-def _days(found: Flexibility) -> list[Json]:
+def _days(found: DeliveredResponse) -> list[Json]:
     mwh = found.market.period_minutes / 60 / 1000
     days = [
         {

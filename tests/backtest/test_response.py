@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from bidder.backtest.response.evidence import clock_groups, metered_scale
-from bidder.backtest.response.results import Flexibility
+from bidder.backtest.response.results import DeliveredResponse
 from bidder.backtest.response.ten_day import ten_day_kw
 from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
@@ -41,7 +41,7 @@ def periods(days=28, share=1.0, noise_kw=5.0, spread=20.0, slope=-1.0, seed=0):
 
 
 def found(rows, name="test"):
-    return Flexibility(name, MARKET, "mixture", rows)
+    return DeliveredResponse(name, MARKET, "mixture", rows)
 
 
 def scale(rows):

@@ -26,7 +26,7 @@ MARKET = Market(preset="nordpool", area="DK1", period_minutes=60)
 HISTORY = make_history("2025-10-26", load_kw=2000, price=50)  # a day of 25 hours
 
 
-def offer(day, middle_mw):
+def step_bid(day, middle_mw):
     """3 MW up to a price of 0, then `middle_mw` up to 100 + the period's number, then 1 MW."""
     n = day.n_periods
     bid = Bid(day, tuple(StepCurve([0, 100 + t, 4000], [3, middle_mw, 1]) for t in range(n)))
@@ -82,10 +82,16 @@ def review(**changes):
         "configuration": {"file": "portfolio.yaml", "sha256": "4"},
         "code": {"version": "0", "sha256": "5"},
     } | changes
-    others = {MARKUP: offer(HISTORY.day, 1.5)}
-    yesterday = offer(HISTORY.day.shift(-1), 2).bid
+    others = {MARKUP: step_bid(HISTORY.day, 1.5)}
+    yesterday = step_bid(HISTORY.day.shift(-1), 2).bid
     return Review(
-        Manifest(**manifest), MARKET, HISTORY, offer(HISTORY.day, 2), others, yesterday, results()
+        Manifest(**manifest),
+        MARKET,
+        HISTORY,
+        step_bid(HISTORY.day, 2),
+        others,
+        yesterday,
+        results(),
     )
 
 
@@ -152,7 +158,7 @@ def test_the_report_says_when_model_error_is_unknown_and_draws_no_unknown_respon
 
 
 def test_a_large_change_is_flagged_and_a_replay_is_not_late():
-    html = bid_report(replace(review(late=True, replay=True), model_bid=offer(HISTORY.day, 3)))
+    html = bid_report(replace(review(late=True, replay=True), model_bid=step_bid(HISTORY.day, 3)))
     assert "2 things to check" in html
     assert "Energy is 50% above yesterday" in html
     assert "Replay of a past day" in html

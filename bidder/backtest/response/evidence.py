@@ -1,4 +1,4 @@
-"""Whether prices could reveal a response, and how much of one the meter bears out.
+"""Test whether prices varied enough to identify a response, and check its size on the meter.
 
 A pattern that repeats every day could be habit as well as response. So only departures from a
 `clock` group's mean count, where a group is one clock time on working days or on days off.

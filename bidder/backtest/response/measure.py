@@ -1,4 +1,4 @@
-"""Ask the backtest's fits what each day's prices did to the load."""
+"""Measure each day's price response, with the fit that a backtest would use for that day."""
 
 from collections import defaultdict
 from datetime import date
@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidder.backtest.replay import DAYS_PER_JOB, Replayer
 from bidder.backtest.response.evidence import clock_groups, prices_vary
-from bidder.backtest.response.results import Flexibility
+from bidder.backtest.response.results import DeliveredResponse
 from bidder.backtest.response.ten_day import ten_day_kw
 from bidder.backtest.study import Days, settled_days
 from bidder.bidding.fits import Fit
@@ -30,7 +30,7 @@ def measure(
     last: date,
     progress: Progress = lambda _: None,
     fit_until: date | None = None,
-) -> Flexibility:
+) -> DeliveredResponse:
     """Each day gets the fit that would bid it in a backtest, which has never seen that day."""
     calendar = Replayer(service, workers, progress, fit_until)
     days, left_out = settled_days(calendar, first, last)
@@ -69,7 +69,7 @@ def measure(
     left_out |= {day: f"{model} failed. {error}" for day, error in errors.items()}
     kept = [day for day in days if day not in errors]
     newest = fits[calendar.fit_day(kept[-1])]
-    return Flexibility(
+    return DeliveredResponse(
         service.config.name,
         service.config.market,
         model,
@@ -84,10 +84,10 @@ def measure(
 
 def _measure_days(service: BidService, fit: Fit, days: Days, fit_until: date | None) -> Measured:
     model, fitted = make_model(fit.model, service.config), service.load(fit)
-    seen = service.model_view(model, fit.day, fit_until)
-    window = seen.training_days(model.lookback_days, at_least=1)
+    training = service.model_view(model, fit.day, fit_until)
+    window = training.training_days(model.lookback_days, at_least=1)
     identified = prices_vary(
-        np.concatenate([seen.values(PRICE, day) for day in window]),
+        np.concatenate([training.values(PRICE, day) for day in window]),
         np.concatenate([clock_groups(day) for day in window]),
     )
     measured: Measured = {}

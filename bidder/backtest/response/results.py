@@ -22,7 +22,7 @@ COVERAGE = (
 
 
 @dataclass(frozen=True)
-class Total:
+class ResponseTotal:
     label: str
     unit: str
     estimate: float
@@ -38,7 +38,7 @@ class ResponseVerdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Flexibility:
+class DeliveredResponse:
     portfolio: str
     market: Market
     model: str
@@ -139,8 +139,8 @@ class Flexibility:
     def table(self) -> pd.DataFrame:
         rows, response_kw = self.periods, self.periods["response_kw"].to_numpy()
         # A fit that found nothing, or could not have, does not make zero certain.
-        sound = rows["identified"] & rows["day"].map(self._responded)
-        extremes_kw = np.where(sound, self._extremes, np.nan)
+        informative = rows["identified"] & rows["day"].map(self._responded)
+        extremes_kw = np.where(informative, self._extremes, np.nan)
         return rows.assign(
             ex_post_kw=rows["observed_kw"] - response_kw,  # Shi and Xu, section V-A
             response_low_kw=extremes_kw.min(axis=0),
@@ -149,7 +149,7 @@ class Flexibility:
         )
 
     @cached_property
-    def totals(self) -> list[Total]:
+    def totals(self) -> list[ResponseTotal]:
         """Over the metered periods. The value comes last."""
         rows = self.metered
 
@@ -168,7 +168,7 @@ class Flexibility:
         if self.scale and self.scale.low <= 0:  # nothing may have been reduced or added
             low[:2] = 0
         return [
-            Total(
+            ResponseTotal(
                 labels[n],
                 units[n],
                 float(own[n]),

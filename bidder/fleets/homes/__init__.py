@@ -1,2 +1,4 @@
-"""What battery and water-heater homes can follow. Equations are numbered as in the paper on
-multi-period flexibility forecasts that docs/homes.md describes."""
+"""Homes with a battery, a water heater or both, and the block bid that they can deliver.
+
+Equation numbers are those of the paper by Pinto and others that docs/homes.md describes.
+"""

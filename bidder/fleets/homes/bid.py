@@ -1,4 +1,4 @@
-"""The fleet's block group and its files, or why there are none."""
+"""Make the homes' block bid and its files, or say why there is none."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,10 +15,10 @@ from bidder.config.market import Market
 from bidder.core.atomic_files import Files
 from bidder.core.errors import NotEnoughHistory
 from bidder.core.progress import Progress
+from bidder.fleets.common import read_prices_and_weather
+from bidder.fleets.homes.analysis import KindTrajectories
 from bidder.fleets.homes.fleet import HomeFleet
-from bidder.fleets.homes.group import BASE, Group, make_group
-from bidder.fleets.homes.study import Searched
-from bidder.fleets.sources import read_prices_and_weather
+from bidder.fleets.homes.group import BASE, FleetBlockGroup, make_group
 from bidder.market.days import DeliveryDay
 
 HELD = "held"
@@ -32,7 +32,7 @@ BOUGHT_TWICE = (
 @dataclass(frozen=True)
 class FleetBid:
     warnings: list[str]  # without a group, the first says why
-    group: Group | None = None
+    group: FleetBlockGroup | None = None
     files: Files = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     fallback: str | None = None
@@ -40,7 +40,7 @@ class FleetBid:
 
 
 def make_fleet_bid(
-    config: Portfolio, day: date, kinds: Sequence[Searched], progress: Progress
+    config: Portfolio, day: date, kinds: Sequence[KindTrajectories], progress: Progress
 ) -> FleetBid:
     market, homes = config.market, [kind.home for kind in kinds]
     if reason := market.exchange.why_no_blocks:
@@ -73,19 +73,19 @@ def make_fleet_bid(
         periods, group.profiles_mw, group.prices, market, config.name, config.directory
     )
     warnings += [*prices.warnings, *export.warnings]
-    warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_cautions(group, market), *warnings]
+    warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_warnings(group, market), *warnings]
     if broken := size_breaches(group.bid, prices.forecast, config):
-        why = f"The offer is in {HELD}/ and not to be submitted unchecked: {'; '.join(broken)}."
+        why = f"The bid is in {HELD}/ and not to be submitted unchecked: {'; '.join(broken)}."
         files = {f"{HELD}/{name}": content for name, content in export.files.items()}
         return FleetBid([why, *warnings], group, files, export.notes, fallback, failed=True)
     return FleetBid(warnings, group, export.files, export.notes, fallback)
 
 
 def _none(reason: str, *warnings: str, failed: bool = False) -> FleetBid:
-    return FleetBid([f"No blocks are offered. {reason}", *warnings], failed=failed)
+    return FleetBid([f"No blocks are bid. {reason}", *warnings], failed=failed)
 
 
-def _rounded(group: Group, market: Market) -> str:
+def _rounded(group: FleetBlockGroup, market: Market) -> str:
     most_mwh = (
         max(np.abs(p.rounding_mw).sum() for p in group.plans.values()) * group.bid.day.period_hours
     )
@@ -96,36 +96,36 @@ def _rounded(group: Group, market: Market) -> str:
     )
 
 
-def _cautions(group: Group, market: Market) -> list[str]:
-    hours, cautions = group.bid.day.period_hours, []
+def _warnings(group: FleetBlockGroup, market: Market) -> list[str]:
+    hours, warnings = group.bid.day.period_hours, []
     if not group.bid.blocks:
-        cautions.append("One plan is best at all likely prices, so bids.csv is the whole bid.")
+        warnings.append("One plan is best at all likely prices, so bids.csv is the whole bid.")
     elif BASE not in group.plans:
         least_mwh = hours * min(sum(block.volumes_mw) for block in group.bid.blocks)
-        cautions.append(
+        warnings.append(
             "If no block clears, only the base load is bought, and the homes have no schedule for "
             f"it. Following a block's then leaves at least {least_mwh:,.4g} MWh to imbalance."
         )
     exports_mw = np.array([plan.export_mw for plan in group.plans.values()])
     if exports_mw.any():
-        cautions.append(
+        warnings.append(
             f"The fleet exports in {exports_mw.any(axis=0).sum()} of {exports_mw.shape[1]} "
             f"periods, up to {hours * exports_mw.sum(axis=1).max():,.4g} MWh in the day. These "
             "files buy 0 there and sell nothing. Sell export_mw of fleet.csv separately."
         )
     swing_mwh = max(plan.swing_mwh for plan in group.plans.values())
     if swing_mwh > SWING * hours * group.profiles_mw.sum(axis=1).mean():
-        cautions.append(
+        warnings.append(
             f"The fleet's quarter-hours stray from their periods' means by up to {swing_mwh:,.3g} "
             "MWh in the day. That is imbalance where it is settled by the quarter-hour."
         )
     if group.capped:
-        cautions.append(
+        warnings.append(
             f"market.max_block_mw ({market.max_block_mw:g}) limits how far the plans differ."
         )
     if group.unmatched:
-        cautions.append(
+        warnings.append(
             f"For {group.unmatched} of the price paths, no schedule was found that draws whole "
             "lots. They have no block of their own."
         )
-    return cautions
+    return warnings

@@ -1,4 +1,4 @@
-"""A quick proof that a total has no split. Compiled, since a surrogate needs thousands."""
+"""Prove a profile infeasible by interval bounds. It is compiled, as a surrogate needs thousands."""
 
 import numpy as np
 from numba import njit

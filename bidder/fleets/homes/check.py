@@ -1,4 +1,4 @@
-"""Whether a total, battery plus heater, has an on/off split that the exact model accepts."""
+"""Decide whether a power profile can be split into feasible battery and heater schedules."""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -13,7 +13,7 @@ NARROW, WIDE = 64, 2048  # how many partial splits are carried from step to step
 ENUMERATED_STEPS = 16  # up to here, all of them are
 
 
-class Answer(StrEnum):
+class Feasibility(StrEnum):
     FEASIBLE = "feasible"  # a split was found
     INFEASIBLE = "infeasible"  # it is proven that there is none
     UNDECIDED = "undecided"  # none was found, but not all could be tried
@@ -21,7 +21,7 @@ class Answer(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class FeasibilityVerdict:
-    answer: Answer
+    answer: Feasibility
     schedule: Schedules  # the split that works, or else the one that lasted longest
     failure: ConstraintViolation | None  # of that split
 
@@ -31,14 +31,14 @@ def check(home: Home, total_kw: Floats, hints: Bools | None = None) -> Feasibili
     if hints is not None and len(hints):
         tried = split(home, total_kw, hints)
         if (works := home.passes(tried) >= home.needed).any():
-            return FeasibilityVerdict(Answer.FEASIBLE, tried[[int(works.argmax())]], None)
+            return FeasibilityVerdict(Feasibility.FEASIBLE, tried[[int(works.argmax())]], None)
     verdict = _branch(home, total_kw, NARROW)
-    if verdict.answer is not Answer.UNDECIDED:
+    if verdict.answer is not Feasibility.UNDECIDED:
         return verdict
     step = ruled_out_at(home, total_kw)
     if step is None or (verdict.failure and verdict.failure.step < step):
         verdict = _branch(home, total_kw, 2**home.steps if home.steps <= ENUMERATED_STEPS else WIDE)
-    return verdict if step is None else replace(verdict, answer=Answer.INFEASIBLE)
+    return verdict if step is None else replace(verdict, answer=Feasibility.INFEASIBLE)
 
 
 def split(home: Home, total_kw: Floats, on: Bools) -> Schedules:
@@ -88,14 +88,14 @@ def _branch(home: Home, total_kw: Floats, width: int) -> FeasibilityVerdict:
         warm = (tank_c >= tank.min_c - TOLERANCE) & (tank_c <= tank.max_c + TOLERANCE)
         rows = np.flatnonzero(warm & (alive >= home.needed))
         if not rows.size:
-            answer = Answer.INFEASIBLE if complete else Answer.UNDECIDED
+            answer = Feasibility.INFEASIBLE if complete else Feasibility.UNDECIDED
             return _failed(home, total_kw, on, t, answer)
         if len(rows) > width:
             mean_kwh = np.nansum(level_kwh[rows], axis=1) / alive[rows]
             rows, complete = rows[_spread(on[rows].sum(1), mean_kwh, alive[rows], width)], False
         on, tank_c, level_kwh = on[rows], tank_c[rows], level_kwh[rows]
     best = np.isfinite(level_kwh).sum(axis=1).argmax()
-    return FeasibilityVerdict(Answer.FEASIBLE, split(home, total_kw, on[[best]]), None)
+    return FeasibilityVerdict(Feasibility.FEASIBLE, split(home, total_kw, on[[best]]), None)
 
 
 def _spread(heated: Ints, level_kwh: Floats, alive: Ints, width: int) -> Ints:
@@ -107,12 +107,12 @@ def _spread(heated: Ints, level_kwh: Floats, alive: Ints, width: int) -> Ints:
 
 
 def _failed(
-    home: Home, total_kw: Floats, on: Bools, step: int, answer: Answer
+    home: Home, total_kw: Floats, on: Bools, step: int, answer: Feasibility
 ) -> FeasibilityVerdict:
-    """Of the splits that all fail at `step`, show the one that misses by least."""
+    """Of the splits that all fail at `step`, show the one that violates its limits least."""
     tried = split(home, total_kw, on[np.unique(np.linspace(0, len(on) - 1, 8).astype(np.int64))])
-    miss = sum(np.maximum(e[:, :, step], 0).mean(axis=1) for e in home.excess(tried).values())
-    nearest = tried[[int(np.argmin(miss))]]
+    violation = sum(np.maximum(e[:, :, step], 0).mean(axis=1) for e in home.excess(tried).values())
+    nearest = tried[[int(np.argmin(violation))]]
     return FeasibilityVerdict(answer, nearest, home.failure(nearest))
 
 

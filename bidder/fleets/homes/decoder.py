@@ -1,8 +1,8 @@
-"""Bend any wish into a schedule that is feasible in a chosen set of scenarios.
+"""Project any candidate schedule onto those that are feasible in a chosen set of scenarios.
 
 A scenario in which the battery stores surplus allows no discharge in that step. So in every
 feasible scenario the stored energy is the schedule's own plus that scenario's PV, and all the
-chosen scenarios together are one corridor for the schedule's own energy.
+chosen scenarios together give one set of limits on the schedule's own energy.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from bidder.fleets.homes.model import DECIMALS, Home, Schedules
 
 
 @dataclass(frozen=True, eq=False)
-class Corridor:
+class BatteryLimits:
     """Limits (N, T) on the schedule's own power, and on its own energy at each step's end."""
 
     min_kw: Floats
@@ -25,7 +25,7 @@ class Corridor:
     max_kwh: Floats
 
 
-def corridor(home: Home, on: Bools, kept: Bools) -> Corridor:
+def battery_limits(home: Home, on: Bools, kept: Bools) -> BatteryLimits:
     """For switchings (N, T), each with the scenarios (N, S) that it must hold in."""
     storage, switched, chosen = home.storage, on[:, None], kept[:, :, None]
     pv_kw = np.where(switched, home.stored_kw[1], home.stored_kw[0])
@@ -37,7 +37,7 @@ def corridor(home: Home, on: Bools, kept: Bools) -> Corridor:
         return np.asarray(values.max(axis=1, where=chosen, initial=-np.inf))
 
     slope = storage.taper_kw_per_kwh
-    return Corridor(
+    return BatteryLimits(
         np.where(sunny.any(axis=1), 0.0, -storage.discharge_kw),
         storage.charge_kw - most(pv_kw),
         storage.charge_kw + slope * storage.knee_kwh - most(pv_kw + slope * (pv_kwh - gain_kwh)),
@@ -58,8 +58,8 @@ def keep_warm(tank: Tank, wanted: Bools) -> Bools:
     return on
 
 
-def follow(storage: Storage, limits: Corridor, wanted_kw: Floats) -> Floats:
-    """The wanted powers (N, T), cut as late and as little as the corridor allows: (13)."""
+def clip_battery(storage: Storage, limits: BatteryLimits, wanted_kw: Floats) -> Floats:
+    """The wanted powers (N, T), cut as late and as little as the limits allow: (13)."""
     slope, top_kwh = storage.taper_kw_per_kwh, limits.max_kwh.copy()
     emptied_kwh = storage.gain_kwh(limits.min_kw)
     chargeable_kwh = (limits.taper_kw - limits.min_kw) / slope if slope else top_kwh + np.inf
@@ -80,8 +80,8 @@ def follow(storage: Storage, limits: Corridor, wanted_kw: Floats) -> Floats:
 
 def decode(home: Home, wanted: Schedules, kept: Bools) -> Schedules:
     """Feasible in the kept scenarios, if any battery schedule is with these switchings."""
-    limits = corridor(home, wanted.on, kept)
-    return Schedules(follow(home.storage, limits, wanted.battery_kw), wanted.on)
+    limits = battery_limits(home, wanted.on, kept)
+    return Schedules(clip_battery(home.storage, limits, wanted.battery_kw), wanted.on)
 
 
 def lowest(scores: Floats, count: int) -> Bools:
@@ -94,8 +94,8 @@ def least_sunny(home: Home, count: int) -> Bools:
     return lowest(home.stored_kw[0].sum(axis=1).round(9) + 1e-6 * home.surplus_kw[0].sum(1), count)
 
 
-def least_strained(home: Home, wanted: Schedules) -> Bools:
-    """(N, S): the needed number of scenarios, in which each wish is nearest to feasible."""
+def least_violated(home: Home, wanted: Schedules) -> Bools:
+    """(N, S): the needed number of scenarios, in which each candidate is nearest to feasible."""
     no_sun = Home(home.storage, home.tank, np.zeros((1, home.steps)), 1)
     alone = decode(no_sun, wanted, np.ones((len(wanted), 1), dtype=bool))
-    return lowest(home.strain(alone), home.needed)
+    return lowest(home.penalty(alone), home.needed)

@@ -1,4 +1,4 @@
-"""The battery and the tank, one step at a time."""
+"""The dynamics and limits of a home's battery and hot-water tank."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -61,9 +61,11 @@ class Storage:
         """The surplus (S, T) that a battery with `pv_room_kwh` and no other job stores: (11)."""
         stored_kwh = np.full(len(surplus_kw), self.max_kwh - self.pv_room_kwh, dtype=float)
         claim_kw = np.zeros_like(surplus_kw)
-        for t, offered_kw in enumerate(surplus_kw.T):
+        for t, available_kw in enumerate(surplus_kw.T):
             room_kw = self.power_kw(np.maximum(self.max_kwh - stored_kwh, 0))
-            claim_kw[:, t] = np.minimum(offered_kw, np.minimum(self.limit_kw(stored_kwh), room_kw))
+            claim_kw[:, t] = np.minimum(
+                available_kw, np.minimum(self.limit_kw(stored_kwh), room_kw)
+            )
             stored_kwh += self.gain_kwh(claim_kw[:, t])
         return claim_kw
 

@@ -1,4 +1,4 @@
-"""Trajectories on both sides of the feasible set's boundary."""
+"""Draw the feasible and infeasible trajectories that the surrogate is trained on."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def within_envelope(found_kw: Floats, count: int, random: np.random.Generator) -
 
 
 def steady(home: Home, count: int, random: np.random.Generator) -> Schedules:
-    """Wishes that hold each power for hours, as people's do and a swarm's do not."""
+    """Candidates that hold each power for hours, as people's do and a swarm's do not."""
     size, storage = (count, home.steps + 1), home.storage
     piece = (random.random((count, home.steps)) < random.uniform(0, 0.2, (count, 1))).cumsum(axis=1)
     power_kw = random.uniform(-storage.discharge_kw, storage.charge_kw, size)
@@ -45,10 +45,12 @@ def examples(home: Home, found: Schedules, random: np.random.Generator) -> tuple
     near_kw = nudged(home, found_kw[parents], random)
     works = home.passes(split(home, near_kw, found.on[parents])) >= home.needed
     far_kw = within_envelope(found_kw, round(UNIFORM_EACH * len(found)), random)
-    wished = steady(home, round(STEADY_EACH * len(found)), random)
-    kept = np.tile(least_sunny(home, home.needed), (len(wished), 1))
-    bent = decode(home, Schedules(wished.battery_kw, keep_warm(home.tank, wished.on)), kept)
-    bent_kw = home.total_kw(bent[home.passes(bent) >= home.needed])
-    doubtful_kw = np.vstack([near_kw[~works], far_kw, home.total_kw(wished)])
+    candidates = steady(home, round(STEADY_EACH * len(found)), random)
+    kept = np.tile(least_sunny(home, home.needed), (len(candidates), 1))
+    decoded = decode(
+        home, Schedules(candidates.battery_kw, keep_warm(home.tank, candidates.on)), kept
+    )
+    decoded_kw = home.total_kw(decoded[home.passes(decoded) >= home.needed])
+    doubtful_kw = np.vstack([near_kw[~works], far_kw, home.total_kw(candidates)])
     proven = np.array([ruled_out_at(home, row) is not None for row in doubtful_kw], dtype=bool)
-    return np.vstack([found_kw, near_kw[works], bent_kw]), doubtful_kw[proven]
+    return np.vstack([found_kw, near_kw[works], decoded_kw]), doubtful_kw[proven]

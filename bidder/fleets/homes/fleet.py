@@ -1,4 +1,4 @@
-"""The fleet's cheapest plan at one price path, in whole lots."""
+"""Find the fleet's cheapest plan at one price path, in whole lots."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from bidder.core.arrays import Bools, Floats
 from bidder.fleets.homes.decoder import decode, least_sunny
 from bidder.fleets.homes.heating import cheapest_heating
 from bidder.fleets.homes.model import Home, Schedules
-from bidder.fleets.homes.programme import BatteryProgramme, Part
+from bidder.fleets.homes.programme import BatteryProgramme, KindCommitment
 from bidder.market.grid import snap
 
 MATCH_KW = 1e-4  # a home: how far a plan's draw may lie from what is bought for it
@@ -68,46 +68,55 @@ class HomeFleet:
         swing_mwh = float(swing_mw * self.homes[0].storage.hours)
         return HomesPlan(schedules, meter_mw, bought_mw, export_mw, left_mwh, swing_mwh)
 
-    def cheapest(self, prices: Floats, worth: float, band: Band | None = None) -> HomesPlan | None:
+    def cheapest(
+        self, prices: Floats, end_value: float, band: Band | None = None
+    ) -> HomesPlan | None:
         """None if no schedules were found that draw whole lots within the band."""
         by_step = np.repeat(prices, self.steps_per_period)
         # A battery that PV will fill cannot round up, unless the heater takes some of that PV.
-        for pull in (0, 10 * (np.ptp(prices) + worth + 1)):
+        for pull in (0, 10 * (np.ptp(prices) + end_value + 1)):
             parts = [
-                Part(home, count / self.counts.sum(), *_start(home, found, by_step, worth, pull))
+                KindCommitment(
+                    home, count / self.counts.sum(), *_start(home, found, by_step, end_value, pull)
+                )
                 for home, count, found in zip(self.homes, self.counts, self.found, strict=True)
             ]
             # No bid sells, so batteries add no export unless nothing else works.
             for adds_export in (False, True):
-                if plan := self._in_lots(parts, prices, worth, band, adds_export):
+                if plan := self._in_lots(parts, prices, end_value, band, adds_export):
                     return plan
         return None
 
     def _in_lots(
-        self, parts: list[Part], prices: Floats, worth: float, band: Band | None, adds_export: bool
+        self,
+        parts: list[KindCommitment],
+        prices: Floats,
+        end_value: float,
+        band: Band | None,
+        adds_export: bool,
     ) -> HomesPlan | None:
         idle = [Schedules(np.zeros(part.on.shape), part.on) for part in parts]
         idle_mw = self.step_mw(idle)
         least_mw, most_mw = band or (np.zeros_like(prices), np.full_like(prices, np.inf))
         floor_mw = -np.inf if adds_export else np.minimum(self.by_period(idle_mw), 0)
         limits = np.where(least_mw > 0, least_mw, floor_mw), most_mw
-        if (plan := self._solve(parts, idle_mw, prices, worth, limits, None)) is None:
+        if (plan := self._solve(parts, idle_mw, prices, end_value, limits, None)) is None:
             return None
         if self.rounds:
             return plan
         if self.lot_mw / self.mw_per_kw > FINE_KW and any(h.storage.charge_kw for h in self.homes):
             buys = (plan.meter_mw > -MATCH_KW * self.mw_per_kw) & (most_mw > 0)
             limits = np.where(buys, least_mw, limits[0]), np.where(buys, most_mw, 0)
-            if (plan := self._solve(parts, idle_mw, prices, worth, limits, buys)) is None:
+            if (plan := self._solve(parts, idle_mw, prices, end_value, limits, buys)) is None:
                 return None
         return plan if np.abs(plan.rounding_mw).max() <= MATCH_KW * self.mw_per_kw else None
 
     def _solve(
         self,
-        parts: list[Part],
+        parts: list[KindCommitment],
         idle_mw: Floats,
         prices: Floats,
-        worth: float,
+        end_value: float,
         limits_mw: Band,
         in_lots: Bools | None,
     ) -> HomesPlan | None:
@@ -130,14 +139,14 @@ class HomeFleet:
             over, under = (programme.variables(n * steps, 0.0, np.inf, price) for _ in range(2))
             terms = programme.mean_battery_kw(-stray) | {over: same, under: -same}
             programme.require(terms, stray @ idle_kw, stray @ idle_kw)
-        programme.value_what_is_left(worth)
+        programme.value_what_is_left(end_value)
         size_kwh = sum(p.share * (p.home.storage.max_kwh - p.home.storage.min_kwh) for p in parts)
-        schedules = programme.solve(GAP * size_kwh * max(np.ptp(np.r_[prices, worth]), 1))
+        schedules = programme.solve(GAP * size_kwh * max(np.ptp(np.r_[prices, end_value]), 1))
         return None if schedules is None else self.plan(schedules)
 
 
 def _start(
-    home: Home, found: Schedules, prices: Floats, worth: float, pull: float
+    home: Home, found: Schedules, prices: Floats, end_value: float, pull: float
 ) -> tuple[Bools, Bools]:
     """The cheapest switchings that leave the battery a schedule, and the scenarios to hold in.
 
@@ -145,11 +154,11 @@ def _start(
     It therefore gives up only half as many as it may, where it can.
     """
     spared_kw = (home.stored_kw[0] - home.stored_kw[1]).mean(axis=0)
-    on = cheapest_heating(home.tank, prices - pull * spared_kw / (spared_kw.max() or 1), worth)
+    on = cheapest_heating(home.tank, prices - pull * spared_kw / (spared_kw.max() or 1), end_value)
     for count in ((home.needed + len(home.net_load_kw) + 1) // 2, home.needed):
         kept = least_sunny(home, count)[None]
         if home.passes(decode(home, Schedules(np.zeros(on.shape), on), kept))[0] >= count:
             return on, kept
-    cost = home.meter_kw(found) @ prices * home.storage.hours - worth * home.left_kwh(found)
+    cost = home.meter_kw(found) @ prices * home.storage.hours - end_value * home.left_kwh(found)
     best = found[[int(cost.argmin())]]
-    return best.on, home.strain(best) == 0
+    return best.on, home.penalty(best) == 0

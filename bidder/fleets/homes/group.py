@@ -1,4 +1,4 @@
-"""The fleet's plans as an exclusive group of blocks."""
+"""Turn the fleet's plans for the price scenarios into an exclusive group of blocks."""
 
 from dataclasses import dataclass
 
@@ -18,13 +18,13 @@ BASE = "Base"  # the name of a plan that the base load alone buys
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class FleetBlockGroup:
     bid: Bid
     plans: dict[str, HomesPlan]  # by the name of the block that buys each
     prices: Floats  # each plan's limit, in that order
     wins: dict[str, float]  # in what share of the price scenarios
-    worth: float  # of a MWh that is left in batteries and tanks
-    cost: float  # expected, less that worth
+    end_value: float  # of a MWh that is left in batteries and tanks
+    cost: float  # expected, less that value
     one_plan_cost: float  # the same for the best plan alone
     unmatched: int  # price paths for which no plan in whole lots was found
     capped: bool
@@ -36,11 +36,11 @@ class Group:
 
 def make_group(
     fleet: HomeFleet, day: DeliveryDay, market: Market, prices: Scenarios
-) -> Group | None:
+) -> FleetBlockGroup | None:
     """One plan for each cluster of price scenarios. None if no plan draws whole lots."""
-    worth = max(float(prices.forecast.mean()), 0)
+    end_value = max(float(prices.forecast.mean()), 0)
     paths = _centres(prices.paths, market.max_blocks)
-    made = [fleet.cheapest(path, worth) for path in paths]
+    made = [fleet.cheapest(path, end_value) for path in paths]
     if not (plans := [plan for plan in made if plan]):
         return None
 
@@ -48,11 +48,11 @@ def make_group(
         """(S, K)"""
         meter_mw, left_mwh = [p.meter_mw for p in plans], np.array([p.left_mwh for p in plans])
         paid = prices.paths @ np.transpose(meter_mw) * day.period_hours
-        return np.asarray(paid - worth * left_mwh)
+        return np.asarray(paid - end_value * left_mwh)
 
     anchor = plans[int(costs(plans).mean(axis=0).argmin())]
     if band := _band(anchor, plans, market):
-        made = [fleet.cheapest(path, worth, band) for path in paths]
+        made = [fleet.cheapest(path, end_value, band) for path in paths]
         plans = [anchor, *(plan for plan in made if plan)]
     # Cheapest first, so that of two plans which buy the same, the better is kept.
     plans = [plans[k] for k in costs(plans).mean(axis=0).argsort(kind="stable")]
@@ -64,19 +64,19 @@ def make_group(
     volumes_mw = split(profiles_mw, market)[1]
     # Per hour, as `block_prices` has it. Export is no part of the bid, so it is part of the worth.
     expected = prices.paths.mean(axis=0)
-    utility = [worth * p.left_mwh / day.period_hours + expected @ p.export_mw for p in plans]
+    utility = [end_value * p.left_mwh / day.period_hours + expected @ p.export_mw for p in plans]
     limits = block_prices(np.array(utility), volumes_mw, market)
     bid = group_bid(day, profiles_mw, limits, market)
     is_block = volumes_mw.any(axis=1)
     numbers = np.where(is_block, is_block.cumsum() - 1, NO_BLOCK)
     names = [BASE if number == NO_BLOCK else block_name(number) for number in numbers]
     picked = bid.accepted(prices.paths)[:, None] == numbers
-    return Group(
+    return FleetBlockGroup(
         bid,
         dict(zip(names, plans, strict=True)),
         limits,
         dict(zip(names, picked.mean(axis=0).tolist(), strict=True)),
-        worth,
+        end_value,
         float(costs(plans)[np.arange(len(picked)), picked.argmax(axis=1)].mean()),
         float(costs([anchor]).mean()),
         sum(plan is None for plan in made),

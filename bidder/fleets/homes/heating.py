@@ -9,14 +9,14 @@ from bidder.fleets.homes.devices import Tank
 GRID = 400
 
 
-def cheapest_heating(tank: Tank, prices: Floats, worth: float) -> Bools:
-    """Switchings (1, T) for prices by step. Heat that is left at the end has this `worth`."""
+def cheapest_heating(tank: Tank, prices: Floats, end_value: float) -> Bools:
+    """Switchings (1, T) for prices by step. Heat that is left at the end has this `end_value`."""
     on = np.zeros((1, len(prices)), dtype=bool)
     if not tank.power_kw:
         return on
     grid_c, floor_c = np.linspace(tank.min_c, tank.max_c, GRID), tank.floor_c()
-    penalty = 1e3 * (np.abs(prices).max() + abs(worth) + 1)
-    to_go = [-worth * grid_c] * len(prices)  # after each step. Energy is counted in °C
+    penalty = 1e3 * (np.abs(prices).max() + abs(end_value) + 1)
+    to_go = [-end_value * grid_c] * len(prices)  # after each step. Energy is counted in °C
 
     def costs(now_c: Floats, t: int) -> Floats:
         after_c = np.array([tank.after(now_c, switch, t) for switch in (0, 1)])

@@ -1,6 +1,5 @@
-"""Work out what the homes can follow on one day, and write its files."""
+"""The job behind `bidder flexibility`: search, bid, check a profile and write the day's files."""
 
-import json
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -8,18 +7,17 @@ from pathlib import Path
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
 from bidder.config.homes import STEP_MINUTES, Homes
-from bidder.core.atomic_files import Files, holds, publish_files, require_folder, require_own_folder
-from bidder.core.checksums import sha256
+from bidder.core.atomic_files import Files, holds, publish_files
 from bidder.core.errors import InputError
-from bidder.core.paths import folder_name, home
 from bidder.core.progress import Progress
+from bidder.fleets.common import output_directory
+from bidder.fleets.homes.analysis import KindTrajectories, analyse_kind, search_kind
 from bidder.fleets.homes.bid import make_fleet_bid
 from bidder.fleets.homes.net_load import read_profile, read_quantiles
-from bidder.fleets.homes.outputs import MANIFEST, NAMES, REPORT, describe, tables
-from bidder.fleets.homes.report import Findings, homes_report
-from bidder.fleets.homes.request import answer
-from bidder.fleets.homes.scenarios import Forecast
-from bidder.fleets.homes.study import search_kind, study
+from bidder.fleets.homes.outputs import JOB, MANIFEST, NAMES, flexibility_files
+from bidder.fleets.homes.report import HomesReview
+from bidder.fleets.homes.request import check_profile
+from bidder.fleets.homes.scenarios import NetLoadForecast
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import block_file_names
 
@@ -30,8 +28,8 @@ class FlexibilityResult:
     day: date
     files: list[str]
     warnings: list[str]
-    findings: Findings
-    offer_failed: bool  # the first warning says why
+    findings: HomesReview
+    bid_failed: bool  # the first warning says why
 
 
 def run_flexibility(
@@ -44,77 +42,48 @@ def run_flexibility(
     out: Path | None = None,
     progress: Progress = lambda _: None,
 ) -> FlexibilityResult:
-    """Search, learn, check and offer, as `bidder flexibility` does."""
+    """Search, bid, learn and check, as `bidder flexibility` does."""
     if (settings := config.homes) is None:
         raise InputError(f"{config.path} has no `homes` block. See docs/homes.md for an example.")
     asked = _asked_kinds(settings, check, kind, fleet)
-    require_folder(out)
     day = day or config.market.day_after(datetime.now(UTC))
-    directory = (out or home() / "flexibility" / folder_name(config.name) / str(day)).absolute()
-    require_own_folder(directory, MANIFEST)
+    directory = output_directory(JOB, config, day, out)
 
     steps = DeliveryDay(day, config.market.timezone, STEP_MINUTES)
-    forecasts, warnings = [], []
-    for index, each in enumerate(settings.kinds):
-        key = f"homes.kinds.{index}.net_load"
-        levels, net_load_kw, notes = read_quantiles(each.net_load, key, config, steps)
-        forecasts.append(Forecast(levels, net_load_kw))
-        warnings += notes
+    forecasts, warnings = _read_forecasts(config, settings, steps)
     profile = read_profile(check, config, steps) if check else None
-
-    searched = []
-    for each, forecast in zip(settings.kinds, forecasts, strict=True):
-        progress(f"Searching trajectories for '{each.name}'")
-        searched.append(search_kind(each, forecast, settings, steps))
-        if (count := len(searched[-1].found)) < settings.trajectories:
-            warnings.append(
-                f"The search found only {count:,} of the {settings.trajectories:,} distinct "
-                f"trajectories for '{each.name}'. Such a home has little freedom on this day."
-            )
-    offer = make_fleet_bid(config, day, searched, progress)
-    studies, checked = [study(each, progress) for each in searched], None
+    searched = _search(settings, forecasts, steps, warnings, progress)
+    bid = make_fleet_bid(config, day, searched, progress)
+    analyses, checked = [analyse_kind(each, progress) for each in searched], None
     if profile:
         progress("Checking the profile")
         total_kw, heater_kw, notes = profile
-        plans = offer.group.plans.values() if offer.group else []
-        known = [plan.schedules[asked] for plan in plans]
-        checked = answer(studies[asked], total_kw, heater_kw, fleet, known)
+        known = [plan.schedules[asked] for plan in bid.group.plans.values()] if bid.group else []
+        checked = check_profile(analyses[asked], total_kw, heater_kw, fleet, known)
         warnings += notes
-    warnings = list(dict.fromkeys([*offer.warnings, *warnings]))
-    findings = Findings(
+
+    warnings = list(dict.fromkeys([*bid.warnings, *warnings]))
+    review = HomesReview(
         config.name,
         config.market,
         settings,
         steps,
-        studies,
-        offer.group,
+        analyses,
+        bid.group,
         checked,
         warnings,
-        offer.failed,
+        bid.failed,
     )
-    if shaky := [
-        p["fresh_share"] for p in findings.plans if p["fresh_share"] < settings.feasible_share
-    ]:
-        warnings.append(
-            f"{len(shaky)} of the {len(findings.plans)} offered profiles hold in less than "
-            f"homes.feasible_share of fresh scenarios, the worst in {min(shaky):.0%}. More "
-            "homes.scenarios would help."
-        )
+    review.warnings.extend(_reliability_warnings(review))
 
     progress("Writing")
-    files = offer.files | tables(findings)
-    checksums = {name: sha256(content) for name, content in files.items()}
-    manifest = describe(findings) | {
-        "fallback": offer.fallback,
-        "notes": offer.notes,
-        "sha256": checksums,
-    }
-    text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    files |= {MANIFEST: text.encode(), REPORT: homes_report(findings).encode()}
+    files = flexibility_files(review, bid)
     remarks = _write(directory, files)
-    if offer.group and config.market.gate(day) < datetime.now(UTC) < steps.start:
-        remarks.append("Gate closure has passed, so this offer is late.")
-    return FlexibilityResult(directory, day, [*files], warnings + remarks, findings, offer.failed)
+    if bid.group and config.market.gate(day) < datetime.now(UTC) < steps.start:
+        remarks.append("Gate closure has passed, so this bid is late.")
+    return FlexibilityResult(
+        directory, day, [*files], review.warnings + remarks, review, bid.failed
+    )
 
 
 def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: bool) -> slice:
@@ -133,6 +102,47 @@ def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: b
     if kind not in names:
         raise InputError(f"--kind: there is no kind '{kind}'. {near_miss(kind, names)}")
     return slice(names.index(kind), names.index(kind) + 1)
+
+
+def _read_forecasts(
+    config: Portfolio, settings: Homes, steps: DeliveryDay
+) -> tuple[list[NetLoadForecast], list[str]]:
+    forecasts, warnings = [], []
+    for index, kind in enumerate(settings.kinds):
+        key = f"homes.kinds.{index}.net_load"
+        levels, net_load_kw, notes = read_quantiles(kind.net_load, key, config, steps)
+        forecasts.append(NetLoadForecast(levels, net_load_kw))
+        warnings += notes
+    return forecasts, warnings
+
+
+def _search(
+    settings: Homes,
+    forecasts: list[NetLoadForecast],
+    steps: DeliveryDay,
+    warnings: list[str],
+    progress: Progress,
+) -> list[KindTrajectories]:
+    searched = []
+    for kind, forecast in zip(settings.kinds, forecasts, strict=True):
+        progress(f"Searching trajectories for '{kind.name}'")
+        searched.append(search_kind(kind, forecast, settings, steps))
+        if (count := len(searched[-1].found)) < settings.trajectories:
+            warnings.append(
+                f"The search found only {count:,} of the {settings.trajectories:,} distinct "
+                f"trajectories for '{kind.name}'. Such a home has little freedom on this day."
+            )
+    return searched
+
+
+def _reliability_warnings(review: HomesReview) -> list[str]:
+    shares = [plan["fresh_share"] for plan in review.plans]
+    if not (low := [share for share in shares if share < review.settings.feasible_share]):
+        return []
+    return [
+        f"{len(low)} of the bid's {len(shares)} profiles hold in less than homes.feasible_share "
+        f"of fresh scenarios, the worst in {min(low):.0%}. More homes.scenarios would help."
+    ]
 
 
 def _write(directory: Path, files: Files) -> list[str]:

@@ -135,19 +135,19 @@ class Home:
             ),
         }
 
-    def strain(self, schedules: Schedules) -> Floats:
+    def penalty(self, schedules: Schedules) -> Floats:
         """(N, S): the penalty (18), as the sum of each constraint's worst excess."""
-        strain = np.zeros((len(schedules), len(self.net_load_kw)))
+        penalty = np.zeros((len(schedules), len(self.net_load_kw)))
         size = max(1, BATCH_CELLS // self.net_load_kw.size)
         for first in range(0, len(schedules), size):
             for excess in self.excess(schedules[first : first + size]).values():
                 worst = excess.max(axis=2)
-                strain[first : first + size] += np.where(worst > TOLERANCE, worst, 0)
-        return strain
+                penalty[first : first + size] += np.where(worst > TOLERANCE, worst, 0)
+        return penalty
 
     def passes(self, schedules: Schedules) -> Ints:
         """In how many scenarios each schedule is feasible: (19) and (20)."""
-        return np.asarray((self.strain(schedules) == 0).sum(axis=1))
+        return np.asarray((self.penalty(schedules) == 0).sum(axis=1))
 
     def failure(self, schedule: Schedules) -> ConstraintViolation | None:
         """Where one schedule has lost too many scenarios, and what cost it most of them there."""

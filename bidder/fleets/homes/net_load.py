@@ -1,4 +1,4 @@
-"""A home's net-load quantiles, and a profile that is asked of it, on one day's steps."""
+"""Read a home's net-load quantiles, and the profile of `--check`, onto one day's steps."""
 
 import re
 from pathlib import Path

@@ -1,24 +1,31 @@
-"""The tables, the surrogates and the manifest."""
+"""The content of the homes' output files: tables, surrogates, manifest and report."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from bidder.core.arrays import Floats, Json
-from bidder.core.atomic_files import Files
+from bidder.core.atomic_files import REPORT, Files
+from bidder.core.checksums import sha256
 from bidder.core.paths import folder_name
-from bidder.fleets.homes.bid import HELD
+from bidder.fleets.common import (
+    UTC_FORMAT,
+    csv_file,
+    json_file,
+)
+from bidder.fleets.homes.analysis import KindAnalysis
+from bidder.fleets.homes.bid import HELD, FleetBid
 from bidder.fleets.homes.model import DECIMALS, Schedules
-from bidder.fleets.homes.report import ENVELOPE, Findings
-from bidder.fleets.homes.request import Checked
+from bidder.fleets.homes.report import ENVELOPE, HomesReview, homes_report
+from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
-from bidder.fleets.homes.study import Study
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import bid_file_names
 
-MANIFEST, REPORT = "flexibility.json", "report.html"
+JOB = "flexibility"
+MANIFEST = f"{JOB}.json"
 NAMES = {
     MANIFEST,
     REPORT,
@@ -34,12 +41,23 @@ NAMES = {
 }
 
 
-def tables(found: Findings) -> Files:
-    steps, studies = found.steps, found.studies
+def flexibility_files(review: HomesReview, bid: FleetBid) -> Files:
+    files = bid.files | _tables(review)
+    checksums = {name: sha256(content) for name, content in files.items()}
+    manifest = _manifest(review) | {
+        "fallback": bid.fallback,
+        "notes": bid.notes,
+        "sha256": checksums,
+    }
+    return files | {MANIFEST: json_file(manifest), REPORT: homes_report(review).encode()}
+
+
+def _tables(found: HomesReview) -> Files:
+    steps, analyses = found.steps, found.analyses
     parts = {
         "trajectories": [
             _rows(steps, {"kind": s.kind.name}, "trajectory", **_powers(s, s.found))
-            for s in studies
+            for s in analyses
         ],
         "envelope": [
             _rows(
@@ -48,17 +66,17 @@ def tables(found: Findings) -> Files:
                 lowest_kw=s.trajectories_kw.min(axis=0),
                 highest_kw=s.trajectories_kw.max(axis=0),
             ).assign(note="not a feasible set")
-            for s in studies
+            for s in analyses
         ],
         "scenarios": [
             _rows(steps, {"kind": s.kind.name}, "scenario", net_load_kw=s.home.net_load_kw)
-            for s in studies
+            for s in analyses
         ],
     }
     if group := found.group:
         parts["schedules"], parts["fleet"] = [], []
         for name, plan in group.plans.items():
-            parts["schedules"] += _by_kind(steps, {"block": name}, studies, plan.schedules)
+            parts["schedules"] += _by_kind(steps, {"block": name}, analyses, plan.schedules)
             volumes = {n: getattr(plan, n) for n in ("bought_mw", "export_mw", "rounding_mw")}
             parts["fleet"].append(_rows(group.bid.day, {"block": name}, None, **volumes))
     if checked := found.checked:
@@ -66,38 +84,44 @@ def tables(found: Findings) -> Files:
         powers |= {"total_kw": checked.repaired_kw, "requested_kw": checked.requested_kw}
         parts["repaired"] = [_rows(steps, {}, None, **powers)]
         if checked.is_fleet:
-            parts["repaired-schedules"] = _by_kind(steps, {}, checked.studies, checked.schedules)
-    files = {f"{name}.csv": _csv(frames) for name, frames in parts.items()}
-    for study in studies:
-        text = json.dumps(study.surrogate.to_data(), separators=(",", ":"), allow_nan=False)
-        files[_surrogate_file(study)] = f"{text}\n".encode()
+            parts["repaired-schedules"] = _by_kind(steps, {}, checked.analyses, checked.schedules)
+    files = {
+        f"{name}.csv": csv_file(pd.concat(frames, ignore_index=True), DECIMALS)
+        for name, frames in parts.items()
+    }
+    for analysis in analyses:
+        text = json.dumps(analysis.surrogate.to_data(), separators=(",", ":"), allow_nan=False)
+        files[_surrogate_file(analysis)] = f"{text}\n".encode()
     return files
 
 
-def _surrogate_file(study: Study) -> str:
-    return f"surrogates/{folder_name(study.kind.name)}.json"
+def _surrogate_file(analysis: KindAnalysis) -> str:
+    return f"surrogates/{folder_name(analysis.kind.name)}.json"
 
 
-def _powers(study: Study, schedules: Schedules) -> dict[str, Floats]:
+def _powers(analysis: KindAnalysis, schedules: Schedules) -> dict[str, Floats]:
     return {
         "battery_kw": schedules.battery_kw,
-        "heater_kw": np.where(schedules.on, study.home.tank.power_kw, 0.0),
-        "total_kw": study.home.total_kw(schedules),
+        "heater_kw": np.where(schedules.on, analysis.home.tank.power_kw, 0.0),
+        "total_kw": analysis.home.total_kw(schedules),
     }
 
 
 def _by_kind(
-    steps: DeliveryDay, labels: Json, studies: Sequence[Study], schedules: Sequence[Schedules]
+    steps: DeliveryDay,
+    labels: Json,
+    analyses: Sequence[KindAnalysis],
+    schedules: Sequence[Schedules],
 ) -> list[pd.DataFrame]:
     return [
         _rows(
             steps,
-            labels | {"kind": study.kind.name},
+            labels | {"kind": analysis.kind.name},
             None,
-            **_powers(study, schedule),
-            stored_pv_kw=study.home.mean_stored_kw(schedule.on),
+            **_powers(analysis, schedule),
+            stored_pv_kw=analysis.home.mean_stored_kw(schedule.on),
         )
-        for study, schedule in zip(studies, schedules, strict=True)
+        for analysis, schedule in zip(analyses, schedules, strict=True)
     ]
 
 
@@ -105,18 +129,14 @@ def _rows(
     day: DeliveryDay, labels: Json, numbered: str | None = None, **columns: Floats
 ) -> pd.DataFrame:
     """A row for each period of each series. `numbered` names the column that counts the series."""
-    values = {name: np.ravel(c).astype(float).round(DECIMALS) + 0.0 for name, c in columns.items()}
+    values = {name: np.ravel(c).astype(float) for name, c in columns.items()}
     series, period = np.divmod(np.arange(len(next(iter(values.values())))), day.n_periods)
-    starts = day.starts.strftime("%Y-%m-%dT%H:%M:%SZ").to_numpy()
+    starts = day.starts.strftime(UTC_FORMAT).to_numpy()
     number = {numbered: series + 1} if numbered else {}
     return pd.DataFrame(labels | number | {"start": starts[period]} | values)
 
 
-def _csv(frames: Iterable[pd.DataFrame]) -> bytes:
-    return str(pd.concat(frames).to_csv(index=False, lineterminator="\n")).encode()
-
-
-def describe(found: Findings) -> Json:
+def _manifest(found: HomesReview) -> Json:
     group = found.group
     return {
         "format": 1,
@@ -126,32 +146,32 @@ def describe(found: Findings) -> Json:
         "envelope": ENVELOPE,
         "scenarios": found.settings.scenarios,
         "scenarios_needed": found.settings.needed,
-        "kinds": [_kind(study) for study in found.studies],
+        "kinds": [_kind(analysis) for analysis in found.analyses],
         "blocks": len(group.bid.blocks) if group else 0,
         "plans": found.plans,
         "check": _check(found.checked, found.steps) if found.checked else None,
     }
 
 
-def _kind(study: Study) -> Json:
+def _kind(analysis: KindAnalysis) -> Json:
     return {
-        "name": study.kind.name,
-        "count": study.kind.count,
-        "trajectories": len(study.found),
-        "components": {str(s): components(study.trajectories_kw, s) for s in (0.5, 0.8)},
-        "fresh_share": round(float(study.fresh_shares.mean()), 4),
-        "surrogate": _surrogate_file(study),
-        "surrogate_errors": {name: vars(errors) for name, errors in study.errors.items()},
+        "name": analysis.kind.name,
+        "count": analysis.kind.count,
+        "trajectories": len(analysis.found),
+        "components": {str(s): components(analysis.trajectories_kw, s) for s in (0.5, 0.8)},
+        "fresh_share": round(float(analysis.fresh_shares.mean()), 4),
+        "surrogate": _surrogate_file(analysis),
+        "surrogate_errors": {name: vars(errors) for name, errors in analysis.errors.items()},
     }
 
 
-def _check(checked: Checked, steps: DeliveryDay) -> Json:
+def _check(checked: ProfileCheck, steps: DeliveryDay) -> Json:
     failure = checked.failure
     return {
-        "kind": None if checked.is_fleet else checked.studies[0].kind.name,
+        "kind": None if checked.is_fleet else checked.analyses[0].kind.name,
         "exact": checked.answer.value,
         "surrogate_accepts": checked.surrogate_accepts,
-        "fails_at": f"{steps.starts[failure.step]:%Y-%m-%dT%H:%M:%SZ}" if failure else None,
+        "fails_at": steps.starts[failure.step].strftime(UTC_FORMAT) if failure else None,
         "constraint": failure.constraint if failure else None,
         "distance_kwh": round(checked.distance_kwh, DECIMALS),
     }

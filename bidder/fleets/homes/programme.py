@@ -1,4 +1,4 @@
-"""The batteries' best powers, once each kind's switchings and scenarios are chosen."""
+"""The mixed-integer programme for the batteries' powers, given switchings and scenarios."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bidder.core.arrays import Bools, Floats
-from bidder.fleets.homes.decoder import corridor, decode
+from bidder.fleets.homes.decoder import battery_limits, decode
 from bidder.fleets.homes.model import Home, Schedules
 from bidder.solvers.highs import LinearProgramme
 
@@ -18,7 +18,7 @@ TIME_LIMIT_S = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class KindCommitment:
     """The homes of one kind, all on one schedule."""
 
     home: Home
@@ -30,7 +30,7 @@ class Part:
 class BatteryProgramme:
     """A mixed-integer programme with the batteries' rules. Callers add what they aim for."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    def __init__(self, parts: Sequence[KindCommitment]) -> None:
         self.parts, self.steps = parts, parts[0].home.steps
         self._columns: list[Floats] = []
         self._rows: list[tuple[dict[int, Any], Floats]] = []
@@ -58,8 +58,12 @@ class BatteryProgramme:
         for part, (_, _, level) in zip(self.parts, self._powers, strict=True):
             self._columns[level][2, -1] = -per_kwh * part.share
 
-    def _battery(self, part: Part) -> tuple[int, int, int]:
-        storage, limits, n = part.home.storage, corridor(part.home, part.on, part.kept), self.steps
+    def _battery(self, part: KindCommitment) -> tuple[int, int, int]:
+        storage, limits, n = (
+            part.home.storage,
+            battery_limits(part.home, part.on, part.kept),
+            self.steps,
+        )
         same, before = sparse.eye(n), sparse.eye(n, k=-1)
         start_kwh = np.eye(1, n)[0] * storage.initial_kwh
         charge = self.variables(n, 0.0, np.maximum(limits.max_kw[0], 0))

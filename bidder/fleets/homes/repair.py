@@ -7,9 +7,9 @@ from scipy import sparse
 
 from bidder.core.arrays import Bools, Floats
 from bidder.fleets.homes.check import split
-from bidder.fleets.homes.decoder import decode, keep_warm, least_strained, least_sunny, lowest
+from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny, least_violated, lowest
 from bidder.fleets.homes.model import TOLERANCE, Home, Schedules
-from bidder.fleets.homes.programme import BatteryProgramme, Part
+from bidder.fleets.homes.programme import BatteryProgramme, KindCommitment
 
 PARENTS, CHILDREN = 8, 64
 GENERATIONS, PATIENCE = 150, 15
@@ -27,13 +27,16 @@ def repair(home: Home, total_kw: Floats, found: Schedules, tried: Bools | None =
     guesses = total_kw > home.tank.power_kw * np.array([[0.5], [1 - 1e-9], [2]])
     on = keep_warm(home.tank, np.vstack([guesses, near.on, *([] if tried is None else [tried])]))
     sunless = np.tile(least_sunny(home, home.needed), (len(on), 1))
-    kept = [lowest(home.strain(near), home.needed), least_strained(home, split(home, total_kw, on))]
+    kept = [
+        lowest(home.penalty(near), home.needed),
+        least_violated(home, split(home, total_kw, on)),
+    ]
     on, kept_in, best = _evolve(
         home, total_kw, np.vstack([near.on, on, on]), np.vstack([*kept, sunless]), random
     )
     options = [near, best]
     for row in range(min(POLISHED, len(on))):
-        options += nearest([Part(home, 1, on[[row]], kept_in[[row]])], total_kw) or []
+        options += nearest([KindCommitment(home, 1, on[[row]], kept_in[[row]])], total_kw) or []
     joined = Schedules.join(options)
     joined = joined[home.passes(joined) >= home.needed]
     return joined[[int(_distance_kw(home, joined, total_kw).argmin())]]
@@ -72,7 +75,7 @@ def _mutate(
     home: Home, total_kw: Floats, on: Bools, kept: Bools, random: np.random.Generator
 ) -> tuple[Bools, Bools]:
     """Flip a few switchings. Some children also trade a scenario, or choose theirs anew."""
-    rows, luck = np.arange(len(on)), random.random(len(on))
+    rows, draw = np.arange(len(on)), random.random(len(on))
     for chance in (0.85, 0.5, 0.2):
         on[rows, random.integers(home.steps, size=len(on))] ^= random.random(len(on)) < chance
     on = keep_warm(home.tank, on)
@@ -80,13 +83,13 @@ def _mutate(
     one_in, one_out = ((random.random(kept.shape) * mask).argmax(axis=1) for mask in (~kept, kept))
     swapped = kept.copy()
     swapped[rows, one_out], swapped[rows, one_in] = kept[rows, one_in], kept[rows, one_out]
-    kept = np.where(luck[:, None] < 0.1, traded, np.where(luck[:, None] < 0.4, swapped, kept))
-    anew = luck > 0.8
-    kept[anew] = least_strained(home, split(home, total_kw, on[anew]))
+    kept = np.where(draw[:, None] < 0.1, traded, np.where(draw[:, None] < 0.4, swapped, kept))
+    anew = draw > 0.8
+    kept[anew] = least_violated(home, split(home, total_kw, on[anew]))
     return on, kept
 
 
-def nearest(parts: Sequence[Part], mean_kw: Floats) -> list[Schedules] | None:
+def nearest(parts: Sequence[KindCommitment], mean_kw: Floats) -> list[Schedules] | None:
     """The batteries' powers that bring the fleet's mean home nearest to a total."""
     programme, same = BatteryProgramme(parts), sparse.eye(len(mean_kw))
     over, under = (programme.variables(len(mean_kw), 0.0, np.inf, 1.0) for _ in range(2))
@@ -116,7 +119,7 @@ def repair_fleet(
 
     def together(start: list[Schedules]) -> list[Schedules]:
         parts = [
-            Part(home, count / counts.sum(), s.on, lowest(home.strain(s), home.needed))
+            KindCommitment(home, count / counts.sum(), s.on, lowest(home.penalty(s), home.needed))
             for home, count, s in zip(homes, counts, start, strict=True)
         ]
         return min(start, nearest(parts, total_kw / counts.sum()) or start, key=distance_kw)

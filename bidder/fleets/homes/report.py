@@ -8,12 +8,12 @@ import numpy as np
 from bidder.config.homes import Homes
 from bidder.config.market import Market
 from bidder.core.arrays import Floats, Json
-from bidder.fleets.homes.check import Answer
-from bidder.fleets.homes.group import Group
+from bidder.fleets.homes.analysis import FRESH_SCENARIOS, KindAnalysis
+from bidder.fleets.homes.check import Feasibility
+from bidder.fleets.homes.group import FleetBlockGroup
 from bidder.fleets.homes.model import CONSTRAINTS, TOLERANCE
-from bidder.fleets.homes.request import Checked
+from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
-from bidder.fleets.homes.study import FRESH_SCENARIOS, Study
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
 from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day
@@ -29,20 +29,20 @@ FAINT = "#8793a155"
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class HomesReview:
     portfolio: str
     market: Market
     settings: Homes
     steps: DeliveryDay
-    studies: list[Study]
-    group: Group | None
-    checked: Checked | None
+    analyses: list[KindAnalysis]
+    group: FleetBlockGroup | None
+    checked: ProfileCheck | None
     warnings: list[str]
     withheld: bool  # any group is not to be submitted
 
     @cached_property
     def plans(self) -> list[Json]:
-        """Each offered profile. Its share of fresh scenarios is that of the worst kind."""
+        """Each profile that is bid. Its share of fresh scenarios is that of the worst kind."""
         if (group := self.group) is None:
             return []
         return [
@@ -54,49 +54,51 @@ class Findings:
                 "left_mwh": round(float(plan.left_mwh), 6),
                 "swing_mwh": round(plan.swing_mwh, 6),
                 "fresh_share": min(
-                    float(study.fresh_share(schedule)[0])
-                    for study, schedule in zip(self.studies, plan.schedules, strict=True)
+                    float(analysis.fresh_share(schedule)[0])
+                    for analysis, schedule in zip(self.analyses, plan.schedules, strict=True)
                 ),
             }
             for name, plan in group.plans.items()
         ]
 
 
-def summary(found: Findings) -> list[str]:
+def summary(found: HomesReview) -> list[str]:
     settings, group = found.settings, found.group
     lines = [
-        f"{study.kind.name}: {len(study.found):,} trajectories for {found.steps}, each feasible in "
-        f"at least {settings.needed} of {settings.scenarios} scenarios, and on average in "
-        f"{study.fresh_shares.mean():.0%} of fresh ones."
-        for study in found.studies
+        f"{analysis.kind.name}: {len(analysis.found):,} trajectories for {found.steps}, "
+        f"each feasible in at least {settings.needed} of {settings.scenarios} scenarios, "
+        f"and on average in {analysis.fresh_shares.mean():.0%} of fresh ones."
+        for analysis in found.analyses
     ]
     lines.append(ENVELOPE)
     if group and group.bid.blocks and not found.withheld:
         blocks = count(len(group.bid.blocks), "block")
-        lines.append(f"Offered: a base load and {blocks}. Submit both the curves and the blocks.")
+        lines.append(f"The bid is a base load and {blocks}. Submit both the curves and the blocks.")
     if found.checked:
         lines += [f"{label}: {text}" for label, text in _verdicts(found.checked, found.steps)]
     return lines
 
 
-def _verdicts(checked: Checked, steps: DeliveryDay) -> list[tuple[str, str]]:
-    whose = f"one home of the kind '{checked.studies[0].kind.name}'."
+def _verdicts(checked: ProfileCheck, steps: DeliveryDay) -> list[tuple[str, str]]:
+    whose = f"one home of the kind '{checked.analyses[0].kind.name}'."
     if checked.is_fleet:
         whose = "the fleet, with all homes of a kind on one schedule."
     exact = {
-        Answer.FEASIBLE: "feasible.",
-        Answer.INFEASIBLE: "infeasible.",
-        Answer.UNDECIDED: "undecided. No way to follow it was found, but not all could be tried.",
+        Feasibility.FEASIBLE: "feasible.",
+        Feasibility.INFEASIBLE: "infeasible.",
+        Feasibility.UNDECIDED: (
+            "undecided. No way to follow it was found, but not all could be tried."
+        ),
     }
     surrogate = {True: "feasible.", False: "infeasible.", None: "none for several kinds together."}
     rows = [("Profile for", whose), ("Exact model", exact[checked.answer])]
-    wrong = {True: Answer.INFEASIBLE, False: Answer.FEASIBLE, None: None}
+    wrong = {True: Feasibility.INFEASIBLE, False: Feasibility.FEASIBLE, None: None}
     remark = " It is wrong here." if wrong[checked.surrogate_accepts] is checked.answer else ""
     rows.append(("Surrogate", surrogate[checked.surrogate_accepts] + remark))
     if failure := checked.failure:
         why = CONSTRAINTS[failure.constraint]
         rows.append(("First failure", f"at {period_name(steps, failure.step)}, {why}."))
-    if checked.answer is Answer.FEASIBLE:
+    if checked.answer is Feasibility.FEASIBLE:
         return [*rows, ("Schedule", "repaired.csv splits it into battery and heater.")]
     apart_kw = np.abs(checked.repaired_kw - checked.requested_kw)
     first = int((apart_kw > TOLERANCE * checked.counts.sum()).argmax())
@@ -104,11 +106,11 @@ def _verdicts(checked: Checked, steps: DeliveryDay) -> list[tuple[str, str]]:
     return [*rows, ("Repair", f"repaired.csv, the nearest feasible profile found, is {nearest}.")]
 
 
-def homes_report(found: Findings) -> str:
-    kinds = {"kinds": [_kind(study, found.steps) for study in found.studies]}
+def homes_report(found: HomesReview) -> str:
+    kinds = {"kinds": [_kind(analysis, found.steps) for analysis in found.analyses]}
     kinds_and_notes = kinds | {"envelope": ENVELOPE, "fresh": FRESH_SCENARIOS}
     cards = [
-        ReportSection("homes/bid", "What is offered?"),
+        ReportSection("homes/bid", "What are we bidding?"),
         ReportSection("homes/warnings", "What needs a look?"),
         ReportSection("homes/reliability", "Can the homes follow it?", kinds),
     ]
@@ -138,8 +140,8 @@ def _thin(name: str, rows: Floats) -> list[Json]:
     ]
 
 
-def _kind(study: Study, steps: DeliveryDay) -> Json:
-    net_load_kw, found_kw = study.home.net_load_kw, study.trajectories_kw
+def _kind(analysis: KindAnalysis, steps: DeliveryDay) -> Json:
+    net_load_kw, found_kw = analysis.home.net_load_kw, analysis.trajectories_kw
     scenarios = [*_thin("Scenarios", net_load_kw), line("Mean", net_load_kw.mean(axis=0), LEAD)]
     trajectories = [
         *_thin("Some trajectories", found_kw),
@@ -148,19 +150,19 @@ def _kind(study: Study, steps: DeliveryDay) -> Json:
         line("One trajectory", found_kw[-1], LEAD),
     ]
     return {
-        "name": study.kind.name,
-        "count": study.kind.count,
+        "name": analysis.kind.name,
+        "count": analysis.kind.count,
         "found": len(found_kw),
         "components": [components(found_kw, share) for share in (0.5, 0.8)],
-        "fresh_mean": 100 * study.fresh_shares.mean(),
-        "fresh_least": 100 * study.fresh_shares.min(),
-        "errors": study.errors,
+        "fresh_mean": 100 * analysis.fresh_shares.mean(),
+        "fresh_least": 100 * analysis.fresh_shares.min(),
+        "errors": analysis.errors,
         "scenarios": over_day(steps, scenarios, axis("Net load of a home, kW")),
         "trajectories": over_day(steps, trajectories, axis("Steered power, kW")),
     }
 
 
-def _blocks(group: Group) -> Json:
+def _blocks(group: FleetBlockGroup) -> Json:
     likeliest = max(group.wins, key=lambda name: group.wins[name])
     plan = group.plans[likeliest]
     traces = [

@@ -9,7 +9,7 @@ from bidder.core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class NetLoadForecast:
     levels: Floats  # (Q,) rising, between 0 and 1
     net_load_kw: Floats  # (Q, T), rising down each column
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.core.arrays import Floats, Ints
-from bidder.fleets.homes.decoder import decode, keep_warm, least_strained, least_sunny
+from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny, least_violated
 from bidder.fleets.homes.model import ConstraintViolation, Home, Schedules
 
 PARTICLES = 30
@@ -14,7 +14,7 @@ PATIENCE = 40  # generations without a new trajectory
 COMMUNICATION = 0.15  # the chance that a coordinate hears of the global best
 MUTATION = 0.5, 0.05  # τ of (16), at the start and when the set is full
 DISTURBANCE = 1.0  # τ' of (17), in half-widths of a coordinate's range
-LUCK = 0.2  # the chance that the worse of two offspring survives
+UPSET_CHANCE = 0.2  # the chance that the worse of two offspring survives
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,9 @@ def search(home: Home, target: int, random: np.random.Generator) -> FeasibleTraj
         moved, schedules, fitness = _evaluate(home, x + v, random)
         # Selection. Among the feasible, fitness is equal, and the one that moved further wins.
         score = fitness + np.abs(moved - x).mean(axis=(1, 2)) / 4
-        replica = (score[PARTICLES:] > score[:PARTICLES]) ^ (random.random(PARTICLES) < LUCK)
+        replica = (score[PARTICLES:] > score[:PARTICLES]) ^ (
+            random.random(PARTICLES) < UPSET_CHANCE
+        )
         rows = np.arange(PARTICLES) + PARTICLES * replica
         position, velocity, weights = moved[rows], (moved - x)[rows], w[rows]
         better = fitness[rows] >= remembered
@@ -78,7 +80,7 @@ def _evaluate(
     wanted = Schedules(wanted_kw, keep_warm(home.tank, switch > 0))
     # The scenarios given up are those that suit the particle, or else those that are hardest.
     suited = random.random((len(wanted), 1)) < 0.5
-    kept = np.where(suited, least_strained(home, wanted), least_sunny(home, home.needed))
+    kept = np.where(suited, least_violated(home, wanted), least_sunny(home, home.needed))
     schedules = decode(home, wanted, kept)
     rating_kw = np.where(schedules.battery_kw > 0, storage.charge_kw, storage.discharge_kw)
     power = schedules.battery_kw / np.where(rating_kw > 0, rating_kw, 1)

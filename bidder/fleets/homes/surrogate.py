@@ -16,23 +16,25 @@ ORIGIN_WEIGHT = 1e6
 
 
 @dataclass(frozen=True)
-class Setting:
-    reach: float  # γ, times the mean distance between two feasible trajectories
+class SvddParameters:
+    relative_gamma: float  # γ, times the mean distance between two feasible trajectories
     penalty: float  # C, on an example on the wrong side
 
 
-BEST = Setting(0.03, 1000)  # on the validation set of benchmarks/homes_svdd.py
+BEST = SvddParameters(0.03, 1000)  # on the validation set of benchmarks/homes_svdd.py
 
 
 class Surrogate:
     """With k(x, x) = 1, a sphere in the kernel's space is a plane, which an SVM finds."""
 
-    def __init__(self, feasible_kw: Floats, infeasible_kw: Floats, setting: Setting = BEST) -> None:
+    def __init__(
+        self, feasible_kw: Floats, infeasible_kw: Floats, setting: SvddParameters = BEST
+    ) -> None:
         self.setting, self.examples_kw = setting, np.vstack([feasible_kw, infeasible_kw])
         n_feasible, n_examples = len(feasible_kw), len(self.examples_kw)
         distance = cdist(self.examples_kw, self.examples_kw, "cityblock")
         usual = distance[:n_feasible, :n_feasible].mean() or 1.0
-        self.gamma = float(f"{setting.reach / usual:.3g}")
+        self.gamma = float(f"{setting.relative_gamma / usual:.3g}")
         # As in a one-class SVM, the origin lies outside, and with it all that is far from the data.
         kernel = np.pad(np.exp(-self.gamma * distance), (0, 1))
         self.machine = SVC(kernel="precomputed", C=setting.penalty)

@@ -26,7 +26,7 @@ class Chain:
     ) -> None:
         self.fleet, self.partition = fleet, partition
         bins, rows = len(partition.points_c), len(fleet.counts)
-        self._cluster = np.zeros(rows, dtype=np.int64) if averaged else np.arange(rows)
+        self.cluster = np.zeros(rows, dtype=np.int64) if averaged else np.arange(rows)
         self._half = half = bins * (1 if averaged else rows)
         self.on: Bools = np.repeat(_MODES, half)
         self.room_c: Floats = np.resize(partition.points_c, 2 * half)
@@ -36,7 +36,7 @@ class Chain:
         mean_c = fleet.drift(_MODES[:, None, None], partition.points_c[:, None], ambient_c)
         target, chance = partition.moves(mean_c.ravel(), fleet.step_noise_c)
         mode, source, row = np.indices(mean_c.shape).reshape(3, -1, 1)
-        first = self._cluster[row] * bins
+        first = self.cluster[row] * bins
         chance = np.where(chance > NEGLIGIBLE, chance, 0)
         chance /= chance.sum(axis=1, keepdims=True)
         if averaged:  # Theorem 4
@@ -50,8 +50,8 @@ class Chain:
 
     def by_state(self, by_row: Floats) -> Floats:
         """A property of the devices, as its cluster's mean in each state."""
-        sizes = np.bincount(self._cluster, self.fleet.counts)
-        means = np.bincount(self._cluster, self.fleet.counts * by_row) / sizes
+        sizes = np.bincount(self.cluster, self.fleet.counts)
+        means = np.bincount(self.cluster, self.fleet.counts * by_row) / sizes
         return np.tile(np.repeat(means, len(self.partition.points_c)), 2)
 
     def _transition(self, setpoint_c: float) -> sparse.csc_array:
@@ -80,22 +80,9 @@ class Chain:
         off_values, on_values = (self._motion.T @ part for part in np.split(values, 2))
         return np.asarray(np.where(on, on_values, off_values))
 
-    def covariance(self, counts: Floats, setpoint_c: float) -> sparse.csc_array:
-        """Of the next step's counts, given these: Theorem 1."""
-        transition = self.transition(setpoint_c)
-        spread = transition @ sparse.diags_array(counts) @ transition.T
-        return sparse.diags_array(transition @ counts) - spread
-
-    def count(self, on: Bools, room_c: Floats) -> Floats:
-        """The state of devices with these modes and temperatures, (runs, rows), over all runs."""
-        first = on * self._half + self._cluster * len(self.partition.points_c)
-        states = first + self.partition.nearest(room_c)
-        weights = np.broadcast_to(self.fleet.counts / len(on), on.shape)
-        return np.bincount(states.ravel(), weights.ravel(), 2 * self._half).astype(float)
-
     def cycling(self, ambient_c: float, setpoint_c: float) -> Floats:
         """The state in which devices are spread evenly over their cycles."""
         duty = self.by_state(self.fleet.duty(ambient_c, setpoint_c).clip(0, 1))
         inside = np.abs(self.partition.points_c - setpoint_c) < self.fleet.half_deadband_c
-        per_bin = np.outer(np.bincount(self._cluster, self.fleet.counts), inside / inside.sum())
+        per_bin = np.outer(np.bincount(self.cluster, self.fleet.counts), inside / inside.sum())
         return np.tile(per_bin.ravel(), 2) * np.where(self.on, duty, 1 - duty)

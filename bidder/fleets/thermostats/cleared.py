@@ -1,4 +1,4 @@
-"""What the auction bought: the bid's files at the published prices, or the awarded volumes."""
+"""Find what the auction bought, from the awarded volumes or by clearing the bid's files."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What a fleet meets on a day: the weather, where it starts, and the load beside it."""
+"""Gather a dispatch plan's inputs: the weather, the starting set-points and the other load."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +12,11 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.history import GUESSED, INTERPOLATED, TEMPERATURE, TEMPERATURE_FILL, History
 from bidder.data.sources.day_power import day_power_kw, for_day
+from bidder.fleets.common import (
+    default_directory,
+)
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.outputs import plan_directory, read_setpoints
+from bidder.fleets.thermostats.outputs import JOB, read_setpoints
 from bidder.market.days import DeliveryDay
 
 OTHER_LOAD = "thermostats.other_load_kw"
@@ -58,7 +61,7 @@ def _day_before(
     config: Portfolio, settings: Thermostats, day: DeliveryDay, start: float | Path | None
 ) -> tuple[Floats, str]:
     if start is None:
-        start = plan_directory(config.name, day.date)
+        start = default_directory(JOB, config, day.date)
         if not start.exists():
             return np.array([settings.setpoint_c]), f"the usual one, with no plan for {day}"
     if isinstance(start, Path):

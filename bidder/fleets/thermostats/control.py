@@ -10,10 +10,10 @@ from bidder.core.errors import InputError
 from bidder.fleets.thermostats.chain import Chain
 from bidder.fleets.thermostats.day import FleetDay
 from bidder.fleets.thermostats.kalman import KalmanFilter
-from bidder.fleets.thermostats.mpc import TrackingCost, gentle_sequences, tracking_cost
+from bidder.fleets.thermostats.mpc import TrackingCost, rate_limited_sequences, tracking_cost
 
 METER_NOISE = 0.002  # of full power: the paper's 0.5% of a draw that is 40% of it
-MOVE_GAIN = 0.0005  # of full power: what a move by one level must gain, so that none is for a trace
+MOVE_GAIN = 0.0005  # of full power: what a move by one level must gain to be made
 CATCH_UP_S = 120  # the least time over which missed energy is made up
 MPC_STEPS = 3
 # Chance averages out in a larger fleet, and the model's errors do not. So the filter never trusts
@@ -28,7 +28,7 @@ class Tracker:
         self.day, self.step = day, 0
         self._chains, self._target_kw = chains, target_kw
         self._choose = self._predictive if mpc else self._one_step
-        self._level, self._missed_kw = day.level(day.first_setpoint_c), 0.0
+        self._level, self._shortfall_kw = day.level(day.first_setpoint_c), 0.0
         self._next_power_kw = chains[0].next_power_kw(day.levels_c)  # the same in any weather
         self._move_kw = MOVE_GAIN * day.fleet.full_power_kw
         self._cost = lru_cache(32)(self._sequences_cost)
@@ -41,31 +41,31 @@ class Tracker:
     def advance(self, counts: Floats, drawn_kw: float) -> float:
         """Take this step's state and power, and return the set-point that decides the next's."""
         steps, chain = self.day.period_steps, self.chain
-        self._missed_kw += self._target_kw[self.step // steps] - drawn_kw
+        self._shortfall_kw += self._target_kw[self.step // steps] - drawn_kw
         self.step += 1
         period, done = divmod(self.step, steps)
         if done == 0:  # each period is settled by itself
-            self._missed_kw = 0
+            self._shortfall_kw = 0
         if self.step < self.day.steps:
             left = max(steps - done, CATCH_UP_S / self.day.settings.step_seconds)
-            reference_kw = self._target_kw[period] + self._missed_kw / left
+            reference_kw = self._target_kw[period] + self._shortfall_kw / left
             self._level = self._choose(chain, counts, reference_kw)
         return float(self.day.levels_c[self._level])
 
     def _one_step(self, _: Chain, counts: Floats, reference_kw: float) -> int:
         """Section IV-A."""
         moves = np.abs(np.arange(len(self._next_power_kw)) - self._level)
-        miss_kw = np.abs(self._next_power_kw @ counts - reference_kw)
-        return int((miss_kw + self._move_kw * moves).argmin())
+        error_kw = np.abs(self._next_power_kw @ counts - reference_kw)
+        return int((error_kw + self._move_kw * moves).argmin())
 
     def _predictive(self, chain: Chain, counts: Floats, reference_kw: float) -> int:
         """(25), of which the first move is made."""
         first, cost = self._cost(chain, self._level)
-        miss_kw = np.sqrt(cost(counts, reference_kw).clip(min=0) / MPC_STEPS)
-        return int(first[(miss_kw + self._move_kw * (first != self._level)).argmin()])
+        error_kw = np.sqrt(cost(counts, reference_kw).clip(min=0) / MPC_STEPS)
+        return int(first[(error_kw + self._move_kw * (first != self._level)).argmin()])
 
     def _sequences_cost(self, chain: Chain, level: int) -> tuple[Ints, TrackingCost]:
-        sequences = gentle_sequences(level, len(self.day.levels_c), MPC_STEPS)
+        sequences = rate_limited_sequences(level, len(self.day.levels_c), MPC_STEPS)
         return sequences[:, 0], tracking_cost(chain, self.day.levels_c[sequences])
 
 
@@ -82,7 +82,7 @@ class Controller:
     def step(self, fleet_kw: float | None) -> float:
         """Take the fleet's mean power over the step that has ended, and return the set-point.
 
-        With None or NaN, the model's own estimate stands in for the reading.
+        With None or NaN, the model's own estimate replaces the reading.
         """
         day, estimate = self._tracker.day, self._filter
         if self._tracker.step >= day.steps:

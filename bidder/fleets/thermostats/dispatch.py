@@ -1,4 +1,4 @@
-"""After the auction: all that is known about following the cleared schedule."""
+"""Plan, simulate and price how the fleet follows the cleared schedule."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from bidder.core.arrays import Floats
-from bidder.fleets.thermostats.cheapest import EnergyCost, SetpointSchedule
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.plan import TOO_FAST, DispatchPlan, follow
-from bidder.fleets.thermostats.rehearsal import Run, rehearse
+from bidder.fleets.thermostats.energy_cost import EnergyCost, SetpointSchedule
+from bidder.fleets.thermostats.plan import TOO_FAST, DispatchPlan, make_plan
+from bidder.fleets.thermostats.simulation import SimulatedDay, simulate_plan
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     plan: DispatchPlan
-    runs: dict[str, Run]
+    runs: dict[str, SimulatedDay]
     schedules: dict[str, SetpointSchedule]  # planned, unsteered and cheapest. Empty without prices
 
     @cached_property
@@ -35,7 +35,7 @@ class Dispatch:
 
 
 def dispatch(day: FleetDay, target_kw: Floats, prices: Floats) -> Dispatch:
-    plan, schedules = follow(day, target_kw), {}
+    plan, schedules = make_plan(day, target_kw), {}
     if np.isfinite(prices).all():
         energy, usual_c = EnergyCost.of(day, prices), day.settings.setpoint_c
         unsteered = energy.schedule(np.full(len(prices), usual_c))
@@ -45,4 +45,4 @@ def dispatch(day: FleetDay, target_kw: Floats, prices: Floats) -> Dispatch:
             "unsteered": unsteered,
             "cheapest": energy.cheapest(choices_c, unsteered),
         }
-    return Dispatch(plan, rehearse(plan), schedules)
+    return Dispatch(plan, simulate_plan(plan), schedules)

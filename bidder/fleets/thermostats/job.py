@@ -1,28 +1,25 @@
-"""Plan how a thermostat fleet follows the cleared bid, and write the plan's files."""
+"""The job behind `bidder dispatch`: clear the bid, plan the set-points and write the files."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 from bidder.config import Portfolio
-from bidder.core.arrays import Json
-from bidder.core.atomic_files import publish_files, require_folder, require_own_folder
+from bidder.core.arrays import Floats, Json
+from bidder.core.atomic_files import publish_files
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
 from bidder.data.history import PRICE
 from bidder.data.store import Store
-from bidder.fleets.sources import read_prices_and_weather
-from bidder.fleets.thermostats.cleared import awarded_volumes, clear_files
+from bidder.fleets.common import (
+    output_directory,
+    read_prices_and_weather,
+)
+from bidder.fleets.thermostats.cleared import Cleared, awarded_volumes, clear_files
 from bidder.fleets.thermostats.conditions import conditions, fleet_settings
 from bidder.fleets.thermostats.control import Controller
 from bidder.fleets.thermostats.dispatch import Dispatch, dispatch
-from bidder.fleets.thermostats.outputs import (
-    NAMES,
-    SUMMARY,
-    dispatch_files,
-    plan_directory,
-    summary,
-)
+from bidder.fleets.thermostats.outputs import JOB, MANIFEST, NAMES, dispatch_files, summary
 from bidder.fleets.thermostats.plan import DispatchPlan
 from bidder.fleets.thermostats.report import DispatchReview
 from bidder.market.days import DeliveryDay
@@ -35,15 +32,29 @@ FAR_OFF = 0.25  # of the energy that the fleet would draw unsteered
 
 @dataclass(frozen=True)
 class DispatchResult:
+    """Where a dispatch plan was written, and how well the fleet is expected to follow it.
+
+    Attributes:
+        directory: The folder that holds the plan.
+        day: The delivery day.
+        files: The names of the files, relative to `directory`.
+        warnings: What to look at, beginning with the periods that cannot be delivered.
+        summary: The content of `dispatch.json`.
+    """
+
     directory: Path
     day: date
     files: list[str]
     warnings: list[str]
-    summary: Json  # as in dispatch.json
+    summary: Json
     _plan: DispatchPlan = field(repr=False)
 
     def controller(self) -> Controller:
-        """A new closed-loop controller, at the day's first step."""
+        """Make a new closed-loop controller, at the day's first step.
+
+        Returns:
+            A controller whose `step` takes the fleet's metered kW and returns the next set-point.
+        """
         return Controller(self._plan.day, self._plan.target_kw)
 
 
@@ -58,35 +69,71 @@ def run_dispatch(
     out: Path | None = None,
     progress: Progress = lambda _: None,
 ) -> DispatchResult:
-    """Ingest, clear the bid, plan and write one day's files, as `bidder dispatch` does."""
+    """Ingest, clear the bid, plan and write one day's files, as `bidder dispatch` does.
+
+    Args:
+        config: The portfolio, from `load_config`. It needs a `thermostats` block and a source of
+            temperature.
+        day: The delivery day, on the market's clock. By default it is tomorrow.
+        bid: The folder of the bid to clear at the published prices. By default it is the day's
+            own, unless `thermostats.awarded` names a file.
+        awarded: A file of awarded volumes, to follow in place of clearing a bid.
+        after: The folder of the previous day's plan. By default it is under `$BIDDER_HOME`.
+        start_setpoint_c: The set-point in °C that was held through the previous day, in place of
+            that day's plan.
+        out: The folder to write to. By default it is under `$BIDDER_HOME/dispatch/`.
+        progress: Is called with a line of text at each step.
+
+    Returns:
+        The plan. Periods that the fleet cannot deliver are warnings, not errors.
+
+    Raises:
+        InputError: `bid` comes with `awarded`, or `after` with `start_setpoint_c`. The bid is
+            missing, invalid or rejected. The auction's result is not published yet. The fleet
+            cannot hold its set-point. Or the configuration, an input file or `out` is unusable.
+        BidderError: The store cannot be used, or the files cannot be written.
+    """
     settings, day = fleet_settings(config), day or config.market.day_after(datetime.now(UTC))
     if bid and awarded:
         raise InputError("Pass --bid or --awarded, not both.")
     if after and start_setpoint_c is not None:
         raise InputError("Pass --after or --start-setpoint, not both.")
-    require_folder(out)
-    directory = (out or plan_directory(config.name, day)).absolute()
-    require_own_folder(directory, SUMMARY)
+    directory = output_directory(JOB, config, day, out)
+
     progress("Reading the sources")
-    archive, warnings = read_prices_and_weather(config, day)
+    archive, source_warnings = read_prices_and_weather(config, day)
     delivery, prices = archive.day(day), archive.settled(day)[PRICE].to_numpy()
-    met = conditions(config, archive.newest_weather(day, WEATHER_DAYS), after or start_setpoint_c)
-    if awarded or (settings.awarded.file and not bid):
-        cleared = awarded_volumes(config, settings.awarded, awarded, delivery)
-    else:
-        folder = bid or _bid_folder(config, day, warnings)
-        cleared = clear_files(config, folder, delivery, prices)
+    weather = archive.newest_weather(day, WEATHER_DAYS)
+    inputs = conditions(config, weather, after or start_setpoint_c)
+    cleared = _cleared(config, delivery, prices, bid, awarded, source_warnings)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
-    found = dispatch(met.fleet_day, cleared.power_kw - met.other_kw, prices)
-    warnings = [*_findings(found, delivery), *met.warnings, *cleared.warnings, *warnings]
-    origins = cleared.origin, met.start_origin
+    found = dispatch(inputs.fleet_day, cleared.power_kw - inputs.other_kw, prices)
+    warnings = _delivery_warnings(found, delivery) + inputs.warnings + cleared.warnings
+    warnings += source_warnings
+
+    origins = cleared.origin, inputs.start_origin
     review = DispatchReview(
-        config.name, config.market, delivery, found, prices, met.other_kw, *origins, warnings
+        config.name, config.market, delivery, found, prices, inputs.other_kw, *origins, warnings
     )
     files = dispatch_files(review)
-    publish_files(directory, files, NAMES, SUMMARY)
+    publish_files(directory, files, NAMES, MANIFEST)
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
+
+
+def _cleared(
+    config: Portfolio,
+    day: DeliveryDay,
+    prices: Floats,
+    bid: Path | None,
+    awarded: Path | None,
+    warnings: list[str],
+) -> Cleared:
+    """Awarded volumes come before clearing the bid, and an argument before the configuration."""
+    layout = fleet_settings(config).awarded
+    if awarded or (layout.file and not bid):
+        return awarded_volumes(config, layout, awarded, day)
+    return clear_files(config, bid or _bid_folder(config, day.date, warnings), day, prices)
 
 
 def _bid_folder(config: Portfolio, day: date, warnings: list[str]) -> Path:
@@ -107,7 +154,7 @@ def _bid_folder(config: Portfolio, day: date, warnings: list[str]) -> Path:
     return folder
 
 
-def _findings(found: Dispatch, day: DeliveryDay) -> list[str]:
+def _delivery_warnings(found: Dispatch, day: DeliveryDay) -> list[str]:
     warnings = [
         f"Cannot be delivered ({cause}): {day.spans(each == cause for each in found.causes)}."
         for cause in dict.fromkeys(filter(None, found.causes))

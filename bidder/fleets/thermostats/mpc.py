@@ -18,8 +18,8 @@ class TrackingCost:
 
     def __call__(self, counts: Floats, reference_kw: Floats | float) -> Floats:
         """Each sequence's expected cost, (26)."""
-        miss_kw = counts @ self.power_kw - np.reshape(reference_kw, (-1, 1))
-        return np.asarray((miss_kw**2).sum(axis=0) + counts @ self.linear)
+        error_kw = counts @ self.power_kw - np.reshape(reference_kw, (-1, 1))
+        return np.asarray((error_kw**2).sum(axis=0) + counts @ self.linear)
 
 
 def tracking_cost(chain: Chain, setpoints_c: Floats, terminal: Floats | float = 0) -> TrackingCost:
@@ -39,7 +39,7 @@ def tracking_cost(chain: Chain, setpoints_c: Floats, terminal: Floats | float = 
     return TrackingCost(np.array(power_kw), linear - np.square(power_kw).sum(axis=0))
 
 
-def gentle_sequences(start: int, levels: int, steps: int) -> Ints:
+def rate_limited_sequences(start: int, levels: int, steps: int) -> Ints:
     """Every sequence of set-point levels that moves one level a step at most (section V-C).
 
     Those that move later or less come first, so that they win a tie.

@@ -1,34 +1,33 @@
 """The content of a dispatch plan's files."""
 
-import json
 from contextlib import suppress
-from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bidder.core.arrays import Floats, Json
-from bidder.core.atomic_files import Files
+from bidder.core.atomic_files import REPORT, Files
 from bidder.core.errors import InputError
-from bidder.core.paths import folder_name, home
+from bidder.fleets.common import (
+    UTC_FORMAT,
+    csv_file,
+    json_file,
+)
 from bidder.fleets.thermostats.report import DispatchReview, dispatch_report
 from bidder.market.days import DeliveryDay
 
-SUMMARY, SETPOINTS = "dispatch.json", "setpoints.csv"
-NAMES = frozenset({SETPOINTS, "dispatch.csv", SUMMARY, "report.html"})
-_UTC = "%Y-%m-%dT%H:%M:%SZ"
-
-
-def plan_directory(portfolio: str, day: date) -> Path:
-    return home() / "dispatch" / folder_name(portfolio) / day.isoformat()
+JOB = "dispatch"
+MANIFEST, SETPOINTS, PERIODS = f"{JOB}.json", "setpoints.csv", "dispatch.csv"
+NAMES = frozenset({SETPOINTS, PERIODS, MANIFEST, REPORT})
+DECIMALS = 5
 
 
 def read_setpoints(folder: Path, day: DeliveryDay) -> Floats:
     """The set-points of a plan for `day`, which are evenly spaced."""
     with suppress(OSError, ValueError, KeyError):
         table = pd.read_csv(folder / SETPOINTS)
-        starts = pd.DatetimeIndex(pd.to_datetime(table["start"], format=_UTC, utc=True))
+        starts = pd.DatetimeIndex(pd.to_datetime(table["start"], format=UTC_FORMAT, utc=True))
         even = pd.date_range(day.start, day.end, periods=len(table) + 1)[:-1]
         setpoints_c = np.asarray(table["setpoint_c"], dtype=float)
         if len(table) and (starts == even).all() and np.isfinite(setpoints_c).all():
@@ -39,13 +38,12 @@ def read_setpoints(folder: Path, day: DeliveryDay) -> Floats:
 
 
 def dispatch_files(review: DispatchReview) -> Files:
-    texts = {
-        "report.html": dispatch_report(review),
-        SETPOINTS: _csv(_steps(review)),
-        "dispatch.csv": _csv(_periods(review)),
-        SUMMARY: json.dumps(summary(review), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+    return {
+        REPORT: dispatch_report(review).encode(),
+        SETPOINTS: csv_file(_steps(review), DECIMALS),
+        PERIODS: csv_file(_periods(review), DECIMALS),
+        MANIFEST: json_file(summary(review)),
     }
-    return {name: text.encode() for name, text in texts.items()}
 
 
 def summary(review: DispatchReview) -> Json:
@@ -55,7 +53,7 @@ def summary(review: DispatchReview) -> Json:
         name: {"paid": round(each.paid, 2), "stored": round(each.stored, 2)}
         for name, each in found.schedules.items()
     }
-    starts = day.starts.strftime(_UTC)
+    starts = day.starts.strftime(UTC_FORMAT)
     return {
         "format": 1,
         "portfolio": review.portfolio,
@@ -99,8 +97,3 @@ def _periods(review: DispatchReview) -> pd.DataFrame:
             "cause": found.causes,
         }
     )
-
-
-def _csv(table: pd.DataFrame) -> str:
-    numbers = table.select_dtypes(float).round(5) + 0.0  # never a negative zero
-    return str(table.assign(**numbers).to_csv(index=False, date_format=_UTC, lineterminator="\n"))

@@ -17,48 +17,40 @@ class Partition:
     """Bins, as their representative temperatures. The outermost reach to infinity.
 
     The paper's (3) moves a room to the bin that it lands in, which loses any drift smaller than a
-    bin unless noise blurs it. `interpolated` shares it between the two nearest bins instead. That
+    bin unless noise blurs it. Here it is shared between the two nearest bins instead. That
     keeps its mean temperature, and so the energy balance, with bins of any width. It keeps the
     variance too, unless sharing alone adds more than the noise has.
     """
 
     points_c: Floats
     width_c: float  # v, of the bins that set-points can reach
-    interpolated: bool
 
     def moves(self, mean_c: Floats, noise_c: float) -> tuple[Ints, Floats]:
         """For each of N normal temperatures, a window of bins (N, W) and their probabilities."""
         size = len(self.points_c)
-        reach = int(np.ceil(SIGMAS * noise_c / self.width_c)) + 1
-        window = min(2 * reach, size)
-        first = np.clip(np.searchsorted(self.points_c, mean_c) - reach, 0, size - window)
+        half_window = int(np.ceil(SIGMAS * noise_c / self.width_c)) + 1
+        window = min(2 * half_window, size)
+        first = np.clip(np.searchsorted(self.points_c, mean_c) - half_window, 0, size - window)
         bins = first[:, None] + np.arange(window)
         z = (self.points_c[bins] - mean_c[:, None]) / noise_c
-        if not self.interpolated:
-            return bins, _chances(ndtr((z[:, :-1] + z[:, 1:]) / 2))
+        return bins, self.probabilities(z)
+
+    def probabilities(self, z: Floats) -> Floats:
+        """Of bins that lie `z` standard deviations from each mean."""
         shortfall = z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)  # E max(z - Z, 0)
-        noisy, still = (_chances(np.diff(s) / np.diff(z)) for s in (shortfall, z.clip(min=0)))
+        noisy, still = (
+            from_cumulative(np.diff(s) / np.diff(z)) for s in (shortfall, z.clip(min=0))
+        )
         # Sharing adds variance of its own, so blend in only as much noise as is then lacking.
         most, least = ((chances * z**2).sum(axis=1, keepdims=True) for chances in (noisy, still))
         blend = ((1 - least) / np.maximum(most - least, 1e-12)).clip(0, 1)
-        return bins, blend * noisy + (1 - blend) * still
-
-    def nearest(self, room_c: Floats) -> Ints:
-        edges_c = (self.points_c[:-1] + self.points_c[1:]) / 2
-        return np.searchsorted(edges_c, room_c, side="right")
+        return np.asarray(blend * noisy + (1 - blend) * still)
 
 
-def _chances(at_most: Floats) -> Floats:
+def from_cumulative(at_most: Floats) -> Floats:
     """From the chance of each bin or a lower one, for all bins but the last."""
     rising = np.maximum.accumulate(at_most.clip(0, 1), axis=1)  # against rounding
     return np.diff(rising, prepend=0, append=1)
-
-
-def uniform_partition(fleet: ThermostatFleet, inner: int, outer: int) -> Partition:
-    """(4), with l = `inner` and m = `outer`."""
-    width_c = fleet.half_deadband_c / inner
-    points_c = fleet.setpoint_c + width_c * (np.arange(-outer - 1, outer + 1) + 0.5)
-    return Partition(points_c, width_c, interpolated=False)
 
 
 def graded_partition(
@@ -74,10 +66,10 @@ def graded_partition(
     hours = (fleet.resistance_c_kw * fleet.capacitance_kwh_c).max()
     wander_c = 4 * fleet.step_noise_c * np.sqrt(hours * 3600 / fleet.step_s / 2)  # by noise alone
 
-    def outward(reach_c: float) -> Floats:
+    def outward(distance_c: float) -> Floats:
         steps_c = np.cumsum(width_c * GROWTH ** np.arange(1, 60))
-        return steps_c[: np.searchsorted(steps_c, max(reach_c, 0) + wander_c) + 1]
+        return steps_c[: np.searchsorted(steps_c, max(distance_c, 0) + wander_c) + 1]
 
     below_c = even_c[0] - outward(even_c[0] - ambient_c.min())[::-1]
     above_c = even_c[-1] + outward(ambient_c.max() - even_c[-1])
-    return Partition(np.concatenate([below_c, even_c, above_c]), width_c, interpolated=True)
+    return Partition(np.concatenate([below_c, even_c, above_c]), width_c)

@@ -1,4 +1,4 @@
-"""The set-points with which a fleet is expected to follow a schedule."""
+"""Plan the set-points with which a fleet is expected to follow a schedule."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,7 +58,7 @@ class DispatchPlan:
         return TOO_FAST
 
 
-def follow(day: FleetDay, target_kw: Floats) -> DispatchPlan:
+def make_plan(day: FleetDay, target_kw: Floats) -> DispatchPlan:
     """Run the controller on the expected state, which follows for as long as comfort allows."""
     model = day.clustered
     tracker = Tracker(day, model.chains, target_kw, day.settings.controller == "mpc")

@@ -1,5 +1,6 @@
-"""The one-page report on a dispatch plan."""
+"""The report on a dispatch plan, and the bid report's section on whether the fleet can follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,14 @@ from bidder.config.market import Market
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats, Json
 from bidder.fleets.thermostats.dispatch import Dispatch
-from bidder.fleets.thermostats.trial_report import missed
+from bidder.fleets.thermostats.trials import Trial
 from bidder.market.days import DeliveryDay
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day, series
 from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection, render
 
 SIMULATED, PALE = "#2a9d78", "#9dbfe0"
+MISSED = "#c9504a"
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ def _power(review: DispatchReview) -> Json:
         line("Target", found.plan.target_kw, INK, width=3),
         line("Plan", found.plan.power_kw, LEAD),
         line("With feedback", runs["closed_loop"].power_kw, SIMULATED, width=1.3, dash="dot"),
-        *missed(found.plan.target_kw, found.causes),
+        *_undeliverable_marks(found.plan.target_kw, found.causes),
     ]
     return over_day(review.day, traces, axis("Fleet, kW", rangemode="tozero"))
 
@@ -141,3 +143,31 @@ def _facts(settings: Thermostats) -> dict[str, str]:
         "Disturbances": f"{settings.noise_c:g} °C in an hour",
         "Control": f"{settings.controller}, every {settings.step_seconds} s",
     }
+
+
+def trial_sections(day: DeliveryDay, results: Sequence[Trial]) -> list[ReportSection]:
+    trials = []
+    for trial in results:
+        plan = trial.plan
+        traces = [line("Target", plan.target_kw, INK, width=3), line("Plan", plan.power_kw, LEAD)]
+        traces += _undeliverable_marks(plan.target_kw, plan.causes)
+        trials.append(
+            {
+                "name": trial.name,
+                "chart": over_day(day, traces, axis("Fleet, kW", rangemode="tozero")),
+                "spans": day.spans(plan.causes),
+                "causes": ", ".join(dict.fromkeys(filter(None, plan.causes))),
+                "missed_mwh": np.abs(plan.error_kw).sum() * day.period_hours / 1000,
+            }
+        )
+    return (
+        [ReportSection("delivery", "Can the fleet follow?", {"trials": trials})] if trials else []
+    )
+
+
+def _undeliverable_marks(target_kw: Floats, causes: list[str]) -> list[Json]:
+    """Marks on the targets that cannot be delivered, if there are any."""
+    marks = series(np.where(np.array(causes) == "", np.nan, target_kw))
+    style = {"color": MISSED, "symbol": "x", "size": 8}
+    trace = {"name": "Cannot be delivered", "y": marks, "mode": "markers", "marker": style}
+    return [trace] if any(causes) else []

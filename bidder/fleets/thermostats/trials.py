@@ -1,4 +1,4 @@
-"""Before the auction: could the fleet follow what a bid would buy?"""
+"""Test before the auction whether the fleet could follow what a bid would buy."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bidder.core.arrays import Floats
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.plan import DispatchPlan, follow
+from bidder.fleets.thermostats.plan import DispatchPlan, make_plan
 from bidder.market.bid import Bid
 from bidder.prices.scenarios import Scenarios
 
@@ -27,4 +27,4 @@ def try_bid(day: FleetDay, bid: Bid, scenarios: Scenarios, other_kw: Floats) -> 
     for share in np.linspace(HIGHEST, LOWEST, day.settings.check_scenarios - 1):
         name = f"the scenario at the {share:.0%} quantile of energy bought"
         schedules_mw[name] = bought_mw[order[round(share * (len(order) - 1))]]
-    return [Trial(name, follow(day, 1000 * mw - other_kw)) for name, mw in schedules_mw.items()]
+    return [Trial(name, make_plan(day, 1000 * mw - other_kw)) for name, mw in schedules_mw.items()]

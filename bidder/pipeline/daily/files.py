@@ -26,7 +26,7 @@ from bidder.core.atomic_files import Files
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.logs import explain
 from bidder.data.history_checks import coverage
-from bidder.fleets.thermostats.trial_report import trial_sections
+from bidder.fleets.thermostats.report import trial_sections
 from bidder.market.bid import Bid
 from bidder.market.exchanges import Export
 from bidder.market.export import render, render_neutral

@@ -11,7 +11,7 @@ from bidder.cli import app
 from bidder.config import load_config
 from bidder.core.errors import BidderError, InputError
 from bidder.fleets.homes.job import run_flexibility
-from bidder.fleets.homes.request import answer
+from bidder.fleets.homes.request import check_profile
 from bidder.market.days import DeliveryDay
 from bidder.pipeline import tasks
 from tests.fleets.homes.check import simulate
@@ -63,7 +63,7 @@ def assert_deliverable(folder, kinds, rounding_mw=0):
     return blocks, fleet
 
 
-def test_every_offered_profile_is_what_a_feasible_schedule_draws(run):
+def test_every_bid_profile_is_what_a_feasible_schedule_draws(run):
     _, result = run
     blocks, fleet = assert_deliverable(result.directory, [KIND, TANK, BATTERY])
     assert len(blocks) >= 2 * 23 and blocks["volume_mw"].max() <= 4 and fleet["export_mw"].any()
@@ -74,9 +74,9 @@ def test_every_offered_profile_is_what_a_feasible_schedule_draws(run):
 
 def test_the_auction_picks_the_cheapest_plan_counting_what_is_left(run):
     group = run[1].findings.group
-    paths = np.random.default_rng(0).normal(group.worth, 40, (200, 23))
+    paths = np.random.default_rng(0).normal(group.end_value, 40, (200, 23))
     costs = np.transpose(
-        [paths @ p.meter_mw - group.worth * p.left_mwh for p in group.plans.values()]
+        [paths @ p.meter_mw - group.end_value * p.left_mwh for p in group.plans.values()]
     )
     picked = group.bid.accepted(paths)
     assert len(set(picked)) > 1 and group.cost < group.one_plan_cost
@@ -99,22 +99,25 @@ def test_trajectories_pass_and_the_bid_files_validate(run):
 
 
 def test_a_fleet_of_several_kinds_is_called_infeasible_only_with_proof(run):
-    studies, plans = (
-        run[1].findings.studies,
+    analyses, plans = (
+        run[1].findings.analyses,
         [p.schedules for p in run[1].findings.group.plans.values()],
     )
-    offered_kw = sum(
-        s.kind.count * s.home.total_kw(one)[0] for s, one in zip(studies, plans[-1], strict=True)
+    bid_kw = sum(
+        s.kind.count * s.home.total_kw(one)[0] for s, one in zip(analyses, plans[-1], strict=True)
     )
-    assert answer(studies, offered_kw, None, True, plans).answer == "feasible"
-    studies = studies[1:]
-    own_kw = sum(study.kind.count * study.trajectories_kw[0] for study in studies)
-    assert answer(studies[:1], 700 * studies[0].trajectories_kw[0], None, True).answer == "feasible"
-    too_much = answer(studies, np.where(np.arange(92) == 5, 7401, own_kw), None, True)
+    assert check_profile(analyses, bid_kw, None, True, plans).answer == "feasible"
+    analyses = analyses[1:]
+    own_kw = sum(analysis.kind.count * analysis.trajectories_kw[0] for analysis in analyses)
+    assert (
+        check_profile(analyses[:1], 700 * analyses[0].trajectories_kw[0], None, True).answer
+        == "feasible"
+    )
+    too_much = check_profile(analyses, np.where(np.arange(92) == 5, 7401, own_kw), None, True)
     assert (too_much.answer, too_much.failure.step) == ("infeasible", 5)
-    draining = answer(studies, np.full(92, -3000.0), None, True)
+    draining = check_profile(analyses, np.full(92, -3000.0), None, True)
     assert draining.answer == "undecided" and draining.distance_kwh > 0
-    assert all(s.home.passes(one) >= 9 for s, one in zip(studies, draining.schedules, strict=True))
+    assert all(s.home.passes(one) >= 9 for s, one in zip(analyses, draining.schedules, strict=True))
 
 
 def test_a_profile_is_checked_and_repaired_on_the_long_day(tmp_path):
@@ -152,14 +155,16 @@ def test_a_rerun_changes_nothing_and_rounded_volumes_are_labelled(tmp_path):
     assert "cancel them" in result.warnings[-1] and (out / "previous/v1/blocks.csv").exists()
 
 
-def test_batteries_draw_evenly_through_an_hour_and_a_guard_holds_the_offer(tmp_path):
+def test_batteries_draw_evenly_through_an_hour_and_a_guard_holds_the_bid(tmp_path):
     path = homes_portfolio(tmp_path, [BATTERY])
     path.write_text(path.read_text() + "guards: {max_volume_mw: 0.5}\n")
     done = CliRunner().invoke(
         app, ["flexibility", str(path), "--day", str(SHORT), "--out", str(out := tmp_path / "out")]
     )
     assert done.exit_code == 1 and "guards.max_volume_mw is 0.5" in done.output
-    assert "Offered" not in done.output and "Held by a guard" in (out / "report.html").read_text()
+    assert (
+        "Submit both" not in done.output and "Held by a guard" in (out / "report.html").read_text()
+    )
     assert (out / "held/blocks.csv").exists() and not list(out.glob("*blocks*"))
     for _, rows in pd.read_csv(out / "schedules.csv").groupby("block"):
         by_hour_kw = replay(out, BATTERY, rows)[1].reshape(-1, 4)
@@ -168,7 +173,7 @@ def test_batteries_draw_evenly_through_an_hour_and_a_guard_holds_the_offer(tmp_p
 
 
 def test_the_scheduled_task_fails_without_prices(tmp_path, home):
-    with pytest.raises(BidderError, match=r"No blocks are offered\. There are no price scenarios"):
+    with pytest.raises(BidderError, match=r"No blocks are bid\. There are no price scenarios"):
         tasks.flexibility(str(homes_portfolio(tmp_path, [TANK], date(2025, 6, 1))), "2025-06-01")
     assert (home / "flexibility/test/2025-06-01/trajectories.csv").exists()
 

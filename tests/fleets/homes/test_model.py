@@ -6,12 +6,12 @@ from scipy.special import ndtri
 
 from benchmarks.homes_case import KIND, home
 from bidder.config.homes import HomeKind
-from bidder.fleets.homes.check import Answer, check, ruled_out_at
+from bidder.fleets.homes.check import Feasibility, check, ruled_out_at
 from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny
 from bidder.fleets.homes.devices import Storage, Tank
 from bidder.fleets.homes.heating import cheapest_heating
 from bidder.fleets.homes.model import ConstraintViolation, Home, Schedules
-from bidder.fleets.homes.scenarios import Forecast
+from bidder.fleets.homes.scenarios import NetLoadForecast
 from tests.fleets.homes.check import every_switching, simulate
 
 BATTERY = {"capacity_kwh": 3.2, "charge_kw": 1.5, "discharge_kw": 1.5, "efficiency": 1}
@@ -30,7 +30,7 @@ def test_the_papers_three_step_example_is_rejected_although_inside_the_envelope(
     case = battery_home([1, 1, 1], initial_soc=0.2)
     verdict = check(case, np.array([0, -0.5, 0]))
     assert (verdict.answer, verdict.failure) == (
-        Answer.INFEASIBLE,
+        Feasibility.INFEASIBLE,
         ConstraintViolation(1, "min_soc"),
     )
     assert failure(case, [0, 0, 0]) is None and failure(case, [1.5, -1.5, 0]) is None
@@ -75,14 +75,14 @@ def test_the_tank_follows_equation_8_and_loses_heat():
 
 def test_scenarios_have_the_quantiles_tails_and_correlation_asked_for():
     levels = np.array([0.1, 0.5, 0.9])
-    forecast = Forecast(levels, np.tile([[-2.0], [0], [1]], 6))
+    forecast = NetLoadForecast(levels, np.tile([[-2.0], [0], [1]], 6))
     drawn_kw = forecast.draw(40_000, 4, np.random.default_rng(0))
     assert np.quantile(drawn_kw, levels) == pytest.approx([-2, 0, 1], abs=0.03)
     # Exponential: each further factor of 5 in probability lies as far out as the last.
     assert np.quantile(drawn_kw, [0.02, 0.98]) == pytest.approx([-4, 2], abs=0.08)
     normal = ndtri((drawn_kw.argsort(axis=0).argsort(axis=0) + 0.5) / len(drawn_kw))
     assert np.corrcoef(normal.T)[0] == pytest.approx(np.exp(-np.arange(6) / 4), abs=0.02)
-    night = Forecast(levels, np.array([[0.02], [0.3], [1]]))
+    night = NetLoadForecast(levels, np.array([[0.02], [0.3], [1]]))
     assert night.draw(1000, 4, np.random.default_rng(0)).min() == 0
 
 
@@ -93,16 +93,18 @@ def test_the_check_agrees_with_trying_every_split_in_the_separate_model(seed, fi
     kind = KIND | {"battery": KIND["battery"] | {"initial_soc": soc}, "water_heater": heater}
     case = Home.of(HomeKind(**kind), hours, home(first, first + 2, seed, 10).net_load_kw, 8)
     on = keep_warm(case.tank, random.random((1, 8)) < 0.5)
-    bent = decode(case, Schedules(random.uniform(-2, 2, (1, 8)), on), least_sunny(case, 8)[None])
+    decoded = decode(case, Schedules(random.uniform(-2, 2, (1, 8)), on), least_sunny(case, 8)[None])
     heater_kw = every_switching(kind, 8)
     for noise_kw in (0, 0.03, 0.3):
-        total_kw = case.total_kw(bent)[0] + noise_kw * random.normal(size=8)
+        total_kw = case.total_kw(decoded)[0] + noise_kw * random.normal(size=8)
         passes, meter_kw = simulate(kind, hours, case.net_load_kw, total_kw - heater_kw, heater_kw)
         splits = Schedules(total_kw - heater_kw, heater_kw > 0)
         assert case.passes(splits).tolist() == passes.tolist()
         assert np.allclose(case.meter_kw(splits), meter_kw, atol=1e-5)
         verdict = check(case, total_kw)
-        assert verdict.answer is (Answer.FEASIBLE if passes.max() >= 8 else Answer.INFEASIBLE)
+        assert verdict.answer is (
+            Feasibility.FEASIBLE if passes.max() >= 8 else Feasibility.INFEASIBLE
+        )
         if verdict.failure:
             assert verdict.failure.step == longest_run(case, splits)
         else:
@@ -119,10 +121,10 @@ def test_a_total_that_is_neither_found_nor_refuted_is_undecided(monkeypatch):
     case = home(0, 6, scenarios=2)
     # Only the heater can take 2 kW, so the tank must have stayed cool before.
     total_kw = np.r_[np.tile([1.0, -0.7], 4), -1.5, -1.5, np.tile([2.0, -1], 7)]
-    assert check(case, total_kw).answer is Answer.FEASIBLE
+    assert check(case, total_kw).answer is Feasibility.FEASIBLE
     monkeypatch.setattr("bidder.fleets.homes.check._spread", lambda on, *_: on.argmax()[None])
     monkeypatch.setattr("bidder.fleets.homes.check.WIDE", 64)
-    assert check(case, total_kw).answer is Answer.UNDECIDED
+    assert check(case, total_kw).answer is Feasibility.UNDECIDED
 
 
 def test_the_cheapest_heating_is_that_of_trying_every_switching():

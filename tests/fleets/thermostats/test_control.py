@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.thermostat_case import HIGH_NOISE_C, MIXED, paper_fleet, shifted, steered_day
+from benchmarks.thermostat_paper import uniform_partition
 from bidder.core.errors import InputError
 from bidder.fleets.thermostats.chain import Chain
-from bidder.fleets.thermostats.cheapest import EnergyCost
 from bidder.fleets.thermostats.control import Controller
+from bidder.fleets.thermostats.energy_cost import EnergyCost
 from bidder.fleets.thermostats.kalman import KalmanFilter
-from bidder.fleets.thermostats.mpc import gentle_sequences, tracking_cost
-from bidder.fleets.thermostats.partition import uniform_partition
-from bidder.fleets.thermostats.plan import follow
+from bidder.fleets.thermostats.mpc import rate_limited_sequences, tracking_cost
+from bidder.fleets.thermostats.plan import make_plan
 from bidder.fleets.thermostats.simulation import FleetSimulation
 
 FLEET = paper_fleet(noise_c=HIGH_NOISE_C)
@@ -80,8 +80,8 @@ def test_the_closed_form_cost_is_the_simulated_cost():
 
 
 def test_sequences_move_one_level_and_stay_in_range():
-    assert len(gentle_sequences(10, 21, 5)) == 3**5
-    assert gentle_sequences(0, 2, 2).tolist() == [[0, 0], [0, 1], [1, 1], [1, 0]]
+    assert len(rate_limited_sequences(10, 21, 5)) == 3**5
+    assert rate_limited_sequences(0, 2, 2).tolist() == [[0, 0], [0, 1], [1, 1], [1, 0]]
 
 
 def test_the_cheapest_schedule_is_the_best_of_all_and_devices_save_as_much():
@@ -135,7 +135,7 @@ class Devices:
 def test_a_deliverable_schedule_is_followed_in_closed_loop(changes):
     day, usual_kw = steered_day(hours=8, **changes)
     target_kw = shifted(usual_kw, seed=1)
-    assert not any(follow(day, target_kw).causes)
+    assert not any(make_plan(day, target_kw).causes)
     drawn_kw = Devices(day).run(Controller(day, target_kw).step)
     assert np.abs(drawn_kw / target_kw - 1).mean() < 0.01
     assert np.abs(usual_kw / target_kw - 1).mean() > 0.1
@@ -144,7 +144,7 @@ def test_a_deliverable_schedule_is_followed_in_closed_loop(changes):
 def test_an_undeliverable_schedule_is_flagged_where_devices_then_miss_it():
     day, usual_kw = steered_day(mean_c=36, hours=8, comfort_min_c=19, comfort_max_c=21)
     target_kw = 0.3 * usual_kw
-    plan = follow(day, target_kw)
+    plan = make_plan(day, target_kw)
     # 0.75 °C of 2,000 kWh/°C is all that the rooms can give.
     empty = np.searchsorted(np.cumsum(usual_kw - target_kw) / 4, 0.75 * 2000)
     flagged = np.flatnonzero(plan.causes)
@@ -155,7 +155,9 @@ def test_an_undeliverable_schedule_is_flagged_where_devices_then_miss_it():
 
 def test_a_day_starts_where_the_plan_before_it_leaves_the_rooms():
     day, usual_kw = steered_day(hours=4, step_seconds=60, **MIXED)
-    before = follow(day, usual_kw * np.repeat([1, 0], 8))  # its set-point runs ahead of slow rooms
+    before = make_plan(
+        day, usual_kw * np.repeat([1, 0], 8)
+    )  # its set-point runs ahead of slow rooms
     after = replace(day, lead_in_c=day.ambient_c, lead_in_setpoints_c=before.setpoints_c)
     ends_c, starts_c = (
         each.clustered.chains[0].room_c @ counts / 500
@@ -177,7 +179,7 @@ def test_a_noisy_fleet_loses_no_energy_at_the_outer_bins():
 
 def test_targets_beyond_the_fleets_power_are_named():
     day, usual_kw = steered_day(hours=1)
-    causes = follow(day, np.array([usual_kw[0], 3500, -50, usual_kw[3]])).causes
+    causes = make_plan(day, np.array([usual_kw[0], 3500, -50, usual_kw[3]])).causes
     assert causes == ["", "more than full power", "less than the other load", ""]
 
 
@@ -186,7 +188,7 @@ def test_targets_beyond_the_fleets_power_are_named():
 def test_set_points_never_leave_the_comfort_limits(target_kw, room_c):
     limits = {"comfort_min_c": 20 - room_c, "comfort_max_c": 20.3}
     day, _ = steered_day(hours=1, step_seconds=60, **limits)
-    plan = follow(day, np.array(target_kw))
+    plan = make_plan(day, np.array(target_kw))
     assert 20.25 - room_c - 1e-6 <= plan.setpoints_c.min() <= plan.setpoints_c.max() <= 20.05
     assert plan.end.sum() == pytest.approx(500)
 

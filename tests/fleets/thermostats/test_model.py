@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
+from benchmarks.thermostat_bounds import mode_error, power_error_kw
 from benchmarks.thermostat_case import HIGH_NOISE_C, LOW_NOISE_C, MIXED, FreeRun, paper_fleet
-from bidder.fleets.thermostats.bounds import mode_error, power_error_kw
+from benchmarks.thermostat_paper import count_covariance, count_states, uniform_partition
 from bidder.fleets.thermostats.chain import Chain
-from bidder.fleets.thermostats.partition import graded_partition, uniform_partition
+from bidder.fleets.thermostats.partition import graded_partition
 from bidder.fleets.thermostats.simulation import FleetSimulation
 
 
@@ -61,7 +62,7 @@ def test_interpolated_bins_keep_devices_and_their_mean_temperature(
     matrix = chain.transition(20)
     assert matrix.min() >= 0 and np.allclose(matrix.sum(axis=0), 1)
     on = np.array([[True, True, True]])
-    counts = chain.count(on, np.full((1, 3), 20.1))
+    counts = count_states(chain, on, np.full((1, 3), 20.1))
     now_c = chain.room_c @ counts / 3
     assert chain.room_c @ matrix @ counts / 3 == pytest.approx(
         fleet.drift(on, now_c, ambient_c).mean(), abs=1e-6
@@ -124,9 +125,10 @@ def test_the_covariance_is_that_of_simulated_devices():
     )
     simulation.step(32, 20)
     seen = [
-        chain.count(m[None], t[None]) for m, t in zip(simulation.on, simulation.room_c, strict=True)
+        count_states(chain, m[None], t[None])
+        for m, t in zip(simulation.on, simulation.room_c, strict=True)
     ]
-    covariance = chain.covariance(chain.count(on[None], room_c[None]), 20).toarray()
+    covariance = count_covariance(chain, count_states(chain, on[None], room_c[None]), 20).toarray()
     assert np.abs(covariance).max() > 2
     assert np.cov(np.transpose(seen)) == pytest.approx(covariance, abs=0.2)
 
@@ -142,7 +144,9 @@ def test_the_bounds_have_the_papers_value_and_hold():
     worst_kw = 0
     for room_c in np.linspace(20.15, 20.2499, 40):  # off, and on two steps later if it drifts out
         exact_kw = 2800 * norm.sf(20.25, a * room_c + (1 - a) * 32, 0.01 * np.sqrt(10))
-        counts, _ = chain.hold(chain.count(np.array([[False]]), np.array([[room_c]])), 20, 2)
+        counts, _ = chain.hold(
+            count_states(chain, np.array([[False]]), np.array([[room_c]])), 20, 2
+        )
         worst_kw = max(worst_kw, abs(chain.power_kw @ counts - exact_kw))
     bound_kw = power_error_kw(fleet, 32, 70, 350, 2)
     assert bound_kw / 10 < worst_kw < bound_kw

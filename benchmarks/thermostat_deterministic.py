@@ -1,4 +1,4 @@
-"""The baseline: the noiseless bin model of Koch, Mathieu and Callaway, as section V-A has it."""
+"""The thermostat paper's benchmark (section V-A): the bin model of Koch, Mathieu and Callaway."""
 
 import numpy as np
 

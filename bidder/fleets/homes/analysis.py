@@ -1,7 +1,6 @@
-"""All that is worked out for one kind of home on one day."""
+"""Search one kind of home's feasible trajectories for a day, and learn and test its surrogate."""
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +8,13 @@ import numpy as np
 from bidder.config.homes import HomeKind, Homes
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
+from bidder.core.progress import Progress
 from bidder.fleets.homes.examples import examples
+from bidder.fleets.homes.held_out import Misclassified, hold_out
 from bidder.fleets.homes.model import CONSTRAINTS, Home, Schedules
-from bidder.fleets.homes.scenarios import Forecast
+from bidder.fleets.homes.scenarios import NetLoadForecast
 from bidder.fleets.homes.search import search
 from bidder.fleets.homes.surrogate import Surrogate
-from bidder.fleets.homes.trial import Misclassified, hold_out
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
 
@@ -24,7 +24,7 @@ HELD_OUT = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Searched:
+class KindTrajectories:
     kind: HomeKind
     home: Home
     fresh: Home  # the same, in scenarios that no search has seen
@@ -40,21 +40,22 @@ class Searched:
 
 
 @dataclass(frozen=True, eq=False)
-class Study(Searched):
+class KindAnalysis(KindTrajectories):
     surrogate: Surrogate
     errors: dict[str, Misclassified]
     fresh_shares: Floats  # of a sample of the trajectories
 
 
 def search_kind(
-    kind: HomeKind, forecast: Forecast, settings: Homes, steps: DeliveryDay
-) -> Searched:
+    kind: HomeKind, forecast: NetLoadForecast, settings: Homes, steps: DeliveryDay
+) -> KindTrajectories:
     """Raises `InputError`, with the constraint that binds, if no trajectory is found."""
     # By name, so that adding a kind changes no other.
     seed = [settings.seed, steps.date.toordinal(), zlib.crc32(kind.name.encode())]
-    random, reach = np.random.default_rng(seed), settings.correlation_hours / steps.period_hours
-    unseen_kw = forecast.draw(FRESH_SCENARIOS, reach, random)
-    net_load_kw = forecast.draw(settings.scenarios, reach, random)
+    random = np.random.default_rng(seed)
+    range_steps = settings.correlation_hours / steps.period_hours
+    unseen_kw = forecast.draw(FRESH_SCENARIOS, range_steps, random)
+    net_load_kw = forecast.draw(settings.scenarios, range_steps, random)
     home = Home.of(kind, steps.local_starts.hour.to_numpy(), net_load_kw, settings.needed)
     found = search(home, settings.trajectories, random)
     if obstacle := found.obstacle:
@@ -65,17 +66,19 @@ def search_kind(
             f"where {CONSTRAINTS[obstacle.constraint]}. Ease that limit"
             + (", or lower homes.feasible_share." if found.best_passes else ".")
         )
-    return Searched(kind, home, replace(home, net_load_kw=unseen_kw), found.schedules, random)
+    return KindTrajectories(
+        kind, home, replace(home, net_load_kw=unseen_kw), found.schedules, random
+    )
 
 
-def study(searched: Searched, progress: Callable[[str], None]) -> Study:
+def analyse_kind(searched: KindTrajectories, progress: Progress) -> KindAnalysis:
     """Learn the surrogate, and try it and the trajectories on what they have not seen."""
     home, found, random = searched.home, searched.found, searched.random
     progress(f"Learning the surrogate of '{searched.kind.name}'")
     surrogate = Surrogate(*examples(home, found, random))
     held = hold_out(home, searched.trajectories_kw, min(len(found), HELD_OUT), random)
     sample = found[:: -(-len(found) // SAMPLE)]
-    return Study(
+    return KindAnalysis(
         **vars(searched),
         surrogate=surrogate,
         errors=held.errors(surrogate.accepts),

@@ -1,4 +1,4 @@
-"""The paper's guarantees on the abstraction's error, for the partition (4).
+"""The thermostat paper's guarantees on the abstraction's error, for the partition (4).
 
 They grow with every step, and exceed the fleet's whole power within minutes. Plans are therefore
 judged by simulation.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.core.arrays import Bools, Floats
-from bidder.fleets.homes.check import ENUMERATED_STEPS, Answer, check, ruled_out_at
+from bidder.fleets.homes.check import ENUMERATED_STEPS, Feasibility, check, ruled_out_at
 from bidder.fleets.homes.examples import nudged, within_envelope
 from bidder.fleets.homes.model import Home
 from bidder.fleets.homes.search import search
@@ -65,7 +65,8 @@ def _proven(home: Home, drawn_kw: Floats, count: int) -> Floats:
         if len(found) == count:
             break
         if ruled_out_at(home, total_kw) is not None or (
-            home.steps <= ENUMERATED_STEPS and check(home, total_kw).answer is Answer.INFEASIBLE
+            home.steps <= ENUMERATED_STEPS
+            and check(home, total_kw).answer is Feasibility.INFEASIBLE
         ):
             found.append(total_kw)
     return np.reshape(found, (-1, home.steps))
