@@ -82,13 +82,13 @@ def joint_fit(year: int, response_kw: np.ndarray) -> dict[str, float]:
     started = time.process_time()
     fit = MODEL.fit(known)
     seconds = time.process_time() - started
-    sample = make_sample(LagFeatures(whole, len(DAYS), True), fit.seen, 0, fit.least_kw)
+    sample = make_sample(LagFeatures(whole, len(DAYS), True), fit.summary, 0, fit.least_kw)
     network = {name: np.array(values) for name, values in fit.network.items()}
     usual, response = (x[sample.real > 0] for x in split(np, network, fit.agent, sample))
     true_kw = real_data(year)[LOAD].to_numpy()
     errors_kw = {
-        "a priori": fit.seen.unscale_load(usual) - true_kw,
-        "ex post": response_kw - fit.seen.spread_kw * response,
+        "a priori": fit.summary.unscale_load(usual) - true_kw,
+        "ex post": response_kw - fit.summary.spread_kw * response,
         "net": response_kw,
     }
     return {
@@ -96,7 +96,7 @@ def joint_fit(year: int, response_kw: np.ndarray) -> dict[str, float]:
         "total": fit.parameters().get("total", np.nan),
         "alpha error": fit.errors.get("alpha", np.nan),
         "total error": fit.errors.get("total", np.nan),
-        "start": fit.seen.spread_kw * agents.STARTS["total"]["total"],
+        "start": fit.summary.spread_kw * agents.STARTS["total"]["total"],
         "seconds": seconds,
         **{name: np.abs(kw[TEST]).mean() for name, kw in errors_kw.items()},
         **{f"{name} %": 100 * np.abs(kw / true_kw)[TEST].mean() for name, kw in errors_kw.items()},
@@ -106,16 +106,19 @@ def joint_fit(year: int, response_kw: np.ndarray) -> dict[str, float]:
 @cache
 def _layout(year: int):
     whole, _ = views(year, np.zeros(len(ROW)))
-    seen, past = TrainingSummary.on(whole, DAYS[:TRAIN_DAYS]), LagFeatures(whole, len(DAYS), True)
-    return seen, past, make_sample(past, seen, 0, 0)
+    summary, features = (
+        TrainingSummary.on(whole, DAYS[:TRAIN_DAYS]),
+        LagFeatures(whole, len(DAYS), True),
+    )
+    return summary, features, make_sample(features, summary, 0, 0)
 
 
 def agent_fit(year: int, response_kw: np.ndarray) -> np.ndarray:
     """α and M from the response itself, with no baseline to learn."""
-    seen, past, sample = _layout(year)
-    sample = sample._replace(load=lay_out(past, response_kw / seen.spread_kw))
-    _, agent = train(None, agents.start("total"), sample, lay_out(past, 1.0 * TRAIN))
-    units = [seen.price_spread / seen.spread_kw, seen.spread_kw]
+    summary, features, sample = _layout(year)
+    sample = sample._replace(load=lay_out(features, response_kw / summary.spread_kw))
+    _, agent = train(None, agents.start("total"), sample, lay_out(features, 1.0 * TRAIN))
+    units = [summary.price_spread / summary.spread_kw, summary.spread_kw]
     return np.exp([agent["alpha"], agent["total"]]) * units
 
 

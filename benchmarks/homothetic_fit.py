@@ -21,7 +21,7 @@ def paper_split():
         rmse, mae = score(fitted, name, TEST)
         print(
             f"buildings_{name}: RMSE {rmse:.1f}, MAE {mae:.1f} kW (paper: {target_kw}), "
-            f"kept {fitted.record.kept}, fit {seconds:.1f} s of CPU (limit: {FIT_LIMIT_S})",
+            f"kept {fitted.diagnostics.kept}, fit {seconds:.1f} s of CPU (limit: {FIT_LIMIT_S})",
             flush=True,
         )
         met &= mae <= target_kw and seconds <= FIT_LIMIT_S

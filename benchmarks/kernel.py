@@ -18,7 +18,7 @@ from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate, state_chain
 from bidder.models.mixture.prototypes import BATTERY, DIMENSIONS, HEATING, WATER_HEATER, Family
 from bidder.prices.scenarios import price_scenarios
-from bidder.solvers.chain_lp import chain_costs, chain_programme
+from tests.solvers.chain_lp import chain_costs, chain_programme
 from tests.support import read_archive
 
 PROTOTYPES, SCENARIOS = 40, 50
@@ -53,8 +53,8 @@ def main():
         config = load_config(portfolio_file(pool))
         history = read_archive(config).view(day)
         paths = price_scenarios(history, config.market, config.bidding).paths[:SCENARIOS]
-        past = LagFeatures(history, 7, True)
-        horizons = Planner(past, 100, None).at(len(past.days) - 1, paths)
+        features = LagFeatures(history, 7, True)
+        horizons = Planner(features, 100, None).at(len(features.days) - 1, paths)
         simulate(prototypes[:1], horizons)  # compiles
         solves = len(prototypes) * len(paths)
         reference = solves / highs_seconds(prototypes, horizons)

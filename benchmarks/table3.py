@@ -88,9 +88,9 @@ def estimate(model, name, blocks):
         best = min(fits, key=lambda penalty: score(fits[penalty], name, VALIDATION)[0])
         return fits[best], f"H = {1 - best:g}"
     fitted = fit(model, name, blocks=blocks)
-    record = fitted.record
-    calibrated = " calibrated" if record.calibrated else ""
-    return fitted, f"`{record.kept}`{calibrated} (Ipopt: {record.nlp_status})"
+    diagnostics = fitted.diagnostics
+    calibrated = " calibrated" if diagnostics.calibrated else ""
+    return fitted, f"`{diagnostics.kept}`{calibrated} (Ipopt: {diagnostics.nlp_status})"
 
 
 @cache

@@ -10,7 +10,8 @@ AgentKind = Literal["general", "total", "asymmetric"]  # the paper's (1), (10) a
 
 
 class EndToEndSettings(Section):
-    agent: AgentKind = "general"
-    window_days: int = Field(112, ge=7, le=366)
-    # Per MWh, the price that draws no response. By default the median of the window.
-    reference_price: float | None = None
+    agent: AgentKind = Field("general", description="The kind of limits on the response.")
+    window_days: int = Field(112, ge=7, le=366, description="The number of days to learn from.")
+    reference_price: float | None = Field(
+        None, description="The price per MWh that draws no response, by default the median."
+    )

@@ -6,7 +6,11 @@ from bidder.config.base import Section
 
 
 class HomotheticSettings(Section):
-    window_days: int = Field(35, ge=7)
-    blocks: int = Field(6, ge=1)
-    nlp_iterations: int = Field(30, ge=0)  # 0 keeps the linear programmes' estimate
-    nlp_time_limit_s: float = Field(120, gt=0)
+    window_days: int = Field(35, ge=7, description="The number of days to learn from.")
+    blocks: int = Field(6, ge=1, description="The number of steps in the marginal utility.")
+    nlp_iterations: int = Field(
+        30, ge=0, description="Ipopt's iteration limit, where 0 skips the refinement."
+    )
+    nlp_time_limit_s: float = Field(
+        120, gt=0, description="The seconds after which Ipopt's refinement is discarded."
+    )

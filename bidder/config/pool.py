@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, field_validator
 
 from bidder.config.base import Section
 
@@ -10,19 +10,25 @@ from bidder.config.base import Section
 class Prototype(Section):
     """The pool's average building."""
 
-    capacitance_kwh_c: PositiveFloat
-    resistance_c_kw: PositiveFloat
-    rated_power_kw: PositiveFloat
-    cop: PositiveFloat
-    setpoint_c: float
-    half_deadband_c: PositiveFloat
+    capacitance_kwh_c: PositiveFloat = Field(description="The heat capacity in kWh per °C.")
+    resistance_c_kw: PositiveFloat = Field(description="The thermal resistance in °C per kW.")
+    rated_power_kw: PositiveFloat = Field(description="The rated electrical power in kW.")
+    cop: PositiveFloat = Field(description="The kW of heat moved for each kW of power.")
+    setpoint_c: float = Field(description="The thermostat's set-point in °C.")
+    half_deadband_c: PositiveFloat = Field(description="Half the width of the comfort band in °C.")
 
 
 class Pool(Section):
-    mode: Literal["heating", "cooling", "both"] = "both"
-    prototype: Prototype | None = None
-    # Per MWh that consumers pay on top of the market's price: one value, or 24 by local hour.
-    tariff_adder: float | tuple[float, ...] | None = None
+    mode: Literal["heating", "cooling", "both"] = Field(
+        "both", description="Whether the pool heats, cools or both."
+    )
+    prototype: Prototype | None = Field(
+        None, description="The average building, chosen from the data if left out."
+    )
+    tariff_adder: float | tuple[float, ...] | None = Field(
+        None,
+        description="What consumers pay per MWh on top of the price: one value, or 24 by hour.",
+    )
 
     @field_validator("tariff_adder")
     @classmethod

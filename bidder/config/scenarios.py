@@ -8,9 +8,13 @@ from bidder.config.base import Section
 
 
 class ScenarioSettings(Section):
-    count: int = Field(200, ge=10, le=5000)
-    file: str | None = Field(None, min_length=1)  # a vendor's prices. {day} is the delivery day
-    unit: str | None = None
+    count: int = Field(200, ge=10, le=5000, description="The number of price scenarios to draw.")
+    file: str | None = Field(
+        None,
+        min_length=1,
+        description="A vendor's price file, in which {day} stands for the delivery day.",
+    )
+    unit: str | None = Field(None, description="The unit of the vendor's prices, such as EUR/MWh.")
 
     @model_validator(mode="after")
     def _file_with_unit(self) -> Self:

@@ -1,1 +1,1 @@
-"""Inputs that models and price forecasts share: the calendar, clock times and lagged values."""
+"""What models and price forecasts share: calendar, clock times, lags, weather and regression."""

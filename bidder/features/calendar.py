@@ -8,8 +8,12 @@ import holidays
 from bidder.market.days import DeliveryDay
 
 
+def is_weekend(day: DeliveryDay) -> bool:
+    return day.date.weekday() >= 5
+
+
 def is_day_off(day: DeliveryDay) -> bool:
-    return day.date.weekday() >= 5 or day.date in _holidays(day.timezone)
+    return is_weekend(day) or day.date in _holidays(day.timezone)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""A view laid out by day and clock time, with what was known of load before each day."""
+"""Lagged load, prices and weather by day and clock time, as known at each gate closure."""
 
 from functools import cached_property
 
@@ -27,6 +27,7 @@ class LagFeatures:
         first = max(history.first_day, history.last_metered_day.shift(-days))
         self.history = history
         self.days = [first.shift(n) for n in range((history.day.date - first.date).days + 1)]
+        self.weekday = np.array([day.date.weekday() for day in self.days])
         self.off = np.array([is_day_off(day) for day in self.days])
         self.row = np.repeat(np.arange(len(self.days)), [day.n_periods for day in self.days])
         self.slot = np.concatenate([day.slots for day in self.days])
@@ -54,7 +55,7 @@ class LagFeatures:
         return np.asarray(_bridged(table)[self.row, self.slot])
 
     def prices(self, typical: float) -> Floats:
-        """The series of prices. `typical` stands in if the view has none at all."""
+        """The series of prices. `typical` is used if the view has none at all."""
         known = self._series(PRICE)
         filled = np.nan_to_num(self.filled(self._table(PRICE)), nan=typical)
         return np.where(np.isnan(known), filled, known)
@@ -62,6 +63,11 @@ class LagFeatures:
     def smoothed_temperature_c(self, half_life_hours: float) -> Floats:
         periods = half_life_hours / self.history.day.period_hours
         return np.asarray(pd.Series(self.temperature_c).ewm(halflife=periods).mean())
+
+    @cached_property
+    def temperatures_c(self) -> list[Floats]:
+        """Outdoor temperature now, and smoothed as a light and a heavy building feel it."""
+        return [self.temperature_c, *map(self.smoothed_temperature_c, (4, 24))]
 
     def usual(self, series: Floats, half_life_days: float, like: bool = False) -> Floats:
         """For each period, the decaying mean of `series` at that clock time on earlier days.

@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 from bidder.config.base import Section
 from bidder.config.pool import Pool
 from bidder.core.arrays import Floats, Json
+from bidder.core.serialise import to_data
 from bidder.data.history import History
 
 Settings = TypeVar("Settings", bound=Section)
@@ -55,12 +56,12 @@ class Fitted(ABC):
         """What was learned, for the report and `run.json`."""
 
     def response_by_hour(self) -> list[float] | None:
-        """By local hour, how many kW less the pool draws when that hour alone is dear, if known."""
+        """By local hour, the drop in kW when that hour alone is expensive, if known."""
         return None
 
-    @abstractmethod
     def to_data(self) -> Json:
-        """Everything that `Model.load` needs, as strict JSON: no NaN and no arrays."""
+        """Everything that `Model.load` needs, as strict JSON. By default, a dataclass's fields."""
+        return to_data(self)
 
 
 class Model(ABC, Generic[Settings]):
@@ -87,4 +88,4 @@ class Model(ABC, Generic[Settings]):
 
     @abstractmethod
     def load(self, data: Json) -> Fitted:
-        """Rebuild a fitted model from `Fitted.to_data`."""
+        """Rebuild a fitted model from `Fitted.to_data`, usually with `core.serialise.from_data`."""

@@ -1,13 +1,14 @@
-"""What the baselines that learn from a window of days have in common."""
+"""The training window and its summary, for the models that learn from lag features."""
 
-from dataclasses import asdict, dataclass, fields
-from typing import Self
+from dataclasses import dataclass
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field
 
-from bidder.core.arrays import Floats, Json
+from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, History
-from bidder.features.lags import MEMORY_DAYS, LagFeatures
+from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.market.days import DeliveryDay
 from bidder.models.base import Fact, Fitted
 
@@ -49,12 +50,12 @@ class TrainingSummary:
         return np.maximum(self.mean_kw + self.spread_kw * load, -np.inf if self.exports else 0.0)
 
     def scale_price(self, price: Floats) -> Floats:
-        """Nothing is known of the response beyond the prices seen, so it stops there."""
+        """Nothing is known of the response beyond the training prices, so it stops there."""
         price = np.clip(price, self.low_price, self.high_price)
         return (price - self.mean_price) / self.price_spread
 
-    def past(self, day: History, model: str) -> LagFeatures:
-        """The part of a later view that a response reads."""
+    def features(self, day: History, model: str) -> LagFeatures:
+        """The features of a later view that a response reads."""
         if self.has_temperature:
             day.require_temperature(model)
         return LagFeatures(day, MEMORY_DAYS, self.has_temperature)
@@ -63,7 +64,7 @@ class TrainingSummary:
         weather = "with" if self.has_temperature else "without"
         return [
             Fact("Training", f"{self.days} days, {weather} outdoor temperature"),
-            Fact("Prices seen", f"{self.low_price:,.2f} to {self.high_price:,.2f} per MWh"),
+            Fact("Training prices", f"{self.low_price:,.2f} to {self.high_price:,.2f} per MWh"),
         ]
 
 
@@ -72,15 +73,16 @@ def _spread(values: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Learned(Fitted):
-    """A fit whose other fields are all plain JSON values."""
+class FittedOnWindow(Fitted):
+    """A fit that keeps a summary of its training days."""
 
-    seen: TrainingSummary
+    summary: Annotated[TrainingSummary, Field(alias="seen")]
 
-    def to_data(self) -> Json:
-        return asdict(self)
 
-    @classmethod
-    def from_data(cls, data: Json) -> Self:
-        values = {field.name: data[field.name] for field in fields(cls)}
-        return cls(**values | {"seen": TrainingSummary(**data["seen"])})
+def training_window(
+    history: History, window_days: int
+) -> tuple[list[DeliveryDay], TrainingSummary, LagFeatures]:
+    """The newest metered days, their summary, and the features that cover them."""
+    days = history.training_days(window_days, MIN_DAYS)
+    summary = TrainingSummary.on(history, days)
+    return days, summary, LagFeatures(history, window_days + MEMORY_DAYS, summary.has_temperature)

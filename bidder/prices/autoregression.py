@@ -9,7 +9,8 @@ and a ridge penalty pulls those towards a plain rule of persistence.
 import numpy as np
 
 from bidder.core.arrays import Floats
-from bidder.prices.recent import HOURS, PriceTable
+from bidder.features.clock import HOURS
+from bidder.prices.recent import PriceTable
 
 PENALTY_DAYS = 3.0  # the prior counts as this many days of a feature of size one
 MEMORY = 0.99  # a day's weight in the fit, against the next day's
@@ -53,17 +54,17 @@ def rolling_forecasts(table: PriceTable, values: Floats) -> Floats:
     return forecasts
 
 
-def _design(table: PriceTable, past: Floats, row: int) -> tuple[Floats, Floats]:
+def _design(table: PriceTable, earlier: Floats, row: int) -> tuple[Floats, Floats]:
     """The usual day of late (HOURS,), and the features (HOURS, F) of a departure from it."""
-    n = len(past)
+    n = len(earlier)
     ages, off = table.ages[:n] - table.ages[row], table.days_off[:n]
     weights = 0.5 ** (ages / USUAL_HALF_LIFE_DAYS)
     weights /= weights.sum()
-    usual = weights @ past
+    usual = weights @ earlier
     same_kind = np.where(off == table.days_off[row], 1, UNLIKE)
-    alike = np.average(past, axis=0, weights=same_kind * 0.5 ** (ages / ALIKE_HALF_LIFE_DAYS))
-    newest, before = past[-1] - usual, past[max(n - 2, 0)] - usual
-    week_ago = (past[ages == 7] - usual).sum(axis=0)
+    alike = np.average(earlier, axis=0, weights=same_kind * 0.5 ** (ages / ALIKE_HALF_LIFE_DAYS))
+    newest, before = earlier[-1] - usual, earlier[max(n - 2, 0)] - usual
+    week_ago = (earlier[ages == 7] - usual).sum(axis=0)
     saturday = table.weekdays == SATURDAY
     features = [
         *_shape_and_level(newest),
@@ -83,12 +84,12 @@ def _design(table: PriceTable, past: Floats, row: int) -> tuple[Floats, Floats]:
     return usual, np.array(features).T
 
 
-def _weather(today_c: Floats, past_c: Floats, weights: Floats) -> Floats:
+def _weather(today_c: Floats, earlier_c: Floats, weights: Floats) -> Floats:
     """Warmth stands for demand. A wide daily range stands for a clear, calm day."""
-    known = np.isfinite(past_c[:, 0])
-    usual_c = weights[known] @ past_c[known] / weights[known].sum() if known.any() else today_c
+    known = np.isfinite(earlier_c[:, 0])
+    usual_c = weights[known] @ earlier_c[known] / weights[known].sum() if known.any() else today_c
     features = []
-    for other_c in (past_c[-1], usual_c):
+    for other_c in (earlier_c[-1], usual_c):
         shape, level = _shape_and_level((today_c - other_c) / TYPICAL_C)
         wider = 3 * (today_c.std() - other_c.std()) / TYPICAL_C
         features += [shape, level, *_WAVES[:3] * wider]

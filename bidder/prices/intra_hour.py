@@ -1,7 +1,7 @@
 """The saw-tooth of prices inside each hour, given the hourly prices.
 
 Much supply is still offered by the hour while demand moves smoothly. So on a rising ramp an hour
-starts cheap and ends dear, and the next starts cheap again.
+starts low and ends high, and the next starts low again.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from bidder.core.arrays import Floats, Ints
-from bidder.prices.recent import HOURS
+from bidder.features.clock import HOURS
 
 CALM = 0.05  # the steepness of an hour without a ramp, as a share of the prices' spread
 # In days: how firmly each hour is held to the fit over all hours.

@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidder.core.arrays import Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import PRICE, TEMPERATURE, TEMPERATURE_FILL, History
 from bidder.features.calendar import is_day_off
+from bidder.features.clock import HOURS, hourly_means, interpolate_slots
 from bidder.market.days import DeliveryDay
 
 PRICE_DAYS = 91
 RECENT_DAYS = 35
-HOURS = 24  # on the clock face, whatever the day's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +22,7 @@ class PriceTable:
     prices: Floats  # (N, slots)
     ages: Ints  # (N + 1,) days before the delivery day
     weekdays: Ints  # (N + 1,)
-    days_off: NDArray[np.bool_]  # (N + 1,)
+    days_off: Bools  # (N + 1,)
     temperature_c: Floats  # (N + 1, HOURS), NaN on days without
 
     @property
@@ -36,7 +35,7 @@ def read_table(history: History) -> PriceTable:
     days, prices = [], []
     for age in range(PRICE_DAYS, 0, -1):
         day = history.day.shift(-age)
-        if (row := on_clock(history.values(PRICE, day), day)) is not None:
+        if (row := interpolate_slots(history.values(PRICE, day), day)) is not None:
             days.append(day)
             prices.append(row)
     days.append(history.day)
@@ -53,33 +52,20 @@ def recent_prices(history: History) -> dict[int, Floats]:
     """Prices on the delivery day's periods by age in days, newest first."""
     _require_prices(history)
     days = {age: history.day.shift(-age) for age in range(1, RECENT_DAYS + 1)}
-    rows = {age: on_clock(history.values(PRICE, day), day) for age, day in days.items()}
+    rows = {age: interpolate_slots(history.values(PRICE, day), day) for age, day in days.items()}
     return {age: row[history.day.slots] for age, row in rows.items() if row is not None}
-
-
-def on_clock(values: Floats, day: DeliveryDay) -> Floats | None:
-    """A value for each slot, with holes interpolated. None if under half of the day is known."""
-    known = np.isfinite(values)
-    if known.mean() < 0.5:
-        return None
-    slots, first = np.unique(day.slots[known], return_index=True)
-    return np.asarray(np.interp(np.arange(day.n_slots), slots, values[known][first]))
-
-
-def hourly_means(by_slot: Floats) -> Floats:
-    return np.asarray(by_slot.reshape(*by_slot.shape[:-1], HOURS, -1).mean(axis=-1))
 
 
 def _temperature_c(history: History, day: DeliveryDay) -> Floats:
     # Filled values are left out: they depend on where the view was cut.
     given = history.values(TEMPERATURE_FILL, day) == 0
-    row = on_clock(np.where(given, history.values(TEMPERATURE, day), np.nan), day)
+    row = interpolate_slots(np.where(given, history.values(TEMPERATURE, day), np.nan), day)
     return np.full(HOURS, np.nan) if row is None else hourly_means(row)
 
 
 def _require_prices(history: History) -> None:
     days = (history.day.shift(-age) for age in range(1, RECENT_DAYS + 1))
-    if all(on_clock(history.values(PRICE, day), day) is None for day in days):
+    if all(interpolate_slots(history.values(PRICE, day), day) is None for day in days):
         raise NotEnoughHistory(
             f"None of the {RECENT_DAYS} days before {history.day} has day-ahead prices. "
             "Check sources.price, or bid a day that follows the price data."

@@ -9,10 +9,11 @@ from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints
 from bidder.core.checksums import digest
 from bidder.data.history import History
+from bidder.features.clock import HOURS, hourly_means, interpolate_slots
 from bidder.market.days import DeliveryDay
 from bidder.prices.autoregression import UNLIKE, rolling_forecasts
 from bidder.prices.intra_hour import IntraHourShape
-from bidder.prices.recent import HOURS, PriceTable, hourly_means, on_clock, read_table
+from bidder.prices.recent import PriceTable, read_table
 from bidder.prices.transform import Transform
 
 SCALE_DAYS = 28  # the days that set the transform, and that show a tariff
@@ -55,9 +56,9 @@ def price_scenarios(
     vendor_forecast: VendorForecast | None = None,
 ) -> Scenarios:
     day, table = history.day, read_table(history)
-    draw = _Draw(table, day, settings.scenarios.count)
+    sampler = _Sampler(table, day, settings.scenarios.count)
     if vendor_forecast is None or vendor_forecast.paths is None:
-        made = draw.our_own()
+        scenarios = sampler.from_own_forecast()
         warnings = (
             [f"{vendor_forecast.missing} Our own price forecast is used."]
             if vendor_forecast
@@ -67,25 +68,25 @@ def price_scenarios(
             warnings.append(
                 f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale."
             )
-        made = replace(made, warnings=(*warnings, *made.warnings))
+        scenarios = replace(scenarios, warnings=(*warnings, *scenarios.warnings))
     elif len(vendor_forecast.paths) == 1:
-        made = draw.around(vendor_forecast.paths[0], vendor_forecast.earlier)
+        scenarios = sampler.around(vendor_forecast.paths[0], vendor_forecast.earlier)
     else:
-        paths = draw.with_intra_hour_shape(vendor_forecast.paths)
-        made = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
+        paths = sampler.with_intra_hour_shape(vendor_forecast.paths)
+        scenarios = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
     if vendor_forecast:
         used = None if vendor_forecast.paths is None else vendor_forecast.digest
-        made = replace(
-            made, warnings=(*vendor_forecast.warnings, *made.warnings), vendor_sha256=used
+        scenarios = replace(
+            scenarios, warnings=(*vendor_forecast.warnings, *scenarios.warnings), vendor_sha256=used
         )
 
-    def tidy(prices: Floats) -> Floats:
+    def clipped(prices: Floats) -> Floats:
         return np.asarray(np.clip(prices, market.min_price, market.max_price).round(6))
 
-    return replace(made, forecast=tidy(made.forecast), paths=tidy(made.paths))
+    return replace(scenarios, forecast=clipped(scenarios.forecast), paths=clipped(scenarios.paths))
 
 
-class _Draw:
+class _Sampler:
     def __init__(self, table: PriceTable, day: DeliveryDay, count: int) -> None:
         self.table, self.day, self.count = table, day, count
         self.random = np.random.default_rng(day.date.toordinal())
@@ -95,7 +96,7 @@ class _Draw:
         self.within = IntraHourShape.fit(table.prices, self.weights, self.transform.spread)
         self.is_tariff = len(np.unique(table.prices[-SCALE_DAYS:].round(6))) <= TARIFF_LEVELS
 
-    def our_own(self) -> Scenarios:
+    def from_own_forecast(self) -> Scenarios:
         if self.is_tariff:
             return self._past_days("past days of a tariff", ())
         forecasts = rolling_forecasts(self.table, self.values)
@@ -134,7 +135,7 @@ class _Draw:
         by_hour = paths.reshape(len(paths), -1, self.day.n_slots // HOURS)
         if np.ptp(by_hour, axis=2).any():
             return paths
-        clock = np.array([on_clock(path, self.day) for path in paths])
+        clock = np.array([interpolate_slots(path, self.day) for path in paths])
         days = self._pick(self.weights, len(paths)) if len(paths) > 1 else None
         shape = self.within.spread_out(hourly_means(clock), days) - clock
         return np.asarray(paths + shape[:, self.day.slots])
@@ -171,7 +172,7 @@ class _Draw:
         return np.asarray(self.random.permutation(rows))
 
     def _stabilised(self, prices: Floats, age: int) -> Floats:
-        clock = np.asarray(on_clock(prices, self.day.shift(-age)))
+        clock = np.asarray(interpolate_slots(prices, self.day.shift(-age)))
         return self.transform.forward(hourly_means(clock))
 
 

@@ -85,8 +85,8 @@ class LinearProgramme:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
         self._run()
-        found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return self.x if found else None
+        feasible = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return self.x if feasible else None
 
     def _run(self) -> Status:
         # HiGHS counts time over the object's life, not per solve.

@@ -12,10 +12,11 @@ from pyomo.environ import Constraint, value
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory, SolverError
+from bidder.core.serialise import to_data
 from bidder.models.homothetic import ColdStartModel, HomotheticModel, heuristic, nonlinear
 from bidder.models.homothetic.forward import replay, tie_break
 from bidder.models.homothetic.sample import read_sample
-from bidder.models.homothetic.statement import forward_problem
+from bidder.models.homothetic.statement import forward_problem, regularised_problem
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.highs import solve_lp
 from tests.support import make_history, pool
@@ -95,7 +96,7 @@ def test_the_optimality_problem_closes_the_gap_on_the_models_own_load():
 
 def test_the_nlp_starts_from_a_feasible_point():
     *_, parameters, sample = example()
-    m = nonlinear.regularised_problem(parameters, sample, iota=0)
+    m = regularised_problem(parameters, sample, iota=0)
     nonlinear.start_from(m, parameters, sample)
     assert min(row.slack() for row in m.component_data_objects(Constraint)) > -1e-3
 
@@ -123,7 +124,7 @@ def test_it_finds_the_mode_and_a_response_around_clock_changes(mode, minutes, da
     prices = np.full((2, periods), 70.0)
     prices[:, 10] = -10, 150
     cheap_kw, dear_kw = fitted.respond(history, prices)[:, 10]
-    assert fitted.parameters.building.mode == mode and fitted.record.calibrated
+    assert fitted.parameters.building.mode == mode and fitted.diagnostics.calibrated
     assert cheap_kw - dear_kw > 100 and dear_kw > 900
 
 
@@ -154,7 +155,7 @@ def test_a_fit_repeats_and_survives_strict_json():
 def test_a_time_out_keeps_the_start_and_says_so():
     start, history, *_ = example()
     fitted = model(nlp_iterations=30, nlp_time_limit_s=1e-9).fit(history)
-    assert fitted.parameters.to_data() == start.parameters.to_data()
+    assert to_data(fitted.parameters) == to_data(start.parameters)
     assert any("time limit" in fact.text for fact in fitted.describe())
 
 
@@ -196,7 +197,7 @@ def test_unusable_input_is_named():
 def test_the_cold_start_keeps_ipopts_point_as_it_is():
     history = simulated()
     fitted = model(ColdStartModel, nlp_iterations=0).fit(history)
-    assert (fitted.record.kept, fitted.record.calibrated) == ("nlp", False)
+    assert (fitted.diagnostics.kept, fitted.diagnostics.calibrated) == ("nlp", False)
     load_kw = fitted.respond(history, paths(history))
     assert np.isfinite(load_kw).all()
     assert load_kw.mean() == pytest.approx(history.frame["load_kw"].mean(), rel=0.2)

@@ -49,8 +49,8 @@ def prototype(**values):
 def plan(row, price, temperature_c):
     """A prototype's power on a day that is like all the days before it."""
     series = {PRICE: np.tile(price, 8), "temperature_c": np.tile(temperature_c, 8), LOAD: 1}
-    past = LagFeatures(make_history(days=7, **series), 7, True)
-    return simulate(row, Planner(past, 50, None).at(len(past.days) - 1, price[None]))[0]
+    features = LagFeatures(make_history(days=7, **series), 7, True)
+    return simulate(row, Planner(features, 50, None).at(len(features.days) - 1, price[None]))[0]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bidder.solvers.chain import solve_chain, workspace
-from bidder.solvers.chain_lp import chain_programme
+from tests.solvers.chain_lp import chain_programme
 
 
 def solve(keep, start, low, high, penalty, drift, cost, size):
@@ -30,17 +30,17 @@ def test_a_store_fills_in_the_cheap_hour():
     keep=st.one_of(st.just(1.0), st.floats(0.3, 1)),
     band=st.sampled_from([0.0, 0.5, 4.0]),
     penalty=st.sampled_from([0.0, 1.0, 30.0, 1000.0]),
-    reach=st.sampled_from([0.1, 2.0, 30.0]),
+    max_size=st.sampled_from([0.1, 2.0, 30.0]),
     decimals=st.sampled_from([-2, 2]),  # round hundreds make ties and zero prices
 )
 def test_the_objective_is_that_of_highs(
-    seed, periods, inputs, keep, band, penalty, reach, decimals
+    seed, periods, inputs, keep, band, penalty, max_size, decimals
 ):
     random = np.random.default_rng(seed)
     start, low = random.normal(20, [3, 1])
     drift = (1 - keep) * random.normal(10, 8, periods) - 0.3 * random.random()
     cost = random.normal(30, 40, (inputs, periods)).round(decimals)
-    size = reach * random.random(cost.shape) * (random.random(cost.shape) > 0.1)
+    size = max_size * random.random(cost.shape) * (random.random(cost.shape) > 0.1)
     problem = keep, start, low, low + band, penalty, drift, cost, size
 
     u = solve(*problem)

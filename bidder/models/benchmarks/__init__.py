@@ -1,0 +1,1 @@
+"""Ordinary forecasters, against which the inverse models are measured. Each can bid."""

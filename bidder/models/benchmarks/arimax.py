@@ -13,11 +13,12 @@ from statsmodels.tsa.stattools import adfuller
 from bidder.config.benchmarks import ArimaxSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
+from bidder.core.serialise import from_data
 from bidder.data.history import History
-from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
+from bidder.features.lags import MEMORY_DAYS, LagFeatures
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.exogenous import exogenous, price_effect, price_fact
-from bidder.models.training import Learned, TrainingSummary
+from bidder.models.training import FittedOnWindow, TrainingSummary, training_window
 
 AR_ORDERS, MA_ORDERS = (1, 2, 3), (0, 1, 2)
 MAX_ITERATIONS = 30
@@ -27,26 +28,26 @@ EXACT = 1e-8  # errors this small, as a share of the load's spread, are rounding
 
 
 @dataclass(frozen=True)
-class FittedArimax(Learned):
+class FittedArimax(FittedOnWindow):
     weights: list[float]
     order: list[int]  # p, d, q
     error_weights: list[float]  # autoregressive, then moving average
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        past = self.seen.past(day, "arimax")
-        load = _inputs(past, self.seen) @ self.weights
-        errors = self.seen.scale_load(past.load_kw) - load
+        features = self.summary.features(day, "arimax")
+        load = _inputs(features, self.summary) @ self.weights
+        errors = self.summary.scale_load(features.load_kw) - load
         if self.error_weights and np.isfinite(errors).sum() > sum(self.order):
             # The Kalman filter steps over holes, so its predictions run on to the delivery day.
             with warnings.catch_warnings(action="ignore"):
                 filtered = _arima(errors, self.order).filter(self.error_weights, return_ssm=True)
             load = load + filtered.forecasts[0]
-        effect = price_effect(past, self.seen, prices, self.weights)
-        return self.seen.unscale_load(load[past.today] + effect)
+        effect = price_effect(features, self.summary, prices, self.weights)
+        return self.summary.unscale_load(load[features.today] + effect)
 
     def describe(self) -> list[Fact]:
         order = Fact("Order", f"ARIMA{tuple(self.order)} errors, with p and q chosen by AIC")
-        return [order, price_fact(self.seen, self.weights), *self.seen.facts()]
+        return [order, price_fact(self.summary, self.weights), *self.summary.facts()]
 
 
 class ArimaxModel(Model[ArimaxSettings]):
@@ -55,21 +56,19 @@ class ArimaxModel(Model[ArimaxSettings]):
         return self.settings.window_days + MEMORY_DAYS
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedArimax:
-        days = history.training_days(self.settings.window_days, MIN_DAYS)
-        seen = TrainingSummary.on(history, days)
-        past = LagFeatures(history, self.lookback_days, seen.has_temperature)
-        inputs, load = _inputs(past, seen), seen.scale_load(past.load_kw)
-        rows = np.flatnonzero(past.trainable(days, inputs))
+        days, summary, features = training_window(history, self.settings.window_days)
+        inputs, load = _inputs(features, summary), summary.scale_load(features.load_kw)
+        rows = np.flatnonzero(features.trainable(days, inputs))
         # Constant prices or load leave the design singular, and statsmodels warns.
         with warnings.catch_warnings(action="ignore"):
             regression = OLS(load[rows], inputs[rows]).fit()
         errors = np.full(rows[-1] - rows[0] + 1, np.nan)
         errors[rows - rows[0]] = regression.resid
         order, error_weights = fit_errors(errors)
-        return FittedArimax(seen, regression.params.tolist(), order, error_weights)
+        return FittedArimax(summary, regression.params.tolist(), order, error_weights)
 
     def load(self, data: Json) -> FittedArimax:
-        return FittedArimax.from_data(data)
+        return from_data(FittedArimax, data)
 
 
 def fit_errors(errors: Floats) -> tuple[list[int], list[float]]:
@@ -98,9 +97,12 @@ def _arima(errors: Floats, order: list[int]) -> SARIMAX:
     return SARIMAX(errors, order=tuple(order), concentrate_scale=True)
 
 
-def _inputs(past: LagFeatures, seen: TrainingSummary) -> Floats:
+def _inputs(features: LagFeatures, summary: TrainingSummary) -> Floats:
     """Recent days' load carries the daily season, at far less cost than a seasonal state."""
-    if seen.days < MIN_SEASON_DAYS:  # too few to tell recent load from the hour of the day
-        return exogenous(past, seen)
-    recent = [past.usual(x, 2) for x in (seen.scale_load(past.load_kw), past.temperature_c / 10)]
-    return np.column_stack([exogenous(past, seen), *recent])
+    if summary.days < MIN_SEASON_DAYS:  # too few to tell recent load from the hour of the day
+        return exogenous(features, summary)
+    recent = [
+        features.usual(x, 2)
+        for x in (summary.scale_load(features.load_kw), features.temperature_c / 10)
+    ]
+    return np.column_stack([exogenous(features, summary), *recent])

@@ -9,37 +9,38 @@ from statsmodels.regression.linear_model import OLS
 
 from bidder.config.benchmarks import ArxSettings
 from bidder.core.arrays import Floats, Json
+from bidder.core.serialise import from_data
 from bidder.data.history import History
-from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
+from bidder.features.lags import MEMORY_DAYS, LagFeatures
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.exogenous import exogenous, price_effect, price_fact
-from bidder.models.training import Learned, TrainingSummary
+from bidder.models.training import FittedOnWindow, TrainingSummary, training_window
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 
 
 @dataclass(frozen=True)
-class FittedArx(Learned):
+class FittedArx(FittedOnWindow):
     lags: list[int]  # in periods
     lag_weights: list[float]
     weights: list[float]
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        past = self.seen.past(day, "arx")
-        drive = exogenous(past, self.seen) @ self.weights
-        load, lead = _led_in(past, self.seen)
+        features = self.summary.features(day, "arx")
+        drive = exogenous(features, self.summary) @ self.weights
+        load, lead = _led_in(features, self.summary)
         lags, lag_weights = np.array(self.lags, dtype=int), np.array(self.lag_weights)
-        for period in np.flatnonzero(np.isnan(past.load_kw)):
+        for period in np.flatnonzero(np.isnan(features.load_kw)):
             load[lead + period] = drive[period] + load[lead + period - lags] @ lag_weights
         # The model is linear, so each path's prices pass through the recursion on their own.
-        effect = price_effect(past, self.seen, prices, self.weights)
+        effect = price_effect(features, self.summary, prices, self.weights)
         effect = lfilter([1.0], _polynomial(self.lags, self.lag_weights), effect, axis=1)
-        return self.seen.unscale_load(load[past.today] + effect)
+        return self.summary.unscale_load(load[features.today] + effect)
 
     def describe(self) -> list[Fact]:
         lags = f"Load {', '.join(map(str, self.lags))} periods before" if self.lags else "No lags"
         order = Fact("Order", f"{lags}, the stable choice with the least AIC")
-        return [order, price_fact(self.seen, self.weights), *self.seen.facts()]
+        return [order, price_fact(self.summary, self.weights), *self.summary.facts()]
 
 
 class ArxModel(Model[ArxSettings]):
@@ -48,14 +49,12 @@ class ArxModel(Model[ArxSettings]):
         return self.settings.window_days + MEMORY_DAYS
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedArx:
-        days = history.training_days(self.settings.window_days, MIN_DAYS)
-        seen = TrainingSummary.on(history, days)
-        past = LagFeatures(history, self.lookback_days, seen.has_temperature)
-        inputs = exogenous(past, seen)
-        load, lead = _led_in(past, seen)
+        days, summary, features = training_window(history, self.settings.window_days)
+        inputs = exogenous(features, summary)
+        load, lead = _led_in(features, summary)
         # AIC compares fits on the same rows only, so none may reach before the first reading.
-        inputs[: np.isfinite(past.load_kw).argmax() + lead] = np.nan
-        rows = np.flatnonzero(past.trainable(days, inputs))
+        inputs[: np.isfinite(features.load_kw).argmax() + lead] = np.nan
+        rows = np.flatnonzero(features.trainable(days, inputs))
         fits = []
         for lags in _candidates(history.day.n_slots):
             lagged = load[lead + rows[:, None] - np.array(lags, dtype=int)]
@@ -64,13 +63,13 @@ class ArxModel(Model[ArxSettings]):
                 result = OLS(load[lead + rows], np.column_stack([lagged, inputs[rows]])).fit()
                 aic = float(result.aic)
             weights = result.params.tolist()
-            fit = FittedArx(seen, lags, weights[: len(lags)], weights[len(lags) :])
+            fit = FittedArx(summary, lags, weights[: len(lags)], weights[len(lags) :])
             if (np.abs(np.roots(_polynomial(lags, fit.lag_weights))) < 1).all():
                 fits.append((aic, fit))
         return min(fits, key=lambda scored: scored[0])[1]
 
     def load(self, data: Json) -> FittedArx:
-        return FittedArx.from_data(data)
+        return from_data(FittedArx, data)
 
 
 def _candidates(periods_a_day: int) -> list[list[int]]:
@@ -79,11 +78,13 @@ def _candidates(periods_a_day: int) -> list[list[int]]:
     return [[], *short, *([*lags, periods_a_day, periods_a_day + 1] for lags in short)]
 
 
-def _led_in(past: LagFeatures, seen: TrainingSummary) -> tuple[Floats, int]:
+def _led_in(features: LagFeatures, summary: TrainingSummary) -> tuple[Floats, int]:
     """Scaled load without holes, behind enough periods of the mean to serve the longest lag."""
-    lead = past.history.day.n_slots + 1
-    load_kw = np.where(np.isnan(past.load_kw), past.filled(past.load_table), past.load_kw)
-    return np.r_[np.zeros(lead), seen.scale_load(load_kw)], lead
+    lead = features.history.day.n_slots + 1
+    load_kw = np.where(
+        np.isnan(features.load_kw), features.filled(features.load_table), features.load_kw
+    )
+    return np.r_[np.zeros(lead), summary.scale_load(load_kw)], lead
 
 
 def _polynomial(lags: list[int], lag_weights: list[float]) -> Floats:

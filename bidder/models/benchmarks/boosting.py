@@ -12,12 +12,13 @@ import numpy as np
 
 from bidder.config.benchmarks import BoostingSettings
 from bidder.core.arrays import Bools, Floats, Json
+from bidder.core.serialise import from_data
 from bidder.data.history import History
-from bidder.features.calendar import country_of
-from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.models.base import Fact, Model
-from bidder.models.benchmarks.boosting_inputs import N_RECENT, Features
-from bidder.models.training import Learned, TrainingSummary
+from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs
+from bidder.models.training import FittedOnWindow, training_window
+from bidder.tree_inputs.calendar import country_of
+from bidder.tree_inputs.lags import MEMORY_DAYS, LagFeatures
 
 HALF_LIFE_DAYS = 200
 RIDGE = 0.01
@@ -55,7 +56,7 @@ DIRECT = Recipe(
 
 
 @dataclass(frozen=True)
-class FittedBoosting(Learned):
+class FittedBoosting(FittedOnWindow):
     weights: list[float]
     trees: str  # LightGBM's text model
     direct_trees: str
@@ -72,24 +73,24 @@ class FittedBoosting(Learned):
         return lightgbm.Booster(model_str=self.direct_trees)
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        past = self.seen.past(day, "boosting")
-        features = Features(past, self.seen)
-        linear = (features.anchor + features.departures @ self.weights)[past.today]
-        inputs = features.at(prices)
+        features = self.summary.features(day, "boosting")
+        tree_inputs = BoostingInputs(features, self.summary)
+        linear = (tree_inputs.anchor + tree_inputs.departures @ self.weights)[features.today]
+        inputs = tree_inputs.at(prices)
         load = _corrected(self._correcting, inputs, np.tile(linear, len(prices)))
         if self.direct_share:
             direct = _direct(self._direct_booster, inputs, self.floor) + self._offset(
-                past, features
+                features, tree_inputs
             )
             load += self.direct_share * (direct - load)
-        return self.seen.unscale_load(load.reshape(prices.shape))
+        return self.summary.unscale_load(load.reshape(prices.shape))
 
-    def _offset(self, past: LagFeatures, features: Features) -> float:
+    def _offset(self, features: LagFeatures, tree_inputs: BoostingInputs) -> float:
         """The direct trees see no recent load, so their recent bias follows a pool that grows."""
-        recent = np.isfinite(past.load_kw)
-        recent &= past.row > past.row[recent].max() - OFFSET_DAYS
-        forecast = _direct(self._direct_booster, features.observed(recent), self.floor)
-        return float(np.mean(self.seen.scale_load(past.load_kw[recent]) - forecast))
+        recent = np.isfinite(features.load_kw)
+        recent &= features.row > features.row[recent].max() - OFFSET_DAYS
+        forecast = _direct(self._direct_booster, tree_inputs.observed(recent), self.floor)
+        return float(np.mean(self.summary.scale_load(features.load_kw[recent]) - forecast))
 
     def describe(self) -> list[Fact]:
         holidays = f" and the public holidays of {self.country}" if self.country else " only"
@@ -97,7 +98,11 @@ class FittedBoosting(Learned):
             f"{1 - self.direct_share:.0%} from trees that correct recent like days' load, "
             f"{self.direct_share:.0%} from trees that forecast load directly"
         )
-        return [Fact("Trees", blend), Fact("Days off", f"Weekends{holidays}"), *self.seen.facts()]
+        return [
+            Fact("Trees", blend),
+            Fact("Days off", f"Weekends{holidays}"),
+            *self.summary.facts(),
+        ]
 
 
 class BoostingModel(Model[BoostingSettings]):
@@ -106,23 +111,23 @@ class BoostingModel(Model[BoostingSettings]):
         return self.settings.window_days + MEMORY_DAYS
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedBoosting:
-        days = history.training_days(self.settings.window_days, MIN_DAYS)
-        seen = TrainingSummary.on(history, days)
-        past = LagFeatures(history, self.lookback_days, seen.has_temperature)
-        features = Features(past, seen)
-        rows = past.trainable(days, np.column_stack([features.anchor, features.departures]))
-        sample = _Sample(
-            features.observed(rows),
-            features.departures[rows],
-            features.anchor[rows],
-            seen.scale_load(past.load_kw[rows]),
-            past.row[rows].astype(float),
+        days, summary, features = training_window(history, self.settings.window_days)
+        tree_inputs = BoostingInputs(features, summary)
+        rows = features.trainable(
+            days, np.column_stack([tree_inputs.anchor, tree_inputs.departures])
         )
-        floor = min(-seen.mean_kw / seen.spread_kw, float(sample.load.min()))
+        sample = _Sample(
+            tree_inputs.observed(rows),
+            tree_inputs.departures[rows],
+            tree_inputs.anchor[rows],
+            summary.scale_load(features.load_kw[rows]),
+            features.row[rows].astype(float),
+        )
+        floor = min(-summary.mean_kw / summary.spread_kw, float(sample.load.min()))
         patience = min(MAX_PATIENCE, max(1.0, 4 * history.day.period_hours))
         weights, correcting, direct = sample.learn(floor, 1, patience)
         return FittedBoosting(
-            seen,
+            summary,
             weights.tolist(),
             correcting.model_to_string(),
             direct.model_to_string(),
@@ -132,7 +137,7 @@ class BoostingModel(Model[BoostingSettings]):
         )
 
     def load(self, data: Json) -> FittedBoosting:
-        return FittedBoosting.from_data(data)
+        return from_data(FittedBoosting, data)
 
 
 @dataclass(frozen=True)

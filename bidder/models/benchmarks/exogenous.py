@@ -18,33 +18,35 @@ def price_inputs(price: Floats, period_hours: float) -> Floats:
     return np.stack([price, mean, price[..., later]], axis=-1)
 
 
-def exogenous(past: LagFeatures, seen: TrainingSummary) -> Floats:
+def exogenous(features: LagFeatures, summary: TrainingSummary) -> Floats:
     """One row for each period: the price inputs first, then temperature and the calendar."""
-    price = seen.scale_price(past.prices(seen.mean_price))
-    period_hours = past.history.day.period_hours
-    prices = [price_inputs(price[past.row == row], period_hours) for row in range(len(past.days))]
-    hour = past.hour.astype(int)[:, None]
+    price = summary.scale_price(features.prices(summary.mean_price))
+    period_hours = features.history.day.period_hours
+    prices = [
+        price_inputs(price[features.row == row], period_hours) for row in range(len(features.days))
+    ]
+    hour = features.hour.astype(int)[:, None]
     return np.column_stack(
         [
             np.concatenate(prices),
-            past.temperature_c / 10,
-            past.smoothed_temperature_c(12) / 10,
+            features.temperature_c / 10,
+            features.smoothed_temperature_c(12) / 10,
             hour == np.arange(24),
-            (hour // 3 == np.arange(8)) & past.off[past.row, None],
+            (hour // 3 == np.arange(8)) & features.off[features.row, None],
         ]
     )
 
 
 def price_effect(
-    past: LagFeatures, seen: TrainingSummary, prices: Floats, weights: list[float]
+    features: LagFeatures, summary: TrainingSummary, prices: Floats, weights: list[float]
 ) -> Floats:
     """(S, T): what each price path adds to the regression, over the prices in `exogenous`."""
-    assumed = past.prices(seen.mean_price)[past.today]
-    period_hours = past.history.day.period_hours
-    paths, base = (price_inputs(seen.scale_price(p), period_hours) for p in (prices, assumed))
+    assumed = features.prices(summary.mean_price)[features.today]
+    period_hours = features.history.day.period_hours
+    paths, base = (price_inputs(summary.scale_price(p), period_hours) for p in (prices, assumed))
     return np.asarray(((paths - base) * weights[:N_PRICE_INPUTS]).sum(axis=-1))
 
 
-def price_fact(seen: TrainingSummary, weights: list[float]) -> Fact:
-    change_kw = 10 * weights[0] * seen.spread_kw / seen.price_spread
+def price_fact(summary: TrainingSummary, weights: list[float]) -> Fact:
+    change_kw = 10 * weights[0] * summary.spread_kw / summary.price_spread
     return Fact("Price response", f"{change_kw:+,.2f} kW at once when a price is 10 per MWh higher")

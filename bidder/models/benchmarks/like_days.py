@@ -4,8 +4,8 @@ import numpy as np
 
 from bidder.core.arrays import Floats, Json
 from bidder.data.history import LOAD, History
+from bidder.features.calendar import is_weekend
 from bidder.features.clock import bridge, first_mean, on_clock
-from bidder.market.days import DeliveryDay
 from bidder.models.base import Fact
 from bidder.models.benchmarks.profile import FittedProfile, ProfileModel, metered_days
 
@@ -14,15 +14,11 @@ MIN_LIKE_DAYS = 2
 LOOKBACK_DAYS = 56  # 14 weekend days span seven weeks, and one more allows for gaps
 
 
-def _is_weekend(day: DeliveryDay) -> bool:
-    return day.date.weekday() >= 5
-
-
 class FittedLikeDays(FittedProfile):
     def profile_kw(self, day: History) -> Floats:
         days = metered_days(day, LOOKBACK_DAYS)
         rows = np.array([on_clock(day, LOAD, earlier) for earlier in days])
-        like = rows[[_is_weekend(earlier) == _is_weekend(day.day) for earlier in days]]
+        like = rows[[is_weekend(earlier) == is_weekend(day.day) for earlier in days]]
         enough = np.isfinite(like).sum(axis=0) >= MIN_LIKE_DAYS
         clock = np.where(enough, first_mean(like, DAYS), first_mean(rows, DAYS))
         return bridge(clock)[day.day.slots]

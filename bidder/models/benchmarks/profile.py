@@ -1,4 +1,4 @@
-"""What the models share that bid one load profile at any price, and learn nothing."""
+"""The base of the models that learn nothing, and bid one load profile at any price."""
 
 from abc import abstractmethod
 

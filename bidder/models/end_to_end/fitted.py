@@ -12,7 +12,7 @@ from bidder.models.end_to_end.agents import programme
 from bidder.models.end_to_end.network import exact, split
 from bidder.models.end_to_end.programme import AgentProgramme
 from bidder.models.end_to_end.sample import make_sample, scale_price
-from bidder.models.training import Learned
+from bidder.models.training import FittedOnWindow
 
 BLOCKS = 20
 MAX_ERROR = 0.5  # of a logarithm; beyond it, a 95% interval spans more than a factor of 7
@@ -29,7 +29,7 @@ LABELS = {
 
 
 @dataclass(frozen=True)
-class FittedEndToEnd(Learned):
+class FittedEndToEnd(FittedOnWindow):
     reference_price: float
     least_kw: float
     network: dict[str, list[Any]]
@@ -37,18 +37,18 @@ class FittedEndToEnd(Learned):
     errors: dict[str, float]  # the standard errors of `agent`
 
     def baseline_kw(self, day: History) -> Floats:
-        past = self.seen.past(day, "end_to_end")
-        sample = make_sample(past, self.seen, self.reference_price, self.least_kw)
+        features = self.summary.features(day, "end_to_end")
+        sample = make_sample(features, self.summary, self.reference_price, self.least_kw)
         network = {name: np.array(values) for name, values in self.network.items()}
         usual, _ = split(np, network, self.agent, sample)
-        return self.seen.unscale_load(usual[len(past.days) - 1, : day.day.n_periods])
+        return self.summary.unscale_load(usual[len(features.days) - 1, : day.day.n_periods])
 
     def respond(self, day: History, prices: Floats) -> Floats:
         return self._load_kw(day, prices, energy_limits=True)
 
     def utilities(self, day: History) -> Utilities:
-        """The discomfort curve in steps over the prices seen. It cannot hold energy limits."""
-        edges = np.linspace(self.seen.high_price, self.seen.low_price, BLOCKS + 1)
+        """The discomfort curve in steps over the training prices, without energy limits."""
+        edges = np.linspace(self.summary.high_price, self.summary.low_price, BLOCKS + 1)
         prices = np.outer(edges, np.ones(day.day.n_periods))
         load_kw = np.maximum(self._load_kw(day, prices, energy_limits=False), 0)
         value = (prices[:-1] + prices[1:]) / 2
@@ -61,18 +61,18 @@ class FittedEndToEnd(Learned):
         problem = self._programme(prices, baseline_kw, day.day.period_hours)
         if not energy_limits:
             problem = problem._replace(low_sum=-np.inf, high_sum=np.inf)
-        return self.seen.unscale_load(self.seen.scale_load(baseline_kw) + exact(problem))
+        return self.summary.unscale_load(self.summary.scale_load(baseline_kw) + exact(problem))
 
     def _programme(
         self, prices: Floats, baseline_kw: Floats, period_hours: float
     ) -> AgentProgramme:
-        price = scale_price(prices, self.seen, self.reference_price)
-        headroom = (baseline_kw - self.least_kw) / self.seen.spread_kw
+        price = scale_price(prices, self.summary, self.reference_price)
+        headroom = (baseline_kw - self.least_kw) / self.summary.spread_kw
         return programme(np, self.agent, price, 1.0, headroom, period_hours)
 
     def parameters(self) -> dict[str, float]:
         """The agent in the units of `LABELS`."""
-        price, load_kw = self.seen.price_spread, self.seen.spread_kw
+        price, load_kw = self.summary.price_spread, self.summary.spread_kw
         units = {"alpha": price / load_kw, "alpha_up": price, "alpha_down": price}
         return {
             name: float(np.exp(log)) * units.get(name, load_kw) for name, log in self.agent.items()
@@ -88,7 +88,7 @@ class FittedEndToEnd(Learned):
             )
             facts = [Fact("Response", text)]
         reference = Fact("Price that draws no response", f"{self.reference_price:,.2f} per MWh")
-        return [*facts, reference, *self.seen.facts()]
+        return [*facts, reference, *self.summary.facts()]
 
     def _fact(self, name: str, value: float) -> Fact:
         (label, unit), error = LABELS[name], self.errors[name]

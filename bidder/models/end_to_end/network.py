@@ -38,12 +38,14 @@ def recall(xp: ModuleType, sample: EndToEndSample, load: Array) -> Array:
 def baseline(xp: ModuleType, network: Network, sample: EndToEndSample, earlier: Array) -> Array:
     """(D, T) from the calendar, the weather and `earlier`, the ex-post baseline."""
     anchor, *others = recall(xp, sample, earlier)
-    news = [other - anchor for other in others]
+    departures = [other - anchor for other in others]
     periods = xp.maximum(sample.real.sum(axis=1, keepdims=True), 1)
-    daily = [sample.real * (x * sample.real).sum(axis=1, keepdims=True) / periods for x in news]
+    daily = [
+        sample.real * (x * sample.real).sum(axis=1, keepdims=True) / periods for x in departures
+    ]
     # Only the shape of the anchor goes in: its level would not carry over to another season.
     shape = anchor - (anchor * sample.real).sum(axis=1, keepdims=True) / periods
-    lagged = xp.stack([*news, *daily, shape / 2], axis=-1)
+    lagged = xp.stack([*departures, *daily, shape / 2], axis=-1)
     inputs = hidden = xp.concatenate([sample.context, lagged], axis=-1).reshape(anchor.size, -1)
     for n in range(len(HIDDEN)):
         hidden = xp.tanh(hidden @ network[f"weight{n}"] + network[f"bias{n}"])

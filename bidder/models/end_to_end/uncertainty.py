@@ -10,13 +10,13 @@ from bidder.models.end_to_end.sample import EndToEndSample
 STEP = 0.05  # of the central differences, in a parameter's logarithm
 UNKNOWN = 10.0  # the standard error of what has no effect on the fit
 MIN_T = 2.0  # how many standard errors the response must stand from none
-MIN_NEWS = 0.05  # the mean gap between prices and those of like days, over their spread
+MIN_DEPARTURE = 0.05  # the mean gap between prices and those of like days, over their spread
 
 
 def prices_vary(sample: EndToEndSample, weight: Floats) -> bool:
     """A response to a tariff that repeats every day cannot be told from the baseline."""
-    news = sample.price - recall(np, sample, sample.price)[0]
-    return bool(np.average(np.abs(news), weights=weight) >= MIN_NEWS)
+    departures = sample.price - recall(np, sample, sample.price)[0]
+    return bool(np.average(np.abs(departures), weights=weight) >= MIN_DEPARTURE)
 
 
 def shows_response(network: Network, agent: Agent, sample: EndToEndSample, weight: Floats) -> bool:

@@ -1,6 +1,12 @@
 """The pool as a scaled and shifted prototype building, fitted by inverse optimisation.
 
-Equation numbers are those of Fernández-Blanco, Morales and Pineda's paper.
+Equation numbers are those of Fernández-Blanco, Morales and Pineda's paper:
+
+    (1), (5), Table A.1    the building and its homothet    parameters.py
+    (6)                    the forward problem              statement.forward_problem
+    (8), all of a to m     the estimation problem           statement.regularised_problem
+    (A.1), (A.2)           the two linear programmes        heuristic.py
+    Section 3.2            the steps of a fit               model.py
 """
 
 from bidder.models.homothetic.model import ColdStartModel, HomotheticModel

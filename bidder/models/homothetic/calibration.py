@@ -9,8 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.core.arrays import Floats, Json
+from bidder.core.arrays import Floats
+from bidder.core.serialise import StoredFloats
 from bidder.data.history import LOAD, TEMPERATURE, History
+from bidder.features.calendar import is_weekend
+from bidder.features.clock import bridge, slot_means
 from bidder.market.days import DeliveryDay
 from bidder.models.homothetic.sample import HomotheticSample
 
@@ -50,7 +53,7 @@ def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
     return np.column_stack(
         [
             np.eye(day.n_slots)[day.slots],
-            parts * (day.date.weekday() >= 5),
+            parts * is_weekend(day),
             unusual_kw - unusual_kw.mean(),
             unusual_week_kw - unusual_week_kw.mean(),
             outdoor_c - outdoor_c.mean(),
@@ -59,35 +62,17 @@ def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
     )
 
 
-def usual_load_kw(days: list[DeliveryDay], load_kw: Floats) -> Floats:
-    """The mean load in each clock slot, interpolated where a slot was never metered."""
-    metered = np.isfinite(load_kw)
-    slots = np.concatenate([day.slots for day in days])[metered]
-    seen = np.unique(slots)
-    means = np.bincount(slots, load_kw[metered])[seen] / np.bincount(slots)[seen]
-    n_slots = days[0].n_slots
-    return np.asarray(np.interp(np.arange(n_slots), seen, means, period=n_slots))
-
-
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """load = scale · forward load + features · weights, and never below `floor_kw`."""
 
     scale: float
-    weights: Floats
-    usual_kw: Floats
+    weights: StoredFloats
+    usual_kw: StoredFloats
     floor_kw: float
 
     def shift_kw(self, day: History) -> Floats:
         return base_features(day, [day.day], self.usual_kw) @ self.weights
-
-    def to_data(self) -> Json:
-        return vars(self) | {"weights": self.weights.tolist(), "usual_kw": self.usual_kw.tolist()}
-
-    @classmethod
-    def from_data(cls, data: Json) -> "Calibration":
-        weights, usual_kw = np.array(data["weights"]), np.array(data["usual_kw"])
-        return cls(data["scale"], weights, usual_kw, data["floor_kw"])
 
 
 class Calibrator:
@@ -95,7 +80,8 @@ class Calibrator:
 
     def __init__(self, history: History, days: list[DeliveryDay], sample: HomotheticSample) -> None:
         self._metered = sample.metered
-        self._usual_kw = usual_load_kw(days, sample.load_kw)
+        slots = np.concatenate([day.slots for day in days])
+        self._usual_kw = bridge(slot_means(sample.load_kw, slots, days[0].n_slots))
         self._features = base_features(history, days, self._usual_kw)[self._metered]
         self._load_kw = sample.load_kw[self._metered]
         # Only a pool that has exported is allowed to export.
@@ -162,9 +148,12 @@ class Calibrator:
     def _slot_means(self, table: Floats, weight: Floats) -> Floats:
         n_slots = len(self._usual_kw)
         mass = np.bincount(self._slot, weight, n_slots)
-        seen = np.flatnonzero(mass)
+        metered = np.flatnonzero(mass)
         totals = [np.bincount(self._slot, weight * column, n_slots) for column in table.T]
         slots = np.arange(n_slots)
         return np.column_stack(
-            [np.interp(slots, seen, total[seen] / mass[seen], period=n_slots) for total in totals]
+            [
+                np.interp(slots, metered, total[metered] / mass[metered], period=n_slots)
+                for total in totals
+            ]
         )

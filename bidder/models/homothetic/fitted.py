@@ -1,6 +1,6 @@
 """A fitted homothetic model: its response, its utilities and its description."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class HomotheticFit(Fitted):
     parameters: Parameters
     calibration: Calibration
     comfort_value: float  # currency per MWh, added to the utilities when they are bid as steps
-    record: FitDiagnostics
+    diagnostics: FitDiagnostics
 
     def respond(self, day: History, prices: Floats) -> Floats:
         sample = self._sample(day)
@@ -74,13 +74,17 @@ class HomotheticFit(Fitted):
         return read_sample(day, [day.day], as_bid=True)
 
     def describe(self) -> list[Fact]:
-        parameters, record, building = self.parameters, self.record, self.parameters.building
+        parameters, diagnostics, building = (
+            self.parameters,
+            self.diagnostics,
+            self.parameters.building,
+        )
         flexible_kw = (
             self.calibration.scale * parameters.beta * parameters.load_unit * building.rated_kw
         )
         values = parameters.nu * parameters.price_unit + self.comfort_value
         coolest, warmest = building.band_c
-        origin = "as configured" if record.prototype_given else "chosen to fit the meter data"
+        origin = "as configured" if diagnostics.prototype_given else "chosen to fit the meter data"
         return [
             Fact("Flexible load", f"Up to {flexible_kw:,.0f} kW of {building.mode} follows prices"),
             Fact(
@@ -98,7 +102,7 @@ class HomotheticFit(Fitted):
             Fact(
                 "Base load",
                 "Follows the time of day, weekends, the weather and the newest meter data"
-                if record.calibrated
+                if diagnostics.calibrated
                 else "Follows the hour of the day",
             ),
             Fact(
@@ -107,38 +111,26 @@ class HomotheticFit(Fitted):
                 if building.reads_indoor
                 else f"Each day is assumed to start at {building.usual_midnight_c:.1f} °C",
             ),
-            Fact("Estimate kept", f"{_ESTIMATES[record.kept]}. {self._nlp_verdict()}"),
+            Fact("Estimate kept", f"{_ESTIMATES[diagnostics.kept]}. {self._nlp_verdict()}"),
             Fact(
                 "Training error",
-                f"{record.errors_kw[record.kept]:,.1f} kW on average over "
-                f"{record.training_days} days, at the true prices",
+                f"{diagnostics.errors_kw[diagnostics.kept]:,.1f} kW on average over "
+                f"{diagnostics.training_days} days, at the true prices",
             ),
         ]
 
     def _nlp_verdict(self) -> str:
-        record = self.record
-        if record.nlp_status is None:
+        diagnostics = self.diagnostics
+        if diagnostics.nlp_status is None:
             return "The nonlinear refinement was not run"
-        if "nlp" not in record.errors_kw:
-            return f"The nonlinear refinement gave no result ({record.nlp_status})"
-        if record.kept == "nlp":
-            return f"Its solver ended with status '{record.nlp_status}'"
-        return f"The nonlinear refinement did no better ({record.errors_kw['nlp']:,.1f} kW)"
+        if "nlp" not in diagnostics.errors_kw:
+            return f"The nonlinear refinement gave no result ({diagnostics.nlp_status})"
+        if diagnostics.kept == "nlp":
+            return f"Its solver ended with status '{diagnostics.nlp_status}'"
+        return f"The nonlinear refinement did no better ({diagnostics.errors_kw['nlp']:,.1f} kW)"
 
     def to_data(self) -> Json:
-        return {
-            "parameters": self.parameters.to_data(),
-            "calibration": self.calibration.to_data(),
-            "comfort_value": self.comfort_value,
-            **asdict(self.record),
-        }
-
-    @classmethod
-    def from_data(cls, data: Json) -> "HomotheticFit":
-        rest = dict(data)
-        return cls(
-            Parameters.from_data(rest.pop("parameters")),
-            Calibration.from_data(rest.pop("calibration")),
-            rest.pop("comfort_value"),
-            FitDiagnostics(**rest),
-        )
+        """The diagnostics are stored beside the other fields, not under a key of their own."""
+        data = super().to_data()
+        diagnostics: Json = data.pop("diagnostics")
+        return data | diagnostics

@@ -75,8 +75,8 @@ def primal_point(
 def read_homothet(m: Any, parameters: Parameters, sample: HomotheticSample) -> Parameters:
     # Nothing determines τ at a clock hour that was never metered, so it follows its neighbours.
     hours = np.unique(sample.clock_hour[sample.metered])
-    seen = [m.tau[hour].value for hour in hours.tolist()]
-    tau = np.interp(np.arange(len(m.tau)), hours, seen, period=len(m.tau))
+    solved = [m.tau[hour].value for hour in hours.tolist()]
+    tau = np.interp(np.arange(len(m.tau)), hours, solved, period=len(m.tau))
     return replace(parameters, beta=max(float(m.beta.value), 0.0), tau=tau)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from bidder.config.homothetic import HomotheticSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
+from bidder.core.serialise import from_data
 from bidder.data.history import History
 from bidder.models.base import Model
 from bidder.models.homothetic.calibration import RECENT_DAYS, Calibrator
@@ -101,23 +102,25 @@ class HomotheticModel(Model[HomotheticSettings]):
         return training.keep_best(estimates, str(status))
 
     def load(self, data: Json) -> HomotheticFit:
-        return HomotheticFit.from_data(data)
+        return from_data(HomotheticFit, data | {"diagnostics": data})
 
 
 class ColdStartModel(HomotheticModel):
-    """The paper's baseline "np w/o init": problem (8) alone, taken as Ipopt leaves it."""
+    """The paper's benchmark "np w/o init": problem (8) alone, taken as Ipopt leaves it."""
 
     def fit(self, history: History, tuning: Json | None = None) -> HomotheticFit:
         from bidder.models.homothetic import nonlinear
 
         training = _Training(self, history)
-        found, status = nonlinear.solve_cold(training.neutral, training.newest, self.settings)
-        if found is None:
+        estimate, status = nonlinear.solve_cold(training.neutral, training.newest, self.settings)
+        if estimate is None:
             raise SolverError(
                 f"Ipopt found no usable homothetic estimate without a start (status '{status}'). "
                 "Use the homothetic model, which starts it from two linear programmes."
             )
-        return training.keep_best({"nlp": training.judge(found, may_calibrate=False)}, str(status))
+        return training.keep_best(
+            {"nlp": training.judge(estimate, may_calibrate=False)}, str(status)
+        )
 
 
 def _best(estimates: dict[str, _Estimate]) -> str:

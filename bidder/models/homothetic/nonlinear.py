@@ -1,10 +1,9 @@
-"""The regularised single-level problem (8)."""
+"""Start Ipopt on `statement.regularised_problem`, and read the estimate from its result."""
 
 import time
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from bidder.config.homothetic import HomotheticSettings
 from bidder.models.homothetic import statement
@@ -25,7 +24,7 @@ def refine(
     start: Parameters, sample: HomotheticSample, settings: HomotheticSettings
 ) -> tuple[Parameters | None, Status]:
     """Steps 2 and 3 of Section 3.2: keep β and τ, and move the utilities from `start`."""
-    m = regularised_problem(start, sample, IOTA_PER_PERIOD)
+    m = statement.regularised_problem(start, sample, IOTA_PER_PERIOD)
     start_from(m, start, sample)
     outcome = solve_nlp(m, settings.nlp_iterations, settings.nlp_time_limit_s, warm_start=True)
     return None if outcome.objective is None else read_utilities(m, start), outcome.status
@@ -37,16 +36,16 @@ def solve_cold(
     """The paper's "np w/o init": no start, β and τ free, and ι = 0. All runs share one clock."""
     deadline = time.monotonic() + settings.nlp_time_limit_s
     for iterations in COLD_ITERATIONS:
-        m = regularised_problem(units, sample, 0.0, free_homothet=True)
+        m = statement.regularised_problem(units, sample, 0.0, free_homothet=True)
         left_s = deadline - time.monotonic()
         if left_s <= 0:
             return None, Status.TIME_LIMIT
         outcome = solve_nlp(m, iterations, left_s)
         if outcome.objective is None:
             break
-        found = read_utilities(m, read_homothet(m, units, sample))
-        if is_usable(found, sample):
-            return found, outcome.status
+        estimate = read_utilities(m, read_homothet(m, units, sample))
+        if is_usable(estimate, sample):
+            return estimate, outcome.status
     return None, outcome.status
 
 
@@ -60,33 +59,6 @@ def is_usable(parameters: Parameters, sample: HomotheticSample) -> bool:
     plain_kw = np.abs(load_kw - [median_kw[each] for each in hour]).mean()
     error_kw = np.abs(replay(parameters, sample)[sample.metered] - load_kw).mean()
     return bool(error_kw <= 1.25 * plain_kw + 0.1 * np.abs(load_kw).mean())
-
-
-def regularised_problem(
-    parameters: Parameters, sample: HomotheticSample, iota: float, free_homothet: bool = False
-) -> Any:
-    m = statement.new_model(parameters, sample, free_homothet)
-    statement.add_utilities(m, parameters, sample)  # (8b), (8c)
-    statement.add_primal(m, parameters, sample)  # (8d) to (8h)
-    statement.add_dual(m, parameters, sample)  # (8i) to (8l)
-
-    # (8m) as a running total: a single dense row would make the derivatives slow to build.
-    m.gap = pyo.Var(m.H)
-    m.running_gap = pyo.Constraint(
-        m.H,
-        rule=lambda m, h: m.gap[h] == (m.gap[h - 1] if h else 0) + statement.complementarity(m, h),
-    )
-    m.gap[m.H.last()].setub(iota * len(sample))
-
-    m.metered = statement.known(sample.load_kw / parameters.load_unit)
-    m.M = pyo.Set(initialize=np.flatnonzero(sample.metered).tolist())
-    m.over = pyo.Var(m.M, within=pyo.NonNegativeReals)
-    m.under = pyo.Var(m.M, within=pyo.NonNegativeReals)
-    m.residual = pyo.Constraint(
-        m.M, rule=lambda m, h: m.load[h] - m.metered[h] == m.over[h] - m.under[h]
-    )
-    m.error = pyo.Objective(expr=sum(m.over.values()) + sum(m.under.values()))  # (8a)
-    return m
 
 
 def start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:

@@ -1,17 +1,18 @@
 """The prototype building, its homothet and the marginal utilities."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy.signal import lfilter
 
 from bidder.config.pool import Prototype
-from bidder.core.arrays import Floats, Json
+from bidder.core.arrays import Floats
+from bidder.core.serialise import StoredFloats
+from bidder.features.clock import HOURS
 from bidder.models.homothetic.sample import REGRESSOR_HOURS, HomotheticSample
 
 Mode = Literal["heating", "cooling"]
-CLOCK_HOURS = 24
 # c^s in price units. The paper's 1 EUR per °C and hour is 20 times its mean price per kWh.
 SLACK_COST = 20.0
 
@@ -68,9 +69,9 @@ class Parameters:
     price_unit: float  # currency per MWh
     centre_c: float  # subtracted from the regressors
     beta: float
-    tau: Floats  # by clock hour, in load units
-    nu: Floats  # by block, in price units
-    rho: Floats  # by regressor, in price units per °C
+    tau: StoredFloats  # by clock hour, in load units
+    nu: StoredFloats  # by block, in price units
+    rho: StoredFloats  # by regressor, in price units per °C
 
     @classmethod
     def neutral(cls, building: Building, sample: HomotheticSample, blocks: int) -> "Parameters":
@@ -81,7 +82,7 @@ class Parameters:
             price_unit=max(float(np.abs(sample.price).mean()), 1.0),
             centre_c=float(sample.outdoor_c.mean()),
             beta=1.0,
-            tau=np.zeros(CLOCK_HOURS),
+            tau=np.zeros(HOURS),
             nu=np.zeros(blocks),
             rho=np.zeros(len(REGRESSOR_HOURS)),
         )
@@ -110,20 +111,6 @@ class Parameters:
         """β(c + t) - Bτ: what moves the pool's temperature βθ when it draws nothing."""
         shift = self.building.gain(sample) * self.tau[sample.clock_hour]
         return np.asarray(self.beta * self.building.drive_c(sample) - shift)
-
-    def to_data(self) -> Json:
-        data = {field.name: getattr(self, field.name) for field in fields(self)}
-        building = vars(self.building) | {"prototype": self.building.prototype.model_dump()}
-        arrays = {name: data[name].tolist() for name in ("tau", "nu", "rho")}
-        return data | arrays | {"building": building}
-
-    @classmethod
-    def from_data(cls, data: Json) -> "Parameters":
-        prototype = Prototype(**data["building"]["prototype"])
-        building = Building(**data["building"] | {"prototype": prototype})
-        arrays: Json = {name: np.array(data[name], dtype=float) for name in ("tau", "nu", "rho")}
-        restored: Json = {**data, **arrays, "building": building}
-        return cls(**restored)
 
 
 def fill_blocks(load: Floats, lengths: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.history import INDOOR_TEMPERATURE, LOAD, PRICE, TEMPERATURE, History
+from bidder.features.clock import clock_hours
 from bidder.market.days import DeliveryDay
 
 REGRESSOR_HOURS = (-2, -1, 0, 1, 2)  # Z: outdoor temperature around each period (Section 5.2)
@@ -79,7 +80,7 @@ def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> Homo
     return HomotheticSample(
         history.day.period_hours,
         np.repeat(np.arange(len(days)), lengths),
-        np.concatenate([day.slots * day.period_minutes // 60 for day in days]),
+        clock_hours(days),
         np.concatenate([history.values(PRICE, day) for day in days]),
         np.concatenate([history.values(LOAD, day) for day in days]),
         np.concatenate([history.values(TEMPERATURE, day) for day in days]),

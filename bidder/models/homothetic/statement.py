@@ -1,4 +1,4 @@
-"""The forward problem (6) and its optimality conditions, in Pyomo.
+"""The forward problem (6) and the regularised estimation problem (8), in Pyomo.
 
 Index h runs over the periods of all days. The paper's dense products with Λ are written as the
 recursions that they stand for. Each `add_*` function reads the components that came before it,
@@ -7,10 +7,12 @@ which may be variables or known numbers: that is how (6), (8) and (A.2) share th
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from bidder.core.arrays import Floats
-from bidder.models.homothetic.parameters import CLOCK_HOURS, SLACK_COST, Parameters
+from bidder.features.clock import HOURS
+from bidder.models.homothetic.parameters import SLACK_COST, Parameters
 from bidder.models.homothetic.sample import HomotheticSample
 
 # Utilities that the data does not pin down would otherwise drift without limit.
@@ -33,7 +35,7 @@ def new_model(parameters: Parameters, sample: HomotheticSample, free_homothet: b
     hour = sample.clock_hour.tolist()
     if free_homothet:
         m.beta = pyo.Var(within=pyo.NonNegativeReals)
-        m.tau = pyo.Var(range(CLOCK_HOURS))
+        m.tau = pyo.Var(range(HOURS))
         m.lower = {h: m.tau[hour[h]] for h in m.H}
         m.upper = {h: m.beta * parameters.building.rated_kw + m.tau[hour[h]] for h in m.H}
         # Table A.1 branches on τ, so a free τ takes the equal blocks of Section 3.1.
@@ -134,4 +136,32 @@ def forward_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     utility = known(parameters.marginal_utilities(sample))
     surplus = sum((utility[h, b] - m.price[h]) * m.p[h, b] for h in m.H for b in m.B)
     m.lost_welfare = pyo.Objective(expr=SLACK_COST * sum(m.s.values()) - surplus)
+    return m
+
+
+def regularised_problem(
+    parameters: Parameters, sample: HomotheticSample, iota: float, free_homothet: bool = False
+) -> Any:
+    """Problem (8): the least absolute error in load, with complementarity relaxed by ι."""
+    m = new_model(parameters, sample, free_homothet)
+    add_utilities(m, parameters, sample)  # (8b), (8c)
+    add_primal(m, parameters, sample)  # (8d) to (8h)
+    add_dual(m, parameters, sample)  # (8i) to (8l)
+
+    # (8m) as a running total: a single dense row would make the derivatives slow to build.
+    m.gap = pyo.Var(m.H)
+    m.running_gap = pyo.Constraint(
+        m.H,
+        rule=lambda m, h: m.gap[h] == (m.gap[h - 1] if h else 0) + complementarity(m, h),
+    )
+    m.gap[m.H.last()].setub(iota * len(sample))
+
+    m.metered = known(sample.load_kw / parameters.load_unit)
+    m.M = pyo.Set(initialize=np.flatnonzero(sample.metered).tolist())
+    m.over = pyo.Var(m.M, within=pyo.NonNegativeReals)
+    m.under = pyo.Var(m.M, within=pyo.NonNegativeReals)
+    m.residual = pyo.Constraint(
+        m.M, rule=lambda m, h: m.load[h] - m.metered[h] == m.over[h] - m.under[h]
+    )
+    m.error = pyo.Objective(expr=sum(m.over.values()) + sum(m.under.values()))  # (8a)
     return m

@@ -1,4 +1,4 @@
-"""A non-negative sum of prototypes that look past midnight, beside a price-blind baseline."""
+"""A non-negative sum of prototypes that look past midnight, beside an inflexible load."""
 
 from bidder.models.mixture.model import MixtureModel
 

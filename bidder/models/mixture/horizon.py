@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from bidder.core.arrays import Floats, Ints
+from bidder.features.clock import nearest_periods
 from bidder.features.lags import LagFeatures
 
 WARM_UP_DAYS = 2
@@ -32,16 +33,18 @@ class Horizons:
 class Planner:
     """Builds horizons. None of them holds a price or temperature from after its own day."""
 
-    def __init__(self, past: LagFeatures, price_scale: float, tariff: list[float] | None) -> None:
-        self._past = past
-        self._slots = past.history.day.n_slots
-        self._tariff = np.resize(tariff or 0.0, 24)[past.hour.astype(int)]
-        self.price = past.prices(price_scale)
-        by_day = pd.DataFrame(past.table(self.price)).ffill().bfill()
+    def __init__(
+        self, features: LagFeatures, price_scale: float, tariff: list[float] | None
+    ) -> None:
+        self._features = features
+        self._slots = features.history.day.n_slots
+        self._tariff = np.resize(tariff or 0.0, 24)[features.hour.astype(int)]
+        self.price = features.prices(price_scale)
+        by_day = pd.DataFrame(features.table(self.price)).ffill().bfill()
         self._usual = by_day.ewm(halflife=USUAL_HALF_LIFE_DAYS).mean().shift(1).bfill().to_numpy()
-        self._wall_c = past.smoothed_temperature_c(WALL_HALF_LIFE_HOURS)
-        self._hot_water = _hot_water(past.hour) / _hot_water(np.arange(24.0)).mean()
-        self._starts = np.r_[0, np.cumsum(np.bincount(past.row))]
+        self._wall_c = features.smoothed_temperature_c(WALL_HALF_LIFE_HOURS)
+        self._hot_water = _hot_water(features.hour) / _hot_water(np.arange(24.0)).mean()
+        self._starts = np.r_[0, np.cumsum(np.bincount(features.row))]
 
     def observed(self, rows: Ints) -> Horizons:
         """These days of the view, each at its own prices."""
@@ -68,7 +71,7 @@ class Planner:
         day = np.arange(start, self._starts[row + 1])
         before = np.arange(start - WARM_UP_DAYS * slots, start)
         before = np.where(before < 0, before % min(slots, self._starts[1]), before)
-        repeat = np.abs(np.arange(slots)[:, None] - self._past.slot[day]).argmin(axis=1)
+        repeat = nearest_periods(self._features.days[row])
         periods = np.r_[before, day, day[repeat]]
 
         prices = self.price[None, day] if prices is None else prices
@@ -77,7 +80,7 @@ class Planner:
         drivers[:, PRICE] = np.hstack([earlier, prices, prices[:, repeat]]) + self._tariff[periods]
         drivers[:, COMING_PRICE] = _mean_ahead(drivers[:, PRICE], half_life=slots / 2)
         drivers[:, USUAL_PRICE_GAP, -slots:] = self._usual[row] - prices[:, repeat]
-        drivers[:, OUTDOOR_C] = self._past.temperature_c[periods]
+        drivers[:, OUTDOOR_C] = self._features.temperature_c[periods]
         drivers[:, WALL_C] = self._wall_c[periods]
         drivers[:, HOT_WATER] = self._hot_water[periods]
         return drivers

@@ -28,7 +28,7 @@ class Insight:
     @classmethod
     def of(
         cls,
-        past: LagFeatures,
+        features: LagFeatures,
         planner: Planner,
         rows: Ints,
         prototypes: Floats,
@@ -38,12 +38,12 @@ class Insight:
         """Raise one hour's price at a time, by a standard deviation, and see where load goes."""
         if not len(prototypes):
             return cls(evidence)
-        rise = float(planner.price[np.isin(past.row, rows)].std())
+        rise = float(planner.price[np.isin(features.row, rows)].std())
         drop_kw, came_kw = np.zeros(24), np.zeros(25)
         for row in rows[-PROBE_DAYS:]:
-            hour = past.hour[past.row == row].astype(int)
+            hour = features.hour[features.row == row].astype(int)
             raised = np.arange(-1, 24)[:, None] == hour  # the first path is the day as it was
-            prices = planner.price[past.row == row] + rise * raised
+            prices = planner.price[features.row == row] + rise * raised
             load_kw = (ratings_kw @ simulate(prototypes, planner.at(row, prices))).reshape(25, -1)
             change_kw, raised = load_kw[1:] - load_kw[0], raised[1:]
             drop_kw -= (change_kw * raised).sum(axis=1) / np.maximum(raised.sum(axis=1), 1)
@@ -52,11 +52,11 @@ class Insight:
         drop_kw /= len(rows[-PROBE_DAYS:])
         hours = np.searchsorted(np.cumsum(came_kw), came_kw.sum() * np.array([0.5, 0.9]))
 
-        week = np.isin(past.row, rows[-PROBE_DAYS:])
+        week = np.isin(features.row, rows[-PROBE_DAYS:])
         power = simulate(prototypes, planner.observed(rows[-PROBE_DAYS:]))
         flat = planner.flattened(float(planner.price[week].mean())).observed(rows[-PROBE_DAYS:])
         moved = power - simulate(prototypes, flat)
-        mean_kw = max(float(np.nanmean(np.abs(past.load_kw[week]))), 1e-9)
+        mean_kw = max(float(np.nanmean(np.abs(features.load_kw[week]))), 1e-9)
         kinds = np.bincount(prototypes[:, 0].astype(int), ratings_kw * np.abs(moved).mean(axis=1))
         return cls(
             evidence,
@@ -80,7 +80,7 @@ class Insight:
                 ),
                 Fact(
                     "Price response",
-                    f"An hour that is {self.price_rise:,.1f} per MWh dearer draws "
+                    f"An hour that is {self.price_rise:,.1f} per MWh more expensive draws "
                     f"{np.mean(self.drop_by_hour_kw):,.1f} kW less on average, and "
                     f"{self.drop_by_hour_kw[most]:,.1f} kW less at {most:02d}:00",
                 ),

@@ -53,8 +53,8 @@ def state_chain(
     keep = np.exp(-hours / time_constant_h)
     price, coming, usual_gap = drivers[h.PRICE], drivers[h.COMING_PRICE], drivers[h.USUAL_PRICE_GAP]
     for t in range(length):
-        seen = price[t] + reversion * usual_gap[t] + tariff
-        cost[0, t] = seen - recovery * (coming[t] + tariff)
+        expected = price[t] + reversion * usual_gap[t] + tariff
+        cost[0, t] = expected - recovery * (coming[t] + tariff)
 
     if kind == BATTERY:  # from full discharge, one input stops discharging and one charges
         for t in range(length):

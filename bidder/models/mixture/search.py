@@ -6,11 +6,11 @@ import numpy as np
 from scipy.stats import qmc
 
 from bidder.core.arrays import Floats, Ints
+from bidder.features.regression import Terms
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import DIMENSIONS, Family
-from bidder.models.mixture.regression import Terms
-from bidder.models.mixture.weights import Weigher
+from bidder.models.mixture.weights import WeightSolver
 
 FIRST_DRAW, OFFSPRING, NEWCOMERS, ADMITTED = 256, 320, 64, 70
 FULL_SEARCH_PERIODS = 2000  # a longer sample gets fewer candidates, to keep the time in bounds
@@ -32,7 +32,9 @@ class SearchSample:
 class SearchResult:
     prototypes: Floats
     ratings: Floats  # fitted to all days
-    honest_ratings: Floats  # fitted without the held-out days, which the search never saw either
+    out_of_fold_ratings: (
+        Floats  # fitted without the held-out days, which the search never saw either
+    )
 
 
 def search(
@@ -42,7 +44,7 @@ def search(
     random, sobol = np.random.default_rng(seed), qmc.Sobol(DIMENSIONS, seed=seed)
     kinds, cube = family.draw_kinds(random, FIRST_DRAW), sobol.random(FIRST_DRAW)
     power = simulate(family.decode(kinds, cube), sample.horizons)
-    best = Weigher(sample.load, importance, sample.terms, None).solve(power)
+    best = WeightSolver(sample.load, importance, sample.terms, None).solve(power)
 
     effort = float(np.clip(FULL_SEARCH_PERIODS / len(sample.load), 0.2, 1))
     offspring, newcomers = round(OFFSPRING * effort), round(NEWCOMERS * effort)
@@ -54,18 +56,18 @@ def search(
         new_kinds = np.r_[new_kinds, family.draw_kinds(random, newcomers)]
         new_cube = np.r_[new_cube, random.random((newcomers, DIMENSIONS))]
         new_power = simulate(family.decode(new_kinds, new_cube), sample.horizons)
-        weigher = Weigher(sample.load, importance, sample.terms, best)
-        admitted = np.argsort(-weigher.promise(new_power, best.residual), kind="stable")[:ADMITTED]
+        solver = WeightSolver(sample.load, importance, sample.terms, best)
+        admitted = np.argsort(-solver.gain(new_power, best.residual), kind="stable")[:ADMITTED]
         kinds, cube = np.r_[kinds[used], new_kinds[admitted]], np.r_[cube[used], new_cube[admitted]]
         power = np.r_[power[used], new_power[admitted]]
-        best = weigher.solve(power)
+        best = solver.solve(power)
 
     effect = best.ratings * power.std(axis=1)
     order = np.argsort(effect, kind="stable")
     used = order[np.cumsum(effect[order]) > NEGLIGIBLE * effect.sum()]
-    honest = Weigher(sample.load, importance, sample.terms, best).solve(power[used])
-    whole = Weigher(sample.load, sample.importance, sample.terms, best).solve(power[used])
-    return SearchResult(family.decode(kinds[used], cube[used]), whole.ratings, honest.ratings)
+    out_of_fold = WeightSolver(sample.load, importance, sample.terms, best).solve(power[used])
+    whole = WeightSolver(sample.load, sample.importance, sample.terms, best).solve(power[used])
+    return SearchResult(family.decode(kinds[used], cube[used]), whole.ratings, out_of_fold.ratings)
 
 
 def _offspring(

@@ -7,8 +7,9 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
 from bidder.core.arrays import Bools, Floats
+from bidder.features.clock import clock_basis
 from bidder.features.lags import LagFeatures
-from bidder.models.mixture.regression import Terms, clock_basis
+from bidder.features.regression import Terms, huber_weights
 
 HUBER_WIDTH = 1.5  # in mean absolute errors
 # Penalties, in units of the error: a noisy pool gets few prototypes and a clean one many.
@@ -17,14 +18,12 @@ SHAPE_RIDGE = 1e-3  # lets near twins share a weight
 _FIRST_ERROR = 0.1
 
 
-def nuisance(past: LagFeatures, periods: Bools) -> Terms:
-    """Clock, calendar, weather and each day's own level. The baseline proper is fitted later."""
-    hour, row = past.hour[periods], past.row[periods]
-    off, age = past.off[row], (row - row.mean()) / 60
-    felt_c = [past.temperature_c, past.smoothed_temperature_c(4), past.smoothed_temperature_c(24)]
-    weather = np.column_stack(
-        [x for c in felt_c for x in (c[periods], np.abs(c[periods] - np.median(c[periods])))]
-    )
+def nuisance(features: LagFeatures, periods: Bools) -> Terms:
+    """Clock, calendar, weather and each day's own level. The inflexible load is fitted later."""
+    hour, row = features.hour[periods], features.row[periods]
+    off, age = features.off[row], (row - row.mean()) / 60
+    felt_c = [c[periods] for c in features.temperatures_c]
+    weather = np.column_stack([x for c in felt_c for x in (c, np.abs(c - np.median(c)))])
     weather = (weather - weather.mean(axis=0)) / (weather.std(axis=0) + 1e-9)
     hourly, coarse = clock_basis(hour, 24), clock_basis(hour, 12)
     return Terms.of(
@@ -45,7 +44,7 @@ class WeightSolution:
     error: float  # the mean absolute residual
 
 
-class Weigher:
+class WeightSolver:
     """One step of reweighted least squares, with the nuisance terms projected out."""
 
     def __init__(
@@ -53,13 +52,13 @@ class Weigher:
     ) -> None:
         self._load, self._importance, self._terms = load, importance, terms
         self._error = max(last.error, 1e-4) if last else _FIRST_ERROR
-        size = np.abs(last.residual) if last else np.zeros(len(load))
-        self._weight = importance / np.maximum(1, size / (HUBER_WIDTH * self._error))
+        residual = last.residual if last else np.zeros(len(load))
+        self._weight = huber_weights(importance, residual, HUBER_WIDTH * self._error)
         weighted = terms.matrix.T * self._weight
         self._factor = cholesky(weighted @ terms.matrix + np.diag(terms.penalty), lower=True)
         self._project = solve_triangular(self._factor, weighted, lower=True, check_finite=False)
 
-    def promise(self, power: Floats, residual: Floats) -> Floats:
+    def gain(self, power: Floats, residual: Floats) -> Floats:
         """How much each candidate would gain as the next one in."""
         power32 = power.astype(np.float32)  # only a ranking, so half the precision will do
         explained = power32 @ self._project.T.astype(np.float32)

@@ -51,9 +51,9 @@ def _extremes(sample: RampSample, load: Floats) -> AffineLimits:
     up, down = steps.max(initial=0), -steps.min(initial=0)
     return AffineLimits(
         middle=level * (high + low) / 2,
-        reach=level * (high - low) / 2,
-        drift=change * (up - down) / 2,
-        play=change * (up + down) / 2,
+        half_width=level * (high - low) / 2,
+        ramp_centre=change * (up - down) / 2,
+        ramp_half_width=change * (up + down) / 2,
     )
 
 

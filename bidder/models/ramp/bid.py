@@ -1,10 +1,13 @@
 """The parameters θ of the complex bid, as functions of the features and as numbers."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from bidder.core.arrays import Floats
+from bidder.core.serialise import StoredFloats
 from bidder.models.ramp.features import Design
 
 
@@ -38,30 +41,33 @@ class Limits:
 
 @dataclass(frozen=True)
 class AffineLimits:
-    """Limits affine in the features, held as middles and half-ranges.
+    """Limits affine in the features, held as middles and half-widths.
 
     The lasso then pulls the two bounds towards each other's shape, not each towards a constant.
     """
 
-    middle: Floats  # (K,) bounds are middle ∓ reach
-    reach: Floats  # (K,)
-    drift: Floats  # (R,) pick-up is play + drift, and drop-off is play - drift; empty for no ramps
-    play: Floats  # (R,)
+    middle: StoredFloats  # (K,) the bounds are middle ∓ half-width
+    half_width: Annotated[StoredFloats, Field(alias="reach")]  # (K,)
+    # (R,) each, or empty for no ramps. Pick-up and drop-off are half-width ± centre.
+    ramp_centre: Annotated[StoredFloats, Field(alias="drift")]
+    ramp_half_width: Annotated[StoredFloats, Field(alias="play")]
 
     def at(self, design: Design) -> Limits:
-        middle, reach = design.level @ self.middle, design.level @ self.reach
-        drift, play = np.zeros(len(middle)), np.full(len(middle), np.inf)
-        if self.play.size:
-            drift, play = design.change @ self.drift, design.change @ self.play
-        return Limits(middle - reach, middle + reach, play + drift, play - drift)
+        middle, half_width = design.level @ self.middle, design.level @ self.half_width
+        centre, half_ramp = np.zeros(len(middle)), np.full(len(middle), np.inf)
+        if self.ramp_half_width.size:
+            centre = design.change @ self.ramp_centre
+            half_ramp = design.change @ self.ramp_half_width
+        lower, upper = middle - half_width, middle + half_width
+        return Limits(lower, upper, half_ramp + centre, half_ramp - centre)
 
 
 @dataclass(frozen=True)
 class AffineUtilities:
     """a_{b,t} = intercept_b + slope·Z_t. A shared slope keeps the blocks in order for every Z."""
 
-    intercept: Floats  # (B,) never rising
-    slope: Floats  # (K - 1,) on the design without its intercept
+    intercept: StoredFloats  # (B,) never rising
+    slope: StoredFloats  # (K - 1,) on the design without its intercept
 
     def at(self, design: Design) -> Floats:
         return np.asarray((design.level[:, 1:] @ self.slope)[:, None] + self.intercept)

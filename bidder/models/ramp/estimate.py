@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from bidder.core.arrays import Floats
+from bidder.features.clock import HOURS
 from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits, fill_blocks
-from bidder.models.ramp.features import CLOCK_COLUMNS, HOURS
+from bidder.models.ramp.features import CLOCK_COLUMNS
 from bidder.models.ramp.sample import TOKEN_LASSO, RampSample
 from bidder.solvers.highs import LinearProgramme
 
@@ -25,7 +26,7 @@ def fit_limits(
     """
     n, linked = len(sample.load), sample.linked
     identity = sparse.identity(n, format="csr")
-    # Each band keeps `operator · fitted load` within middle ± half-range.
+    # Each band keeps `operator · fitted load` within middle ± half-width.
     bands = [(identity, sample.design.level, weights)]
     if ramps and linked.size:
         step = identity[linked] - identity[linked - 1]
@@ -52,12 +53,12 @@ def fit_limits(
     lp = LinearProgramme(-b, matrix.T, (c - rho, c + rho), positive, method="ipm")
     objective = -lp.solve().require_optimal("the ramp model's L-penalty problem")
     parts = np.split(-lp.row_duals, np.cumsum([len(part) for part in cost]))
-    drift, play = parts[4:6] if len(bands) > 1 else (np.empty(0), np.empty(0))
-    return AffineLimits(parts[1], parts[2], drift, play), objective
+    ramp_limits = parts[4:6] if len(bands) > 1 else (np.empty(0), np.empty(0))
+    return AffineLimits(parts[1], parts[2], *ramp_limits), objective
 
 
 def _range_constraints(z: Floats) -> tuple[Floats, Floats]:
-    """θ(Z) ∈ Ξ: a half-range is not negative at any hour, anywhere in the box of features seen.
+    """θ(Z) ∈ Ξ: a half-width is not negative at any hour, anywhere in the box of training features.
 
     Returns rows ≥ 0 over its coefficients, and over each feature's worst contribution.
     """

@@ -7,9 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
+from bidder.features.calendar import is_weekend
+from bidder.features.clock import HOURS, clock_hours, known_mean, nearest_periods
 from bidder.market.days import DeliveryDay
 
-HOURS = 24
 CLOCK_COLUMNS = 1 + HOURS  # every design starts with an intercept and the hours
 LAG_DAYS = 14  # how far lagged features reach behind the newest day that they may read
 
@@ -20,11 +21,11 @@ def raw_features(history: History, days: list[DeliveryDay], variant: str) -> lis
     """Each day's features in natural units. No load or price is from after that day's gate."""
     if variant == "few":  # the slides' Inv Few
         return [{"temperature": history.values(TEMPERATURE, day)} for day in days]
-    past = _Past(history, days)
-    return [past.features(day) for day in days]
+    tables = _LagTables(history, days)
+    return [tables.features(day) for day in days]
 
 
-class _Past:
+class _LagTables:
     """Series laid out as days by clock slots, so that a lag is a row."""
 
     def __init__(self, history: History, days: list[DeliveryDay]) -> None:
@@ -35,11 +36,11 @@ class _Past:
         )
         span = [self._first.shift(n) for n in range(self._row(days[-1]) + 1)]
         self._load, self._price, self._temperature = (
-            np.array([_on_clock(history.values(column, day), day) for day in span])
+            np.array([history.values(column, day)[nearest_periods(day)] for day in span])
             for column in (LOAD, PRICE, TEMPERATURE)
         )
         self._day_mean = _trailing_mean(self._temperature, self._first.n_slots)
-        self._weekend = np.array([day.date.weekday() >= 5 for day in span])
+        self._weekend = np.array([is_weekend(day) for day in span])
 
     def _row(self, day: DeliveryDay) -> int:
         return (day.date - self._first.date).days
@@ -53,18 +54,18 @@ class _Past:
         price = np.where(age >= as_of.lag_days("price"), self._price, np.nan)
         source = rows[np.isfinite(load[rows]).argmax(axis=0)]  # each slot's newest reading
         latest = load[source, slots]
-        week = _or(_mean(load[rows[:7]]), latest)
+        week = _or(known_mean(load[rows[:7]]), latest)
         same_type = rows[self._weekend[rows] == self._weekend[row]]
-        shape = _or(_mean(load[same_type]), week)
+        shape = _or(known_mean(load[same_type]), week)
         table = {
             "latest load": latest,
-            "latest day's mean load": _mean(latest),
+            "latest day's mean load": known_mean(latest),
             "load on the same weekday": _or(load[rows[(row - rows) % 7 == 0][0]], shape),
             "last week's mean load": week,
-            "load pattern of this day type": shape - _or(_mean(load[rows]), week),
+            "load pattern of this day type": shape - _or(known_mean(load[rows]), week),
             "weekend": self._weekend[row],
             "weekend on the latest day": self._weekend[source].mean(),
-            "recent price level": _or(_mean(price[row - 1]), _mean(price[rows].ravel())),
+            "recent price level": _or(known_mean(price[row - 1]), known_mean(price[rows].ravel())),
         }
         if self._history.has_temperature:
             now, smooth = self._temperature, self._day_mean
@@ -73,7 +74,7 @@ class _Past:
                 "24-hour mean temperature": smooth[row],
                 "temperature change since the latest load": now[row] - now[source, slots],
                 "24-hour mean's change since the latest load": smooth[row] - smooth[source, slots],
-                "24-hour mean's change since last week": smooth[row] - _mean(smooth[rows[:7]]),
+                "24-hour mean's change since last week": smooth[row] - known_mean(smooth[rows[:7]]),
             }
         return {
             name: np.broadcast_to(values, day.n_slots)[day.slots].astype(float)
@@ -81,22 +82,9 @@ class _Past:
         }
 
 
-def _on_clock(values: Floats, day: DeliveryDay) -> Floats:
-    """One value a clock slot. The hour that spring skips takes its neighbours' values."""
-    if day.n_periods == day.n_slots:
-        return values
-    return np.asarray(values[np.abs(np.arange(day.n_slots)[:, None] - day.slots).argmin(axis=1)])
-
-
 def _trailing_mean(grid: Floats, periods: int) -> Floats:
     padded = np.concatenate([np.full(periods - 1, np.nan), grid.ravel()])
-    return _mean(sliding_window_view(padded, periods).T).reshape(grid.shape)
-
-
-def _mean(values: Floats) -> Floats:
-    """The mean of the known values down the first axis, NaN where there is none."""
-    count = np.isfinite(values).sum(axis=0)
-    return np.asarray(np.nansum(values, axis=0) / np.where(count > 0, count, np.nan))
+    return known_mean(sliding_window_view(padded, periods).T).reshape(grid.shape)
 
 
 def _or(values: Floats, fallback: Floats) -> Floats:
@@ -118,12 +106,12 @@ class Encoder:
     names: list[str]
     mean: list[float]
     spread: list[float]
-    by_hour: list[list[float]]  # stands in for an unknown value
+    by_hour: list[list[float]]  # replaces an unknown value
     intraday: list[bool]  # a feature that holds all day says nothing about ramps
 
     @classmethod
     def learn(cls, tables: list[Table], days: list[DeliveryDay]) -> "Encoder":
-        hour = np.concatenate([day.slots * day.period_minutes // 60 for day in days])
+        hour = clock_hours(days)
         encoder = cls([], [], [], [], [])
         for name in tables[0]:
             values = np.concatenate([table[name] for table in tables])
@@ -131,7 +119,9 @@ class Encoder:
             if not known.size or known.std() <= 1e-9 * (1 + abs(known.mean())):
                 continue
             intraday = any((np.abs(np.diff(table[name])) > 0).any() for table in tables)
-            hourly = np.array([_mean(values[(hour == h) | (not intraday)]) for h in range(HOURS)])
+            hourly = np.array(
+                [known_mean(values[(hour == h) | (not intraday)]) for h in range(HOURS)]
+            )
             encoder.names.append(name)
             encoder.mean.append(float(known.mean()))
             encoder.spread.append(float(known.std()))

@@ -1,10 +1,10 @@
 """An estimated complex bid, which answers for any later day."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidder.core.arrays import Floats, Json
+from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.history import History
 from bidder.models.base import Fact, Fitted, Utilities
@@ -68,29 +68,6 @@ class FittedRamp(Fitted):
     def describe(self) -> list[Fact]:
         return list(self.facts)
 
-    def to_data(self) -> Json:
-        data = asdict(self)
-        for part in ("limits", "marginal"):
-            data[part] = {name: values.tolist() for name, values in data[part].items()}
-        return data
-
-    @classmethod
-    def from_data(cls, data: Json) -> "FittedRamp":
-        limits, marginal = (
-            {name: np.array(values, dtype=float) for name, values in data[part].items()}
-            for part in ("limits", "marginal")
-        )
-        return cls(
-            variant=data["variant"],
-            encoder=Encoder(**data["encoder"]),
-            load_scale=Scale(**data["load_scale"]),
-            price_scale=Scale(**data["price_scale"]),
-            floor_kw=data["floor_kw"],
-            limits=AffineLimits(**limits),
-            marginal=AffineUtilities(**marginal),
-            facts=[Fact(**fact) for fact in data["facts"]],
-        )
-
 
 def estimate_bid(
     sample: RampSample, blocks: int, penalty: float, forgetting: float, ramps: bool = True
@@ -99,7 +76,7 @@ def estimate_bid(
     weights = sample.weights(forgetting)
     limits, _ = fit_limits(sample, weights, penalty, ramps)
     if np.ptp(sample.price) == 0:  # one price is no evidence of a response
-        limits = replace(limits, reach=np.zeros_like(limits.reach))
+        limits = replace(limits, half_width=np.zeros_like(limits.half_width))
     return complete_bid(sample, weights, limits, blocks)
 
 
@@ -121,11 +98,11 @@ def complete_bid(
 
 
 def _facts(sample: RampSample, limits: AffineLimits, marginal: AffineUtilities) -> list[Fact]:
-    seen, days = limits.at(sample.design), sample.days
+    by_period, days = limits.at(sample.design), sample.days
     floor_kw = -np.inf if sample.floor_kw is None else sample.floor_kw
     lower_kw, upper_kw = (
         np.maximum(sample.load_scale.undo(bound), floor_kw).mean()
-        for bound in (seen.lower, seen.upper)
+        for bound in (by_period.lower, by_period.upper)
     )
     facts = [
         Fact("Learned from", f"{len(days)} days, {days[0]} to {days[-1]}"),
@@ -143,10 +120,10 @@ def _facts(sample: RampSample, limits: AffineLimits, marginal: AffineUtilities) 
                 f"From {value[-1]:,.2f} to {value[0]:,.2f} per MWh on average",
             ),
         ]
-    if limits.play.size:
+    if limits.ramp_half_width.size:
         up_kw, down_kw = (
             ramp[sample.linked].mean() * sample.load_scale.spread
-            for ramp in (seen.pick_up, seen.drop_off)
+            for ramp in (by_period.pick_up, by_period.drop_off)
         )
         text = f"Up {up_kw:z,.1f} kW or down {down_kw:z,.1f} kW in {days[0].period_minutes} minutes"
         facts.append(Fact("Fastest change", f"{text}, on average"))

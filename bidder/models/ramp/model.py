@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bidder.config.ramp import RampSettings
 from bidder.core.arrays import Json
+from bidder.core.serialise import from_data
 from bidder.data.history import History
 from bidder.models.base import Fact, Model
 from bidder.models.ramp import tuning as search
@@ -46,7 +47,7 @@ class RampModel(Model[RampSettings]):
         return replace(bid, facts=bid.facts + facts)
 
     def load(self, data: Json) -> FittedRamp:
-        return FittedRamp.from_data(data)
+        return from_data(FittedRamp, data)
 
     def _choose(self, name: str, tuned: Json, default: float) -> tuple[float, str]:
         """A hyperparameter's value, and where it came from."""

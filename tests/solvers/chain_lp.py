@@ -1,4 +1,4 @@
-"""The problem of `chain.py` as a linear programme on HiGHS, which is its reference."""
+"""The problem of `bidder.solvers.chain` as a linear programme on HiGHS, which is its reference."""
 
 import numpy as np
 from scipy import sparse

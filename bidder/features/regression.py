@@ -20,21 +20,21 @@ class Terms:
         return cls(np.hstack(columns, dtype=float), penalty)
 
 
-def clock_basis(hour: Floats, knots: int) -> Floats:
-    """Triangles round the clock face, which add up to 1."""
-    distance = np.abs(
-        (hour[:, None] * knots / 24 - np.arange(knots) + knots / 2) % knots - knots / 2
-    )
-    return np.asarray(np.maximum(1 - distance, 0))
+def huber_weights(importance: Floats, residual: Floats, corner: float) -> Floats:
+    """Least-squares weights under which a residual beyond `corner` counts only linearly."""
+    return np.asarray(importance / np.maximum(1, np.abs(residual) / corner))
 
 
 def robust_ridge(inputs: Floats, penalty: Floats, target: Floats, importance: Floats) -> Floats:
-    """Huber regression by reweighting, with the corner at the mean absolute residual."""
+    """Huber regression by reweighting, with the corner at the mean absolute residual.
+
+    The library fits have no penalty for each column, and converge where this takes four steps.
+    """
     weight = importance
     for _ in range(4):
         rooted = inputs * np.sqrt(weight)[:, None]
         gram = rooted.T @ rooted + np.diag(penalty)
         coefficients = np.linalg.solve(gram, inputs.T @ (weight * target))
         size = np.abs(target - inputs @ coefficients)
-        weight = importance / np.maximum(1, size / max(np.average(size, weights=importance), 1e-12))
+        weight = huber_weights(importance, size, max(np.average(size, weights=importance), 1e-12))
     return np.asarray(coefficients, dtype=float)
