@@ -4,6 +4,7 @@ Annotate an array as `StoredFloats`. A field whose stored name differs from its 
 is `Annotated[kind, Field(alias="stored name")]`.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
@@ -20,6 +21,8 @@ StoredFloats = Annotated[
     PlainSerializer(lambda array: array.tolist()),
 ]
 
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
+
 
 def to_data(value: object) -> Json:
     """A dataclass as dictionaries, lists, strings and numbers."""
@@ -30,8 +33,3 @@ def from_data(kind: type[T], data: Json) -> T:
     """Rebuild a dataclass. Unknown keys are ignored, and a missing one takes its default."""
     value: T = _adapter(kind).validate_python(data)
     return value
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)

@@ -14,11 +14,11 @@ from bidder.config.benchmarks import BoostingSettings
 from bidder.core.arrays import Bools, Floats, Json
 from bidder.core.serialise import from_data
 from bidder.data.history import History
+from bidder.features.calendar import country_of
+from bidder.features.lags import MEMORY_DAYS, LagFeatures
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs
 from bidder.models.training import FittedOnWindow, training_window
-from bidder.tree_inputs.calendar import country_of
-from bidder.tree_inputs.lags import MEMORY_DAYS, LagFeatures
 
 HALF_LIFE_DAYS = 200
 RIDGE = 0.01

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bidder.core.arrays import Bools, Floats
+from bidder.features.lags import LagFeatures
 from bidder.models.training import TrainingSummary
-from bidder.tree_inputs.lags import LagFeatures
 
 LIKE_HALF_LIFE_DAYS = 4
 LEAK_HOURS = (10, 30)  # time constants of stored heat: a light and a heavy building
