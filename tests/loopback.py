@@ -12,9 +12,8 @@ from urllib.parse import parse_qsl, urlsplit
 import pandas as pd
 
 from bidder.config.market import Market
-from bidder.config.providers import PROVIDERS
-from bidder.data.sources import read_source
-from bidder.data.sources.readings import Request
+from bidder.data.source_registry import parse_source
+from bidder.data.sources.readings import Request, read_source
 from tests.support import shared
 
 TOKEN = "5ec2e7aa-0000-4000-8000-70ce27e57abc"
@@ -79,7 +78,7 @@ class Server(ThreadingHTTPServer):
         """Read through this server, for one day to bid or for "first/last"."""
         deadline = keys.pop("deadline", None)
         keys = {"history_days": 0, "reread_days": 0, "retries": 0, "base_url": self.url} | keys
-        source = PROVIDERS[provider](provider=provider, **keys)
+        source = parse_source({"provider": provider} | keys, series)
         usual = {"preset": "generic", "timezone": "Europe/Brussels", "area": "DK1"}
         dates = [date.fromisoformat(day) for day in days.split("/")]
         request = Request(

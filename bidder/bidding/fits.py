@@ -9,8 +9,9 @@ from bidder.config import Portfolio
 from bidder.core.arrays import Json
 from bidder.core.checksums import digest
 from bidder.data.archive import Archive
-from bidder.data.corrections import SCALES, correction
+from bidder.data.corrections import correction
 from bidder.data.ingest import feeds
+from bidder.data.series import all_series
 from bidder.data.store import Record
 from bidder.models.registry import make_model, settings_of
 
@@ -50,7 +51,9 @@ def grid_of(config: Portfolio) -> str:
 def data_settings(config: Portfolio) -> Json:
     """The settings that decide what any model learns from, by their key in the portfolio file."""
     settings: Json = {
-        f"sources.{series}": [feed.identity for feed in feeds(config, series)] for series in SCALES
+        f"sources.{series.name}": [feed.identity for feed in feeds(config, series.name)]
+        for series in all_series()
+        if series.revision_scale is not None
     }
     for key in ("delays", "checks", "pool"):
         settings[key] = getattr(config, key).model_dump(mode="json", exclude_defaults=True)

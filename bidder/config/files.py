@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from bidder.config.base import TimeZone
 from bidder.config.source_base import Source
@@ -17,25 +17,58 @@ def _known_encoding(name: str) -> str:
 
 
 class TableSource(Source):
-    column: str | None = None
-    unit: str | None = None
-    time_column: str | None = None
-    hour_column: str | None = None  # the time of day or hour number, if apart from the date
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
-    where: dict[str, str] | None = None  # keep the rows whose columns hold these values
-    timezone: TimeZone | None = None  # for times without an offset
-    time_label: Literal["start", "end"] | None = None
-    known_at_column: str | None = None
-    cumulative: bool = False  # the values are a register's readings
-    meter_column: str | None = None  # long form: a row for each meter and time
-    meter_columns: str | tuple[str, ...] | None = None  # wide form: names, or a pattern with *
+    column: str | None = Field(default=None, description="The column that holds the values.")
+    unit: str | None = Field(
+        default=None, description="The values' unit, such as kW, kWh, EUR/MWh or C."
+    )
+    time_column: str | None = Field(
+        default=None, description="The column that holds the time, or the date alone."
+    )
+    hour_column: str | None = Field(
+        default=None,
+        description="The column with the time of day or hour number, if apart from the date.",
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="The order of day, month and year in dates."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark in numbers."
+    )
+    where: dict[str, str] | None = Field(
+        default=None, description="Keeps only the rows whose columns hold these values."
+    )
+    timezone: TimeZone | None = Field(
+        default=None, description="The time zone of times that have no UTC offset."
+    )
+    time_label: Literal["start", "end"] | None = Field(
+        default=None, description="Whether a time marks the start or the end of its interval."
+    )
+    known_at_column: str | None = Field(
+        default=None, description="The column that says when each value became known."
+    )
+    cumulative: bool = Field(
+        default=False, description="Whether the values are a register's running total of energy."
+    )
+    meter_column: str | None = Field(
+        default=None,
+        description="The column that names the meter, with a row for each meter and time.",
+    )
+    meter_columns: str | tuple[str, ...] | None = Field(
+        default=None,
+        description="The columns that each hold one meter, as names or a pattern with *.",
+    )
 
 
 class FileSource(TableSource):
-    file: str  # may be a glob
-    sheet: str | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    file: str = Field(description="A path relative to the portfolio file, or a pattern with *.")
+    sheet: str | None = Field(default=None, description="The sheet to read in an Excel workbook.")
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
+        default=None, description="A text file's encoding, such as cp1250, if it is not detected."
+    )
+
+    @property
+    def kind(self) -> str:
+        return "file"
 
     @property
     def label(self) -> str:
@@ -45,8 +78,14 @@ class FileSource(TableSource):
 class SqlSource(TableSource):
     OPERATIONAL: ClassVar[frozenset[str]] = frozenset({"url_secret"})
 
-    query: str
-    url_secret: str  # names the secret that holds the SQLAlchemy URL
+    query: str = Field(description="One SELECT statement, which runs read-only.")
+    url_secret: str = Field(
+        description="The name of the secret that holds the database's SQLAlchemy URL."
+    )
+
+    @property
+    def kind(self) -> str:
+        return "sql"
 
     @property
     def label(self) -> str:

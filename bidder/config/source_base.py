@@ -1,4 +1,4 @@
-"""What every kind of source block has in common."""
+"""The base class of the blocks under `sources`, which gives each its stored identity."""
 
 from typing import Any, ClassVar
 
@@ -14,6 +14,11 @@ class Source(Section):
         return self.model_dump(mode="json", exclude_defaults=True, exclude=set(self.OPERATIONAL))
 
     @property
+    def kind(self) -> str:
+        """Its name in the source registry."""
+        raise NotImplementedError
+
+    @property
     def label(self) -> str:
         """A short name for messages. Never a secret."""
-        raise NotImplementedError
+        return self.kind

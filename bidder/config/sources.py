@@ -1,7 +1,11 @@
-"""Where each series comes from, and when its values count as known."""
+"""Where each series comes from, and when its values count as known.
 
+The keys of `Sources` and `Delays` come from the series registry.
+"""
+
+from collections.abc import Callable
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
@@ -10,72 +14,75 @@ from pydantic import (
     SerializeAsAny,
     TypeAdapter,
     ValidationInfo,
+    create_model,
 )
 
-from bidder.config.base import Section, near_miss
-from bidder.config.files import FileSource, SqlSource
-from bidder.config.providers import PROVIDERS, SERIES_OF
+from bidder.config.base import Section
 from bidder.config.source_base import Source
-
-
-def _source(data: Any, series: str) -> Source:
-    """The kind of block follows from its keys, so that an error speaks of that kind alone."""
-    if isinstance(data, Source):
-        return data
-    if not (isinstance(data, dict) and "provider" in data):
-        is_sql = isinstance(data, dict) and "query" in data
-        return (SqlSource if is_sql else FileSource).model_validate(data)
-    provider = str(data["provider"])
-    if provider not in PROVIDERS:
-        raise ValueError(f"there is no provider '{provider}'. {near_miss(provider, [*PROVIDERS])}")
-    if series not in SERIES_OF[provider]:
-        raise ValueError(f"{provider} gives only {' and '.join(sorted(SERIES_OF[provider]))}")
-    return PROVIDERS[provider].model_validate(data)
+from bidder.data.series import Delay, Series, all_series, series_named
+from bidder.data.source_registry import parse_source
 
 
 def _one_or_more(data: Any, info: ValidationInfo) -> tuple[Source, ...]:
-    series = str(info.field_name)
-    if data is None and series not in ("load", "price"):
+    series = series_named(str(info.field_name))
+    if data is None and not series.required:
         return ()
     if not isinstance(data, list | tuple):
-        return (_source(data, series),)
-    each = Annotated[Any, PlainValidator(lambda item: _source(item, series))]
+        return (parse_source(data, series.name),)
+    each = Annotated[Any, PlainValidator(lambda item: parse_source(item, series.name))]
     sources: tuple[Source, ...] = TypeAdapter(tuple[each, ...]).validate_python(data)
-    if not sources and series in ("load", "price"):
+    if not sources and series.required:
         raise ValueError("give at least one source")
     return sources
 
 
-# In order of preference.
 SourceList = Annotated[tuple[SerializeAsAny[Source], ...], BeforeValidator(_one_or_more)]
 
 
+def _source_key(series: Series) -> tuple[Any, Any]:
+    text = f"The source of the {series.noun}, or a list of sources in order of preference."
+    return SourceList, Field(... if series.required else (), description=text)
+
+
+def _delay_key(delay: Delay) -> tuple[Any, Any]:
+    nouns = " and ".join(series.noun for series in all_series() if series.delay == delay)
+    text = f"A bid counts on the {nouns} up to the end of this many days before delivery."
+    return int, Field(delay.default, ge=delay.least, le=delay.most, description=text)
+
+
+def _with_keys(keys: dict[str, Any]) -> Callable[[type[Section]], type[Section]]:
+    """Add keys to a block, each given as its type and its `Field`."""
+    return lambda block: create_model(
+        block.__name__, __base__=block, __module__=__name__, __doc__=block.__doc__, **keys
+    )
+
+
+@_with_keys({series.name: _source_key(series) for series in all_series()})
 class Sources(Section):
-    load: SourceList
-    price: SourceList
-    imbalance_price: SourceList = ()
-    temperature: SourceList = ()
-    indoor_temperature: SourceList = ()
+    """Where each series is read from."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, series: str) -> tuple[Source, ...]: ...
 
     def configured(self) -> dict[str, tuple[Source, ...]]:
         return {series: sources for series, sources in self if sources}
 
 
-class Checks(Section):
-    skip: tuple[Literal["spike", "flat_line", "level_jump"], ...] = ()
-    # Days on which a series really did change its level. Its earlier readings get no weight.
-    accept_jumps: tuple[date, ...] = ()
-
-
+@_with_keys({series.delay.key: _delay_key(series.delay) for series in all_series()})
 class Delays(Section):
     """For delivery day D, a series is known to the end of D minus this many days."""
 
-    load_days: int = Field(2, ge=1, le=21)
-    imbalance_price_days: int = Field(2, ge=1, le=90)
-    price_days: int = Field(1, ge=1, le=21)
-    temperature_days: int = Field(0, ge=0, le=21)
-
     def of(self, series: str) -> int:
-        # Indoor temperature comes from the same meters as the load.
-        name = "load" if series == "indoor_temperature" else series
-        return int(getattr(self, f"{name}_days"))
+        return int(getattr(self, series_named(series).delay.key))
+
+
+class Checks(Section):
+    skip: tuple[Literal["spike", "flat_line", "level_jump"], ...] = Field(
+        default=(), description="The checks on readings to turn off."
+    )
+    accept_jumps: tuple[date, ...] = Field(
+        default=(),
+        description="The days on which a series really changed its level, so that earlier "
+        "readings are scaled to the new one.",
+    )

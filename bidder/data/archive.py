@@ -8,30 +8,18 @@ import pandas as pd
 
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
-from bidder.data import history as columns
 from bidder.data.as_of import EVERYTHING, AsOf, Cutoff, newest_per_period, with_own_times
 from bidder.data.growth import GROWTH, at_latest_size
-from bidder.data.history import COLUMN_OF, History
+from bidder.data.history import History
 from bidder.data.reading_checks import screen
-from bidder.data.weather_gaps import fill_temperature
+from bidder.data.series import LOAD, TEMPERATURE, Series, all_series
+from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 
 LOOKBACK_DAYS = 450
 
-_NOTHING = pd.DataFrame(
-    columns=[
-        "start",
-        "value",
-        "known_at",
-        "arrived_at",
-        "rank",
-        "revision",
-        "flag",
-        "late",
-        "sound",
-    ],
-    dtype=float,
-).astype({"late": bool, "sound": bool})
+_COLUMNS = ["start", "value", "known_at", "arrived_at", "rank", "revision", "flag", "late", "valid"]
+_NOTHING = pd.DataFrame(columns=_COLUMNS, dtype=float).astype({"late": bool, "valid": bool})
 
 
 class Archive:
@@ -41,7 +29,7 @@ class Archive:
         # Within a period, the reading that counts comes last: the preferred feed's newest.
         self._readings = {
             series: pd.concat([rows.assign(rank=rank) for rank, rows in enumerate(feeds)])
-            .assign(sound=lambda rows: rows["flag"].isna())
+            .assign(valid=lambda rows: rows["flag"].isna())
             .sort_values(
                 ["start", "rank", "known_at", "revision"],
                 ascending=[True, False, True, True],
@@ -65,68 +53,68 @@ class Archive:
 
     def _view(self, day: DeliveryDay, hindsight: bool, lookback_days: int) -> History:
         index = _index(day.shift(-lookback_days), day)
-        as_of, values, suspects, revisions = self.as_of(hindsight), {}, {}, {}
-        for series, column in COLUMN_OF.items():
-            cutoff = as_of.cutoff(series, day)
-            rows = cutoff.known(self._between(series, index))
-            if series == "load" and len(growth := self._known(GROWTH, index, cutoff)):
+        as_of, suspects, revisions = self.as_of(hindsight), {}, {}
+        values: dict[str, Floats] = {}
+        for series in all_series():
+            cutoff = as_of.cutoff(series.name, day)
+            rows = cutoff.known(self._between(series.name, index))
+            if series.from_meters and len(growth := self._known(GROWTH, index, cutoff)):
                 factor = at_latest_size(np.ones(len(index)), _spread(growth, "value", index))
                 places = np.searchsorted(index.asi8, rows["start"])
                 rows = rows.assign(value=rows["value"] * factor[places])
             if len(timed := with_own_times(rows)):
-                revisions[series] = timed
-            known = newest_per_period(rows)
-            values[column], flags = self._screen(series, known, index)
+                revisions[series.name] = timed
+            columns, flags = self._screen(series, newest_per_period(rows), index)
+            values |= columns
             if len(flags):
-                suspects[column] = flags
-        values[columns.TEMPERATURE], values[columns.TEMPERATURE_FILL] = fill_temperature(
-            values[columns.TEMPERATURE], day.period_minutes
-        )
+                suspects[series.column] = flags
         frame = pd.DataFrame(values, index=index)
         return History(day, frame, as_of, suspects, revisions, self.config)
 
     def metered_load(self, history: History, first: DeliveryDay) -> "pd.Series[float]":
         """A view's valid load from `first` on as it was metered, not at the pool's present size."""
-        valid = history.frame.loc[first.start :, columns.LOAD].notna()
+        valid = history.frame.loc[first.start :, LOAD.column].notna()
         index = pd.DatetimeIndex(valid.index)
-        known = self._known("load", index, history.as_of.cutoff("load", history.day))
+        known = self._known(LOAD.name, index, history.as_of.cutoff(LOAD.name, history.day))
         return pd.Series(_spread(known, "value", index), index, dtype=float).where(valid)
 
     def _screen(
-        self, series: str, known: pd.DataFrame, index: pd.DatetimeIndex
-    ) -> tuple[Floats, pd.DataFrame]:
-        """The sound values, and the `value` and failed `check` of the others."""
+        self, series: Series, known: pd.DataFrame, index: pd.DatetimeIndex
+    ) -> tuple[dict[str, Floats], pd.DataFrame]:
+        """The series' columns of a view, and the `value` and failed `check` of its suspects."""
         raw, check = _spread(known, "value", index), _spread(known, "flag", index, object)
         values = np.where(pd.isna(check), raw, np.nan)
         for name, failed in screen(series, values, index, self.config):
             check[failed & np.isfinite(values)] = name
             values[failed] = np.nan
-        suspect = pd.notna(check)
-        return values, pd.DataFrame(
+        columns, suspect = {series.column: values}, pd.notna(check)
+        if series.fill_column:
+            filled = fill_gaps(values, self.config.market.period_minutes)
+            columns[series.column], columns[series.fill_column] = filled
+        return columns, pd.DataFrame(
             {"value": raw[suspect], "check": check[suspect]}, index[suspect]
         )
 
     def settled(self, day: date) -> pd.DataFrame:
         """The newest values for a day, whenever they became known. For scoring, never for bids."""
         index, values = self.day(day).starts, {}
-        for series, column in COLUMN_OF.items():
-            known = self._known(series, index, EVERYTHING)
-            values[column] = _spread(known[known["sound"]], "value", index)
+        for series in all_series():
+            known = self._known(series.name, index, EVERYTHING)
+            values[series.column] = _spread(known[known["valid"]], "value", index)
         return pd.DataFrame(values, index=index)
 
     def newest_weather(self, day: date, back_days: int) -> History:
         """The temperature alone, whenever it became known. For steering, never for bids."""
         index = _index(self.day(day).shift(-back_days), self.day(day))
-        known = self._known("temperature", index, EVERYTHING)
-        values, suspects = self._screen("temperature", known, index)
-        values, fill = fill_temperature(values, self.config.market.period_minutes)
-        frame = pd.DataFrame({columns.TEMPERATURE: values, columns.TEMPERATURE_FILL: fill}, index)
-        return History(self.day(day), frame, suspects={columns.TEMPERATURE: suspects})
+        known = self._known(TEMPERATURE.name, index, EVERYTHING)
+        columns, suspects = self._screen(TEMPERATURE, known, index)
+        frame = pd.DataFrame(columns, index)
+        return History(self.day(day), frame, suspects={TEMPERATURE.column: suspects})
 
     def suspect_load(self, first: date, last: date) -> pd.DataFrame:
         """The newest load readings on these days that fail a check."""
         index = _index(self.day(first).shift(-28), self.day(last).shift(14))
-        _, found = self._screen("load", self._known("load", index, EVERYTHING), index)
+        _, found = self._screen(LOAD, self._known(LOAD.name, index, EVERYTHING), index)
         return found[self.day(first).start : self.day(last).end - self.day(last).period]
 
     def readings(self, series: str) -> pd.DataFrame:
@@ -140,7 +128,7 @@ class Archive:
         """A series' newest readings, whenever they became known."""
         return newest_per_period(self.readings(series))
 
-    def stand_ins(self, series: str, day: date, back_days: int) -> int:
+    def substitute_periods(self, series: str, day: date, back_days: int) -> int:
         """How many recent periods in `day`'s view come from a source other than the first."""
         delivery = self.day(day)
         index = _index(delivery.shift(-back_days), delivery)
@@ -148,11 +136,14 @@ class Archive:
         return int((known["rank"] > 0).sum())
 
     def weather_is_hindsight(self, day: date) -> bool:
-        """Whether the day's temperatures lack proof that they existed at its gate closure."""
-        rows = self._between("temperature", self.day(day).starts)
+        """Whether any of the day's forecasts lacks proof that it existed at gate closure."""
         gate = self.as_of().gate(self.day(day))
-        unproven = rows["known_at"].isna() & (rows["arrived_at"] > gate) & ~rows["late"]
-        return bool(unproven.any()) and self.config.delays.temperature_days == 0
+        for series in all_series():
+            if series.is_forecast and self.config.delays.of(series.name) == 0:
+                rows = self._between(series.name, self.day(day).starts)
+                if (rows["known_at"].isna() & (rows["arrived_at"] > gate) & ~rows["late"]).any():
+                    return True
+        return False
 
     def arrived_after_gate(self, day: date) -> int:
         """How many readings up to `day` its view ignores because they came after the gate."""

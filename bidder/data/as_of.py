@@ -1,4 +1,4 @@
-"""What was known at a gate closure. No other module decides that.
+"""The as-of rules, which alone decide what was known at a gate closure.
 
 Times are Unix seconds. A reading that says when it became known counts from then, and any other
 counts after its series' delay. One that arrived late never counts before its arrival.
@@ -14,9 +14,8 @@ import pandas as pd
 from bidder.config.market import Market
 from bidder.config.sources import Delays
 from bidder.core.arrays import Bools, Ints
+from bidder.data.series import LOAD, series_named
 from bidder.market.days import DeliveryDay
-
-PUBLISHED_AHEAD = ("price", "temperature")  # every other series is measured
 
 
 def issued_by_gate(issued_at: float, market: Market, day: date) -> bool:
@@ -63,42 +62,42 @@ class AsOf:
     def lag_days(self, series: str) -> int:
         """The newest values that a bid counts on are from this many days before delivery."""
         if self.hindsight:
-            return 0 if series == "temperature" else 1
+            return 0 if series_named(series).is_forecast else 1
         return self.delays.of(series)
 
     def cutoff(self, series: str, day: DeliveryDay) -> Cutoff:
-        start = day.start.timestamp()
-        never_from = day.end.timestamp() if series == "temperature" else start
+        start, spec = day.start.timestamp(), series_named(series)
+        never_from = day.end.timestamp() if spec.is_forecast else start
         if self.hindsight:
-            if series not in PUBLISHED_AHEAD:
+            if not spec.published_ahead:
                 never_from = self.measured_until(series, day.shift(-1))
             return Cutoff(start, never_from, never_from)
         gate = self.gate(day)
-        if series not in PUBLISHED_AHEAD:  # never known before its period has ended
+        if not spec.published_ahead:  # never known before its period has ended
             never_from = gate - 60 * day.period_minutes + 1
         return Cutoff(gate, day.shift(-self.lag_days(series)).end.timestamp(), never_from)
 
     def measured_until(self, series: str, last: DeliveryDay) -> float:
         """The periods that start before this were measured by the end of the day `last`."""
         # The papers read the indoor temperature at midnight, which starts the next day.
-        return float(last.end.timestamp()) + (self.hindsight and series == "indoor_temperature")
+        return float(last.end.timestamp()) + (self.hindsight and series_named(series).instant)
 
     def first_day_after(self, last: date) -> date:
         """The first delivery day whose bid counts on load from the day `last`."""
-        return last + timedelta(days=self.lag_days("load"))
+        return last + timedelta(days=self.lag_days(LOAD.name))
 
     def load_lags(self, days: Sequence[DeliveryDay], seen_lag: int | None = None) -> Ints:
         """For each day and clock slot, the age in days of the newest load known at its gate.
 
         `seen_lag` is the age of a view's newest load, since a meter may report before its delay.
         """
-        lag = self.lag_days("load")
+        lag = self.lag_days(LOAD.name)
         lag = lag if seen_lag is None else max(1, min(lag, seen_lag))
         lags = np.full((len(days), days[0].n_slots), lag)
         # The gate closes during the day before delivery, so the rest of that day is unknown.
         for row, day in enumerate(days if lag == 1 and not self.hindsight else ()):
             eve = day.shift(-1)
-            lags[row, eve.slots[eve.starts.asi8 >= self.cutoff("load", day).never_from]] = 2
+            lags[row, eve.slots[eve.starts.asi8 >= self.cutoff(LOAD.name, day).never_from]] = 2
         return lags
 
     def midnight_lag_days(self, day: DeliveryDay) -> int:
@@ -114,11 +113,11 @@ def with_own_times(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def newest_per_period(rows: pd.DataFrame) -> pd.DataFrame:
-    """One reading for each period: the newest of the most preferred feed that has a sound one.
+    """One reading for each period: the newest of the most preferred feed that has a valid one.
 
     `rows` are any of the rows of `Archive.readings`, in the order that it gives them.
     """
     last = (np.diff(rows["start"], append=np.inf) > 0) | (np.diff(rows["rank"], append=-1) != 0)
     rows = rows[last]
-    rows = rows.iloc[np.lexsort((rows["sound"], rows["start"]))]
+    rows = rows.iloc[np.lexsort((rows["valid"], rows["start"]))]
     return rows[np.diff(rows["start"], append=np.inf) > 0]

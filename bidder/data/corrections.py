@@ -7,9 +7,8 @@ import pandas as pd
 
 from bidder.data.archive import Archive
 from bidder.data.as_of import newest_per_period
+from bidder.data.series import all_series
 
-# The series that set the size of a bid, each with the least scale for a change in it.
-SCALES = {"load": 0.0, "price": 0.0, "temperature": 10.0, "indoor_temperature": 10.0}
 # Estimated readings and forecasts are replaced every day, which stays well below this share.
 LARGE_REVISION = 0.05
 RECENT_DAYS = 14
@@ -21,9 +20,11 @@ def correction(
     """What has been corrected since `read_at` in the history of `used_for`, as known for `day`."""
     config, delivery = archive.config, archive.day(used_for)
     gate = config.market.gate(day).timestamp()
-    for series, least_scale in SCALES.items():
-        end = delivery.shift(1 - config.delays.of(series))
-        rows = archive.readings(series)
+    for series in all_series():
+        if series.revision_scale is None:
+            continue
+        end = delivery.shift(1 - config.delays.of(series.name))
+        rows = archive.readings(series.name)
         rows = rows[
             rows["start"].between(
                 end.shift(-lookback_days).start.timestamp(), end.start.timestamp(), "left"
@@ -31,20 +32,19 @@ def correction(
             & (~rows["late"] | (rows["arrived_at"] <= gate))
         ]
         seen = rows["arrived_at"] <= read_at
-        name = series.replace("_", " ")
-        if series == "load" and not seen.any():
-            return "the load is now read from another source, or in another way"
+        if series.from_meters and not seen.any():
+            return f"the {series.noun} is now read from another source, or in another way"
         if seen.all() or not seen.any():
             continue
         before = newest_per_period(rows[seen]).set_index("start")
         after = newest_per_period(rows).set_index("start").loc[before.index]
         if restated := int(_restated(before, after).sum()):
-            return f"{restated} {name} readings have since been restated"
+            return f"{restated} {series.noun} readings have since been restated"
         for first in (0, end.shift(-RECENT_DAYS).start.timestamp()):
             old, new = (each["value"][each.index >= first] for each in (before, after))
-            scale = max(min(old.abs().mean(), new.abs().mean()), least_scale)
+            scale = max(min(old.abs().mean(), new.abs().mean()), series.revision_scale)
             if (new - old).abs().mean() > LARGE_REVISION * scale:
-                return f"the {name} has since been revised by more than {LARGE_REVISION:.0%}"
+                return f"the {series.noun} has since been revised by more than {LARGE_REVISION:.0%}"
     return None
 
 

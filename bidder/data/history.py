@@ -1,4 +1,4 @@
-"""What was known at one gate closure. A model gets its data from here and nowhere else."""
+"""The history as known at one gate closure, which is the only data that a model gets."""
 
 import hashlib
 from collections.abc import Sequence
@@ -12,27 +12,23 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError, NotEnoughHistory
-from bidder.data.as_of import PUBLISHED_AHEAD, AsOf, newest_per_period
+from bidder.data import series as registry
+from bidder.data.as_of import AsOf, newest_per_period
 from bidder.data.reading_checks import screen
+from bidder.data.series import Series, all_series
 from bidder.data.weather_gaps import GUESSED as GUESSED
 from bidder.data.weather_gaps import INTERPOLATED as INTERPOLATED
-from bidder.data.weather_gaps import fill_temperature
+from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 
-LOAD = "load_kw"
-PRICE = "price"  # currency per MWh
-IMBALANCE_PRICE = "imbalance_price"
-TEMPERATURE = "temperature_c"
-INDOOR_TEMPERATURE = "indoor_temperature_c"
+# The columns of the built-in series. That of any other is its `Series.column`.
+LOAD = registry.LOAD.column
+PRICE = registry.PRICE.column  # currency per MWh
+IMBALANCE_PRICE = registry.IMBALANCE_PRICE.column
+TEMPERATURE = registry.TEMPERATURE.column
+INDOOR_TEMPERATURE = registry.INDOOR_TEMPERATURE.column
 # 0 where the source gave the temperature, else INTERPOLATED or GUESSED.
-TEMPERATURE_FILL = "temperature_fill"
-COLUMN_OF = {
-    "load": LOAD,
-    "price": PRICE,
-    "imbalance_price": IMBALANCE_PRICE,
-    "temperature": TEMPERATURE,
-    "indoor_temperature": INDOOR_TEMPERATURE,
-}
+TEMPERATURE_FILL = str(registry.TEMPERATURE.fill_column)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +57,7 @@ class History:
     @property
     def load_lag_days(self) -> int:
         """A bid counts on load from this many days before delivery."""
-        return self.as_of.lag_days("load")
+        return self.as_of.lag_days(registry.LOAD.name)
 
     def seen_load_lags(self, days: Sequence[DeliveryDay]) -> Ints:
         """`AsOf.load_lags`, for a meter that reports as early as it has in this view."""
@@ -158,28 +154,28 @@ class History:
         index = self.frame.index[: np.searchsorted(self._starts, day.end.timestamp())]
         columns = {name: values[: len(index)] for name, values in self._columns.items()}
         revisions = {}
-        for series, column in COLUMN_OF.items():
+        for series in all_series():
+            name, column, fill = series.name, series.column, series.fill_column
             values = columns.get(column, np.full(len(index), np.nan))
-            cutoff = self.as_of.cutoff(series, day)
+            cutoff = self.as_of.cutoff(name, day)
             known = cutoff.on_time(self._starts[: len(index)])
-            if known.all() and series not in self.revisions:
+            if known.all() and name not in self.revisions:
                 columns[column] = values
                 continue
-            if column == TEMPERATURE:  # gaps are filled anew, from what was known then
-                values = np.where(columns[TEMPERATURE_FILL] == 0, values, np.nan)
+            if fill:  # gaps are filled anew, from what was known then
+                values = np.where(columns[fill] == 0, values, np.nan)
             columns[column] = np.where(known, values, np.nan)
-            if series in self.revisions:
-                revisions[series] = cutoff.known(self.revisions[series])
-                self._restore(series, revisions[series], values, columns[column])
-            if column == TEMPERATURE:
-                filled = fill_temperature(columns[column], day.period_minutes)
-                columns[column], columns[TEMPERATURE_FILL] = filled
+            if name in self.revisions:
+                revisions[name] = cutoff.known(self.revisions[name])
+                self._restore(series, revisions[name], values, columns[column])
+            if fill:
+                columns[column], columns[fill] = fill_gaps(columns[column], day.period_minutes)
         return replace(self._with(pd.DataFrame(columns, index), revisions), day=day, suspects={})
 
-    def _restore(self, series: str, known: pd.DataFrame, now: Floats, then: Floats) -> None:
+    def _restore(self, series: Series, known: pd.DataFrame, now: Floats, then: Floats) -> None:
         """Give each period that has revisions the value in `then` that its `known` ones gave it."""
-        starts, rows = self._starts[: len(now)], self.revisions[series]
-        newest, earlier = _sound_values(rows, starts), _sound_values(known, starts)
+        starts, rows = self._starts[: len(now)], self.revisions[series.name]
+        newest, earlier = _valid_values(rows, starts), _valid_values(known, starts)
         timed = np.isin(starts, rows["start"])
         then[timed] = np.where(earlier == newest, now, earlier)[timed]
         superseded = np.isfinite(earlier) & (earlier != newest)
@@ -193,12 +189,12 @@ class History:
     def metered_until(self, last: date) -> "History":
         """This view without anything that was measured after the day `last`."""
         frame, revisions = self.frame.copy(), dict(self.revisions)
-        for series, column in COLUMN_OF.items():
-            if series not in PUBLISHED_AHEAD:
-                end = self.as_of.measured_until(series, replace(self.day, date=last))
-                frame.loc[self._starts >= end, column] = np.nan
-                if (rows := revisions.get(series)) is not None:
-                    revisions[series] = rows[rows["start"] < end]
+        for series in all_series():
+            if not series.published_ahead:
+                end = self.as_of.measured_until(series.name, replace(self.day, date=last))
+                frame.loc[self._starts >= end, series.column] = np.nan
+                if (rows := revisions.get(series.name)) is not None:
+                    revisions[series.name] = rows[rows["start"] < end]
         return replace(self._with(frame, revisions), suspects={})
 
     def last_days(self, days: int) -> "History":
@@ -217,13 +213,13 @@ class History:
     @cached_property
     def digest(self) -> str:
         """A checksum of everything that a model can read here, through `rewind` too."""
-        lags = [self.as_of.lag_days(series) for series in COLUMN_OF]
+        lags = [self.as_of.lag_days(series.name) for series in all_series()]
         digest = hashlib.sha256(f"{self.day!r} {lags} {self.hindsight}".encode())
         span = range((self.day.date - self.first_day.date).days + 1)
         arrays = {"gates": np.array([self.as_of.gate(self.day.shift(-back)) for back in span])}
         for series, rows in self.revisions.items():
             # When a reading was ingested matters only if it came late.
-            table = rows[["start", "value", "known_at", "rank", "sound"]]
+            table = rows[["start", "value", "known_at", "rank", "valid"]]
             table = table.assign(arrived_at=rows["arrived_at"].where(rows["late"]))
             arrays[f"{series} revisions"] = table.to_numpy(dtype=float)
         if self.revisions and self.config:
@@ -233,8 +229,8 @@ class History:
         return digest.hexdigest()
 
 
-def _sound_values(rows: pd.DataFrame, starts: Ints) -> Floats:
-    """For each period, the value of the reading that counts, or NaN without a sound one."""
+def _valid_values(rows: pd.DataFrame, starts: Ints) -> Floats:
+    """For each period, the value of the reading that counts, or NaN without a valid one."""
     rows = newest_per_period(rows)
-    values = rows["value"].where(rows["sound"]).set_axis(rows["start"])
+    values = rows["value"].where(rows["valid"]).set_axis(rows["start"])
     return np.asarray(values.reindex(starts), dtype=float)

@@ -1,4 +1,4 @@
-"""Is this view fit to bid from, and what should a reviewer know about its data?"""
+"""Check that the history known at a gate closure is enough to bid from, and list its faults."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,18 +11,12 @@ from bidder.data import history as columns
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
 from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, WRONG_UNIT
+from bidder.data.series import all_series, series_in
 
 MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28
 COVERAGE_DAYS = 35
 NEWS_DAYS = 7  # older gaps and suspects stay in the report, but raise no warning
-NAMES = {
-    columns.LOAD: "load",
-    columns.PRICE: "price",
-    columns.IMBALANCE_PRICE: "imbalance price",
-    columns.TEMPERATURE: "temperature",
-    columns.INDOOR_TEMPERATURE: "indoor temperature",
-}
 
 
 @dataclass(frozen=True)
@@ -33,7 +27,7 @@ class Finding:
 
 
 def check_history(history: History, needs_prices: bool = True) -> list[Finding]:
-    """Raise where no honest bid can be made, and list what is odd otherwise."""
+    """Raise where the data cannot support a bid, and list what is odd otherwise."""
     try:
         _require_enough(history)
         if needs_prices:
@@ -76,27 +70,29 @@ def _stale(history: History) -> Iterator[Finding]:
     day, metered = history.day, history.last_metered_day
     if (late_days := (day.date - metered.date).days - history.load_lag_days) > 0:
         message = (
-            f"The sound meter data ends on {metered}, {late_days} days earlier than it should."
+            f"The valid meter data ends on {metered}, {late_days} days earlier than it should."
         )
         yield Finding("stale_feed", message, is_fallback=True)
     if np.isnan(history.values(columns.PRICE, day.shift(-1))).all():
         yield Finding("stale_feed", f"No prices are known for {day.shift(-1)}.")
     if guessed := int((history.values(columns.TEMPERATURE_FILL) == columns.GUESSED).sum()):
-        message = f"{guessed} periods of {day} have no temperature. The last known day stands in."
+        message = f"{guessed} periods of {day} have no temperature. The last known day is used."
         yield Finding("missing_weather", message, is_fallback=True)
 
 
 def _gaps(history: History) -> Iterator[Finding]:
     since = history.last_metered_day.shift(1 - NEWS_DAYS).start
-    for column in (columns.LOAD, columns.PRICE):
-        values = history.frame[column]
+    for series in all_series():
+        if not series.required:
+            continue
+        values = history.frame[series.column]
         if (last := values.last_valid_index()) is None:
             continue
         day = history.day_of(last)
         values = values[max(since, values.first_valid_index()) : day.end - day.period]
-        suspect = history.suspects.get(column, pd.DataFrame()).index
+        suspect = history.suspects.get(series.column, pd.DataFrame()).index
         if len(missing := values.index[values.isna()].difference(suspect)):
-            yield Finding("gap", f"The {NAMES[column]} has a gap: {_span(history, missing)}.")
+            yield Finding("gap", f"The {series.noun} has a gap: {_span(history, missing)}.")
     fill = history.frame[columns.TEMPERATURE_FILL][history.day.shift(-1).start :]
     if len(filled := fill.index[fill == columns.INTERPOLATED]):
         yield Finding("gap", f"Temperature is interpolated over {_span(history, filled)}.")
@@ -104,15 +100,16 @@ def _gaps(history: History) -> Iterator[Finding]:
 
 def _suspects(history: History, days: int | None) -> Iterator[Finding]:
     for column, suspects in history.suspects.items():
+        series = series_in(column)
         if days:
             suspects = suspects[history.day.shift(-history.load_lag_days - days).start :]
         for check, rows in suspects.groupby("check"):
             name = str(check).replace("_", " ")
-            message = f"The {NAMES[column]} is suspect ({name}) in {_span(history, rows.index)}."
+            message = f"The {series.noun} is suspect ({name}) in {_span(history, rows.index)}."
             if check == LEVEL_JUMP:
-                # A jump's readings follow the last sound one, or are the old level's.
-                sound = history.frame[column].last_valid_index()
-                if len(since := rows.index[rows.index > sound] if sound else []):
+                # A jump's readings follow the last valid one, or are the old level's.
+                valid = history.frame[column].last_valid_index()
+                if len(since := rows.index[rows.index > valid] if valid else []):
                     message += (
                         " Check the source's unit. If the change is real, add "
                         f"{history.day_of(since[0])} to checks.accept_jumps."
@@ -120,7 +117,8 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
             elif check == FLAT_LINE:
                 message += " If it is real, add flat_line to checks.skip."
             elif check == WRONG_UNIT:
-                message += " Set sources.temperature.unit to F or K."
+                choices = " to F or K" if series.unit == "temperature" else ""
+                message += f" Set sources.{series.name}.unit{choices}."
             yield Finding(str(check), message)
 
 
@@ -149,11 +147,13 @@ def coverage(history: History) -> dict[str, dict[str, float]]:
     """For each series that has data, the share of each recent day's periods that is known."""
     days = [history.day.shift(-back) for back in reversed(range(COVERAGE_DAYS + 1))]
     shares = {}
-    for column in (columns.LOAD, columns.PRICE, columns.IMBALANCE_PRICE, columns.TEMPERATURE):
-        known = {day: np.isfinite(history.values(column, day)) for day in days}
-        if column == columns.TEMPERATURE:
+    for series in all_series():
+        if not series.in_coverage:
+            continue
+        known = {day: np.isfinite(history.values(series.column, day)) for day in days}
+        if series.fill_column:
             for day in days:
-                known[day] &= history.values(columns.TEMPERATURE_FILL, day) == 0
+                known[day] &= history.values(series.fill_column, day) == 0
         if any(periods.any() for periods in known.values()):
-            shares[column] = {str(day): round(float(known[day].mean()), 4) for day in days}
+            shares[series.column] = {str(day): round(float(known[day].mean()), 4) for day in days}
     return shares

@@ -8,15 +8,15 @@ from datetime import UTC, date, datetime
 import pandas as pd
 
 from bidder.config import Portfolio
-from bidder.config.files import FileSource
 from bidder.config.source_base import Source
 from bidder.core.errors import BidderError, InputError, SourceUnavailable
 from bidder.core.logs import explain
 from bidder.data.archive import Archive
 from bidder.data.growth import GROWTH
-from bidder.data.sources import read_source
+from bidder.data.series import LOAD, series_named
+from bidder.data.source_registry import SOURCES
 from bidder.data.sources.periods import on_periods
-from bidder.data.sources.readings import Request
+from bidder.data.sources.readings import Request, read_source
 from bidder.data.store import Change, Store
 from bidder.data.store.revisions import Batch
 
@@ -38,7 +38,7 @@ def feeds(config: Portfolio, series: str | None = None) -> Iterator[Feed]:
             key = f"sources.{name}" + (f".{rank}" if len(sources) > 1 else "")
             # A provider's zone and currency default to the market's.
             place = {"area": config.market.area, "currency": config.market.currency}
-            market = grid | place if name.endswith("price") else grid
+            market = grid | place if series_named(name).unit == "price" else grid
             identity = json.dumps({"source": source.identity(), "market": market}, sort_keys=True)
             yield Feed(name, key, source, identity)
 
@@ -66,7 +66,7 @@ def ingest(
     failures: dict[Feed, BidderError] = {}
     for feed in feeds(config, series):
         request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
-        if not isinstance(feed.source, FileSource):
+        if not SOURCES[feed.source.kind].is_local:
             stored = store.starts(feed.series, feed.identity)
             request = replace(request, stored=stored, deadline=deadline)
         try:
@@ -98,7 +98,7 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
 
 
 def load_archive(config: Portfolio, store: Store) -> Archive:
-    stored = [*feeds(config), *(replace(feed, series=GROWTH) for feed in feeds(config, "load"))]
+    stored = [*feeds(config), *(replace(feed, series=GROWTH) for feed in feeds(config, LOAD.name))]
     return archive_of(config, {f: store.readings(f.series, f.identity) for f in stored})
 
 
@@ -115,7 +115,7 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
     """The feed's series, and the pool's growth where meters were summed."""
     readings = read_source(feed.source, request)
     rows = on_periods(readings.rows, request)
-    if rows.empty and isinstance(feed.source, FileSource):
+    if rows.empty and SOURCES[feed.source.kind].is_local:
         raise InputError(
             f"{feed.key}: {feed.source.label} has no values that cover a whole period of "
             f"{config.market.period_minutes} minutes. Check the column."

@@ -28,9 +28,9 @@ def local_days(index: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
     return index.tz_convert(timezone).tz_localize(None).normalize()
 
 
-def unit_factors(series: str, period_minutes: int) -> dict[float, float]:
-    """Each factor, and by how much weather and weekday may blur it."""
-    if series == "price":
+def unit_factors(kind: str, period_minutes: int) -> dict[float, float]:
+    """Each factor between units of this kind, and by how much weather and weekday may blur it."""
+    if kind != "power":
         return {1e3: 1.7}
     # Energy for power is a factor of 4 at quarter hours. At half hours, 2 is too like real growth.
     return {1e3: 3.0, 1e6: 3.0} | ({4.0: 1.3} if period_minutes == 15 else {})

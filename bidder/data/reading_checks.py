@@ -1,4 +1,7 @@
-"""Named checks that deny a reading any weight. They see one view, so never the future."""
+"""Checks that mark single readings as suspect, so that no fit gives them any weight.
+
+They see one view of the history, and so never the future.
+"""
 
 from collections.abc import Iterator
 
@@ -8,32 +11,31 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.core.arrays import Bools, Floats
 from bidder.data.jumps import SETTLES_DAYS, find_jumps, is_accepted, local_days, unit_factors
+from bidder.data.series import Series
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
 WRONG_UNIT = "wrong_unit"
-HOTTEST_MONTH_C = 45
 SPIKE_WINDOW_DAYS = 14
-FLAT_HOURS = {"load": 6, "price": 20, "temperature": 24}
 _DAY = pd.Timedelta(days=1)
 
 
 def screen(
-    series: str, values: Floats, index: pd.DatetimeIndex, config: Portfolio
+    series: Series, values: Floats, index: pd.DatetimeIndex, config: Portfolio
 ) -> Iterator[tuple[str, Bools]]:
     """Each check's name and failures. The caller blanks those in `values` before the next check."""
     skip, per_day = config.checks.skip, 24 * 60 // config.market.period_minutes
     if np.isnan(values).all():
         return
-    if series == "temperature":
+    if series.max_median is not None:
         known = np.isfinite(values)
-        if abs(np.median(values[known][-35 * per_day :])) > HOTTEST_MONTH_C:
+        if abs(np.median(values[known][-35 * per_day :])) > series.max_median:
             yield WRONG_UNIT, known
             return
-    if series in FLAT_HOURS and FLAT_LINE not in skip:
-        yield FLAT_LINE, flat_lines(values, per_day, FLAT_HOURS[series])
-    if series in ("load", "price") and LEVEL_JUMP not in skip:
+    if series.flat_line_hours and FLAT_LINE not in skip:
+        yield FLAT_LINE, flat_lines(values, per_day, series.flat_line_hours)
+    if series.check_level_jumps and LEVEL_JUMP not in skip:
         yield LEVEL_JUMP, level_jumps(series, values, index, config)
-    if series in ("load", "temperature") and SPIKE not in skip:  # price spikes are real
+    if series.check_spikes and SPIKE not in skip:
         yield SPIKE, spikes(values, per_day)
 
 
@@ -45,20 +47,20 @@ def spikes(values: Floats, per_day: int) -> Bools:
     suspect = np.zeros(len(values), dtype=bool)
     beside = np.pad(values, 1, constant_values=np.nan)
     left, right = values - beside[:-2], values - beside[2:]
-    bend = np.abs(left + right) / 2
+    curvature = np.abs(left + right) / 2
     stands_out = np.where(left * right > 0, np.minimum(np.abs(left), np.abs(right)), 0)
-    week, reach = 7 * per_day, SPIKE_WINDOW_DAYS * per_day
+    week, margin = 7 * per_day, SPIKE_WINDOW_DAYS * per_day
     for end in range(len(values), 0, -week):
         part = slice(max(end - week, 0), end)
-        around = slice(max(end - week - reach, 0), end + reach)
-        known = np.isfinite(bend[around])
+        around = slice(max(end - week - margin, 0), end + margin)
+        known = np.isfinite(curvature[around])
         if known.sum() < 5 * per_day:
             continue
         low, high = np.quantile(values[around][known], [0.01, 0.99])
         if high - low <= 0.05 * abs(high):  # too steady to say what is far
             continue
         far = np.maximum(values[part] - high, low - values[part]) > 10 * (high - low)
-        limit = max(4 * np.quantile(bend[around][known], 0.98), 0.4 * (high - low))
+        limit = max(4 * np.quantile(curvature[around][known], 0.98), 0.4 * (high - low))
         suspect[part] = far | (stands_out[part] > limit)
     return suspect
 
@@ -76,15 +78,17 @@ def flat_lines(values: Floats, per_day: int, hours: int) -> Bools:
     return np.asarray(stuck)
 
 
-def level_jumps(series: str, values: Floats, index: pd.DatetimeIndex, config: Portfolio) -> Bools:
+def level_jumps(
+    series: Series, values: Floats, index: pd.DatetimeIndex, config: Portfolio
+) -> Bools:
     """Readings that seem to be in another unit. Rescales those before an accepted jump."""
     days, accepted = local_days(index, config.market.timezone), config.checks.accept_jumps
-    factors = unit_factors(series, config.market.period_minutes)
+    factors = unit_factors(series.unit, config.market.period_minutes)
     suspect, last = np.zeros(len(values), dtype=bool), days[np.isfinite(values)].max()
     for jump in find_jumps(values, days, factors, accepted) if pd.notna(last) else ():
         first, until = pd.Timestamp(jump.first), pd.Timestamp(jump.until or last + _DAY)
         # One day of prices near zero is just a windy day.
-        if not jump.unit_factor or (series == "price" and until - first <= _DAY):
+        if not jump.unit_factor or (series.unit == "price" and until - first <= _DAY):
             continue
         if is_accepted(jump, accepted):
             values[days < first] *= jump.unit_factor
@@ -95,6 +99,6 @@ def level_jumps(series: str, values: Floats, index: pd.DatetimeIndex, config: Po
         # A change at noon leaves part of the day before, or of the day back, in the other unit.
         for edge in (first - _DAY, until):
             size = np.abs(values[(days == edge) & np.isfinite(values)])
-            if series == "load" and len(size) and size.max() > 200 * size.min() > 0:
+            if series.unit == "power" and len(size) and size.max() > 200 * size.min() > 0:
                 suspect |= days == edge
     return suspect

@@ -1,4 +1,4 @@
-"""Everything that a reviewer should know about the data behind one day's bid."""
+"""Add what went wrong with the sources to the findings on one day's history."""
 
 from datetime import date
 
@@ -12,7 +12,7 @@ SOURCE_FAILED = "A source failed."
 
 
 def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
-    """Raises where no honest bid can be made."""
+    """All findings on the data for `day`. Raises where it cannot support a bid."""
     config, history = archive.config, archive.view(day)
     changes = last_changes(config, store)
     down = [Finding("source_down", f"{SOURCE_FAILED} {c.error}") for c in changes if c.error]
@@ -23,7 +23,7 @@ def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
     if config.sources.temperature and not history.has_temperature:
         findings.append(Finding("missing_weather", "No temperature is known at all.", True))
     for series, sources in config.sources.configured().items():
-        if len(sources) > 1 and (count := archive.stand_ins(series, day, NEWS_DAYS)):
+        if len(sources) > 1 and (count := archive.substitute_periods(series, day, NEWS_DAYS)):
             message = f"{count} recent periods of {series} come from a source other than the first."
             findings.append(Finding("second_source", message))
     findings += [Finding("source_note", f"{c.label}: {note}") for c in changes for note in c.notes]

@@ -1,4 +1,4 @@
-"""Fill the holes in a temperature series, and say how each was filled."""
+"""Fill the holes in a weather series, and say how each was filled."""
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,16 @@ INTERPOLATED, GUESSED = 1.0, 2.0
 SHORT_GAP_HOURS = 6
 
 
-def fill_temperature(temperature_c: Floats, period_minutes: int) -> tuple[Floats, Floats]:
+def fill_gaps(values: Floats, period_minutes: int) -> tuple[Floats, Floats]:
     """Interpolate short gaps, and give long ones the same time of day on the last day known."""
-    missing = np.isnan(temperature_c)
+    missing = np.isnan(values)
     if missing.all():
-        return temperature_c, np.zeros(len(missing))
+        return values, np.zeros(len(missing))
     gap = np.cumsum(~missing)
     gap_periods = np.bincount(gap, weights=missing)[gap]
     long = missing & (gap_periods * period_minutes > SHORT_GAP_HOURS * 60)
     position = np.arange(len(missing))
-    straight = np.interp(position, position[~missing], temperature_c[~missing])
+    straight = np.interp(position, position[~missing], values[~missing])
     if long.any():
         per_day = 24 * 60 // period_minutes
         padded = np.r_[np.where(long, np.nan, straight), np.full(-len(missing) % per_day, np.nan)]

@@ -52,6 +52,11 @@ def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str)
     return np.asarray(values)
 
 
+def read_number(text: str, mark: str) -> float:
+    """One cell with this decimal mark. It is NaN if missing, and infinite if it is no number."""
+    return _number(_tidy(text), mark)
+
+
 def is_number(cell: object) -> bool:
     return any(spelling.fullmatch(_tidy(str(cell))) for spelling in _SPELLING.values())
 

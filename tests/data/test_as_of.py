@@ -16,7 +16,8 @@ from bidder.config import load_config
 from bidder.config.sources import Delays
 from bidder.data.archive import Archive
 from bidder.data.as_of import issued_by_gate
-from bidder.data.history import COLUMN_OF, LOAD, PRICE, TEMPERATURE, TEMPERATURE_FILL
+from bidder.data.history import LOAD, PRICE, TEMPERATURE, TEMPERATURE_FILL
+from bidder.data.series import series_named
 from bidder.features.lags import LagFeatures
 from bidder.models.homothetic.calibration import base_features
 from bidder.models.ramp.features import raw_features
@@ -124,7 +125,7 @@ def test_views_and_rewinds_show_just_what_was_known(config, seed, delays, gate_h
     for history in (view, view.rewind(view.day), once, once.rewind(earlier.shift(-1))):
         for series, each in feeds.items():
             expected = oracle(each, series, history.day.date, days[series], gate_hour, hindsight)
-            assert shown(history, COLUMN_OF[series]) == expected, (series, history.day)
+            assert shown(history, series_named(series).column) == expected, (series, history.day)
 
     cut = view.metered_until(DAY - 4 * ONE_DAY)
     for history in (cut, cut.rewind(earlier)):

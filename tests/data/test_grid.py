@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bidder.core.errors import InputError
 from bidder.data.sources.periods import to_periods
 from bidder.tables.intervals import interval_seconds
 from bidder.tables.units import convert
@@ -30,9 +31,16 @@ def test_hourly_prices_then_quarter_hours():
         ("power", "MW", 2, 2000),
         ("price", "EUR/kWh", 0.05, 50),
         ("temperature", "°F", 50, 10),
+        ("m/s", "M/S", 7, 7),
+        ("m/s", None, 7, 7),
     ],
 )
 def test_units(kind, unit, value, expected):
     assert convert(kind, np.array([value]), np.array([0.25]), unit, "EUR", "sources.x") == [
         expected
     ]
+
+
+def test_a_series_with_one_unit_refuses_another():
+    with pytest.raises(InputError, match=r"sources.wind.unit: 'km/h' is not a unit.*Use m/s"):
+        convert("m/s", np.ones(1), np.ones(1), "km/h", "EUR", "sources.wind")

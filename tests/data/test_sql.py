@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from bidder.config.files import SqlSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError, SourceUnavailable
-from bidder.data.sources import read_source, sql
-from bidder.data.sources.readings import Request
+from bidder.data.sources import sql
+from bidder.data.sources.readings import Request, read_source
 from tests.support import absent
 
 ZONE = "Europe/Copenhagen"

@@ -46,6 +46,13 @@ def test_scenarios_are_used_as_given(service):
     assert made.paths.tolist() == [[-10] * 23, [500] * 23]
 
 
+def test_another_separator_is_read_and_a_bad_row_costs_only_itself(service):
+    text = (HEADER + rows(EARLY, 0.01)).replace(",", ";") + f"{LATER};2026-03-29T05:00Z;1,234;a\n"
+    made = service(text).scenarios(DAY)
+    assert (made.forecast == 10).all()
+    assert "line 25: '1,234' is not a price" in made.warnings[0]
+
+
 def test_a_late_or_absent_day_falls_back_with_a_warning(service):
     late = service(HEADER + rows(TOO_LATE, 0.03))
     for day in (DAY, date(2026, 3, 30)):

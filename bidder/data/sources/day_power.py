@@ -8,9 +8,9 @@ from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.data.sources import read_source
+from bidder.data.series import LOAD
 from bidder.data.sources.periods import newest_on_day
-from bidder.data.sources.readings import Request
+from bidder.data.sources.readings import Request, read_source
 from bidder.market.days import DeliveryDay
 
 
@@ -22,7 +22,7 @@ def day_power_kw(
     source: FileSource, key: str, day: DeliveryDay, market: Market, directory: Path
 ) -> tuple[Floats, list[str]]:
     """Each period's newest mean power, NaN where the file has none, and the reader's notes."""
-    request = Request("load", key, market, directory)
+    request = Request(LOAD.name, key, market, directory)
     readings = read_source(source, request)
     start, seconds, notes = readings.rows["start"], readings.rows["seconds"], list(readings.notes)
     on_day = (start < day.end.timestamp()) & (start + seconds > day.start.timestamp())

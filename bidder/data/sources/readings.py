@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from bidder.config.market import Market
+from bidder.config.source_base import Source
 from bidder.data.series import Series, series_named
+from bidder.data.source_registry import SOURCES
 
 if TYPE_CHECKING:  # a provider's module imports this one while a portfolio file is loaded
     import pandas as pd
@@ -45,3 +48,9 @@ class Readings:
 
     rows: pd.DataFrame
     notes: list[str] = field(default_factory=list)  # what a reviewer should know
+
+
+def read_source(source: Source, request: Request) -> Readings:
+    """Ask the reader that is registered for this kind of block."""
+    readings: Readings = resolve_name(SOURCES[source.kind].reader)(source, request)
+    return readings

@@ -13,9 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from bidder.config import Portfolio
+from bidder.config.files import FileSource
 from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
 from bidder.data.as_of import issued_by_gate
 from bidder.market.days import DeliveryDay
+from bidder.tables.numbers import read_number
+from bidder.tables.text import Layout, layout_of, split_rows
 from bidder.tables.units import convert
 
 KEY = "bidding.scenarios"
@@ -80,28 +84,34 @@ def _on_periods(prices: dict[float, float], day: DeliveryDay) -> Floats | None:
 
 def _read(path: Path) -> _File:
     try:
-        return _parse(path, path.read_text(encoding="utf-8-sig"))
+        return _parse(path, path.read_bytes())
     except FileNotFoundError:
         return _File()
     except OSError as error:
         return _File(faults=[f"{KEY}.file: cannot read {path}: {error.strerror}."])
-    except (UnicodeDecodeError, csv.Error):
-        return _File(faults=[f"{KEY}.file: {path} is not a UTF-8 CSV file."])
+    except csv.Error:
+        return _File(faults=[f"{KEY}.file: {path} is not a CSV file."])
 
 
 @lru_cache(maxsize=128)
-def _parse(path: Path, text: str) -> _File:
+def _parse(path: Path, data: bytes) -> _File:
     """A bad row leaves a hole, so that its issue no longer covers that day."""
-    rows = csv.reader(io.StringIO(text))
-    header = [name.strip() for name in next(rows, [])]
+    try:
+        layout = layout_of(data, path, FileSource(file=str(path), column="price"), KEY)
+    except InputError:
+        layout = Layout("utf-8", ",", header_line=1, names=[])
+    header = layout.names
     if sorted(header) not in (sorted(COLUMNS), sorted([*COLUMNS, "scenario"])):
         fault = (
-            f"{path}, line 1: the columns must be {', '.join(COLUMNS)} and, for scenarios, "
-            f"scenario. Found: {', '.join(header) or 'none'}."
+            f"{path}, line {layout.header_line}: the columns must be {', '.join(COLUMNS)} and, "
+            f"for scenarios, scenario. Found: {', '.join(header) or 'none'}."
         )
         return _File(faults=[fault])
     file = _File(defaultdict(lambda: defaultdict(dict)))
-    for row in filter(any, rows):
+    text = io.StringIO(data.decode(layout.encoding, errors="replace"), newline="")
+    for line, row in split_rows(text, layout.delimiter):
+        if line <= layout.header_line:
+            continue
         try:
             if len(row) != len(header):
                 raise ValueError(f"{len(row)} cells, but {len(header)} columns")
@@ -114,7 +124,7 @@ def _parse(path: Path, text: str) -> _File:
                 raise ValueError(f"a second, different price for {cells['time']} in one issue")
             prices[start] = price
         except ValueError as error:
-            file.faults.append(f"{path}, line {rows.line_num}: {error}.")
+            file.faults.append(f"{path}, line {line}: {error}.")
     return file
 
 
@@ -129,9 +139,7 @@ def _seconds(cell: str) -> float:
 
 
 def _price(cell: str) -> float:
-    try:
-        if isfinite(price := float(cell)):
-            return price
-    except ValueError:
-        pass
+    # No key names this file's decimal mark, so a comma could mean decimals or thousands.
+    if "," not in cell and isfinite(price := read_number(cell, ".")):
+        return price
     raise ValueError(f"'{cell}' is not a price. Give a number, or leave the row out")

@@ -169,7 +169,7 @@ def _differenced(register: Meter) -> Meter:
     """The rise over each interval, except across a gap or around a reset."""
     seconds, rise = np.diff(register.start), np.diff(register.load_kw)
     gap = seconds > 1.5 * register.seconds[:-1]
-    sound = ~gap & ~broken_steps(rise, gap)
+    valid = ~gap & ~broken_steps(rise, gap)
     conflict = register.conflict[:-1] | register.conflict[1:]
     start = register.start[:-1]
-    return Meter(register.name, start[sound], seconds[sound], rise[sound], conflict[sound])
+    return Meter(register.name, start[valid], seconds[valid], rise[valid], conflict[valid])
