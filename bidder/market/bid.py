@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints, Json
 from bidder.market.days import DeliveryDay
-from bidder.market.grid import from_units, snap, to_units
+from bidder.market.grid import from_units, to_units
 
 NO_BLOCK = -1
 
@@ -36,30 +36,21 @@ class StepCurve:
         rows = np.searchsorted(self.prices[:-1], prices)
         return np.where(np.isnan(prices), np.nan, np.asarray(self.volumes_mw)[rows])
 
-    def corners(self, market: Market) -> tuple[Floats, Floats]:
-        """The prices and volumes of the points that draw this curve from limit to limit.
+    def points(self, market: Market) -> tuple[Floats, Floats]:
+        """The prices and volumes of the points that draw this curve in the exchange's file.
 
         Each row gives its first and last tick, so straight lines between the points buy the
         curve's volume at every tick. A row one tick wide gives one point.
         """
         last = to_units(self.prices, market.price_tick)
-        first = np.append(to_units(market.min_price, market.price_tick), last[:-1] + 1)
+        lots = to_units(self.volumes_mw, market.lot_mw)
+        if market.exchange.implicit_zero:
+            # Rows of 0 MW need no points, and at most two points may share a quantity.
+            ends = np.append(np.diff(lots) != 0, True) & (lots > 0)
+            last, lots = last[ends], lots[ends]
+        first = np.append(to_units(market.min_price, market.price_tick), last + 1)[:-1]
         ticks, kept = np.unique(np.column_stack([first, last]), return_index=True)
-        volumes_mw = snap(self.volumes_mw, market.lot_mw)
-        return from_units(ticks, market.price_tick), volumes_mw[kept // 2]
-
-    def points(self, market: Market) -> tuple[Floats, Floats]:
-        """The `corners` that the market's file holds.
-
-        Where nothing is bought above a curve's last point, a row of 0 MW needs none. Equal rows
-        are then joined too, since such an exchange takes at most two points on one quantity.
-        """
-        if not market.exchange.implicit_zero:
-            return self.corners(market)
-        ends = np.append(np.diff(to_units(self.volumes_mw, market.lot_mw)) != 0, True)
-        joined = StepCurve(np.array(self.prices)[ends], np.array(self.volumes_mw)[ends])
-        prices, volumes_mw = joined.corners(market)
-        return prices[volumes_mw > 0], volumes_mw[volumes_mw > 0]
+        return from_units(ticks, market.price_tick), from_units(lots[kept // 2], market.lot_mw)
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,17 +73,17 @@ class BidFile:
             self.fault(points[row].place, problem)
 
     def check_points(self, points: Sequence[Point]) -> bool:
-        """Check points that run from cheap to dear. False if they make no curve."""
+        """Check points that run from the lowest price up. False if they make no curve."""
         prices, volumes_mw = columns(points)
         self.report(points, validation.point_faults(prices, volumes_mw, self.market))
         self.report(points, validation.order_faults(prices, volumes_mw, self.market))
-        return bool(points) and bool(validation.prices_rise(prices, self.market).all())
+        return bool(points) and bool(validation.rises(prices, self.market.price_tick).all())
 
     def add_steps(self, period: int, rows: Sequence[Point]) -> None:
         """Check and keep a period's curve, from rows that mean what those of bids.csv do."""
         prices, volumes_mw = columns(rows)
         self.report(rows, validation.curve_faults(StepCurve(prices, volumes_mw), self.market))
-        if validation.prices_rise(prices, self.market).all():
+        if validation.rises(prices, self.market.price_tick).all():
             # A row's volume holds from one tick above the row before it.
             firsts = np.minimum((prices[:-1] + self.market.price_tick).round(10), prices[1:])
             corners = np.column_stack([np.append(prices[0], firsts), prices]).ravel()

@@ -69,14 +69,19 @@ def _content(path: Path) -> bytes:
 def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
     """The content decides the format, so an edited copy may have any name."""
     try:
-        text, context = decode(content)[0], context and replace(context, folder=path.parent)
-        candidates = [exchange for exchange in all_exchanges() if exchange.recognises(text)]
+        text, context = (
+            decode(content)[0].lstrip(),
+            context and replace(context, folder=path.parent),
+        )
+        candidates = [
+            exchange for exchange in all_exchanges() if text.startswith(exchange.opens_with)
+        ]
         if not candidates:
             return read_table(content, context)
-        # Where formats look alike, the market's own exchange wins, and then the file's name.
+        # Where formats look alike, the file's name decides, and else the market.
         own = type(context.market.exchange) if context else None
         exchange = max(
-            candidates, key=lambda e: (type(e) is own, path.name in (e.curve_file, e.block_file))
+            candidates, key=lambda e: (path.name in (e.curve_file, e.block_file), type(e) is own)
         )
         return exchange.read(content, context)
     except Unreadable as error:

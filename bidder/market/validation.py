@@ -64,7 +64,7 @@ def curve_faults(curve: StepCurve, market: Market) -> Faults:
         return
     yield from point_faults(prices, volumes_mw, market)
     yield from order_faults(prices, volumes_mw, market)
-    if prices_rise(prices, market).all():
+    if rises(prices, market.price_tick).all():
         if prices[-1] < market.max_price - market.price_tick / 2:
             limit = f"market.max_price ({market.max_price:g})"
             yield len(prices) - 1, f"the last price is {prices[-1]}, not {limit}"
@@ -100,17 +100,13 @@ def volume_faults(volumes: ArrayLike, market: Market) -> Faults:
 
 def order_faults(prices: Floats, volumes_mw: Floats, market: Market) -> Faults:
     """Along a curve, prices rise and volumes do not."""
-    rising, growing = prices_rise(prices, market), _rises(volumes_mw, market.lot_mw)
+    rising, growing = rises(prices, market.price_tick), rises(volumes_mw, market.lot_mw)
     for row in np.flatnonzero(~rising | growing).tolist():
         if not rising[row]:
             yield row + 1, f"prices must rise, and {prices[row + 1]} follows {prices[row]}"
         else:
             change = f"from {volumes_mw[row]} to {volumes_mw[row + 1]} MW"
             yield row + 1, f"the volume grows {change}, and must not grow as the price rises"
-
-
-def prices_rise(prices: Floats, market: Market) -> Bools:
-    return _rises(prices, market.price_tick)
 
 
 def size_faults(volumes_mw: Floats, market: Market) -> Faults:
@@ -143,7 +139,7 @@ def block_faults(block: Block, day: DeliveryDay, market: Market) -> Iterator[str
         yield f"the volume {peak_mw} MW is above market.max_block_mw ({cap_mw:g})"
 
 
-def _rises(values: Floats, unit: float) -> Bools:
+def rises(values: Floats, unit: float) -> Bools:
     """Whether each value is above the one before it, by more than float noise."""
     counts = np.where(on_grid(values, unit), np.rint(values / unit), values / unit)
     return np.diff(counts) > 0

@@ -36,7 +36,7 @@ BID = Bid(DAY, (StepCurve([4000], [1]),) * 25, (Block(50, path(2)), Block(40, pa
         ((10, 20, 999, 20), 0, (3, 1, 1, 1)),  # surpluses of 80 and 60
         ((10, 10, 999, 10), 1, (1, 2, 1, 3)),  # 80 and 90: the lower limit wins
         ((20, 20, 0, 20), 0, (3, 1, 1, 1)),  # 60 and 60
-        ((60, 100, 0, 10), 1, (1, 2, 1, 3)),  # -20 and 0: one dear hour does not stop a block
+        ((60, 100, 0, 10), 1, (1, 2, 1, 3)),  # -20 and 0: one expensive hour does not stop a block
         ((60, 100, 0, 10.01), NO_BLOCK, (1, 1, 1, 1)),
     ],
 )
@@ -76,6 +76,14 @@ def test_bids_load_with_and_without_blocks():
 def test_the_validator_names_a_groups_fault(blocks, fault):
     (found,) = violations(replace(BID, blocks=tuple(blocks)), MARKET)
     assert fault in found
+
+
+def test_as_exported_gives_the_numbers_of_the_files(tmp_path):
+    noisy = Bid(DAY, (StepCurve([0.1 + 0.2, 4000], [0.1 * 3, 0.1]),) * 25)
+    (tmp_path / "bids.csv").write_bytes(render(noisy, MARKET, "Pool", Path()).files["bids.csv"])
+    written, exported = check_file(tmp_path / "bids.csv").curves[0], as_exported(noisy, MARKET)
+    assert exported.curves[0] == StepCurve(written.prices[1::2], written.volumes_mw[1::2])
+    assert exported != noisy
 
 
 def test_the_order_has_the_official_shape():

@@ -167,6 +167,12 @@ def test_a_valid_edit_is_named(tmp_path):
     assert f"differs from {ORDER} at 00:00." in out
 
 
+def test_one_exchanges_file_is_refused_in_anothers_market(tmp_path):
+    stray = (folder(tmp_path / "a", ERCOT) / XML).rename(folder(tmp_path / "b") / XML)
+    with pytest.raises(InputError, match="takes no such file"):
+        check_file(stray)
+
+
 def test_config_outranks_the_manifest(tmp_path):
     config = write_portfolio(tmp_path / "pool", simulated().head(), market={"lot_mw": 1})
     status, out = cli("validate", folder(tmp_path) / CSV, "--config", config)

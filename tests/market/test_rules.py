@@ -65,6 +65,7 @@ def test_the_day_must_be_the_markets():
     ("keys", "words"),
     [
         ({"area": "DK3"}, "not a known Nord Pool area"),
+        ({"preset": "nordpol"}, "Did you mean 'nordpool'"),
         ({"area": None}, "needs the key 'area'"),
         ({"min_price": 4000}, "below max_price"),
         ({"max_price": 10.005}, "multiple of price_tick"),

@@ -1,7 +1,7 @@
 """The exchange registry, and what an exchange must declare.
 
 To add an exchange, subclass `Exchange` in a new module and name it in `EXCHANGES`. Loading a
-portfolio file imports that module, so it imports numpy and pandas only inside its methods.
+portfolio file imports that module, so it must not import numpy or pandas at its top.
 """
 
 from __future__ import annotations
@@ -43,6 +43,9 @@ class Exchange:
     defaults: ClassVar[dict[str, Any]] = {}  # for the keys under `market`
     curve_file: str | None = None
     block_file: str | None = None
+    # Either name the functions for `write` and `read` as "module:function", or override those.
+    writer = reader = ""
+    opens_with: tuple[str, ...] = ()  # how its files begin, whatever their names
     needs_area = False
     gate_timezone: str | None = None  # None: that of the delivery day
     min_bid_mw = 0.0  # the least that a period's curve may buy, unless it buys nothing
@@ -59,18 +62,15 @@ class Exchange:
 
     def write(self, bid: Bid, context: BidContext) -> Export:
         """`curve_file` for a valid bid, and `block_file` if the bid has blocks."""
-        return Export({})
-
-    def recognises(self, text: str) -> bool:
-        """Whether a file of any name, even a damaged one, is meant to be in this format."""
-        return False
+        return resolve_name(self.writer)(bid, context) if self.writer else Export({})
 
     def read(self, content: bytes, context: BidContext | None) -> BidFile:
-        """A recognised file, with its violations. Raises `Unreadable` if it makes no sense.
+        """One of its files, with its violations. Raises `Unreadable` if it makes no sense.
 
         `context` is None if neither a portfolio file nor a run.json names the market.
         """
-        raise NotImplementedError(f"{type(self).__name__} has no reader")
+        file: BidFile = resolve_name(self.reader)(content, context)
+        return file
 
     def table_keys(self, timezone: str, minutes: int, prices: set[float]) -> dict[str, Any] | None:
         """The keys under `market`, if a lone bids.csv like this is evidently for this exchange."""

@@ -1,18 +1,12 @@
 """ERCOT's day-ahead market. Its rules are here, beside the `writer` and `reader` of its BidSet."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime, time, timedelta
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 from zoneinfo import ZoneInfo
 
+from bidder.config.market import Market
 from bidder.market.exchanges import Exchange, Export
-
-if TYPE_CHECKING:
-    from bidder.config.market import Market
-    from bidder.market.bid import Bid
-    from bidder.market.bid_file import BidContext, BidFile
 
 FILE_NAME = "ercot-bid.xml"
 NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
@@ -33,6 +27,9 @@ class Ercot(Exchange):
         "gate_closure": time(10),
     }
     curve_file = FILE_NAME
+    writer = "bidder.market.exchanges.ercot.writer:write_bid_set"
+    reader = "bidder.market.exchanges.ercot.reader:read_bid_set"
+    opens_with = ("<",)
     needs_area = True
     min_bid_mw = 1.0
     why_no_blocks = "ERCOT's energy bids have no exclusive groups of blocks"
@@ -60,19 +57,6 @@ class Ercot(Exchange):
             raise ValueError("for ERCOT, min_price and max_price have at most six whole digits")
         if not market.area or not market.area.isprintable() or market.area != market.area.strip():
             raise ValueError("area must be a settlement point's name, such as LZ_HOUSTON")
-
-    def write(self, bid: Bid, context: BidContext) -> Export:
-        from bidder.market.exchanges.ercot.writer import write_bid_set
-
-        return write_bid_set(bid, context)
-
-    def recognises(self, text: str) -> bool:
-        return text.lstrip().startswith("<")
-
-    def read(self, content: bytes, context: BidContext | None) -> BidFile:
-        from bidder.market.exchanges.ercot.reader import read_bid_set
-
-        return read_bid_set(content, context)
 
     def table_keys(self, timezone: str, minutes: int, prices: set[float]) -> dict[str, Any] | None:
         at_cap = self.defaults["max_price"] in prices

@@ -5,16 +5,10 @@ Rounding: prices are multiples of `price_tick` and volumes of `lot_mw`, both set
 `bidder.bidding.rounding`, which keeps the day's energy. The writer changes no value.
 """
 
-from __future__ import annotations
+from typing import Any, ClassVar
 
-from typing import TYPE_CHECKING, Any, ClassVar
-
+from bidder.config.market import Market
 from bidder.market.exchanges import Exchange, Export
-
-if TYPE_CHECKING:
-    from bidder.config.market import Market
-    from bidder.market.bid import Bid
-    from bidder.market.bid_file import BidContext, BidFile
 
 CURVE_FILE, BLOCK_FILE = "nordpool-curve.json", "nordpool-blocks.json"
 
@@ -36,6 +30,9 @@ class NordPool(Exchange):
         "max_block_mw": 900,
     }
     curve_file, block_file = CURVE_FILE, BLOCK_FILE
+    writer = "bidder.market.exchanges.nordpool.writer:write_orders"
+    reader = "bidder.market.exchanges.nordpool.reader:read_order"
+    opens_with = ("{", "[")
     needs_area = True
     # The coupled auction closes at noon in Central Europe, also for Finland and the Baltics.
     gate_timezone = "Europe/Brussels"
@@ -47,16 +44,3 @@ class NordPool(Exchange):
                 f"Choose from: {', '.join(sorted(REGIONS))}. "
                 "For a new area, set product or auction_file"
             )
-
-    def write(self, bid: Bid, context: BidContext) -> Export:
-        from bidder.market.exchanges.nordpool.writer import write_orders
-
-        return write_orders(bid, context)
-
-    def recognises(self, text: str) -> bool:
-        return text.lstrip().startswith(("{", "["))
-
-    def read(self, content: bytes, context: BidContext | None) -> BidFile:
-        from bidder.market.exchanges.nordpool.reader import read_order
-
-        return read_order(content, context)
