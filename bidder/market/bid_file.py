@@ -81,6 +81,9 @@ class BidFile:
 
     def add_steps(self, period: int, rows: Sequence[Point]) -> None:
         """Check and keep a period's curve, from rows that mean what those of bids.csv do."""
+        if not rows:
+            self.fault(validation.period_name(self.day, period), "the period has no row")
+            return
         prices, volumes_mw = columns(rows)
         self.report(rows, validation.curve_faults(StepCurve(prices, volumes_mw), self.market))
         if validation.rises(prices, self.market.price_tick).all():

@@ -123,9 +123,6 @@ def _rows(names: list[str], lines: list[cells.Row]) -> tuple[list[_Row], list[st
 
 def _curve(file: BidFile, period: int, rows: list[_Row]) -> None:
     name = period_name(file.day, period)
-    if not rows:
-        file.fault(name, "the period has no row")
-        return
     points = [
         Point(f"Line {row.line} ({name})", row.price, row.volume_mw)
         for row in rows

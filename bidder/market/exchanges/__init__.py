@@ -10,8 +10,6 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from bidder.config.base import near_miss
-
 if TYPE_CHECKING:
     from bidder.config.market import Market
     from bidder.market.bid import Bid
@@ -80,6 +78,8 @@ class Exchange:
 def get_exchange(preset: str) -> Exchange:
     """Raises `ValueError` for a name that is not registered."""
     if preset not in EXCHANGES:
+        from bidder.config.base import near_miss  # bidder.config imports this module
+
         raise ValueError(f"there is no preset '{preset}'. {near_miss(preset, [*EXCHANGES])}")
     exchange: Exchange = resolve_name(EXCHANGES[preset])()
     return exchange

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from zoneinfo import ZoneInfo
 
 from bidder.config.market import Market
-from bidder.market.exchanges import Exchange, Export
+from bidder.market.exchanges import Exchange
 
 FILE_NAME = "ercot-bid.xml"
 NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"

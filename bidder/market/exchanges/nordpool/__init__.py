@@ -8,7 +8,7 @@ Rounding: prices are multiples of `price_tick` and volumes of `lot_mw`, both set
 from typing import Any, ClassVar
 
 from bidder.config.market import Market
-from bidder.market.exchanges import Exchange, Export
+from bidder.market.exchanges import Exchange
 
 CURVE_FILE, BLOCK_FILE = "nordpool-curve.json", "nordpool-blocks.json"
 
