@@ -98,7 +98,7 @@ def read_table(content: bytes, context: BidContext | None) -> BidFile:
 
 def _rows(names: list[str], lines: list[cells.Row]) -> tuple[list[_Row], list[str]]:
     records = [dict(zip(names, row, strict=False)) for _, row in lines]
-    numbers = cells.Numbers({r.get(key, "") for r in records for key in ("price", "volume_mw")})
+    marks = cells.decimal_marks({r.get(key, "") for r in records for key in ("price", "volume_mw")})
     width = max(index for index, name in enumerate(names) if name) + 1
     rows, faults = [], []
     for (line, row), record in zip(lines, records, strict=True):
@@ -110,7 +110,7 @@ def _rows(names: list[str], lines: list[cells.Row]) -> tuple[list[_Row], list[st
             cell = record.get(key, "")
             try:
                 is_time = key in ("start", "end")
-                values.append(cells.moment(cell) if is_time else numbers.value(cell))
+                values.append(cells.moment(cell) if is_time else cells.number(cell, marks))
             except ValueError as error:
                 faults.append(f"Line {line}: {key} {error}.")
                 values.append(None)

@@ -6,17 +6,13 @@ could mean two things is never guessed.
 
 import csv
 import io
+import math
 import re
-from contextlib import suppress
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
-import pandas as pd
-
-from bidder.config.files import TableSource
-from bidder.core.errors import InputError
 from bidder.market.bid_file import LARGEST, YEARS, Unreadable
-from bidder.tables.numbers import is_number, parse_numbers
-from bidder.tables.table import Table
+from bidder.tables.numbers import read_number
 from bidder.tables.text import split_rows
 
 HEADER = ["start", "end", "price", "volume_mw"]
@@ -43,35 +39,24 @@ def split(text: str) -> tuple[list[str], list[Row]]:
     )
 
 
-class Numbers:
-    """The numbers of one table, whose clear cells settle the decimal mark of the others."""
-
-    def __init__(self, cells: set[str]) -> None:
-        numbers = [cell for cell in cells if is_number(cell)]
-        if not any("," in cell for cell in numbers) and (values := _parse(numbers, ".")):
-            self._by_mark = {c: {".": value} for c, value in zip(numbers, values, strict=True)}
-        else:
-            self._by_mark = {c: {m: v for m in ".," for v in _parse([c], m)} for c in numbers}
-        clear = (by_mark for by_mark in self._by_mark.values() if len(by_mark) == 1)
-        self._marks = {mark for by_mark in clear for mark in by_mark} or {"."}
-
-    def value(self, cell: str) -> float:
-        """Raises `ValueError` with what is wrong with the cell."""
-        if not (values := set(self._by_mark.get(cell, {}).values())):
-            raise ValueError(f"'{cell}' is not a number" if cell else "is empty")
-        if len(values) > 1 and self._marks != set(cell) & set(".,"):
-            raise ValueError(f"'{cell}' may be thousands or decimals. Write no thousands separator")
-        if abs(value := min(values, key=abs)) > LARGEST:  # of two, the smaller has decimals
-            raise ValueError(f"'{cell}' is too large")
-        return value
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell can only be using for decimals."""
+    return {mark for values in map(_by_mark, cells) if len(values) == 1 for mark in values}
 
 
-def _parse(cells: list[str], mark: str) -> list[float]:
-    """The cells' values with this decimal mark, or none if one of them cannot have it."""
-    table, source = Table(pd.DataFrame(), "the bid"), TableSource.model_validate({"decimal": mark})
-    with suppress(InputError):
-        return list(parse_numbers(pd.Series(cells, dtype=object), table, source, "").tolist())
-    return []
+def number(cell: str, marks: set[str]) -> float:
+    """Raises `ValueError` with what is wrong. `marks` are the table's `decimal_marks`."""
+    if not (values := set(_by_mark(cell).values())):
+        raise ValueError(f"'{cell}' is not a number" if cell else "is empty")
+    if len(values) > 1 and (marks or {"."}) != set(cell) & set(".,"):
+        raise ValueError(f"'{cell}' may be thousands or decimals. Write no thousands separator")
+    if abs(value := min(values, key=abs)) > LARGEST:  # of two, the smaller has the decimals
+        raise ValueError(f"'{cell}' is too large")
+    return value
+
+
+def _by_mark(cell: str) -> dict[str, float]:
+    return {mark: value for mark in ".," if math.isfinite(value := read_number(cell, mark))}
 
 
 def moment(cell: str) -> datetime:
