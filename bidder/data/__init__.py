@@ -1,1 +1,1 @@
-"""Sources, checks, the store and the history view."""
+"""Read the sources, store and check their readings, and show them as of a gate closure."""

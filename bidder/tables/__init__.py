@@ -1,4 +1,4 @@
-"""Tables as people save them: find the header, then read the numbers and the times."""
+"""Read CSV, Excel and Parquet tables, with their headers, numbers, times and units."""
 
 from bidder.tables.intervals import parse_instants, parse_intervals
 from bidder.tables.numbers import parse_numbers

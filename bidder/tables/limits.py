@@ -1,4 +1,4 @@
-"""How much input is accepted. Each limit is checked before the memory is spent."""
+"""Limits on the size of input files. Each is checked before the memory is spent."""
 
 from pathlib import Path
 

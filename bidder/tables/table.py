@@ -1,4 +1,4 @@
-"""Cells under their column names, whatever they were read from."""
+"""The table that every file format and SQL query is read into, and lookup of its columns."""
 
 import re
 import unicodedata

@@ -30,7 +30,7 @@ import sys
 from datetime import date
 import alembic.command, pandas as pd
 from bidder.data.store import Store
-from bidder.data.store.revisions import Delivery
+from bidder.data.store.revisions import Batch
 
 me = int(sys.argv[1])
 print("ready", flush=True)
@@ -38,7 +38,7 @@ sys.stdin.read()
 store = Store("test")
 for turn in range(5):
     rows = pd.DataFrame({"start": range(0, 24 * 3600, 3600), "value": 10.0 * me + turn})
-    store.add([Delivery("load", "meter", "meter", rows, 2, "UTC", [])], now=0, failed=[])
+    store.add([Batch("load", "meter", "meter", rows, 2, "UTC", [])], now=0, failed=[])
     store.put("fit", "shared", "ramp", date(2026, 1, 1), {"by": me})
     store.put("fit", f"{me} {turn}", "ramp", date(2026, 1, 1), {})
 """

@@ -1,4 +1,4 @@
-"""A vendor's price forecasts or scenarios, as they stood at a gate closure."""
+"""Read a vendor's price forecasts or scenarios, as they stood at a gate closure."""
 
 import csv
 import io

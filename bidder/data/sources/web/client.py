@@ -1,4 +1,4 @@
-"""HTTP with deadlines, a size limit and bounded retries, which keeps its secret to itself."""
+"""An HTTP client with deadlines, a size limit and retries. No message shows its credential."""
 
 import json
 import logging

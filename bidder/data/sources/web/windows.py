@@ -1,4 +1,4 @@
-"""Which days to ask a service for, and in which requests."""
+"""Work out which days to ask a service for, and split them into requests."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
