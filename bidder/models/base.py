@@ -51,9 +51,9 @@ class Fitted(ABC):
         """
         return None
 
-    @abstractmethod
     def describe(self) -> list[Fact]:
         """What was learned, for the report and `run.json`."""
+        return []
 
     def response_by_hour(self) -> list[float] | None:
         """By local hour, the drop in kW when that hour alone is expensive, if known."""

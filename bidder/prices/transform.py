@@ -30,7 +30,7 @@ class Transform:
     def fit(cls, prices: Floats) -> Self:
         centre = float(np.median(prices))
         distance = np.abs(prices - centre)
-        # The mean stands in where most prices are equal, and the median distance is zero.
+        # The mean is used where most prices are equal, and the median distance is zero.
         spread = float(max(1.4826 * np.median(distance), distance.mean() / 2)) or 1.0
         quantiles = np.arcsinh((np.quantile(prices, LEVELS) - centre) / spread)
         knots, group = np.unique(quantiles.round(9), return_inverse=True)

@@ -29,7 +29,7 @@ def start(kind: AgentKind) -> Agent:
 def programme(
     xp: ModuleType, agent: Agent, price: Array, real: Array, headroom: Array, period_hours: float
 ) -> AgentProgramme:
-    """`real` is 0 in padding, and `headroom` is the baseline less the least load seen."""
+    """`real` is 0 in padding, and `headroom` is the baseline less the least training load."""
     value = {name: xp.exp(log) for name, log in agent.items()}
     if "alpha_up" in value:  # (11)
         room = real * xp.maximum(headroom, MIN_HEADROOM)

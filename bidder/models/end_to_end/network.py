@@ -72,7 +72,7 @@ def split(
         return layer(programme(xp, agent, *data))
 
     # Earlier days' load holds their response, which must not pass for baseline. In (11) it
-    # depends on their baseline in turn, for which their metered load stands in.
+    # depends on their baseline in turn, for which their metered load is the substitute.
     response = respond(sample.load)
     if network is None:
         return xp.zeros_like(response), response

@@ -75,7 +75,7 @@ class Parameters:
 
     @classmethod
     def neutral(cls, building: Building, sample: HomotheticSample, blocks: int) -> "Parameters":
-        """A pool that only minimises cost, and is rated at the largest load seen."""
+        """A pool that only minimises cost, and is rated at the largest training load."""
         return cls(
             building,
             load_unit=(float(np.nanmax(np.abs(sample.load_kw))) or 1.0) / building.rated_kw,

@@ -15,7 +15,7 @@ from bidder.models.homothetic.sample import HomotheticSample
 RESISTANCE_C_KW, COP = 2.0, 2.5
 TIME_CONSTANTS_HOURS = (10.0, 30.0)
 HALF_DEADBANDS_C = (0.25, 1.0)
-RATINGS = (1.0, 2.0)  # times what the harshest weather seen needs
+RATINGS = (1.0, 2.0)  # times what the harshest training day needs
 SETPOINT_MARGINS_C = (0.0, 5.0, 10.0)  # beyond the mean outdoor temperature
 
 
