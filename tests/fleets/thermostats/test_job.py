@@ -189,11 +189,12 @@ def test_a_missed_day_is_flagged_and_the_next_starts_where_it_ends(tmp_path):
 
 def test_the_usual_bid_is_cleared_and_a_later_trial_is_mentioned(tmp_path, home):
     path = fleet_portfolio(tmp_path, fleet_table(first="2026-03-09"), {"check_scenarios": 0})
-    api.run(api.load_config(path), day=DATE, model="naive", out=tmp_path / "trial")
+    for out in (None, tmp_path / "trial"):
+        api.run(api.load_config(path), day=DATE, model="naive", out=out, only=True)
     step_bid(path, home / "bids/test" / DAY)
     result = plan(path, start_setpoint_c=20.5)
     assert set(periods(result)["cleared_kw"]) == {600, 800}
-    assert f"A later bid was written to {tmp_path / 'trial'}" in " ".join(result.warnings)
+    assert f"Another bid was written to {tmp_path / 'trial'}" in " ".join(result.warnings)
     assert result.summary["start_setpoint_c"] == 20.5
 
 
