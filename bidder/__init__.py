@@ -1,27 +1,27 @@
 """Bid flexible electricity demand into a day-ahead market.
 
-The names in `__all__` are the whole public interface. They load on first use, so that importing
-this package is cheap.
+The names in `__all__` are the whole public interface, and every submodule is private.
 """
 
-from importlib import import_module
-from typing import Any
+from importlib.metadata import version as _version
 
-_HOMES = {
-    "BacktestResult": "pipeline.results",
-    "BidderError": "core.errors",
-    "DispatchResult": "fleets.thermostats.job",
-    "InputError": "core.errors",
-    "RunResult": "pipeline.results",
-    "load_config": "config",
-    "run": "pipeline.api",
-    "run_backtest": "pipeline.api",
-    "run_dispatch": "fleets.thermostats.job",
-}
-__all__ = list(_HOMES)
+from bidder.config import Portfolio, load_config
+from bidder.core.errors import BidderError, InputError
+from bidder.fleets.thermostats.result import DispatchResult
+from bidder.pipeline.api import run, run_backtest, run_dispatch
+from bidder.pipeline.results import BacktestResult, RunResult
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bidder' has no attribute '{name}'")
-    return getattr(import_module(f"bidder.{_HOMES[name]}"), name)
+__version__: str = _version("bidder")
+__all__ = [
+    "BacktestResult",
+    "BidderError",
+    "DispatchResult",
+    "InputError",
+    "Portfolio",
+    "RunResult",
+    "__version__",
+    "load_config",
+    "run",
+    "run_backtest",
+    "run_dispatch",
+]

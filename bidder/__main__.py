@@ -1,3 +1,5 @@
+"""`python -m bidder` is the `bidder` command."""
+
 from bidder.cli import main
 
 main()

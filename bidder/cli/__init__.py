@@ -3,11 +3,11 @@
 import io
 import logging
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from bidder import __version__
 from bidder.cli import (
     backtest,
     baseline,
@@ -53,7 +53,7 @@ for command in (
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"bidder {version('bidder')}")
+        print(f"bidder {__version__}")
         raise typer.Exit
 
 

@@ -8,6 +8,7 @@ import typer
 
 from bidder.cli.common import ConfigPath, Out, day_option, progress, warn
 from bidder.config import load_config
+from bidder.pipeline.api import run_dispatch
 
 
 def dispatch(
@@ -32,8 +33,6 @@ def dispatch(
 ) -> None:
     """Plan the set-points with which a thermostat fleet follows what cleared."""
     portfolio = load_config(config)
-    from bidder.fleets.thermostats.job import run_dispatch
-
     with progress() as show:
         result = run_dispatch(
             portfolio,

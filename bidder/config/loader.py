@@ -42,7 +42,17 @@ for _tag in ("int", "float", "bool", "timestamp"):
 
 
 def load_config(path: str | Path) -> Portfolio:
-    """Read and check a portfolio file. Raises `InputError`, naming the line and the key."""
+    """Read and check a portfolio file.
+
+    Args:
+        path: The YAML file. Paths inside it are relative to its folder.
+
+    Returns:
+        The portfolio, to pass to `run`, `run_backtest` or `run_dispatch`.
+
+    Raises:
+        InputError: The file cannot be read or is not valid. The message names the line and key.
+    """
     path = Path(path)
     text = _read_text(path)
     try:

@@ -19,19 +19,6 @@ from bidder.core.paths import home
 MANIFEST = "run.json"
 REPORT = "report.html"
 PREVIOUS = "previous"
-# Whatever a run may write at the top of its folder.
-_BID_FILES = {
-    MANIFEST,
-    REPORT,
-    "bids.csv",
-    "nordpool-curve.json",
-    "alternatives",
-    "held",
-    "approval.json",
-    "ercot-bid.xml",
-    "blocks.csv",
-    "nordpool-blocks.json",
-}
 # Every kind of result has a report.html, so two kinds cannot share a folder.
 _RESULTS = {
     MANIFEST: "a bid",
@@ -60,7 +47,7 @@ def locked(directory: Path, manifest: str = MANIFEST) -> Iterator[None]:
         ) from None
 
 
-def next_version(directory: Path, ours: Set[str] = _BID_FILES) -> int:
+def next_version(directory: Path, ours: Set[str]) -> int:
     occupied = any(path.name in ours for path in _entries(directory))
     return max(_kept_versions(directory), default=0) + 1 + occupied
 
@@ -75,9 +62,7 @@ def _kept_versions(directory: Path) -> list[int]:
     return sorted((int(name) for name in names if name.isdigit()), reverse=True)
 
 
-def replace_files(
-    directory: Path, files: Files, ours: Set[str] = _BID_FILES, manifest: str = MANIFEST
-) -> None:
+def replace_files(directory: Path, files: Files, ours: Set[str], manifest: str = MANIFEST) -> None:
     """Write a new version in a `locked` folder, and move the earlier one to `previous/`.
 
     `ours` names all that this kind of result may write at the top of its folder, and `manifest`

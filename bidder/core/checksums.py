@@ -4,6 +4,7 @@ import ast
 import hashlib
 import json
 import platform
+import re
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -17,7 +18,9 @@ _LIBRARIES = (
     "statsmodels tzdata"
 )
 # What these do to a result shows in the checksum of the history.
-_READERS = ("bidder.data.sources", "bidder.data.store")
+_READERS = ("bidder.data.sources", "bidder.data.store", "bidder.tables")
+# It names every model, and a change in one must not discard the fits of the others.
+_MODEL_REGISTRY = "bidder.models.registry"
 
 
 def sha256(content: bytes) -> str:
@@ -51,7 +54,7 @@ def code_checksum(module: str) -> str:
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name not in found and not name.startswith(_READERS):
+        if name not in found and name != "bidder" and not name.startswith(_READERS):
             found[name], imports = _statements(name)
             waiting += imports
     return digest(found, library_versions())
@@ -67,6 +70,9 @@ def _statements(module: str) -> tuple[str, list[str]]:
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("bidder"):
             names = [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
             imports += filter(_file, names)
+        elif isinstance(node, ast.Constant) and module != _MODEL_REGISTRY:
+            named = re.fullmatch(r"(bidder[\w.]+):\w+", str(node.value))  # as registries do
+            imports += [named[1]] if named else []
         elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = node.body[ast.get_docstring(node, clean=False) is not None :]
         elif isinstance(node, ast.Call):

@@ -6,6 +6,7 @@ from pathlib import Path
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.core.progress import Progress
+from bidder.fleets.thermostats.result import DispatchResult
 from bidder.pipeline.results import BacktestResult, RunResult, require_exchange_file
 
 
@@ -81,3 +82,43 @@ def run_backtest(
     from bidder.pipeline.backtest import backtest
 
     return backtest(config, first, last, models, curve, fit_until, hindsight, out, progress)
+
+
+def run_dispatch(
+    config: Portfolio,
+    *,
+    day: date | None = None,
+    bid: Path | None = None,
+    awarded: Path | None = None,
+    after: Path | None = None,
+    start_setpoint_c: float | None = None,
+    out: Path | None = None,
+    progress: Progress = lambda _: None,
+) -> DispatchResult:
+    """Ingest, clear the bid, plan and write one day's files, as `bidder dispatch` does.
+
+    Args:
+        config: The portfolio, from `load_config`. It needs a `thermostats` block and a source of
+            temperature.
+        day: The delivery day, on the market's clock. By default it is tomorrow.
+        bid: The folder of the bid to clear at the published prices. By default it is the day's
+            own, unless `thermostats.awarded` names a file.
+        awarded: A file of awarded volumes, to follow in place of clearing a bid.
+        after: The folder of the previous day's plan. By default it is under `$BIDDER_HOME`.
+        start_setpoint_c: The set-point in °C that was held through the previous day, in place of
+            that day's plan.
+        out: The folder to write to. By default it is under `$BIDDER_HOME/dispatch/`.
+        progress: Is called with a line of text at each step.
+
+    Returns:
+        The plan. Periods that the fleet cannot deliver are warnings, not errors.
+
+    Raises:
+        InputError: `bid` comes with `awarded`, or `after` with `start_setpoint_c`. The bid is
+            missing, invalid or rejected. The auction's result is not published yet. The fleet
+            cannot hold its set-point. Or the configuration, an input file or `out` is unusable.
+        BidderError: The store cannot be used, or the files cannot be written.
+    """
+    from bidder.fleets.thermostats.job import plan_dispatch
+
+    return plan_dispatch(config, day, bid, awarded, after, start_setpoint_c, out, progress)

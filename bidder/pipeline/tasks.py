@@ -21,9 +21,8 @@ from bidder.config.portfolio import AUTO
 from bidder.core.arrays import Json
 from bidder.core.errors import BidderError, NotPublished, SourceUnavailable
 from bidder.core.workers import Job
-from bidder.fleets.thermostats.job import run_dispatch
 from bidder.pipeline import daily
-from bidder.pipeline.api import run_backtest
+from bidder.pipeline.api import run_backtest, run_dispatch
 from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.daily.state import Published
 from bidder.prices.scenarios import Scenarios

@@ -8,11 +8,13 @@ from bidder.core.atomic_files import locked, next_version, replace_files
 from bidder.core.errors import BidderError
 from bidder.core.paths import folder_name
 
+OURS = {"bids.csv", "run.json"}
+
 
 def write(directory, text, **extra):
     with locked(directory):
-        files = {"bids.csv": text.encode(), "run.json": b"%d" % next_version(directory)}
-        replace_files(directory, files | extra)
+        files = {"bids.csv": text.encode(), "run.json": b"%d" % next_version(directory, OURS)}
+        replace_files(directory, files | extra, OURS)
 
 
 def contents(directory):

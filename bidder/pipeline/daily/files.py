@@ -3,8 +3,8 @@
 import json
 from datetime import UTC, datetime, timedelta
 from html import escape
-from importlib.metadata import version
 
+from bidder import __version__
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.fallback import CandidateBid
 from bidder.bidding.fits import data_settings
@@ -106,7 +106,7 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
             file=config.path.name, sha256=digest(config.model_dump())
         ),
         code=CodeSummary(
-            version=version("bidder"), sha256=package_checksum(), libraries=library_versions()
+            version=__version__, sha256=package_checksum(), libraries=library_versions()
         ),
         inputs=InputSummary(settings_sha256=settings_checksum(config), read_at=run.service.read_at),
         review=ReviewSummary(state="skipped" if run.only else "pending"),

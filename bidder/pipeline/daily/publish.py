@@ -19,8 +19,8 @@ from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log
 from bidder.core.paths import bid_directory, replay_directory
 from bidder.data.corrections import correction
-from bidder.market.exchanges import block_file_names
-from bidder.operations.approval import is_approved, is_rejected
+from bidder.market.exchanges import bid_file_names, block_file_names
+from bidder.operations.approval import APPROVAL, is_approved, is_rejected
 from bidder.operations.monitoring import announce
 from bidder.operations.record import record_bid
 from bidder.pipeline.daily.files import describe, held_files, report
@@ -56,7 +56,9 @@ def write_bid(run: DailyRun) -> None:
         else:
             manifest = _as_next_version(directory, standing, manifest)
             manifest, page = report(run, manifest, bid.model_bid, run.scenarios)
-            replace_files(directory, files | {REPORT: page, MANIFEST: manifest.to_bytes()})
+            replace_files(
+                directory, files | {REPORT: page, MANIFEST: manifest.to_bytes()}, _own_names()
+            )
             run.progress(f"The bid is in {directory}")
         tried = tuple(run.chain.tried)
         run.published = Published(directory, manifest, bid.model_bid, run.scenarios, tried)
@@ -74,6 +76,11 @@ def update_record(run: DailyRun) -> None:
             record_bid(run.store, published.directory, published.manifest, published.model_bid)
     except Exception as error:
         run.warnings.append(f"The bid is written, but not entered in the index. {explain(error)}")
+
+
+def _own_names() -> set[str]:
+    """Whatever a run may write at the top of its folder."""
+    return {*bid_file_names(), MANIFEST, REPORT, APPROVAL, "alternatives", "held"}
 
 
 def _is_record(run: DailyRun, directory: Path) -> bool:
@@ -115,7 +122,9 @@ def _rank(manifest: Manifest) -> tuple[bool, int, bool]:
 
 
 def _as_next_version(directory: Path, standing: Manifest | None, manifest: Manifest) -> Manifest:
-    manifest = manifest.model_copy(update={"version": next_version(directory)}, deep=True)
+    manifest = manifest.model_copy(
+        update={"version": next_version(directory, _own_names())}, deep=True
+    )
     if standing and is_approved(directory):
         manifest.replaces_approved = standing.version
         manifest.warnings.insert(

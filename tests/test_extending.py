@@ -1,0 +1,64 @@
+"""The worked examples of docs/development.md, applied to a copy of the package and run."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from tests.support import ROOT, simulated, write_portfolio
+
+PAGE = (ROOT / "docs/development.md").read_text()
+DAY = "2026-03-17"
+
+
+def blocks(heading, language):
+    section = PAGE.split(f"### {heading}\n")[1].split("\n#" + "#")[0]
+    return re.findall(rf"```{language}\n(.*?)```", section, re.S)
+
+
+@pytest.fixture
+def extend(tmp_path):
+    """Add one example's module and its one line, and return a function that runs commands."""
+
+    def extend(heading, table=None):
+        shutil.copytree(
+            ROOT / "bidder", tmp_path / "bidder", ignore=shutil.ignore_patterns("*.pyc")
+        )
+        *modules, registration = blocks(heading, "python")
+        assert len(modules) <= 1
+        for module in modules:
+            (tmp_path / re.match(r"# (\S+)", module)[1]).write_text(module)
+        place, line = registration.splitlines()
+        path, registry = re.match(r"# (\S+), in (\w+)", place).groups()
+        opening = re.compile(rf"^{registry}\b.*[(\[{{]\n", re.M)
+        source = (tmp_path / path).read_text()
+        (tmp_path / path).write_text(opening.sub(lambda m: f"{m[0]}    {line}\n", source, 1))
+        [settings] = map(yaml.safe_load, blocks(heading, "yaml"))
+        settings.setdefault("auto", {"candidates": ["naive"]})
+        write_portfolio(tmp_path, simulated() if table is None else table, **settings)
+        return command
+
+    def command(*arguments):
+        done = subprocess.run(
+            [sys.executable, "-m", "bidder", *arguments],
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": str(tmp_path)},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return extend
+
+
+def bid(command, tmp_path, *flags):
+    command("run", "portfolio.yaml", "--day", DAY, "--only", "--out", "out", *flags)
+    manifest = json.loads((tmp_path / "out/run.json").read_text())
+    assert manifest["fallback"] is None and manifest["failed_sources"] == []
+    return manifest
