@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -17,7 +18,7 @@ DAY = "2026-03-17"
 
 
 def blocks(heading, language):
-    section = PAGE.split(f"### {heading}\n")[1].split("\n#" + "#")[0]
+    section = PAGE.split(f"### {heading}\n")[1].split("\n##")[0]
     return re.findall(rf"```{language}\n(.*?)```", section, re.S)
 
 
@@ -62,3 +63,32 @@ def bid(command, tmp_path, *flags):
     manifest = json.loads((tmp_path / "out/run.json").read_text())
     assert manifest["fallback"] is None and manifest["failed_sources"] == []
     return manifest
+
+
+def test_a_model(extend, tmp_path):
+    assert bid(extend("A model"), tmp_path)["model"] == "toy"
+    rows = pd.read_csv(tmp_path / "out/bids.csv")
+    evening = rows[rows["start"] == "2026-03-17T19:00:00Z"]
+    cheap_mw, expensive_mw = (
+        evening[evening["price"] >= p]["volume_mw"].iloc[0] for p in (60, 100)
+    )
+    assert expensive_mw == pytest.approx(cheap_mw / 2, abs=0.15)
+
+
+def test_a_source(extend, tmp_path):
+    assert bid(extend("A source"), tmp_path)["prices"]["method"] == "past days of a tariff"
+
+
+def test_a_series(extend, tmp_path):
+    table = simulated()
+    command = extend("A series", table.assign(wind=table["temperature_c"].abs()))
+    assert bid(command, tmp_path)["data"]["coverage"]["wind_speed_m_s"][DAY] == 1
+    assert "wind_speed" in command("status", "portfolio.yaml", "--day", DAY)
+
+
+def test_an_exchange(extend, tmp_path):
+    command = extend("An exchange")
+    bid(command, tmp_path)
+    bid(command, tmp_path, "--model", "like_days")
+    assert (tmp_path / "out/previous/v1/toy-bid.txt").read_text().startswith(f"TOY {DAY}")
+    assert "It buys the same as bids.csv" in command("validate", "out/toy-bid.txt")

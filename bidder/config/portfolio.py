@@ -46,12 +46,23 @@ ModelOrAuto = Annotated[str, AfterValidator(lambda name: _one_of(name, [AUTO, *M
 
 
 class Auto(Section):
-    # The first is the incumbent, which bids unless another has clearly done better.
     candidates: tuple[ModelName, ...] = Field(
-        ("mixture", "boosting", "homothetic", "ramp"), min_length=1
+        ("mixture", "boosting", "homothetic", "ramp"),
+        min_length=1,
+        description="The models to choose among. The first bids unless another has done better.",
     )
-    window_days: int = Field(14, ge=7, le=120)
-    margin: float = Field(0.05, ge=0, lt=1)
+    window_days: int = Field(
+        14,
+        ge=7,
+        le=120,
+        description="How many recent days are compared, and shown as the track record.",
+    )
+    margin: float = Field(
+        0.05,
+        ge=0,
+        lt=1,
+        description="The share by which a challenger must lead the first candidate.",
+    )
 
 
 def _settings_field(model: str, settings: str) -> Any:
@@ -76,22 +87,39 @@ else:
 
 
 class Portfolio(Section):
-    name: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")
-    market: Market
-    sources: Sources
-    delays: Delays = Delays()
-    checks: Checks = Checks()
-    pool: Pool = Pool()
-    model: ModelOrAuto = AUTO
-    auto: Auto = Auto()
-    models: Models = Models()
-    bidding: Bidding = Bidding()
-    guards: Guards = Guards()
-    schedule: Schedule = Schedule()
-    backtest: BacktestSettings = BacktestSettings()
-    settlement: SettlementSettings = SettlementSettings()
-    thermostats: Thermostats | None = None
-    homes: Homes | None = None
+    """A checked portfolio file, as `load_config` returns it."""
+
+    name: str = Field(
+        min_length=1,
+        max_length=200,
+        pattern=r"^[^\x00-\x1f]*$",
+        description="Identifies the portfolio in the store. Two pools must not share one.",
+    )
+    market: Market = Field(description="The exchange's preset, and any of its rules that differ.")
+    sources: Sources = Field(description="Where each series comes from.")
+    delays: Delays = Field(Delays(), description="When each series counts as known.")
+    checks: Checks = Field(
+        Checks(), description="Which checks of the readings to skip, and which jumps are real."
+    )
+    pool: Pool = Field(Pool(), description="What is known about the pool.")
+    model: ModelOrAuto = Field(AUTO, description="The model that bids, or auto.")
+    auto: Auto = Field(Auto(), description="How auto chooses a model.")
+    models: Models = Field(Models(), description="Each model's settings.")
+    bidding: Bidding = Field(Bidding(), description="How a model becomes a bid.")
+    guards: Guards = Field(Guards(), description="Limits beyond which a bid is held.")
+    schedule: Schedule = Field(
+        Schedule(), description="When the daily run starts, and when it stops fitting."
+    )
+    backtest: BacktestSettings = Field(
+        BacktestSettings(), description="How past days are replayed."
+    )
+    settlement: SettlementSettings = Field(
+        SettlementSettings(), description="How imbalance is priced."
+    )
+    thermostats: Thermostats | None = Field(
+        None, description="A fleet of thermostats whose set-point you steer."
+    )
+    homes: Homes | None = Field(None, description="Homes whose battery and water heater you steer.")
 
     _path: Path = PrivateAttr(default=Path("portfolio.yaml"))
 
