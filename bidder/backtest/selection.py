@@ -70,39 +70,39 @@ def prices_of(days: dict[date, pd.DataFrame]) -> dict[date, Floats]:
 def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float = inf) -> Choice:
     """What `auto` bids with. It raises if it is not done by `until`, on `time.monotonic`."""
     config = replayer.service.config
-    field = contenders(config, curve)
-    warnings = _skipped(config, field)
-    if len(field) == 1:
-        return Choice(field[0], f"{field[0]} is the only candidate.", warnings=warnings)
+    strategies = contenders(config, curve)
+    warnings = _skipped(config, strategies)
+    if len(strategies) == 1:
+        return Choice(strategies[0], f"{strategies[0]} is the only candidate.", warnings=warnings)
     days = evidence(replayer, day)
     if len(days) < MIN_EVIDENCE_DAYS:
         return Choice(
-            field[0],
+            strategies[0],
             f"Only {len(days)} recent days can be scored, and a choice needs {MIN_EVIDENCE_DAYS}. "
-            f"The first candidate, {field[0]}, bids until then.",
+            f"The first candidate, {strategies[0]}, bids until then.",
             warnings=warnings,
         )
-    replayed = replayer.replay(field, prices_of(days), until)
+    replayed = replayer.replay(strategies, prices_of(days), until)
     losses_kw = {}
-    for each in field:
+    for each in strategies:
         if failure := _failure(replayed[each]):
-            if each != field[0]:  # it would be judged by the last resort's bids, not its own
+            if each != strategies[0]:  # it would be judged by the last resort's bids, not its own
                 warnings += (f"auto dropped the challenger {each}. {failure}",)
                 continue
             warnings += (f"auto judged {each} on fallback bids from {LAST_RESORT}. {failure}",)
         short_kw = [days[d][LOAD] - replayed[each][d].cleared_kw for d in days]
         losses_kw[each] = np.array([_loss_kw(kw, config.bidding) for kw in short_kw])
     if len(losses_kw) == 1:
-        reason = f"No challenger could be scored, so the first candidate, {field[0]}, bids."
-        return Choice(field[0], reason, warnings=warnings)
+        reason = f"No challenger could be scored, so the first candidate, {strategies[0]}, bids."
+        return Choice(strategies[0], reason, warnings=warnings)
     cost_ratio = config.bidding.short_cost / config.bidding.long_cost
     return replace(decide(losses_kw, config.auto.margin, cost_ratio), warnings=warnings)
 
 
-def _skipped(config: Portfolio, field: list[Strategy]) -> tuple[str, ...]:
+def _skipped(config: Portfolio, strategies: list[Strategy]) -> tuple[str, ...]:
     if "candidates" not in config.auto.model_fields_set:
         return ()  # nobody asked for those of the defaults that don't suit this portfolio
-    fed, compared = candidates(config), {each.model for each in field}
+    fed, compared = candidates(config), {each.model for each in strategies}
     return tuple(
         f"auto skipped the candidate {name}, which "
         + ("has no utility curve." if name in fed else "needs sources.temperature.")

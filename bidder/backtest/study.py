@@ -24,15 +24,15 @@ def study(
     """Backtest `models`, which may include `auto`, against the newest meter data."""
     days, left_out = settled_days(replayer, first, last)
     named = {name: strategy(name, curve) for name in models if name != AUTO}
-    field = contenders(replayer.service.config, curve) if AUTO in models else []
+    compared = contenders(replayer.service.config, curve) if AUTO in models else []
     # Everything that auto may look at goes in one batch, which keeps all workers busy.
-    earlier = prices_of(evidence(replayer, min(days))) if len(field) > 1 else {}
+    earlier = prices_of(evidence(replayer, min(days))) if len(compared) > 1 else {}
     lead_in = min(earlier, default=first)
     if lead_in < first:
-        replayer.replay(field, prices_of(settled_days(replayer, lead_in, last)[0]))
-    replayed = replayer.replay(dict.fromkeys([*named.values(), *field]), prices_of(days))
+        replayer.replay(compared, prices_of(settled_days(replayer, lead_in, last)[0]))
+    replayed = replayer.replay(dict.fromkeys([*named.values(), *compared]), prices_of(days))
 
-    choices = {day: choose(replayer, day, curve) for day in days} if field else {}
+    choices = {day: choose(replayer, day, curve) for day in days} if compared else {}
     outcomes = {name: replayed[each] for name, each in named.items()}
     outcomes[AUTO] = {day: replayed[choice.strategy][day] for day, choice in choices.items()}
     for name in named:

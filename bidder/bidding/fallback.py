@@ -66,9 +66,10 @@ def fallback_chain(
     """The bids to try, best first. A step costs nothing until the one before it has failed."""
     model = chosen.model
     if scenarios:
-        yield Step(
-            f"Today's fit of {model}", model, partial(bid_with, "todays_fit", chosen, pinned)
-        )
+        if pinned:
+            make = partial(bid_with, "todays_fit", chosen, pinned)
+            yield Step(f"The pinned fit of {model}", model, make)
+        yield Step(f"Today's fit of {model}", model, partial(bid_with, "todays_fit", chosen, None))
         if fit := _last_good_fit(service, model, day):
             make = partial(bid_with, "last_good_fit", chosen, fit)
             yield Step(f"The last good fit of {model}, from {fit.day},", model, make)
@@ -110,19 +111,21 @@ def follow_chain(
 def make_candidate(
     service: BidService,
     level: Level,
-    each: Strategy,
+    strategy: Strategy,
     day: date,
     scenarios: Scenarios,
     fit: Fit | None,
 ) -> CandidateBid:
     """The bid of `fit`, or else of the model fitted for `day`."""
-    fit = fit or service.fit(each.model, day)
-    model_bid = service.bid(fit, day, each.curve, scenarios)
-    return CandidateBid(level, each.model, each.curve, _summary(fit, service.load(fit)), model_bid)
+    fit = fit or service.fit(strategy.model, day)
+    model_bid = service.bid(fit, day, strategy.curve, scenarios)
+    return CandidateBid(
+        level, strategy.model, strategy.curve, _summary(fit, service.load(fit)), model_bid
+    )
 
 
 def last_resort_fit(service: BidService, day: date) -> Fit:
-    """The fit of the last level, which does without the store."""
+    """The fit for the last level. It is not cached, so that a failing store cannot stop it."""
     data = make_model(LAST_RESORT, service.config).fit(service.view(day)).to_data()
     return Fit(LAST_RESORT, day, data, grid_of(service.config), service.read_at)
 

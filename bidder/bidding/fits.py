@@ -23,7 +23,7 @@ class Fit:
     model: str
     day: date  # the delivery day whose view it learned from
     data: Json
-    grid: str
+    grid: str  # the time grid: the length of a period, and the time zone
     read_at: float  # Unix seconds at which its readings were taken from the store
     settings: Json | None = None  # as `fit_settings` gave them
     basis: str | None = None  # the first release kept a checksum of the settings instead
@@ -73,7 +73,10 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
     now = fit_settings(config, fit.model)
     for key, then in (fit.settings or {}).items():
         # A source that was added corrects nothing by itself. If its values do, that shows below.
-        if not (set(then) <= set(now[key]) if key.startswith("sources.") else then == now[key]):
+        kept = (
+            [each for each in now[key] if each in then] if key.startswith("sources.") else now[key]
+        )
+        if kept != then:
             return f"{key} has since been changed"
     if fit.basis and fit.basis not in _first_release_checksums(config, fit.model):
         return "its sources, pool or model settings have since been changed"
@@ -82,7 +85,7 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
 
 
 def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
-    """Each `basis` that a fit on these settings can have. It was made from all their keys."""
+    """The checksums that the first release would have stored as `basis` for these settings."""
     settings = settings_of(model, config).model_dump(), config.pool.model_dump()
     return [
         digest([f.identity for f in feeds(config) if f.series != left_out], *settings, hindsight)

@@ -11,7 +11,7 @@ from bidder.config.bidding import CurveKind
 from bidder.core.atomic_files import MANIFEST, read_manifest, versions
 from bidder.core.checksums import digest
 
-# The levels of the fallback chain, best first.
+# The levels of `fallback.fallback_chain`, best first.
 Level = Literal["todays_fit", "last_good_fit", "other_model", "fixed_volume"]
 ReviewState = Literal["pending", "skipped", "done"]
 Moment = Annotated[datetime, PlainSerializer(lambda at: at.isoformat(timespec="seconds"))]
@@ -87,7 +87,7 @@ class Manifest(BaseModel):
     curve: CurveKind
     blocks: int
     choice: ChoiceSummary
-    rung: Level
+    rung: Level  # the level of the fallback chain, under its released name
     fallback: str | None
     withheld: str | None = None  # why the exchange's file is not there
     unusual_size: str | None = None
@@ -112,14 +112,14 @@ class Manifest(BaseModel):
     run_id: str = ""
     version: int = 0
     created_at: Moment
-    late: bool
-    replay: bool
+    late: bool  # it was written after gate closure
+    replay: bool  # it was written after delivery had begun
 
     def identity(self) -> str:
         """A checksum of the bid and of all that is said about it, which a rerun repeats."""
         incidental = "configuration code review run_id version created_at late replay"
         excluded: dict[str, Any] = dict.fromkeys(incidental.split(), True)
-        excluded["inputs"] = {"read_at"}
+        excluded |= {"inputs": {"read_at"}, "choice": {"reason"}}
         return digest(self.model_dump(mode="json", exclude=excluded))[:16]
 
     def with_review(self, state: ReviewState, warnings: list[str]) -> Self:

@@ -36,7 +36,7 @@ def round_curves(curves: list[Steps], paths: Ints, market: Market) -> tuple[Step
 
 
 def _rounded_up(down: Floats, cost_of_up: Floats) -> Floats:
-    """1 for the rows to raise. Of rows within one lot only the first few may be, or it'd rise."""
+    """1 for each row to round up. Within one lot they must come first, or the curve rises."""
     up = np.zeros(len(down))
     level, first, total, best = None, 0, 0.0, 0.0
     for row, (lots, cost) in enumerate(zip(down.tolist(), cost_of_up.tolist(), strict=True)):

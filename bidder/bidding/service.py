@@ -1,7 +1,7 @@
 """Fit a model and make its bid for any day, for the daily run and for backtests alike.
 
-Every result is cached in the store under a checksum of what went into it. A step can therefore be
-repeated at no cost, and changed data, settings or code never get an old result.
+Tunings and fits are cached in the store under a checksum of what went into them. They can be asked
+for again at no cost, and changed data, settings or code never get an old result.
 """
 
 import time
@@ -199,7 +199,7 @@ class BidService:
         return model_bid
 
     def bid_key(self, fit: Fit, day: date, curve: CurveKind) -> str:
-        """A checksum of all that decides `model_bid`."""
+        """A checksum of all that decides the result of `bid`."""
         model = make_model(fit.model, self.config)
         vendor = vendor_forecast.digest if (vendor_forecast := self.vendor_forecast(day)) else None
         view = _key(fit.model, model, self.model_view(model, day))

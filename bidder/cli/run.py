@@ -13,7 +13,9 @@ from bidder.pipeline.results import require_exchange_file
 def run(
     config: ConfigPath,
     day: Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")] = None,
-    model: Annotated[str | None, typer.Option(metavar="NAME", help="Default: auto.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the pin, or the portfolio's.")
+    ] = None,
     curve: Curve = None,
     out: Out = None,
     only: Annotated[

@@ -23,6 +23,11 @@ def issued_by_gate(issued_at: float, market: Market, day: date) -> bool:
     return issued_at <= market.gate(day).timestamp()
 
 
+def had_arrived(rows: pd.DataFrame, moment: float) -> Bools:
+    """Which readings were not still to come. `store.revisions` marks the late ones on arrival."""
+    return np.asarray(~rows["late"].to_numpy() | (rows["arrived_at"].to_numpy() <= moment))
+
+
 @dataclass(frozen=True)
 class Cutoff:
     """What may be seen of one series."""
@@ -39,7 +44,7 @@ class Cutoff:
         """The readings that were known, with all their revisions so far."""
         start, known_at = rows["start"].to_numpy(), rows["known_at"].to_numpy()
         known = np.where(np.isnan(known_at), self.on_time(start), known_at <= self.as_of)
-        known &= ~rows["late"].to_numpy() | (rows["arrived_at"].to_numpy() <= self.as_of)
+        known &= had_arrived(rows, self.as_of)
         return rows[known & (start < self.never_from)]
 
 

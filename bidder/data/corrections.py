@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.data.archive import Archive
-from bidder.data.as_of import newest_per_period
+from bidder.data.as_of import had_arrived, newest_per_period
 from bidder.data.series import all_series
 
 # Estimated readings and forecasts are replaced every day, which stays well below this share.
@@ -23,13 +23,13 @@ def correction(
     for series in all_series():
         if series.revision_scale is None:
             continue
-        end = delivery.shift(1 - config.delays.of(series.name))
+        end = delivery.shift(1 - archive.as_of().lag_days(series.name))
         rows = archive.readings(series.name)
         rows = rows[
             rows["start"].between(
                 end.shift(-lookback_days).start.timestamp(), end.start.timestamp(), "left"
             )
-            & (~rows["late"] | (rows["arrived_at"] <= gate))
+            & had_arrived(rows, gate)
         ]
         seen = rows["arrived_at"] <= read_at
         if series.from_meters and not seen.any():

@@ -51,7 +51,7 @@ def bid(path: str, day: str, model: str | None = None) -> Json:
         try:
             run.store.put("draft", day, result.model, run.day, draft)
         except BidderError as error:
-            _warn([f"The report stays short. {error}"])
+            _warn([f"The alternatives and the track record were not added. {error}"])
     fields = {"directory": str(result.directory), "day": day, "run_id": published.manifest.run_id}
     return asdict(result) | fields | {"kept": published.model_bid is None}
 

@@ -29,13 +29,15 @@ def test_a_rerun_inside_the_reserve_leaves_an_approved_bid(pool, alerts):
     assert "Version 1 of the bid stays" in done.stderr and "naive" in done.stdout
 
 
-@pytest.mark.parametrize("change", ["rejected", "restated", "revised", "guard", "unit"])
+@pytest.mark.parametrize("change", ["rejected", "restated", "revised", "guard", "unit", "id"])
 def test_a_fallback_does_replace_a_bid_that_no_longer_holds(pool, change):
     pool.run("--only", at="05:00")
     if change == "rejected":
         decide(pool, False)
     elif change == "guard":
         pool.settings["guards"] = {"max_volume_mw": 1000}
+    elif change == "id":
+        pool.settings["market"] = {"portfolio": "ACME"}
     elif change == "unit":
         pool.table = pool.table.rename(columns={"load_kw": "load"})
         pool.settings["sources"] = {"load": {"file": "history.csv", "column": "load", "unit": "W"}}
@@ -83,3 +85,27 @@ def test_a_day_bid_only_with_out_keeps_its_record_too(pool, tmp_path):
     pool.run("--model", "like_days", "--only", "--out", tmp_path / "out", at=AFTER_GATE)
     pool.run("--model", "like_days", "--only")
     assert record(pool)[0] == bid and "out/previous/v1/report.html" in record(pool)[2]
+
+
+def test_an_approval_outlasts_a_rerun_with_the_same_bid_and_a_failed_source(pool, alerts):
+    pool.run(at="05:00")
+    decide(pool, True)
+    before = pool.files()
+    pool.settings["sources"] = {"imbalance_price": {"file": "gone.csv", "unit": "EUR/MWh"}}
+    assert "gone.csv" in pool.run("--only", at="06:00").stderr
+    assert pool.files() == before and [alert["kind"] for alert in alerts] == ["failure"]
+
+
+def test_every_later_version_warns_of_the_approved_one(pool):
+    pool.run("--only", at="05:00")
+    decide(pool, True)
+    for model in ("like_days", "arx"):
+        pool.run("--model", model, "--only", at="06:00")
+    assert (pool.manifest()["version"], pool.manifest()["replaces_approved"]) == (3, 1)
+
+
+def test_held_bids_after_the_gate_stay_out_of_the_record(pool):
+    pool.run("--only", at="05:00")
+    before, pool.settings["guards"] = pool.files(), {"max_volume_mw": 1}
+    pool.run("--only", at=AFTER_GATE, status=1)
+    assert pool.files() == before and (pool.home / "replays/test" / pool.DAY / "held").is_dir()

@@ -1,5 +1,6 @@
 """The stages that choose a model and make the bid."""
 
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
@@ -62,22 +63,29 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
     incumbent = contenders(run.config, curve)[0]
     try:
         choice = choose(run.replayer, run.day, curve, run.deadline(1 / 3))
-        model, kind = choice.strategy
-        run.store.put("choice", str(run.day), model, run.day, {"curve": kind})
     except Exception as error:
         reason = f"The candidates could not be compared, so the first bids. {explain(error)}"
         return Choice(incumbent, reason, warnings=(reason,))
+    if not run.out:  # a trial must not steer a later run
+        model, kind = choice.strategy
+        with suppress(BidderError):  # only --only reads it, and can do without
+            run.store.put("choice", str(run.day), model, run.day, {"curve": kind})
     return choice
 
 
 def _last_choice(run: DailyRun, curve: CurveKind | None) -> Choice:
     """A comparison would fit every candidate, so `--only` goes by the newest one that was made."""
-    field, oldest = contenders(run.config, curve), run.day - timedelta(run.config.auto.window_days)
+    strategies, oldest = (
+        contenders(run.config, curve),
+        run.day - timedelta(run.config.auto.window_days),
+    )
     for record in run.store.records("choice", until=run.day, limit=1):
         chosen = Strategy(record.model, record.data["curve"])
-        if chosen in field and record.day >= oldest:
+        if chosen in strategies and record.day >= oldest:
             return Choice(chosen, f"--only compares nothing. auto chose {chosen} for {record.day}.")
-    return Choice(field[0], f"--only compares nothing, so the first candidate, {field[0]}, bids.")
+    return Choice(
+        strategies[0], f"--only compares nothing, so the first candidate, {strategies[0]}, bids."
+    )
 
 
 def make_bid(run: DailyRun) -> None:

@@ -58,9 +58,10 @@ def held_files(run: DailyRun) -> Files:
 
 
 def settings_checksum(config: Portfolio) -> str:
-    """Of the settings that an earlier bid must share with this run, if it is to stay."""
+    """A checksum of the settings behind a bid's files."""
     limits = config.guards.model_dump(exclude_defaults=True)
-    return digest(data_settings(config), bid_settings(config), limits)
+    ids = config.market.model_dump(include={"portfolio", "product", "contract_pattern"})
+    return digest(data_settings(config), bid_settings(config), config.bidding.curve, limits, ids)
 
 
 def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:

@@ -1,68 +1,67 @@
 """The stages that put the bid in its folder, without displacing a better one, and say so."""
 
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import get_args
 
-from bidder.bidding.manifest import Level, Manifest, load_manifest, version_at_gate
+from bidder.bidding.fallback import CandidateBid
+from bidder.bidding.manifest import Manifest, load_manifest, version_at_gate
 from bidder.core.atomic_files import (
     MANIFEST,
     REPORT,
-    Files,
     amend_files,
-    holds,
     locked,
     next_version,
     replace_files,
+    versions,
 )
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log
 from bidder.core.paths import bid_directory, replay_directory
-from bidder.data.corrections import correction
-from bidder.market.exchanges import bid_file_names, block_file_names
-from bidder.operations.approval import APPROVAL, is_approved, is_rejected
+from bidder.market.exchanges import bid_file_names
+from bidder.operations.approval import APPROVAL, is_approved
 from bidder.operations.monitoring import announce
 from bidder.operations.record import record_bid
 from bidder.pipeline.daily.files import describe, held_files, report
+from bidder.pipeline.daily.standing import is_same_run, why_it_stays
 from bidder.pipeline.daily.state import DailyRun, Published
-
-CORRECTION_DAYS = 35  # a correction this far back puts a written bid out of date
 
 
 def write_bid(run: DailyRun) -> None:
     directory = (run.out or bid_directory(run.config.name, run.day)).absolute()
     if (bid := run.chain.bid) is None:
-        raise _all_held(run, directory)
+        raise _all_held(run, _beside_record(run, directory))
     manifest, files = describe(run, bid)
-    if manifest.late and _is_record(run, directory) and not _holds(directory, manifest, files):
-        run.warnings.append(
-            f"The bid that stood at gate closure stays in {directory} as the day's record."
-        )
-        directory = replay_directory(run.config.name, run.day)
+    if not is_same_run(directory, load_manifest(directory), manifest, files):
+        directory = _beside_record(run, directory)
 
     with locked(directory):
         standing = load_manifest(directory)
-        if standing and _holds(directory, manifest, files):
+        if standing and is_same_run(directory, standing, manifest, files):
             run.progress("Nothing has changed, so the bid stays as it is")
-            if manifest.late and not standing.late:  # the record stays as the reviewer saw it
-                run.published = Published(directory, standing, None)
-                return
-            manifest = standing
-        elif standing and (reason := _why_it_stays(run, directory, standing, manifest)):
-            run.warnings.append(f"Version {standing.version} of the bid stays. {reason}")
-            log.warning("%s: %s", directory, run.warnings[-1])
-            run.published = Published(directory, standing, None)
-            return
+            # After the gate, the record stays as the reviewer saw it, and gains nothing.
+            is_record = manifest.late and not standing.late
+            _hand_on(run, directory, standing, None if is_record else bid)
+        elif standing and (reason := why_it_stays(run, directory, standing, manifest, files)):
+            run.warnings += [f"Version {standing.version} of the bid stays. {reason}"]
+            run.warnings += [text for text in manifest.warnings if text not in standing.warnings]
+            log.warning("%s: %s", directory, reason)
+            failures = {"failed_sources": manifest.failed_sources}  # the alert is about this run
+            _hand_on(run, directory, standing.model_copy(update=failures), None)
         else:
-            manifest = _as_next_version(directory, standing, manifest)
+            manifest = _as_next_version(directory, manifest)
             manifest, page = report(run, manifest, bid.model_bid, run.scenarios)
-            replace_files(
-                directory, files | {REPORT: page, MANIFEST: manifest.to_bytes()}, _own_names()
-            )
+            files |= {REPORT: page, MANIFEST: manifest.to_bytes()}
+            replace_files(directory, files, _own_names())
             run.progress(f"The bid is in {directory}")
-        tried = tuple(run.chain.tried)
-        run.published = Published(directory, manifest, bid.model_bid, run.scenarios, tried)
-        update_record(run)
+            _hand_on(run, directory, manifest, bid)
+
+
+def _hand_on(run: DailyRun, directory: Path, manifest: Manifest, bid: CandidateBid | None) -> None:
+    """Tell the later stages what stands in the folder. Without `bid`, they add nothing to it."""
+    model_bid, tried = bid.model_bid if bid else None, tuple(run.chain.tried)
+    run.published = Published(directory, manifest, model_bid, run.scenarios, tried)
+    update_record(run)
 
 
 def send_alerts(run: DailyRun) -> None:
@@ -83,56 +82,33 @@ def _own_names() -> set[str]:
     return {*bid_file_names(), MANIFEST, REPORT, APPROVAL, "alternatives", "held"}
 
 
-def _is_record(run: DailyRun, directory: Path) -> bool:
+def _beside_record(run: DailyRun, directory: Path) -> Path:
+    """The folder to write to, which after gate closure is never that of the day's record."""
     own = bid_directory(run.config.name, run.day)
-    return directory.resolve() == own.resolve() and version_at_gate(own, run.day) is not None
+    closed = datetime.now(UTC) > run.config.market.gate(run.day)
+    if not (closed and directory.resolve() == own.resolve() and version_at_gate(own, run.day)):
+        return directory
+    run.warnings.append(f"The bid that stood at gate closure stays in {own} as the day's record.")
+    return replay_directory(run.config.name, run.day)
 
 
-def _holds(directory: Path, manifest: Manifest, files: Files) -> bool:
-    standing = load_manifest(directory)
-    same_run = standing is not None and standing.run_id == manifest.run_id
-    return same_run and (directory / REPORT).is_file() and holds(directory, files)
-
-
-def _why_it_stays(run: DailyRun, directory: Path, standing: Manifest, new: Manifest) -> str | None:
-    """The reason to keep the folder's bid, if it is still good and the new one is worse."""
-    assert new.inputs
-    if (
-        (standing.portfolio, standing.day) != (new.portfolio, new.day)
-        or is_rejected(directory)
-        or not all((directory / name).is_file() for name in standing.sha256 if "/" not in name)
-    ):
-        return None
-    read_at = standing.inputs.read_at if standing.inputs else standing.created_at.timestamp()
-    if _rank(new) <= _rank(standing):
-        overtaken = read_at > new.inputs.read_at and standing.data.sha256 != new.data.sha256
-        return "Another run has made it from newer data meanwhile." if overtaken else None
-    if standing.inputs and standing.inputs.settings_sha256 != new.inputs.settings_sha256:
-        return None
-    if correction(run.service.archive, read_at, run.day, CORRECTION_DAYS, run.day):
-        return None
-    if new.withheld and not standing.withheld:
-        return f"This run could not write the exchange's file. {new.withheld}"
-    return f"This run could only make a fallback, which is worse. {new.fallback}"
-
-
-def _rank(manifest: Manifest) -> tuple[bool, int, bool]:
-    """Lower is better. A bid that can be submitted beats any that cannot."""
-    return bool(manifest.withheld), get_args(Level).index(manifest.rung), bool(manifest.fallback)
-
-
-def _as_next_version(directory: Path, standing: Manifest | None, manifest: Manifest) -> Manifest:
-    manifest = manifest.model_copy(
-        update={"version": next_version(directory, _own_names())}, deep=True
-    )
-    if standing and is_approved(directory):
-        manifest.replaces_approved = standing.version
+def _as_next_version(directory: Path, manifest: Manifest) -> Manifest:
+    """Number the bid, and warn of what may have been submitted from any earlier version."""
+    version = next_version(directory, _own_names())
+    manifest = manifest.model_copy(update={"version": version}, deep=True)
+    earlier = {
+        folder: each
+        for folder in versions(directory)
+        if (each := load_manifest(folder)) and each.day == manifest.day
+    }
+    if approved := next((each for folder, each in earlier.items() if is_approved(folder)), None):
+        manifest.replaces_approved = approved.version
         manifest.warnings.insert(
             0,
-            f"This bid replaces version {standing.version}, which had been approved. If that was "
+            f"This bid replaces version {approved.version}, which had been approved. If that was "
             "submitted, submit this one in its place.",
         )
-    if not manifest.blocks and any((directory / name).exists() for name in block_file_names()):
+    if not manifest.blocks and any(each.blocks for each in earlier.values()):
         manifest.warnings.append(
             "This bid replaces one with blocks. If those were submitted, cancel them, or their "
             "volume is bought twice."

@@ -28,35 +28,35 @@ ALTERNATIVES = "alternatives/"
 
 
 def optional(
-    loss: str, *, under_only: bool = False
+    warning: str, *, even_with_only: bool = False
 ) -> Callable[[Callable[[DailyRun, ModelBid], None]], Callable[[DailyRun], None]]:
-    """Make a stage whose failure becomes a warning that begins with `loss`."""
+    """Make a stage whose failure becomes a warning that begins with `warning`."""
 
     def decorate(work: Callable[[DailyRun, ModelBid], None]) -> Callable[[DailyRun], None]:
         @wraps(work)
         def stage(run: DailyRun) -> None:
             model_bid = run.published.model_bid
-            if model_bid and model_bid.has_prices and (under_only or not run.only):
+            if model_bid and model_bid.has_prices and (even_with_only or not run.only):
                 try:
                     work(run, model_bid)
                 except Exception as error:
-                    run.extras.warnings.append(f"{loss} {explain(error)}")
+                    run.extras.warnings.append(f"{warning} {explain(error)}")
 
         return stage
 
     return decorate
 
 
-@optional("The bid was not tried on the thermostat fleet.", under_only=True)
+@optional("The bid was not tried on the thermostat fleet.", even_with_only=True)
 def try_on_fleet(run: DailyRun, model_bid: ModelBid) -> None:
     fleet, scenarios, extras = run.config.thermostats, run.published.scenarios, run.extras
     if not (fleet and fleet.check_scenarios and scenarios):
         return
     if not run.seconds_left:
         raise BidderError("Gate closure was too near.")
-    met = conditions(run.config, run.service.view(run.day))
-    extras.trials = try_bid(met.fleet_day, model_bid.bid, scenarios, met.other_kw)
-    extras.warnings += met.warnings
+    inputs = conditions(run.config, run.service.view(run.day))
+    extras.trials = try_bid(inputs.fleet_day, model_bid.bid, scenarios, inputs.other_kw)
+    extras.warnings += inputs.warnings
     if failed := [trial for trial in extras.trials if any(trial.plan.causes)]:
         worst = max(failed, key=lambda trial: abs(trial.plan.error_kw).sum())
         extras.warnings.append(
@@ -112,7 +112,7 @@ def add_to_folder(run: DailyRun) -> None:
     published, extras = run.published, run.extras
     if published.model_bid is None:
         return
-    if run.only and (published.manifest.review.state == "done" or not _tried_on_fleet(run)):
+    if run.only and (published.manifest.review.state == "done" or not _has_fleet_results(run)):
         return
     try:
         files = {
@@ -125,10 +125,13 @@ def add_to_folder(run: DailyRun) -> None:
         with locked(published.directory):
             _amend(run, manifest, files, page)
     except Exception as error:
-        run.warnings += [*extras.warnings, f"The report stays short. {explain(error)}"]
+        run.warnings += [
+            *extras.warnings,
+            f"The alternatives and the track record were not added. {explain(error)}",
+        ]
 
 
-def _tried_on_fleet(run: DailyRun) -> bool:
+def _has_fleet_results(run: DailyRun) -> bool:
     return bool(run.extras.trials or run.extras.warnings)
 
 

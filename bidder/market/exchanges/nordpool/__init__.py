@@ -1,8 +1,9 @@
 """Nord Pool's day-ahead auction. Its rules are here, beside `writer`, `reader` and `auction` (ids).
 
 Rounding: prices are multiples of `price_tick` and volumes of `lot_mw`, both set in
-`NordPool.defaults` below. A bid is rounded once, before any file is written, by
-`bidder.bidding.rounding`, which keeps the day's energy. The writer changes no value.
+`NordPool.defaults` below. That is all that is Nord Pool's own. For every exchange, `market.grid`
+takes a number to the nearest tick or lot, and `bidding.rounding` decides which volumes of a curve go
+up and which down, so that the day's energy is kept. The writer only removes float noise.
 """
 
 from typing import Any, ClassVar
