@@ -2,8 +2,8 @@
 
 Rounding: prices are multiples of `price_tick` and volumes of `lot_mw`, both set in
 `NordPool.defaults` below. That is all that is Nord Pool's own. For every exchange, `market.grid`
-takes a number to the nearest tick or lot, and `bidding.rounding` decides which volumes of a curve go
-up and which down, so that the day's energy is kept. The writer only removes float noise.
+takes a number to the nearest tick or lot, and `bidding.rounding` decides which volumes of a curve
+go up and which down, so that the day's energy is kept. The writer only removes float noise.
 """
 
 from typing import Any, ClassVar
