@@ -28,14 +28,23 @@ class TableSource(Source):
         default=None,
         description="The column with the time of day or hour number, if apart from the date.",
     )
+    interval_column: str | None = Field(
+        default=None, description="The column that numbers the intervals within each hour."
+    )
+    period_columns: str | tuple[str, ...] | None = Field(
+        default=None,
+        description="The columns that each hold one period of the row's day, as names in order "
+        "or a pattern with *.",
+    )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="The order of day, month and year in dates."
     )
     decimal: Literal[".", ","] | None = Field(
         default=None, description="The decimal mark in numbers."
     )
-    where: dict[str, str] | None = Field(
-        default=None, description="Keeps only the rows whose columns hold these values."
+    where: dict[str, str | Annotated[tuple[str, ...], Field(min_length=1)]] | None = Field(
+        default=None,
+        description="Keeps only the rows whose columns hold these values, or any of a list.",
     )
     timezone: TimeZone | None = Field(
         default=None, description="The time zone of times that have no UTC offset."

@@ -11,7 +11,7 @@ from bidder.core.errors import InputError
 from bidder.tables.header import TIME_NAME
 from bidder.tables.numbers import is_number
 from bidder.tables.stamps import is_count, looks_like_date, read_clock
-from bidder.tables.table import EmptyTable, Table, as_text, find_column, plain
+from bidder.tables.table import Table, as_text, find_column, plain
 
 _HOUR_NAME = re.compile(r"(hour|hora|heure|stunde|ora|uur|tunti|godzina)(ending|beginning)?|he|hr")
 _TOTAL = r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|average|mean|yhteensä)\b"
@@ -54,20 +54,6 @@ def hour_columns(table: Table) -> list[str]:
         return ":" in cell and not np.isnan(read_clock(cell)[0])
 
     return [n for n in table.names if _HOUR_NAME.fullmatch(plain(n)) or _mostly(table, n, is_clock)]
-
-
-def select_rows(table: Table, source: TableSource, key: str) -> Table:
-    """The rows that `where` asks for."""
-    for name, wanted in (source.where or {}).items():
-        cells = as_text(table.column(name, f"{key}.where"))
-        keep = (cells.str.casefold() == wanted.strip().casefold()).to_numpy(dtype=bool)
-        if not keep.any():
-            raise EmptyTable(
-                f"{key}.where: no row of {table.name} has '{wanted}' under '{name}'. "
-                f"It has: {', '.join(cells.unique()[:10])}."
-            )
-        table = table.only(keep)
-    return table
 
 
 def is_remark(table: Table, source: TableSource, times: pd.Series, dated: pd.Series) -> pd.Series:

@@ -8,10 +8,10 @@ from bidder.config.files import TableSource
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import units
-from bidder.tables.columns import select_rows
 from bidder.tables.intervals import parse_instants, parse_intervals
 from bidder.tables.numbers import parse_numbers
 from bidder.tables.registers import register_steps
+from bidder.tables.selection import select_rows
 from bidder.tables.table import EmptyTable, Table, as_text
 
 

@@ -15,9 +15,9 @@ from bidder.data.sources.meters.spool import Spool
 from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
-from bidder.tables.columns import select_rows
 from bidder.tables.intervals import interval_seconds
 from bidder.tables.registers import broken_steps
+from bidder.tables.selection import select_rows
 from bidder.tables.table import EmptyTable
 
 MAX_METERS = 500_000
