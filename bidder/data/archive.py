@@ -117,6 +117,26 @@ class Archive:
         _, found = self._screen(LOAD, self._known(LOAD.name, index, EVERYTHING), index)
         return found[self.day(first).start : self.day(last).end - self.day(last).period]
 
+    def as_read(self, series: Series, first: date | None, last: date | None) -> pd.DataFrame:
+        """Each period's newest `value`, and a `flag` that is empty, missing or a failed check.
+
+        An open end is that of the readings. Nothing is filled in, or scaled to the pool's size.
+        """
+        known = self.newest(series.name)
+        stored = pd.to_datetime(known["start"], unit="s", utc=True)
+        period = pd.Timedelta(minutes=self.config.market.period_minutes)
+        table = pd.DataFrame({"value": [], "flag": []}, pd.DatetimeIndex([], tz="UTC"))
+        if len(known):
+            index = pd.date_range(stored.iloc[0], stored.iloc[-1], freq=period, unit="s")
+            flags = self._screen(series, known, index)[1]["check"].reindex(index).fillna("")
+            table = pd.DataFrame({"value": _spread(known, "value", index), "flag": flags})
+        if first and last:
+            table = table.reindex(_index(self.day(first), self.day(last)))
+        elif first or last:
+            since, until = first and self.day(first).start, last and self.day(last).end - period
+            table = table.loc[since:until]
+        return table.assign(flag=table["flag"].where(table["value"].notna(), "missing"))
+
     def readings(self, series: str) -> pd.DataFrame:
         """Every revision of every feed, by `start`. It is empty if the series has none.
 

@@ -175,6 +175,14 @@ def test_checks(user):
         assert found in user("status", user.config, "--day", DAY).stdout
 
 
+@case("readings --from --to")
+def test_readings(user):
+    printed = user("readings", user.config, "load", "--from", "2026-03-10", "--to", "2026-03-10")
+    values = [float(line.split(",")[1]) for line in printed.stdout.splitlines()[1:]]
+    expected_kw = history()["load_kw"]["2026-03-09T23:00Z":"2026-03-10T22:00Z"]
+    assert values == pytest.approx(expected_kw.tolist())
+
+
 @case("ingest --restate")
 def test_restate(user):
     user("ingest", user.config, "--day", DAY)
