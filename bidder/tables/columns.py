@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from bidder.tables.header import TIME_NAME
 from bidder.tables.numbers import is_number
 from bidder.tables.stamps import is_count, looks_like_date, read_clock
 from bidder.tables.table import Table, as_text, find_column, plain
+from bidder.tables.words import Edge, edge_of, without_edge
 
 _HOUR_NAME = re.compile(r"(hour|hora|heure|stunde|ora|uur|tunti|godzina)(ending|beginning)?|he|hr")
 _TOTAL = r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|average|mean|yhteensä)\b"
@@ -50,10 +52,31 @@ def hour_column(table: Table, source: TableSource, key: str) -> str:
 
 
 def hour_columns(table: Table) -> list[str]:
-    def is_clock(cell: str) -> bool:
-        return ":" in cell and not np.isnan(read_clock(cell)[0])
+    return [
+        n for n in table.names if _HOUR_NAME.fullmatch(plain(n)) or _mostly(table, n, _is_clock)
+    ]
 
-    return [n for n in table.names if _HOUR_NAME.fullmatch(plain(n)) or _mostly(table, n, is_clock)]
+
+class EdgeColumns(NamedTuple):
+    """Where one end of each interval is written. `date` may hold the time of day too."""
+
+    date: str | None
+    clock: str | None
+
+
+def edge_columns(table: Table, edge: Edge, like: str | None = None) -> EdgeColumns:
+    """The columns named as each interval's start or end. Of several, those most `like` a name."""
+    names = [name for name in table.names if name != like and edge_of(name) == edge]
+    if like in table.names:
+        stem, place = without_edge(like), table.names.index
+        names.sort(key=lambda name: (without_edge(name) != stem, abs(place(name) - place(like))))
+    dates = (name for name in names if _mostly(table, name, looks_like_date))
+    clocks = (name for name in names if _mostly(table, name, _is_clock))
+    return EdgeColumns(next(dates, None), next(clocks, None))
+
+
+def _is_clock(cell: str) -> bool:
+    return bool(re.search(r":|\dh\d", cell)) and not np.isnan(read_clock(cell)[0])
 
 
 def is_remark(table: Table, source: TableSource, times: pd.Series, dated: pd.Series) -> pd.Series:
