@@ -32,6 +32,7 @@ def time_column(table: Table, source: TableSource, key: str) -> str:
     taken = {plain(name) for name in (source.known_at_column, source.column) if name}
     dated = [name for name in date_columns(table) if plain(name) not in taken]
     found = [name for name in dated or table.names if plain(name) == "time"] or dated
+    found = _one_edge(found, source)
     if len(found) != 1:
         problem = f"times in {' and '.join(found[:5])}" if found else "no column of dates"
         raise InputError(f"{table.name} has {problem}. Set {key}.time_column.")
@@ -42,7 +43,10 @@ def hour_column(table: Table, source: TableSource, key: str) -> str:
     """Where the time of day is, given that the time column holds dates alone."""
     if source.hour_column:
         return find_column(table.names, source.hour_column, f"{key}.hour_column", table.name)
-    found = hour_columns(table)
+    found = [name for name in hour_columns(table) if plain(name) != plain(source.interval_column)]
+    dates = plain(source.time_column)
+    edge = next((edge_of(name) for name in table.names if plain(name) == dates), None)
+    found = _one_edge(found, source, edge)
     if len(found) != 1:
         raise InputError(
             f"{table.name} has dates without a time of day. "
@@ -73,6 +77,13 @@ def edge_columns(table: Table, edge: Edge, like: str | None = None) -> EdgeColum
     dates = (name for name in names if _mostly(table, name, looks_like_date))
     clocks = (name for name in names if _mostly(table, name, _is_clock))
     return EdgeColumns(next(dates, None), next(clocks, None))
+
+
+def _one_edge(names: list[str], source: TableSource, edge: Edge | None = None) -> list[str]:
+    """Of a start column and its end column, the one that the block asks for, or else the start."""
+    if len(names) != 2 or {edge_of(name) for name in names} != {"start", "end"}:
+        return names
+    return [name for name in names if edge_of(name) == (edge or source.time_label or "start")]
 
 
 def _is_clock(cell: str) -> bool:

@@ -12,6 +12,7 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.tables.table import Table, as_text
 
+HOUR_S = 3600
 DAY_S = 86_400
 _MONTHS = (
     "jan jän ene|feb fév fev|mar mär mrz mrt maa|apr avr abr|may mai maj mei mag|jun juin giu|"
@@ -33,11 +34,20 @@ _CLOCK = (
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|h)?"
     rf" ?\(?({'|'.join(_ZONES)})?\)? ?(?:([-+])(\d\d?)(?::?(\d\d))?)?"
 )
+_WEEKDAY = rf"{_WORD}{{2,15}}(?:-feira)?\.?"
+_AT = "at|um|om|à|às|a las|alle|ore|kl|klo|kell|plkst|godz"
 _STAMP = re.compile(
-    rf"'?(?:{_WORD}{{2,10}}\.?,? )??({_DATE})(?:(?:t|,? |_| at |:|(?<=\d{{8}}))({_CLOCK}))?"
+    rf"'?(?:{_WEEKDAY},? )??({_DATE})(?:,? \(?{_WEEKDAY}\)?)??"
+    rf"(?:(?:t|,? |_|:| ?[/|@] ?|-(?=\d\d?:)|,? (?:{_AT})\.? ?|(?<=\d{{8}}))({_CLOCK}))?"
 )
 _CLOCK_ONLY = re.compile(_CLOCK)
-_RANGE = re.compile(r"(?<=[\dm)]) (?:-|–|to|bis) (?=\d)|(?<=^\d\d:\d\d)[-–](?=\d\d:\d\d$)")
+_DATE_ONLY = re.compile(_DATE)
+_RANGE = re.compile(
+    r"(?<=[\dmhtz)]) (?:-|–|—|to|bis|tot|till?|à|a|até|hasta|do|kuni|līdz|iki) (?=\d)"
+    r"|(?<=:\d\d)[–—](?=\d)|(?<=[\dz])/(?=\d{4}-\d\d-\d\dt)"
+)
+_CLOCK_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d)?) ?[-–] ?(\d\d?(?:[:.]\d\d)?)")
+_TIGHT_RANGE = re.compile(r"(.* (\d\d?:\d\d))-(\d\d?:\d\d)")
 # A spreadsheet's day number, or Unix seconds or milliseconds.
 _COUNT = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?|[12]\d{9}(?:\d{3})?(?:\.\d+)?")
 
@@ -52,7 +62,32 @@ def is_count(cell: object) -> bool:
 
 
 def is_range(cell: object) -> bool:
-    return bool(_RANGE.search(str(cell).strip().lower()))
+    return len(_halves(str(cell))) == 2
+
+
+def range_ends(cells: pd.Series) -> pd.Series | None:
+    """The text of each range's end, if the cells are ranges such as 00:00 - 00:15."""
+    if not any(map(is_range, _spaced(as_text(cells.head(40)).tolist()))):
+        return None
+    codes, distinct = pd.factorize(as_text(cells))
+    ends = np.array([[*_halves(text), ""][1] for text in _spaced(list(distinct))], dtype=object)
+    return pd.Series(ends[codes], cells.index, name=cells.name)
+
+
+def shortfall(clock: Floats) -> int:
+    """Seconds by which ends such as 00:14:59 or 00:14 stop short of the next interval."""
+    if (np.floor(clock) % 60 == 59).all():
+        return 1
+    return 60 if (clock % 900 == 840).all() else 0
+
+
+def refuse_unread(cells: pd.Series, table: Table, key: str) -> None:
+    if len(cells):
+        raise InputError(
+            f"{table.name}, line {cells.index[0]}: '{str(cells.iloc[0])[:60]}' under "
+            f"'{cells.name}' is not a valid time. Correct it, or check {key}.time_column, "
+            "date_order and timezone."
+        )
 
 
 def read_stamps(cells: pd.Series, table: Table, source: TableSource, key: str) -> pd.DataFrame:
@@ -70,7 +105,7 @@ def read_stamps(cells: pd.Series, table: Table, source: TableSource, key: str) -
         if not np.isnan(wall).any():
             return _frame(wall, 0.0, cells.index)
     codes, distinct = pd.factorize(text.to_numpy(dtype=object))
-    tidy = [_tidy(cell) for cell in distinct]
+    tidy = [_tidy(cell) for cell in _spaced(list(distinct))]
     matches = [_STAMP.fullmatch(cell) for cell in tidy]
     days = _days({match[1] for match in matches if match}, table, source, key)
     origin = pd.Timestamp(table.serial_origin).timestamp()
@@ -81,6 +116,12 @@ def read_stamps(cells: pd.Series, table: Table, source: TableSource, key: str) -
     stamps = np.array(parts, dtype=float).reshape(-1, 3)[codes]
     stamps[np.isnan(stamps[:, :2]).any(axis=1)] = np.nan
     return pd.DataFrame(stamps, cells.index, ["day", "clock", "offset"])
+
+
+def read_clocks(cells: pd.Series) -> tuple[Floats, Floats]:
+    codes, distinct = pd.factorize(as_text(cells))
+    clock, offset = np.array([read_clock(text) for text in distinct]).reshape(-1, 2)[codes].T
+    return clock, offset
 
 
 @lru_cache(maxsize=4096)
@@ -97,13 +138,36 @@ def read_clock(text: str) -> tuple[float, float]:
     offset = _ZONES[zone] * 3600 if zone else np.nan
     if sign:
         offset = int(f"{sign}1") * (int(offset_h) * 3600 + int(offset_min or 0) * 60)
-    valid = clock <= DAY_S and minutes < 60 and seconds < 60 and not abs(offset) > 14 * 3600
+    valid = clock <= DAY_S + HOUR_S  # counted hours run to 25 in autumn
+    valid = valid and minutes < 60 and seconds < 60 and not abs(offset) > 14 * 3600
     return (clock, offset) if valid else (np.nan, np.nan)
 
 
 def _tidy(text: str) -> str:
+    return _halves(text)[0]
+
+
+def _halves(text: str) -> list[str]:
+    """A range's start and end, or else the one time, in lower case."""
     text = " ".join(text[:100].lower().split())
-    return _RANGE.split(text, maxsplit=1)[0]
+    if clocks := _CLOCK_RANGE.fullmatch(text):
+        return list(clocks.groups())
+    halves = _RANGE.split(text, maxsplit=1)
+    if len(halves) == 2 and _DATE_ONLY.fullmatch(halves[0]) and re.match(r"\d\d?[:h]", halves[1]):
+        return _halves(" ".join(halves))  # the dash or word stood between a date and its time
+    return halves
+
+
+def _spaced(texts: list[str]) -> list[str]:
+    """Set apart the ends in '1.2.2025 04:00-05:00', unless most cells show a UTC offset there."""
+    if not any(map(_TIGHT_RANGE.fullmatch, texts[:40])):
+        return texts
+    matches = [_TIGHT_RANGE.fullmatch(text) for text in texts]
+    found = [match for match in matches if match]
+    spans = np.array([read_clock(match[3])[0] - read_clock(match[2])[0] for match in found]) % DAY_S
+    if len({match[3] for match in found}) < 3 or np.mean(spans <= HOUR_S) < 0.7:
+        return texts
+    return [f"{m[1]} - {m[3]}" if m else text for m, text in zip(matches, texts, strict=True)]
 
 
 def _seconds(moments: pd.Series) -> Floats:

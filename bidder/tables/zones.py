@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Floats, Ints
+from bidder.tables.stamps import DAY_S
 
 
-def to_utc(wall: Floats, zone: str, ends: bool = False) -> tuple[Floats, int]:
-    """Unix seconds, NaN where the clocks skipped the time, and how many times were in doubt.
+def passes(
+    wall: Floats, zone: str, ends: bool = False, counts: Ints | None = None
+) -> tuple[Floats, Floats]:
+    """The earlier and the later instant that each time may mean. NaN where the clocks skipped it.
 
-    `wall` is in the file's order, which tells the two passes of a repeated hour apart.
+    `counts` says how many rows each time stands for, where many meters share it.
     """
     early, late = _both(wall, zone)
     if ends:
@@ -19,14 +22,26 @@ def to_utc(wall: Floats, zone: str, ends: bool = False) -> tuple[Floats, int]:
         late = np.where(np.isnan(late), late_before, late)
         closes = (early_before < late_before) & (early == late)
         opens = (early < late) & (early_before == late_before)
-        if closes.sum() > max(opens.sum(), len(set(wall[closes]))):
+        if counts is None:
+            old_clock = closes.sum() > max(opens.sum(), len(set(wall[closes])))
+        else:
+            old_clock = counts[closes].sum() > 1.5 * counts[opens].sum()
+        if old_clock:
             edge = closes | opens
             early, late = np.where(edge, early_before, early), np.where(edge, late_before, late)
+    return early, late
+
+
+def in_row_order(wall: Floats, early: Floats, late: Floats) -> tuple[Floats, bool]:
+    """Each row's instant, the passes of a repeated hour told apart by the order of the rows.
+
+    Also says whether a repeated time came only once.
+    """
     repeated = np.flatnonzero(early < late)
     if np.sign(np.diff(wall)).sum() < 0:  # newest first
         repeated = repeated[::-1]
-    utc, doubtful = early.copy(), 0
-    nights = (wall[repeated] + 43_200) // 86_400  # from noon to noon
+    utc, doubtful = early.copy(), False
+    nights = (wall[repeated] + DAY_S / 2) // DAY_S  # from noon to noon
     for night in np.unique(nights):
         rows = repeated[nights == night]
         times = pd.Series(wall[rows])
@@ -36,16 +51,54 @@ def to_utc(wall: Floats, zone: str, ends: bool = False) -> tuple[Floats, int]:
         else:
             same = times.groupby(times)
             second = (same.cumcount() >= same.transform("size") / 2).to_numpy()
-            doubtful += int((same.size() == 1).sum())
+            doubtful |= bool((same.size() == 1).any())
         utc[rows[second]] = late[rows[second]]
     return utc, doubtful
 
 
+def between(start: Floats, end: Floats, zone: str) -> tuple[Floats, Floats]:
+    """Seconds from one wall-clock time to another, and the start's instant where they settle it.
+
+    Either may be written by the clock that held until that moment, as in 02:00 to 01:15.
+    """
+    start_early, start_late = _both(start, zone)
+    end_early, end_late = _both(end, zone)
+    old_start, old_end = (_both(wall - 1, zone)[0] + 1 for wall in (start, end))
+    first = np.where(np.isnan(start_late), old_start, start_late)
+    real = np.where(np.isnan(end_early), old_end, end_early) - first
+    seconds = np.where(real > 0, real, end - start)
+    jumps = (real > 0) & (real < end - start)
+    turns = (end <= start) & (end_late > np.fmin(start_early, old_start))
+    first = np.where(turns, np.fmin(start_early, old_start), first)
+    return np.where(turns, end_late - first, seconds), np.where(turns | jumps, first, np.nan)
+
+
+def offsets_at(instants: Floats, zone: str) -> Floats:
+    """Seconds by which the zone's clocks are ahead of UTC."""
+    moments = _index(instants).tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    return np.asarray(moments.as_unit("s").asi8 - np.trunc(instants))
+
+
+def midnights(days: Floats, zone: str) -> Floats:
+    distinct, position = np.unique(days, return_inverse=True)
+    return passes(distinct, zone, ends=True)[0][position]
+
+
+def same_clock(wall: Floats, zone: str, other: str) -> bool:
+    """Whether these times mean the same in both zones."""
+    hours = np.unique(wall - wall % 3600)
+    ours, theirs = _both(hours, zone), _both(hours, other)
+    return not ((ours[0] > theirs[1]) | (ours[1] < theirs[0])).any()
+
+
 def _both(wall: Floats, zone: str) -> tuple[Floats, Floats]:
-    """The earlier and the later instant that each time may mean."""
-    local = pd.DatetimeIndex(wall.astype("int64").astype("datetime64[s]"))
+    local = _index(wall)
     options = []
     for summer in (True, False):
         moments = local.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
         options.append(np.where(moments.isna(), np.nan, moments.as_unit("s").asi8))
     return np.minimum(*options), np.maximum(*options)
+
+
+def _index(seconds: Floats) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]"))

@@ -16,7 +16,9 @@ from bidder.data.sources.readings import Request
 from bidder.data.sources.table_readings import stated_units
 from bidder.tables import Table, columns, find_column, parse_numbers, units
 from bidder.tables.numbers import NULLS, decimal_mark, is_number
-from bidder.tables.stamps import looks_like_date, read_stamps
+from bidder.tables.spans import other_edge_columns, resolution_column
+from bidder.tables.stamps import DAY_S, looks_like_date, read_stamps
+from bidder.tables.stated_zones import flag_column, zone_column
 from bidder.tables.table import as_text, plain
 
 _TOTAL = re.compile(r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|yhteensä|average|mean)\b")
@@ -35,6 +37,7 @@ class RowReader:
         self._last_date = ""
         self.meter = source.meter_column and self._find(table, source.meter_column, "meter_column")
         self.time_names = self._time_columns(table)
+        self.about_time = self._columns_about_time(table)
         self.values = (
             [self._find(table, source.column, "column")] if self.meter else self._wide(table)
         )
@@ -84,13 +87,39 @@ class RowReader:
         any_order = self.source.model_copy(update={"date_order": "dmy"})
         stamps = read_stamps(table.cells[time].head(200), table, any_order, self.key)
         has_clock = (stamps["clock"] > 0).any() or stamps["offset"].notna().any()
-        if has_clock or not columns.hour_columns(head):
+        hours = set(map(plain, columns.hour_columns(head))) - {plain(self.source.interval_column)}
+        if has_clock or not hours:
             return [time]
         return [time, columns.hour_column(head, self.source, self.key)]
 
+    def _columns_about_time(self, table: Table) -> list[str]:
+        """Those with a row's other end, resolution, numbered interval, zone or summer-time flag."""
+        names = [name for name in table.names[:50] if name != self.meter]
+        head = Table(table.cells.iloc[:: 1 + len(table.cells) // 200][names], table.name)
+        found = [resolution_column(head, self.source), zone_column(head), flag_column(head)]
+        if self.source.interval_column:
+            found.append(self._find(table, self.source.interval_column, "interval_column"))
+        for edge in ("start", "end"):
+            others = other_edge_columns(head, self.time_names, edge)
+            found += [name for name in others if self._is_near(head, name)]
+        return [name for name in dict.fromkeys(found) if name and name not in self.time_names]
+
+    def _is_near(self, head: Table, name: str) -> bool:
+        """Whether a column's dates keep to the rows' own. A contract's would multiply the codes."""
+        for order in ("dmy", "mdy"):
+            source = self.source.model_copy(update={"date_order": self.source.date_order or order})
+            own, other = (
+                read_stamps(head.cells[each], head, source, self.key)["day"]
+                for each in (self.time_names[0], name)
+            )
+            apart = (own - other).abs().dropna()
+            if apart.empty or apart.median() <= DAY_S:
+                return True
+        return False
+
     def _wide(self, table: Table) -> list[str]:
         wanted = self.source.meter_columns or ()
-        taken = {plain(name) for name in (*self.time_names, *(self.source.where or ()))}
+        taken = set(map(plain, (*self.time_names, *self.about_time, *(self.source.where or ()))))
         free = {
             name: plain(name)
             for n, name in enumerate(table.names, 1)
@@ -129,6 +158,10 @@ class RowReader:
             self._last_date = dates[codes[-1]]
             codes, pairs = pd.factorize(codes * len(hours) + hour)
             keys = [(dates[pair // len(hours)], hours[pair % len(hours)]) for pair in pairs]
+        for name in self.about_time:
+            cell, texts = _distinct(table.cells[name])
+            codes, pairs = pd.factorize(codes * len(texts) + cell)
+            keys = [(*keys[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
         first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
         for key, line in zip(keys, table.cells.index[first_rows], strict=True):
             if key not in self.times and looks_like_date(key[0]):

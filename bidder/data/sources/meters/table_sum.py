@@ -15,7 +15,7 @@ from bidder.data.sources.meters.spool import Spool
 from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
-from bidder.tables.intervals import interval_seconds
+from bidder.tables.intervals import interval_seconds, with_header
 from bidder.tables.registers import broken_steps
 from bidder.tables.selection import select_rows
 from bidder.tables.table import EmptyTable
@@ -67,11 +67,12 @@ class _Tables:
         self.meters: dict[str, int] = {}
         self.timetables: list[Timetable] = []
         self.ends: set[bool] = set()
+        self.header_seconds: set[int] = set()
         self.time_count = self.reading_count = 0
 
     def add(self, batches: Iterable[Table]) -> None:
         reader, empty = None, EmptyTable(f"{self.request.key}: {self.source.label} has no rows.")
-        counts = np.zeros((2, 0), dtype=np.int64)  # by time code: rows, and rows with a value
+        counts = np.zeros((2, 0), dtype=np.int64)  # by time code: rows, and rows with some load
         for batch in batches:
             try:
                 table = select_rows(batch, self.source, self.request.key)
@@ -87,12 +88,13 @@ class _Tables:
             size = len(reader.times)
             counts = np.pad(counts, [(0, 0), (0, size - counts.shape[1])])
             counts += [
-                np.bincount(each, minlength=size) for each in (time, time[~np.isnan(values)])
+                np.bincount(each, minlength=size) for each in (time, time[np.abs(values) > 0])
             ]
         if reader is None or not reader.times:
             raise empty
         file = len(self.timetables)
-        timetable, ends = read_times(reader, table, counts[0], counts[1], file, self.request)
+        timetable, ends, header_seconds = read_times(reader, table, counts[0], counts[1], file)
+        self.header_seconds.add(header_seconds)
         self.timetables.append(timetable)
         self.ends.add(ends)
         self.time_count += len(reader.times)
@@ -121,12 +123,17 @@ class _Tables:
         timetable, ends = Timetable.join(self.timetables), True in self.ends
         times = np.unique(np.r_[timetable.early, timetable.late])
         times = times[~np.isnan(times)].astype(np.int64)
-        if len(times) < 2:
+        stated = ~np.isnan(timetable.early + timetable.seconds)
+        if len(times) < 2 and not stated.any():
             raise InputError(f"{key}: {self.source.label} has one time only, so no interval.")
-        seconds = _lengths(times, ends)
+        seconds = self._spacing(times, ends)
         # A register's last reading only closes an interval, so no meter is missing after it.
         opening = slice(-1 if self.source.cumulative else None)
-        periods = Periods((times - ends * seconds)[opening], seconds[opening], self.request.market)
+        inferred = np.isin(times, np.r_[timetable.early[~stated], timetable.late[~stated]])
+        inferred[len(times[opening]) :] = False
+        edges = np.r_[times[inferred], timetable.early[stated], timetable.late[stated]]
+        lengths = np.r_[seconds[inferred], np.tile(timetable.seconds[stated], 2)].astype(np.int64)
+        periods = Periods(edges.astype(np.int64) - ends * lengths, lengths, self.request.market)
         total = sum_meters(self._meters(timetable, ends, times, seconds), periods)
         return replace(total, notes=total.notes + list(dict.fromkeys(self.notes)))
 
@@ -134,6 +141,7 @@ class _Tables:
         self, timetable: Timetable, ends: bool, all_times: Ints, all_seconds: Ints
     ) -> Iterator[Meter]:
         names, key = list(self.meters), self.request.key
+        states_lengths = not np.isnan(timetable.seconds).all()
         for code, time_codes, values in self.spool.by_meter():
             instants = timetable.instants(time_codes)
             read = ~np.isnan(instants + values)
@@ -146,9 +154,12 @@ class _Tables:
                     f"Set {key}.where to pick one channel, or hour_column for the time of day."
                 )
             if len(times) >= _ENOUGH_READINGS:
-                seconds = _lengths(times, ends)
+                seconds = self._spacing(times, ends)
             else:
                 seconds = all_seconds[np.searchsorted(all_times, times)]
+            if states_lengths:
+                stated = timetable.seconds[time_codes[read][keep]]
+                seconds = np.where(np.isnan(stated), seconds, stated).astype(np.int64)
             meter = Meter(names[code], times - ends * seconds, seconds, values, conflict)
             if self.source.cumulative:
                 meter = _differenced(meter)
@@ -156,8 +167,14 @@ class _Tables:
             load_kw = units.convert("power", meter.load_kw, hours, self.source.unit, "", key)
             yield replace(meter, load_kw=load_kw)
 
+    def _spacing(self, times: Ints, ends: bool) -> Ints:
+        stated = max(self.header_seconds) if len(self.header_seconds) == 1 else 0
+        return with_header(_lengths(times, ends), stated)
+
 
 def _lengths(times: Ints, ends: bool) -> Ints:
+    if len(times) < 2:
+        return interval_seconds(times)
     steps = np.diff(times)
     longer = np.flatnonzero(steps > steps.min())
     if len(longer) < len(steps) / 2 and (np.diff(longer) == 1).sum() < 18:  # mere gaps: be quick

@@ -1,0 +1,153 @@
+"""Put rows at their time of day: by the clock, by counted hours, or by numbered intervals."""
+
+import numpy as np
+import pandas as pd
+
+from bidder.config.files import TableSource
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
+from bidder.tables.stamps import DAY_S, HOUR_S, read_clocks, refuse_unread
+from bidder.tables.stated_zones import flag_column
+from bidder.tables.table import Table, as_text
+from bidder.tables.words import Edge, edge_of
+from bidder.tables.zones import midnights, passes
+
+_INTERVALS_IN_AN_HOUR = (1, 2, 4, 6, 12, 60)
+
+
+def stated_edge(names: list[str], table: Table, source: TableSource, key: str) -> Edge | None:
+    """What `time_label` and the names of the date's and the hour's columns say, if they agree."""
+    name, edge = names[-1], edge_of(names[-1])
+    if edge is None and edge_of(names[0]) == "end":  # a start date may stand beside end times
+        name, edge = names[0], "end"
+    if edge and source.time_label not in (None, edge):
+        raise InputError(
+            f"{key}.time_label is {source.time_label}, but '{name}' in {table.name} names the "
+            f"{edge} of each interval. Remove this key, or choose the other column."
+        )
+    return source.time_label or edge
+
+
+def hour_numbers(hours: pd.Series) -> Floats:
+    return np.asarray(pd.to_numeric(hours.str.replace(",", "."), errors="coerce").astype(float))
+
+
+def with_clock(stamps: pd.DataFrame, hours: pd.Series, table: Table, key: str) -> pd.DataFrame:
+    numbers = hour_numbers(hours)
+    if ((numbers >= 0) & (numbers <= 1)).all():  # a spreadsheet's fractions of a day
+        return stamps.assign(clock=np.round(numbers * DAY_S))
+    clock, offset = read_clocks(hours)
+    refuse_unread(hours[np.isnan(clock)], table, key)
+    return stamps.assign(clock=clock, offset=offset)
+
+
+def with_numbers(
+    stamps: pd.DataFrame, hours: pd.Series, zone: str, table: Table, source: TableSource, key: str
+) -> tuple[pd.DataFrame, Edge]:
+    """Add the time of day from numbered hours or periods, and say which edge it marks."""
+    numbers = hour_numbers(hours)
+    refuse_unread(hours[(numbers < 0) | (numbers > 100)], table, key)
+    step = HOUR_S if numbers.max() <= 25 else 1800 if numbers.max() <= 50 else 900
+    if step < HOUR_S and numbers.max() * step < 23 * HOUR_S:  # no whole day of shorter periods
+        refuse_unread(hours[numbers > 25], table, key)
+    day = stamps["day"].to_numpy()
+    midnight = midnights(day, zone)
+    length = midnights(day + DAY_S, zone) - midnight
+    longest = np.maximum(length, DAY_S)
+    if numbers.min() == 0:
+        refuse_unread(hours[numbers * step >= longest], table, key)
+        edge = stated_edge([str(hours.name)], table, source, key)
+        return stamps.assign(clock=numbers * step), edge or "start"
+    if numbers.max() < 24 and source.time_label != "end":
+        edge = stated_edge([str(hours.name)], table, source, key)
+        if edge == "start":
+            return stamps.assign(clock=numbers * step), "start"
+        if edge is None:
+            raise InputError(
+                f"{table.name}: hour 1 may start or end at 01:00. "
+                f"Set {key}.time_label to start or end."
+            )
+
+    # Periods counted from 1 run on through a clock change (to 23 or 25), or follow the clock.
+    refuse_unread(hours[numbers * step > longest], table, key)
+    last = _daily_max(numbers * step, day)
+    by_clock = last == DAY_S
+    if flag_column(table):  # only hours that follow the clock need a flag
+        by_clock |= (length > DAY_S) & (last < DAY_S)
+    offset = np.where(by_clock, np.nan, day - midnight)
+    return stamps.assign(clock=(numbers - 1) * step, offset=offset), "start"
+
+
+def close_days(stamps: pd.DataFrame, apart: bool) -> pd.DataFrame:
+    """Turn end times of 00:00 into 24:00, unless their dates are already those of the next day.
+
+    `apart` says that date and time have a column each. In one cell, 00:00 is as written unless the
+    order of the rows shows otherwise.
+    """
+    day, clock = stamps["day"].to_numpy(), stamps["clock"].to_numpy()
+    rows = np.flatnonzero(clock == 0)
+    if len(rows) in (0, len(clock)) or (clock >= DAY_S).any():
+        return stamps
+    closing = opening = 0
+    step = max(HOUR_S, min(clock[clock > 0].min(), DAY_S - clock.max()))
+    for side in (np.maximum(rows - 1, 0), np.minimum(rows + 1, len(clock) - 1)):
+        since = day[rows] - day[side]
+        late = clock[side] >= DAY_S - step
+        early = (clock[side] > 0) & (clock[side] <= step)
+        closing += np.sum((late & (since == 0)) | (early & (since == -DAY_S)))
+        opening += np.sum((late & (since == DAY_S)) | (early & (since == 0)))
+    if max(closing, opening) >= len(set(day[rows])) and closing != opening:
+        closes = closing > opening
+    else:  # the rows are in no order
+        others = day[clock > 0]
+        closes = apart and day[rows].max() <= others.max() and day[rows].min() <= others.min()
+    return stamps.assign(clock=np.where(clock == 0, DAY_S, clock)) if closes else stamps
+
+
+def count_through_changes(stamps: pd.DataFrame, ends: bool, zone: str) -> pd.DataFrame:
+    """Give midnight's offset to days whose times count the hours since then, to 23:00 or 25:00."""
+    day, clock = stamps["day"].to_numpy(), stamps["clock"].to_numpy()
+    if ends:  # 00:00 belongs to the day before
+        day, clock = day - DAY_S * (clock == 0), np.where(clock == 0, DAY_S, clock)
+    midnight = midnights(day, zone)
+    length = midnights(day + DAY_S, zone) - midnight
+    last = _daily_max(clock, day) + (not ends)  # a start lies before its day's end
+    counted = (length > DAY_S) & (last > DAY_S) & (last <= length)
+    short = (length < DAY_S) & (last <= length)
+    if not (ends and (stamps["clock"] == DAY_S).any()):  # else a day cut short is counted too
+        short &= last > length - HOUR_S
+    for each in np.unique(day[short]):
+        rows = day == each
+        instants = passes(each + np.unique(clock[rows]), zone, ends)[0]
+        # By the clock, these would have a time that does not exist or two for one moment.
+        counted[rows] = np.isnan(instants).any() or len(set(instants)) < len(instants)
+    offset = stamps["offset"].to_numpy()
+    return stamps.assign(offset=np.where(counted & np.isnan(offset), day - midnight, offset))
+
+
+def numbered_intervals(
+    wall: Floats, stated: Floats, table: Table, source: TableSource, key: str
+) -> tuple[Floats, int]:
+    """Seconds from each row's hour to its interval, and the intervals' length."""
+    cells = as_text(table.column(source.interval_column, f"{key}.interval_column"))
+    numbers = hour_numbers(cells)
+    refuse_unread(cells[~((numbers >= 0) & (numbers <= 60) & (numbers % 1 == 0))], table, key)
+    numbers = numbers - min(numbers.min(), 1)
+    count = int(numbers.max()) + 1
+    if len(lengths := np.unique(stated[stated < HOUR_S])) == 1 and lengths[0] * count <= HOUR_S:
+        return numbers * lengths[0], int(lengths[0])
+    if count not in _INTERVALS_IN_AN_HOUR or (count < 4 and np.ptp(wall) == 0):
+        raise InputError(
+            f"{key}.interval_column: '{cells.name}' in {table.name} runs to {count}, which is no "
+            "whole hour of intervals. For periods numbered through the day, use hour_column."
+        )
+    if (wall % HOUR_S).any():
+        raise InputError(
+            f"{key}.interval_column: the times in {table.name} are not whole hours. "
+            "Remove this key."
+        )
+    return numbers * (HOUR_S // count), HOUR_S // count
+
+
+def _daily_max(values: Floats, day: Floats) -> Floats:
+    return np.asarray(pd.Series(values).groupby(day).transform("max"))

@@ -1,0 +1,282 @@
+"""Everything that a table says about each row's time, before the order of rows is consulted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidder.config.files import TableSource
+from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.errors import InputError
+from bidder.tables import columns, hours, spans, stated_zones
+from bidder.tables.numbers import NULLS
+from bidder.tables.stamps import DAY_S, HOUR_S, range_ends, read_stamps, refuse_unread, shortfall
+from bidder.tables.table import EmptyTable, Table, as_text, plain
+from bidder.tables.words import Edge
+from bidder.tables.zones import offsets_at, passes
+
+_FEW_BAD_ROWS = 0.05  # as a share of the table
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    """`rows` is indexed by line, and lacks titles, totals and times that the clocks skipped.
+
+    `early` and `late` are the instants that a row's time may mean, and differ in the repeated hour.
+    `settled` is the right one and `seconds` the row's length, where the table states them.
+    """
+
+    rows: pd.DataFrame
+    edge: Edge
+    header_seconds: int  # a resolution that a header states, or 0
+    notes: list[str]
+
+
+def row_times(
+    table: Table, source: TableSource, key: str, instants: bool = False, counts: Ints | None = None
+) -> RowTimes:
+    """`counts` says how many rows each stands for, where the table has each time only once."""
+    notes: list[str] = []
+    if source.interval_column and _numbers_the_day(table, source, key):
+        update = {"hour_column": source.interval_column, "interval_column": None}
+        source = source.model_copy(update=update)
+    stamps, names, hour_cells = _dated(table, source, key, notes)
+    if len(stamps) < len(table.cells):
+        dated = table.cells.index.isin(stamps.index)
+        table, counts = table.only(dated), None if counts is None else counts[dated]
+    stamps, zone, edge = _written(stamps, names, hour_cells, table, source, key, instants)
+    rows = _placed(stamps, names, zone, edge, table, source, key, instants, counts)
+    if source.interval_column:
+        edge = "start"
+    weights = np.ones(len(rows), dtype=np.int64) if counts is None else counts
+    skipped = np.isnan(rows["early"].to_numpy())
+    if skipped.any():
+        notes += _check_skipped(rows, weights, edge, zone, table, source, key)
+    totals = spans.are_totals(rows["seconds"].to_numpy())
+    if totals.any():
+        notes.append(
+            f"{table.name}: left out totals over a much longer span than the other rows, in lines "
+            f"{_listed(rows.index[totals])}."
+        )
+    stated = spans.header_resolution([*names, source.column or ""], table.titles)
+    return RowTimes(rows[~skipped & ~totals], edge, stated, notes)
+
+
+def _numbers_the_day(table: Table, source: TableSource, key: str) -> bool:
+    """Whether the intervals have no hours to lie within."""
+    interval = table.column(source.interval_column, f"{key}.interval_column").name
+    if source.hour_column or set(columns.hour_columns(table)) - {interval}:
+        return False
+    stamps = read_stamps(table.cells[columns.time_column(table, source, key)], table, source, key)
+    return not ((stamps["clock"] > 0) | stamps["offset"].notna()).any()
+
+
+def _dated(
+    table: Table, source: TableSource, key: str, notes: list[str]
+) -> tuple[pd.DataFrame, list[str], pd.Series | None]:
+    """The dated rows' stamps, their columns' names, and the hours if they stand apart."""
+    names = [columns.time_column(table, source, key)]
+    cells = table.cells[names[0]]
+    stamps = read_stamps(cells, table, source, key)
+    dated = stamps["day"].notna()
+    hour_cells = None
+    dates_only = (stamps["clock"][dated] == 0).all() and stamps["offset"].isna().all()
+    repeats = stamps["day"][dated].duplicated().any() and not source.known_at_column
+    if source.hour_column or (
+        dates_only and dated.any() and (repeats or columns.hour_columns(table))
+    ):
+        names.append(columns.hour_column(table, source, key))
+        hour_cells = as_text(table.cells[names[1]])
+        # A date may be written once for its day, as merged cells are.
+        ditto = (as_text(cells) == "") & hour_cells.str.match(r"\d")
+        stamps = stamps.mask(ditto, stamps.ffill(), axis=0)
+        dated = stamps["day"].notna()
+    if not dated.all():
+        remark = columns.is_remark(table, source, cells, dated)
+        refuse_unread(cells[~dated][~remark], table, key)
+        if len(lines := cells.index[~dated][as_text(cells[~dated]) != ""]):
+            notes.append(f"{table.name}: left out lines without a time: {_listed(lines)}.")
+    if not dated.any():
+        raise EmptyTable(f"{key}.time_column: {table.name} has no times under '{names[0]}'.")
+    return stamps[dated], names, None if hour_cells is None else hour_cells[dated]
+
+
+def _written(
+    stamps: pd.DataFrame,
+    names: list[str],
+    hour_cells: pd.Series | None,
+    table: Table,
+    source: TableSource,
+    key: str,
+    instants: bool,
+) -> tuple[pd.DataFrame, str, Edge]:
+    """Stamps with their time of day, the zone of those without an offset, and the edge."""
+    numbered = hour_cells is not None and (hours.hour_numbers(hour_cells) % 1 == 0).all()
+    if hour_cells is not None and not numbered:
+        stamps = hours.with_clock(stamps, hour_cells, table, key)
+    wall = (stamps["day"] + stamps["clock"]).to_numpy()
+    if not numbered and stamps["offset"].isna().all() and not stated_zones.zones_in(names[0]):
+        offsets = stated_zones.row_offsets(wall, table, source, key)
+        stamps = stamps if offsets is None else stamps.assign(offset=offsets)
+    zone = source.timezone or "UTC"
+    if (local := stamps["offset"].isna().to_numpy()).any():
+        noon = DAY_S / 2 if numbered else 0
+        zone = stated_zones.find_zone(wall[local] + noon, names, table, source, key)
+    if hour_cells is not None and numbered:
+        stamps, edge = hours.with_numbers(stamps, hour_cells, zone, table, source, key)
+    else:
+        edge = _edge(stamps, names, table, source, key, instants)
+    if edge == "end" and not instants:
+        stamps = hours.close_days(stamps, apart=hour_cells is not None)
+    if local.any() and not shortfall(stamps["clock"].to_numpy()):
+        stamps = hours.count_through_changes(stamps, edge == "end", zone)
+    counted = local & stamps["offset"].notna() | numbered
+    refuse_unread(table.cells[names[-1]][(stamps["clock"] > DAY_S) & ~counted], table, key)
+    return stamps, zone, edge
+
+
+def _edge(
+    stamps: pd.DataFrame,
+    names: list[str],
+    table: Table,
+    source: TableSource,
+    key: str,
+    instants: bool,
+) -> Edge:
+    if range_ends(table.cells[names[-1]].head(200)) is not None:
+        if source.time_label == "end" and len(names) == 1:
+            raise InputError(f"{key}.time_label: {table.name} gives both ends. Remove this key.")
+        return "start"
+    if instants and source.time_label:
+        return source.time_label
+    clock = stamps["clock"].to_numpy()
+    if edge := hours.stated_edge(names, table, source, key):
+        return "end" if shortfall(clock) and not source.time_label else edge
+    if shortfall(clock) or (clock == DAY_S).any():
+        return "end"
+    wall = np.unique(stamps["day"] + stamps["clock"])
+    like_ends = len(wall) > 2 and wall[-1] % DAY_S == 0 and wall[0] % DAY_S == wall[1] - wall[0]
+    if len(names) > 1:
+        like_ends |= not hours.close_days(stamps, apart=False).equals(stamps)
+    like_ends &= not instants
+    if like_ends and spans.other_edge(stamps, names, "start", table, source, key) is None:
+        raise InputError(
+            f"{table.name} runs from one step after midnight to midnight, so its times may mark "
+            f"the end of each interval. Set {key}.time_label to end or start."
+        )
+    return "start"
+
+
+def _placed(
+    stamps: pd.DataFrame,
+    names: list[str],
+    zone: str,
+    edge: Edge,
+    table: Table,
+    source: TableSource,
+    key: str,
+    instants: bool,
+    counts: Ints | None,
+) -> pd.DataFrame:
+    """The columns of `RowTimes.rows`, for every dated row."""
+    clock, offset = stamps["clock"].to_numpy(), stamps["offset"].to_numpy()
+    short, ends = shortfall(clock), edge == "end"
+    stamps = stamps.assign(clock=np.floor(clock) + short if short else np.round(clock))
+    wall = (stamps["day"] + stamps["clock"]).to_numpy()
+    local = np.isnan(offset)
+    seconds, settled = np.full((2, len(wall)), np.nan)
+    lead = np.zeros(len(wall))  # from the time that places a row to the one that labels it
+    if not instants and not source.interval_column:
+        other = spans.other_edge(stamps, names, edge, table, source, key)
+        if other is not None:
+            own = stamps.assign(wall=wall)
+            seconds, settled = spans.edge_spans(*((other, own) if ends else (own, other)), zone)
+            if spans.overrun(wall, seconds):
+                seconds[:] = settled[:] = np.nan
+            elif ends and local.all() and not np.isnan(seconds).any():
+                # Starts are the plainer labels at a clock change, so rows are placed by them.
+                wall, lead, ends, short = other["wall"].to_numpy(), seconds, False, 0
+            elif ends:
+                settled[:] = np.nan
+    if not instants:
+        resolution = spans.resolutions(table, source)
+        if source.interval_column or not spans.overrun(wall, resolution):
+            seconds = np.where(np.isnan(seconds), resolution, seconds)
+    early, late = wall - offset, wall - offset
+    if local.any():
+        known = ~np.isnan(settled)
+        if known.any():  # such a start may be written by the clock that has just been changed
+            wall = wall.copy()
+            wall[known] = settled[known] + offsets_at(settled[known], zone)
+        shares = None if counts is None else counts[local]
+        both = passes(wall[local] - short, zone, ends and not short, shares)
+        early[local], late[local] = (times + short for times in both)
+        settled = _with_twins(settled, early, late, seconds)
+    if source.interval_column:
+        within, step = hours.numbered_intervals(wall, seconds, table, source, key)
+        lead, seconds = within - HOUR_S * ends, np.full(len(wall), float(step))
+    wall, early, late, settled = (times + lead for times in (wall, early, late, settled))
+    settled = np.where(np.isnan(settled), stated_zones.flagged_passes(table, early, late), settled)
+    found = {"wall": wall, "early": early, "late": late, "settled": settled, "seconds": seconds}
+    return pd.DataFrame(found, stamps.index)
+
+
+def _with_twins(settled: Floats, early: Floats, late: Floats, seconds: Floats) -> Floats:
+    """A row that is known to lie in one pass of the repeated hour leaves the other to its twin."""
+    found = settled.copy()
+    for row in np.flatnonzero((early < late) & ~np.isnan(settled)):
+        twins = (early == early[row]) & (seconds == seconds[row]) & np.isnan(settled)
+        found[twins] = early[row] + late[row] - settled[row]
+    return found
+
+
+def _check_skipped(
+    rows: pd.DataFrame,
+    weights: Ints,
+    edge: Edge,
+    zone: str,
+    table: Table,
+    source: TableSource,
+    key: str,
+) -> list[str]:
+    """A stray value at a time that the clocks skipped costs its row. A wrong zone is refused."""
+    wall, bad = rows["wall"].to_numpy(), rows["early"].isna().to_numpy().copy()
+    names = [name for name in table.names if plain(name) == plain(source.column)]
+    zeros = np.zeros(len(bad), dtype=bool)
+    if names:  # some exports keep empty rows, or zeros, for that hour
+        cells = as_text(table.cells[names[0]][bad]).str.lower()
+        zeros[bad] = cells.str.fullmatch(r"0+([.,]0*)?")
+        bad[bad.copy()] = ~cells.isin(NULLS)
+    if not bad.any():
+        return []
+    repeated = (rows["early"] < rows["late"]).to_numpy()
+    if _is_wrong_zone(wall, weights, bad & ~zeros, repeated, edge):
+        raise InputError(
+            f"{table.name}, line {rows.index[bad][0]}: the clocks skipped this time in {zone}. "
+            f"Check {key}.timezone and time_label. For standard time all year, use a zone such as "
+            "Etc/GMT-1, which is UTC+1."
+        )
+    return [
+        f"{table.name}: left out values at a time that the clocks skipped in {zone}, in lines "
+        f"{_listed(rows.index[bad])}. If the file's clock never changes, correct {key}.timezone."
+    ]
+
+
+def _is_wrong_zone(wall: Floats, weights: Ints, bad: Bools, repeated: Bools, edge: Edge) -> bool:
+    """Whether values fill the skipped hour, and no repeated hour shows that the clocks change."""
+    per_time = pd.Series(weights).groupby(wall).sum()
+    if weights[bad].sum() > _FEW_BAD_ROWS * weights.sum():
+        return True
+    if not bad.any():
+        return False
+    step, usual = np.median(np.diff(per_time.index)), per_time.median()
+    times = len(set(wall[bad]))
+    if (times + (edge == "end")) * step < HOUR_S or weights[bad].sum() < times * usual / 2:
+        return False
+    if repeated.any():
+        return bool(per_time[wall[repeated]].mean() < 1.5 * usual)
+    return bool(weights[bad].sum() > 1)
+
+
+def _listed(lines: pd.Index) -> str:
+    return ", ".join(map(str, lines[:10])) + ", ..." * (len(lines) > 10)
