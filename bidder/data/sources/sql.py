@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from datetime import date, time
 from pathlib import Path
 
@@ -36,9 +36,14 @@ _SELECT = re.compile(r"[\s(]*(select|with|values|table)\b[^;]*[;\s]*", re.I)
 def read_sql(source: SqlSource, request: Request) -> Readings:
     if not _SELECT.fullmatch(_QUOTED_OR_COMMENT.sub(" ", source.query)):
         raise InputError(f"{request.key}.query must be one SELECT statement.")
+    if source.meter_column or source.meter_columns:
+        with ExitStack() as opened:
+            return sum_tables(
+                lambda: [opened.enter_context(closing(_batches(source, request.key)))],
+                source,
+                request,
+            )
     with closing(_batches(source, request.key)) as batches:
-        if source.meter_column or source.meter_columns:
-            return sum_tables([batches], source, request)
         frames = []
         for batch in batches:
             limits.check_shape(batch.name, batch.cells.index[-1], len(batch.names))

@@ -17,7 +17,9 @@ MAX_FILE_BYTES = 20_000 * limits.MB
 
 
 def read_meters(paths: Sequence[Path], source: FileSource, request: Request) -> Readings:
-    return sum_tables((_batches(path, source, request.key) for path in paths), source, request)
+    return sum_tables(
+        lambda: (_batches(path, source, request.key) for path in paths), source, request
+    )
 
 
 def _batches(path: Path, source: FileSource, key: str) -> Iterator[Table]:

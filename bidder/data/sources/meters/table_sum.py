@@ -1,6 +1,7 @@
 """Sum the meters of long or wide tables that arrive in batches."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
+from bidder.data.sources.meters.channels import clashes, refuse_channels
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.meters.rows import RowReader
@@ -25,19 +27,24 @@ MAX_READINGS = 1_000_000_000
 MAX_TIMES = 1_000_000  # distinct ones, in one file
 _ENOUGH_READINGS = 20  # to show a meter's own interval
 
+# Gives each file's batches. It is called again only if a meter seems to have several channels.
+Files = Callable[[], Iterable[Iterable[Table]]]
 
-def sum_tables(files: Iterable[Iterable[Table]], source: TableSource, request: Request) -> Readings:
-    """`files` gives each file's batches. Where two disagree, the later one counts."""
+
+def sum_tables(files: Files, source: TableSource, request: Request) -> Readings:
+    """Where two files disagree, the later one counts."""
     _check_keys(source, request)
     try:
         with Spool() as spool:
             pool = _Tables(spool, source, request)
-            for batches in files:
+            for batches in files():
                 try:
                     pool.add(batches)
                 except EmptyTable as error:
                     pool.notes.append(str(error))
-            return pool.total()
+            total = pool.total()
+            pool.refuse_channels(files)
+            return total
     except OSError as error:
         raise InputError(
             f"{request.key}: cannot sum {source.label}: {error.strerror}. Check that the "
@@ -68,11 +75,12 @@ class _Tables:
         self.timetables: list[Timetable] = []
         self.ends: set[bool] = set()
         self.header_seconds: set[int] = set()
+        self.clashing: dict[str, tuple[int, float]] = {}  # by meter: times, and their share
         self.time_count = self.reading_count = 0
 
-    def add(self, batches: Iterable[Table]) -> None:
+    def _picked(self, batches: Iterable[Table]) -> Iterator[tuple[RowReader, Table]]:
+        """One file's reader, with the wanted rows of each batch."""
         reader, empty = None, EmptyTable(f"{self.request.key}: {self.source.label} has no rows.")
-        counts = np.zeros((2, 0), dtype=np.int64)  # by time code: rows, and rows with some load
         for batch in batches:
             try:
                 table = select_rows(batch, self.source, self.request.key)
@@ -80,6 +88,13 @@ class _Tables:
                 empty = error
                 continue
             reader = reader or RowReader(table, self.source, self.request)
+            yield reader, table
+        if reader is None or not reader.times:
+            raise empty
+
+    def add(self, batches: Iterable[Table]) -> None:
+        counts = np.zeros((2, 0), dtype=np.int64)  # by time code: rows, and rows with some load
+        for reader, table in self._picked(batches):
             names, meter, time, values = reader.read(table)
             codes = [self.meters.setdefault(name, len(self.meters)) for name in names]
             self.reading_count += len(values)
@@ -90,8 +105,6 @@ class _Tables:
             counts += [
                 np.bincount(each, minlength=size) for each in (time, time[np.abs(values) > 0])
             ]
-        if reader is None or not reader.times:
-            raise empty
         file = len(self.timetables)
         timetable, ends, header_seconds = read_times(reader, table, counts[0], counts[1], file)
         self.header_seconds.add(header_seconds)
@@ -99,6 +112,24 @@ class _Tables:
         self.ends.add(ends)
         self.time_count += len(reader.times)
         self.notes += reader.notes
+
+    def refuse_channels(self, files: Files) -> None:
+        if not self.clashing:
+            return
+
+        def again() -> Iterator[tuple[RowReader, Table]]:
+            for batches in files():
+                with suppress(EmptyTable):
+                    yield from self._picked(batches)
+
+        refuse_channels(max(self.clashing, key=self.clashing.__getitem__), again())
+        key = self.request.key
+        for meter, (count, share) in self.clashing.items():
+            if count >= _ENOUGH_READINGS * share and share > 0.9:
+                raise InputError(
+                    f"{key}: meter '{meter}' has several values for nearly every time. "
+                    f"Set {key}.where to pick one channel, or hour_column for the time of day."
+                )
 
     def _check_limits(self, name: str, times: int) -> None:
         for count, limit, what in (
@@ -147,12 +178,11 @@ class _Tables:
             read = ~np.isnan(instants + values)
             times, values = instants[read].astype(np.int64), values[read]
             keep, conflict = last_of_each(times, values)
+            if conflict.any():
+                files = timetable.file[time_codes[read]]
+                if count := clashes(times, values, files, conflict):
+                    self.clashing[names[code]] = count, count / len(keep)
             times, values = times[keep], values[keep]
-            if len(times) >= _ENOUGH_READINGS and conflict.mean() > 0.9:
-                raise InputError(
-                    f"{key}: meter '{names[code]}' has several values for nearly every time. "
-                    f"Set {key}.where to pick one channel, or hour_column for the time of day."
-                )
             if len(times) >= _ENOUGH_READINGS:
                 seconds = self._spacing(times, ends)
             else:
