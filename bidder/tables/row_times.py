@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.files import TableSource
-from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables import columns, hours, spans, stated_zones
-from bidder.tables.numbers import NULLS
+from bidder.tables.skipped_hour import check_skipped, listed_lines
 from bidder.tables.stamps import DAY_S, HOUR_S, range_ends, read_stamps, refuse_unread, shortfall
-from bidder.tables.table import EmptyTable, Table, as_text, plain
+from bidder.tables.table import EmptyTable, Table, as_text
 from bidder.tables.words import Edge
 from bidder.tables.zones import offsets_at, passes
-
-_FEW_BAD_ROWS = 0.05  # as a share of the table
 
 
 @dataclass(frozen=True)
@@ -51,12 +49,12 @@ def row_times(
     weights = np.ones(len(rows), dtype=np.int64) if counts is None else counts
     skipped = np.isnan(rows["early"].to_numpy())
     if skipped.any():
-        notes += _check_skipped(rows, weights, edge, zone, table, source, key)
+        notes += check_skipped(rows, weights, edge, zone, table, source, key)
     totals = spans.are_totals(rows["seconds"].to_numpy())
     if totals.any():
         notes.append(
             f"{table.name}: left out totals over a much longer span than the other rows, in lines "
-            f"{_listed(rows.index[totals])}."
+            f"{listed_lines(rows.index[totals])}."
         )
     stated = spans.header_resolution([*names, source.column or ""], table.titles)
     return RowTimes(rows[~skipped & ~totals], edge, stated, notes)
@@ -95,7 +93,7 @@ def _dated(
         remark = columns.is_remark(table, source, cells, dated)
         refuse_unread(cells[~dated][~remark], table, key)
         if len(lines := cells.index[~dated][as_text(cells[~dated]) != ""]):
-            notes.append(f"{table.name}: left out lines without a time: {_listed(lines)}.")
+            notes.append(f"{table.name}: left out lines without a time: {listed_lines(lines)}.")
     if not dated.any():
         raise EmptyTable(f"{key}.time_column: {table.name} has no times under '{names[0]}'.")
     return stamps[dated], names, None if hour_cells is None else hour_cells[dated]
@@ -228,55 +226,3 @@ def _with_twins(settled: Floats, early: Floats, late: Floats, seconds: Floats) -
         twins = (early == early[row]) & (seconds == seconds[row]) & np.isnan(settled)
         found[twins] = early[row] + late[row] - settled[row]
     return found
-
-
-def _check_skipped(
-    rows: pd.DataFrame,
-    weights: Ints,
-    edge: Edge,
-    zone: str,
-    table: Table,
-    source: TableSource,
-    key: str,
-) -> list[str]:
-    """A stray value at a time that the clocks skipped costs its row. A wrong zone is refused."""
-    wall, bad = rows["wall"].to_numpy(), rows["early"].isna().to_numpy().copy()
-    names = [name for name in table.names if plain(name) == plain(source.column)]
-    zeros = np.zeros(len(bad), dtype=bool)
-    if names:  # some exports keep empty rows, or zeros, for that hour
-        cells = as_text(table.cells[names[0]][bad]).str.lower()
-        zeros[bad] = cells.str.fullmatch(r"0+([.,]0*)?")
-        bad[bad.copy()] = ~cells.isin(NULLS)
-    if not bad.any():
-        return []
-    repeated = (rows["early"] < rows["late"]).to_numpy()
-    if _is_wrong_zone(wall, weights, bad & ~zeros, repeated, edge):
-        raise InputError(
-            f"{table.name}, line {rows.index[bad][0]}: the clocks skipped this time in {zone}. "
-            f"Check {key}.timezone and time_label. For standard time all year, use a zone such as "
-            "Etc/GMT-1, which is UTC+1."
-        )
-    return [
-        f"{table.name}: left out values at a time that the clocks skipped in {zone}, in lines "
-        f"{_listed(rows.index[bad])}. If the file's clock never changes, correct {key}.timezone."
-    ]
-
-
-def _is_wrong_zone(wall: Floats, weights: Ints, bad: Bools, repeated: Bools, edge: Edge) -> bool:
-    """Whether values fill the skipped hour, and no repeated hour shows that the clocks change."""
-    per_time = pd.Series(weights).groupby(wall).sum()
-    if weights[bad].sum() > _FEW_BAD_ROWS * weights.sum():
-        return True
-    if not bad.any():
-        return False
-    step, usual = np.median(np.diff(per_time.index)), per_time.median()
-    times = len(set(wall[bad]))
-    if (times + (edge == "end")) * step < HOUR_S or weights[bad].sum() < times * usual / 2:
-        return False
-    if repeated.any():
-        return bool(per_time[wall[repeated]].mean() < 1.5 * usual)
-    return bool(weights[bad].sum() > 1)
-
-
-def _listed(lines: pd.Index) -> str:
-    return ", ".join(map(str, lines[:10])) + ", ..." * (len(lines) > 10)

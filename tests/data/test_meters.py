@@ -186,7 +186,7 @@ def test_channels_must_be_picked(tmp_path, monkeypatch):
     both = [long(pool() * 3).assign(flow="out"), long(pool()).assign(flow="in")]
     save(pd.concat(both), tmp_path / "a.csv")
     assert_total(read(tmp_path, where={"flow": "in"}, **LONG)[0], pool())
-    with pytest.raises(InputError, match="where to pick one channel"):
+    with pytest.raises(InputError, match=r"under 'flow' .* sources.load.where"):
         read(tmp_path, **LONG)
 
 

@@ -75,7 +75,7 @@ class _Tables:
         self.timetables: list[Timetable] = []
         self.ends: set[bool] = set()
         self.header_seconds: set[int] = set()
-        self.clashing: dict[str, tuple[int, float]] = {}  # by meter: times, and their share
+        self.clashing: dict[str, tuple[int, int]] = {}  # by meter: times that clash, and all
         self.time_count = self.reading_count = 0
 
     def _picked(self, batches: Iterable[Table]) -> Iterator[tuple[RowReader, Table]]:
@@ -124,8 +124,8 @@ class _Tables:
 
         refuse_channels(max(self.clashing, key=self.clashing.__getitem__), again())
         key = self.request.key
-        for meter, (count, share) in self.clashing.items():
-            if count >= _ENOUGH_READINGS * share and share > 0.9:
+        for meter, (count, times) in self.clashing.items():
+            if times >= _ENOUGH_READINGS and count > 0.9 * times:
                 raise InputError(
                     f"{key}: meter '{meter}' has several values for nearly every time. "
                     f"Set {key}.where to pick one channel, or hour_column for the time of day."
@@ -181,7 +181,7 @@ class _Tables:
             if conflict.any():
                 files = timetable.file[time_codes[read]]
                 if count := clashes(times, values, files, conflict):
-                    self.clashing[names[code]] = count, count / len(keep)
+                    self.clashing[names[code]] = count, len(keep)
             times, values = times[keep], values[keep]
             if len(times) >= _ENOUGH_READINGS:
                 seconds = self._spacing(times, ends)
