@@ -7,7 +7,10 @@ import pandas as pd
 
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
+from bidder.core.errors import InputError
+from bidder.tables.mixing import series_column
 from bidder.tables.row_times import row_times
+from bidder.tables.spans import has_two_steps, two_steps
 from bidder.tables.stamps import DAY_S, HOUR_S, read_stamps, refuse_unread
 from bidder.tables.stamps import shortfall as shortfall
 from bidder.tables.stated_zones import find_zone
@@ -38,6 +41,11 @@ def parse_intervals(
             "It was read as the first of the two."
         )
     times = np.where(unsettled, utc, settled).astype(np.int64)
+    if not (source.known_at_column or np.isnan(stated).all()) and has_two_steps(times, stated):
+        # Where a column tells such rows apart, the check for several series names it.
+        keys = pd.Series(times, found.rows.index)
+        if not series_column(table, keys, [source.column or ""]):
+            raise InputError(two_steps(table.name, key))
     backwards = found.edge == "end" and not instants
     distinct, position = np.unique(-times if backwards else times, return_inverse=True)
     spaced = with_header(interval_seconds(distinct), found.header_seconds)[position]

@@ -42,7 +42,8 @@ def check_skipped(
         )
     return [
         f"{table.name}: left out values at a time that the clocks skipped in {zone}, in lines "
-        f"{listed_lines(rows.index[bad])}. If the file's clock never changes, correct {key}.timezone."
+        f"{listed_lines(rows.index[bad])}. If the file's clock never changes, "
+        f"correct {key}.timezone."
     ]
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.files import TableSource
-from bidder.core.arrays import Bools, Floats
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.columns import edge_columns
+from bidder.tables.mixing import FEW
 from bidder.tables.stamps import DAY_S, HOUR_S, range_ends, read_clocks, read_stamps, shortfall
 from bidder.tables.table import Table, as_text, plain
 from bidder.tables.words import Edge, words_of
@@ -171,3 +172,15 @@ def overrun(times: Floats, seconds: Floats) -> bool:
     rows = rows.sort_values("time")
     gaps = rows.groupby("seconds")["time"].diff().dropna()
     return bool((gaps < 0.9 * rows["seconds"][gaps.index]).sum() > len(gaps) / 2)
+
+
+def has_two_steps(times: Floats | Ints, seconds: Floats) -> bool:
+    """Whether more than a few times have rows of different lengths, as hours beside quarters."""
+    return bool((pd.Series(seconds).groupby(times).nunique() > 1).sum() > FEW)
+
+
+def two_steps(name: str, key: str) -> str:
+    return (
+        f"{name} has rows of different lengths at the same times, by the ends or resolutions that "
+        f"it states. Pick one length with {key}.where, or export one resolution only."
+    )

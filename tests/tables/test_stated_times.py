@@ -117,6 +117,12 @@ def test_totals_are_left_out_with_a_note(read):
     assert "left out totals" in found[1]
 
 
+def test_hours_beside_their_own_quarters_are_refused(read):
+    starts, ends, kwh = map(np.concatenate, zip(series(), series(minutes=60), strict=True))
+    with pytest.raises(InputError, match="different lengths at the same times"):
+        read({"From": starts, "To": ends, "v": kwh})
+
+
 def test_the_end_of_a_contract_is_not_the_end_of_a_row(read):
     starts, ends, kwh = series()
     columns = {"time": starts.strftime(STAMP), "Contract end": ["16.06.2025"] * len(kwh), "v": kwh}

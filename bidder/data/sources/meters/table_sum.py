@@ -20,6 +20,7 @@ from bidder.tables import Table, units
 from bidder.tables.intervals import interval_seconds, with_header
 from bidder.tables.registers import broken_steps
 from bidder.tables.selection import select_rows
+from bidder.tables.spans import has_two_steps, two_steps
 from bidder.tables.table import EmptyTable
 
 MAX_METERS = 500_000
@@ -76,6 +77,7 @@ class _Tables:
         self.ends: set[bool] = set()
         self.header_seconds: set[int] = set()
         self.clashing: dict[str, tuple[int, int]] = {}  # by meter: times that clash, and all
+        self.two_steps = ""  # a meter with hours beside quarters, say
         self.time_count = self.reading_count = 0
 
     def _picked(self, batches: Iterable[Table]) -> Iterator[tuple[RowReader, Table]]:
@@ -124,6 +126,8 @@ class _Tables:
 
         refuse_channels(max(self.clashing, key=self.clashing.__getitem__), again())
         key = self.request.key
+        if self.two_steps:
+            raise InputError(two_steps(f"Meter '{self.two_steps}' in {self.source.label}", key))
         for meter, (count, times) in self.clashing.items():
             if times >= _ENOUGH_READINGS and count > 0.9 * times:
                 raise InputError(
@@ -182,6 +186,9 @@ class _Tables:
                 files = timetable.file[time_codes[read]]
                 if count := clashes(times, values, files, conflict):
                     self.clashing[names[code]] = count, len(keep)
+                    if states_lengths and not self.two_steps:
+                        lengths = timetable.seconds[time_codes[read]]
+                        self.two_steps = names[code] if has_two_steps(times, lengths) else ""
             times, values = times[keep], values[keep]
             if len(times) >= _ENOUGH_READINGS:
                 seconds = self._spacing(times, ends)
