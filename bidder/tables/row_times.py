@@ -124,7 +124,7 @@ def _written(
         stamps, edge = hours.with_numbers(stamps, hour_cells, zone, table, source, key)
     else:
         edge = _edge(stamps, names, table, source, key, instants)
-    if edge == "end" and not instants:
+    if edge == "end":
         stamps = hours.close_days(stamps, apart=hour_cells is not None)
     if local.any() and not shortfall(stamps["clock"].to_numpy()):
         stamps = hours.count_through_changes(stamps, edge == "end", zone)

@@ -122,7 +122,7 @@ def resolutions(table: Table, source: TableSource) -> Floats:
     if not (name := resolution_column(table, source)):
         return np.full(len(table.cells), np.nan)
     codes, cells = pd.factorize(as_text(table.cells[name]))
-    return np.array([_length(cell, name) or np.nan for cell in cells], dtype=float)[codes]
+    return np.asarray(np.array([_length(cell, name) or np.nan for cell in cells], float)[codes])
 
 
 def header_resolution(names: list[str], titles: tuple[str, ...]) -> int:

@@ -159,6 +159,13 @@ def test_an_end_at_midnight_under_either_date(read, date_of, order):
     assert_load(read(columns, timezone=BERLIN), starts, ends, kwh)
 
 
+def test_a_register_read_at_midnight_closes_its_day(read):
+    starts, ends, kwh = series()
+    columns = {"Dato": starts.strftime("%d.%m.%Y"), "Til": ends.strftime("%H:%M")}
+    found = read(columns | {"v": kwh.cumsum()}, timezone=BERLIN, cumulative=True)
+    assert_load(found, starts[1:], ends[1:], kwh[1:])
+
+
 @pytest.mark.parametrize(("name", "label"), [("Kuni", "start"), ("Vanaf", "end")])
 def test_a_label_against_the_columns_name_is_refused(read, name, label):
     starts, _, kwh = series()
