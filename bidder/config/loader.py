@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from bidder.config.code_pages import decode_code_page
 from bidder.config.portfolio import Portfolio
 from bidder.core.errors import InputError
 from bidder.core.paths import read_at_most
@@ -86,13 +87,7 @@ def _read_text(path: Path) -> str:
     try:
         text = content.decode(json.detect_encoding(content))  # UTF-8, 16 or 32, marked or not
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-        # A code page can only be guessed, which is harmless in comments alone.
-        for number, line in enumerate(text.splitlines(), 1):
-            if not re.split(r"(?:^|\s)#", line)[0].replace("°", "").isascii():
-                raise InputError(
-                    f"{path}, line {number} is not UTF-8. Save the file as UTF-8."
-                ) from None
+        text = decode_code_page(content, path)
     # Editors and web pages bring in tabs and no-break spaces, which YAML does not take as indents.
     lines = text.rstrip("\x1a\0").replace("\xa0", " ").splitlines()
     return "\n".join(line.expandtabs(2).rstrip() for line in lines) + "\n"

@@ -84,8 +84,26 @@ def test_a_file_as_people_save_it(tmp_path, content):
     assert load_config(tmp_path / "p.yaml") == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "zone", "page"),
+    [
+        ("Ærø Mængde", "Europe/Copenhagen", "cp1252"),
+        ("København", "Europe/Copenhagen", "cp1252"),  # which cp1250 spells Křbenhavn
+        ("Määrä", "Europe/Helsinki", "cp1252"),
+        ("Plzeň", "Europe/Prague", "cp1250"),  # which cp1252 spells Plzeò
+        ("Łódź", "Europe/Copenhagen", "cp1250"),
+        ("Rīga", "Europe/Riga", "cp1257"),
+        ("София", "Europe/Sofia", "cp1251"),
+    ],
+)
+def test_a_windows_code_page_gives_the_name_that_utf8_does(tmp_path, name, zone, page):
+    text = GOOD.replace("test", name).replace("nordpool", f"nordpool\n  timezone: {zone}")
+    (tmp_path / "p.yaml").write_bytes(text.encode(page))
+    assert load_config(tmp_path / "p.yaml").name == name
+
+
 def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
-    (tmp_path / "p.yaml").write_bytes(GOOD.replace("test", "Łódź").encode("cp1250"))
+    (tmp_path / "p.yaml").write_bytes(GOOD.replace("test", "тест").encode("cp1251"))
     with pytest.raises(InputError, match="line 1 is not UTF-8"):
         load_config(tmp_path / "p.yaml")
 
