@@ -47,7 +47,7 @@ class Awards(FileSource):
     @model_validator(mode="before")
     @classmethod
     def _usual_columns(cls, data: Any) -> Any:
-        if isinstance(data := data or {}, dict) and "column" not in data:
+        if isinstance(data := data or {}, dict) and not {"column", "period_columns"} & {*data}:
             return {"time_column": "start", "column": "volume_mw", "unit": "MW"} | data
         return data
 

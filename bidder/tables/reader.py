@@ -10,6 +10,7 @@ import pandas as pd
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
+from bidder.tables.formats import OTHER_XML
 from bidder.tables.stamps import looks_like_date
 from bidder.tables.table import EmptyTable, Table
 from bidder.tables.text import layout_of, split_rows
@@ -32,7 +33,8 @@ def file_form(path: Path, key: str) -> Literal["text", "workbook", "parquet", "x
             "Save it as .xlsx without one, or as CSV."
         )
     markup = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    is_feed = b"feed" in markup or b"espi" in markup or path.suffix.lower() == ".xml"
+    named_xml = path.suffix.lower() == ".xml" and not OTHER_XML.search(markup)
+    is_feed = b"feed" in markup or b"espi" in markup or named_xml
     return "xml" if markup.startswith(b"<") and is_feed else "text"
 
 

@@ -1,19 +1,36 @@
 """Keep the rows that a source's `where` asks for."""
 
+import numpy as np
+import pandas as pd
+
 from bidder.config.files import TableSource
 from bidder.tables.table import EmptyTable, Table, as_text
 
 
-def select_rows(table: Table, source: TableSource, key: str) -> Table:
-    for name, wanted in (source.where or {}).items():
-        labels = [wanted] if isinstance(wanted, str) else wanted
-        cells = as_text(table.column(name, f"{key}.where"))
-        keep = cells.str.casefold().isin([label.strip().casefold() for label in labels])
-        if not keep.any():
-            asked = "' or '".join(labels)
+def wanted_labels(source: TableSource) -> dict[str, tuple[str, ...]]:
+    where = source.where or {}
+    return {name: (each,) if isinstance(each, str) else each for name, each in where.items()}
+
+
+def select_rows(
+    table: Table, source: TableSource, key: str, seen: set[tuple[str, str]] | None = None
+) -> Table:
+    """`seen` gains each column and label of `where` that the table has."""
+    keep = np.ones(len(table.cells), dtype=bool)
+    for name, labels in wanted_labels(source).items():
+        codes, distinct = pd.factorize(table.column(name, f"{key}.where"), use_na_sentinel=False)
+        texts = as_text(pd.Series(distinct))
+        folded, wanted = texts.str.casefold(), np.zeros(len(texts), dtype=bool)
+        for label in labels:
+            matches = (folded == label.strip().casefold()).to_numpy(dtype=bool)
+            wanted |= matches
+            if seen is not None and matches.any():
+                seen.add((name, label))
+        if not (keep & wanted[codes]).any():
+            asked, found = "' or '".join(labels), texts.iloc[pd.unique(codes[keep])[:10]]
             raise EmptyTable(
-                f"{key}.where: no row of {table.name} has '{asked}' under "
-                f"'{name}'. It has: {', '.join(cells.unique()[:10])}."
+                f"{key}.where: no row of {table.name} has '{asked}' under '{name}'. "
+                f"It has: {', '.join(found)}."
             )
-        table = table.only(keep.to_numpy(dtype=bool))
-    return table
+        keep &= wanted[codes]
+    return table if keep.all() else table.only(keep)

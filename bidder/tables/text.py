@@ -1,6 +1,5 @@
 """Work out a text file's encoding, separator and header."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,17 +12,11 @@ from pathlib import Path
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
+from bidder.tables.encodings import encoding_of
+from bidder.tables.formats import refuse_other_format
 from bidder.tables.header import column_names, dated_rows, find_header, wanted_names
 from bidder.tables.table import EmptyTable, plain
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = ("cp1252", "cp1250", "cp1257", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")
 _DELIMITERS = ";\t|,"  # commas last: they also stand inside numbers
 
 
@@ -43,15 +36,14 @@ def sniff(path: Path, source: FileSource, key: str) -> Layout:
 
 
 def layout_of(data: bytes, path: Path, source: FileSource, key: str) -> Layout:
-    encoding = _encoding(data, source)
+    encoding = encoding_of(data, source)
     text = data[: limits.HEAD_BYTES].decode(encoding, errors="replace")
-    if "\0" in text.partition("\n")[0] or data.startswith((b"\x1f\x8b", b"%PDF", b"\x89PNG")):
+    refuse_other_format(data, text, str(path), key)
+    if "\0" in text.partition("\n")[0]:
         raise InputError(
             f"{key}.file: {path} is not a text file. Save it as CSV or .xlsx, unpack it if it is "
             f"compressed, or set {key}.encoding."
         )
-    if re.match(r"\s*(<[!?a-zA-Z][^>]*>\s*<|\{\s*\"|\[\s*\{)", text):
-        raise InputError(f"{key}.file: {path} holds HTML, XML or JSON, not a table. Export CSV.")
     declared = re.match(r'\s*"?sep=(.)', text, re.I)
     head = list(islice(io.StringIO(text, newline=""), 5 * limits.HEAD_ROWS))
     trials = [_trial(head, mark, source) for mark in (declared[1] if declared else _DELIMITERS)]
@@ -84,24 +76,3 @@ def _trial(
     dated = sum(len(cells[row]) > 1 for row in dated_rows(cells))
     named = len(wanted_names(source).intersection(names))
     return (named, len(names) > 1, dated, bool(rows)), delimiter, rows, header
-
-
-def _encoding(data: bytes, source: FileSource) -> str:
-    for mark, name in _MARKS.items():
-        if data.startswith(mark):
-            return name
-    if source.encoding:
-        return source.encoding
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if abs(even - odd) > len(data[:2000]) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    with suppress(UnicodeDecodeError):
-        codecs.getincrementaldecoder("utf-8")().decode(data)  # the last letter may be cut
-        return "utf-8"
-
-    # Code pages agree on digits, so the right one is whichever spells the configured names.
-    def names_found(page: str) -> int:
-        head = plain(data[:20_000].decode(page, errors="replace"))
-        return sum(name in head for name in wanted_names(source))
-
-    return max(_CODE_PAGES, key=names_found)

@@ -33,6 +33,14 @@ _SIGNS = "|".join(map(re.escape, [*_CODES, *_MONEY]))
 _PRICE_UNIT = re.compile(rf"{_EDGE[0]}({_SIGNS})[\s_]*(?:/|per)?[\s_]*([km]wh){_EDGE[1]}")
 _LOAD_UNIT = re.compile(rf"{_EDGE[0]}([kmg]wh?|wh|(?<=[(\[_])w(?=[)\]]|$)|^w$)(/h)?{_EDGE[1]}")
 _HEAT_UNIT = re.compile(rf"(?:[°º(\[_]|deg) ?([cfk])(?:[)\]]|$)|({'|'.join(_SCALES)})")
+# Where a unit begins in a name such as EnergyKWh or SpotPriceDKK.
+_JOINT = re.compile(
+    rf"(?<=[a-zæøåäö]{{2}})(?=(?:kWh?|[KMG][Ww][Hh]?|Per|{'|'.join(_CODES).upper()}"
+    rf"|{'|'.join(_CODES).title()})(?![a-z]))|(?<=PRICE)(?=[A-Z]{{3}}$)|(?<=price)(?=[a-z]{{3}}$)"
+)
+_CURRENCY = re.compile(rf"{_EDGE[0]}({'|'.join(_CODES)}|euro){_EDGE[1]}|([€£$])")
+_SMALL_COIN = re.compile(rf"{_EDGE[0]}(ct|cents?|snt|pence|øre|öre){_EDGE[1]}")
+_PER_ENERGY = re.compile(rf"(?:/|{_EDGE[0]}(?:per|pro|par|pr))[\s_.]*([km]wh){_EDGE[1]}")
 
 
 def convert(
@@ -73,7 +81,7 @@ def is_energy(unit: str | None) -> bool:
 
 def unit_in(text: str, kind: str) -> str | None:
     """The unit that a column's name states for this kind, if it states exactly one."""
-    text = re.sub(r" \(\d+\)$", "", text.strip().lower())
+    text = re.sub(r" \(\d+\)$", "", _words(text))
     if kind == "power":
         found = {_name(unit + rate) for unit, rate in _LOAD_UNIT.findall(text)}
         found = set() if _PRICE_UNIT.search(text) else found
@@ -97,6 +105,28 @@ def is_unit(text: str, kind: str) -> bool:
     return unit is not None and _name(unit) == _name(text).lstrip("°")
 
 
+def is_scale(text: str) -> bool:
+    return text.lower() in _CELSIUS
+
+
+def currency_in(text: str) -> str | None:
+    """The currency's code or sign, if the text has exactly one."""
+    found = {code[:3].upper() or sign for code, sign in _CURRENCY.findall(_words(text))}
+    found = {"EUR" if each == "€" else each for each in found}
+    return found.pop() if len(found) == 1 else None
+
+
+def is_currency(text: str) -> bool:
+    return bool(_CURRENCY.fullmatch(text.lower()))
+
+
+def price_part_in(name: str) -> str | None:
+    """What a column's name gives of a price's unit, such as 'DKK', 'øre' or '/kwh'."""
+    coin, energy = _SMALL_COIN.search(_words(name)), _PER_ENERGY.search(_words(name))
+    money = coin[1] if coin else currency_in(name) or ""
+    return money + (f"/{energy[1]}" if energy else "") or None
+
+
 def check_stated(
     kind: str, stated: str, unit: str | None, currency: str, key: str, where: str
 ) -> None:
@@ -108,14 +138,29 @@ def check_stated(
 
     configured = probe(unit)
     try:
-        agree = np.allclose(probe(stated), configured)
+        whole = _completed(stated, unit, currency) if kind == "price" else stated
+        agree = np.allclose(probe(whole), configured)
     except InputError:  # another currency
         agree = False
     if not agree:
         raise InputError(
             f"{key}.unit is {unit or 'C by default'}, but {where} is in {stated}. "
-            "Correct the unit, or the file if that is wrong."
+            "Correct the unit or the column, or the file if that is wrong."
         )
+
+
+def _completed(stated: str, unit: str | None, currency: str) -> str:
+    """A price's stated unit, with the parts that it leaves open taken from the configured one."""
+    money, _, energy = _name(stated).partition("/")
+    own_money, _, own_energy = _name(unit).partition("/")
+    # A currency alone says nothing on whether the prices are in its cents.
+    if not energy and is_currency(money) and currency.lower() in _MONEY.get(money, (1, [money]))[1]:
+        money = own_money
+    return f"{money or own_money}/{energy or own_energy}"
+
+
+def _words(name: str) -> str:
+    return _JOINT.sub(" ", name).strip().lower()
 
 
 def _name(unit: str | None) -> str:

@@ -15,13 +15,20 @@ from bidder.config.base import near_miss
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
+from bidder.tables.formats import refuse_other_format
 from bidder.tables.header import column_names, dated_rows, find_header, wanted_names
 from bidder.tables.table import EmptyTable, Table, plain
+
+_OTHER_SPREADSHEETS = {
+    "content.xml": "an OpenDocument file",
+    "xl/workbook.bin": "a binary .xlsb workbook",
+    "Index/Document.iwa": "an Apple Numbers file",
+}
 
 
 def read_workbook(path: Path, source: FileSource, key: str) -> Table:
     try:
-        _check_expansion(path, key)
+        _check_archive(path, key)
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -35,10 +42,14 @@ def read_workbook(path: Path, source: FileSource, key: str) -> Table:
         ) from None
 
 
-def _check_expansion(path: Path, key: str) -> None:
+def _check_archive(path: Path, key: str) -> None:
     # zipfile never yields more than a member's stated size, so the directory can be believed.
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
+        members = set(archive.namelist())
+    for member, form in _OTHER_SPREADSHEETS.items():
+        if member in members:
+            raise InputError(f"{key}.file: {path} is {form}. Save it as .xlsx or CSV.")
     if size > limits.MAX_EXPANDED_BYTES:
         raise InputError(
             f"{key}.file: {path} expands to {size / limits.MB:,.0f} MB, above the limit of "
@@ -73,6 +84,7 @@ def _choose_sheet(book: Any, path: Path, source: FileSource, key: str) -> Any:
 def _table(sheet: Any, path: Path, source: FileSource, key: str) -> Table:
     name, rows = f"{path}, sheet '{sheet.title}'", _rows(sheet, path)
     head = list(islice(rows, limits.HEAD_ROWS))
+    refuse_other_format(b"", "\n".join(",".join(map(str, row)) for _, row in head[:2]), name, key)
     header = find_header([row for _, row in head], source)
     if head and header is None:
         raise InputError(f"{key}.file: {name} has no header. Add a first row of column names.")

@@ -57,6 +57,21 @@ def wide(kw):
     return pd.DataFrame({"time": iso(kw.index)} | meters)
 
 
+def day_rows(kw):
+    """A row for each day, and a column for each hour."""
+    times = kw.index.tz_convert(ZONE)
+    table = kw["value"].set_axis([times.strftime("%Y-%m-%d"), times.strftime("h%H:%M")]).unstack()
+    return table.reset_index(names="day")
+
+
+def numbered(kw):
+    """Hours counted from 1, each with four numbered intervals."""
+    times = kw.index.tz_convert(ZONE)
+    hours = pd.DataFrame({"day": times.strftime("%Y-%m-%d"), "hour": times.hour + 1})
+    hours["value"] = kw["value"].to_numpy()
+    return hours.merge(pd.DataFrame({"part": [1, 2, 3, 4]}), how="cross")
+
+
 @dataclass(frozen=True)
 class Layout:
     table: object  # makes the table from a frame of mean kW
@@ -79,7 +94,12 @@ class Layout:
 
 
 VALUE = {"column": "value", "unit": "kW"}
+DAYS = {"time_column": "day", "timezone": ZONE, "unit": "kW"}
 LAYOUTS = {
+    "days": Layout(day_rows, DAYS | {"period_columns": "h*"}, {}),
+    "numbered": Layout(
+        numbered, DAYS | VALUE | {"hour_column": "hour", "interval_column": "part"}, {}
+    ),
     "local": Layout(local, VALUE | LOCAL, {"encoding": "cp1250"}),
     "issued": Layout(issued, VALUE | ISSUED, {"sheet": "Final"}, "xlsx"),
     "registers": Layout(

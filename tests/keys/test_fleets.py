@@ -169,7 +169,13 @@ def test_homes(user):
     assert (found["kind"], found["exact"], found["constraint"]) == (None, "infeasible", "ratings")
 
 
-REFUSED = {"column": "low", "cumulative": True, "meter_column": "id", "meter_columns": "m*"}
+REFUSED = {
+    "column": "low",
+    "cumulative": True,
+    "meter_column": "id",
+    "meter_columns": "m*",
+    "period_columns": "h*",
+}
 
 
 @pytest.mark.parametrize("key", REFUSED)

@@ -133,7 +133,7 @@ def test_a_workbook_with_two_channels():
     np.testing.assert_allclose(rows["value"].dropna() / 4, sheet["Wert (kWh)"].dropna())
     starts = rows["start"].unique()  # the spring change is there as both 02:00 and 03:00
     assert list(starts) == list(unix("2023-02-28 23:00") + 900 * np.arange(31 * 96 - 4))
-    with pytest.raises(InputError, match="where to pick rows"):
+    with pytest.raises(InputError, match="differ under 'Obiscode'"):
         read(path, **keys)
 
 

@@ -9,11 +9,36 @@ from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
 from bidder.tables import Table, limits, read_table
+from bidder.tables.encodings import CODE_PAGES, encoding_of
 from bidder.tables.reader import file_form
 
 
 def read_files(source: FileSource, request: Request) -> Readings:
     paths = matching_files(source.file, request.directory, request.key)
+    try:
+        return _read(paths, source, request)
+    except InputError as error:
+        if page := _guessed_page(str(error), paths, source, request.key):
+            raise InputError(
+                f"{error} The file is not UTF-8, and was read as {page}. If its letters look "
+                f"wrong here, set {request.key}.encoding."
+            ) from None
+        raise
+
+
+def _guessed_page(message: str, paths: list[Path], source: FileSource, key: str) -> str | None:
+    """The code page that was guessed for the file in a message, if the guess may be at fault."""
+    path = next((path for path in paths if str(path) in message), None)
+    if path is None or source.encoding or message.replace(str(path), "").isascii():
+        return None
+    if file_form(path, key) != "text":
+        return None
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(limits.HEAD_BYTES), source)
+    return encoding if encoding in CODE_PAGES else None
+
+
+def _read(paths: list[Path], source: FileSource, request: Request) -> Readings:
     if source.meter_column or source.meter_columns:
         from bidder.data.sources.meters import read_meters
 

@@ -11,12 +11,12 @@ from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.data.series import Series, all_series, series_named
 from bidder.data.sources.files import load_table
-from bidder.data.sources.table_readings import stated_units
 from bidder.tables import columns, limits, units
 from bidder.tables.intervals import END_NAME, UTC_NAME, shortfall
 from bidder.tables.numbers import NULLS, is_number, parse_numbers
 from bidder.tables.reader import file_form, read_head
 from bidder.tables.stamps import DAY_S, read_stamps
+from bidder.tables.stated_units import stated_units
 from bidder.tables.table import Table, as_text
 from bidder.tables.text import sniff
 

@@ -13,11 +13,11 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Request
-from bidder.data.sources.table_readings import stated_units
-from bidder.tables import Table, columns, find_column, parse_numbers, units
+from bidder.tables import Table, columns, find_column, parse_numbers
 from bidder.tables.numbers import NULLS, decimal_mark, is_number
 from bidder.tables.spans import other_edge_columns, resolution_column
 from bidder.tables.stamps import DAY_S, looks_like_date, read_stamps
+from bidder.tables.stated_units import check_units
 from bidder.tables.stated_zones import flag_column, zone_column
 from bidder.tables.table import as_text, plain
 
@@ -41,15 +41,8 @@ class RowReader:
         self.values = (
             [self._find(table, source.column, "column")] if self.meter else self._wide(table)
         )
-        sample = Table(table.cells[self.values[:1]], table.name) if not self.meter else table
-        stated = [(self.values[0], unit) for unit in stated_units(sample, self.values[0], "power")]
-        stated += [
-            (name, unit) for name in self.values[1:] if (unit := units.unit_in(name, "power"))
-        ]
-        for name, unit in stated:
-            units.check_stated(
-                "power", unit, source.unit, "", self.key, f"'{name}' in {table.name}"
-            )
+        if not self.meter:
+            check_units(table, self.values, "power", source.unit, "", self.key)
 
     def read(self, table: Table) -> tuple[list[str], Ints, Ints, Floats]:
         """The batch's meters; then each reading's place among them, time code and value."""

@@ -19,7 +19,7 @@ from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
 from bidder.tables.intervals import interval_seconds, with_header
 from bidder.tables.registers import broken_steps
-from bidder.tables.selection import select_rows
+from bidder.tables.shaping import Shaper
 from bidder.tables.spans import has_two_steps, two_steps
 from bidder.tables.table import EmptyTable
 
@@ -70,7 +70,8 @@ def _check_keys(source: TableSource, request: Request) -> None:
 
 class _Tables:
     def __init__(self, spool: Spool, source: TableSource, request: Request) -> None:
-        self.spool, self.source, self.request = spool, source, request
+        self.shaper = Shaper(source, request.key, "power", "")
+        self.spool, self.source, self.request = spool, self.shaper.source, request
         self.notes: list[str] = []
         self.meters: dict[str, int] = {}
         self.timetables: list[Timetable] = []
@@ -85,7 +86,7 @@ class _Tables:
         reader, empty = None, EmptyTable(f"{self.request.key}: {self.source.label} has no rows.")
         for batch in batches:
             try:
-                table = select_rows(batch, self.source, self.request.key)
+                table = self.shaper.shape(batch)
             except EmptyTable as error:
                 empty = error
                 continue
@@ -170,7 +171,9 @@ class _Tables:
         lengths = np.r_[seconds[inferred], np.tile(timetable.seconds[stated], 2)].astype(np.int64)
         periods = Periods(edges.astype(np.int64) - ends * lengths, lengths, self.request.market)
         total = sum_meters(self._meters(timetable, ends, times, seconds), periods)
-        return replace(total, notes=total.notes + list(dict.fromkeys(self.notes)))
+        return replace(
+            total, notes=total.notes + list(dict.fromkeys(self.notes)) + self.shaper.notes()
+        )
 
     def _meters(
         self, timetable: Timetable, ends: bool, all_times: Ints, all_seconds: Ints

@@ -1,0 +1,150 @@
+"""Work out from their names which part of the day each of `period_columns` holds."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from bidder.config.files import TableSource
+from bidder.core.errors import InputError
+from bidder.tables.table import Table, find_column, plain
+
+_DAY_MINUTES = 1440
+_COUNTS = (24, 48, 96)
+_CLOCK = re.compile(r"(?i)(?<!\d)(\d\d?)[:.h_]?(\d\d)(?::\d\d)?(?![\d.])\s*(?:([ap])\.?m\b)?")
+_HALF_DAY = re.compile(r"(?i)(?<!\d)(\d\d?)()\s*([ap])\.?m\b")
+_RANGE = re.compile(r"(?i)\d\s*(?:[ap]m|h|[ab])?\s*(?:[-–]|to|bis)\s*\d")
+_SPARE = re.compile(r"(?i)dst|extra|repeat|doppel|zusatz")
+
+
+@dataclass(frozen=True)
+class PeriodColumns:
+    regular: list[str]  # an ordinary day's, in order
+    extra: list[str]  # one hour's more, for the day when the clocks go back
+    counts_on: bool  # whether `extra` continue the day, or else hold the repeated hour
+    repeats: int | None  # the first period that `extra` repeat, if their names say so
+    label: str | None  # start or end, or None for periods numbered from 1
+
+    @property
+    def names(self) -> list[str]:
+        return self.regular + self.extra
+
+    @property
+    def per_hour(self) -> int:
+        return len(self.regular) // 24
+
+
+def period_columns(table: Table, source: TableSource, key: str) -> PeriodColumns:
+    names = _matching(table, source, key)
+    found = arrange(names)
+    if found is None and names == sorted(names):  # as some databases order their columns
+        found = arrange(sorted(names, key=lambda name: [*map(int, re.findall(r"\d+", name))]))
+    if found is None and not any(re.search(r"\d", name) for name in names):
+        found = _laid_out(names, list(range(len(names))), None)
+    if found is None:
+        listed = names if len(names) < 7 else [*names[:3], "...", *names[-3:]]
+        raise InputError(
+            f"{key}.period_columns: the {len(names)} columns of {table.name} "
+            f"({', '.join(listed)}) are not one day from midnight to midnight. Name 24, 48 or 96 "
+            "columns in order, and any for the hour that the clocks repeat."
+        )
+    if found.label and source.time_label not in (None, found.label):
+        raise InputError(
+            f"{key}.time_label is {source.time_label}, but the columns '{found.regular[0]}' to "
+            f"'{found.regular[-1]}' of {table.name} name each period's {found.label}. "
+            "Remove the key."
+        )
+    return found
+
+
+def arrange(names: Sequence[str]) -> PeriodColumns | None:
+    """The day that these columns make up in this order, if they make up one."""
+    spare = [name for name in names if _SPARE.search(name)]
+    if 0 < len(spare) <= 4:
+        day = arrange([name for name in names if name not in spare])
+        if day is None or day.extra or len(spare) != day.per_hour:
+            return None
+        return PeriodColumns(day.regular, spare, False, None, day.label)
+    bare = [re.sub(r" \(\d\)$", "", name) for name in names]  # how repeated names were told apart
+    for periods, label in filter(None, (_by_clock(bare), _by_number(bare))):
+        if found := _laid_out(list(names), periods, label):
+            return found
+    return None
+
+
+def _matching(table: Table, source: TableSource, key: str) -> list[str]:
+    wanted = source.period_columns or ()
+    keys = (source.time_column, source.meter_column, source.known_at_column, *(source.where or ()))
+    taken = {plain(name) for name in keys if name}
+    found = []
+    for pattern in [wanted] if isinstance(wanted, str) else wanted:
+        if "*" not in pattern:
+            found.append(find_column(table.names, pattern, f"{key}.period_columns", table.name))
+            continue
+        literal = plain(pattern).replace("[", "[[]")
+        found += [
+            name
+            for position, name in enumerate(table.names, 1)
+            if fnmatchcase(plain(re.sub(r" \(\d\)$", "", name)), literal)
+            and plain(name) not in taken
+            and name != f"column {position}"
+            and (re.search(r"\d", name) or _SPARE.search(name))  # so not the day's total
+        ]
+    if not found:
+        raise InputError(
+            f"{key}.period_columns: no column of {table.name} matches. "
+            f"It has: {', '.join(table.names[:30])}."
+        )
+    return list(dict.fromkeys(found))
+
+
+def _by_clock(names: list[str]) -> tuple[list[int], str] | None:
+    minutes = []
+    for name in names:
+        match = _CLOCK.search(name) or _HALF_DAY.search(name)
+        if match is None:
+            return None
+        hour = int(match[1]) % 12 + 12 * (match[3].lower() == "p") if match[3] else int(match[1])
+        minute = 60 * hour + int(match[2] or 0)
+        minutes.append(minute + (minute % 15 == 14))  # an end may be written as 00:29 or 23:59
+    if len(minutes) < 24:
+        return None
+    step = minutes[1] - minutes[0]
+    if step not in (15, 30, 60) or any(minute % step for minute in minutes):
+        return None
+    if minutes[0] == 0:
+        return [minute // step for minute in minutes], "start"
+    return [(minute or _DAY_MINUTES) // step - 1 for minute in minutes], "end"
+
+
+def _by_number(names: list[str]) -> tuple[list[int], str | None] | None:
+    # Other numbers in a name, such as an OBIS code's, are the same in every column.
+    fields = zip(*(map(int, re.findall(r"\d+", name)) for name in names), strict=False)
+    numbers = next((field for field in fields if len(set(field)) > 1), None)
+    if numbers is None:
+        return None
+    if numbers[0] == 0:
+        return list(numbers), "start"
+    if _RANGE.search(names[0]) and numbers[-1] == 0:  # 1-2 to 0-1 is no day from midnight
+        return None
+    return [(number or 24) - 1 for number in numbers], None
+
+
+def _laid_out(names: list[str], periods: list[int], label: str | None) -> PeriodColumns | None:
+    """`periods` counts from 0 for each name."""
+    count = next((n for n in _COUNTS if len(names) in (n, n + n // 24)), None)
+    if count is None:
+        return None
+    if periods == list(range(len(names))):
+        return PeriodColumns(names[:count], names[count:], True, None, label)
+    first: dict[int, str] = {}
+    for name, period in zip(names, periods, strict=True):
+        first.setdefault(period, name)
+    twice = sorted(period for period, times in Counter(periods).items() if times == 2)
+    if list(first) != list(range(count)) or len(twice) != count // 24:
+        return None
+    if twice[-1] - twice[0] != len(twice) - 1:
+        return None
+    extra = [name for name in names if name not in first.values()]
+    return PeriodColumns(list(first.values()), extra, False, twice[0], label)

@@ -1,0 +1,41 @@
+"""The first step of every table: pick its rows, check its unit, and give each time a row."""
+
+from bidder.config.files import TableSource
+from bidder.tables.day_rows import DayRows
+from bidder.tables.selection import select_rows, wanted_labels
+from bidder.tables.stated_units import check_units
+from bidder.tables.table import Table, find_column
+
+
+class Shaper:
+    """Takes all tables or batches of one source. Its `source` reads the tables that it gives."""
+
+    def __init__(
+        self, source: TableSource, key: str, kind: str, currency: str, instants: bool = False
+    ) -> None:
+        self._written, self._key, self._kind, self._currency = source, key, kind, currency
+        self._seen: set[tuple[str, str]] = set()
+        self._days = DayRows(source, key, instants) if source.period_columns else None
+        self.source = self._days.long_source if self._days else source
+
+    def shape(self, whole: Table) -> Table:
+        source, key = self._written, self._key
+        table = select_rows(whole, source, key, self._seen)
+        if self._days:
+            values = self._days.columns(table).names
+        elif source.meter_columns:  # their reader finds the columns, and checks them
+            return table
+        else:
+            values = [find_column(table.names, source.column, f"{key}.column", table.name)]
+        check_units(table, values, self._kind, source.unit, self._currency, key, whole)
+        return self._days.long(table) if self._days else table
+
+    def notes(self) -> list[str]:
+        """Ask after the last table."""
+        unseen = [
+            f"{self._key}.where: no row has '{label}' under '{name}'. Check its spelling."
+            for name, labels in wanted_labels(self._written).items()
+            for label in labels
+            if (name, label) not in self._seen
+        ]
+        return unseen + (self._days.notes() if self._days else [])
