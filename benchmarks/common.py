@@ -3,14 +3,19 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import psutil
 
-SHARED = Path(os.environ.get("BIDDER_SHARED", Path(__file__).parents[2] / "shared"))
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "202138e"
+SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))
 SCORED_DAYS = {
     "buildings_similar": (date(2017, 7, 7), date(2017, 8, 17)),
     "buildings_diverse": (date(2017, 7, 7), date(2017, 8, 17)),
@@ -34,11 +39,21 @@ class Usage:
         return f"{self.wall_s:.0f} s, {self.cpu_s:.0f} s of CPU, {self.peak_gb:.2f} GB"
 
 
-def measure(home: str | Path, *arguments: object) -> Usage:
-    """Run `bidder` with these arguments."""
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder with the first release's code, to pass to `measure` for a comparison in one run."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "bidder"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
+def measure(home: str | Path, *arguments: object, code: Path = ROOT) -> Usage:
+    """Run the `bidder` package in the folder `code`, with these arguments."""
     started, before, peak = time.monotonic(), os.times(), 0
-    command = [sys.executable, "-m", "bidder", *map(str, arguments)]
-    process = psutil.Popen(command, env=os.environ | {"BIDDER_HOME": str(home)})
+    command = [sys.executable, "-P", "-m", "bidder", *map(str, arguments)]
+    environment = os.environ | {"BIDDER_HOME": str(home), "PYTHONPATH": str(code)}
+    process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         try:
             family = [process, *process.children(recursive=True)]

@@ -1,4 +1,4 @@
-"""Ingest many meters from one long CSV, at a tenth of the size and in full.
+"""Ingest many meters from one long CSV, at two sizes, with this code and the first release.
 
 python -m benchmarks.meters [METERS]
 """
@@ -13,7 +13,7 @@ import pyarrow as pa
 import yaml
 from pyarrow import csv
 
-from benchmarks.common import measure
+from benchmarks.common import first_release, measure
 from bidder.config import load_config
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
@@ -56,6 +56,9 @@ def main(full: int = 10_000) -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             true_kw = write_pool(folder, meters)
+            with first_release() as code:
+                measure(folder / "warm", "status", folder / "portfolio.yaml", code=code)
+                before = measure(folder / "old", "ingest", folder / "portfolio.yaml", code=code)
             usage = measure(folder / "var", "ingest", folder / "portfolio.yaml")
             config = load_config(folder / "portfolio.yaml")
             store = Store(config.name, f"sqlite:///{folder / 'var' / 'store.sqlite'}")
@@ -63,6 +66,10 @@ def main(full: int = 10_000) -> None:
             error = np.abs(stored["value"].to_numpy() / true_kw - 1).max()
             size_gb = (folder / "meters.csv").stat().st_size / 1e9
         print(f"{meters * len(true_kw):,} rows, {size_gb:.2f} GB: {usage}; worst error {error:.2%}")
+        ratios = usage.cpu_s / before.cpu_s, usage.peak_gb / before.peak_gb
+        print(
+            f"  first release: {before}. Ratios: {ratios[0]:.2f} of CPU, {ratios[1]:.2f} of memory"
+        )
     if usage.wall_s > MAX_S or usage.peak_gb > MAX_GB or error > 0.01:
         sys.exit(f"Missed the target of {MAX_S} s, {MAX_GB} GB and 1% error.")
 
