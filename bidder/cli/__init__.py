@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import sys
 from typing import Annotated
 
@@ -69,6 +70,8 @@ def _root(
 
 
 def main() -> None:
+    # Its small matrices gain nothing from threads, which would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     # All else goes to the log file, but an alert that was not sent must be seen at once.

@@ -1,14 +1,12 @@
 """Run jobs in worker processes, which may crash or hang without taking the caller along.
 
 `multiprocessing` pools will not start inside Celery's daemonic workers and cannot kill one job,
-so workers here are plain subprocesses.
+so the processes are started here, by `core.processes`.
 """
 
 import faulthandler
 import os
 import signal
-import subprocess
-import sys
 import threading
 import time
 from collections import deque
@@ -20,9 +18,7 @@ from typing import Any, Self
 
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log_path, open_log
-
-# One thread each: workers share the cores, and sums keep their order from run to run.
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+from bidder.core.processes import Process, can_fork, fork, spawn
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class Workers:
     def __init__(self, context: Any, time_limit_s: float) -> None:
         self._time_limit_s = time_limit_s  # for each job
         self._context = context
-        self._processes: dict[Connection, subprocess.Popen[bytes]] = {}
+        self._processes: dict[Connection, Process] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -95,9 +91,8 @@ class Workers:
 
     def _collect(self, link: Connection, ready: bool) -> Any:
         if not ready:
-            self._processes[link].send_signal(signal.SIGUSR1)  # it logs where it is, and ends
-            with suppress(subprocess.TimeoutExpired):
-                self._processes[link].wait(1)
+            os.kill(self._processes[link].pid, signal.SIGUSR1)  # it logs where it is, and ends
+            wait([link], timeout=1)
             self._stop(link)
             return BidderError(f"It ran out of time and was stopped. See {log_path()}.")
         try:
@@ -109,23 +104,19 @@ class Workers:
 
     def _start(self) -> Connection:
         link, other_end = Pipe()
-        self._processes[link] = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as w; w.serve({other_end.fileno()})"],
-            stdin=subprocess.PIPE,
-            pass_fds=[other_end.fileno()],
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # Ctrl-C is the parent's to handle
-        )
-        other_end.close()
+        with other_end:
+            if can_fork():
+                self._processes[link] = fork(lambda: serve(other_end, self._context))
+                return link
+            start = f"import {__name__} as w; w.serve_new({other_end.fileno()})"
+            self._processes[link] = spawn(start, other_end.fileno())
         _send(link, self._context)
         return link
 
     def _stop(self, link: Connection) -> int:
-        process = self._processes.pop(link)
-        process.kill()
-        process.communicate()
+        status = self._processes.pop(link).stop()
         link.close()
-        return process.returncode
+        return status
 
 
 def _send(link: Connection, message: Any) -> None:
@@ -135,20 +126,24 @@ def _send(link: Connection, message: Any) -> None:
         return  # the worker died, which shows when its answer is collected
 
 
-def serve(handle: int) -> None:
+def serve_new(handle: int) -> None:
+    """The start of a worker that is a new interpreter, and so has yet to get its context."""
+    link = Connection(handle)
+    with suppress(EOFError, OSError):
+        serve(link, link.recv())
+
+
+def serve(link: Connection, context: Any) -> None:
     """A worker's main loop."""
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(OSError):
         file = open_log()
         faulthandler.enable(file)
         faulthandler.register(signal.SIGUSR1, file, chain=True)
-    link = Connection(handle)
-    try:
-        context = link.recv()
+    with suppress(EOFError, OSError):
         while True:
             link.send(_attempt(link.recv(), context))
-    except (EOFError, OSError):
-        os._exit(0)
+    os._exit(0)
 
 
 def _attempt(job: Job, context: Any) -> Any:

@@ -71,6 +71,7 @@ def test_the_last_good_fit_is_not_one_on_restated_data(
 ):
     if change:
         correct(pool, change)
+    monkeypatch.setattr("bidder.core.workers.can_fork", lambda: False)
     shutil.copy(ROOT / "tests/pipeline/faults.py", tmp_path / "sitecustomize.py")
     monkeypatch.syspath_prepend(tmp_path)  # workers get this process's path
     monkeypatch.setenv("FAULT", "bidder.models.benchmarks.arx:ArxModel.fit:raise")

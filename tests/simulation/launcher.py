@@ -1,9 +1,8 @@
 """Run the real command line many times, without paying for its imports each time.
 
 One single-threaded process imports the package, and forks for each command, which then calls
-`bidder.cli.main()` on a simulated clock. Three things differ from production, all to save time:
+`bidder.cli.main()` on a simulated clock. Two things differ from production, all to save time:
 
-- A worker process is a fork of its command, not a new interpreter.
 - Plotly's 5 MB script is one line.
 - A long sleep or a hang moves the clock on, and takes no real time.
 """
@@ -27,7 +26,6 @@ import jinja2
 from tests.simulation import sabotage
 
 # All that the simulation knows of the product's private names.
-WORKER_CODE = "import bidder.core.workers"
 PRELOADED = ["bidder.cli", "bidder.pipeline.daily"]
 
 # In real time, and far beyond any command's need. It only turns a deadlock into a finding.
@@ -107,41 +105,6 @@ def _fork(body, streams, keep):
             os._exit(status)
 
 
-class _ForkedWorker:
-    """As much of `subprocess.Popen` as a worker's owner needs."""
-
-    def __init__(self, code, saboteur, notes, pass_fds=(), **_):
-        def serve():
-            saboteur.in_worker = True
-            exec(code, {})
-
-        read, write = os.pipe()
-        self.pid, self.returncode = _fork(serve, {0: read}, {*pass_fds, notes}), None
-        os.close(read)
-        self.stdin = os.fdopen(write, "wb")
-
-    def send_signal(self, number):
-        if self.returncode is None:
-            os.kill(self.pid, number)
-
-    def kill(self):
-        self.send_signal(signal.SIGKILL)
-
-    def wait(self, timeout):
-        deadline = time.monotonic() + timeout
-        while self.returncode is None:
-            pid, status = os.waitpid(self.pid, os.WNOHANG)
-            if pid:
-                self.returncode = os.waitstatus_to_exitcode(status)
-            elif time.monotonic() > deadline:
-                raise subprocess.TimeoutExpired("worker", timeout)
-            time.sleep(0.005)
-
-    def communicate(self):
-        self.stdin.close()
-        self.wait(PATIENCE_S)
-
-
 class _ImportNotes:
     """Tell the launcher what a command imports late, so that the next one finds it loaded."""
 
@@ -153,12 +116,7 @@ class _ImportNotes:
 
 
 def _be_command(command, saboteur, notes):
-    def popen(arguments, *more, real=subprocess.Popen, **options):
-        if WORKER_CODE in str(arguments[-1]):
-            return _ForkedWorker(arguments[-1], saboteur, notes, **options)
-        return real(arguments, *more, **options)
-
-    subprocess.Popen = popen
+    os.register_at_fork(after_in_child=lambda: setattr(saboteur, "in_worker", True))
     sys.meta_path.insert(0, _ImportNotes(notes))
     sys.dont_write_bytecode = True  # a full disk must not leave half a cache file
     sys.argv = ["bidder", *command.arguments]
