@@ -1,6 +1,7 @@
 """`bidder inspect`: what a data file holds, and the source block that reads it."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,28 +24,42 @@ def inspect(
 
     if series not in (choices := list(Sources.model_fields)):
         raise typer.BadParameter(f"there is no series '{series}'. {near_miss(series, choices)}")
-    found = survey(file, series, sheet)
-    lines = [f"# {name + ':':<15}{fact}" for name, fact in found.facts.items()]
-    block = list(_lines({"sources": {series: found.block}}, ""))
-    if any(UNKNOWN in line for line in block):
+    draft = survey(file, series, sheet)
+    lines = list(_comments(draft.facts.items()))
+    if any(draft.unknowns()):
         lines.append(f"# Replace each {UNKNOWN}: the file does not say.")
     lines.append("# The path must be relative to the portfolio file, or absolute.")
-    for line in lines + block:
+    lines += ["sources:", f"  {series}:", *_keys(draft.block, draft.remarks, "    ")]
+    for line in [*lines, *_comments(draft.outcome)]:
         # A file's text must not break out of a comment, or steer the terminal.
         print("".join(letter if letter.isprintable() else " " for letter in line))
 
 
-def _lines(block: dict[str, Any], indent: str) -> Iterator[str]:
+def _comments(facts: Iterable[tuple[str, str]]) -> Iterator[str]:
+    return (f"# {name + ':':<15}{fact}" for name, fact in facts)
+
+
+def _keys(block: dict[str, Any], remarks: dict[str, str], indent: str) -> Iterator[str]:
     for key, value in block.items():
-        start = f"{indent}{_scalar(key)}:"
+        start = f"{indent}{_flow(key)}:"
+        remark = f"  # {remarks[key]}" if key in remarks else ""
         if isinstance(value, dict):
-            yield start
-            yield from _lines(value, indent + "  ")
-        elif isinstance(value, str | bool):
-            yield f"{start} {_scalar(value)}"
+            yield start + remark
+            yield from _keys(value, {}, indent + "  ")
+        elif isinstance(value, str | bool | list):
+            yield f"{start} {_flow(value)}{remark}"
         else:
             yield f"{start} {UNKNOWN}  # {value.hint}"
 
 
-def _scalar(value: str | bool) -> str:
-    return yaml.safe_dump(value, allow_unicode=True, width=10_000).partition("\n")[0]
+def _flow(value: str | bool | list[str]) -> str:
+    """YAML on one line, with escapes for what cannot be printed."""
+    printable = "".join(value if isinstance(value, list) else str(value)).isprintable()
+    text = yaml.safe_dump(
+        value,
+        allow_unicode=printable,
+        default_style=None if printable else '"',
+        default_flow_style=True,
+        width=sys.maxsize,
+    )
+    return text.partition("\n")[0]

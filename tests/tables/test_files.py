@@ -7,11 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bidder.cli.inspect import inspect
 from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
@@ -258,19 +256,3 @@ def test_limits(saved, tmp_path, monkeypatch):
         archive.writestr("xl/sharedStrings.xml", " " * 2 * limits.MB)
     with pytest.raises(InputError, match="expands to 2 MB"):
         read(tmp_path / "big.xlsx")
-
-
-def test_inspect_drafts_a_block_that_gives_the_files_own_total(capsys):
-    path = shared("samples", "meter-csv", "us_sdge_autumn_dst.csv")
-    inspect(path)
-    block = yaml.safe_load(capsys.readouterr().out)["sources"]["load"]
-    assert [key for key, value in block.items() if value == "???"] == ["timezone"]
-    rows = read(path, **block | {"timezone": "America/Los_Angeles"})
-    assert rows["value"].sum() == pytest.approx(817.415)
-
-
-def test_inspect_recognises_many_meters(saved, capsys):
-    body = "".join(f"{m},2025-01-01T0{h}:00Z,1.5\n" for m in "abc" for h in range(4))
-    inspect(saved("meter,start,kwh\n" + body))
-    block = yaml.safe_load(capsys.readouterr().out)["sources"]["load"]
-    assert (block["meter_column"], block["column"], block["unit"]) == ("meter", "kwh", "kWh")

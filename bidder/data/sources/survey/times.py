@@ -1,0 +1,163 @@
+"""Draft the keys about time: its columns, zone, date order and label."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from bidder.core.arrays import Floats
+from bidder.core.errors import InputError
+from bidder.data.sources.survey.days import draft_periods
+from bidder.data.sources.survey.draft import Draft, Unknown, listed
+from bidder.data.sources.survey.rows import REVISED
+from bidder.tables import Table, columns
+from bidder.tables.hours import hour_numbers
+from bidder.tables.stamps import DAY_S, HOUR_S, is_range, read_clocks, read_stamps, shortfall
+from bidder.tables.stated_zones import find_zone, row_offsets, stated_zones, zones_in
+from bidder.tables.table import as_text
+from bidder.tables.words import edge_of
+
+_INTERVAL = re.compile(r"(?i)interval|period|quarter|viertel|kwartier|kvart|cuarto|quart")
+_PERIOD = re.compile(rf"{_INTERVAL.pattern}|hour|stunde|hora|heure|^(sp|isp|ptu|mtu)$")
+
+
+def draft_times(table: Table, draft: Draft) -> tuple[pd.Series, list[str]]:
+    """Gives each dated row's time as written, and the columns that are about something else."""
+    block, dates = draft.block, columns.date_columns(table)
+    if not dates:
+        raise InputError(f"{table.name} has no column of dates. It has: {draft.facts['Columns']}.")
+    name = block["time_column"] = _best(table, dates)
+    stamps = _stamps(table, name, draft)
+    table = _own_side(table.only(table.cells.index.isin(stamps.index)), name, draft)
+    written = as_text(table.cells[name])
+    others = [each for each in table.names if each != name]
+    hours = columns.hour_columns(table) or _period_numbers(table, others)
+    wall = (stamps["day"] + stamps["clock"]).to_numpy()
+    clock, offset = stamps["clock"].to_numpy(), stamps["offset"].to_numpy()
+    daily = (np.diff(np.unique(wall)) >= DAY_S - HOUR_S).all()
+    if daily and all(table.cells[each].nunique() == 1 for each in hours):
+        draft_periods(table, draft)
+    label = "start" if is_range(written.iloc[0]) else None
+    if hours and not clock.any() and not draft.periods:
+        block["hour_column"] = _best(table, hours)
+        hour = as_text(table.cells[block["hour_column"]])
+        written = written + " " + hour
+        clock, offset = read_clocks(hour)
+        label = _label_by_hours(hour)
+        if not (clock % HOUR_S > 0).any() and (interval := _interval_column(table, others)):
+            block["interval_column"] = interval
+            written = written + " " + as_text(table.cells[interval])
+    draft.facts["Times"] = f"{written.iloc[0]} to {written.iloc[-1]}, as written"
+    names = [block[key] for key in ("time_column", "hour_column") if key in block]
+    if draft.periods or np.isnan(offset).any():
+        _draft_zone(table, wall, names, draft)
+    if not draft.periods:
+        ends = shortfall(clock) or (clock >= DAY_S).any()
+        label = label or edge_of(names[-1]) or ("end" if ends else edge_of(name))
+        block["time_label"] = label or _label_by_days(table, dates, draft)
+    taken = {*hours, *draft.periods, block.get("interval_column")}
+    return written, [each for each in others if each not in taken]
+
+
+def _best(table: Table, names: list[str]) -> str:
+    """Of several columns of times, the one that is surest to place a reading."""
+
+    def drawbacks(name: str) -> tuple[bool, ...]:
+        constant = table.cells[name].nunique() == 1
+        return (
+            bool(REVISED.search(name)),
+            constant,
+            edge_of(name) == "end",
+            "UTC" not in zones_in(name),
+        )
+
+    return min(names, key=drawbacks)
+
+
+def _stamps(table: Table, name: str, draft: Draft) -> pd.DataFrame:
+    try:
+        stamps = read_stamps(table.cells[name], table, draft.source(), draft.key)
+    except InputError:
+        draft.block["date_order"] = Unknown("dmy, mdy or ymd", "dmy")
+        stamps = read_stamps(table.cells[name], table, draft.source(), draft.key)
+    if stamps["day"].isna().all():
+        raise InputError(f"{table.name} has no valid dates under '{name}'.")
+    return stamps.dropna(subset="day")
+
+
+def _own_side(table: Table, name: str, draft: Draft) -> Table:
+    """Of tables that stand side by side, the first. A repeated time column begins the next."""
+    repeat = name.removesuffix(" (1)") + " (2)"
+    if repeat not in table.names:
+        return table
+    at = table.names.index(repeat)
+    draft.facts["Left out"] = f"a second table beside the first: {listed(table.names[at:])}"
+    return table.only(table.names[:at])
+
+
+def _counts(table: Table, name: str) -> int:
+    """How far a column counts from 0 or 1 without a hole, or else 0."""
+    cells = pd.Series(as_text(table.cells[name].drop_duplicates().head(102)).unique())
+    if not cells.str.fullmatch(r"\d{1,3}").all():
+        return 0
+    numbers = np.unique(cells.astype(int))
+    return len(numbers) if numbers[0] <= 1 and (np.diff(numbers) == 1).all() else 0
+
+
+def _period_numbers(table: Table, names: list[str]) -> list[str]:
+    return [n for n in names if _PERIOD.search(n) and 23 <= _counts(table, n) <= 100]
+
+
+def _interval_column(table: Table, names: list[str]) -> str | None:
+    return next((n for n in names if _INTERVAL.search(n) and 2 <= _counts(table, n) <= 12), None)
+
+
+def _draft_zone(table: Table, wall: Floats, names: list[str], draft: Draft) -> None:
+    source, stated = draft.source(), stated_zones(table, names)
+    if row_offsets(wall, table, source, draft.key) is not None and not draft.periods:
+        return
+    try:
+        zone = find_zone(wall, names, table, source, draft.key)
+    except InputError:
+        hint, zone = "the times have no offset; such as Europe/Vienna, or UTC", "UTC"
+        if stated and "/" in (first := stated[0].zones[0]):
+            zone = first
+            hint = f"the file says {stated[0].text}: {zone} if the clocks change, or else Etc/GMT±n"
+        draft.block["timezone"] = Unknown(hint, zone)
+        return
+    # Otherwise the reader goes by the file, and asks when a later export leaves doubt.
+    if "/" in zone and (len(stated[0].zones) == 1 or draft.periods):
+        draft.block["timezone"] = zone
+        draft.remarks["timezone"] = f"the file says {stated[0].text}"
+
+
+def _label_by_hours(hours: pd.Series) -> str | None:
+    """A range counts by its start. Numbers begin at 0 for starts, and reach 24 for ends."""
+    if is_range(hours.iloc[0]):
+        return "start"
+    numbers = hour_numbers(hours)
+    if not (numbers % 1 == 0).all():
+        return None
+    return "start" if numbers.min() == 0 else "end" if numbers.max() >= 24 else None
+
+
+def _label_by_days(table: Table, dates: list[str], draft: Draft) -> str | Unknown:
+    """Times from midnight to one step before a midnight are the starts of whole days."""
+    assumed = "start"
+    for name in dates:
+        stamps = read_stamps(table.cells[name], table, draft.source(date_order="dmy"), draft.key)
+        with suppress(InputError):
+            stamps = read_stamps(table.cells[name], table, draft.source(), draft.key)
+        clock = stamps["clock"]
+        if hours := draft.block.get("hour_column"):
+            clock = read_clocks(table.cells[hours])[0]
+        wall = np.unique((stamps["day"] + clock).dropna())
+        if len(wall) < 3 or wall[1] - wall[0] >= DAY_S:
+            continue
+        if wall[0] % DAY_S == 0 and (2 * wall[-1] - wall[-2]) % DAY_S == 0:
+            draft.remarks["time_label"] = "as starts, the times cover whole days"
+            return "start"
+        if wall[-1] % DAY_S == 0:
+            assumed = "end"
+    return Unknown("start or end of each interval", assumed)

@@ -1,0 +1,145 @@
+"""Read a file with its draft, and sum up what that gives."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from bidder.config.files import FileSource
+from bidder.config.market import Market
+from bidder.core.errors import InputError
+from bidder.data.sources.files import read_files
+from bidder.data.sources.meters.espi import read_channels
+from bidder.data.sources.meters.table_sum import sum_tables
+from bidder.data.sources.readings import Readings, Request
+from bidder.data.sources.survey.draft import Draft, Unknown
+from bidder.data.sources.table_readings import readings_from
+from bidder.tables import Table, units
+from bidder.tables.selection import select_rows
+from bidder.tables.table import as_text
+
+# One zone for each way in which clocks change. Local times across a change make no sense in UTC.
+_ZONES = ("UTC", "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/Chicago")
+_CURRENCIES = ("EUR", "USD", "GBP", "DKK", "CHF")  # one for each sign and small coin
+_NOTES = 5
+
+
+def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
+    """`table` holds the rows examined, and is None for Green Button."""
+    if needed := [key for key, unknown in draft.unknowns() if unknown.assumed is None]:
+        draft.outcome.append(("Not totalled", f"it cannot be until you set {' and '.join(needed)}"))
+        return
+    try:
+        request = _request(draft)
+        if table is not None and isinstance(zone := draft.block.get("timezone"), Unknown):
+            draft.block["timezone"] = replace(zone, assumed=_fitting_zone(draft, table, request))
+        if assumed := [f"{key} = {unknown.assumed}" for key, unknown in draft.unknowns()]:
+            draft.outcome.append(("Assuming", "; ".join(assumed)))
+        source = draft.source()
+        if table is not None and partial:
+            rows = f"the first {len(table.cells):,} rows only, since the file is large"
+            draft.outcome.append(("Read", rows))
+            readings = _read_table(table, source, request)
+        else:
+            readings = read_files(source, request)
+    except (InputError, ValidationError) as error:
+        draft.outcome.append(("Refused", f"the reader does not take this draft. {error}"))
+        return
+    draft.outcome += [("Note", note) for note in readings.notes[:_NOTES]]
+    step = _step(readings.rows, table, source, request)
+    draft.outcome += _summary(readings.rows, step, source.unit or "", request)
+
+
+def _request(draft: Draft) -> Request:
+    """For a market in the file's own currency, with the shortest periods."""
+    unit = draft.source().unit or ""
+    named = [code for code in [units.currency_in(unit)] if code and code.isalpha()]
+    currency = next((code for code in (*named, *_CURRENCIES) if _worth(unit, code)), "EUR")
+    market = Market.model_validate(
+        {"preset": "generic", "timezone": "UTC", "period_minutes": 15, "currency": currency}
+    )
+    return Request(draft.series.name, draft.key, market, Path())
+
+
+def _worth(unit: str, currency: str) -> float | None:
+    """What one of a price's unit is in this currency per MWh, if it is of this currency."""
+    with suppress(InputError):
+        return float(units.convert("price", np.ones(1), np.ones(1), unit, currency, "")[0])
+    return None
+
+
+def _read_table(table: Table, source: FileSource, request: Request) -> Readings:
+    if source.meter_column or source.meter_columns:
+        return sum_tables([[table]], source, request)
+    return readings_from(table, source, request)
+
+
+def _fitting_zone(draft: Draft, table: Table, request: Request) -> str:
+    """The zone in which the readings follow each other with the fewest breaks."""
+    breaks = {}
+    zones = list(dict.fromkeys([draft.source().timezone or "UTC", *_ZONES]))
+    for zone in zones:
+        with suppress(InputError):
+            rows = _one_meter(table, draft.source(timezone=zone), request).sort_values("start")
+            breaks[zone] = (np.diff(rows["start"]) != rows["seconds"].to_numpy()[:-1]).sum()
+            if not breaks[zone]:
+                break
+    return min(breaks, key=breaks.__getitem__, default=zones[0])
+
+
+def _one_meter(table: Table, source: FileSource, request: Request) -> pd.DataFrame:
+    """The first meter's readings, which keep their own step as a sum does not."""
+    alone: dict[str, object] = {"meter_column": None, "meter_columns": None}
+    if source.meter_column:
+        meters = as_text(select_rows(table, source, request.key).cells[source.meter_column])
+        alone["where"] = (source.where or {}) | {source.meter_column: meters.mode().iloc[0]}
+    elif source.meter_columns:
+        alone["column"] = source.meter_columns[0]
+    return readings_from(table, source.model_copy(update=alone), request).rows
+
+
+def _step(rows: pd.DataFrame, table: Table | None, source: FileSource, request: Request) -> str:
+    seconds, whose = rows["seconds"].to_numpy(), ""
+    if table is None:
+        channels = read_channels(Path(source.file), request.key)
+        stated = np.concatenate([channel.readings[:, 1] for channel in channels])
+        seconds = stated if (stated := stated[(stated > 0) & (stated <= 3600)]).size else seconds
+    elif source.meter_column or source.meter_columns:
+        whose = " in the sum of the meters"
+        with suppress(InputError):
+            seconds = _one_meter(table, source, request)["seconds"].to_numpy()
+            whose = " for the meter with the most rows" if source.meter_column else ""
+    steps = " and ".join(f"{step / 60:g}" for step in pd.unique(seconds)[:4])
+    return f"{steps} minutes{whose}"
+
+
+def _summary(
+    rows: pd.DataFrame, step: str, unit: str, request: Request
+) -> Iterator[tuple[str, str]]:
+    if "known_at" in rows:
+        rows = rows.sort_values("known_at", kind="stable")
+    read = rows.dropna(subset="value").drop_duplicates("start", keep="last")
+    if read.empty:
+        yield "Not totalled", "every value is missing"
+        return
+    first, last = read["start"].min(), (read["start"] + read["seconds"]).max()
+    hours, kind = read["seconds"] / 3600, request.spec.unit
+    span = " to ".join(f"{pd.Timestamp(time, unit='s'):%Y-%m-%d %H:%M}" for time in (first, last))
+    missing_h = (last - first - read["seconds"].sum()) / 3600
+    yield "Span", f"{span} UTC" + (f", with {missing_h:,g} h missing" if missing_h > 0 else "")
+    yield "Step", step
+    if kind == "power":
+        yield "Total energy", f"{(read['value'] * hours).sum():,.3f} kWh"
+        return
+    mean, currency = np.average(read["value"], weights=hours), request.market.currency
+    if kind != "price":
+        unit = "°C" if kind == "temperature" else kind
+    elif units.currency_in(unit) == currency:
+        unit = f"{currency}/MWh"
+    else:  # the file does not say whose cents or crowns they are
+        mean /= _worth(unit, currency) or 1
+    yield "Mean", f"{mean:,.2f} {unit}"
