@@ -1,7 +1,5 @@
 """Work out the interval that each row of a table stands for."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -12,13 +10,10 @@ from bidder.tables.mixing import series_column
 from bidder.tables.row_times import row_times
 from bidder.tables.spans import has_two_steps, two_steps
 from bidder.tables.stamps import DAY_S, HOUR_S, read_stamps, refuse_unread
-from bidder.tables.stamps import shortfall as shortfall
 from bidder.tables.stated_zones import find_zone
 from bidder.tables.table import Table
 from bidder.tables.zones import in_row_order, passes
 
-END_NAME = re.compile(r"(?i)(?<![a-z])(end|ending|ende|to|bis|until)(?![a-z])|end(time|date)")
-UTC_NAME = re.compile(r"(?i)(utc|gmt)(?!\s*[-+])")
 _STEADY_S = 20 * HOUR_S
 
 
