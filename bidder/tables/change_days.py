@@ -41,7 +41,7 @@ def long_day(
     if columns.counts_on:
         # With no more values than on other days, any hour may be the one that is lacking. And a
         # file that follows the clock in spring may keep the repeated hour in its last columns.
-        return np.hstack([values, extra]), np.isnan(extra).all(axis=1) | follows_clock
+        return np.hstack([values, extra]), np.asarray(np.isnan(extra).all(1) | follows_clock)
     named = repeated if columns.repeats is None else columns.repeats
     fits = named == repeated or (named == repeated - 1 and columns.label != "start")
     ordered = np.hstack([values[:, : named + hour], extra, values[:, named + hour :]])

@@ -11,7 +11,7 @@ from bidder.config.files import TableSource
 from bidder.core.errors import InputError
 from bidder.tables.header import TIME_NAME
 from bidder.tables.numbers import is_number
-from bidder.tables.stamps import is_count, looks_like_date, read_clock
+from bidder.tables.stamps import is_count, is_range, looks_like_date, read_clock
 from bidder.tables.table import Table, as_text, find_column, plain
 from bidder.tables.words import Edge, edge_of, without_edge
 
@@ -57,7 +57,12 @@ def hour_column(table: Table, source: TableSource, key: str) -> str:
 
 def hour_columns(table: Table) -> list[str]:
     return [
-        n for n in table.names if _HOUR_NAME.fullmatch(plain(n)) or _mostly(table, n, _is_clock)
+        name
+        for name in table.names
+        if _HOUR_NAME.fullmatch(plain(name))
+        or _mostly(table, name, _is_clock)
+        # "Hours" may also be a duration, unless it holds ranges such as 00 - 01.
+        or (plain(name) == "hours" and _mostly(table, name, is_range))
     ]
 
 

@@ -67,7 +67,8 @@ class DayRows:
             parts.append((rows.repeat(placed.shape[1]), times, placed.ravel()))
         row, time, value = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(row, kind="stable")
-        cells = self._labels(others, name, ~np.isnan(values).all(axis=1)).iloc[row[order]]
+        filled = np.asarray(~np.isnan(values).all(axis=1))
+        cells = self._labels(others, name, filled).iloc[row[order]]
         cells = cells.set_axis(pd.RangeIndex(self._rows, self._rows + len(row)))
         cells[_TIME], cells[_VALUE] = _moments(time[order]), value[order]
         self._rows += len(row)
@@ -127,7 +128,7 @@ class DayRows:
         codes = pd.factorize(cells, use_na_sentinel=False)[0]
         first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
         distinct = parse_numbers(cells.iloc[first], table, self._source, self._key)
-        return distinct[codes].reshape(len(layout.names), -1).T
+        return np.asarray(distinct[codes].reshape(len(layout.names), -1).T)
 
     def _read_at_ends(self, layout: PeriodColumns) -> bool:
         """Whether each value is a reading at the instant when its period ends."""

@@ -85,10 +85,11 @@ def test_the_draft_for_a_users_file_reads_the_right_values(tmp_path, name):
     block, said = inspect(case["source"]["file"], case["series"])
     assert sorted(open_keys(block)) == sorted(OPEN[name].split())
     block = filled(block, case["source"] | CORRECTED.get(name, {}))
-    assert_reads(readings(tmp_path, block, case["market"], case["series"]), case)
+    assert_reads(outcome := readings(tmp_path, block, case["market"], case["series"]), case)
     if case["series"] == "load":
         hours = case["expected"].index.to_series().diff().min() / pd.Timedelta(hours=1)
-        kwh = case["expected"].sum() * hours
+        left_out = printed(outcome).query("flag == 'missing'").index
+        kwh = case["expected"].drop(left_out, errors="ignore").sum() * hours
         assert number(said["Total energy"]) == pytest.approx(kwh, abs=0.001)
     assert ("Assuming" in said or "Not totalled" in said) == bool(OPEN[name])
 

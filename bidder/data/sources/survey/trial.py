@@ -74,7 +74,7 @@ def _worth(unit: str, currency: str) -> float | None:
 
 def _read_table(table: Table, source: FileSource, request: Request) -> Readings:
     if source.meter_column or source.meter_columns:
-        return sum_tables([[table]], source, request)
+        return sum_tables(lambda: [[table]], source, request)
     return readings_from(table, source, request)
 
 
