@@ -19,6 +19,7 @@ from bidder.config.bidding import Bidding
 from bidder.config.homes import Homes
 from bidder.config.market import Market
 from bidder.config.pool import Pool
+from bidder.config.retention import Retention
 from bidder.config.schedule import Guards, Schedule
 from bidder.config.sources import Checks, Delays, Sources
 from bidder.config.thermostats import Thermostats
@@ -116,6 +117,7 @@ class Portfolio(Section):
     settlement: SettlementSettings = Field(
         SettlementSettings(), description="How imbalance is priced."
     )
+    retention: Retention = Field(Retention(), description="When cached results expire.")
     thermostats: Thermostats | None = Field(
         None, description="A fleet of thermostats whose set-point you steer."
     )

@@ -29,6 +29,10 @@ pool:
 
 # model: auto                 # or mixture, boosting, homothetic, ramp, naive, ...
 
+# Cached fits and replays expire. Without this block nothing is ever deleted.
+retention:
+  cache_days: 30
+
 # Examples: a bid beyond one of these is held for review.
 # guards:
 #   max_volume_mw: 40

@@ -44,6 +44,7 @@ QUICK_MIXTURE = {"window_days": 12, "baseline_days": 21, "rounds": 0, "storage":
     models={"ramp": QUICK_RAMP},
     bidding={"scenarios": {"count": 20}},
     backtest={"refit_days": 28},
+    retention={"cache_days": 1},
     schedule={"start": "04:00", "reserve_minutes": 20, "fit_time_limit_s": 300},
 )
 def test_a_markets_own_rules(user):

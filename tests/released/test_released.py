@@ -8,6 +8,7 @@ from contextlib import closing
 
 import pandas as pd
 import pytest
+import time_machine
 
 from tests.commands import command
 from tests.released.make import ARCHIVE, FIRST, NEXT, SECOND, SETTINGS
@@ -104,6 +105,27 @@ def test_a_pinned_fit_bids_as_it_did_in_the_release(pool, home, model):
     portfolios = (home / "index.html").read_text()
     for name in MODELS:
         assert f"bids/{name}/{NEXT if name == model else SECOND}/report.html" in portfolios
+
+
+def test_expiry_keeps_the_record_that_a_pin_finds_its_origin_in(pool, home):
+    config, theirs = pool / "ramp.yaml", pool.parent / "next" / "ramp"
+    config.write_text(config.read_text() + "retention: {cache_days: 1}\n")
+    # The same pool goes on for six weeks, so that no run reads the release's days any more.
+    table = pd.read_csv(pool / "history.csv", index_col=0, parse_dates=True)
+    starts = pd.date_range(table.index[0], periods=len(table) + 42 * 24, freq="h")
+    longer = table.iloc[[n % len(table) for n in range(len(starts))]].set_axis(starts)
+    longer.rename_axis(table.index.name).to_csv(
+        pool / "history.csv", date_format="%Y-%m-%dT%H:%M:%SZ"
+    )
+    fits = "SELECT day FROM records WHERE portfolio = 'ramp' AND kind = 'fit' AND day <= ?"
+    assert {(FIRST,), (SECOND,)} <= set(sql(home, fits, SECOND))
+    [(newest,)] = sql(home, "SELECT max(created_at) FROM records")
+    later = pd.Timestamp(NEXT).date() + pd.Timedelta(days=40)
+    with time_machine.travel(max(newest + 2 * 86400, starts[-1].timestamp())):
+        command("run", config, "--day", later, "--only")
+    assert set(sql(home, fits, SECOND)) == {(SECOND,)}
+    bid = manifest(home / "bids" / "ramp" / str(later))
+    assert bid["fit"]["id"] == manifest(theirs)["fit"]["id"]
 
 
 def correct_the_unit(pool, config):

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 
@@ -106,6 +107,32 @@ class Store:
         connection.execute(
             records.insert().values(**where, **values, data=json.dumps(data, allow_nan=False))
         )
+
+    def expire(
+        self,
+        kinds: Sequence[str],
+        created_before: int,
+        day_before: date,
+        keep: tuple[str, str, date] | None = None,
+    ) -> int:
+        """Delete and count the results that are old by both measures.
+
+        `keep` names a kind, a model and a day whose results stay.
+        """
+        column = records.c
+        query = records.delete().where(
+            column.portfolio == self._portfolio,
+            column.kind.in_(kinds),
+            column.created_at < created_before,
+            column.day < day_before,
+        )
+        if keep:
+            kind, model, day = keep
+            query = query.where(
+                sa.or_(column.kind != kind, column.model != model, column.day != day)
+            )
+        with self._database.writing(self._portfolio) as connection:
+            return connection.execute(query).rowcount
 
     def get(self, kind: str, key: str) -> Json | None:
         found = self.records(kind, key=key)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from bidder.core.atomic_files import require_folder
-from bidder.pipeline.daily import bid, publish, review, sources
+from bidder.pipeline.daily import bid, publish, retention, review, sources
 from bidder.pipeline.daily.state import DailyRun
 from bidder.pipeline.results import RunResult
 
@@ -27,6 +27,7 @@ REVIEW: list[Stage] = [
     review.replay_track_record,
     review.score_price_forecast,
     review.add_to_folder,
+    retention.expire_cache,
 ]
 
 
