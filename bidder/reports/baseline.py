@@ -53,14 +53,16 @@ def _charts(found: DeliveredResponse) -> Json:
     starts = pd.date_range(table.index[0], table.index[-1], freq=f"{market.period_minutes}min")
     rows, local = table.reindex(starts), starts.tz_convert(market.timezone)
 
-    def trace(name: str, column: str, colour: str, width: float = 1.3, **more: object) -> Json:
+    def trace(
+        name: str, column: str, colour: str, width: float = 1.3, hidden: bool = False
+    ) -> Json:
         values = rows[column].astype(float)
-        return line(name, values, colour, width=width, shape="linear") | more
+        return line(name, values, colour, width=width, steps=False, hidden=hidden)
 
     loads = [
         trace("Metered", "observed_kw", GREY),
         trace("Ex-post baseline", "ex_post_kw", LEAD, 1.8),
-        trace("A-priori baseline", "a_priori_kw", INK, 1, visible="legendonly"),
+        trace("A-priori baseline", "a_priori_kw", INK, 1, hidden=True),
         trace("Ten-day average", "ten_day_kw", TEN_DAY_COLOUR, 1),
     ]
     response = [trace("Response", "response_kw", LEAD)]
@@ -69,7 +71,7 @@ def _charts(found: DeliveredResponse) -> Json:
         response = [trace(*end, "#9dbfe0", 0.8) for end in ends] + response
     price = [trace("Day-ahead price", "price", PRICE_COLOUR)]
     return {
-        "loads": over_days(local, loads, axis("kW", rangemode="tozero")),
+        "loads": over_days(local, loads, axis("kW", from_zero=True)),
         "response": over_days(local, response, axis("Response, kW")),
         "price": over_days(local, price, axis(f"Price, {market.currency}/MWh")),
     }

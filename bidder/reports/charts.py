@@ -1,8 +1,7 @@
-"""Plotly figures as plain data. Their common look is in `templates/report.js`."""
+"""Charts as plain data, which `templates/chart.js` draws in the browser."""
 
-import html
 from collections.abc import Iterable, Sequence
-from itertools import cycle
+from itertools import cycle, groupby
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,10 @@ from numpy.typing import ArrayLike
 from bidder.core.arrays import Json
 from bidder.market.days import DeliveryDay
 from bidder.reports.formatting import clock_labels
+from bidder.reports.packing import pack
 
 LEAD, INK, GREY, PRICE_COLOUR = "#1660a8", "#1d2733", "#8793a1", "#b4560f"
-MAX_DAY_TICKS = 14
+SHADE = "#8793a130"
 _NAIVE = "#6b5848"
 _OTHERS = ["#d98a1f", "#2a9d78", "#a4569d", "#c9504a", "#56b4e9", "#7d7a2a", "#5d4bb3"]
 
@@ -28,12 +28,8 @@ def colours(models: Iterable[str]) -> dict[str, str]:
 def series(values: ArrayLike, digits: int = 6) -> list[float | None]:
     """Missing values become gaps."""
     rounded = np.round(np.asarray(values, dtype=float), digits)
-    return [value if np.isfinite(value) else None for value in rounded.tolist()]
-
-
-def plain(text: str) -> str:
-    """Plotly reads tags in its labels."""
-    return html.escape(text, quote=False)
+    listed: list[float | None] = np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()
+    return listed
 
 
 def line(
@@ -42,35 +38,68 @@ def line(
     colour: str,
     *,
     width: float = 2,
-    dash: str = "solid",
-    shape: str = "hvh",
-    **more: object,
+    dash: str | None = None,
+    steps: bool = True,
+    fill: str | None = None,
+    hidden: bool = False,
+    group: str | None = None,
+    hover: bool = True,
 ) -> Json:
-    style = {"color": colour, "width": width, "dash": dash, "shape": shape}
-    return {"name": plain(name), "y": series(values), "mode": "lines", "line": style, **more}
+    """`dash` is "dash" or "dot", and `fill` colours the area down to zero.
+
+    A `hidden` line waits for a click on its name. Lines of one name or `group` share that name.
+    """
+    style = {"width": width, "dash": dash, "steps": steps, "fill": fill}
+    return _trace("line", name, values, colour, **style, hidden=hidden, group=group, hover=hover)
 
 
-def axis(title: str, **more: object) -> Json:
-    return {"title": {"text": plain(title)}, **more}
+def band(name: str, low: ArrayLike, high: ArrayLike, colour: str) -> Json:
+    return _trace("band", name, high, colour, low=series(low), steps=True)
 
 
-def figure(x: Sequence[object], traces: list[Json], xaxis: Json, yaxis: Json) -> Json:
-    """`x` is stored once, for every trace that has none of its own."""
-    return {"x": list(x), "data": traces, "layout": {"xaxis": xaxis, "yaxis": yaxis}}
+def bars(name: str, values: ArrayLike, colour: str) -> Json:
+    return _trace("bars", name, values, colour)
 
 
-def over_day(day: DeliveryDay, traces: list[Json], yaxis: Json) -> Json:
-    local = day.local_starts
-    labels = clock_labels(local)
-    ticks = np.flatnonzero((local.minute == 0) & (local.hour % 3 == 0))
-    xaxis = axis(f"Period start, {day.timezone}", type="category", tickvals=ticks.tolist())
-    return figure(labels, traces, xaxis | {"ticktext": [labels[i] for i in ticks]}, yaxis)
+def marks(name: str, values: ArrayLike, colour: str) -> Json:
+    return _trace("marks", name, values, colour)
 
 
-def over_days(local: pd.DatetimeIndex, traces: list[Json], yaxis: Json) -> Json:
+def _trace(kind: str, name: str, values: ArrayLike, colour: str, **more: object) -> Json:
+    given = {key: value for key, value in more.items() if value is not None}
+    return {"kind": kind, "name": name, "y": series(values), "colour": colour, **given}
+
+
+def axis(title: str, from_zero: bool = False) -> Json:
+    return {"title": title, "fromZero": from_zero}
+
+
+def figure(labels: Sequence[tuple[str, str]], traces: list[Json], title: str, y: Json) -> Json:
+    """Each position has a day and a clock time as its labels, either of which may be empty.
+
+    Days with the same clock times share one list of them, which keeps a year small.
+    """
+    clocks: dict[tuple[str, ...], int] = {}
+    days = [
+        (day, clocks.setdefault(tuple(clock for _, clock in part), len(clocks)))
+        for day, part in groupby(labels, key=lambda label: label[0])
+    ]
+    return {"x": {"title": title, "days": days, "clocks": list(clocks)}, "y": y, "traces": traces}
+
+
+def over_hours(title: str, traces: list[Json], y: Json) -> Json:
+    """A chart by the hour on the clock face."""
+    return figure([("", f"{hour:02d}:00") for hour in range(24)], traces, title, y)
+
+
+def over_day(day: DeliveryDay, traces: list[Json], y: Json) -> Json:
+    labels = [("", clock) for clock in clock_labels(day.local_starts)]
+    return figure(labels, traces, f"Period start, {day.timezone}", y)
+
+
+def over_days(local: pd.DatetimeIndex, traces: list[Json], y: Json) -> Json:
     """A chart of several days, whose periods start at these market-local times."""
-    midnights = np.unique(local.date, return_index=True)[1]
-    ticks = midnights[:: -(-len(midnights) // MAX_DAY_TICKS)].tolist()
-    xaxis = axis(str(local.tz), type="category", tickvals=ticks, nticks=6)
-    xaxis["ticktext"] = [f"{local[i].day} {local[i]:%b}" for i in ticks]
-    return figure(clock_labels(local, "%d %b %Y %H:%M"), traces, xaxis, yaxis)
+    texts = clock_labels(local, "%d %b %Y|%H:%M")
+    labels = [(day.lstrip("0"), clock) for day, clock in (text.split("|") for text in texts)]
+    packed = [trace | {"y": pack(trace["y"])} for trace in traces]
+    return figure(labels, packed, str(local.tz), y)

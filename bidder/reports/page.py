@@ -1,10 +1,8 @@
 """Put sections together as one self-contained page."""
 
 from dataclasses import dataclass, field
-from functools import cache
 
 import jinja2
-from markupsafe import Markup
 
 from bidder.core.arrays import Json
 from bidder.reports import formatting
@@ -43,11 +41,4 @@ class ReportSection:
 
 
 def render(template: str, **values: object) -> str:
-    return _TEMPLATES.get_template(template).render(plotly=_plotly, **values)
-
-
-@cache
-def _plotly() -> Markup:
-    from plotly.offline import get_plotlyjs  # the index page does without
-
-    return Markup(get_plotlyjs())
+    return _TEMPLATES.get_template(template).render(**values)

@@ -43,3 +43,12 @@ def visit(browser):
     yield visit
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def show(visit, tmp_path):
+    def show(html):
+        (tmp_path / "page.html").write_text(html, encoding="utf-8")
+        return visit(tmp_path / "page.html")
+
+    return show

@@ -15,13 +15,13 @@ def test_both_reports_show_what_a_thermostat_fleet_cannot_deliver(tmp_path, visi
     )
     page = visit(bidder.run(config, day=day, model="naive").directory / "report.html")
     assert "at 02:00–24:00 (lower comfort limit)" in page.inner_text("#delivery")
-    assert page.locator("#delivery .scatterlayer .point").count() == 22
+    assert page.locator("#delivery .marks circle").count() == 22
 
     page = visit(bidder.run_dispatch(config, day=day).directory / "report.html")
     assert page.inner_text("h1") == NAME
     assert "Not in 22 of 24 periods" in page.inner_text("#dispatch_verdict")
     assert "4.80 MWh" in page.inner_text("#dispatch_verdict")
-    assert page.locator(".js-plotly-plot").count() == 5
+    assert page.locator(".chart:has(.trace path)").count() == 5
 
 
 def test_the_homes_report_draws_its_charts_and_labels_a_fallback(tmp_path, visit):
@@ -29,4 +29,4 @@ def test_the_homes_report_draws_its_charts_and_labels_a_fallback(tmp_path, visit
     page = visit(run_flexibility(config, day=SHORT).directory / "report.html")
     assert "Fallback: the volumes are rounded" in page.inner_text("#homes_warnings")
     for section in ("scenarios", "trajectories", "blocks"):
-        assert page.locator(f"#homes_{section} .scatterlayer .trace").count() > 2
+        assert page.locator(f"#homes_{section} .trace").count() > 2

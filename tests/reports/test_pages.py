@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from bidder.backtest.results import Results
 from bidder.bidding.curves import ModelBid
@@ -18,6 +17,7 @@ from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
 from bidder.reports.index import IndexRow, index_page
 from bidder.reports.review import Review
+from tests.reports.pointer import hover
 from tests.support import make_history
 
 NAME = '<b>&"=1+1'
@@ -95,33 +95,24 @@ def review(**changes):
     )
 
 
-@pytest.fixture
-def show(visit, tmp_path):
-    def show(html):
-        (tmp_path / "page.html").write_text(html, encoding="utf-8")
-        return visit(tmp_path / "page.html")
-
-    return show
-
-
 def test_the_bid_report_works_offline(show):
     page = show(bid_report(review()))
     assert page.inner_text("h1") == NAME
     assert page.locator("b").count() == 0
-    assert MARKUP in page.locator("#curve .legendtext").all_text_contents()
-    assert page.locator(".chart").count() == page.locator(".js-plotly-plot").count() > 0
+    assert MARKUP in page.locator("#curve .legend button").all_text_contents()
+    assert page.locator(".chart").count() == page.locator(".chart:has(.trace path)").count() > 0
     for text in ("50.0 MWh", "2,500 EUR", "25.0 to 75.0 MWh"):
         assert text in page.inner_text("#purchase")
     assert "Nothing unusual" in page.inner_text("#unusual")
     assert "25 Oct 2025, 12:00 CEST" in page.inner_text("header")
 
-    chart = "document.getElementById('curve-chart')"
+    chart = "document.getElementById('curve-chart').chart"
     for label, step in (("02:00 CEST", 102), ("02:00 CET", 103)):
         page.select_option("#curve-period", label=label)
-        assert page.evaluate(f"{chart}.data.at(-2).x") == [-600, 0, step, 4000]
-    assert page.evaluate(f"{chart}.layout.xaxis.range") == [40, 60]
+        assert page.evaluate(f"{chart}.figure.traces[0].x") == [0, step, 4000]
+    assert page.evaluate(f"{chart}.range") == [40, 60]
     page.check("#curve-whole")
-    assert page.evaluate(f"{chart}.layout.xaxis.range") == [-600, 4000]
+    assert page.evaluate(f"{chart}.range") == [-600, 4000]
 
 
 def test_a_fallback_and_all_three_answers_are_on_the_first_screen(show):
@@ -139,14 +130,11 @@ def test_a_fallback_and_all_three_answers_are_on_the_first_screen(show):
 
 def test_load_quantiles_include_replayed_errors_and_the_response_is_drawn(show):
     page = show(bid_report(review()))
-    traces = page.evaluate("document.querySelector('#outlook .chart').data")
-    at_noon = {trace["name"]: trace["y"][12] for trace in traces}
     # Eleven scenarios from 1.5 to 2.5 MW, and ramp was 0.1 MW short on every replayed day.
-    names = "10th percentile", "Median load", "Load, 10% to 90%"
-    assert [at_noon[name] for name in names] == [1.7, 2.1, 2.5]
+    shown = hover(page, "#outlook .chart", 12)
+    assert {"11:00", "Load, 10% to 90%: 1.7 to 2.5", "Median load: 2.1"} <= set(shown)
     assert "errors on 6 replayed days" in page.inner_text("#outlook")
-    bars = page.evaluate("document.querySelector('#learned .chart').data[0]")
-    assert (bars["x"][17], bars["y"][17]) == ("17:00", 17)
+    assert hover(page, "#learned .chart", 17) == ["17:00", "kW less: 17"]
     assert MARKUP in page.inner_text("#learned")
 
 
@@ -179,9 +167,9 @@ def test_the_backtest_report_gives_the_money_worked_by_hand(show):
     for text in ("5.0%", "290 EUR", "1,160 EUR", "clearly better", "Assumed spread"):
         assert text in page.inner_text("#verdict")
     assert "No meter data." in page.inner_text("#remarks")
-    assert page.evaluate("document.querySelector('#cumulative .chart').data[0].y.at(-1)") == 290
-    labels = page.evaluate("document.querySelector('#metered .chart').data[0].x")
-    assert len(set(labels)) == 145
+    assert hover(page, "#cumulative .chart", 5)[:2] == ["26 Oct 2025", "ramp: 290"]
+    labels = page.evaluate("document.querySelector('#metered .chart').chart.figure.x.labels")
+    assert len(set(map(tuple, labels))) == 145
 
 
 def test_one_day_is_too_few_to_tell():

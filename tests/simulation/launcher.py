@@ -1,10 +1,8 @@
 """Run the real command line many times, without paying for its imports each time.
 
 One single-threaded process imports the package, and forks for each command, which then calls
-`bidder.cli.main()` on a simulated clock. Two things differ from production, all to save time:
-
-- Plotly's 5 MB script is one line.
-- A long sleep or a hang moves the clock on, and takes no real time.
+`bidder.cli.main()` on a simulated clock. One thing differs from production, to save time: a long
+sleep or a hang moves the clock on, and takes no real time.
 """
 
 import gc
@@ -179,9 +177,6 @@ def _run(commands):
 
 
 def _serve():
-    import plotly.offline
-
-    plotly.offline.get_plotlyjs = lambda: "/* plotly */"
     sabotage.take_over_clock()
     for name in PRELOADED:
         importlib.import_module(name)

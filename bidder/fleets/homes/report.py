@@ -16,7 +16,7 @@ from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, SHADE, axis, line, over_day
 from bidder.reports.formatting import count, number
 from bidder.reports.page import ReportSection, render
 
@@ -124,7 +124,7 @@ def homes_report(found: HomesReview) -> str:
         traces = [
             line("Requested", checked.requested_kw, PRICE_COLOUR, width=3),
             line("Feasible", checked.repaired_kw, LEAD, width=1.5),
-            line("Its heater", checked.heater_kw, GREY, width=1, visible="legendonly"),
+            line("Its heater", checked.heater_kw, GREY, width=1, hidden=True),
         ]
         chart = over_day(found.steps, traces, axis("Steered power, kW"))
         values = {"verdicts": _verdicts(checked, found.steps), "chart": chart}
@@ -134,19 +134,18 @@ def homes_report(found: HomesReview) -> str:
 
 
 def _thin(name: str, rows: Floats) -> list[Json]:
-    return [
-        line(name, row, FAINT, width=0.8, showlegend=not n, legendgroup=name, hoverinfo="skip")
-        for n, row in enumerate(rows[:: -(-len(rows) // SHOWN)])
-    ]
+    shown = rows[:: -(-len(rows) // SHOWN)]
+    return [line(name, row, FAINT, width=0.8, hover=False) for row in shown]
 
 
 def _kind(analysis: KindAnalysis, steps: DeliveryDay) -> Json:
     net_load_kw, found_kw = analysis.home.net_load_kw, analysis.trajectories_kw
     scenarios = [*_thin("Scenarios", net_load_kw), line("Mean", net_load_kw.mean(axis=0), LEAD)]
+    envelope = "Envelope (not a feasible set)"
     trajectories = [
         *_thin("Some trajectories", found_kw),
-        line("Envelope (not a feasible set)", found_kw.max(axis=0), INK, width=1.2),
-        line("Envelope, low", found_kw.min(axis=0), INK, width=1.2, showlegend=False),
+        line("Envelope, high", found_kw.max(axis=0), INK, width=1.2, group=envelope),
+        line("Envelope, low", found_kw.min(axis=0), INK, width=1.2, group=envelope),
         line("One trajectory", found_kw[-1], LEAD),
     ]
     return {
@@ -166,9 +165,7 @@ def _blocks(group: FleetBlockGroup) -> Json:
     likeliest = max(group.wins, key=lambda name: group.wins[name])
     plan = group.plans[likeliest]
     traces = [
-        line(
-            "Base load", group.profiles_mw.min(axis=0), INK, fill="tozeroy", fillcolor="#8793a130"
-        ),
+        line("Base load", group.profiles_mw.min(axis=0), INK, fill=SHADE),
         *_thin("With each block", group.profiles_mw),
         line(f"{likeliest}, the likeliest", plan.bought_mw, LEAD, width=2.5),
     ]

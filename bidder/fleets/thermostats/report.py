@@ -11,7 +11,7 @@ from bidder.core.arrays import Floats, Json
 from bidder.fleets.thermostats.dispatch import Dispatch
 from bidder.fleets.thermostats.trials import Trial
 from bidder.market.days import DeliveryDay
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_day, series
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, band, line, marks, over_day
 from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection, render
 
@@ -74,28 +74,28 @@ def _power(review: DispatchReview) -> Json:
     found, runs = review.dispatch, review.dispatch.runs
     traces = [
         line("Unsteered", runs["unsteered"].power_kw, GREY, width=1),
-        line("Without feedback", runs["open_loop"].power_kw, PALE, width=1, visible="legendonly"),
+        line("Without feedback", runs["open_loop"].power_kw, PALE, width=1, hidden=True),
         line("Target", found.plan.target_kw, INK, width=3),
         line("Plan", found.plan.power_kw, LEAD),
         line("With feedback", runs["closed_loop"].power_kw, SIMULATED, width=1.3, dash="dot"),
         *_undeliverable_marks(found.plan.target_kw, found.causes),
     ]
-    return over_day(review.day, traces, axis("Fleet, kW", rangemode="tozero"))
+    return over_day(review.day, traces, axis("Fleet, kW", from_zero=True))
 
 
 def _rooms(review: DispatchReview) -> Json:
     plan = review.dispatch.plan
     settings, flat = plan.day.settings, np.ones(review.day.n_periods)
     coldest_c, mean_c, warmest_c = review.dispatch.runs["closed_loop"].room_c
-    band = {"legendgroup": "rooms", "fillcolor": "#9dbfe050"}
-    limit = {"legendgroup": "limits"}
+    limits = {"Upper limit": settings.comfort_max_c, "Lower limit": settings.comfort_min_c}
     traces = [
-        line("Coldest room", coldest_c, PALE, width=0.5, showlegend=False) | band,
-        line("Warmest room", warmest_c, PALE, width=0.5, fill="tonexty") | band,
+        band("Coldest to warmest room", coldest_c, warmest_c, "#9dbfe050"),
         line("Mean room", mean_c, SIMULATED, width=1.3),
         line("Planned set-point", plan.day.by_period(plan.setpoints_c), LEAD),
-        line("Upper limit", settings.comfort_max_c * flat, INK, width=1, dash="dash") | limit,
-        line("Lower limit", settings.comfort_min_c * flat, INK, width=1, dash="dash") | limit,
+        *(
+            line(name, limit_c * flat, INK, width=1, dash="dash", group="Comfort limits")
+            for name, limit_c in limits.items()
+        ),
     ]
     outdoors = [line("Outdoors", plan.day.ambient_c, GREY)]
     return {
@@ -117,7 +117,7 @@ def _costs(review: DispatchReview) -> list[ReportSection]:
     price = [line("Day-ahead price", review.prices, PRICE_COLOUR)]
     values = {
         "schedules": schedules,
-        "power": over_day(review.day, power, axis("Fleet, kW", rangemode="tozero")),
+        "power": over_day(review.day, power, axis("Fleet, kW", from_zero=True)),
         "price": over_day(review.day, price, axis(f"Price, {review.market.currency}/MWh")),
     }
     return [ReportSection("dispatch/costs", "Cost", values)]
@@ -154,7 +154,7 @@ def trial_sections(day: DeliveryDay, results: Sequence[Trial]) -> list[ReportSec
         trials.append(
             {
                 "name": trial.name,
-                "chart": over_day(day, traces, axis("Fleet, kW", rangemode="tozero")),
+                "chart": over_day(day, traces, axis("Fleet, kW", from_zero=True)),
                 "spans": day.spans(plan.causes),
                 "causes": ", ".join(dict.fromkeys(filter(None, plan.causes))),
                 "missed_mwh": np.abs(plan.error_kw).sum() * day.period_hours / 1000,
@@ -167,7 +167,5 @@ def trial_sections(day: DeliveryDay, results: Sequence[Trial]) -> list[ReportSec
 
 def _undeliverable_marks(target_kw: Floats, causes: list[str]) -> list[Json]:
     """Marks on the targets that cannot be delivered, if there are any."""
-    marks = series(np.where(np.array(causes) == "", np.nan, target_kw))
-    style = {"color": MISSED, "symbol": "x", "size": 8}
-    trace = {"name": "Cannot be delivered", "y": marks, "mode": "markers", "marker": style}
-    return [trace] if any(causes) else []
+    missed_kw = np.where(np.array(causes) == "", np.nan, target_kw)
+    return [marks("Cannot be delivered", missed_kw, MISSED)] if any(causes) else []

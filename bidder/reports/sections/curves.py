@@ -9,11 +9,12 @@ from bidder.reports.charts import (
     INK,
     LEAD,
     PRICE_COLOUR,
+    SHADE,
     axis,
+    bars,
     colours,
     line,
     over_day,
-    plain,
     series,
 )
 from bidder.reports.formatting import clock_labels
@@ -30,7 +31,7 @@ def blocks(review: Review) -> list[ReportSection]:
     if not bid.blocks:
         return []
     base_mw, accepted = bid.base.clear(forecast), int(bid.accepted(forecast))
-    rows, traces = [], [line("Base load", base_mw, INK, fill="tozeroy", fillcolor="#8793a130")]
+    rows, traces = [], [line("Base load", base_mw, INK, fill=SHADE)]
     for index, block in enumerate(bid.blocks):
         volumes_mw, name, wins = np.array(block.volumes_mw), block_name(index), index == accepted
         rows.append(
@@ -43,11 +44,11 @@ def blocks(review: Review) -> list[ReportSection]:
                 "peak_mw": volumes_mw.max(),
             }
         )
-        colour, width = (LEAD, 3) if wins else (GREY, 0.7)
-        trace = line(name, base_mw + volumes_mw, colour, width=width, showlegend=wins)
-        traces.append(trace | {"zorder": int(wins)})
-    chart = over_day(bid.day, traces, axis("MW", rangemode="tozero"))
-    chart["layout"]["hovermode"] = "closest"
+        if wins:
+            traces.append(line(name, base_mw + volumes_mw, LEAD, width=3) | {"layer": 1})
+        else:
+            traces.append(line(name, base_mw + volumes_mw, GREY, width=0.7, group="Other blocks"))
+    chart = over_day(bid.day, traces, axis("MW", from_zero=True)) | {"nearestOnly": True}
     values = {
         "chart": chart,
         "rows": rows,
@@ -67,7 +68,7 @@ def curve(review: Review) -> ReportSection:
     data = {
         "models": [
             {
-                "name": plain(name + (role if name == model else "")),
+                "name": name + (role if name == model else ""),
                 "colour": colour,
                 "curves": [[c.prices, c.volumes_mw] for c in model_bids[name].bid.curves],
             }
@@ -91,21 +92,14 @@ def heat_map(review: Review) -> ReportSection:
     day, unit = review.history.day, f"{review.market.currency}/MWh"
     prices = np.linspace(*likely_prices(review), LEVELS).round(2)
     volumes_mw = review.model_bid.bid.base.clear(np.repeat(prices[:, None], day.n_periods, axis=1))
-    cells = {
-        "type": "heatmap",
+    heat = {
         "y": series(prices),
-        "z": volumes_mw.tolist(),
-        "zmin": 0,
-        "zmax": float(volumes_mw.max()) or 1,
-        "colorscale": [[0, "#f6f9fc"], [0.5, "#8dbbe0"], [1, "#124a82"]],
-        "colorbar": axis("MW", thickness=12, outlinewidth=0),
-        "hovertemplate": f"%{{x}}: %{{z}} MW at %{{y:.2f}} {unit}<extra></extra>",
+        "z": [series(row) for row in volumes_mw],
+        "max": float(volumes_mw.max()) or 1,
+        "unit": "MW",
     }
-    forecast = line(
-        "Price forecast", review.model_bid.price_forecast, PRICE_COLOUR, showlegend=True
-    )
-    chart = over_day(day, [cells, forecast], axis(unit))
-    chart["layout"]["hovermode"] = "closest"
+    forecast = line("Price forecast", review.model_bid.price_forecast, PRICE_COLOUR)
+    chart = over_day(day, [forecast], axis(unit)) | {"heat": heat}
     title = "Heat map of the base load" if review.model_bid.bid.blocks else "Heat map"
     return ReportSection("heat_map", title, {"chart": chart})
 
@@ -119,12 +113,7 @@ def change(review: Review) -> ReportSection:
         change_mw = now_mw - before_mw
         largest = int(np.abs(change_mw).argmax())
         traces = [
-            {
-                "type": "bar",
-                "name": "Change",
-                "y": series(change_mw),
-                "marker": {"color": "#e3b570"},
-            },
+            bars("Change", change_mw, "#e3b570"),
             line("Yesterday's bid", before_mw, GREY, width=1.5),
             line("This bid", now_mw, LEAD),
         ]

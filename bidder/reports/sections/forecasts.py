@@ -4,18 +4,20 @@ import numpy as np
 import pandas as pd
 
 from bidder.bidding.model_error import error_points
-from bidder.core.arrays import Floats, Json
+from bidder.core.arrays import Json
 from bidder.reports.charts import (
     GREY,
     INK,
     LEAD,
     PRICE_COLOUR,
+    SHADE,
     axis,
+    band,
+    bars,
     colours,
-    figure,
     line,
     over_day,
-    series,
+    over_hours,
 )
 from bidder.reports.page import ReportSection
 from bidder.reports.recent import PRICE_DAYS, recent_load_mw, recent_price_paths, replayed_residuals
@@ -30,7 +32,7 @@ def outlook(review: Review) -> ReportSection:
     error_kw = error_points(residuals, day)
     low_mw, median_mw, high_mw = model_bid.load_quantiles_kw(error_kw) / 1000
     load = [
-        *_band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
+        band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
         line("Bid at forecast", review.model_bid.likely_mw, LEAD),
         line("Median load", median_mw, INK, width=1.2),
         line(
@@ -39,32 +41,25 @@ def outlook(review: Review) -> ReportSection:
             INK,
             width=1.2,
             dash="dash",
-            visible="legendonly",
+            hidden=True,
         ),
         line("Last week's mean", recent_load_mw(review), GREY, width=1.5, dash="dot"),
         *(
-            line(name, other.expected_kw / 1000, colour[name], width=1.2, visible="legendonly")
+            line(name, other.expected_kw / 1000, colour[name], width=1.2, hidden=True)
             for name, other in review.alternatives.items()
         ),
     ]
     low, high = pd.DataFrame(recent_price_paths(review)).quantile([0.1, 0.9]).to_numpy()
     prices = [
-        *_band(f"10th to 90th percentile, {PRICE_DAYS} days", low, high, "#8793a130"),
+        band(f"10th to 90th percentile, {PRICE_DAYS} days", low, high, SHADE),
         line("Forecast", model_bid.price_forecast, PRICE_COLOUR),
     ]
     values = {
-        "load": over_day(day, load, axis("MW", rangemode="tozero")),
+        "load": over_day(day, load, axis("MW", from_zero=True)),
         "prices": over_day(day, prices, axis(f"{review.market.currency}/MWh")),
         "error_days": 0 if error_kw is None else len(residuals),
     }
     return ReportSection("outlook", "Load and price", values)
-
-
-def _band(name: str, low: Floats, high: Floats, fill: str) -> list[Json]:
-    return [
-        line("10th percentile", low, GREY, width=0, legendgroup=name, showlegend=False),
-        line(name, high, GREY, width=0, legendgroup=name, fill="tonexty", fillcolor=fill),
-    ]
 
 
 def price_forecast(review: Review) -> list[ReportSection]:
@@ -74,10 +69,7 @@ def price_forecast(review: Review) -> list[ReportSection]:
     traces: list[Json] = []
     for percent in (90, 50):
         low, high = np.percentile(scenarios.paths, [50 - percent / 2, 50 + percent / 2], axis=0)
-        name = f"{percent}% of scenarios"
-        shaded = {"legendgroup": name, "fill": "tonexty", "fillcolor": "#b4560f24"}
-        traces.append(line(name, low, GREY, width=0, legendgroup=name, showlegend=False))
-        traces.append(line(name, high, GREY, width=0) | shaded)
+        traces.append(band(f"{percent}% of scenarios", low, high, "#b4560f24"))
     traces.append(line("Forecast", scenarios.forecast, PRICE_COLOUR))
     unit = f"{review.market.currency}/MWh"
     values = {"fan": over_day(review.history.day, traces, axis(unit)), "unit": unit}
@@ -93,8 +85,9 @@ def learned(review: Review) -> ReportSection:
     fit = review.manifest.fit
     chart = None
     if drop_kw := fit.response_by_hour_kw:
-        hours = [f"{hour:02d}:00" for hour in range(len(drop_kw))]
-        bars = {"type": "bar", "name": "kW less", "y": series(drop_kw), "marker": {"color": LEAD}}
-        xaxis = axis(f"The expensive hour, {review.market.timezone}", type="category", dtick=3)
-        chart = figure(hours, [bars], xaxis, axis("kW less in that hour", rangemode="tozero"))
+        chart = over_hours(
+            f"The expensive hour, {review.market.timezone}",
+            [bars("kW less", drop_kw, LEAD)],
+            axis("kW less in that hour", from_zero=True),
+        )
     return ReportSection("learned", "What was learned", {"facts": fit.facts, "chart": chart})

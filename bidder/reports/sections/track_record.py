@@ -3,13 +3,24 @@
 from collections import Counter
 from typing import get_args
 
+import numpy as np
 import pandas as pd
 
 from bidder.backtest.metrics import MIN_DAYS
 from bidder.backtest.results import Purchase, Results
 from bidder.config.backtest import Pricing
 from bidder.core.arrays import Floats, Json
-from bidder.reports.charts import GREY, LEAD, axis, colours, figure, line, over_days
+from bidder.reports.charts import (
+    GREY,
+    LEAD,
+    SHADE,
+    axis,
+    colours,
+    figure,
+    line,
+    over_days,
+    over_hours,
+)
 from bidder.reports.formatting import count
 from bidder.reports.page import ReportSection
 
@@ -90,37 +101,35 @@ def _metered(results: Results) -> ReportSection:
     starts = pd.date_range(table["start"].min(), table["start"].max(), freq=step)
     rows = {name: part.set_index("start").reindex(starts) for name, part in table.groupby("model")}
     lead = results.models[0]
-    traces = [line("Metered", rows[lead]["observed_kw"].round(2), GREY, width=1, shape="linear")]
-    traces[0] |= {"fill": "tozeroy", "fillcolor": "#8793a130"}
-    for name, colour in colours(results.models).items():
-        cleared_kw = rows[name]["cleared_kw"].round(2)
-        visible = name == lead or "legendonly"
-        traces.append(line(name, cleared_kw, colour, width=1.3, shape="linear", visible=visible))
-    chart = over_days(starts.tz_convert(market.timezone), traces, axis("kW", rangemode="tozero"))
+    traces = [line("Metered", rows[lead]["observed_kw"], GREY, width=1, steps=False, fill=SHADE)]
+    traces += [
+        line(name, rows[name]["cleared_kw"], colour, width=1.3, steps=False, hidden=name != lead)
+        for name, colour in colours(results.models).items()
+    ]
+    chart = over_days(starts.tz_convert(market.timezone), traces, axis("kW", from_zero=True))
     return ReportSection("metered", "Metered and cleared", {"chart": chart})
 
 
 def _cumulative(results: Results) -> ReportSection:
     """Imbalance cost, summed day by day."""
     lead, pricing = results.models[0], results.settlement.pricing
+    # Every day in the span, so that days left out show as gaps.
+    scored = sorted(results.rows(lead)["day"].unique())
+    days = pd.date_range(scored[0], scored[-1]).date
 
     def cost(model: str, purchase: Purchase = "cleared_kw") -> Floats:
         daily = results.daily(results.settle(model, pricing, purchase).imbalance_cost)
-        return daily.cumsum().round(2)
+        return np.asarray(pd.Series(daily.cumsum().round(2), scored).reindex(days))
 
     traces = [
-        line(name, cost(name), colour, width=2.8 if name == lead else 1.5, shape="linear")
+        line(name, cost(name), colour, width=2.8 if name == lead else 1.5, steps=False)
         for name, colour in colours(results.models).items()
     ]
     fixed = cost(lead, "fixed_kw")
-    traces.append(line(f"{lead}, fixed volume", fixed, LEAD, width=1.5, dash="dot", shape="linear"))
-    days = [str(day) for day in sorted(results.rows(lead)["day"].unique())]
-    xaxis = axis("Delivery day", type="date", tickformat="%-d %b", hoverformat="%a %-d %b %Y")
-    if len(days) <= 14:
-        traces = [trace | {"mode": "lines+markers"} for trace in traces]
-        xaxis["tickvals"] = days
+    traces.append(line(f"{lead}, fixed volume", fixed, LEAD, width=1.5, dash="dot", steps=False))
+    labels = [(f"{day.day} {day:%b %Y}", "") for day in days]
     unit = results.market.currency + (" (assumed spread)" if results.assumed_share else "")
-    chart = figure(days, traces, xaxis, axis(unit, rangemode="tozero"))
+    chart = figure(labels, traces, "Delivery day", axis(unit, from_zero=True))
     return ReportSection("cumulative", "Cumulative cost", {"chart": chart, "pricing": pricing})
 
 
@@ -137,11 +146,10 @@ def _hourly(results: Results) -> ReportSection:
         width = 2.8 if name == results.models[0] else 1.3
         for traces, values in ((sizes, error_kw.abs()), (biases, error_kw)):
             means = values.groupby(hour).mean().reindex(hours)
-            traces.append(line(name, means, colour, width=width, shape="linear"))
-    labels = [f"{hour:02d}:00" for hour in hours]
-    xaxis = axis(f"Hour, {timezone}", type="category", dtick=3)
+            traces.append(line(name, means, colour, width=width, steps=False))
+    title = f"Hour, {timezone}"
     charts = {
-        "size": figure(labels, sizes, xaxis, axis("Mean absolute error, kW", rangemode="tozero")),
-        "bias": figure(labels, biases, xaxis, axis("Bias, kW")),
+        "size": over_hours(title, sizes, axis("Mean absolute error, kW", from_zero=True)),
+        "bias": over_hours(title, biases, axis("Bias, kW")),
     }
     return ReportSection("hourly", "Error by hour", charts)

@@ -5,16 +5,11 @@
   const bid = JSON.parse(part("data").textContent);
   const [period, slider, whole] = ["period", "slider", "whole"].map(part);
   const text = (value, most = 6) => value.toLocaleString("en", { maximumFractionDigits: most });
+  const chart = new Chart(part("chart"));
 
-  function trace(model, rank, t) {
-    const [prices, volumes] = model.curves[t];
-    return {
-      name: model.name, mode: "lines", legendrank: rank,
-      // A row's volume holds from the price before it up to its own.
-      x: [bid.limits[0], ...prices], y: [volumes[0], ...volumes],
-      line: { shape: "vh", color: model.colour, width: rank ? 1.3 : 3 },
-      hovertemplate: `%{y} MW up to %{x} ${bid.unit}`,
-    };
+  function trace({ name, colour, curves }, rank, t) {
+    const [x, y] = curves[t];
+    return { kind: "curve", name, colour, x, y, from: bid.limits[0], width: rank ? 1.3 : 3, layer: -rank };
   }
 
   function list(t) {
@@ -31,20 +26,17 @@
     rows.closest(".scroll").scrollTop = cleared.offsetTop - 180;
   }
 
-  function show(t) {
+  function show(t, keepZoom = true) {
     period.value = slider.value = t;
     const forecast = {
-      name: "At the price forecast", mode: "markers", x: [bid.forecast[t]], y: [bid.bought[t]],
-      marker: { color: "#b4560f", size: 11, line: { color: "#fff", width: 2 } },
+      kind: "marks", name: "At the price forecast", colour: "#b4560f", hover: false,
+      x: [bid.forecast[t]], y: [bid.bought[t]],
     };
-    draw(part("chart"), [...bid.models.map((m, rank) => trace(m, rank, t)).reverse(), forecast], {
-      hovermode: "closest",
-      xaxis: {
-        title: { text: `Clearing price, ${bid.unit}` },
-        range: [...(whole.checked ? bid.limits : bid.likely)],
-      },
-      yaxis: { title: { text: "MW bought" }, rangemode: "tozero" },
-    });
+    chart.show({
+      x: { title: `Clearing price, ${bid.unit}`, unit: bid.unit, range: whole.checked ? bid.limits : bid.likely },
+      y: { title: "MW bought", unit: "MW", fromZero: true },
+      traces: [...bid.models.map((model, rank) => trace(model, rank, t)), forecast],
+    }, keepZoom);
     part("summary").textContent = `At ${period.selectedOptions[0].text} the curve buys ` +
       `${text(bid.bought[t])} MW at the forecast of ${text(bid.forecast[t], 2)} ${bid.unit}.`;
     list(t);
@@ -52,6 +44,6 @@
 
   period.addEventListener("change", () => show(+period.value));
   slider.addEventListener("input", () => show(+slider.value));
-  whole.addEventListener("change", () => show(+period.value));
+  whole.addEventListener("change", () => show(+period.value, false));
   show(+period.value);
 })();

@@ -1,0 +1,192 @@
+"use strict";
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const groupOf = (trace) => trace.group ?? trace.name;
+
+// A figure of charts.py as SVG, with a legend that toggles lines, values on hover, and zoom.
+// Its x axis has either `labels`, whose positions are 0, 1, 2 and so on, or a `range` of numbers.
+class Chart {
+  hidden = new Map(); // by legend entry
+
+  constructor(element) {
+    element.chart = this;
+    this.legend = add(element, "div", { class: "legend" });
+    this.plot = add(element, "div", { class: "plot" });
+    this.svg = add(this.plot, "svg");
+    this.tip = add(this.plot, "div", { class: "tip", hidden: "" });
+    this.listen();
+    new ResizeObserver(() => this.size !== this.measure().join() && this.draw()).observe(this.plot);
+  }
+
+  show(figure, keepZoom = false) {
+    this.figure = figure;
+    if (!keepZoom) this.zoom = null;
+    this.drawLegend();
+    this.draw();
+  }
+
+  measure() { return [this.plot.clientWidth, this.plot.clientHeight]; }
+  get shown() { return this.figure.traces.filter((trace) => !this.hidden.get(groupOf(trace))); }
+  get range() { return this.zoom ?? this.figure.x.range ?? [-0.5, this.figure.x.labels.length - 0.5]; }
+
+  // The first and last of a trace's positions that are in view, with `beyond` more on each side.
+  span(trace, beyond = 0) {
+    const [low, high] = this.range, last = (trace?.y ?? this.figure.x.labels).length - 1;
+    const ends = trace?.x ? [low, high].map((x) => this.rowAt(trace, x)) : [Math.ceil(low), Math.floor(high)];
+    return [clamp(ends[0] - beyond, 0, last), clamp(ends[1] + beyond, 0, last)];
+  }
+
+  rowAt(trace, x) {
+    const row = trace.x.findIndex((each) => each >= x);
+    return row < 0 ? trace.x.length - 1 : row;
+  }
+
+  yRange() {
+    const { heat, y } = this.figure;
+    if (heat) return [heat.y[0], heat.y.at(-1)];
+    let [low, high] = y.fromZero ? [0, 0] : [Infinity, -Infinity];
+    for (const trace of this.shown) {
+      const [first, last] = this.span(trace), zero = trace.fill || trace.kind === "bars" ? [0] : [];
+      for (const value of [trace.y, trace.low ?? []].flatMap((v) => v.slice(first, last + 1)).concat(zero)) {
+        if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      }
+    }
+    if (low > high) return [0, 1];
+    const margin = 0.05 * (high - low || Math.abs(high) || 20);
+    return [low === 0 ? 0 : low - margin, high + margin];
+  }
+
+  drawLegend() {
+    this.legend.replaceChildren();
+    const { traces, heat } = this.figure;
+    for (const name of new Set(traces.map(groupOf))) {
+      const trace = traces.find((each) => groupOf(each) === name);
+      if (!this.hidden.has(name)) this.hidden.set(name, Boolean(trace.hidden));
+      const button = add(this.legend, "button", { type: "button", "aria-pressed": !this.hidden.get(name) });
+      this.swatch(button, trace);
+      button.append(name);
+      button.onclick = () => {
+        this.hidden.set(name, !this.hidden.get(name));
+        button.setAttribute("aria-pressed", !this.hidden.get(name));
+        this.draw();
+      };
+    }
+    if (!heat) return;
+    const scale = add(this.legend, "span", { class: "scale" }, "0");
+    add(scale, "i").style.background = `linear-gradient(to right, ${[0, 0.5, 1].map(heatColour)})`;
+    scale.append(`${numberText(heat.max)} ${heat.unit}`);
+  }
+
+  swatch(parent, trace) {
+    add(parent, "i", { class: `swatch ${trace.kind} ${trace.dash ?? ""}` }).style.color = trace.colour;
+  }
+
+  draw() {
+    const [width, height] = this.measure(), { svg, figure: { x, y, heat } } = this;
+    this.size = [width, height].join();
+    if (width < 120 || height < 60) return; // not laid out, as in a closed <details>
+    const [x0, x1] = this.range, [y0, y1] = this.yRange();
+    const yTicks = numberTicks(y0, y1, (height - 44) / 28);
+    const left = 30 + 7 * Math.max(3, ...yTicks.map(([, text]) => text.length));
+    const [right, top, bottom] = [width - 16, 6, height - 38];
+    const X = (value) => left + (value - x0) / (x1 - x0) * (right - left);
+    const Y = (value) => bottom - (value - y0) / (y1 - y0) * (bottom - top);
+    this.box = { left, right, top, bottom, y0, y1, X, Y };
+
+    svg.replaceChildren();
+    svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+    const most = Math.max(Math.floor((right - left) / 62), 2);
+    const xTicks = x.labels ? timeTicks(x.labels, ...this.span(), most) : numberTicks(x0, x1, most);
+    for (const [value, text] of xTicks) {
+      add(svg, "line", { class: "grid", x1: X(value), x2: X(value), y1: top, y2: bottom });
+      add(svg, "text", { class: "x", x: X(value), y: bottom + 15 }, text);
+    }
+    for (const [value, text] of yTicks) {
+      add(svg, "line", { class: value ? "grid" : "zero", x1: left, x2: right, y1: Y(value), y2: Y(value) });
+      add(svg, "text", { class: "y", x: left - 6, y: Y(value) + 4 }, text);
+    }
+    add(svg, "text", { x: (left + right) / 2, y: height - 5 }, x.title);
+    add(svg, "text", { transform: `translate(12 ${(top + bottom) / 2}) rotate(-90)` }, y.title);
+
+    // An inner <svg> clips what lies outside the axes.
+    const frame = { x: left, y: top, width: right - left, height: bottom - top + 1 };
+    const inside = add(svg, "svg", { ...frame, viewBox: Object.values(frame).join(" ") });
+    if (heat) drawHeat(inside, heat, this.span(), X, Y);
+    const layers = this.shown.sort((a, b) => (a.layer ?? 0) - (b.layer ?? 0));
+    for (const trace of layers) drawTrace(inside, trace, this.span(trace, 1), X, Y);
+    this.cursor = add(inside, "rect", { class: "cursor", y: top, height: bottom - top, width: 0 });
+    this.tip.hidden = true;
+  }
+
+  // The pointer's place in pixels, kept within the axes, and the values there.
+  locate(event) {
+    const { left, right, top, bottom, y0, y1 } = this.box, [x0, x1] = this.range;
+    const corner = this.svg.getBoundingClientRect();
+    const [px, py] = [clamp(event.clientX - corner.x, left, right), clamp(event.clientY - corner.y, top, bottom)];
+    const x = x0 + (px - left) / (right - left) * (x1 - x0);
+    return { px, py, x, y: y0 + (bottom - py) / (bottom - top) * (y1 - y0) };
+  }
+
+  listen() {
+    let start = null;
+    const mark = (from, to) => {
+      this.cursor.setAttribute("x", Math.min(from, to));
+      this.cursor.setAttribute("width", Math.abs(to - from));
+    };
+    const leave = () => { start = null; this.tip.hidden = true; mark(0, 0); };
+    const on = (name, handle) => this.plot.addEventListener(name, (event) => this.box && handle(event));
+    on("pointerdown", (event) => {
+      if (event.button) return;
+      start = this.locate(event);
+      this.plot.setPointerCapture(event.pointerId);
+    });
+    on("pointermove", (event) => {
+      const at = this.locate(event), px = this.hover(at);
+      if (start) mark(start.px, at.px); else mark(px - 1, px + 1);
+    });
+    on("pointerup", (event) => {
+      const [from, to] = [start, this.locate(event)];
+      start = null;
+      if (from && Math.abs(to.px - from.px) > 5) this.zoomTo(Math.min(from.x, to.x), Math.max(from.x, to.x));
+    });
+    on("pointerleave", leave);
+    on("pointercancel", leave);
+    on("dblclick", () => { this.zoom = null; this.draw(); });
+  }
+
+  zoomTo(low, high) {
+    if (this.figure.x.labels) { // to whole periods
+      this.zoom = [Math.round(low) - 0.5, Math.min(Math.round(high), this.span()[1]) + 0.5];
+    } else if (high - low > 0.01) {
+      this.zoom = [low, high];
+    }
+    this.draw();
+  }
+
+  // Show the values at the pointer, and return the pixel that they belong to.
+  hover(at) {
+    const { x, y, heat, nearestOnly } = this.figure, { tip } = this;
+    const i = x.labels ? clamp(Math.round(at.x), ...this.span()) : null;
+    tip.replaceChildren();
+    add(tip, "strong", {}, x.labels ? x.labels[i].join(" ").trim() : `${numberText(+at.x.toFixed(2))} ${x.unit}`);
+    if (heat) {
+      const row = Math.round((at.y - heat.y[0]) / (heat.y.at(-1) - heat.y[0]) * (heat.y.length - 1));
+      add(tip, "div", {}, `${numberText(heat.z[row][i])} ${heat.unit} at ${numberText(heat.y[row])} ${y.title}`);
+    }
+    let traces = this.shown.filter((trace) => trace.hover !== false && trace.y[i] !== null && trace.low?.[i] !== null);
+    const away = (trace) => Math.abs(trace.y[i] - at.y);
+    if (nearestOnly) traces = traces.sort((a, b) => away(a) - away(b)).slice(0, 1);
+    for (const trace of traces) {
+      const row = trace.x ? this.rowAt(trace, at.x) : i, line = add(tip, "div");
+      const from = trace.low ? `${numberText(trace.low[row])} to ` : "";
+      const limit = trace.x ? ` ${y.unit} up to ${numberText(trace.x[row])}` : "";
+      this.swatch(line, trace);
+      line.append(`${trace.name}: ${from}${numberText(trace.y[row])}${limit}`);
+    }
+    tip.hidden = false;
+    const [width, height] = this.measure(), toLeft = at.px + 14 + tip.offsetWidth > width;
+    tip.style.left = `${Math.max(toLeft ? at.px - 14 - tip.offsetWidth : at.px + 14, 0)}px`;
+    tip.style.top = `${clamp(at.py - tip.offsetHeight / 2, 0, height - tip.offsetHeight)}px`;
+    return x.labels ? this.box.X(i) : at.px;
+  }
+}

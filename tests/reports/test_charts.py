@@ -1,0 +1,129 @@
+"""The charts under a reader's mouse, and the size of the largest pages."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidder.bidding.curves import ModelBid
+from bidder.config.market import Market
+from bidder.market.bid import Bid, StepCurve
+from bidder.models.registry import MODEL_NAMES
+from bidder.reports.backtest import backtest_report
+from bidder.reports.bid import bid_report
+from bidder.reports.packing import pack
+from tests.reports.pointer import drag, hover
+from tests.reports.test_pages import MARKUP, results, review
+from tests.support import make_history
+
+LIMIT_BYTES = 2_000_000
+QUARTERS = Market(preset="nordpool", area="DK1", period_minutes=15)
+
+
+def noisy_results(models, first, last):
+    """Quarter hours whose loads have no pattern, and are spread as widely as a large pool's."""
+    local = pd.date_range(first, last, freq="15min", tz=QUARTERS.timezone, inclusive="left")
+    rng, n = np.random.default_rng(0), len(local)
+    same = pd.DataFrame({"start": local.tz_convert("UTC"), "day": local.date, "price": 50.0})
+    same = same.assign(observed_kw=rng.uniform(500, 25000, n), imbalance_price=np.nan)
+    columns = "forecast_kw", "cleared_kw", "fixed_kw"
+    parts = [
+        same.assign(model=model, **dict.fromkeys(columns, rng.uniform(500, 25000, n)))
+        for model in models
+    ]
+    table, curves = pd.concat(parts, ignore_index=True), dict.fromkeys(models, "response")
+    return replace(results(), market=QUARTERS, table=table, curves=curves)
+
+
+def largest_review():
+    """Four candidates, with the 200 points that the exchange allows in each of 100 periods."""
+    history = make_history("2025-10-26", load_kw=2000, price=50, minutes=15)
+    rng, day, n = np.random.default_rng(0), history.day, history.day.n_periods
+
+    def model_bid():
+        prices = [*(np.linspace(-500, 3000, 199) + rng.uniform()).round(2), 4000]
+        curves = (
+            StepCurve(prices, np.sort(rng.uniform(1, 900, 200)).round(1)[::-1]) for _ in range(n)
+        )
+        bid, load_kw = Bid(day, tuple(curves)), rng.uniform(500, 25000, (20, n))
+        return ModelBid(bid, bid, load_kw[0], rng.uniform(20, 200, n), [], load_kw)
+
+    others = {name: model_bid() for name in ("mixture", "boosting", "homothetic")}
+    record = noisy_results(["ramp", *others, "naive"], "2025-10-11", "2025-10-25")
+    changes = {"model_bid": model_bid(), "alternatives": others, "track_record": record}
+    return replace(review(), market=QUARTERS, history=history, yesterday=None, **changes)
+
+
+def test_the_largest_nightly_report_is_under_2_mb():
+    assert len(bid_report(largest_review()).encode()) < LIMIT_BYTES
+
+
+def test_a_year_of_every_model_is_under_2_mb_and_zooms_to_a_quarter_hour(show):
+    record = noisy_results(["auto", *MODEL_NAMES], "2025-01-01", "2026-01-01")
+    html = backtest_report(record)
+    assert len(html.encode()) < LIMIT_BYTES
+
+    page, chart = show(html), "#metered .chart"
+    ticks = page.locator(f"{chart} text.x")
+    assert ticks.all_text_contents()[:2] == ["Jan 2025", "Feb 2025"]
+    rows = record.rows("auto").reset_index()
+    [at] = np.flatnonzero(rows["start"] == pd.Timestamp("2025-10-26T01:15Z")).tolist()
+    drag(page, chart, at - 400, at + 400)
+    assert "26 Oct" in ticks.all_text_contents()
+    drag(page, chart, at - 20, at + 20)
+    label, *values = hover(page, chart, at)
+    assert label == "26 Oct 2025 02:15 CET"
+    shown = {name: float(kw.replace(",", "")) for name, kw in (v.split(": ") for v in values)}
+    true = {"Metered": rows["observed_kw"][at], "auto": rows["cleared_kw"][at]}
+    assert shown == pytest.approx(true, abs=0.05)
+    page.dblclick(f"{chart} .plot")
+    assert ticks.first.text_content() == "Jan 2025"
+
+
+def test_a_click_on_a_name_adds_its_line_and_a_day_left_out_is_a_gap(show):
+    record = results()
+    table = record.table[record.table["day"].astype(str) != "2025-10-23"]
+    page, chart = show(backtest_report(replace(record, table=table))), "#metered .chart"
+    assert hover(page, chart, 0) == ["21 Oct 2025 00:00", "Metered: 2,000", "ramp: 1,900"]
+    page.click(f"{chart} button:text('naive')")
+    page.click(f"{chart} button:text('ramp')")
+    assert hover(page, chart, 0)[1:] == ["Metered: 2,000", "naive: 1,600"]
+    assert page.locator(f"{chart} [data-name=ramp]").count() == 0
+    assert page.locator(f"{chart} [data-name=naive] path").count() == 2
+    assert hover(page, chart, 60) == ["23 Oct 2025 12:00"]
+    assert hover(page, "#cumulative .chart", 2) == ["23 Oct 2025"]
+
+
+def test_the_curves_and_the_heat_map_show_the_volume_at_a_price(show):
+    page = show(bid_report(review()))
+    page.check("#curve-whole")
+    assert hover(page, "#curve-chart", -300)[1] == "ramp (the bid): 3 MW up to 0"
+    assert hover(page, "#curve-chart", 50)[1:] == [
+        "ramp (the bid): 2 MW up to 100",
+        f"{MARKUP}: 1.5 MW up to 100",
+    ]
+    assert page.locator("b").count() == 0
+    # The drawn line steps down at the prices 0 and 100, and not one row early or late.
+    on_line = """(path, points) => {
+        const {X, Y} = path.closest('.chart').chart.box;
+        return points.map(([x, y]) => path.isPointInStroke(new DOMPoint(X(x), Y(y))));
+    }"""
+    path = page.locator("#curve-chart [data-name='ramp (the bid)'] path")
+    points = [[-300, 3], [50, 2], [2000, 1], [-300, 2], [2000, 2]]
+    assert path.evaluate(on_line, points) == [True, True, True, False, False]
+    assert hover(page, "#heat_map .chart", 3, 60)[:2] == ["02:00 CET", "2 MW at 60 EUR/MWh"]
+
+
+def test_packed_values_keep_their_gaps_and_four_figures_beside_a_spike(show):
+    page = show(backtest_report(results(days=1)))
+    for values in (
+        [],
+        [None, None],
+        [0, None, 0],
+        [-600, 85.87, None, 1999.99, 0],
+        [0.001234, 0.002345, -0.003456],
+        [1234, 2345, 3456, 9e11],
+        [5e15, 5e15],
+    ):
+        assert page.evaluate("unpack", pack(values)) == values
