@@ -15,7 +15,7 @@ def test_both_reports_show_what_a_thermostat_fleet_cannot_deliver(tmp_path, visi
     )
     page = visit(bidder.run(config, day=day, model="naive").directory / "report.html")
     assert "at 02:00–24:00 (lower comfort limit)" in page.inner_text("#delivery")
-    assert page.locator("#delivery .marks circle").count() == 22
+    assert page.locator("#delivery .trace circle").count() == 22
 
     page = visit(bidder.run_dispatch(config, day=day).directory / "report.html")
     assert page.inner_text("h1") == NAME

@@ -78,7 +78,7 @@ class Chart {
   }
 
   swatch(parent, trace) {
-    add(parent, "i", { class: `swatch ${trace.kind} ${trace.dash ?? ""}` }).style.color = trace.colour;
+    add(parent, "i", { class: "swatch", "data-kind": trace.dash ?? trace.kind }).style.color = trace.colour;
   }
 
   draw() {
@@ -87,7 +87,8 @@ class Chart {
     if (width < 120 || height < 60) return; // not laid out, as in a closed <details>
     const [x0, x1] = this.range, [y0, y1] = this.yRange();
     const yTicks = numberTicks(y0, y1, (height - 44) / 28);
-    const left = 30 + 7 * Math.max(3, ...yTicks.map(([, text]) => text.length));
+    // Room for six characters at least, so that charts above one another line up.
+    const left = 26 + 7 * Math.max(6, ...yTicks.map(([, text]) => text.length));
     const [right, top, bottom] = [width - 16, 6, height - 38];
     const X = (value) => left + (value - x0) / (x1 - x0) * (right - left);
     const Y = (value) => bottom - (value - y0) / (y1 - y0) * (bottom - top);

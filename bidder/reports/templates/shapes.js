@@ -68,7 +68,7 @@ const pathOf = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)},${y.toFix
 
 // `X` and `Y` turn values into pixels. A trace without its own `x` has one value for each label.
 function drawTrace(parent, trace, [first, last], X, Y) {
-  const group = add(parent, "g", { class: `trace ${trace.kind}`, "data-name": trace.name });
+  const group = add(parent, "g", { class: "trace", "data-name": trace.name });
   const area = (points, fill) => add(group, "path", { d: `${pathOf(points)}Z`, fill });
   const stroke = (points) => add(group, "path", {
     d: pathOf(points), fill: "none", stroke: trace.colour, "stroke-width": trace.width,
