@@ -83,7 +83,12 @@ class Results:
 
     def rows(self, model: str) -> pd.DataFrame:
         """One model's metered periods."""
-        return self.table[(self.table["model"] == model) & self.table["observed_kw"].notna()]
+        return self._rows[model]
+
+    @cached_property
+    def _rows(self) -> dict[str, pd.DataFrame]:
+        metered = self.table[self.table["observed_kw"].notna()]
+        return {model: metered[metered["model"] == model] for model in self.models}
 
     @property
     def assumed_share(self) -> float:

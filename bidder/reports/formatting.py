@@ -53,7 +53,7 @@ def local_time(moment: datetime, timezone: str) -> str:
 
 def clock_labels(local: pd.DatetimeIndex, pattern: str = "%H:%M") -> list[str]:
     """Distinct labels: a time that the clock shows twice gets its zone's name."""
-    labels = list(local.strftime(pattern))
+    labels = [moment.strftime(pattern) for moment in local.to_pydatetime()]
     seen = Counter(labels)
     return [f"{text} {local[i]:%Z}" if seen[text] > 1 else text for i, text in enumerate(labels)]
 

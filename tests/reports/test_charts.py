@@ -8,7 +8,7 @@ import pytest
 
 from bidder.bidding.curves import ModelBid
 from bidder.config.market import Market
-from bidder.market.bid import Bid, StepCurve
+from bidder.market.bid import Bid, Block, StepCurve
 from bidder.models.registry import MODEL_NAMES
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
@@ -113,6 +113,16 @@ def test_the_curves_and_the_heat_map_show_the_volume_at_a_price(show):
     points = [[-300, 3], [50, 2], [2000, 1], [-300, 2], [2000, 2]]
     assert path.evaluate(on_line, points) == [True, True, True, False, False]
     assert hover(page, "#heat_map .chart", 3, 60)[:2] == ["02:00 CET", "2 MW at 60 EUR/MWh"]
+
+
+def test_pointing_at_one_of_many_blocks_names_it(show):
+    plain = review()
+    n, model_bid = plain.history.day.n_periods, plain.model_bid
+    bid = replace(model_bid.bid, blocks=tuple(Block(100, [mw] * n) for mw in (1, 2, 3)))
+    page = show(bid_report(replace(plain, model_bid=replace(model_bid, bid=bid))))
+    names = page.locator("#blocks .legend button").all_text_contents()
+    assert names == ["Base load", "Other blocks", "Block03"]
+    assert hover(page, "#blocks .chart", 0, 3.8) == ["00:00", "Block02: 4"]
 
 
 def test_packed_values_keep_their_gaps_and_four_figures_beside_a_spike(show):
