@@ -26,13 +26,12 @@ PROTOTYPES, SCENARIOS = 40, 50
 
 def highs_seconds(prototypes, horizons):
     seconds, length = 0.0, horizons.drivers.shape[2]
-    drift, cost, size = np.empty(length), np.empty((2, length)), np.empty((2, length))
+    (keep, penalty, drift), (cost, size) = np.empty((3, length)), np.empty((2, 2, length))
     for prototype in prototypes:
         programme = None
         for drivers in [horizons.drivers[-1], *horizons.drivers]:  # the first only warms it up
-            hours = 24 / horizons.slots
-            keep, band, penalty, n = state_chain(
-                prototype, drivers, length, hours, drift, cost, size
+            band, n = state_chain(
+                prototype, drivers, length, horizons.period_hours, keep, penalty, drift, cost, size
             )
             if programme is None:
                 programme = chain_programme(keep, 0, 0, band, penalty, drift, cost[:n], size[:n])
@@ -54,7 +53,7 @@ def main():
         history = read_archive(config).view(day)
         paths = price_scenarios(history, config.market, config.bidding).paths[:SCENARIOS]
         features = LagFeatures(history, 7, True)
-        horizons = Planner(features, 100, None).at(len(features.days) - 1, paths)
+        horizons = Planner(features, 100, None, coarse=True).at(len(features.days) - 1, paths)
         simulate(prototypes[:1], horizons)  # compiles
         solves = len(prototypes) * len(paths)
         reference = solves / highs_seconds(prototypes, horizons)

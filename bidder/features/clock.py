@@ -69,6 +69,7 @@ def bridge(clock: Floats) -> Floats:
 
 def clock_basis(hour: Floats, knots: int) -> Floats:
     """Triangles round the clock face, which add up to 1."""
-    position = hour[:, None] * knots / HOURS - np.arange(knots)
+    hours, place = np.unique(hour, return_inverse=True)
+    position = hours[:, None] * knots / HOURS - np.arange(knots)
     distance = np.abs((position + knots / 2) % knots - knots / 2)
-    return np.asarray(np.maximum(1 - distance, 0))
+    return np.asarray(np.maximum(1 - distance, 0)[place])

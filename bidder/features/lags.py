@@ -9,7 +9,7 @@ from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.features.calendar import is_day_off
-from bidder.features.clock import bridge, on_clock
+from bidder.features.clock import bridge, slot_means
 from bidder.market.days import DeliveryDay
 
 MIN_DAYS = 5
@@ -42,7 +42,10 @@ class LagFeatures:
         return np.asarray(self.history.frame[column], dtype=float)[-len(self.row) :]
 
     def _table(self, column: str) -> Floats:
-        return np.array([on_clock(self.history, column, day) for day in self.days])
+        """As `on_clock` gives it for each day."""
+        slots = self.history.day.n_slots
+        cells = self.row * slots + self.slot
+        return slot_means(self._series(column), cells, len(self.days) * slots).reshape(-1, slots)
 
     def table(self, series: Floats) -> Floats:
         table = np.full(self.load_table.shape, np.nan)
@@ -51,8 +54,7 @@ class LagFeatures:
 
     def filled(self, table: Floats) -> Floats:
         """A table as a series, with each hole given the same clock time of an earlier day."""
-        table = pd.DataFrame(table).ffill().bfill().to_numpy()
-        return np.asarray(_bridged(table)[self.row, self.slot])
+        return np.asarray(_bridged(without_holes(table))[self.row, self.slot])
 
     def prices(self, typical: float) -> Floats:
         """The series of prices. `typical` is used if the view has none at all."""
@@ -77,20 +79,17 @@ class LagFeatures:
         of 0 takes the latest alone. With `like`, days of the same kind count if there are any.
         """
         table = np.where(np.isnan(self.load_table), np.nan, self.table(series))
-        means = self._known_means(table, half_life_days)
+        means = self._at_gate(decaying_means(table, half_life_days))
         for kind in (False, True) if like else ():
             same = (self.off == kind)[:, None]
-            alike = self._known_means(np.where(same, table, np.nan), half_life_days)
+            alike = self._at_gate(decaying_means(np.where(same, table, np.nan), half_life_days))
             means = np.where(same & np.isfinite(alike), alike, means)
         return np.asarray(_bridged(means)[self.row, self.slot])
 
-    def _known_means(self, table: Floats, half_life_days: float) -> Floats:
-        frame = pd.DataFrame(table)
-        if half_life_days:
-            frame = frame.ewm(halflife=half_life_days, ignore_na=True).mean()
-        means = frame.ffill().to_numpy()
-        rows = np.arange(len(means))[:, None] - self.load_lags
-        return np.where(rows < 0, np.nan, np.take_along_axis(means, np.maximum(rows, 0), axis=0))
+    def _at_gate(self, table: Floats) -> Floats:
+        """For each day and clock time, the newest row that was known at its gate closure."""
+        rows = np.arange(len(table))[:, None] - self.load_lags
+        return np.where(rows < 0, np.nan, np.take_along_axis(table, np.maximum(rows, 0), axis=0))
 
     @cached_property
     def load_lags(self) -> Ints:
@@ -116,6 +115,33 @@ class LagFeatures:
                 "Add history to sources.load, or bid a later day."
             )
         return rows
+
+
+def decaying_means(table: Floats, half_life: float) -> Floats:
+    """Each column's running mean, in which a value's weight halves with `half_life` known ones.
+
+    It is pandas' `ewm(halflife, ignore_na=True)`, which is slow for a table of many short columns.
+    """
+    if not half_life:
+        return _carried_down(table)
+    known, decay = ~np.isnan(table), 0.5 ** (1 / half_life)
+    count = known.cumsum(axis=0)
+    shares = 1 / np.cumsum(decay ** np.arange(len(table)))
+    gain, values = known * shares[count - 1], np.where(known, table, 0)
+    means, mean = np.empty(table.shape), np.zeros(table.shape[1])
+    for row in np.flatnonzero(known.any(axis=1)):
+        means[row] = mean = mean + gain[row] * (values[row] - mean)
+    return _carried_down(np.where(known, means, np.nan))
+
+
+def without_holes(table: Floats) -> Floats:
+    """Fill each hole from the nearest row above it, or else from the nearest below."""
+    return _carried_down(_carried_down(table)[::-1])[::-1]
+
+
+def _carried_down(table: Floats) -> Floats:
+    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    return np.take_along_axis(table, np.maximum.accumulate(rows), axis=0)
 
 
 def _bridged(table: Floats) -> Floats:

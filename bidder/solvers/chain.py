@@ -1,7 +1,7 @@
 """An exact dynamic programme for a linear programme that is a chain with one state.
 
-    minimise    Σ_t  Σ_j cost[j, t]·u[j, t]  +  penalty·(distance of x[t] from [low, high])
-    subject to  x[t] = keep·x[t-1] + drift[t] + Σ_j u[j, t],    0 ≤ u[j, t] ≤ size[j, t]
+    minimise    Σ_t  Σ_j cost[j, t]·u[j, t]  +  penalty[t]·(distance of x[t] from [low, high])
+    subject to  x[t] = keep[t]·x[t-1] + drift[t] + Σ_j u[j, t],    0 ≤ u[j, t] ≤ size[j, t]
 
 The cost to go from x is convex and piecewise linear, so it is held as its kinks: a position and a
 rise in slope each. They lie on two stacks, left and right of a cursor. Going back in time, the
@@ -62,11 +62,11 @@ def _move(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def solve_chain(
-    keep: float,
+    keep: Floats,
     start: float,
     low: float,
     high: float,
-    penalty: float,
+    penalty: Floats,
     drift: Floats,
     cost: Floats,
     size: Floats,
@@ -81,19 +81,18 @@ def solve_chain(
     left, right = 0, 0
     left_offset, right_offset, scale, inverse = 0.0, 0.0, 1.0, 1.0
     slope = 0.0  # between the stacks
-    growth = 1 / keep
 
     for t in range(periods - 1, -1, -1):
         cursor = left_offset + scale * work[_LEFT_AT, left - 1] if left else -np.inf
-        rise = penalty * scale
+        rise = penalty[t] * scale
         if low < cursor:
             left = _insert(work, _LEFT_AT, left, (low - left_offset) * inverse, rise)
         else:
             right = _insert(work, _RIGHT_AT, right, (right_offset - low) * inverse, rise)
-            slope -= penalty
+            slope -= penalty[t]
         if high < cursor:
             left = _insert(work, _LEFT_AT, left, (high - left_offset) * inverse, rise)
-            slope += penalty
+            slope += penalty[t]
         else:
             right = _insert(work, _RIGHT_AT, right, (right_offset - high) * inverse, rise)
 
@@ -114,11 +113,12 @@ def solve_chain(
                 work[_FILL_TO + j, t] = np.inf if wanted >= 0 else -np.inf
             left_offset -= size[j, t]
 
+        growth = 1 / keep[t]
         left_offset = (left_offset - drift[t]) * growth
         right_offset = (right_offset - drift[t]) * growth
         scale *= growth
-        inverse *= keep
-        slope *= keep
+        inverse *= keep[t]
+        slope *= keep[t]
         if scale > _RESCALE_ABOVE:
             for k in range(left):
                 work[_LEFT_AT, k] = left_offset + scale * work[_LEFT_AT, k]
@@ -130,7 +130,7 @@ def solve_chain(
 
     state = start
     for t in range(periods):
-        state = keep * state + drift[t]
+        state = keep[t] * state + drift[t]
         for j in range(inputs):
             u[j, t] = min(max(work[_FILL_TO + j, t] - state, 0.0), size[j, t])
             state += u[j, t]

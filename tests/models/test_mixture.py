@@ -46,11 +46,12 @@ def prototype(**values):
     return np.array([[(neutral | values)[name] for name in COLUMNS]], dtype=float)
 
 
-def plan(row, price, temperature_c):
+def plan(row, price, temperature_c, coarse=False):
     """A prototype's power on a day that is like all the days before it."""
     series = {PRICE: np.tile(price, 8), "temperature_c": np.tile(temperature_c, 8), LOAD: 1}
     features = LagFeatures(make_history(days=7, **series), 7, True)
-    return simulate(row, Planner(features, 50, None).at(len(features.days) - 1, price[None]))[0]
+    planner = Planner(features, 50, None, coarse)
+    return simulate(row, planner.at(len(features.days) - 1, price[None]))[0]
 
 
 @pytest.mark.parametrize(

@@ -8,25 +8,25 @@ from bidder.solvers.highs import LinearProgramme
 
 
 def chain_programme(
-    keep: float,
+    keep: Floats,
     start: float,
     low: float,
     high: float,
-    penalty: float,
+    penalty: Floats,
     drift: Floats,
     cost: Floats,
     size: Floats,
 ) -> LinearProgramme:
     """The columns are the inputs, then the state's part inside the band, excess and shortfall."""
     inputs, periods = cost.shape
-    step = sparse.eye(periods) - keep * sparse.eye(periods, k=-1)
+    step = sparse.eye(periods) - sparse.diags(keep) @ sparse.eye(periods, k=-1)
     dynamics = sparse.hstack([*[-sparse.eye(periods)] * inputs, step, step, -step])
-    drive = drift + np.r_[keep * start, np.zeros(periods - 1)]
+    drive = drift + np.r_[keep[0] * start, np.zeros(periods - 1)]
     lower = np.r_[np.zeros(size.size), np.repeat([low, 0, 0], periods)]
     upper = np.r_[size.ravel(), np.repeat([high, np.inf, np.inf], periods)]
     return LinearProgramme(chain_costs(cost, penalty), dynamics, (drive, drive), (lower, upper))
 
 
-def chain_costs(cost: Floats, penalty: float) -> Floats:
+def chain_costs(cost: Floats, penalty: Floats) -> Floats:
     """The objective, for `LinearProgramme.set_cost`."""
-    return np.concatenate([cost.ravel(), np.repeat([0, penalty, penalty], cost.shape[1])])
+    return np.concatenate([cost.ravel(), 0 * penalty, penalty, penalty])

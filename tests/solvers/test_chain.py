@@ -18,7 +18,7 @@ def solve(keep, start, low, high, penalty, drift, cost, size):
 def test_a_store_fills_in_the_cheap_hour():
     # One unit is drawn each hour from an empty store that holds two.
     cost, size = np.array([[5.0, 1, 9, 8, 7]]), np.full((1, 5), 10.0)
-    u = solve(1.0, 0.0, 0.0, 2.0, 100.0, -np.ones(5), cost, size)
+    u = solve(np.ones(5), 0.0, 0.0, 2.0, np.full(5, 100.0), -np.ones(5), cost, size)
     assert u[0] == pytest.approx([1, 3, 0, 0, 1])
 
 
@@ -31,13 +31,16 @@ def test_a_store_fills_in_the_cheap_hour():
     band=st.sampled_from([0.0, 0.5, 4.0]),
     penalty=st.sampled_from([0.0, 1.0, 30.0, 1000.0]),
     max_size=st.sampled_from([0.1, 2.0, 30.0]),
+    longest_step=st.sampled_from([1, 8]),
     decimals=st.sampled_from([-2, 2]),  # round hundreds make ties and zero prices
 )
 def test_the_objective_is_that_of_highs(
-    seed, periods, inputs, keep, band, penalty, max_size, decimals
+    seed, periods, inputs, keep, band, penalty, max_size, longest_step, decimals
 ):
     random = np.random.default_rng(seed)
     start, low = random.normal(20, [3, 1])
+    steps = random.integers(1, longest_step + 1, periods)
+    keep, penalty = keep**steps, penalty * steps
     drift = (1 - keep) * random.normal(10, 8, periods) - 0.3 * random.random()
     cost = random.normal(30, 40, (inputs, periods)).round(decimals)
     size = max_size * random.random(cost.shape) * (random.random(cost.shape) > 0.1)
@@ -47,7 +50,7 @@ def test_the_objective_is_that_of_highs(
     assert (u >= 0).all() and (u <= size).all()
     state, objective = start, (cost * u).sum()
     for t in range(periods):
-        state = keep * state + drift[t] + u[:, t].sum()
-        objective += penalty * max(low - state, state - low - band, 0)
+        state = keep[t] * state + drift[t] + u[:, t].sum()
+        objective += penalty[t] * max(low - state, state - low - band, 0)
     reference = chain_programme(*problem).solve().require_optimal("the chain")
     assert objective == pytest.approx(reference, rel=1e-6, abs=1e-6)

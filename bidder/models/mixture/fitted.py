@@ -33,6 +33,7 @@ class FittedMixture(FittedOnWindow):
     ratings_kw: StoredFloats
     inflexible: Annotated[InflexibleLoad, Field(alias="baseline")]
     insight: Insight
+    coarse_steps: bool = False  # the first release planned every day period by period
 
     def respond(self, day: History, prices: Floats) -> Floats:
         return self._load_kw(day, prices, flat=False)
@@ -46,10 +47,8 @@ class FittedMixture(FittedOnWindow):
         features = self.summary.features(day, "mixture")
         flexible_kw, rest_kw = np.zeros(prices.shape), features.load_kw
         if len(self.prototypes):
-            planner, rows = (
-                Planner(features, self.price_scale, self.tariff),
-                np.arange(len(features.days)),
-            )
+            planner = Planner(features, self.price_scale, self.tariff, self.coarse_steps)
+            rows = np.arange(len(features.days))
             rest_kw = rest_kw - self.ratings_kw @ simulate(self.prototypes, planner.observed(rows))
             plans = planner.flattened(self.summary.mean_price) if flat else planner
             power = simulate(self.prototypes, plans.at(rows[-1], prices))

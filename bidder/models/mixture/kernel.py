@@ -19,14 +19,20 @@ _STEPS_WORTH_A_THREAD = 200_000
 
 def simulate(prototypes: Floats, horizons: Horizons, threads: int | None = None) -> Floats:
     """(K, all days' periods): each prototype's power as a share of its rating."""
+    prototypes = np.ascontiguousarray(prototypes)  # another layout would be compiled anew
     power = np.empty((len(prototypes), int(horizons.periods.sum())))
     steps = len(prototypes) * horizons.drivers[:, 0].size
     threads = threads or min(available_cores(), 1 + steps // _STEPS_WORTH_A_THREAD)
 
-    def share(thread: int) -> None:
-        rows = np.arange(thread, len(prototypes), threads)
-        _simulate(prototypes, rows, horizons.drivers, horizons.periods, horizons.slots, power)
+    days = horizons.drivers, horizons.periods, horizons.period_hours
+    margins = horizons.steps_before, horizons.steps_after
 
+    def share(thread: int) -> None:
+        _simulate(prototypes, np.arange(thread, len(prototypes), threads), *days, *margins, power)
+
+    if threads == 1:
+        share(0)
+        return power
     # The kernel releases the GIL. Numba's own thread pools do not all survive a fork.
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(share, range(threads)))
@@ -39,56 +45,72 @@ def state_chain(
     drivers: Floats,
     length: int,
     hours: float,
+    keep: Floats,
+    penalty: Floats,
     drift: Floats,
     cost: Floats,
     size: Floats,
-) -> tuple[float, float, float, int]:
-    """Write one plan as a chain, and return its keep, band, penalty and number of inputs.
+) -> tuple[float, int]:
+    """Write one plan as a chain, and return its band and its number of inputs.
 
     For a building this is problem (9) of the homothetic paper, with the state in °C inside the
     band's costly edge, and the objective per unit of rated power and period.
     """
     kind, time_constant_h, lift_c, setpoint_c, band, worth, cop_per_c, tariff = prototype[:8]
     inertia, exposure, recovery, reversion, duty, efficiency, wear = prototype[8:]
-    keep = np.exp(-hours / time_constant_h)
+    periods = drivers[h.PERIODS]
+    for t in range(length):
+        same = t > 0 and periods[t] == periods[t - 1]
+        keep[t] = keep[t - 1] if same else np.exp(-hours * periods[t] / time_constant_h)
     price, coming, usual_gap = drivers[h.PRICE], drivers[h.COMING_PRICE], drivers[h.USUAL_PRICE_GAP]
     for t in range(length):
         expected = price[t] + reversion * usual_gap[t] + tariff
-        cost[0, t] = expected - recovery * (coming[t] + tariff)
+        cost[0, t] = periods[t] * (expected - recovery * (coming[t] + tariff))
+        penalty[t] = periods[t] * worth / lift_c
 
     if kind == BATTERY:  # from full discharge, one input stops discharging and one charges
         for t in range(length):
-            drift[t], size[0, t], size[1, t] = -hours, hours, hours * efficiency
-            cost[1, t] = (cost[0, t] + wear) / size[1, t]
+            step_h = hours * periods[t]
+            drift[t], size[0, t], size[1, t] = -step_h, step_h, step_h * efficiency
+            cost[1, t] = (cost[0, t] + periods[t] * wear) / size[1, t]
     elif kind == WATER_HEATER:
         for t in range(length):
-            drift[t], size[0, t] = -hours * duty * drivers[h.HOT_WATER, t], hours
+            size[0, t] = hours * periods[t]
+            drift[t] = -size[0, t] * duty * drivers[h.HOT_WATER, t]
     else:
         sign, rated_at_c = (1.0, _RATED_AT_C[0]) if kind == HEATING else (-1.0, _RATED_AT_C[1])
         outdoor_c, wall_c = drivers[h.OUTDOOR_C], drivers[h.WALL_C]
         for t in range(length):
             felt_c = outdoor_c[t] + inertia * (wall_c[t] - outdoor_c[t])
-            drift[t] = (1 - keep) * exposure * sign * (felt_c - setpoint_c)  # (9b)
+            drift[t] = (1 - keep[t]) * exposure * sign * (felt_c - setpoint_c)  # (9b)
             relative_cop = 1 + cop_per_c * sign * (outdoor_c[t] - rated_at_c)
-            size[0, t] = (1 - keep) * lift_c * max(relative_cop, _LEAST_EFFICIENCY)  # (9d)
+            size[0, t] = (1 - keep[t]) * lift_c * max(relative_cop, _LEAST_EFFICIENCY)  # (9d)
     for t in range(length):
         cost[0, t] /= size[0, t]
-    return keep, band, worth / lift_c, 2 if kind == BATTERY else 1
+    return band, 2 if kind == BATTERY else 1
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _simulate(
-    prototypes: Floats, rows: Ints, drivers: Floats, periods: Ints, slots: int, power: Floats
+    prototypes: Floats,
+    rows: Ints,
+    drivers: Floats,
+    periods: Ints,
+    hours: float,
+    first: int,
+    after: int,
+    power: Floats,
 ) -> None:
-    longest, first = drivers.shape[2], h.WARM_UP_DAYS * slots
-    work, drift = workspace(2, longest), np.empty(longest)
+    longest = drivers.shape[2]
+    work = workspace(2, longest)
+    keep, penalty, drift = np.empty(longest), np.empty(longest), np.empty(longest)
     cost, size, u = np.empty((2, longest)), np.empty((2, longest)), np.empty((2, longest))
     for k in rows:
         column = 0
         for n in range(len(periods)):
-            length = first + periods[n] + slots
-            keep, band, penalty, inputs = state_chain(
-                prototypes[k], drivers[n], length, 24 / slots, drift, cost, size
+            length = first + periods[n] + after
+            band, inputs = state_chain(
+                prototypes[k], drivers[n], length, hours, keep, penalty, drift, cost, size
             )
             solve_chain(keep, 0.0, 0.0, band, penalty, drift, cost, size, inputs, length, work, u)
             for t in range(first, first + periods[n]):

@@ -4,9 +4,11 @@ A prototype is a row of `COLUMNS`. The search moves in a unit cube, which `decod
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from bidder.config.pool import Pool
 from bidder.core.arrays import Floats, Ints
 
 HEATING, COOLING, WATER_HEATER, BATTERY = range(4)
@@ -38,6 +40,13 @@ class Family:
     kinds: tuple[int, ...]
     price_scale: float  # a typical price, so that the ranges hold in any currency and any crisis
     tariff_is_known: bool  # and already part of the prices
+
+    @classmethod
+    def of(cls, pool: Pool, storage: bool, price_scale: float) -> Self:
+        modes = {"heating": HEATING, "cooling": COOLING}
+        kinds = [kind for mode, kind in modes.items() if pool.mode in (mode, "both")]
+        kinds += [WATER_HEATER, BATTERY] if storage else []
+        return cls(tuple(kinds), price_scale, pool.tariff_by_hour is not None)
 
     def draw_kinds(self, random: np.random.Generator, count: int) -> Ints:
         odds = np.array([1.0 if kind <= COOLING else 0.08 for kind in self.kinds])

@@ -1,50 +1,28 @@
 """Find the prototypes that a pool is made of: draw many, then breed from those in use."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.stats import qmc
 
 from bidder.core.arrays import Floats, Ints
-from bidder.features.regression import Terms
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import DIMENSIONS, Family
+from bidder.models.mixture.sample import Sample
 from bidder.models.mixture.weights import WeightSolver
 
 FIRST_DRAW, OFFSPRING, NEWCOMERS, ADMITTED = 256, 320, 64, 70
-FULL_SEARCH_PERIODS = 2000  # a longer sample gets fewer candidates, to keep the time in bounds
+FULL_SEARCH_PERIODS = 1500  # a longer sample gets fewer candidates, to keep the time in bounds
 STEP_RANGE = (0.02, 0.3)  # of a mutation, in the unit cube
-NEGLIGIBLE = 0.01  # the share of the response that the smallest prototypes may take with them
+DIFFERENTIAL_SHARE, GAP_RANGE = 0.5, (0.1, 0.7)
+KEPT_STEPS = 7500  # what the kept prototypes may plan for one day, which sets the cost of a bid
 
 
-@dataclass(frozen=True)
-class SearchSample:
-    """The training days' periods."""
-
-    horizons: Horizons
-    load: Floats  # scaled, and 0 where `importance` is
-    importance: Floats
-    terms: Terms
-
-
-@dataclass(frozen=True)
-class SearchResult:
-    prototypes: Floats
-    ratings: Floats  # fitted to all days
-    out_of_fold_ratings: (
-        Floats  # fitted without the held-out days, which the search never saw either
-    )
-
-
-def search(
-    sample: SearchSample, importance: Floats, family: Family, rounds: int, seed: int
-) -> SearchResult:
-    """Search on the periods that `importance` weighs."""
-    random, sobol = np.random.default_rng(seed), qmc.Sobol(DIMENSIONS, seed=seed)
-    kinds, cube = family.draw_kinds(random, FIRST_DRAW), sobol.random(FIRST_DRAW)
-    power = simulate(family.decode(kinds, cube), sample.horizons)
-    best = WeightSolver(sample.load, importance, sample.terms, None).solve(power)
+def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed: int) -> Floats:
+    """The prototypes that best explain the sample, whose days `horizons` holds."""
+    random = np.random.default_rng(seed)
+    kinds, cube = family.draw_kinds(random, FIRST_DRAW), _latin_hypercube(random, FIRST_DRAW)
+    power = simulate(family.decode(kinds, cube), horizons)
+    solver = WeightSolver(sample, None)
+    best = solver.solve(power)
 
     effort = float(np.clip(FULL_SEARCH_PERIODS / len(sample.load), 0.2, 1))
     offspring, newcomers = round(OFFSPRING * effort), round(NEWCOMERS * effort)
@@ -55,19 +33,21 @@ def search(
         )
         new_kinds = np.r_[new_kinds, family.draw_kinds(random, newcomers)]
         new_cube = np.r_[new_cube, random.random((newcomers, DIMENSIONS))]
-        new_power = simulate(family.decode(new_kinds, new_cube), sample.horizons)
-        solver = WeightSolver(sample.load, importance, sample.terms, best)
+        new_power = simulate(family.decode(new_kinds, new_cube), horizons)
+        solver = WeightSolver(sample, best)
         admitted = np.argsort(-solver.gain(new_power, best.residual), kind="stable")[:ADMITTED]
         kinds, cube = np.r_[kinds[used], new_kinds[admitted]], np.r_[cube[used], new_cube[admitted]]
         power = np.r_[power[used], new_power[admitted]]
         best = solver.solve(power)
 
-    effect = best.ratings * power.std(axis=1)
-    order = np.argsort(effect, kind="stable")
-    used = order[np.cumsum(effect[order]) > NEGLIGIBLE * effect.sum()]
-    out_of_fold = WeightSolver(sample.load, importance, sample.terms, best).solve(power[used])
-    whole = WeightSolver(sample.load, sample.importance, sample.terms, best).solve(power[used])
-    return SearchResult(family.decode(kinds[used], cube[used]), whole.ratings, out_of_fold.ratings)
+    used = np.flatnonzero(best.ratings > 0)
+    kept = used[solver.most_needed(power[used], KEPT_STEPS // horizons.drivers.shape[2])]
+    return family.decode(kinds[kept], cube[kept])
+
+
+def _latin_hypercube(random: np.random.Generator, count: int) -> Floats:
+    cells = random.permuted(np.tile(np.arange(count), (DIMENSIONS, 1)), axis=1).T
+    return np.asarray((cells + random.random(cells.shape)) / count)
 
 
 def _offspring(
@@ -75,8 +55,13 @@ def _offspring(
 ) -> tuple[Ints, Floats]:
     if not len(ratings):
         return kinds, cube
-    parents = random.choice(len(ratings), count, p=np.sqrt(ratings) / np.sqrt(ratings).sum())
+    odds = np.sqrt(ratings) / np.sqrt(ratings).sum()
+    parents, one, other = random.choice(len(ratings), (3, count), p=odds)
     step = np.exp(random.uniform(np.log(STEP_RANGE[0]), np.log(STEP_RANGE[1]), size=(count, 1)))
     shape = count, DIMENSIONS
     mutation = step * random.normal(size=shape) * (random.random(shape) < 0.5)
+    # Differential evolution: a step along the gap between two others fits the pool's own spread.
+    differential = (random.random(count) < DIFFERENTIAL_SHARE) & (one != other)
+    gap = random.uniform(*GAP_RANGE, size=(count, 1)) * (cube[one] - cube[other])
+    mutation[differential] = gap[differential]
     return kinds[parents], np.clip(cube[parents] + mutation, 0, 1)
