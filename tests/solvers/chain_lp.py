@@ -19,7 +19,7 @@ def chain_programme(
 ) -> LinearProgramme:
     """The columns are the inputs, then the state's part inside the band, excess and shortfall."""
     inputs, periods = cost.shape
-    step = sparse.eye(periods) - sparse.diags(keep) @ sparse.eye(periods, k=-1)
+    step = sparse.eye(periods) - sparse.eye(periods, k=-1).multiply(keep[:, None])
     dynamics = sparse.hstack([*[-sparse.eye(periods)] * inputs, step, step, -step])
     drive = drift + np.r_[keep[0] * start, np.zeros(periods - 1)]
     lower = np.r_[np.zeros(size.size), np.repeat([low, 0, 0], periods)]

@@ -21,7 +21,9 @@ from bidder.models.mixture.search import search
 from bidder.models.mixture.weights import robust_ratings
 from bidder.models.training import TrainingSummary
 
-SHRINKAGE = (0.25, 0.5, 0.75, 1.0)
+SHARES = np.linspace(0.25, 1, 16)  # of the response, which held-out days choose among
+# They judge single searches. The mean of all is less noisy, and bears this much more of it.
+MEAN_GAIN = 1.2
 MIN_T = 2.5  # how clearly held-out days must favour a response
 _NO_PROTOTYPES = np.zeros((0, len(COLUMNS)))
 
@@ -86,11 +88,12 @@ class Training:
         Otherwise prototypes that merely explain the weather would bring a response with them.
         """
         ratings_kw, flexible_kw, flat_kw = self._weigh(by_fold)
-        errors_kw = {share: self._daily_error_kw(share * flexible_kw) for share in SHRINKAGE}
-        share = min(SHRINKAGE, key=lambda each: errors_kw[each].mean())
-        without_kw = self._daily_error_kw(0 * flexible_kw)
-        rivals_kw = without_kw, self._daily_error_kw(share * flat_kw)
-        gains_kw = [rival - errors_kw[share] for rival in rivals_kw]
+        none_kw, all_kw = self._error_kw(0 * flexible_kw), self._error_kw(flexible_kw)
+        # The inflexible load is nearly linear in what it is fitted to, so two fits rank all shares.
+        share = min(SHARES, key=lambda s: self._daily(none_kw + s * (all_kw - none_kw)).mean())
+        with_kw = self._daily(all_kw if share == 1 else self._error_kw(share * flexible_kw))
+        without_kw = self._daily(none_kw)
+        gains_kw = without_kw - with_kw, self._daily(self._error_kw(share * flat_kw)) - with_kw
         t = min(gain.mean() / (gain.std() / np.sqrt(len(gain) - 1) + 1e-9) for gain in gains_kw)
         if t < MIN_T:
             evidence = "None: prices did not clearly explain held-out days, so the curve is flat"
@@ -98,9 +101,9 @@ class Training:
 
         evidence = (
             f"On held-out days, the prototypes cut the mean error from {without_kw.mean():,.1f} to "
-            f"{errors_kw[share].mean():,.1f} kW (t = {t:.1f})"
+            f"{with_kw.mean():,.1f} kW (t = {t:.1f})"
         )
-        used = ratings_kw > 0
+        share, used = min(MEAN_GAIN * share, 1), ratings_kw > 0
         prototypes = np.vstack(by_fold)[used]
         return _Response(prototypes, share * ratings_kw[used], share * flexible_kw, evidence)
 
@@ -122,11 +125,14 @@ class Training:
         spread_kw = self.summary.spread_kw
         return spread_kw * np.concatenate(ratings), spread_kw * flexible, spread_kw * at_flat_price
 
-    def _daily_error_kw(self, flexible_kw: Floats) -> Floats:
-        features, periods = self._features, self._periods
-        _, error_kw = InflexibleLoad.fit(features, features.load_kw - flexible_kw, periods)
-        row = np.unique(features.row[periods], return_inverse=True)[1]
-        return np.asarray(np.bincount(row, np.abs(error_kw[periods])) / np.bincount(row))
+    def _error_kw(self, flexible_kw: Floats) -> Floats:
+        rest_kw = self._features.load_kw - flexible_kw
+        return InflexibleLoad.fit(self._features, rest_kw, self._periods)[1][self._periods]
+
+    def _daily(self, error_kw: Floats) -> Floats:
+        """Each day's mean absolute error."""
+        row = np.unique(self._features.row[self._periods], return_inverse=True)[1]
+        return np.asarray(np.bincount(row, np.abs(error_kw)) / np.bincount(row))
 
     def _inflexible(self, response: _Response) -> InflexibleLoad:
         """Fit what the response leaves, also on the days before the window."""
