@@ -1,7 +1,10 @@
 import json
+import subprocess
+import sys
 from dataclasses import replace
 from datetime import date, timedelta
 
+import lightgbm
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +24,7 @@ from bidder.models.benchmarks.arx import ArxModel
 from bidder.models.benchmarks.boosting import BoostingModel
 from bidder.models.benchmarks.like_days import LikeDaysModel
 from bidder.models.benchmarks.naive import NaiveModel
+from bidder.models.benchmarks.trees import Regression, Trees
 from tests.support import make_history, pool
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -241,7 +245,49 @@ def test_boosting_trusts_direct_trees_on_a_steady_pool_but_not_on_a_drifting_one
     assert MODELS["boosting"].fit(view(days=42, load_kw=drifting)).direct_share == 0
 
 
+def test_trees_repeat_lightgbms_forecasts_and_leaf_values():
+    rng = np.random.default_rng(0)
+    inputs, later = rng.normal(size=(2, 300, 4)).round(1)
+    later[::9, 0] = np.nan
+    target, weight = inputs[:, 0] * inputs[:, 1] + 3, rng.uniform(0.5, 1, 300)
+    settings = {"objective": "huber", "alpha": 0.4, "learning_rate": 0.2, "num_leaves": 13}
+    data = lightgbm.Dataset(inputs, target, weight=weight)
+    booster = lightgbm.train(settings | {"verbosity": -1, "num_threads": 1}, data, 30)
+    trees = Trees.from_text(booster.model_to_string())
+    assert trees.predict(later) == pytest.approx(booster.predict(later), abs=1e-12)
+    again = trees.splits.fit(Regression(inputs, target, weight, huber_width=0.4, rate=0.2))
+    assert again.predict(later) == pytest.approx(booster.predict(later), abs=1e-5)
+
+
+def test_boosting_keeps_the_weeks_splits_and_learns_from_the_newest_day():
+    model, history = MODELS["boosting"], view()
+    tuning = json.loads(json.dumps(model.tune(history.rewind(history.day.shift(-2)))))
+    frame = history.frame.copy()
+    frame.loc[history.last_metered_day.starts, LOAD] += 100
+    usual, raised = (model.fit(each, tuning) for each in (history, replace(history, frame=frame)))
+    assert raised.to_data()["trees"]["splits"] == tuning["correcting"]
+    assert not np.allclose(raised.trees.values, usual.trees.values, atol=1e-3)
+    prices = price(history.day.starts)[None]
+    assert np.abs(raised.respond(history, prices) - usual.respond(history, prices)).mean() > 1
+
+
+@pytest.mark.parametrize("then", [{"days": 9}, {"days": 13, TEMPERATURE: np.nan}])
+def test_boosting_finds_new_splits_once_it_has_far_more_data_than_its_tuning(then):
+    model, history = MODELS["boosting"], view(days=13)
+    assert model.fit(history, model.tune(view(**then))).to_data() == model.fit(history).to_data()
+
+
 def test_holidays_follow_the_time_zone():
     maundy_thursday = date(2026, 4, 2)
     zones = ["Europe/Copenhagen", "Europe/London", "UTC"]
     assert [is_day_off(DeliveryDay(maundy_thursday, z, 60)) for z in zones] == [True, False, False]
+
+
+def test_loading_the_nightly_models_imports_no_slow_library():
+    models = "homothetic", "ramp", "benchmarks.boosting", "benchmarks.naive", "benchmarks.like_days"
+    code = "".join(f"import bidder.models.{name}; " for name in models)
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", code + "import sys; print(*sys.modules)"], text=True
+    ).split()
+    slow = {"pyomo", "casadi", "statsmodels", "sklearn", "lightgbm", "numba", "scipy.stats"}
+    assert "bidder.models.ramp.model" in loaded and not slow & set(loaded)

@@ -2,23 +2,23 @@
 
 One corrects recent like days, which suits load that drifts with the season. The other forecasts
 load directly, which suits load that prices move so much that recent days mislead.
+Tuning finds the blend and the splits once a week, and each fit sets the weights and leaf values.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
-import lightgbm
 import numpy as np
 
 from bidder.config.benchmarks import BoostingSettings
 from bidder.core.arrays import Bools, Floats, Json
-from bidder.core.serialise import from_data
+from bidder.core.serialise import from_data, to_data
 from bidder.data.history import History
 from bidder.features.calendar import country_of
-from bidder.features.lags import MEMORY_DAYS, LagFeatures
+from bidder.features.lags import MEMORY_DAYS
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs
-from bidder.models.training import FittedOnWindow, training_window
+from bidder.models.benchmarks.trees import Regression, Splits, Trees
+from bidder.models.training import FittedOnWindow, TrainingSummary, training_window
 
 HALF_LIFE_DAYS = 200
 RIDGE = 0.01
@@ -29,15 +29,7 @@ OFFSET_DAYS = 7
 MAX_PATIENCE = 3  # days with fewer periods leave time for more and shorter steps
 # The direct trees' share, by the ratio of their held-out error to the correcting trees'.
 ERROR_RATIOS, DIRECT_SHARES = (0.9, 1.05, 1.25), (0.8, 0.6, 0.0)
-COMMON = {
-    "objective": "huber",
-    "max_bin": 63,
-    "seed": 0,
-    "deterministic": True,
-    "force_col_wise": True,
-    "num_threads": 1,
-    "verbosity": -1,
-}
+MAX_GROWTH = 1.25  # in training days since the tuning, beyond which a fit finds its own splits
 
 
 @dataclass(frozen=True)
@@ -45,6 +37,11 @@ class Recipe:
     rounds: int
     rate: float
     parameters: Json
+
+    def grow(self, regression: Regression) -> Trees:
+        """Shorter steps than the recipe's take more rounds."""
+        rounds = round(self.rounds * self.rate / regression.rate)
+        return Trees.grow(regression, rounds, self.parameters)
 
 
 CORRECTING = Recipe(300, 0.07, {"num_leaves": 20, "min_data_in_leaf": 20, "feature_fraction": 0.3})
@@ -58,39 +55,27 @@ DIRECT = Recipe(
 @dataclass(frozen=True)
 class FittedBoosting(FittedOnWindow):
     weights: list[float]
-    trees: str  # LightGBM's text model
-    direct_trees: str
+    trees: Trees
+    direct_trees: Trees | None  # None if they have no share
     direct_share: float
     floor: float  # scaled load, above which the direct trees forecast a square root
     country: str | None
-
-    @cached_property
-    def _correcting(self) -> lightgbm.Booster:
-        return lightgbm.Booster(model_str=self.trees)
-
-    @cached_property
-    def _direct_booster(self) -> lightgbm.Booster:
-        return lightgbm.Booster(model_str=self.direct_trees)
 
     def respond(self, day: History, prices: Floats) -> Floats:
         features = self.summary.features(day, "boosting")
         tree_inputs = BoostingInputs(features, self.summary)
         linear = (tree_inputs.anchor + tree_inputs.departures @ self.weights)[features.today]
         inputs = tree_inputs.at(prices)
-        load = _corrected(self._correcting, inputs, np.tile(linear, len(prices)))
-        if self.direct_share:
-            direct = _direct(self._direct_booster, inputs, self.floor) + self._offset(
-                features, tree_inputs
-            )
+        load = _corrected(self.trees, inputs, np.tile(linear, len(prices)))
+        if self.direct_trees and self.direct_share:
+            # The direct trees see no recent load, so their recent bias follows a pool that grows.
+            recent = np.isfinite(features.load_kw)
+            recent &= features.row > features.row[recent].max() - OFFSET_DAYS
+            both = np.vstack([inputs, tree_inputs.observed(recent)])
+            direct, past = np.split(_direct(self.direct_trees, both, self.floor), [len(inputs)])
+            direct += np.mean(self.summary.scale_load(features.load_kw[recent]) - past)
             load += self.direct_share * (direct - load)
         return self.summary.unscale_load(load.reshape(prices.shape))
-
-    def _offset(self, features: LagFeatures, tree_inputs: BoostingInputs) -> float:
-        """The direct trees see no recent load, so their recent bias follows a pool that grows."""
-        recent = np.isfinite(features.load_kw)
-        recent &= features.row > features.row[recent].max() - OFFSET_DAYS
-        forecast = _direct(self._direct_booster, tree_inputs.observed(recent), self.floor)
-        return float(np.mean(self.summary.scale_load(features.load_kw[recent]) - forecast))
 
     def describe(self) -> list[Fact]:
         holidays = f" and the public holidays of {self.country}" if self.country else " only"
@@ -105,39 +90,86 @@ class FittedBoosting(FittedOnWindow):
         ]
 
 
+@dataclass(frozen=True)
+class _Tuning:
+    """The week's blend and splits, and the data that they were found on."""
+
+    days: int
+    has_temperature: bool
+    direct_share: float
+    correcting: Splits
+    direct: Splits | None
+
+    def suits(self, summary: TrainingSummary) -> bool:
+        same_inputs = summary.has_temperature == self.has_temperature
+        return same_inputs and summary.days <= MAX_GROWTH * self.days
+
+
 class BoostingModel(Model[BoostingSettings]):
+    is_tuned = True
+
     @property
     def lookback_days(self) -> int:
         return self.settings.window_days + MEMORY_DAYS
 
+    def tune(self, history: History) -> Json:
+        return to_data(_Training(history, self.settings.window_days).tune())
+
     def fit(self, history: History, tuning: Json | None = None) -> FittedBoosting:
-        days, summary, features = training_window(history, self.settings.window_days)
+        training = _Training(history, self.settings.window_days)
+        tuned = from_data(_Tuning, tuning) if tuning else None
+        if tuned is None or not tuned.suits(training.summary):
+            tuned = training.tune()
+        weights, correcting, direct = training.regressions()
+        return FittedBoosting(
+            training.summary,
+            weights.tolist(),
+            tuned.correcting.fit(correcting),
+            tuned.direct.fit(direct) if tuned.direct else None,
+            tuned.direct_share,
+            training.floor,
+            country_of(history.day.timezone),
+        )
+
+    def load(self, data: Json) -> FittedBoosting:
+        if isinstance(data["trees"], str):  # the first release stored LightGBM's text models
+            data = data | {key: Trees.from_text(data[key]) for key in ("trees", "direct_trees")}
+        return from_data(FittedBoosting, data)
+
+
+class _Training:
+    """One view's training periods."""
+
+    def __init__(self, history: History, window_days: int) -> None:
+        days, summary, features = training_window(history, window_days)
         tree_inputs = BoostingInputs(features, summary)
         rows = features.trainable(
             days, np.column_stack([tree_inputs.anchor, tree_inputs.departures])
         )
-        sample = _Sample(
+        self.summary = summary
+        self.sample = _Sample(
             tree_inputs.observed(rows),
             tree_inputs.departures[rows],
             tree_inputs.anchor[rows],
             summary.scale_load(features.load_kw[rows]),
             features.row[rows].astype(float),
         )
-        floor = min(-summary.mean_kw / summary.spread_kw, float(sample.load.min()))
-        patience = min(MAX_PATIENCE, max(1.0, 4 * history.day.period_hours))
-        weights, correcting, direct = sample.learn(floor, 1, patience)
-        return FittedBoosting(
-            summary,
-            weights.tolist(),
-            correcting.model_to_string(),
-            direct.model_to_string(),
-            _direct_share(sample, floor),
-            floor,
-            country_of(history.day.timezone),
-        )
+        self.floor = min(-summary.mean_kw / summary.spread_kw, float(self.sample.load.min()))
+        self.patience = min(MAX_PATIENCE, max(1.0, 4 * history.day.period_hours))
 
-    def load(self, data: Json) -> FittedBoosting:
-        return from_data(FittedBoosting, data)
+    def regressions(self) -> tuple[Floats, Regression, Regression]:
+        return self.sample.regressions(self.floor, 1, self.patience)
+
+    def tune(self) -> _Tuning:
+        share = _direct_share(self.sample, self.floor)
+        _, correcting, direct = self.regressions()
+        return _Tuning(
+            self.summary.days,
+            self.summary.has_temperature,
+            share,
+            CORRECTING.grow(correcting).splits,
+            DIRECT.grow(direct).splits if share else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -153,10 +185,10 @@ class _Sample:
     def only(self, rows: Bools) -> "_Sample":
         return _Sample(**{name: values[rows] for name, values in vars(self).items()})
 
-    def learn(
+    def regressions(
         self, floor: float, effort: float, direct_effort: float
-    ) -> tuple[Floats, lightgbm.Booster, lightgbm.Booster]:
-        """The linear weights and both sets of trees. More effort takes more, shorter steps."""
+    ) -> tuple[Floats, Regression, Regression]:
+        """The linear weights, and what each set of trees learns. More effort shortens its steps."""
         recency = 0.5 ** ((self.day.max() - self.day) / HALF_LIFE_DAYS)
         # Trees cannot leave the range that they saw, so a linear model carries the level.
         days = len(np.unique(self.day))
@@ -164,21 +196,14 @@ class _Sample:
         linear = self.anchor + self.departures @ weights
         rest = self.load - linear
         width = max(HUBER_WIDTH * float(np.abs(rest).mean()), 1e-9)
-
-        def train(
-            recipe: Recipe, inputs: Floats, target: Floats, alpha: float, steps: float
-        ) -> lightgbm.Booster:
-            return lightgbm.train(
-                COMMON | recipe.parameters | {"alpha": alpha, "learning_rate": recipe.rate / steps},
-                lightgbm.Dataset(inputs, target, weight=recency),
-                round(recipe.rounds * steps),
-            )
-
-        correcting = train(CORRECTING, np.column_stack([self.inputs, linear]), rest, width, effort)
+        inputs = np.column_stack([self.inputs, linear])
+        correcting = Regression(inputs, rest, recency, width, CORRECTING.rate / effort)
         # Prices and weather multiply each other's effects, and a root makes that nearer a sum.
         root = np.sqrt(self.load - floor)
         root_width = max(width * float(root.std()), 1e-9)
-        direct = train(DIRECT, self.inputs[:, N_RECENT:], root, root_width, direct_effort)
+        direct = Regression(
+            self.inputs[:, N_RECENT:], root, recency, root_width, DIRECT.rate / direct_effort
+        )
         return weights, correcting, direct
 
 
@@ -188,24 +213,21 @@ def _direct_share(sample: _Sample, floor: float) -> float:
     if len(days) < HELD_OUT_DAYS:
         return 0.0
     late = sample.day >= days[-min(HELD_OUT_DAYS, len(days) // 3)]
-    weights, correcting, direct = sample.only(~late).learn(floor, 0.5, 0.5)
+    weights, correcting, direct = sample.only(~late).regressions(floor, 0.5, 0.5)
     held = sample.only(late)
-    corrected = _corrected(correcting, held.inputs, held.anchor + held.departures @ weights)
+    linear = held.anchor + held.departures @ weights
+    corrected = _corrected(CORRECTING.grow(correcting), held.inputs, linear)
     error = np.abs(corrected - held.load).mean()
-    direct_error = np.abs(_direct(direct, held.inputs, floor) - held.load).mean()
+    direct_error = np.abs(_direct(DIRECT.grow(direct), held.inputs, floor) - held.load).mean()
     return float(np.interp(direct_error / max(error, 1e-9), ERROR_RATIOS, DIRECT_SHARES))
 
 
-def _corrected(trees: lightgbm.Booster, inputs: Floats, linear: Floats) -> Floats:
-    return linear + _predict(trees, np.column_stack([inputs, linear]))
+def _corrected(trees: Trees, inputs: Floats, linear: Floats) -> Floats:
+    return linear + trees.predict(np.column_stack([inputs, linear]))
 
 
-def _direct(trees: lightgbm.Booster, inputs: Floats, floor: float) -> Floats:
-    return np.asarray(floor + np.maximum(_predict(trees, inputs[:, N_RECENT:]), 0) ** 2)
-
-
-def _predict(trees: lightgbm.Booster, inputs: Floats) -> Floats:
-    return np.asarray(trees.predict(inputs, num_threads=1), dtype=float)
+def _direct(trees: Trees, inputs: Floats, floor: float) -> Floats:
+    return np.asarray(floor + np.maximum(trees.predict(inputs[:, N_RECENT:]), 0) ** 2)
 
 
 def _ridge(inputs: Floats, target: Floats, weight: Floats, days: int) -> Floats:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bidder.core.arrays import Bools, Floats
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.features.lags import LagFeatures
 from bidder.models.training import TrainingSummary
 
@@ -52,28 +52,35 @@ class BoostingInputs:
         """(N, F): the chosen periods of the view, at their own prices."""
         rows = self._features.row
         days = np.unique(rows[periods])
-        inputs = np.concatenate([self._day(row, self._price[None, rows == row]) for row in days])
-        return np.asarray(inputs[periods[np.isin(rows, days)]])
+        first, lengths = np.searchsorted(rows, days), np.bincount(rows)[days]
+        inputs, places = [], []
+        for length in np.unique(lengths):
+            alike = first[lengths == length, None] + np.arange(length)
+            inputs.append(self._days(alike, self._price[alike]))
+            places.append(alike.ravel())
+        order = np.argsort(place := np.concatenate(places))
+        return np.asarray(np.concatenate(inputs)[order[periods[place[order]]]])
 
     def at(self, prices: Floats) -> Floats:
         """(S * T, F): the delivery day at each price path."""
-        return self._day(len(self._features.days) - 1, self._summary.scale_price(prices))
+        today = np.arange(len(self._price))[self._features.today]
+        return self._days(np.tile(today, (len(prices), 1)), self._summary.scale_price(prices))
 
-    def _day(self, row: int, price: Floats) -> Floats:
-        periods = np.flatnonzero(self._features.row == row)
+    def _days(self, periods: Ints, price: Floats) -> Floats:
+        """(S * T, F): days of one length, given as (S, T) places in the view and prices."""
         padding = 12 * self._per_hour
-        before = self._price[np.maximum(periods[0] + np.arange(-padding, 0), 0)]
+        before = self._price[np.maximum(periods[:, :1] + np.arange(-padding, 0), 0)]
         # The next day's prices are unknown, so this day's are repeated.
-        padded = np.hstack([np.tile(before, (len(price), 1)), price, price[:, :padding]])
+        padded = np.hstack([before, price, price[:, :padding]])
         unshifted = padded + self._summary.mean_price / self._summary.price_spread
         shape = [
             *_price_shape(padded, padding, self._per_hour),
             *_storage_gains(unshifted, padding, self._per_hour),
         ]
         swing = price - price.mean(axis=1, keepdims=True)
-        varying = np.stack([*shape, swing - self._usual_swing[periods]], axis=-1)
-        context = np.tile(self._context[periods], (len(price), 1))
-        return np.column_stack([context, varying.reshape(len(context), -1)])
+        varying = np.array([*shape, swing - self._usual_swing[periods]])
+        # Column by column in memory, which is how trees read them.
+        return np.vstack([self._context[periods.ravel()].T, varying.reshape(len(varying), -1)]).T
 
 
 def _window(padded: Floats, padding: int, first: int, length: int) -> Floats:
