@@ -39,6 +39,7 @@ class LinearProgramme:
         columns: Bounds,
         time_limit_s: float = 120,
         method: Method = "simplex",
+        presolve: bool = True,
     ) -> None:
         matrix = sparse.csc_matrix(matrix)
         lp = highspy.HighsLp()
@@ -55,6 +56,7 @@ class LinearProgramme:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("solver", method)
+        self._highs.setOptionValue("presolve", "choose" if presolve else "off")
         self._highs.passModel(lp)
 
     def set_cost(self, cost: Floats) -> None:

@@ -54,6 +54,7 @@ def solve_nlp(
         "print_time": False,
         "show_eval_warnings": False,
         "calc_lam_p": False,
+        "no_nlp_grad": True,  # only sensitivities need it, and it is slow to derive
     }
     functions = {"x": casadi.vertcat(*problem.x), "f": problem.f, "g": casadi.vertcat(*problem.g)}
     solver = casadi.nlpsol("nlp", "ipopt", functions, options)

@@ -15,8 +15,15 @@ from bidder.core.errors import InputError, NotEnoughHistory, SolverError
 from bidder.core.serialise import to_data
 from bidder.models.homothetic import ColdStartModel, HomotheticModel, heuristic, nonlinear
 from bidder.models.homothetic.forward import replay, tie_break
+from bidder.models.homothetic.parameters import Parameters
+from bidder.models.homothetic.prototype import least_cost_kw
 from bidder.models.homothetic.sample import read_sample
-from bidder.models.homothetic.statement import forward_problem, regularised_problem
+from bidder.models.homothetic.statement import (
+    feasibility_problem,
+    forward_problem,
+    optimality_problem,
+    regularised_problem,
+)
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.highs import solve_lp
 from tests.support import make_history, pool
@@ -87,11 +94,66 @@ def test_the_matrices_agree_with_the_pyomo_statement(blocks, shift):
     assert replay(parameters, sample) == pytest.approx(stated_kw, abs=1e-3)
 
 
+@pytest.mark.parametrize("gaps", [False, True])
+def test_both_estimates_are_optimal_in_their_pyomo_statements(gaps):
+    *_, start, sample = example()
+    if gaps:
+        load_kw = np.where(np.arange(len(sample)) % 7, sample.load_kw, np.nan)
+        sample = replace(sample, load_kw=load_kw)
+
+    def check(m, **estimate):
+        least = solve_lp(m).require_optimal("the statement")
+        for name, values in estimate.items():
+            for variable, number in zip(m.component(name).values(), values, strict=True):
+                variable.fix(number, skip_validation=True)
+        assert solve_lp(m).objective == pytest.approx(least, rel=1e-6)
+
+    homothet = heuristic.estimate_homothet(start, sample)
+    check(feasibility_problem(start, sample), beta=[homothet.beta], tau=homothet.tau)
+    utilities = heuristic.estimate_utilities(homothet, sample)
+    check(optimality_problem(homothet, sample), nu=utilities.nu, rho=utilities.rho)
+
+
+@pytest.mark.parametrize(("mode", "setpoint_c"), [("heating", 20), ("cooling", 2)])
+def test_the_kernel_agrees_with_highs_on_the_least_cost_schedule(mode, setpoint_c):
+    *_, parameters, sample = example()
+    prototype = parameters.building.prototype.model_copy(update={"setpoint_c": setpoint_c})
+    building = replace(
+        parameters.building, prototype=prototype, mode=mode, usual_midnight_c=setpoint_c
+    )
+    expected_kw = replay(Parameters.neutral(building, sample, blocks=1), sample)
+    assert np.ptp(expected_kw) > 100
+    assert least_cost_kw(building, sample) == pytest.approx(expected_kw, abs=1e-3)
+
+
+@pytest.mark.parametrize("kept", ["no_response", "lp", "least_cost", "nlp"])
+def test_a_fit_under_an_earlier_tuning_learns_from_the_newest_day(kept):
+    history, fitter = simulated(), model()
+    tuning = fitter.tune(history.rewind(history.day.shift(-2))) | {"kept": kept, "nlp_start": "lp"}
+    frame = history.frame.copy()
+    frame.loc[history.last_metered_day.starts, "load_kw"] += 300
+    usual, raised = (fitter.fit(view, tuning) for view in (history, replace(history, frame=frame)))
+    prices = paths(history)
+    assert np.abs(raised.respond(history, prices) - usual.respond(history, prices)).mean() > 5
+    assert (raised.parameters.beta != usual.parameters.beta) == (kept in ("lp", "nlp"))
+
+
+def test_tuning_and_fitting_on_one_view_equal_a_fit_without_tuning():
+    fitted, history, *_ = example()
+    tuning = json.loads(json.dumps(model().tune(history), allow_nan=False))
+    assert model().fit(history, tuning).to_data() == fitted.to_data()
+
+
+def test_a_view_without_weather_or_price_changes_leaves_the_choice_to_later_fits():
+    assert model().tune(make_history(load_kw=weather, price=price)) == {}
+    assert model().tune(make_history(load_kw=weather, price=40, temperature_c=weather)) == {}
+
+
 def test_the_optimality_problem_closes_the_gap_on_the_models_own_load():
     *_, parameters, sample = example()
-    assert solve_lp(heuristic.optimality_problem(parameters, sample)).objective > 0.1
+    assert solve_lp(optimality_problem(parameters, sample)).objective > 0.1
     own = replace(sample, load_kw=replay(parameters, sample))
-    assert solve_lp(heuristic.optimality_problem(parameters, own)).objective < 1e-3
+    assert solve_lp(optimality_problem(parameters, own)).objective < 1e-3
 
 
 def test_the_nlp_starts_from_a_feasible_point():

@@ -5,7 +5,7 @@ Equation numbers are those of Fernández-Blanco, Morales and Pineda's paper:
     (1), (5), Table A.1    the building and its homothet    parameters.py
     (6)                    the forward problem              statement.forward_problem
     (8), all of a to m     the estimation problem           statement.regularised_problem
-    (A.1), (A.2)           the two linear programmes        heuristic.py
+    (A.1), (A.2)           the two linear programmes        statement.py, solved in heuristic.py
     Section 3.2            the steps of a fit               model.py
 """
 

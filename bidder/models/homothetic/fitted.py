@@ -26,7 +26,8 @@ class FitDiagnostics:
     """How the fit went."""
 
     kept: str  # a key of `errors_kw`
-    errors_kw: dict[str, float]  # each estimate's mean absolute error on the training days
+    # Mean absolute errors on the training days: this fit's for `kept`, else the week's tuning's.
+    errors_kw: dict[str, float]
     nlp_status: str | None  # None if Ipopt was not run
     calibrated: bool
     prototype_given: bool

@@ -3,13 +3,15 @@
 `statement.forward_problem` is the same problem in Pyomo.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from bidder.core.arrays import Floats
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
 from bidder.models.homothetic.sample import HomotheticSample
-from bidder.solvers.highs import LinearProgramme
+from bidder.solvers.highs import Bounds, LinearProgramme
 
 # In price units: far below a price tick, and far above the solver's tolerance.
 TIE_BREAK = 1e-5
@@ -18,45 +20,49 @@ _COST_SCALE = 1e3
 
 def tie_break(sample: HomotheticSample) -> Floats:
     """A surcharge that differs in every period of a day, so that one schedule is the best."""
-    position = np.arange(len(sample)) - np.flatnonzero(sample.first)[sample.day]
     golden = (np.sqrt(5) - 1) / 2
-    return np.asarray(TIE_BREAK * (1 + position * golden % 1))
+    return np.asarray(TIE_BREAK * (1 + sample.position * golden % 1))
+
+
+def constraints(parameters: Parameters, sample: HomotheticSample) -> tuple[Any, Floats, Bounds]:
+    """The matrix, right-hand side and column bounds of (6b) to (6f).
+
+    Columns are the blocks, then βθ as a part inside the band, an excess and a shortfall. That
+    leaves the thermal recursion as the only row of each period.
+    """
+    building, n, lengths = parameters.building, len(sample), parameters.block_lengths(sample)
+    floor = np.zeros_like(lengths)
+    floor[:, 0] = parameters.power_bounds(sample)[0]  # (6b), whose upper side the lengths imply
+    coolest, warmest = parameters.beta * np.array(building.band_c)
+    lower = np.concatenate([floor.ravel(), np.repeat([coolest, 0, 0], n)])
+    upper = np.concatenate([lengths.ravel(), np.repeat([warmest, np.inf, np.inf], n)])
+
+    carried = building.a1(sample) * ~sample.first[1:]
+    step = sparse.diags([np.ones(n), -carried], [0, -1])
+    heat = sparse.kron(sparse.eye(n), np.full((1, floor.shape[1]), -building.gain(sample)))
+    matrix = sparse.hstack([heat, step, step, -step], format="csc")  # (6c) and (6d)
+    matrix.eliminate_zeros()
+    return matrix, parameters.idle_inflow(sample), (lower, upper)
 
 
 class Forward:
-    """Columns are the blocks, then βθ as a part inside the band, an excess and a shortfall.
-
-    That leaves the thermal recursion as the only row of each period.
-    """
+    """The forward problem of the sample's days, to be solved at any prices."""
 
     def __init__(self, parameters: Parameters, sample: HomotheticSample) -> None:
-        building, n = parameters.building, len(sample)
         self._parameters = parameters
-        self._lengths = parameters.block_lengths(sample)
         self._bounds = parameters.power_bounds(sample)
         self._utility = parameters.marginal_utilities(sample) - tie_break(sample)[:, None]
-        self._comfort_cost = np.repeat([0, SLACK_COST, SLACK_COST], n)
-
-        floor = np.zeros_like(self._lengths)
-        floor[:, 0] = self._bounds[0]  # (6b), whose upper side the block lengths imply
-        coolest, warmest = parameters.beta * np.array(building.band_c)
-        lower = np.concatenate([floor.ravel(), np.repeat([coolest, 0, 0], n)])
-        upper = np.concatenate([self._lengths.ravel(), np.repeat([warmest, np.inf, np.inf], n)])
-
-        carried = building.a1(sample) * ~sample.first[1:]
-        step = sparse.diags([np.ones(n), -carried], [0, -1])
-        heat = sparse.kron(sparse.eye(n), np.full((1, floor.shape[1]), -building.gain(sample)))
-        matrix = sparse.hstack([heat, step, step, -step], format="csc")  # (6c) and (6d)
-        matrix.eliminate_zeros()
-        inflow = parameters.idle_inflow(sample)
-        self._lp = LinearProgramme(np.zeros(len(lower)), matrix, (inflow, inflow), (lower, upper))
+        self._comfort_cost = np.repeat([0, SLACK_COST, SLACK_COST], len(sample))
+        matrix, inflow, columns = constraints(parameters, sample)
+        cost = np.zeros(matrix.shape[1])
+        self._lp = LinearProgramme(cost, matrix, (inflow, inflow), columns, presolve=False)
 
     def load_kw(self, price: Floats) -> Floats:
         """The best schedule at these prices. Later calls start from the previous basis."""
         margin = price[:, None] / self._parameters.price_unit - self._utility
         self._lp.set_cost(_COST_SCALE * np.concatenate([margin.ravel(), self._comfort_cost]))
         self._lp.solve().require_optimal("the homothetic model's forward problem")
-        blocks = self._lp.x[: self._lengths.size].reshape(self._lengths.shape)
+        blocks = self._lp.x[: margin.size].reshape(margin.shape)
         return np.asarray(np.clip(blocks.sum(axis=1), *self._bounds) * self._parameters.load_unit)
 
     @property
@@ -67,4 +73,6 @@ class Forward:
 
 def replay(parameters: Parameters, sample: HomotheticSample) -> Floats:
     """The load on the sample's days at their own prices."""
+    if parameters.beta == 0:  # the bounds meet
+        return parameters.power_bounds(sample)[0] * parameters.load_unit
     return Forward(parameters, sample).load_kw(sample.price)

@@ -1,87 +1,84 @@
-"""Appendix A: the two linear programmes that estimate the homothet, then the utilities."""
+"""Appendix A: the two linear programmes that estimate the homothet, then the utilities.
 
-from dataclasses import replace
-from typing import Any
+Each solves the LP dual of its problem in `statement`, which is far smaller, and reads the estimate
+off the row duals.
+"""
 
 import numpy as np
-import pyomo.environ as pyo
+from scipy import sparse
 
-from bidder.core.arrays import Floats
-from bidder.models.homothetic import statement
-from bidder.models.homothetic.parameters import Parameters, fill_blocks
+from bidder.features.clock import HOURS
+from bidder.models.homothetic.forward import constraints
+from bidder.models.homothetic.parameters import (
+    MAX_INTERCEPT,
+    MAX_SLOPE,
+    OUTSIDE_WEIGHT,
+    SLACK_COST,
+    Parameters,
+)
 from bidder.models.homothetic.sample import HomotheticSample
-from bidder.models.homothetic.statement import known
-from bidder.solvers.highs import solve_lp
-
-OUTSIDE_WEIGHT = 0.99  # H
+from bidder.solvers.highs import LinearProgramme
 
 
 def estimate_homothet(parameters: Parameters, sample: HomotheticSample) -> Parameters:
     """The feasibility problem (A.1): the tightest β and τ that hold nearly all metered load."""
-    m = statement.new_model(parameters, sample, free_homothet=True)
-    m.load = known(sample.bridged_load_kw / parameters.load_unit)
-    statement.add_temperature(m, parameters, sample)
-
-    margins = {}
-    for h in np.flatnonzero(sample.metered).tolist():
-        margins[h, "b"] = m.load[h] - m.lower[h]  # (A.1b)
-        margins[h, "c"] = m.upper[h] - m.load[h]  # (A.1c)
-        margins[h, "d"] = m.theta[h] - m.coolest  # (A.1d)
-        margins[h, "e"] = m.warmest - m.theta[h]  # (A.1e)
-    m.K = pyo.Set(initialize=list(margins))
-    m.inside = pyo.Var(m.K, within=pyo.NonNegativeReals)  # ξ⁺ and χ⁺
-    m.outside = pyo.Var(m.K, within=pyo.NonNegativeReals)  # ξ⁻ and χ⁻
-    m.split = pyo.Constraint(m.K, rule=lambda m, *k: margins[k] == m.inside[k] - m.outside[k])
-    m.slack = pyo.Objective(  # (A.1a)
-        expr=(1 - OUTSIDE_WEIGHT) * sum(m.inside.values())
-        + OUTSIDE_WEIGHT * sum(m.outside.values())
+    building = parameters.building
+    # Each quantity is affine, and is held as its coefficients on 1, β and each hour's τ.
+    one, beta = np.eye(2, 2 + HOURS)
+    tau = np.eye(2 + HOURS)[2 + sample.clock_hour]
+    above = np.outer(sample.bridged_load_kw / parameters.load_unit, one) - tau
+    inflow = np.outer(building.drive_c(sample), beta) + building.gain(sample) * above
+    theta = building.accumulate(sample, inflow)
+    coolest, warmest = building.band_c
+    margins = np.vstack(
+        [
+            above,  # (A.1b)
+            building.rated_kw * beta - above,  # (A.1c)
+            theta - coolest * beta,  # (A.1d)
+            warmest * beta - theta,  # (A.1e)
+        ]
+    )[np.tile(sample.metered, 4)]
+    n = len(margins)
+    lp = LinearProgramme(
+        -margins[:, 0],
+        margins[:, 1:].T,
+        rows=(np.zeros(1 + HOURS), np.r_[np.inf, np.zeros(HOURS)]),  # β ≥ 0, and τ is free
+        columns=(np.full(n, -OUTSIDE_WEIGHT), np.full(n, 1 - OUTSIDE_WEIGHT)),  # (A.1a)
+        presolve=False,
     )
-    solve_lp(m).require_optimal("the homothetic model's feasibility problem")
-    return read_homothet(m, parameters, sample)
+    lp.solve().require_optimal("the homothetic model's feasibility problem")
+    return parameters.with_homothet(sample, lp.row_duals[0], lp.row_duals[1:])
 
 
 def estimate_utilities(parameters: Parameters, sample: HomotheticSample) -> Parameters:
-    """The optimality problem (A.2): the utilities under which metered load is nearest optimal."""
-    m = optimality_problem(parameters, sample)
-    solve_lp(m).require_optimal("the homothetic model's optimality problem")
-    return read_utilities(m, parameters)
+    """The optimality problem (A.2): the utilities under which metered load is nearest optimal.
 
-
-def optimality_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
-    m = statement.new_model(parameters, sample)
-    # Load inside its bounds has a gap of at least zero, so (A.2a) needs no absolute value and
-    # the best s in (A.2g) is the smallest.
-    load = np.clip(sample.bridged_load_kw / parameters.load_unit, *parameters.power_bounds(sample))
-    m.p, m.theta, m.s = map(known, primal_point(parameters, sample, load))
-    m.load = known(load)
-    statement.add_utilities(m, parameters, sample)
-    statement.add_dual(m, parameters, sample)
-    metered = np.flatnonzero(sample.metered).tolist()
-    m.gap = pyo.Objective(expr=sum(statement.complementarity(m, h) for h in metered))  # (A.2a, d)
-    return m
-
-
-def primal_point(
-    parameters: Parameters, sample: HomotheticSample, load: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The blocks, temperatures and least slacks that go with a load in load units."""
-    building = parameters.building
-    inflow = parameters.idle_inflow(sample) + building.gain(sample) * load
-    theta = building.accumulate(sample, inflow)
-    slack = np.abs(theta - np.clip(theta, *(parameters.beta * np.array(building.band_c))))
-    return fill_blocks(load, parameters.block_lengths(sample)), theta, slack
-
-
-def read_homothet(m: Any, parameters: Parameters, sample: HomotheticSample) -> Parameters:
-    # Nothing determines τ at a clock hour that was never metered, so it follows its neighbours.
-    hours = np.unique(sample.clock_hour[sample.metered])
-    solved = [m.tau[hour].value for hour in hours.tolist()]
-    tau = np.interp(np.arange(len(m.tau)), hours, solved, period=len(m.tau))
-    return replace(parameters, beta=max(float(m.beta.value), 0.0), tau=tau)
-
-
-def read_utilities(m: Any, parameters: Parameters) -> Parameters:
-    # Solvers meet (7c) only to a tolerance, and leave out a ρ whose regressor is constant.
-    nu = np.minimum.accumulate([variable.value for variable in m.nu.values()])
-    rho = np.array([variable.value or 0.0 for variable in m.rho.values()])
-    return replace(parameters, nu=nu, rho=rho)
+    Its dual is the forward problem at the prices alone, for a schedule that has the metered load's
+    total in each block and along each regressor. The utilities price those totals.
+    """
+    n, blocks, slopes = len(sample), len(parameters.nu), len(parameters.rho)
+    filled, theta, _ = parameters.primal_point(sample, parameters.bounded_load(sample))
+    dynamics, inflow, (lower, upper) = constraints(parameters, sample)
+    # An unmetered period adds nothing to the gap, so its blocks and temperature stay as they are.
+    held = np.flatnonzero(~np.r_[np.repeat(sample.metered, blocks), sample.metered])
+    lower[held] = upper[held] = np.r_[filled.ravel(), theta][held]
+    z = np.repeat(sample.regressors_c - parameters.centre_c, blocks, axis=0)
+    totals = np.hstack([np.tile(np.eye(blocks), (n, 1)), z]).T
+    order = np.eye(len(totals), blocks - 1, k=-1) - np.eye(len(totals), blocks - 1)  # (A.2c)
+    own = np.hstack([order, np.eye(len(totals)), -np.eye(len(totals))])
+    limits = np.repeat([MAX_INTERCEPT, MAX_SLOPE], [blocks, slopes])
+    price = np.repeat(sample.price / parameters.price_unit, blocks)
+    target = np.r_[inflow, totals @ filled.ravel()]
+    lp = LinearProgramme(
+        np.r_[
+            price, np.repeat([0, SLACK_COST, SLACK_COST], n), np.zeros(blocks - 1), limits, limits
+        ],
+        sparse.bmat(
+            [[dynamics, None], [np.pad(totals, ((0, 0), (0, 3 * n))), sparse.csc_matrix(own)]]
+        ),
+        rows=(target, target),
+        columns=(np.r_[lower, np.zeros(own.shape[1])], np.r_[upper, np.full(own.shape[1], np.inf)]),
+        presolve=False,
+    )
+    lp.solve().require_optimal("the homothetic model's optimality problem")
+    return parameters.with_utilities(*np.split(lp.row_duals[n:], [blocks]))

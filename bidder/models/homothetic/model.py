@@ -1,19 +1,25 @@
-"""The steps of a fit (Section 3.2), with every estimate judged by the forward problem."""
+"""The steps of a fit (Section 3.2), with every estimate judged by the forward problem.
+
+Tuning chooses the building, runs Ipopt and picks an estimate, once a week. Each fit then solves
+that estimate's linear programmes and its calibration again.
+"""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bidder.config.homothetic import HomotheticSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
-from bidder.core.serialise import from_data
+from bidder.core.serialise import from_data, to_data
 from bidder.data.history import History
 from bidder.models.base import Model
+from bidder.models.homothetic import heuristic
 from bidder.models.homothetic.calibration import RECENT_DAYS, Calibrator
 from bidder.models.homothetic.fitted import FitDiagnostics, HomotheticFit
 from bidder.models.homothetic.forward import replay
-from bidder.models.homothetic.parameters import Parameters
+from bidder.models.homothetic.parameters import Building, Parameters
 from bidder.models.homothetic.prototype import choose_building
 from bidder.models.homothetic.sample import HomotheticSample, read_sample
 
@@ -29,19 +35,69 @@ class _Estimate:
     calibrated: bool
 
 
+@dataclass(frozen=True, eq=False)
+class _Tuning:
+    """The week's choices."""
+
+    parameters: Parameters  # of the estimate that was kept
+    kept: str
+    nlp_start: str | None  # the estimate whose β and τ Ipopt kept
+    nlp_status: str | None
+    errors_kw: dict[str, float]
+
+
 class _Training:
     """One fit's data. Estimation reads hourly means, and judging reads the market's periods."""
 
-    def __init__(self, model: "HomotheticModel", history: History) -> None:
+    def __init__(
+        self, model: "HomotheticModel", history: History, building: Building | None = None
+    ) -> None:
         history.require_temperature("homothetic")
+        self._history = history
         self.days = history.training_days(model.settings.window_days, MIN_TRAINING_DAYS)
         self.as_bid = read_sample(history, self.days, as_bid=True)
         self.hourly = read_sample(history, self.days, as_bid=False).hourly()
-        self.newest = read_sample(history, self.days[-NLP_DAYS:], as_bid=False).hourly()
         self.calibrator = Calibrator(history, self.days, self.as_bid)
         self.prototype_given = model.pool.prototype is not None
-        building = choose_building(model.pool, self.as_bid, self.calibrator)
+        if building is None or self.prototype_given:
+            mode = building.mode if building else model.pool.mode
+            pool = model.pool.model_copy(update={"mode": mode})
+            building = choose_building(pool, self.as_bid, self.calibrator)
         self.neutral = Parameters.neutral(building, self.hourly, model.settings.blocks)
+
+    @property
+    def newest(self) -> HomotheticSample:
+        return read_sample(self._history, self.days[-NLP_DAYS:], as_bid=False).hourly()
+
+    @property
+    def is_blind(self) -> bool:
+        """Under one price, only a configured prototype can say how the pool would respond."""
+        sample = self.as_bid
+        one_price = np.ptp(sample.price) == 0 and not self.prototype_given
+        return bool(one_price or np.ptp(sample.load_kw[sample.metered]) == 0)
+
+    @cached_property
+    def homothet(self) -> Parameters:
+        return heuristic.estimate_homothet(self.neutral, self.hourly)
+
+    def estimate(self, name: str) -> Parameters:
+        """One of the estimates that need no Ipopt."""
+        if name == "lp":
+            return heuristic.estimate_utilities(self.homothet, self.hourly)
+        return replace(self.neutral, beta=0.0) if name == "no_response" else self.neutral
+
+    def repeat(self, tuning: _Tuning) -> Parameters:
+        """The week's kind of estimate on these days. Ipopt's utilities stay, in their own units."""
+        if tuning.kept != "nlp":
+            return self.estimate(tuning.kept)
+        now = self.homothet if tuning.nlp_start == "lp" else self.neutral
+        return replace(
+            tuning.parameters,
+            building=now.building,
+            load_unit=now.load_unit,
+            beta=now.beta,
+            tau=now.tau,
+        )
 
     def judge(self, parameters: Parameters, may_calibrate: bool = True) -> _Estimate:
         forward_kw = replay(parameters, self.as_bid)
@@ -52,19 +108,19 @@ class _Training:
         held_out_kw = self.calibrator.held_out_error_kw(forward_kw) if may_calibrate else np.inf
         return _Estimate(parameters, forward_kw, min(plain_kw, held_out_kw), held_out_kw < plain_kw)
 
-    def keep_best(self, estimates: dict[str, _Estimate], nlp_status: str | None) -> HomotheticFit:
-        kept = _best(estimates)
-        best = estimates[kept]
+    def keep(
+        self, kept: str, estimate: _Estimate, errors_kw: dict[str, float], nlp_status: str | None
+    ) -> HomotheticFit:
         calibrator = self.calibrator
         return HomotheticFit(
-            best.parameters,
-            calibrator.fit(best.forward_kw) if best.calibrated else calibrator.identity(),
-            _comfort_value(best.parameters, self.as_bid, best.forward_kw),
+            estimate.parameters,
+            calibrator.fit(estimate.forward_kw) if estimate.calibrated else calibrator.identity(),
+            _comfort_value(estimate.parameters, self.as_bid, estimate.forward_kw),
             FitDiagnostics(
                 kept,
-                {name: estimate.error_kw for name, estimate in estimates.items()},
+                errors_kw | {kept: estimate.error_kw},
                 nlp_status,
-                best.calibrated,
+                estimate.calibrated,
                 self.prototype_given,
                 len(self.days),
             ),
@@ -72,34 +128,47 @@ class _Training:
 
 
 class HomotheticModel(Model[HomotheticSettings]):
+    is_tuned = True
+
     @property
     def lookback_days(self) -> int:
         # The oldest training day looks back for its own newest load, past the meter's delay.
         return self.settings.window_days + RECENT_DAYS + 7
 
-    def fit(self, history: History, tuning: Json | None = None) -> HomotheticFit:
-        # Pyomo is slow to import, and a stored fit responds without it.
-        from bidder.models.homothetic import heuristic, nonlinear
-
+    def tune(self, history: History) -> Json:
+        """Empty where this view can choose nothing. The week's fits then choose for themselves."""
+        if not history.has_temperature:
+            return {}
         training = _Training(self, history)
-        sample = training.as_bid
-        estimates = {"no_response": training.judge(replace(training.neutral, beta=0.0))}
-        # Under one price, only a configured prototype can say how the pool would respond.
-        blind = np.ptp(sample.price) == 0 and not training.prototype_given
-        if blind or np.ptp(sample.load_kw[sample.metered]) == 0:
-            return training.keep_best(estimates, None)
+        return {} if training.is_blind else to_data(self._choose(training))
 
-        homothet = heuristic.estimate_homothet(training.neutral, training.hourly)
-        estimates["lp"] = training.judge(heuristic.estimate_utilities(homothet, training.hourly))
-        estimates["least_cost"] = training.judge(training.neutral)
-        if not self.settings.nlp_iterations:
-            return training.keep_best(estimates, None)
+    def fit(self, history: History, tuning: Json | None = None) -> HomotheticFit:
+        tuned = from_data(_Tuning, tuning) if tuning else None
+        training = _Training(self, history, tuned.parameters.building if tuned else None)
+        if training.is_blind:
+            estimate = training.judge(training.estimate("no_response"))
+            return training.keep("no_response", estimate, {}, None)
+        tuned = tuned or self._choose(training)
+        estimate = training.judge(training.repeat(tuned))
+        return training.keep(tuned.kept, estimate, tuned.errors_kw, tuned.nlp_status)
 
-        start = estimates[_best({name: estimates[name] for name in ("lp", "least_cost")})]
-        refined, status = nonlinear.refine(start.parameters, training.newest, self.settings)
-        if refined is not None:
-            estimates["nlp"] = training.judge(refined)
-        return training.keep_best(estimates, str(status))
+    def _choose(self, training: _Training) -> _Tuning:
+        names = "no_response", "lp", "least_cost"
+        estimates = {name: training.judge(training.estimate(name)) for name in names}
+        start = status = None
+        if self.settings.nlp_iterations:
+            from bidder.models.homothetic import nonlinear  # Pyomo is slow to import
+
+            start = _best({name: estimates[name] for name in ("lp", "least_cost")})
+            refined, outcome = nonlinear.refine(
+                estimates[start].parameters, training.newest, self.settings
+            )
+            status = str(outcome)
+            if refined is not None:
+                estimates["nlp"] = training.judge(refined)
+        kept = _best(estimates)
+        errors_kw = {name: estimate.error_kw for name, estimate in estimates.items()}
+        return _Tuning(estimates[kept].parameters, kept, start, status, errors_kw)
 
     def load(self, data: Json) -> HomotheticFit:
         return from_data(HomotheticFit, data | {"diagnostics": data})
@@ -107,6 +176,11 @@ class HomotheticModel(Model[HomotheticSettings]):
 
 class ColdStartModel(HomotheticModel):
     """The paper's benchmark "np w/o init": problem (8) alone, taken as Ipopt leaves it."""
+
+    is_tuned = False
+
+    def tune(self, history: History) -> Json:
+        return {}
 
     def fit(self, history: History, tuning: Json | None = None) -> HomotheticFit:
         from bidder.models.homothetic import nonlinear
@@ -118,9 +192,7 @@ class ColdStartModel(HomotheticModel):
                 f"Ipopt found no usable homothetic estimate without a start (status '{status}'). "
                 "Use the homothetic model, which starts it from two linear programmes."
             )
-        return training.keep_best(
-            {"nlp": training.judge(estimate, may_calibrate=False)}, str(status)
-        )
+        return training.keep("nlp", training.judge(estimate, may_calibrate=False), {}, str(status))
 
 
 def _best(estimates: dict[str, _Estimate]) -> str:

@@ -4,11 +4,12 @@ import time
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from bidder.config.homothetic import HomotheticSettings
+from bidder.core.arrays import Floats
 from bidder.models.homothetic import statement
 from bidder.models.homothetic.forward import Forward, replay
-from bidder.models.homothetic.heuristic import primal_point, read_homothet, read_utilities
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
 from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.ipopt import solve_nlp
@@ -24,8 +25,9 @@ def refine(
     start: Parameters, sample: HomotheticSample, settings: HomotheticSettings
 ) -> tuple[Parameters | None, Status]:
     """Steps 2 and 3 of Section 3.2: keep β and τ, and move the utilities from `start`."""
-    m = statement.regularised_problem(start, sample, IOTA_PER_PERIOD)
-    start_from(m, start, sample)
+    with PauseGC():  # the collector would walk the growing model again and again
+        m = statement.regularised_problem(start, sample, IOTA_PER_PERIOD)
+        start_from(m, start, sample)
     outcome = solve_nlp(m, settings.nlp_iterations, settings.nlp_time_limit_s, warm_start=True)
     return None if outcome.objective is None else read_utilities(m, start), outcome.status
 
@@ -43,10 +45,19 @@ def solve_cold(
         outcome = solve_nlp(m, iterations, left_s)
         if outcome.objective is None:
             break
-        estimate = read_utilities(m, read_homothet(m, units, sample))
+        estimate = read_utilities(m, units.with_homothet(sample, m.beta.value, _values(m.tau)))
         if is_usable(estimate, sample):
             return estimate, outcome.status
     return None, outcome.status
+
+
+def read_utilities(m: Any, parameters: Parameters) -> Parameters:
+    return parameters.with_utilities(_values(m.nu), _values(m.rho))
+
+
+def _values(variables: Any) -> Floats:
+    """A variable that no constraint reads, such as ρ of a constant regressor, has no value."""
+    return np.array([variable.value or 0.0 for variable in variables.values()])
 
 
 def is_usable(parameters: Parameters, sample: HomotheticSample) -> bool:
@@ -66,7 +77,7 @@ def start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None
     building = parameters.building
     forward = Forward(parameters, sample)
     load = forward.load_kw(sample.price) / parameters.load_unit
-    blocks, theta, slack = primal_point(parameters, sample, load)
+    blocks, theta, slack = parameters.primal_point(sample, load)
     utility, costate = parameters.marginal_utilities(sample), forward.costate
     kappa = costate - building.a1(sample) * np.roll(costate, -1) * ~sample.last
     cost = sample.price / parameters.price_unit + building.gain(sample) * costate

@@ -1,10 +1,9 @@
 """The prototype building, its homothet and the marginal utilities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.signal import lfilter
 
 from bidder.config.pool import Prototype
 from bidder.core.arrays import Floats
@@ -15,6 +14,9 @@ from bidder.models.homothetic.sample import REGRESSOR_HOURS, HomotheticSample
 Mode = Literal["heating", "cooling"]
 # c^s in price units. The paper's 1 EUR per °C and hour is 20 times its mean price per kWh.
 SLACK_COST = 20.0
+# Utilities that the data does not pin down would otherwise drift without limit.
+MAX_INTERCEPT, MAX_SLOPE = 100.0, 10.0
+OUTSIDE_WEIGHT = 0.99  # H in (A.1a)
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,12 @@ class Building:
         return np.asarray((1 - a1) * sample.outdoor_c + a1 * midnight_c * sample.first)
 
     def accumulate(self, sample: HomotheticSample, inflow: Floats) -> Floats:
-        """Λ·inflow for each day."""
-        days = np.split(inflow, np.flatnonzero(sample.first)[1:])
-        return np.concatenate([lfilter([1], [1, -self.a1(sample)], day) for day in days])
+        """Λ·inflow for each day, down each column."""
+        total, a1 = np.array(inflow, dtype=float), self.a1(sample)
+        for position in range(1, sample.position.max() + 1):
+            periods = np.flatnonzero(sample.position == position)
+            total[periods] += a1 * total[periods - 1]
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +116,27 @@ class Parameters:
         """β(c + t) - Bτ: what moves the pool's temperature βθ when it draws nothing."""
         shift = self.building.gain(sample) * self.tau[sample.clock_hour]
         return np.asarray(self.beta * self.building.drive_c(sample) - shift)
+
+    def primal_point(self, sample: HomotheticSample, load: Floats) -> tuple[Floats, Floats, Floats]:
+        """The blocks, temperatures and least slacks that go with a load in load units."""
+        inflow = self.idle_inflow(sample) + self.building.gain(sample) * load
+        theta = self.building.accumulate(sample, inflow)
+        slack = np.abs(theta - np.clip(theta, *(self.beta * np.array(self.building.band_c))))
+        return fill_blocks(load, self.block_lengths(sample)), theta, slack
+
+    def bounded_load(self, sample: HomotheticSample) -> Floats:
+        """The metered load in load units, moved inside the power bounds."""
+        return np.clip(sample.bridged_load_kw / self.load_unit, *self.power_bounds(sample))
+
+    def with_homothet(self, sample: HomotheticSample, beta: float, tau: Floats) -> "Parameters":
+        # Nothing determines τ at a clock hour that was never metered, so it follows its neighbours.
+        hours = np.unique(sample.clock_hour[sample.metered])
+        tau = np.interp(np.arange(HOURS), hours, tau[hours], period=HOURS)
+        return replace(self, beta=max(float(beta), 0.0), tau=tau)
+
+    def with_utilities(self, nu: Floats, rho: Floats) -> "Parameters":
+        # Solvers meet (7c) only to a tolerance.
+        return replace(self, nu=np.minimum.accumulate(nu), rho=rho)
 
 
 def fill_blocks(load: Floats, lengths: Floats) -> Floats:

@@ -6,9 +6,10 @@ from itertools import product
 import numpy as np
 
 from bidder.config.pool import Pool, Prototype
+from bidder.core.arrays import Floats
 from bidder.models.homothetic.calibration import Calibrator
-from bidder.models.homothetic.forward import replay
-from bidder.models.homothetic.parameters import Building, Mode, Parameters
+from bidder.models.homothetic.forward import tie_break
+from bidder.models.homothetic.parameters import SLACK_COST, Building, Mode, Parameters
 from bidder.models.homothetic.sample import HomotheticSample
 
 # β absorbs a building's size, so R and η can be the paper's without loss.
@@ -24,12 +25,27 @@ def choose_building(pool: Pool, sample: HomotheticSample, calibrator: Calibrator
     buildings = list(_candidates(pool, sample))
     if len(buildings) == 1:
         return buildings[0]
-    return min(
-        buildings,
-        key=lambda building: calibrator.rough_error_kw(
-            replay(Parameters.neutral(building, sample, blocks=1), sample)
-        ),
-    )
+    return min(buildings, key=lambda each: calibrator.rough_error_kw(least_cost_kw(each, sample)))
+
+
+def least_cost_kw(building: Building, sample: HomotheticSample) -> Floats:
+    """`forward.replay` of a pool that only minimises cost, by the far quicker compiled kernel."""
+    from bidder.solvers.chain import solve_chain, workspace  # Numba is slow to load
+
+    units, gain = Parameters.neutral(building, sample, blocks=1), building.gain(sample)
+    # The kernel's state rises by one for each kW, so it is the temperature over the gain.
+    low, high = sorted(edge / gain for edge in building.band_c)
+    drift = building.drive_c(sample) / gain
+    cost = sample.price / units.price_unit + tie_break(sample)
+    longest = int(sample.position.max()) + 1
+    keep, penalty = np.full(longest, building.a1(sample)), np.full(longest, SLACK_COST * abs(gain))
+    size, work = np.full((1, longest), building.rated_kw), workspace(1, longest)
+    power = np.empty(len(sample))
+    for first, last in zip(np.flatnonzero(sample.first), np.flatnonzero(sample.last), strict=True):
+        day, periods = slice(first, last + 1), int(last + 1 - first)
+        chain = keep, 0.0, low, high, penalty, drift[day], cost[None, day], size
+        solve_chain(*chain, 1, periods, work, power[None, day])
+    return power * units.load_unit
 
 
 def _candidates(pool: Pool, sample: HomotheticSample) -> Iterator[Building]:

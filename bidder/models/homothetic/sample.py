@@ -39,6 +39,11 @@ class HomotheticSample:
         return np.append(self.first[1:], True)
 
     @cached_property
+    def position(self) -> Ints:
+        """How many periods of its day come before each."""
+        return np.arange(len(self)) - np.flatnonzero(self.first)[self.day]
+
+    @cached_property
     def metered(self) -> Bools:
         return np.isfinite(self.load_kw)
 
@@ -50,8 +55,7 @@ class HomotheticSample:
 
     def hourly(self) -> "HomotheticSample":
         """Hourly means, which keep the estimation problems one size at any period length."""
-        position = np.arange(len(self)) - np.flatnonzero(self.first)[self.day]
-        starts = np.flatnonzero(position % round(1 / self.period_hours) == 0)
+        starts = np.flatnonzero(self.position % round(1 / self.period_hours) == 0)
 
         def mean(values: Floats) -> Floats:
             known = np.isfinite(values)

@@ -1,4 +1,4 @@
-"""The forward problem (6) and the regularised estimation problem (8), in Pyomo.
+"""The forward problem (6), the estimation problem (8), and (A.1) and (A.2), in Pyomo.
 
 Index h runs over the periods of all days. The paper's dense products with Λ are written as the
 recursions that they stand for. Each `add_*` function reads the components that came before it,
@@ -12,11 +12,14 @@ import pyomo.environ as pyo
 
 from bidder.core.arrays import Floats
 from bidder.features.clock import HOURS
-from bidder.models.homothetic.parameters import SLACK_COST, Parameters
+from bidder.models.homothetic.parameters import (
+    MAX_INTERCEPT,
+    MAX_SLOPE,
+    OUTSIDE_WEIGHT,
+    SLACK_COST,
+    Parameters,
+)
 from bidder.models.homothetic.sample import HomotheticSample
-
-# Utilities that the data does not pin down would otherwise drift without limit.
-MAX_INTERCEPT, MAX_SLOPE = 100.0, 10.0
 
 
 def known(values: Floats) -> dict[Any, float]:
@@ -164,4 +167,42 @@ def regularised_problem(
         m.M, rule=lambda m, h: m.load[h] - m.metered[h] == m.over[h] - m.under[h]
     )
     m.error = pyo.Objective(expr=sum(m.over.values()) + sum(m.under.values()))  # (8a)
+    return m
+
+
+def feasibility_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
+    """Problem (A.1)."""
+    m = new_model(parameters, sample, free_homothet=True)
+    m.load = known(sample.bridged_load_kw / parameters.load_unit)
+    add_temperature(m, parameters, sample)
+
+    margins = {}
+    for h in np.flatnonzero(sample.metered).tolist():
+        margins[h, "b"] = m.load[h] - m.lower[h]  # (A.1b)
+        margins[h, "c"] = m.upper[h] - m.load[h]  # (A.1c)
+        margins[h, "d"] = m.theta[h] - m.coolest  # (A.1d)
+        margins[h, "e"] = m.warmest - m.theta[h]  # (A.1e)
+    m.K = pyo.Set(initialize=list(margins))
+    m.inside = pyo.Var(m.K, within=pyo.NonNegativeReals)  # ξ⁺ and χ⁺
+    m.outside = pyo.Var(m.K, within=pyo.NonNegativeReals)  # ξ⁻ and χ⁻
+    m.split = pyo.Constraint(m.K, rule=lambda m, *k: margins[k] == m.inside[k] - m.outside[k])
+    m.slack = pyo.Objective(  # (A.1a)
+        expr=(1 - OUTSIDE_WEIGHT) * sum(m.inside.values())
+        + OUTSIDE_WEIGHT * sum(m.outside.values())
+    )
+    return m
+
+
+def optimality_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
+    """Problem (A.2)."""
+    m = new_model(parameters, sample)
+    # Load inside its bounds has a gap of at least zero, so (A.2a) needs no absolute value and
+    # the best s in (A.2g) is the smallest.
+    load = parameters.bounded_load(sample)
+    m.p, m.theta, m.s = map(known, parameters.primal_point(sample, load))
+    m.load = known(load)
+    add_utilities(m, parameters, sample)
+    add_dual(m, parameters, sample)
+    metered = np.flatnonzero(sample.metered).tolist()
+    m.gap = pyo.Objective(expr=sum(complementarity(m, h) for h in metered))  # (A.2a, d)
     return m
