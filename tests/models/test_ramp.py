@@ -10,7 +10,7 @@ from pyomo.environ import value
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
 from bidder.core.errors import NotEnoughHistory
-from bidder.models.ramp import RampModel, estimate, forward, statement
+from bidder.models.ramp import RampModel, estimate, forward, interior, statement
 from bidder.models.ramp.bid import Limits
 from bidder.models.ramp.features import raw_features
 from bidder.models.ramp.sample import training_sample
@@ -79,6 +79,28 @@ def test_both_steps_agree_with_their_pyomo_statements(variant):
     _, gap = estimate.refine_utilities(sample, weights, limits, 3)
     stated = solve_lp(statement.refinement_problem(sample, weights, limits, 3))
     assert gap == pytest.approx(stated.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("ramps", [True, False])
+def test_highs_takes_over_where_the_interior_point_method_stalls(monkeypatch, ramps):
+    sample = training_sample(history(8, minutes=30), 7, "all")
+    arguments = sample, sample.weights(1), 0.1, ramps
+    with monkeypatch.context() as patch:
+        patch.delattr(estimate, "LinearProgramme")
+        quick, least = estimate.fit_limits(*arguments)
+    monkeypatch.setattr(interior, "MAX_STEPS", 1)
+    slow, objective = estimate.fit_limits(*arguments)
+    assert least == pytest.approx(objective, rel=1e-7)
+    assert quick.at(sample.design).upper == pytest.approx(slow.at(sample.design).upper, abs=1e-4)
+
+
+def test_a_fit_under_an_earlier_tuning_learns_from_the_newest_day():
+    view, tuning = history(), {"penalty": 0.2, "forgetting": 1.0, "validation_days": 14}
+    frame = view.frame.copy()
+    frame.loc[view.last_metered_day.starts, "load_kw"] += 30
+    usual, raised = (model().fit(each, tuning) for each in (view, replace(view, frame=frame)))
+    prices = np.full((1, 24), 50.0)
+    assert np.abs(raised.respond(view, prices) - usual.respond(view, prices)).mean() > 1
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

@@ -1,18 +1,23 @@
 """The two estimation steps in matrices, for the many fits of tuning and backtests.
 
-Each solves the LP dual of its problem in `statement`, which has one row a period where the
-statement has four or more, and reads the coefficients off the row duals.
+Step 1 goes to `interior`. HiGHS solves step 2, and step 1 where that method stalls. It gets the LP
+dual of the problem in `statement`, which has far fewer rows, and the row duals are the estimate.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from bidder.core.arrays import Floats
 from bidder.features.clock import HOURS
+from bidder.models.ramp import interior
 from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits, fill_blocks
 from bidder.models.ramp.features import CLOCK_COLUMNS
 from bidder.models.ramp.sample import TOKEN_LASSO, RampSample
 from bidder.solvers.highs import LinearProgramme
+
+_ZERO = 1e-7  # in scaled load
 
 
 def fit_limits(
@@ -34,6 +39,7 @@ def fit_limits(
 
     # Minimise cost·v + lasso·|v| with matrix·v ≥ floor. v starts with the errors e⁺ - e⁻.
     error_rows, own_rows, floor, cost, lasso = [], [], [], [np.zeros(n)], [weights]
+    ends = [0]
     for operator, z, w in bands:
         on_range, on_worst = _range_constraints(z)
         extra, measured = on_worst.shape[1], operator @ sample.load
@@ -44,15 +50,22 @@ def fit_limits(
                 [[-z_rows, z_rows, None], [z_rows, z_rows, None], [None, on_range, on_worst]]
             )
         )
+        ends += [ends[-1] + 2 * len(z), ends[-1] + 2 * len(z) + len(on_range)]
         floor += [-measured, measured, np.zeros(len(on_range))]
         cost += [np.zeros(z.shape[1]), 2 * penalty * (w @ z), np.zeros(extra)]
         lasso += [sample.lasso(z.shape[1]), sample.lasso(z.shape[1]), np.zeros(extra)]
     matrix = sparse.hstack([sparse.vstack(error_rows), sparse.block_diag(own_rows)])
     c, rho, b = np.concatenate(cost), np.concatenate(lasso), np.concatenate(floor)
-    positive = np.zeros(len(b)), np.full(len(b), np.inf)
-    lp = LinearProgramme(-b, matrix.T, (c - rho, c + rho), positive, method="ipm")
-    objective = -lp.solve().require_optimal("the ramp model's L-penalty problem")
-    parts = np.split(-lp.row_duals, np.cumsum([len(part) for part in cost]))
+    v = interior.minimise(c, rho, matrix, b, n, [slice(*pair) for pair in pairwise(ends)])
+    if v is None:
+        positive = np.zeros(len(b)), np.full(len(b), np.inf)
+        lp = LinearProgramme(-b, matrix.T, (c - rho, c + rho), positive, method="ipm")
+        lp.solve().require_optimal("the ramp model's L-penalty problem")
+        v = -lp.row_duals
+    objective = float(c @ v + rho @ np.abs(v))
+    # An interior point only comes near the zeros that the lasso sets.
+    v[np.abs(v) < _ZERO] = 0.0
+    parts = np.split(v, np.cumsum([len(part) for part in cost]))
     ramp_limits = parts[4:6] if len(bands) > 1 else (np.empty(0), np.empty(0))
     return AffineLimits(parts[1], parts[2], *ramp_limits), objective
 
