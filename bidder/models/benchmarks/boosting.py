@@ -91,7 +91,7 @@ class FittedBoosting(FittedOnWindow):
 
 
 @dataclass(frozen=True)
-class _Tuning:
+class _BoostingTuning:
     """The week's blend and splits, and the data that they were found on."""
 
     days: int
@@ -113,11 +113,11 @@ class BoostingModel(Model[BoostingSettings]):
         return self.settings.window_days + MEMORY_DAYS
 
     def tune(self, history: History) -> Json:
-        return to_data(_Training(history, self.settings.window_days).tune())
+        return to_data(_BoostingTraining(history, self.settings.window_days).tune())
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedBoosting:
-        training = _Training(history, self.settings.window_days)
-        tuned = from_data(_Tuning, tuning) if tuning else None
+        training = _BoostingTraining(history, self.settings.window_days)
+        tuned = from_data(_BoostingTuning, tuning) if tuning else None
         if tuned is None or not tuned.suits(training.summary):
             tuned = training.tune()
         weights, correcting, direct = training.regressions()
@@ -137,7 +137,7 @@ class BoostingModel(Model[BoostingSettings]):
         return from_data(FittedBoosting, data)
 
 
-class _Training:
+class _BoostingTraining:
     """One view's training periods."""
 
     def __init__(self, history: History, window_days: int) -> None:
@@ -160,10 +160,10 @@ class _Training:
     def regressions(self) -> tuple[Floats, Regression, Regression]:
         return self.sample.regressions(self.floor, 1, self.patience)
 
-    def tune(self) -> _Tuning:
+    def tune(self) -> _BoostingTuning:
         share = _direct_share(self.sample, self.floor)
         _, correcting, direct = self.regressions()
-        return _Tuning(
+        return _BoostingTuning(
             self.summary.days,
             self.summary.has_temperature,
             share,

@@ -36,7 +36,7 @@ class _Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class _Tuning:
+class _HomotheticTuning:
     """The week's choices."""
 
     parameters: Parameters  # of the estimate that was kept
@@ -86,7 +86,7 @@ class _Training:
             return heuristic.estimate_utilities(self.homothet, self.hourly)
         return replace(self.neutral, beta=0.0) if name == "no_response" else self.neutral
 
-    def repeat(self, tuning: _Tuning) -> Parameters:
+    def repeat(self, tuning: _HomotheticTuning) -> Parameters:
         """The week's kind of estimate on these days. Ipopt's utilities stay, in their own units."""
         if tuning.kept != "nlp":
             return self.estimate(tuning.kept)
@@ -143,7 +143,7 @@ class HomotheticModel(Model[HomotheticSettings]):
         return {} if training.is_blind else to_data(self._choose(training))
 
     def fit(self, history: History, tuning: Json | None = None) -> HomotheticFit:
-        tuned = from_data(_Tuning, tuning) if tuning else None
+        tuned = from_data(_HomotheticTuning, tuning) if tuning else None
         training = _Training(self, history, tuned.parameters.building if tuned else None)
         if training.is_blind:
             estimate = training.judge(training.estimate("no_response"))
@@ -152,7 +152,7 @@ class HomotheticModel(Model[HomotheticSettings]):
         estimate = training.judge(training.repeat(tuned))
         return training.keep(tuned.kept, estimate, tuned.errors_kw, tuned.nlp_status)
 
-    def _choose(self, training: _Training) -> _Tuning:
+    def _choose(self, training: _Training) -> _HomotheticTuning:
         names = "no_response", "lp", "least_cost"
         estimates = {name: training.judge(training.estimate(name)) for name in names}
         start = status = None
@@ -168,7 +168,7 @@ class HomotheticModel(Model[HomotheticSettings]):
                 estimates["nlp"] = training.judge(refined)
         kept = _best(estimates)
         errors_kw = {name: estimate.error_kw for name, estimate in estimates.items()}
-        return _Tuning(estimates[kept].parameters, kept, start, status, errors_kw)
+        return _HomotheticTuning(estimates[kept].parameters, kept, start, status, errors_kw)
 
     def load(self, data: Json) -> HomotheticFit:
         return from_data(HomotheticFit, data | {"diagnostics": data})
