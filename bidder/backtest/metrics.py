@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
 
 from bidder.core.arrays import Floats
 
@@ -42,6 +41,8 @@ def diebold_mariano(loss: Floats, other_loss: Floats, horizon: int = 2) -> Diebo
     The meter is two days old at the gate, so neighbouring days' errors overlap. Bartlett weights
     keep the variance positive. None if there are too few days, or the losses never differ.
     """
+    from scipy.special import stdtr  # slow to import, and most runs never get here
+
     difference = loss - other_loss
     n = len(difference)
     if n < MIN_DAYS or not difference.any():

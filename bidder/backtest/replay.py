@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from math import inf
@@ -23,6 +24,7 @@ from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
 from bidder.market.bid import NO_BLOCK
 from bidder.market.export import as_exported
+from bidder.models.registry import make_model
 
 DAYS_PER_JOB = 7
 
@@ -89,7 +91,8 @@ class Replayer:
         self._fit({(each.model, fit_day): None for each, fit_day in batches}, until)
 
         jobs = []
-        for (each, fit_day), days in batches.items():
+        # Week by week, so that a worker's views and scenarios serve several strategies.
+        for (each, fit_day), days in sorted(batches.items(), key=lambda batch: batch[0][1]):
             for first in range(0, len(days), DAYS_PER_JOB):
                 part = {day: prices[day] for day in days[first : first + DAYS_PER_JOB]}
                 jobs.append(Job(_replay_days, (each, self._fits[each.model, fit_day], part)))
@@ -117,6 +120,9 @@ class Replayer:
         jobs = [
             Job(BidService.fit, (*key, self.fit_until)) for key in wanted if key not in self._fits
         ]
+        for name in {job.arguments[0] for job in jobs}:
+            with suppress(Exception):  # its job reports that
+                make_model(name, self.service.config)  # so that forked workers need not import it
         for done, (job, fit) in enumerate(self._run(jobs, until), 1):
             model, day, _ = job.arguments
             self._fits[model, day] = fit

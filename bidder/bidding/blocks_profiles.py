@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from bidder.core.arrays import Floats, Ints
 
@@ -75,7 +74,7 @@ def choose_profiles(scenarios: Profiles, limit: int) -> Profiles:
 def _greedy(scenarios: Profiles, limit: int) -> list[int]:
     """Add the response that most lowers the imbalance, given what the auction would then pick."""
     surplus = scenarios.surplus(scenarios.prices)
-    distance_mw = cdist(scenarios.load_mw, scenarios.load_mw, "cityblock")
+    distance_mw = np.array([np.abs(scenarios.load_mw - mw).sum(axis=1) for mw in scenarios.load_mw])
     lead = np.full((len(surplus), 1), -np.inf)
     imbalance_mw = np.full_like(lead, np.inf)
     chosen: list[int] = []

@@ -20,6 +20,7 @@ from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import code_checksum, digest
 from bidder.core.errors import NotEnoughHistory
 from bidder.core.logs import explain
+from bidder.core.serialise import from_data, to_data
 from bidder.data.archive import Archive
 from bidder.data.history import History
 from bidder.data.sources.vendor_prices import PriceForecasts
@@ -28,8 +29,9 @@ from bidder.models.base import Fitted, Model
 from bidder.models.registry import make_model
 from bidder.prices.recent import PRICE_DAYS
 from bidder.prices.scenarios import Scenarios, VendorForecast, price_scenarios
-from bidder.prices.scores import naive_forecast, price_record
+from bidder.prices.scores import PriceOutlook, naive_forecast, price_record
 
+_SCENARIO_DAYS_KEPT = 21
 # These name the order and time it, and change none of its volumes.
 _ORDER_KEYS = {
     "portfolio",
@@ -62,6 +64,8 @@ class BidService:
         self.archive = archive
         self.hindsight = hindsight
         self.read_at = time.time()
+        self._scenarios: dict[date, Scenarios] = {}
+        self._fitted: tuple[str, Fitted] | None = None
 
     @cached_property
     def store(self) -> Store:
@@ -73,9 +77,8 @@ class BidService:
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker process opens the store and the vendor's files for itself."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("store", "vendor")
-        }
+        state = vars(self) | {"_fitted": None}
+        return {name: value for name, value in state.items() if name not in ("store", "vendor")}
 
     def view(self, day: date) -> History:
         return self.archive.view(day, self.hindsight)
@@ -135,7 +138,9 @@ class BidService:
         return None
 
     def load(self, fit: Fit) -> Fitted:
-        return make_model(fit.model, self.config).load(fit.data)
+        if self._fitted is None or self._fitted[0] != fit.id:
+            self._fitted = fit.id, make_model(fit.model, self.config).load(fit.data)
+        return self._fitted[1]
 
     def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
         history = self.model_view(make_model(fit.model, self.config), day)
@@ -162,9 +167,16 @@ class BidService:
         read = [delivery.shift(-age) for age in (0, *ages)]
         return VendorForecast(paths, forecasts, warnings=self.vendor.warnings(read))
 
-    def scenarios(self, day: date, history: History | None = None) -> Scenarios:
+    def scenarios(self, day: date) -> Scenarios:
         """The prices that every model's bid for `day` is made for."""
-        arguments = history or self.view(day), self.config.market, self.config.bidding
+        if day not in self._scenarios:
+            self._scenarios[day] = self._draw_scenarios(day)
+            if len(self._scenarios) > _SCENARIO_DAYS_KEPT:
+                del self._scenarios[next(iter(self._scenarios))]
+        return self._scenarios[day]
+
+    def _draw_scenarios(self, day: date) -> Scenarios:
+        arguments = self.view(day), self.config.market, self.config.bidding
         vendor_forecast = self.vendor_forecast(day)
         try:
             return price_scenarios(*arguments, vendor_forecast)
@@ -176,14 +188,30 @@ class BidService:
                 *arguments, replace(vendor_forecast, paths=None, missing=missing)
             )
 
+    def price_outlook(self, day: date) -> PriceOutlook:
+        """The forecast and intervals of `day`'s scenarios, which are cached."""
+        key = digest(
+            self.view(day).last_days(PRICE_DAYS).digest,
+            self._price_inputs(day),
+            code_checksum("bidder.prices.scores"),
+        )
+        if (data := self.store.get("price_score", key)) is None:
+            data = to_data(PriceOutlook.of(self.scenarios(day)))
+            self.store.put("price_score", key, "", day, data)
+        return from_data(PriceOutlook, data)
+
     def price_record(self, prices: dict[date, Floats]) -> Json | None:
         """Score each day's scenarios against its true prices."""
         days = []
         for day, true in prices.items():
             with suppress(NotEnoughHistory):
-                history = self.archive.view(day, self.hindsight, PRICE_DAYS)
-                days.append((self.scenarios(day, history), naive_forecast(history), true))
+                days.append((self.price_outlook(day), naive_forecast(self.view(day)), true))
         return price_record(days)
+
+    def _price_inputs(self, day: date) -> tuple[Json, str | None]:
+        """What decides a day's scenarios, beside its view."""
+        vendor_forecast = self.vendor_forecast(day)
+        return bid_settings(self.config), vendor_forecast.digest if vendor_forecast else None
 
     def bid(
         self, fit: Fit, day: date, curve: CurveKind, scenarios: Scenarios | None = None
@@ -191,7 +219,7 @@ class BidService:
         """The rounded, valid bid that `fit` makes for `day`."""
         history = self.model_view(make_model(fit.model, self.config), day)
         fitted, market, settings = self.load(fit), self.config.market, self.config.bidding
-        scenarios = scenarios or self.scenarios(day, history)
+        scenarios = scenarios or self.scenarios(day)
         kind = "response" if curve == "blocks" else curve
         model_bid = make_bid(fitted, history, market, settings, kind, scenarios)
         if curve == "blocks":
@@ -201,16 +229,9 @@ class BidService:
     def bid_key(self, fit: Fit, day: date, curve: CurveKind) -> str:
         """A checksum of all that decides the result of `bid`."""
         model = make_model(fit.model, self.config)
-        vendor = vendor_forecast.digest if (vendor_forecast := self.vendor_forecast(day)) else None
         view = _key(fit.model, model, self.model_view(model, day))
-        return digest(
-            view,
-            fit.id,
-            bid_settings(self.config),
-            curve,
-            vendor,
-            code_checksum("bidder.backtest.replay"),
-        )
+        code = code_checksum("bidder.backtest.replay")
+        return digest(view, fit.id, curve, self._price_inputs(day), code)
 
 
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:

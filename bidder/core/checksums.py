@@ -3,11 +3,13 @@
 import ast
 import hashlib
 import json
+import os
 import platform
 import re
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Any
 
@@ -62,14 +64,31 @@ def code_checksum(module: str) -> str:
 
 @cache
 def _statements(module: str) -> tuple[str, list[str]]:
-    """A checksum of one module's statements, and the modules of this package that it imports."""
+    """A checksum of one module's statements, and the modules of this package that it imports.
+
+    Parsing them all takes half a second, so each result is kept beside the module's bytecode.
+    """
     if (path := _file(module)) is None:
         return "", []
-    tree, imports = ast.parse(path.read_bytes()), list[str]()
+    source, kept = path.read_bytes(), Path(cache_from_source(path)).with_suffix(".json")
+    key = sha256(source + Path(__file__).read_bytes())
+    try:
+        checksum, names = json.loads(kept.read_bytes())[key]
+    except (OSError, ValueError, KeyError):
+        checksum, names = _parse(module, source)
+        with suppress(OSError):
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            partial = kept.with_suffix(f".{os.getpid()}")
+            partial.write_text(json.dumps({key: [checksum, names]}))
+            partial.replace(kept)
+    return checksum, list(filter(_file, names))
+
+
+def _parse(module: str, source: bytes) -> tuple[str, list[str]]:
+    tree, imports = ast.parse(source), list[str]()
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("bidder"):
-            names = [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
-            imports += filter(_file, names)
+            imports += [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
         elif isinstance(node, ast.Constant) and module != _MODEL_REGISTRY:
             named = re.fullmatch(r"(bidder[\w.]+):\w+", str(node.value))  # as registries do
             imports += [named[1]] if named else []
@@ -80,6 +99,7 @@ def _statements(module: str) -> tuple[str, list[str]]:
     return sha256(ast.dump(tree).encode()), imports
 
 
+@cache
 def _file(module: str) -> Path | None:
     base = _ROOT.joinpath(*module.split("."))
     return next(filter(Path.is_file, [base.with_suffix(".py"), base / "__init__.py"]), None)

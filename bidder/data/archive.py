@@ -1,6 +1,8 @@
 """A portfolio's readings in memory, from which the view at any gate closure is cut."""
 
+from collections.abc import Callable
 from datetime import date
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -17,27 +19,32 @@ from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 
 LOOKBACK_DAYS = 450
+_VIEWS_KEPT = 40  # a night's comparison and its price record read about 30
 
 _COLUMNS = ["start", "value", "known_at", "arrived_at", "rank", "revision", "flag", "late", "valid"]
 _NOTHING = pd.DataFrame(columns=_COLUMNS, dtype=float).astype({"late": bool, "valid": bool})
 
 
 class Archive:
-    def __init__(self, config: Portfolio, readings: dict[str, list[pd.DataFrame]]) -> None:
-        """`readings` has each series' feeds in order of preference."""
+    def __init__(
+        self,
+        config: Portfolio,
+        readings: dict[str, list[pd.DataFrame]],
+        since: float = -inf,
+        older: Callable[[str], list[pd.DataFrame]] = lambda _: [],
+    ) -> None:
+        """`readings` has each series' feeds in order of preference.
+
+        They may start at `since`, in Unix seconds. `older` then gives the rest, if it is needed.
+        """
         self.config = config
-        # Within a period, the reading that counts comes last: the preferred feed's newest.
-        self._readings = {
-            series: pd.concat([rows.assign(rank=rank) for rank, rows in enumerate(feeds)])
-            .assign(valid=lambda rows: rows["flag"].isna())
-            .sort_values(
-                ["start", "rank", "known_at", "revision"],
-                ascending=[True, False, True, True],
-                na_position="first",
-            )
-            for series, feeds in readings.items()
-        }
-        self._last_view: tuple[object, History] | None = None
+        self._readings = {series: _ranked(feeds) for series, feeds in readings.items()}
+        self._since = dict.fromkeys(readings, since)
+        self._older = older if since > -inf else None
+        self._views: dict[tuple[date, bool, int], History] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_views": {}}
 
     def day(self, day: date) -> DeliveryDay:
         return DeliveryDay(day, self.config.market.timezone, self.config.market.period_minutes)
@@ -47,15 +54,21 @@ class Archive:
     ) -> History:
         """What was known at gate closure for `day`, or under the papers' protocol."""
         key = day, hindsight, lookback_days
-        if self._last_view is None or self._last_view[0] != key:
-            self._last_view = key, self._view(self.day(day), hindsight, lookback_days)
-        return self._last_view[1]
+        view = self._views.pop(key, None) or self._view(self.day(day), hindsight, lookback_days)
+        self._views[key] = view
+        if len(self._views) > _VIEWS_KEPT:
+            del self._views[next(iter(self._views))]
+        return view
 
     def _view(self, day: DeliveryDay, hindsight: bool, lookback_days: int) -> History:
         index = _index(day.shift(-lookback_days), day)
         as_of, suspects, revisions = self.as_of(hindsight), {}, {}
         values: dict[str, Floats] = {}
         for series in all_series():
+            if series.name not in self._readings:
+                values[series.column] = np.full(len(index), np.nan)
+                values |= {series.fill_column: np.zeros(len(index))} if series.fill_column else {}
+                continue
             cutoff = as_of.cutoff(series.name, day)
             rows = cutoff.known(self._between(series.name, index))
             if series.from_meters and len(growth := self._known(GROWTH, index, cutoff)):
@@ -68,7 +81,7 @@ class Archive:
             values |= columns
             if len(flags):
                 suspects[series.column] = flags
-        frame = pd.DataFrame(values, index=index)
+        frame = pd.DataFrame(values, index=index, copy=False)
         return History(day, frame, as_of, suspects, revisions, self.config)
 
     def metered_load(self, history: History, first: DeliveryDay) -> "pd.Series[float]":
@@ -82,12 +95,17 @@ class Archive:
         self, series: Series, known: pd.DataFrame, index: pd.DatetimeIndex
     ) -> tuple[dict[str, Floats], pd.DataFrame]:
         """The series' columns of a view, and the `value` and failed `check` of its suspects."""
-        raw, check = _spread(known, "value", index), _spread(known, "flag", index, object)
-        values = np.where(pd.isna(check), raw, np.nan)
+        raw = _spread(known, "value", index)
+        values, check = raw.copy(), np.empty(len(index), dtype=object)
+        if not known["valid"].all():
+            check = _spread(known[~known["valid"]], "flag", index, object)
+            values[pd.notna(check)] = np.nan
+        suspect = np.isnan(values) & ~np.isnan(raw)
         for name, failed in screen(series, values, index, self.config):
-            check[failed & np.isfinite(values)] = name
+            check[newly := failed & np.isfinite(values)] = name
+            suspect |= newly
             values[failed] = np.nan
-        columns, suspect = {series.column: values}, pd.notna(check)
+        columns = {series.column: values}
         if series.fill_column:
             filled = fill_gaps(values, self.config.market.period_minutes)
             columns[series.column], columns[series.fill_column] = filled
@@ -137,12 +155,17 @@ class Archive:
             table = table.loc[since:until]
         return table.assign(flag=table["flag"].where(table["value"].notna(), "missing"))
 
-    def readings(self, series: str) -> pd.DataFrame:
-        """Every revision of every feed, by `start`. It is empty if the series has none.
+    def readings(self, series: str, first: float = -inf, end: float = inf) -> pd.DataFrame:
+        """Every revision of every feed from `first` to before `end`, by `start`.
 
         Times are Unix seconds, and `rank` 0 is the preferred feed. Callers must not change it.
         """
-        return self._readings.get(series, _NOTHING)
+        if self._older and first < self._since.get(series, -inf):
+            older = _ranked(self._older(series))
+            self._readings[series] = pd.concat([older, self._readings[series]])
+            self._since[series] = -inf
+        rows = self._readings.get(series, _NOTHING)
+        return rows.iloc[slice(*np.searchsorted(rows["start"].to_numpy(), [first, end]))]
 
     def newest(self, series: str) -> pd.DataFrame:
         """A series' newest readings, whenever they became known."""
@@ -167,11 +190,13 @@ class Archive:
 
     def arrived_after_gate(self, day: date) -> int:
         """How many readings up to `day` its view ignores because they came after the gate."""
-        gate, end = self.as_of().gate(self.day(day)), self.day(day).start.timestamp()
+        delivery = self.day(day)
+        gate, first = self.as_of().gate(delivery), delivery.shift(-LOOKBACK_DAYS).start.timestamp()
         return sum(
-            int((rows["late"] & (rows["arrived_at"] > gate) & (rows["start"] < end)).sum())
+            int((rows["late"] & (rows["arrived_at"] > gate)).sum())
             for rows in (
-                newest_per_period(r) for series, r in self._readings.items() if series != GROWTH
+                newest_per_period(self.readings(series.name, first, delivery.start.timestamp()))
+                for series in all_series()
             )
         )
 
@@ -179,17 +204,30 @@ class Archive:
         return AsOf(self.config.market, self.config.delays, hindsight)
 
     def _between(self, series: str, index: pd.DatetimeIndex) -> pd.DataFrame:
-        rows = self.readings(series)
-        first, last = np.searchsorted(rows["start"], [index.asi8[0], index.asi8[-1] + 1])
-        return rows.iloc[first:last]
+        return self.readings(series, index.asi8[0], index.asi8[-1] + 1)
 
     def _known(self, series: str, index: pd.DatetimeIndex, cutoff: Cutoff) -> pd.DataFrame:
         return newest_per_period(cutoff.known(self._between(series, index)))
 
 
+def _ranked(feeds: list[pd.DataFrame]) -> pd.DataFrame:
+    """Within a period, the reading that counts comes last: the preferred feed's newest."""
+    rows = pd.concat([rows.assign(rank=rank) for rank, rows in enumerate(feeds)])
+    rows = rows.assign(valid=rows["flag"].isna())
+    if (np.diff(rows["start"]) > 0).all():
+        return rows
+    return rows.sort_values(
+        ["start", "rank", "known_at", "revision"],
+        ascending=[True, False, True, True],
+        na_position="first",
+    )
+
+
 def _spread(rows: pd.DataFrame, column: str, index: pd.DatetimeIndex, kind: type = float) -> Any:
     values: Any = np.full(len(index), np.nan, dtype=kind)
-    values[np.searchsorted(index.asi8, rows["start"])] = rows[column].to_numpy()
+    starts = index.asi8
+    step = starts[1] - starts[0] if len(starts) > 1 else 1
+    values[(rows["start"].to_numpy(np.int64) - starts[0]) // step] = rows[column].to_numpy()
     return values
 
 

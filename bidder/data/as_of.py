@@ -45,7 +45,7 @@ class Cutoff:
         start, known_at = rows["start"].to_numpy(), rows["known_at"].to_numpy()
         known = np.where(np.isnan(known_at), self.on_time(start), known_at <= self.as_of)
         known &= had_arrived(rows, self.as_of)
-        return rows[known & (start < self.never_from)]
+        return _rows(rows, known & (start < self.never_from))
 
 
 EVERYTHING = Cutoff(np.inf, np.inf, np.inf)
@@ -122,7 +122,15 @@ def newest_per_period(rows: pd.DataFrame) -> pd.DataFrame:
 
     `rows` are any of the rows of `Archive.readings`, in the order that it gives them.
     """
-    last = (np.diff(rows["start"], append=np.inf) > 0) | (np.diff(rows["rank"], append=-1) != 0)
-    rows = rows[last]
+    last = np.diff(rows["start"].to_numpy(), append=np.inf) > 0
+    if last.all():
+        return rows
+    rows = rows[last | (np.diff(rows["rank"], append=-1) != 0)]
     rows = rows.iloc[np.lexsort((rows["valid"], rows["start"]))]
     return rows[np.diff(rows["start"], append=np.inf) > 0]
+
+
+def _rows(rows: pd.DataFrame, kept: Bools) -> pd.DataFrame:
+    """Usually the kept rows come first, and a slice of them copies nothing."""
+    count = int(kept.sum())
+    return rows.iloc[:count] if kept[:count].all() else rows[kept]

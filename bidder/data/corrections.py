@@ -24,13 +24,9 @@ def correction(
         if series.revision_scale is None:
             continue
         end = delivery.shift(1 - archive.as_of().lag_days(series.name))
-        rows = archive.readings(series.name)
-        rows = rows[
-            rows["start"].between(
-                end.shift(-lookback_days).start.timestamp(), end.start.timestamp(), "left"
-            )
-            & had_arrived(rows, gate)
-        ]
+        span = end.shift(-lookback_days).start.timestamp(), end.start.timestamp()
+        rows = archive.readings(series.name, *span)
+        rows = rows[had_arrived(rows, gate)]
         seen = rows["arrived_at"] <= read_at
         if series.from_meters and not seen.any():
             return f"the {series.noun} is now read from another source, or in another way"

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
+from functools import partial
 
 import pandas as pd
 
@@ -11,14 +12,18 @@ from bidder.config import Portfolio
 from bidder.config.source_base import Source
 from bidder.core.errors import BidderError, InputError, SourceUnavailable
 from bidder.core.logs import explain
-from bidder.data.archive import Archive
+from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.growth import GROWTH
 from bidder.data.series import LOAD, series_named
 from bidder.data.source_registry import SOURCES
+from bidder.data.sources.files import files_checksum
 from bidder.data.sources.periods import on_periods
 from bidder.data.sources.readings import Request, read_source
 from bidder.data.store import Change, Store
 from bidder.data.store.revisions import Batch
+from bidder.market.days import DeliveryDay
+
+_RECENT_DAYS = 60  # how much earlier than its own day a night's views usually are
 
 
 @dataclass(frozen=True)
@@ -64,13 +69,15 @@ def ingest(
     moment = datetime.now(UTC) if now is None else datetime.fromtimestamp(now, UTC)
     batches: list[Batch] = []
     failures: dict[Feed, BidderError] = {}
+    earlier = {(change.series, change.identity): change for change in store.last_changes()}
     for feed in feeds(config, series):
         request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
         if not SOURCES[feed.source.kind].is_local:
             stored = store.starts(feed.series, feed.identity)
             request = replace(request, stored=stored, deadline=deadline)
         try:
-            batches += [replace(each, restate=restate) for each in read_feed(config, feed, request)]
+            last = None if restate else earlier.get((feed.series, feed.identity))
+            batches += [replace(b, restate=restate) for b in _if_new(config, feed, request, last)]
         except (InputError, SourceUnavailable) as error:
             failures[feed] = error
         except Exception as error:
@@ -97,18 +104,49 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
     return [c for feed in feeds(config) if (c := changes.get((feed.series, feed.identity)))]
 
 
-def load_archive(config: Portfolio, store: Store) -> Archive:
+def load_archive(config: Portfolio, store: Store, day: date | None = None) -> Archive:
+    """With `day`, readings that a bid for it is unlikely to need are loaded only on demand."""
     stored = [*feeds(config), *(replace(feed, series=GROWTH) for feed in feeds(config, LOAD.name))]
-    return archive_of(config, {f: store.readings(f.series, f.identity) for f in stored})
+    if day is None:
+        return archive_of(config, {f: store.readings(f.series, f.identity) for f in stored})
+    delivery = DeliveryDay(day, config.market.timezone, config.market.period_minutes)
+    since = int(delivery.shift(-LOOKBACK_DAYS - _RECENT_DAYS).start.timestamp())
+    recent = {feed: store.readings(feed.series, feed.identity, since) for feed in stored}
+    return Archive(config, _by_series(recent), since, partial(_older, config.name, stored, since))
+
+
+def _older(portfolio: str, stored: list[Feed], end: int, series: str) -> list[pd.DataFrame]:
+    store = Store(portfolio)
+    return [store.readings(series, f.identity, end=end) for f in stored if f.series == series]
 
 
 def archive_of(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
     """`readings` has each series' feeds in order of preference."""
+    return Archive(config, _by_series(readings))
+
+
+def _by_series(readings: dict[Feed, pd.DataFrame]) -> dict[str, list[pd.DataFrame]]:
     by_series: dict[str, list[pd.DataFrame]] = {}
     for feed, rows in readings.items():
         if feed.series != GROWTH or len(rows):
             by_series.setdefault(feed.series, []).append(rows)
-    return Archive(config, by_series)
+    return by_series
+
+
+def _if_new(config: Portfolio, feed: Feed, request: Request, last: Change | None) -> list[Batch]:
+    """Files that are as they were at the `last` read hold nothing new, and are not parsed."""
+    checksum = files_checksum(feed.source, request)
+    if checksum and last and last.checksum == checksum:
+        return [replace(_batch(config, feed, pd.DataFrame(), last.notes), checksum=checksum)]
+    batches = read_feed(config, feed, request)
+    if checksum != files_checksum(feed.source, request):
+        return batches  # they were written to meanwhile
+    return [replace(batch, checksum=checksum) for batch in batches]
+
+
+def _batch(config: Portfolio, feed: Feed, rows: pd.DataFrame, notes: list[str]) -> Batch:
+    delay_days, timezone = config.delays.of(feed.series), config.market.timezone
+    return Batch(feed.series, feed.identity, feed.source.label, rows, delay_days, timezone, notes)
 
 
 def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
@@ -120,10 +158,7 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
             f"{feed.key}: {feed.source.label} has no values that cover a whole period of "
             f"{config.market.period_minutes} minutes. Check the column."
         )
-    delay_days, timezone = config.delays.of(feed.series), config.market.timezone
-    batch = Batch(
-        feed.series, feed.identity, feed.source.label, rows, delay_days, timezone, readings.notes
-    )
+    batch = _batch(config, feed, rows, readings.notes)
     if GROWTH not in readings.rows:
         return [batch]
     growth = on_periods(readings.rows.assign(value=readings.rows[GROWTH], flag=None), request)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bidder.core.arrays import Floats
 
+ORDINARY_RATIO = 2.0  # halfway to the smallest change of unit, on a logarithmic scale
 NOTABLE_RATIO = 3.0
 STEADY_DAYS = 7
 STEADY_RANGE = 2.0  # the highest of those days' levels over the lowest
@@ -43,13 +44,10 @@ def find_jumps(
     accepted: tuple[date, ...] = (),
 ) -> list[Jump]:
     """Days within a unit-like jump never become the yardstick, so its end is not a second jump."""
-    table = pd.Series(np.abs(values)).groupby(days).agg(["median", "count"])
-    levels = table["median"][(table["median"] > 0) & (table["count"] >= table["count"].max() / 2)]
     jumps: list[Jump] = []
     usual: list[float] = []
     ongoing: Jump | None = None
-    for moment, level in levels.items():
-        day = moment.date()
+    for day, level in _daily_levels(values, days).items():
         if ongoing:
             if abs(log(level / median(usual))) < abs(log(ongoing.ratio)) / 2:
                 jumps[-1] = Jump(ongoing.first, day, ongoing.ratio, ongoing.unit_factor)
@@ -68,6 +66,25 @@ def find_jumps(
     return jumps
 
 
+def _daily_levels(values: Floats, days: pd.DatetimeIndex) -> dict[date, float]:
+    """The median size of each day that has at least half as many values as the fullest."""
+    known = np.isfinite(values)
+    dates = days.to_numpy()[known]
+    if not len(dates):
+        return {}
+    firsts = np.flatnonzero(np.r_[True, dates[1:] != dates[:-1]])
+    counts = np.diff(firsts, append=len(dates))
+    table = np.full((len(counts), counts.max()), np.inf)
+    table[np.arange(counts.max()) < counts[:, None]] = np.abs(values[known])
+    table.sort(axis=1)
+    rows = np.arange(len(counts))
+    levels = (table[rows, (counts - 1) // 2] + table[rows, counts // 2]) / 2
+    kept = (levels > 0) & (counts >= counts.max() / 2)
+    return dict(
+        zip(dates[firsts[kept]].astype("M8[D]").tolist(), levels[kept].tolist(), strict=True)
+    )
+
+
 def is_accepted(jump: Jump, accepted: tuple[date, ...]) -> bool:
     return any(abs((jump.first - day).days) <= 1 for day in accepted)
 
@@ -76,6 +93,8 @@ def _jump(day: date, level: float, usual: list[float], factors: dict[float, floa
     if len(usual) < 3:
         return None
     ratio = level / median(usual)
+    if 1 / ORDINARY_RATIO <= ratio <= ORDINARY_RATIO:
+        return None
     steady = len(usual) == STEADY_DAYS and max(usual) < STEADY_RANGE * min(usual)
     for factor, blur in factors.items():
         for signed in (factor, 1 / factor):

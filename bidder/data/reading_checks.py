@@ -56,13 +56,19 @@ def spikes(values: Floats, per_day: int) -> Bools:
         known = np.isfinite(curvature[around])
         if known.sum() < 5 * per_day:
             continue
-        low, high = np.quantile(values[around][known], [0.01, 0.99])
+        low, high = _quantiles(values[around][known], [0.01, 0.99])
         if high - low <= 0.05 * abs(high):  # too steady to say what is far
             continue
         far = np.maximum(values[part] - high, low - values[part]) > 10 * (high - low)
-        limit = max(4 * np.quantile(curvature[around][known], 0.98), 0.4 * (high - low))
+        limit = max(4 * _quantiles(curvature[around][known], [0.98])[0], 0.4 * (high - low))
         suspect[part] = far | (stands_out[part] > limit)
     return suspect
+
+
+def _quantiles(values: Floats, levels: list[float]) -> list[float]:
+    """As `np.quantile`, which takes several times as long on a few weeks of readings."""
+    ranks = np.multiply(levels, len(values) - 1)
+    return list(np.interp(ranks, np.arange(len(values)), np.sort(values)))
 
 
 def flat_lines(values: Floats, per_day: int, hours: int) -> Bools:
@@ -70,6 +76,8 @@ def flat_lines(values: Floats, per_day: int, hours: int) -> Bools:
     run = np.cumsum(np.r_[True, values[1:] != values[:-1]])
     run_hours = np.bincount(run)[run] * 24 / per_day
     stuck = run_hours >= hours
+    if not stuck.any():
+        return np.asarray(stuck)
     moving = ~stuck & np.isfinite(values)
     # Idle air conditioners and three-level tariffs are often flat, and for shorter whiles too.
     often = len(np.unique(run[stuck])) > 0.1 * np.isfinite(values).sum() / per_day + 1

@@ -1,10 +1,13 @@
 """How scenarios that were made at each gate closure compare with the prices that cleared."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from bidder.core.arrays import Floats, Json
+from bidder.core.serialise import StoredFloats
 from bidder.data.history import PRICE, History
 from bidder.prices.recent import RECENT_DAYS
 from bidder.prices.scenarios import Scenarios
@@ -20,16 +23,28 @@ def naive_forecast(history: History) -> Floats:
     return np.where(np.isfinite(like), like, history.latest(PRICE, day, 1, RECENT_DAYS))
 
 
-def price_record(days: Iterable[tuple[Scenarios, Floats, Floats]]) -> Json | None:
-    """Scores from each day's scenarios, naive forecast and true prices. None without any."""
+@dataclass(frozen=True, eq=False)
+class PriceOutlook:
+    """What was expected of one day's prices at its gate closure."""
+
+    forecast: StoredFloats  # (T,)
+    quantiles: StoredFloats  # (2, len(INTERVALS), T): each interval's low and high end
+
+    @classmethod
+    def of(cls, scenarios: Scenarios) -> Self:
+        tails = (1 - np.array(INTERVALS) / 100) / 2
+        return cls(scenarios.forecast, np.quantile(scenarios.paths, [tails, 1 - tails], axis=0))
+
+
+def price_record(days: Iterable[tuple[PriceOutlook, Floats, Floats]]) -> Json | None:
+    """Scores from each day's outlook, naive forecast and true prices. None without any."""
     errors, inside = [], []
-    for scenarios, naive, true in days:
+    for outlook, naive, true in days:
         known = np.isfinite(true) & np.isfinite(naive)
         if not known.any():
             continue
-        errors.append(np.abs(np.array([scenarios.forecast, naive]) - true)[:, known])
-        tails = (1 - np.array(INTERVALS) / 100) / 2
-        low, high = np.quantile(scenarios.paths, [tails, 1 - tails], axis=0)
+        errors.append(np.abs(np.array([outlook.forecast, naive]) - true)[:, known])
+        low, high = outlook.quantiles
         inside.append(((low <= true.round(6)) & (true.round(6) <= high))[:, known])
     if not errors:
         return None

@@ -20,9 +20,9 @@ def select_rows(
     for name, labels in wanted_labels(source).items():
         codes, distinct = pd.factorize(table.column(name, f"{key}.where"), use_na_sentinel=False)
         texts = as_text(pd.Series(distinct))
-        folded, wanted = texts.str.casefold(), np.zeros(len(texts), dtype=bool)
+        folded, wanted = np.array([_folded(text) for text in texts]), np.zeros(len(texts), bool)
         for label in labels:
-            matches = (folded == label.strip().casefold()).to_numpy(dtype=bool)
+            matches = folded == _folded(label)
             wanted |= matches
             if seen is not None and matches.any():
                 seen.add((name, label))
@@ -34,3 +34,8 @@ def select_rows(
             )
         keep &= wanted[codes]
     return table if keep.all() else table.only(keep)
+
+
+def _folded(label: str) -> str:
+    """Case and the kind of space, such as a no-break space, tell no labels apart."""
+    return " ".join(label.casefold().split())

@@ -15,7 +15,7 @@ from bidder.data.history import PRICE
 from bidder.prices.autoregression import rolling_forecasts
 from bidder.prices.recent import PRICE_DAYS, read_table
 from bidder.prices.scenarios import Scenarios, VendorForecast, price_scenarios
-from bidder.prices.scores import price_record
+from bidder.prices.scores import PriceOutlook, price_record
 from bidder.prices.transform import Transform
 from tests.support import make_history, pool
 
@@ -39,7 +39,7 @@ def test_intervals_cover_and_errors_are_joint():
     days = [view.day.shift(-age) for age in range(1, 61)]
     made = [scenarios(view.rewind(day)) for day in days]
     record = price_record(
-        (each, view.lagged(PRICE, day, 7), view.values(PRICE, day))
+        (PriceOutlook.of(each), view.lagged(PRICE, day, 7), view.values(PRICE, day))
         for each, day in zip(made, days, strict=True)
     )
     # No forecast can expect less than sqrt(10² + 3²) * sqrt(2 / pi) = 8.3.
@@ -124,7 +124,7 @@ def test_a_vendor_with_a_record_gets_its_own_errors():
 
 
 def test_record_by_hand():
-    made = Scenarios(np.full(5, 50.0), np.arange(101.0)[:, None] * np.ones(5))
+    made = PriceOutlook.of(Scenarios(np.full(5, 50.0), np.arange(101.0)[:, None] * np.ones(5)))
     record = price_record([(made, np.zeros(5), np.array([50, 80, 93, 99, np.nan]))])
     shares = {"50": 25, "80": 50, "90": 75}
     assert record == {"days": 1, "mae": 30.5, "naive_mae": 80.5, "coverage_percent": shares}

@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from bidder.config.files import FileSource
+from bidder.config.source_base import Source
+from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
@@ -24,6 +26,24 @@ def read_files(source: FileSource, request: Request) -> Readings:
                 f"wrong here, set {request.key}.encoding."
             ) from None
         raise
+
+
+def files_checksum(source: Source, request: Request) -> str | None:
+    """A checksum of all that decides what is read from a block's files.
+
+    It is None for other sources, and for many meters, whose files are too large to read twice.
+    """
+    if not isinstance(source, FileSource) or source.meter_column or source.meter_columns:
+        return None
+    paths = matching_files(source.file, request.directory, request.key)
+    try:
+        if any(not path.is_file() or path.stat().st_size > limits.MAX_FILE_BYTES for path in paths):
+            return None
+        contents = {str(path): sha256(path.read_bytes()) for path in paths}
+    except OSError:  # which the reader reports
+        return None
+    setup = source.model_dump(), request.market.model_dump(), request.key
+    return digest(contents, setup, package_checksum(), library_versions())
 
 
 def _guessed_page(message: str, paths: list[Path], source: FileSource, key: str) -> str | None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
@@ -29,6 +30,7 @@ class Change:
     notes: list[str] = field(default_factory=list)
     error: str | None = None
     at: int = 0
+    checksum: str | None = None  # of the files that were read, and of how
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Store:
     def add(self, batches: list[Batch], now: int, failed: list[Change]) -> list[Change]:
         """Store what is new or changed in all the batches, or nothing."""
         with self._database.writing(self._portfolio) as connection:
-            changes = [self._add(connection, batch, now) for batch in batches]
+            changes = [replace(self._add(connection, b, now), checksum=b.checksum) for b in batches]
             changes = [replace(change, at=now) for change in changes + failed]
             for change in changes:
                 key = digest(change.series, change.identity)
@@ -68,12 +70,11 @@ class Store:
         else:
             connection.execute(feeds.update().filter_by(**feed).values(checked_at=now))
         feed_id = connection.scalar(sa.select(feeds.c.id).filter_by(**feed))
-        stored = _readings(connection, feed)
+        if batch.rows.empty:
+            return Change(batch.series, batch.identity, batch.label, notes=batch.notes)
+        stored = _readings(connection, feed, _last_start_before(connection, feed_id, batch))
         rows = new_revisions(stored, batch, checked_at, now)
-        if not rows.empty:
-            table = rows.assign(feed_id=feed_id).astype({"known_at": "Int64"}).astype(object)
-            table = table.where(table.notna(), None)
-            connection.execute(readings.insert(), table.to_dict("records"))
+        _insert(connection, rows.assign(feed_id=feed_id))
         revised = int((rows["revision"] > 0).sum())
         before = rows["start"].map(stored.groupby("start")["value"].last()).astype(float)
         largest = float((rows["value"] - before).abs().fillna(0).to_numpy().max(initial=0))
@@ -82,13 +83,17 @@ class Store:
 
     def starts(self, series: str, identity: str) -> pd.DatetimeIndex:
         """The periods for which a feed has a reading."""
-        seconds = self.readings(series, identity)["start"].unique()
-        return pd.to_datetime(seconds, unit="s", utc=True)
-
-    def readings(self, series: str, identity: str) -> pd.DataFrame:
-        """Every revision of a feed's readings, by start and then by revision."""
+        query = sa.select(readings.c.start).where(_of(self._feed(series, identity))).distinct()
         with self._database.reading() as connection:
-            return _readings(connection, self._feed(series, identity))
+            seconds = connection.scalars(query.order_by(readings.c.start)).all()
+        return pd.to_datetime(np.array(seconds, dtype=np.int64), unit="s", utc=True)
+
+    def readings(
+        self, series: str, identity: str, first: int | None = None, end: int | None = None
+    ) -> pd.DataFrame:
+        """Every revision of a feed's readings in a span, by start and then by revision."""
+        with self._database.reading() as connection:
+            return _readings(connection, self._feed(series, identity), first, end)
 
     def _feed(self, series: str, identity: str) -> dict[str, str]:
         return {"portfolio": self._portfolio, "series": series, "identity": identity}
@@ -171,13 +176,43 @@ def newest_of_each_portfolio(kind: str) -> list[Json]:
         return [json.loads(text) for text in connection.scalars(query)]
 
 
-def _readings(connection: sa.Connection, feed: dict[str, str]) -> pd.DataFrame:
-    feed_id = sa.select(feeds.c.id).filter_by(**feed).scalar_subquery()
-    query = (
-        sa.select(*(readings.c[name] for name in COLUMNS))
-        .where(readings.c.feed_id == feed_id)
-        .order_by(readings.c.start, readings.c.revision)
+def _of(feed: dict[str, str]) -> sa.ColumnElement[bool]:
+    return readings.c.feed_id == sa.select(feeds.c.id).filter_by(**feed).scalar_subquery()
+
+
+def _last_start_before(connection: sa.Connection, feed_id: int | None, batch: Batch) -> int | None:
+    """Older readings have no bearing on which of a batch are new, or late."""
+    earlier = readings.c.start < int(batch.rows["start"].min())
+    query = sa.select(sa.func.max(readings.c.start)).where(readings.c.feed_id == feed_id, earlier)
+    start: int | None = connection.scalar(query)
+    return start
+
+
+def _readings(
+    connection: sa.Connection,
+    feed: dict[str, str],
+    first: int | None = None,
+    end: int | None = None,
+) -> pd.DataFrame:
+    query = sa.select(*(readings.c[name] for name in COLUMNS)).where(_of(feed))
+    query = query if first is None else query.where(readings.c.start >= first)
+    query = query if end is None else query.where(readings.c.start < end)
+    # The driver's own tuples, since SQLAlchemy's rows would take twice as long.
+    with connection.execute(query.order_by(readings.c.start, readings.c.revision)) as result:
+        table = np.array(result.cursor.fetchall(), dtype=object).reshape(-1, len(COLUMNS))
+    kinds = "int64", "int64", float, float, "int64", bool, object
+    columns = zip(COLUMNS, table.T, kinds, strict=True)
+    return pd.DataFrame(
+        {n: pd.Series(cells.astype(kind), dtype=kind) for n, cells, kind in columns}
     )
-    rows = pd.DataFrame(map(tuple, connection.execute(query)), columns=COLUMNS)
-    types = {"start": "int64", "value": float, "known_at": float, "late": bool, "flag": object}
-    return rows.astype(types)
+
+
+def _insert(connection: sa.Connection, rows: pd.DataFrame) -> None:
+    if rows.empty:
+        return
+    table = rows.astype({"known_at": "Int64"}).astype(object)
+    table = table.where(table.notna(), None)
+    # Plain tuples for the driver take a third of the time of SQLAlchemy's dictionaries.
+    marks = ", ".join(["?" if connection.dialect.paramstyle == "qmark" else "%s"] * table.shape[1])
+    statement = f"INSERT INTO {readings.name} ({', '.join(table.columns)}) VALUES ({marks})"
+    connection.exec_driver_sql(statement, list(map(tuple, table.to_numpy().tolist())))

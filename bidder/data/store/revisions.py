@@ -25,6 +25,7 @@ class Batch:
     timezone: str
     notes: list[str]
     restate: bool = False  # these values were right all along, and replays may use them
+    checksum: str | None = None  # of the files that gave it, if they can be told to be unchanged
 
 
 def new_revisions(

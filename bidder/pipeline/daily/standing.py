@@ -53,7 +53,7 @@ def why_it_stays(
 
 
 def _corrected_meanwhile(run: DailyRun) -> bool:
-    archive = load_archive(run.config, run.store)
+    archive = load_archive(run.config, run.store, run.day)
     return bool(correction(archive, run.service.read_at, run.day, CORRECTION_DAYS, run.day))
 
 

@@ -96,7 +96,7 @@ class DailyRun:
     @cached_property
     def service(self) -> BidService:
         """Loads the readings when first used, which is after they were ingested."""
-        return BidService(self.config, load_archive(self.config, self.store))
+        return BidService(self.config, load_archive(self.config, self.store, self.day))
 
     @cached_property
     def workers(self) -> Workers:
