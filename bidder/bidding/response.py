@@ -75,6 +75,8 @@ def monotone_fit(
     ticks, load_kw = np.repeat(ticks, load_kw.size // len(ticks)), load_kw.ravel()
     order = np.lexsort((load_kw, ticks))
     seen, firsts = np.unique(ticks[order], return_index=True)
+    if load_kw.min() == load_kw.max():
+        return seen, np.full(len(seen), load_kw[0])
     loads, bounds = load_kw[order].tolist(), [*firsts.tolist(), len(ticks)]
     pools: list[list[float]] = []
     levels: list[float] = []

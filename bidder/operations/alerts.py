@@ -13,8 +13,6 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import quote, unquote, urlsplit
 
-import requests
-
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError, InputError
 from bidder.core.paths import home
@@ -96,6 +94,8 @@ def _post(url: str, alert: Alert) -> None:
     # Chat services read `text` as markup, in which <...> can mention or link.
     text = alert.text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     body = asdict(alert) | {"text": text}
+    import requests  # slow to import, and most runs send nothing
+
     with requests.post(
         url, json=body, timeout=TIMEOUT_S, allow_redirects=False, stream=True
     ) as reply:

@@ -26,7 +26,6 @@ from bidder.core.atomic_files import Files
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.logs import explain
 from bidder.data.history_checks import coverage
-from bidder.fleets.thermostats.report import trial_sections
 from bidder.market.bid import Bid
 from bidder.market.exchanges import Export
 from bidder.market.export import render, render_neutral
@@ -125,6 +124,11 @@ def report(
     """The page, with whatever the run has added so far. A fault in it becomes a warning."""
     extras = run.extras
     try:
+        trials = []
+        if extras.trials:
+            from bidder.fleets.thermostats.report import trial_sections  # which loads SciPy
+
+            trials = trial_sections(model_bid.bid.day, extras.trials)
         review = Review(
             manifest,
             run.config.market,
@@ -134,7 +138,7 @@ def report(
             written_bid(run.service, run.day - timedelta(days=1)),
             extras.track_record,
             scenarios if model_bid.has_prices else None,
-            trial_sections(model_bid.bid.day, extras.trials),
+            trials,
         )
         return manifest, bid_report(review).encode()
     except Exception as error:

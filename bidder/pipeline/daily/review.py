@@ -16,8 +16,6 @@ from bidder.core.errors import BidderError
 from bidder.core.logs import explain
 from bidder.core.workers import Job
 from bidder.data.history import PRICE
-from bidder.fleets.thermostats.conditions import conditions
-from bidder.fleets.thermostats.trials import try_bid
 from bidder.market.export import render_neutral
 from bidder.pipeline.daily.files import report
 from bidder.pipeline.daily.publish import update_record
@@ -54,6 +52,10 @@ def try_on_fleet(run: DailyRun, model_bid: ModelBid) -> None:
         return
     if not run.seconds_left:
         raise BidderError("Gate closure was too near.")
+    # Imported here, so that a pool without a fleet does not wait for SciPy.
+    from bidder.fleets.thermostats.conditions import conditions
+    from bidder.fleets.thermostats.trials import try_bid
+
     inputs = conditions(run.config, run.service.view(run.day))
     extras.trials = try_bid(inputs.fleet_day, model_bid.bid, scenarios, inputs.other_kw)
     extras.warnings += inputs.warnings

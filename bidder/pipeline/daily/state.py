@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results
@@ -25,9 +25,11 @@ from bidder.core.workers import Workers
 from bidder.data.history_checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
-from bidder.fleets.thermostats.trials import Trial
 from bidder.pipeline.results import RunResult
 from bidder.prices.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from bidder.fleets.thermostats.trials import Trial
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Extras:
     alternatives: dict[str, ModelBid] = field(default_factory=dict)
     track_record: Results | None = None
     price_record: Json | None = None
-    trials: list[Trial] = field(default_factory=list)
+    trials: list["Trial"] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
