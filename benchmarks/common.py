@@ -36,7 +36,7 @@ class Usage:
     peak_gb: float  # resident, summed over the processes
 
     def __str__(self) -> str:
-        return f"{self.wall_s:.0f} s, {self.cpu_s:.0f} s of CPU, {self.peak_gb:.2f} GB"
+        return f"{self.wall_s:.1f} s, {self.cpu_s:.1f} s of CPU, {self.peak_gb:.2f} GB"
 
 
 @contextmanager

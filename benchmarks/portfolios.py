@@ -1,124 +1,104 @@
-"""Time one night of 2 portfolios and of 20, and measure what a night adds to the disk.
+"""An ordinary night of 20 portfolios through Airflow on Celery, with the default candidates.
 
-python -m benchmarks.portfolios [--candidates naive,ramp] [--minutes 60]
+.ci/with-servers python -m benchmarks.portfolios [--count 20]
 
-Each portfolio is a `bidder run` with one worker, and `--slots` of them run at once, as in Airflow's
-solver pool. All share one store: SQLite, or a new database on `$BIDDER_TEST_POSTGRES_URL`. A first
-night is bid beforehand, so that the timed one is an ordinary night. Airflow's own time is left out.
+The services are those of docker/compose.yaml, run as plain processes with two workers of one slot.
+Every portfolio is a copy of dk1_heat_pumps. One of them bids the night before, and the others get
+a copy of its part of the store, since no result is shared between portfolios.
 """
 
 import argparse
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import time
-import uuid
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from datetime import date, timedelta
 from pathlib import Path
 
 import sqlalchemy as sa
+import yaml
 
+from benchmarks.common import measure, portfolio_file
 from bidder.data.store.database import Database
-from bidder.market.days import DeliveryDay
-from tests.support import simulated, write_portfolio
+from bidder.data.store.schema import feeds, readings, records
+from tests.airflow.compose import Deployment
+from tests.servers import databases
 
-FIRST_NIGHT = date(2026, 3, 17)
-TARGET = 1.2  # times the ratio of the counts: 12 for 20 against 2
-
-
-@contextmanager
-def new_store(folder: Path) -> Iterator[str]:
-    if not (server := os.environ.get("BIDDER_TEST_POSTGRES_URL")):
-        yield f"sqlite:///{folder / 'store.sqlite'}"
-        return
-    url = sa.make_url(server).set(drivername="postgresql+psycopg")
-    name = f"bidder_benchmark_{uuid.uuid4().hex}"
-    with sa.create_engine(url, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT").connect() as db:
-        db.exec_driver_sql(f"CREATE DATABASE {name}")
-        try:
-            yield url.set(database=name).render_as_string(hide_password=False)
-        finally:
-            db.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+POOL = portfolio_file("dk1_heat_pumps")
+NIGHT_BEFORE, NIGHT = "2026-03-24", "2026-03-25"
 
 
-def disk_kb(folder: Path, url: str) -> tuple[float, float]:
+def write_portfolios(folder: Path, names: list[str]) -> None:
+    config = yaml.safe_load(POOL.read_text())
+    for source in config["sources"].values():
+        source["file"] = str(POOL.parent.absolute() / source["file"])
+    folder.mkdir()
+    for name in names:
+        (folder / f"{name}.yaml").write_text(yaml.safe_dump(config | {"name": name}))
+
+
+def copy_store(url: str, original: str, name: str) -> None:
+    def copy(table: sa.Table, where: sa.ColumnElement[bool], **changes: object) -> sa.Insert:
+        columns = [sa.literal(changes[c.name]) if c.name in changes else c for c in table.c]
+        return table.insert().from_select(table.c.keys(), sa.select(*columns).where(where))
+
+    with Database(url).writing() as store:
+        store.execute(copy(records, records.c.portfolio == original, portfolio=name))
+        for feed in store.execute(sa.select(feeds).filter_by(portfolio=original)).mappings().all():
+            values = {key: value for key, value in feed.items() if key != "id"} | {
+                "portfolio": name
+            }
+            feed_id = store.scalar(feeds.insert().values(values).returning(feeds.c.id))
+            store.execute(copy(readings, readings.c.feed_id == feed["id"], feed_id=feed_id))
+
+
+def disk_mb(home: Path, url: str) -> tuple[float, float]:
     """The size of the store, and of the output files."""
-    with Database(url).reading() as connection:
-        query = "SELECT pg_database_size(current_database())"
-        if connection.dialect.name == "sqlite":
-            query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
-        store = connection.exec_driver_sql(query).scalar_one()
-    files = sum(path.stat().st_size for path in (folder / "home").rglob("*") if path.is_file())
-    return store / 1e3, files / 1e3
-
-
-def night(
-    folder: Path, url: str, count: int, day: date, flags: argparse.Namespace
-) -> tuple[float, float]:
-    """Deliver the data up to `day` and bid it. Returns the seconds of wall time and of CPU."""
-    table = simulated("2025-12-01", "2026-03-31", flags.minutes)
-    table = table[table.index < DeliveryDay(day, "Europe/Copenhagen", flags.minutes).end]
-    blocks: dict[str, object] = {"market": {"period_minutes": flags.minutes}}
-    if flags.candidates:
-        blocks["auto"] = {"candidates": flags.candidates.split(",")}
-    home = folder / "home"
-    settings = {"BIDDER_HOME": str(home), "BIDDER_STORE_URL": url, "BIDDER_WORKERS": "1"}
-    names = [f"pool-{n}" for n in range(count)]
-    for n, name in enumerate(names):
-        own = table.assign(load_kw=table["load_kw"] * (1 + n / 100))
-        write_portfolio(folder / name, own, name=name, **blocks)
-
-    def bid(name: str) -> None:
-        command = ["-m", "bidder", "run", str(folder / name / "portfolio.yaml"), "--day", str(day)]
-        done = subprocess.run(
-            [sys.executable, *command], env=os.environ | settings, capture_output=True, text=True
-        )
-        if done.returncode:
-            raise SystemExit(f"{name} failed: {done.stderr}")
-        # A fallback does less work, and would flatter the time.
-        if reason := json.loads((home / f"bids/{name}/{day}/run.json").read_text())["fallback"]:
-            raise SystemExit(f"{name} fell back: {reason}")
-
-    started, before = time.monotonic(), os.times()
-    with ThreadPoolExecutor(flags.slots) as slots:
-        list(slots.map(bid, names))
-    return time.monotonic() - started, sum(os.times()[2:4]) - sum(before[2:4])
+    with Database(url).reading() as store:
+        size = store.exec_driver_sql("SELECT pg_database_size(current_database())").scalar_one()
+    return size / 1e6, sum(p.stat().st_size for p in home.rglob("*") if p.is_file()) / 1e6
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("--candidates", help="models, separated by commas; default: the usual ones")
-    parser.add_argument("--counts", type=int, nargs=2, default=[2, 20])
-    parser.add_argument("--minutes", type=int, choices=[15, 30, 60], default=15)
-    parser.add_argument("--slots", type=int, default=2)
-    flags = parser.parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=20)
+    names = [f"pool-{n:02}" for n in range(parser.parse_args().count)]
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        databases(os.environ["BIDDER_TEST_POSTGRES_URL"]) as new_database,
+    ):
+        folder, airflow_url, store_url = Path(scratch), new_database(), new_database()
+        home, os.environ["BIDDER_STORE_URL"] = folder / "home", store_url
+        write_portfolios(folder / "config", names)
+        measure(home, "run", folder / f"config/{names[0]}.yaml", "--day", NIGHT_BEFORE)
+        for name in names[1:]:
+            copy_store(store_url, names[0], name)
 
-    timed = []
-    for count in flags.counts:
-        with tempfile.TemporaryDirectory() as scratch, new_store(folder := Path(scratch)) as url:
-            first_s, _ = night(folder, url, count, FIRST_NIGHT, flags)
-            before = disk_kb(folder, url)
-            wall_s, cpu_s = night(folder, url, count, FIRST_NIGHT + timedelta(days=1), flags)
-            after = disk_kb(folder, url)
-        timed.append((wall_s, cpu_s))
-        store_kb, files_kb = ((b - a) / count for a, b in zip(before, after, strict=True))
-        print(
-            f"{count} portfolios on {sa.make_url(url).get_backend_name()}: {wall_s:.0f} s, "
-            f"{cpu_s:.0f} s of CPU (their first night: {first_s:.0f} s). Each added "
-            f"{store_kb:.0f} kB to the store and {files_kb:.0f} kB of files.",
-            flush=True,
-        )
-    wall, cpu = (many / few for few, many in zip(*timed, strict=True))
-    limit = TARGET * flags.counts[1] / flags.counts[0]
-    print(f"{wall:.1f} times as long (target: at most {limit:g}), and {cpu:.1f} times the CPU")
-    sys.exit(wall > limit)
+        redis_url = os.environ["BIDDER_TEST_REDIS_URL"]
+        with Deployment(folder, airflow_url, store_url, redis_url) as deployment:
+            deployment.start_all()
+            before, cpu_before = disk_mb(home, store_url), deployment.cpu_s()
+            started = time.monotonic()
+            state = deployment.run_nightly(NIGHT, limit_s=7200)
+            wall_s, cpu_s = time.monotonic() - started, deployment.cpu_s()
+            peak_gb = deployment.peak_gb
+
+        for name in names:
+            run = json.loads((home / f"bids/{name}/{NIGHT}/run.json").read_text())
+            # A fallback or a missing review does less work, and would flatter the time.
+            if (
+                state != "success"
+                or run["fallback"]
+                or run["review"] != {"state": "done", "warnings": []}
+            ):
+                raise SystemExit(f"{name}: {state}, {run['fallback']}, {run['review']}")
+        after = disk_mb(home, store_url)
+
+    print(f"{len(names)} portfolios: {wall_s:.0f} s")
+    for service, seconds in cpu_s.items():
+        each_s = (seconds - cpu_before[service]) / len(names)
+        print(f"  {service}: {each_s:.1f} s of CPU for each, peak {peak_gb[service]:.2f} GB")
+    store_mb, files_mb = ((b - a) / len(names) for a, b in zip(before, after, strict=True))
+    print(f"Each added {store_mb:.2f} MB to the store and {files_mb:.2f} MB of files.")
 
 
 if __name__ == "__main__":

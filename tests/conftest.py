@@ -1,10 +1,9 @@
 import os
-import uuid
 
 import pytest
-import sqlalchemy as sa
 from hypothesis import settings
 
+from tests.servers import databases
 from tests.support import absent
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
@@ -33,18 +32,8 @@ def new_database():
     server = os.environ.get("BIDDER_TEST_POSTGRES_URL") or absent(
         "no PostgreSQL: set BIDDER_TEST_POSTGRES_URL, or use .ci/with-servers"
     )
-    url = sa.make_url(server).set(drivername="postgresql+psycopg")
-    names = []
-
-    def create():
-        names.append(f"bidder_test_{uuid.uuid4().hex}")
-        db.exec_driver_sql(f"CREATE DATABASE {names[-1]}")
-        return url.set(drivername="postgresql", database=names[-1]).render_as_string(False)
-
-    with sa.create_engine(url, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT").connect() as db:
+    with databases(server) as create:
         yield create
-        for name in names:
-            db.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -6,15 +6,27 @@ import socket
 import subprocess
 import sys
 import time
+import uuid
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import requests
+import sqlalchemy as sa
 import yaml
 
 from tests.support import ROOT
 
 SERVICES = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]
+WORKERS = [f"worker{n}" for n in range(SERVICES["worker"]["deploy"]["replicas"])]
+SETTINGS = {
+    # No run but the one that is asked for.
+    "AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "False",
+    # For two busy cores.
+    "AIRFLOW__CELERY__SYNC_PARALLELISM": "1",
+    "AIRFLOW__CELERY__WORKER_CONCURRENCY": "1",
+    "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",
+}
 
 
 def make_env(directory):
@@ -36,12 +48,15 @@ def interpolate(text, values):
 
 
 class Deployment:
-    """Only addresses and paths differ from the containers', and the `settings` given."""
+    """Only addresses and paths differ from the containers', and `SETTINGS`."""
 
-    def __init__(self, directory, airflow_url, store_url, redis_url, settings):
+    def __init__(self, directory, airflow_url, store_url, redis_url):
         self.directory = directory
         self.secrets = make_env(directory)
-        self._settings = settings
+        self.peak_gb = {}  # by service, with its children
+        self._settings = SETTINGS | {"AIRFLOW__OPERATORS__DEFAULT_QUEUE": uuid.uuid4().hex}
+        url = sa.make_url(airflow_url).set(drivername="postgresql+psycopg")
+        self._airflow = sa.create_engine(url, poolclass=sa.NullPool)
         self._processes = {}
         self._seen = set()
         anywhere = ("127.0.0.1", 0)
@@ -145,6 +160,57 @@ class Deployment:
             )
         return self._processes[name]
 
+    def start_all(self):
+        """Migrate, start every service, and wait until a run could begin."""
+        init = self.start("init")
+        self.wait_for("the migrations", lambda: init.poll() == 0)
+        for service in sorted(SERVICES.keys() - {"postgres", "redis", "init", "worker"}):
+            self.start(service)
+        for name in WORKERS:  # containers would differ by host name
+            self.start("worker", name, ["--celery-hostname", name])
+        self.wait_for("the API", self.log_in)
+        self.wait_for("the workers", lambda: all("ready." in self.output(w) for w in WORKERS))
+        errors = "SELECT stacktrace FROM import_error"
+        parsed = "SELECT dag_id FROM serialized_dag WHERE dag_id = 'bidder_nightly'"
+        self.wait_for("the DAG", lambda: self.column(parsed) or self.column(errors))
+        assert self.column(errors) == []
+
+    def log_in(self, password=None):
+        account = {"username": "admin", "password": password or self.secrets["ADMIN_PASSWORD"]}
+        with suppress(requests.ConnectionError):
+            return requests.post(f"{self.url}/auth/token", json=account, timeout=120)
+
+    def run_nightly(self, day, limit_s):
+        """Trigger the bids for a day through the API, and return the run's last state."""
+        requests.post(
+            f"{self.url}/api/v2/dags/bidder_nightly/dagRuns",
+            json={"logical_date": None, "conf": {"day": day}},
+            headers={"Authorization": f"Bearer {self.log_in().json()['access_token']}"},
+            timeout=120,
+        ).raise_for_status()
+        ended = "SELECT state FROM dag_run WHERE state IN ('success', 'failed')"
+        [state] = self.wait_for("the run", lambda: self.column(ended), limit_s)
+        return state
+
+    def column(self, query):
+        """The first column of a query to Airflow's database."""
+        with self._airflow.connect() as connection:
+            return connection.exec_driver_sql(query).scalars().all()
+
+    def cpu_s(self):
+        """So far, by service. A process that has ended counts for its parent."""
+        return self._by_service(lambda process: sum(process.cpu_times()[:4]))
+
+    def _by_service(self, quantity):
+        totals = {}
+        for name, service in self._processes.items():
+            if service.poll() is None:
+                root, totals[name] = psutil.Process(service.pid), 0
+                for process in (root, *root.children(recursive=True)):
+                    with suppress(psutil.Error):
+                        totals[name] += quantity(process)
+        return totals
+
     def output(self, name):
         return (self.directory / name / "output.log").read_text(errors="replace")
 
@@ -153,6 +219,8 @@ class Deployment:
         deadline = time.monotonic() + limit_s
         while not (result := probe()):
             self._family()
+            for name, gb in self._by_service(lambda each: each.memory_info().rss / 1e9).items():
+                self.peak_gb[name] = max(gb, self.peak_gb.get(name, 0))
             for name, process in self._processes.items():
                 assert not process.poll(), f"{name} died:\n{self.output(name)[-3000:]}"
             assert time.monotonic() < deadline, f"Gave up on {what}. See {self.directory}."

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import subprocess
-import uuid
 
 import pandas as pd
 import pytest
@@ -13,19 +12,10 @@ import requests
 import sqlalchemy as sa
 
 from bidder.data.store import Store
-from tests.airflow.compose import SERVICES, Deployment, make_env
+from tests.airflow.compose import SERVICES, WORKERS, Deployment, make_env
 from tests.support import ROOT, absent, bidder, simulated, write_portfolio
 
 DAY = "2026-03-17"
-WORKERS = [f"worker{n}" for n in range(SERVICES["worker"]["deploy"]["replicas"])]
-SETTINGS = {
-    # No run but the test's own.
-    "AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "False",
-    # For two busy cores.
-    "AIRFLOW__CELERY__SYNC_PARALLELISM": "1",
-    "AIRFLOW__CELERY__WORKER_CONCURRENCY": "1",
-    "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",
-}
 
 
 def test_ports_are_on_loopback_and_images_are_pinned():
@@ -64,28 +54,12 @@ def deployment(tmp_path, databases):
     redis_url = os.environ.get("BIDDER_TEST_REDIS_URL") or absent(
         "no Redis: set BIDDER_TEST_REDIS_URL, or use .ci/with-servers"
     )
-    own_queue = {"AIRFLOW__OPERATORS__DEFAULT_QUEUE": uuid.uuid4().hex}
-    with Deployment(tmp_path, *databases, redis_url, SETTINGS | own_queue) as deployment:
+    with Deployment(tmp_path, *databases, redis_url) as deployment:
         yield deployment
-
-
-def log_in(deployment, password):
-    try:
-        account = {"username": "admin", "password": password}
-        return requests.post(f"{deployment.url}/auth/token", json=account, timeout=120)
-    except requests.ConnectionError:
-        return None
 
 
 def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, databases, tmp_path, home):
     airflow_url, store_url = databases
-    url = sa.make_url(airflow_url).set(drivername="postgresql+psycopg")
-    engine = sa.create_engine(url, poolclass=sa.NullPool)
-
-    def column(query):
-        with engine.connect() as connection:
-            return connection.exec_driver_sql(query).scalars().all()
-
     table, quick = simulated(), {"candidates": ["naive"]}
     sizes = {"north": 1, "south": 3}
     for name, size in sizes.items():
@@ -93,33 +67,11 @@ def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, database
         write_portfolio(tmp_path / "config" / name, scaled, name=name, auto=quick)
     write_portfolio(tmp_path / "config/broken", table, name="broken", pool={"mode": "boiling"})
 
-    init = deployment.start("init")
-    deployment.wait_for("the migrations", lambda: init.poll() == 0)
-    assert column("SELECT slots FROM slot_pool WHERE pool = 'bidder_solvers'") == [4]
-    for service in sorted(SERVICES.keys() - {"postgres", "redis", "init", "worker"}):
-        deployment.start(service)
-    for name in WORKERS:  # containers would differ by host name
-        deployment.start("worker", name, ["--celery-hostname", name])
-    password = deployment.secrets["ADMIN_PASSWORD"]
-    token = deployment.wait_for("the API", lambda: log_in(deployment, password)).json()
-    assert log_in(deployment, "admin").status_code == 401
-    deployment.wait_for(
-        "the workers", lambda: all("ready." in deployment.output(w) for w in WORKERS)
-    )
+    deployment.start_all()
+    assert deployment.column("SELECT slots FROM slot_pool WHERE pool = 'bidder_solvers'") == [4]
+    assert deployment.log_in("admin").status_code == 401
     assert all(deployment.is_healthy("worker", name) for name in WORKERS)
-    errors = "SELECT stacktrace FROM import_error"
-    parsed = "SELECT dag_id FROM serialized_dag WHERE dag_id = 'bidder_nightly'"
-    deployment.wait_for("the DAG", lambda: column(parsed) or column(errors))
-    assert column(errors) == []
-
-    requests.post(
-        f"{deployment.url}/api/v2/dags/bidder_nightly/dagRuns",
-        json={"logical_date": None, "conf": {"day": DAY}},
-        headers={"Authorization": f"Bearer {token['access_token']}"},
-        timeout=120,
-    ).raise_for_status()
-    ended = "SELECT state FROM dag_run WHERE state IN ('success', 'failed')"
-    assert deployment.wait_for("the run", lambda: column(ended), limit_s=1800) == ["failed"]
+    assert deployment.run_nightly(DAY, limit_s=1800) == "failed"
 
     assert sorted(path.name for path in (home / "bids").iterdir()) == list(sizes)
     volume_mw = {}
@@ -135,7 +87,7 @@ def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, database
     assert volume_mw["south"] == pytest.approx(3 * volume_mw["north"], rel=0.1)
     assert not (home / "store.sqlite").exists()
 
-    links = column("SELECT extra::json ->> 'report' FROM asset_event")
+    links = deployment.column("SELECT extra::json ->> 'report' FROM asset_event")
     assert [requests.get(link, timeout=120).content for link in sorted(links)] == [
         (home / "bids" / name / DAY / "report.html").read_bytes() for name in sizes
     ]
@@ -145,5 +97,5 @@ def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, database
     assert deployment.listening() == {"127.0.0.1"}
     logs = "".join(path.read_text(errors="replace") for path in tmp_path.rglob("*.log"))
     assert "pool.mode" in logs
-    for secret in (*deployment.secrets.values(), url.password):
+    for secret in (*deployment.secrets.values(), sa.make_url(airflow_url).password):
         assert not secret or secret not in logs
