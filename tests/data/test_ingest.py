@@ -14,7 +14,7 @@ from tests.support import write_portfolio
 
 
 def table(days):
-    times = pd.date_range(end="2026-03-20", periods=24 * days, freq="h", tz="UTC", name="time")
+    times = pd.date_range(end="2026-03-20T22:00Z", periods=24 * days, freq="h", name="time")
     values = {"load_kw": 100.0, "price_eur_mwh": 50.0, "temperature_c": 5.0}
     return pd.DataFrame({name: level + times.hour for name, level in values.items()}, times)
 

@@ -187,9 +187,9 @@ def test_day_rows_of_meters_span_batches(read, monkeypatch):
 
 @pytest.mark.parametrize("keys", [{}, {"meter_column": "id"}])
 def test_where_takes_any_of_a_list_and_notes_an_absent_label(read, keys):
-    rate = np.where(TIMES.hour < 7, "Nacht", "Tag")
+    rate = np.where(TIMES.hour < 7, "Nacht", "Am\N{NO-BREAK SPACE}Tag")
     table = pd.concat([long(rate=rate, id="a"), long(shift=5, rate="Export", id="a")])
-    found, notes = read(table, where={"rate": ["tag", "nacht", "Spitze"]}, **keys)
+    found, notes = read(table, where={"rate": ["am tag", "nacht", "Spitze"]}, **keys)
     assert found[TIMES.as_unit("s").asi8].tolist() == long()["v"].tolist()
     assert "'Spitze'" in notes
     assert "nacht" not in notes
