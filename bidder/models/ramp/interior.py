@@ -22,8 +22,9 @@ from bidder.core.arrays import Floats
 
 MAX_STEPS = 80
 TOLERANCE = 1e-9  # of the duality gap and the residuals, relative to their scale
+ACCEPTABLE = 1e-7  # HiGHS's own tolerance, which will do if rounding allows no better
 _TO_BOUNDARY = 0.995
-_RIDGE = 1e-13  # keeps collinear coefficients from breaking the factorisation
+_RIDGE = 1e-13  # keeps rounding and collinear coefficients from breaking the factorisation
 
 
 class _NormalEquations:
@@ -57,7 +58,8 @@ class _NormalEquations:
                 weighted = errors.copy()
                 weighted.data *= root[errors.indices]
                 cross[:, columns] = weighted @ scaled
-        pivots, below, failed = lapack.dpttrf(self._diagonal @ d + extra[:n], self._beside @ d)
+        diagonal = (self._diagonal @ d + extra[:n]) * (1 + _RIDGE)
+        pivots, below, failed = lapack.dpttrf(diagonal, self._beside @ d)
         if failed:
             raise np.linalg.LinAlgError
         swept[:] = cross
@@ -93,6 +95,7 @@ def minimise(
     x = np.concatenate([np.full(rows, 0.1), lasso, lasso])
     z = np.concatenate([np.ones(rows), *[np.maximum(0.1 / lasso, 1)] * 2])
     v = np.zeros(len(cost))
+    acceptable = None
     with np.errstate(all="ignore"):
         for _ in range(MAX_STEPS):
             (y, above, below), (surplus, plus, minus) = np.split(x, cuts), np.split(z, cuts)
@@ -108,6 +111,8 @@ def minimise(
             )
             if all(error < TOLERANCE for error in errors):
                 return v
+            if all(error < ACCEPTABLE for error in errors):
+                acceptable = v
             d, extra = y / surplus, np.zeros(len(v))
             extra[shrunk] = 1 / (plus / above + minus / below)
             try:
@@ -126,9 +131,9 @@ def minimise(
                         left = (x + x_step * dx) @ (z + z_step * dz) / (x @ z)
                         target = target + left**3 * (x @ z) / len(x) - dx * dz
             except np.linalg.LinAlgError:
-                return None
+                break
             x, z, v = x + x_step * dx, z + z_step * dz, v + z_step * dv
-    return None
+    return acceptable
 
 
 def _longest_step(point: Floats, direction: Floats) -> float:
