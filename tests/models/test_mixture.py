@@ -18,7 +18,8 @@ from bidder.market.days import DeliveryDay
 from bidder.models.mixture import MixtureModel
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
-from bidder.models.mixture.prototypes import BATTERY, COLUMNS, COOLING, HEATING
+from bidder.models.mixture.prototypes import BATTERY, COLUMNS, COOLING, DIMENSIONS, HEATING, Family
+from bidder.models.mixture.sample import fold_of
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.simulate.pool import simulate_pool
 from tests.support import make_history, pool
@@ -46,11 +47,11 @@ def prototype(**values):
     return np.array([[(neutral | values)[name] for name in COLUMNS]], dtype=float)
 
 
-def plan(row, price, temperature_c, coarse=False):
+def plan(row, price, temperature_c):
     """A prototype's power on a day that is like all the days before it."""
     series = {PRICE: np.tile(price, 8), "temperature_c": np.tile(temperature_c, 8), LOAD: 1}
     features = LagFeatures(make_history(days=7, **series), 7, True)
-    planner = Planner(features, 50, None, coarse)
+    planner = Planner(features, 50, None, coarse=False)
     return simulate(row, planner.at(len(features.days) - 1, price[None]))[0]
 
 
@@ -94,6 +95,80 @@ def test_it_learns_a_response_and_bids_a_clock_change_day(day, minutes):
     assert np.isfinite(
         fitted.respond(history, np.outer([-600, 0, 4000], np.ones(len(truth))))
     ).all()
+
+
+def test_long_steps_on_the_other_days_hardly_change_a_plan():
+    history, _ = simulated("2026-03-31", 0.6, 15, days=7)  # with a day of 92 periods
+    features, random = LagFeatures(history, 7, True), np.random.default_rng(0)
+    family = Family.of(Pool(mode="heating"), True, 100)
+    kinds = np.repeat(family.kinds, 20)
+    prototypes = family.decode(kinds, random.random((len(kinds), DIMENSIONS)))
+    fine, coarse = (
+        Planner(features, 100, None, coarse).observed(np.arange(2, len(features.days) - 1))
+        for coarse in (False, True)
+    )
+    assert coarse.drivers.size < 0.4 * fine.drivers.size
+    exact, near = simulate(prototypes, fine), simulate(prototypes, coarse)
+    for kind in family.kinds:
+        load, other = exact[kinds == kind].mean(axis=0), near[kinds == kind].mean(axis=0)
+        assert np.abs(load - other).mean() < 0.05 * load.std()
+
+
+@cache
+def tuned():
+    history, truth = simulated("2026-02-12", 0.6, days=30)
+    model = MixtureModel(MixtureSettings(rounds=2), Pool(mode="heating"))
+    monday = history.rewind(history.day.shift(-3))
+    return model, monday, json.loads(json.dumps(model.tune(monday))), history, truth
+
+
+def scaled(history, column, factor):
+    return replace(history, frame=history.frame.assign(**{column: history.frame[column] * factor}))
+
+
+def test_a_fit_without_a_tuning_does_the_same_search():
+    model, monday, tuning, _, _ = tuned()
+    assert model.fit(monday).to_data() == model.fit(monday, tuning).to_data()
+
+
+def test_mondays_prototypes_are_weighed_anew_for_a_pool_that_has_grown():
+    model, monday, tuning, history, truth = tuned()
+    fitted, grown = model.fit(history, tuning), model.fit(scaled(history, LOAD, 3), tuning)
+    searched = {value for fold in tuning["by_fold"] for value in fold["time_constant_h"]}
+    assert set(fitted.to_data()["prototypes"]["time_constant_h"]) <= searched
+    assert fitted.summary.days == model.fit(monday, tuning).summary.days + 3
+    prices = truth[PRICE].to_numpy()[None]
+    assert len(fitted.prototypes) and grown.respond(
+        scaled(history, LOAD, 3), prices
+    ) == pytest.approx(3 * fitted.respond(history, prices), rel=1e-4)
+
+
+def test_a_tuning_from_before_the_pool_had_a_temperature_is_not_used():
+    model, monday, tuning, _, _ = tuned()
+    blind = model.tune(scaled(monday, "temperature_c", np.nan))
+    assert blind["by_fold"] != tuning["by_fold"]
+    assert model.fit(monday, blind).to_data() == model.fit(monday, tuning).to_data()
+
+
+def test_a_search_never_sees_the_load_of_its_own_fold():
+    model, monday, tuning, _, _ = tuned()
+    frame = monday.frame.copy()
+    held_out = np.array([fold_of(monday.day_of(start)) == 1 for start in frame.index])
+    held_out &= frame[LOAD].notna()
+    frame.loc[held_out, LOAD] = frame.loc[held_out, LOAD].to_numpy()[::-1]  # keeps the spread
+    other = model.tune(replace(monday, frame=frame))["by_fold"]
+    assert [a == b for a, b in zip(other, tuning["by_fold"], strict=True)] == [0, 1, 0, 0]
+
+
+def test_days_that_all_fall_in_one_fold_show_no_response():
+    history, truth = simulated("2026-02-12", 0.6, days=30)
+    metered = [
+        1 if fold_of(history.day_of(start)) == 0 else np.nan for start in history.frame.index
+    ]
+    history = scaled(history, LOAD, metered)
+    fitted = fit(history, 1)
+    assert not len(fitted.prototypes)
+    assert np.isfinite(fitted.respond(history, truth[PRICE].to_numpy()[None])).all()
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])

@@ -40,7 +40,8 @@ class Insight:
             return cls(evidence)
         rise = float(planner.price[np.isin(features.row, rows)].std())
         drop_kw, came_kw = np.zeros(24), np.zeros(25)
-        for row in rows[-PROBE_DAYS:]:
+        probed = rows[-PROBE_DAYS:][::-2]
+        for row in probed:
             hour = features.hour[features.row == row].astype(int)
             raised = np.arange(-1, 24)[:, None] == hour  # the first path is the day as it was
             prices = planner.price[features.row == row] + rise * raised
@@ -49,7 +50,7 @@ class Insight:
             drop_kw -= (change_kw * raised).sum(axis=1) / np.maximum(raised.sum(axis=1), 1)
             distance = np.abs(np.arange(24)[:, None] - hour)
             came_kw += np.bincount(distance.ravel(), (change_kw * ~raised).clip(0).ravel(), 25)
-        drop_kw /= len(rows[-PROBE_DAYS:])
+        drop_kw /= len(probed)
         hours = np.searchsorted(np.cumsum(came_kw), came_kw.sum() * np.array([0.5, 0.9]))
 
         week = np.isin(features.row, rows[-PROBE_DAYS:])

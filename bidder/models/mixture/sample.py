@@ -29,6 +29,7 @@ class Sample:
     load: Floats  # scaled, and 0 where `importance` is
     importance: Floats
     terms: Terms
+    period_hours: float
 
     @classmethod
     def of(cls, features: LagFeatures, days: list[DeliveryDay], spread_kw: float) -> Self:
@@ -37,7 +38,8 @@ class Sample:
         load = features.load_kw[periods] / spread_kw
         importance = 0.5 ** ((rows[-1] - features.row[periods]) / HALF_LIFE_DAYS)
         importance *= np.isfinite(load) / features.history.day.n_slots
-        return cls(rows, periods, np.nan_to_num(load), importance, _nuisance(features, periods))
+        terms, hours = _nuisance(features, periods), features.history.day.period_hours
+        return cls(rows, periods, np.nan_to_num(load), importance, terms, hours)
 
 
 def _nuisance(features: LagFeatures, periods: Bools) -> Terms:

@@ -12,7 +12,8 @@ from bidder.models.mixture.weights import WeightSolver
 FIRST_DRAW, OFFSPRING, NEWCOMERS, ADMITTED = 256, 320, 64, 70
 FULL_SEARCH_PERIODS = 1500  # a longer sample gets fewer candidates, to keep the time in bounds
 STEP_RANGE = (0.02, 0.3)  # of a mutation, in the unit cube
-DIFFERENTIAL_SHARE, GAP_RANGE = 0.5, (0.1, 0.7)
+DIFFERENTIAL_SHARE, GAP_RANGE = 0.5, (0.1, 0.7)  # of the mutations, and of a gap
+PATIENCE, LEAST_PROGRESS = 3, 0.0075  # stop once this many rounds cut the error by less
 KEPT_STEPS = 7500  # what the kept prototypes may plan for one day, which sets the cost of a bid
 
 
@@ -26,6 +27,7 @@ def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed
 
     effort = float(np.clip(FULL_SEARCH_PERIODS / len(sample.load), 0.2, 1))
     offspring, newcomers = round(OFFSPRING * effort), round(NEWCOMERS * effort)
+    errors: list[float] = []
     for _ in range(rounds):
         used = best.ratings > 0
         new_kinds, new_cube = _offspring(
@@ -39,6 +41,9 @@ def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed
         kinds, cube = np.r_[kinds[used], new_kinds[admitted]], np.r_[cube[used], new_cube[admitted]]
         power = np.r_[power[used], new_power[admitted]]
         best = solver.solve(power)
+        errors.append(best.error)
+        if len(errors) > PATIENCE and best.error > (1 - LEAST_PROGRESS) * errors[-1 - PATIENCE]:
+            break
 
     used = np.flatnonzero(best.ratings > 0)
     kept = used[solver.most_needed(power[used], KEPT_STEPS // horizons.drivers.shape[2])]

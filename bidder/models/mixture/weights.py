@@ -90,7 +90,9 @@ class WeightSolver:
         return gram + np.diag(ridge), pull - self._lasso(own)
 
     def _lasso(self, own: Floats) -> Floats:
-        return np.asarray((SHAPE_LASSO * np.sqrt(own) + RATING_LASSO) * self._error)
+        # Noise resembles a shape less by chance, the more periods a day has.
+        chance = np.sqrt(own * self._sample.period_hours)
+        return np.asarray((SHAPE_LASSO * chance + RATING_LASSO) * self._error)
 
 
 def _non_negative(gram: Floats, pull: Floats) -> Floats:
