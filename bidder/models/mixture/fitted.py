@@ -33,7 +33,7 @@ class FittedMixture(FittedOnWindow):
     ratings_kw: StoredFloats
     inflexible: Annotated[InflexibleLoad, Field(alias="baseline")]
     insight: Insight
-    coarse_steps: bool = False  # the first release planned every day period by period
+    coarse_steps: bool = False  # whether the days around the delivery day have longer steps
 
     def respond(self, day: History, prices: Floats) -> Floats:
         return self._load_kw(day, prices, flat=False)

@@ -14,7 +14,7 @@ FULL_SEARCH_PERIODS = 1500  # a longer sample gets fewer candidates, to keep the
 STEP_RANGE = (0.02, 0.3)  # of a mutation, in the unit cube
 DIFFERENTIAL_SHARE, GAP_RANGE = 0.5, (0.1, 0.7)  # of the mutations, and of a gap
 PATIENCE, LEAST_PROGRESS = 3, 0.0075  # stop once this many rounds cut the error by less
-KEPT_STEPS = 7500  # what the kept prototypes may plan for one day, which sets the cost of a bid
+KEPT_PER_PERIOD_HOUR = 224  # 56 for quarter hours. It bounds the cost of a bid.
 
 
 def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed: int) -> Floats:
@@ -46,7 +46,7 @@ def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed
             break
 
     used = np.flatnonzero(best.ratings > 0)
-    kept = used[solver.most_needed(power[used], KEPT_STEPS // horizons.drivers.shape[2])]
+    kept = used[solver.most_needed(power[used], round(KEPT_PER_PERIOD_HOUR * sample.period_hours))]
     return family.decode(kinds[kept], cube[kept])
 
 

@@ -44,6 +44,8 @@ class Training:
         self._days = history.training_days(settings.window_days, MIN_DAYS)
         self.summary = TrainingSummary.on(history, self._days)
         self._price_scale = max(abs(self.summary.mean_price), self.summary.price_spread)
+        # Hours are few enough to plan one by one, and longer steps blur a clean pool's response.
+        self._coarse = history.day.period_minutes < 60
         self._features, self._periods = self._lagged(self._days)
         self._planner = self._plan(self._features)
         self._whole = Sample.of(self._features, self._days, self.summary.spread_kw)
@@ -70,7 +72,7 @@ class Training:
         )
         prices = self._price_scale, self._pool.tariff_by_hour
         inflexible = self._inflexible(response)
-        return FittedMixture(self.summary, *prices, *parts, inflexible, insight, coarse_steps=True)
+        return FittedMixture(self.summary, *prices, *parts, inflexible, insight, self._coarse)
 
     def _lagged(self, days: list[DeliveryDay]) -> tuple[LagFeatures, Bools]:
         """The features that cover `days`, and the periods of those that can be learned from."""
@@ -79,7 +81,7 @@ class Training:
         return features, features.trainable(days, features.usual(features.load_kw, 0)[:, None])
 
     def _plan(self, features: LagFeatures) -> Planner:
-        return Planner(features, self._price_scale, self._pool.tariff_by_hour, coarse=True)
+        return Planner(features, self._price_scale, self._pool.tariff_by_hour, self._coarse)
 
     def _judge(self, by_fold: list[Floats]) -> _Response:
         """Keep as much of the response as held-out days bear out, which may be none.
