@@ -11,7 +11,7 @@ from bidder.core.checksums import digest
 from bidder.data.archive import Archive
 from bidder.data.corrections import correction
 from bidder.data.ingest import feeds
-from bidder.data.series import all_series
+from bidder.data.series import series_named, with_predictors
 from bidder.data.store import Record
 from bidder.models.registry import make_model, settings_of
 
@@ -52,8 +52,8 @@ def data_settings(config: Portfolio) -> Json:
     """The settings that decide what any model learns from, by their key in the portfolio file."""
     settings: Json = {
         f"sources.{series.name}": [feed.identity for feed in feeds(config, series.name)]
-        for series in all_series()
-        if series.revision_scale is not None
+        for series in with_predictors(config.sources.configured())
+        if series.revision_scale is not None or series.is_predictor
     }
     for key in ("delays", "checks", "pool"):
         settings[key] = getattr(config, key).model_dump(mode="json", exclude_defaults=True)
@@ -72,6 +72,8 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
         return f"it is for periods of {fit.grid}, and the market now has {grid_of(config)}"
     now = fit_settings(config, fit.model)
     for key, then in (fit.settings or {}).items():
+        if key not in now:
+            continue  # a predictor that was removed is missing, which every model allows for
         # A source that was added corrects nothing by itself. If its values do, that shows below.
         kept = (
             [each for each in now[key] if each in then] if key.startswith("sources.") else now[key]
@@ -87,8 +89,9 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
 def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
     """The checksums that the first release would have stored as `basis` for these settings."""
     settings = settings_of(model, config).model_dump(), config.pool.model_dump()
+    known = [feed for feed in feeds(config) if not series_named(feed.series).is_predictor]
     return [
-        digest([f.identity for f in feeds(config) if f.series != left_out], *settings, hindsight)
+        digest([f.identity for f in known if f.series != left_out], *settings, hindsight)
         for left_out in (None, "imbalance_price")
         for hindsight in (False, True)
     ]

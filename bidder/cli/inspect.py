@@ -9,7 +9,7 @@ import typer
 import yaml
 
 from bidder.config.base import near_miss
-from bidder.config.sources import Sources
+from bidder.data.series import PREDICTOR, with_predictors
 
 UNKNOWN = "???"
 
@@ -22,14 +22,17 @@ def inspect(
     """Show what a data file holds, and print the source block to paste."""
     from bidder.data.sources.survey import survey
 
-    if series not in (choices := list(Sources.model_fields)):
+    if series not in (choices := [each.name for each in with_predictors([series])]):
+        choices.append(f"{PREDICTOR}NAME")
         raise typer.BadParameter(f"there is no series '{series}'. {near_miss(series, choices)}")
     draft = survey(file, series, sheet)
     lines = list(_comments(draft.facts.items()))
     if any(draft.unknowns()):
         lines.append(f"# Replace each {UNKNOWN}: the file does not say.")
     lines.append("# The path must be relative to the portfolio file, or absolute.")
-    lines += ["sources:", f"  {series}:", *_keys(draft.block, draft.remarks, "    ")]
+    path = ["sources", *series.split(".", 1)]
+    lines += [f"{'  ' * depth}{_flow(key)}:" for depth, key in enumerate(path)]
+    lines += _keys(draft.block, draft.remarks, "  " * len(path))
     for line in [*lines, *_comments(draft.outcome)]:
         # A file's text must not break out of a comment, or steer the terminal.
         print("".join(letter if letter.isprintable() else " " for letter in line))

@@ -10,7 +10,7 @@ from bidder.cli.common import ConfigPath, day_option, printable, warn
 from bidder.config import Portfolio, load_config
 from bidder.config.base import near_miss
 from bidder.core.errors import InputError
-from bidder.data.series import Series, series_named
+from bidder.data.series import PREDICTOR, Series, series_named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def readings(
     config: ConfigPath,
-    series: Annotated[str, typer.Argument(metavar="SERIES", help="Such as load or price.")],
+    series: Annotated[str, typer.Argument(metavar="SERIES", help="Such as load, or a predictor.")],
     first: Annotated[date | None, day_option("--from", "First day. Default: the oldest.")] = None,
     last: Annotated[date | None, day_option("--to", "Last day. Default: the newest.")] = None,
 ) -> None:
@@ -27,6 +27,8 @@ def readings(
     from bidder.data.ingest import ingest, load_archive
     from bidder.data.store import Store
 
+    if series not in portfolio.sources.configured() and series in portfolio.sources.predictors:
+        series = PREDICTOR + series
     if series not in (configured := list(portfolio.sources.configured())):
         raise InputError(f"{config} has no source for '{series}'. {near_miss(series, configured)}")
     if first and last and first > last:

@@ -3,11 +3,13 @@
 The keys of `Sources` and `Delays` come from the series registry.
 """
 
+import re
 from collections.abc import Callable
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     PlainValidator,
@@ -19,21 +21,31 @@ from pydantic import (
 
 from bidder.config.base import Section
 from bidder.config.source_base import Source
-from bidder.data.series import Delay, Series, all_series, series_named
+from bidder.data.series import PREDICTOR, Delay, Series, all_series, predictor, series_named
 from bidder.data.source_registry import parse_source
 
 
 def _one_or_more(data: Any, info: ValidationInfo) -> tuple[Source, ...]:
-    series = series_named(str(info.field_name))
-    if data is None and not series.required:
+    is_predictor = info.field_name == "predictors"
+    series = predictor("") if is_predictor else series_named(str(info.field_name))
+    kind, required = "predictors" if is_predictor else series.name, series.required or is_predictor
+    if data is None and not required:
         return ()
     if not isinstance(data, list | tuple):
-        return (parse_source(data, series.name),)
-    each = Annotated[Any, PlainValidator(lambda item: parse_source(item, series.name))]
+        return (parse_source(data, kind),)
+    each = Annotated[Any, PlainValidator(lambda item: parse_source(item, kind))]
     sources: tuple[Source, ...] = TypeAdapter(tuple[each, ...]).validate_python(data)
-    if not sources and series.required:
+    if not sources and required:
         raise ValueError("give at least one source")
+    if is_predictor and len({getattr(source, "unit", None) for source in sources} - {None}) > 1:
+        raise ValueError("a predictor's units are not converted, so its sources must share one")
     return sources
+
+
+def _predictor_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w -]{0,59}", name):
+        raise ValueError("name a predictor with at most 60 letters, digits, spaces, - and _")
+    return name
 
 
 SourceList = Annotated[tuple[SerializeAsAny[Source], ...], BeforeValidator(_one_or_more)]
@@ -46,6 +58,7 @@ def _source_key(series: Series) -> tuple[Any, Any]:
 
 def _delay_key(delay: Delay) -> tuple[Any, Any]:
     nouns = " and ".join(series.noun for series in all_series() if series.delay == delay)
+    nouns += " and the predictors" * (delay == predictor("").delay)
     text = f"A bid counts on the {nouns} up to the end of this many days before delivery."
     return int, Field(delay.default, ge=delay.least, le=delay.most, description=text)
 
@@ -61,12 +74,24 @@ def _with_keys(keys: dict[str, Any]) -> Callable[[type[Section]], type[Section]]
 class Sources(Section):
     """Where each series is read from."""
 
+    predictors: Annotated[
+        dict[Annotated[str, AfterValidator(_predictor_name)], SourceList],
+        BeforeValidator(lambda block: {} if block is None else block),
+    ] = Field(
+        default={},
+        description="Further series that help to forecast prices and load, such as wind and sun. "
+        "Each has a name of your choice, and a source or a list of sources.",
+    )
+
     if TYPE_CHECKING:
 
         def __getattr__(self, series: str) -> tuple[Source, ...]: ...
 
     def configured(self) -> dict[str, tuple[Source, ...]]:
-        return {series: sources for series, sources in self if sources}
+        """By the series' name, which for a predictor is `predictors.<name>`."""
+        blocks = {series.name: getattr(self, series.name) for series in all_series()}
+        blocks |= {PREDICTOR + name: sources for name, sources in self.predictors.items()}
+        return {series: sources for series, sources in blocks.items() if sources}
 
 
 @_with_keys({series.delay.key: _delay_key(series.delay) for series in all_series()})

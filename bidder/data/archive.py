@@ -14,7 +14,7 @@ from bidder.data.as_of import EVERYTHING, AsOf, Cutoff, newest_per_period, with_
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import History
 from bidder.data.reading_checks import screen
-from bidder.data.series import LOAD, TEMPERATURE, Series, all_series
+from bidder.data.series import LOAD, TEMPERATURE, Series, with_predictors
 from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 
@@ -38,6 +38,7 @@ class Archive:
         They may start at `since`, in Unix seconds. `older` then gives the rest, if it is needed.
         """
         self.config = config
+        self.series = with_predictors(config.sources.configured())
         self._readings = {series: _ranked(feeds) for series, feeds in readings.items()}
         self._since = dict.fromkeys(readings, since)
         self._older = older if since > -inf else None
@@ -64,7 +65,7 @@ class Archive:
         index = _index(day.shift(-lookback_days), day)
         as_of, suspects, revisions = self.as_of(hindsight), {}, {}
         values: dict[str, Floats] = {}
-        for series in all_series():
+        for series in self.series:
             if series.name not in self._readings:
                 values[series.column] = np.full(len(index), np.nan)
                 values |= {series.fill_column: np.zeros(len(index))} if series.fill_column else {}
@@ -107,7 +108,7 @@ class Archive:
             values[failed] = np.nan
         columns = {series.column: values}
         if series.fill_column:
-            filled = fill_gaps(values, self.config.market.period_minutes)
+            filled = fill_gaps(values, self.config.market.period_minutes, series.fills_long_gaps)
             columns[series.column], columns[series.fill_column] = filled
         return columns, pd.DataFrame(
             {"value": raw[suspect], "check": check[suspect]}, index[suspect]
@@ -116,7 +117,7 @@ class Archive:
     def settled(self, day: date) -> pd.DataFrame:
         """The newest values for a day, whenever they became known. For scoring, never for bids."""
         index, values = self.day(day).starts, {}
-        for series in all_series():
+        for series in self.series:
             known = self._known(series.name, index, EVERYTHING)
             values[series.column] = _spread(known[known["valid"]], "value", index)
         return pd.DataFrame(values, index=index)
@@ -181,7 +182,7 @@ class Archive:
     def weather_is_hindsight(self, day: date) -> bool:
         """Whether any of the day's forecasts lacks proof that it existed at gate closure."""
         gate = self.as_of().gate(self.day(day))
-        for series in all_series():
+        for series in self.series:
             if series.is_forecast and self.config.delays.of(series.name) == 0:
                 rows = self._between(series.name, self.day(day).starts)
                 if (rows["known_at"].isna() & (rows["arrived_at"] > gate) & ~rows["late"]).any():
@@ -196,7 +197,7 @@ class Archive:
             int((rows["late"] & (rows["arrived_at"] > gate)).sum())
             for rows in (
                 newest_per_period(self.readings(series.name, first, delivery.start.timestamp()))
-                for series in all_series()
+                for series in self.series
             )
         )
 

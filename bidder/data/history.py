@@ -15,7 +15,7 @@ from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data import series as registry
 from bidder.data.as_of import AsOf, newest_per_period
 from bidder.data.reading_checks import screen
-from bidder.data.series import Series, all_series
+from bidder.data.series import Series, with_predictors
 from bidder.data.weather_gaps import GUESSED as GUESSED
 from bidder.data.weather_gaps import INTERPOLATED as INTERPOLATED
 from bidder.data.weather_gaps import fill_gaps
@@ -38,6 +38,7 @@ class History:
     `frame` has a row for every market period from a local midnight to the end of `day`, indexed
     by UTC start. Whatever was missing, suspect or not yet known is NaN. Temperature alone has no
     holes: it is filled and flagged in `TEMPERATURE_FILL`, or NaN throughout if there is none.
+    A predictor's short gaps are interpolated, and its long ones are NaN.
     """
 
     day: DeliveryDay
@@ -49,6 +50,15 @@ class History:
     # became known. `rewind` needs them, and the portfolio to check those that it brings back.
     revisions: dict[str, pd.DataFrame] = field(default_factory=dict)
     config: Portfolio | None = None
+
+    @cached_property
+    def series(self) -> tuple[Series, ...]:
+        return with_predictors(self.frame.columns)
+
+    @property
+    def predictors(self) -> list[str]:
+        """The columns of the portfolio's predictors, in order of name. Any may be all NaN."""
+        return [series.column for series in self.series if series.is_predictor]
 
     @property
     def hindsight(self) -> bool:
@@ -154,7 +164,7 @@ class History:
         index = self.frame.index[: np.searchsorted(self._starts, day.end.timestamp())]
         columns = {name: values[: len(index)] for name, values in self._columns.items()}
         revisions = {}
-        for series in all_series():
+        for series in self.series:
             name, column, fill = series.name, series.column, series.fill_column
             values = columns.get(column, np.full(len(index), np.nan))
             cutoff = self.as_of.cutoff(name, day)
@@ -162,6 +172,7 @@ class History:
             if known.all() and name not in self.revisions:
                 columns[column] = values
                 continue
+            fill = fill if fill in columns else None
             if fill:  # gaps are filled anew, from what was known then
                 values = np.where(columns[fill] == 0, values, np.nan)
             columns[column] = np.where(known, values, np.nan)
@@ -169,7 +180,9 @@ class History:
                 revisions[name] = cutoff.known(self.revisions[name])
                 self._restore(series, revisions[name], values, columns[column])
             if fill:
-                columns[column], columns[fill] = fill_gaps(columns[column], day.period_minutes)
+                columns[column], columns[fill] = fill_gaps(
+                    columns[column], day.period_minutes, series.fills_long_gaps
+                )
         return replace(self._with(pd.DataFrame(columns, index), revisions), day=day, suspects={})
 
     def _restore(self, series: Series, known: pd.DataFrame, now: Floats, then: Floats) -> None:
@@ -189,7 +202,7 @@ class History:
     def metered_until(self, last: date) -> "History":
         """This view without anything that was measured after the day `last`."""
         frame, revisions = self.frame.copy(), dict(self.revisions)
-        for series in all_series():
+        for series in self.series:
             if not series.published_ahead:
                 end = self.as_of.measured_until(series.name, replace(self.day, date=last))
                 frame.loc[self._starts >= end, series.column] = np.nan
@@ -213,7 +226,7 @@ class History:
     @cached_property
     def digest(self) -> str:
         """A checksum of everything that a model can read here, through `rewind` too."""
-        lags = [self.as_of.lag_days(series.name) for series in all_series()]
+        lags = [self.as_of.lag_days(series.name) for series in self.series]
         digest = hashlib.sha256(f"{self.day!r} {lags} {self.hindsight}".encode())
         span = range((self.day.date - self.first_day.date).days + 1)
         arrays = {"gates": np.array([self.as_of.gate(self.day.shift(-back)) for back in span])}

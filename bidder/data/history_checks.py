@@ -11,7 +11,7 @@ from bidder.data import history as columns
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
 from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, WRONG_UNIT
-from bidder.data.series import all_series, series_in
+from bidder.data.series import series_in
 
 MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28
@@ -78,11 +78,18 @@ def _stale(history: History) -> Iterator[Finding]:
     if guessed := int((history.values(columns.TEMPERATURE_FILL) == columns.GUESSED).sum()):
         message = f"{guessed} periods of {day} have no temperature. The last known day is used."
         yield Finding("missing_weather", message, is_fallback=True)
+    for column in history.predictors:
+        if missing := int(np.isnan(history.values(column)).sum()):
+            message = (
+                f"The {series_in(column).noun} has no value for {missing} periods of {day}, so "
+                "the forecasts do without it."
+            )
+            yield Finding("missing_predictor", message)
 
 
 def _gaps(history: History) -> Iterator[Finding]:
     since = history.last_metered_day.shift(1 - NEWS_DAYS).start
-    for series in all_series():
+    for series in history.series:
         if not series.required:
             continue
         values = history.frame[series.column]
@@ -147,7 +154,7 @@ def coverage(history: History) -> dict[str, dict[str, float]]:
     """For each series that has data, the share of each recent day's periods that is known."""
     days = [history.day.shift(-back) for back in reversed(range(COVERAGE_DAYS + 1))]
     shares = {}
-    for series in all_series():
+    for series in history.series:
         if not series.in_coverage:
             continue
         known = {day: np.isfinite(history.values(series.column, day)) for day in days}

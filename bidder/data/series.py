@@ -4,6 +4,7 @@ To add one, declare a `Series` in a module and name it in `REGISTERED`. Loading 
 imports these modules, so they must not import numpy or pandas.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from pkgutil import resolve_name
@@ -15,6 +16,8 @@ REGISTERED = (
     "bidder.data.series:TEMPERATURE",
     "bidder.data.series:INDOOR_TEMPERATURE",
 )
+
+PREDICTOR = "predictors."  # begins the name and the column of each series that a user names
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Series:
     name: str  # its key under `sources`, and its name in the store
     column: str  # its column in `History`
     label: str  # its heading in reports
-    unit: str  # "power", "price" or "temperature", which are converted; or one unit, such as "m/s"
+    unit: str  # "power", "price" or "temperature", which are converted; one unit; or "" for any
     delay: Delay
     required: bool = False  # every portfolio needs it, and a gap in it raises a warning
 
@@ -43,6 +46,7 @@ class Series:
     instant: bool = False  # a state at the period's start, not a mean over the period
     from_meters: bool = False  # it may be summed over meters, and scales with the pool's size
     fill_column: str | None = None  # if set, gaps are filled, and this column says how
+    fills_long_gaps: bool = True  # otherwise they stay missing
 
     # The checks on its readings, which `reading_checks` applies.
     check_spikes: bool = False
@@ -60,7 +64,13 @@ class Series:
     @property
     def noun(self) -> str:
         """Its name within a sentence."""
+        if self.is_predictor:
+            return f"predictor {self.name.removeprefix(PREDICTOR)}"
         return self.name.replace("_", " ")
+
+    @property
+    def is_predictor(self) -> bool:
+        return self.name.startswith(PREDICTOR)
 
     @property
     def is_forecast(self) -> bool:
@@ -134,14 +144,40 @@ INDOOR_TEMPERATURE = Series(
 
 
 @cache
+def predictor(name: str) -> Series:
+    """The series under `sources.predictors.<name>`. It is known and checked as temperature is."""
+    return Series(
+        name=PREDICTOR + name,
+        column=PREDICTOR + name,
+        label=f"Predictor {name}",
+        unit="",
+        delay=TEMPERATURE.delay,
+        published_ahead=True,
+        fill_column=f"fill.{name}",
+        fills_long_gaps=False,  # yesterday's wind says little about today's
+        check_spikes=True,
+        flat_line_hours=24,
+        revision_scale=None,
+    )
+
+
+@cache
 def all_series() -> tuple[Series, ...]:
+    """The registered series, which are all but the predictors."""
     return tuple(map(resolve_name, REGISTERED))
 
 
+def with_predictors(names: Iterable[str]) -> tuple[Series, ...]:
+    """The registered series, and the predictors among these names or columns, in order of name."""
+    return *all_series(), *(series_named(n) for n in sorted(names) if n.startswith(PREDICTOR))
+
+
 def series_named(name: str) -> Series:
+    if name.startswith(PREDICTOR):
+        return predictor(name.removeprefix(PREDICTOR))
     return {series.name: series for series in all_series()}[name]
 
 
 def series_in(column: str) -> Series:
     """The series that a column of `History` holds."""
-    return {series.column: series for series in all_series()}[column]
+    return {series.column: series for series in with_predictors([column])}[column]

@@ -9,8 +9,8 @@ INTERPOLATED, GUESSED = 1.0, 2.0
 SHORT_GAP_HOURS = 6
 
 
-def fill_gaps(values: Floats, period_minutes: int) -> tuple[Floats, Floats]:
-    """Interpolate short gaps, and give long ones the same time of day on the last day known."""
+def fill_gaps(values: Floats, period_minutes: int, long_too: bool = True) -> tuple[Floats, Floats]:
+    """Interpolate short gaps. Long ones get the same time of day on the last day known, or NaN."""
     missing = np.isnan(values)
     if missing.all():
         return values, np.zeros(len(missing))
@@ -19,7 +19,9 @@ def fill_gaps(values: Floats, period_minutes: int) -> tuple[Floats, Floats]:
     long = missing & (gap_periods * period_minutes > SHORT_GAP_HOURS * 60)
     position = np.arange(len(missing))
     straight = np.interp(position, position[~missing], values[~missing])
-    if long.any():
+    if not long_too:
+        straight[long] = np.nan
+    elif long.any():
         per_day = 24 * 60 // period_minutes
         padded = np.r_[np.where(long, np.nan, straight), np.full(-len(missing) % per_day, np.nan)]
         copied = pd.DataFrame(padded.reshape(-1, per_day)).ffill().bfill().to_numpy().ravel()

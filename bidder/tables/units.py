@@ -66,7 +66,7 @@ def convert(
             offset, factor = _CELSIUS[scale]
             return (values + offset) * factor
         choices = "C, F or K"
-    elif name in ("", _name(kind)):
+    elif not kind or name in ("", _name(kind)):
         return values
     else:
         choices = kind

@@ -1,7 +1,7 @@
 """The stages that read the sources and check what is known at the gate."""
 
 import time
-from math import isfinite
+from math import inf, isfinite
 
 from bidder.core.logs import explain
 from bidder.data.history_checks import Finding
@@ -10,7 +10,7 @@ from bidder.data.source_checks import SOURCE_FAILED, check_data
 from bidder.pipeline.daily.state import DailyRun
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.
-OPTIONAL_WAIT_S = {"imbalance_price": 90}
+OPTIONAL_WAIT_S = {"imbalance_price": 90, "predictors": 300}
 
 
 def read_sources(run: DailyRun) -> None:
@@ -18,7 +18,7 @@ def read_sources(run: DailyRun) -> None:
     run.progress("Reading the sources")
     store, days = run.store, (run.day, run.day)
     for series in run.config.sources.configured():
-        wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(series, float("inf")))
+        wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(series.partition(".")[0], inf))
         deadline = time.time() + wait_s if isfinite(wait_s) else None
         try:
             ingest(run.config, store, days=days, series=series, survive_all=True, deadline=deadline)

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from bidder.core.errors import InputError
-from bidder.data.series import Series, all_series
+from bidder.data.series import PREDICTOR, Series, all_series
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import is_identifier
 from bidder.tables import Table, columns, parse_numbers, units
@@ -14,7 +14,7 @@ from bidder.tables.selection import select_rows
 from bidder.tables.spans import resolution_column
 from bidder.tables.stated_units import stated_currencies, stated_units
 from bidder.tables.stated_zones import flag_column
-from bidder.tables.table import as_text
+from bidder.tables.table import as_text, plain
 
 _UNIT_HINTS = {
     "power": "kW for mean power, kWh for energy per interval; or W, Wh, MW, MWh",
@@ -51,7 +51,8 @@ def draft_values(table: Table, names: list[str], draft: Draft) -> list[str]:
 
 def draft_unit(table: Table, likely: list[str], draft: Draft) -> None:
     """From the rows that `where` keeps, since channels differ in their units."""
-    kind = draft.series.unit
+    if not (kind := draft.series.unit):
+        return
     table = select_rows(table, draft.source(), draft.key)
     each = [stated_units(table, name, kind) for name in likely[:50]]
     stated = {units.unit_in(unit, kind) or unit for found in each for unit in found}
@@ -91,6 +92,9 @@ def holds_numbers(table: Table, name: str) -> bool:
 
 def _likely(numbers: list[str], series: Series) -> list[str]:
     """The columns whose names and units best fit the series."""
+    if series.is_predictor:
+        wanted = plain(series.name.removeprefix(PREDICTOR))
+        return [name for name in numbers if wanted in plain(name)] or numbers
     kinds = {each.unit for each in all_series()} - {series.unit}
     numbers = [n for n in numbers if not any(units.unit_in(n, k) for k in kinds)] or numbers
     named = [name for name in numbers if re.search(series.header or series.name, name, re.I)]
