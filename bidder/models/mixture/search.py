@@ -45,8 +45,10 @@ def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed
         if len(errors) > PATIENCE and best.error > (1 - LEAST_PROGRESS) * errors[-1 - PATIENCE]:
             break
 
-    used = np.flatnonzero(best.ratings > 0)
-    kept = used[solver.most_needed(power[used], round(KEPT_PER_PERIOD_HOUR * sample.period_hours))]
+    rated = np.flatnonzero(best.ratings > 0)
+    kept = rated[
+        solver.most_needed(power[rated], round(KEPT_PER_PERIOD_HOUR * sample.period_hours))
+    ]
     return family.decode(kinds[kept], cube[kept])
 
 
