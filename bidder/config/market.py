@@ -40,6 +40,9 @@ class Market(Section):
     max_block_mw: PositiveFloat | None = Field(
         None, description="The most that one block may buy in any period, in MW."
     )
+    allow_selling: bool = Field(
+        False, description="Whether a bid may sell what the pool exports, as a negative volume."
+    )
     gate_closure: ClockTime = Field(
         time(12), description="The clock time at which bids are due on the day before delivery."
     )
