@@ -22,11 +22,15 @@ SCORED_DAYS = {
     "london": (date(2013, 11, 4), date(2013, 12, 15)),
     "dk1_homes": (date(2022, 10, 17), date(2022, 11, 27)),
     "dk1_heat_pumps": (date(2026, 3, 2), date(2026, 4, 12)),
+    "dk1_prosumers": (date(2026, 3, 2), date(2026, 4, 12)),
+    "de_pumped_storage": (date(2026, 3, 2), date(2026, 4, 12)),
 }
 
 
 def portfolio_file(pool: str) -> Path:
-    return SHARED / "data" / pool / "portfolio.yaml"
+    """A name that ends in + stands for the pool with its predictors."""
+    name = "with_predictors.yaml" if pool.endswith("+") else "portfolio.yaml"
+    return SHARED / "data" / pool.removesuffix("+") / name
 
 
 @dataclass(frozen=True)

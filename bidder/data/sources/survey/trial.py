@@ -142,4 +142,4 @@ def _summary(
         unit = f"{currency}/MWh"
     else:  # the file does not say whose cents or crowns they are
         mean /= _worth(unit, currency) or 1
-    yield "Mean", f"{mean:,.2f} {unit}"
+    yield "Mean", f"{mean:,.2f} {unit}".strip()
