@@ -5,13 +5,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 PORT ?= 8080
 
-.PHONY: airflow demo test lint
+.PHONY: airflow demo quick test lint
 
 demo: $(VENV)/.core
 	$(BIN)/bidder demo
 
 airflow: $(VENV)/.airflow
 	$(BIN)/python scripts/local_airflow.py --port $(PORT)
+
+quick: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal

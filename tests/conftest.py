@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 
 import pytest
 from hypothesis import settings
@@ -12,10 +14,41 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 # The tests already fill the cores, so a second worker would only add its start-up.
 os.environ.setdefault("BIDDER_WORKERS", "1")
 
+# The longest come first, so that no core waits for them at the end.
+SLOW_FOLDERS = ["airflow", "simulation"]
+SERVERS_AND_BROWSERS = {"new_database", "browser"}
 
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by the marks
 def pytest_collection_modifyitems(items):
-    """Start with the longest tests, so that no core waits for them at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_run.py", "test_celery.py"))
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if (
+            item.path.parent.name in SLOW_FOLDERS
+            or SERVERS_AND_BROWSERS.intersection(item.fixturenames)
+            or parameters.get("either_store") == "postgresql"
+        ):
+            item.add_marker("slow")
+    items.sort(key=lambda item: item.path.parent.name not in SLOW_FOLDERS)
+
+
+def pytest_collection_finish():
+    """The libraries' objects stay to the end, so the collector need not visit them again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def forked_workers(request, monkeypatch):
+    """Workers fork as in production, in spite of the threads of xdist and of loopback servers.
+
+    A fork cannot use the JAX that an earlier test has started.
+    """
+    uses_jax = request.node.get_closest_marker("jax")
+    monkeypatch.setattr(
+        "bidder.core.workers.can_fork",
+        lambda: sys.platform == "linux" and not (uses_jax and "jax" in sys.modules),
+    )
 
 
 @pytest.fixture(autouse=True)

@@ -19,6 +19,7 @@ from bidder.data.ingest import archive_of, feeds, read_feed
 from bidder.data.sources.readings import Request
 from bidder.data.store.revisions import COLUMNS, new_revisions
 from bidder.market.days import DeliveryDay
+from tests.warm import WarmPython
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))
@@ -107,12 +108,18 @@ def simulated(first="2026-03-08", last="2026-03-31", minutes=60):
     return _simulated(first, last, minutes).copy()
 
 
-def bidder(*arguments, **environment):
-    """Run the command as a user would."""
-    return subprocess.run(
-        [sys.executable, "-m", "bidder", *map(str, arguments)],
-        env=os.environ | {name: str(value) for name, value in environment.items()},
-        capture_output=True,
-        text=True,
-        timeout=900,
-    )
+@cache
+def warm_python():
+    return WarmPython("bidder.cli", "bidder.pipeline.daily")
+
+
+def bidder(*arguments, prelude="", cwd=None, **environment):
+    """Run the command in a process of its own, which first runs the code in `prelude`."""
+    code = f"{prelude}\nfrom bidder.cli import main\nmain()"
+    return warm_python().run(code, *arguments, environment=environment, cwd=cwd)
+
+
+def bidder_anew(*arguments):
+    """Run the command as a user would, in a new interpreter. Its imports take seconds."""
+    command = [sys.executable, "-m", "bidder", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=900)

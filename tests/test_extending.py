@@ -1,20 +1,23 @@
 """The worked examples of docs/development.md, applied to a copy of the package and run."""
 
 import json
-import os
 import re
 import shutil
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
 import yaml
 
-from tests.support import ROOT, simulated, write_portfolio
+from tests.support import ROOT, bidder, simulated, write_portfolio
 
 PAGE = (ROOT / "docs/development.md").read_text()
 DAY = "2026-03-17"
+USE_THE_COPY = """
+import os, sys
+sys.path.insert(0, os.getcwd())
+for name in [name for name in sys.modules if name.partition(".")[0] == "bidder"]:
+    del sys.modules[name]
+"""
 
 
 def blocks(heading, language):
@@ -27,9 +30,7 @@ def extend(tmp_path):
     """Add one example's module and its one line, and return a function that runs commands."""
 
     def extend(heading, table=None):
-        shutil.copytree(
-            ROOT / "bidder", tmp_path / "bidder", ignore=shutil.ignore_patterns("*.pyc")
-        )
+        shutil.copytree(ROOT / "bidder", tmp_path / "bidder")
         *modules, registration = blocks(heading, "python")
         assert len(modules) <= 1
         for module in modules:
@@ -45,13 +46,7 @@ def extend(tmp_path):
         return command
 
     def command(*arguments):
-        done = subprocess.run(
-            [sys.executable, "-m", "bidder", *arguments],
-            cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(tmp_path)},
-            capture_output=True,
-            text=True,
-        )
+        done = bidder(*arguments, prelude=USE_THE_COPY, cwd=tmp_path)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 

@@ -12,6 +12,7 @@ import yaml
 from tests.fleets.portfolios import SHORT, TANK, fleet_portfolio, homes_portfolio, write_awards
 from tests.inbox import Webhook, inbox
 from tests.support import ROOT, absent, simulated, write_portfolio
+from tests.warm import WarmPython
 
 DAY = "2026-03-17"
 PRELUDE = """
@@ -37,14 +38,7 @@ def run(name, at=None, **conf):
 """
 
 
-def python(environment, *arguments):
-    done = subprocess.run(
-        [sys.executable, *arguments],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
+def told(done):
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
     assert "s3cret" not in done.stdout + done.stderr
     return [json.loads(line[5:]) for line in done.stdout.splitlines() if line.startswith("TOLD ")]
@@ -63,8 +57,10 @@ def migrated(tmp_path_factory):
         "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "dags")]),
         "no_proxy": "127.0.0.1",
     }
-    python(environment, "-m", "airflow", "db", "migrate")
-    return environment
+    python = WarmPython("airflow.dag_processing.dagbag", environment=environment)
+    migrate = "from airflow.__main__ import main; main()"
+    told(python.run(migrate, "db", "migrate", environment=environment))
+    return python, environment
 
 
 def connection(secret):
@@ -84,9 +80,16 @@ def alerts(monkeypatch):
 
 @pytest.fixture
 def airflow(migrated, alerts, tmp_path):
-    def script(text, **environment):
-        folder = {"BIDDER_CONFIG_DIR": str(tmp_path / "config")}
-        return python(migrated | folder | environment, "-c", PRELUDE + text)
+    python, settings = migrated
+
+    def script(text, anew=False, **environment):
+        environment = settings | {"BIDDER_CONFIG_DIR": str(tmp_path / "config")} | environment
+        if not anew:
+            return told(python.run(PRELUDE + text, environment=environment))
+        command, options = [sys.executable, "-c", PRELUDE + text], {"text": True, "timeout": 600}
+        return told(
+            subprocess.run(command, env=os.environ | environment, capture_output=True, **options)
+        )
 
     return script
 
@@ -106,6 +109,7 @@ tell(sorted(task.task_id for task in bag.dags["bidder_nightly"].leaves))
 from bidder.core.secrets import find_secret
 tell(find_secret("METERS"))
 """,
+        anew=True,
         BIDDER_APPROVAL="reject",
         AIRFLOW_CONN_METERS="postgres://me:p%40ss@db:5433/meters?sslmode=require",
     )

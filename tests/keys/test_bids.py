@@ -163,6 +163,7 @@ def test_each_models_settings_and_pins(user):
     bidding={"scenarios": {"count": 10}},
     backtest={"refit_days": 28},
 )
+@pytest.mark.jax
 def test_the_end_to_end_models_settings(user):
     if not find_spec("jax"):
         absent("JAX is not installed")

@@ -172,6 +172,7 @@ def test_homes(user):
 REFUSED = {
     "column": "low",
     "cumulative": True,
+    "interval_column": "part",
     "meter_column": "id",
     "meter_columns": "m*",
     "period_columns": "h*",

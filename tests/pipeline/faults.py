@@ -1,16 +1,16 @@
-"""Faults for the processes of one test, which load this file as `sitecustomize`.
+"""Faults for the processes of one test.
 
-FAULT is `module:function:action`, for example `bidder.solvers.highs:LinearProgramme.solve:hang`.
-The function is replaced as its module is imported, in workers too.
+A fault is `module:function:action`, such as `bidder.solvers.highs:LinearProgramme.solve:hang`.
+A fourth part says how many calls are spared. Workers are forks, and so inherit the fault.
 """
 
 import errno
-import importlib.machinery
 import os
 import signal
 import sys
 import time
 from functools import reduce
+from importlib import import_module
 
 
 def strike(action):
@@ -23,9 +23,9 @@ def strike(action):
     raise RuntimeError("an injected fault")
 
 
-def arm(module, name, action, spared_calls="0"):
+def arm(module, name, action, spared_calls="0", *, replace=setattr):
     *owners, attribute = name.split(".")
-    owner, calls = reduce(getattr, owners, module), []
+    owner, calls = reduce(getattr, owners, import_module(module)), []
     original = getattr(owner, attribute)
 
     def faulty(*arguments, **options):
@@ -34,21 +34,7 @@ def arm(module, name, action, spared_calls="0"):
             strike(action)
         return original(*arguments, **options)
 
-    setattr(owner, attribute, faulty)
-
-
-def install(target, *fault):
-    if target in sys.modules:
-        return arm(sys.modules[target], *fault)
-    load = importlib.machinery.SourceFileLoader.exec_module
-
-    def load_and_arm(loader, module):
-        load(loader, module)
-        if module.__name__ == target:
-            arm(module, *fault)
-
-    importlib.machinery.SourceFileLoader.exec_module = load_and_arm
-
-
-if __name__ == "sitecustomize":
-    install(*os.environ["FAULT"].split(":"))
+    replace(owner, attribute, faulty)
+    for user in [each for name, each in sys.modules.items() if name.startswith("bidder.")]:
+        for alias in [key for key, value in vars(user).items() if value is original]:
+            replace(user, alias, faulty)

@@ -51,6 +51,7 @@ def test_the_baseline_of_a_simulated_pool_is_recovered(tmp_path):
     assert all(record.day <= march(16) for record in Store("test").records("fit"))
 
 
+@pytest.mark.jax
 def test_the_default_model_recovers_a_linear_response(tmp_path):
     if not find_spec("jax"):
         absent("JAX is not installed")

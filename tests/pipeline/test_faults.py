@@ -1,9 +1,7 @@
 """Every fault ends in a valid labelled bid or a clear failure, and the next run recovers."""
 
 import json
-import os
 import re
-import shutil
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +16,7 @@ import bidder as api
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from tests.pipeline.test_run import valid_bid
-from tests.support import bidder, simulated, write_portfolio
+from tests.support import bidder, bidder_anew, simulated, write_portfolio
 
 DAY = "2026-03-17"  # too early for any day to be replayed, which keeps these tests quick
 SOLVER = "bidder.solvers.highs:LinearProgramme.solve"
@@ -27,15 +25,12 @@ RAMP = {"model": "ramp", "models": {"ramp": {"penalty": 0.1, "forgetting": 0, "b
 
 @pytest.fixture
 def run(tmp_path):
-    (tmp_path / "site").mkdir()
-    shutil.copy(Path(__file__).with_name("faults.py"), tmp_path / "site" / "sitecustomize.py")
-
     def run(fault=None, day=DAY, table=None, **overrides):
         settings = {"auto": {"candidates": ["naive"]}} | overrides
         config = write_portfolio(tmp_path, simulated() if table is None else table, **settings)
-        path = os.pathsep.join([str(tmp_path / "site"), os.environ.get("PYTHONPATH", "")])
-        faults = {"FAULT": fault, "PYTHONPATH": path.rstrip(os.pathsep)} if fault else {}
-        return bidder("run", config, "--day", day, "--out", tmp_path / "out", **faults)
+        prelude = f"from tests.pipeline.faults import arm; arm(*{fault!r}.split(':'))"
+        flags = "--day", day, "--out", tmp_path / "out"
+        return bidder("run", config, *flags, prelude=prelude if fault else "")
 
     return run
 
@@ -65,7 +60,7 @@ def recovered(done, out):
     [("raise", "an injected fault"), ("kill", "process died"), ("hang", "ran out of time")],
 )
 def test_a_failing_solver_gives_way_to_another_model(run, out, home, action, reason):
-    limit = {"fit_time_limit_s": 15} if action == "hang" else {}
+    limit = {"fit_time_limit_s": 6} if action == "hang" else {}
     done = run(f"{SOLVER}:{action}", schedule=limit, **RAMP)
     assert labelled(done, out, "other_model", reason)["model"] == "naive"
     [log] = (home / "logs").iterdir()
@@ -205,7 +200,7 @@ def test_two_runs_at_once(tmp_path, out):
     config = write_portfolio(tmp_path, table, auto={"candidates": ["naive"]})
 
     def start(model):
-        return bidder("run", config, "--day", DAY, "--model", model, "--out", out)
+        return bidder_anew("run", config, "--day", DAY, "--model", model, "--out", out)
 
     with ThreadPoolExecutor() as pool:
         assert [done.returncode for done in pool.map(start, ["naive", "like_days"])] == [0, 0]

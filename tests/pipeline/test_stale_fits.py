@@ -8,6 +8,7 @@ import sys
 import pandas as pd
 import pytest
 
+from tests.pipeline.faults import arm
 from tests.support import ROOT
 
 EARLIER = "2026-03-16"
@@ -66,15 +67,10 @@ def test_routine_revisions_and_unrelated_settings_leave_a_pin_in_force(pool, fit
 
 
 @pytest.mark.parametrize(("change", "rung"), [(None, "last_good_fit"), ("restated", "other_model")])
-def test_the_last_good_fit_is_not_one_on_restated_data(
-    pool, fit_id, monkeypatch, tmp_path, change, rung
-):
+def test_the_last_good_fit_is_not_one_on_restated_data(pool, fit_id, monkeypatch, change, rung):
     if change:
         correct(pool, change)
-    monkeypatch.setattr("bidder.core.workers.can_fork", lambda: False)
-    shutil.copy(ROOT / "tests/pipeline/faults.py", tmp_path / "sitecustomize.py")
-    monkeypatch.syspath_prepend(tmp_path)  # workers get this process's path
-    monkeypatch.setenv("FAULT", "bidder.models.benchmarks.arx:ArxModel.fit:raise")
+    arm("bidder.models.benchmarks.arx", "ArxModel.fit", "raise", replace=monkeypatch.setattr)
     pool.run("--only", at="05:00")
     assert pool.manifest()["rung"] == rung
 

@@ -5,8 +5,6 @@ One single-threaded process imports the package, and forks for each command, whi
 sleep or a hang moves the clock on, and takes no real time.
 """
 
-import gc
-import importlib
 import json
 import os
 import selectors
@@ -14,14 +12,11 @@ import signal
 import subprocess
 import sys
 import time
-import traceback
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import jinja2
-
 from tests.simulation import sabotage
+from tests.warm import ImportNotes, fork, preload
 
 # All that the simulation knows of the product's private names.
 PRELOADED = ["bidder.cli", "bidder.pipeline.daily"]
@@ -76,46 +71,9 @@ class Launcher:
         return [Ending(**ending) for ending in json.loads(self._process.stdout.readline())]
 
 
-def _fork(body, streams, keep):
-    """Run `body` as a new interpreter would: with these standard streams, and no others open."""
-    if pid := os.fork():
-        return pid
-    status = 1
-    try:
-        gc.disable()  # it lives for seconds, and must not finalise its parent's garbage
-        for number, source in streams.items():
-            os.dup2(source, number)
-        # Replaced, not closed, since inherited objects still believe that they own these numbers.
-        nothing = os.open(os.devnull, os.O_RDWR)
-        for number in {int(path.name) for path in Path("/dev/fd").iterdir()} - {0, 1, 2, *keep}:
-            os.dup2(nothing, number)
-        body()
-        status = 0
-    except SystemExit as ending:
-        status = ending.code or 0
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        try:
-            sys.stdout.flush()
-            sys.stderr.flush()
-        finally:
-            os._exit(status)
-
-
-class _ImportNotes:
-    """Tell the launcher what a command imports late, so that the next one finds it loaded."""
-
-    def __init__(self, notes):
-        self._notes = notes
-
-    def find_spec(self, name, *_):
-        os.write(self._notes, f"{name}\n".encode())
-
-
 def _be_command(command, saboteur, notes):
     os.register_at_fork(after_in_child=lambda: setattr(saboteur, "in_worker", True))
-    sys.meta_path.insert(0, _ImportNotes(notes))
+    sys.meta_path.insert(0, ImportNotes(notes))
     sys.dont_write_bytecode = True  # a full disk must not leave half a cache file
     sys.argv = ["bidder", *command.arguments]
     os.environ.update(command.environment)
@@ -128,7 +86,7 @@ class _Child:
     def __init__(self, command):
         self.saboteur = sabotage.Saboteur(command)
         reads, (out, err, notes) = zip(*(os.pipe() for _ in range(3)), strict=True)
-        self.pid = _fork(
+        self.pid = fork(
             lambda: _be_command(command, self.saboteur, notes), {1: out, 2: err}, {notes}
         )
         for write in (out, err, notes):
@@ -142,25 +100,13 @@ class _Child:
         for read in self.heard:
             os.close(read)
         out, err, imported = (text.decode(errors="replace") for text in self.heard.values())
-        for name in imported.split():
-            with suppress(ImportError):  # libraries probe for optional modules
-                importlib.import_module(name)
+        preload(imported.split())
         shared, cpu_s = self.saboteur.shared, usage.ru_utime + usage.ru_stime
         status = os.waitstatus_to_exitcode(status)
         return Ending(status, out, err, shared.struck, stuck, shared.skipped_s, cpu_s)
 
 
-def _compile_templates():
-    """Once here, and not in every command."""
-    for each in gc.get_objects():
-        if type(each) is jinja2.Environment and isinstance(each.loader, jinja2.PackageLoader):
-            for name in each.list_templates():
-                each.get_template(name)
-
-
 def _run(commands):
-    _compile_templates()
-    gc.freeze()  # so that the next search sees only what is new
     children = [_Child(command) for command in commands]
     deadline = time.monotonic() + PATIENCE_S
     with selectors.DefaultSelector() as pipes:
@@ -178,8 +124,7 @@ def _run(commands):
 
 def _serve():
     sabotage.take_over_clock()
-    for name in PRELOADED:
-        importlib.import_module(name)
+    preload(PRELOADED)
     for line in sys.stdin:
         endings = _run([Command(**command) for command in json.loads(line)])
         print(json.dumps([asdict(ending) for ending in endings]), flush=True)
