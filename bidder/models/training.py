@@ -9,8 +9,9 @@ from pydantic import Field
 from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, History
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
+from bidder.features.predictors import PredictorEffect
 from bidder.market.days import DeliveryDay
-from bidder.models.base import Fact, Fitted
+from bidder.models.base import Fact, Fitted, Utilities
 
 
 @dataclass(frozen=True)
@@ -86,3 +87,16 @@ def training_window(
     days = history.training_days(window_days, MIN_DAYS)
     summary = TrainingSummary.on(history, days)
     return days, summary, LagFeatures(history, window_days + MEMORY_DAYS, summary.has_temperature)
+
+
+def predictor_facts(effect: PredictorEffect) -> list[Fact]:
+    return [Fact(label, text) for label, text in effect.findings]
+
+
+def utilities_with_effect(utilities: Utilities, effect: PredictorEffect, day: History) -> Utilities:
+    """The utilities of the whole load, from those of the load less the predictors' effect."""
+    if not effect.terms:
+        return utilities
+    steps_kw = np.vstack([utilities.must_run_kw, utilities.block_kw.T]).cumsum(axis=0)
+    steps_kw = effect.add(day, steps_kw)
+    return Utilities(steps_kw[0], np.diff(steps_kw, axis=0).T, utilities.value)

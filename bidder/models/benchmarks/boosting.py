@@ -15,10 +15,11 @@ from bidder.core.serialise import from_data, to_data
 from bidder.data.history import History
 from bidder.features.calendar import country_of
 from bidder.features.lags import MEMORY_DAYS
+from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs
 from bidder.models.benchmarks.trees import Regression, Splits, Trees
-from bidder.models.training import FittedOnWindow, TrainingSummary, training_window
+from bidder.models.training import FittedOnWindow, TrainingSummary, predictor_facts, training_window
 
 HALF_LIFE_DAYS = 200
 RIDGE = 0.01
@@ -60,9 +61,10 @@ class FittedBoosting(FittedOnWindow):
     direct_share: float
     floor: float  # scaled load, above which the direct trees forecast a square root
     country: str | None
+    effect: PredictorEffect = NO_EFFECT
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        features = self.summary.features(day, "boosting")
+        features = self.summary.features(self.effect.remove(day), "boosting")
         tree_inputs = BoostingInputs(features, self.summary)
         linear = (tree_inputs.anchor + tree_inputs.departures @ self.weights)[features.today]
         inputs = tree_inputs.at(prices)
@@ -75,7 +77,7 @@ class FittedBoosting(FittedOnWindow):
             direct, past = np.split(_direct(self.direct_trees, both, self.floor), [len(inputs)])
             direct += np.mean(self.summary.scale_load(features.load_kw[recent]) - past)
             load += self.direct_share * (direct - load)
-        return self.summary.unscale_load(load.reshape(prices.shape))
+        return self.effect.add(day, self.summary.unscale_load(load.reshape(prices.shape)))
 
     def describe(self) -> list[Fact]:
         holidays = f" and the public holidays of {self.country}" if self.country else " only"
@@ -87,6 +89,7 @@ class FittedBoosting(FittedOnWindow):
             Fact("Trees", blend),
             Fact("Days off", f"Weekends{holidays}"),
             *self.summary.facts(),
+            *predictor_facts(self.effect),
         ]
 
 
@@ -129,6 +132,7 @@ class BoostingModel(Model[BoostingSettings]):
             tuned.direct_share,
             training.floor,
             country_of(history.day.timezone),
+            training.effect,
         )
 
     def load(self, data: Json) -> FittedBoosting:
@@ -141,7 +145,8 @@ class _BoostingTraining:
     """One view's training periods."""
 
     def __init__(self, history: History, window_days: int) -> None:
-        days, summary, features = training_window(history, window_days)
+        self.effect = PredictorEffect.learn(history, window_days)
+        days, summary, features = training_window(self.effect.remove(history), window_days)
         tree_inputs = BoostingInputs(features, summary)
         rows = features.trainable(
             days, np.column_stack([tree_inputs.anchor, tree_inputs.departures])
