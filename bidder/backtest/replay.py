@@ -11,18 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from bidder.bidding.fallback import last_resort_fit
+from bidder.bidding.blend import blend_curves
+from bidder.bidding.fallback import last_resort_fit, left_out_of_blend
 from bidder.bidding.fits import Fit
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy
+from bidder.bidding.weights import BLEND, Weights, normalised, weighted_mean
 from bidder.config.bidding import CurveKind
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError, NotEnoughHistory
 from bidder.core.progress import Progress
 from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
-from bidder.market.bid import NO_BLOCK
+from bidder.market.bid import NO_BLOCK, Bid
 from bidder.market.export import as_exported
 from bidder.models.registry import make_model
 
@@ -36,6 +38,8 @@ class Replayed:
     fixed_kw: Floats
     block_cleared: bool | None = None  # None: the bid had no blocks
     error: BidderError | None = None  # why the last resort bid in this strategy's place
+    key: str = ""  # of its record in the store, which also holds the bid
+    left_out: str = ""  # of a blend: which of its models made no bid
 
 
 class Replayer:
@@ -110,6 +114,21 @@ class Replayer:
             results[each][day] = self._done[key]
         return results
 
+    def blend(
+        self, days: dict[date, tuple[dict[str, Replayed], Weights, Floats]]
+    ) -> dict[date, Replayed]:
+        """What the blend buys on each day, from its models' replays, its weights and the prices."""
+        parts = list(days.items())
+        jobs = [
+            Job(_blend_days, (dict(parts[first : first + DAYS_PER_JOB]),))
+            for first in range(0, len(parts), DAYS_PER_JOB)
+        ]
+        blended: dict[date, Replayed] = {}
+        for job, result in self._run(jobs, inf):
+            failed = isinstance(result, BidderError)
+            blended |= _blend_days(self.service, *job.arguments) if failed else result
+        return {day: blended[day] for day in days}
+
     def _run(self, jobs: list[Job], until: float) -> Iterator[tuple[Job, Any]]:
         for job, result in self._workers.run(jobs, until):
             if isinstance(result, BidderError) and time.monotonic() >= until:
@@ -144,17 +163,71 @@ def _replay_days(
     return replayed
 
 
+def _blend_days(
+    service: BidService, days: dict[date, tuple[dict[str, Replayed], Weights, Floats]]
+) -> dict[date, Replayed]:
+    """As in the daily run, the other models share the weight of one that made no bid."""
+    blended = {}
+    for day, (parts, weights, price) in days.items():
+        failed = {name: error for name in weights if (error := parts[name].error)}
+        if len(failed) == len(weights):
+            blended[day] = parts[next(iter(weights))]
+            continue
+        weights = normalised({name: weights[name] for name in weights if name not in failed})
+        one = _blend(service, day, parts, weights, price)
+        blended[day] = replace(one, left_out=left_out_of_blend(failed))
+    return blended
+
+
+def _blend(
+    service: BidService, day: date, parts: dict[str, Replayed], weights: Weights, price: Floats
+) -> Replayed:
+    if len(weights) == 1:
+        return parts[next(iter(weights))]
+    key = digest([parts[name].key for name in weights], weights)
+    if (record := service.store.get("replay", key)) is None:
+        records = {name: service.store.get("replay", parts[name].key) or {} for name in weights}
+        if not all(records.values()):
+            raise BidderError(f"The replays of {day} expired meanwhile. Run the backtest again.")
+        paths, market = service.scenarios(day).paths, service.config.market
+        bid, fixed = (
+            blend_curves(
+                {name: Bid.from_data(each[kind]) for name, each in records.items()},
+                weights,
+                paths,
+                market,
+            )
+            for kind in ("bid", "fixed")
+        )
+        forecast_kw = weighted_mean({name: parts[name].forecast_kw for name in weights}, weights)
+        record = _outcome(forecast_kw, as_exported(bid, market), fixed, price)
+        service.store.put("replay", key, BLEND, day, record)
+    return _from_record(record, key)
+
+
 def _clear(service: BidService, fit: Fit, day: date, curve: CurveKind, price: Floats) -> Replayed:
     key = digest(service.bid_key(fit, day, curve), price.tolist())
     if (record := service.store.get("replay", key)) is None:
         model_bid = service.bid(fit, day, curve)
         exported = as_exported(model_bid.bid, service.config.market)
-        record = {
-            "forecast_kw": service.respond(fit, day, price[None])[0].tolist(),
-            "cleared_kw": (1000 * exported.clear(price)).tolist(),
-            "fixed_kw": (1000 * model_bid.fixed.clear(price)).tolist(),
-            "block_cleared": int(exported.accepted(price)) != NO_BLOCK if exported.blocks else None,
-        }
+        forecast_kw = service.respond(fit, day, price[None])[0]
+        record = _outcome(forecast_kw, exported, model_bid.fixed, price)
+        record |= {"bid": model_bid.bid.to_data(), "fixed": model_bid.fixed.to_data()}
         service.store.put("replay", key, fit.model, day, record)
-    forecast, cleared, fixed = (record[name] for name in ("forecast_kw", "cleared_kw", "fixed_kw"))
-    return Replayed(np.array(forecast), np.array(cleared), np.array(fixed), record["block_cleared"])
+    return _from_record(record, key)
+
+
+def _outcome(forecast_kw: Floats, bid: Bid, fixed: Bid, price: Floats) -> Json:
+    return {
+        "forecast_kw": forecast_kw.tolist(),
+        "cleared_kw": (1000 * bid.clear(price)).tolist(),
+        "fixed_kw": (1000 * fixed.clear(price)).tolist(),
+        "block_cleared": int(bid.accepted(price)) != NO_BLOCK if bid.blocks else None,
+    }
+
+
+def _from_record(record: Json, key: str) -> Replayed:
+    forecast, cleared, fixed = np.array(
+        [record[f"{n}_kw"] for n in ("forecast", "cleared", "fixed")]
+    )
+    return Replayed(forecast, cleared, fixed, record["block_cleared"], key=key)

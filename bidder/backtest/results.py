@@ -67,6 +67,7 @@ class Results:
     left_out: dict[date, str] = field(default_factory=dict)  # with the reason
     fallbacks: list[tuple[date, str, str]] = field(default_factory=list)  # day, model, reason
     choices: dict[date, tuple[str, str, str]] = field(default_factory=dict)  # model, curve, reason
+    weights: dict[date, dict[str, float]] = field(default_factory=dict)  # auto's, by model
     notes: list[str] = field(default_factory=list)  # how the days were replayed
     hindsight: bool = False
     hindsight_weather: bool = False

@@ -1,43 +1,50 @@
-"""`auto`: bid with the incumbent, unless a challenger has clearly had less imbalance."""
+"""`auto`: weigh the candidates by how they did on the days that were settled at the gate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from math import inf
 
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.metrics import diebold_mariano
 from bidder.backtest.replay import Replayed, Replayer
+from bidder.backtest.stacking import Evidence, stack
 from bidder.bidding.fallback import LAST_RESORT
 from bidder.bidding.strategy import Strategy, candidates, strategy
+from bidder.bidding.weights import Weights, in_words, normalised
 from bidder.config import Portfolio
-from bidder.config.bidding import Bidding, CurveKind
+from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.history import LOAD, PRICE
 
 MIN_EVIDENCE_DAYS = 7
-SIGNIFICANCE = 0.05  # one-sided, and shared among the challengers: one in many is always lucky
 
 
 @dataclass(frozen=True)
 class Choice:
-    strategy: Strategy
+    weights: Weights
+    curve: CurveKind
     reason: str
     by: str = "auto"  # or "pin", or "user"
     warnings: tuple[str, ...] = ()  # what kept the comparison from being the configured one
 
+    @classmethod
+    def alone(
+        cls, each: Strategy, reason: str, by: str = "auto", warnings: tuple[str, ...] = ()
+    ) -> "Choice":
+        return cls({each.model: 1.0}, each.curve, reason, by, warnings)
+
+    @property
+    def strategy(self) -> Strategy:
+        """That of the heaviest model."""
+        return Strategy(next(iter(self.weights)), self.curve)
+
 
 def contenders(config: Portfolio, curve: CurveKind | None) -> list[Strategy]:
-    """What `auto` chooses among, the incumbent first."""
-    curves: list[CurveKind] = [curve] if curve else ["response", "utility"]
-    possible = [
-        Strategy(name, kind)
-        for name in candidates(config)
-        for kind in curves
-        if strategy(name, kind).curve == kind
-    ]
+    """What `auto` weighs, the first candidate first. All bid the same kind of curve."""
+    kind = curve or "response"
+    possible = [each for name in candidates(config) if (each := strategy(name, kind)).curve == kind]
     if not possible:
         raise InputError("No model in auto.candidates has a utility curve. Add ramp or homothetic.")
     return possible
@@ -72,31 +79,64 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
     config = replayer.service.config
     strategies = contenders(config, curve)
     warnings = _skipped(config, strategies)
+    first = strategies[0]
     if len(strategies) == 1:
-        return Choice(strategies[0], f"{strategies[0]} is the only candidate.", warnings=warnings)
+        return Choice.alone(first, f"{first} is the only candidate.", warnings=warnings)
     days = evidence(replayer, day)
     if len(days) < MIN_EVIDENCE_DAYS:
-        return Choice(
-            strategies[0],
+        reason = (
             f"Only {len(days)} recent days can be scored, and a choice needs {MIN_EVIDENCE_DAYS}. "
-            f"The first candidate, {strategies[0]}, bids until then.",
-            warnings=warnings,
+            f"The first candidate, {first}, bids until then."
         )
-    replayed = replayer.replay(strategies, prices_of(days), until)
-    losses_kw = {}
+        return Choice.alone(first, reason, warnings=warnings)
+    replayed, scored = replayer.replay(strategies, prices_of(days), until), {}
     for each in strategies:
         if failure := _failure(replayed[each]):
-            if each != strategies[0]:  # it would be judged by the last resort's bids, not its own
+            if each != first:  # it would be judged by the last resort's bids, not its own
                 warnings += (f"auto dropped the challenger {each}. {failure}",)
                 continue
             warnings += (f"auto judged {each} on fallback bids from {LAST_RESORT}. {failure}",)
-        short_kw = [days[d][LOAD] - replayed[each][d].cleared_kw for d in days]
-        losses_kw[each] = np.array([_loss_kw(kw, config.bidding) for kw in short_kw])
-    if len(losses_kw) == 1:
-        reason = f"No challenger could be scored, so the first candidate, {strategies[0]}, bids."
-        return Choice(strategies[0], reason, warnings=warnings)
-    cost_ratio = config.bidding.short_cost / config.bidding.long_cost
-    return replace(decide(losses_kw, config.auto.margin, cost_ratio), warnings=warnings)
+        scored[each.model] = [replayed[each][past] for past in days]
+    if len(scored) == 1:
+        reason = f"No challenger could be scored, so the first candidate, {first}, bids."
+        return Choice.alone(first, reason, warnings=warnings)
+    found = _shortfalls(days, scored, config)
+    # Each block is accepted whole or not at all, so two groups of them have no mean.
+    shares = stack(found, config.auto.margin, mixed=first.curve != "blocks")
+    weights = normalised(dict(zip(scored, shares.tolist(), strict=True)))
+    reason = _reason(found, list(scored), shares, weights, config)
+    return Choice(weights, first.curve, reason, warnings=warnings)
+
+
+def _shortfalls(
+    days: dict[date, pd.DataFrame], replayed: dict[str, list[Replayed]], config: Portfolio
+) -> Evidence:
+    metered_kw = np.hstack([frame[LOAD] for frame in days.values()])
+    known = np.isfinite(metered_kw)
+    cleared_kw = np.array([np.hstack([one.cleared_kw for one in r]) for r in replayed.values()])
+    forecast_kw = np.array([np.hstack([one.forecast_kw for one in r]) for r in replayed.values()])
+    return Evidence(
+        (metered_kw - cleared_kw)[:, known],
+        (metered_kw - forecast_kw)[:, known],
+        np.repeat(np.arange(len(days)), [len(frame) for frame in days.values()])[known],
+        config.bidding.critical_quantile,
+    )
+
+
+def _reason(
+    found: Evidence, names: list[str], shares: Floats, weights: Weights, config: Portfolio
+) -> str:
+    span, what = f"Over the last {found.day[-1] + 1} settled days", "imbalance"
+    if (ratio := config.bidding.short_cost / config.bidding.long_cost) != 1:
+        span += f", with a shortfall costing {ratio:.3g} times as much as a surplus"
+        what = "cost-weighted imbalance"
+    alone = zip(names, np.eye(len(names)), strict=True)
+    figures = ", ".join(f"{name} {found.imbalance_kw(w).mean():,.1f} kW" for name, w in alone)
+    reason = f"{span}, the mean {what} was: {figures}."
+    if len(weights) == 1:
+        return f"{reason} {next(iter(weights))} bids alone."
+    blend_kw = found.imbalance_kw(shares).mean()
+    return f"{reason} The blend of {in_words(weights)} would have had {blend_kw:,.1f} kW."
 
 
 def _skipped(config: Portfolio, strategies: list[Strategy]) -> tuple[str, ...]:
@@ -117,47 +157,4 @@ def _failure(replayed: dict[date, Replayed]) -> str | None:
     return (
         f"It failed on {len(failed)} of {len(replayed)} recent days, last on {max(failed)}: "
         f"{replayed[max(failed)].error}"
-    )
-
-
-def _loss_kw(short_kw: "pd.Series[float]", costs: Bidding) -> float:
-    """The mean imbalance, with each side weighted by its cost over the mean of the two costs."""
-    mean_cost = (costs.short_cost + costs.long_cost) / 2
-    weight = np.where(short_kw > 0, costs.short_cost, costs.long_cost) / mean_cost
-    return float((short_kw.abs() * weight).mean())
-
-
-def decide(losses_kw: dict[Strategy, Floats], margin: float, cost_ratio: float = 1) -> Choice:
-    """Choose by each day's loss. The first strategy is the incumbent.
-
-    `cost_ratio` is the weight that the losses give a shortfall, over that of a surplus.
-    """
-    incumbent, *_ = losses_kw
-    mean_kw = {each: float(loss.mean()) for each, loss in losses_kw.items()}
-    ranked = sorted(losses_kw, key=mean_kw.__getitem__)
-    span = f"Over the last {len(losses_kw[incumbent])} settled days"
-    imbalance = "imbalance"
-    if cost_ratio != 1:
-        span += f", with a shortfall costing {cost_ratio:.3g} times as much as a surplus"
-        imbalance = "cost-weighted imbalance"
-
-    def figures(each: Strategy) -> str:
-        gain = 1 - mean_kw[each] / mean_kw[incumbent]
-        return (
-            f"{span}, {each} had a mean {imbalance} of {mean_kw[each]:,.1f} kW, "
-            f"{gain:.0%} less than {incumbent} at {mean_kw[incumbent]:,.1f} kW"
-        )
-
-    for each in ranked:
-        if mean_kw[each] < (1 - margin) * mean_kw[incumbent]:
-            test = diebold_mariano(losses_kw[each], losses_kw[incumbent])
-            if test and test.p_value / 2 < SIGNIFICANCE / (len(ranked) - 1):
-                return Choice(each, f"{figures(each)}, which is unlikely to be luck.")
-    if ranked[0] == incumbent:
-        least = f"{mean_kw[incumbent]:,.1f} kW on average"
-        return Choice(incumbent, f"{span}, {incumbent} had the least {imbalance}: {least}.")
-    return Choice(
-        incumbent,
-        f"{figures(ranked[0])}. A change needs a steady lead of {margin:.0%}, "
-        f"so {incumbent.model} stays.",
     )

@@ -10,6 +10,7 @@ from bidder.backtest.results import BlockDays, Results
 from bidder.backtest.selection import Choice, choose, contenders, evidence, prices_of
 from bidder.bidding.fallback import LAST_RESORT
 from bidder.bidding.strategy import Strategy, strategy
+from bidder.bidding.weights import BLEND, Weights, weighted_mean
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.core.errors import InputError, NotEnoughHistory
@@ -34,17 +35,22 @@ def study(
 
     choices = {day: choose(replayer, day, curve) for day in days} if compared else {}
     outcomes = {name: replayed[each] for name, each in named.items()}
-    outcomes[AUTO] = {day: replayed[choice.strategy][day] for day, choice in choices.items()}
+    parts = {day: {each.model: replayed[each][day] for each in compared} for day in choices}
+    prices = prices_of(days)
+    outcomes[AUTO] = replayer.blend(
+        {day: (parts[day], choice.weights, prices[day]) for day, choice in choices.items()}
+    )
     for name in named:
         errors = [one.error for one in outcomes[name].values() if one.error]
         if len(errors) == len(days):
             raise type(errors[-1])(f"{name} could not bid on any day. {errors[-1]}")
     curves: dict[str, str] = {
-        name: named[name].curve if name in named else curve or "chosen" for name in models
+        name: named[name].curve if name in named else compared[0].curve for name in models
     }
     results = _results(replayer, days, {name: outcomes[name] for name in models}, curves)
     results.left_out.update(left_out)
     results.choices.update({day: (*c.strategy, c.reason) for day, c in choices.items()})
+    results.weights.update({day: choice.weights for day, choice in choices.items()})
     results.notes.extend(_choice_notes(choices))
     if plain := [name for name, each in named.items() if curve and each.curve != curve]:
         results.notes.append(f"Without utilities, these bid response curves: {', '.join(plain)}.")
@@ -75,9 +81,16 @@ def _choice_notes(choices: dict[date, Choice]) -> list[str]:
 
 
 def track_record(
-    replayer: Replayer, day: date, strategies: list[Strategy], until: float = inf
+    replayer: Replayer,
+    day: date,
+    strategies: list[Strategy],
+    weights: Weights,
+    until: float = inf,
 ) -> Results | None:
-    """How these strategies did on the recent days that were settled at `day`'s gate closure."""
+    """How these strategies did on the recent days that were settled at `day`'s gate closure.
+
+    If `weights` name several of them, their blend comes first.
+    """
     if not (days := evidence(replayer, day)):
         return None
     by_model: dict[str, Strategy] = {}
@@ -85,7 +98,21 @@ def track_record(
         by_model.setdefault(each.model, each)
     replayed = replayer.replay(by_model.values(), prices_of(days), until)
     outcomes = {name: replayed[each] for name, each in by_model.items()}
-    return _results(replayer, days, outcomes, {name: s.curve for name, s in by_model.items()})
+    curves: dict[str, str] = {name: each.curve for name, each in by_model.items()}
+    if len(weights) > 1:
+        blend = {past: _mean({n: outcomes[n][past] for n in weights}, weights) for past in days}
+        outcomes, curves = {BLEND: blend} | outcomes, {BLEND: strategies[0].curve} | curves
+    return _results(replayer, days, outcomes, curves)
+
+
+def _mean(parts: dict[str, Replayed], weights: Weights) -> Replayed:
+    """What a blend buys before it is rounded to lots."""
+    forecast_kw, cleared_kw, fixed_kw = (
+        weighted_mean({name: getattr(one, kind) for name, one in parts.items()}, weights)
+        for kind in ("forecast_kw", "cleared_kw", "fixed_kw")
+    )
+    error = next((one.error for one in parts.values() if one.error), None)
+    return Replayed(forecast_kw, cleared_kw, fixed_kw, error=error)
 
 
 def settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dict[date, str]]:
@@ -157,7 +184,7 @@ def _block_days(by_day: dict[date, Replayed]) -> BlockDays:
 
 
 def _fallback(substitutes: str, one: Replayed) -> str:
-    failure = f"{LAST_RESORT} bid in its place. {one.error}" if one.error else ""
+    failure = f"{LAST_RESORT} bid in its place. {one.error}" if one.error else one.left_out
     return f"{substitutes} {failure}".strip()
 
 

@@ -140,6 +140,15 @@ def fixed_volume(load_kw: Floats, day: DeliveryDay, market: Market) -> ModelBid:
     return ModelBid(bid, bid, load_kw, np.full(day.n_periods, np.nan), warnings, load_kw[None])
 
 
+def valid_bid(curves: list[Steps], paths: Floats, day: DeliveryDay, market: Market) -> Bid:
+    """Curves from elsewhere, held to the market's rules and rounded for the prices in `paths`."""
+    ticks, unbounded = to_units(paths, market.price_tick), np.full(day.n_periods, np.inf)
+    curves = _within_rules(curves, Envelope(-unbounded, unbounded), ticks, market)
+    bid = Bid(day, round_curves(curves, ticks, market))
+    validate(bid, market)
+    return bid
+
+
 def _model_error(
     fitted: Fitted, history: History, settings: Bidding
 ) -> tuple[Floats | None, list[str]]:

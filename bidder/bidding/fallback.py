@@ -4,7 +4,7 @@ The daily run publishes the first that is valid and within the guards. A backtes
 the last level, so that no model is scored on the bids of another candidate.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -12,12 +12,15 @@ from functools import partial
 
 import numpy as np
 
+from bidder.bidding.blend import blend_bids
 from bidder.bidding.curves import ModelBid, fixed_volume
 from bidder.bidding.fits import Fit, grid_of
 from bidder.bidding.manifest import FitSummary, Level
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy, candidates, without_blocks
+from bidder.bidding.weights import Weights, normalised
 from bidder.config.bidding import CurveKind
+from bidder.config.market import Market
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log
 from bidder.models.base import Fitted
@@ -38,6 +41,10 @@ class CandidateBid:
     fit: FitSummary
     model_bid: ModelBid
     held_because: str | None = None
+    # Of a blend, whose `model` and `fit` are the heaviest's.
+    weights: Weights = field(default_factory=dict)
+    other_fits: dict[str, FitSummary] = field(default_factory=dict)
+    left_out: str = ""  # which of its models made no bid
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,7 @@ def fallback_chain(
     service: BidService,
     day: date,
     chosen: Strategy,
+    blend: Callable[[], CandidateBid] | None,
     pinned: Fit | None,
     scenarios: Scenarios | None,
     bid_with: Callable[[Level, Strategy, Fit | None], CandidateBid],
@@ -66,6 +74,8 @@ def fallback_chain(
     """The bids to try, best first. A step costs nothing until the one before it has failed."""
     model = chosen.model
     if scenarios:
+        if blend:
+            yield Step("The blend", None, blend)
         if pinned:
             make = partial(bid_with, "todays_fit", chosen, pinned)
             yield Step(f"The pinned fit of {model}", model, make)
@@ -102,6 +112,7 @@ def follow_chain(
         result.bid = candidate
         if result.messages:
             result.messages.append(f"{step.name} is bid instead.")
+        result.messages += [candidate.left_out] if candidate.left_out else []
         return result
     if not result.held:
         raise BidderError(" ".join(result.messages))
@@ -121,6 +132,39 @@ def make_candidate(
     model_bid = service.bid(fit, day, strategy.curve, scenarios)
     return CandidateBid(
         level, strategy.model, strategy.curve, _summary(fit, service.load(fit)), model_bid
+    )
+
+
+def blend_candidates(
+    made: Mapping[str, CandidateBid | BidderError],
+    weights: Weights,
+    scenarios: Scenarios,
+    market: Market,
+) -> CandidateBid:
+    """The blend of the models that made a bid, which share the weight of any that did not."""
+    failed = {name: error for name in weights if isinstance(error := made[name], BidderError)}
+    parts = {name: each for name in weights if isinstance(each := made[name], CandidateBid)}
+    if not parts:
+        raise BidderError("None of its models made a bid.")
+    weights = normalised({name: weights[name] for name in parts})
+    heaviest, *others = weights
+    model_bid = parts[heaviest].model_bid
+    if others:
+        bids = {name: each.model_bid for name, each in parts.items()}
+        model_bid = blend_bids(bids, weights, scenarios, market)
+    return replace(
+        parts[heaviest],
+        model_bid=model_bid,
+        weights=weights,
+        other_fits={name: parts[name].fit for name in others},
+        left_out=left_out_of_blend(failed),
+    )
+
+
+def left_out_of_blend(failed: Mapping[str, BidderError]) -> str:
+    return " ".join(
+        f"The blend is bid without {name}, which made no bid: {str(error).rstrip('.')}."
+        for name, error in failed.items()
     )
 
 

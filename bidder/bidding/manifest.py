@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, PlainSerializer, ValidationError
 
+from bidder.bidding.weights import BLEND
 from bidder.config.bidding import CurveKind
 from bidder.core.atomic_files import MANIFEST, read_manifest, versions
 from bidder.core.checksums import digest
@@ -83,7 +84,8 @@ class Manifest(BaseModel):
     format: Literal[1] = 1
     portfolio: str
     day: date
-    model: str
+    model: str  # of a blend, the heaviest
+    weights: dict[str, float] = {}  # by model, heaviest first
     curve: CurveKind
     blocks: int
     choice: ChoiceSummary
@@ -101,6 +103,7 @@ class Manifest(BaseModel):
     hindsight_weather: bool
     market: dict[str, Any]
     fit: FitSummary
+    other_fits: dict[str, FitSummary] = {}  # of a blend's other models
     data: DataSummary
     prices: PriceSummary
     configuration: ConfigurationSummary
@@ -114,6 +117,11 @@ class Manifest(BaseModel):
     created_at: Moment
     late: bool  # it was written after gate closure
     replay: bool  # it was written after delivery had begun
+
+    @property
+    def bid_name(self) -> str:
+        """What reports call the bid, beside the models' own."""
+        return BLEND if len(self.weights) > 1 else self.model
 
     def identity(self) -> str:
         """A checksum of the bid and of all that is said about it, which a rerun repeats."""

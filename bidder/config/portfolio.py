@@ -50,7 +50,7 @@ class Auto(Section):
     candidates: tuple[ModelName, ...] = Field(
         ("mixture", "boosting", "homothetic", "ramp"),
         min_length=1,
-        description="The models to choose among. The first bids unless another has done better.",
+        description="The models to blend. The weights are shrunk towards the first.",
     )
     window_days: int = Field(
         14,
@@ -62,7 +62,7 @@ class Auto(Section):
         0.05,
         ge=0,
         lt=1,
-        description="The share by which a challenger must lead the first candidate.",
+        description="The share by which another model must lead the first to take all its weight.",
     )
 
 
@@ -104,7 +104,7 @@ class Portfolio(Section):
     )
     pool: Pool = Field(Pool(), description="What is known about the pool.")
     model: ModelOrAuto = Field(AUTO, description="The model that bids, or auto.")
-    auto: Auto = Field(Auto(), description="How auto chooses a model.")
+    auto: Auto = Field(Auto(), description="How auto weighs the models.")
     models: Models = Field(Models(), description="Each model's settings.")
     bidding: Bidding = Field(Bidding(), description="How a model becomes a bid.")
     guards: Guards = Field(Guards(), description="Limits beyond which a bid is held.")

@@ -90,6 +90,7 @@ def _summary(results: Results, first: date, last: date) -> Json:
         ],
         "choices": {
             str(day): dict(zip(("model", "curve", "reason"), choice, strict=True))
+            | {"weights": results.weights[day]}
             for day, choice in results.choices.items()
         },
         "notes": results.notes,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import jinja2
 
+from bidder.bidding.weights import in_words
 from bidder.core.arrays import Json
 from bidder.reports import formatting
 
@@ -16,6 +17,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 _TEMPLATES.filters.update(
+    blend=in_words,
     number=formatting.number,
     money=formatting.money,
     interval=formatting.interval,

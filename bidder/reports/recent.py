@@ -24,7 +24,7 @@ def replayed_residuals(review: Review) -> Residuals:
     """The bidding model's errors in the track record, on days that its fits had not seen."""
     if not (record := review.track_record):
         return []
-    model, history = review.manifest.model, review.history
+    model, history = review.manifest.bid_name, review.history
     rows = record.rows(model)
     residual_kw = (rows["observed_kw"] - rows["forecast_kw"]).set_axis(
         pd.DatetimeIndex(rows["start"])

@@ -88,13 +88,16 @@ def test_a_growing_pool_is_scored_as_the_backtest_scores_it(tmp_path):
 @pytest.mark.parametrize(
     ("costs", "winner", "reason"),
     [
-        ({}, "naive", "had the least imbalance: 100.0 kW"),
-        ({"short_cost": 7, "long_cost": 7}, "naive", "had the least imbalance: 100.0 kW"),
-        (UNEQUAL, "like_days", "cost-weighted imbalance of 61.5 kW, 59% less"),
+        ({}, "naive", "naive 100.0 kW, like_days 123.0 kW"),
+        ({"short_cost": 7, "long_cost": 7}, "naive", "naive 100.0 kW, like_days 123.0 kW"),
+        (UNEQUAL, "like_days", "cost-weighted imbalance was: naive 150.0 kW, like_days 61.5 kW"),
     ],
 )
 def test_auto_weighs_each_side_by_its_cost(tmp_path, monkeypatch, costs, winner, reason):
-    """naive is 100 kW short, at weight 1.5. like_days is 120 to 126 kW long, at weight 0.5."""
+    """naive is 100 kW short, at weight 1.5. like_days is 120 to 126 kW long, at weight 0.5.
+
+    Blocks have no mean, so one of them must win.
+    """
 
     def replay(self, strategies, prices, until):
         bought_kw = {"naive": [900] * 7, "like_days": range(1120, 1127)}
@@ -110,7 +113,7 @@ def test_auto_weighs_each_side_by_its_cost(tmp_path, monkeypatch, costs, winner,
     table = simulated().assign(load_kw=1000)
     config = load_config(write_portfolio(tmp_path, table, bidding=costs, **CHEAP))
     choice = choose(
-        Replayer(BidService(config, read_archive(config)), None, print), date(2026, 3, 26), None
+        Replayer(BidService(config, read_archive(config)), None, print), date(2026, 3, 26), "blocks"
     )
     assert choice.strategy.model == winner and reason in choice.reason and not choice.warnings
 

@@ -159,6 +159,7 @@ def test_the_backtest_report_gives_the_money_worked_by_hand(show):
         left_out={date(2025, 10, 20): "No meter data."},
         fallbacks=[(date(2025, 10, 22), "ramp", MARKUP)],
         choices={date(2025, 10, 22): ("ramp", "response", MARKUP)},
+        weights={date(2025, 10, 22): {"ramp": 1.0}},
     )
     page = show(backtest_report(record))
     assert page.inner_text("h1") == NAME

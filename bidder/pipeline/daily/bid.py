@@ -1,16 +1,24 @@
 """The stages that choose a model and make the bid."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
 from bidder.backtest.selection import Choice, choose, contenders
-from bidder.bidding.fallback import CandidateBid, fallback_chain, follow_chain, make_candidate
+from bidder.bidding.fallback import (
+    CandidateBid,
+    blend_candidates,
+    fallback_chain,
+    follow_chain,
+    make_candidate,
+)
 from bidder.bidding.fits import Fit, why_stale
 from bidder.bidding.guards import breaches
 from bidder.bidding.manifest import Level
 from bidder.bidding.pins import Pin, read_pin, require_curve
 from bidder.bidding.strategy import Strategy, strategy
+from bidder.bidding.weights import in_words
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.core.errors import BidderError, InputError
@@ -19,6 +27,7 @@ from bidder.core.workers import Job
 from bidder.data.history_checks import Finding
 from bidder.models.registry import MODELS, require_installed
 from bidder.pipeline.daily.state import DailyRun
+from bidder.prices.scenarios import Scenarios
 
 
 def choose_model(run: DailyRun) -> None:
@@ -39,9 +48,9 @@ def choose_model(run: DailyRun) -> None:
     if MODELS[model].needs_temperature and not config.sources.temperature:
         raise InputError(f"The {model} model needs sources.temperature.")
     if pin:
-        run.choice = Choice(strategy(model, curve), _use_pin(run, pin), "pin")
+        run.choice = Choice.alone(strategy(model, curve), _use_pin(run, pin), "pin")
     else:
-        run.choice = Choice(strategy(model, curve), f"{model} was asked for.", "user")
+        run.choice = Choice.alone(strategy(model, curve), f"{model} was asked for.", "user")
 
 
 def _use_pin(run: DailyRun, pin: Pin) -> str:
@@ -65,11 +74,11 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
         choice = choose(run.replayer, run.day, curve, run.deadline(1 / 3))
     except Exception as error:
         reason = f"The candidates could not be compared, so the first bids. {explain(error)}"
-        return Choice(incumbent, reason, warnings=(reason,))
+        return Choice.alone(incumbent, reason, warnings=(reason,))
     if not run.out:  # a trial must not steer a later run
-        model, kind = choice.strategy
+        data = {"curve": choice.curve, "weights": list(choice.weights.items())}
         with suppress(BidderError):  # only --only reads it, and can do without
-            run.store.put("choice", str(run.day), model, run.day, {"curve": kind})
+            run.store.put("choice", str(run.day), choice.strategy.model, run.day, data)
     return choice
 
 
@@ -80,12 +89,15 @@ def _last_choice(run: DailyRun, curve: CurveKind | None) -> Choice:
         run.day - timedelta(run.config.auto.window_days),
     )
     for record in run.store.records("choice", until=run.day, limit=1):
-        chosen = Strategy(record.model, record.data["curve"])
-        if chosen in strategies and record.day >= oldest:
-            return Choice(chosen, f"--only compares nothing. auto chose {chosen} for {record.day}.")
-    return Choice(
-        strategies[0], f"--only compares nothing, so the first candidate, {strategies[0]}, bids."
-    )
+        weights, kind = (
+            dict(record.data.get("weights", [(record.model, 1.0)])),
+            record.data["curve"],
+        )
+        if all(Strategy(name, kind) in strategies for name in weights) and record.day >= oldest:
+            reason = f"--only compares nothing. auto chose {in_words(weights)} for {record.day}."
+            return Choice(weights, kind, reason)
+    reason = f"--only compares nothing, so the first candidate, {strategies[0]}, bids."
+    return Choice.alone(strategies[0], reason)
 
 
 def make_bid(run: DailyRun) -> None:
@@ -96,17 +108,27 @@ def make_bid(run: DailyRun) -> None:
         message = f"There are no price scenarios, so a fixed volume is bid. {explain(error)}"
         run.findings.append(Finding("no_prices", message, is_fallback=True))
     bid_with = partial(_in_worker, run)
-    chosen = run.choice.strategy
-    steps = fallback_chain(run.service, run.day, chosen, run.pinned_fit, run.scenarios, bid_with)
+    chosen, scenarios = run.choice.strategy, run.scenarios
+    blend = partial(_blend, run, scenarios) if scenarios and len(run.choice.weights) > 1 else None
+    steps = fallback_chain(run.service, run.day, chosen, blend, run.pinned_fit, scenarios, bid_with)
     run.chain = follow_chain(steps, lambda bid: breaches(bid.model_bid, history, run.config))
     if run.chain.messages:
         run.findings.append(Finding("ladder", " ".join(run.chain.messages), is_fallback=True))
 
 
+def _blend(run: DailyRun, scenarios: Scenarios) -> CandidateBid:
+    weights = run.choice.weights
+    made = run.todays_bids([Strategy(name, run.choice.curve) for name in weights], scenarios, 1 / 2)
+    return blend_candidates(made, weights, scenarios, run.config.market)
+
+
 def _in_worker(run: DailyRun, level: Level, each: Strategy, fit: Fit | None) -> CandidateBid:
-    if not run.seconds_left:
-        raise BidderError("No time was left before gate closure.")
-    run.progress(f"{'Bidding with' if fit else 'Fitting'} {each.model} for {run.day}")
+    if fit is None and run.scenarios:
+        made = run.todays_bids([each], run.scenarios, 1 / 2)[each.model]
+        if isinstance(made, BidderError):
+            raise made
+        return replace(made, level=level)
+    run.progress(f"Bidding with {each.model} for {run.day}")
     job = Job(make_candidate, (level, each, run.day, run.scenarios, fit))
     candidate: CandidateBid = run.workers.call(job, run.deadline(1 / 2))
     return candidate

@@ -21,6 +21,7 @@ from bidder.bidding.manifest import (
     ReviewSummary,
 )
 from bidder.bidding.service import bid_settings
+from bidder.bidding.weights import BLEND
 from bidder.config import Portfolio
 from bidder.core.atomic_files import Files
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
@@ -45,7 +46,7 @@ def export(bid: Bid, config: Portfolio) -> tuple[Export, str | None]:
 
 
 def held_folder(candidate: CandidateBid) -> str:
-    return f"held/{candidate.model}-{candidate.level}"
+    return f"held/{BLEND if candidate.other_fits else candidate.model}-{candidate.level}"
 
 
 def held_files(run: DailyRun) -> Files:
@@ -76,6 +77,7 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
         portfolio=config.name,
         day=run.day,
         model=bid.model,
+        weights=bid.weights or {bid.model: 1.0},
         curve=bid.curve,
         blocks=len(model_bid.bid.blocks),
         choice=ChoiceSummary(by=run.choice.by, reason=run.choice.reason),
@@ -92,6 +94,7 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
         hindsight_weather=run.service.archive.weather_is_hindsight(run.day),
         market=config.market.model_dump(mode="json"),
         fit=bid.fit,
+        other_fits=bid.other_fits,
         data=DataSummary(
             sha256=history.digest,
             metered_until=history.last_metered_day.date,

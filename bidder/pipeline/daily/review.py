@@ -7,14 +7,12 @@ from functools import wraps
 from bidder.backtest.results import store_scores
 from bidder.backtest.study import track_record
 from bidder.bidding.curves import ModelBid
-from bidder.bidding.fallback import make_candidate
 from bidder.bidding.manifest import Manifest, TrialSummary, load_manifest
 from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
 from bidder.core.atomic_files import MANIFEST, REPORT, Files, amend_files, holds, locked
 from bidder.core.checksums import sha256
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain
-from bidder.core.workers import Job
 from bidder.data.history import PRICE
 from bidder.market.export import render_neutral
 from bidder.pipeline.daily.files import report
@@ -71,15 +69,10 @@ def try_on_fleet(run: DailyRun, model_bid: ModelBid) -> None:
 @optional("There are no alternatives.")
 def make_alternatives(run: DailyRun, _: ModelBid) -> None:
     published = run.published
-    names = [name for name in candidates(run.config) if name not in published.tried]
+    asked = {*published.tried, published.manifest.bid_name}
+    names = [name for name in candidates(run.config) if name not in asked]
     others = [without_blocks(name, published.manifest.curve) for name in names]
-    jobs = [
-        Job(make_candidate, ("other_model", s, run.day, published.scenarios, None)) for s in others
-    ]
-    made = {}
-    for job, result in run.workers.run(jobs, run.deadline(3 / 4)):
-        made[name := job.arguments[1].model] = result
-        run.progress(f"{name} failed" if isinstance(result, BidderError) else f"Fitted {name}")
+    made = run.todays_bids(others, published.scenarios, 3 / 4) if published.scenarios else {}
     for name, result in sorted(made.items()):
         if isinstance(result, BidderError):
             run.extras.warnings.append(f"{name} made no bid: {result}")
@@ -94,7 +87,8 @@ def replay_track_record(run: DailyRun, _: ModelBid) -> None:
     others = [*(candidates(run.config) if by_auto else []), "naive"]
     curve = run.curve or run.config.bidding.curve
     strategies = [Strategy(manifest.model, manifest.curve), *(strategy(n, curve) for n in others)]
-    if results := track_record(run.replayer, run.day, strategies, run.deadline(1 / 2)):
+    until = run.deadline(1 / 2)
+    if results := track_record(run.replayer, run.day, strategies, manifest.weights, until):
         if by_auto:
             results.notes.append("auto chose on these same days, which flatters its choice.")
         store_scores(run.store, results)

@@ -1,6 +1,7 @@
 """What a daily run was asked for, and what its stages hand to one another."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import cached_property
@@ -11,17 +12,19 @@ from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results
 from bidder.backtest.selection import Choice
 from bidder.bidding.curves import ModelBid
-from bidder.bidding.fallback import ChainResult
+from bidder.bidding.fallback import CandidateBid, ChainResult, make_candidate
 from bidder.bidding.fits import Fit
 from bidder.bidding.manifest import Manifest
 from bidder.bidding.service import BidService
+from bidder.bidding.strategy import Strategy
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import MANIFEST, REPORT
+from bidder.core.errors import BidderError
 from bidder.core.progress import Progress
-from bidder.core.workers import Workers
+from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
@@ -78,6 +81,7 @@ class DailyRun:
         self.out, self.only, self.progress = out, only, progress
         self.findings: list[Finding] = []
         self.extras = Extras()
+        self._bids: dict[Strategy, CandidateBid | BidderError] = {}
         self.warnings: list[str] = []  # about this run, and so not in run.json
         # Once the gate has closed there is nothing left to hurry for.
         left_s = (config.market.gate(self.day) - now).total_seconds()
@@ -107,6 +111,20 @@ class DailyRun:
     @cached_property
     def replayer(self) -> Replayer:
         return Replayer(self.service, self.workers, self.progress)
+
+    def todays_bids(
+        self, strategies: Sequence[Strategy], scenarios: Scenarios, share: float
+    ) -> dict[str, CandidateBid | BidderError]:
+        """Each model's bid with today's fit, or its error. None is tried twice in a run."""
+        new = [each for each in strategies if each not in self._bids]
+        jobs = [
+            Job(make_candidate, ("todays_fit", each, self.day, scenarios, None)) for each in new
+        ]
+        if new:
+            self.progress(f"Fitting {', '.join(each.model for each in new)} for {self.day}")
+        for job, result in self.workers.run(jobs, self.deadline(share)):
+            self._bids[job.arguments[1]] = result
+        return {each.model: self._bids[each] for each in strategies}
 
     @property
     def seconds_left(self) -> float:

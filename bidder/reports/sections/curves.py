@@ -60,7 +60,11 @@ def blocks(review: Review) -> list[ReportSection]:
 
 def curve(review: Review) -> ReportSection:
     """The curve for any period. `templates/curve.js` draws the one that is selected."""
-    market, forecast, model = review.market, review.model_bid.price_forecast, review.manifest.model
+    market, forecast, model = (
+        review.market,
+        review.model_bid.price_forecast,
+        review.manifest.bid_name,
+    )
     model_bids = {model: review.model_bid} | {
         k: v for k, v in review.alternatives.items() if k != model
     }

@@ -27,7 +27,7 @@ from bidder.reports.review import Review
 def outlook(review: Review) -> ReportSection:
     """The day's expected load and prices."""
     day, model_bid = review.history.day, review.model_bid
-    colour = colours([review.manifest.model, *review.alternatives])
+    colour = colours([review.manifest.bid_name, *review.alternatives])
     residuals = replayed_residuals(review)
     error_kw = error_points(residuals, day)
     low_mw, median_mw, high_mw = model_bid.load_quantiles_kw(error_kw) / 1000
@@ -81,13 +81,16 @@ def price_forecast(review: Review) -> list[ReportSection]:
 
 
 def learned(review: Review) -> ReportSection:
-    """What the model learned about the pool's response to prices."""
-    fit = review.manifest.fit
-    chart = None
-    if drop_kw := fit.response_by_hour_kw:
-        chart = over_hours(
-            f"The expensive hour, {review.market.timezone}",
-            [bars("kW less", drop_kw, LEAD)],
-            axis("kW less in that hour", from_zero=True),
-        )
-    return ReportSection("learned", "What was learned", {"facts": fit.facts, "chart": chart})
+    """What each model in the bid learned about the pool."""
+    run, sections = review.manifest, []
+    for name, fit in ({run.model: run.fit} | run.other_fits).items():
+        chart = None
+        if drop_kw := fit.response_by_hour_kw:
+            chart = over_hours(
+                f"The expensive hour, {review.market.timezone}",
+                [bars("kW less", drop_kw, LEAD)],
+                axis("kW less in that hour", from_zero=True),
+            )
+        heading = f"{name}, with {run.weights[name]:.0%} of the weight" if run.other_fits else None
+        sections.append({"heading": heading, "facts": fit.facts, "chart": chart})
+    return ReportSection("learned", "What was learned", {"fits": sections})

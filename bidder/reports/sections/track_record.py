@@ -1,6 +1,5 @@
 """The sections on replayed days, which the bid report and the backtest report share."""
 
-from collections import Counter
 from typing import get_args
 
 import numpy as np
@@ -85,8 +84,11 @@ def record_sections(results: Results) -> list[ReportSection]:
         sections.append(ReportSection("block_days", "Block clearing", {"models": results.blocks}))
     sections += [_metered(results), _cumulative(results), _hourly(results)]
     if results.choices:
-        tally = Counter((model, curve) for model, curve, _ in results.choices.values())
-        choices = {"tally": tally.most_common(), "days": sorted(results.choices.items())}
+        weights = pd.DataFrame(results.weights.values()).fillna(0).mean()
+        choices = {
+            "mean": weights.sort_values(ascending=False).to_dict(),
+            "days": [(d, results.weights.get(d, {}), c[2]) for d, c in results.choices.items()],
+        }
         sections.append(ReportSection("choices", "What auto chose", choices))
     unmetered = int(results.table["observed_kw"].isna().sum()) // len(results.models)
     notes = {"results": results, "unmetered": unmetered}

@@ -1,0 +1,55 @@
+"""The weighted mean of several models' bids. A mean of curves that never rise never rises."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bidder.bidding.curves import ModelBid, valid_bid
+from bidder.bidding.steps import Steps
+from bidder.bidding.weights import Weights, weighted_mean
+from bidder.config.market import Market
+from bidder.core.arrays import Floats
+from bidder.market.bid import Bid, StepCurve
+from bidder.market.grid import from_units, to_units
+from bidder.prices.scenarios import Scenarios
+
+
+def blend_curves(bids: Mapping[str, Bid], weights: Weights, paths: Floats, market: Market) -> Bid:
+    """A valid bid. Rounding favours the prices in `paths` (S, T)."""
+    day = next(iter(bids.values())).day
+    curves = [
+        _mean_curve({name: bids[name].curves[period] for name in weights}, weights, market)
+        for period in range(day.n_periods)
+    ]
+    return valid_bid(curves, paths, day, market)
+
+
+def blend_bids(
+    bids: Mapping[str, ModelBid], weights: Weights, scenarios: Scenarios, market: Market
+) -> ModelBid:
+    """The blend of bids that were all made for these scenarios."""
+    parts, paths = {name: bids[name] for name in weights}, scenarios.paths
+    return ModelBid(
+        blend_curves({name: each.bid for name, each in parts.items()}, weights, paths, market),
+        blend_curves({name: each.fixed for name, each in parts.items()}, weights, paths, market),
+        weighted_mean({name: each.expected_kw for name, each in parts.items()}, weights),
+        next(iter(parts.values())).price_forecast,
+        _warnings(parts),
+        weighted_mean({name: each.scenario_kw for name, each in parts.items()}, weights),
+    )
+
+
+def _mean_curve(curves: dict[str, StepCurve], weights: Weights, market: Market) -> Steps:
+    ticks = np.unique(to_units(np.hstack([c.prices for c in curves.values()]), market.price_tick))
+    prices = from_units(ticks, market.price_tick)
+    load_kw = {name: 1000 * curve.clear(prices) for name, curve in curves.items()}
+    return Steps(ticks, weighted_mean(load_kw, weights)).clip(-np.inf, np.inf)
+
+
+def _warnings(bids: Mapping[str, ModelBid]) -> list[str]:
+    """Each once, in the heaviest model's words. The others' differ only in their figures."""
+    kinds: dict[str, str] = {}
+    for each in bids.values():
+        for warning in each.warnings:
+            kinds.setdefault("".join(filter(str.isalpha, warning)), warning)
+    return list(kinds.values())

@@ -1,0 +1,23 @@
+"""The weights of the models in a blend."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bidder.core.arrays import Floats
+
+BLEND = "blend"  # the name of the models' weighted mean in reports, beside their own
+Weights = dict[str, float]  # by model, heaviest first. They are positive, and add up to 1
+
+
+def normalised(weights: Mapping[str, float]) -> Weights:
+    kept = sorted((name for name in weights if weights[name] > 0), key=lambda name: -weights[name])
+    return {name: round(weights[name] / sum(weights.values()), 6) for name in kept}
+
+
+def in_words(weights: Weights) -> str:
+    return ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items())
+
+
+def weighted_mean(values: Mapping[str, Floats], weights: Weights) -> Floats:
+    return np.asarray(np.average([values[name] for name in weights], 0, list(weights.values())))
