@@ -1,39 +1,57 @@
 """Score models on each reference pool's scored days, with the default settings.
 
-python -m benchmarks.pools [--models A,B] [--pools A,B]
+python -m benchmarks.pools [--models A,B] [--pools A,B+] [--curve utility] [--earlier DAYS]
 
-Days are kept in $BIDDER_HOME, so an interrupted run resumes.
+A pool's name with a + stands for it with its predictors. `--earlier` moves the days back, for
+development. Days are kept in $BIDDER_HOME, so an interrupted run resumes.
 """
 
 import argparse
+from datetime import timedelta
+
+import pandas as pd
 
 import bidder
 from benchmarks.common import SCORED_DAYS, portfolio_file
+from bidder.bidding.weights import in_words
 from bidder.config.portfolio import AUTO
-from bidder.models.registry import MODEL_NAMES
+from bidder.models.registry import MODELS
+
+WITH_PREDICTORS = ["dk1_heat_pumps+", "dk1_prosumers+", "de_pumped_storage+"]
+
+
+def cell(score: dict | None) -> str:
+    if score is None:
+        return ""
+    errors_kw = [score[kind]["mae_kw"] for kind in ("forecast", "cleared", "fixed")]
+    return " / ".join(f"{kw:,.{0 if kw >= 200 else 1 if kw >= 10 else 2}f}" for kw in errors_kw)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", default=",".join([AUTO, *MODEL_NAMES]))
-    parser.add_argument("--pools", default=",".join(SCORED_DAYS))
-    arguments = parser.parse_args()
-    models, pools = arguments.models.split(","), arguments.pools.split(",")
-    scores = {}
-    for pool in pools:
+    parser.add_argument("--models", default=",".join([AUTO, *MODELS]))
+    parser.add_argument("--pools", default=",".join([*SCORED_DAYS, *WITH_PREDICTORS]))
+    parser.add_argument("--curve", choices=["response", "utility"])
+    parser.add_argument("--earlier", type=int, default=0)
+    flags = parser.parse_args()
+    models, scores = flags.models.split(","), {}
+    for pool in flags.pools.split(","):
         config = bidder.load_config(portfolio_file(pool))
-        summary = bidder.run_backtest(config, *SCORED_DAYS[pool], models=models).summary
+        days = [day - timedelta(flags.earlier) for day in SCORED_DAYS[pool.removesuffix("+")]]
+        has_weather = bool(config.sources.temperature)
+        fed = [m for m in models if has_weather or m == AUTO or not MODELS[m].needs_temperature]
+        summary = bidder.run_backtest(config, *days, models=fed, curve=flags.curve).summary
         scores[pool] = summary["scores"]
         lost = len(summary["left_out"]), len(summary["fallbacks"])
         print(f"{pool}: {lost[0]} days left out, {lost[1]} fallbacks", flush=True)
+        if weights := [choice["weights"] for choice in summary["choices"].values()]:
+            print(f"  mean weights: {in_words(pd.DataFrame(weights).fillna(0).mean().to_dict())}")
 
-    for kind in ("forecast", "cleared", "fixed"):
-        print(f"\nMAE in kW, {kind}\n\n| Model | {' | '.join(f'`{p}`' for p in pools)} |")
-        print("|---" + "|--:" * len(pools) + "|")
-        for model in models:
-            errors_kw = [scores[pool][model][kind]["mae_kw"] for pool in pools]
-            cells = [f"{kw:,.{0 if kw >= 200 else 1 if kw >= 10 else 2}f}" for kw in errors_kw]
-            print(f"| `{model}` | {' | '.join(cells)} |")
+    print("\nMAE in kW: at the true prices / cleared / of the fixed volume\n")
+    print(f"| Model | {' | '.join(f'`{pool}`' for pool in scores)} |")
+    print("|---" + "|--:" * len(scores) + "|")
+    for model in models:
+        print(f"| `{model}` | {' | '.join(cell(s.get(model)) for s in scores.values())} |")
 
 
 if __name__ == "__main__":

@@ -200,7 +200,7 @@ def _readings(
     # The driver's own tuples, since SQLAlchemy's rows would take twice as long.
     with connection.execute(query.order_by(readings.c.start, readings.c.revision)) as result:
         table = np.array(result.cursor.fetchall(), dtype=object).reshape(-1, len(COLUMNS))
-    kinds = "int64", "int64", float, float, "int64", bool, object
+    kinds = "int64", "int64", "float64", "float64", "int64", "bool", "object"
     columns = zip(COLUMNS, table.T, kinds, strict=True)
     return pd.DataFrame(
         {n: pd.Series(cells.astype(kind), dtype=kind) for n, cells, kind in columns}
