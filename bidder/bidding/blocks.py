@@ -35,7 +35,7 @@ def with_blocks(
     """Turn a bid of response curves into one of blocks, over its price scenarios (S, T)."""
     market.require_curve("blocks")
     paths = np.clip(paths, market.min_price, market.max_price)
-    bounds = envelope(history, fitted.respond(history, usual_paths(history)))
+    bounds = envelope(history, fitted.respond(history, usual_paths(history)), market.allow_selling)
 
     def respond_mw(prices: Floats) -> Floats:
         load_kw = fitted.respond(history, prices)
@@ -53,6 +53,12 @@ def with_blocks(
     volumes_mw, warnings = _capped(volumes_mw, market)
     if settings.short_cost != settings.long_cost:
         warnings.append("Blocks buy the mean load: short_cost and long_cost do not shift them.")
+    if (bought_back := (base_mw < 0) & volumes_mw.any(axis=0)).any():
+        warnings.append(
+            f"In {bought_back.sum()} periods the curves sell what a block may buy back. If no "
+            "block clears, the whole sale stands. Check that the exchange lets one portfolio be "
+            "on both sides, or use --curve response."
+        )
     prices = block_prices(profiles.utility_of(base_mw + volumes_mw), volumes_mw, market)
     periods = zip(model_bid.bid.curves, base_mw, paths.max(axis=0), strict=True)
     curves = tuple(_base_curve(*period) for period in periods)

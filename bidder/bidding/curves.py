@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from bidder.bidding.envelope import Envelope, envelope, usual_paths
+from bidder.bidding.envelope import WATT_KW, Envelope, envelope, usual_paths
 from bidder.bidding.minimum import minimum_warnings, none_or_minimum
 from bidder.bidding.model_error import error_points, load_quantiles, recent_residuals, with_errors
 from bidder.bidding.response import load_in_spikes, price_grid, response_steps, spike_paths
@@ -46,12 +46,15 @@ class ModelBid:
 
     @property
     def likely_mw(self) -> Floats:
-        """What it buys at the price forecast. A fixed volume buys the same at any price."""
+        """Its volume at the price forecast. A fixed volume is the same at any price."""
         return self.bid.clear(np.nan_to_num(self.price_forecast))
 
-    def load_quantiles_kw(self, error_kw: Floats | None = None) -> Floats:
+    def load_quantiles_kw(
+        self, error_kw: Floats | None = None, allow_selling: bool = False
+    ) -> Floats:
         """The load's `QUANTILES` (3, T) over the scenarios, and over `error_points` if given."""
-        return np.maximum(load_quantiles(with_errors(self.scenario_kw, error_kw), QUANTILES), 0)
+        load_kw = load_quantiles(with_errors(self.scenario_kw, error_kw), QUANTILES)
+        return load_kw if allow_selling else np.maximum(load_kw, 0)
 
     def to_data(self) -> Json:
         return {
@@ -100,7 +103,7 @@ def make_bid(
     margin_kw = (
         0.0 if error_kw is None else load_quantiles(error_kw, [settings.critical_quantile])[0]
     )
-    bounds = envelope(history, usual_kw + margin_kw)
+    bounds = envelope(history, usual_kw + margin_kw, market.allow_selling)
 
     ticks, grid_ticks = to_units(paths, market.price_tick), to_units(grid, market.price_tick)
     if utilities is None:
@@ -131,7 +134,7 @@ def make_bid(
 
 def fixed_volume(load_kw: Floats, day: DeliveryDay, market: Market) -> ModelBid:
     """A bid for this load at any price, which needs no prices to be made."""
-    load_kw = np.maximum(load_kw, 0)
+    load_kw = load_kw if market.allow_selling else np.maximum(load_kw, 0)
     top = to_units([market.max_price], market.price_tick)
     flat = [Steps(top, np.array([kw])) for kw in none_or_minimum(load_kw, market)]
     bid = Bid(day, round_curves(flat, np.full((1, day.n_periods), top), market))
@@ -193,13 +196,22 @@ def _within_rules(
     for period, steps in enumerate(curves):
         steps = steps.clip(bounds.floor_kw[period], bounds.ceiling_kw[period])
         if market.min_bid_mw:
-            steps = Steps(steps.ticks, none_or_minimum(steps.load_kw, market)).clip(0, np.inf)
+            steps = Steps(steps.ticks, none_or_minimum(steps.load_kw, market)).clip(-np.inf, np.inf)
         visits = np.bincount(steps.rows(ticks[:, period]), minlength=len(steps.ticks))
         held.append(_fewer_rows(steps, np.maximum(visits, UNLIKELY), market))
     return held
 
 
 def _fewer_rows(steps: Steps, weights: Floats, market: Market) -> Steps:
+    if market.exchange.offer_file and steps.load_kw[-1] < 0:
+        # The bid and the offer each have their own points, and 0 MW between them takes none.
+        sides = [
+            reduce_steps(
+                Steps(steps.ticks[side], steps.load_kw[side]), weights[side], market.max_rows
+            )
+            for side in (steps.load_kw > 0, steps.load_kw == 0, steps.load_kw < 0)
+        ]
+        return Steps(np.hstack([s.ticks for s in sides]), np.hstack([s.load_kw for s in sides]))
     if market.exchange.implicit_zero and steps.load_kw[-1] == 0:
         # On such an exchange, a last row of 0 MW takes no points.
         longer = reduce_steps(steps, weights, market.max_rows + 1)
@@ -210,14 +222,14 @@ def _fewer_rows(steps: Steps, weights: Floats, market: Market) -> Steps:
 
 def _warnings(load_kw: Floats, expected_kw: Floats, market: Market) -> list[str]:
     warnings = []
-    # Less than a watt is a solver's tolerance, not generation.
-    if exporting := int((load_kw.min(axis=0) < -1e-3).sum()):
+    exporting = int((load_kw.min(axis=0) < -WATT_KW).sum())
+    if exporting and not market.allow_selling:
         warnings.append(
             f"The model's net load is negative in {exporting} of {len(expected_kw)} periods at "
             f"some likely prices, down to {load_kw.min():.1f} kW. The bid never sells: that "
-            "export is left to imbalance."
+            "export is left to imbalance. Set market.allow_selling to sell it."
         )
-    mean_mw = expected_kw.mean() / 1000
+    mean_mw = np.abs(expected_kw).mean() / 1000
     if market.min_bid_mw <= mean_mw < SMALL_POOL_LOTS * market.lot_mw:
         warnings.append(
             f"The pool is small against the lot: it averages {mean_mw:.3g} MW, and volumes are "

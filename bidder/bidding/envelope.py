@@ -1,6 +1,7 @@
 """Bounds from the meter on what a model may claim at prices that it has never seen."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,12 @@ EXPENSIVE = 0.75  # the quantile from which a price has put the load to the test
 EXPENSIVE_DAYS = 3
 NEARBY_MINUTES = 60
 HEADROOM = 1.25
+WATT_KW = 1e-3  # less is a solver's tolerance, not a load or an export
 
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    floor_kw: Floats  # (T,) bought at any price
+    floor_kw: Floats  # (T,) bought at any price, or if negative, the most that is sold
     ceiling_kw: Floats  # (T,) never exceeded
 
 
@@ -28,27 +30,35 @@ def usual_paths(history: History) -> Floats:
     return np.vstack([typical, np.full_like(typical, np.median(typical))])
 
 
-def envelope(history: History, usual_kw: Floats) -> Envelope:
+def envelope(history: History, usual_kw: Floats, allow_selling: bool = False) -> Envelope:
     """Bounds for the delivery day, given the model's loads at `usual_paths`.
 
-    The bounds give way to those loads: a day may well be warmer or colder than any recent one.
+    The bounds give way to those loads: a day may be warmer, colder or sunnier than any recent one.
     """
     day = history.day
     newest = (day.date - history.last_metered_day.date).days
     lags = range(newest, newest + METER_DAYS)
     load_kw = np.array([history.lagged(LOAD, day, lag) for lag in lags])
     prices = np.array([history.lagged(PRICE, day, lag) for lag in lags])
-    usual_kw = np.maximum(usual_kw.max(axis=0), 0)
-    floor_kw = np.clip(_always_drawn_kw(load_kw, prices, day.period_minutes), 0, usual_kw)
-    return Envelope(floor_kw, HEADROOM * np.maximum(np.nanmax(load_kw), usual_kw))
+    always_drawn_kw = partial(_always_drawn_kw, load_kw, prices, day.period_minutes)
+    floor_kw = np.maximum(np.minimum(always_drawn_kw(RARE), usual_kw.max(axis=0)), 0)
+    most_kw = np.maximum(np.nanmax(load_kw), usual_kw.max(axis=0))
+    if not allow_selling:
+        return Envelope(floor_kw, HEADROOM * np.maximum(most_kw, 0))
+    # An outage reads zero, so even the rarest export is real.
+    least_kw = np.minimum(always_drawn_kw(0), usual_kw.min(axis=0))
+    return Envelope(
+        np.where(least_kw < -WATT_KW, HEADROOM * least_kw, floor_kw),
+        np.where(most_kw < 0, 2 - HEADROOM, HEADROOM) * most_kw,
+    )
 
 
-def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int) -> Floats:
+def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int, rare: float) -> Floats:
     """The lowest load around each time of day, if it has been expensive, or else of any time.
 
     A pool that always runs at night because nights were always cheap has not shown that it must.
     """
-    drawn_kw = np.full(load_kw.shape[1], _lowest(load_kw))
+    drawn_kw = np.full(load_kw.shape[1], _lowest(load_kw, rare))
     known = np.isfinite(load_kw) & np.isfinite(prices)
     if not known.any():
         return drawn_kw
@@ -57,10 +67,10 @@ def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int) -> Fl
     for period in range(len(drawn_kw)):
         nearby = slice(max(period - half_width, 0), period + half_width + 1)
         if expensive[:, nearby].any(axis=1).sum() >= EXPENSIVE_DAYS:
-            drawn_kw[period] = _lowest(load_kw[:, nearby])
+            drawn_kw[period] = _lowest(load_kw[:, nearby], rare)
     return drawn_kw
 
 
-def _lowest(load_kw: Floats) -> float:
+def _lowest(load_kw: Floats, rare: float) -> float:
     readings = np.sort(load_kw[np.isfinite(load_kw)])
-    return float(readings[int(RARE * len(readings))])
+    return float(readings[int(rare * len(readings))])

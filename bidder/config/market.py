@@ -41,7 +41,9 @@ class Market(Section):
         None, description="The most that one block may buy in any period, in MW."
     )
     allow_selling: bool = Field(
-        False, description="Whether a bid may sell what the pool exports, as a negative volume."
+        False,
+        description="Whether a bid may sell what the pool exports, as a negative volume.",
+        exclude_if=lambda allowed: not allowed,  # so checksums from before this key still match
     )
     gate_closure: ClockTime = Field(
         time(12), description="The clock time at which bids are due on the day before delivery."
@@ -112,7 +114,7 @@ class Market(Section):
 
     @property
     def min_bid_mw(self) -> float:
-        """The least that a period's curve may buy, unless it buys nothing."""
+        """The least that a period's curve may buy or sell, unless that is nothing."""
         least_mw = self.exchange.min_bid_mw
         return max(least_mw, self.lot_mw) if least_mw else 0.0
 

@@ -22,10 +22,14 @@ class Schedule(Section):
 
 class Guards(Section):
     max_volume_mw: PositiveFloat | None = Field(
-        None, description="A bid is held if it buys more MW than this in any period, at any price."
+        None,
+        description="A bid is held if it buys or sells more MW than this in any period, "
+        "at any price.",
     )
     max_daily_spend: PositiveFloat | None = Field(
-        None, description="A bid is held if the day costs more than this at the price forecast."
+        None,
+        description="A bid is held if its purchases cost, or its sales earn, more than this at "
+        "the price forecast.",
     )
     max_change: PositiveFloat | None = Field(
         None,

@@ -76,7 +76,7 @@ def curve_faults(curve: StepCurve, market: Market) -> Faults:
 
 def point_faults(prices: Floats, volumes_mw: Floats, market: Market) -> Faults:
     yield from price_faults(prices, market)
-    yield from volume_faults(volumes_mw, market)
+    yield from volume_faults(volumes_mw, market, market.allow_selling)
 
 
 def price_faults(prices: Floats, market: Market) -> Faults:
@@ -89,10 +89,12 @@ def price_faults(prices: Floats, market: Market) -> Faults:
         yield row, f"the price {prices[row]} is not a multiple of {unit}"
 
 
-def volume_faults(volumes: ArrayLike, market: Market) -> Faults:
+def volume_faults(volumes: ArrayLike, market: Market, may_sell: bool = False) -> Faults:
+    """Only a curve may sell. A block buys, on top of the curves."""
     volumes_mw = np.nan_to_num(volumes, posinf=0, neginf=0)  # those are reported as not finite
-    for row in np.flatnonzero(volumes_mw < 0).tolist():
-        yield row, f"the volume {volumes_mw[row]} MW is negative, which would sell"
+    why = "and a block only buys" if market.allow_selling else "which would sell"
+    for row in [] if may_sell else np.flatnonzero(volumes_mw < 0).tolist():
+        yield row, f"the volume {volumes_mw[row]} MW is negative, {why}"
     for row in np.flatnonzero(~on_grid(volumes_mw, market.lot_mw)).tolist():
         unit = f"the lot ({market.lot_mw:g}) in market.lot_mw"
         yield row, f"the volume {volumes_mw[row]} MW is not a multiple of {unit}"
@@ -110,9 +112,13 @@ def order_faults(prices: Floats, volumes_mw: Floats, market: Market) -> Faults:
 
 
 def size_faults(volumes_mw: Floats, market: Market) -> Faults:
-    if SLACK < (most_mw := volumes_mw.max()) < market.min_bid_mw - SLACK:
-        minimum = f"the minimum is {market.min_bid_mw:g} MW"
-        yield 0, f"the curve buys at most {most_mw:g} MW, and {minimum}"
+    sides = [(0, "buys", volumes_mw.max())]
+    if market.allow_selling:
+        sides.append((len(volumes_mw) - 1, "sells", -volumes_mw.min()))
+    for row, verb, most_mw in sides:
+        if SLACK < most_mw < market.min_bid_mw - SLACK:
+            minimum = f"the minimum is {market.min_bid_mw:g} MW"
+            yield row, f"the curve {verb} at most {most_mw:g} MW, and {minimum}"
 
 
 def group_faults(n_blocks: int, market: Market) -> Iterator[str]:

@@ -41,6 +41,7 @@ class Exchange:
     defaults: ClassVar[dict[str, Any]] = {}  # for the keys under `market`
     curve_file: str | None = None
     block_file: str | None = None
+    offer_file: str | None = None  # for what the curves sell, if `curve_file` can only buy
     # Either name the functions for `write` and `read` as "module:function", or override those.
     writer = reader = ""
     opens_with: tuple[str, ...] = ()  # how its files begin, whatever their names

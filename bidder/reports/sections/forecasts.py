@@ -30,7 +30,9 @@ def outlook(review: Review) -> ReportSection:
     colour = colours([review.manifest.bid_name, *review.alternatives])
     residuals = replayed_residuals(review)
     error_kw = error_points(residuals, day)
-    low_mw, median_mw, high_mw = model_bid.load_quantiles_kw(error_kw) / 1000
+    low_mw, median_mw, high_mw = (
+        model_bid.load_quantiles_kw(error_kw, review.market.allow_selling) / 1000
+    )
     load = [
         band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
         line("Bid at forecast", review.model_bid.likely_mw, LEAD),
