@@ -83,12 +83,12 @@ def monotone_fit(
     widths: list[int] = []
     for first, stop in pairwise(bounds):
         pool, width = loads[first:stop], 1
-        while True:
-            level = quantile(pool, critical_quantile)
-            if not levels or levels[-1] >= level:
-                break
+        level = pool[0] if stop - first == 1 else quantile(pool, critical_quantile)
+        while levels and levels[-1] < level:
             levels.pop()
-            pool, width = sorted(pools.pop() + pool), width + widths.pop()
+            pool, width = pools.pop() + pool, width + widths.pop()
+            pool.sort()
+            level = quantile(pool, critical_quantile)
         pools.append(pool)
         levels.append(level)
         widths.append(width)

@@ -212,9 +212,16 @@ class History:
 
     def last_days(self, days: int) -> "History":
         """This view without whatever lies more than `days` days before the delivery day."""
-        first = self.day.shift(-days).start
-        revisions = {s: r[r["start"] >= first.timestamp()] for s, r in self.revisions.items()}
-        return self._with(self.frame.loc[first:], revisions)
+        if days not in self._shorter:
+            first = self.day.shift(-days).start
+            revisions = {s: r[r["start"] >= first.timestamp()] for s, r in self.revisions.items()}
+            self._shorter[days] = self._with(self.frame.loc[first:], revisions)
+        return self._shorter[days]
+
+    @cached_property
+    def _shorter(self) -> dict[int, "History"]:
+        """They share this view's arrays, and keeping them saves computing a `digest` again."""
+        return {}
 
     def _with(self, frame: pd.DataFrame, revisions: dict[str, pd.DataFrame]) -> "History":
         return replace(self, frame=frame, revisions={s: r for s, r in revisions.items() if len(r)})
@@ -228,8 +235,8 @@ class History:
         """A checksum of everything that a model can read here, through `rewind` too."""
         lags = [self.as_of.lag_days(series.name) for series in self.series]
         digest = hashlib.sha256(f"{self.day!r} {lags} {self.hindsight}".encode())
-        span = range((self.day.date - self.first_day.date).days + 1)
-        arrays = {"gates": np.array([self.as_of.gate(self.day.shift(-back)) for back in span])}
+        days = map(self.day.shift, range((self.first_day.date - self.day.date).days, 1))
+        arrays = {"gates": np.array([self.as_of.gate(day) for day in days])}
         for series, rows in self.revisions.items():
             # When a reading was ingested matters only if it came late.
             table = rows[["start", "value", "known_at", "rank", "valid"]]

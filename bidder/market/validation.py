@@ -1,6 +1,7 @@
 """The rules that every bid must keep, whether it was just made or read from an edited file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from bidder.market.grid import SLACK, on_grid
 SHOWN = 5
 
 # Each problem with the index of its row or period, so that a reader can name the line in a file.
-Faults = Iterator[tuple[int, str]]
+Faults = Iterable[tuple[int, str]]
 
 
 def period_name(day: DeliveryDay, period: int) -> str:
@@ -54,7 +55,13 @@ def validate(bid: Bid, market: Market) -> None:
         raise InvalidBid("\n  ".join([heading, *found[:SHOWN], *more]))
 
 
+# A bid is checked when it is made, when it is written, and when its files are read back.
+@lru_cache(maxsize=1024)
 def curve_faults(curve: StepCurve, market: Market) -> Faults:
+    return tuple(_curve_faults(curve, market))
+
+
+def _curve_faults(curve: StepCurve, market: Market) -> Faults:
     prices, volumes_mw = np.array(curve.prices), np.array(curve.volumes_mw)
     if not prices.size or prices.shape != volumes_mw.shape:
         yield 0, "a curve needs at least one row, and a volume for each price"
