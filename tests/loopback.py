@@ -47,6 +47,41 @@ def sample(folder, name, status=200):
     return Reply(shared("samples", folder, name).read_bytes(), status)
 
 
+def weather(call, value, unit="°C"):
+    """Open-Meteo's reply to `call`. `value` is a number, None, or a function of the instant."""
+    query, variable = call.query, call.query["hourly"]
+    assert (query["timezone"], query["timeformat"]) == ("GMT", "unixtime")
+    times = pd.date_range(query["start_date"], f"{query['end_date']} 23:00", freq="h", tz="UTC")
+    data = [value(at) if callable(value) else value for at in times]
+    block = {"time": times.as_unit("s").asi8.tolist(), variable: data}
+    return Reply({"utc_offset_seconds": 0, "hourly_units": {variable: unit}, "hourly": block})
+
+
+def load_forecast(call, mw, until="2100-01-01T00:00Z"):
+    """ENTSO-E's reply to `call`, with one value for all that is published `until` then."""
+    query = call.query
+    assert (query["documentType"], query["processType"]) == ("A65", "A01")
+    start, end = (pd.Timestamp(query[key], tz="UTC") for key in ("periodStart", "periodEnd"))
+    refusal = (
+        "<Acknowledgement_MarketDocument><Reason><text>{}</text></Reason>"
+        "</Acknowledgement_MarketDocument>"
+    )
+    if end > start + pd.DateOffset(months=1):
+        return Reply(refusal.format("larger than maximum allowed period 'P1M'"), 400)
+    if (end := min(end, pd.Timestamp(until))) <= start:
+        return Reply(refusal.format("No matching data found"))
+    return Reply(
+        '<GL_MarketDocument xmlns="urn:x:3:0"><type>A65</type>'
+        "<process.processType>A01</process.processType><TimeSeries>"
+        f"<outBiddingZone_Domain.mRID>{query['outBiddingZone_Domain']}</outBiddingZone_Domain.mRID>"
+        "<quantity_Measure_Unit.name>MAW</quantity_Measure_Unit.name><curveType>A03</curveType>"
+        f"<Period><timeInterval><start>{start.isoformat()}</start><end>{end.isoformat()}</end>"
+        "</timeInterval><resolution>PT60M</resolution>"
+        f"<Point><position>1</position><quantity>{mw}</quantity></Point>"
+        "</Period></TimeSeries></GL_MarketDocument>"
+    )
+
+
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
@@ -78,7 +113,7 @@ class Server(ThreadingHTTPServer):
         """Read through this server, for one day to bid or for "first/last"."""
         deadline = keys.pop("deadline", None)
         keys = {"history_days": 0, "reread_days": 0, "retries": 0, "base_url": self.url} | keys
-        source = parse_source({"provider": provider} | keys, series)
+        source = parse_source({"provider": provider} | keys, series.partition(".")[0])
         usual = {"preset": "generic", "timezone": "Europe/Brussels", "area": "DK1"}
         dates = [date.fromisoformat(day) for day in days.split("/")]
         request = Request(

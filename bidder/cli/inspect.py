@@ -9,6 +9,7 @@ import typer
 import yaml
 
 from bidder.config.base import near_miss
+from bidder.config.sources import check_predictor_name
 from bidder.data.series import PREDICTOR, with_predictors
 
 UNKNOWN = "???"
@@ -25,6 +26,11 @@ def inspect(
     if series not in (choices := [each.name for each in with_predictors([series])]):
         choices.append(f"{PREDICTOR}NAME")
         raise typer.BadParameter(f"there is no series '{series}'. {near_miss(series, choices)}")
+    if series.startswith(PREDICTOR):
+        try:
+            check_predictor_name(series.removeprefix(PREDICTOR))
+        except ValueError as error:
+            raise typer.BadParameter(f"{error}.") from None
     draft = survey(file, series, sheet)
     lines = list(_comments(draft.facts.items()))
     if any(draft.unknowns()):

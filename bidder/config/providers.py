@@ -1,7 +1,7 @@
 """Source blocks for providers' web services."""
 
 import re
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator
@@ -20,6 +20,17 @@ def _secret_name(name: str) -> str:
 
 
 SecretName = Annotated[str, AfterValidator(_secret_name)]
+
+_RENEWABLES = re.compile(r"wind|solar|shore|generation|^(pv|a69|b1[689])$|forecasts_", re.I)
+_AFTER_THE_GATE = (
+    "{} are not due until 18:00 on the day before delivery, after gate closure. No bid can count "
+    "on them, and a backtest on them would look better than any bid. Use provider: open-meteo "
+    "with variable: wind or irradiance"
+)
+
+
+def _variable(keys: dict[str, Any]) -> str:
+    return str(keys.get("variable") or "").strip().lower()
 
 
 class Provider(Source):
@@ -78,6 +89,28 @@ class EntsoeSource(Provider):
     token_secret: SecretName = Field(
         default="ENTSOE_TOKEN", description="The name of the secret that holds the security token."
     )
+    variable: Literal["price", "load_forecast"] = Field(
+        default="price",
+        description="What to read: the day-ahead price, or as a predictor the zone's day-ahead "
+        "load forecast in MW.",
+    )
+
+    @classmethod
+    def check_series(cls, keys: dict[str, Any], series: str) -> None:
+        asked = [v for key, v in keys.items() if key == "variable" or key not in cls.model_fields]
+        if any(_RENEWABLES.search(str(value)) for value in asked):
+            raise ValueError(_AFTER_THE_GATE.format("ENTSO-E's wind and solar forecasts (A69)"))
+        if series == "predictors" and _variable(keys) in ("", "price"):
+            raise ValueError(
+                "set variable: load_forecast, the only predictor that entsoe gives. Its prices, "
+                "and its wind and solar forecasts, come out after gate closure"
+            )
+        if series == "price" and _variable(keys) == "load_forecast":
+            raise ValueError("the load forecast is no price. Give it under sources.predictors")
+
+    @property
+    def unit(self) -> str | None:
+        return "MW" if self.variable == "load_forecast" else None
 
 
 class EnergiDataServiceSource(Provider):
@@ -90,12 +123,18 @@ class EnergiDataServiceSource(Provider):
         10_000, ge=1, le=10_000, description="The most days to ask for in one request."
     )
 
+    @classmethod
+    def check_series(cls, keys: dict[str, Any], series: str) -> None:
+        if series == "predictors":
+            late = _AFTER_THE_GATE.format("Its wind and solar forecasts (Forecasts_Hour)")
+            raise ValueError(f"energidataservice gives no predictor. {late}")
+
 
 class Site(Section):
     latitude: float = Field(ge=-90, le=90, description="The site's latitude, in degrees north.")
     longitude: float = Field(ge=-180, le=180, description="The site's longitude, in degrees east.")
     weight: PositiveFloat = Field(
-        default=1.0, description="The site's relative weight in the mean temperature."
+        default=1.0, description="The site's relative weight in the mean over the sites."
     )
 
 
@@ -104,7 +143,12 @@ class OpenMeteoSource(Provider):
 
     provider: Literal["open-meteo"] = Field(description="Reads Open-Meteo.")
     sites: tuple[Site, ...] = Field(
-        min_length=1, max_length=50, description="The places whose temperatures are averaged."
+        min_length=1, max_length=50, description="The places whose values are averaged."
+    )
+    variable: Literal["temperature", "irradiance", "wind"] = Field(
+        default="temperature",
+        description="What to read: the temperature, or as a predictor also the irradiance in W/m² "
+        "or a wind turbine's output in % of its rated power.",
     )
     api_key_secret: SecretName | None = Field(
         default=None, description="The name of the secret that holds a commercial API key."
@@ -113,3 +157,14 @@ class OpenMeteoSource(Provider):
     reread_days: int = Field(
         2, ge=0, le=90, description="How many trailing days are always read again."
     )
+
+    @classmethod
+    def check_series(cls, keys: dict[str, Any], series: str) -> None:
+        if series == "predictors" and not _variable(keys):
+            raise ValueError("set variable to irradiance, wind or temperature")
+        if series == "temperature" and (asked := _variable(keys)) in ("irradiance", "wind"):
+            raise ValueError(f"{asked} is no temperature. Give it under sources.predictors")
+
+    @property
+    def unit(self) -> str:
+        return {"temperature": "°C", "irradiance": "W/m²", "wind": "%"}[self.variable]

@@ -9,6 +9,10 @@ class Source(Section):
     # Keys that say how to reach the data, not which data it is or how to read it.
     OPERATIONAL: ClassVar[frozenset[str]] = frozenset()
 
+    @classmethod
+    def check_series(cls, keys: dict[str, Any], series: str) -> None:
+        """Refuse keys that ask for another series. Every predictor's `series` is "predictors"."""
+
     def identity(self) -> dict[str, Any]:
         """What makes readings one feed. Stored feeds are found by it, so it must never drift."""
         return self.model_dump(mode="json", exclude_defaults=True, exclude=set(self.OPERATIONAL))

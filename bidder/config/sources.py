@@ -4,12 +4,12 @@ The keys of `Sources` and `Delays` come from the series registry.
 """
 
 import re
+import unicodedata
 from collections.abc import Callable
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     PlainValidator,
@@ -37,15 +37,41 @@ def _one_or_more(data: Any, info: ValidationInfo) -> tuple[Source, ...]:
     sources: tuple[Source, ...] = TypeAdapter(tuple[each, ...]).validate_python(data)
     if not sources and required:
         raise ValueError("give at least one source")
-    if is_predictor and len({getattr(source, "unit", None) for source in sources} - {None}) > 1:
-        raise ValueError("a predictor's units are not converted, so its sources must share one")
+    if is_predictor:
+        _require_one_unit(sources)
     return sources
 
 
-def _predictor_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w -]{0,59}", name):
-        raise ValueError("name a predictor with at most 60 letters, digits, spaces, - and _")
-    return name
+def _require_one_unit(sources: tuple[Source, ...]) -> None:
+    units = [unit for source in sources if (unit := getattr(source, "unit", None))]
+    if len({re.sub(r"[ °^]", "", unicodedata.normalize("NFKC", u)).lower() for u in units}) > 1:
+        raise ValueError(
+            f"its sources are in {' and '.join(dict.fromkeys(units))}. A predictor's units are "
+            "not converted, so its sources must share one"
+        )
+
+
+def check_predictor_name(name: str) -> None:
+    if not re.fullmatch(r"\w([\w -]{0,58}\w)?", name):
+        raise ValueError(
+            f"{name[:70]!r} cannot name a predictor. Use at most 60 letters, digits and _, with "
+            "spaces or - between them"
+        )
+
+
+def _named_blocks(data: Any) -> Any:
+    if data is None:
+        return {}
+    if not isinstance(data, dict) or any(
+        isinstance(data.get(key), str) for key in ("file", "query", "provider")
+    ):
+        raise ValueError(
+            "give each predictor a name and then its source, as in "
+            "wind: {file: forecasts.csv, column: wind_mw}"
+        )
+    for name in data:
+        check_predictor_name(str(name))
+    return {str(name): block for name, block in data.items()}
 
 
 SourceList = Annotated[tuple[SerializeAsAny[Source], ...], BeforeValidator(_one_or_more)]
@@ -74,10 +100,7 @@ def _with_keys(keys: dict[str, Any]) -> Callable[[type[Section]], type[Section]]
 class Sources(Section):
     """Where each series is read from."""
 
-    predictors: Annotated[
-        dict[Annotated[str, AfterValidator(_predictor_name)], SourceList],
-        BeforeValidator(lambda block: {} if block is None else block),
-    ] = Field(
+    predictors: Annotated[dict[str, SourceList], BeforeValidator(_named_blocks)] = Field(
         default={},
         description="Further series that help to forecast prices and load, such as wind and sun. "
         "Each has a name of your choice, and a source or a list of sources.",

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bidder.data.archive import Archive
 from bidder.data.as_of import had_arrived, newest_per_period
-from bidder.data.series import all_series
 
 # Estimated readings and forecasts are replaced every day, which stays well below this share.
 LARGE_REVISION = 0.05
@@ -20,8 +19,8 @@ def correction(
     """What has been corrected since `read_at` in the history of `used_for`, as known for `day`."""
     config, delivery = archive.config, archive.day(used_for)
     gate = config.market.gate(day).timestamp()
-    for series in all_series():
-        if series.revision_scale is None:
+    for series in archive.series:
+        if series.revision_scale is None and not series.is_predictor:
             continue
         end = delivery.shift(1 - archive.as_of().lag_days(series.name))
         span = end.shift(-lookback_days).start.timestamp(), end.start.timestamp()
@@ -38,10 +37,20 @@ def correction(
             return f"{restated} {series.noun} readings have since been restated"
         for first in (0, end.shift(-RECENT_DAYS).start.timestamp()):
             old, new = (each["value"][each.index >= first] for each in (before, after))
+            if series.revision_scale is None:
+                if _rescaled(old, new):
+                    return f"the {series.noun} has since been revised more than tenfold"
+                continue
             scale = max(min(old.abs().mean(), new.abs().mean()), series.revision_scale)
             if (new - old).abs().mean() > LARGE_REVISION * scale:
                 return f"the {series.noun} has since been revised by more than {LARGE_REVISION:.0%}"
     return None
+
+
+def _rescaled(old: pd.Series, new: pd.Series) -> bool:
+    """Forecasts of wind and sun are revised widely, but most of them tenfold only by a new unit."""
+    both = (old != 0) & (new != 0)
+    return bool((~(new[both] / old[both]).abs().between(0.1, 10)).sum() > both.sum() / 2)
 
 
 def _restated(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:

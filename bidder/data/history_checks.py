@@ -100,9 +100,12 @@ def _gaps(history: History) -> Iterator[Finding]:
         suspect = history.suspects.get(series.column, pd.DataFrame()).index
         if len(missing := values.index[values.isna()].difference(suspect)):
             yield Finding("gap", f"The {series.noun} has a gap: {_span(history, missing)}.")
-    fill = history.frame[columns.TEMPERATURE_FILL][history.day.shift(-1).start :]
-    if len(filled := fill.index[fill == columns.INTERPOLATED]):
-        yield Finding("gap", f"Temperature is interpolated over {_span(history, filled)}.")
+    for series in history.series:
+        if series.fill_column not in history.frame:
+            continue
+        fill = history.frame[str(series.fill_column)][history.day.shift(-1).start :]
+        if len(filled := fill.index[fill == columns.INTERPOLATED]):
+            yield Finding("gap", f"{series.label} is interpolated over {_span(history, filled)}.")
 
 
 def _suspects(history: History, days: int | None) -> Iterator[Finding]:
@@ -116,9 +119,10 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
             if check == LEVEL_JUMP:
                 # A jump's readings follow the last valid one, or are the old level's.
                 valid = history.frame[column].last_valid_index()
+                real = "it has changed" if series.is_predictor else "the change is real"
                 if len(since := rows.index[rows.index > valid] if valid else []):
                     message += (
-                        " Check the source's unit. If the change is real, add "
+                        f" Check the source's unit. If {real}, add "
                         f"{history.day_of(since[0])} to checks.accept_jumps."
                     )
             elif check == FLAT_LINE:

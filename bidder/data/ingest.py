@@ -44,6 +44,8 @@ def feeds(config: Portfolio, series: str | None = None) -> Iterator[Feed]:
             # A provider's zone and currency default to the market's.
             place = {"area": config.market.area, "currency": config.market.currency}
             market = grid | place if series_named(name).unit == "price" else grid
+            if series_named(name).is_predictor and getattr(source, "area", "") is None:
+                market = grid | {"area": config.market.area}
             identity = json.dumps({"source": source.identity(), "market": market}, sort_keys=True)
             yield Feed(name, key, source, identity)
 

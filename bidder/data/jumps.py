@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from datetime import date
 from math import log
 from statistics import median
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Floats, Ints
 
 ORDINARY_RATIO = 2.0  # halfway to the smallest change of unit, on a logarithmic scale
 NOTABLE_RATIO = 3.0
@@ -66,23 +68,27 @@ def find_jumps(
     return jumps
 
 
-def _daily_levels(values: Floats, days: pd.DatetimeIndex) -> dict[date, float]:
-    """The median size of each day that has at least half as many values as the fullest."""
+def sorted_sizes(values: Floats, days: pd.DatetimeIndex) -> tuple[NDArray[Any], Floats, Ints]:
+    """The days that have values, a row of sizes in rising order for each, and their counts."""
     known = np.isfinite(values)
     dates = days.to_numpy()[known]
     if not len(dates):
-        return {}
+        return dates, np.empty((0, 0)), np.empty(0, dtype=np.int64)
     firsts = np.flatnonzero(np.r_[True, dates[1:] != dates[:-1]])
     counts = np.diff(firsts, append=len(dates))
     table = np.full((len(counts), counts.max()), np.inf)
     table[np.arange(counts.max()) < counts[:, None]] = np.abs(values[known])
     table.sort(axis=1)
+    return dates[firsts].astype("M8[D]"), table, counts
+
+
+def _daily_levels(values: Floats, days: pd.DatetimeIndex) -> dict[date, float]:
+    """The median size of each day that has at least half as many values as the fullest."""
+    dates, table, counts = sorted_sizes(values, days)
     rows = np.arange(len(counts))
     levels = (table[rows, (counts - 1) // 2] + table[rows, counts // 2]) / 2
-    kept = (levels > 0) & (counts >= counts.max() / 2)
-    return dict(
-        zip(dates[firsts[kept]].astype("M8[D]").tolist(), levels[kept].tolist(), strict=True)
-    )
+    kept = (levels > 0) & (counts >= counts.max(initial=0) / 2)
+    return dict(zip(dates[kept].tolist(), levels[kept].tolist(), strict=True))
 
 
 def is_accepted(jump: Jump, accepted: tuple[date, ...]) -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.core.arrays import Bools, Floats
 from bidder.data.jumps import SETTLES_DAYS, find_jumps, is_accepted, local_days, unit_factors
+from bidder.data.predictor_jumps import find_predictor_jumps
 from bidder.data.series import Series
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
@@ -36,19 +37,23 @@ def screen(
     if series.check_level_jumps and LEVEL_JUMP not in skip:
         yield LEVEL_JUMP, level_jumps(series, values, index, config)
     if series.check_spikes and SPIKE not in skip:
-        yield SPIKE, spikes(values, per_day)
+        yield SPIKE, spikes(values, per_day, series.is_predictor)
 
 
-def spikes(values: Floats, per_day: int) -> Bools:
+def spikes(values: Floats, per_day: int, lenient: bool = False) -> Bools:
     """Readings that stand out from both neighbours, or lie far outside the nearby weeks' range.
 
-    Flexible load is spiky by nature, so both yardsticks come from the series itself.
+    Flexible load is spiky by nature, so both yardsticks come from the series itself. `lenient`
+    also allows for a sunny noon after dark weeks, and for series of rare events such as rain.
     """
     suspect = np.zeros(len(values), dtype=bool)
     beside = np.pad(values, 1, constant_values=np.nan)
     left, right = values - beside[:-2], values - beside[2:]
     curvature = np.abs(left + right) / 2
     stands_out = np.where(left * right > 0, np.minimum(np.abs(left), np.abs(right)), 0)
+    if lenient:  # it must also be over twice or under half the size of each neighbour
+        sizes = np.abs(values), np.abs(values - np.sign(left) * stands_out)
+        stands_out[stands_out <= np.minimum(*sizes)] = 0
     week, margin = 7 * per_day, SPIKE_WINDOW_DAYS * per_day
     for end in range(len(values), 0, -week):
         part = slice(max(end - week, 0), end)
@@ -58,6 +63,8 @@ def spikes(values: Floats, per_day: int) -> Bools:
             continue
         low, high = _quantiles(values[around][known], [0.01, 0.99])
         if high - low <= 0.05 * abs(high):  # too steady to say what is far
+            continue
+        if lenient and (values[around][known] == low).mean() > 0.85:
             continue
         far = np.maximum(values[part] - high, low - values[part]) > 10 * (high - low)
         limit = max(4 * _quantiles(curvature[around][known], [0.98])[0], 0.4 * (high - low))
@@ -91,9 +98,13 @@ def level_jumps(
 ) -> Bools:
     """Readings that seem to be in another unit. Rescales those before an accepted jump."""
     days, accepted = local_days(index, config.market.timezone), config.checks.accept_jumps
-    factors = unit_factors(series.unit, config.market.period_minutes)
+    if series.is_predictor:
+        jumps = find_predictor_jumps(values, days, accepted)
+    else:
+        factors = unit_factors(series.unit, config.market.period_minutes)
+        jumps = find_jumps(values, days, factors, accepted)
     suspect, last = np.zeros(len(values), dtype=bool), days[np.isfinite(values)].max()
-    for jump in find_jumps(values, days, factors, accepted) if pd.notna(last) else ():
+    for jump in jumps:
         first, until = pd.Timestamp(jump.first), pd.Timestamp(jump.until or last + _DAY)
         # One day of prices near zero is just a windy day.
         if not jump.unit_factor or (series.unit == "price" and until - first <= _DAY):

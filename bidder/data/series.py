@@ -54,7 +54,7 @@ class Series:
     flat_line_hours: int | None = None  # one value for this long is a stuck feed
     max_median: float | None = None  # a month's median beyond this is in the wrong unit
     # A revision is judged against the series' mean size, or this if it is larger. With None, the
-    # series does not set the size of a bid, and no revision of it makes a fit stale.
+    # series does not set the size of a bid, and no ordinary revision of it makes a fit stale.
     revision_scale: float | None = 0.0
 
     in_coverage: bool = True  # the report shows which of its recent days were known
@@ -145,7 +145,7 @@ INDOOR_TEMPERATURE = Series(
 
 @cache
 def predictor(name: str) -> Series:
-    """The series under `sources.predictors.<name>`. It is known and checked as temperature is."""
+    """The series under `sources.predictors.<name>`. It counts as known as temperature does."""
     return Series(
         name=PREDICTOR + name,
         column=PREDICTOR + name,
@@ -156,6 +156,7 @@ def predictor(name: str) -> Series:
         fill_column=f"fill.{name}",
         fills_long_gaps=False,  # yesterday's wind says little about today's
         check_spikes=True,
+        check_level_jumps=True,
         flat_line_hours=24,
         revision_scale=None,
     )

@@ -34,7 +34,7 @@ SOURCES = {
     "entsoe": SourceKind(
         "bidder.config.providers:EntsoeSource",
         "bidder.data.sources.web.entsoe:read_entsoe",
-        ("price",),
+        ("price", "predictors"),
     ),
     "energidataservice": SourceKind(
         "bidder.config.providers:EnergiDataServiceSource",
@@ -44,7 +44,7 @@ SOURCES = {
     "open-meteo": SourceKind(
         "bidder.config.providers:OpenMeteoSource",
         "bidder.data.sources.web.open_meteo:read_open_meteo",
-        ("temperature",),
+        ("temperature", "predictors"),
     ),
 }
 
@@ -60,7 +60,8 @@ def parse_source(data: Any, series: str) -> Source:
         if name not in providers:
             raise ValueError(f"there is no provider '{name}'. {near_miss(name, providers)}")
     kind = SOURCES[name]
+    block: type[Source] = resolve_name(kind.block)
+    block.check_series(keys, series)
     if kind.series and series not in kind.series:
         raise ValueError(f"{name} gives only {' and '.join(kind.series)}")
-    block: type[Source] = resolve_name(kind.block)
     return block.model_validate(data)

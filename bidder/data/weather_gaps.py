@@ -7,6 +7,8 @@ from bidder.core.arrays import Floats
 
 INTERPOLATED, GUESSED = 1.0, 2.0
 SHORT_GAP_HOURS = 6
+# Where long gaps may stay missing. A line across six hours would erase a winter day's sun.
+STRICT_SHORT_GAP_HOURS = 2
 
 
 def fill_gaps(values: Floats, period_minutes: int, long_too: bool = True) -> tuple[Floats, Floats]:
@@ -16,7 +18,8 @@ def fill_gaps(values: Floats, period_minutes: int, long_too: bool = True) -> tup
         return values, np.zeros(len(missing))
     gap = np.cumsum(~missing)
     gap_periods = np.bincount(gap, weights=missing)[gap]
-    long = missing & (gap_periods * period_minutes > SHORT_GAP_HOURS * 60)
+    short_hours = SHORT_GAP_HOURS if long_too else STRICT_SHORT_GAP_HOURS
+    long = missing & (gap_periods * period_minutes > short_hours * 60)
     position = np.arange(len(missing))
     straight = np.interp(position, position[~missing], values[~missing])
     if not long_too:

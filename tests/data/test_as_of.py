@@ -13,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bidder.config import load_config
-from bidder.config.sources import Delays
+from bidder.config.sources import Delays, Sources
 from bidder.data.archive import Archive
 from bidder.data.as_of import issued_by_gate
-from bidder.data.history import LOAD, PRICE, TEMPERATURE, TEMPERATURE_FILL
+from bidder.data.history import LOAD, PRICE
 from bidder.data.series import series_named
 from bidder.features.lags import LagFeatures
 from bidder.models.homothetic.calibration import base_features
@@ -25,6 +25,7 @@ from tests.support import read_archive, simulated, write_portfolio
 
 ZONE, HOUR, ONE_DAY = ZoneInfo("Europe/Copenhagen"), 3600, timedelta(days=1)
 DAY = date(2026, 3, 31)  # two days after the clocks change
+WIND = "predictors.wind"
 FIELDS = ["start", "revision", "value", "known_at", "arrived_at", "late", "flag"]
 
 
@@ -60,7 +61,7 @@ def random_feed(random, dated, late):
 def was_known(row, series, day, delay_days, gate_hour, hindsight):
     start, _, _, known_at, arrived_at, late, _ = row
     moment = at(day) if hindsight else at(day - ONE_DAY, gate_hour)
-    if series == "temperature":
+    if series in ("temperature", WIND):
         possible = start < at(day + ONE_DAY)
     elif series == "price":
         possible = start < at(day)
@@ -87,10 +88,11 @@ def oracle(feeds, *rules):
     return values
 
 
-def shown(history, column):
-    values = history.frame[column]
-    if column == TEMPERATURE:
-        values = values[history.frame[TEMPERATURE_FILL] == 0]
+def shown(history, series):
+    spec = series_named(series)
+    values = history.frame[spec.column]
+    if spec.fill_column:
+        values = values[history.frame[spec.fill_column] == 0]
     return {int(start.timestamp()): value for start, value in values.dropna().items()}
 
 
@@ -109,7 +111,9 @@ def test_views_and_rewinds_show_just_what_was_known(config, seed, delays, gate_h
         "market": config.market.model_copy(update={"gate_closure": time(gate_hour)}),
         "checks": config.checks.model_copy(update={"skip": ["spike", "flat_line", "level_jump"]}),
     }
-    days["indoor_temperature"] = days["load"]
+    blocks = dict(config.sources) | {"predictors": {"wind": config.sources.temperature}}
+    changes["sources"] = Sources(**blocks)
+    days |= {"indoor_temperature": days["load"], WIND: days["temperature"]}
     feeds = {
         series: [
             random_feed(random, random.choice([0, 0.5, 1]), random.choice([0, 0.3]))
@@ -125,13 +129,13 @@ def test_views_and_rewinds_show_just_what_was_known(config, seed, delays, gate_h
     for history in (view, view.rewind(view.day), once, once.rewind(earlier.shift(-1))):
         for series, each in feeds.items():
             expected = oracle(each, series, history.day.date, days[series], gate_hour, hindsight)
-            assert shown(history, series_named(series).column) == expected, (series, history.day)
+            assert shown(history, series) == expected, (series, history.day)
 
     cut = view.metered_until(DAY - 4 * ONE_DAY)
     for history in (cut, cut.rewind(earlier)):
         expected = oracle(feeds["load"], "load", history.day.date, delays[0], gate_hour, hindsight)
         end = at(DAY - 3 * ONE_DAY)
-        assert shown(history, LOAD) == {s: kw for s, kw in expected.items() if s < end}
+        assert shown(history, "load") == {s: kw for s, kw in expected.items() if s < end}
 
 
 def revised_view(config, first_kw, arrived_at):

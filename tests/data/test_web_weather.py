@@ -14,7 +14,7 @@ from bidder.data.history import TEMPERATURE
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.sources.web.open_meteo import ARCHIVE, FORECAST, PREVIOUS_RUNS
 from bidder.data.store import Store
-from tests.loopback import TOKEN, Reply, sample, serving, values
+from tests.loopback import TOKEN, Reply, sample, serving, values, weather
 
 SITES = [{"latitude": 56, "longitude": 10}]
 DAY_2 = "temperature_2m_previous_day2"
@@ -31,21 +31,11 @@ def read(server, days, sites=SITES, **keys):
     return server.read("open-meteo", days, series="temperature", sites=sites, **keys)
 
 
-def hourly(call, value, unit="°C"):
-    """A reply to `call`. `value` is a number, None, or a function of the instant."""
-    query, variable = call.query, call.query["hourly"]
-    assert (query["timezone"], query["timeformat"]) == ("GMT", "unixtime")
-    times = pd.date_range(query["start_date"], f"{query['end_date']} 23:00", freq="h", tz="UTC")
-    data = [value(at) if callable(value) else value for at in times]
-    block = {"time": times.as_unit("s").asi8.tolist(), variable: data}
-    return Reply({"utc_offset_seconds": 0, "hourly_units": {variable: unit}, "hourly": block})
-
-
 def service(live=LIVE, previous=PREVIOUS):
     def answer(call):
         value = previous if call.query["hourly"] == DAY_2 else live
         value = ARCHIVED if call.path == "/v1/archive" else value
-        return value if isinstance(value, Reply) else hourly(call, value)
+        return value if isinstance(value, Reply) else weather(call, value)
 
     return answer
 
@@ -67,7 +57,7 @@ def service(live=LIVE, previous=PREVIOUS):
 )  # fmt: skip
 def test_recorded_replies(server, name, days, minutes, first, count, expected):
     reply = sample("open-meteo", f"{name}.json")
-    server.answer = lambda call: reply if call.path == "/v1/archive" else hourly(call, None)
+    server.answer = lambda call: reply if call.path == "/v1/archive" else weather(call, None)
     readings = read(server, days, market={"period_minutes": minutes})
     found = values(readings)
     assert (found.index[0], len(found)) == (pd.Timestamp(first), count)
@@ -77,7 +67,7 @@ def test_recorded_replies(server, name, days, minutes, first, count, expected):
 
 def test_recorded_previous_runs_give_day_2(server):
     reply = sample("open-meteo", "previous_runs.json")
-    server.answer = lambda call: hourly(call, None) if call.path == "/v1/archive" else reply
+    server.answer = lambda call: weather(call, None) if call.path == "/v1/archive" else reply
     rows = read(server, "2026-10-02").rows
     assert rows["value"].tolist() == pytest.approx([14.3, 13.8])
     assert rows["known_at"][0] == pd.Timestamp("2026-09-30T07:00Z").timestamp()
@@ -97,7 +87,7 @@ def test_recorded_refusals(server, name, status, reason):
 
 
 def test_fahrenheit_is_refused(server):
-    server.answer = lambda call: hourly(call, 50, "°F")
+    server.answer = lambda call: weather(call, 50, "°F")
     with pytest.raises(SourceUnavailable, match="in °F"):
         read(server, "2026-12-02")
 
@@ -106,14 +96,14 @@ def test_sites_are_weighted_and_a_null_at_one_leaves_a_gap(server):
     def north(at):
         return None if at == pd.Timestamp("2026-02-10T12:00Z") else 0
 
-    server.answer = lambda call: hourly(call, north if float(call.query["latitude"]) > 56 else 8)
+    server.answer = lambda call: weather(call, north if float(call.query["latitude"]) > 56 else 8)
     readings = read(server, "2026-02-10", [*SITES, {"latitude": 60, "longitude": 9, "weight": 3}])
     assert values(readings).tolist() == [2] * 22
     assert re.search("lacks 2 of 24 periods at 60, 9", readings.notes[0])
 
 
 def test_quarter_hours_lie_on_the_line_between_instants(server):
-    server.answer = lambda call: hourly(call, lambda at: 8 * at.hour)
+    server.answer = lambda call: weather(call, lambda at: 8 * at.hour)
     found = values(read(server, "2026-02-10", market={"period_minutes": 15}))
     assert found["2026-02-10T01:00Z":"2026-02-10T01:45Z"].tolist() == [9, 11, 13, 15]
 
@@ -134,7 +124,7 @@ class Nights:
     """A portfolio whose gate closes at 11:00 UTC in winter."""
 
     def __init__(self, server, directory, **keys):
-        weather = {"provider": "open-meteo", "sites": SITES, "base_url": server.url}
+        source = {"provider": "open-meteo", "sites": SITES, "base_url": server.url}
         unread = {"file": "unread.csv", "column": "value"}
         portfolio = {
             "name": "test",
@@ -142,7 +132,7 @@ class Nights:
             "sources": {
                 "load": unread | {"unit": "kW"},
                 "price": unread | {"unit": "EUR/MWh"},
-                "temperature": weather | {"history_days": 45, "retries": 0} | keys,
+                "temperature": source | {"history_days": 45, "retries": 0} | keys,
             },
             "pool": {"mode": "heating"},
         }

@@ -99,6 +99,8 @@ def every_key():
 
 def keys_set(value):
     """The keys to which a loaded portfolio gives another value than the default."""
+    if isinstance(value, dict):
+        value = tuple(value.values())
     if isinstance(value, tuple):
         return {key for each in value for key in keys_set(each)}
     found = set()

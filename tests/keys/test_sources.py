@@ -10,7 +10,7 @@ import yaml
 
 from tests.keys.cases import DAY, HISTORY, SERVER, USUAL, case, history
 from tests.keys.layouts import ISSUED_AT, LAYOUTS
-from tests.loopback import Reply
+from tests.loopback import Reply, load_forecast, weather
 
 QUERY = {"query": "SELECT * FROM meter", "url_secret": "METER_DB"}
 
@@ -134,6 +134,28 @@ def test_open_meteo(user, monkeypatch):
     monkeypatch.setenv("MY_KEY", "my-own-key")
     assert set(ingest_after_one_error(user, open_meteo, "temperature")) == {5}
     assert all("my-own-key" in call.headers.values() for call in user.server.calls)
+
+
+PREDICTORS = {
+    "temperature again": HISTORY | {"column": "temperature_c"},
+    "demand": PATIENCE | {"provider": "entsoe", "variable": "load_forecast"},
+    "sun": PATIENCE | {"provider": "open-meteo", "sites": SITES, "variable": "irradiance"},
+    "wind": PATIENCE | {"provider": "open-meteo", "sites": SITES, "variable": "wind"},
+}
+
+
+@case(sources={"predictors": PREDICTORS})
+def test_predictors(user):
+    def answer(call):
+        if "documentType" in call.query:
+            return load_forecast(call, 2500)
+        return weather(call, *((50, "km/h") if "wind" in call.query["hourly"] else (80, "W/m²")))
+
+    user.server.answer = answer
+    manifest, _ = user.bid("--only")
+    for name, value in {"demand": 2500, "sun": 80, "wind": 100}.items():
+        assert set(user.stored(f"predictors.{name}")) == {value}
+    assert {manifest["data"]["coverage"][f"predictors.{name}"][DAY] for name in PREDICTORS} == {1}
 
 
 @case(

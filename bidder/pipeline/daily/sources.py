@@ -10,6 +10,7 @@ from bidder.data.source_checks import SOURCE_FAILED, check_data
 from bidder.pipeline.daily.state import DailyRun
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.
+# All predictors share one allowance.
 OPTIONAL_WAIT_S = {"imbalance_price": 90, "predictors": 300}
 
 
@@ -17,9 +18,11 @@ def read_sources(run: DailyRun) -> None:
     """Store each series by itself, so that one which fails costs no other its readings."""
     run.progress("Reading the sources")
     store, days = run.store, (run.day, run.day)
+    deadlines: dict[str, float | None] = {}
     for series in run.config.sources.configured():
-        wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(series.partition(".")[0], inf))
-        deadline = time.time() + wait_s if isfinite(wait_s) else None
+        key = series.partition(".")[0]
+        wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(key, inf))
+        deadline = deadlines.setdefault(key, time.time() + wait_s if isfinite(wait_s) else None)
         try:
             ingest(run.config, store, days=days, series=series, survive_all=True, deadline=deadline)
         except Exception as error:

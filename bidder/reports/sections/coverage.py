@@ -4,7 +4,7 @@ from datetime import date
 
 from bidder.core.arrays import Json
 from bidder.data.history import History
-from bidder.data.series import Series, all_series, series_in
+from bidder.data.series import Series, series_in
 from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
 
@@ -25,7 +25,7 @@ def coverage(review: Review) -> ReportSection:
         for column, table in history.suspects.items()
         for check, found in table.groupby("check")
     ]
-    absent = [each.label for each in all_series() if each.in_coverage and each.column not in shares]
+    absent = [s.label for s in history.series if s.in_coverage and s.column not in shares]
     return ReportSection("coverage", "Data", {"rows": rows, "absent": absent, "suspects": suspects})
 
 

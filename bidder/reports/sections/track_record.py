@@ -63,7 +63,7 @@ def caveats(results: Results) -> ReportSection:
     if results.hindsight:
         alerts.append("Hindsight: models saw data that came after gate closure.")
     if results.hindsight_weather:
-        alerts.append("The weather is hindsight, which flatters models that use it.")
+        alerts.append("Weather or predictors are hindsight, which flatters what uses them.")
     if results.assumed_share:
         alerts.append("Imbalance costs rest on an assumed spread where no price is known.")
     return ReportSection(

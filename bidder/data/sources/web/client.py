@@ -71,7 +71,7 @@ class Client:
     ) -> None:
         """`advise` knows what this provider means by an HTTP status and its reason."""
         self._source, self._key, self._credential = source, request.key, credential
-        self._advise = advise
+        self._advise, self.secret_name = advise, credential.name if credential else None
         usual = time.time() + DEFAULT_PATIENCE_S
         self.deadline = usual if request.deadline is None else request.deadline
         self._session = requests.Session()

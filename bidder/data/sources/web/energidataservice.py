@@ -18,7 +18,7 @@ from bidder.config.providers import EnergiDataServiceSource
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import MAX_REPLY_MB, Client, json_object, number
-from bidder.data.sources.web.replies import SharedReplies, Table
+from bidder.data.sources.web.replies import INCOMPLETE_MAX_AGE_S, SharedReplies, Table
 from bidder.data.sources.web.windows import DAY, Download, Window, price_days, request_windows
 from bidder.data.sources.web.zones import plain
 
@@ -30,7 +30,6 @@ _DANISH = ("DK1", "DK2")
 _USUAL_DAYS = (1, 8, 121, 367)
 _MAX_SHARED_RECORDS = 100_000  # a larger request is for the portfolio's own area alone
 _RECORD_BYTES = 1024  # a recorded day-ahead price takes under 200, and imbalance has more fields
-INCOMPLETE_MAX_AGE_S = 300  # of a reply that lacks a price which may have been published since
 
 
 @dataclass(frozen=True)

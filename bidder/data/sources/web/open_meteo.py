@@ -1,4 +1,4 @@
-"""Temperatures from Open-Meteo, each with the time from which a bid could have used it."""
+"""Weather from Open-Meteo, each value with the time from which a bid could have used it."""
 
 import re
 from dataclasses import dataclass
@@ -9,22 +9,25 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.providers import OpenMeteoSource
-from bidder.core.arrays import Floats, Ints
+from bidder.core.arrays import Floats
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import Client, Credential, json_object, number
+from bidder.data.sources.web.replies import SharedForecast, Table
+from bidder.data.sources.web.weather_variables import VARIABLES, Variable
 from bidder.data.sources.web.windows import (
     DAY,
+    HOUR_S,
     Download,
     Window,
     days_between,
     days_to_bid,
+    fetch_time,
     incomplete,
     request_windows,
     stored_starts,
 )
 from bidder.market.days import DeliveryDay
 
-HOUR_S = 3600
 # A day-2 value was predicted 48 hours ahead, by a run that takes up to 6 hours to appear.
 # Day-1 values for the afternoon and evening would postdate a gate at noon.
 _DAY_2_KNOWN_AHEAD_S = (48 - 6) * HOUR_S
@@ -37,18 +40,16 @@ class Api:
     name: str
     host: str
     path: str
-    variable: str
+    suffix: str = ""  # of each variable's name
 
     def url(self, source: OpenMeteoSource) -> str:
         tier = "customer-" if source.api_key_secret else ""
         return (source.base_url or f"https://{tier}{self.host}.open-meteo.com") + self.path
 
 
-FORECAST = Api("forecast", "api", "/v1/forecast", "temperature_2m")
-PREVIOUS_RUNS = Api(
-    "previous runs", "previous-runs-api", "/v1/forecast", "temperature_2m_previous_day2"
-)
-ARCHIVE = Api("archive", "archive-api", "/v1/archive", "temperature_2m")
+FORECAST = Api("forecast", "api", "/v1/forecast")
+PREVIOUS_RUNS = Api("previous runs", "previous-runs-api", "/v1/forecast", "_previous_day2")
+ARCHIVE = Api("archive", "archive-api", "/v1/archive")
 
 
 def read_open_meteo(source: OpenMeteoSource, request: Request) -> Readings:
@@ -75,7 +76,7 @@ def _advise(status: int, reason: str, keyed: bool) -> str | None:
 class _Weather:
     def __init__(self, source: OpenMeteoSource, request: Request, client: Client) -> None:
         self._source, self._request, self._client = source, request, client
-        self._fetched = Download()
+        self._variable, self._fetched = VARIABLES[source.variable], Download()
         # A held period is never backfilled: that could outrank the forecast that a bid used.
         self._held = stored_starts(request)
 
@@ -109,7 +110,7 @@ class _Weather:
         return self._request.market.gate(day.date) < self._request.now
 
     def _forecast(self, window: Window) -> pd.DataFrame:
-        return self._mean(FORECAST, window).assign(known_at=_fetch_time(self._request))
+        return self._mean(FORECAST, window).assign(known_at=fetch_time(self._request))
 
     def _previous_runs(self, window: Window) -> pd.DataFrame:
         rows = self._mean(PREVIOUS_RUNS, window)
@@ -125,8 +126,8 @@ class _Weather:
         rows = self._take_new(rows).assign(known_at=np.nan)
         if not rows.empty:
             self._fetched.notes.append(
-                "Some temperatures are hindsight: no forecast from before their gate closure "
-                "could be had."
+                f"Some {self._variable.plural} are hindsight: no forecast from before their gate "
+                "closure could be had."
             )
         return rows
 
@@ -137,72 +138,64 @@ class _Weather:
 
     def _mean(self, api: Api, window: Window) -> pd.DataFrame:
         """The sites' weighted mean, where all have a value: fewer would be another climate."""
-        starts, period_s = window.starts, window.first.period_minutes * 60
+        starts = window.starts
         parameters = {
-            "hourly": api.variable,
+            "hourly": self._variable.name + api.suffix,
             "start_date": f"{window.first.start:%Y-%m-%d}",
             "end_date": f"{window.last.end.ceil('h'):%Y-%m-%d}",
             # A named zone would apply today's offset to the whole range.
             "timezone": "GMT",
             "timeformat": "unixtime",
         }
-        url, parse = api.url(self._source), partial(_parse, variable=api.variable)
         by_site = []
         for site in self._source.sites:
             place = {"latitude": f"{site.latitude:.5f}", "longitude": f"{site.longitude:.5f}"}
-            instants, values_c = self._client.get(url, parameters | place, parse, _explain)
-            by_site.append(_between(instants, values_c, starts + period_s // 2))
+            by_site.append(self._at_site(api.url(self._source), parameters | place, window))
             if missing := int(np.isnan(by_site[-1]).sum()):
                 self._fetched.notes.append(
                     f"Open-Meteo ({api.name}) lacks {missing} of {len(starts)} periods at "
                     f"{site.latitude:g}, {site.longitude:g} for {window}. They get no mean."
                 )
-        mean_c = np.average(by_site, axis=0, weights=[site.weight for site in self._source.sites])
-        return pd.DataFrame({"start": starts, "seconds": period_s, "value": mean_c}).dropna()
+        mean = np.average(by_site, axis=0, weights=[site.weight for site in self._source.sites])
+        period_s = window.first.period_minutes * 60
+        return pd.DataFrame({"start": starts, "seconds": period_s, "value": mean}).dropna()
 
+    def _at_site(self, url: str, query: dict[str, str], window: Window) -> Floats:
+        def on_periods(reply: Table) -> Floats:
+            period_s = window.first.period_minutes * 60
+            return self._variable.on_periods(reply["time"], reply["value"], window.starts, period_s)
 
-def _fetch_time(request: Request) -> int:
-    """Floored to the hour, so that a repeat adds no rows, but never back across a gate."""
-    now = int(request.now.timestamp())
-    tomorrow = request.market.day_after(request.now)
-    gates = [int(request.market.gate(tomorrow + n * DAY).timestamp()) for n in (-1, 0, 1)]
-    return max([now - now % HOUR_S, *(gate + 1 for gate in gates if gate < now)])
+        def download() -> Table:
+            parse = partial(_parse, name=query["hourly"], variable=self._variable)
+            return self._client.get(url, query, parse, _explain)
 
-
-def _between(instants: Ints, values: Floats, at: Ints) -> Floats:
-    """The straight line between neighbouring instants. It bridges no null and no absent hour."""
-    if not len(instants):
-        return np.full(len(at), np.nan)
-    before = np.searchsorted(instants, at, side="right") - 1
-    after = np.searchsorted(instants, at)
-    inside = (before >= 0) & (after < len(instants))
-    before, after = np.where(inside, before, 0), np.where(inside, after, 0)
-    span = instants[after] - instants[before]
-    share = (at - instants[before]) / np.maximum(span, 1)
-    line = values[before] + share * (values[after] - values[before])
-    return np.where(inside & (span <= HOUR_S), line, np.nan)
+        # Temperature is read at a pool's own sites, while a zone's wind and sun serve many pools.
+        if not self._request.spec.is_predictor:
+            return on_periods(download())
+        shared = SharedForecast(url, query, self._client, self._source, self._request)
+        return on_periods(shared.recent(lambda r: not np.isnan(on_periods(r)).any(), download))
 
 
 def _explain(body: bytes) -> str:
     return str(json_object(body)["reason"])
 
 
-def _parse(body: bytes, variable: str) -> tuple[Ints, Floats]:
+def _parse(body: bytes, name: str, variable: Variable) -> Table:
     if b'"latitude":nan' in body:
         raise ValueError("it is not valid JSON, as for a site outside the data's coverage")
     document = json_object(body)
     if document.get("error"):
         raise ValueError(document["reason"])
     block = "minutely_15" if "minutely_15" in document and "hourly" not in document else "hourly"
-    values = np.array([number(value) for value in document[block][variable]], dtype=float)
-    unit = document[f"{block}_units"][variable]
-    if unit != "°C" and not np.isnan(values).all():
-        raise ValueError(f"its temperatures are in {unit}, not °C")
+    values = np.array([number(value) for value in document[block][name]], dtype=float)
+    unit = document[f"{block}_units"][name]
+    if unit not in variable.units and not np.isnan(values).all():
+        raise ValueError(f"its {variable.plural} are in {unit}, not {' or '.join(variable.units)}")
     offset_s = document["utc_offset_seconds"]
     instants = np.array([_instant(at, offset_s) for at in document[block]["time"]], dtype=np.int64)
     if len(instants) != len(values) or (np.diff(instants) <= 0).any():
         raise ValueError("its times are out of order or do not match its values")
-    return instants, values
+    return {"time": instants, "value": values * variable.units.get(unit, np.nan)}
 
 
 def _instant(label: int | str, offset_s: int) -> int:

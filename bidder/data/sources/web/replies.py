@@ -22,7 +22,9 @@ from bidder.data.sources.readings import Request
 from bidder.data.sources.web.client import Client, RateLimited
 
 MAX_AGE_S = 3600  # published prices may be revised
+INCOMPLETE_MAX_AGE_S = 300  # of a reply that lacks a value which may have been published since
 MAX_KEPT = 16  # for all data sets together
+MAX_FORECASTS_KEPT = 500  # these are small, and there is one for each site and window
 _POLL_S = 0.5
 
 Table = dict[str, NDArray[Any]]
@@ -31,12 +33,15 @@ log = logging.getLogger(__name__)
 
 
 class SharedReplies:
-    """The replies from one address. A fault of the disk costs the sharing, never the prices."""
+    """The replies from one address. A fault of the disk costs the sharing, never the data."""
+
+    _subfolder = ""
 
     def __init__(self, url: str, client: Client, source: Provider, request: Request) -> None:
-        self._folder, self._stem = home() / "replies", digest(url)[:16]
+        self._folder, self._stem = home() / "replies" / self._subfolder, digest(url)[:16]
+        self._prefix, self._most_kept = self._stem, MAX_KEPT  # of the files that may serve
         self._name, self._now = client.name(url), request.now.timestamp()
-        self._effort = [source.retries, source.timeout_seconds]
+        self._effort: list[Any] = [source.retries, source.timeout_seconds]
         self._began = time.time()
         # Even after the deadline, a download under way is worth as long as one of our own.
         self._deadline = max(client.deadline, self._began + source.timeout_seconds)
@@ -71,7 +76,7 @@ class SharedReplies:
         return self._folder / f"{self._stem}.{suffix}"
 
     def _find(self, serves: Callable[[Table, float], bool]) -> Table | None:
-        for path in _newest_first(self._folder, f"{self._stem}.*.npz"):
+        for path in _newest_first(self._folder, f"{self._prefix}.*.npz"):
             with (
                 suppress(OSError, ValueError, KeyError, EOFError, BadZipFile),
                 path.open("rb") as file,
@@ -111,13 +116,34 @@ class SharedReplies:
         return None
 
     def _keep(self, table: Table) -> None:
-        for path in _newest_first(self._folder, "*.npz")[MAX_KEPT - 1 :]:
+        for path in _newest_first(self._folder, "*.npz")[self._most_kept - 1 :]:
             path.unlink(missing_ok=True)
         arrays: dict[str, Any] = table | {"times": np.array([time.time(), self._now])}
         # Readers take no lock, so the file gets its name only when it is whole.
         with self._path("part").open("wb") as file:
             np.savez(file, **arrays)
-        self._path("part").replace(self._path(f"{uuid4().hex}.npz"))
+        self._path("part").replace(self._folder / f"{self._prefix}.{uuid4().hex}.npz")
+
+
+class SharedForecast(SharedReplies):
+    """The replies to one query, which serve no other. An address is asked one query at a time."""
+
+    _subfolder = "forecasts"  # so that their number does not push out the prices
+
+    def __init__(
+        self, url: str, query: dict[str, str], client: Client, source: Provider, request: Request
+    ) -> None:
+        super().__init__(url, client, source, request)
+        self._prefix, self._most_kept = digest(url, query)[:16], MAX_FORECASTS_KEPT
+        # A refused site or secret says nothing about another.
+        self._effort += [digest(self._prefix, client.secret_name)]
+
+    def recent(self, is_whole: Callable[[Table], bool], download: Callable[[], Table]) -> Table:
+        def serves(table: Table, age_s: float) -> bool:
+            age_s = max(age_s, abs(self._now - table["times"][1]))
+            return age_s <= INCOMPLETE_MAX_AGE_S or is_whole(table)
+
+        return self.get(serves, download)
 
 
 def _newest_first(folder: Path, pattern: str) -> list[Path]:

@@ -14,6 +14,7 @@ from bidder.data.sources.readings import Readings, Request
 from bidder.market.days import DeliveryDay
 
 DAY = timedelta(days=1)
+HOUR_S = 3600
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,14 @@ def table_of(rows: Iterable[tuple[int, int, float]]) -> pd.DataFrame:
 def days_to_bid(request: Request) -> tuple[date, date]:
     tomorrow = request.market.day_after(request.now)
     return request.days or (tomorrow, tomorrow)
+
+
+def fetch_time(request: Request) -> int:
+    """Floored to the hour, so that a repeat adds no rows, but never back across a gate."""
+    now = int(request.now.timestamp())
+    tomorrow = request.market.day_after(request.now)
+    gates = [int(request.market.gate(tomorrow + n * DAY).timestamp()) for n in (-1, 0, 1)]
+    return max([now - now % HOUR_S, *(gate + 1 for gate in gates if gate < now)])
 
 
 def days_between(first: date, last: date, request: Request) -> list[DeliveryDay]:
