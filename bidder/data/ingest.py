@@ -81,7 +81,9 @@ def ingest(
             last = None if restate else earlier.get((feed.series, feed.identity))
             batches += [replace(b, restate=restate) for b in _if_new(config, feed, request, last)]
         except (InputError, SourceUnavailable) as error:
-            failures[feed] = error
+            # Several predictors often share a file, so its name does not say which one failed.
+            unnamed = request.spec.is_predictor and feed.key not in str(error)
+            failures[feed] = type(error)(f"{feed.key}: {error}") if unnamed else error
         except Exception as error:
             if not survive_all:
                 raise

@@ -12,19 +12,30 @@ from bidder.core.atomic_files import require_folder, require_own_folder
 from bidder.core.paths import folder_name, home
 from bidder.data.archive import Archive
 from bidder.data.ingest import ingest, load_archive
+from bidder.data.series import PREDICTOR
 from bidder.data.store import Store
 
 UTC_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
-def read_prices_and_weather(config: Portfolio, day: date) -> tuple[Archive, list[str]]:
+def read_prices_and_weather(
+    config: Portfolio, day: date, predictors: bool = False
+) -> tuple[Archive, list[str]]:
     """The archive once they are ingested, and a warning for each source that failed.
 
     The other series are not read, because a broken meter file must not stop a fleet's job.
     """
     store, warnings = Store(config.name), []
-    for series in ("price", "temperature"):
-        changes = ingest(config, store, days=(day, day), series=series, survive_outages=True)
+    optional = [PREDICTOR + name for name in config.sources.predictors if predictors]
+    for series in ("price", "temperature", *optional):
+        changes = ingest(
+            config,
+            store,
+            days=(day, day),
+            series=series,
+            survive_outages=True,
+            survive_all=series in optional,
+        )
         warnings += [f"A source failed. {change.error}" for change in changes if change.error]
     return load_archive(config, store), warnings
 

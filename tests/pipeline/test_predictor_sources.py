@@ -8,10 +8,12 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
+import time_machine
 import yaml
 
 from tests.commands import command
-from tests.support import shared
+from tests.loopback import Reply, serving
+from tests.support import shared, write_portfolio
 
 WIND = {"file": "wind.csv", "column": "mw"}
 DELIVERY = slice("2026-03-16T23:00Z", "2026-03-17T22:00Z")
@@ -160,7 +162,8 @@ def test_the_report_covers_each_predictor(pool, wind):
     ],
 )
 def test_a_pin_holds_unless_its_predictor_now_means_something_else(pool, wind, change, stale):
-    pool.settings["model"] = "boosting"
+    # Only a model that reads predictors shows that its fit can do without one.
+    pool.settings["model"] = "boosting" if change in ("added", "removed") else "arx"
     configure(pool, {} if change == "added" else {"wind": WIND})
     pool.run("--only", at="01:00")
     fit_id = pool.manifest()["fit"]["id"]
@@ -234,5 +237,25 @@ def test_a_predictor_is_not_read_as_meters_are(pool, wind, keys):
         keys = {"file": str(shared("samples", "greenbutton", "pge_2016.xml")), "column": None}
     configure(pool, {"wind": WIND | keys})
     error = pool.command("readings", "wind", status=2).stderr
-    print(error)
     assert "sources.predictors.wind" in error
+    assert "only load" in error
+
+
+def test_all_predictors_share_one_wait_for_rate_limits(pool, wind, monkeypatch):
+    with serving(monkeypatch) as server:
+        server.reply(Reply(status=429, headers={"Retry-After": 200}))
+        waits = []
+
+        def sleep(seconds):
+            waits.append(seconds)
+            clock.shift(seconds)
+
+        monkeypatch.setattr("bidder.data.sources.web.client.sleep", sleep)
+        blocks = {v: meteo(variable=v, base_url=server.url) for v in ("wind", "irradiance")}
+        configure(pool, blocks)
+        config = write_portfolio(pool.directory, pool.table, **pool.settings)
+        with time_machine.travel(pd.Timestamp("2026-03-16T05:00Z").timestamp()) as clock:
+            warnings = command("run", config, "--only").stderr
+    assert waits == [200]
+    assert "sources.predictors.irradiance: open-meteo" in warnings
+    assert pool.manifest()["fallback"] is None

@@ -43,7 +43,9 @@ def readings_from_all(
     refuse_several_series(rows, origins, source, request)
     notes = [note for part in parts for note in part.notes] + empty + shaper.notes()
     if source.cumulative:  # after joining, so that no interval is lost between two files
-        if not request.spec.from_meters or not units.is_energy(source.unit):
+        if not spec.from_meters:
+            raise InputError(f"{key}.cumulative: only load is read from a register. Remove it.")
+        if not units.is_energy(source.unit):
             raise InputError(
                 f"{key}.cumulative: a register counts energy. Set {key}.unit to kWh, Wh or MWh."
             )

@@ -53,7 +53,7 @@ def make_fleet_bid(
             f"(market.lot_mw is {market.lot_mw:g})."
         )
     progress("Reading the prices")
-    archive, warnings = read_prices_and_weather(config, day)
+    archive, warnings = read_prices_and_weather(config, day, predictors=True)
     try:
         prices = BidService(config, archive).scenarios(day)
     except NotEnoughHistory as error:
