@@ -20,7 +20,7 @@ def main() -> None:
         service = BidService(config, read_archive(config))
         days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
         started = time.process_time()
-        record = service.price_record(
+        record = service.prices.record(
             {day: service.archive.settled(day)["price"].values for day in days}
         )
         seconds = (time.process_time() - started) / len(days)

@@ -5,8 +5,6 @@ for again at no cost, and changed data, settings or code never get an old result
 """
 
 import time
-from contextlib import suppress
-from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
@@ -14,24 +12,19 @@ from typing import Any
 from bidder.bidding.blocks import with_blocks
 from bidder.bidding.curves import LOOKBACK_DAYS, ModelBid, make_bid
 from bidder.bidding.fits import Fit, fit_settings, grid_of, why_stale
+from bidder.bidding.price_service import PriceService
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import code_checksum, digest
 from bidder.core.errors import NotEnoughHistory
-from bidder.core.logs import explain
-from bidder.core.serialise import from_data, to_data
 from bidder.data.archive import Archive
 from bidder.data.history import History
-from bidder.data.sources.vendor_prices import PriceForecasts
 from bidder.data.store import Store
 from bidder.models.base import Fitted, Model
 from bidder.models.registry import make_model
-from bidder.prices.recent import PRICE_DAYS
-from bidder.prices.scenarios import Scenarios, VendorForecast, price_scenarios
-from bidder.prices.scores import PriceOutlook, naive_forecast, price_record
+from bidder.prices.scenarios import Scenarios
 
-_SCENARIO_DAYS_KEPT = 21
 # These name the order and time it, and change none of its volumes.
 _ORDER_KEYS = {
     "portfolio",
@@ -64,21 +57,17 @@ class BidService:
         self.archive = archive
         self.hindsight = hindsight
         self.read_at = time.time()
-        self._scenarios: dict[date, Scenarios] = {}
+        self.prices = PriceService(config, archive, hindsight)
         self._fitted: tuple[str, Fitted] | None = None
 
     @cached_property
     def store(self) -> Store:
         return Store(self.config.name)
 
-    @cached_property
-    def vendor(self) -> PriceForecasts:
-        return PriceForecasts(self.config)
-
     def __getstate__(self) -> dict[str, Any]:
-        """A worker process opens the store and the vendor's files for itself."""
+        """A worker process opens the store for itself."""
         state = vars(self) | {"_fitted": None}
-        return {name: value for name, value in state.items() if name not in ("store", "vendor")}
+        return {name: value for name, value in state.items() if name != "store"}
 
     def view(self, day: date) -> History:
         return self.archive.view(day, self.hindsight)
@@ -146,72 +135,9 @@ class BidService:
         history = self.model_view(make_model(fit.model, self.config), day)
         return self.load(fit).respond(history, prices)
 
-    def vendor_forecast(self, day: date) -> VendorForecast | None:
-        """The vendor's prices as of `day`'s gate closure, if the portfolio has a vendor."""
-        if not self.config.bidding.scenarios.file:
-            return None
-        try:
-            return self._vendor_prices(day)
-        except Exception as error:
-            return VendorForecast(None, missing=explain(error))
-
-    def _vendor_prices(self, day: date) -> VendorForecast:
-        delivery = self.archive.day(day)
-        if (paths := self.vendor.paths(delivery)) is None:
-            why = f"has no prices for all of {day} that were issued by gate closure."
-            missing = f"{self.vendor.name(delivery)} {why}"
-            return VendorForecast(None, missing=missing, warnings=self.vendor.warnings([delivery]))
-        ages = range(1, PRICE_DAYS + 1) if len(paths) == 1 else ()
-        earlier = {age: self.vendor.paths(delivery.shift(-age)) for age in ages}
-        forecasts = {age: p[0] for age, p in earlier.items() if p is not None and len(p) == 1}
-        read = [delivery.shift(-age) for age in (0, *ages)]
-        return VendorForecast(paths, forecasts, warnings=self.vendor.warnings(read))
-
     def scenarios(self, day: date) -> Scenarios:
         """The prices that every model's bid for `day` is made for."""
-        if day not in self._scenarios:
-            self._scenarios[day] = self._draw_scenarios(day)
-            if len(self._scenarios) > _SCENARIO_DAYS_KEPT:
-                del self._scenarios[next(iter(self._scenarios))]
-        return self._scenarios[day]
-
-    def _draw_scenarios(self, day: date) -> Scenarios:
-        arguments = self.view(day), self.config.market, self.config.bidding
-        vendor_forecast = self.vendor_forecast(day)
-        try:
-            return price_scenarios(*arguments, vendor_forecast)
-        except Exception as error:
-            if vendor_forecast is None or vendor_forecast.paths is None:
-                raise
-            missing = f"The vendor's prices could not be used. {explain(error)}"
-            return price_scenarios(
-                *arguments, replace(vendor_forecast, paths=None, missing=missing)
-            )
-
-    def price_outlook(self, day: date) -> PriceOutlook:
-        """The forecast and intervals of `day`'s scenarios, which are cached."""
-        key = digest(
-            self.view(day).last_days(PRICE_DAYS).digest,
-            self._price_inputs(day),
-            code_checksum("bidder.prices.scores"),
-        )
-        if (data := self.store.get("price_score", key)) is None:
-            data = to_data(PriceOutlook.of(self.scenarios(day)))
-            self.store.put("price_score", key, "", day, data)
-        return from_data(PriceOutlook, data)
-
-    def price_record(self, prices: dict[date, Floats]) -> Json | None:
-        """Score each day's scenarios against its true prices."""
-        days = []
-        for day, true in prices.items():
-            with suppress(NotEnoughHistory):
-                days.append((self.price_outlook(day), naive_forecast(self.view(day)), true))
-        return price_record(days)
-
-    def _price_inputs(self, day: date) -> tuple[Json, str | None]:
-        """What decides a day's scenarios, beside its view."""
-        vendor_forecast = self.vendor_forecast(day)
-        return bid_settings(self.config), vendor_forecast.digest if vendor_forecast else None
+        return self.prices.scenarios(day)
 
     def bid(
         self, fit: Fit, day: date, curve: CurveKind, scenarios: Scenarios | None = None
@@ -231,7 +157,8 @@ class BidService:
         model = make_model(fit.model, self.config)
         view = _key(fit.model, model, self.model_view(model, day))
         code = code_checksum("bidder.backtest.replay")
-        return digest(view, fit.id, curve, self._price_inputs(day), code)
+        settings = bid_settings(self.config)
+        return digest(view, fit.id, curve, settings, self.prices.checksum(day), code)
 
 
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:

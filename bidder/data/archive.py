@@ -61,12 +61,18 @@ class Archive:
             del self._views[next(iter(self._views))]
         return view
 
-    def _view(self, day: DeliveryDay, hindsight: bool, lookback_days: int) -> History:
+    def published_view(self, day: date, hindsight: bool, lookback_days: int) -> History:
+        """A view of the series that are published ahead. No meter's readings are loaded for it."""
+        return self._view(self.day(day), hindsight, lookback_days, measured=False)
+
+    def _view(
+        self, day: DeliveryDay, hindsight: bool, lookback_days: int, measured: bool = True
+    ) -> History:
         index = _index(day.shift(-lookback_days), day)
         as_of, suspects, revisions = self.as_of(hindsight), {}, {}
         values: dict[str, Floats] = {}
         for series in self.series:
-            if series.name not in self._readings:
+            if series.name not in self._readings or not (measured or series.published_ahead):
                 values[series.column] = np.full(len(index), np.nan)
                 values |= {series.fill_column: np.zeros(len(index))} if series.fill_column else {}
                 continue

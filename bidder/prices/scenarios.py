@@ -8,14 +8,19 @@ from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints
 from bidder.core.checksums import digest
+from bidder.core.logs import explain
 from bidder.data.history import History
+from bidder.data.series import series_in
 from bidder.features.clock import HOURS, hourly_means, interpolate_slots
-from bidder.market.days import DeliveryDay
-from bidder.prices.autoregression import UNLIKE, rolling_forecasts
+from bidder.prices.features import UNLIKE
+from bidder.prices.forecast import rolling_forecasts
 from bidder.prices.intra_hour import IntraHourShape
-from bidder.prices.recent import PriceTable, read_table
+from bidder.prices.predictors import FEWEST_DAYS, screen_predictors
+from bidder.prices.recent import PRICE_DAYS, RECENT_DAYS, no_recent_prices
+from bidder.prices.table import PriceTable, read_table
 from bidder.prices.transform import Transform
 
+OWN_FORECAST = "autoregression"
 SCALE_DAYS = 28  # the days that set the transform, and that show a tariff
 HALF_LIFE_DAYS = 28
 VOLATILITY_HALF_LIFE_DAYS = 7
@@ -55,8 +60,20 @@ def price_scenarios(
     settings: Bidding,
     vendor_forecast: VendorForecast | None = None,
 ) -> Scenarios:
-    day, table = history.day, read_table(history)
-    sampler = _Sampler(table, day, settings.scenarios.count)
+    """Scenarios from one view alone. `PriceService` adds the years before it."""
+    return draw_scenarios(read_table(history), market, settings, vendor_forecast)
+
+
+def draw_scenarios(
+    table: PriceTable,
+    market: Market,
+    settings: Bidding,
+    vendor_forecast: VendorForecast | None = None,
+) -> Scenarios:
+    day = table.day
+    if not len(table.prices) or table.ages[-2] > RECENT_DAYS:
+        raise no_recent_prices(day)
+    sampler = _Sampler(table, settings.scenarios.count)
     if vendor_forecast is None or vendor_forecast.paths is None:
         scenarios = sampler.from_own_forecast()
         warnings = (
@@ -87,9 +104,10 @@ def price_scenarios(
 
 
 class _Sampler:
-    def __init__(self, table: PriceTable, day: DeliveryDay, count: int) -> None:
-        self.table, self.day, self.count = table, day, count
-        self.random = np.random.default_rng(day.date.toordinal())
+    def __init__(self, table: PriceTable, count: int) -> None:
+        self.whole_table, self.day, self.count = table, table.day, count
+        self.table = table = table.last_days(PRICE_DAYS)
+        self.random = np.random.default_rng(self.day.date.toordinal())
         self.weights = 0.5 ** (table.ages[:-1] / HALF_LIFE_DAYS)
         self.transform = Transform.fit(table.hourly[-SCALE_DAYS:])
         self.values = self.transform.forward(table.hourly)
@@ -99,14 +117,32 @@ class _Sampler:
     def from_own_forecast(self) -> Scenarios:
         if self.is_tariff:
             return self._past_days("past days of a tariff", ())
-        forecasts = rolling_forecasts(self.table, self.values)
+        try:
+            forecasts, warnings = self._own_forecasts()
+        except Exception as error:
+            failed = f"The price forecast failed, so the scenarios are past days. {explain(error)}"
+            return self._past_days("past days, for want of a forecast", (failed,))
         errors = self.values - forecasts[:-1]
         n_errors = _days_in(errors)
         few = f"Price scenarios rest on only {len(errors)} days, so the curves are coarse."
         if n_errors < FEWEST_ERRORS:
             return self._past_days("past days, for want of history", (few,))
         forecast, paths = self._with_errors(forecasts[-1], errors)
-        return Scenarios(forecast, paths, (few,) * (n_errors < ENOUGH_ERRORS), "autoregression")
+        warnings += [few] * (n_errors < ENOUGH_ERRORS)
+        return Scenarios(forecast, paths, tuple(warnings), OWN_FORECAST)
+
+    def _own_forecasts(self) -> tuple[Floats, list[str]]:
+        """Stabilised, for each recent day and the delivery day, and any warnings."""
+        predictors = screen_predictors(self.whole_table)
+        used = [each.values for each in predictors.values() if each.status == "used"]
+        warnings = [
+            f"The {series_in(column).noun} is far larger or smaller for {self.day} than in recent "
+            "weeks, so the price forecast does without it. Check its unit. A new scale is "
+            f"accepted after {FEWEST_DAYS} days."
+            for column, each in predictors.items()
+            if each.status == "out_of_scale"
+        ]
+        return self.transform.forward(rolling_forecasts(self.whole_table, used)), warnings
 
     def around(self, forecast: Floats, earlier: dict[int, Floats]) -> Scenarios:
         """The vendor's forecast with its own past errors, or with ours until it has enough."""
@@ -117,7 +153,7 @@ class _Sampler:
         if (n_errors := _days_in(errors)) >= ENOUGH_ERRORS:
             method, warnings = "vendor forecast", []
         else:
-            errors = self.values - rolling_forecasts(self.table, self.values)[:-1]
+            errors = self.values - self._own_forecasts()[0][:-1]
             method = "vendor forecast with our errors"
             warnings = [
                 f"The vendor's price forecast has a record of {n_errors} days. Until it has "

@@ -15,7 +15,7 @@ from bidder.core.arrays import Floats
 
 LEVELS = np.linspace(0.02, 0.98, 25)
 SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
-SCORE_SHARE = 0.7
+SCORE_SHARE = 0.4
 FAR = 20.0  # in asinh units: beyond any market's limits
 
 

@@ -12,10 +12,10 @@ from bidder.bidding.service import BidService
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.data.history import PRICE
-from bidder.prices.autoregression import rolling_forecasts
-from bidder.prices.recent import PRICE_DAYS, read_table
+from bidder.prices.forecast import rolling_forecasts
 from bidder.prices.scenarios import Scenarios, VendorForecast, price_scenarios
 from bidder.prices.scores import PriceOutlook, price_record
+from bidder.prices.table import read_table
 from bidder.prices.transform import Transform
 from tests.support import make_history, pool
 
@@ -70,10 +70,10 @@ def test_cold_weather_raises_the_forecast():
 def test_past_errors_are_out_of_sample(delay):
     table = read_table(make_history(price=noisy))
     table = replace(table, ages=np.r_[table.ages[:-1] + delay - 1, 0])
-    values = table.hourly / 20
-    changed = values + 5 * (np.arange(len(values)) >= 20)[:, None]
-    before, after = rolling_forecasts(table, values), rolling_forecasts(table, changed)
-    np.testing.assert_array_equal(before[: 20 + delay], after[: 20 + delay])
+    wind = np.random.default_rng(5).normal(size=(31, 24))
+    changed = replace(table, prices=table.prices + 100 * (np.arange(30) >= 20)[:, None])
+    before, after = rolling_forecasts(table, [wind]), rolling_forecasts(changed, [wind])
+    np.testing.assert_allclose(before[: 20 + delay], after[: 20 + delay], atol=1e-9)
     assert (before[20 + delay] != after[20 + delay]).all()
 
 
@@ -86,7 +86,7 @@ def test_real_quarter_hours_have_their_saw_tooth():
     assert np.average(np.sign(rise) == np.sign(expected), weights=np.abs(rise)) > 0.8
 
 
-def test_real_scenarios_go_negative_spike_and_ignore_the_cut():
+def test_real_scenarios_go_negative_and_spike():
     config, archive = pool("dk1_heat_pumps")
     view = archive.view(date(2026, 4, 26))
     whole = price_scenarios(view, config.market, config.bidding)
@@ -95,8 +95,6 @@ def test_real_scenarios_go_negative_spike_and_ignore_the_cut():
     np.testing.assert_array_equal(
         whole.paths, BidService(config, archive).scenarios(view.day.date).paths
     )
-    cut = price_scenarios(view.last_days(PRICE_DAYS + 2), config.market, config.bidding)
-    np.testing.assert_array_equal(whole.paths, cut.paths)
 
 
 def test_a_tariff_keeps_to_its_levels():

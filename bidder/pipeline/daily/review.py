@@ -100,7 +100,7 @@ def score_price_forecast(run: DailyRun, _: ModelBid) -> None:
     history = run.service.view(run.day)
     days = [history.day.shift(-age) for age in range(1, PRICE_RECORD_DAYS + 1)]
     prices = {day.date: history.values(PRICE, day) for day in days}
-    run.extras.price_record = run.service.price_record(prices)
+    run.extras.price_record = run.service.prices.record(prices)
 
 
 def add_to_folder(run: DailyRun) -> None:

@@ -1,0 +1,150 @@
+"""Any day's price scenarios and their record, for the daily run and for backtests alike."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+from bidder.config import Portfolio
+from bidder.core.arrays import Floats, Json
+from bidder.core.checksums import code_checksum, digest
+from bidder.core.errors import NotEnoughHistory
+from bidder.core.logs import explain
+from bidder.core.serialise import from_data, to_data
+from bidder.data.archive import LOOKBACK_DAYS, Archive
+from bidder.data.sources.vendor_prices import PriceForecasts
+from bidder.data.store import Store
+from bidder.prices.recent import PRICE_DAYS
+from bidder.prices.scenarios import Scenarios, VendorForecast, draw_scenarios
+from bidder.prices.scores import PriceOutlook, naive_forecast, price_record
+from bidder.prices.table import HISTORY_DAYS, PriceTable, read_table
+
+_DAYS_KEPT = 21
+# What lies before a day's view is read as of every 28th day, so that many days can share it.
+_OLDER_EVERY_DAYS = 28
+
+
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    table: PriceTable
+    vendor_forecast: VendorForecast | None
+    warnings: tuple[str, ...]
+
+
+class PriceService:
+    def __init__(self, config: Portfolio, archive: Archive, hindsight: bool = False) -> None:
+        self.config, self.archive, self.hindsight = config, archive, hindsight
+        self._scenarios: dict[date, Scenarios] = {}
+        self._checksums: dict[date, str] = {}
+        self._older: dict[date, PriceTable] = {}
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.config.name)
+
+    @cached_property
+    def vendor(self) -> PriceForecasts:
+        return PriceForecasts(self.config)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker process opens the store and the vendor's files for itself."""
+        return {name: each for name, each in vars(self).items() if name not in ("store", "vendor")}
+
+    def scenarios(self, day: date) -> Scenarios:
+        """The prices that every model's bid for `day` is made for."""
+        if day not in self._scenarios:
+            _keep(self._scenarios, day, self._draw(self._inputs(day)), _DAYS_KEPT)
+        return self._scenarios[day]
+
+    def checksum(self, day: date) -> str:
+        """A checksum of all that decides `day`'s scenarios."""
+        if day not in self._checksums:
+            self._inputs(day)
+        return self._checksums[day]
+
+    def outlook(self, day: date) -> PriceOutlook:
+        """The forecast and intervals of `day`'s scenarios, which are cached."""
+        if (data := self.store.get("price_score", self.checksum(day))) is None:
+            data = to_data(PriceOutlook.of(self.scenarios(day)))
+            self.store.put("price_score", self.checksum(day), "", day, data)
+        return from_data(PriceOutlook, data)
+
+    def record(self, prices: dict[date, Floats]) -> Json | None:
+        """Score each day's scenarios against its true prices."""
+        days = []
+        for day, true in prices.items():
+            with suppress(NotEnoughHistory):
+                naive = naive_forecast(self.archive.view(day, self.hindsight))
+                days.append((self.outlook(day), naive, true))
+        return price_record(days)
+
+    def table(self, day: date) -> PriceTable:
+        """The prices and predictors that `day`'s forecast learns from."""
+        return self._inputs(day).table
+
+    def _inputs(self, day: date) -> _Inputs:
+        table, warnings = read_table(self.archive.view(day, self.hindsight)), []
+        if table.ages[0] > LOOKBACK_DAYS - _OLDER_EVERY_DAYS:
+            try:
+                table = table.after(self._older_table(day))
+            except Exception as error:
+                warnings.append(
+                    f"The price forecast learned from the last {LOOKBACK_DAYS} days only, "
+                    f"since older ones could not be read. {explain(error)}"
+                )
+        vendor_forecast, market = self._vendor_forecast(day), self.config.market
+        self._checksums[day] = digest(
+            table.digest,
+            vendor_forecast.digest if vendor_forecast else None,
+            [market.min_price, market.max_price, self.config.bidding.scenarios.count],
+            code_checksum("bidder.prices.scores"),
+        )
+        return _Inputs(table, vendor_forecast, tuple(warnings))
+
+    def _older_table(self, day: date) -> PriceTable:
+        as_of = day - timedelta(days=day.toordinal() % _OLDER_EVERY_DAYS)
+        if as_of not in self._older:
+            view = self.archive.published_view(as_of, self.hindsight, HISTORY_DAYS)
+            _keep(self._older, as_of, read_table(view), 4)
+        return self._older[as_of]
+
+    def _draw(self, inputs: _Inputs) -> Scenarios:
+        arguments = inputs.table, self.config.market, self.config.bidding
+        vendor_forecast = inputs.vendor_forecast
+        try:
+            scenarios = draw_scenarios(*arguments, vendor_forecast)
+        except Exception as error:
+            if vendor_forecast is None or vendor_forecast.paths is None:
+                raise
+            missing = f"The vendor's prices could not be used. {explain(error)}"
+            unused = replace(vendor_forecast, paths=None, missing=missing)
+            scenarios = draw_scenarios(*arguments, unused)
+        return replace(scenarios, warnings=(*scenarios.warnings, *inputs.warnings))
+
+    def _vendor_forecast(self, day: date) -> VendorForecast | None:
+        """The vendor's prices as of `day`'s gate closure, if the portfolio has a vendor."""
+        if not self.config.bidding.scenarios.file:
+            return None
+        try:
+            return self._vendor_prices(day)
+        except Exception as error:
+            return VendorForecast(None, missing=explain(error))
+
+    def _vendor_prices(self, day: date) -> VendorForecast:
+        delivery = self.archive.day(day)
+        if (paths := self.vendor.paths(delivery)) is None:
+            why = f"has no prices for all of {day} that were issued by gate closure."
+            missing = f"{self.vendor.name(delivery)} {why}"
+            return VendorForecast(None, missing=missing, warnings=self.vendor.warnings([delivery]))
+        ages = range(1, PRICE_DAYS + 1) if len(paths) == 1 else ()
+        earlier = {age: self.vendor.paths(delivery.shift(-age)) for age in ages}
+        forecasts = {age: p[0] for age, p in earlier.items() if p is not None and len(p) == 1}
+        read = [delivery.shift(-age) for age in (0, *ages)]
+        return VendorForecast(paths, forecasts, warnings=self.vendor.warnings(read))
+
+
+def _keep(cache: dict[date, Any], day: date, value: object, at_most: int) -> None:
+    cache[day] = value
+    if len(cache) > at_most:
+        del cache[next(iter(cache))]

@@ -1,0 +1,32 @@
+"""The hourly price forecast: a weighted mean of two learners, fitted anew for every day."""
+
+import numpy as np
+
+from bidder.core.arrays import Floats
+from bidder.features.clock import HOURS
+from bidder.prices.features import Features
+from bidder.prices.recent import PRICE_DAYS
+from bidder.prices.single_hours import forecast_single_hours
+from bidder.prices.table import PriceTable
+from bidder.prices.whole_days import forecast_whole_days
+
+WHOLE_DAYS_SHARE = 0.7
+
+
+def rolling_forecasts(
+    table: PriceTable, predictors: list[Floats], days: int = PRICE_DAYS
+) -> Floats:
+    """Hourly prices for each row of `table.last_days(days)`, each from earlier days alone.
+
+    Every day is forecast from as far back as the delivery day must be, so the errors of a stale
+    forecast are those of stale forecasts. Days with nothing before them are NaN.
+    """
+    features = Features.of(table, predictors)
+    count = int((features.ages <= days).sum())
+    standard = WHOLE_DAYS_SHARE * forecast_whole_days(features, count)
+    standard += (1 - WHOLE_DAYS_SHARE) * forecast_single_hours(features, count)
+    if not np.isfinite(standard).all():
+        raise FloatingPointError("The fit gave a price that is not a number.")
+    forecasts = np.full(((table.ages <= days).sum(), HOURS), np.nan)
+    forecasts[-count:] = features.to_prices(standard)
+    return forecasts
