@@ -15,7 +15,7 @@ class Errors:
     mae_kw: float
     rmse_kw: float
     bias_kw: float  # positive when the prediction is too high
-    wape_percent: float | None  # total absolute error over total load; None if that is zero
+    wape_percent: float | None  # total absolute error over load plus export; None if that is 0
 
 
 def errors(predicted_kw: Floats, observed_kw: Floats) -> Errors:

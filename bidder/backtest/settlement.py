@@ -1,4 +1,4 @@
-"""What a purchase cost once the meter was read."""
+"""What a bid cost once the meter was read. A sale is a negative purchase."""
 
 from dataclasses import dataclass
 

@@ -27,6 +27,8 @@ def diff(
         raise InputError(
             "One bid has only curves and the other only blocks. Compare like with like."
         )
+    if curves_a and curves_b and curves_a.side * curves_b.side < 0:
+        raise InputError("One file only buys and the other only sells. Compare like with like.")
     same = _diff_curves(curves_a, curves_b) if curves_a and curves_b else True
     if (blocks_a and blocks_b) or (a.is_dir() and b.is_dir()):
         for change in (changes := compare_blocks(blocks_a, blocks_b)):
@@ -37,25 +39,35 @@ def diff(
     elif blocks_a or blocks_b:
         say("The folder's blocks are not compared.")
     if same:
-        say("No differences in what the bids buy.")
+        files = [each for each in (curves_a, curves_b) if each]
+        sides = {each.side for each in files}
+        sells = any(each.market.allow_selling for each in files) and 1 not in sides
+        verb = "sell" if -1 in sides else "buy and sell" if sells else "buy"
+        say(f"No differences in what the bids {verb}.")
 
 
 def _side(label: str, path: Path, config: Path | None) -> "tuple[BidFile | None, BidFile | None]":
     """A bid's curves and its blocks."""
     from bidder.market.checking import bid_files, check_file
-    from bidder.market.exchanges import block_file_names
+    from bidder.market.exchanges import block_file_names, offer_file_names
 
-    portfolio, found = load_config(config) if config else None, {}
+    portfolio, found = load_config(config) if config else None, dict[bool, "BidFile"]()
     for file in bid_files(path):
-        if (file.name in block_file_names()) in found:
+        first = found.get(file.name in block_file_names())
+        # With no bids.csv, the curves are the exchange's bid and its offer together.
+        if first and (first.kind == "bid table" or file.name not in offer_file_names()):
             continue
         reading = check_file(file, portfolio)
-        found[reading.has_blocks] = reading
+        if first and first.day != reading.day:
+            raise InputError(f"{file} is for {reading.day}, and the bid beside it for {first.day}.")
+        found[reading.has_blocks] = first.joined(reading) if first else reading
         say(f"{label}: {file}: {title(reading)}")
         if reading.violations:
             warn(f"{label} breaks its market's rules. `bidder validate` lists how.")
         for warning in reading.warnings if path.is_dir() else []:
             warn(printable(f"{file}: {warning}"))
+    if path.is_dir() and False in found:
+        found[False].side = 0  # a folder is the whole bid, so one with no offer sells nothing
     return found.get(False), found.get(True)
 
 
@@ -63,6 +75,8 @@ def _diff_curves(a: "BidFile", b: "BidFile") -> bool:
     from bidder.market.comparison import compare_curves
 
     found = compare_curves(a, b)
+    if side := a.side or b.side:
+        say(f"Only what is {'bought' if side > 0 else 'sold'} is compared. Name folders for both.")
     if a.day != b.day:
         say(f"Periods are matched by clock time, in steps of {found.minutes} minutes.")
     if a.market.currency != b.market.currency:

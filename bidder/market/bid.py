@@ -1,4 +1,4 @@
-"""A day's buy bid, in no exchange's format."""
+"""A day's bid, in no exchange's format. A negative volume is a sale."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +13,7 @@ from bidder.market.days import DeliveryDay
 from bidder.market.grid import from_units, to_units
 
 NO_BLOCK = -1
+NOISE_MW = 1e-9
 
 
 @dataclass(frozen=True, init=False)
@@ -36,21 +37,25 @@ class StepCurve:
         rows = np.searchsorted(self.prices[:-1], prices)
         return np.where(np.isnan(prices), np.nan, np.asarray(self.volumes_mw)[rows])
 
-    def points(self, market: Market) -> tuple[Floats, Floats]:
+    def points(self, market: Market, sign: int = 1) -> tuple[Floats, Floats]:
         """The prices and volumes of the points that draw this curve in the exchange's file.
 
         Each row gives its first and last tick, so straight lines between the points buy the
-        curve's volume at every tick. A row one tick wide gives one point.
+        curve's volume at every tick. A row one tick wide gives one point. Where a sale has a
+        file of its own, a `sign` of -1 gives that file's points.
         """
         last = to_units(self.prices, market.price_tick)
         lots = to_units(self.volumes_mw, market.lot_mw)
+        drawn = np.full(len(lots), True)
         if market.exchange.implicit_zero:
             # Rows of 0 MW need no points, and at most two points may share a quantity.
-            ends = np.append(np.diff(lots) != 0, True) & (lots > 0)
-            last, lots = last[ends], lots[ends]
+            ends = np.append(np.diff(lots) != 0, True)
+            last, lots, drawn = last[ends], lots[ends], sign * lots[ends] > 0
         first = np.append(to_units(market.min_price, market.price_tick), last + 1)[:-1]
-        ticks, kept = np.unique(np.column_stack([first, last]), return_index=True)
-        return from_units(ticks, market.price_tick), from_units(lots[kept // 2], market.lot_mw)
+        ticks, kept = np.unique(np.column_stack([first, last])[drawn], return_index=True)
+        return from_units(ticks, market.price_tick), from_units(
+            lots[drawn][kept // 2], market.lot_mw
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,18 @@ class LinearCurve:
 
     def clear(self, prices: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(prices, dtype=float), self.prices, self.volumes_mw))
+
+    @classmethod
+    def total(cls, lines: list[Self]) -> Self:
+        prices = np.unique(np.hstack([0.0, *(line.prices for line in lines)]))
+        return cls(prices, sum((line.clear(prices) for line in lines), np.zeros_like(prices)))
+
+    def side(self, sign: int) -> "LinearCurve":
+        """What it buys (1), what it sells (-1), or all of it (0)."""
+        if not sign:
+            return self
+        prices = np.union1d(self.prices, np.interp(0, -self.volumes_mw, self.prices))
+        return LinearCurve(prices, sign * np.maximum(sign * self.clear(prices), 0))
 
 
 @dataclass(frozen=True, init=False)
@@ -94,6 +111,11 @@ class Bid:
     def base(self) -> "Bid":
         """The curves alone."""
         return Bid(self.day, self.curves)
+
+    @property
+    def sells(self) -> bool:
+        """Whether it sells in any period, at any price."""
+        return any(min(curve.volumes_mw) < -NOISE_MW for curve in self.curves)
 
     def clear(self, prices: ArrayLike) -> Floats:
         """The MW bought at one price path (T,) or at several (S, T): the curves plus one block.

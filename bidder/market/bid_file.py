@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -54,6 +54,7 @@ class BidFile:
     context: BidContext
     day: DeliveryDay
     has_blocks: bool = False
+    side: int = 0  # 1 or -1 if it holds only what a bid buys or sells, and another file the rest
     curves: dict[int, LinearCurve] = field(default_factory=dict)  # by period, without broken ones
     blocks: dict[str, Block] = field(default_factory=dict)
     violations: list[str] = field(default_factory=list)
@@ -63,6 +64,16 @@ class BidFile:
     @property
     def market(self) -> Market:
         return self.context.market
+
+    def only(self, side: int) -> "BidFile":
+        """With its curves cut to one side, or whole for a side of 0."""
+        return replace(self, curves={t: line.side(side) for t, line in self.curves.items()})
+
+    def joined(self, other: "BidFile") -> "BidFile":
+        """The net curves of a bid and its offer."""
+        periods = sorted(self.curves.keys() & other.curves.keys())
+        curves = {t: LinearCurve.total([self.curves[t], other.curves[t]]) for t in periods}
+        return replace(self, side=0, curves=curves)
 
     def fault(self, place: str, problem: str) -> None:
         self.violations.append(f"{place}: {problem}.")

@@ -14,8 +14,9 @@ from bidder.core.errors import InputError
 from bidder.core.paths import read_at_most
 from bidder.market.bid_file import MAX_BYTES, BidContext, BidFile, Unreadable, decode
 from bidder.market.bid_table import read_table
-from bidder.market.comparison import compare_blocks, compare_curves
+from bidder.market.comparison import compare_blocks, compare_curves, on_both_sides
 from bidder.market.exchanges import all_exchanges, bid_file_names, block_file_names
+from bidder.market.validation import period_name
 
 SHOWN = 5
 
@@ -44,6 +45,8 @@ def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
         same_kind = (sibling in block_file_names()) == file.has_blocks
         if same_kind and sibling != path.name and (path.parent / sibling).is_file():
             _against_sibling(file, path.parent / sibling, context)
+    if lacking := _lacking_offer(file, path, manifest):
+        file.warnings.append(f"The bid also sells, and {lacking} is not beside it.")
     return file
 
 
@@ -54,6 +57,17 @@ def bid_files(path: Path) -> list[Path]:
     if files := [path / name for name in bid_file_names() if (path / name).is_file()]:
         return files
     raise InputError(f"{path} holds no bid file. Name a file, or a day's folder.")
+
+
+def _lacking_offer(file: BidFile, path: Path, manifest: dict[str, Any]) -> str | None:
+    """The name of the offer's file, if it should be beside the bid's and is not."""
+    exchange, folder = file.market.exchange, path.parent
+    name, listed = exchange.offer_file, manifest.get("sha256")
+    if not name or (folder / name).is_file() or not (folder / str(exchange.curve_file)).is_file():
+        return None
+    sells = not file.side and any(line.volumes_mw.min() < 0 for line in file.curves.values())
+    written = isinstance(listed, dict) and name in listed and (folder / MANIFEST).is_file()
+    return name if file.market.allow_selling and (sells or written) else None
 
 
 def _content(path: Path) -> bytes:
@@ -81,7 +95,8 @@ def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
         # Where formats look alike, the file's name decides, and else the market.
         own = type(context.market.exchange) if context else None
         exchange = max(
-            candidates, key=lambda e: (path.name in (e.curve_file, e.block_file), type(e) is own)
+            candidates,
+            key=lambda e: (path.name in (e.curve_file, e.block_file, e.offer_file), type(e) is own),
         )
         return exchange.read(content, context)
     except Unreadable as error:
@@ -124,13 +139,24 @@ def _against_sibling(file: BidFile, path: Path, context: BidContext | None) -> N
     if (other.day.date, other.has_blocks) != (file.day.date, file.has_blocks):
         file.warnings.append(f"It differs from {path.name}, a {other.kind} for {other.day}.")
         return
+    if file.side * other.side < 0:
+        if both := [period_name(file.day, t) for t in on_both_sides(file, other)]:
+            file.warnings.append(
+                f"With {path.name}, it buys and sells at one price at {_some(both)}."
+            )
+        return
     if file.has_blocks:
         places = [change.partition(": ")[0] for change in compare_blocks(file, other)]
     else:
         found = compare_curves(file, other)
         places = [*found.changed, *(words.partition(": ")[0] for words in found.unmatched)]
     if places:
-        more = f" and {len(places) - SHOWN} more" if len(places) > SHOWN else ""
-        file.warnings.append(f"It differs from {path.name} at {'; '.join(places[:SHOWN])}{more}.")
+        file.warnings.append(f"It differs from {path.name} at {_some(places)}.")
     else:
-        file.notes.append(f"It buys the same as {path.name}.")
+        verb = "sells" if min(file.side, other.side) < 0 else "buys"
+        file.notes.append(f"It {verb} the same as {path.name}.")
+
+
+def _some(places: list[str]) -> str:
+    more = f" and {len(places) - SHOWN} more" if len(places) > SHOWN else ""
+    return "; ".join(places[:SHOWN]) + more

@@ -36,6 +36,8 @@ class Comparison:
 
 
 def compare_curves(a: BidFile, b: BidFile) -> Comparison:
+    """If one file holds only a purchase or only a sale, that side is compared."""
+    a, b = a.only(b.side), b.only(a.side)
     minutes = min(a.day.period_minutes, b.day.period_minutes)
     low = max(a.market.min_price, b.market.min_price)
     high = min(a.market.max_price, b.market.max_price)
@@ -55,6 +57,18 @@ def compare_curves(a: BidFile, b: BidFile) -> Comparison:
                 result.changed[clock] = changes
     result.energy_mwh = energy_mwh.tolist()
     return result
+
+
+def on_both_sides(bid: BidFile, offer: BidFile) -> list[int]:
+    """The periods in which, at some price, the one buys while the other sells."""
+    found, tick = [], bid.market.price_tick
+    for period in sorted(bid.curves.keys() & offer.curves.keys()):
+        lines = bid.curves[period], offer.curves[period]
+        knots = to_units(np.hstack([line.prices for line in lines]), tick)
+        prices = from_units(np.add.outer(knots, [-1, 0, 1]), tick)
+        if (np.minimum(*(np.abs(line.clear(prices)) for line in lines)) > SAME_MW).any():
+            found.append(period)
+    return found
 
 
 def compare_blocks(a: BidFile | None, b: BidFile | None) -> list[str]:

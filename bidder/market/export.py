@@ -37,7 +37,11 @@ def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> E
     context = BidContext(market, market.portfolio or portfolio_name, config_dir)
     own = exchange.write(bid, context)
     # A file under another name would be left in the folder when a later run replaces the bid.
-    declared = {exchange.curve_file, exchange.block_file if bid.blocks else None} - {None}
+    declared = {
+        exchange.curve_file,
+        exchange.block_file if bid.blocks else None,
+        exchange.offer_file if bid.sells else None,
+    } - {None}
     if set(own.files) != declared:
         raise InvalidBid(f"The exchange's writer gave {[*own.files]}, and declares {[*declared]}.")
     _read_back(own.files, exchange.read, bid, context)
@@ -88,7 +92,9 @@ def _difference(file: BidFile, bid: Bid) -> str | None:
         # Both limits, and both sides of every step.
         ticks = to_units(curve.prices, market.price_tick)
         prices = from_units(np.hstack([lowest, ticks[:-1] + 1, ticks]), market.price_tick)
-        error_mw = np.abs(file.curves[period].clear(prices) - np.tile(curve.volumes_mw, 2))
+        wanted_mw = np.tile(curve.volumes_mw, 2)
+        wanted_mw = np.where(file.side * wanted_mw < 0, 0, wanted_mw)
+        error_mw = np.abs(file.curves[period].clear(prices) - wanted_mw)
         if (wrong := prices[~(error_mw < market.lot_mw / 2)]).size:
             return f"It differs for {period_name(bid.day, period)} at a price of {wrong[0]}."
     return None

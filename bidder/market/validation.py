@@ -75,7 +75,8 @@ def _curve_faults(curve: StepCurve, market: Market) -> Faults:
         if prices[-1] < market.max_price - market.price_tick / 2:
             limit = f"market.max_price ({market.max_price:g})"
             yield len(prices) - 1, f"the last price is {prices[-1]}, not {limit}"
-        if (points := len(curve.points(market)[0])) > market.max_points:
+        signs = (1, -1) if market.exchange.offer_file else (1,)
+        if (points := max(len(curve.points(market, s)[0]) for s in signs)) > market.max_points:
             limit = f"market.max_points is {market.max_points}"
             yield 0, f"the curve needs {points} points, and {limit}"
     yield from size_faults(volumes_mw, market)

@@ -112,6 +112,8 @@ def _warnings(group: FleetBlockGroup, market: Market) -> list[str]:
             f"The fleet exports in {exports_mw.any(axis=0).sum()} of {exports_mw.shape[1]} "
             f"periods, up to {hours * exports_mw.sum(axis=1).max():,.4g} MWh in the day. These "
             "files buy 0 there and sell nothing. Sell export_mw of fleet.csv separately."
+            + " market.allow_selling does not apply to this command."
+            * market.allow_selling
         )
     swing_mwh = max(plan.swing_mwh for plan in group.plans.values())
     if swing_mwh > SWING * hours * group.profiles_mw.sum(axis=1).mean():

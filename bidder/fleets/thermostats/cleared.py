@@ -14,7 +14,7 @@ from bidder.market.bid import Bid, StepCurve
 from bidder.market.bid_file import BidFile
 from bidder.market.checking import bid_files, check_file
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges import block_file_names
+from bidder.market.exchanges import block_file_names, offer_file_names
 from bidder.market.grid import snap
 
 AWARDED = "thermostats.awarded"
@@ -45,7 +45,7 @@ def awarded_volumes(
             f"{source.file} has no awarded volume for {day}, {day.spans(missing)}. "
             "Write 0 where nothing was bought."
         )
-    if (power_kw < 0).any():
+    if (power_kw < 0).any() and not config.market.allow_selling:
         raise InputError(
             f"{source.file} has negative volumes at {day.spans(power_kw < 0)}. "
             "Write what was bought as positive."
@@ -59,12 +59,20 @@ def clear_files(config: Portfolio, folder: Path, day: DeliveryDay, prices: Float
         raise InputError(f"--bid: {folder} is no folder. Name the one that holds the day's bid.")
     files = bid_files(folder)
     # The exchange's format comes last, and so wins over the market-neutral one.
-    curve_paths = [path for path in files if path.name not in block_file_names()][-1:]
+    offer_paths = [path for path in files if path.name in offer_file_names()]
+    curve_paths = [p for p in files if p.name not in block_file_names() + offer_file_names()][-1:]
     block_paths = [path for path in files if path.name in block_file_names()][-1:]
     if not curve_paths:
-        raise InputError(f"{folder} has blocks but no curves, which hold the base load.")
+        raise InputError(
+            f"{folder} has blocks but no curves, which hold the base load."
+            if block_paths
+            else f"{folder} has an offer but no bid beside it."
+        )
     readings = {path.name: _valid(config, path, day) for path in curve_paths + block_paths}
     base, *group = readings.values()
+    for path in offer_paths if base.side else []:
+        readings[path.name] = _valid(config, path, day)
+        base = base.joined(readings[path.name])
     if (missing := np.isnan(prices)).any():
         raise NotPublished(
             f"sources.price has no day-ahead price for {day}, {day.spans(missing)}. Wait for the "
@@ -97,6 +105,8 @@ def _valid(config: Portfolio, path: Path, day: DeliveryDay) -> BidFile:
             f"{path} is no valid bid, so what it bought is unknown. {reading.violations[0]} "
             "See `bidder validate`, or pass --awarded."
         )
-    if reading.has_blocks != (path.name in block_file_names()):
+    if reading.has_blocks != (path.name in block_file_names()) or (reading.side < 0) != (
+        path.name in offer_file_names()
+    ):
         raise InputError(f"{path} holds a {reading.kind}, which its name does not say.")
     return reading

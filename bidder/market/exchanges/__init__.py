@@ -47,7 +47,7 @@ class Exchange:
     opens_with: tuple[str, ...] = ()  # how its files begin, whatever their names
     needs_area = False
     gate_timezone: str | None = None  # None: that of the delivery day
-    min_bid_mw = 0.0  # the least that a period's curve may buy, unless it buys nothing
+    min_bid_mw = 0.0  # the least that a period's curve may buy or sell, unless that is nothing
     why_no_blocks: str | None = None  # None: it takes an exclusive group of blocks
     # If true, nothing is bought above a curve's last point, so a row of 0 MW takes no points.
     implicit_zero = False
@@ -60,7 +60,7 @@ class Exchange:
         """Raise `ValueError` for keys with which no file could be valid."""
 
     def write(self, bid: Bid, context: BidContext) -> Export:
-        """`curve_file` for a valid bid, and `block_file` if the bid has blocks."""
+        """`curve_file` for a valid bid, `block_file` if it has blocks, `offer_file` if it sells."""
         return resolve_name(self.writer)(bid, context) if self.writer else Export({})
 
     def read(self, content: bytes, context: BidContext | None) -> BidFile:
@@ -95,7 +95,12 @@ def block_file_names() -> list[str]:
     return [BLOCKS_CSV, *(each.block_file for each in all_exchanges() if each.block_file)]
 
 
+def offer_file_names() -> list[str]:
+    """The files that hold only what the curves sell."""
+    return [each.offer_file for each in all_exchanges() if each.offer_file]
+
+
 def bid_file_names() -> list[str]:
-    """Every bid file that a folder may hold: curves, then blocks, each with the neutral first."""
+    """Every bid file that a folder may hold: curves, offers, then blocks, the neutral first."""
     curve_files = [each.curve_file for each in all_exchanges() if each.curve_file]
-    return [BIDS_CSV, *curve_files, *block_file_names()]
+    return [BIDS_CSV, *curve_files, *offer_file_names(), *block_file_names()]

@@ -18,7 +18,7 @@ from bidder.core.checksums import digest
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log
 from bidder.core.paths import bid_directory, replay_directory
-from bidder.market.exchanges import bid_file_names
+from bidder.market.exchanges import bid_file_names, offer_file_names
 from bidder.operations.approval import APPROVAL, is_approved
 from bidder.operations.monitoring import announce
 from bidder.operations.record import record_bid
@@ -113,6 +113,18 @@ def _as_next_version(directory: Path, manifest: Manifest) -> Manifest:
             "This bid replaces one with blocks. If those were submitted, cancel them, or their "
             "volume is bought twice."
         )
+    for name in offer_file_names():
+        now = manifest.sha256.get(name)
+        if any(each.sha256.get(name, now) != now for each in earlier.values()):
+            manifest.warnings.append(
+                f"This bid replaces one with {'another' if now else 'an'} {name}. If that one was "
+                "submitted, cancel its offer and its bid first, or they may stay active."
+            )
+        elif now and any(each.sha256 != manifest.sha256 for each in earlier.values()):
+            manifest.warnings.append(
+                f"This bid sells in {name}. If an earlier version was submitted, cancel its bid "
+                "first, or it may go on buying in the hours that now only sell."
+            )
     return manifest
 
 

@@ -83,6 +83,7 @@ def curve(review: Review) -> ReportSection:
         "likely": likely_prices(review),
         "limits": [market.min_price, market.max_price],
         "unit": f"{market.currency}/MWh",
+        "volume": "MW bought (+) or sold (-)" if market.allow_selling else "MW bought",
     }
     labels = clock_labels(review.history.day.local_starts)
     values = {"data": data, "labels": labels, "peak_period": int(forecast.argmax())}
@@ -99,9 +100,11 @@ def heat_map(review: Review) -> ReportSection:
     heat = {
         "y": series(prices),
         "z": [series(row) for row in volumes_mw],
-        "max": float(volumes_mw.max()) or 1,
+        "max": float(np.abs(volumes_mw).max()) or 1,
         "unit": "MW",
     }
+    if volumes_mw.min() < 0:
+        heat["sells"] = True
     forecast = line("Price forecast", review.model_bid.price_forecast, PRICE_COLOUR)
     chart = over_day(day, [forecast], axis(unit)) | {"heat": heat}
     title = "Heat map of the base load" if review.model_bid.bid.blocks else "Heat map"

@@ -1,7 +1,8 @@
-"""The cards at the top of a bid report: what the bid buys, and what to check before sending it."""
+"""The cards at the top of a bid report: what is bid, and what to check before sending it."""
 
 import numpy as np
 
+from bidder.bidding.guards import Flows
 from bidder.core.arrays import Floats
 from bidder.reports.formatting import number
 from bidder.reports.page import ReportSection
@@ -13,7 +14,7 @@ LARGE_MOVE = 0.25  # the share of it that is bought at other times
 
 
 def purchase(review: Review) -> ReportSection:
-    """What the bid buys, and what that costs."""
+    """What the bid buys and sells, and what that costs."""
     model_bid, hours = review.model_bid, review.history.day.period_hours
     volume_mw = review.model_bid.likely_mw
 
@@ -23,7 +24,10 @@ def purchase(review: Review) -> ReportSection:
     values = {
         "energy_mwh": volume_mw.sum() * hours,
         "cost": volume_mw @ model_bid.price_forecast * hours if model_bid.has_prices else None,
-        "peak_mw": volume_mw.max(),
+        "bought_mwh": volume_mw.clip(min=0).sum() * hours,
+        "sold_mwh": (-volume_mw).clip(min=0).sum() * hours,
+        "peak_mw": max(volume_mw.max(), 0),
+        "peak_sale_mw": max(-volume_mw.min(), 0),
         "expected_mwh": model_bid.expected_kw.sum() * hours / 1000,
         "least_mwh": energy_mwh_at(review.market.max_price),
         "most_mwh": energy_mwh_at(review.market.min_price),
@@ -39,12 +43,13 @@ def unusual(review: Review) -> ReportSection:
     if run.late and not run.replay:
         alerts.append("The gate had already closed when this bid was written.")
     alerts += run.warnings
-    findings = [_level(volume_mw, recent_load_mw(review), "the last metered week's load")]
+    level = _both_levels if review.market.allow_selling else _level
+    findings = [level(volume_mw, recent_load_mw(review), "the last metered week's load")]
     if (before_mw := yesterday_mw(review)) is None:
         lacking = "bid from yesterday" if review.model_bid.has_prices else "price forecast"
         findings.append((False, f"There is no {lacking} to compare with."))
     else:
-        findings.append(_level(volume_mw, before_mw, "yesterday's bid at the same prices"))
+        findings.append(level(volume_mw, before_mw, "yesterday's bid at the same prices"))
         findings += _timing(volume_mw, before_mw)
     alerts += [text for large, text in findings if large]
     calm = [text for large, text in findings if not large]
@@ -64,9 +69,24 @@ def _level(volume_mw: Floats, usual_mw: Floats, what: str) -> tuple[bool, str]:
     return bool(abs(share) >= LARGE_CHANGE), f"Energy is {abs(share):.0%} {side} {what}."
 
 
+def _both_levels(volume_mw: Floats, usual_mw: Floats, what: str) -> tuple[bool, str]:
+    """Net energy may be near zero, so purchases and sales are each compared."""
+    known = np.isfinite(usual_mw)
+    now, usual = Flows.of(volume_mw[known]), Flows.of(usual_mw[known])
+    if not (now.sold_mw or usual.sold_mw):
+        return _level(volume_mw, usual_mw, what)
+    text = (
+        f"On average the bid buys {number(now.bought_mw)} MW and sells {number(now.sold_mw)} MW, "
+        f"against {number(usual.bought_mw)} and {number(usual.sold_mw)} MW for {what}."
+    )
+    return now.distance_mw(usual) >= LARGE_CHANGE * usual.gross_mw, text
+
+
 def _timing(volume_mw: Floats, before_mw: Floats) -> list[tuple[bool, str]]:
     if not (volume_mw.any() and before_mw.any()):
         return []
-    moved = np.abs(volume_mw / volume_mw.sum() - before_mw / before_mw.sum()).sum() / 2
-    text = f"{moved:.0%} of the energy is bought at other times than in yesterday's bid."
+    now, before = (mw / np.abs(mw).sum() for mw in (volume_mw, before_mw))
+    moved = np.abs(now - before).sum() / 2
+    traded = "bought or sold" if min(now.min(), before.min()) < 0 else "bought"
+    text = f"{moved:.0%} of the energy is {traded} at other times than in yesterday's bid."
     return [(True, text)] if moved >= LARGE_MOVE else []

@@ -72,8 +72,9 @@ class Chart {
       };
     }
     if (!heat) return;
-    const scale = add(this.legend, "span", { class: "scale" }, "0");
-    add(scale, "i").style.background = `linear-gradient(to right, ${[0, 0.5, 1].map(heatColour)})`;
+    const scale = add(this.legend, "span", { class: "scale" }, numberText(heat.sells ? -heat.max : 0));
+    const shares = heat.sells ? [-1, -0.5, 0, 0.5, 1] : [0, 0.5, 1];
+    add(scale, "i").style.background = `linear-gradient(to right, ${shares.map(heatColour)})`;
     scale.append(`${numberText(heat.max)} ${heat.unit}`);
   }
 

@@ -34,11 +34,11 @@
     };
     chart.show({
       x: { title: `Clearing price, ${bid.unit}`, unit: bid.unit, range: whole.checked ? bid.limits : bid.likely },
-      y: { title: "MW bought", unit: "MW", fromZero: true },
+      y: { title: bid.volume, unit: "MW", fromZero: true },
       traces: [...bid.models.map((model, rank) => trace(model, rank, t)), forecast],
     }, keepZoom);
-    part("summary").textContent = `At ${period.selectedOptions[0].text} the curve buys ` +
-      `${text(bid.bought[t])} MW at the forecast of ${text(bid.forecast[t], 2)} ${bid.unit}.`;
+    part("summary").textContent = `At ${period.selectedOptions[0].text} the curve ${bid.bought[t] < 0 ? "sells" : "buys"} ` +
+      `${text(Math.abs(bid.bought[t]))} MW at the forecast of ${text(bid.forecast[t], 2)} ${bid.unit}.`;
     list(t);
   }
 

@@ -103,10 +103,12 @@ function drawTrace(parent, trace, [first, last], X, Y) {
 }
 
 const HEAT = [[246, 249, 252], [141, 187, 224], [18, 74, 130]];
+const SALE_HEAT = [HEAT[0], [134, 205, 178], [16, 98, 72]];
 
+// A negative share is a sale.
 function heatColour(share) {
-  const n = share < 0.5 ? 0 : 1;
-  return `rgb(${HEAT[n].map((from, c) => Math.round(from + (HEAT[n + 1][c] - from) * (2 * share - n)))})`;
+  const stops = share < 0 ? SALE_HEAT : HEAT, size = Math.abs(share), n = size < 0.5 ? 0 : 1;
+  return `rgb(${stops[n].map((from, c) => Math.round(from + (stops[n + 1][c] - from) * (2 * size - n)))})`;
 }
 
 // `heat.z` has a row for each of the evenly spaced `heat.y`. Equal cells of a column are one rectangle.

@@ -2,16 +2,32 @@
 
 import re
 from datetime import datetime, time, timedelta
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 from zoneinfo import ZoneInfo
 
 from bidder.config.market import Market
 from bidder.market.exchanges import Exchange
 
-FILE_NAME = "ercot-bid.xml"
+FILE_NAME, OFFER_FILE = "ercot-bid.xml", "ercot-offer.xml"
 NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
 BID_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,10}[A-Za-z0-9]")
 PRICE_TICK, LOT_MW = 0.01, 0.1  # the finest that a file can hold
+OFFER_PRICES = -250, 5000
+
+
+class Side(NamedTuple):
+    """A BidSet holds one type of order, in positive MW, so each side has its own file."""
+
+    sign: int  # of its volumes in a market-neutral curve
+    file: str
+    order: str  # the names of its elements
+    curve: str
+    noun: str
+    verb: str
+
+
+BID = Side(1, FILE_NAME, "EnergyBid", "PriceCurve", "bid", "buys")
+OFFER = Side(-1, OFFER_FILE, "EnergyOnlyOffer", "EnergyOfferCurve", "offer", "sells")
 
 
 class Ercot(Exchange):
@@ -26,7 +42,7 @@ class Ercot(Exchange):
         "max_points": 10,
         "gate_closure": time(10),
     }
-    curve_file = FILE_NAME
+    curve_file, offer_file = FILE_NAME, OFFER_FILE
     writer = "bidder.market.exchanges.ercot.writer:write_bid_set"
     reader = "bidder.market.exchanges.ercot.reader:read_bid_set"
     opens_with = ("<",)
@@ -55,6 +71,12 @@ class Ercot(Exchange):
                 raise ValueError(f"for ERCOT, {key} must be a multiple of {unit}")
         if max(-market.min_price, market.max_price) >= 1e6:
             raise ValueError("for ERCOT, min_price and max_price have at most six whole digits")
+        low, high = OFFER_PRICES
+        if market.allow_selling and (market.min_price < low or market.max_price > high):
+            raise ValueError(
+                f"ERCOT takes offers from {low} to {high}. With allow_selling, keep min_price and "
+                "max_price within that"
+            )
         if not market.area or not market.area.isprintable() or market.area != market.area.strip():
             raise ValueError("area must be a settlement point's name, such as LZ_HOUSTON")
 

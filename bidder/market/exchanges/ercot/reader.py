@@ -7,7 +7,6 @@ from datetime import UTC, date, datetime
 from itertools import pairwise
 from xml.etree.ElementTree import Element, ParseError
 
-import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
@@ -22,17 +21,20 @@ from bidder.market.bid_file import (
     delivery_day,
     exchange_context,
 )
-from bidder.market.exchanges.ercot import BID_ID, NAMESPACE
-from bidder.market.validation import period_name, point_faults, size_faults
+from bidder.market.exchanges.ercot import BID, BID_ID, NAMESPACE, OFFER, Side
+from bidder.market.validation import period_name, price_faults, size_faults, volume_faults
 
 MAX_BYTES = 3_000_000
 _NS = f"{{{NAMESPACE}}}"
 # Each element's children in order: ? is optional, + is one or more and * is any number.
+_HEADER = "startTime endTime mRID? externalId? marketType? status? expirationTime sp bidID"
+_CURVE = "startTime endTime curveStyle CurveData+ multiHourBlock?"
 _CHILDREN = {
-    "BidSet": "tradingDate status? mode? submitTime? EnergyBid*",
-    "EnergyBid": "startTime endTime mRID? externalId? marketType? status? expirationTime sp bidID "
-    "PriceCurve+",
-    "PriceCurve": "startTime endTime curveStyle CurveData+ multiHourBlock?",
+    "BidSet": "tradingDate status? mode? submitTime? EnergyBid* EnergyOnlyOffer*",
+    "EnergyBid": f"{_HEADER} PriceCurve+",
+    "EnergyOnlyOffer": f"{_HEADER} EnergyOfferCurve+",
+    "PriceCurve": _CURVE,
+    "EnergyOfferCurve": _CURVE,
     "CurveData": "xvalue y1value",
 }
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT([01]\d|2[0-3]):\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)")
@@ -48,14 +50,25 @@ def read_bid_set(content: bytes, context: BidContext | None) -> BidFile:
         raise Unreadable(f"The file is not well-formed XML: {error}.") from None
     if root.tag != f"{_NS}BidSet":
         raise Unreadable(f"The root element must be BidSet, in the namespace {NAMESPACE}.")
-    bids = root.findall(f"{_NS}EnergyBid")
+    sides = [each for each in (BID, OFFER) if root.find(_NS + each.order) is not None] or [BID]
+    side, bids = sides[0], root.findall(_NS + sides[0].order)
     area = next(filter(None, (_text(bid, "sp") for bid in bids)), "unknown")
-    context = exchange_context(context, "an ERCOT bid", "ercot", area=area)
+    context = exchange_context(
+        context, f"an ERCOT {side.noun}", "ercot", area=area, allow_selling=side is OFFER
+    )
     try:
         day = datetime.strptime(_text(root, "tradingDate") or "", "%Y-%m-%d").date()
     except ValueError:
         raise Unreadable("tradingDate must be a date, such as 2026-02-10.") from None
     file = BidFile("ERCOT BidSet", context, delivery_day(day, context.market))
+    if side is OFFER:
+        file.kind += " of offers"
+    if side is OFFER or file.market.allow_selling:
+        file.side = side.sign
+    if side is OFFER and not file.market.allow_selling:
+        file.fault("BidSet", "it sells, and market.allow_selling is not set")
+    if len(sides) > 1:
+        file.fault("BidSet", "it holds both bids and offers, and each type needs its own file")
     _structure(file, "BidSet", root)
     if _text(root, "tradingDate") != date.isoformat(day):
         file.fault("tradingDate", f"write it as {day}")
@@ -65,22 +78,23 @@ def read_bid_set(content: bytes, context: BidContext | None) -> BidFile:
     lines: dict[int, list[LinearCurve | None]] = defaultdict(list)
     ids = [_text(bid, "bidID") for bid in bids]
     for index, bid in enumerate(bids):
-        place = f"EnergyBid {index + 1}"
+        place = f"{side.order} {index + 1}"
         if ids[index] and ids[index] in ids[:index]:
             file.fault(place, f"the bidID {ids[index]} appears twice: one would replace the other")
-        for period, line in _energy_bid(file, place, bid).items():
+        for period, line in _order(file, place, bid, side).items():
             lines[period].append(line)
     periods = range(file.day.n_periods)
     if empty := [period_name(file.day, t) for t in periods if t not in lines]:
         hours = "any hour" if len(empty) == len(periods) else ", ".join(empty)
-        file.warnings.append(f"No curve buys in {hours}. An earlier bid may stay active there.")
+        words = f"No curve {side.verb} in {hours}. An earlier {side.noun} may stay active there."
+        (file.notes if file.side else file.warnings).append(words)  # usual for a pool that sells
     for period in periods:
         if None not in lines[period]:
-            file.curves[period] = _total([line for line in lines[period] if line])
+            file.curves[period] = LinearCurve.total([line for line in lines[period] if line])
     return file
 
 
-def _energy_bid(file: BidFile, place: str, bid: Element) -> dict[int, LinearCurve | None]:
+def _order(file: BidFile, place: str, bid: Element, side: Side) -> dict[int, LinearCurve | None]:
     _structure(file, place, bid)
     identifier, point = bid.findtext(f"{_NS}bidID"), bid.findtext(f"{_NS}sp")
     if identifier is not None and not BID_ID.fullmatch(identifier):
@@ -99,19 +113,19 @@ def _energy_bid(file: BidFile, place: str, bid: Element) -> dict[int, LinearCurv
     elif expires and expires <= file.market.gate(file.day.date):
         file.warnings.append(f"{place} expires by gate closure, before the auction is run.")
     span, lines = _hours(file, place, bid), dict[int, LinearCurve | None]()
-    for number, curve in enumerate(bid.findall(f"{_NS}PriceCurve"), 1):
-        where = f"{place}, PriceCurve {number}"
+    for number, curve in enumerate(bid.findall(_NS + side.curve), 1):
+        where = f"{place}, {side.curve} {number}"
         if hours := _hours(file, where, curve):
             where += f" ({period_name(file.day, hours[0])})"
         if span and not set(hours) <= set(span):
-            file.fault(where, "it lies outside the bid's startTime and endTime")
+            file.fault(where, f"it lies outside the {side.noun}'s startTime and endTime")
         if lines.keys() & hours:
-            file.fault(where, "the bid already has a curve for this hour")
-        lines |= dict.fromkeys(hours, _price_curve(file, where, curve))
+            file.fault(where, f"the {side.noun} already has a curve for this hour")
+        lines |= dict.fromkeys(hours, _price_curve(file, where, curve, side))
     return lines
 
 
-def _price_curve(file: BidFile, place: str, curve: Element) -> LinearCurve | None:
+def _price_curve(file: BidFile, place: str, curve: Element, side: Side) -> LinearCurve | None:
     _structure(file, place, curve)
     market, entries, points = file.market, curve.findall(f"{_NS}CurveData"), []
     style = curve.findtext(f"{_NS}curveStyle", "CURVE")
@@ -132,40 +146,43 @@ def _price_curve(file: BidFile, place: str, curve: Element) -> LinearCurve | Non
         if price is not None and volume_mw is not None:
             points.append(Point(where, price, volume_mw))
     prices, volumes_mw = columns(points)
-    file.report(points, point_faults(prices, volumes_mw, market))
+    file.report(points, price_faults(prices, market))
+    # Each file's MW are positive, whichever side it holds.
+    file.report(points, volume_faults(volumes_mw, market, may_sell=bool(file.side)))
+    for point in points:
+        if file.side and point.volume_mw < 0:
+            file.fault(point.place, f"the volume {point.volume_mw} MW must be positive")
     if not points or len(points) < len(entries):
         return None
     if not volumes_mw.max():
-        file.fault(place, "the curve buys nothing")
-    for _, problem in size_faults(volumes_mw, market):
+        file.fault(place, f"the curve {side.verb} nothing")
+    for _, problem in size_faults(side.sign * volumes_mw, market):
         file.fault(place, problem)
-    return _line(file, points)
+    return _line(file, points, side.sign)
 
 
-def _line(file: BidFile, points: list[Point]) -> LinearCurve | None:
+def _line(file: BidFile, points: list[Point], sign: int) -> LinearCurve | None:
     for run in zip(points, points[1:], points[2:], strict=False):
         for word, column in (("price", 1), ("quantity", 2)):
             if len({point[column] for point in run}) == 1:
                 file.fault(run[2].place, f"more than two points in a row share one {word}")
     known = len(file.violations)
     for before, (place, price, volume_mw) in pairwise(points):
-        if price > before.price:
-            file.fault(place, f"the price rises from {before.price} to {price}")
+        if sign * price > sign * before.price:
+            change = "rises" if sign > 0 else "falls"
+            file.fault(place, f"the price {change} from {before.price} to {price}")
         if volume_mw < before.volume_mw:
             file.fault(place, f"the volume falls from {before.volume_mw} to {volume_mw} MW")
     if len(file.violations) > known:
         return None
     # At a price that points share, the largest volume is bought, and the smallest just above.
+    # An offer is the mirror image of a bid.
     tick, corners = file.market.price_tick, list[tuple[float, float]]()
     for price, volume_mw in [*(point[1:] for point in points[::-1]), (points[0].price, 0.0)]:
+        price *= sign
         shared = corners and price < corners[-1][0] + tick / 2
         corners.append((price + tick * 0.999 if shared else price, volume_mw))
-    return LinearCurve.through(corners)
-
-
-def _total(lines: list[LinearCurve]) -> LinearCurve:
-    prices = np.unique(np.hstack([0.0, *(line.prices for line in lines)]))
-    return LinearCurve(prices, sum((line.clear(prices) for line in lines), np.zeros_like(prices)))
+    return LinearCurve.through([(sign * price, sign * mw) for price, mw in corners[::sign]])
 
 
 def _structure(file: BidFile, place: str, element: Element) -> None:

@@ -1,4 +1,7 @@
-"""Write an ERCOT BidSet with one day-ahead EnergyBid. Along a curve, MW rise and prices fall."""
+"""Write ERCOT's BidSets: one with an EnergyBid, and for a sale one with an EnergyOnlyOffer.
+
+Along a curve MW rise, while a bid's prices fall and an offer's rise.
+"""
 
 import re
 from datetime import datetime, timedelta
@@ -12,7 +15,17 @@ from bidder.core.checksums import sha256
 from bidder.market.bid import Bid
 from bidder.market.bid_file import BidContext
 from bidder.market.exchanges import Export
-from bidder.market.exchanges.ercot import BID_ID, FILE_NAME, LOT_MW, NAMESPACE, PRICE_TICK
+from bidder.market.exchanges.ercot import (
+    BID,
+    BID_ID,
+    FILE_NAME,
+    LOT_MW,
+    NAMESPACE,
+    OFFER,
+    OFFER_FILE,
+    PRICE_TICK,
+    Side,
+)
 from bidder.market.grid import text
 
 HOUR = timedelta(hours=1)
@@ -20,8 +33,9 @@ HOUR = timedelta(hours=1)
 
 def write_bid_set(bid: Bid, context: BidContext) -> Export:
     identifier = bid_id(context.portfolio or "")
-    files = {FILE_NAME: _bid_set(bid, context.market, identifier)}
-    return Export(files, _warnings(bid, identifier), _notes(identifier))
+    sides = (BID, OFFER) if bid.sells else (BID,)
+    files = {side.file: _bid_set(bid, context.market, identifier, side) for side in sides}
+    return Export(files, _warnings(bid, identifier), _notes(bid, identifier))
 
 
 def bid_id(name: str) -> str:
@@ -31,7 +45,7 @@ def bid_id(name: str) -> str:
     return f"{re.sub('[^A-Za-z0-9]', '', name)[:5] or 'pool'}-{sha256(name.encode())[:6]}"
 
 
-def _bid_set(bid: Bid, market: Market, identifier: str) -> bytes:
+def _bid_set(bid: Bid, market: Market, identifier: str, side: Side) -> bytes:
     zone = ZoneInfo(bid.day.timezone)
 
     def add(parent: Element, tag: str | None = None, **fields: str | datetime) -> Element:
@@ -43,18 +57,18 @@ def _bid_set(bid: Bid, market: Market, identifier: str) -> bytes:
         return element
 
     root = add(Element("BidSet", xmlns=NAMESPACE), tradingDate=str(bid.day))
-    if any(any(curve.volumes_mw) for curve in bid.curves):
-        energy_bid = add(root, "EnergyBid", startTime=bid.day.start, endTime=bid.day.end)
-        add(energy_bid, marketType="DAM", expirationTime=bid.day.start - HOUR)
-        add(energy_bid, sp=market.area or "", bidID=identifier)
-        for start, curve in zip(bid.day.starts, bid.curves, strict=True):
-            points = np.column_stack(curve.points(market))[::-1].tolist()
-            if not points:
+    hours = [np.column_stack(curve.points(market, side.sign)) for curve in bid.curves]
+    if any(map(len, hours)):
+        order = add(root, side.order, startTime=bid.day.start, endTime=bid.day.end)
+        add(order, marketType="DAM", expirationTime=bid.day.start - HOUR)
+        add(order, sp=market.area or "", bidID=identifier)
+        for start, points in zip(bid.day.starts, hours, strict=True):
+            if not points.size:
                 continue
-            element = add(energy_bid, "PriceCurve", startTime=start, endTime=start + HOUR)
+            element = add(order, side.curve, startTime=start, endTime=start + HOUR)
             add(element, curveStyle="CURVE" if len(points) > 1 else "VARIABLE")
-            for price, volume_mw in points:
-                x, y = text(volume_mw, LOT_MW), text(price, PRICE_TICK)
+            for price, volume_mw in points[:: -side.sign].tolist():
+                x, y = text(side.sign * volume_mw, LOT_MW), text(price, PRICE_TICK)
                 add(element, "CurveData", xvalue=x, y1value=y)
             add(element, multiHourBlock="false")
     indent(root)
@@ -67,7 +81,7 @@ def _warnings(bid: Bid, identifier: str) -> list[str]:
         for start, curve in zip(bid.day.local_starts, bid.curves, strict=True)
         if not any(curve.volumes_mw)
     ]
-    if len(empty) == len(bid.curves):
+    if all(curve.volumes_mw[0] <= 0 for curve in bid.curves):
         return [
             f"The bid buys nothing, so {FILE_NAME} holds no EnergyBid. If the bid {identifier} "
             f"was already submitted for {bid.day}, cancel it: a bid that is left out stays active."
@@ -81,10 +95,15 @@ def _warnings(bid: Bid, identifier: str) -> list[str]:
     return []
 
 
-def _notes(identifier: str) -> list[str]:
+def _notes(bid: Bid, identifier: str) -> list[str]:
+    sale = (
+        f"{FILE_NAME} holds what is bought, and {OFFER_FILE} what is sold. Submit both. Before "
+        "you submit them again, cancel the earlier bid and offer: hours left out may stay active."
+    )
     return [
         "ERCOT's day-ahead market is hourly, so the bid is too, whatever market.period_minutes "
         "says. Finer data is averaged over each hour.",
         f"The bidID is {identifier}. Submitting it again replaces the bid. After a change of the "
         "portfolio's name or settlement point, cancel the earlier bid, or both are bought.",
+        *([sale] if bid.sells else []),
     ]

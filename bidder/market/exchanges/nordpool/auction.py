@@ -62,6 +62,7 @@ class _Currency(_Record):
 
 class _Area(_Record):
     code: str
+    curve_min_volume_limit: float | None = None
     curve_max_volume_limit: float | None = None
     auction_trading_resolution: int | None = None  # in seconds
 
@@ -81,8 +82,10 @@ class _Reply(_Record):
     portfolios: list[_Portfolio] | None = None
 
 
-def find_auction(day: DeliveryDay, context: BidContext, peak_mw: float = 0) -> Auction:
-    """The ids to write, with a warning if `peak_mw` is above the portfolio's limit."""
+def find_auction(
+    day: DeliveryDay, context: BidContext, bought_mw: float = 0, sold_mw: float = 0
+) -> Auction:
+    """The ids to write, with a warning if a purchase or a sale is over the portfolio's limit."""
     market, portfolio = context.market, context.portfolio or ""
     if market.auction_file is None:
         return spellings(day, market, portfolio)[0]
@@ -97,12 +100,16 @@ def find_auction(day: DeliveryDay, context: BidContext, peak_mw: float = 0) -> A
     contract_ids = _match(reply, path, day, market)
     _check_prices(reply, path, market)
     warnings = []
-    limit_mw = _volume_limit_mw(reply, path, market, portfolio)
-    if limit_mw is not None and peak_mw > limit_mw:
-        warnings.append(
-            f"The bid buys up to {peak_mw:g} MW, and {path.name} limits the portfolio's curves to "
-            f"{limit_mw:g} MW. Nord Pool may reject the order."
-        )
+    if area := _portfolio_area(reply, path, market, portfolio):
+        for verb, peak_mw, limit_mw in (
+            ("buys", bought_mw, area.curve_max_volume_limit),
+            ("sells", sold_mw, area.curve_min_volume_limit),
+        ):
+            if limit_mw is not None and peak_mw > abs(limit_mw):
+                warnings.append(
+                    f"The bid {verb} up to {peak_mw:g} MW, and {path.name} limits the portfolio's "
+                    f"curves to {limit_mw:g} MW. Nord Pool may reject the order."
+                )
     origin = f"Auction and contract ids are from {path.name}."
     return Auction(reply.id, portfolio, contract_ids, origin, tuple(warnings))
 
@@ -208,8 +215,8 @@ def _check_prices(reply: _Reply, path: Path, market: Market) -> None:
             )
 
 
-def _volume_limit_mw(reply: _Reply, path: Path, market: Market, name: str) -> float | None:
-    """The portfolio's limit, once the reply shows that it may place this order."""
+def _portfolio_area(reply: _Reply, path: Path, market: Market, name: str) -> _Area | None:
+    """The portfolio's limits, once the reply shows that it may place this order."""
     if not reply.portfolios:
         return None
     portfolio = next((p for p in reply.portfolios if p.name == name), None)
@@ -240,4 +247,4 @@ def _volume_limit_mw(reply: _Reply, path: Path, market: Market, name: str) -> fl
             f"'{name}' has a trading resolution of {seconds / 60:g} minutes in {area.code}. "
             "Change market.period_minutes, or have Nord Pool change the portfolio."
         )
-    return area.curve_max_volume_limit
+    return area

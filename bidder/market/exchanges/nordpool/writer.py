@@ -1,4 +1,4 @@
-"""Write the bodies of curve and block orders for Nord Pool's Auction API. Buying is positive."""
+"""Write the bodies of curve and block orders for Nord Pool's Auction API. A sale is negative."""
 
 import json
 
@@ -15,7 +15,9 @@ from bidder.market.grid import snap
 
 
 def write_orders(bid: Bid, context: BidContext) -> Export:
-    auction = find_auction(bid.day, context, max(curve.volumes_mw[0] for curve in bid.curves))
+    bought_mw = max(curve.volumes_mw[0] for curve in bid.curves)
+    sold_mw = -min(curve.volumes_mw[-1] for curve in bid.curves)
+    auction = find_auction(bid.day, context, bought_mw, sold_mw)
     files = {CURVE_FILE: curve_order(bid, context.market, auction)}
     if bid.blocks:
         files[BLOCK_FILE] = block_order(bid, context.market, auction)
