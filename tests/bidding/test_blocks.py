@@ -149,3 +149,11 @@ def test_given_profiles_are_exported():
     for limits, fault in [([90.0], "one price"), ([1, np.nan], "finite"), ([1, 5e3], "outside")]:
         with pytest.raises(InvalidBid, match=fault):
             group_bid(SHORT_DAY, profiles_mw, np.array(limits), MARKET)
+
+
+def test_blocks_buy_back_from_a_base_that_sells():
+    _, made = offers(lambda paths: shifter(paths) - 5, allow_selling=True)
+    paths = prices(60)
+    assert made.bid.base.clear(paths[0]).tolist() == [-3] * 24
+    assert made.bid.clear(paths) == pytest.approx(shifter(paths) - 5)
+    assert "In 6 periods the curves sell what a block may buy back" in " ".join(made.warnings)

@@ -260,3 +260,13 @@ def test_the_commands_of_a_first_day(user, monkeypatch):
         None,
     )
     assert "Valid." in user("validate", out).stdout
+
+
+@case("run --day --out --only", market={"allow_selling": True})
+def test_a_pool_that_exports_sells(user):
+    table = history()
+    table["load_kw"] -= table["load_kw"].median()
+    user.write_history(table)
+    manifest, bids = user.bid("--only")
+    assert manifest["market"]["allow_selling"]
+    assert bids["volume_mw"].min() < 0 < bids["volume_mw"].max()

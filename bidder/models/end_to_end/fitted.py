@@ -50,7 +50,7 @@ class FittedEndToEnd(FittedOnWindow):
         """The discomfort curve in steps over the training prices, without energy limits."""
         edges = np.linspace(self.summary.high_price, self.summary.low_price, BLOCKS + 1)
         prices = np.outer(edges, np.ones(day.day.n_periods))
-        load_kw = np.maximum(self._load_kw(day, prices, energy_limits=False), 0)
+        load_kw = self._load_kw(day, prices, energy_limits=False)
         value = (prices[:-1] + prices[1:]) / 2
         return Utilities(load_kw[0], np.maximum(np.diff(load_kw, axis=0), 0).T, value.T)
 
