@@ -9,13 +9,14 @@ from pydantic import Field, PlainSerializer, PlainValidator
 from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
 from bidder.data.history import History
+from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact
-from bidder.models.mixture.horizon import Planner
+from bidder.models.mixture.horizon import Horizons, Planner
 from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import COLUMNS
-from bidder.models.training import FittedOnWindow
+from bidder.models.training import FittedOnWindow, predictor_facts
 
 # Stored column by column, under the columns' names.
 StoredPrototypes = Annotated[
@@ -34,6 +35,8 @@ class FittedMixture(FittedOnWindow):
     inflexible: Annotated[InflexibleLoad, Field(alias="baseline")]
     insight: Insight
     coarse_steps: bool = False  # whether the days around the delivery day have longer steps
+    response_only: bool = False  # whether the prototypes count only by what prices change
+    effect: PredictorEffect = NO_EFFECT
 
     def respond(self, day: History, prices: Floats) -> Floats:
         return self._load_kw(day, prices, flat=False)
@@ -44,20 +47,26 @@ class FittedMixture(FittedOnWindow):
         return np.asarray(self._load_kw(day, prices, flat=True)[0])
 
     def _load_kw(self, day: History, prices: Floats, flat: bool) -> Floats:
-        features = self.summary.features(day, "mixture")
-        flexible_kw, rest_kw = np.zeros(prices.shape), features.load_kw
+        features = self.summary.features(self.effect.remove(day), "mixture")
+        flexible_kw, past_kw = np.zeros(prices.shape), np.zeros(len(features.row))
         if len(self.prototypes):
             planner = Planner(features, self.price_scale, self.tariff, self.coarse_steps)
-            rows = np.arange(len(features.days))
-            rest_kw = rest_kw - self.ratings_kw @ simulate(self.prototypes, planner.observed(rows))
-            plans = planner.flattened(self.summary.mean_price) if flat else planner
-            power = simulate(self.prototypes, plans.at(rows[-1], prices))
-            flexible_kw = (self.ratings_kw @ power).reshape(prices.shape)
-        load_kw = flexible_kw + self.inflexible.predict_kw(features, rest_kw)[features.today]
-        return load_kw if self.summary.exports else np.maximum(load_kw, 0)
+            steady, rows = planner.flattened(self.summary.mean_price), np.arange(len(features.days))
+            past_kw = self._kw(planner.observed(rows))
+            flexible_kw = self._kw((steady if flat else planner).at(rows[-1], prices))
+            flexible_kw = flexible_kw.reshape(prices.shape)
+            if self.response_only:
+                steady_kw = self._kw(steady.observed(rows))
+                past_kw, flexible_kw = past_kw - steady_kw, flexible_kw - steady_kw[features.today]
+        rest_kw = self.inflexible.predict_kw(features, features.load_kw - past_kw)
+        load_kw = flexible_kw + rest_kw[features.today]
+        return self.effect.add(day, load_kw if self.summary.exports else np.maximum(load_kw, 0))
+
+    def _kw(self, horizons: Horizons) -> Floats:
+        return self.ratings_kw @ simulate(self.prototypes, horizons)
 
     def describe(self) -> list[Fact]:
-        return [*self.insight.facts(), self.summary.facts()[0]]
+        return [*self.insight.facts(), self.summary.facts()[0], *predictor_facts(self.effect)]
 
     def response_by_hour(self) -> list[float] | None:
         return self.insight.drop_by_hour_kw

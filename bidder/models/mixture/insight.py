@@ -24,6 +24,7 @@ class Insight:
     price_rise: float = 0.0
     drop_by_hour_kw: list[float] | None = None
     kind_shares: dict[str, float] = field(default_factory=dict)
+    older_days: int = 0  # from before the window, remembered for their prices
 
     @classmethod
     def of(
@@ -71,6 +72,11 @@ class Insight:
 
     def facts(self) -> list[Fact]:
         facts = [Fact("Evidence of a response", self.evidence)]
+        if self.older_days:
+            text = (
+                f"{self.older_days} older days were learned from too: events and days beside them"
+            )
+            facts.append(Fact("Rare prices", text))
         if self.drop_by_hour_kw:
             most = int(np.argmax(self.drop_by_hour_kw))
             kinds = ", ".join(f"{name} {share:.0%}" for name, share in self.kind_shares.items())

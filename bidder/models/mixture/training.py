@@ -1,6 +1,6 @@
 """Search for each fold's prototypes, weigh them, and test their response on held-out days."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from bidder.config.pool import Pool
 from bidder.core.arrays import Bools, Floats
 from bidder.data.history import History
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
+from bidder.features.predictors import PredictorEffect
 from bidder.market.days import DeliveryDay
+from bidder.models.mixture.events import event_days
+from bidder.models.mixture.evidence import HeldOutErrors, Verdict, judge
 from bidder.models.mixture.fitted import FittedMixture
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.inflexible import InflexibleLoad
@@ -21,39 +24,35 @@ from bidder.models.mixture.search import search
 from bidder.models.mixture.weights import robust_ratings
 from bidder.models.training import TrainingSummary
 
-SHARES = np.linspace(0.25, 1, 16)  # of the response, which held-out days choose among
-# They judge single searches. The mean of all is less noisy, and bears this much more of it.
-MEAN_GAIN = 1.2
-MIN_T = 2.5  # how clearly held-out days must favour a response
 _NO_PROTOTYPES = np.zeros((0, len(COLUMNS)))
 
 
-@dataclass(frozen=True)
-class _Response:
-    prototypes: Floats
-    ratings_kw: Floats
-    held_out_kw: Floats  # its load on every day, from searches and weights that never saw that day
-    evidence: str
-
-
 class Training:
-    """The training window of one view."""
+    """The training window of one view, and the rare price events before it."""
 
     def __init__(self, history: History, settings: MixtureSettings, pool: Pool) -> None:
+        self._effect = PredictorEffect.learn(history, settings.window_days)
+        history = self._effect.remove(history)
         self._history, self._settings, self._pool = history, settings, pool
-        self._days = history.training_days(settings.window_days, MIN_DAYS)
-        self.summary = TrainingSummary.on(history, self._days)
-        self._price_scale = max(abs(self.summary.mean_price), self.summary.price_spread)
+        window = history.training_days(settings.window_days, MIN_DAYS)
+        self._all_days = history.training_days(max(settings.window_days, settings.baseline_days))
+        events = event_days(history, self._all_days)
+        self._older = [day for day in events if day.date < window[0].date]
+        days = self._older + window
+        self.summary = TrainingSummary.on(history, window)
+        seen = TrainingSummary.on(history, days) if self._older else self.summary
+        self._price_scale = max(abs(seen.mean_price), seen.price_spread)
         # Hours are few enough to plan one by one, and longer steps blur a clean pool's response.
         self._coarse = history.day.period_minutes < 60
-        self._features, self._periods = self._lagged(self._days)
+        self._features, self._periods = self._lagged(days)
         self._planner = self._plan(self._features)
-        self._whole = Sample.of(self._features, self._days, self.summary.spread_kw)
-        others = [[day for day in self._days if fold_of(day) != n] for n in range(FOLDS)]
+        self._whole = Sample.of(self._features, days, events, seen.spread_kw)
+        self._spread_kw = seen.spread_kw
+        others = [[day for day in days if fold_of(day) != n] for n in range(FOLDS)]
         # If all days fall in one fold, none can be held out, and no response can be shown.
         self._samples = [
-            Sample.of(self._features, days, self.summary.spread_kw)
-            for days in (others if all(others) else ())
+            Sample.of(self._features, part, events, seen.spread_kw)
+            for part in (others if all(others) else ())
         ]
 
     def search(self) -> list[Floats]:
@@ -65,14 +64,23 @@ class Training:
         ] or [_NO_PROTOTYPES] * FOLDS
 
     def fit(self, by_fold: list[Floats]) -> FittedMixture:
-        response = self._judge(by_fold)
-        parts = response.prototypes, response.ratings_kw
-        insight = Insight.of(
-            self._features, self._planner, self._whole.rows, *parts, response.evidence
+        ratings_kw, real_kw, flat_kw = self._weigh(by_fold)
+        verdict = self._judge(real_kw, flat_kw)
+        used = verdict.share * ratings_kw > 0
+        parts = np.vstack(by_fold)[used], verdict.share * ratings_kw[used]
+        held_out_kw = verdict.share * (real_kw - verdict.response_only * flat_kw)
+        insight = Insight.of(self._features, self._planner, self._whole.rows, *parts, verdict.text)
+        return FittedMixture(
+            self.summary,
+            self._price_scale,
+            self._pool.tariff_by_hour,
+            *parts,
+            self._inflexible(*parts, verdict.response_only, held_out_kw),
+            replace(insight, older_days=len(self._older)),
+            self._coarse,
+            verdict.response_only,
+            self._effect,
         )
-        prices = self._price_scale, self._pool.tariff_by_hour
-        inflexible = self._inflexible(response)
-        return FittedMixture(self.summary, *prices, *parts, inflexible, insight, self._coarse)
 
     def _lagged(self, days: list[DeliveryDay]) -> tuple[LagFeatures, Bools]:
         """The features that cover `days`, and the periods of those that can be learned from."""
@@ -82,32 +90,6 @@ class Training:
 
     def _plan(self, features: LagFeatures) -> Planner:
         return Planner(features, self._price_scale, self._pool.tariff_by_hour, self._coarse)
-
-    def _judge(self, by_fold: list[Floats]) -> _Response:
-        """Keep as much of the response as held-out days bear out, which may be none.
-
-        It must beat the inflexible load alone, and also the same prototypes at a flat price.
-        Otherwise prototypes that merely explain the weather would bring a response with them.
-        """
-        ratings_kw, flexible_kw, flat_kw = self._weigh(by_fold)
-        none_kw, all_kw = self._error_kw(0 * flexible_kw), self._error_kw(flexible_kw)
-        # The inflexible load is nearly linear in what it is fitted to, so two fits rank all shares.
-        share = min(SHARES, key=lambda s: self._daily(none_kw + s * (all_kw - none_kw)).mean())
-        with_kw = self._daily(all_kw if share == 1 else self._error_kw(share * flexible_kw))
-        without_kw = self._daily(none_kw)
-        gains_kw = without_kw - with_kw, self._daily(self._error_kw(share * flat_kw)) - with_kw
-        t = min(gain.mean() / (gain.std() / np.sqrt(len(gain) - 1) + 1e-9) for gain in gains_kw)
-        if t < MIN_T:
-            evidence = "None: prices did not clearly explain held-out days, so the curve is flat"
-            return _Response(_NO_PROTOTYPES, np.zeros(0), 0 * flexible_kw, evidence)
-
-        evidence = (
-            f"On held-out days, the prototypes cut the mean error from {without_kw.mean():,.1f} to "
-            f"{with_kw.mean():,.1f} kW (t = {t:.1f})"
-        )
-        share, used = min(MEAN_GAIN * share, 1), ratings_kw > 0
-        prototypes = np.vstack(by_fold)[used]
-        return _Response(prototypes, share * ratings_kw[used], share * flexible_kw, evidence)
 
     def _weigh(self, by_fold: list[Floats]) -> tuple[Floats, Floats, Floats]:
         """The ratings in kW, and the held-out load at the real prices and at a flat price."""
@@ -124,26 +106,31 @@ class Training:
             at_flat_price[held_out] = unseen @ simulate(
                 by_fold[n], flat.observed(np.flatnonzero(folds == n))
             )
-        spread_kw = self.summary.spread_kw
+        spread_kw = self._spread_kw
         return spread_kw * np.concatenate(ratings), spread_kw * flexible, spread_kw * at_flat_price
 
-    def _error_kw(self, flexible_kw: Floats) -> Floats:
-        rest_kw = self._features.load_kw - flexible_kw
-        return InflexibleLoad.fit(self._features, rest_kw, self._periods)[1][self._periods]
+    def _judge(self, real_kw: Floats, flat_kw: Floats) -> Verdict:
+        features, periods = self._features, self._periods
+        errors_kw = [
+            InflexibleLoad.fit(features, features.load_kw - flexible_kw, periods)[1][periods]
+            for flexible_kw in (0, real_kw, flat_kw)
+        ]
+        day = np.unique(features.row[periods], return_inverse=True)[1]
+        return judge(HeldOutErrors(day, *errors_kw), (real_kw - flat_kw)[periods])
 
-    def _daily(self, error_kw: Floats) -> Floats:
-        """Each day's mean absolute error."""
-        row = np.unique(self._features.row[self._periods], return_inverse=True)[1]
-        return np.asarray(np.bincount(row, np.abs(error_kw)) / np.bincount(row))
-
-    def _inflexible(self, response: _Response) -> InflexibleLoad:
+    def _inflexible(
+        self, prototypes: Floats, ratings_kw: Floats, response_only: bool, held_out_kw: Floats
+    ) -> InflexibleLoad:
         """Fit what the response leaves, also on the days before the window."""
-        days = max(self._settings.window_days, self._settings.baseline_days)
-        features, periods = self._lagged(self._history.training_days(days))
+        features, periods = self._lagged(self._all_days)
         flexible_kw = np.zeros(len(features.row))
-        flexible_kw[-len(response.held_out_kw) :] = response.held_out_kw
+        flexible_kw[-len(held_out_kw) :] = held_out_kw
         older = np.arange(len(features.days) - len(self._features.days))
-        if len(older) and len(response.prototypes):
-            power = simulate(response.prototypes, self._plan(features).observed(older))
-            flexible_kw[: power.shape[1]] = response.ratings_kw @ power
+        if len(older) and len(prototypes):
+            planner = self._plan(features)
+            power = simulate(prototypes, planner.observed(older))
+            if response_only:
+                flat = planner.flattened(self.summary.mean_price)
+                power -= simulate(prototypes, flat.observed(older))
+            flexible_kw[: power.shape[1]] = ratings_kw @ power
         return InflexibleLoad.fit(features, features.load_kw - flexible_kw, periods)[0]
