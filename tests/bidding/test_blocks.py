@@ -53,6 +53,8 @@ def offers(rule_mw, day="2026-02-10", costs=None, **keys):
     market, model = Market(**KEYS | keys), Rule(rule_mw)
     view = make_history(day, minutes=market.period_minutes, price=80, load_kw=2000)
     view.frame.loc[view.frame.index[::7], "load_kw"] *= 5
+    if market.allow_selling:
+        view.frame["load_kw"] -= 5000
     paths = prices(60, view.day.n_periods)
     settings = Bidding(**costs or {})
     curves = make_bid(model, view, market, settings, "response", Scenarios(paths[0], paths))
@@ -155,5 +157,5 @@ def test_blocks_buy_back_from_a_base_that_sells():
     _, made = offers(lambda paths: shifter(paths) - 5, allow_selling=True)
     paths = prices(60)
     assert made.bid.base.clear(paths[0]).tolist() == [-3] * 24
-    assert made.bid.clear(paths) == pytest.approx(shifter(paths) - 5)
+    assert made.bid.clear(paths) == pytest.approx(offers(shifter)[1].bid.clear(paths) - 5)
     assert "In 6 periods the curves sell what a block may buy back" in " ".join(made.warnings)

@@ -249,3 +249,10 @@ def test_a_bid_over_the_portfolios_limit_warns(tmp_path):
     portfolios = [{"name": "B", "areas": [{"code": "DK1", "curveMaxVolumeLimit": 0.2}]}]
     [warning] = export(portfolio="B", **save_reply(tmp_path, portfolios=portfolios)).warnings
     assert "0.3 MW" in warning
+
+
+def test_a_sale_over_the_portfolios_limit_warns(tmp_path):
+    portfolios = [{"name": "B", "areas": [{"code": "DK1", "curveMinVolumeLimit": -2}]}]
+    keys = {"portfolio": "B", "allow_selling": True} | save_reply(tmp_path, portfolios=portfolios)
+    [warning] = export([StepCurve([10, 4000], [5, -2.1])], **keys).warnings
+    assert "sells up to 2.1 MW" in warning
