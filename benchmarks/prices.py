@@ -1,13 +1,18 @@
 """Score the price forecast and its intervals on each reference pool's scored days.
 
-python -m benchmarks.prices
+python -m benchmarks.prices [POOL ...]
+
+A name that ends in + stands for the pool with its predictors.
 """
 
+import os
+import sys
+import tempfile
 import time
 from datetime import timedelta
 
 from benchmarks.common import SCORED_DAYS, portfolio_file
-from bidder.bidding.service import BidService
+from bidder.bidding.price_service import PriceService
 from bidder.config import load_config
 from tests.support import read_archive
 
@@ -15,14 +20,14 @@ from tests.support import read_archive
 def main() -> None:
     print("| Pool | MAE per MWh | Naive MAE | In 50% | In 80% | In 90% | CPU s a day |")
     print("|---" + "|--:" * 6 + "|")
-    for pool, (first, last) in SCORED_DAYS.items():
+    pools = [name for pool in SCORED_DAYS for name in (pool, f"{pool}+")]
+    for pool in sys.argv[1:] or [name for name in pools if portfolio_file(name).exists()]:
+        first, last = SCORED_DAYS[pool.removesuffix("+")]
         config = load_config(portfolio_file(pool))
-        service = BidService(config, read_archive(config))
+        service = PriceService(config, read_archive(config))
         days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
         started = time.process_time()
-        record = service.prices.record(
-            {day: service.archive.settled(day)["price"].values for day in days}
-        )
+        record = service.record({day: service.archive.settled(day)["price"].values for day in days})
         seconds = (time.process_time() - started) / len(days)
         if record is None:
             raise SystemExit(f"{pool} has no prices on its scored days.")
@@ -32,4 +37,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as os.environ["BIDDER_HOME"]:  # so that nothing is cached
+        main()

@@ -214,6 +214,7 @@ def _clear(service: BidService, fit: Fit, day: date, curve: CurveKind, price: Fl
         record = _outcome(forecast_kw, exported, model_bid.fixed, price)
         record |= {"bid": model_bid.bid.to_data(), "fixed": model_bid.fixed.to_data()}
         service.store.put("replay", key, fit.model, day, record)
+        service.prices.outlook(day)  # stored now, so that no other process draws the day for it
     return _from_record(record, key)
 
 

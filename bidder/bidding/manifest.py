@@ -46,6 +46,7 @@ class PriceSummary(BaseModel):
     scenarios: int
     vendor_sha256: str | None = None
     record: dict[str, Any] | None = None
+    predictors: dict[str, Any] | None = None  # what each added to our own forecast
 
 
 class ConfigurationSummary(BaseModel):

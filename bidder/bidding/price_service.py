@@ -1,7 +1,7 @@
 """Any day's price scenarios and their record, for the daily run and for backtests alike."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
@@ -15,8 +15,9 @@ from bidder.core.serialise import from_data, to_data
 from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.sources.vendor_prices import PriceForecasts
 from bidder.data.store import Store
+from bidder.prices.contributions import contributions
 from bidder.prices.recent import PRICE_DAYS
-from bidder.prices.scenarios import Scenarios, VendorForecast, draw_scenarios
+from bidder.prices.scenarios import OWN_FORECAST, Scenarios, VendorForecast, draw_scenarios
 from bidder.prices.scores import PriceOutlook, naive_forecast, price_record
 from bidder.prices.table import HISTORY_DAYS, PriceTable, read_table
 
@@ -79,9 +80,12 @@ class PriceService:
                 days.append((self.outlook(day), naive, true))
         return price_record(days)
 
-    def table(self, day: date) -> PriceTable:
-        """The prices and predictors that `day`'s forecast learns from."""
-        return self._inputs(day).table
+    def contributions(self, day: date) -> Json | None:
+        """What each predictor added to `day`'s forecast, if that is our own and there are any."""
+        if self.scenarios(day).method != OWN_FORECAST:
+            return None
+        found = contributions(self._inputs(day).table)
+        return asdict(found) if found else None
 
     def _inputs(self, day: date) -> _Inputs:
         table, warnings = read_table(self.archive.view(day, self.hindsight)), []

@@ -4,6 +4,9 @@ import json
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
+from typing import cast
+
+import pandas as pd
 
 from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results, store_scores
@@ -25,6 +28,7 @@ from bidder.pipeline.results import BacktestResult
 from bidder.reports.backtest import backtest_report
 
 CSV_COLUMNS = ["start", "model", "observed_kw", "forecast_kw", "cleared_kw", "fixed_kw"]
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def backtest(
@@ -59,8 +63,9 @@ def backtest(
     table = results.table[CSV_COLUMNS].sort_values("start", kind="stable")
     files = {
         "backtest.csv": table.round(dict.fromkeys(CSV_COLUMNS[2:], 6)).to_csv(
-            index=False, date_format="%Y-%m-%dT%H:%M:%SZ"
+            index=False, date_format=TIME_FORMAT
         ),
+        "prices.csv": _prices(service, results).to_csv(index=False, date_format=TIME_FORMAT),
         "backtest.json": json.dumps(summary, indent=2, ensure_ascii=False) + "\n",
         "report.html": backtest_report(results),
     }
@@ -68,6 +73,17 @@ def backtest(
         write_atomically(directory / name, text.encode())
     store_scores(store, results)
     return BacktestResult(directory.absolute(), summary, list(files))
+
+
+def _prices(service: BidService, results: Results) -> pd.DataFrame:
+    """Each period's price beside what was expected of it at gate closure."""
+    days = []
+    for day, rows in results.table[results.table["model"] == results.reference].groupby("day"):
+        outlook = service.prices.outlook(cast(date, day))
+        q10, q90 = outlook.interval(80)
+        expected = pd.DataFrame({"forecast": outlook.forecast, "q10": q10, "q90": q90}, rows.index)
+        days.append(rows[["start"]].join([rows["price"].round(6), expected.round(6)]))
+    return pd.concat(days)
 
 
 def _summary(results: Results, first: date, last: date) -> Json:

@@ -27,7 +27,7 @@ EFFECT_DOUBT = 6.0  # hours that err together, and so count as one observation
 
 
 @dataclass(frozen=True, eq=False)
-class Profiles:
+class LaggedDays:
     """One series as seen from each day. Every field is (..., days, HOURS)."""
 
     today: Floats  # for prices this is the target, and NaN on the delivery day
@@ -61,10 +61,10 @@ class Features:
     volatility: Floats  # (days, 1): the spread against the season's
     days_off: Floats  # (days, 1)
     calendar: list[Floats]  # each (days, 1)
-    price: Profiles
-    predictors: list[Profiles]  # each scaled down as far as it has shown no effect
+    price: LaggedDays
+    predictors: list[LaggedDays]  # each scaled down as far as it has shown no effect
     # The predictors weighted by their effects on prices. For load, wind and sun: residual load.
-    residual_load: Profiles
+    residual_load: LaggedDays
 
     @classmethod
     def of(cls, table: PriceTable, predictors: list[Floats]) -> Self:
@@ -74,14 +74,14 @@ class Features:
         season = past.mean(deviations, SEASON_DAYS) + 0.01 * np.abs(level) + 1e-6
         spread = np.maximum(1.1 * past.mean(deviations, USUAL_DAYS), season / 5)
         standard = np.arcsinh((past.profiles(hourly) - level) / spread)
-        price = Profiles(*standard.clip(-FARTHEST, FARTHEST))
+        price = LaggedDays(*standard.clip(-FARTHEST, FARTHEST))
 
         seen = [_standardised(values, past) for values in predictors]
-        effects = _effects(price, [Profiles(*each) for each in seen], past)
+        effects = _effects(price, [LaggedDays(*each) for each in seen], past)
         residual_load, scaled = np.zeros_like(standard), []
         for each, effect in zip(seen, effects.T[..., None], strict=True):
             residual_load += effect * each
-            scaled.append(Profiles(*each * np.minimum(np.abs(effect) / FULL_RELEVANCE, 1)))
+            scaled.append(LaggedDays(*each * np.minimum(np.abs(effect) / FULL_RELEVANCE, 1)))
 
         off, weekday = table.days_off[:, None], table.weekdays[:, None]
         kinds = [off, *(weekday == n for n in (5, 0, 4, 6)), off & (weekday < 5)]
@@ -97,7 +97,7 @@ class Features:
             calendar,
             price,
             scaled,
-            Profiles(*residual_load),
+            LaggedDays(*residual_load),
         )
 
     def first_guess(self) -> Floats:
@@ -148,7 +148,7 @@ class _Past:
         return level[self.newest], day_mean(np.abs(values - level))
 
     def profiles(self, values: Floats) -> Floats:
-        """The fields of `Profiles`, stacked."""
+        """The fields of `LaggedDays`, stacked."""
         off, working = (self.mean(values, USUAL_DAYS, _like(k)) for k in (self.off, ~self.off))
         days = self.rows, self.newest, np.maximum(self.newest - 1, 0), self.week_ago
         return np.array(
@@ -172,11 +172,11 @@ def _standardised(values: Floats, past: _Past) -> Floats:
     spread = 1.5 * past.mean(deviations, SEASON_DAYS) + 1e-6 * np.abs(level) + 1e-12
     profiles = ((past.profiles(values) - level) / spread).clip(-FARTHEST, FARTHEST)
     return np.asarray(
-        np.where(np.isnan(profiles), np.nan_to_num(Profiles(*profiles).usual), profiles)
+        np.where(np.isnan(profiles), np.nan_to_num(LaggedDays(*profiles).usual), profiles)
     )
 
 
-def _effects(price: Profiles, predictors: list[Profiles], past: _Past) -> Floats:
+def _effects(price: LaggedDays, predictors: list[LaggedDays], past: _Past) -> Floats:
     """(days, predictors): how far prices had moved with each, by that day's gate closure.
 
     A ridge regression of changes on changes. Each penalty is then set from its coefficient's size,

@@ -45,20 +45,34 @@ def screen_predictors(table: PriceTable) -> dict[str, Predictor]:
 
 def _in_scale(given: Floats) -> Floats:
     """Empty the days that are out of scale. After a week of them, empty all before instead."""
-    values, sizes = given.copy(), np.nan_to_num(np.abs(given)).max(axis=1)
+    values, sizes = given.copy(), np.nan_to_num(np.abs(given))
+    # Each day's smallest and largest size. With a hole, the smallest might have been zero.
+    lows, highs = sizes.min(axis=1).tolist(), sizes.max(axis=1).tolist()
     whole = np.isfinite(given).all(axis=1)
-    usual: list[float] = []
+    usual_lows: list[float] = []
+    usual_highs: list[float] = []
     odd: list[int] = []
-    for row in np.flatnonzero(sizes).tolist():  # zero is the same in every unit
-        size, recent = float(sizes[row]), usual[-RANGE_DAYS:]
-        if len(recent) >= FEWEST_DAYS and (
-            size > TIMES_LARGER * max(recent) or (whole[row] and size < min(recent) / TIMES_SMALLER)
-        ):
+    for row in np.flatnonzero(highs).tolist():  # zero is the same in every unit
+        recent = usual_lows[-RANGE_DAYS:], usual_highs[-RANGE_DAYS:]
+        if _is_odd(lows[row], highs[row], whole[row], *recent):
             values[row] = np.nan
             odd.append(row)
-        else:
-            usual, odd = [*recent, size], []
+        elif whole[row]:
+            usual_lows.append(lows[row])
+            usual_highs.append(highs[row])
+            odd = []
         if len(odd) > FEWEST_DAYS:
             values[:row], values[odd] = np.nan, given[odd]
-            usual, odd = sizes[odd].tolist(), []
+            usual_lows, usual_highs, odd = [lows[r] for r in odd], [highs[r] for r in odd], []
     return values
+
+
+def _is_odd(low: float, high: float, whole: bool, lows: list[float], highs: list[float]) -> bool:
+    """Whether a day's sizes are far from those of the recent days."""
+    if len(highs) < FEWEST_DAYS:
+        return False
+    highest = max(highs)
+    if high > TIMES_LARGER * highest or (whole and high < min(highs) / TIMES_SMALLER):
+        return True
+    # A steady series, such as load, shows a smaller change: no hour is near any recent one.
+    return len(highs) >= RANGE_DAYS // 2 and (low > 2 * highest or high < min(lows) / 2)

@@ -35,6 +35,10 @@ class PriceOutlook:
         tails = (1 - np.array(INTERVALS) / 100) / 2
         return cls(scenarios.forecast, np.quantile(scenarios.paths, [tails, 1 - tails], axis=0))
 
+    def interval(self, percent: int) -> Floats:
+        """(2, T): the low and high end of one of the central `INTERVALS`."""
+        return self.quantiles[:, INTERVALS.index(percent)]
+
 
 def price_record(days: Iterable[tuple[PriceOutlook, Floats, Floats]]) -> Json | None:
     """Scores from each day's outlook, naive forecast and true prices. None without any."""

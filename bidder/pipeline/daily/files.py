@@ -73,6 +73,13 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
     warnings = [*filter(None, [size]), *(f.message for f in run.findings if not f.is_fallback)]
     warnings += [*model_bid.warnings, *unchecked_guards(model_bid, config), *exported.warnings]
     scenarios, now = run.scenarios if model_bid.has_prices else None, datetime.now(UTC)
+    try:
+        predictors = run.service.prices.contributions(run.day) if scenarios else None
+    except Exception as error:
+        predictors = None
+        warnings.append(
+            f"What the predictors add to the price forecast is unknown. {explain(error)}"
+        )
     manifest = Manifest(
         portfolio=config.name,
         day=run.day,
@@ -104,6 +111,7 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
             method=scenarios.method if scenarios else "none",
             scenarios=len(scenarios.paths) if scenarios else 0,
             vendor_sha256=scenarios.vendor_sha256 if scenarios else None,
+            predictors=predictors,
         ),
         configuration=ConfigurationSummary(
             file=config.path.name, sha256=digest(config.model_dump())
