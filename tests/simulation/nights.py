@@ -128,7 +128,7 @@ class Stretch:
 
     def _extent(self):
         """Most runs leave out the alternatives and the track record, which cost the most."""
-        return ("--only",) if self._chance.random() < 0.75 else ()
+        return ("--only",) if self._chance.random() < 0.85 else ()
 
     def _fault(self):
         fault = next(self._process_faults)
