@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from tests.servers import databases
 from tests.support import absent
+from tests.warm import start_numba
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -16,6 +17,7 @@ os.environ.setdefault("BIDDER_WORKERS", "1")
 
 # The longest come first, so that no core waits for them at the end.
 SLOW_FOLDERS = ["airflow", "simulation"]
+SLOW_FILES = {"test_end_to_end.py", "test_extending.py", "test_faults.py"}
 SERVERS_AND_BROWSERS = {"new_database", "browser"}
 
 
@@ -25,6 +27,8 @@ def pytest_collection_modifyitems(items):
         parameters = item.callspec.params if hasattr(item, "callspec") else {}
         if (
             item.path.parent.name in SLOW_FOLDERS
+            or item.path.name in SLOW_FILES
+            or item.get_closest_marker("jax")
             or SERVERS_AND_BROWSERS.intersection(item.fixturenames)
             or parameters.get("either_store") == "postgresql"
         ):
@@ -33,7 +37,8 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    """The libraries' objects stay to the end, so the collector need not visit them again."""
+    """Spare each forked worker Numba's start, and the collector the libraries' objects."""
+    start_numba()
     gc.freeze()
     gc.set_threshold(20_000)
 

@@ -86,6 +86,12 @@ class ImportNotes:
         os.write(self._notes, f"{name}\n".encode())
 
 
+def start_numba():
+    """It otherwise builds its tables when it loads its first kernel."""
+    if numba := sys.modules.get("numba.core.registry"):
+        numba.cpu_target.target_context.refresh()
+
+
 def preload(names):
     """Import these, and do once what every run would do on its first use of them."""
     for name in names:
@@ -99,8 +105,7 @@ def preload(names):
     if checksums := sys.modules.get("bidder.core.checksums"):
         checksums.package_checksum()
         checksums.code_checksum("bidder.pipeline.daily")
-    if numba := sys.modules.get("numba.core.registry"):
-        numba.cpu_target.target_context.refresh()
+    start_numba()
     gc.freeze()  # so that the next search sees only what is new
 
 

@@ -68,7 +68,7 @@ def numbered(kw):
     """Hours counted from 1, each with four numbered intervals."""
     times = kw.index.tz_convert(ZONE)
     hours = pd.DataFrame({"day": times.strftime("%Y-%m-%d"), "hour": times.hour + 1})
-    hours["value"] = kw["value"].to_numpy()
+    hours[list(kw)] = kw.to_numpy()
     return hours.merge(pd.DataFrame({"part": [1, 2, 3, 4]}), how="cross")
 
 

@@ -2,6 +2,7 @@
 
 import json
 from datetime import time
+from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from string import Template
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 import bidder
+from bidder.simulate import starter
 from tests.keys.cases import DAY, HISTORY, case, history, read_json
 from tests.keys.layouts import iso
 from tests.support import absent
@@ -131,6 +133,7 @@ BUILDING = {
     bidding={"scenarios": {"count": 10}},
     backtest={"refit_days": 28},
 )
+@pytest.mark.slow
 def test_each_models_settings_and_pins(user):
     manifest, _ = user.bid()
     assert manifest["model"] == "arx"
@@ -237,9 +240,11 @@ def test_a_backtest(user):
     assert score["money"]["dual"]["imbalance_cost"] == pytest.approx(35 * missed_mwh)
 
 
+@pytest.mark.slow
 @case("init", "demo --out", "--version")
 def test_the_commands_of_a_first_day(user, monkeypatch):
     assert user("--version").stdout == f"bidder {version('bidder')}\n"
+    monkeypatch.setattr(starter, "simulate_pool", cache(starter.simulate_pool))  # both ask alike
     user("init", user.folder / "starter")
     assert "history.csv" in user("ingest", user.folder / "starter" / "portfolio.yaml").stdout
 

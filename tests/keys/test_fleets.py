@@ -45,6 +45,7 @@ def plan(user, *flags, day=DAY, out="plan", warns=()):
     },
     market={"lot_mw": 0.01},
 )
+@pytest.mark.slow
 def test_a_fleet_follows_its_bid_and_then_the_next_days_awards(user):
     steady(user)
     manifest, _ = user.bid()
@@ -127,6 +128,7 @@ TANK = {
     },
 }
 SEARCH = {"trajectories": 20, "scenarios": 10, "feasible_share": 0.8, "correlation_hours": 3}
+STANDING_WARNINGS = "bid the homes' whole load", "If no block clears"
 
 
 @case(
@@ -134,18 +136,24 @@ SEARCH = {"trajectories": 20, "scenarios": 10, "feasible_share": 0.8, "correlati
     homes={"kinds": [CELL, TANK], "seed": 7} | SEARCH,
     market={"max_blocks": 2},
 )
+@pytest.mark.slow
 def test_homes(user):
     quantiles_kw = pd.DataFrame({"low": 1.9, "high": 2.1}, STEPS)
     LAYOUTS["local"].write(user.folder, "cell", quantiles_kw)
     LAYOUTS["issued"].write(user.folder, "tank", quantiles_kw + 1)
     out, profile = user.folder / "offer", user.folder / "profile.csv"
-    standing = "bid the homes' whole load", "If no block clears"
 
     def check(total_kw, *flags):
         pd.DataFrame({"start": STEPS, "total_kw": total_kw}).to_csv(profile, index=False)
         flags = "--day", DAY, "--out", out, "--check", profile, *flags
         # Ten scenarios are too few to be sure of a profile, which the command may say.
-        user("flexibility", user.config, *flags, warns=standing, may_warn=["fresh scenarios"])
+        user(
+            "flexibility",
+            user.config,
+            *flags,
+            warns=STANDING_WARNINGS,
+            may_warn=["fresh scenarios"],
+        )
         return read_json(out / "flexibility.json")
 
     found = check(0.0, "--kind", "cell")
@@ -169,10 +177,20 @@ def test_homes(user):
     assert (found["kind"], found["exact"], found["constraint"]) == (None, "infeasible", "ratings")
 
 
+@case(homes={"kinds": [CELL | {"net_load": net_load("numbered", "cell")}]} | SEARCH)
+def test_a_net_load_in_numbered_intervals(user):
+    hourly_kw = 2 + np.arange(24) / 10
+    quantiles_kw = pd.DataFrame({"low": hourly_kw - 0.01, "high": hourly_kw + 0.01}, HOURS)
+    LAYOUTS["numbered"].write(user.folder, "cell", quantiles_kw)
+    out = user.folder / "offer"
+    user("flexibility", user.config, "--day", DAY, "--out", out, warns=STANDING_WARNINGS)
+    net_kw = pd.read_csv(out / "scenarios.csv").groupby("start")["net_load_kw"].mean()
+    assert net_kw.tolist() == pytest.approx(np.repeat(hourly_kw, 4), abs=0.03)
+
+
 REFUSED = {
     "column": "low",
     "cumulative": True,
-    "interval_column": "part",
     "meter_column": "id",
     "meter_columns": "m*",
     "period_columns": "h*",

@@ -21,6 +21,7 @@ def march(day):
     return date(2026, 3, day)
 
 
+@pytest.mark.slow
 def test_the_baseline_of_a_simulated_pool_is_recovered(tmp_path):
     table = simulated("2026-02-20", "2026-03-31")
     span = (DeliveryDay(d, "Europe/Copenhagen", 60) for d in (date(2026, 2, 20), march(31)))

@@ -21,6 +21,7 @@ def portfolio(tmp_path):
         tmp_path / "pool",
         support.simulated(),
         market={"lot_mw": 0.001, "max_blocks": 8},
+        bidding={"scenarios": {"count": 40}},
         auto={"candidates": ["naive"], "window_days": 7},
     )
 

@@ -4,15 +4,23 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from tests.commands import command
 from tests.support import bidder, shared, simulated, write_portfolio
 
 DAY = "2026-03-29"
-# A short track record and no search for hyperparameters, which have tests of their own.
-QUICK = """
-backtest: {refit_days: 28}
-models: {ramp: {penalty: 0.1, forgetting: 0}, homothetic: {nlp_iterations: 5}}
-"""
+# Short windows and searches. The models have tests of their own.
+QUICK = {
+    "backtest": {"refit_days": 28},
+    "bidding": {"scenarios": {"count": 20}},
+    "models": {
+        "boosting": {"window_days": 14},
+        "homothetic": {"window_days": 10, "nlp_iterations": 5},
+        "mixture": {"window_days": 14, "baseline_days": 28, "rounds": 1},
+        "ramp": {"window_days": 14, "penalty": 0.1, "forgetting": 0},
+    },
+}
 
 
 def valid_bid(directory, periods):
@@ -41,12 +49,14 @@ def run(config, out, *flags, day=DAY, **environment):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "day", "periods"), [("dk1_homes", "2022-10-30", 25), ("dk1_heat_pumps", DAY, 92)]
 )
 def test_each_model_and_curve_on_a_clock_change_day(tmp_path, name, day, periods):
     config, pool = tmp_path / "portfolio.yaml", shared("data", name).absolute()
-    text = (pool / config.name).read_text().replace("file: ", f"file: {pool}/") + QUICK
+    text = (pool / config.name).read_text().replace("file: ", f"file: {pool}/")
+    text += yaml.safe_dump(QUICK)
     candidates = ["homothetic", "ramp", "mixture", "boosting"]
     for model, other in [("homothetic", "ramp"), ("ramp", "homothetic")]:
         for curve in ("response", "utility"):
@@ -62,6 +72,7 @@ def test_each_model_and_curve_on_a_clock_change_day(tmp_path, name, day, periods
             assert rows.groupby("start")["volume_mw"].last().min() > 1  # the load that must run
 
 
+@pytest.mark.slow
 def test_nothing_unknown_at_the_gate_reaches_the_bid(tmp_path):
     honest, nonsense = simulated(), simulated()
     noise = np.random.default_rng(0).normal(0, 1e6, len(nonsense))
@@ -75,7 +86,7 @@ def test_nothing_unknown_at_the_gate_reaches_the_bid(tmp_path):
     bids = []
     # One has a second worker, which must change nothing either.
     for name, table in [("honest", honest), ("nonsense", nonsense)]:
-        quick = {"backtest": {"refit_days": 28}, "models": {"homothetic": {"nlp_iterations": 5}}}
+        quick = QUICK | {"auto": {"window_days": 8}, "models": QUICK["models"] | {"ramp": {}}}
         config = write_portfolio(tmp_path / name, table, **quick)
         out = tmp_path / name / "out"
         run(config, out, BIDDER_HOME=tmp_path / name / "home", BIDDER_WORKERS=len(bids) + 1)
@@ -108,8 +119,9 @@ def test_bad_input_gets_one_message_and_no_files(tmp_path, change, day, message)
     assert not (tmp_path / "out").exists()
 
 
-def test_init_never_overwrites(tmp_path):
-    assert bidder("init", tmp_path / "new").returncode == 0
+def test_init_never_overwrites(tmp_path, monkeypatch):
+    monkeypatch.setattr("bidder.simulate.starter.PAST_DAYS", 1)
+    command("init", tmp_path / "new")
     (tmp_path / "new" / "portfolio.yaml").write_text("mine")
-    assert bidder("init", tmp_path / "new").returncode == 2
+    command("init", tmp_path / "new", status=2)
     assert (tmp_path / "new" / "portfolio.yaml").read_text() == "mine"

@@ -91,7 +91,8 @@ def test_the_bid_folders_can_be_validated_and_compared(pool, home):
 def test_a_pinned_fit_bids_as_it_did_in_the_release(pool, home, model):
     before, theirs = day_files(home), pool.parent / "next" / model
     assert home / "bids" / "mixture" / SECOND / "approval.json" in before
-    command("run", pool / f"{model}.yaml", "--day", NEXT)
+    # The review is alike for every model, so only the cheapest has one.
+    command("run", pool / f"{model}.yaml", "--day", NEXT, *["--only"] * (model != "ramp"))
 
     ours = home / "bids" / model / NEXT
     bid = manifest(ours)
@@ -149,7 +150,7 @@ def restate(pool, config):
 def test_a_pinned_fit_does_not_bid_after_its_data_is_corrected(pool, home, correct):
     config, theirs = pool / "ramp.yaml", pool.parent / "next" / "ramp"
     factor = correct(pool, config)
-    done = command("run", config, "--day", NEXT)
+    done = command("run", config, "--day", NEXT, "--only")
 
     ours = home / "bids" / "ramp" / NEXT
     assert manifest(ours)["fit"]["id"] != manifest(theirs)["fit"]["id"]

@@ -11,6 +11,7 @@ HOUSE = SimulatedBuilding(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["buildings_similar", "buildings_diverse"])
 def test_it_reproduces_the_authors_load(name):
     truth = pd.read_csv(shared("data", name, "history.csv"))

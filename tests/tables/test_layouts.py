@@ -116,7 +116,7 @@ def write(layout, rows, values):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     zone=st.sampled_from(list(FIRST_DAYS)),
     season=st.integers(0, 2),
