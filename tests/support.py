@@ -110,7 +110,7 @@ def simulated(first="2026-03-08", last="2026-03-31", minutes=60):
 
 @cache
 def warm_python():
-    return WarmPython("bidder.cli", "bidder.pipeline.daily")
+    return WarmPython("import bidder.cli, bidder.pipeline.daily")
 
 
 def bidder(*arguments, prelude="", cwd=None, **environment):

@@ -25,11 +25,11 @@ PATIENCE_S = 900
 
 
 class WarmPython:
-    """Like `python -c`, for one run at a time. Libraries read `environment` as they load."""
+    """Like `python -c`, for one run at a time. `setup` runs once, in `environment`."""
 
-    def __init__(self, *preloaded, environment=None):
+    def __init__(self, setup, environment=None):
         self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__, *preloaded],
+            [sys.executable, "-m", __name__, setup],
             cwd=Path(__file__).parents[1],
             env=os.environ | (environment or {}),
             stdin=subprocess.PIPE,
@@ -134,7 +134,8 @@ def _serve():
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # a library may print as it loads
     gc.disable()
-    imported = sys.argv[1:]
+    exec(sys.argv[1], {})
+    imported = []
     for line in sys.stdin:
         preload(imported)
         sys.stdout.flush()

@@ -15,6 +15,12 @@ from tests.support import ROOT, absent, simulated, write_portfolio
 from tests.warm import WarmPython
 
 DAY = "2026-03-17"
+# `dag.test` would spend seconds on building Airflow's API, in every process.
+SETUP = """
+import airflow.dag_processing.dagbag, bidder.pipeline.tasks
+from airflow.sdk.execution_time.supervisor import in_process_api_server
+in_process_api_server().app._cadwyn_initialize()
+"""
 PRELUDE = """
 import json, sys
 from datetime import datetime, timedelta
@@ -26,6 +32,8 @@ def tell(value):
     print("\\nTOLD", json.dumps(value), file=sys.__stdout__, flush=True)
 
 def run(name, at=None, **conf):
+    from bidder.core import workers
+    workers.can_fork = lambda: sys.platform == "linux"  # in spite of the threads of `dag.test`
     dag = bag.dags[name]
     for task in dag.tasks:
         task.retry_delay = timedelta(0)
@@ -57,7 +65,7 @@ def migrated(tmp_path_factory):
         "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "dags")]),
         "no_proxy": "127.0.0.1",
     }
-    python = WarmPython("airflow.dag_processing.dagbag", environment=environment)
+    python = WarmPython(SETUP, environment)
     migrate = "from airflow.__main__ import main; main()"
     told(python.run(migrate, "db", "migrate", environment=environment))
     return python, environment
