@@ -30,7 +30,9 @@ def baseline_report(found: DeliveredResponse, warnings: list[str]) -> str:
             ReportSection("baseline/periods", "Period by period", _charts(found)),
             ReportSection("baseline/days", "Day by day", {"days": _days(found)}),
             ReportSection(
-                "learned", "What the newest fit learned", {"facts": found.facts, "chart": None}
+                "learned",
+                "What the newest fit learned",
+                {"fits": [{"heading": None, "facts": found.facts, "chart": None}]},
             ),
         ],
     )

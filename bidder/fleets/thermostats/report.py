@@ -64,7 +64,9 @@ def dispatch_report(review: DispatchReview) -> str:
             *_costs(review),
             ReportSection("dispatch/periods", "Period by period", {"rows": _periods(review)}),
             ReportSection(
-                "learned", "The fleet", {"facts": _facts(plan.day.settings), "chart": None}
+                "learned",
+                "The fleet",
+                {"fits": [{"heading": None, "facts": _facts(plan.day.settings), "chart": None}]},
             ),
         ],
     )
