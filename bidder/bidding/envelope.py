@@ -1,7 +1,6 @@
 """Bounds from the meter on what a model may claim at prices that it has never seen."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -40,37 +39,44 @@ def envelope(history: History, usual_kw: Floats, allow_selling: bool = False) ->
     lags = range(newest, newest + METER_DAYS)
     load_kw = np.array([history.lagged(LOAD, day, lag) for lag in lags])
     prices = np.array([history.lagged(PRICE, day, lag) for lag in lags])
-    always_drawn_kw = partial(_always_drawn_kw, load_kw, prices, day.period_minutes)
-    floor_kw = np.maximum(np.minimum(always_drawn_kw(RARE), usual_kw.max(axis=0)), 0)
+    drawn_kw = _always_drawn_kw(load_kw, prices, day.period_minutes)
+    floor_kw = np.maximum(np.minimum(drawn_kw, usual_kw.max(axis=0)), 0)
     most_kw = np.maximum(np.nanmax(load_kw), usual_kw.max(axis=0))
     if not allow_selling:
         return Envelope(floor_kw, HEADROOM * np.maximum(most_kw, 0))
-    # An outage reads zero, so even the rarest export is real.
-    least_kw = np.minimum(always_drawn_kw(0), usual_kw.min(axis=0))
+    # An outage reads zero, so even the rarest export is real. But it counts only around its own
+    # time of day: what PV exports at noon cannot be sold at night.
+    lowest_kw = np.nan_to_num(load_kw).min(axis=0)
+    nearby_kw = [lowest_kw[_nearby(t, day.period_minutes)].min() for t in range(day.n_periods)]
+    least_kw = np.minimum(nearby_kw, usual_kw.min(axis=0))
     return Envelope(
         np.where(least_kw < -WATT_KW, HEADROOM * least_kw, floor_kw),
         np.where(most_kw < 0, 2 - HEADROOM, HEADROOM) * most_kw,
     )
 
 
-def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int, rare: float) -> Floats:
+def _always_drawn_kw(load_kw: Floats, prices: Floats, period_minutes: int) -> Floats:
     """The lowest load around each time of day, if it has been expensive, or else of any time.
 
     A pool that always runs at night because nights were always cheap has not shown that it must.
     """
-    drawn_kw = np.full(load_kw.shape[1], _lowest(load_kw, rare))
+    drawn_kw = np.full(load_kw.shape[1], _lowest(load_kw))
     known = np.isfinite(load_kw) & np.isfinite(prices)
     if not known.any():
         return drawn_kw
     expensive = known & (prices >= np.quantile(prices[known], EXPENSIVE))
-    half_width = NEARBY_MINUTES // period_minutes
     for period in range(len(drawn_kw)):
-        nearby = slice(max(period - half_width, 0), period + half_width + 1)
+        nearby = _nearby(period, period_minutes)
         if expensive[:, nearby].any(axis=1).sum() >= EXPENSIVE_DAYS:
-            drawn_kw[period] = _lowest(load_kw[:, nearby], rare)
+            drawn_kw[period] = _lowest(load_kw[:, nearby])
     return drawn_kw
 
 
-def _lowest(load_kw: Floats, rare: float) -> float:
+def _nearby(period: int, period_minutes: int) -> slice:
+    half_width = NEARBY_MINUTES // period_minutes
+    return slice(max(period - half_width, 0), period + half_width + 1)
+
+
+def _lowest(load_kw: Floats) -> float:
     readings = np.sort(load_kw[np.isfinite(load_kw)])
-    return float(readings[int(rare * len(readings))])
+    return float(readings[int(RARE * len(readings))])

@@ -113,3 +113,10 @@ def test_the_bounds_follow_the_meter_and_give_way_to_a_sunnier_day():
     assert envelope(history, usual_kw).floor_kw[[2, 11, 12]].tolist() == [2000, 0, 0]
     generator = envelope(make_history(load_kw=-4000, price=40), np.full((2, 24), -4000.0), True)
     assert (generator.floor_kw[0], generator.ceiling_kw[0]) == (-5000, -3000)
+
+
+def test_export_at_noon_is_not_sold_at_night():
+    """Only evenings were expensive, so nothing shows how low the load can go at night."""
+    history = make_history(load_kw=net_kw, price=lambda index: 40 + 60 * (index.hour >= 16))
+    bounds = envelope(history, np.tile(net_kw(history.day.starts), (2, 1)), allow_selling=True)
+    assert bounds.floor_kw[[2, 9, 12]].tolist() == [0, -7500, -7500]
