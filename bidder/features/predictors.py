@@ -110,11 +110,12 @@ class PredictorEffect:
         frame = history.frame.assign(**{LOAD: grid.values(LOAD) - effect_kw})
         return replace(history, frame=frame, revisions=revisions)
 
-    def kw(self, day: History) -> Floats:
-        """The (T,) effect on the delivery day."""
+    def kw(self, day: History, periods: int | None = None) -> Floats:
+        """The (T,) effect on the delivery day, or that on the view's last `periods`."""
+        periods = periods or day.day.n_periods
         if not self.terms:
-            return np.zeros(day.day.n_periods)
-        return self._kw(_Grid(day, day.first_day))[-day.day.n_periods :]
+            return np.zeros(periods)
+        return self._kw(_Grid(day, day.first_day))[-periods:]
 
     def add(self, day: History, load_kw: Floats) -> Floats:
         """(..., T) load with the effect put back. It is negative only if the pool has exported."""

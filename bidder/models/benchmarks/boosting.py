@@ -5,25 +5,28 @@ load directly, which suits load that prices move so much that recent days mislea
 Tuning finds the blend and the splits once a week, and each fit sets the weights and leaf values.
 """
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bidder.config.benchmarks import BoostingSettings
-from bidder.core.arrays import Bools, Floats, Json
+from bidder.core.arrays import Bools, Floats, Ints, Json
 from bidder.core.serialise import from_data, to_data
-from bidder.data.history import History
+from bidder.data.history import PRICE, History
 from bidder.features.calendar import country_of
-from bidder.features.lags import MEMORY_DAYS
+from bidder.features.events import event_days
+from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs
+from bidder.models.benchmarks.boosting_linear import PriceIndex, ridge
 from bidder.models.benchmarks.trees import Regression, Splits, Trees
-from bidder.models.training import FittedOnWindow, TrainingSummary, predictor_facts, training_window
+from bidder.models.training import FittedOnWindow, TrainingSummary, predictor_facts
 
 HALF_LIFE_DAYS = 200
-RIDGE = 0.01
-RIDGE_DAYS = 2.5
+EVENT_MEMORY_DAYS = 365
+MIN_OLDER_EVENT_DAYS = 8
 HUBER_WIDTH = 0.5  # in mean absolute errors of the linear model, so that meter spikes count less
 HELD_OUT_DAYS = 14
 OFFSET_DAYS = 7
@@ -45,10 +48,10 @@ class Recipe:
         return Trees.grow(regression, rounds, self.parameters)
 
 
-CORRECTING = Recipe(300, 0.07, {"num_leaves": 20, "min_data_in_leaf": 20, "feature_fraction": 0.3})
+CORRECTING = Recipe(260, 0.08, {"num_leaves": 20, "min_data_in_leaf": 20, "feature_fraction": 0.3})
 DIRECT = Recipe(
-    660,
-    0.17,
+    600,
+    0.185,
     {"num_leaves": 10, "min_data_in_leaf": 10, "feature_fraction": 0.6, "extra_trees": True},
 )
 
@@ -62,20 +65,25 @@ class FittedBoosting(FittedOnWindow):
     floor: float  # scaled load, above which the direct trees forecast a square root
     country: str | None
     effect: PredictorEffect = NO_EFFECT
+    index: PriceIndex | None = None  # the first release had none
+    older_days: int = 0
 
     def respond(self, day: History, prices: Floats) -> Floats:
         features = self.summary.features(self.effect.remove(day), "boosting")
-        tree_inputs = BoostingInputs(features, self.summary)
-        linear = (tree_inputs.anchor + tree_inputs.departures @ self.weights)[features.today]
-        inputs = tree_inputs.at(prices)
-        load = _corrected(self.trees, inputs, np.tile(linear, len(prices)))
+        inputs = BoostingInputs(features, self.summary)
+        past = _Sample.of(features, inputs, self.summary, self.effect, self.index)
+        today = np.tile(np.arange(len(features.row))[features.today], len(prices))
+        paths = past.at(today, inputs.at(prices), self.index)
+        load = _corrected(self.trees, paths, np.array(self.weights))
         if self.direct_trees and self.direct_share:
-            # The direct trees see no recent load, so their recent bias follows a pool that grows.
-            recent = np.isfinite(features.load_kw)
-            recent &= features.row > features.row[recent].max() - OFFSET_DAYS
-            both = np.vstack([inputs, tree_inputs.observed(recent)])
-            direct, past = np.split(_direct(self.direct_trees, both, self.floor), [len(inputs)])
-            direct += np.mean(self.summary.scale_load(features.load_kw[recent]) - past)
+            # The direct trees see no recent load, so their recent errors follow a changing pool.
+            age = features.row[np.isfinite(past.load)].max() - features.row
+            recent, error = (age >= 0) & (age < 2 * OFFSET_DAYS), np.full(len(age), np.nan)
+            both = np.hstack([paths.inputs.T, past.inputs[recent].T]).T
+            direct, fitted = np.split(_direct(self.direct_trees, both, self.floor), [len(load)])
+            error[recent] = past.load[recent] - fitted
+            bias = np.nanmean(error[age < OFFSET_DAYS])
+            direct += (bias + np.nan_to_num(inputs.usual(error), nan=bias)[today]) / 2
             load += self.direct_share * (direct - load)
         return self.effect.add(day, self.summary.unscale_load(load.reshape(prices.shape)))
 
@@ -85,10 +93,12 @@ class FittedBoosting(FittedOnWindow):
             f"{1 - self.direct_share:.0%} from trees that correct recent like days' load, "
             f"{self.direct_share:.0%} from trees that forecast load directly"
         )
+        older = f"{self.older_days} older days were learned from too: events and days beside them"
         return [
             Fact("Trees", blend),
             Fact("Days off", f"Weekends{holidays}"),
             *self.summary.facts(),
+            *([Fact("Rare prices", older)] if self.older_days else []),
             *predictor_facts(self.effect),
         ]
 
@@ -102,6 +112,8 @@ class _BoostingTuning:
     direct_share: float
     correcting: Splits
     direct: Splits | None
+    index: PriceIndex
+    events: list[dt.date]
 
     def suits(self, summary: TrainingSummary) -> bool:
         same_inputs = summary.has_temperature == self.has_temperature
@@ -113,17 +125,22 @@ class BoostingModel(Model[BoostingSettings]):
 
     @property
     def lookback_days(self) -> int:
-        return self.settings.window_days + MEMORY_DAYS
+        return max(self.settings.window_days, EVENT_MEMORY_DAYS) + MEMORY_DAYS
 
     def tune(self, history: History) -> Json:
-        return to_data(_BoostingTraining(history, self.settings.window_days).tune())
+        window_days = self.settings.window_days
+        return to_data(
+            _BoostingTraining(history, window_days, _events(history, window_days)).tune()
+        )
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedBoosting:
-        training = _BoostingTraining(history, self.settings.window_days)
-        tuned = from_data(_BoostingTuning, tuning) if tuning else None
+        window_days = self.settings.window_days
+        tuned = from_data(_BoostingTuning, tuning) if tuning and "index" in tuning else None
+        events = tuned.events if tuned else _events(history, window_days)
+        training = _BoostingTraining(history, window_days, events)
         if tuned is None or not tuned.suits(training.summary):
             tuned = training.tune()
-        weights, correcting, direct = training.regressions()
+        weights, correcting, direct = training.regressions(training.sample(tuned.index))
         return FittedBoosting(
             training.summary,
             weights.tolist(),
@@ -133,6 +150,8 @@ class BoostingModel(Model[BoostingSettings]):
             training.floor,
             country_of(history.day.timezone),
             training.effect,
+            tuned.index,
+            training.older_days,
         )
 
     def load(self, data: Json) -> FittedBoosting:
@@ -144,72 +163,139 @@ class BoostingModel(Model[BoostingSettings]):
 class _BoostingTraining:
     """One view's training periods."""
 
-    def __init__(self, history: History, window_days: int) -> None:
+    def __init__(self, history: History, window_days: int, events: list[dt.date]) -> None:
+        self._events = events
         self.effect = PredictorEffect.learn(history, window_days)
-        days, summary, features = training_window(self.effect.remove(history), window_days)
-        tree_inputs = BoostingInputs(features, summary)
-        rows = features.trainable(
-            days, np.column_stack([tree_inputs.anchor, tree_inputs.departures])
+        history = self.effect.remove(history)
+        window = history.training_days(window_days, MIN_DAYS)
+        older = [replace(history.day, date=date) for date in events if date < window[0].date]
+        days = [day for day in older if np.isfinite(history.values(PRICE, day)).all()] + window
+        self.older_days = len(days) - len(window)
+        self.summary = summary = TrainingSummary.on(history, days)
+        span = max(window_days, (history.last_metered_day.date - days[0].date).days)
+        self._features = LagFeatures(history, span + MEMORY_DAYS, summary.has_temperature)
+        self._inputs = inputs = BoostingInputs(self._features, summary)
+        self._rows = self._features.trainable(
+            days, np.column_stack([inputs.anchor, inputs.departures])
         )
-        self.summary = summary
-        self.sample = _Sample(
-            tree_inputs.observed(rows),
-            tree_inputs.departures[rows],
-            tree_inputs.anchor[rows],
-            summary.scale_load(features.load_kw[rows]),
-            features.row[rows].astype(float),
-        )
-        self.floor = min(-summary.mean_kw / summary.spread_kw, float(self.sample.load.min()))
+        least = float(summary.scale_load(self._features.load_kw[self._rows]).min())
+        self.floor = min(-summary.mean_kw / summary.spread_kw, least)
         self.patience = min(MAX_PATIENCE, max(1.0, 4 * history.day.period_hours))
 
-    def regressions(self) -> tuple[Floats, Regression, Regression]:
-        return self.sample.regressions(self.floor, 1, self.patience)
+    def sample(self, index: PriceIndex) -> "_Sample":
+        whole = _Sample.of(self._features, self._inputs, self.summary, self.effect, index)
+        return whole.only(self._rows)
+
+    def regressions(self, sample: "_Sample") -> tuple[Floats, Regression, Regression]:
+        return sample.regressions(self.floor, 1, self.patience)
 
     def tune(self) -> _BoostingTuning:
-        share = _direct_share(self.sample, self.floor)
-        _, correcting, direct = self.regressions()
+        target = self.summary.scale_load(self._features.load_kw) - self._inputs.anchor
+        weight = _recency(self._features.row[self._rows].astype(float))
+        index = PriceIndex.learn(self._inputs, target, self._rows, weight)
+        sample = self.sample(index)
+        share = _direct_share(sample, self.floor)
+        _, correcting, direct = self.regressions(sample)
         return _BoostingTuning(
             self.summary.days,
             self.summary.has_temperature,
             share,
             CORRECTING.grow(correcting).splits,
             DIRECT.grow(direct).splits if share else None,
+            index,
+            self._events,
         )
+
+
+def _events(history: History, window_days: int) -> list[dt.date]:
+    """The year's rare price events. A market's odd spike is not worth the longer features."""
+    days = history.training_days(EVENT_MEMORY_DAYS, at_least=0)
+    first = history.last_metered_day.shift(1 - window_days).date
+    if not days or days[0].date >= first:
+        return []
+    events = [day.date for day in event_days(history, days)]
+    return events if sum(date < first for date in events) >= MIN_OLDER_EVENT_DAYS else []
 
 
 @dataclass(frozen=True)
 class _Sample:
-    """Training periods, with load scaled."""
+    """Periods with their inputs, and with load scaled."""
 
     inputs: Floats
     departures: Floats
     anchor: Floats
+    index: Floats  # the price index at these prices
+    usual_index: Floats  # and on the days that the anchor averages
+    effect: Floats
     load: Floats
     day: Floats
 
+    @classmethod
+    def of(
+        cls,
+        features: LagFeatures,
+        inputs: BoostingInputs,
+        summary: TrainingSummary,
+        effect: PredictorEffect,
+        index: PriceIndex | None,
+    ) -> "_Sample":
+        """Every period of a view."""
+        values = index.at(inputs.observed) if index else np.zeros(len(features.row))
+        return cls(
+            inputs.observed,
+            inputs.departures,
+            inputs.anchor,
+            values,
+            inputs.usual(values),
+            inputs.of_effect(effect.kw(features.history, len(values))),
+            summary.scale_load(features.load_kw),
+            features.row.astype(float),
+        )
+
     def only(self, rows: Bools) -> "_Sample":
         return _Sample(**{name: values[rows] for name, values in vars(self).items()})
+
+    def at(self, rows: Ints, inputs: Floats, index: PriceIndex | None) -> "_Sample":
+        """These rows, with the inputs of other prices."""
+        same = {name: values[rows] for name, values in vars(self).items() if name != "inputs"}
+        return _Sample(**same | {"inputs": inputs} | ({"index": index.at(inputs)} if index else {}))
+
+    @property
+    def regressors(self) -> Floats:
+        return np.column_stack([self.departures, self.index - self.usual_index])
+
+    def linear(self, weights: Floats) -> Floats:
+        """A fit of the first release has no weight for the last regressor."""
+        return np.asarray(self.anchor + self.regressors[:, : len(weights)] @ weights)
+
+    def correcting_inputs(self, linear: Floats) -> Floats:
+        response = [self.index, self.index - self.usual_index, self.anchor - self.usual_index]
+        # Column by column in memory, which is how trees read them.
+        return np.vstack([self.inputs.T, linear, *response, self.effect.T]).T
 
     def regressions(
         self, floor: float, effort: float, direct_effort: float
     ) -> tuple[Floats, Regression, Regression]:
         """The linear weights, and what each set of trees learns. More effort shortens its steps."""
-        recency = 0.5 ** ((self.day.max() - self.day) / HALF_LIFE_DAYS)
-        # Trees cannot leave the range that they saw, so a linear model carries the level.
-        days = len(np.unique(self.day))
-        weights = _ridge(self.departures, self.load - self.anchor, recency, days)
-        linear = self.anchor + self.departures @ weights
+        recency, days = _recency(self.day), len(np.unique(self.day))
+        weights = ridge(self.regressors, self.load - self.anchor, recency, days)
+        linear = self.linear(weights)
         rest = self.load - linear
         width = max(HUBER_WIDTH * float(np.abs(rest).mean()), 1e-9)
-        inputs = np.column_stack([self.inputs, linear])
+        inputs = self.correcting_inputs(linear)
         correcting = Regression(inputs, rest, recency, width, CORRECTING.rate / effort)
         # Prices and weather multiply each other's effects, and a root makes that nearer a sum.
         root = np.sqrt(self.load - floor)
-        root_width = max(width * float(root.std()), 1e-9)
+        without_index = self.load - self.anchor - self.departures @ weights[:-1]
+        root_width = max(HUBER_WIDTH * float(np.abs(without_index).mean() * root.std()), 1e-9)
         direct = Regression(
             self.inputs[:, N_RECENT:], root, recency, root_width, DIRECT.rate / direct_effort
         )
         return weights, correcting, direct
+
+
+def _recency(day: Floats) -> Floats:
+    return np.asarray(0.5 ** ((day.max() - day) / HALF_LIFE_DAYS))
 
 
 def _direct_share(sample: _Sample, floor: float) -> float:
@@ -220,24 +306,15 @@ def _direct_share(sample: _Sample, floor: float) -> float:
     late = sample.day >= days[-min(HELD_OUT_DAYS, len(days) // 3)]
     weights, correcting, direct = sample.only(~late).regressions(floor, 0.5, 0.5)
     held = sample.only(late)
-    linear = held.anchor + held.departures @ weights
-    corrected = _corrected(CORRECTING.grow(correcting), held.inputs, linear)
-    error = np.abs(corrected - held.load).mean()
+    error = np.abs(_corrected(CORRECTING.grow(correcting), held, weights) - held.load).mean()
     direct_error = np.abs(_direct(DIRECT.grow(direct), held.inputs, floor) - held.load).mean()
     return float(np.interp(direct_error / max(error, 1e-9), ERROR_RATIOS, DIRECT_SHARES))
 
 
-def _corrected(trees: Trees, inputs: Floats, linear: Floats) -> Floats:
-    return linear + trees.predict(np.column_stack([inputs, linear]))
+def _corrected(trees: Trees, sample: _Sample, weights: Floats) -> Floats:
+    linear = sample.linear(weights)
+    return linear + trees.predict(sample.correcting_inputs(linear))
 
 
 def _direct(trees: Trees, inputs: Floats, floor: float) -> Floats:
     return np.asarray(floor + np.maximum(trees.predict(inputs[:, N_RECENT:]), 0) ** 2)
-
-
-def _ridge(inputs: Floats, target: Floats, weight: Floats, days: int) -> Floats:
-    """Weighted least squares, shrunk the more the fewer days there are."""
-    weighted = inputs.T * (weight / weight.sum())
-    gram = weighted @ inputs
-    penalty = RIDGE * np.diag(gram) + (RIDGE_DAYS / days) ** 2 * (np.diag(gram) + 0.1)
-    return np.asarray(np.linalg.solve(gram + np.diag(penalty), weighted @ target), dtype=float)

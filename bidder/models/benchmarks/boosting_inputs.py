@@ -1,6 +1,6 @@
 """The inputs of the boosting model."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +12,7 @@ from bidder.models.training import TrainingSummary
 LIKE_HALF_LIFE_DAYS = 4
 LEAK_HOURS = (10, 30)  # time constants of stored heat: a light and a heavy building
 N_RECENT = 9  # the leading columns, which compare with recent days or repeat their load
+PRICE_COLUMNS = slice(17, -1)  # those that are made from prices alone
 
 
 class BoostingInputs:
@@ -22,17 +23,17 @@ class BoostingInputs:
         self._per_hour = round(1 / features.history.day.period_hours)
         self._price = summary.scale_price(features.prices(summary.mean_price))
         load, air = summary.scale_load(features.load_kw), features.temperature_c
-        self.anchor = features.usual(load, LIKE_HALF_LIFE_DAYS, like=True)
+        self.anchor = self.usual(load)
         latest, recent = features.usual(load, 0), features.usual(load, 3)
         swing = self._price - features.daily_mean(self._price)
-        self._usual_swing = features.usual(swing, LIKE_HALF_LIFE_DAYS, like=True)
+        self._usual_swing = self.usual(swing)
         drivers = features.temperatures_c
         # Departures from the days that the anchor averages hold in any season, unlike levels.
         by_period = [
             latest - recent,
             recent - self.anchor,
             features.daily_mean(recent) - self.anchor,
-            *(x - features.usual(x, LIKE_HALF_LIFE_DAYS, like=True) for x in drivers),
+            *(x - self.usual(x) for x in drivers),
             air - features.usual(air, 3),
         ]
         # Trees do not get these: a value that a whole day shares lets them learn days by heart.
@@ -48,18 +49,37 @@ class BoostingInputs:
             [*by_period, self.anchor, recent, *calendar, *drivers, *ahead]
         )
 
-    def observed(self, periods: Bools) -> Floats:
-        """(N, F): the chosen periods of the view, at their own prices."""
-        rows = self._features.row
-        days = np.unique(rows[periods])
-        first, lengths = np.searchsorted(rows, days), np.bincount(rows)[days]
+    def usual(self, series: Floats) -> Floats:
+        """The mean of `series` over the recent like days that the anchor averages."""
+        return self._features.usual(series, LIKE_HALF_LIFE_DAYS, like=True)
+
+    def count_days(self, periods: Bools) -> int:
+        return len(np.unique(self._features.row[periods]))
+
+    @cached_property
+    def observed(self) -> Floats:
+        """(N, F): every period of the view, at its own day's prices."""
+        lengths = np.bincount(self._features.row)
+        first = lengths.cumsum() - lengths
         inputs, places = [], []
         for length in np.unique(lengths):
             alike = first[lengths == length, None] + np.arange(length)
             inputs.append(self._days(alike, self._price[alike]))
             places.append(alike.ravel())
-        order = np.argsort(place := np.concatenate(places))
-        return np.asarray(np.concatenate(inputs)[order[periods[place[order]]]])
+        if len(inputs) == 1:
+            return inputs[0]
+        return np.asarray(np.concatenate(inputs)[np.argsort(np.concatenate(places))])
+
+    def of_effect(self, effect_kw: Floats) -> Floats:
+        """(N, 3): the predictors' effect, its departure from recent days, and its sum so far today.
+
+        Inverters clip it, and batteries carry it into the evening.
+        """
+        effect, row = effect_kw / self._summary.spread_kw, self._features.row
+        if not effect.any():
+            return np.zeros((len(effect), 3))
+        so_far = np.nancumsum(self._features.table(effect), axis=1)[row, self._features.slot]
+        return np.column_stack([effect, effect - self.usual(effect), so_far])
 
     def at(self, prices: Floats) -> Floats:
         """(S * T, F): the delivery day at each price path."""

@@ -59,7 +59,7 @@ class Splits:
         bins = np.zeros((len(self.thresholds), len(inputs)), dtype=np.uint8)
         for column, thresholds in enumerate(self.thresholds):
             # LightGBM sends an unknown value the way of a zero, if it met none in training.
-            values = np.nan_to_num(inputs[:, column])
+            values = np.where(np.isnan(inputs[:, column]), 0, inputs[:, column])
             for threshold in thresholds:
                 bins[column] += (values > threshold).view(np.uint8)
         batch = max(_BATCH_BYTES // len(inputs), 1)
@@ -83,7 +83,7 @@ class Splits:
             pull = np.bincount(leaf, weight * residual.clip(-width, width), len(value))
             mass = np.bincount(leaf, weight, len(value))
             np.divide(regression.rate * pull, mass, out=value, where=mass > 0)
-            residual -= value.take(leaf)
+            residual -= value.take(leaf, mode="wrap")
         values[0] += mean
         return Trees(self, values.round(_DECIMALS))
 
