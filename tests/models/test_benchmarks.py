@@ -245,6 +245,23 @@ def test_boosting_trusts_direct_trees_on_a_steady_pool_but_not_on_a_drifting_one
     assert MODELS["boosting"].fit(view(days=42, load_kw=drifting)).direct_share == 0
 
 
+def test_boosting_remembers_price_events_from_before_its_window():
+    def tariff(index):
+        age = (index[-1] - index).days
+        return np.where((age > 70) & (age % 6 == 0) & (local(index).hour // 4 == 4), 500.0, 60.0)
+
+    def load_kw(index):
+        return metered(index) + 2 * price(index) - 200 * (tariff(index) > 60)
+
+    model = BoostingModel(BoostingSettings(window_days=28), Pool())
+    history = view(days=130, price=tariff, load_kw=load_kw)
+    fitted, prices = model.fit(history, model.tune(history)), np.full((2, 24), 60.0)
+    prices[1, 16:20] = 500
+    ordinary_kw, event_kw = fitted.respond(history, prices)
+    assert event_kw - ordinary_kw == pytest.approx(-200 * (prices[1] > 60), abs=25)
+    assert "Rare prices" in [fact.label for fact in fitted.describe()]
+
+
 def test_trees_repeat_lightgbms_forecasts_and_leaf_values():
     rng = np.random.default_rng(0)
     inputs, later = rng.normal(size=(2, 300, 4)).round(1)

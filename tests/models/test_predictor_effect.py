@@ -9,10 +9,16 @@ import pandas as pd
 import pytest
 
 from bidder.config import load_config
+from bidder.config.benchmarks import BoostingSettings
+from bidder.config.pool import Pool
+from bidder.config.ramp import RampSettings
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import LOAD, PRICE
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Utilities
+from bidder.models.benchmarks.boosting import BoostingModel
+from bidder.models.ramp import RampModel
+from bidder.models.ramp.benchmarks import TwoStepModel
 from bidder.models.training import utilities_with_effect
 from tests.support import make_history, read_archive, write_portfolio
 
@@ -160,3 +166,28 @@ def test_a_reading_that_rewind_restores_has_the_effect_removed(tmp_path):
     now, then = (v.frame.loc[noon, LOAD] for v in (net, net.rewind(history.day.shift(-7))))
     assert now - then == pytest.approx(7)
     assert then == pytest.approx(table.loc[noon, LOAD] + table.loc[noon, "pv"], rel=0.06)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        BoostingModel(BoostingSettings(window_days=28), Pool()),
+        RampModel(RampSettings(window_days=28, penalty=0.02), Pool()),
+        TwoStepModel(RampSettings(window_days=28, penalty=0.02), Pool()),
+    ],
+    ids=["boosting", "ramp", "s2s"],
+)
+def test_a_model_sells_on_a_day_brighter_than_any_that_it_saw(model):
+    table = truth()
+    history = view(table)
+    fitted = model.load(json.loads(json.dumps(model.fit(history).to_data(), allow_nan=False)))
+    assert {"Predictor sun", "Predictor wind"} < {fact.label for fact in fitted.describe()}
+    sun = history.values(SUN)
+    brighter = changed(history, SUN, slice(-23, None), 150 * sun / sun.max())
+    prices = today(table, history, PRICE)
+    expected = 220 - prices - 2 * brighter.values(SUN)
+    assert expected.min() < table[LOAD].min() - 50 < 0
+    assert np.abs(fitted.respond(brighter, prices[None])[0] - expected).mean() < 12
+    if utilities := fitted.utilities(brighter):
+        drawn = (utilities.block_kw * (utilities.value > prices[:, None])).sum(axis=1)
+        assert np.abs(utilities.must_run_kw + drawn - expected).mean() < 12

@@ -14,6 +14,7 @@ from bidder.models.ramp import RampModel, estimate, forward, interior, statement
 from bidder.models.ramp.bid import Limits
 from bidder.models.ramp.features import raw_features
 from bidder.models.ramp.sample import training_sample
+from bidder.models.ramp.tuning import _descend
 from bidder.solvers.highs import solve_lp
 from tests.support import make_history
 
@@ -179,3 +180,24 @@ def test_tuning_repeats_is_reported_and_respects_settings():
 def test_too_little_history_is_an_input_error():
     with pytest.raises(NotEnoughHistory, match="5 are needed"):
         model().fit(history(4))
+
+
+def test_a_long_window_of_quarter_hours_is_halved_evenly():
+    sample = training_sample(history(26, minutes=15), 24, "few")
+    assert len(sample.load) == pytest.approx(24 * 96 / 2, abs=5)
+    assert sample.recency[-1] == 1
+    by_hour = sample.design.level[:, 1:25].sum(axis=0)
+    assert by_hour == pytest.approx(24 * 4 / 2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("errors", "best"),
+    [
+        ([5, 4, 6, 7, 8], 1),
+        ([9, 8, 7, 6, 5], 4),
+        ([9, 9, 7.99, 8, 7.99], 3),
+        ([9, 9, 7.99, 8, 7], 4),
+    ],
+)
+def test_the_search_leaves_the_default_only_for_a_clear_gain(errors, best):
+    assert _descend(errors.__getitem__, (0, 1, 2, 3, 4), 3) == best

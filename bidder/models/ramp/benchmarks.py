@@ -27,7 +27,7 @@ class SimpleInvModel(RampModel):
     def tune(self, history: History) -> Json:
         return {}
 
-    def fit(self, history: History, tuning: Json | None = None) -> FittedRamp:
+    def _fit(self, history: History, tuned: Json) -> FittedRamp:
         sample = training_sample(history, self.settings.window_days, self.settings.features)
         week = [sample.days[-1].shift(-back) for back in reversed(range(SIMPLE_LIMIT_DAYS))]
         load_kw = np.concatenate([history.values(LOAD, day) for day in week])
@@ -65,7 +65,7 @@ class TwoStepModel(RampModel):
     is the L-penalty problem without ramps at L = 1 - H. Its optimality problem is the refinement.
     """
 
-    def tune(self, history: History) -> Json:
+    def _tune(self, history: History) -> Json:
         """The 1 - H with the least RMSE on the validation days, unless it is configured."""
         if self.settings.penalty is not None:
             return {}
@@ -82,8 +82,8 @@ class TwoStepModel(RampModel):
             "trials": trials,
         }
 
-    def fit(self, history: History, tuning: Json | None = None) -> FittedRamp:
-        penalty, origin = self._choose("penalty", tuning or {}, DEFAULT_PENALTY)
+    def _fit(self, history: History, tuned: Json) -> FittedRamp:
+        penalty, origin = self._choose("penalty", tuned, DEFAULT_PENALTY)
         sample = training_sample(history, self.settings.window_days, self.settings.features)
         bid = self._estimate(sample, penalty)
         text = f"{1 - penalty:g} ({origin}). The higher it is, the more load follows prices"

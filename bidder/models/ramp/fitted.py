@@ -7,12 +7,14 @@ import numpy as np
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.history import History
+from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Fitted, Utilities
 from bidder.models.ramp import forward
 from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits
 from bidder.models.ramp.estimate import fit_limits, refine_utilities
 from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_features
 from bidder.models.ramp.sample import RampSample, Scale
+from bidder.models.training import predictor_facts, utilities_with_effect
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,13 @@ class FittedRamp(Fitted):
     limits: AffineLimits
     marginal: AffineUtilities
     facts: list[Fact]
+    effect: PredictorEffect = NO_EFFECT  # the bid is for the load less this
 
     def design(self, day: History) -> Design:
         if "temperature" in self.encoder.names:
             day.require_temperature("ramp")
-        return self.encoder.encode(raw_features(day, [day.day], self.variant)[0], day.day)
+        table = raw_features(self.effect.remove(day), [day.day], self.variant)[0]
+        return self.encoder.encode(table, day.day)
 
     def bid(self, design: Design) -> tuple[Limits, Floats]:
         """One day's feasible limits and its utilities (T, B), in scaled units."""
@@ -46,7 +50,7 @@ class FittedRamp(Fitted):
             )
         if not np.isfinite(prices).all():
             raise InputError(f"A price path for {day.day} has a missing or infinite price.")
-        return self.respond_to(self.design(day), prices)
+        return self.effect.add(day, self.respond_to(self.design(day), prices))
 
     def respond_to(self, design: Design, prices: Floats) -> Floats:
         return self._kw(forward.respond(*self.bid(design), self.price_scale.apply(prices)))
@@ -55,18 +59,19 @@ class FittedRamp(Fitted):
         limits, utility = self.bid(self.design(day))
         blocks = utility.shape[1]
         size_kw = (limits.upper - limits.lower) * self.load_scale.spread / blocks
-        return Utilities(
+        own = Utilities(
             must_run_kw=self._kw(limits.lower),
             block_kw=np.repeat(size_kw[:, None], blocks, axis=1),
             value=self.price_scale.undo(utility),
         )
+        return utilities_with_effect(own, self.effect, day)
 
     def _kw(self, load: Floats) -> Floats:
         # Rounding to a milliwatt drops the solver's noise, which depends on the path before.
         return np.round(self.load_scale.undo(load), 6) + 0.0
 
     def describe(self) -> list[Fact]:
-        return list(self.facts)
+        return [*self.facts, *predictor_facts(self.effect)]
 
 
 def estimate_bid(

@@ -6,14 +6,11 @@ from bidder.config.ramp import RampSettings
 from bidder.core.arrays import Json
 from bidder.core.serialise import from_data
 from bidder.data.history import History
+from bidder.features.predictors import PredictorEffect
 from bidder.models.base import Fact, Model
 from bidder.models.ramp import tuning as search
-from bidder.models.ramp.features import LAG_DAYS
 from bidder.models.ramp.fitted import FittedRamp, estimate_bid
 from bidder.models.ramp.sample import training_sample
-
-# The meter's delay, once for a validation fit and once for its lagged features.
-_DELAY_ALLOWANCE_DAYS = 14
 
 
 class RampModel(Model[RampSettings]):
@@ -21,14 +18,22 @@ class RampModel(Model[RampSettings]):
 
     @property
     def lookback_days(self) -> int:
-        validation_days = search.FOLDS * search.FOLD_DAYS
-        return self.settings.window_days + validation_days + LAG_DAYS + _DELAY_ALLOWANCE_DAYS
+        return search.lookback_days(self.settings)
 
     def tune(self, history: History) -> Json:
-        return search.tune(history, self.settings)
+        effect = PredictorEffect.learn(history, self.settings.window_days)
+        return self._tune(effect.remove(history))
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedRamp:
-        settings, tuned = self.settings, tuning or {}
+        effect = PredictorEffect.learn(history, self.settings.window_days)
+        return replace(self._fit(effect.remove(history), tuning or {}), effect=effect)
+
+    def _tune(self, history: History) -> Json:
+        return search.tune(history, self.settings)
+
+    def _fit(self, history: History, tuned: Json) -> FittedRamp:
+        """The bid for a view whose load has had the predictors' effect taken off."""
+        settings = self.settings
         penalty, penalty_origin = self._choose("penalty", tuned, search.DEFAULT_PENALTY)
         forgetting, forgetting_origin = self._choose("forgetting", tuned, search.DEFAULT_FORGETTING)
         sample = training_sample(history, settings.window_days, settings.features)

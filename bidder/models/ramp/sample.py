@@ -16,6 +16,9 @@ FEATURE_LASSO, HOUR_LASSO = 0.015, 0.001
 TOKEN_LASSO = 1e-6
 # One price spike must not decide the fit.
 IMBALANCE_WEIGHT_RANGE = (0.5, 2.0)
+# Neighbouring quarter-hours say much the same, so beyond this many days every other run is left
+# out. An odd length puts the runs at every place in the hour, and elsewhere each day.
+ALL_QUARTERS_DAYS, RUN_PERIODS = 21, 5
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,14 @@ def training_sample(history: History, window_days: int, variant: str) -> RampSam
         for column in (LOAD, PRICE, IMBALANCE_PRICE)
     )
     metered = np.isfinite(load_kw)
-    follows = np.concatenate([np.arange(day.n_periods) > 0 for day in days]) & np.roll(metered, 1)
     elapsed = np.concatenate(
         [(day.start - days[0].start) / day.period + 1 + np.arange(day.n_periods) for day in days]
     )
     load_scale, price_scale = Scale.of(load_kw[metered]), Scale.of(price[metered])
+    floor_kw = 0.0 if load_kw[metered].min() >= 0 else None
+    if history.day.period_minutes <= 15 and len(days) > ALL_QUARTERS_DAYS:
+        metered &= (elapsed[-1] - elapsed) // RUN_PERIODS % 2 == 0
+    follows = np.concatenate([np.arange(day.n_periods) > 0 for day in days]) & np.roll(metered, 1)
     return RampSample(
         days=days,
         variant=variant,
@@ -96,7 +102,7 @@ def training_sample(history: History, window_days: int, variant: str) -> RampSam
         price=price_scale.apply(price[metered]),
         load_scale=load_scale,
         price_scale=price_scale,
-        floor_kw=0.0 if load_kw[metered].min() >= 0 else None,
+        floor_kw=floor_kw,
         linked=np.flatnonzero(follows[metered]),
         recency=(elapsed / elapsed[-1])[metered],
         imbalance_cost=_relative_cost(np.abs(imbalance_price - price)[metered]),

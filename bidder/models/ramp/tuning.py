@@ -10,7 +10,7 @@ from bidder.config.ramp import RampSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE_FILL, History
-from bidder.models.ramp.features import Design, raw_features
+from bidder.models.ramp.features import LAG_DAYS, Design, raw_features
 from bidder.models.ramp.fitted import FittedRamp, estimate_bid
 from bidder.models.ramp.sample import RampSample, training_sample
 
@@ -20,6 +20,8 @@ FORGETTINGS = (0.0, 1.0, 2.0)
 FOLDS, FOLD_DAYS = 2, 7
 # Two weeks of errors are noisy, so a default gives way only to a value that gains this much.
 MARGIN = 0.01
+# The meter's delay, once for a validation fit and once for its lagged features.
+_DELAY_ALLOWANCE_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Fold:
 
     sample: RampSample
     days: list[tuple[Design, Floats, Floats]]  # with the true prices and load
+
+
+def lookback_days(settings: RampSettings) -> int:
+    return settings.window_days + FOLDS * FOLD_DAYS + LAG_DAYS + _DELAY_ALLOWANCE_DAYS
 
 
 def tune(history: History, settings: RampSettings) -> Json:
@@ -53,17 +59,24 @@ def tune(history: History, settings: RampSettings) -> Json:
     penalty = DEFAULT_PENALTY if settings.penalty is None else settings.penalty
     forgetting = DEFAULT_FORGETTING if settings.forgetting is None else settings.forgetting
     if settings.penalty is None:
-        scores = {value: mae_kw(value, forgetting) for value in PENALTIES}
-        penalty = result["penalty"] = _best(scores, DEFAULT_PENALTY)
+        penalty = _descend(lambda value: mae_kw(value, forgetting), PENALTIES, DEFAULT_PENALTY)
+        result["penalty"] = penalty
     if settings.forgetting is None:
-        scores = {value: mae_kw(penalty, value) for value in FORGETTINGS}
-        result["forgetting"] = _best(scores, DEFAULT_FORGETTING)
+        result["forgetting"] = _descend(partial(mae_kw, penalty), FORGETTINGS, DEFAULT_FORGETTING)
     return result | {"validation_days": sum(len(fold.days) for fold in folds), "trials": trials}
 
 
-def _best(scores: dict[float, float], default: float) -> float:
-    best = min(scores, key=scores.__getitem__)
-    return best if scores[best] < (1 - MARGIN) * scores[default] else default
+def _descend(error: Callable[[float], float], values: tuple[float, ...], default: float) -> float:
+    """Step down through `values` from the default while the error falls, or else up."""
+    best, start = default, values.index(default)
+    for side in (values[:start][::-1], values[start + 1 :]):
+        for value in side:
+            if error(value) >= error(best):
+                break
+            best = value
+        if error(best) < (1 - MARGIN) * error(default):
+            return best
+    return default
 
 
 def validation_errors_kw(folds: list[Fold], fit: Callable[[RampSample], FittedRamp]) -> Floats:
@@ -78,6 +91,8 @@ def validation_errors_kw(folds: list[Fold], fit: Callable[[RampSample], FittedRa
 
 def validation_folds(history: History, settings: RampSettings) -> list[Fold]:
     """The newest metered days in hourly means, without those that have too little before them."""
+    stale_days = (history.day.date - history.last_metered_day.date).days
+    history = history.last_days(stale_days + lookback_days(settings))
     hourly = _hourly(history)
     recent = [replace(history.day, date=d.date) for d in hourly.training_days(FOLDS * FOLD_DAYS)]
     folds = []
