@@ -177,13 +177,18 @@ def test_homes(user):
     assert (found["kind"], found["exact"], found["constraint"]) == (None, "infeasible", "ratings")
 
 
-@case(homes={"kinds": [CELL | {"net_load": net_load("numbered", "cell")}]} | SEARCH)
+# So many homes draw whole lots of any size, and need no search for a schedule that does.
+@case(
+    homes={"kinds": [CELL | {"count": 10**5, "net_load": net_load("numbered", "cell")}]} | SEARCH,
+    market={"max_blocks": 2, "lot_mw": 0.0001},
+)
 def test_a_net_load_in_numbered_intervals(user):
     hourly_kw = 2 + np.arange(24) / 10
     quantiles_kw = pd.DataFrame({"low": hourly_kw - 0.01, "high": hourly_kw + 0.01}, HOURS)
     LAYOUTS["numbered"].write(user.folder, "cell", quantiles_kw)
     out = user.folder / "offer"
-    user("flexibility", user.config, "--day", DAY, "--out", out, warns=STANDING_WARNINGS)
+    flags = "--day", DAY, "--out", out
+    user("flexibility", user.config, *flags, warns=STANDING_WARNINGS, may_warn=["stray from"])
     net_kw = pd.read_csv(out / "scenarios.csv").groupby("start")["net_load_kw"].mean()
     assert net_kw.tolist() == pytest.approx(np.repeat(hourly_kw, 4), abs=0.03)
 
