@@ -23,7 +23,7 @@ MOST_RATIO = {
     "An ordinary night": 0.25,
     "A mixture backtest of 14 days": 0.25,
 }
-MOST_GB, MOST_NAIVE_S, MOST_HISTORY_RATIO = 1.2, 5, 1.3
+MOST_GB, MOST_NAIVE_S, MOST_HISTORY_RATIO, MOST_PREDICTORS_S = 1.2, 5, 1.3, 5
 
 
 def compile_kernels(home: Path, code: Path) -> None:
@@ -51,9 +51,12 @@ def night_with_long_history(folder: Path) -> Usage:
             end=table.index[-1], periods=len(long), freq="15min", name="time"
         )
         long.to_csv(folder / name, date_format="%Y-%m-%dT%H:%M:%SZ")
-    config = shutil.copy(POOL, folder)
-    measure(folder / "home", "run", config, "--day", FIRST_NIGHT)
-    return measure(folder / "home", "run", config, "--day", NEXT_NIGHT)
+    return ordinary_night(folder / "home", Path(shutil.copy(POOL, folder)))
+
+
+def ordinary_night(home: Path, config: Path) -> Usage:
+    measure(home, "run", config, "--day", FIRST_NIGHT)
+    return measure(home, "run", config, "--day", NEXT_NIGHT)
 
 
 def main() -> bool:
@@ -78,7 +81,11 @@ def main() -> bool:
         long = night_with_long_history(folder / "long")
         ratio = long.cpu_s / now["An ordinary night"].cpu_s
         print(f"An ordinary night with ten times the history: {long}, {ratio:.2f} times the CPU")
-    return missed or naive.cpu_s > MOST_NAIVE_S or ratio > MOST_HISTORY_RATIO
+        fed = ordinary_night(folder / "predictors", portfolio_file("dk1_heat_pumps+"))
+        added_s = fed.cpu_s - now["An ordinary night"].cpu_s
+        print(f"An ordinary night with five predictors: {fed}, {added_s:+.1f} s of CPU")
+    missed |= naive.cpu_s > MOST_NAIVE_S or ratio > MOST_HISTORY_RATIO
+    return missed or added_s > MOST_PREDICTORS_S
 
 
 if __name__ == "__main__":

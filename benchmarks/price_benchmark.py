@@ -29,7 +29,7 @@ def score(market: str, with_predictors: bool, folder: Path) -> float:
     currency = price.split("_")[1].upper()
     sources: dict[str, object] = {
         # A backtest needs a pool. The load forecast stands in for one, and prices never read it.
-        "load": {"file": str(file), "column": load, "unit": "kW"},
+        "load": {"file": str(file), "column": load, "unit": "MW"},
         "price": {"file": str(file), "column": price, "unit": f"{currency}/MWh"},
     }
     if with_predictors:

@@ -124,6 +124,11 @@ class Manifest(BaseModel):
         """What reports call the bid, beside the models' own."""
         return BLEND if len(self.weights) > 1 else self.model
 
+    @property
+    def shares(self) -> dict[str, float]:
+        """The weights, also of a bid from before there were blends."""
+        return self.weights or {self.model: 1.0}
+
     def identity(self) -> str:
         """A checksum of the bid and of all that is said about it, which a rerun repeats."""
         incidental = "configuration code review run_id version created_at late replay"

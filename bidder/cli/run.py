@@ -27,6 +27,7 @@ def run(
 ) -> None:
     """Ingest, fit and write the bid for one delivery day."""
     portfolio = load_config(config)
+    from bidder.bidding.weights import in_words
     from bidder.pipeline import daily
 
     with progress() as show:
@@ -39,7 +40,8 @@ def run(
         warn(message)
     if result.blocks:
         print("The curves hold only the base load. Submit the blocks with them.")
-    print(f"Bid for {result.day} with the {result.model} model. Its files:")
+    blend = f"a blend of {in_words(result.weights)}" if len(result.weights) > 1 else None
+    print(f"Bid for {result.day} with {blend or f'the {result.model} model'}. Its files:")
     for name in result.files:
         print(f"  {result.directory / name}")
     require_exchange_file(result)

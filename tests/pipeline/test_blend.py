@@ -29,7 +29,7 @@ def fixed_mw(path):
 
 
 def test_the_bid_is_the_weighted_mean_and_a_replay_buys_the_same(pool, tmp_path):
-    pool.run(day=DAY)
+    assert "with a blend of " in pool.run(day=DAY).stdout
     manifest, folder = pool.manifest(DAY), pool.folder(DAY)
     weights = manifest["weights"]
     assert len(weights) == 2 and sum(weights.values()) == pytest.approx(1)

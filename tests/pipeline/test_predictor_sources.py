@@ -115,6 +115,22 @@ def test_values_issued_after_the_gate_are_not_known(pool, wind):
     assert known_share(pool) == 0
 
 
+def test_nonsense_from_after_the_gate_leaves_the_bid_the_same(pool, wind, monkeypatch, tmp_path):
+    pool.settings["model"] = "boosting"
+    pool.table["load_kw"] += wind["mw"]
+    configure(pool, {"wind": WIND | {"known_at_column": "issued"}})
+    honest = wind.assign(issued=wind.index - pd.Timedelta(days=2))
+    nonsense = wind.assign(mw=4000 - wind["mw"], issued=pd.Timestamp("2026-03-16T11:00:01Z"))
+    bids = []
+    for table in (honest, pd.concat([honest, nonsense]), honest.assign(mw=wind["mw"][::-1].values)):
+        monkeypatch.setenv("BIDDER_HOME", str(home := tmp_path / str(len(bids))))
+        pool.home = home
+        write(pool, table)
+        normal_bid(pool, at="20:00")
+        bids.append((pool.manifest()["fit"]["id"], (pool.folder() / "bids.csv").read_text()))
+    assert bids[0] == bids[1] != bids[2]
+
+
 @pytest.mark.parametrize("fault", ["no file", "bad cell", "no column", "ends early", "unit"])
 def test_a_fault_tonight_costs_a_warning(pool, wind, fault):
     write(pool, wind[:"2026-03-16T22:00Z"])

@@ -147,4 +147,5 @@ class DailyRun:
             manifest.blocks,
             manifest.late and not manifest.replay,
             manifest.withheld,
+            manifest.shares,
         )

@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from typer.testing import CliRunner
 
 from benchmarks.homes_case import KIND
@@ -195,3 +196,13 @@ def test_a_search_that_finds_nothing_names_the_constraint_and_writes_nothing(tmp
     with pytest.raises(InputError, match=r"no trajectory for 'cell' .* PV surplus \(pv_room_kwh\)"):
         run_flexibility(config, day=SHORT, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_job_reads_the_predictors_and_survives_a_missing_one(tmp_path):
+    path = homes_portfolio(tmp_path, [BATTERY])
+    blocks = yaml.safe_load(path.read_text())
+    blocks["sources"]["predictors"] = {"wind": {"file": "absent.csv", "column": "mw"}}
+    path.write_text(yaml.safe_dump(blocks))
+    result = run_flexibility(load_config(path), day=SHORT)
+    assert any("sources.predictors.wind" in warning for warning in result.warnings)
+    assert (result.directory / "blocks.csv").exists()
