@@ -46,7 +46,9 @@ def contenders(config: Portfolio, curve: CurveKind | None) -> list[Strategy]:
     kind = curve or "response"
     possible = [each for name in candidates(config) if (each := strategy(name, kind)).curve == kind]
     if not possible:
-        raise InputError("No model in auto.candidates has a utility curve. Add ramp or homothetic.")
+        raise InputError(
+            "No model in auto.candidates has a utility curve. Add mixture, ramp or homothetic."
+        )
     return possible
 
 

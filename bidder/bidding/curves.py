@@ -88,12 +88,12 @@ def make_bid(
 ) -> ModelBid:
     """The bid for `history.day`, rounded and validated."""
     day = history.day
-    utilities = fitted.utilities(history) if curve == "utility" else None
-    if curve == "utility" and utilities is None:
-        raise InputError("This model has no marginal utilities. Use the response curve.")
     scenarios = scenarios or price_scenarios(history, market, settings)
     paths = _within_limits(scenarios.paths, history, market)
     forecast = _within_limits(scenarios.forecast[None], history, market)[0]
+    utilities = fitted.utilities_at(history, paths) if curve == "utility" else None
+    if curve == "utility" and utilities is None:
+        raise InputError("This model has no marginal utilities. Use the response curve.")
     grid = price_grid(paths, market)
     spikes = spike_paths(grid, forecast, day) if utilities is None else paths[:0]
     load_kw, usual_kw, spike_kw = _respond(fitted, history, [paths, usual_paths(history), spikes])

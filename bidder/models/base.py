@@ -44,6 +44,10 @@ class Fitted(ABC):
         """The marginal utilities for the delivery day, if this model has any."""
         return None
 
+    def utilities_at(self, day: History, prices: Floats) -> Utilities | None:
+        """The same, for a model whose utilities depend on the day's (S, T) price scenarios."""
+        return self.utilities(day)
+
     def baseline_kw(self, day: History) -> Floats | None:
         """The (T,) load that the pool would draw with no response, if this model can tell.
 

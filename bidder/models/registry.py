@@ -36,6 +36,7 @@ MODELS = {
     "mixture": ModelSpec(
         "bidder.models.mixture:MixtureModel",
         "bidder.config.mixture:MixtureSettings",
+        has_utilities=True,
         has_baseline=True,
     ),
     "homothetic": ModelSpec(

@@ -60,6 +60,28 @@ def _move(
     return height, sink_height, rise
 
 
+@njit(cache=True, nogil=True)
+def _write_pieces(
+    work: Floats,
+    left: int,
+    left_offset: float,
+    right: int,
+    right_offset: float,
+    scale: float,
+    slope: float,
+    pieces: Floats,
+) -> None:
+    rising = falling = slope
+    for k in range(left - 1, -1, -1):
+        falling -= work[_LEFT_RISE, k] / scale
+        pieces[k, 0], pieces[k, 1] = left_offset + scale * work[_LEFT_AT, k], falling
+    for n in range(right):
+        k = right - 1 - n
+        pieces[left + n, 0], pieces[left + n, 1] = right_offset - scale * work[_RIGHT_AT, k], rising
+        rising += work[_RIGHT_RISE, k] / scale
+    pieces[left + right, 0], pieces[left + right, 1] = np.inf, rising
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def solve_chain(
     keep: Floats,
@@ -74,8 +96,13 @@ def solve_chain(
     periods: int,
     work: Floats,
     u: Floats,
+    to_go: Floats | None = None,
 ) -> None:
-    """Write the optimal inputs to `u[:inputs, :periods]`. Needs 0 < keep ≤ 1 and low ≤ high."""
+    """Write the optimal inputs to `u[:inputs, :periods]`. Needs 0 < keep ≤ 1 and low ≤ high.
+
+    `to_go[t]`, with a row more than `work` has columns, gets the cost to go from x[t], its own
+    penalty included: from left to right, where each linear piece ends and what its slope is.
+    """
     # A left kink lies at left_offset + scale·at, and a right one at right_offset - scale·at.
     # Either raises the slope by rise / scale.
     left, right = 0, 0
@@ -95,6 +122,9 @@ def solve_chain(
             slope += penalty[t]
         else:
             right = _insert(work, _RIGHT_AT, right, (right_offset - high) * inverse, rise)
+
+        if to_go is not None:
+            _write_pieces(work, left, left_offset, right, right_offset, scale, slope, to_go[t])
 
         for j in range(inputs - 1, -1, -1):
             width = (right_offset - left_offset) * inverse

@@ -54,3 +54,25 @@ def test_the_objective_is_that_of_highs(
         objective += penalty[t] * max(low - state, state - low - band, 0)
     reference = chain_programme(*problem).solve().require_optimal("the chain")
     assert objective == pytest.approx(reference, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize(("inputs", "keep"), [(1, 1.0), (2, 0.95), (1, 0.6)])  # the last rescales
+def test_the_slopes_of_the_cost_to_go_are_differences_of_highs(inputs, keep):
+    random, periods, step = np.random.default_rng(0), 24, 1e-4
+    keep, penalty, drift = np.full(periods, keep), np.full(periods, 90.0), -random.random(periods)
+    cost, size = random.normal(30, 20, (inputs, periods)), 2 * random.random((inputs, periods))
+    work, u = workspace(inputs, periods), np.empty_like(cost)
+    to_go = np.empty((periods, work.shape[1] + 1, 2))
+    solve_chain(keep, 0.0, 0.0, 3.0, penalty, drift, cost, size, inputs, periods, work, u, to_go)
+
+    def cost_from(t, state):
+        later = (each[..., t + 1 :] for each in (penalty, drift, cost, size))
+        programme = chain_programme(keep[t + 1 :], state, 0.0, 3.0, *later)
+        own = penalty[t] * max(-state, state - 3, 0)
+        return own + programme.solve().require_optimal("the rest of the chain")
+
+    for t in (0, 5, 12, 22):
+        for state in random.uniform(-2, 5, 8):
+            slope = next(slope for end, slope in to_go[t] if end > state)
+            difference = cost_from(t, state + step) - cost_from(t, state - step)
+            assert slope == pytest.approx(difference / (2 * step), abs=1e-3)

@@ -1,6 +1,7 @@
 """A fitted mixture, and its response."""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Annotated
 
 import numpy as np
@@ -8,9 +9,10 @@ from pydantic import Field, PlainSerializer, PlainValidator
 
 from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
-from bidder.data.history import History
+from bidder.data.history import PRICE, History
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
-from bidder.models.base import Fact
+from bidder.models.base import Fact, Utilities
+from bidder.models.mixture import utilities
 from bidder.models.mixture.horizon import Horizons, Planner
 from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
@@ -39,31 +41,46 @@ class FittedMixture(FittedOnWindow):
     effect: PredictorEffect = NO_EFFECT
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        return self._load_kw(day, prices, flat=False)
+        planner, rest_kw = self._set_up(day)
+        flexible_kw = self._kw(planner.at(planner.rows[-1], prices)).reshape(prices.shape)
+        return self._total_kw(day, rest_kw + flexible_kw)
 
     def baseline_kw(self, day: History) -> Floats:
         """The load had the price stood at the training window's mean, on earlier days too."""
-        prices = np.full((1, day.day.n_periods), self.summary.mean_price)
-        return np.asarray(self._load_kw(day, prices, flat=True)[0])
+        planner, rest_kw = self._set_up(day)
+        steady = planner.flattened(self.summary.mean_price).observed(planner.rows[-1:])
+        return self._total_kw(day, rest_kw + self._kw(steady))
 
-    def _load_kw(self, day: History, prices: Floats, flat: bool) -> Floats:
+    def utilities(self, day: History) -> Utilities:
+        """Without scenarios, the last week's prices stand in for them."""
+        week = [day.latest(PRICE, day.day, lag) for lag in range(1, 8)]
+        return self.utilities_at(day, np.nan_to_num(week, nan=self.summary.mean_price))
+
+    def utilities_at(self, day: History, prices: Floats) -> Utilities:
+        planner, rest_kw = self._set_up(day)
+        levels = utilities.price_levels(prices, self.price_scale)
+        margins = utilities.margins(levels, prices, day.day.period_hours)
+        some = slice(None, None, ceil(len(prices) / utilities.MAX_SCENARIOS))
+        horizons = planner.at(planner.rows[-1], prices[some])
+        demand_kw = utilities.demand_kw(self.prototypes, self.ratings_kw, horizons, margins[some])
+        load_kw = self._total_kw(day, rest_kw + np.median(demand_kw, axis=0).T)
+        return utilities.as_utilities(levels, load_kw.T)
+
+    def _set_up(self, day: History) -> tuple[Planner, Floats]:
+        """The view's planner, and the delivery day's load beside the prototypes and predictors."""
         features = self.summary.features(self.effect.remove(day), "mixture")
-        flexible_kw, past_kw = np.zeros(prices.shape), np.zeros(len(features.row))
-        if len(self.prototypes):
-            planner = Planner(features, self.price_scale, self.tariff, self.coarse_steps)
-            steady, rows = planner.flattened(self.summary.mean_price), np.arange(len(features.days))
-            past_kw = self._kw(planner.observed(rows))
-            flexible_kw = self._kw((steady if flat else planner).at(rows[-1], prices))
-            flexible_kw = flexible_kw.reshape(prices.shape)
-            if self.response_only:
-                steady_kw = self._kw(steady.observed(rows))
-                past_kw, flexible_kw = past_kw - steady_kw, flexible_kw - steady_kw[features.today]
-        rest_kw = self.inflexible.predict_kw(features, features.load_kw - past_kw)
-        load_kw = flexible_kw + rest_kw[features.today]
-        return self.effect.add(day, load_kw if self.summary.exports else np.maximum(load_kw, 0))
+        planner = Planner(features, self.price_scale, self.tariff, self.coarse_steps)
+        steady_kw = np.zeros(len(features.row))
+        if self.response_only:
+            steady_kw = self._kw(planner.flattened(self.summary.mean_price).observed(planner.rows))
+        rest_kw = features.load_kw - self._kw(planner.observed(planner.rows)) + steady_kw
+        return planner, (self.inflexible.predict_kw(features, rest_kw) - steady_kw)[features.today]
 
     def _kw(self, horizons: Horizons) -> Floats:
         return self.ratings_kw @ simulate(self.prototypes, horizons)
+
+    def _total_kw(self, day: History, load_kw: Floats) -> Floats:
+        return self.effect.add(day, load_kw if self.summary.exports else np.maximum(load_kw, 0))
 
     def describe(self) -> list[Fact]:
         return [*self.insight.facts(), self.summary.facts()[0], *predictor_facts(self.effect)]

@@ -37,6 +37,7 @@ class Planner:
     ) -> None:
         """Without `coarse`, every step is one period."""
         self._features = features
+        self.rows = np.arange(len(features.days))
         self._slots = slots = features.history.day.n_slots
         ends = np.ceil(np.array(STEP_ENDS_HOURS) * slots / 24).astype(int)
         ends = np.unique(ends) if coarse else np.arange(1, WARM_UP_DAYS * slots + 1)

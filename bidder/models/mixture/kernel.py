@@ -21,6 +21,8 @@ def simulate(prototypes: Floats, horizons: Horizons, threads: int | None = None)
     """(K, all days' periods): each prototype's power as a share of its rating."""
     prototypes = np.ascontiguousarray(prototypes)  # another layout would be compiled anew
     power = np.empty((len(prototypes), int(horizons.periods.sum())))
+    if not len(prototypes):
+        return power  # and no kernel has to be loaded
     steps = len(prototypes) * horizons.drivers[:, 0].size
     threads = threads or min(available_cores(), 1 + steps // _STEPS_WORTH_A_THREAD)
 

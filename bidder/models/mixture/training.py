@@ -8,10 +8,10 @@ from bidder.config.mixture import MixtureSettings
 from bidder.config.pool import Pool
 from bidder.core.arrays import Bools, Floats
 from bidder.data.history import History
+from bidder.features.events import event_days
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import PredictorEffect
 from bidder.market.days import DeliveryDay
-from bidder.models.mixture.events import event_days
 from bidder.models.mixture.evidence import HeldOutErrors, Verdict, judge
 from bidder.models.mixture.fitted import FittedMixture
 from bidder.models.mixture.horizon import Planner
@@ -94,7 +94,7 @@ class Training:
     def _weigh(self, by_fold: list[Floats]) -> tuple[Floats, Floats, Floats]:
         """The ratings in kW, and the held-out load at the real prices and at a flat price."""
         features, whole = self._features, self._whole
-        real = self._planner.observed(np.arange(len(features.days)))
+        real = self._planner.observed(self._planner.rows)
         flat = self._planner.flattened(self.summary.mean_price)
         folds = np.array([fold_of(day) for day in features.days])
         ratings, (flexible, at_flat_price) = [np.zeros(0)], np.zeros((2, len(features.row)))
