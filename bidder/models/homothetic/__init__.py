@@ -6,6 +6,7 @@ Equation numbers are those of Fernández-Blanco, Morales and Pineda's paper:
     (6)                    the forward problem              statement.forward_problem
     (8), all of a to m     the estimation problem           statement.regularised_problem
     (A.1), (A.2)           the two linear programmes        statement.py, solved in heuristic.py
+    (7), past midnight     the bilevel problem              search.py, over horizon.py
     Section 3.2            the steps of a fit               model.py
 """
 

@@ -6,6 +6,7 @@ answer held fixed, the upper level's objective (7a) over that scale and shift is
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -113,6 +114,35 @@ class Calibrator:
         fit = self._fit(forward_kw[self._metered], self._recency, 1)
         return float(np.abs(self._predict(fit, forward_kw) - self._load_kw).mean())
 
+    def quick_error_kw(self, forward_kw: Floats) -> float:
+        """Like `rough_error_kw`, but weighted by recency and quick enough for a search."""
+        forward, load = self._unexplained(forward_kw[self._metered]), self._unexplained_load_kw
+        weighted = self._recency * forward
+        scale = np.clip(weighted @ load / max(weighted @ forward, 1e-12), 0, MAX_SCALE)
+        return float(np.average(np.abs(load - scale * forward), weights=self._recency))
+
+    def _unexplained(self, load_kw: Floats) -> Floats:
+        """What a least-squares shift leaves of this load."""
+        features, solver = self._least_squares
+        centred = self._centred(load_kw[:, None])[:, 0]
+        return np.asarray(centred - features @ (solver @ centred))
+
+    @cached_property
+    def _unexplained_load_kw(self) -> Floats:
+        return self._unexplained(self._load_kw)
+
+    @cached_property
+    def _least_squares(self) -> tuple[Floats, Floats]:
+        """The shift's scaled features, and the matrix that maps a load to their slopes."""
+        table = self._features[:, len(self._usual_kw) :]
+        features = self._centred(table) / _spread(table)
+        weighted = features.T * (self._recency / self._recency.sum())
+        gram = weighted @ features + _SHIFT_RIDGE * np.eye(table.shape[1])
+        return features, np.linalg.solve(gram, weighted)
+
+    def _centred(self, table: Floats) -> Floats:
+        return np.asarray(table - self._slot_means(table, self._recency)[self._slot])
+
     def fit(self, forward_kw: Floats) -> Calibration:
         return self._fit(forward_kw[self._metered], self._recency, _REWEIGHTINGS)
 
@@ -124,8 +154,7 @@ class Calibrator:
         """Least absolute error by reweighted least squares, with each slot's mean taken out."""
         n_slots = len(self._usual_kw)
         table = np.column_stack([forward_kw, self._features[:, n_slots:], self._load_kw])
-        spread = table.std(axis=0)
-        spread[spread <= 1e-9 * (1 + np.abs(table).max(axis=0))] = np.inf  # constant: left out
+        spread = _spread(table)
         ridge = np.diag([_SCALE_RIDGE] + [_SHIFT_RIDGE] * (len(spread) - 2))
         robust = weight
         for _ in range(rounds):
@@ -157,3 +186,9 @@ class Calibrator:
                 for total in totals
             ]
         )
+
+
+def _spread(table: Floats) -> Floats:
+    """Each column's standard deviation. A constant one gets infinity, which leaves it out."""
+    spread = table.std(axis=0)
+    return np.where(spread <= 1e-9 * (1 + np.abs(table).max(axis=0)), np.inf, spread)

@@ -7,13 +7,19 @@ import numpy as np
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import InputError
 from bidder.data.history import History
+from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Fitted, Utilities
 from bidder.models.homothetic.calibration import Calibration
-from bidder.models.homothetic.forward import Forward
+from bidder.models.homothetic.forward import Forward, solve_paths
+from bidder.models.homothetic.horizon import earlier_prices, read_horizon
 from bidder.models.homothetic.parameters import Parameters, fill_blocks
 from bidder.models.homothetic.sample import HomotheticSample, read_sample
+from bidder.models.training import predictor_facts, utilities_with_effect
 
+REFERENCE_DAYS = 14  # whose prices stand for the delivery day's when stored heat is valued
+MIN_GAIN = 0.1  # of the regression's error, below which the building is said to add little
 _ESTIMATES = {
+    "search": "The search's estimate",
     "lp": "The linear programmes' estimate",
     "nlp": "The nonlinear programme's estimate",
     "least_cost": "A pool that buys its comfort at least cost",
@@ -26,7 +32,8 @@ class FitDiagnostics:
     """How the fit went."""
 
     kept: str  # a key of `errors_kw`
-    # Mean absolute errors on the training days: this fit's for `kept`, else the week's tuning's.
+    # Mean absolute errors on the training days: this fit's for `kept` and, if it is calibrated,
+    # for `no_response`. The others are the week's tuning's.
     errors_kw: dict[str, float]
     nlp_status: str | None  # None if Ipopt was not run
     calibrated: bool
@@ -40,6 +47,8 @@ class HomotheticFit(Fitted):
     calibration: Calibration
     comfort_value: float  # currency per MWh, added to the utilities when they are bid as steps
     diagnostics: FitDiagnostics
+    past_midnight: bool = False
+    effect: PredictorEffect = NO_EFFECT
 
     def respond(self, day: History, prices: Floats) -> Floats:
         sample = self._sample(day)
@@ -50,22 +59,55 @@ class HomotheticFit(Fitted):
             )
         # Sorted, so that not even rounding depends on the order in which the paths came.
         paths, original = np.unique(prices, axis=0, return_inverse=True)
-        forward = Forward(self.parameters, sample)
-        forward_kw = np.array([forward.load_kw(path) for path in paths]).reshape(paths.shape)
-        load_kw = self.calibration.scale * forward_kw + self.calibration.shift_kw(day)
-        return np.maximum(load_kw, self.calibration.floor_kw)[original.ravel()]
+        if self.past_midnight:
+            horizon = read_horizon(day, [day.day])
+            forward_kw = solve_paths(self.parameters, horizon.sample, horizon.prices(paths))
+            forward_kw = forward_kw[:, horizon.own]
+        else:
+            forward = Forward(self.parameters, sample)
+            forward_kw = np.array([forward.load_kw(path) for path in paths]).reshape(paths.shape)
+        shift_kw = self.calibration.shift_kw(self.effect.remove(day))
+        load_kw = np.maximum(
+            self.calibration.scale * forward_kw + shift_kw, self.calibration.floor_kw
+        )
+        return self.effect.add(day, load_kw[original.ravel()])
 
     def utilities(self, day: History) -> Utilities:
         sample, parameters = self._sample(day), self.parameters
         unit_kw = self.calibration.scale * parameters.load_unit
         lengths_kw = unit_kw * parameters.block_lengths(sample)
-        shift_kw = self.calibration.shift_kw(day)
+        shift_kw = self.calibration.shift_kw(self.effect.remove(day))
         least_kw = unit_kw * parameters.power_bounds(sample)[0] + shift_kw
         must_run_kw = np.maximum(least_kw, self.calibration.floor_kw)
-        return Utilities(
-            must_run_kw,
-            lengths_kw - fill_blocks(must_run_kw - shift_kw, lengths_kw),
-            parameters.price_unit * parameters.marginal_utilities(sample) + self.comfort_value,
+        if self.past_midnight:
+            value = self._values_with_stored_heat(day)
+        else:
+            value = (
+                parameters.price_unit * parameters.marginal_utilities(sample) + self.comfort_value
+            )
+        block_kw = lengths_kw - fill_blocks(must_run_kw - shift_kw, lengths_kw)
+        return utilities_with_effect(Utilities(must_run_kw, block_kw, value), self.effect, day)
+
+    def _values_with_stored_heat(self, day: History) -> Floats:
+        """The price up to which each block is drawn: by (8i), its utility plus what its heat saves.
+
+        That saving depends on the other periods' prices, so recent days' stand in for them. The
+        blocks of all those days are ranked by value, and merged into as many as one day has.
+        """
+        parameters, horizon = self.parameters, read_horizon(day, [day.day])
+        sample, blocks = horizon.sample, len(parameters.nu)
+        paths = earlier_prices(day, day.day, REFERENCE_DAYS)
+        paths = paths[np.isfinite(paths).all(axis=1)]
+        if not len(paths):
+            paths = np.full((1, day.day.n_periods), parameters.price_unit)
+        forward, utility = Forward(parameters, sample), parameters.marginal_utilities(sample)
+        values = []
+        for price in horizon.prices(paths):
+            forward.load_kw(price)
+            values.append(utility - parameters.building.gain(sample) * forward.costate[:, None])
+        ranked = -np.sort(-np.hstack(values)[horizon.own], axis=1)
+        return np.asarray(
+            parameters.price_unit * ranked.reshape(-1, blocks, len(paths)).mean(axis=2)
         )
 
     def _sample(self, day: History) -> HomotheticSample:
@@ -86,7 +128,9 @@ class HomotheticFit(Fitted):
         values = parameters.nu * parameters.price_unit + self.comfort_value
         coolest, warmest = building.band_c
         origin = "as configured" if diagnostics.prototype_given else "chosen to fit the meter data"
+        start = "The day before delivery" if self.past_midnight else "Each day"
         return [
+            Fact("What does the work", self._division_of_work()),
             Fact("Flexible load", f"Up to {flexible_kw:,.0f} kW of {building.mode} follows prices"),
             Fact(
                 "Typical building",
@@ -98,7 +142,8 @@ class HomotheticFit(Fitted):
                 "Value of power",
                 f"From {values[0]:,.0f} per MWh for the first block to {values[-1]:,.0f} for the "
                 f"last, at {parameters.centre_c:.0f} °C outdoors; "
-                f"{parameters.rho.sum() * parameters.price_unit:+,.1f} for each degree warmer",
+                f"{parameters.rho.sum() * parameters.price_unit:+,.1f} for each degree warmer"
+                + (", before what its heat saves later" if self.past_midnight else ""),
             ),
             Fact(
                 "Base load",
@@ -108,17 +153,59 @@ class HomotheticFit(Fitted):
             ),
             Fact(
                 "Indoor temperature",
-                "Each day starts from the newest measured midnight"
+                f"{start} starts from the newest measured midnight"
                 if building.reads_indoor
-                else f"Each day is assumed to start at {building.usual_midnight_c:.1f} °C",
+                else f"{start} is assumed to start at {building.usual_midnight_c:.1f} °C",
             ),
-            Fact("Estimate kept", f"{_ESTIMATES[diagnostics.kept]}. {self._nlp_verdict()}"),
+            Fact(
+                "Horizon",
+                "Each day is planned with the day before and the day after"
+                if self.past_midnight
+                else "Each day is planned alone, as in the paper",
+            ),
+            Fact("Estimate kept", self._estimate_kept()),
             Fact(
                 "Training error",
                 f"{diagnostics.errors_kw[diagnostics.kept]:,.1f} kW on average over "
                 f"{diagnostics.training_days} days, at the true prices",
             ),
+            *predictor_facts(self.effect),
         ]
+
+    @property
+    def _gain(self) -> float:
+        """The share of the added regression's error that the paper's part removes."""
+        errors_kw = self.diagnostics.errors_kw
+        alone_kw = errors_kw.get("no_response")
+        return 1 - errors_kw[self.diagnostics.kept] / alone_kw if alone_kw else 0.0
+
+    def _division_of_work(self) -> str:
+        diagnostics, scale = self.diagnostics, self.calibration.scale
+        if not diagnostics.calibrated:
+            return "The paper's model does all the work, with no added regression"
+        if self.parameters.beta * scale == 0:
+            return (
+                "The added regression does all the work. The paper's model contributes nothing, "
+                "so the load does not follow prices"
+            )
+        verdict = (
+            "The added regression does the work, not the paper's model"
+            if self._gain < MIN_GAIN
+            else "The paper's model and the added regression share the work"
+        )
+        errors_kw = diagnostics.errors_kw
+        return (
+            f"{verdict}. The paper's part is scaled by {scale:.2g}. The regression alone misses "
+            f"by {errors_kw['no_response']:,.1f} kW on the training days, and the two together "
+            f"by {errors_kw[diagnostics.kept]:,.1f} kW"
+        )
+
+    def _estimate_kept(self) -> str:
+        diagnostics = self.diagnostics
+        text = _ESTIMATES[diagnostics.kept]
+        if diagnostics.calibrated and diagnostics.kept != "no_response" and self._gain < MIN_GAIN:
+            text = f"Mostly the added regression, with little from {text[0].lower()}{text[1:]}"
+        return text if self.past_midnight else f"{text}. {self._nlp_verdict()}"
 
     def _nlp_verdict(self) -> str:
         diagnostics = self.diagnostics

@@ -1,15 +1,16 @@
-"""The forward problem (6) as matrices, for the many solves of a bid.
+"""The forward problem (6) on HiGHS, which gives its duals, and on the far quicker compiled kernel.
 
 `statement.forward_problem` is the same problem in Pyomo.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from bidder.core.arrays import Floats
-from bidder.models.homothetic.parameters import SLACK_COST, Parameters
+from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.highs import Bounds, LinearProgramme
 
@@ -52,7 +53,9 @@ class Forward:
         self._parameters = parameters
         self._bounds = parameters.power_bounds(sample)
         self._utility = parameters.marginal_utilities(sample) - tie_break(sample)[:, None]
-        self._comfort_cost = np.repeat([0, SLACK_COST, SLACK_COST], len(sample))
+        self._comfort_cost = np.repeat(
+            [0, parameters.slack_cost, parameters.slack_cost], len(sample)
+        )
         matrix, inflow, columns = constraints(parameters, sample)
         cost = np.zeros(matrix.shape[1])
         self._lp = LinearProgramme(cost, matrix, (inflow, inflow), columns, presolve=False)
@@ -69,6 +72,37 @@ class Forward:
     def costate(self) -> Floats:
         """Λᵀ(κ̄ - κ) at the last solution: the cost of one more degree in each period."""
         return self._lp.row_duals / _COST_SCALE
+
+
+def solve_paths(parameters: Parameters, sample: HomotheticSample, prices: Floats) -> Floats:
+    """`Forward.load_kw` for each row of `prices`, by the kernel."""
+    least = parameters.power_bounds(sample)[0]
+    load = np.tile(least, (len(prices), 1))
+    if parameters.beta == 0:  # the bounds meet
+        return load * parameters.load_unit
+    from bidder.solvers.chain import solve_chain, workspace  # Numba is slow to load
+
+    building, blocks = parameters.building, len(parameters.nu)
+    gain = building.gain(sample)
+    # The kernel's state rises by one for each unit of load, so it is βθ over the gain.
+    low, high = sorted(parameters.beta * edge / gain for edge in building.band_c)
+    drift = parameters.idle_inflow(sample) / gain + least
+    sizes = parameters.block_lengths(sample).T.copy()
+    sizes[0] -= least
+    utility = parameters.marginal_utilities(sample).T.copy()
+    paid = prices / parameters.price_unit + tie_break(sample)
+    longest = int(sample.position.max()) + 1
+    keep = np.full(longest, building.a1(sample))
+    penalty = np.full(longest, parameters.slack_cost * abs(gain))
+    work, drawn = workspace(blocks, longest), np.empty((blocks, longest))
+    for first, end in pairwise([*np.flatnonzero(sample.first).tolist(), len(sample)]):
+        day, periods = slice(first, end), end - first
+        size = sizes[:, day].copy()
+        for path, row in zip(paid, load, strict=True):
+            chain = keep, 0.0, low, high, penalty, drift[day], path[day] - utility[:, day], size
+            solve_chain(*chain, blocks, periods, work, drawn)
+            row[day] += drawn[:, :periods].sum(axis=0)
+    return load * parameters.load_unit
 
 
 def replay(parameters: Parameters, sample: HomotheticSample) -> Floats:

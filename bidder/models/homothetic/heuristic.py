@@ -13,7 +13,6 @@ from bidder.models.homothetic.parameters import (
     MAX_INTERCEPT,
     MAX_SLOPE,
     OUTSIDE_WEIGHT,
-    SLACK_COST,
     Parameters,
 )
 from bidder.models.homothetic.sample import HomotheticSample
@@ -69,10 +68,9 @@ def estimate_utilities(parameters: Parameters, sample: HomotheticSample) -> Para
     limits = np.repeat([MAX_INTERCEPT, MAX_SLOPE], [blocks, slopes])
     price = np.repeat(sample.price / parameters.price_unit, blocks)
     target = np.r_[inflow, totals @ filled.ravel()]
+    comfort_cost = np.repeat([0, parameters.slack_cost, parameters.slack_cost], n)
     lp = LinearProgramme(
-        np.r_[
-            price, np.repeat([0, SLACK_COST, SLACK_COST], n), np.zeros(blocks - 1), limits, limits
-        ],
+        np.r_[price, comfort_cost, np.zeros(blocks - 1), limits, limits],
         sparse.bmat(
             [[dynamics, None], [np.pad(totals, ((0, 0), (0, 3 * n))), sparse.csc_matrix(own)]]
         ),

@@ -1,7 +1,7 @@
 """The steps of a fit (Section 3.2), with every estimate judged by the forward problem.
 
-Tuning chooses the building, runs Ipopt and picks an estimate, once a week. Each fit then solves
-that estimate's linear programmes and its calibration again.
+Tuning chooses the building and the utilities, once a week: by a search past midnight, or by the
+paper's linear programmes and Ipopt in its one-day form. Each fit then finds β and τ again.
 """
 
 from dataclasses import dataclass, replace
@@ -14,13 +14,15 @@ from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import History
+from bidder.features.predictors import PredictorEffect
 from bidder.models.base import Model
 from bidder.models.homothetic import heuristic
 from bidder.models.homothetic.calibration import RECENT_DAYS, Calibrator
 from bidder.models.homothetic.fitted import FitDiagnostics, HomotheticFit
-from bidder.models.homothetic.forward import replay
+from bidder.models.homothetic.forward import replay, solve_paths
+from bidder.models.homothetic.horizon import Horizon, read_horizon
 from bidder.models.homothetic.parameters import Building, Parameters
-from bidder.models.homothetic.prototype import choose_building
+from bidder.models.homothetic.prototype import choose_building, modes_of
 from bidder.models.homothetic.sample import HomotheticSample, read_sample
 
 MIN_TRAINING_DAYS = 7
@@ -53,17 +55,22 @@ class _Training:
         self, model: "HomotheticModel", history: History, building: Building | None = None
     ) -> None:
         history.require_temperature("homothetic")
-        self._history = history
+        self.effect = PredictorEffect.learn(history, model.settings.window_days)
+        self._history = history = self.effect.remove(history)
+        self._pool = model.pool
         self.days = history.training_days(model.settings.window_days, MIN_TRAINING_DAYS)
         self.as_bid = read_sample(history, self.days, as_bid=True)
         self.hourly = read_sample(history, self.days, as_bid=False).hourly()
+        self.horizon = read_horizon(history, self.days) if model.looks_past_midnight else None
         self.calibrator = Calibrator(history, self.days, self.as_bid)
         self.prototype_given = model.pool.prototype is not None
         if building is None or self.prototype_given:
-            mode = building.mode if building else model.pool.mode
-            pool = model.pool.model_copy(update={"mode": mode})
-            building = choose_building(pool, self.as_bid, self.calibrator)
+            building = self._building(building.mode if building else model.pool.mode)
         self.neutral = Parameters.neutral(building, self.hourly, model.settings.blocks)
+
+    def _building(self, mode: str) -> Building:
+        pool = self._pool.model_copy(update={"mode": mode})
+        return choose_building(pool, self.as_bid, self.calibrator)
 
     @property
     def newest(self) -> HomotheticSample:
@@ -86,9 +93,20 @@ class _Training:
             return heuristic.estimate_utilities(self.homothet, self.hourly)
         return replace(self.neutral, beta=0.0) if name == "no_response" else self.neutral
 
+    def search(self, horizon: Horizon) -> _Estimate:
+        """The better of a search for heating and one for cooling, where the pool may do both."""
+        from bidder.models.homothetic.search import search  # SciPy's optimisers are slow to import
+
+        starts = (
+            Parameters.neutral(self._building(mode), self.hourly, len(self.neutral.nu))
+            for mode in modes_of(self._pool)
+        )
+        found = (search(start, horizon, self.calibrator, self.prototype_given) for start in starts)
+        return min(map(self.judge, found), key=lambda estimate: estimate.error_kw)
+
     def repeat(self, tuning: _HomotheticTuning) -> Parameters:
-        """The week's kind of estimate on these days. Ipopt's utilities stay, in their own units."""
-        if tuning.kept != "nlp":
+        """The week's kind of estimate on these days. Searched utilities stay, as do Ipopt's."""
+        if tuning.kept not in ("nlp", "search"):
             return self.estimate(tuning.kept)
         now = self.homothet if tuning.nlp_start == "lp" else self.neutral
         return replace(
@@ -100,7 +118,11 @@ class _Training:
         )
 
     def judge(self, parameters: Parameters, may_calibrate: bool = True) -> _Estimate:
-        forward_kw = replay(parameters, self.as_bid)
+        if self.horizon:
+            sample = self.horizon.sample
+            forward_kw = solve_paths(parameters, sample, sample.price[None])[0, self.horizon.own]
+        else:
+            forward_kw = replay(parameters, self.as_bid)
         plain_kw = self.calibrator.error_kw(forward_kw)
         if may_calibrate and not self.prototype_given:
             # A chosen prototype was picked with its calibration, and extrapolates badly without.
@@ -111,11 +133,15 @@ class _Training:
     def keep(
         self, kept: str, estimate: _Estimate, errors_kw: dict[str, float], nlp_status: str | None
     ) -> HomotheticFit:
-        calibrator = self.calibrator
+        calibrator, parameters = self.calibrator, estimate.parameters
+        if estimate.calibrated and kept != "no_response":  # to say what the building adds tonight
+            errors_kw = errors_kw | {
+                "no_response": self.judge(self.estimate("no_response")).error_kw
+            }
         return HomotheticFit(
-            estimate.parameters,
+            parameters,
             calibrator.fit(estimate.forward_kw) if estimate.calibrated else calibrator.identity(),
-            _comfort_value(estimate.parameters, self.as_bid, estimate.forward_kw),
+            0.0 if self.horizon else _comfort_value(parameters, self.as_bid, estimate.forward_kw),
             FitDiagnostics(
                 kept,
                 errors_kw | {kept: estimate.error_kw},
@@ -124,11 +150,17 @@ class _Training:
                 self.prototype_given,
                 len(self.days),
             ),
+            past_midnight=self.horizon is not None,
+            effect=self.effect,
         )
 
 
 class HomotheticModel(Model[HomotheticSettings]):
     is_tuned = True
+
+    @property
+    def looks_past_midnight(self) -> bool:
+        return self.settings.past_midnight
 
     @property
     def lookback_days(self) -> int:
@@ -153,10 +185,13 @@ class HomotheticModel(Model[HomotheticSettings]):
         return training.keep(tuned.kept, estimate, tuned.errors_kw, tuned.nlp_status)
 
     def _choose(self, training: _Training) -> _HomotheticTuning:
-        names = "no_response", "lp", "least_cost"
+        names = ["no_response", *([] if training.horizon else ["lp"]), "least_cost"]
         estimates = {name: training.judge(training.estimate(name)) for name in names}
         start = status = None
-        if self.settings.nlp_iterations:
+        if training.horizon:
+            if np.ptp(training.as_bid.price) > 0:  # one price says nothing about utilities
+                estimates["search"] = training.search(training.horizon)
+        elif self.settings.nlp_iterations:
             from bidder.models.homothetic import nonlinear  # Pyomo is slow to import
 
             start = _best({name: estimates[name] for name in ("lp", "least_cost")})
@@ -178,6 +213,10 @@ class ColdStartModel(HomotheticModel):
     """The paper's benchmark "np w/o init": problem (8) alone, taken as Ipopt leaves it."""
 
     is_tuned = False
+
+    @property
+    def looks_past_midnight(self) -> bool:
+        return False
 
     def tune(self, history: History) -> Json:
         return {}

@@ -10,7 +10,7 @@ from bidder.config.homothetic import HomotheticSettings
 from bidder.core.arrays import Floats
 from bidder.models.homothetic import statement
 from bidder.models.homothetic.forward import Forward, replay
-from bidder.models.homothetic.parameters import SLACK_COST, Parameters
+from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.ipopt import solve_nlp
 from bidder.solvers.outcome import Status
@@ -95,7 +95,7 @@ def start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None
         "costate": costate,
         "kappa_lo": np.maximum(-kappa, 0),
         "kappa_hi": np.maximum(kappa, 0),
-        "varphi": np.maximum(SLACK_COST - np.abs(kappa), 0),
+        "varphi": np.maximum(parameters.slack_cost - np.abs(kappa), 0),
         "eps_lo": eps_lo,
         "eps_hi": np.zeros(len(sample)),
         "phi_lo": np.maximum(-margin, 0),

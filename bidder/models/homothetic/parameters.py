@@ -44,10 +44,14 @@ class Building:
     def a1(self, sample: HomotheticSample) -> float:
         return float(np.exp(-sample.period_hours / self.time_constant_hours))
 
+    @property
+    def a2(self) -> float:
+        """How many degrees one kW holds the building away from the outdoor temperature."""
+        return self.prototype.cop * self.prototype.resistance_c_kw
+
     def gain(self, sample: HomotheticSample) -> float:
         """The diagonal of B, in °C per kW."""
-        a2 = self.prototype.cop * self.prototype.resistance_c_kw
-        return (1 - self.a1(sample)) * (a2 if self.mode == "heating" else -a2)
+        return (1 - self.a1(sample)) * (self.a2 if self.mode == "heating" else -self.a2)
 
     def drive_c(self, sample: HomotheticSample) -> Floats:
         """c + t: what the day's first temperature and the weather add in each period."""
@@ -77,6 +81,7 @@ class Parameters:
     tau: StoredFloats  # by clock hour, in load units
     nu: StoredFloats  # by block, in price units
     rho: StoredFloats  # by regressor, in price units per °C
+    slack_cost: float = SLACK_COST
 
     @classmethod
     def neutral(cls, building: Building, sample: HomotheticSample, blocks: int) -> "Parameters":

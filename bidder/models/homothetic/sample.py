@@ -89,7 +89,7 @@ def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> Homo
         np.concatenate([history.values(LOAD, day) for day in days]),
         np.concatenate([history.values(TEMPERATURE, day) for day in days]),
         np.concatenate([_regressors(history, day) for day in days]),
-        np.repeat([_midnight_c(history, day) for day in midnights], lengths),
+        np.repeat([read_midnight_c(history, day) for day in midnights], lengths),
     )
 
 
@@ -100,7 +100,8 @@ def _regressors(history: History, day: DeliveryDay) -> Floats:
     return np.asarray(history.values(TEMPERATURE, day)[periods])
 
 
-def _midnight_c(history: History, day: DeliveryDay) -> float:
+def read_midnight_c(history: History, day: DeliveryDay) -> float:
+    """Indoors when `day` began, or else at the newest measured midnight in the week before."""
     for back in range(INDOOR_MEMORY_DAYS):
         indoor_c = history.values(INDOOR_TEMPERATURE, day.shift(-back))[0]
         if np.isfinite(indoor_c):

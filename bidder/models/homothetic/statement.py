@@ -16,7 +16,6 @@ from bidder.models.homothetic.parameters import (
     MAX_INTERCEPT,
     MAX_SLOPE,
     OUTSIDE_WEIGHT,
-    SLACK_COST,
     Parameters,
 )
 from bidder.models.homothetic.sample import HomotheticSample
@@ -115,7 +114,7 @@ def add_dual(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     m.adjoint = pyo.Constraint(m.H, rule=adjoint)
     m.stationarity = pyo.Constraint(m.H, m.B, rule=stationarity)  # (8i)
     m.slack_price = pyo.Constraint(  # (8j)
-        m.H, rule=lambda m, h: m.kappa_lo[h] + m.kappa_hi[h] + m.varphi[h] == SLACK_COST
+        m.H, rule=lambda m, h: m.kappa_lo[h] + m.kappa_hi[h] + m.varphi[h] == parameters.slack_cost
     )
 
 
@@ -138,7 +137,7 @@ def forward_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     add_primal(m, parameters, sample)
     utility = known(parameters.marginal_utilities(sample))
     surplus = sum((utility[h, b] - m.price[h]) * m.p[h, b] for h in m.H for b in m.B)
-    m.lost_welfare = pyo.Objective(expr=SLACK_COST * sum(m.s.values()) - surplus)
+    m.lost_welfare = pyo.Objective(expr=parameters.slack_cost * sum(m.s.values()) - surplus)
     return m
 
 

@@ -1,0 +1,81 @@
+"""The bilevel problem (7), solved by a search over the lower level's few parameters.
+
+For any building and utilities, the kernel solves the lower level exactly, and the best β and τ are
+a regression on its answer. That leaves five to nine numbers for differential evolution.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from bidder.core.arrays import Floats
+from bidder.models.homothetic.calibration import Calibrator
+from bidder.models.homothetic.forward import solve_paths
+from bidder.models.homothetic.horizon import Horizon
+from bidder.models.homothetic.parameters import Parameters
+from bidder.models.homothetic.prototype import sized_building
+from bidder.models.homothetic.sample import REGRESSOR_HOURS
+
+POPULATION, GENERATIONS = 24, 24
+# The ranges searched. Prices are in price units, and `_LOGARITHMIC` ones are searched by ratio.
+UTILITY_RANGES = {
+    "discomfort": (0.3, 50.0),  # c^s, over the cost of holding the building one degree further
+    "middle": (-1.0, 1.5),  # halfway between the first block's ν and the last's
+    "spread": (0.02, 5.0),  # from the first block's ν to the last's
+    "shape": (0.37, 2.7),  # the exponent with which ν falls from block to block
+    "slope": (-0.1, 0.1),  # ρ of the period's own outdoor temperature
+}
+BUILDING_RANGES = {
+    "hours": (3.0, 100.0),
+    "half_deadband_c": (0.05, 4.0),
+    "rating": (0.5, 4.0),
+    "margin_c": (-3.0, 20.0),
+}
+_LOGARITHMIC = "discomfort", "spread", "shape", "hours", "half_deadband_c", "rating"
+
+
+def search(
+    neutral: Parameters, horizon: Horizon, calibrator: Calibrator, prototype_given: bool
+) -> Parameters:
+    """The utilities, and the building unless it is given, whose load explains the meter best."""
+    ranges = UTILITY_RANGES if prototype_given else UTILITY_RANGES | BUILDING_RANGES
+    sample = horizon.sample
+
+    def candidate(point: Floats) -> Parameters:
+        values = {
+            name: float(low * (high / low) ** x if name in _LOGARITHMIC else low + (high - low) * x)
+            for (name, (low, high)), x in zip(ranges.items(), point, strict=True)
+        }
+        building = neutral.building
+        if not prototype_given:
+            sizes = {name: values[name] for name in BUILDING_RANGES}
+            building = sized_building(building.mode, sample, **sizes)
+        fall = np.linspace(0, 1, len(neutral.nu)) ** values["shape"]
+        return replace(
+            neutral,
+            building=building,
+            load_unit=neutral.load_unit * neutral.building.rated_kw / building.rated_kw,
+            nu=values["middle"] + values["spread"] * (0.5 - fall),
+            rho=values["slope"] * (np.array(REGRESSOR_HOURS) == 0),
+            slack_cost=values["discomfort"] / building.a2,
+        )
+
+    def error_kw(point: Floats) -> float:
+        forward_kw = solve_paths(candidate(point), sample, sample.price[None])[0]
+        return calibrator.quick_error_kw(forward_kw[horizon.own])
+
+    rng = np.random.default_rng(0)
+    strata = np.tile(np.arange(POPULATION)[:, None], len(ranges))
+    found = differential_evolution(
+        error_kw,
+        [(0, 1)] * len(ranges),
+        init=(rng.permuted(strata, axis=0) + 0.5) / POPULATION,  # a Latin hypercube
+        maxiter=GENERATIONS,
+        mutation=(0.4, 0.9),
+        recombination=0.8,
+        tol=0,
+        polish=False,  # the error is a step function of the utilities
+        rng=rng,
+    )
+    return candidate(found.x)
