@@ -1,4 +1,4 @@
-"""Time and score the homothetic model: python -m benchmarks.homothetic_fit
+"""Time and score the homothetic model's one-day form: python -m benchmarks.homothetic_fit
 
 It runs the paper's split and protocol, and fails if a target is missed.
 """

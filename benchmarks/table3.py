@@ -35,8 +35,9 @@ each midnight. Each model is fitted once, on the {TRAINING_DAYS} days before {VA
 DEPARTURES = f"""
 Departures from the paper:
 
-- `homothetic` keeps the best of several estimates on the training days, and may rescale it and \
-add a base load that reads recent meter data. The paper always keeps the nonlinear programme's.
+- `homothetic` runs with `past_midnight: false`. It keeps the best of several estimates on the \
+training days, and may rescale it and add a base load that reads recent meter data. The paper \
+always keeps the nonlinear programme's.
 - `homothetic` and `nlp_no_start` use exp(-δ/RC) for a1, and Ipopt with an iteration limit in \
 place of CONOPT. They do not see the temperature of the days on either side.
 - `nlp_no_start` is Ipopt's first usable point after {COLD_ITERATIONS} iterations, which \
@@ -56,6 +57,8 @@ def fit(model, name, **settings):
     fitter = make_model(model, config)
     if "window_days" in type(fitter.settings).model_fields:
         settings["window_days"] = TRAINING_DAYS
+    if model == "homothetic":
+        settings["past_midnight"] = False  # the paper's one-day form
     fitter.settings = fitter.settings.model_copy(update=settings)
     history = archive.view(VALIDATION[0], hindsight=True)
     return fitter.fit(history, fitter.tune(history))

@@ -88,7 +88,8 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
 
 def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
     """The checksums that the first release would have stored as `basis` for these settings."""
-    settings = settings_of(model, config).model_dump(), config.pool.model_dump()
+    own = settings_of(model, config).model_dump(exclude={"past_midnight"})  # a later key
+    settings = own, config.pool.model_dump()
     known = [feed for feed in feeds(config) if not series_named(feed.series).is_predictor]
     return [
         digest([f.identity for f in known if f.series != left_out], *settings, hindsight)

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from string import Template
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -108,7 +109,13 @@ def test_an_auction_reply_and_a_vendors_scenarios(user):
 
 MODELS = {
     "mixture": QUICK_MIXTURE,
-    "homothetic": {"window_days": 7, "blocks": 2, "nlp_iterations": 1, "nlp_time_limit_s": 60},
+    "homothetic": {
+        "window_days": 7,
+        "blocks": 2,
+        "past_midnight": False,
+        "nlp_iterations": 1,
+        "nlp_time_limit_s": 60,
+    },
     "ramp": QUICK_RAMP,
     "arx": {"window_days": 15},
     "arimax": {"window_days": 8},
@@ -149,6 +156,7 @@ def test_each_models_settings_and_pins(user):
     homothetic = fits["homothetic"]
     assert (homothetic["training_days"], len(homothetic["parameters"]["nu"])) == (7, 2)
     assert (homothetic["prototype_given"], homothetic["nlp_status"]) == (True, "iteration limit")
+    assert homothetic["past_midnight"] is False
     assert (fits["ramp"]["variant"], len(fits["ramp"]["marginal"]["intercept"])) == ("few", 3)
 
     fit = manifest["fit"]["id"]
@@ -158,6 +166,23 @@ def test_each_models_settings_and_pins(user):
     ((pin,),) = user.sql("SELECT data FROM records WHERE kind = 'pin'")
     assert (json.loads(pin)["model"], json.loads(pin)["curve"]) == ("ramp", "utility")
     assert "Nothing is pinned" in user("models", user.config, "--unpin").stdout
+
+
+@case(
+    model="homothetic",
+    models={"homothetic": {"window_days": 14, "past_midnight": True, "nlp_iterations": 5}},
+    pool={"mode": "heating"},
+    bidding={"scenarios": {"count": 10}},
+    backtest={"refit_days": 28},
+)
+def test_homothetic_says_when_its_regression_does_the_work(user):
+    table = history()
+    noise_kw = np.random.default_rng(0).normal(0, 50, len(table))
+    user.write_history(table.assign(load_kw=3000 - 80 * table["temperature_c"] + noise_kw))
+    facts = user.bid()[0]["fit"]["facts"]
+    assert facts["Horizon"] == "Each day is planned with the day before and the day after"
+    assert facts["What does the work"].startswith("The added regression does")
+    assert "The added regression does" in (user.folder / "bid" / "report.html").read_text()
 
 
 @case(

@@ -51,7 +51,9 @@ def simulated(mode="heating", minutes=60, day="2026-02-10"):
 
 
 def model(kind=HomotheticModel, mode="heating", **settings):
-    return kind(HomotheticSettings(**{"nlp_iterations": 0} | settings), Pool(mode=mode))
+    """In the paper's one-day form. test_homothetic_horizon.py looks past midnight."""
+    one_day = {"past_midnight": False, "nlp_iterations": 0}
+    return kind(HomotheticSettings(**one_day | settings), Pool(mode=mode))
 
 
 def paths(history, count=5):
@@ -72,7 +74,7 @@ def example():
 def test_it_matches_the_paper_on_its_test_week(name, mae_kw):
     config, archive = pool(f"buildings_{name}")
     history = archive.view(date(2017, 7, 7), hindsight=True)
-    fitted = HomotheticModel(config.models.homothetic, config.pool).fit(history)
+    fitted = HomotheticModel(HomotheticSettings(past_midnight=False), config.pool).fit(history)
     errors_kw = []
     for day in (date(2017, 8, 11) + timedelta(ahead) for ahead in range(7)):
         truth = archive.settled(day)

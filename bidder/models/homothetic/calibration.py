@@ -100,6 +100,14 @@ class Calibrator:
         """The mean absolute error without calibration."""
         return float(np.abs(forward_kw[self._metered] - self._load_kw).mean())
 
+    def plain_scale(self, forward_kw: Floats) -> float:
+        """The scale with the least absolute error when there is no shift."""
+        forward, weight = forward_kw[self._metered], self._recency
+        for _ in range(_REWEIGHTINGS):
+            scale = weight * forward @ self._load_kw / max(weight @ forward**2, 1e-12)
+            weight = _reweighted(self._recency, self._load_kw - scale * forward)
+        return float(np.clip(scale, 0, MAX_SCALE))
+
     def held_out_error_kw(self, forward_kw: Floats) -> float:
         """The mean absolute error when each run of days is calibrated on the others."""
         predicted_kw = np.empty_like(self._load_kw)
@@ -167,8 +175,7 @@ class Calibrator:
             scale = np.clip(slopes[0] / spread[0], 0, MAX_SCALE)
             slopes[0] = scale * spread[0] if scale else 0
             slopes[1:] = np.linalg.solve(gram[1:, 1:], moment[1:] - gram[1:, 0] * slopes[0])
-            residual = np.abs(y - x @ slopes)
-            robust = weight / np.maximum(residual, 0.2 * residual.mean() + 1e-9)
+            robust = _reweighted(weight, y - x @ slopes)
         slopes /= spread[:-1]
         by_slot = means[:, -1] - means[:, :-1] @ slopes
         weights = np.concatenate([by_slot, slopes[1:]])
@@ -186,6 +193,12 @@ class Calibrator:
                 for total in totals
             ]
         )
+
+
+def _reweighted(weight: Floats, residual: Floats) -> Floats:
+    """The weights under which least squares takes a step towards the least absolute error."""
+    size = np.abs(residual)
+    return np.asarray(weight / np.maximum(size, 0.2 * size.mean() + 1e-9))
 
 
 def _spread(table: Floats) -> Floats:

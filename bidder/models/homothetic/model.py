@@ -64,9 +64,13 @@ class _Training:
         self.horizon = read_horizon(history, self.days) if model.looks_past_midnight else None
         self.calibrator = Calibrator(history, self.days, self.as_bid)
         self.prototype_given = model.pool.prototype is not None
-        if building is None or self.prototype_given:
-            building = self._building(building.mode if building else model.pool.mode)
-        self.neutral = Parameters.neutral(building, self.hourly, model.settings.blocks)
+        self._blocks = model.settings.blocks
+        self.neutral = self.neutral_for(building or self._building(model.pool.mode))
+
+    def neutral_for(self, building: Building) -> Parameters:
+        if self.prototype_given:  # its usual midnight follows the newest days
+            building = self._building(building.mode)
+        return Parameters.neutral(building, self.hourly, self._blocks)
 
     def _building(self, mode: str) -> Building:
         pool = self._pool.model_copy(update={"mode": mode})
@@ -97,10 +101,7 @@ class _Training:
         """The better of a search for heating and one for cooling, where the pool may do both."""
         from bidder.models.homothetic.search import search  # SciPy's optimisers are slow to import
 
-        starts = (
-            Parameters.neutral(self._building(mode), self.hourly, len(self.neutral.nu))
-            for mode in modes_of(self._pool)
-        )
+        starts = (self.neutral_for(self._building(mode)) for mode in modes_of(self._pool))
         found = (search(start, horizon, self.calibrator, self.prototype_given) for start in starts)
         return min(map(self.judge, found), key=lambda estimate: estimate.error_kw)
 
@@ -108,7 +109,11 @@ class _Training:
         """The week's kind of estimate on these days. Searched utilities stay, as do Ipopt's."""
         if tuning.kept not in ("nlp", "search"):
             return self.estimate(tuning.kept)
-        now = self.homothet if tuning.nlp_start == "lp" else self.neutral
+        now = (
+            self.homothet
+            if tuning.nlp_start == "lp"
+            else self.neutral_for(tuning.parameters.building)
+        )
         return replace(
             tuning.parameters,
             building=now.building,
@@ -123,12 +128,17 @@ class _Training:
             forward_kw = solve_paths(parameters, sample, sample.price[None])[0, self.horizon.own]
         else:
             forward_kw = replay(parameters, self.as_bid)
-        plain_kw = self.calibrator.error_kw(forward_kw)
+        held_out_kw = self.calibrator.held_out_error_kw(forward_kw) if may_calibrate else np.inf
+        calibrated = _Estimate(parameters, forward_kw, held_out_kw, True)
         if may_calibrate and not self.prototype_given:
             # A chosen prototype was picked with its calibration, and extrapolates badly without.
-            plain_kw = np.inf
-        held_out_kw = self.calibrator.held_out_error_kw(forward_kw) if may_calibrate else np.inf
-        return _Estimate(parameters, forward_kw, min(plain_kw, held_out_kw), held_out_kw < plain_kw)
+            return calibrated
+        if self.horizon:  # nothing has estimated β yet, and with τ = 0 the load is in proportion
+            scale = self.calibrator.plain_scale(forward_kw)
+            parameters = replace(parameters, beta=scale * parameters.beta)
+            forward_kw = scale * forward_kw
+        plain = _Estimate(parameters, forward_kw, self.calibrator.error_kw(forward_kw), False)
+        return calibrated if held_out_kw < plain.error_kw else plain
 
     def keep(
         self, kept: str, estimate: _Estimate, errors_kw: dict[str, float], nlp_status: str | None
