@@ -27,6 +27,8 @@ from bidder.models.homothetic.sample import HomotheticSample, read_sample
 
 MIN_TRAINING_DAYS = 7
 NLP_DAYS = 35  # the newest days that Ipopt sees, whatever the window
+# The search has seen the held-out days too, so it must beat the other estimates by this share.
+SEARCH_MARGIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,6 +215,10 @@ class HomotheticModel(Model[HomotheticSettings]):
                 estimates["nlp"] = training.judge(refined)
         kept = _best(estimates)
         errors_kw = {name: estimate.error_kw for name, estimate in estimates.items()}
+        if kept == "search":
+            plainer = _best({name: estimates[name] for name in names})
+            if errors_kw[kept] > (1 - SEARCH_MARGIN) * errors_kw[plainer]:
+                kept = plainer
         return _HomotheticTuning(estimates[kept].parameters, kept, start, status, errors_kw)
 
     def load(self, data: Json) -> HomotheticFit:
