@@ -92,7 +92,7 @@ class HomotheticFit(Fitted):
         """The price up to which each block is drawn: by (8i), its utility plus what its heat saves.
 
         That saving depends on the other periods' prices, so recent days' stand in for them. The
-        blocks of all those days are ranked by value, and merged into as many as one day has.
+        blocks of all those days and parts are ranked by value, and merged into as many as one has.
         """
         parameters, horizon = self.parameters, read_horizon(day, [day.day])
         sample, blocks = horizon.sample, len(parameters.nu)
@@ -100,14 +100,15 @@ class HomotheticFit(Fitted):
         paths = paths[np.isfinite(paths).all(axis=1)]
         if not len(paths):
             paths = np.full((1, day.day.n_periods), parameters.price_unit)
-        forward, utility = Forward(parameters, sample), parameters.marginal_utilities(sample)
-        values = []
-        for price in horizon.prices(paths):
-            forward.load_kw(price)
-            values.append(utility - parameters.building.gain(sample) * forward.costate[:, None])
+        utility, values = parameters.marginal_utilities(sample), []
+        for part in parameters.parts():
+            forward = Forward(part, sample)
+            for price in horizon.prices(paths):
+                forward.load_kw(price)
+                values.append(utility - part.building.gain(sample) * forward.costate[:, None])
         ranked = -np.sort(-np.hstack(values)[horizon.own], axis=1)
         return np.asarray(
-            parameters.price_unit * ranked.reshape(-1, blocks, len(paths)).mean(axis=2)
+            parameters.price_unit * ranked.reshape(-1, blocks, len(values)).mean(axis=2)
         )
 
     def _sample(self, day: History) -> HomotheticSample:
@@ -163,6 +164,7 @@ class HomotheticFit(Fitted):
                 if self.past_midnight
                 else "Each day is planned alone, as in the paper",
             ),
+            *self._heterogeneity(),
             Fact("Estimate kept", self._estimate_kept()),
             Fact(
                 "Training error",
@@ -171,6 +173,11 @@ class HomotheticFit(Fitted):
             ),
             *predictor_facts(self.effect),
         ]
+
+    def _heterogeneity(self) -> list[Fact]:
+        hours = [part.building.time_constant_hours for part in self.parameters.parts()]
+        text = f"Time constants run from {hours[0]:.1f} to {hours[-1]:.1f} hours"
+        return [Fact("Spread of buildings", text)] if len(hours) > 1 else []
 
     @property
     def _gain(self) -> float:

@@ -75,7 +75,11 @@ class Forward:
 
 
 def solve_paths(parameters: Parameters, sample: HomotheticSample, prices: Floats) -> Floats:
-    """`Forward.load_kw` for each row of `prices`, by the kernel."""
+    """The sum of the parts' `Forward.load_kw` for each row of `prices`, by the kernel."""
+    return np.asarray(sum(_solve_part(part, sample, prices) for part in parameters.parts()))
+
+
+def _solve_part(parameters: Parameters, sample: HomotheticSample, prices: Floats) -> Floats:
     least = parameters.power_bounds(sample)[0]
     load = np.tile(least, (len(prices), 1))
     if parameters.beta == 0:  # the bounds meet

@@ -82,6 +82,7 @@ class Parameters:
     nu: StoredFloats  # by block, in price units
     rho: StoredFloats  # by regressor, in price units per °C
     slack_cost: float = SLACK_COST
+    heterogeneity: float = 1.0  # the ratio between the heat capacities of neighbouring `parts`
 
     @classmethod
     def neutral(cls, building: Building, sample: HomotheticSample, blocks: int) -> "Parameters":
@@ -96,6 +97,19 @@ class Parameters:
             nu=np.zeros(blocks),
             rho=np.zeros(len(REGRESSOR_HOURS)),
         )
+
+    def parts(self) -> list["Parameters"]:
+        """Homothets of a lighter, the typical and a heavier building, whose loads add up."""
+        if self.heterogeneity == 1:
+            return [self]
+        third = replace(self, load_unit=self.load_unit / 3, heterogeneity=1.0)
+        typical, parts = self.building.prototype, []
+        for power in (-1, 0, 1):
+            capacitance = typical.capacitance_kwh_c * self.heterogeneity**power
+            prototype = typical.model_copy(update={"capacitance_kwh_c": capacitance})
+            building = replace(self.building, prototype=prototype)
+            parts.append(replace(third, building=building))
+        return parts
 
     def power_bounds(self, sample: HomotheticSample) -> tuple[Floats, Floats]:
         """(5a), cut at zero because blocks cannot be negative."""

@@ -1,7 +1,7 @@
 """The bilevel problem (7), solved by a search over the lower level's few parameters.
 
 For any building and utilities, the kernel solves the lower level exactly, and the best β and τ are
-a regression on its answer. That leaves five to nine numbers for differential evolution.
+a regression on its answer. That leaves six to ten numbers for differential evolution.
 """
 
 from dataclasses import replace
@@ -17,14 +17,15 @@ from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.prototype import sized_building
 from bidder.models.homothetic.sample import REGRESSOR_HOURS
 
-POPULATION, GENERATIONS = 24, 24
+POPULATION, GENERATIONS = 20, 18
 # The ranges searched. Prices are in price units, and `_LOGARITHMIC` ones are searched by ratio.
-UTILITY_RANGES = {
+POOL_RANGES = {
     "discomfort": (0.3, 50.0),  # c^s, over the cost of holding the building one degree further
     "middle": (-1.0, 1.5),  # halfway between the first block's ν and the last's
     "spread": (0.02, 5.0),  # from the first block's ν to the last's
     "shape": (0.37, 2.7),  # the exponent with which ν falls from block to block
     "slope": (-0.1, 0.1),  # ρ of the period's own outdoor temperature
+    "heterogeneity": (1.0, 4.0),
 }
 BUILDING_RANGES = {
     "hours": (3.0, 100.0),
@@ -32,14 +33,22 @@ BUILDING_RANGES = {
     "rating": (0.5, 4.0),
     "margin_c": (-3.0, 20.0),
 }
-_LOGARITHMIC = "discomfort", "spread", "shape", "hours", "half_deadband_c", "rating"
+_LOGARITHMIC = (
+    "discomfort",
+    "spread",
+    "shape",
+    "heterogeneity",
+    "hours",
+    "half_deadband_c",
+    "rating",
+)
 
 
 def search(
     neutral: Parameters, horizon: Horizon, calibrator: Calibrator, prototype_given: bool
 ) -> Parameters:
     """The utilities, and the building unless it is given, whose load explains the meter best."""
-    ranges = UTILITY_RANGES if prototype_given else UTILITY_RANGES | BUILDING_RANGES
+    ranges = POOL_RANGES if prototype_given else POOL_RANGES | BUILDING_RANGES
     sample = horizon.sample
 
     def candidate(point: Floats) -> Parameters:
@@ -59,6 +68,7 @@ def search(
             nu=values["middle"] + values["spread"] * (0.5 - fall),
             rho=values["slope"] * (np.array(REGRESSOR_HOURS) == 0),
             slack_cost=values["discomfort"] / building.a2,
+            heterogeneity=values["heterogeneity"],
         )
 
     def error_kw(point: Floats) -> float:
