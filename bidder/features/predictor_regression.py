@@ -89,7 +89,8 @@ def select(
     # Where the sun is missing, prices and wind stand in for it and bend every slope.
     rows = np.all([covered[column] for column in kept], axis=0)
     if not rows.all() and rows.sum() >= MIN_DAYS:
-        values, covered = ({c: table[c][rows] for c in kept} for table in (values, covered))
+        values = {column: values[column][rows] for column in kept}
+        covered = {column: covered[column][rows] for column in kept}
         slopes, more = select(days.only(rows), values, covered)
         return slopes, reasons | more
     return problem.slopes({column: gain(column, used) for column in kept}), reasons
@@ -108,7 +109,7 @@ class _Regression:
 
     def __init__(self, days: Days, values: dict[str, Floats]) -> None:
         known = np.isfinite(days.load_kw)
-        clock = clock_basis(np.arange(HOURS) + 0.5, CLOCK_KNOTS)
+        clock = clock_basis(np.arange(0.5, HOURS), CLOCK_KNOTS)
         season = _season_basis(days.age, round(days.age.max() / SEASON_KNOT_DAYS))
         controls = _departures(days, _controls(days))
         controls /= np.maximum(controls[known].std(axis=0), 1e-6)
@@ -152,7 +153,7 @@ class _Regression:
         fitted, errors = self._inputs @ weights.T, np.zeros(len(self._target))
         for fold, rows in enumerate(self._folds):
             errors[rows] = np.abs(self._target[rows] - fitted[rows, fold])
-        return np.bincount(self._day, errors)
+        return np.bincount(self._day, errors).astype(float)
 
     def slopes(self, gains: dict[str, float]) -> dict[str, Slopes]:
         weights, slopes = self._solve(self._gram, list(gains)), {}
@@ -192,7 +193,7 @@ def _controls(days: Days) -> Floats:
             gaps.append(price - near.mean(axis=2))
     shape = [f(gap) for gap in gaps for f in (np.arcsinh, lambda gap: np.tanh(4 * gap))]
     shape += [np.maximum(rank - knot, 0) for knot in (-1, -0.6, -0.2, 0.2, 0.6)]
-    clock = clock_basis(np.arange(HOURS) + 0.5, 6)
+    clock = clock_basis(np.arange(0.5, HOURS), 6)
     columns = [
         price.clip(-8, 8),
         mean.clip(-8, 8),

@@ -125,7 +125,7 @@ class PredictorEffect:
 
     def _kw(self, grid: "_Grid") -> Floats:
         assert self.last_day
-        age = (self.last_day - grid.first).days - np.arange(grid.n_days)
+        age = (self.last_day - grid.first).days - np.arange(grid.n_days, dtype=float)
         hour = (np.arange(grid.n_slots) + 0.5) * HOURS / grid.n_slots
         total = np.zeros(len(grid.row))
         for term in self.terms:
@@ -190,7 +190,7 @@ def _unfitted(column: str, known: Floats) -> Term:
 def _fitted(term: Term, slopes: regression.Slopes, values: Floats) -> tuple[Term, str]:
     """The term with its slopes, and what it contributes in words."""
     recent = values[-MIN_DAYS:]
-    slope = regression.slope(slopes.clock, slopes.season, np.zeros(1), np.arange(HOURS) + 0.5)[0]
+    slope = regression.slope(slopes.clock, slopes.season, np.zeros(1), np.arange(0.5, HOURS))[0]
     variance = np.nanvar(recent, axis=0) + 1e-12
     typical = float(np.average(slope, weights=variance))
     # With the effect mostly negative, the load less it stays positive, as a device's does.

@@ -85,15 +85,15 @@ class Features:
 
         off, weekday = table.days_off[:, None], table.weekdays[:, None]
         kinds = [off, *(weekday == n for n in (5, 0, 4, 6)), off & (weekday < 5)]
-        calendar = [kind[past.rows] - past.mean(1.0 * kind, USUAL_DAYS) for kind in kinds]
-        calendar.insert(1, off[past.newest] - past.mean(1.0 * off, USUAL_DAYS))
+        calendar = [kind[past.rows] - past.mean(kind.astype(float), USUAL_DAYS) for kind in kinds]
+        calendar.insert(1, off[past.newest] - past.mean(off.astype(float), USUAL_DAYS))
         return cls(
             table.ages[past.rows],
             past.known,
             level,
             spread,
             np.log(spread / season).clip(-1, 1),
-            1.0 * off[past.rows],
+            off[past.rows].astype(float),
             calendar,
             price,
             scaled,
@@ -107,7 +107,8 @@ class Features:
     def to_prices(self, standard: Floats) -> Floats:
         """Currency per MWh, from values for the last rows."""
         rows = slice(-len(standard), None)
-        return self.level[rows] + self.spread[rows] * np.sinh(standard.clip(-FARTHEST, FARTHEST))
+        departure = np.sinh(standard.clip(-FARTHEST, FARTHEST))
+        return np.asarray(self.level[rows] + self.spread[rows] * departure)
 
 
 def day_mean(values: Floats) -> Floats:
@@ -191,7 +192,7 @@ def _effects(price: LaggedDays, predictors: list[LaggedDays], past: _Past) -> Fl
 
     def known_sum(values: Floats) -> Floats:
         sums = np.cumsum(values * weights[:, None, None], axis=0) / weights[:, None, None]
-        return np.concatenate([np.zeros_like(sums[:1]), sums])[past.known]
+        return np.asarray(np.concatenate([np.zeros_like(sums[:1]), sums])[past.known])
 
     products = known_sum(table @ table.transpose(0, 2, 1))
     gram, moment = products[:, :count, :count], products[:, :count, count:]

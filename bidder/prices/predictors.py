@@ -48,7 +48,7 @@ def _in_scale(given: Floats) -> Floats:
     values, sizes = given.copy(), np.nan_to_num(np.abs(given))
     # Each day's smallest and largest size. With a hole, the smallest might have been zero.
     lows, highs = sizes.min(axis=1).tolist(), sizes.max(axis=1).tolist()
-    whole = np.isfinite(given).all(axis=1)
+    whole = np.asarray(np.isfinite(given).all(axis=1))
     usual_lows: list[float] = []
     usual_highs: list[float] = []
     odd: list[int] = []

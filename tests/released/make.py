@@ -7,18 +7,21 @@ Only the release's code runs, on a simulated pool. The archive holds:
 
     pool/       history.csv, and a portfolio file for each default model, named after it
     home/       $BIDDER_HOME after two nights, with each portfolio's last fit pinned
-    next/       for each portfolio, the bids.csv and run.json of the night after those
+    next/       for each portfolio, the bids.csv and run.json of the night after those, made for
+                the price scenarios of `fix_scenarios`
 
 Each report.html is replaced by a short stand-in, since the real page takes 5 MB.
 """
 
 import json
+import math
 import os
 import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import yaml
@@ -70,6 +73,19 @@ def revise(history, start="2026-03-10T12:00:00Z"):
     history.write_text("".join(",".join(row) + "\n" for row in [header, *rows]))
 
 
+def fix_scenarios(config):
+    """Give the portfolio a vendor's scenarios, so that its bid rests on no price forecast."""
+    lines, midnight = ["issued_at,time,price,scenario"], datetime(2026, 3, 25, 23, tzinfo=UTC)
+    for scenario in range(30):
+        for hour in range(24):
+            price = 60 + 2 * scenario + 45 * math.sin(hour / 2 + scenario)
+            start = (midnight + timedelta(hours=hour)).isoformat()
+            lines.append(f"2026-03-25T08:00Z,{start},{price:.2f},{scenario}")
+    config.with_name("scenarios.csv").write_text("\n".join(lines))
+    block = "bidding: {scenarios: {file: scenarios.csv, unit: EUR/MWh}}\n"
+    config.write_text(config.read_text() + block)
+
+
 def make(release, root):
     pool, home, later = root / "pool", root / "home", root / "later"
 
@@ -79,8 +95,8 @@ def make(release, root):
         line = [sys.executable, *map(str, arguments)]
         subprocess.run(line, cwd=release, env=environment, check=True)
 
-    def bidder(name, model, *arguments, home=home):
-        python("-m", "bidder", name, pool / f"{model}.yaml", *arguments, home=home)
+    def bidder(name, model, *arguments):
+        python("-m", "bidder", name, pool / f"{model}.yaml", *arguments)
 
     def manifest(model, day):
         return json.loads((home / "bids" / model / day / "run.json").read_text())
@@ -98,8 +114,10 @@ def make(release, root):
     python("-c", APPROVE, home / "bids/mixture" / SECOND, manifest("mixture", SECOND)["run_id"])
 
     shutil.copytree(home, later)
+    shutil.copytree(pool, later / "pool")
     for model in SETTINGS:
-        bidder("run", model, "--day", NEXT, home=later)
+        fix_scenarios(config := later / "pool" / f"{model}.yaml")
+        python("-m", "bidder", "run", config, "--day", NEXT, home=later)
         (root / "next" / model).mkdir(parents=True)
         for name in ("bids.csv", "run.json"):
             shutil.copy(later / "bids" / model / NEXT / name, root / "next" / model)

@@ -11,7 +11,7 @@ import pytest
 import time_machine
 
 from tests.commands import command
-from tests.released.make import ARCHIVE, FIRST, NEXT, SECOND, SETTINGS
+from tests.released.make import ARCHIVE, FIRST, NEXT, SECOND, SETTINGS, fix_scenarios
 
 MODELS = list(SETTINGS)
 # The release's own columns, so that a later schema may add to them.
@@ -91,6 +91,7 @@ def test_the_bid_folders_can_be_validated_and_compared(pool, home):
 def test_a_pinned_fit_bids_as_it_did_in_the_release(pool, home, model):
     before, theirs = day_files(home), pool.parent / "next" / model
     assert home / "bids" / "mixture" / SECOND / "approval.json" in before
+    fix_scenarios(pool / f"{model}.yaml")
     # The review is alike for every model, so only the cheapest has one.
     command("run", pool / f"{model}.yaml", "--day", NEXT, *["--only"] * (model != "ramp"))
 
