@@ -38,7 +38,7 @@ def read_horizon(history: History, days: list[DeliveryDay]) -> Horizon:
     at prices between the day's and the last week's. A missing price is guessed likewise.
     """
     alone = read_sample(history, days, as_bid=True)
-    firsts = np.flatnonzero(alone.first)
+    firsts = np.flatnonzero(alone.first).tolist()
     runs = [_run(history, day, first) for day, first in zip(days, firsts, strict=True)]
     own, like, share, fixed_price, eve_c = map(np.concatenate, zip(*runs, strict=True))
     eves = [day.shift(-max(history.as_of.midnight_lag_days(day), 1)) for day in days]
