@@ -23,6 +23,8 @@ FOLDS = 5
 WEEKEND_PARTS = 8
 MAX_SCALE = 2.0
 RECENT_DAYS = 14  # how far back the newest load is looked for
+INERTIA_HALF_LIFE_HOURS = 8
+INERTIA_GAIN = 0.03  # of the held-out error, which the two terms for inertia must remove
 _SCALE_RIDGE, _SHIFT_RIDGE = 1e-3, 2e-2
 _REWEIGHTINGS = 8
 
@@ -59,8 +61,23 @@ def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
             unusual_week_kw - unusual_week_kw.mean(),
             outdoor_c - outdoor_c.mean(),
             np.tile(daily, (day.n_periods, 1)),
+            *_warmer_c(history, day),
         ]
     )
+
+
+def _warmer_c(history: History, day: DeliveryDay) -> list[Floats]:
+    """How much warmer a slow building is than on the newest metered day, and in the week to it."""
+    lag, n = history.load_lag_days, day.n_periods
+    air_c = np.array([history.lagged(TEMPERATURE, day, back) for back in range(lag + 8)])
+    air_c = np.where(np.isnan(air_c), air_c[0], air_c)
+    weights = 0.5 ** (np.arange(n) * day.period_hours / INERTIA_HALF_LIFE_HOURS)
+
+    def smoothed_c(first: int, days: int) -> Floats:
+        eve_c, own_c = (air_c[back : back + days].mean(axis=0) for back in (first + 1, first))
+        return np.convolve(np.r_[eve_c, own_c], weights / weights.sum())[n : 2 * n]
+
+    return [smoothed_c(0, 1) - smoothed_c(lag, days) for days in (1, 7)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +90,8 @@ class Calibration:
     floor_kw: float
 
     def shift_kw(self, day: History) -> Floats:
-        return base_features(day, [day.day], self.usual_kw) @ self.weights
+        features = base_features(day, [day.day], self.usual_kw)
+        return features[:, : len(self.weights)] @ self.weights  # without inertia, there are fewer
 
 
 class Calibrator:
@@ -92,6 +110,12 @@ class Calibrator:
         self._recency = 0.5 ** (age_days[day] / HALF_LIFE_DAYS)
         self._fold = day * FOLDS // len(days)
         self._slot = self._features[:, : len(self._usual_kw)].argmax(axis=1)
+        # Inertia counts in a heated pool. In any other, its terms only add noise.
+        no_building, features = np.zeros(len(sample)), self._features
+        with_inertia_kw = self.held_out_error_kw(no_building)
+        self._features = features[:, :-2]
+        if with_inertia_kw < (1 - INERTIA_GAIN) * self.held_out_error_kw(no_building):
+            self._features = features
 
     def identity(self) -> Calibration:
         return Calibration(1.0, np.zeros(self._features.shape[1]), self._usual_kw, 0.0)
