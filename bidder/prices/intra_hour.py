@@ -10,11 +10,12 @@ from typing import Self
 import numpy as np
 
 from bidder.core.arrays import Floats, Ints
-from bidder.features.clock import HOURS
+from bidder.features.clock import HOURS, hourly_means
 
-CALM = 0.05  # the steepness of an hour without a ramp, as a share of the prices' spread
+CALM = 0.2  # the steepness of an hour without a ramp, as a share of the prices' spread
 # In days: how firmly each hour is held to the fit over all hours.
 POOLING_DAYS = np.diag([15.0, 15.0, 15.0, 3.0])
+NARROWEST, WIDEST = 0.3, 1.5  # the factors by which scenarios' shapes may be calibrated
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,30 @@ class IntraHourShape:
         if days is not None:
             shape = shape + self.residuals[days]
         return np.asarray(hourly[..., None] + steepness * shape).reshape(len(hourly), -1)
+
+    def calibrated(
+        self, paths: Floats, forecast: Floats, prices: Floats, earlier: Floats, weights: Floats
+    ) -> Floats:
+        """`paths`, whose shapes stray from the forecast's as far as those of past `prices` did.
+
+        `earlier` has those days' hourly forecasts. Drawn shapes stray further, since a scenario's
+        hourly errors steepen its ramps. Loads that follow the saw-tooth would then seem to follow
+        their own period's price more than they do.
+        """
+        stray = _shape(paths) - _shape(forecast[None])
+        if not stray.any():
+            return paths
+        missed = np.abs(_shape(prices - self.spread_out(earlier))).mean(axis=1)
+        days = np.vstack([earlier, hourly_means(forecast[None])])
+        steepness = _ramps(days, self.calm)[1].mean(axis=(1, 2))
+        usual = weights @ missed / (weights @ steepness[:-1]) * steepness[-1]
+        return paths + (np.clip(usual / np.abs(stray).mean(), NARROWEST, WIDEST) - 1) * stray
+
+
+def _shape(prices: Floats) -> Floats:
+    """Each price less its hour's mean."""
+    by_hour = prices.reshape(len(prices), HOURS, -1)
+    return np.asarray(by_hour - by_hour.mean(axis=2, keepdims=True)).reshape(prices.shape)
 
 
 def _ramps(hourly: Floats, calm: float) -> tuple[Floats, Floats]:

@@ -182,8 +182,10 @@ class _Sampler:
         Each is used with both signs and blended with a second day, so that a few dozen days give
         hundreds of distinct paths with the errors' own covariance.
         """
+        known = np.isfinite(errors[:, 0])
+        earlier = self.transform.back((self.values - errors)[known])
         errors = _at_present_volatility(errors, self.table.ages)
-        weights = np.where(np.isfinite(errors[:, 0]), self.weights, 0)
+        weights = np.where(known, self.weights, 0)
         first, second = self._pick(weights, self.count), self._pick(weights, self.count)
         first = np.sort(first)
         signs = np.resize([1, -1], self.count)[:, None]
@@ -191,6 +193,9 @@ class _Sampler:
         drawn += SECOND_DAY * self.random.permutation(signs) * errors[second]
         forecast = self.within.spread_out(self.transform.back(centre)[None])[0]
         paths = self.within.spread_out(self.transform.back(centre + drawn), first)
+        paths = self.within.calibrated(
+            paths, forecast, self.table.prices[known], earlier, weights[known]
+        )
         order = self.random.permutation(self.count)  # so that any part is a fair sample
         return forecast[self.day.slots], paths[order][:, self.day.slots]
 
