@@ -97,14 +97,14 @@ class Stretch:
         if sequel == "restate":
             self.deliver({"meter": chance.choice(["corrected", "revised"])})
             self.command("ingest", "--restate", faults=[self._interruption("sql", 4)])
-            self._faulty_run()
+            self._rerun()
             return True
         # By now the morning's trouble is over, and there may be new trouble.
         self._deliver(chance.choice([0, 1, 1]))
         if sequel in ("approval", "rejection"):
             decided = self.decide("approved" if sequel == "approval" else "rejected")
             # Another model's bid always differs, and ranks as high unless it meets a fault.
-            self._faulty_run(*chance.choice([(), ("--model", "naive"), ("--model", "naive")]))
+            self._rerun(*chance.choice([(), ("--model", "naive"), ("--model", "naive")]))
             return decided
         if sequel == "concurrent runs":
             self.command("run", *self._extent(), faults=[self._fault(), self._fault()])
@@ -114,7 +114,7 @@ class Stretch:
             self._faulty_run("--day", str(self.day - DAY), day=self.day - DAY)
         else:
             self.wait_until({"run in the reserve": -25, "run after the gate": 40}.get(sequel, -420))
-            self._faulty_run()
+            self._rerun()
         return True
 
     def _deliver(self, count):
@@ -143,6 +143,11 @@ class Stretch:
     def _faulty_run(self, *flags, **where):
         """Says whether a kill or a full disk cut it short."""
         return self.run(*flags, *self._extent(), fault=self._fault(), **where).interrupted
+
+    def _rerun(self, *flags):
+        """The scheduler also tries a later run again, if it was cut short and no bid stands."""
+        if self._faulty_run(*flags) and not self.standing_bid():
+            self.run("--only")
 
     def wait_until(self, minutes_after_gate):
         self.clock = max(self.clock, gate(self.day) + 60 * minutes_after_gate)
