@@ -1,6 +1,8 @@
 """The `response` curve: what the model draws over price scenarios, as a function of one price."""
 
+from functools import cache
 from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from bidder.market.days import DeliveryDay
 DOWN = np.array([1, 1 / 4, 1 / 16])
 UP = np.array([1 / 64, 1 / 16, 1 / 4, 1])
 SPIKE_MINUTES = 180
+KNOTS = 33  # of a smoothed curve
+BANDWIDTH = 0.5  # of the smoothing, in standard deviations of the price
 
 
 def price_grid(paths: Floats, market: Market) -> Floats:
@@ -52,7 +56,8 @@ def response_steps(
 
     The grid's prices are far less likely than any scenario, so they never move the fit.
     """
-    seen, fit_kw = monotone_fit(ticks, load_kw, critical_quantile)
+    fit = monotone_fit(ticks, load_kw, critical_quantile)
+    seen, fit_kw = _smoothed(fit, ticks, load_kw.reshape(len(ticks), -1), critical_quantile)
     distinct = np.append(True, np.diff(grid) > 0)
     below, above = distinct & (grid < seen[0]), distinct & (grid > seen[-1])
     cheap_kw = np.maximum.accumulate(np.maximum(grid_kw[below], fit_kw[0])[::-1])[::-1]
@@ -93,6 +98,47 @@ def monotone_fit(
         levels.append(level)
         widths.append(width)
     return seen, np.repeat(levels, widths)
+
+
+def _smoothed(
+    fit: tuple[Ints, Floats], ticks: Ints, load_kw: Floats, critical_quantile: float
+) -> tuple[Ints, Floats]:
+    """The fit without the steps that the luck of the draw put there.
+
+    It stays as it is if smoothing adds more cost than its levels could have saved by chance, as
+    where the model's load really does drop at one price.
+    """
+    seen, fit_kw = fit
+    if len(seen) <= KNOTS or fit_kw[0] == fit_kw[-1]:
+        return fit
+    order = np.argsort(ticks, kind="stable")
+    ticks, load_kw = ticks[order], load_kw[order]
+    stepped_kw = fit_kw[np.searchsorted(seen, ticks)]
+    ranks, weights = _local_lines(len(ticks))
+    knots, first = np.unique(ticks[ranks], return_index=True)
+    smooth_kw = np.minimum.accumulate(weights[first] @ stepped_kw)
+    smooth_kw = smooth_kw.clip(load_kw.min(), load_kw.max())
+
+    def cost(bought_kw: Floats) -> float:
+        short_kw = load_kw - bought_kw[:, None]
+        return float((short_kw * (critical_quantile - (short_kw < 0))).sum())
+
+    chance = 2 * len(np.unique(fit_kw)) / len(ticks)
+    if cost(np.interp(ticks, knots, smooth_kw)) < (1 + chance) * cost(stepped_kw):
+        return knots, smooth_kw
+    return fit
+
+
+@cache
+def _local_lines(count: int) -> tuple[Ints, Floats]:
+    """The knots' ranks among sorted scenarios, and the weights of a local linear fit at each."""
+    scores = np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
+    ranks = np.abs(scores - np.linspace(scores[0], scores[-1], KNOTS)[:, None]).argmin(axis=1)
+    kernel = np.exp(-(((scores[ranks, None] - scores) / BANDWIDTH) ** 2) / 2)
+    kernel /= kernel.sum(axis=1, keepdims=True)
+    offset = scores - (kernel @ scores)[:, None]
+    slope = (scores[ranks] - kernel @ scores) / (kernel * offset**2).sum(axis=1)
+    return ranks, kernel * (1 + offset * slope[:, None])
 
 
 def _windows(day: DeliveryDay) -> Ints:

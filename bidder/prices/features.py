@@ -65,6 +65,7 @@ class Features:
     predictors: list[LaggedDays]  # each scaled down as far as it has shown no effect
     # The predictors weighted by their effects on prices. For load, wind and sun: residual load.
     residual_load: LaggedDays
+    relevance: Floats  # (predictors,): the delivery day's scales of those, from 0 to 1
 
     @classmethod
     def of(cls, table: PriceTable, predictors: list[Floats]) -> Self:
@@ -98,6 +99,7 @@ class Features:
             price,
             scaled,
             LaggedDays(*residual_load),
+            np.minimum(np.abs(effects[-1]) / FULL_RELEVANCE, 1),
         )
 
     def first_guess(self) -> Floats:

@@ -1,16 +1,32 @@
-"""The hourly price forecast: a weighted mean of two learners, fitted anew for every day."""
+"""The hourly price forecast: a weighted mean of learners that are fitted anew for every day."""
 
 import numpy as np
 
 from bidder.core.arrays import Floats
+from bidder.data.series import PREDICTOR
 from bidder.features.clock import HOURS
 from bidder.prices.features import Features
 from bidder.prices.recent import PRICE_DAYS
 from bidder.prices.single_hours import forecast_single_hours
 from bidder.prices.table import PriceTable
+from bidder.prices.trees import forecast_with_trees
 from bidder.prices.whole_days import forecast_whole_days
 
 WHOLE_DAYS_SHARE = 0.7
+TREES_SHARE = 0.4
+RELEVANT = 0.5  # the least relevance of a predictor whose level the trees get
+
+
+def with_trees(forecast: Floats, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
+    """The delivery day's forecast, joined by the trees' if some predictor moves prices."""
+    if not any(column.startswith(PREDICTOR) for column in predictors):
+        return forecast  # from the temperature alone, they learn nothing more
+    features = Features.of(table, list(predictors.values()))
+    relevant = [c for c, r in zip(predictors, features.relevance, strict=True) if r >= RELEVANT]
+    if not any(column.startswith(PREDICTOR) for column in relevant):
+        return forecast
+    trees = forecast_with_trees(features, table.hourly, [predictors[c] for c in relevant])
+    return forecast if trees is None else forecast + TREES_SHARE * (trees - forecast)
 
 
 def rolling_forecasts(

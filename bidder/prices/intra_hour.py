@@ -62,7 +62,8 @@ class IntraHourShape:
         days = np.vstack([earlier, hourly_means(forecast[None])])
         steepness = _ramps(days, self.calm)[1].mean(axis=(1, 2))
         usual = weights @ missed / (weights @ steepness[:-1]) * steepness[-1]
-        return paths + (np.clip(usual / np.abs(stray).mean(), NARROWEST, WIDEST) - 1) * stray
+        factor = np.clip(usual / np.abs(stray).mean(), NARROWEST, WIDEST)
+        return np.asarray(paths + (factor - 1) * stray)
 
 
 def _shape(prices: Floats) -> Floats:

@@ -13,7 +13,7 @@ from bidder.data.history import History
 from bidder.data.series import series_in
 from bidder.features.clock import HOURS, hourly_means, interpolate_slots
 from bidder.prices.features import UNLIKE
-from bidder.prices.forecast import rolling_forecasts
+from bidder.prices.forecast import rolling_forecasts, with_trees
 from bidder.prices.intra_hour import IntraHourShape
 from bidder.prices.predictors import FEWEST_DAYS, screen_predictors
 from bidder.prices.recent import PRICE_DAYS, RECENT_DAYS, no_recent_prices
@@ -134,7 +134,7 @@ class _Sampler:
     def _own_forecasts(self) -> tuple[Floats, list[str]]:
         """Stabilised, for each recent day and the delivery day, and any warnings."""
         predictors = screen_predictors(self.whole_table)
-        used = [each.values for each in predictors.values() if each.status == "used"]
+        used = {name: each.values for name, each in predictors.items() if each.status == "used"}
         warnings = [
             f"The {series_in(column).noun} is far larger or smaller for {self.day} than in recent "
             "weeks, so the price forecast does without it. Check its unit. A new scale is "
@@ -142,7 +142,9 @@ class _Sampler:
             for column, each in predictors.items()
             if each.status == "out_of_scale"
         ]
-        return self.transform.forward(rolling_forecasts(self.whole_table, used)), warnings
+        forecasts = rolling_forecasts(self.whole_table, list(used.values()))
+        forecasts[-1] = with_trees(forecasts[-1], self.whole_table, used)
+        return self.transform.forward(forecasts), warnings
 
     def around(self, forecast: Floats, earlier: dict[int, Floats]) -> Scenarios:
         """The vendor's forecast with its own past errors, or with ours until it has enough."""
@@ -218,12 +220,12 @@ class _Sampler:
 
 
 def _at_present_volatility(errors: Floats, ages: Ints) -> Floats:
-    """Scale each day's errors halfway from the volatility of its weeks to that of the newest."""
+    """Scale each day's errors from the volatility of its weeks to that of the newest."""
     size = np.abs(errors).mean(axis=1)
     known = np.isfinite(size)
     near = 0.5 ** (np.abs(ages[:, None] - ages[:-1][known]) / VOLATILITY_HALF_LIFE_DAYS)
     volatility = near @ size[known] / near.sum(axis=1) + 1e-9  # a perfect record has none
-    return np.asarray(errors * np.sqrt(volatility[-1] / volatility[:-1, None]))
+    return np.asarray(errors * volatility[-1] / volatility[:-1, None])
 
 
 def _days_in(errors: Floats) -> int:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from bidder.bidding.response import monotone_fit
+from bidder.bidding.response import monotone_fit, response_steps
 from bidder.bidding.rounding import round_curves
 from bidder.bidding.steps import Steps, reduce_steps
 from bidder.config.market import Market
@@ -89,3 +89,28 @@ def test_rounded_curves_fall_and_stay_within_a_lot(periods):
     for steps, curve in zip(exact, round_curves(exact, paths, MARKET), strict=True):
         assert (np.diff(curve.volumes_mw) < 0).all()
         assert np.abs(1000 * curve.clear(ticks / 100) - steps.load_kw).max() < 100
+
+
+def _fitted_kw(ticks, load_kw, at):
+    steps = response_steps(ticks, load_kw, np.array([10**6]), np.array([load_kw.min()]))
+    return steps.load_kw[steps.rows(at)]
+
+
+def test_smoothing_comes_nearer_to_a_noisy_line_than_the_steps_do():
+    random, at = np.random.default_rng(0), np.arange(3500, 6500, 50)
+    smooth, stepped = [], []
+    for _ in range(40):
+        ticks = random.normal(5000, 1000, 200).astype(int)
+        load_kw = 900 - ticks / 20 + random.normal(0, 60, 200)
+        seen, fit_kw = monotone_fit(ticks, load_kw)
+        stepped.append(np.interp(at, seen, fit_kw) - (900 - at / 20))
+        smooth.append(_fitted_kw(ticks, load_kw, at) - (900 - at / 20))
+    assert np.abs(smooth).mean() < 0.85 * np.abs(stepped).mean()
+
+
+@pytest.mark.parametrize("noise_kw", [0, 5])
+def test_a_threshold_stays_sharp(noise_kw):
+    random = np.random.default_rng(1)
+    ticks = random.normal(5000, 1000, 200).astype(int)
+    load_kw = np.where(ticks < 5200, 800, 300) + random.normal(0, noise_kw, 200)
+    assert _fitted_kw(ticks, load_kw, np.array([5120, 5280])) == pytest.approx([800, 300], abs=10)

@@ -193,3 +193,18 @@ def test_a_run_says_what_each_predictor_contributed(tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert "<th>demand</th><td>Missing, so not used" in page
     assert f"<td>{each['wind']['mae_without']:.2f}</td>" in page
+
+
+def test_the_trees_learn_where_prices_stop_at_zero_and_ignore_a_useless_predictor(monkeypatch):
+    table = market(104)
+    table["price"] = np.maximum(table["price"] - 60, 0)
+    days = [table[: 24 * n] for n in range(97, 106, 2)]
+
+    def error():
+        made = [scenarios(day, "wind", "demand").forecast - day["price"][-24:] for day in days]
+        return np.abs(made).mean()
+
+    with_trees, useless = error(), scenarios(table, "noise").forecast
+    monkeypatch.setattr("bidder.prices.forecast.TREES_SHARE", 0)
+    assert with_trees < 0.95 * error()
+    assert scenarios(table, "noise").forecast == pytest.approx(useless)

@@ -18,6 +18,7 @@ from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import COLUMNS
+from bidder.models.mixture.saturation import Saturation
 from bidder.models.training import FittedOnWindow, predictor_facts
 
 # Stored column by column, under the columns' names.
@@ -39,6 +40,7 @@ class FittedMixture(FittedOnWindow):
     coarse_steps: bool = False  # whether the days around the delivery day have longer steps
     response_only: bool = False  # whether the prototypes count only by what prices change
     effect: PredictorEffect = NO_EFFECT
+    saturation: Saturation | None = None
 
     def respond(self, day: History, prices: Floats) -> Floats:
         planner, rest_kw = self._set_up(day)
@@ -80,7 +82,11 @@ class FittedMixture(FittedOnWindow):
         return self.ratings_kw @ simulate(self.prototypes, horizons)
 
     def _total_kw(self, day: History, load_kw: Floats) -> Floats:
-        return self.effect.add(day, load_kw if self.summary.exports else np.maximum(load_kw, 0))
+        floor_kw = -np.inf if self.summary.exports else 0
+        load_kw = self.effect.add(day, np.maximum(load_kw, floor_kw))
+        if self.saturation is None:
+            return load_kw
+        return np.maximum(self.saturation.apply(load_kw), np.where(load_kw < 0, -np.inf, 0))
 
     def describe(self) -> list[Fact]:
         return [*self.insight.facts(), self.summary.facts()[0], *predictor_facts(self.effect)]

@@ -20,6 +20,7 @@ from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import COLUMNS, Family
 from bidder.models.mixture.sample import FOLDS, Sample, fold_of
+from bidder.models.mixture.saturation import Saturation
 from bidder.models.mixture.search import search
 from bidder.models.mixture.weights import robust_ratings
 from bidder.models.training import TrainingSummary
@@ -70,17 +71,28 @@ class Training:
         parts = np.vstack(by_fold)[used], verdict.share * ratings_kw[used]
         held_out_kw = verdict.share * (real_kw - verdict.response_only * flat_kw)
         insight = Insight.of(self._features, self._planner, self._whole.rows, *parts, verdict.text)
+        inflexible, error_kw = self._inflexible(*parts, verdict.response_only, held_out_kw)
         return FittedMixture(
             self.summary,
             self._price_scale,
             self._pool.tariff_by_hour,
             *parts,
-            self._inflexible(*parts, verdict.response_only, held_out_kw),
+            inflexible,
             replace(insight, older_days=len(self._older)),
             self._coarse,
             verdict.response_only,
             self._effect,
+            self._saturation(error_kw[-len(held_out_kw) :]) if used.any() else None,
         )
+
+    def _saturation(self, error_kw: Floats) -> Saturation | None:
+        """From the errors of the response that was held out."""
+        features, known = self._features, self._periods & np.isfinite(error_kw)
+        effect_kw = self._effect.kw(self._history, len(error_kw))
+        metered_kw = (features.load_kw + effect_kw)[known]
+        modelled_kw = np.maximum(metered_kw - error_kw[known], min(metered_kw.min(), 0))
+        folds = np.array([fold_of(day) for day in features.days])
+        return Saturation.learn(modelled_kw, metered_kw, folds[features.row][known])
 
     def _lagged(self, days: list[DeliveryDay]) -> tuple[LagFeatures, Bools]:
         """The features that cover `days`, and the periods of those that can be learned from."""
@@ -120,8 +132,8 @@ class Training:
 
     def _inflexible(
         self, prototypes: Floats, ratings_kw: Floats, response_only: bool, held_out_kw: Floats
-    ) -> InflexibleLoad:
-        """Fit what the response leaves, also on the days before the window."""
+    ) -> tuple[InflexibleLoad, Floats]:
+        """Fit what the response leaves, also on the days before the window. Gives its errors."""
         features, periods = self._lagged(self._all_days)
         flexible_kw = np.zeros(len(features.row))
         flexible_kw[-len(held_out_kw) :] = held_out_kw
@@ -133,4 +145,4 @@ class Training:
                 flat = planner.flattened(self.summary.mean_price)
                 power -= simulate(prototypes, flat.observed(older))
             flexible_kw[: power.shape[1]] = ratings_kw @ power
-        return InflexibleLoad.fit(features, features.load_kw - flexible_kw, periods)[0]
+        return InflexibleLoad.fit(features, features.load_kw - flexible_kw, periods)
