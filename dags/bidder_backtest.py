@@ -13,7 +13,9 @@ from bidder.models.registry import MODEL_NAMES
 def backtest(scheduled: Any, params: Any = None) -> Any:
     from bidder.pipeline import tasks
 
-    options = (params[key] for key in ("to", "models", "curve", "fit_until", "hindsight"))
+    options = (
+        params[key] for key in ("to", "models", "curve", "fit_until", "hindsight", "intraday")
+    )
     with common.running(scheduled) as (path, day):
         return tasks.backtest(path, day, *options)
 
@@ -46,6 +48,7 @@ def portfolio(scheduled: Any) -> None:
         ),
         "fit_until": common.day_param("Fit until", "Fit once, on the window that ends here."),
         "hindsight": Param(False, type="boolean", title="Hindsight"),
+        "intraday": Param(False, type="boolean", title="Replay the intraday correction"),
     },
     **common.EVERY_DAG,
 )

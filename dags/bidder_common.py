@@ -25,7 +25,7 @@ from airflow.sdk.exceptions import (
 )
 
 from bidder.core import secrets
-from bidder.core.atomic_files import read_manifest
+from bidder.core.atomic_files import order_manifest
 from bidder.core.errors import BidderError, InputError, InvalidBid
 from bidder.operations import alerts, approval, monitoring, schedule
 
@@ -71,21 +71,21 @@ def moment(context: Any) -> datetime:
 
 
 def scheduled_runs(
-    context: Any, weekly: bool = False, fleet: schedule.Fleet | None = None
+    context: Any, weekly: bool = False, block: schedule.Extra | None = None
 ) -> list[schedule.ScheduledRun]:
     run, params = context["dag_run"], context["params"]
     portfolio, day = params["portfolio"], params["day"]
     with no_retry_on_bad_input():
         if run.run_type not in ("scheduled", "backfill"):
             return schedule.requested(
-                config_folder(), moment(context), portfolio, day, weekly=weekly, fleet=fleet
+                config_folder(), moment(context), portfolio, day, weekly=weekly, block=block
             )
         if day:
             raise InputError("A backfill takes its days from its dates. Leave `day` empty.")
         if portfolio:  # refuses an unknown name
             schedule.requested(config_folder(), moment(context), portfolio, None)
         live = run.run_id if run.run_type == "scheduled" else None
-        due = schedule.due(config_folder(), moment(context), live, weekly=weekly, fleet=fleet)
+        due = schedule.due(config_folder(), moment(context), live, weekly=weekly, block=block)
         return [
             scheduled for scheduled in due if not portfolio or scheduled["portfolio"] == portfolio
         ]
@@ -269,21 +269,23 @@ class Approval(HITLOperator):
     def execute(self, context: Any) -> None:
         with no_retry_on_bad_input():
             rule = approval.approval_rule()
-        if rule is None or context["dag_run"].run_type == "backfill":
+        has_order = self.result.get("has_auction", True)
+        if rule is None or context["dag_run"].run_type == "backfill" or not has_order:
             raise AirflowSkipException("This bid needs no approval.")
         directory, now = self.result["directory"], datetime.now(UTC)
-        gate = datetime.fromisoformat(read_manifest(Path(directory))["gate_closure"])
+        gate = datetime.fromisoformat(order_manifest(Path(directory))["gate_closure"])
+        noun = approval.noun_of(Path(directory))
         self.response_timeout = rule.wait_at(now, gate)
         self.defaults = ["Approve" if rule.approve_by_default else "Reject"]
-        self.subject = f"Approve the bid for {self.scheduled['label']}"
+        self.subject = f"Approve the {noun} for {self.scheduled['label']}"
         terms = (
             f"With no answer by {now + self.response_timeout:%H:%M} UTC, the decision is "
-            f"{self.defaults[0]}. A rejected bid's files stay, marked as not to be submitted."
+            f"{self.defaults[0]}. A rejected {noun}'s files stay, marked as not to be submitted."
         )
-        fallback = "**This bid is a fallback.** " if self.result["fallback"] else ""
+        fallback = f"**This {noun} is a fallback.** " if self.result["fallback"] else ""
         self.body = f"{fallback}[Read the report]({alerts.report_link(directory)}). {terms}"
         about, ti = (self.scheduled["portfolio"], self.scheduled["day"]), context["ti"]
-        alert = alerts.Alert("approval", *about, "the bid awaits approval", terms, ti.log_url)
+        alert = alerts.Alert("approval", *about, f"the {noun} awaits approval", terms, ti.log_url)
         alerts.send(alert, str(ti.id))
         super().execute(context)  # type: ignore[no-untyped-call]
 

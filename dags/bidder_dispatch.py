@@ -12,7 +12,7 @@ from airflow.sdk import dag, task, task_group
 
 @task
 def plan(**context: Any) -> list[Any]:
-    return common.scheduled_runs(context, fleet="thermostats")
+    return common.scheduled_runs(context, block="thermostats")
 
 
 # The retries wait for a late auction.

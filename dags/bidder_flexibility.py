@@ -14,7 +14,7 @@ HOME_BIDS = Asset("bidder_home_offers")
 
 @task
 def plan(**context: Any) -> list[Any]:
-    return common.scheduled_runs(context, fleet="homes")
+    return common.scheduled_runs(context, block="homes")
 
 
 @task(map_index_template=common.LABEL, pool=common.SOLVERS, execution_timeout=timedelta(hours=1))

@@ -101,7 +101,7 @@ class Replayer:
                 part = {day: prices[day] for day in days[first : first + DAYS_PER_JOB]}
                 jobs.append(Job(_replay_days, (each, self._fits[each.model, fit_day], part)))
         total, done = sum(map(len, batches.values())), 0
-        for job, result in self._run(jobs, until):
+        for job, result in self.run(jobs, until):
             each, _, part = job.arguments
             if isinstance(result, BidderError):
                 result = _replay_days(self.service, each, result, part)
@@ -124,12 +124,16 @@ class Replayer:
             for first in range(0, len(parts), DAYS_PER_JOB)
         ]
         blended: dict[date, Replayed] = {}
-        for job, result in self._run(jobs, inf):
+        for job, result in self.run(jobs, inf):
             failed = isinstance(result, BidderError)
             blended |= _blend_days(self.service, *job.arguments) if failed else result
         return {day: blended[day] for day in days}
 
-    def _run(self, jobs: list[Job], until: float) -> Iterator[tuple[Job, Any]]:
+    def fit_for(self, model: str, day: date) -> Fit | BidderError:
+        """The fit that bid a replayed day."""
+        return self._fits[model, self.fit_day(day)]
+
+    def run(self, jobs: list[Job], until: float) -> Iterator[tuple[Job, Any]]:
         for job, result in self._workers.run(jobs, until):
             if isinstance(result, BidderError) and time.monotonic() >= until:
                 raise BidderError("Gate closure left no time to replay recent days.")
@@ -142,7 +146,7 @@ class Replayer:
         for name in {job.arguments[0] for job in jobs}:
             with suppress(Exception):  # its job reports that
                 make_model(name, self.service.config)  # so that forked workers need not import it
-        for done, (job, fit) in enumerate(self._run(jobs, until), 1):
+        for done, (job, fit) in enumerate(self.run(jobs, until), 1):
             model, day, _ = job.arguments
             self._fits[model, day] = fit
             self._progress(f"Fit {done} of {len(jobs)}: {model} as of {day}")

@@ -8,13 +8,13 @@ from typing import Literal, get_args
 import pandas as pd
 
 from bidder.backtest.metrics import DieboldMariano, Errors, diebold_mariano, errors, total_interval
-from bidder.backtest.settlement import Settlement, settle
+from bidder.backtest.settlement import Settlement, settle, trading_cost
 from bidder.config.backtest import Pricing, SettlementSettings
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.data.store import Store
 
-Purchase = Literal["cleared_kw", "fixed_kw"]
+Purchase = Literal["cleared_kw", "fixed_kw", "corrected_kw"]
 Interval = tuple[float, float] | None  # 90%; None when there are too few days
 
 
@@ -43,6 +43,18 @@ class Score:
 
 
 @dataclass(frozen=True)
+class PositionScore:
+    """One of a fixed volume, a curve and a corrected curve. Costs include any intraday trading."""
+
+    mae_kw: float
+    imbalance_mwh: float  # short and long together
+    traded_mwh: float  # bought and sold intraday
+    trading_cost: float  # beyond the day-ahead price
+    cost: dict[Pricing, float]  # beyond perfect foresight
+    daily_deviation: dict[Pricing, float]  # the standard deviation of a day's cost
+
+
+@dataclass(frozen=True)
 class BlockDays:
     """How a model's days went when it was asked for blocks. The three add up to all of them."""
 
@@ -56,7 +68,8 @@ class Results:
     """`table` has one row per period and model, and every model has the same periods.
 
     Its columns: start (UTC), day, model, observed_kw, forecast_kw, cleared_kw, fixed_kw, price and
-    imbalance_price. Only observed_kw and imbalance_price may be NaN.
+    imbalance_price. Only observed_kw and imbalance_price may be NaN. A replay of the intraday
+    correction adds corrected_kw and intraday_price.
     """
 
     portfolio: str
@@ -72,6 +85,7 @@ class Results:
     hindsight: bool = False
     hindsight_weather: bool = False
     blocks: dict[str, BlockDays] = field(default_factory=dict)  # by model, of those that bid blocks
+    intraday_spread: float | None = None  # if corrections are settled at an assumed one
 
     @property
     def models(self) -> list[str]:
@@ -116,6 +130,38 @@ class Results:
     @cached_property
     def scores(self) -> dict[str, Score]:
         return {model: self._score(model) for model in self.models}
+
+    @cached_property
+    def positions(self) -> dict[str, dict[str, PositionScore]]:
+        """By model, and empty unless the correction was replayed."""
+        kinds: dict[str, Purchase] = {
+            "fixed": "fixed_kw",
+            "curve": "cleared_kw",
+            "corrected": "corrected_kw",
+        }
+        return {
+            model: {kind: self._position(model, purchase) for kind, purchase in kinds.items()}
+            for model in (self.models if "corrected_kw" in self.table else ())
+        }
+
+    def _position(self, model: str, purchase: Purchase) -> PositionScore:
+        rows, hours = self.rows(model), self.market.period_minutes / 60
+        traded_kw = (rows["corrected_kw"] - rows["cleared_kw"]).to_numpy()
+        traded_kw = traded_kw * (purchase == "corrected_kw")
+        paid, price = rows["intraday_price"].to_numpy(), rows["price"].to_numpy()
+        trading = trading_cost(traded_kw, paid, price, hours)
+        daily = {
+            pricing: self.daily(self.settle(model, pricing, purchase).imbalance_cost + trading)
+            for pricing in get_args(Pricing)
+        }
+        return PositionScore(
+            float((rows[purchase] - rows["observed_kw"]).abs().mean()),
+            float(self._daily_volume(model, purchase).sum()),
+            float(abs(traded_kw).sum() * hours / 1000),
+            float(trading.sum()),
+            {pricing: float(costs.sum()) for pricing, costs in daily.items()},
+            {pricing: float(costs.std()) for pricing, costs in daily.items()},
+        )
 
     def _score(self, model: str) -> Score:
         rows = self.rows(model)

@@ -1,7 +1,7 @@
 """`auto`: weigh the candidates by how they did on the days that were settled at the gate."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from math import inf
 
 import numpy as np
@@ -17,6 +17,7 @@ from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.history import LOAD, PRICE
+from bidder.data.store import Store
 
 MIN_EVIDENCE_DAYS = 7
 
@@ -108,6 +109,18 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
     weights = normalised(dict(zip(scored, shares.tolist(), strict=True)))
     reason = _reason(found, list(scored), shares, weights, config)
     return Choice(weights, first.curve, reason, warnings=warnings)
+
+
+def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | None) -> Choice:
+    """A comparison would fit every candidate, so `--only` goes by the newest one that was made."""
+    strategies, oldest = contenders(config, curve), day - timedelta(config.auto.window_days)
+    for record in store.records("choice", until=day, limit=1):
+        weights, kind = dict(record.data["weights"]), record.data["curve"]
+        if all(Strategy(name, kind) in strategies for name in weights) and record.day >= oldest:
+            reason = f"--only compares nothing. auto chose {in_words(weights)} for {record.day}."
+            return Choice(weights, kind, reason)
+    reason = f"--only compares nothing, so the first candidate, {strategies[0]}, bids."
+    return Choice.alone(strategies[0], reason)
 
 
 def _shortfalls(

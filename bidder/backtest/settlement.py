@@ -48,3 +48,8 @@ def settle(
     premium = np.where(assumed, np.where(short, assumed_spread, -assumed_spread), premium)
     payment = imbalance_mwh * (price + premium)
     return Settlement(bought_mwh * price, imbalance_mwh, payment, metered_mwh * price, assumed)
+
+
+def trading_cost(traded_kw: Floats, paid: Floats, price: Floats, period_hours: float) -> Floats:
+    """What an intraday trade cost beyond the same energy at the day-ahead price."""
+    return np.asarray(traded_kw * period_hours / 1000 * (paid - price))

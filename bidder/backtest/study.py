@@ -14,6 +14,7 @@ from bidder.bidding.weights import BLEND, Weights, weighted_mean
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.core.errors import InputError, NotEnoughHistory
+from bidder.data.archive import Archive
 from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE
 
 Days = dict[date, pd.DataFrame]
@@ -54,18 +55,24 @@ def study(
     results.notes.extend(_choice_notes(choices))
     if plain := [name for name, each in named.items() if curve and each.curve != curve]:
         results.notes.append(f"Without utilities, these bid response curves: {', '.join(plain)}.")
-    for check, found in replayer.service.archive.suspect_load(first, last).groupby("check"):
-        since = found.index[0].tz_convert(replayer.service.config.market.timezone)
-        results.notes.append(
-            f"{len(found)} meter readings from {since:%Y-%m-%d %H:%M} on fail the {check} check. "
-            "Unless they conflict or lack meters, they are settled as read, and may distort scores."
-        )
+    results.notes.extend(suspect_notes(replayer.service.archive, first, last))
     if ignored := replayer.service.archive.arrived_after_gate(first):
         results.notes.append(
             f"{ignored} readings came or changed after the first day's gate closure. Bids use "
             "what was known at each gate, and are scored against the newest values."
         )
     return results
+
+
+def suspect_notes(archive: Archive, first: date, last: date) -> list[str]:
+    notes = []
+    for check, found in archive.suspect_load(first, last).groupby("check"):
+        since = found.index[0].tz_convert(archive.config.market.timezone)
+        notes.append(
+            f"{len(found)} meter readings from {since:%Y-%m-%d %H:%M} on fail the {check} check. "
+            "Unless they conflict or lack meters, they are settled as read, and may distort scores."
+        )
+    return notes
 
 
 def _choice_notes(choices: dict[date, Choice]) -> list[str]:

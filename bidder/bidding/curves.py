@@ -17,7 +17,7 @@ from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints, Json
 from bidder.core.errors import InputError, InvalidBid
 from bidder.data.history import History
-from bidder.market.bid import Bid
+from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import to_units
 from bidder.market.validation import period_name, validate
@@ -99,10 +99,7 @@ def make_bid(
     load_kw, usual_kw, spike_kw = _respond(fitted, history, [paths, usual_paths(history), spikes])
     error_kw, error_warnings = _model_error(fitted, history, settings)
     possible_kw = with_errors(load_kw, error_kw)
-    # What the costs add to a load that is certain but for the model's error.
-    margin_kw = (
-        0.0 if error_kw is None else load_quantiles(error_kw, [settings.critical_quantile])[0]
-    )
+    margin_kw = _margin_kw(error_kw, settings)
     bounds = envelope(history, usual_kw + margin_kw, market.allow_selling)
 
     ticks, grid_ticks = to_units(paths, market.price_tick), to_units(grid, market.price_tick)
@@ -130,6 +127,22 @@ def make_bid(
     warnings = [*scenarios.warnings, *error_warnings, *_warnings(load_kw, expected_kw, market)]
     warnings += minimum_warnings(expected_kw, market)
     return ModelBid(bid, fixed, expected_kw, forecast, warnings, bounded_kw)
+
+
+def load_at(
+    fitted: Fitted, history: History, market: Market, settings: Bidding, prices: Floats
+) -> tuple[Floats, Floats]:
+    """The kW expected at known prices, and the kW that are cheapest to hold against them."""
+    load_kw, usual_kw = _respond(fitted, history, [prices[None], usual_paths(history)])
+    margin_kw = _margin_kw(_model_error(fitted, history, settings)[0], settings)
+    bounds = envelope(history, usual_kw + margin_kw, market.allow_selling)
+    within = bounds.floor_kw, bounds.ceiling_kw
+    return load_kw[0].clip(*within), (load_kw[0] + margin_kw).clip(*within)
+
+
+def flat_bid(volumes_mw: Floats, day: DeliveryDay, market: Market) -> Bid:
+    """Exactly these volumes at any price, neither rounded nor validated."""
+    return Bid(day, tuple(StepCurve([market.max_price], [mw]) for mw in volumes_mw))
 
 
 def fixed_volume(load_kw: Floats, day: DeliveryDay, market: Market) -> ModelBid:
@@ -164,6 +177,11 @@ def _model_error(
         "applies short_cost and long_cost to the price scenarios alone."
     )
     return error_kw, [warning] if error_kw is None else []
+
+
+def _margin_kw(error_kw: Floats | None, settings: Bidding) -> Floats | float:
+    """What the costs add to a load that is certain but for the model's error."""
+    return 0.0 if error_kw is None else load_quantiles(error_kw, [settings.critical_quantile])[0]
 
 
 def _within_limits(paths: Floats, history: History, market: Market) -> Floats:

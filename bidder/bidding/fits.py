@@ -11,7 +11,7 @@ from bidder.core.checksums import digest
 from bidder.data.archive import Archive
 from bidder.data.corrections import correction
 from bidder.data.ingest import feeds
-from bidder.data.series import series_named, with_predictors
+from bidder.data.series import INTRADAY_PRICE, series_named, with_predictors
 from bidder.data.store import Record
 from bidder.models.registry import make_model, settings_of
 
@@ -91,6 +91,7 @@ def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
     own = settings_of(model, config).model_dump(exclude={"past_midnight"})  # a later key
     settings = own, config.pool.model_dump()
     known = [feed for feed in feeds(config) if not series_named(feed.series).is_predictor]
+    known = [feed for feed in known if feed.series != INTRADAY_PRICE.name]
     return [
         digest([f.identity for f in known if f.series != left_out], *settings, hindsight)
         for left_out in (None, "imbalance_price")

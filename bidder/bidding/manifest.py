@@ -1,9 +1,10 @@
 """The content of run.json, which says what was bid, why, and from what."""
 
 import json
+from collections.abc import Callable
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from pydantic import BaseModel, PlainSerializer, ValidationError
 
@@ -82,6 +83,8 @@ class ReviewSummary(BaseModel):
 class Manifest(BaseModel):
     """The defaults also serve files that earlier releases wrote without those keys."""
 
+    noun: ClassVar[str] = "bid"
+
     format: Literal[1] = 1
     portfolio: str
     day: date
@@ -111,6 +114,9 @@ class Manifest(BaseModel):
     code: CodeSummary
     inputs: InputSummary | None = None
     delivery: list[TrialSummary] | None = None
+    fixed_mw: list[float] | None = None  # the same model's fixed-volume bid, to settle against
+    replayed_mae_kw: float | None = None  # the bid's error in its track record
+    live_record: dict[str, Any] | None = None  # of the bids that were written before it
     review: ReviewSummary = ReviewSummary(state="done")
     sha256: dict[str, str]
     run_id: str = ""
@@ -155,9 +161,16 @@ def load_manifest(directory: Path) -> Manifest | None:
         return None
 
 
-def version_at_gate(directory: Path, day: date) -> Path | None:
+class Dated(Protocol):
+    day: date
+    late: bool
+
+
+def version_at_gate(
+    directory: Path, day: date, load: Callable[[Path], Dated | None] = load_manifest
+) -> Path | None:
     """The folder of the version that stood at gate closure, if any was written in time."""
     for folder in versions(directory):
-        if (manifest := load_manifest(folder)) and manifest.day == day and not manifest.late:
+        if (manifest := load(folder)) and manifest.day == day and not manifest.late:
             return folder
     return None

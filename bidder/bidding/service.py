@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from bidder.bidding.blocks import with_blocks
-from bidder.bidding.curves import LOOKBACK_DAYS, ModelBid, make_bid
+from bidder.bidding.curves import LOOKBACK_DAYS, ModelBid, load_at, make_bid
 from bidder.bidding.fits import Fit, fit_settings, grid_of, why_stale
 from bidder.bidding.price_service import PriceService
 from bidder.config import Portfolio
@@ -64,10 +64,20 @@ class BidService:
     def store(self) -> Store:
         return Store(self.config.name)
 
+    @cached_property
+    def at_intraday_gate(self) -> "BidService":
+        """For its views alone. Fits are always made as of the day-ahead gate."""
+        archive = self.archive.at_intraday_gate()
+        return BidService(archive.config, archive, self.hindsight)
+
     def __getstate__(self) -> dict[str, Any]:
         """A worker process opens the store for itself."""
         state = vars(self) | {"_fitted": None}
-        return {name: value for name, value in state.items() if name != "store"}
+        return {
+            name: value
+            for name, value in state.items()
+            if name not in ("store", "at_intraday_gate")
+        }
 
     def view(self, day: date) -> History:
         return self.archive.view(day, self.hindsight)
@@ -134,6 +144,11 @@ class BidService:
     def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
         history = self.model_view(make_model(fit.model, self.config), day)
         return self.load(fit).respond(history, prices)
+
+    def load_at(self, fit: Fit, day: date, prices: Floats) -> tuple[Floats, Floats]:
+        """`curves.load_at`, with what is known at the intraday gate."""
+        history = self.at_intraday_gate.model_view(make_model(fit.model, self.config), day)
+        return load_at(self.load(fit), history, self.config.market, self.config.bidding, prices)
 
     def scenarios(self, day: date) -> Scenarios:
         """The prices that every model's bid for `day` is made for."""

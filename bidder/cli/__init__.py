@@ -19,9 +19,11 @@ from bidder.cli import (
     ingest,
     init,
     inspect,
+    intraday,
     models,
     readings,
     run,
+    settle,
     status,
     validate,
 )
@@ -37,6 +39,8 @@ app = typer.Typer(
 )
 for command in (
     run.run,
+    intraday.intraday,
+    settle.settle,
     dispatch.dispatch,
     backtest.backtest,
     models.models,

@@ -24,6 +24,9 @@ def backtest(
     hindsight: Annotated[
         bool, typer.Option("--hindsight", help="Know all up to the day's start, as papers do.")
     ] = False,
+    intraday: Annotated[
+        bool, typer.Option("--intraday", help="Also replay the correction after each auction.")
+    ] = False,
     out: Out = None,
 ) -> None:
     """Replay past days as of their gate closure, and settle the bids."""
@@ -38,6 +41,7 @@ def backtest(
             curve=curve,
             fit_until=fit_until,
             hindsight=hindsight,
+            intraday=intraday,
             out=out,
             progress=show,
         )
@@ -58,6 +62,16 @@ def backtest(
             for model, score in summary["scores"].items()
         ],
     )
+    if intraday:
+        print_table(
+            f"With the intraday correction, in kW and {summary['currency']}",
+            ["Model", "Position", "Error", "Imbalance MWh", "Traded MWh", "Cost"],
+            [
+                [model, kind, s["mae_kw"], s["imbalance_mwh"], s["traded_mwh"], s["cost"][pricing]]
+                for model, scores in summary["intraday"]["scores"].items()
+                for kind, s in scores.items()
+            ],
+        )
     if summary["blocks"]:
         print_table(
             "Days by what became of the blocks",

@@ -40,6 +40,12 @@ def day_option(flag: str, help_text: str) -> Any:
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The portfolio file.")]
 Day = Annotated[date | None, day_option("--day", "The delivery day. Default: tomorrow.")]
+BidFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The bid to clear. Default: the day's.")
+]
+Awarded = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Awarded volumes, as start,volume_mw.")
+]
 MarketConfig = Annotated[
     Path | None,
     typer.Option(

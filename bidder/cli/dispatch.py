@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, Out, day_option, progress, warn
+from bidder.cli.common import Awarded, BidFolder, ConfigPath, Out, day_option, progress, warn
 from bidder.config import load_config
 from bidder.pipeline.api import run_dispatch
 
@@ -14,13 +14,8 @@ from bidder.pipeline.api import run_dispatch
 def dispatch(
     config: ConfigPath,
     day: Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")] = None,
-    bid: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The bid to clear. Default: the day's."),
-    ] = None,
-    awarded: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Awarded volumes, as start,volume_mw.")
-    ] = None,
+    bid: BidFolder = None,
+    awarded: Awarded = None,
     after: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The day before's plan. Default: under $BIDDER_HOME."),

@@ -2,10 +2,10 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 from string import Formatter
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from bidder.config.base import ClockTime, Section, TimeZone
 from bidder.core.errors import InputError
@@ -20,6 +20,21 @@ def _fill(template: str, **fields: object) -> str:
     except (ValueError, LookupError):
         pass
     raise ValueError("braces may hold only " + ", ".join(f"{{{name}}}" for name in fields))
+
+
+def _numbered(pattern: str) -> str:
+    if len({_fill(pattern, product="P", day=date(2026, 1, 1), number=n) for n in (1, 2)}) == 1:
+        raise ValueError("it needs {number}, or all periods would share one contract")
+    return pattern
+
+
+def _dated(name: str) -> str:
+    _fill(name, day=date(2026, 1, 1))
+    return name
+
+
+ContractPattern = Annotated[str, AfterValidator(_numbered)]
+AuctionFile = Annotated[str, AfterValidator(_dated)]
 
 
 class Market(Section):
@@ -57,10 +72,10 @@ class Market(Section):
     product: str | None = Field(
         None, description="Nord Pool's product name, for ids without an auction file."
     )
-    contract_pattern: str | None = Field(
+    contract_pattern: ContractPattern | None = Field(
         None, description="Nord Pool's contract ids, as a pattern of {product}, {day} and {number}."
     )
-    auction_file: str | None = Field(
+    auction_file: AuctionFile | None = Field(
         None, description="A saved Nord Pool auction reply, whose name may hold {day}."
     )
 
@@ -72,37 +87,23 @@ class Market(Section):
             return get_exchange(preset).with_defaults(data | {"preset": preset})
         return data
 
-    @field_validator("contract_pattern")
-    @classmethod
-    def _numbered(cls, pattern: str | None) -> str | None:
-        if pattern is None:
-            return None
-        ids = {_fill(pattern, product="P", day=date(2026, 1, 1), number=n) for n in (1, 2)}
-        if len(ids) == 1:
-            raise ValueError("it needs {number}, or all periods would share one contract")
-        return pattern
-
-    @field_validator("auction_file")
-    @classmethod
-    def _dated(cls, name: str | None) -> str | None:
-        if name is not None:
-            _fill(name, day=date(2026, 1, 1))
-        return name
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.min_price >= self.max_price:
-            raise ValueError("min_price must be below max_price")
-        for key in ("min_price", "max_price"):
-            ticks = getattr(self, key) / self.price_tick
-            if abs(ticks - round(ticks)) > 1e-6:
-                raise ValueError(f"{key} must be a multiple of price_tick")
+        self.check_limits()
         if self.max_block_mw is not None and not self.lot_mw <= self.max_block_mw < float("inf"):
             raise ValueError("max_block_mw must be a finite number of at least lot_mw")
         if self.exchange.needs_area and not self.area:
             raise ValueError(f"the {self.preset} preset needs the key 'area'")
         self.exchange.check(self)
         return self
+
+    def check_limits(self) -> None:
+        if self.min_price >= self.max_price:
+            raise ValueError("min_price must be below max_price")
+        for key in ("min_price", "max_price"):
+            ticks = getattr(self, key) / self.price_tick
+            if abs(ticks - round(ticks)) > 1e-6:
+                raise ValueError(f"{key} must be a multiple of price_tick")
 
     @property
     def exchange(self) -> Exchange:

@@ -10,13 +10,17 @@ from pydantic import (
     Field,
     PrivateAttr,
     SerializeAsAny,
+    ValidationInfo,
     create_model,
+    field_validator,
 )
 
+from bidder.config.awards import Awards
 from bidder.config.backtest import BacktestSettings, SettlementSettings
 from bidder.config.base import Section, near_miss
 from bidder.config.bidding import Bidding
 from bidder.config.homes import Homes
+from bidder.config.intraday import LIMIT_KEYS, Intraday
 from bidder.config.market import Market
 from bidder.config.pool import Pool
 from bidder.config.retention import Retention
@@ -111,6 +115,12 @@ class Portfolio(Section):
     schedule: Schedule = Field(
         Schedule(), description="When the daily run starts, and when it stops fitting."
     )
+    awarded: Awards = Field(
+        Awards(),
+        description="A file block of what the day-ahead auction awarded, to use in place of "
+        "clearing the bid.",
+    )
+    intraday: Intraday = Field(Intraday(), description="The correction after the auction.")
     backtest: BacktestSettings = Field(
         BacktestSettings(), description="How past days are replayed."
     )
@@ -124,6 +134,31 @@ class Portfolio(Section):
     homes: Homes | None = Field(None, description="Homes whose battery and water heater you steer.")
 
     _path: Path = PrivateAttr(default=Path("portfolio.yaml"))
+
+    @field_validator("intraday")
+    @classmethod
+    def _within_the_market(cls, block: Intraday, info: ValidationInfo) -> Intraday:
+        if "market" in info.data and block.model_fields_set & set(LIMIT_KEYS):
+            block.market(info.data["market"]).check_limits()
+        return block
+
+    @property
+    def intraday_market(self) -> Market:
+        return self.intraday.market(self.market)
+
+    def require_intraday_gate(self) -> None:
+        if self.intraday.gate_closure <= self.market.gate_closure:
+            raise InputError(
+                f"intraday.gate_closure is {self.intraday.gate_closure:%H:%M}, and must be after "
+                f"market.gate_closure, which is {self.market.gate_closure:%H:%M}."
+            )
+
+    @property
+    def awards(self) -> tuple[str, Awards]:
+        """The block that says where the awarded volumes are, with its key."""
+        if self.thermostats and "awarded" in self.thermostats.model_fields_set:
+            return "thermostats.awarded", self.thermostats.awarded
+        return "awarded", self.awarded
 
     @property
     def path(self) -> Path:

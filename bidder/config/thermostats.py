@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, PositiveFloat, model_validator
 
+from bidder.config.awards import Awards
 from bidder.config.base import ClockTime, Section
 from bidder.config.files import FileSource
 
@@ -37,21 +38,6 @@ Range = Annotated[tuple[float, float], PlainValidator(_range)]
 Celsius = Annotated[float, Field(ge=-50, le=100)]
 
 
-class Awards(FileSource):
-    """Without a `file`, this only says how to read the one that `--awarded` names."""
-
-    file: str = Field(
-        "", description="The file of awarded volumes, where {day} is the delivery day."
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _usual_columns(cls, data: Any) -> Any:
-        if isinstance(data := data or {}, dict) and not {"column", "period_columns"} & {*data}:
-            return {"time_column": "start", "column": "volume_mw", "unit": "MW"} | data
-        return data
-
-
 class Thermostats(Section):
     count: int = Field(ge=1, le=10_000_000, description="How many devices the fleet has.")
     mode: Literal["heating", "cooling"] = Field(description="Whether the devices heat or cool.")
@@ -82,7 +68,7 @@ class Thermostats(Section):
     )
     awarded: Awards = Field(
         Awards(),
-        description="A file block of awarded volumes, to follow in place of clearing the bid.",
+        description="The same as the portfolio's own key awarded, and used in its place.",
     )
     tolerance: float = Field(
         0.03, gt=0, lt=1, description="The share of a period's energy that may be missed."

@@ -17,11 +17,14 @@ from bidder.core.errors import BidderError, InputError
 from bidder.core.paths import home
 
 MANIFEST = "run.json"
+INTRADAY = "intraday.json"
 REPORT = "report.html"
 PREVIOUS = "previous"
 # Every kind of result has a report.html, so two kinds cannot share a folder.
 _RESULTS = {
     MANIFEST: "a bid",
+    INTRADAY: "a correction",
+    "settlement.json": "a settlement",
     "backtest.json": "a backtest",
     "baseline.csv": "a baseline",
     "dispatch.json": "a dispatch plan",
@@ -128,6 +131,15 @@ def read_manifest(directory: Path, name: str = MANIFEST) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     return manifest if isinstance(manifest, dict) else {}
+
+
+def manifest_name(directory: Path) -> str:
+    """That of a folder with an order in it, which is a bid or a correction."""
+    return INTRADAY if (directory / INTRADAY).exists() else MANIFEST
+
+
+def order_manifest(directory: Path) -> dict[str, Any]:
+    return read_manifest(directory, manifest_name(directory))
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -21,6 +21,10 @@ class NotPublished(InputError):
     """The auction's result is not in the sources. It may be later."""
 
 
+class NoBids(InputError):
+    """The portfolio has yet to write a bid."""
+
+
 class SourceUnavailable(BidderError):
     """A service or database gave no usable answer. It may do so later."""
 

@@ -1,6 +1,7 @@
 """A portfolio's readings in memory, from which the view at any gate closure is cut."""
 
 from collections.abc import Callable
+from copy import copy
 from datetime import date
 from math import inf
 from typing import Any
@@ -10,11 +11,18 @@ import pandas as pd
 
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
-from bidder.data.as_of import EVERYTHING, AsOf, Cutoff, newest_per_period, with_own_times
+from bidder.data.as_of import (
+    EVERYTHING,
+    AsOf,
+    Cutoff,
+    auction_result,
+    newest_per_period,
+    with_own_times,
+)
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import History
 from bidder.data.reading_checks import screen
-from bidder.data.series import LOAD, TEMPERATURE, Series, with_predictors
+from bidder.data.series import LOAD, PRICE, TEMPERATURE, Series, with_predictors
 from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 
@@ -120,9 +128,23 @@ class Archive:
             {"value": raw[suspect], "check": check[suspect]}, index[suspect]
         )
 
-    def settled(self, day: date) -> pd.DataFrame:
-        """The newest values for a day, whenever they became known. For scoring, never for bids."""
-        index, values = self.day(day).starts, {}
+    def at_intraday_gate(self) -> "Archive":
+        """The same readings, with every view cut at the intraday gate."""
+        later = copy(self)
+        gate = {"gate_closure": self.config.intraday.gate_closure}
+        market = self.config.market.model_copy(update=gate)
+        later.config, later._views = self.config.model_copy(update={"market": market}), {}
+        return later
+
+    def auction_result(self, day: date) -> Floats:
+        """A day's own prices as they stood at the gate, which must be the intraday one."""
+        index, gate = self.day(day).starts, self.as_of().gate(self.day(day))
+        rows = auction_result(self._between(PRICE.name, index), gate)
+        return np.asarray(_spread(rows[rows["valid"]], "value", index))
+
+    def settled(self, day: date, last: date | None = None) -> pd.DataFrame:
+        """The newest values of a day or more, whenever they became known. Never for bids."""
+        index, values = _index(self.day(day), self.day(last or day)), {}
         for series in self.series:
             known = self._known(series.name, index, EVERYTHING)
             values[series.column] = _spread(known[known["valid"]], "value", index)

@@ -110,6 +110,17 @@ class AsOf:
         return 0 if self.hindsight else int(self.load_lags([day])[0, 0])
 
 
+def auction_result(rows: pd.DataFrame, gate: float) -> pd.DataFrame:
+    """The delivery day's prices at the intraday `gate`, without the revisions that came after it.
+
+    They were public by then, so a first value counts however late it reached the store.
+    """
+    rows = rows[~(rows["known_at"] > gate)]
+    in_time = had_arrived(rows, gate)
+    first = ~rows["start"].isin(rows["start"][in_time]) & (rows["revision"] == 0)
+    return newest_per_period(rows[in_time | first])
+
+
 def with_own_times(rows: pd.DataFrame) -> pd.DataFrame:
     """All readings of the periods for which the delay alone does not say what was known when."""
     timed = ~np.isnan(rows["known_at"].to_numpy()) | rows["late"].to_numpy()

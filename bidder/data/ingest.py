@@ -69,6 +69,7 @@ def ingest(
     bid from. Failures are recorded. Rate limits are waited out until `deadline`, in Unix seconds.
     """
     moment = datetime.now(UTC) if now is None else datetime.fromtimestamp(now, UTC)
+    intraday = config.intraday_market
     batches: list[Batch] = []
     failures: dict[Feed, BidderError] = {}
     earlier = {(change.series, change.identity): change for change in store.last_changes()}
@@ -76,7 +77,7 @@ def ingest(
         request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
         if not SOURCES[feed.source.kind].is_local:
             stored = store.starts(feed.series, feed.identity)
-            request = replace(request, stored=stored, deadline=deadline)
+            request = replace(request, stored=stored, deadline=deadline, intraday=intraday)
         try:
             last = None if restate else earlier.get((feed.series, feed.identity))
             batches += [replace(b, restate=restate) for b in _if_new(config, feed, request, last)]
@@ -108,9 +109,12 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
     return [c for feed in feeds(config) if (c := changes.get((feed.series, feed.identity)))]
 
 
-def load_archive(config: Portfolio, store: Store, day: date | None = None) -> Archive:
+def load_archive(
+    config: Portfolio, store: Store, day: date | None = None, only: str | None = None
+) -> Archive:
     """With `day`, readings that a bid for it is unlikely to need are loaded only on demand."""
     stored = [*feeds(config), *(replace(feed, series=GROWTH) for feed in feeds(config, LOAD.name))]
+    stored = [feed for feed in stored if only in (None, feed.series)]
     if day is None:
         return archive_of(config, {f: store.readings(f.series, f.identity) for f in stored})
     delivery = DeliveryDay(day, config.market.timezone, config.market.period_minutes)

@@ -13,6 +13,7 @@ REGISTERED = (
     "bidder.data.series:LOAD",
     "bidder.data.series:PRICE",
     "bidder.data.series:IMBALANCE_PRICE",
+    "bidder.data.series:INTRADAY_PRICE",
     "bidder.data.series:TEMPERATURE",
     "bidder.data.series:INDOOR_TEMPERATURE",
 )
@@ -113,6 +114,17 @@ IMBALANCE_PRICE = Series(
     delay=Delay("imbalance_price_days", 2, most=90),
     revision_scale=None,
     header="imbalance",
+    is_variant=True,
+)
+INTRADAY_PRICE = Series(
+    name="intraday_price",
+    column="intraday_price",
+    label="Intraday price",
+    unit="price",
+    delay=IMBALANCE_PRICE.delay,  # both serve to settle bids
+    revision_scale=None,
+    in_coverage=False,
+    header="intraday",
     is_variant=True,
 )
 TEMPERATURE = Series(

@@ -1,21 +1,12 @@
-"""The steps that both fleets' jobs share: reading sources, and placing and encoding files."""
+"""The reading of sources that both fleets' jobs share."""
 
-import json
 from datetime import date
-from pathlib import Path
-
-import pandas as pd
 
 from bidder.config import Portfolio
-from bidder.core.arrays import Json
-from bidder.core.atomic_files import require_folder, require_own_folder
-from bidder.core.paths import folder_name, home
 from bidder.data.archive import Archive
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.series import PREDICTOR
 from bidder.data.store import Store
-
-UTC_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def read_prices_and_weather(
@@ -38,25 +29,3 @@ def read_prices_and_weather(
         )
         warnings += [f"A source failed. {change.error}" for change in changes if change.error]
     return load_archive(config, store), warnings
-
-
-def default_directory(job: str, config: Portfolio, day: date) -> Path:
-    return home() / job / folder_name(config.name) / day.isoformat()
-
-
-def output_directory(job: str, config: Portfolio, day: date, out: Path | None) -> Path:
-    """The folder for a job's files. One that cannot take them is refused before any work."""
-    require_folder(out)
-    directory = (out or default_directory(job, config, day)).absolute()
-    require_own_folder(directory, f"{job}.json")
-    return directory
-
-
-def json_file(data: Json) -> bytes:
-    return (json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
-
-
-def csv_file(table: pd.DataFrame, decimals: int) -> bytes:
-    numbers = table.select_dtypes(float).round(decimals) + 0.0  # never a negative zero
-    text = table.assign(**numbers).to_csv(index=False, date_format=UTC_FORMAT, lineterminator="\n")
-    return str(text).encode()

@@ -2,14 +2,15 @@
 
 from collections import Counter, defaultdict
 from datetime import date, datetime, timedelta
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 from statistics import mode
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from bidder.config.market import Market
 from bidder.market import cells
-from bidder.market.bid import Bid, Block, block_name
+from bidder.market.bid import Bid, Block, StepCurve, block_name
 from bidder.market.bid_file import (
     BidContext,
     BidFile,
@@ -58,7 +59,20 @@ def write_blocks(bid: Bid, market: Market) -> bytes:
 
 
 def _intervals(day: DeliveryDay) -> list[tuple[str, str]]:
-    return list(pairwise(f"{moment:%Y-%m-%dT%H:%M:%SZ}" for moment in [*day.starts, day.end]))
+    moments = [*day.starts.to_pydatetime(), day.end]
+    return list(pairwise(f"{moment:%Y-%m-%dT%H:%M:%SZ}" for moment in moments))
+
+
+def read_as_written(curves: bytes, blocks: bytes | None, day: DeliveryDay) -> Bid | None:
+    """The inverse of the two writers, with no checks. None if the periods are not `day`'s."""
+    rows = [line.rsplit(",", 2) for line in curves.decode().splitlines()[1:]]
+    periods = [(span, [*part]) for span, part in groupby(rows, key=itemgetter(0))]
+    if [span for span, _ in periods] != [",".join(each) for each in _intervals(day)]:
+        return None
+    steps = tuple(StepCurve([r[1] for r in part], [r[2] for r in part]) for _, part in periods)
+    rows = [line.split(",") for line in (blocks or b"").decode().splitlines()[1:]]
+    groups = [[*part] for _, part in groupby(rows, key=itemgetter(0))]
+    return Bid(day, steps, tuple(Block(float(g[0][3]), [r[4] for r in g]) for g in groups))
 
 
 def read_table(content: bytes, context: BidContext | None) -> BidFile:

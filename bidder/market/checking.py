@@ -8,7 +8,7 @@ from typing import Any
 
 from bidder.config import Portfolio
 from bidder.config.market import Market
-from bidder.core.atomic_files import MANIFEST, read_manifest
+from bidder.core.atomic_files import INTRADAY, MANIFEST, manifest_name, order_manifest
 from bidder.core.checksums import sha256
 from bidder.core.errors import InputError
 from bidder.core.paths import read_at_most
@@ -25,22 +25,22 @@ def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
     """Raises `InputError` only if the file cannot be read as a bid at all."""
     content = _content(path)
     folder = _run_folder(path)
-    manifest = read_manifest(folder)
+    manifest, listing = order_manifest(folder), manifest_name(folder)
     context = _context(config, manifest, folder)
     file = _read(path, content, context)
-    if not manifest and (folder / MANIFEST).exists():
-        file.warnings.append(f"{MANIFEST} cannot be read, so it is ignored.")
+    if not manifest and (folder / listing).exists():
+        file.warnings.append(f"{listing} cannot be read, so it is ignored.")
     checksums, name = manifest.get("sha256"), path.absolute().relative_to(folder).as_posix()
     if isinstance(checksums, dict) and name in checksums:
         if checksums[name] == sha256(content):
-            file.notes.append(f"The file matches its checksum in {MANIFEST}.")
+            file.notes.append(f"The file matches its checksum in {listing}.")
         else:
-            file.warnings.append(f"The file was edited: it differs from {MANIFEST}'s checksum.")
+            file.warnings.append(f"The file was edited: it differs from {listing}'s checksum.")
         if manifest.get("day") != str(file.day):
-            problem = f"the file is for {file.day}, and {MANIFEST} for {manifest.get('day')}"
+            problem = f"the file is for {file.day}, and {listing} for {manifest.get('day')}"
             file.fault("The day", problem)
     elif manifest:
-        file.notes.append(f"{MANIFEST} has no checksum for a file of this name.")
+        file.notes.append(f"{listing} has no checksum for a file of this name.")
     for sibling in bid_file_names():
         same_kind = (sibling in block_file_names()) == file.has_blocks
         if same_kind and sibling != path.name and (path.parent / sibling).is_file():
@@ -106,28 +106,27 @@ def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
 def _run_folder(path: Path) -> Path:
     """Alternatives and held bids lie below their run.json."""
     folder = path.absolute().parent
-    if folder.name == "alternatives":
+    if folder.name in ("alternatives", "held"):
         return folder.parent
     return folder.parent.parent if folder.parent.name == "held" else folder
 
 
 def _context(config: Portfolio | None, manifest: dict[str, Any], folder: Path) -> BidContext | None:
-    day = None
+    day, listing = None, manifest_name(folder)
     with suppress(ValueError):
         day = date.fromisoformat(str(manifest.get("day")))
     if config:
         name = config.market.portfolio or config.name
-        return BidContext(
-            config.market, name, config.directory, day=day, origin=f"from {config.path}"
-        )
+        market = config.intraday_market if listing == INTRADAY else config.market
+        return BidContext(market, name, config.directory, day=day, origin=f"from {config.path}")
     if not manifest:
         return None
     try:
         market = Market(**manifest["market"])
         name = market.portfolio or manifest["portfolio"]
     except (KeyError, TypeError, ValueError):
-        raise InputError(f"{folder / MANIFEST} names no usable market. Pass --config.") from None
-    return BidContext(market, name, day=day, origin=f"from {folder / MANIFEST}")
+        raise InputError(f"{folder / listing} names no usable market. Pass --config.") from None
+    return BidContext(market, name, day=day, origin=f"from {folder / listing}")
 
 
 def _against_sibling(file: BidFile, path: Path, context: BidContext | None) -> None:

@@ -34,6 +34,7 @@ AlertKind = Literal[
     "rejected",
     "replaced",
     "undeliverable",
+    "drift",
 ]
 
 log = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Record whether a person has approved or rejected a written bid."""
+"""Record whether a person has approved or rejected a written bid or correction."""
 
 import json
 import os
@@ -7,7 +7,13 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from bidder.core.atomic_files import locked, read_manifest, write_atomically
+from bidder.core.atomic_files import (
+    MANIFEST,
+    locked,
+    manifest_name,
+    order_manifest,
+    write_atomically,
+)
 from bidder.core.errors import BidderError, InputError
 from bidder.operations.alerts import Alert, report_link, send
 
@@ -40,12 +46,13 @@ def approval_rule() -> ApprovalRule | None:
 def record_decision(directory: str, run_id: str, approved: bool, by: str | None) -> None:
     """Write the decision on the bid `run_id`. With `by` None, nobody answered in time."""
     folder = Path(directory)
-    with locked(folder):
-        bid = read_manifest(folder)
+    noun = noun_of(folder)
+    with locked(folder, manifest_name(folder)):
+        bid = order_manifest(folder)
         if bid.get("run_id") != run_id:
             raise BidderError(
-                f"The bid in {folder} was replaced during the wait, so the decision is void. "
-                "Review the new bid."
+                f"The {noun} in {folder} was replaced during the wait, so the decision is void. "
+                f"Review the new {noun}."
             )
         if by is None and _decision(folder).get("by"):
             return  # a rerun's default must not overrule a person
@@ -60,10 +67,23 @@ def record_decision(directory: str, run_id: str, approved: bool, by: str | None)
         write_atomically(folder / APPROVAL, (json.dumps(decision, indent=2) + "\n").encode())
     if not approved:
         who = f"{by} rejected it." if by else "Nobody answered, and the default is to reject."
-        detail = f"{who} Do not submit its files. No other bid is made until you trigger one."
+        detail = f"{who} Do not submit its files. No other {noun} is made until you trigger one."
         about = bid["portfolio"], bid["day"]
-        alert = Alert("rejected", *about, "the bid was rejected", detail, report_link(directory))
+        alert = Alert(
+            "rejected", *about, f"the {noun} was rejected", detail, report_link(directory)
+        )
         send(alert, str(decision["at"]))
+
+
+def noun_of(directory: Path) -> str:
+    return "bid" if manifest_name(directory) == MANIFEST else "correction"
+
+
+def replaces_approved(noun: str, version: int) -> str:
+    return (
+        f"This {noun} replaces version {version}, which had been approved. If that was "
+        "submitted, submit this one in its place."
+    )
 
 
 def is_rejected(directory: Path) -> bool:

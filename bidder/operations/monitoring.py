@@ -4,6 +4,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from bidder.bidding.correction_manifest import CorrectionManifest
 from bidder.bidding.manifest import Manifest
 from bidder.core.atomic_files import read_manifest, write_atomically
 from bidder.core.checksums import digest
@@ -16,8 +17,8 @@ from bidder.operations.approval import is_rejected
 GATE_WARNING = timedelta(hours=1)
 
 
-def announce(directory: Path, bid: Manifest) -> None:
-    """Send the alerts that a folder's bid calls for, once for each version."""
+def announce(directory: Path, bid: Manifest | CorrectionManifest) -> None:
+    """Send the alerts that a folder's bid or correction calls for, once for each version."""
 
     def alert(kind: AlertKind, headline: str, detail: str) -> None:
         link, version = report_link(str(directory)), f"{bid.run_id} {bid.version}"
@@ -26,20 +27,22 @@ def announce(directory: Path, bid: Manifest) -> None:
     if bid.withheld:
         alert("withheld", "the exchange's file is withheld", bid.withheld)
     if bid.unusual_size:
-        alert("size", "the bid is far from the recent meter", bid.unusual_size)
+        alert("size", f"the {bid.noun} is far from the recent meter", bid.unusual_size)
     if bid.replaces_approved:
         detail = (
             f"Version {bid.replaces_approved} had been approved, and is now in previous/. "
             f"Review version {bid.version}, and submit it in that one's place."
         )
-        alert("replaced", "an approved bid was replaced", detail)
+        alert("replaced", f"an approved {bid.noun} was replaced", detail)
     if bid.failed_sources:
-        alert("failure", "a source failed, and the bid goes on", " ".join(bid.failed_sources))
+        alert(
+            "failure", f"a source failed, and the {bid.noun} goes on", " ".join(bid.failed_sources)
+        )
     if bid.fallback:
-        alert("fallback", "the bid is a fallback", bid.fallback)
+        alert("fallback", f"the {bid.noun} is a fallback", bid.fallback)
     if bid.late and not bid.replay:
         detail = f"The gate closed at {bid.gate_closure.isoformat()}."
-        alert("late", "the bid was written after gate closure", detail)
+        alert("late", f"the {bid.noun} was written after gate closure", detail)
 
 
 def announce_plan(directory: str) -> None:

@@ -1,20 +1,25 @@
 """Keep each day's bid of record in the store, and the index pages that link to them."""
 
 import os
+from collections.abc import Callable
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from urllib.parse import quote
 
 from filelock import FileLock
 
+from bidder.bidding.correction_manifest import CorrectionManifest, load_correction
 from bidder.bidding.curves import ModelBid
-from bidder.bidding.manifest import Manifest, version_at_gate
+from bidder.bidding.manifest import Dated, Manifest, load_manifest, version_at_gate
 from bidder.bidding.service import BidService
+from bidder.config import Portfolio
 from bidder.core.arrays import Json
-from bidder.core.atomic_files import MANIFEST, REPORT, write_atomically
+from bidder.core.atomic_files import MANIFEST, REPORT, versions, write_atomically
 from bidder.core.paths import bid_directory, folder_name, home, replay_directory
 from bidder.data.store import Store, newest_of_each_portfolio
 from bidder.market.bid import Bid
+from bidder.operations.outputs import default_directory
 from bidder.reports.index import IndexRow, index_page
 
 
@@ -76,7 +81,31 @@ def folder_of_record(store: Store, portfolio: str, day: date) -> Path:
     entry = store.get("index", str(day))
     folders = [bid_directory(portfolio, day), *([_folder(entry)] if entry else [])]
     in_time = filter(None, (version_at_gate(folder, day) for folder in folders))
-    return next(in_time, None) or next(filter(Path.is_dir, folders), folders[0])
+    any_time = (_newest_version(folder, day, load_manifest) for folder in folders)
+    return next(in_time, None) or next(filter(None, any_time), folders[0])
+
+
+def record_correction(store: Store, directory: Path, manifest: CorrectionManifest) -> None:
+    """Remember one that `--out` put elsewhere, unless an earlier one was written in time."""
+    day, entry = manifest.day, store.get("correction", str(manifest.day))
+    if not (manifest.late and entry and version_at_gate(_folder(entry), day, load_correction)):
+        store.put("correction", str(day), "", day, {"report": _stored(directory)})
+
+
+def correction_of_record(store: Store, config: Portfolio, day: date) -> Path | None:
+    """By the same rule as the bid of record."""
+    entry = store.get("correction", str(day))
+    folders = [default_directory("intraday", config, day), *([_folder(entry)] if entry else [])]
+    in_time = (version_at_gate(folder, day, load_correction) for folder in folders)
+    any_time = (_newest_version(folder, day, load_correction) for folder in folders)
+    return next(filter(None, chain(in_time, any_time)), None)
+
+
+def _newest_version(
+    directory: Path, day: date, load: Callable[[Path], Dated | None]
+) -> Path | None:
+    """One `--out` may have served many days."""
+    return next((f for f in versions(directory) if (each := load(f)) and each.day == day), None)
 
 
 def trial_folder(store: Store, day: date) -> Path | None:

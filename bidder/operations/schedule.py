@@ -21,7 +21,7 @@ from bidder.core.paths import home
 TICK = timedelta(hours=1)
 TUNING_LEAD = timedelta(hours=2)
 
-Fleet = Literal["thermostats", "homes"]  # the blocks that give a portfolio more than its bid
+Extra = Literal["thermostats", "homes", "intraday"]  # those that ask for more than the bid
 
 
 @dataclass(frozen=True)
@@ -74,16 +74,18 @@ def _clash(entry: PortfolioFile, entries: list[PortfolioFile]) -> PortfolioFile:
     )
 
 
-def start_tick(config: Portfolio, day: date, fleet: Fleet | None = None) -> datetime:
-    """The full hour of UTC at which the bid for `day` starts, or the work for a fleet.
+def start_tick(config: Portfolio, day: date, block: Extra | None = None) -> datetime:
+    """The full hour of UTC at which the bid for `day` starts, or the work that `block` asks for.
 
     A start that the clocks skip counts as an hour later, and one that they repeat as the first.
     """
+    if block == "intraday":
+        return config.market.gate(day).replace(minute=0) + TICK
     zone = ZoneInfo(config.market.timezone)
-    clock = (config.thermostats if fleet == "thermostats" else None) or config.schedule
+    clock = (config.thermostats if block == "thermostats" else None) or config.schedule
     start = datetime.combine(day - timedelta(days=1), clock.start, zone).astimezone(UTC)
     before = start.replace(minute=0, second=0, microsecond=0)
-    can_wait = fleet != "thermostats" and before + 2 * TICK <= config.market.gate(day)
+    can_wait = block != "thermostats" and before + 2 * TICK <= config.market.gate(day)
     return before + TICK if before < start and can_wait else before
 
 
@@ -94,7 +96,7 @@ def requested(
     day: str | None,
     *,
     weekly: bool = False,
-    fleet: Fleet | None = None,
+    block: Extra | None = None,
 ) -> list[ScheduledRun]:
     """What a person asked for: by default all portfolios, for the day or Monday after `moment`."""
     entries = find(folder)
@@ -102,8 +104,9 @@ def requested(
         names = ", ".join(e.name + (" (unusable)" if e.error else "") for e in entries)
         if not (entries := [entry for entry in entries if entry.name == portfolio]):
             raise InputError(f"{folder} has no portfolio '{portfolio}'. It has: {names}.")
-    elif fleet and not (entries := _with(fleet, entries)):
-        raise InputError(f"No usable portfolio in {folder} has a `{fleet}` block.")
+    elif block and not (entries := _with(block, entries)):
+        asks = "sets intraday.scheduled" if block == "intraday" else f"has a `{block}` block"
+        raise InputError(f"No usable portfolio in {folder} {asks}.")
     scheduled_runs = []
     for entry in entries:
         delivery = date.fromisoformat(day) if day else None
@@ -120,17 +123,17 @@ def due(
     run: str | None,
     *,
     weekly: bool = False,
-    fleet: Fleet | None = None,
+    block: Extra | None = None,
 ) -> list[ScheduledRun]:
     """The runs that are due at `tick`: bids or, if `weekly`, the tuning before Monday's bid.
 
     A live `run` claims all that are due and that no other has claimed, so a missed tick loses
     nothing. A backfill, with `run` None, gets those of this very tick, claimed or not. An unusable
-    file has no start time, and is due once in each UTC day. With `fleet`, the runs are those of
-    that fleet's own work, for the portfolios that have one.
+    file has no start time, and is due once in each UTC day. With `block`, the runs are those of
+    its own work, for the portfolios that ask for that.
     """
     scheduled_runs = []
-    for entry in _with(fleet, find(folder)) if fleet else find(folder):
+    for entry in _with(block, find(folder)) if block else find(folder):
         if (config := entry.config) is None:
             today = tick.astimezone(UTC)
             key = weekly, entry.path, entry.error
@@ -139,16 +142,18 @@ def due(
             continue
         tomorrow = config.market.day_after(tick)
         for day in (tomorrow, tomorrow + timedelta(days=1)):  # a lead may cross midnight
-            start = start_tick(config, day, fleet) - TUNING_LEAD * weekly
+            start = start_tick(config, day, block) - TUNING_LEAD * weekly
             if tick < start or (weekly and day.weekday() != 0):
                 continue
-            if _claim(day, (fleet or weekly, entry.name), run) if run else tick < start + TICK:
+            if _claim(day, (block or weekly, entry.name), run) if run else tick < start + TICK:
                 scheduled_runs.append(_scheduled_run(entry, day))
     return scheduled_runs
 
 
-def _with(fleet: Fleet, entries: list[PortfolioFile]) -> list[PortfolioFile]:
-    return [entry for entry in entries if getattr(entry.config, fleet, None)]
+def _with(block: Extra, entries: list[PortfolioFile]) -> list[PortfolioFile]:
+    if block == "intraday":
+        return [entry for entry in entries if entry.config and entry.config.intraday.scheduled]
+    return [entry for entry in entries if getattr(entry.config, block, None)]
 
 
 def _claim(day: date, key: tuple[object, ...], run: str) -> bool:

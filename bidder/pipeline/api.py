@@ -55,6 +55,7 @@ def run_backtest(
     curve: CurveKind | None = None,
     fit_until: date | None = None,
     hindsight: bool = False,
+    intraday: bool = False,
     out: Path | None = None,
     progress: Progress = lambda _: None,
 ) -> BacktestResult:
@@ -69,6 +70,7 @@ def run_backtest(
         curve: The kind of bid. By default it is the configured one.
         fit_until: Fit once, on the window that ends with this day, which must precede `first`.
         hindsight: Let models know everything up to each day's start, as the papers do.
+        intraday: Also replay the correction after each auction.
         out: The folder to write to. By default it is under `$BIDDER_HOME/backtests/`.
         progress: Is called with a line of text at each step.
 
@@ -81,7 +83,9 @@ def run_backtest(
     """
     from bidder.pipeline.backtest import backtest
 
-    return backtest(config, first, last, models, curve, fit_until, hindsight, out, progress)
+    return backtest(
+        config, first, last, models, curve, fit_until, hindsight, out, progress, intraday
+    )
 
 
 def run_dispatch(
@@ -102,7 +106,7 @@ def run_dispatch(
             temperature.
         day: The delivery day, on the market's clock. By default it is tomorrow.
         bid: The folder of the bid to clear at the published prices. By default it is the day's
-            own, unless `thermostats.awarded` names a file.
+            own, unless the key `awarded` names a file.
         awarded: A file of awarded volumes, to follow in place of clearing a bid.
         after: The folder of the previous day's plan. By default it is under `$BIDDER_HOME`.
         start_setpoint_c: The set-point in °C that was held through the previous day, in place of

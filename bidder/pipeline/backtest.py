@@ -8,6 +8,7 @@ from typing import cast
 
 import pandas as pd
 
+from bidder.backtest.intraday import with_corrections
 from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results, store_scores
 from bidder.backtest.study import check_span, study
@@ -41,11 +42,14 @@ def backtest(
     hindsight: bool,
     out: Path | None,
     progress: Progress,
+    intraday: bool = False,
 ) -> BacktestResult:
     """The job behind `bidder.run_backtest`, which describes the arguments."""
     require_folder(out)
     check_span(first, last, fit_until)
     config.market.require_curve(curve or config.bidding.curve)
+    if intraday:
+        config.require_intraday_gate()
     usual = [config.model, *(candidates(config) if config.model == AUTO else []), "naive"]
     names = [model_argument(name, "--models") for name in dict.fromkeys(models or usual)]
     require_installed(names, config)
@@ -58,11 +62,15 @@ def backtest(
     with Workers(service, config.schedule.fit_time_limit_s) as workers:
         replayer = Replayer(service, workers, progress, fit_until)
         results = study(replayer, first, last, names, curve or config.bidding.curve)
+        if intraday:
+            progress("Replaying the corrections")
+            results = with_corrections(replayer, results)
     results.notes.extend(f"A source failed. {c.error}" for c in changes if c.error)
     summary = _summary(results, first, last)
-    table = results.table[CSV_COLUMNS].sort_values("start", kind="stable")
+    columns = CSV_COLUMNS + ["corrected_kw"] * intraday
+    table = results.table[columns].sort_values("start", kind="stable")
     files = {
-        "backtest.csv": table.round(dict.fromkeys(CSV_COLUMNS[2:], 6)).to_csv(
+        "backtest.csv": table.round(dict.fromkeys(columns[2:], 6)).to_csv(
             index=False, date_format=TIME_FORMAT
         ),
         "prices.csv": _prices(service, results).to_csv(index=False, date_format=TIME_FORMAT),
@@ -87,6 +95,11 @@ def _prices(service: BidService, results: Results) -> pd.DataFrame:
 
 
 def _summary(results: Results, first: date, last: date) -> Json:
+    positions = {
+        model: {kind: asdict(score) for kind, score in scores.items()}
+        for model, scores in results.positions.items()
+    }
+    intraday = {"assumed_spread": results.intraday_spread, "scores": positions}
     return {
         "format": 1,
         "portfolio": results.portfolio,
@@ -110,4 +123,4 @@ def _summary(results: Results, first: date, last: date) -> Json:
             for day, choice in results.choices.items()
         },
         "notes": results.notes,
-    }
+    } | ({"intraday": intraday} if positions else {})

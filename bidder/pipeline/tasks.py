@@ -5,7 +5,7 @@
 
 import logging
 from dataclasses import asdict
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,8 @@ from bidder.pipeline import daily
 from bidder.pipeline.api import run_backtest, run_dispatch
 from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.daily.state import Published
+from bidder.pipeline.intraday import READ, IntradayRun, correct
+from bidder.pipeline.settle import run_settlement
 from bidder.prices.scenarios import Scenarios
 
 log = logging.getLogger(__name__)
@@ -89,6 +91,7 @@ def backtest(
     curve: CurveKind | None = None,
     fit_until: str | None = None,
     hindsight: bool = False,
+    intraday: bool = False,
 ) -> Json:
     """Run a backtest, and return its `directory` and `files`."""
     result = run_backtest(
@@ -99,9 +102,40 @@ def backtest(
         curve=curve,
         fit_until=date.fromisoformat(fit_until) if fit_until else None,
         hindsight=hindsight,
+        intraday=intraday,
         progress=log.info,
     )
     return {"directory": str(result.directory), "files": result.files}
+
+
+def result_is_out(path: str, day: str) -> bool:
+    """Whether the prices and any awards are in. It raises once there is no time left to wait."""
+    run = IntradayRun(load_config(path), date.fromisoformat(day))
+    try:
+        for stage in READ:
+            stage(run)
+    except NotPublished as error:
+        if datetime.now(UTC) >= run.stop_at:
+            raise NotPublished(f"The wait has ended, and the position stands. {error}") from None
+        log.info("%s", error)
+        return False
+    return True
+
+
+def intraday(path: str, day: str) -> Json:
+    """Publish the day's correction, and return its `directory`, `run_id` and labels."""
+    run = correct(IntradayRun(load_config(path), date.fromisoformat(day), progress=log.info))
+    _warn([*run.messages, *run.manifest.warnings])
+    labels = run.manifest.model_dump(include={"run_id", "fallback", "withheld", "has_auction"})
+    return labels | {"directory": str(run.directory)}
+
+
+def settle(path: str, first: str | None, last: str | None) -> Json:
+    """Keep the books, and return their `directory`."""
+    span = [date.fromisoformat(day) if day else None for day in (first, last)]
+    directory, books = run_settlement(load_config(path), span[0], span[1], None, log.info)
+    _warn(books.alerts())
+    return {"directory": str(directory)}
 
 
 def baseline(path: str, first: str, last: str, model: str) -> Json:

@@ -6,11 +6,11 @@ from bidder.reports.sections.coverage import coverage
 from bidder.reports.sections.curves import blocks, change, curve, heat_map
 from bidder.reports.sections.forecasts import learned, outlook, price_forecast
 from bidder.reports.sections.summary import purchase, unusual
-from bidder.reports.sections.track_record import record_sections, verdict
+from bidder.reports.sections.track_record import live_record, record_sections, verdict
 
 
 def bid_report(review: Review) -> str:
-    record = review.track_record
+    record, live = review.track_record, review.manifest.live_record
     # A fixed volume that was made without prices has nothing to show against them.
     by_price = _by_price(review) if review.model_bid.has_prices else []
     return render(
@@ -18,7 +18,11 @@ def bid_report(review: Review) -> str:
         run=review.manifest,
         market=review.market,
         day=review.history.day,
-        cards=[purchase(review), unusual(review), verdict(record)],
+        cards=[
+            purchase(review),
+            unusual(review),
+            live_record(live, record) if live else verdict(record),
+        ],
         sections=[
             *by_price,
             *(record_sections(record) if record else []),

@@ -26,8 +26,8 @@ def number(value: float | None, digits: int | None = None, signed: bool = False)
     return ("−" if value < 0 else "+" if signed else "") + text
 
 
-def money(value: float, signed: bool = False) -> str:
-    return number(value, 2 if 0 < abs(value) < 100 else 0, signed)
+def money(value: float | None, signed: bool = False) -> str:
+    return number(value, 2 if value and abs(value) < 100 else 0, signed)
 
 
 def interval(bounds: Interval) -> str:

@@ -121,8 +121,8 @@ tell(find_secret("METERS"))
         BIDDER_APPROVAL="reject",
         AIRFLOW_CONN_METERS="postgres://me:p%40ss@db:5433/meters?sslmode=require",
     )
-    names = "backtest", "baseline", "dispatch", "flexibility", "nightly", "tuning", "watch"
-    assert dags == [f"bidder_{name}" for name in names]
+    names = "backtest baseline dispatch flexibility intraday nightly settlement tuning watch"
+    assert dags == [f"bidder_{name}" for name in names.split()]
     assert heavy == []
     assert last == ["portfolio.approve", "portfolio.review"]
     assert url == "postgresql://me:p%40ss@db:5433/meters?sslmode=require"
@@ -252,3 +252,51 @@ run("bidder_watch")
 """)
     assert run["state"] == "failed"
     assert [alert["headline"] for alert in alerts] == ["a run of bidder_watch failed"]
+
+
+def test_the_morning_the_afternoon_and_the_settlement(airflow, alerts, tmp_path, home):
+    whole, folder = simulated(), tmp_path / "config/good"
+    ids = {"scheduled": True, "product": "IDA", "contract_pattern": "{product}-{day}-{number}"}
+    for name, table in {"later": whole, "config/good": whole[:"2026-03-16T22:00Z"]}.items():
+        write_portfolio(tmp_path / name, table, name="good", model="arx", intraday=ids)
+    portfolio(tmp_path, whole, "other")  # which has not opted in, and never bids
+    morning, gave_up, afternoon, books = airflow(f"""
+import shutil, time_machine
+from bidder.pipeline import tasks
+def at(clock, function):
+    def moved(*arguments):
+        with time_machine.travel(datetime.fromisoformat(f"2026-03-16T{{clock}}Z")):
+            return function(*arguments)
+    return moved
+tasks.ingest, tasks.bid = at("04:00", tasks.ingest), at("04:01", tasks.bid)
+tasks.review = lambda *_: None
+run("bidder_nightly", portfolio="good", day="{DAY}")
+
+look = tasks.result_is_out
+tasks.result_is_out = at("13:51", look)
+run("bidder_intraday", day="{DAY}")
+
+def look_and_publish(*arguments):
+    with open({str(tmp_path / "looks")!r}, "a") as looks:
+        print(out := at("12:30", look)(*arguments), file=looks)
+    shutil.copy({str(tmp_path / "later/history.csv")!r}, {str(folder)!r})
+    return out
+tasks.result_is_out, tasks.intraday = look_and_publish, at("12:35", tasks.intraday)
+bag.dags["bidder_intraday"].get_task("portfolio.wait_for_prices").poke_interval = 0
+run("bidder_intraday", day="{DAY}")
+run("bidder_settlement", to="{DAY}")
+""")
+    assert morning["state"] == afternoon["state"] == books["state"] == "success"
+    assert gave_up[f"wait_for_prices good {DAY}"] == ["failed", 1]
+    assert [alert["kind"] for alert in alerts] == ["failure"]
+    assert "The wait has ended" in alerts[0]["detail"]
+    assert (tmp_path / "looks").read_text().split() == ["False", "True"]
+    assert not any("other" in name for name in afternoon)
+    order = json.loads((home / f"intraday/good/{DAY}/nordpool-curve.json").read_text())
+    assert len(order["curves"]) == 96
+    settled = json.loads((home / f"settlements/good/{DAY}_{DAY}/settlement.json").read_text())
+    assert (settled["days"][DAY]["state"], settled["days"][DAY]["flags"]) == (
+        "in_time",
+        ["corrected"],
+    )
+    assert settled["totals"]["live"]["mae_kw"] < settled["totals"]["live"]["day_ahead_mae_kw"]

@@ -300,3 +300,54 @@ def test_a_pool_that_exports_sells(user):
     manifest, bids = user.bid("--only")
     assert manifest["market"]["allow_selling"]
     assert bids["volume_mw"].min() < 0 < bids["volume_mw"].max()
+
+
+@case(
+    "run --day --out --only",
+    "intraday --day --bid --awarded --out",
+    "settle --from --to --out",
+    "backtest --from --to --intraday --out",
+    sources={"intraday_price": HISTORY | {"column": "ida", "unit": "EUR/MWh"}},
+    awarded={"file": "won-{day}.csv"},
+    intraday={
+        "scheduled": True,
+        "premium": 7,
+        "assumed_spread": 1,
+        "gate_closure": "22:00",
+        "min_price": -500,
+        "max_price": 700,
+        "auction_file": "ida-{day}.json",
+        "product": "UNUSED",
+        "contract_pattern": "{number}",
+    },
+)
+def test_the_afternoons_keys(user):
+    user.write_history(history().assign(ida=history()["price_eur_mwh"] + 6))
+    quarters = iso(pd.date_range("2026-03-16T23:00Z", periods=97, freq="15min"))
+    contracts = [
+        {"id": f"Q{n}", "deliveryStart": quarters[n], "deliveryEnd": quarters[n + 1]}
+        for n in range(96)
+    ]
+    reply = {"id": "IDA-1", "contracts": [{"areaCode": "DK1", "contracts": contracts}]}
+    (user.folder / f"ida-{DAY}.json").write_text(json.dumps(reply))
+    for name, volume_mw in {f"won-{DAY}.csv": 6, "other.csv": 7}.items():
+        awards = pd.DataFrame({"start": quarters[:96:4], "volume_mw": volume_mw})
+        awards.to_csv(user.folder / name, index=False)
+    _, bids = user.bid("--only")
+
+    out, bought_mw = user.folder / "correction", []
+    for flags in (("--bid", user.folder / "bid"), ("--awarded", user.folder / "other.csv"), ()):
+        user("intraday", user.config, "--day", DAY, "--out", out, *flags)
+        bought_mw.append(pd.read_csv(out / "schedule.csv")["bought_mw"].tolist())
+    assert bought_mw == [bids["volume_mw"].tolist(), [7] * 24, [6] * 24]
+    assert read_json(out / "intraday.json")["gate_closure"] == "2026-03-16T21:00:00+00:00"
+    order = read_json(out / "nordpool-curve.json")
+    points = order["curves"][0]["curvePoints"]
+    assert (order["auctionId"], points[0]["price"], points[-1]["price"]) == ("IDA-1", -500, 700)
+    assert bidder.load_config(user.config).intraday.scheduled  # for the DAG
+
+    days, books = ("--from", DAY, "--to", DAY), user.folder / "books"
+    user("settle", user.config, *days, "--out", books, warns=["Only a replay"])
+    assert set(pd.read_csv(books / "settlement.csv")["day_ahead_kw"]) == {6000}
+    user("backtest", user.config, *days, "--intraday", "--out", user.folder / "replay")
+    assert read_json(user.folder / "replay/backtest.json")["intraday"]["assumed_spread"] is None

@@ -5,6 +5,7 @@ import pytest
 from bidder.core.errors import InputError
 from bidder.operations import schedule
 from tests.fleets.portfolios import fleet_portfolio
+from tests.support import simulated, write_portfolio
 
 
 def at(text):
@@ -98,9 +99,18 @@ def test_an_empty_folder_or_unknown_name_is_refused(tmp_path):
 def test_a_fleet_has_a_turn_of_its_own_after_the_auction(tmp_path):
     write(tmp_path, "plain")
     with pytest.raises(InputError, match="has a `thermostats` block"):
-        schedule.requested(tmp_path, at("2026-03-16T12:00"), None, None, fleet="thermostats")
+        schedule.requested(tmp_path, at("2026-03-16T12:00"), None, None, block="thermostats")
     fleet_portfolio(tmp_path / "fleet", fleet={"start": "14:30"})
     (tmp_path / "bad.yaml").write_text("[")
     assert len(replay(tmp_path, "2026-03-16T04:00", 1)) == 3
-    scheduled_runs = replay(tmp_path, "2026-03-16T00:00", 24, fleet="thermostats")
+    scheduled_runs = replay(tmp_path, "2026-03-16T00:00", 24, block="thermostats")
     assert scheduled_runs == [("16 13", "2026-03-17")]
+
+
+def test_the_correction_starts_an_hour_after_the_gate_for_those_who_opt_in(tmp_path):
+    for name, scheduled in {"in": True, "out": False}.items():
+        block = {"scheduled": scheduled}
+        write_portfolio(tmp_path / name, simulated()[:1], name=name, intraday=block)
+    ticks = {hour: at(f"2026-03-16T{hour:02}:00") for hour in range(24)}
+    due = {h: schedule.due(tmp_path, tick, None, block="intraday") for h, tick in ticks.items()}
+    assert [(hour, run["label"]) for hour in due for run in due[hour]] == [(12, "in 2026-03-17")]

@@ -10,7 +10,7 @@ from bidder.bidding.curves import fixed_volume
 from bidder.bidding.envelope import envelope
 from bidder.bidding.guards import breaches, unusual_size
 from bidder.config import load_config
-from bidder.fleets.thermostats.cleared import clear_files
+from bidder.market.submitted import read_submitted
 from tests.commands import command
 from tests.support import make_history, write_portfolio
 
@@ -64,8 +64,11 @@ def test_an_offer_goes_when_the_key_does_and_the_fit_stays(tmp_path):
     assert "ercot-offer.xml" in selling["sha256"]
     assert command("validate", out).stdout.count("Valid.") == 3
     day = make_history(DAY, timezone="America/Chicago").day
-    cleared = clear_files(load_config(config), out, day, np.full(24, 40.0))
-    assert (cleared.power_kw / 1000).tolist() == volumes_mw == [2] * 10 + [-6] * 6 + [2] * 8
+    loaded = load_config(config)
+    for edit in (b"", b"\n"):  # an edited folder is read from the exchange's two files
+        (out / "bids.csv").write_bytes((out / "bids.csv").read_bytes() + edit)
+        cleared_mw = read_submitted(out, day, loaded).clear(np.full(24, 40.0), loaded.market)
+        assert cleared_mw.tolist() == volumes_mw == [2] * 10 + [-6] * 6 + [2] * 8
 
     buying, volumes_mw, said = run(
         portfolio(tmp_path / "pool", ERCOT | {"allow_selling": False}), out

@@ -159,3 +159,20 @@ def test_a_pinned_fit_does_not_bid_after_its_data_is_corrected(pool, home, corre
     assert "fallback" in done.stderr
     new_mw, old_mw = (pd.read_csv(f / "bids.csv")["volume_mw"].mean() for f in (ours, theirs))
     assert new_mw == pytest.approx(factor * old_mw, rel=0.4)
+
+
+def test_the_releases_bids_are_corrected_and_settled(pool, home, tmp_path):
+    before, config = day_files(home), pool / "mixture.yaml"
+    command("intraday", config, "--day", SECOND)
+    correction = json.loads((home / f"intraday/mixture/{SECOND}/intraday.json").read_text())
+    assert correction["fits"] == {"mixture": manifest(home / "bids/mixture" / SECOND)["fit"]["id"]}
+    assert correction["fallback"] is None
+
+    command("settle", config, "--out", tmp_path / "books")
+    rows = pd.read_csv(tmp_path / "books/settlement.csv")
+    assert (len(rows), set(rows["state"])) == (48, {"replay"})
+    assert rows["imbalance_cost"].notna().all() and rows["fixed_kw"].isna().all()
+    bids = pd.read_csv(home / "bids/mixture" / SECOND / "bids.csv").merge(rows, on="start")
+    accepted = bids[bids["price_x"] >= bids["price_y"]].groupby("start").first()
+    assert list(accepted["day_ahead_kw"]) == pytest.approx(1000 * accepted["volume_mw"])
+    assert day_files(home) == before

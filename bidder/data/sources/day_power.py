@@ -10,7 +10,7 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.series import LOAD
 from bidder.data.sources.periods import newest_on_day
-from bidder.data.sources.readings import Request, read_source
+from bidder.data.sources.readings import Readings, Request, read_source
 from bidder.market.days import DeliveryDay
 
 
@@ -19,13 +19,26 @@ def for_day(source: FileSource, day: DeliveryDay) -> FileSource:
 
 
 def day_power_kw(
-    source: FileSource, key: str, day: DeliveryDay, market: Market, directory: Path
+    source: FileSource,
+    key: str,
+    day: DeliveryDay,
+    market: Market,
+    directory: Path,
+    files: dict[str, Readings] | None = None,
 ) -> tuple[Floats, list[str]]:
-    """Each period's newest mean power, NaN where the file has none, and the reader's notes."""
+    """Each period's newest mean power, NaN where the file has none, and the reader's notes.
+
+    `files` keeps what was read, for a caller that asks about many days.
+    """
     request = Request(LOAD.name, key, market, directory)
-    readings = read_source(source, request)
+    files = {} if files is None else files
+    if source.file not in files:
+        files[source.file] = read_source(source, request)
+    readings = files[source.file]
     start, seconds, notes = readings.rows["start"], readings.rows["seconds"], list(readings.notes)
     on_day = (start < day.end.timestamp()) & (start + seconds > day.start.timestamp())
+    if not on_day.any():
+        return np.full(day.n_periods, np.nan), notes
     if (longest_s := seconds[on_day].max()) > 3600:
         raise InputError(
             f"{key}: {source.file} has a row every {longest_s / 3600:g} hours. Give one for every "
@@ -33,7 +46,7 @@ def day_power_kw(
         )
     if longest_s > 60 * day.period_minutes:
         notes.append(f"Each row of {source.file} is taken to hold for {longest_s / 60:g} minutes.")
-    rows = newest_on_day(readings.rows, request, day)
+    rows = newest_on_day(readings.rows[on_day], request, day)
     if (flagged := rows["flag"].notna()).any():
         check = str(rows["flag"].dropna().iloc[0]).replace("_", " ")
         raise InputError(

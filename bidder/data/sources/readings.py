@@ -28,6 +28,7 @@ class Request:
     days: tuple[date, date] | None = None  # the first and last day to bid, if not tomorrow
     stored: pd.DatetimeIndex | None = None  # the periods that this feed already has
     deadline: float | None = None  # Unix seconds, until which a rate limit may be waited out
+    intraday: Market | None = None  # the later auction, whose gate a forecast may also miss
 
     @property
     def spec(self) -> Series:

@@ -10,7 +10,6 @@ from bidder.config.homes import STEP_MINUTES, Homes
 from bidder.core.atomic_files import Files, holds, publish_files
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
-from bidder.fleets.common import output_directory
 from bidder.fleets.homes.analysis import KindTrajectories, analyse_kind, search_kind
 from bidder.fleets.homes.bid import make_fleet_bid
 from bidder.fleets.homes.net_load import read_profile, read_quantiles
@@ -20,6 +19,7 @@ from bidder.fleets.homes.request import check_profile
 from bidder.fleets.homes.scenarios import NetLoadForecast
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import block_file_names
+from bidder.operations.outputs import output_directory
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,6 @@ from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import REPORT, Files
 from bidder.core.checksums import sha256
 from bidder.core.paths import folder_name
-from bidder.fleets.common import (
-    UTC_FORMAT,
-    csv_file,
-    json_file,
-)
 from bidder.fleets.homes.analysis import KindAnalysis
 from bidder.fleets.homes.bid import HELD, FleetBid
 from bidder.fleets.homes.model import DECIMALS, Schedules
@@ -23,6 +18,7 @@ from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import bid_file_names
+from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
 
 JOB = "flexibility"
 MANIFEST = f"{JOB}.json"

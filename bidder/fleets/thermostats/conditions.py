@@ -12,12 +12,10 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.history import GUESSED, INTERPOLATED, TEMPERATURE, TEMPERATURE_FILL, History
 from bidder.data.sources.day_power import day_power_kw, for_day
-from bidder.fleets.common import (
-    default_directory,
-)
 from bidder.fleets.thermostats.day import FleetDay
 from bidder.fleets.thermostats.outputs import JOB, read_setpoints
 from bidder.market.days import DeliveryDay
+from bidder.operations.outputs import default_directory
 
 OTHER_LOAD = "thermostats.other_load_kw"
 

@@ -4,25 +4,20 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from bidder.config import Portfolio
-from bidder.core.arrays import Floats
 from bidder.core.atomic_files import publish_files
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
 from bidder.data.history import PRICE
 from bidder.data.store import Store
-from bidder.fleets.common import (
-    output_directory,
-    read_prices_and_weather,
-)
-from bidder.fleets.thermostats.cleared import Cleared, awarded_volumes, clear_files
+from bidder.fleets.common import read_prices_and_weather
 from bidder.fleets.thermostats.conditions import conditions, fleet_settings
 from bidder.fleets.thermostats.dispatch import Dispatch, dispatch
 from bidder.fleets.thermostats.outputs import JOB, MANIFEST, NAMES, dispatch_files, summary
 from bidder.fleets.thermostats.report import DispatchReview
 from bidder.fleets.thermostats.result import DispatchResult
 from bidder.market.days import DeliveryDay
-from bidder.operations.approval import is_rejected
-from bidder.operations.record import folder_of_record, trial_folder
+from bidder.operations.outputs import output_directory
+from bidder.operations.purchase import Purchases
 
 WEATHER_DAYS = 7  # how far back a temperature may be copied from
 FAR_OFF = 0.25  # of the energy that the fleet would draw unsteered
@@ -51,7 +46,7 @@ def plan_dispatch(
     delivery, prices = archive.day(day), archive.settled(day)[PRICE].to_numpy()
     weather = archive.newest_weather(day, WEATHER_DAYS)
     inputs = conditions(config, weather, after or start_setpoint_c)
-    cleared = _cleared(config, delivery, prices, bid, awarded, source_warnings)
+    cleared = Purchases(config, Store(config.name)).on(delivery, prices, bid, awarded)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
     found = dispatch(inputs.fleet_day, cleared.power_kw - inputs.other_kw, prices)
@@ -65,39 +60,6 @@ def plan_dispatch(
     files = dispatch_files(review)
     publish_files(directory, files, NAMES, MANIFEST)
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
-
-
-def _cleared(
-    config: Portfolio,
-    day: DeliveryDay,
-    prices: Floats,
-    bid: Path | None,
-    awarded: Path | None,
-    warnings: list[str],
-) -> Cleared:
-    """Awarded volumes come before clearing the bid, and an argument before the configuration."""
-    layout = fleet_settings(config).awarded
-    if awarded or (layout.file and not bid):
-        return awarded_volumes(config, layout, awarded, day)
-    return clear_files(config, bid or _bid_folder(config, day.date, warnings), day, prices)
-
-
-def _bid_folder(config: Portfolio, day: date, warnings: list[str]) -> Path:
-    store = Store(config.name)
-    folder, trial = folder_of_record(store, config.name, day), trial_folder(store, day)
-    if trial and trial.is_dir() and trial.resolve() != folder.resolve():
-        warnings.append(f"Another bid was written to {trial}. Pass --bid if it was submitted.")
-    if not folder.is_dir():
-        raise InputError(
-            f"There is no bid for {day} in {folder}. Run `bidder run` first, or pass --bid or "
-            "--awarded."
-        )
-    if is_rejected(folder):
-        raise InputError(
-            f"The bid in {folder} was rejected, so it should have bought nothing. Pass --awarded, "
-            "or --bid if it was submitted all the same."
-        )
-    return folder
 
 
 def _delivery_warnings(found: Dispatch, day: DeliveryDay) -> list[str]:

@@ -9,13 +9,9 @@ import pandas as pd
 from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import REPORT, Files
 from bidder.core.errors import InputError
-from bidder.fleets.common import (
-    UTC_FORMAT,
-    csv_file,
-    json_file,
-)
 from bidder.fleets.thermostats.report import DispatchReview, dispatch_report
 from bidder.market.days import DeliveryDay
+from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
 
 JOB = "dispatch"
 MANIFEST, SETPOINTS, PERIODS = f"{JOB}.json", "setpoints.csv", "dispatch.csv"

@@ -24,6 +24,7 @@ EXCHANGES = {
 
 # The market-neutral files, which are written for every exchange.
 BIDS_CSV, BLOCKS_CSV = "bids.csv", "blocks.csv"
+SCHEDULE_CSV = "schedule.csv"  # beside a correction
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Exchange:
     why_no_blocks: str | None = None  # None: it takes an exclusive group of blocks
     # If true, nothing is bought above a curve's last point, so a row of 0 MW takes no points.
     implicit_zero = False
+    has_intraday_auction = True
+    intraday_limits: ClassVar[dict[str, float]] = {}  # its prices, if they are not the day-ahead's
 
     def with_defaults(self, keys: dict[str, Any]) -> dict[str, Any]:
         """The user's keys under `market`, completed."""

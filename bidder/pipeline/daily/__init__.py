@@ -25,6 +25,7 @@ REVIEW: list[Stage] = [
     review.try_on_fleet,
     review.make_alternatives,
     review.replay_track_record,
+    review.settle_recent_bids,
     review.score_price_forecast,
     review.add_to_folder,
     retention.expire_cache,

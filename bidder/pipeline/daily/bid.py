@@ -2,10 +2,9 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
 from functools import partial
 
-from bidder.backtest.selection import Choice, choose, contenders
+from bidder.backtest.selection import Choice, choose, contenders, last_choice
 from bidder.bidding.fallback import (
     CandidateBid,
     blend_candidates,
@@ -18,7 +17,6 @@ from bidder.bidding.guards import breaches
 from bidder.bidding.manifest import Level
 from bidder.bidding.pins import Pin, read_pin, require_curve
 from bidder.bidding.strategy import Strategy, strategy
-from bidder.bidding.weights import in_words
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.core.errors import BidderError, InputError
@@ -41,7 +39,9 @@ def choose_model(run: DailyRun) -> None:
     require_installed([model], config)
     config.market.require_curve(curve)
     if model == AUTO:
-        run.choice = _last_choice(run, curve) if run.only else _compare(run, curve)
+        run.choice = (
+            last_choice(config, run.store, run.day, curve) if run.only else _compare(run, curve)
+        )
         run.findings += [Finding("choice", text) for text in run.choice.warnings]
         return
     require_curve(model, curve)
@@ -80,24 +80,6 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
         with suppress(BidderError):  # only --only reads it, and can do without
             run.store.put("choice", str(run.day), choice.strategy.model, run.day, data)
     return choice
-
-
-def _last_choice(run: DailyRun, curve: CurveKind | None) -> Choice:
-    """A comparison would fit every candidate, so `--only` goes by the newest one that was made."""
-    strategies, oldest = (
-        contenders(run.config, curve),
-        run.day - timedelta(run.config.auto.window_days),
-    )
-    for record in run.store.records("choice", until=run.day, limit=1):
-        weights, kind = (
-            dict(record.data.get("weights", [(record.model, 1.0)])),
-            record.data["curve"],
-        )
-        if all(Strategy(name, kind) in strategies for name in weights) and record.day >= oldest:
-            reason = f"--only compares nothing. auto chose {in_words(weights)} for {record.day}."
-            return Choice(weights, kind, reason)
-    reason = f"--only compares nothing, so the first candidate, {strategies[0]}, bids."
-    return Choice.alone(strategies[0], reason)
 
 
 def make_bid(run: DailyRun) -> None:

@@ -4,6 +4,8 @@ import json
 from datetime import UTC, datetime, timedelta
 from html import escape
 
+import numpy as np
+
 from bidder import __version__
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.fallback import CandidateBid
@@ -120,6 +122,7 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
             version=__version__, sha256=package_checksum(), libraries=library_versions()
         ),
         inputs=InputSummary(settings_sha256=settings_checksum(config), read_at=run.service.read_at),
+        fixed_mw=model_bid.fixed.clear(np.zeros(history.day.n_periods)).round(9).tolist(),
         review=ReviewSummary(state="skipped" if run.only else "pending"),
         sha256={name: sha256(content) for name, content in files.items()},
         created_at=now,

@@ -19,7 +19,7 @@ from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log
 from bidder.core.paths import bid_directory, replay_directory
 from bidder.market.exchanges import bid_file_names, offer_file_names
-from bidder.operations.approval import APPROVAL, is_approved
+from bidder.operations.approval import APPROVAL, is_approved, replaces_approved
 from bidder.operations.monitoring import announce
 from bidder.operations.record import record_bid
 from bidder.pipeline.daily.files import describe, held_files, report
@@ -103,11 +103,7 @@ def _as_next_version(directory: Path, manifest: Manifest) -> Manifest:
     }
     if approved := next((each for folder, each in earlier.items() if is_approved(folder)), None):
         manifest.replaces_approved = approved.version
-        manifest.warnings.insert(
-            0,
-            f"This bid replaces version {approved.version}, which had been approved. If that was "
-            "submitted, submit this one in its place.",
-        )
+        manifest.warnings.insert(0, replaces_approved(manifest.noun, approved.version))
     if not manifest.blocks and any(each.blocks for each in earlier.values()):
         manifest.warnings.append(
             "This bid replaces one with blocks. If those were submitted, cancel them, or their "

@@ -15,6 +15,7 @@ from bidder.core.errors import BidderError
 from bidder.core.logs import explain
 from bidder.data.history import PRICE
 from bidder.market.export import render_neutral
+from bidder.operations.bookkeeping import alert_on_drift, recent_books
 from bidder.pipeline.daily.files import report
 from bidder.pipeline.daily.publish import update_record
 from bidder.pipeline.daily.state import DailyRun
@@ -95,6 +96,14 @@ def replay_track_record(run: DailyRun, _: ModelBid) -> None:
         run.extras.track_record = results
 
 
+@optional("There is no live record.")
+def settle_recent_bids(run: DailyRun, _: ModelBid) -> None:
+    if books := recent_books(run.service.archive, run.store, run.day):
+        run.extras.live_record = books.live_record()
+        run.extras.warnings += filter(None, [books.drift])
+        alert_on_drift(books, run.published.directory)
+
+
 @optional("The price forecast has no record.")
 def score_price_forecast(run: DailyRun, _: ModelBid) -> None:
     history = run.service.view(run.day)
@@ -137,6 +146,9 @@ def _reviewed(run: DailyRun, alternatives: Files) -> Manifest:
     manifest = manifest.with_review("skipped" if run.only else "done", extras.warnings)
     manifest.sha256 |= {name: sha256(content) for name, content in alternatives.items()}
     manifest.prices.record = extras.price_record
+    manifest.live_record = extras.live_record
+    if record := extras.track_record:
+        manifest.replayed_mae_kw = record.scores[record.models[0]].cleared.mae_kw
     manifest.delivery = [
         TrialSummary(prices=trial.name, undeliverable_periods=sum(map(bool, trial.plan.causes)))
         for trial in extras.trials

@@ -11,7 +11,7 @@ from bidder.pipeline.daily.state import DailyRun
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.
 # All predictors share one allowance.
-OPTIONAL_WAIT_S = {"imbalance_price": 90, "predictors": 300}
+OPTIONAL_WAIT_S = {"imbalance_price": 90, "intraday_price": 90, "predictors": 300}
 
 
 def read_sources(run: DailyRun) -> None:

@@ -52,6 +52,7 @@ class Extras:
 
     alternatives: dict[str, ModelBid] = field(default_factory=dict)
     track_record: Results | None = None
+    live_record: Json | None = None
     price_record: Json | None = None
     trials: list["Trial"] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

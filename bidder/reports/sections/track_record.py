@@ -24,7 +24,7 @@ from bidder.reports.formatting import count
 from bidder.reports.page import ReportSection
 
 
-def verdict(results: Results | None, title: str = "How has this been doing?") -> ReportSection:
+def verdict(results: Results | None, title: str = "How did its replay do?") -> ReportSection:
     """The first model's record, in a few lines."""
     if results is None:
         return ReportSection("verdict", title, {"results": None})
@@ -38,6 +38,12 @@ def verdict(results: Results | None, title: str = "How has this been doing?") ->
         "fallbacks": sum(name == model for _, name, _ in results.fallbacks),
     }
     return ReportSection("verdict", title, values)
+
+
+def live_record(record: Json, replay: Results | None) -> ReportSection:
+    """How the bids that were really written have done, with the replay's error beside it."""
+    errors = replay.scores[replay.models[0]].cleared if replay else None
+    return ReportSection("live", "How has this been doing?", {"record": record, "replay": errors})
 
 
 def ranking(results: Results) -> ReportSection:
@@ -77,9 +83,12 @@ def record_sections(results: Results) -> list[ReportSection]:
     span = {"results": results, "first": days.min(), "last": days.max()}
     schemes = sorted(get_args(Pricing), key=lambda scheme: scheme != results.settlement.pricing)
     sections = [
-        ReportSection("errors", "Track record", span),
+        ReportSection("errors", "Replayed days", span),
         ReportSection("money", "Money", {"results": results, "schemes": schemes}),
     ]
+    if results.positions:
+        values = {"results": results, "schemes": schemes}
+        sections.insert(0, ReportSection("positions", "Intraday correction", values))
     if results.blocks:
         sections.append(ReportSection("block_days", "Block clearing", {"models": results.blocks}))
     sections += [_metered(results), _cumulative(results), _hourly(results)]

@@ -80,7 +80,8 @@ def fetch_time(request: Request) -> int:
     """Floored to the hour, so that a repeat adds no rows, but never back across a gate."""
     now = int(request.now.timestamp())
     tomorrow = request.market.day_after(request.now)
-    gates = [int(request.market.gate(tomorrow + n * DAY).timestamp()) for n in (-1, 0, 1)]
+    markets = filter(None, [request.market, request.intraday])
+    gates = [int(m.gate(tomorrow + n * DAY).timestamp()) for m in markets for n in (-1, 0, 1)]
     return max([now - now % HOUR_S, *(gate + 1 for gate in gates if gate < now)])
 
 

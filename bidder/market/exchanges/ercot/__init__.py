@@ -43,6 +43,7 @@ class Ercot(Exchange):
         "gate_closure": time(10),
     }
     curve_file, offer_file = FILE_NAME, OFFER_FILE
+    has_intraday_auction = False
     writer = "bidder.market.exchanges.ercot.writer:write_bid_set"
     reader = "bidder.market.exchanges.ercot.reader:read_bid_set"
     opens_with = ("<",)

@@ -35,6 +35,7 @@ class NordPool(Exchange):
     reader = "bidder.market.exchanges.nordpool.reader:read_order"
     opens_with = ("{", "[")
     needs_area = True
+    intraday_limits: ClassVar[dict[str, float]] = {"min_price": -9999.0, "max_price": 9999.0}
     # The coupled auction closes at noon in Central Europe, also for Finland and the Baltics.
     gate_timezone = "Europe/Brussels"
 

@@ -1,0 +1,223 @@
+"""The books: what each day's bid of record and its correction cost once the meter was read."""
+
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bidder.backtest.metrics import errors, total_interval
+from bidder.backtest.results import Interval
+from bidder.backtest.settlement import settle, trading_cost
+from bidder.config import Portfolio
+from bidder.core.arrays import Floats, Json
+
+DRIFT_DAYS, MIN_DRIFT_DAYS = 7, 5
+DRIFT_RATIO = 1.75  # of the live error over the expected one
+
+State = Literal["in_time", "late", "replay", "rejected", "no_bid", "unreadable"]
+STATES: dict[State, str] = {
+    "in_time": "Bid in time",
+    "late": "Late bid",
+    "replay": "Only a replay",
+    "rejected": "Rejected",
+    "no_bid": "No bid",
+    "unreadable": "Unreadable bid",
+}
+
+
+@dataclass(eq=False)
+class BookedDay:
+    """What was bought for one day. None stands for unknown, which is never zero."""
+
+    day: date
+    state: State
+    flags: list[str] = field(default_factory=list)  # fallback, edited, awarded, corrected
+    notes: list[str] = field(default_factory=list)
+    model: str | None = None
+    folder: str | None = None
+    day_ahead_kw: Floats | None = None
+    fixed_kw: Floats | None = None
+    intraday_kw: Floats | None = None  # None: there was no correction
+    intraday_price: Floats | None = None
+    expected_mae_kw: float | None = None  # the replay's, when the bid was made
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it was really bought, and not just written down afterwards."""
+        return self.state == "in_time" or "awarded" in self.flags
+
+
+@dataclass(frozen=True)
+class Totals:
+    days: int
+    mae_kw: float  # of the position after any correction
+    wape_percent: float | None
+    day_ahead_mae_kw: float
+    imbalance_mwh: float  # short and long together
+    imbalance_cost: float
+    intraday_cost: float  # beyond the day-ahead price
+    assumed_spread_share: float  # of the periods
+    # On the days whose fixed-volume bid is known.
+    fixed_days: int
+    fixed_imbalance_cost: float | None
+    saving: float | None
+    saving_interval: Interval
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    config: Portfolio
+    days: list[BookedDay]  # consecutive
+    # By period: start, day, price, imbalance_price and observed_kw.
+    periods: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each period. A cost is NaN until both the purchase and the meter are known."""
+        rows, lengths = self.periods, self.periods.groupby("day").size().to_numpy()
+        hours, terms = self.config.market.period_minutes / 60, self.config.settlement
+
+        def column(name: str) -> Floats:
+            values = (getattr(each, name) for each in self.days)
+            pairs = zip(values, lengths, strict=True)
+            return np.hstack([np.full(n, np.nan) if v is None else v for v, n in pairs])
+
+        price, imbalance_price, observed_kw = (
+            rows[name].to_numpy() for name in ("price", "imbalance_price", "observed_kw")
+        )
+        day_ahead_kw, fixed_kw, paid = map(column, ("day_ahead_kw", "fixed_kw", "intraday_price"))
+        intraday_kw = np.where(np.isnan(day_ahead_kw), np.nan, np.nan_to_num(column("intraday_kw")))
+        known = observed_kw, price, imbalance_price, hours, terms.pricing, terms.assumed_spread
+        position, fixed = settle(day_ahead_kw + intraday_kw, *known), settle(fixed_kw, *known)
+        return pd.DataFrame(
+            {
+                "start": rows["start"],
+                "day": rows["day"],
+                "state": np.repeat([each.state for each in self.days], lengths),
+                "price": price,
+                "day_ahead_kw": day_ahead_kw,
+                "intraday_kw": intraday_kw,
+                "bought_kw": day_ahead_kw + intraday_kw,
+                "observed_kw": observed_kw,
+                "imbalance_mwh": position.imbalance_mwh,
+                "imbalance_price": imbalance_price,
+                "imbalance_cost": position.imbalance_cost,
+                "intraday_price": np.where(intraday_kw != 0, paid, np.nan),
+                "intraday_cost": trading_cost(
+                    intraday_kw, np.where(np.isnan(paid), price, paid), price, hours
+                ),
+                "fixed_kw": fixed_kw,
+                "fixed_imbalance_cost": fixed.imbalance_cost,
+                "perfect_cost": position.perfect_cost,
+                "live": np.repeat([each.is_live for each in self.days], lengths),
+            }
+        )
+
+    @cached_property
+    def settled(self) -> pd.DataFrame:
+        return self.table[self.table["imbalance_cost"].notna()]
+
+    @cached_property
+    def live(self) -> Totals | None:
+        return _totals(self.settled[self.settled["live"]])
+
+    @cached_property
+    def overall(self) -> Totals | None:
+        """With the late bids and replays, as if they had been submitted."""
+        return _totals(self.settled)
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        """By settled day."""
+        rows = self.settled
+        by_day = rows.assign(
+            mae_kw=(rows["bought_kw"] - rows["observed_kw"]).abs(),
+            day_ahead_mae_kw=(rows["day_ahead_kw"] - rows["observed_kw"]).abs(),
+            imbalance_mwh=rows["imbalance_mwh"].abs(),
+        ).groupby("day")
+        sums = ["imbalance_mwh", "imbalance_cost", "intraday_cost", "fixed_imbalance_cost"]
+        table = by_day[["mae_kw", "day_ahead_mae_kw"]].mean().join(by_day[sums].sum(min_count=1))
+        return table.assign(settled_periods=by_day.size())
+
+    def of_day(self, day: date) -> Json:
+        """The day's figures, each None until it is known."""
+        known = self._by_day.get(day, {"settled_periods": 0})
+        return {name: known.get(name) for name in self.daily}
+
+    @cached_property
+    def _by_day(self) -> dict[object, Json]:
+        rows = self.daily.to_dict("index").items()
+        return {day: {str(k): v for k, v in row.items() if v == v} for day, row in rows}
+
+    @property
+    def basis(self) -> str:
+        pricing = f"{self.config.settlement.pricing} pricing"
+        return "assumed spread" if self.overall and self.overall.assumed_spread_share else pricing
+
+    @cached_property
+    def drift(self) -> str | None:
+        """A warning if the newest live bids missed by far more than their replays had."""
+        days = [e for e in self.days if e.is_live and e.day in self._by_day][-DRIFT_DAYS:]
+        pairs = [
+            (self._by_day[each.day]["day_ahead_mae_kw"], each.expected_mae_kw)
+            for each in days
+            if each.expected_mae_kw is not None
+        ]
+        if len(pairs) < MIN_DRIFT_DAYS:
+            return None
+        live_kw, expected_kw = np.mean(pairs, axis=0)
+        if live_kw <= DRIFT_RATIO * max(expected_kw, 1000 * self.config.market.lot_mw / 4):
+            return None
+        return (
+            f"On the {len(pairs)} days to {days[-1].day}, the bids missed the meter by "
+            f"{live_kw:,.1f} kW on average, where their backtests had missed by "
+            f"{expected_kw:,.1f} kW. Check the meter data, the weather and whether the pool has "
+            "changed."
+        )
+
+    def alerts(self) -> list[str]:
+        """What a reader must know before trusting the totals."""
+        found = [self.drift] if self.drift else []
+        labels = {state: text for state, text in STATES.items() if state != "in_time"}
+        for label, text in (labels | {"fallback": "Fallback"}).items():
+            if days := [str(e.day) for e in self.days if label in (e.state, *e.flags)]:
+                more = f" and {len(days) - 5} earlier days" if len(days) > 5 else ""
+                found.append(f"{text}: {', '.join(days[-5:])}{more}.")
+        return found
+
+    def live_record(self) -> Json | None:
+        """The live totals, as run.json and the index keep them."""
+        if not self.live:
+            return None
+        days = self.settled["day"][self.settled["live"]]
+        missed = sum(not e.is_live and e.day > days.min() for e in self.days)
+        span = {"from": str(days.min()), "to": str(days.max()), "days_without_bid": missed}
+        return span | asdict(self.live) | {"drift": self.drift}
+
+
+def _totals(rows: pd.DataFrame) -> Totals | None:
+    if rows.empty:
+        return None
+    observed_kw = rows["observed_kw"].to_numpy()
+    position = errors(rows["bought_kw"].to_numpy(), observed_kw)
+    both = rows[rows["fixed_imbalance_cost"].notna()]
+    saved = both["fixed_imbalance_cost"] - both["imbalance_cost"] - both["intraday_cost"]
+    daily = saved.groupby(both["day"]).sum().to_numpy()
+    return Totals(
+        int(rows["day"].nunique()),
+        position.mae_kw,
+        position.wape_percent,
+        errors(rows["day_ahead_kw"].to_numpy(), observed_kw).mae_kw,
+        float(rows["imbalance_mwh"].abs().sum()),
+        float(rows["imbalance_cost"].sum()),
+        float(rows["intraday_cost"].sum()),
+        float(rows["imbalance_price"].isna().mean()),
+        len(daily),
+        float(both["fixed_imbalance_cost"].sum()) if len(daily) else None,
+        float(daily.sum()) if len(daily) else None,
+        total_interval(daily),
+    )

@@ -1,0 +1,127 @@
+"""What the day-ahead auction bought: the awarded volumes, or else the bid cleared at its prices."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from bidder.config import Portfolio
+from bidder.core.arrays import Floats
+from bidder.core.atomic_files import INTRADAY
+from bidder.core.errors import InputError, NotPublished
+from bidder.data.sources.day_power import day_power_kw, for_day
+from bidder.data.sources.readings import Readings
+from bidder.data.store import Store
+from bidder.market.days import DeliveryDay
+from bidder.market.submitted import read_submitted
+from bidder.operations.approval import is_rejected
+from bidder.operations.record import folder_of_record, trial_folder
+
+Basis = Literal["awarded", "named_bid", "bid_of_record"]
+
+
+@dataclass(frozen=True, eq=False)
+class Bought:
+    power_kw: Floats
+    basis: Basis
+    origin: str  # in words
+    warnings: list[str]
+    edited: bool = False
+
+
+class Purchases:
+    """One portfolio's purchases. A file of awards is read once, however many days it holds."""
+
+    def __init__(self, config: Portfolio, store: Store) -> None:
+        self._config, self._store = config, store
+        self._files: dict[str, Readings] = {}
+
+    def on(
+        self, day: DeliveryDay, prices: Floats, bid: Path | None, awarded: Path | None
+    ) -> Bought:
+        """Awarded volumes come before clearing a bid, and an argument before the configuration."""
+        if bid and awarded:
+            raise InputError("Pass --bid or --awarded, not both.")
+        if awarded or (self._config.awards[1].file and not bid):
+            return self.awarded(day, awarded)
+        if bid:
+            return self.cleared(bid, day, prices, "named_bid")
+        folder = folder_of_record(self._store, self._config.name, day.date)
+        if not folder.is_dir():
+            raise InputError(
+                f"There is no bid for {day} in {folder}. Run `bidder run` first, or pass --bid or "
+                "--awarded."
+            )
+        if is_rejected(folder):
+            raise InputError(
+                f"The bid in {folder} was rejected, so it should have bought nothing. Pass "
+                "--awarded, or --bid if it was submitted all the same."
+            )
+        bought, trial = self.cleared(folder, day, prices), trial_folder(self._store, day.date)
+        if trial and trial.is_dir() and trial.resolve() != folder.resolve():
+            message = f"Another bid was written to {trial}. Pass --bid if it was submitted."
+            bought.warnings.append(message)
+        return bought
+
+    def awarded(self, day: DeliveryDay, path: Path | None = None) -> Bought:
+        """From `path`, or else from the configured file."""
+        config, (key, layout) = self._config, self._config.awards
+        source = for_day(layout, day)
+        source = layout.model_copy(update={"file": str(path.absolute())}) if path else source
+        is_pattern, file = (
+            any(sign in source.file for sign in "*?["),
+            config.directory / source.file,
+        )
+        if not (is_pattern or file.exists()):
+            raise NotPublished(f"The awarded volumes are not there: {file}.")
+        power_kw, notes = day_power_kw(
+            source, key, day, config.market, config.directory, self._files
+        )
+        if (missing := np.isnan(power_kw)).all():
+            raise NotPublished(f"{source.file} has no awarded volumes for {day}.")
+        if missing.any():
+            raise InputError(
+                f"{source.file} has no awarded volume for {day}, {day.spans(missing)}. "
+                "Write 0 where nothing was bought."
+            )
+        if (power_kw < 0).any() and not config.market.allow_selling:
+            raise InputError(
+                f"{source.file} has negative volumes at {day.spans(power_kw < 0)}. "
+                "Write what was bought as positive."
+            )
+        return Bought(power_kw, "awarded", f"the awarded volumes in {source.file}", notes)
+
+    def cleared(
+        self,
+        folder: Path,
+        day: DeliveryDay,
+        prices: Floats,
+        basis: Basis = "bid_of_record",
+        *,
+        rules_of_then: bool = False,
+    ) -> Bought:
+        if not folder.is_dir() or (folder / INTRADAY).exists():
+            what = "holds a correction" if folder.is_dir() else "is no folder"
+            raise InputError(f"--bid: {folder} {what}. Name the one that holds the day's bid.")
+        bid = read_submitted(folder, day, None if rules_of_then else self._config)
+        if (missing := np.isnan(prices)).any():
+            raise NotPublished(f"{no_prices(day, missing)}, or pass --awarded.")
+        warnings = list(bid.warnings)
+        if bid.blocks:
+            warnings.append(
+                "Which block cleared is inferred from the prices, and the exchange may have "
+                "decided otherwise. Give the awarded volumes to be sure."
+            )
+        origin = (
+            f"{' and '.join(bid.names)} in {folder.absolute()}, cleared at the published prices"
+        )
+        power_kw = 1000 * bid.clear(prices, self._config.market)
+        return Bought(power_kw, basis, origin, warnings, bid.edited)
+
+
+def no_prices(day: DeliveryDay, missing: object) -> str:
+    return (
+        f"sources.price has no day-ahead price for {day}, {day.spans(np.asarray(missing))}. "
+        "Wait for the auction's result"
+    )

@@ -1,0 +1,89 @@
+"""Settle the bids that were really written, and write the books."""
+
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+
+from bidder.backtest.books import Books
+from bidder.backtest.study import check_span, suspect_notes
+from bidder.config import Portfolio
+from bidder.core.arrays import Json
+from bidder.core.atomic_files import REPORT, require_folder, require_own_folder, write_atomically
+from bidder.core.errors import NoBids
+from bidder.core.paths import folder_name, home
+from bidder.core.progress import Progress
+from bidder.data import series
+from bidder.data.ingest import ingest, load_archive
+from bidder.data.source_checks import SOURCE_FAILED
+from bidder.data.store import Store
+from bidder.operations.bookkeeping import alert_on_drift, bid_days, keep_books, newest_day
+from bidder.operations.outputs import csv_file, json_file
+from bidder.reports.settlement import settlement_report
+
+MANIFEST = "settlement.json"
+FILES = "settlement.csv", MANIFEST, REPORT
+SETTLED = series.LOAD, series.PRICE, series.IMBALANCE_PRICE, series.INTRADAY_PRICE
+
+
+def run_settlement(
+    config: Portfolio, first: date | None, last: date | None, out: Path | None, progress: Progress
+) -> tuple[Path, Books]:
+    """Without `first` and `last`, every day since the first bid is settled."""
+    require_folder(out)
+    store, whole = Store(config.name), not (first or last)
+    written = bid_days(config, store)
+    if not (written or (first and last)):
+        raise NoBids(f"'{config.name}' has no bid under {home()}. Run `bidder run` first.")
+    first = first or min([written[0], *filter(None, [last])])
+    check_span(first, last or first, None)
+
+    progress("Reading the sources")
+    span, notes = (first, last or max(first, written[-1])), []
+    for each in SETTLED:
+        changes = ingest(config, store, days=span, series=each.name, survive_outages=True)
+        notes += [f"{SOURCE_FAILED} {change.error}" for change in changes if change.error]
+    archive = load_archive(config, store, first)
+    last = last or max(first, newest_day(archive, store, written[-1]))
+    name = "all" if whole else f"{first}_{last}"
+    directory = (out or home() / "settlements" / folder_name(config.name) / name).absolute()
+    require_own_folder(directory, MANIFEST)
+
+    progress(f"Settling {first} to {last}")
+    books = keep_books(archive, store, first, last)
+    books.notes.extend([*notes, *suspect_notes(archive, first, last)])
+    table = books.table.drop(columns=["perfect_cost", "live"])
+    contents = csv_file(table, 6), json_file(_summary(books)), settlement_report(books).encode()
+    for file, content in zip(FILES, contents, strict=True):
+        write_atomically(directory / file, content)
+    alert_on_drift(books, directory)
+    return directory, books
+
+
+def _summary(books: Books) -> Json:
+    def listed(label: str) -> list[str]:
+        return [str(each.day) for each in books.days if label in (each.state, *each.flags)]
+
+    totals = {"live": books.live, "all": books.overall}
+    labels = "no_bid", "rejected", "late", "replay", "unreadable", "fallback", "edited"
+    return {
+        "format": 1,
+        "portfolio": books.config.name,
+        "from": str(books.days[0].day),
+        "to": str(books.days[-1].day),
+        "currency": books.config.market.currency,
+        "pricing": books.config.settlement.pricing,
+        "totals": {name: each and asdict(each) for name, each in totals.items()},
+        "drift": books.drift,
+        "listed": {label: listed(label) for label in labels},
+        "days": {
+            str(each.day): {
+                "state": each.state,
+                "flags": each.flags,
+                "model": each.model,
+                "notes": each.notes,
+                **books.of_day(each.day),
+            }
+            for each in books.days
+        },
+        "notes": books.notes,
+    }

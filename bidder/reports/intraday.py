@@ -1,0 +1,54 @@
+"""The one-page report on a day's intraday correction."""
+
+import pandas as pd
+
+from bidder.bidding.correction_manifest import CorrectionManifest
+from bidder.config.market import Market
+from bidder.market.days import DeliveryDay
+from bidder.reports.charts import GREY, LEAD, PRICE_COLOUR, axis, bars, line, over_day
+from bidder.reports.formatting import clock_labels
+from bidder.reports.page import ReportSection, render
+
+
+def intraday_report(
+    run: CorrectionManifest, market: Market, day: DeliveryDay, schedule: pd.DataFrame
+) -> str:
+    """`schedule` has the columns of schedule.csv."""
+    trade_mw, hours = schedule["trade_mw"].to_numpy(), day.period_hours
+    trade = {
+        "buy_mwh": trade_mw.clip(min=0).sum() * hours,
+        "sell_mwh": (-trade_mw).clip(min=0).sum() * hours,
+        "largest_mw": trade_mw[abs(trade_mw).argmax()],
+        "periods": int((trade_mw != 0).sum()),
+    }
+    position = {f"{n}_mwh": schedule[f"{n}_mw"].sum() * hours for n in ("bought", "expected")}
+    position["cost"] = schedule["bought_mw"] @ schedule["price"] * hours
+    late = ["The gate had closed when this was written."] * (run.late and not run.replay)
+    findings = {"alerts": [*late, *run.warnings], "calm": run.notes}
+    volumes = [
+        bars("Trade", trade_mw, "#e3b570"),
+        line("Bought", schedule["bought_mw"], GREY, width=1.5),
+        line("Expected load", schedule["expected_mw"], LEAD),
+    ]
+    prices = [line("Day-ahead price", schedule["price"], PRICE_COLOUR)]
+    charts = {
+        "volumes": over_day(day, volumes, axis("MW", from_zero=True)),
+        "prices": over_day(day, prices, axis(f"{market.currency}/MWh")),
+    }
+    rows = zip(clock_labels(day.local_starts), schedule.itertuples(), strict=True)
+    return render(
+        "intraday.html",
+        run=run,
+        market=market,
+        day=day,
+        cards=[
+            ReportSection("intraday/trade", "What is the difference?", trade),
+            ReportSection("unusual", "Is anything unusual?", findings),
+            ReportSection("intraday/position", "What was bought?", position),
+        ],
+        sections=[
+            ReportSection("intraday/schedule", "Schedule", charts),
+            ReportSection("intraday/periods", "Each period", {"rows": list(rows)}),
+            ReportSection("intraday/provenance", "Provenance"),
+        ],
+    )
