@@ -41,16 +41,20 @@ def usual_work(folder: Path, code: Path) -> dict[str, Usage]:
     return dict(zip(MOST_RATIO, usages, strict=True))
 
 
-def night_with_long_history(folder: Path) -> Usage:
-    """An ordinary night after the pool's files were repeated back to ten times their length."""
-    folder.mkdir()
+def repeat_history(folder: Path, times: int) -> None:
+    """Write the pool's files, repeated back to so many times their length."""
     for name in ("meter.csv", "market.csv"):
         table = pd.read_csv(POOL.parent / name, index_col="time", parse_dates=True)
-        long = pd.concat([table] * 10)
+        long = pd.concat([table] * times)
         long.index = pd.date_range(
             end=table.index[-1], periods=len(long), freq="15min", name="time"
         )
         long.to_csv(folder / name, date_format="%Y-%m-%dT%H:%M:%SZ")
+
+
+def night_with_long_history(folder: Path) -> Usage:
+    folder.mkdir()
+    repeat_history(folder, 10)
     return ordinary_night(folder / "home", Path(shutil.copy(POOL, folder)))
 
 

@@ -1,6 +1,7 @@
 """Score models on each reference pool's scored days, with the default settings.
 
 python -m benchmarks.pools [--models A,B] [--pools A,B+] [--curve utility] [--earlier DAYS]
+                           [--intraday]
 
 A pool's name with a + stands for it with its predictors. `--earlier` moves the days back, for
 development. Days are kept in $BIDDER_HOME, so an interrupted run resumes.
@@ -20,10 +21,12 @@ from bidder.models.registry import MODELS
 WITH_PREDICTORS = ["dk1_heat_pumps+", "dk1_prosumers+", "de_pumped_storage+"]
 
 
-def cell(score: dict | None) -> str:
-    if score is None:
+def cell(summary: dict, model: str) -> str:
+    if (score := summary["scores"].get(model)) is None:
         return ""
     errors_kw = [score[kind]["mae_kw"] for kind in ("forecast", "cleared", "fixed")]
+    if "intraday" in summary:
+        errors_kw.append(summary["intraday"]["scores"][model]["corrected"]["mae_kw"])
     return " / ".join(f"{kw:,.{0 if kw >= 200 else 1 if kw >= 10 else 2}f}" for kw in errors_kw)
 
 
@@ -33,6 +36,7 @@ def main() -> None:
     parser.add_argument("--pools", default=",".join([*SCORED_DAYS, *WITH_PREDICTORS]))
     parser.add_argument("--curve", choices=["response", "utility"])
     parser.add_argument("--earlier", type=int, default=0)
+    parser.add_argument("--intraday", action="store_true")
     flags = parser.parse_args()
     models, scores = flags.models.split(","), {}
     for pool in flags.pools.split(","):
@@ -40,18 +44,25 @@ def main() -> None:
         days = [day - timedelta(flags.earlier) for day in SCORED_DAYS[pool.removesuffix("+")]]
         has_weather = bool(config.sources.temperature)
         fed = [m for m in models if has_weather or m == AUTO or not MODELS[m].needs_temperature]
-        summary = bidder.run_backtest(config, *days, models=fed, curve=flags.curve).summary
-        scores[pool] = summary["scores"]
+        result = bidder.run_backtest(
+            config, *days, models=fed, curve=flags.curve, intraday=flags.intraday
+        )
+        summary = scores[pool] = result.summary
+        prices = pd.read_csv(result.directory / "prices.csv")
         lost = len(summary["left_out"]), len(summary["fallbacks"])
         print(f"{pool}: {lost[0]} days left out, {lost[1]} fallbacks", flush=True)
+        mae = (prices["price"] - prices["forecast"]).abs().mean()
+        inside = prices["price"].between(prices["q10"], prices["q90"]).mean()
+        print(f"  prices: MAE {mae:.2f}, {inside:.1%} inside the 80% interval")
         if weights := [choice["weights"] for choice in summary["choices"].values()]:
             print(f"  mean weights: {in_words(pd.DataFrame(weights).fillna(0).mean().to_dict())}")
 
-    print("\nMAE in kW: at the true prices / cleared / of the fixed volume\n")
+    print("\nMAE in kW: at the true prices / cleared / of the fixed volume", end="")
+    print(" / corrected\n" if flags.intraday else "\n")
     print(f"| Model | {' | '.join(f'`{pool}`' for pool in scores)} |")
     print("|---" + "|--:" * len(scores) + "|")
     for model in models:
-        print(f"| `{model}` | {' | '.join(cell(s.get(model)) for s in scores.values())} |")
+        print(f"| `{model}` | {' | '.join(cell(s, model) for s in scores.values())} |")
 
 
 if __name__ == "__main__":

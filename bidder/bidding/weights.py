@@ -1,10 +1,12 @@
-"""The weights of the models in a blend."""
+"""The weights of the models in a blend. Airflow parses this module, so it loads no NumPy."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from bidder.core.arrays import Floats
+if TYPE_CHECKING:
+    from bidder.core.arrays import Floats
 
 BLEND = "blend"  # the name of the models' weighted mean in reports, beside their own
 Weights = dict[str, float]  # by model, heaviest first. They are positive, and add up to 1
@@ -20,4 +22,5 @@ def in_words(weights: Weights) -> str:
 
 
 def weighted_mean(values: Mapping[str, Floats], weights: Weights) -> Floats:
-    return np.asarray(np.average([values[name] for name in weights], 0, list(weights.values())))
+    first, *others = (weight * values[name] for name, weight in weights.items())
+    return sum(others, first) / sum(weights.values())

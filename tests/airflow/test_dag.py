@@ -257,7 +257,8 @@ run("bidder_watch")
 def test_the_morning_the_afternoon_and_the_settlement(airflow, alerts, tmp_path, home):
     whole, folder = simulated(), tmp_path / "config/good"
     ids = {"scheduled": True, "product": "IDA", "contract_pattern": "{product}-{day}-{number}"}
-    for name, table in {"later": whole, "config/good": whole[:"2026-03-16T22:00Z"]}.items():
+    early = whole.assign(price_eur_mwh=whole["price_eur_mwh"][:"2026-03-16T22:00Z"])
+    for name, table in {"later": whole, "config/good": early}.items():
         write_portfolio(tmp_path / name, table, name="good", model="arx", intraday=ids)
     portfolio(tmp_path, whole, "other")  # which has not opted in, and never bids
     morning, gave_up, afternoon, books = airflow(f"""

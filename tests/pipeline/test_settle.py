@@ -15,7 +15,7 @@ ZONE, HISTORY = "Europe/Copenhagen", {"file": "history.csv"}
 
 
 class Desk:
-    """A pool that draws 10 MW, at a price of 50 and an imbalance price of 80, until it is edited."""
+    """A pool of 10 MW, at a price of 50 and an imbalance price of 80, unless a test edits it."""
 
     def __init__(self, directory, home):
         index = pd.date_range("2026-03-01", "2026-04-05", freq="h", inclusive="left", tz=ZONE)
@@ -113,16 +113,16 @@ def test_a_week_by_hand(desk):
 
 
 def test_what_could_not_be_submitted_or_read_is_not_counted(desk):
+    desk.table.loc["2026-03-25", "ida"] = float("nan")
     for day in ("2026-03-24", "2026-03-25"):
         buy_instead(desk.bid(day), 9)
     desk("intraday", "2026-03-24", "14:01", "--day", "2026-03-24")
-    desk.table.loc["2026-03-25", "ida"] = float("nan")
-    desk("ingest", "2026-03-25", "12:00")
     desk("intraday", "2026-03-25", "12:30", "--day", "2026-03-25")
     buy_instead(desk.bid("2026-03-26"), "many")
     days = desk.settle("--to", "2026-03-26")[1]["days"]
     assert "written after its gate" in days["2026-03-24"]["notes"][-1]
-    assert days["2026-03-24"]["imbalance_mwh"] == pytest.approx(24)
+    assert "No intraday price is known for 00:00–24:00" in days["2026-03-25"]["notes"][-1]
+    assert [days[day]["imbalance_mwh"] for day in list(days)[:2]] == pytest.approx([24, 24])
     assert (days["2026-03-26"]["state"], days["2026-03-26"]["imbalance_cost"]) == (
         "unreadable",
         None,
