@@ -15,6 +15,7 @@ import psutil
 
 ROOT = Path(__file__).parents[1]
 FIRST_RELEASE = "202138e"
+FIRST_RELEASES_PLOTLY = "plotly==7.2.0"  # which drew its reports
 SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))
 SCORED_DAYS = {
     "buildings_similar": (date(2017, 7, 7), date(2017, 8, 17)),
@@ -49,6 +50,8 @@ def first_release() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "bidder"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
+        subprocess.run([*pip, FIRST_RELEASES_PLOTLY], check=True, capture_output=True)
         yield Path(folder)
 
 
