@@ -1,4 +1,4 @@
-"""The worked examples of docs/development.md, applied to a copy of the package and run."""
+"""The worked examples of docs/guides/extending.md, applied to a copy of the package and run."""
 
 import json
 import re
@@ -10,7 +10,7 @@ import yaml
 
 from tests.support import ROOT, bidder, simulated, write_portfolio
 
-PAGE = (ROOT / "docs/development.md").read_text()
+PAGE = (ROOT / "docs/guides/extending.md").read_text()
 DAY = "2026-03-17"
 USE_THE_COPY = """
 import os, sys

@@ -44,7 +44,9 @@ def run_flexibility(
 ) -> FlexibilityResult:
     """Search, bid, learn and check, as `bidder flexibility` does."""
     if (settings := config.homes) is None:
-        raise InputError(f"{config.path} has no `homes` block. See docs/homes.md for an example.")
+        raise InputError(
+            f"{config.path} has no `homes` block. See docs/methods/homes.md for an example."
+        )
     asked = _asked_kinds(settings, check, kind, fleet)
     day = day or config.market.day_after(datetime.now(UTC))
     directory = output_directory(JOB, config, day, out)

@@ -30,7 +30,9 @@ class Conditions:
 
 def fleet_settings(config: Portfolio) -> Thermostats:
     if config.thermostats is None:
-        raise InputError(f"{config.path} has no `thermostats` block. See docs/thermostats.md.")
+        raise InputError(
+            f"{config.path} has no `thermostats` block. See docs/methods/thermostats.md."
+        )
     if not config.sources.temperature:
         raise InputError("A thermostat fleet needs outdoor temperature. Set sources.temperature.")
     return config.thermostats

@@ -1,4 +1,4 @@
-"""The home's rules again, from the table in docs/homes.md. Nothing here imports the product."""
+"""The rules of docs/methods/homes.md, written again. Nothing here imports the product."""
 
 from itertools import product
 

@@ -52,7 +52,8 @@ def test_the_documented_formula_evaluates_the_file_as_scikit_learn_does():
     assert set(data) == {"kernel", "gamma", "radius_squared", "coefficients", "support_vectors"}
     documented = {"np": np}
     exec(
-        re.search(r"```python\n(.*?)```", (ROOT / "docs/homes.md").read_text(), re.S)[1], documented
+        re.search(r"```python\n(.*?)```", (ROOT / "docs/methods/homes.md").read_text(), re.S)[1],
+        documented,
     )
     rows_kw = np.vstack([held.feasible_kw[:25], held.near_kw, held.far_kw[:5], np.full(16, 1e4)])
     verdicts = [documented["accepts"](data, row) for row in rows_kw]
