@@ -1,4 +1,4 @@
-# Airflow's Celery executor with two workers. docs/operations.md says how to deploy it.
+# Airflow's Celery executor with two workers. See docs/guides/production.md.
 name: bidder
 
 x-airflow: &airflow
