@@ -1,4 +1,5 @@
 # Airflow's Celery executor with two workers. See docs/guides/production.md.
+# Lint with `check-jsonschema --builtin-schema vendor.compose-spec docker/compose.yaml`.
 name: bidder
 
 x-airflow: &airflow
