@@ -3,12 +3,14 @@
 from bidder.backtest.results import Results
 from bidder.reports.page import render
 from bidder.reports.sections.track_record import caveats, ranking, record_sections, verdict
+from bidder.reports.units import Units
 
 
 def backtest_report(results: Results) -> str:
     days = [*results.table["day"].unique(), *results.left_out]
     return render(
         "backtest.html",
+        units=Units.suiting(results.rows(results.reference)["observed_kw"]),
         results=results,
         market=results.market,
         first=min(days),

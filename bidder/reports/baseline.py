@@ -1,21 +1,26 @@
 """The one-page report on delivered flexibility."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from bidder.backtest.response.results import COVERAGE, DeliveredResponse
 from bidder.core.arrays import Json
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_days
+from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_days, power_axis
 from bidder.reports.formatting import money, number
 from bidder.reports.page import ReportSection, render
+from bidder.reports.units import Units
 
 TEN_DAY_COLOUR = "#2a9d78"
 
 
 def baseline_report(found: DeliveredResponse, warnings: list[str]) -> str:
     days = [*found.periods["day"].unique(), *found.left_out]
-    totals = {"rows": total_rows(found), "coverage": COVERAGE}
+    units = Units.suiting(found.table["observed_kw"])
+    totals = {"rows": total_rows(found, units), "coverage": COVERAGE}
     return render(
         "baseline.html",
+        units=units,
         found=found,
         market=found.market,
         first=min(days),
@@ -38,14 +43,17 @@ def baseline_report(found: DeliveredResponse, warnings: list[str]) -> str:
     )
 
 
-def total_rows(found: DeliveredResponse) -> list[list[str]]:
+def total_rows(found: DeliveredResponse, units: Units | None = None) -> list[list[str]]:
     """Each total's name, estimate, interval and figure by the ten-day average, as text."""
     rows = []
     for total in found.totals:
-        show = money if total.unit == found.market.currency else number
+        show: Callable[[float], str] = money if total.unit == found.market.currency else number
+        unit = total.unit
+        if units and unit == "MWh":
+            show, unit = units.mwh, units.energy
         interval = " to ".join(map(show, total.interval)) if total.interval else "not known"
         ten_day = "not known" if total.ten_day is None else show(total.ten_day)
-        rows.append([f"{total.label}, {total.unit}", show(total.estimate), interval, ten_day])
+        rows.append([f"{total.label}, {unit}", show(total.estimate), interval, ten_day])
     return rows
 
 
@@ -73,8 +81,8 @@ def _charts(found: DeliveredResponse) -> Json:
         response = [trace(*end, "#9dbfe0", 0.8) for end in ends] + response
     price = [trace("Day-ahead price", "price", PRICE_COLOUR)]
     return {
-        "loads": over_days(local, loads, axis("kW", from_zero=True)),
-        "response": over_days(local, response, axis("Response, kW")),
+        "loads": over_days(local, loads, power_axis("kW", from_zero=True)),
+        "response": over_days(local, response, power_axis("kW", "Response")),
         "price": over_days(local, price, axis(f"Price, {market.currency}/MWh")),
     }
 

@@ -15,6 +15,7 @@ def bid_report(review: Review) -> str:
     by_price = _by_price(review) if review.model_bid.has_prices else []
     return render(
         "bid.html",
+        units=review.units,
         run=review.manifest,
         market=review.market,
         day=review.history.day,

@@ -74,6 +74,11 @@ def axis(title: str, from_zero: bool = False) -> Json:
     return {"title": title, "fromZero": from_zero}
 
 
+def power_axis(given: str, title: str = "", from_zero: bool = False) -> Json:
+    """For values in the unit `given`, which are drawn in the page's unit."""
+    return axis(title, from_zero) | {"given": given}
+
+
 def figure(labels: Sequence[tuple[str, str]], traces: list[Json], title: str, y: Json) -> Json:
     """Each position has a day and a clock time as its labels, either of which may be empty.
 
@@ -94,7 +99,7 @@ def over_hours(title: str, traces: list[Json], y: Json) -> Json:
 
 def over_day(day: DeliveryDay, traces: list[Json], y: Json) -> Json:
     labels = [("", clock) for clock in clock_labels(day.local_starts)]
-    return figure(labels, traces, f"Period start, {day.timezone}", y)
+    return figure(labels, traces, f"Time, {day.timezone}", y)
 
 
 def over_days(local: pd.DatetimeIndex, traces: list[Json], y: Json) -> Json:

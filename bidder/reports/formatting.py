@@ -26,6 +26,11 @@ def number(value: float | None, digits: int | None = None, signed: bool = False)
     return ("−" if value < 0 else "+" if signed else "") + text
 
 
+def exact(trade_mw: float) -> str:
+    """With its sign and every digit that the order's file has."""
+    return number(trade_mw, 6, signed=True).rstrip("0").rstrip(".")
+
+
 def money(value: float | None, signed: bool = False) -> str:
     return number(value, 2 if value and abs(value) < 100 else 0, signed)
 

@@ -5,9 +5,10 @@ import pandas as pd
 from bidder.bidding.correction_manifest import CorrectionManifest
 from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
-from bidder.reports.charts import GREY, LEAD, PRICE_COLOUR, axis, bars, line, over_day
+from bidder.reports.charts import GREY, LEAD, PRICE_COLOUR, axis, bars, line, over_day, power_axis
 from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection, render
+from bidder.reports.units import Units
 
 
 def intraday_report(
@@ -32,12 +33,13 @@ def intraday_report(
     ]
     prices = [line("Day-ahead price", schedule["price"], PRICE_COLOUR)]
     charts = {
-        "volumes": over_day(day, volumes, axis("MW", from_zero=True)),
+        "volumes": over_day(day, volumes, power_axis("MW", from_zero=True)),
         "prices": over_day(day, prices, axis(f"{market.currency}/MWh")),
     }
     rows = zip(clock_labels(day.local_starts), schedule.itertuples(), strict=True)
     return render(
         "intraday.html",
+        units=Units.suiting(1000 * schedule["expected_mw"]),
         run=run,
         market=market,
         day=day,

@@ -8,6 +8,12 @@ from bidder.bidding.weights import in_words
 from bidder.core.arrays import Json
 from bidder.reports import formatting
 
+
+@jinja2.pass_context
+def _rescaled(context: jinja2.runtime.Context, text: str) -> str:
+    return str(context["units"].rescale(text))
+
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("bidder.reports"),
     autoescape=True,
@@ -19,6 +25,8 @@ _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan
 _TEMPLATES.filters.update(
     blend=in_words,
     number=formatting.number,
+    exact=formatting.exact,
+    rescaled=_rescaled,
     money=formatting.money,
     interval=formatting.interval,
     counted=formatting.count,

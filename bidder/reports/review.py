@@ -11,6 +11,7 @@ from bidder.data.history import History
 from bidder.market.bid import Bid
 from bidder.prices.scenarios import Scenarios
 from bidder.reports.page import ReportSection
+from bidder.reports.units import Units
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,7 @@ class Review:
     track_record: Results | None  # recent days replayed, as far as they were settled at the gate
     scenarios: Scenarios | None = None
     fleet_sections: Sequence[ReportSection] = ()  # on whether a thermostat fleet can follow the bid
+
+    @property
+    def units(self) -> Units:
+        return Units.suiting(self.model_bid.expected_kw)

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from bidder.backtest.books import STATES, Books
-from bidder.reports.charts import GREY, LEAD, SHADE, axis, figure, line, over_days
+from bidder.reports.charts import GREY, LEAD, SHADE, axis, figure, line, over_days, power_axis
 from bidder.reports.page import ReportSection, render
+from bidder.reports.units import Units
 
 
 def settlement_report(books: Books) -> str:
@@ -20,6 +21,7 @@ def settlement_report(books: Books) -> str:
     charts = [_cumulative(books), _metered(books)] if books.overall else []
     return render(
         "settlement.html",
+        units=Units.suiting(books.table["observed_kw"].fillna(books.table["bought_kw"])),
         books=books,
         market=market,
         first=first,
@@ -54,5 +56,5 @@ def _metered(books: Books) -> ReportSection:
         line("Bought", table["bought_kw"], LEAD, width=1.3),
     ]
     local = pd.DatetimeIndex(table["start"]).tz_convert(books.config.market.timezone)
-    chart = over_days(local, traces, axis("kW", from_zero=True))
+    chart = over_days(local, traces, power_axis("kW", from_zero=True))
     return ReportSection("settlement/metered", "Metered and bought", {"chart": chart})

@@ -74,9 +74,9 @@ def test_a_year_of_every_model_is_under_2_mb_and_zooms_to_a_quarter_hour(show):
     drag(page, chart, at - 20, at + 20)
     label, *values = hover(page, chart, at)
     assert label == "26 Oct 2025 02:15 CET"
-    shown = {name: float(kw.replace(",", "")) for name, kw in (v.split(": ") for v in values)}
+    shown = {name: 1000 * float(mw) for name, mw in (v.split(": ") for v in values)}
     true = {"Metered": rows["observed_kw"][at], "auto": rows["cleared_kw"][at]}
-    assert shown == pytest.approx(true, abs=0.05)
+    assert shown == pytest.approx(true, rel=6e-4)
     page.dblclick(f"{chart} .plot")
     assert ticks.first.text_content() == "Jan 2025"
 
@@ -85,10 +85,10 @@ def test_a_click_on_a_name_adds_its_line_and_a_day_left_out_is_a_gap(show):
     record = results()
     table = record.table[record.table["day"].astype(str) != "2025-10-23"]
     page, chart = show(backtest_report(replace(record, table=table))), "#metered .chart"
-    assert hover(page, chart, 0) == ["21 Oct 2025 00:00", "Metered: 2,000", "ramp: 1,900"]
+    assert hover(page, chart, 0) == ["21 Oct 2025 00:00", "Metered: 2", "ramp: 1.9"]
     page.click(f"{chart} button:text('naive')")
     page.click(f"{chart} button:text('ramp')")
-    assert hover(page, chart, 0)[1:] == ["Metered: 2,000", "naive: 1,600"]
+    assert hover(page, chart, 0)[1:] == ["Metered: 2", "naive: 1.6"]
     assert page.locator(f"{chart} [data-name=ramp]").count() == 0
     assert page.locator(f"{chart} [data-name=naive] path").count() == 2
     assert hover(page, chart, 60) == ["23 Oct 2025 12:00"]

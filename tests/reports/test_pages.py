@@ -134,7 +134,7 @@ def test_load_quantiles_include_replayed_errors_and_the_response_is_drawn(show):
     shown = hover(page, "#outlook .chart", 12)
     assert {"11:00", "Load, 10% to 90%: 1.7 to 2.5", "Median load: 2.1"} <= set(shown)
     assert "errors on 6 replayed days" in page.inner_text("#outlook")
-    assert hover(page, "#learned .chart", 17) == ["17:00", "kW less: 17"]
+    assert hover(page, "#learned .chart", 17) == ["17:00", "Load shed: 0.017"]
     assert MARKUP in page.inner_text("#learned")
 
 

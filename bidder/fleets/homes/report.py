@@ -16,9 +16,20 @@ from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, SHADE, axis, line, over_day
+from bidder.reports.charts import (
+    GREY,
+    INK,
+    LEAD,
+    PRICE_COLOUR,
+    SHADE,
+    axis,
+    line,
+    over_day,
+    power_axis,
+)
 from bidder.reports.formatting import count, number
 from bidder.reports.page import ReportSection, render
+from bidder.reports.units import Units
 
 ENVELOPE = (
     "The envelope is the range of the trajectories at each step. It is not a feasible set: a "
@@ -126,11 +137,27 @@ def homes_report(found: HomesReview) -> str:
             line("Feasible", checked.repaired_kw, LEAD, width=1.5),
             line("Its heater", checked.heater_kw, GREY, width=1, hidden=True),
         ]
-        chart = over_day(found.steps, traces, axis("Steered power, kW"))
+        y = power_axis("kW", "Steered power") if checked.is_fleet else axis("Steered power, kW")
+        chart = over_day(found.steps, traces, y)
         values = {"verdicts": _verdicts(checked, found.steps), "chart": chart}
         sections.append(ReportSection("homes/check", "Checked profile", values))
     sections.append(ReportSection("homes/surrogate", "Surrogate", kinds))
-    return render("homes.html", found=found, market=found.market, cards=cards, sections=sections)
+    return render(
+        "homes.html",
+        units=_units(found),
+        found=found,
+        market=found.market,
+        cards=cards,
+        sections=sections,
+    )
+
+
+def _units(found: HomesReview) -> Units:
+    """The fleet's. The charts of a single home are always in kW."""
+    if found.group:
+        return Units.suiting(1000 * found.group.profiles_mw)
+    steered_kw = (np.abs(a.trajectories_kw).mean(axis=0) * a.kind.count for a in found.analyses)
+    return Units.suiting(sum(steered_kw))
 
 
 def _thin(name: str, rows: Floats) -> list[Json]:
@@ -171,4 +198,4 @@ def _blocks(group: FleetBlockGroup) -> Json:
     ]
     if plan.export_mw.any():
         traces.append(line("Its export, not sold", -plan.export_mw, PRICE_COLOUR, width=1.5))
-    return over_day(group.bid.day, traces, axis("MW"))
+    return over_day(group.bid.day, traces, power_axis("MW"))

@@ -11,9 +11,21 @@ from bidder.core.arrays import Floats, Json
 from bidder.fleets.thermostats.dispatch import Dispatch
 from bidder.fleets.thermostats.trials import Trial
 from bidder.market.days import DeliveryDay
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, band, line, marks, over_day
+from bidder.reports.charts import (
+    GREY,
+    INK,
+    LEAD,
+    PRICE_COLOUR,
+    axis,
+    band,
+    line,
+    marks,
+    over_day,
+    power_axis,
+)
 from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection, render
+from bidder.reports.units import Units
 
 SIMULATED, PALE = "#2a9d78", "#9dbfe0"
 MISSED = "#c9504a"
@@ -44,8 +56,10 @@ def dispatch_report(review: DispatchReview) -> str:
     }
     start = f"The day starts at {plan.day.first_setpoint_c:.2f} °C, {review.start_origin}."
     calm = [f"The schedule is {review.cleared_origin}.", start]
+    fleet = {"heading": None, "facts": _facts(plan.day.settings), "chart": None}
     return render(
         "dispatch.html",
+        units=Units.suiting(np.maximum(plan.target_kw, plan.power_kw)),
         review=review,
         market=review.market,
         day=day,
@@ -66,7 +80,7 @@ def dispatch_report(review: DispatchReview) -> str:
             ReportSection(
                 "learned",
                 "The fleet",
-                {"fits": [{"heading": None, "facts": _facts(plan.day.settings), "chart": None}]},
+                {"fits": [fleet], "as_given": True},  # one device's figures
             ),
         ],
     )
@@ -82,7 +96,7 @@ def _power(review: DispatchReview) -> Json:
         line("With feedback", runs["closed_loop"].power_kw, SIMULATED, width=1.3, dash="dot"),
         *_undeliverable_marks(found.plan.target_kw, found.causes),
     ]
-    return over_day(review.day, traces, axis("Fleet, kW", from_zero=True))
+    return over_day(review.day, traces, power_axis("kW", "Fleet", from_zero=True))
 
 
 def _rooms(review: DispatchReview) -> Json:
@@ -119,7 +133,7 @@ def _costs(review: DispatchReview) -> list[ReportSection]:
     price = [line("Day-ahead price", review.prices, PRICE_COLOUR)]
     values = {
         "schedules": schedules,
-        "power": over_day(review.day, power, axis("Fleet, kW", from_zero=True)),
+        "power": over_day(review.day, power, power_axis("kW", "Fleet", from_zero=True)),
         "price": over_day(review.day, price, axis(f"Price, {review.market.currency}/MWh")),
     }
     return [ReportSection("dispatch/costs", "Cost", values)]
@@ -156,7 +170,7 @@ def trial_sections(day: DeliveryDay, results: Sequence[Trial]) -> list[ReportSec
         trials.append(
             {
                 "name": trial.name,
-                "chart": over_day(day, traces, axis("Fleet, kW", from_zero=True)),
+                "chart": over_day(day, traces, power_axis("kW", "Fleet", from_zero=True)),
                 "spans": day.spans(plan.causes),
                 "causes": ", ".join(dict.fromkeys(filter(None, plan.causes))),
                 "missed_mwh": np.abs(plan.error_kw).sum() * day.period_hours / 1000,

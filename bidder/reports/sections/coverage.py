@@ -3,7 +3,7 @@
 from datetime import date
 
 from bidder.core.arrays import Json
-from bidder.data.history import History
+from bidder.data.history import LOAD, History
 from bidder.data.series import Series, series_in
 from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
@@ -15,6 +15,7 @@ def coverage(review: Review) -> ReportSection:
     suspects = [
         {
             "series": series_in(column).label,
+            "is_power": column == LOAD,
             "check": str(check).replace("_", " "),
             "count": len(found),
             "latest": [

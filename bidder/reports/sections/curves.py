@@ -15,6 +15,7 @@ from bidder.reports.charts import (
     colours,
     line,
     over_day,
+    power_axis,
     series,
 )
 from bidder.reports.formatting import clock_labels
@@ -48,7 +49,7 @@ def blocks(review: Review) -> list[ReportSection]:
             traces.append(line(name, base_mw + volumes_mw, LEAD, width=3) | {"layer": 1})
         else:
             traces.append(line(name, base_mw + volumes_mw, GREY, width=0.7, group="Other blocks"))
-    chart = over_day(bid.day, traces, axis("MW", from_zero=True)) | {"nearestOnly": True}
+    chart = over_day(bid.day, traces, power_axis("MW", from_zero=True)) | {"nearestOnly": True}
     values = {
         "chart": chart,
         "rows": rows,
@@ -125,7 +126,7 @@ def change(review: Review) -> ReportSection:
             line("This bid", now_mw, LEAD),
         ]
         values |= {
-            "chart": over_day(day, traces, axis("MW")),
+            "chart": over_day(day, traces, power_axis("MW")),
             "change_mwh": change_mw.sum() * day.period_hours,
             "largest_mw": change_mw[largest],
             "largest_at": clock_labels(day.local_starts)[largest],

@@ -18,6 +18,7 @@ from bidder.reports.charts import (
     line,
     over_day,
     over_hours,
+    power_axis,
 )
 from bidder.reports.page import ReportSection
 from bidder.reports.recent import PRICE_DAYS, recent_load_mw, recent_price_paths, replayed_residuals
@@ -57,7 +58,7 @@ def outlook(review: Review) -> ReportSection:
         line("Forecast", model_bid.price_forecast, PRICE_COLOUR),
     ]
     values = {
-        "load": over_day(day, load, axis("MW", from_zero=True)),
+        "load": over_day(day, load, power_axis("MW", from_zero=True)),
         "prices": over_day(day, prices, axis(f"{review.market.currency}/MWh")),
         "error_days": 0 if error_kw is None else len(residuals),
     }
@@ -90,8 +91,8 @@ def learned(review: Review) -> ReportSection:
         if drop_kw := fit.response_by_hour_kw:
             chart = over_hours(
                 f"The expensive hour, {review.market.timezone}",
-                [bars("kW less", drop_kw, LEAD)],
-                axis("kW less in that hour", from_zero=True),
+                [bars("Load shed", drop_kw, LEAD)],
+                power_axis("kW", "Less in that hour", from_zero=True),
             )
         heading = f"{name}, with {run.weights[name]:.0%} of the weight" if run.other_fits else None
         sections.append({"heading": heading, "facts": fit.facts, "chart": chart})

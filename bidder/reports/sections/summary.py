@@ -4,10 +4,10 @@ import numpy as np
 
 from bidder.bidding.guards import Flows
 from bidder.core.arrays import Floats
-from bidder.reports.formatting import number
 from bidder.reports.page import ReportSection
 from bidder.reports.recent import recent_load_mw, yesterday_mw
 from bidder.reports.review import Review
+from bidder.reports.units import Units
 
 LARGE_CHANGE = 0.2  # of the day's energy
 LARGE_MOVE = 0.25  # the share of it that is bought at other times
@@ -43,24 +43,28 @@ def unusual(review: Review) -> ReportSection:
     if run.late and not run.replay:
         alerts.append("The gate had already closed when this bid was written.")
     alerts += run.warnings
+    units = review.units
     level = _both_levels if review.market.allow_selling else _level
-    findings = [level(volume_mw, recent_load_mw(review), "the last metered week's load")]
+    findings = [level(volume_mw, recent_load_mw(review), "the last metered week's load", units)]
     if (before_mw := yesterday_mw(review)) is None:
         lacking = "bid from yesterday" if review.model_bid.has_prices else "price forecast"
         findings.append((False, f"There is no {lacking} to compare with."))
     else:
-        findings.append(level(volume_mw, before_mw, "yesterday's bid at the same prices"))
+        findings.append(level(volume_mw, before_mw, "yesterday's bid at the same prices", units))
         findings += _timing(volume_mw, before_mw)
     alerts += [text for large, text in findings if large]
     calm = [text for large, text in findings if not large]
     return ReportSection("unusual", "Is anything unusual?", {"alerts": alerts, "calm": calm})
 
 
-def _level(volume_mw: Floats, usual_mw: Floats, what: str) -> tuple[bool, str]:
+def _level(volume_mw: Floats, usual_mw: Floats, what: str, units: Units) -> tuple[bool, str]:
     known = np.isfinite(usual_mw)
     now, usual = volume_mw[known].mean(), usual_mw[known].mean()
     if usual <= 0:
-        text = f"The bid averages {number(now)} MW, against {number(usual)} MW for {what}."
+        text = (
+            f"The bid averages {units.mw(now)} {units.power}, "
+            f"against {units.mw(usual)} {units.power} for {what}."
+        )
         return bool(now > 0), text
     share = now / usual - 1
     if abs(share) < 0.005:
@@ -69,15 +73,16 @@ def _level(volume_mw: Floats, usual_mw: Floats, what: str) -> tuple[bool, str]:
     return bool(abs(share) >= LARGE_CHANGE), f"Energy is {abs(share):.0%} {side} {what}."
 
 
-def _both_levels(volume_mw: Floats, usual_mw: Floats, what: str) -> tuple[bool, str]:
+def _both_levels(volume_mw: Floats, usual_mw: Floats, what: str, units: Units) -> tuple[bool, str]:
     """Net energy may be near zero, so purchases and sales are each compared."""
     known = np.isfinite(usual_mw)
     now, usual = Flows.of(volume_mw[known]), Flows.of(usual_mw[known])
     if not (now.sold_mw or usual.sold_mw):
-        return _level(volume_mw, usual_mw, what)
+        return _level(volume_mw, usual_mw, what, units)
     text = (
-        f"On average the bid buys {number(now.bought_mw)} MW and sells {number(now.sold_mw)} MW, "
-        f"against {number(usual.bought_mw)} and {number(usual.sold_mw)} MW for {what}."
+        f"On average the bid buys {units.mw(now.bought_mw)} {units.power} and sells "
+        f"{units.mw(now.sold_mw)} {units.power}, against {units.mw(usual.bought_mw)} and "
+        f"{units.mw(usual.sold_mw)} {units.power} for {what}."
     )
     return now.distance_mw(usual) >= LARGE_CHANGE * usual.gross_mw, text
 

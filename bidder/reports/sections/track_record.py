@@ -19,6 +19,7 @@ from bidder.reports.charts import (
     line,
     over_days,
     over_hours,
+    power_axis,
 )
 from bidder.reports.formatting import count
 from bidder.reports.page import ReportSection
@@ -82,6 +83,8 @@ def record_sections(results: Results) -> list[ReportSection]:
     days = results.table["day"]
     span = {"results": results, "first": days.min(), "last": days.max()}
     schemes = sorted(get_args(Pricing), key=lambda scheme: scheme != results.settlement.pricing)
+    if results.assumed_share == 1:  # which both schemes settle alike
+        schemes = schemes[:1]
     sections = [
         ReportSection("errors", "Replayed days", span),
         ReportSection("money", "Money", {"results": results, "schemes": schemes}),
@@ -117,7 +120,7 @@ def _metered(results: Results) -> ReportSection:
         line(name, rows[name]["cleared_kw"], colour, width=1.3, steps=False, hidden=name != lead)
         for name, colour in colours(results.models).items()
     ]
-    chart = over_days(starts.tz_convert(market.timezone), traces, axis("kW", from_zero=True))
+    chart = over_days(starts.tz_convert(market.timezone), traces, power_axis("kW", from_zero=True))
     return ReportSection("metered", "Metered and cleared", {"chart": chart})
 
 
@@ -141,7 +144,8 @@ def _cumulative(results: Results) -> ReportSection:
     labels = [(f"{day.day} {day:%b %Y}", "") for day in days]
     unit = results.market.currency + (" (assumed spread)" if results.assumed_share else "")
     chart = figure(labels, traces, "Delivery day", axis(unit, from_zero=True))
-    return ReportSection("cumulative", "Cumulative cost", {"chart": chart, "pricing": pricing})
+    values = {"chart": chart, "pricing": pricing, "all_assumed": results.assumed_share == 1}
+    return ReportSection("cumulative", "Cumulative cost", values)
 
 
 def _hourly(results: Results) -> ReportSection:
@@ -160,7 +164,7 @@ def _hourly(results: Results) -> ReportSection:
             traces.append(line(name, means, colour, width=width, steps=False))
     title = f"Hour, {timezone}"
     charts = {
-        "size": over_hours(title, sizes, axis("Mean absolute error, kW", from_zero=True)),
-        "bias": over_hours(title, biases, axis("Bias, kW")),
+        "size": over_hours(title, sizes, power_axis("kW", "Mean absolute error", from_zero=True)),
+        "bias": over_hours(title, biases, power_axis("kW", "Bias")),
     }
     return ReportSection("hourly", "Error by hour", charts)

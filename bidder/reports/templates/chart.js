@@ -5,6 +5,7 @@ const groupOf = (trace) => trace.group ?? trace.name;
 
 // A figure of charts.py as SVG, with a legend that toggles lines, values on hover, and zoom.
 // Its x axis has either `labels`, whose positions are 0, 1, 2 and so on, or a `range` of numbers.
+// Period i runs from i - 0.5 to i + 0.5.
 class Chart {
   hidden = new Map(); // by legend entry
 
@@ -72,10 +73,10 @@ class Chart {
       };
     }
     if (!heat) return;
-    const scale = add(this.legend, "span", { class: "scale" }, numberText(heat.sells ? -heat.max : 0));
+    const scale = add(this.legend, "span", { class: "scale" }, numberText(heat.sells ? -heat.max : 0, true));
     const shares = heat.sells ? [-1, -0.5, 0, 0.5, 1] : [0, 0.5, 1];
     add(scale, "i").style.background = `linear-gradient(to right, ${shares.map(heatColour)})`;
-    scale.append(`${numberText(heat.max)} ${heat.unit}`);
+    scale.append(`${numberText(heat.max, true)} ${heat.unit}`);
   }
 
   swatch(parent, trace) {
@@ -100,8 +101,9 @@ class Chart {
     const most = Math.max(Math.floor((right - left) / 62), 2);
     const xTicks = x.labels ? timeTicks(x.labels, ...this.span(), most) : numberTicks(x0, x1, most);
     for (const [value, text] of xTicks) {
-      add(svg, "line", { class: "grid", x1: X(value), x2: X(value), y1: top, y2: bottom });
-      add(svg, "text", { class: "x", x: X(value), y: bottom + 15 }, text);
+      const px = X(x.labels?.[value][1] ? value - 0.5 : value); // a clock time is its period's start
+      add(svg, "line", { class: "grid", x1: px, x2: px, y1: top, y2: bottom });
+      add(svg, "text", { class: "x", x: px, y: bottom + 15 }, text);
     }
     for (const [value, text] of yTicks) {
       add(svg, "line", { class: value ? "grid" : "zero", x1: left, x2: right, y1: Y(value), y2: Y(value) });
@@ -173,17 +175,19 @@ class Chart {
     add(tip, "strong", {}, x.labels ? x.labels[i].join(" ").trim() : `${numberText(+at.x.toFixed(2))} ${x.unit}`);
     if (heat) {
       const row = Math.round((at.y - heat.y[0]) / (heat.y.at(-1) - heat.y[0]) * (heat.y.length - 1));
-      add(tip, "div", {}, `${numberText(heat.z[row][i])} ${heat.unit} at ${numberText(heat.y[row])} ${y.title}`);
+      add(tip, "div", {}, `${numberText(heat.z[row][i], true)} ${heat.unit} at ${numberText(heat.y[row])} ${y.title}`);
     }
     let traces = this.shown.filter((trace) => trace.hover !== false && trace.y[i] !== null && trace.low?.[i] !== null);
     const away = (trace) => Math.abs(trace.y[i] - at.y);
     if (nearestOnly) traces = traces.sort((a, b) => away(a) - away(b)).slice(0, 1);
+    const isShort = (value) => y.factor || (x.labels && Math.abs(value) < 100);
+    const text = (value) => isShort(value) ? numberText(value, true) : numberText(x.labels ? +value.toFixed(2) : value);
     for (const trace of traces) {
       const row = trace.x ? this.rowAt(trace, at.x) : i, line = add(tip, "div");
-      const from = trace.low ? `${numberText(trace.low[row])} to ` : "";
+      const from = trace.low ? `${text(trace.low[row])} to ` : "";
       const limit = trace.x ? ` ${y.unit} up to ${numberText(trace.x[row])}` : "";
       this.swatch(line, trace);
-      line.append(`${trace.name}: ${from}${numberText(trace.y[row])}${limit}`);
+      line.append(`${trace.name}: ${from}${text(trace.y[row])}${limit}`);
     }
     tip.hidden = false;
     const [width, height] = this.measure(), toLeft = at.px + 14 + tip.offsetWidth > width;

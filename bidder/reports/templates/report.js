@@ -16,6 +16,13 @@ function unpack({ codes, width, offset, exponent }) {
     const { days, clocks } = figure.x;
     figure.x.labels = days.flatMap(([day, n]) => clocks[n].map((clock) => [day, clock]));
     for (const trace of figure.traces) if (!Array.isArray(trace.y)) trace.y = unpack(trace.y);
+    const scaled = (values, { factor = 1 }) => values.map((value) => value === null ? null : value * factor);
+    for (const trace of figure.traces) {
+      trace.y = scaled(trace.y, figure.y);
+      trace.low &&= scaled(trace.low, figure.y);
+    }
+    const { heat } = figure;
+    if (heat) [heat.z, heat.max] = [heat.z.map((row) => scaled(row, heat)), heat.max * heat.factor];
     new Chart(source.previousElementSibling).show(figure);
     await new Promise((resume) => setTimeout(resume)); // let the first screen paint
   }

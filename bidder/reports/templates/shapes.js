@@ -10,8 +10,9 @@ function add(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(node);
 }
 
-function numberText(value) {
-  const digits = Math.abs(value) >= 1e5 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 6 };
+// With four digits if `short`, and else in full, as a curve's rows must be.
+function numberText(value, short = false) {
+  const digits = short ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: 6 };
   return (value || 0).toLocaleString("en", digits).replace("-", "−");
 }
 
