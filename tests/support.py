@@ -97,7 +97,7 @@ def write_portfolio(directory, table, **overrides):
 
 @cache
 def _simulated(first, last, minutes):
-    from bidder.simulate.pool import simulate_pool
+    from tests.pools import simulate_pool
 
     days = [DeliveryDay(date.fromisoformat(d), "Europe/Copenhagen", minutes) for d in (first, last)]
     return simulate_pool(*days)

@@ -105,6 +105,7 @@ class Manifest(BaseModel):
     checks: list[str]
     gate_closure: Moment
     hindsight_weather: bool
+    simulated: bool = False
     market: dict[str, Any]
     fit: FitSummary
     other_fits: dict[str, FitSummary] = {}  # of a blend's other models

@@ -23,6 +23,7 @@ from bidder.cli import (
     models,
     readings,
     run,
+    schema,
     settle,
     status,
     validate,
@@ -53,6 +54,7 @@ for command in (
     validate.validate,
     diff.diff,
     init.init,
+    schema.schema,
     demo.demo,
 ):
     app.command()(command)

@@ -4,16 +4,16 @@ from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from bidder.cli.common import ConfigPath, Day, print_table, warn
+from bidder.cli.common import ConfigPath, Day, print_table, say, warn
 from bidder.config import Portfolio, load_config
-from bidder.core.errors import InputError
 
 if TYPE_CHECKING:
-    from bidder.data.store import Store
+    from bidder.data.archive import Archive
+    from bidder.data.store import Change, Store
 
 
 def status(config: ConfigPath, day: Day = None) -> None:
-    """Show the store's coverage, its last changes and the checks for a delivery day."""
+    """Show what is stored, whether a day can be bid from it, and what to do if not."""
     portfolio = load_config(config)
     from bidder.data.store import Store
 
@@ -22,15 +22,29 @@ def status(config: ConfigPath, day: Day = None) -> None:
 
 def show_status(config: Portfolio, store: "Store", day: date | None) -> None:
     from bidder.data.ingest import last_changes, load_archive
-    from bidder.data.source_checks import check_data
+    from bidder.pipeline.readiness import readiness
+
+    changes, archive = last_changes(config, store), load_archive(config, store)
+    day = day or config.market.day_after(datetime.now(UTC))
+    found = readiness(archive, store, day)
+    if changes:
+        _show_readings(archive, changes, day)
+    if found.refusal:
+        warn(f"{day} cannot be bid. {found.refusal}")
+    elif changes:
+        rows = [[finding.check, finding.message] for finding in found.findings]
+        print_table(f"Findings for {day}", ["Check", "Finding"], rows)
+    say(found.verdict)
+    for step in found.steps:
+        say(f"  - {step}")
+
+
+def _show_readings(archive: "Archive", changes: list["Change"], day: date) -> None:
+    config = archive.config
 
     def local(seconds: float) -> str:
         return f"{datetime.fromtimestamp(seconds, ZoneInfo(config.market.timezone)):%Y-%m-%d %H:%M}"
 
-    changes, archive = last_changes(config, store), load_archive(config, store)
-    if not changes:
-        print("Nothing is stored from these sources yet. Run `bidder ingest`.")
-        return
     print_table(
         f"Last read of each source, in {config.market.timezone} time",
         ["Series", "Source", "Read at", "New", "Revised", "Largest revision"],
@@ -56,7 +70,6 @@ def show_status(config: Portfolio, store: "Store", day: date | None) -> None:
             )
     print_table("Coverage", ["Series", "First", "Last", "Periods", "Missing"], rows)
 
-    day = day or config.market.day_after(datetime.now(UTC))
     suspects = [
         [column, check, len(found), local(found.index[-1].timestamp())]
         for column, table in archive.view(day).suspects.items()
@@ -65,11 +78,3 @@ def show_status(config: Portfolio, store: "Store", day: date | None) -> None:
     print_table(
         "Suspect readings, which get no weight", ["Series", "Check", "Periods", "Latest"], suspects
     )
-    try:
-        findings = check_data(archive, store, day)
-    except InputError as error:
-        warn(f"{day} cannot be bid. {error}")
-    else:
-        print_table(
-            f"Findings for {day}", ["Check", "Finding"], [[f.check, f.message] for f in findings]
-        )

@@ -12,7 +12,7 @@ CurveKind = Literal["response", "utility", "blocks"]
 
 class Bidding(Section):
     curve: CurveKind | None = Field(
-        None, description="The kind of bid. By default it is response, unless auto finds better."
+        None, description="The kind of bid, which by default is response."
     )
     scenarios: ScenarioSettings = Field(
         ScenarioSettings(), description="The price scenarios that the curves are fitted to."

@@ -15,6 +15,7 @@ from bidder.core.paths import read_at_most
 
 MAX_BYTES = 1_000_000
 MAX_ALIASES = 100
+UNKNOWN = "???"  # what a draft has in place of a value that the user must give
 
 
 class _Loader(yaml.SafeLoader):
@@ -67,6 +68,8 @@ def load_config(path: str | Path) -> Portfolio:
         raise InputError(f"{path} is not a YAML text file.") from None
     if not isinstance(data, dict):
         raise InputError(f"{path} must hold the keys name, market and sources. See `bidder init`.")
+    if UNKNOWN in text and (lines := _left_to_fill_in(text)):
+        raise InputError("\n".join(f"{path}, {line}" for line in lines))
     try:
         portfolio = Portfolio.model_validate(data)
     except ValidationError as error:
@@ -75,6 +78,14 @@ def load_config(path: str | Path) -> Portfolio:
         raise InputError("\n".join(dict.fromkeys(problems))) from None
     portfolio._path = path.absolute()
     return portfolio
+
+
+def _left_to_fill_in(text: str) -> list[str]:
+    tokens, lines = yaml.scan(text), text.splitlines()
+    numbers = [
+        t.start_mark.line for t in tokens if getattr(t, "value", None) == UNKNOWN and t.plain
+    ]
+    return [f"line {n + 1}: replace the {UNKNOWN} in `{lines[n].strip()}`" for n in numbers]
 
 
 def _read_text(path: Path) -> str:

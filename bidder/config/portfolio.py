@@ -100,6 +100,7 @@ class Portfolio(Section):
         pattern=r"^[^\x00-\x1f]*$",
         description="Identifies the portfolio in the store. Two pools must not share one.",
     )
+    simulated: bool = Field(False, description="Whether the data is made up. Reports then say so.")
     market: Market = Field(description="The exchange's preset, and any of its rules that differ.")
     sources: Sources = Field(description="Where each series comes from.")
     delays: Delays = Field(Delays(), description="When each series counts as known.")

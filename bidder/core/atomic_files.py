@@ -113,6 +113,14 @@ def require_folder(out: Path | None) -> None:
             raise InputError(f"--out: {path} is a file. Name a folder.")
 
 
+def require_new_files(directory: Path, paths: list[Path]) -> None:
+    """Refuse to write over what a user may have edited."""
+    if directory.is_file():
+        raise InputError(f"{directory} is a file. Name a folder.")
+    for path in filter(Path.exists, paths):
+        raise InputError(f"{path} exists already. Name a new or empty folder.")
+
+
 def require_own_folder(directory: Path, manifest: str) -> None:
     """Refuse a folder that holds another kind of result than the one with this file."""
     for marker, what in _RESULTS.items():

@@ -1,12 +1,13 @@
 # A starter portfolio. Paths are relative to this file, and an unknown key is an error.
 # The values in commented-out lines are the defaults, unless marked as an example.
 name: $name
+simulated: true               # reports say so. Remove this once the sources are your own
 
 market:
   preset: nordpool            # or ercot, or generic, which writes no exchange file
   area: DK1
   timezone: Europe/Copenhagen # delivery days run from midnight to midnight here
-  period_minutes: 60          # 15, 30 or 60
+  period_minutes: 15          # 15, 30 or 60
   # min_price: -600
   # max_price: 4000
   # portfolio: ACME DK1       # example: the name registered with the exchange
@@ -17,7 +18,11 @@ sources:
   load: {file: $data_file, column: load_kw, unit: kW}
   price: {file: $data_file, column: price_eur_mwh, unit: EUR/MWh}
   imbalance_price: {file: $data_file, column: imbalance_price_eur_mwh, unit: EUR/MWh}
-  temperature: {file: $data_file, column: temperature_c}
+  # Forecasts, each with the time at which it was issued.
+  temperature: {file: $data_file, column: temperature_forecast_c, known_at_column: issued_at}
+  predictors:
+    wind: {file: $data_file, column: wind_forecast_mw, known_at_column: issued_at}
+    sun: {file: $data_file, column: solar_forecast_mw, known_at_column: issued_at}
 
 # For delivery day D, how many days back each series ends.
 # delays:

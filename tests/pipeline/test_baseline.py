@@ -11,7 +11,7 @@ from bidder import InputError, load_config
 from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
 from bidder.pipeline.baseline import CSV_COLUMNS, run_baseline
-from bidder.simulate.pool import simulate_pool
+from tests.pools import simulate_pool
 from tests.support import absent, bidder, simulated, write_portfolio
 
 QUICK = {"models": {"mixture": {"rounds": 1}}}

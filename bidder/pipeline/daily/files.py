@@ -101,6 +101,7 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
         checks=sorted({finding.check for finding in run.findings}),
         gate_closure=config.market.gate(run.day),
         hindsight_weather=run.service.archive.weather_is_hindsight(run.day),
+        simulated=config.simulated,
         market=config.market.model_dump(mode="json"),
         fit=bid.fit,
         other_fits=bid.other_fits,

@@ -1,0 +1,74 @@
+"""Whether a day can be bid from what is stored, and what to do if not."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+
+from bidder.config import Portfolio
+from bidder.core.errors import InputError
+from bidder.core.secrets import find_secret
+from bidder.data.archive import Archive
+from bidder.data.history_checks import Finding, require_prices
+from bidder.data.ingest import feeds, last_changes
+from bidder.data.series import LOAD
+from bidder.data.source_checks import check_data
+from bidder.data.store import Store
+
+
+@dataclass(frozen=True)
+class Readiness:
+    verdict: str
+    steps: list[str]  # what to do
+    findings: list[Finding]
+    refusal: str | None = None  # why the data allows no bid
+
+
+def readiness(archive: Archive, store: Store, day: date) -> Readiness:
+    config, steps = archive.config, _missing_inputs(archive.config)
+    if not last_changes(config, store):
+        steps.append("Nothing is stored from these sources yet. Run `bidder ingest`.")
+        return Readiness(f"The bid for {day} cannot be made yet.", steps, [])
+    try:
+        findings = check_data(archive, store, day)
+    except InputError as error:
+        steps += [str(error), *_day_that_can_be_bid(archive, day)]
+        return Readiness(f"The bid for {day} cannot be made.", steps, [], str(error))
+
+    verdict = f"The bid for {day} can be made."
+    if substitutes := [finding.message for finding in findings if finding.is_fallback]:
+        verdict = f"The bid for {day} can be made, but only as a fallback."
+        steps += [f"{text} Update that source, and run `bidder ingest`." for text in substitutes]
+    try:
+        require_prices(archive.view(day))
+    except InputError as error:
+        verdict = f"The bid for {day} can be made, but only as a fixed volume."
+        steps.append(str(error))
+    steps += [finding.message for finding in findings if finding.check == "source_down"]
+    name = config.market.auction_file
+    if name and not (path := config.directory / name.format(day=day)).is_file():
+        steps.append(f"Save the auction's reply as {path}, or the exchange's file is withheld.")
+    if (gate := config.market.gate(day)) < datetime.now(UTC):
+        verdict += f" Its gate closed at {gate:%Y-%m-%d %H:%M} UTC, so it is too late to submit."
+    return Readiness(verdict, steps, findings)
+
+
+def _missing_inputs(config: Portfolio) -> list[str]:
+    """What can be seen without reading a source."""
+    steps = []
+    for feed in feeds(config):
+        keys = feed.source.model_dump()
+        for name in (value for key, value in keys.items() if key.endswith("_secret") and value):
+            if find_secret(name) is None:
+                steps.append(f"Set the environment variable {name}, which {feed.key} needs.")
+        file = str(keys.get("file", "*"))
+        if not (any(sign in file for sign in "*?[") or (config.directory / file).exists()):
+            steps.append(f"Correct {feed.key}.file: there is no {config.directory / file}.")
+    return steps
+
+
+def _day_that_can_be_bid(archive: Archive, day: date) -> list[str]:
+    config, starts = archive.config, archive.newest(LOAD.name)["start"]
+    if starts.empty:
+        return []
+    after = config.market.day_after(datetime.fromtimestamp(starts.max(), UTC))
+    newest = after + timedelta(days=config.delays.of(LOAD.name) - 1)
+    return [f"To try the data that there is, pass --day {newest}."] if newest < day else []
