@@ -7,7 +7,7 @@ from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.simulate.market import Span
 
 HOMES = 6000
-KINDS_OF_HOME = 16
+KINDS_OF_HOME, NEWER_KINDS = 16, 5
 RESPONSIVE_SHARE = 0.5
 GRID_TARIFF = 80.0  # per MWh, which homes pay on top of the market's price
 
@@ -15,17 +15,20 @@ GRID_TARIFF = 80.0  # per MWh, which homes pay on top of the market's price
 def simulate_load_kw(span: Span, price: Floats, temperature_c: Floats) -> Floats:
     random = np.random.default_rng(0)
     homes = [_home(random) for _ in range(KINDS_OF_HOME)]
-    minutes = span.first.period_minutes
-    following = simulate_buildings(
-        homes, price + GRID_TARIFF, temperature_c, "heating", minutes, 0.2
-    )
+    # Older controllers plan by the hour, at each hour's mean price.
+    periods, following_kw = 60 // span.first.period_minutes, np.zeros(len(price))
+    for group, step in ((homes[:NEWER_KINDS], 1), (homes[NEWER_KINDS:], periods)):
+        seen = (each.reshape(-1, step).mean(axis=1) for each in (price + GRID_TARIFF, temperature_c))
+        minutes = step * span.first.period_minutes
+        plan = simulate_buildings(group, next(seen), next(seen), "heating", minutes, 0.2)
+        following_kw += plan.load_kw.repeat(step)
     steady_kw = sum(
         np.clip((h.setpoint_c - temperature_c) / (h.resistance_c_kw * h.cop), 0, h.rated_power_kw)
         for h in homes
     )
     # Owners override their controllers, so the share that follows prices comes and goes.
     share = RESPONSIVE_SHARE * (1 + 0.12 * span.noise("overrides", 12))
-    heating_kw = (share * following.load_kw + (1 - share) * steady_kw) / KINDS_OF_HOME
+    heating_kw = (share * following_kw + (1 - share) * steady_kw) / KINDS_OF_HOME
     household_kw = 0.35 + 0.25 * span.peak(7.5) + 0.5 * span.peak(18.5) + 0.08 * span.weekend
     whim = 1 + 0.025 * span.noise("habits", 6) + 0.01 * span.noise("meter", 0.25)
     return np.asarray(HOMES * (heating_kw + household_kw) * whim)

@@ -33,6 +33,8 @@ pool:
   mode: heating               # heating, cooling or both
 
 # model: auto                 # or mixture, boosting, homothetic, ramp, naive, ...
+auto:
+  window_days: 7              # for a quick first run. The default compares 14 days
 
 # Cached fits and replays expire. Without this block nothing is ever deleted.
 retention:

@@ -15,8 +15,8 @@ homes:
   kinds:
     - name: villa
       count: 5000
-      net_load:                           # your forecast of one home's other load less its PV
-        file: net-load/{day}.csv
+      net_load:                           # your forecast of one home's other load less its PV,
+        file: net-load/{day}.csv          # with the columns time,low,median,high
         unit: kW
         quantiles: {0.1: low, 0.5: median, 0.9: high}
       battery: {capacity_kwh: 3.2, charge_kw: 1.5, discharge_kw: 1.5, initial_soc: 0.6}

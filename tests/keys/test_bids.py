@@ -10,6 +10,7 @@ from string import Template
 import numpy as np
 import pandas as pd
 import pytest
+import time_machine
 
 import bidder
 from bidder.simulate import starter
@@ -266,30 +267,38 @@ def test_a_backtest(user):
 
 
 @pytest.mark.slow
-@case("init", "demo --out", "--version")
+@case("init", "demo --out", "--version", "schema", simulated=True)
 def test_the_commands_of_a_first_day(user, monkeypatch):
     assert user("--version").stdout == f"bidder {version('bidder')}\n"
-    monkeypatch.setattr(starter, "simulate_pool", cache(starter.simulate_pool))  # both ask alike
+    monkeypatch.setattr(starter, "PAST_DAYS", 21)
     user("init", user.folder / "starter")
     assert "history.csv" in user("ingest", user.folder / "starter" / "portfolio.yaml").stdout
+    assert user("schema").stdout == (user.folder / "starter/portfolio.schema.json").read_text()
+    assert user.bid("--only")[0]["simulated"]
 
     # The demo writes its own portfolio, whose default models would take a minute to fit.
-    fill, cheap = Template.substitute, "auto: {candidates: [naive], window_days: 7}\n"
-
-    def with_a_cheap_model(template, *arguments, **values):
-        text = fill(template, *arguments, **values)
-        return text + cheap if "name: demo" in text else text
-
-    monkeypatch.setattr(Template, "substitute", with_a_cheap_model)
-    out = user.folder / "demo"
-    user("demo", "--out", out, may_warn=["this bid is late"])
-    manifest = read_json(out / "run.json")
-    assert (manifest["portfolio"], manifest["model"], manifest["fallback"]) == (
-        "demo",
-        "naive",
-        None,
+    fill, cheap = Template.substitute, "auto:\n  candidates: [naive]\n"
+    monkeypatch.setattr(
+        Template, "substitute", lambda *a, **k: fill(*a, **k).replace("\nauto:\n", f"\n{cheap}")
     )
+    out = user.folder / "demo"
+    for clock, day in (("10:00", "2026-03-28"), ("10:40", "2026-03-29")):  # the gate is at 11:00
+        with time_machine.travel(pd.Timestamp(f"2026-03-27T{clock}Z").timestamp()):
+            assert "simulated" in user("demo", "--out", out, may_warn=["scenarios rest"]).stdout
+        manifest = read_json(out / "run.json")
+        assert (manifest["day"], manifest["late"], manifest["fallback"]) == (day, False, None)
+    assert "Simulated pool and market" in (out / "report.html").read_text()
     assert "Valid." in user("validate", out).stdout
+
+
+@case("init --meter --area")
+def test_a_draft_reads_the_meter_that_it_was_given(user):
+    history()["load_kw"].to_csv(user.folder / "meter.csv")
+    user("init", user.folder / "draft", "--meter", user.folder / "meter.csv", "--area", "fi")
+    draft = bidder.load_config(user.folder / "draft/portfolio.yaml")
+    assert (draft.market.area, draft.market.timezone) == ("FI", "Europe/Helsinki")
+    assert (draft.sources.load[0].column, draft.sources.price[0].kind) == ("load_kw", "entsoe")
+    user("status", user.config)
 
 
 @case("run --day --out --only", market={"allow_selling": True})

@@ -141,6 +141,7 @@ def test_the_sqlite_file_stops_growing(home):
     assert sizes[0] < sizes[3] < sizes[4] == sizes[-1]
 
 
-def test_the_starter_portfolio_sets_it(tmp_path):
+def test_the_starter_portfolio_sets_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("bidder.simulate.starter.PAST_DAYS", 1)
     command("init", tmp_path / "new")
     assert bidder.load_config(tmp_path / "new/portfolio.yaml").retention.cache_days == 30
