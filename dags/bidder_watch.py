@@ -1,7 +1,7 @@
 """Alert when gate closure nears with no bid.
 
 A DAG of its own, so that it also runs when `bidder_nightly` is paused, stuck or never started.
-Each completed watch pings `BIDDER_HEARTBEAT_URL`, if that is set.
+Each completed watch pings `BIDDER_HEARTBEAT_URL`, if that is set, and rewrites the index page.
 """
 
 from datetime import timedelta
@@ -18,6 +18,7 @@ def watch(**context: Any) -> None:
     with common.no_retry_on_bad_input():
         monitoring.watch_gates(common.config_folder(), common.moment(context))
     heartbeat.ping()
+    monitoring.refresh_index(common.config_folder())
 
 
 @dag(

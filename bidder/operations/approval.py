@@ -15,6 +15,7 @@ from bidder.core.atomic_files import (
     write_atomically,
 )
 from bidder.core.errors import BidderError, InputError
+from bidder.core.logs import explain, log
 from bidder.operations.alerts import Alert, report_link, send
 
 APPROVAL = "approval.json"
@@ -54,7 +55,7 @@ def record_decision(directory: str, run_id: str, approved: bool, by: str | None)
                 f"The {noun} in {folder} was replaced during the wait, so the decision is void. "
                 f"Review the new {noun}."
             )
-        if by is None and _decision(folder).get("by"):
+        if by is None and decision_on(folder).get("by"):
             return  # a rerun's default must not overrule a person
         decision = {
             "decision": "approved" if approved else "rejected",
@@ -73,6 +74,13 @@ def record_decision(directory: str, run_id: str, approved: bool, by: str | None)
             "rejected", *about, f"the {noun} was rejected", detail, report_link(directory)
         )
         send(alert, str(decision["at"]))
+    if manifest_name(folder) == MANIFEST:
+        try:
+            from bidder.operations.index import write_index  # which loads NumPy
+
+            write_index(bid["portfolio"])
+        except Exception as error:
+            log.warning("The decision is recorded, but not shown in the index. %s", explain(error))
 
 
 def noun_of(directory: Path) -> str:
@@ -87,14 +95,14 @@ def replaces_approved(noun: str, version: int) -> str:
 
 
 def is_rejected(directory: Path) -> bool:
-    return _decision(directory).get("decision") == "rejected"
+    return decision_on(directory).get("decision") == "rejected"
 
 
 def is_approved(directory: Path) -> bool:
-    return _decision(directory).get("decision") == "approved"
+    return decision_on(directory).get("decision") == "approved"
 
 
-def _decision(directory: Path) -> dict[str, Any]:
+def decision_on(directory: Path) -> dict[str, Any]:
     try:
         return dict(json.loads((directory / APPROVAL).read_bytes()))
     except (OSError, ValueError, TypeError):

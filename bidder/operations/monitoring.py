@@ -9,6 +9,7 @@ from bidder.bidding.manifest import Manifest
 from bidder.core.atomic_files import read_manifest, write_atomically
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError
+from bidder.core.logs import explain, log
 from bidder.core.paths import bid_directory, home
 from bidder.operations import schedule
 from bidder.operations.alerts import Alert, AlertKind, report_link, send
@@ -88,3 +89,14 @@ def watch_gates(folder: Path, moment: datetime) -> None:
             state = "is near" if moment < gate else "has passed"
             headline = f"gate closure at {gate:%H:%M} UTC {state}, with no bid"
             send(Alert("gate", entry.name, day.isoformat(), headline, detail))
+
+
+def refresh_index(folder: Path) -> None:
+    """Bring the morning view up to the present, with every portfolio in `folder`."""
+    try:
+        from bidder.operations import index  # which loads NumPy
+
+        index.note_watched(schedule.find(folder))
+        index.write_index()
+    except Exception as error:
+        log.warning("The index was not written. %s", explain(error))

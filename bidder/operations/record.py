@@ -1,13 +1,9 @@
-"""Keep each day's bid of record in the store, and the index pages that link to them."""
+"""Keep each day's bid of record in the store."""
 
-import os
 from collections.abc import Callable
 from datetime import date
 from itertools import chain
 from pathlib import Path
-from urllib.parse import quote
-
-from filelock import FileLock
 
 from bidder.bidding.correction_manifest import CorrectionManifest, load_correction
 from bidder.bidding.curves import ModelBid
@@ -15,12 +11,12 @@ from bidder.bidding.manifest import Dated, Manifest, load_manifest, version_at_g
 from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.core.arrays import Json
-from bidder.core.atomic_files import MANIFEST, REPORT, versions, write_atomically
-from bidder.core.paths import bid_directory, folder_name, home, replay_directory
-from bidder.data.store import Store, newest_of_each_portfolio
+from bidder.core.atomic_files import MANIFEST, REPORT, versions
+from bidder.core.paths import bid_directory, home, replay_directory
+from bidder.data.store import Store
 from bidder.market.bid import Bid
+from bidder.operations.index import details, write_index
 from bidder.operations.outputs import default_directory
-from bidder.reports.index import IndexRow, index_page
 
 
 def record_bid(store: Store, directory: Path, manifest: Manifest, model_bid: ModelBid) -> None:
@@ -54,7 +50,7 @@ def record_bid(store: Store, directory: Path, manifest: Manifest, model_bid: Mod
         "energy_mwh": float(model_bid.expected_kw.sum() * model_bid.bid.day.period_hours / 1000),
         "report": _stored(directory),
     }
-    _enter(store, entry)
+    _enter(store, entry | details(manifest.model_dump(mode="json")))
 
 
 def _stored(directory: Path) -> str:
@@ -69,11 +65,7 @@ def _folder(entry: Json) -> Path:
 
 def _enter(store: Store, entry: Json) -> None:
     store.put("index", entry["day"], entry["model"], date.fromisoformat(entry["day"]), entry)
-    name = entry["portfolio"]
-    with FileLock(home() / "locks" / "index"):
-        days = [record.data for record in store.records("index")]
-        _write(_page_of(name), name, days, up="../../index.html")
-        _write(home() / "index.html", "Portfolios", newest_of_each_portfolio("index"), up=None)
+    write_index(entry["portfolio"])
 
 
 def folder_of_record(store: Store, portfolio: str, day: date) -> Path:
@@ -112,30 +104,6 @@ def trial_folder(store: Store, day: date) -> Path | None:
     """Where `--out` last put a bid for a day that has one of its own."""
     entry = store.get("trial", str(day))
     return _folder(entry) if entry else None
-
-
-def _page_of(portfolio: str) -> Path:
-    return home() / "bids" / folder_name(portfolio) / "index.html"
-
-
-def _write(page: Path, title: str, rows: list[Json], up: str | None) -> None:
-    def href(target: Path) -> str:
-        return quote(os.path.relpath(target, page.parent))
-
-    entries = [
-        IndexRow(
-            row["portfolio"],
-            date.fromisoformat(row["day"]),
-            row["model"],
-            ", ".join(row["flags"]) or "ok",
-            bool(set(row["flags"]) - {"replay"}),
-            row["energy_mwh"],
-            href(home() / row["report"]),
-            None if up else href(_page_of(row["portfolio"])),
-        )
-        for row in rows
-    ]
-    write_atomically(page, index_page(title, entries, up).encode())
 
 
 def written_bid(service: BidService, day: date) -> Bid | None:

@@ -15,7 +15,6 @@ from bidder.data.history_checks import coverage
 from bidder.market.bid import Bid, StepCurve
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
-from bidder.reports.index import IndexRow, index_page
 from bidder.reports.review import Review
 from tests.reports.pointer import hover
 from tests.support import make_history
@@ -175,14 +174,3 @@ def test_the_backtest_report_gives_the_money_worked_by_hand(show):
 
 def test_one_day_is_too_few_to_tell():
     assert "too few days to tell" in backtest_report(results(days=1))
-
-
-def test_the_index_lists_the_newest_day_first(show):
-    entries = [
-        IndexRow(NAME, date(2026, 1, d), "ramp", "ok", False, 5, f"{d}", None) for d in (1, 2)
-    ]
-    html = index_page(NAME, entries)
-    page = show(html)
-    assert len(html) < 20_000
-    assert page.inner_text("h1") == NAME
-    assert [a.get_attribute("href") for a in page.locator("tbody a").all()] == ["2", "1"]
