@@ -122,6 +122,7 @@ def test_a_fallback_and_all_three_answers_are_on_the_first_screen(show):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] < 768
     assert "Late" in page.inner_text("header")
+    assert "Simulated" not in page.inner_text("header")
     assert "Hindsight weather" in page.inner_text("header")
     assert "No track record" in page.inner_text("#verdict")
     assert "nothing to compare with" in page.inner_text("#change")
@@ -170,6 +171,11 @@ def test_the_backtest_report_gives_the_money_worked_by_hand(show):
     assert hover(page, "#cumulative .chart", 5)[:2] == ["26 Oct 2025", "ramp: 290"]
     labels = page.evaluate("document.querySelector('#metered .chart').chart.figure.x.labels")
     assert len(set(map(tuple, labels))) == 145
+
+
+def test_a_simulated_bid_says_so_at_the_top(show):
+    page = show(bid_report(review(simulated=True)))
+    assert "Simulated pool and market" in page.inner_text("header")
 
 
 def test_one_day_is_too_few_to_tell():
