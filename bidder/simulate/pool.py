@@ -18,7 +18,9 @@ def simulate_load_kw(span: Span, price: Floats, temperature_c: Floats) -> Floats
     # Older controllers plan by the hour, at each hour's mean price.
     periods, following_kw = 60 // span.first.period_minutes, np.zeros(len(price))
     for group, step in ((homes[:NEWER_KINDS], 1), (homes[NEWER_KINDS:], periods)):
-        seen = (each.reshape(-1, step).mean(axis=1) for each in (price + GRID_TARIFF, temperature_c))
+        seen = (
+            each.reshape(-1, step).mean(axis=1) for each in (price + GRID_TARIFF, temperature_c)
+        )
         minutes = step * span.first.period_minutes
         plan = simulate_buildings(group, next(seen), next(seen), "heating", minutes, 0.2)
         following_kw += plan.load_kw.repeat(step)

@@ -51,7 +51,9 @@ def desk(tmp_path, monkeypatch):
 def fill_in(server):
     path = Path("my-pool/portfolio.yaml")
     text = path.read_text().replace("timezone: ???", "timezone: Europe/Copenhagen")
-    text = re.sub(r"( +)provider: .*", rf"\g<0>\n\1base_url: {server.url}\n\1history_days: 30", text)
+    text = re.sub(
+        r"( +)provider: .*", rf"\g<0>\n\1base_url: {server.url}\n\1history_days: 30", text
+    )
     path.write_text(text + "auto: {candidates: [arx], window_days: 7}\n")  # a quick model
     return path
 
@@ -76,13 +78,21 @@ def test_the_tutorials_commands(desk):
 
 def test_status_says_what_to_do_at_each_step(desk, monkeypatch):
     command("init", "my-pool", "--meter", "meter.csv", "--area", "DK1")
-    assert "replace the ??? in `timezone: ???" in command("status", "my-pool/portfolio.yaml", status=2).stderr
+    assert (
+        "replace the ??? in `timezone: ???"
+        in command("status", "my-pool/portfolio.yaml", status=2).stderr
+    )
     path = fill_in(desk)
     Path("meter.csv").rename("moved.csv")
     text = path.read_text()
     path.write_text(text.replace("variable: wind", "variable: wind\n      api_key_secret: NO_KEY"))
     said = command("status", path).stdout
-    for words in ("cannot be made yet", "Correct sources.load.file", "variable NO_KEY", "bidder ingest"):
+    for words in (
+        "cannot be made yet",
+        "Correct sources.load.file",
+        "variable NO_KEY",
+        "bidder ingest",
+    ):
         assert words in said
     Path("moved.csv").rename("meter.csv")
     path.write_text(text.replace("  # auction_file:", "  auction_file:"))

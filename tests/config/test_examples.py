@@ -22,7 +22,10 @@ SCHEMA = Draft202012Validator(json.loads((ROOT / "config/portfolio.schema.json")
 
 
 def problems(portfolio):
-    return [error.message for error in SCHEMA.iter_errors(json.loads(json.dumps(portfolio, default=str)))]
+    return [
+        error.message
+        for error in SCHEMA.iter_errors(json.loads(json.dumps(portfolio, default=str)))
+    ]
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
@@ -61,7 +64,7 @@ def test_the_generated_files_are_up_to_date_and_name_every_key():
 
 def test_every_nord_pool_area_gets_a_valid_draft(tmp_path):
     assert AREAS.keys() == REGIONS.keys()
-    simulated()["load_kw"][:48].to_csv(meter := tmp_path / "my meter: #1.csv")
+    simulated()["load_kw"][:48].rename_axis("start").to_csv(meter := tmp_path / "my meter: #1.csv")
     for area in AREAS:
         command("init", tmp_path / area, "--meter", meter, "--area", area)
         config = bidder.load_config(path := tmp_path / area / "portfolio.yaml")

@@ -4,10 +4,6 @@ from tests.keys.cases import USUAL, User, history, write_yaml
 from tests.loopback import serving
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "case: a test's portfolio and flags, from cases.case")
-
-
 @pytest.fixture
 def user(request, tmp_path, home, monkeypatch):
     """The test's case on disk. What the case declares but the test does not use is an error."""

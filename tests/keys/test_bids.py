@@ -2,7 +2,6 @@
 
 import json
 from datetime import time
-from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from string import Template
@@ -293,7 +292,7 @@ def test_the_commands_of_a_first_day(user, monkeypatch):
 
 @case("init --meter --area")
 def test_a_draft_reads_the_meter_that_it_was_given(user):
-    history()["load_kw"].to_csv(user.folder / "meter.csv")
+    history()["load_kw"].rename_axis("start").to_csv(user.folder / "meter.csv")
     user("init", user.folder / "draft", "--meter", user.folder / "meter.csv", "--area", "fi")
     draft = bidder.load_config(user.folder / "draft/portfolio.yaml")
     assert (draft.market.area, draft.market.timezone) == ("FI", "Europe/Helsinki")
