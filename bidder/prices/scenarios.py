@@ -27,6 +27,7 @@ VOLATILITY_HALF_LIFE_DAYS = 7
 TARIFF_LEVELS = 6
 FEWEST_ERRORS = 4
 ENOUGH_ERRORS = 14
+COVERAGE, ADAPTATION, MOST_WIDENING = 0.8, 0.2, 1.5  # of `_width_of_80_percent`
 SECOND_DAY = 0.35  # the share, in standard deviations, of a second day's error in a scenario
 
 
@@ -186,6 +187,7 @@ class _Sampler:
         """
         known = np.isfinite(errors[:, 0])
         earlier = self.transform.back((self.values - errors)[known])
+        width = _width_of_80_percent(errors[known])
         errors = _at_present_volatility(errors, self.table.ages)
         weights = np.where(known, self.weights, 0)
         first, second = self._pick(weights, self.count), self._pick(weights, self.count)
@@ -193,6 +195,8 @@ class _Sampler:
         signs = np.resize([1, -1], self.count)[:, None]
         drawn = np.sqrt(1 - SECOND_DAY**2) * signs * errors[first]
         drawn += SECOND_DAY * self.random.permutation(signs) * errors[second]
+        if width and (drawn_width := np.quantile(np.abs(drawn), COVERAGE)):
+            drawn *= np.clip(width / drawn_width, 1 / MOST_WIDENING, MOST_WIDENING)
         forecast = self.within.spread_out(self.transform.back(centre)[None])[0]
         paths = self.within.spread_out(self.transform.back(centre + drawn), first)
         paths = self.within.calibrated(
@@ -226,6 +230,24 @@ def _at_present_volatility(errors: Floats, ages: Ints) -> Floats:
     near = 0.5 ** (np.abs(ages[:, None] - ages[:-1][known]) / VOLATILITY_HALF_LIFE_DAYS)
     volatility = near @ size[known] / near.sum(axis=1) + 1e-9  # a perfect record has none
     return np.asarray(errors * volatility[-1] / volatility[:-1, None])
+
+
+def _width_of_80_percent(errors: Floats) -> float | None:
+    """The size that four in five of the next day's errors should stay within.
+
+    It is a multiple of the volatility before each day, which grows after a day that it failed to
+    cover and shrinks after one that it did: adaptive conformal inference, after Gibbs and Candès.
+    Volatility alone lags when errors grow for weeks on end.
+    """
+    if len(errors) < 2 * ENOUGH_ERRORS:
+        return None
+    weights = 0.5 ** (np.arange(len(errors))[::-1] / VOLATILITY_HALF_LIFE_DAYS)
+    volatility = np.cumsum(weights * np.abs(errors).mean(axis=1)) / np.cumsum(weights) + 1e-9
+    sizes = (np.abs(errors[1:]) / volatility[:-1, None])[VOLATILITY_HALF_LIFE_DAYS:]
+    multiple = np.quantile(sizes, COVERAGE)
+    for day in sizes:
+        multiple *= np.exp(ADAPTATION * (COVERAGE - np.mean(day <= multiple)))
+    return float(multiple * volatility[-1])
 
 
 def _days_in(errors: Floats) -> int:
