@@ -13,7 +13,7 @@ from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.data.history import PRICE
 from bidder.prices.forecast import rolling_forecasts
-from bidder.prices.scenarios import Scenarios, VendorForecast, price_scenarios
+from bidder.prices.scenarios import Scenarios, VendorForecast, _width_of_80_percent, price_scenarios
 from bidder.prices.scores import PriceOutlook, price_record
 from bidder.prices.table import read_table
 from bidder.prices.transform import Transform
@@ -158,3 +158,10 @@ def test_any_history_gives_valid_scenarios(day, minutes, days, vendor, seed):
     )
     assert made.paths.shape[1:] == made.forecast.shape == (view.day.n_periods,)
     assert MARKET.min_price <= made.paths.min() <= made.paths.max() <= MARKET.max_price
+
+
+def test_the_width_keeps_up_with_errors_that_grow_for_weeks():
+    errors = np.random.default_rng(0).normal(size=(140, 24))
+    errors *= np.exp(0.04 * np.maximum(np.arange(140) - 90, 0))[:, None]
+    held = [abs(errors[n]) <= _width_of_80_percent(errors[n - 91 : n]) for n in range(100, 140)]
+    assert 0.75 < np.mean(held) < 0.85
