@@ -6,11 +6,14 @@ This loads the store and the reports, so a module that Airflow parses imports it
 import json
 import os
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
 from pathlib import Path
 from urllib.parse import quote
+from uuid import uuid4
 
 from filelock import FileLock
 
+from bidder.bidding.weights import BLEND
 from bidder.config.market import Market
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import read_manifest, write_atomically
@@ -30,6 +33,7 @@ def details(manifest: Json) -> Json:
     """What an entry keeps of run.json, so that the index need not open one for each portfolio."""
     return {
         "market": {k: v for k, v in manifest.get("market", {}).items() if k in _MARKET_KEYS},
+        "is_blend": len(manifest.get("weights", {})) > 1,
         "warnings": manifest.get("warnings", []),
         "live_record": manifest.get("live_record"),
         "simulated": manifest.get("simulated", False),
@@ -50,14 +54,20 @@ def note_watched(files: list[PortfolioFile]) -> None:
 
 def write_index(portfolio: str | None = None) -> None:
     """Write the morning view, and the list of days of `portfolio`."""
-    (home() / "locks").mkdir(parents=True, exist_ok=True)
+    request = home() / "locks" / "index-requests" / uuid4().hex
+    request.parent.mkdir(parents=True, exist_ok=True)
+    request.touch()
     with FileLock(home() / "locks" / "index", timeout=LOCK_SECONDS):
         if portfolio:
             page = home() / _days_path(portfolio)
             bids = [_listed(r.data, page.parent) for r in Store(portfolio).records("index")]
             write_atomically(page, days_page(portfolio, bids, "../../index.html").encode())
-        now = datetime.now(UTC)
-        write_atomically(home() / "index.html", morning_page(_standings(now), now).encode())
+        # One writing serves all who asked before it began, so that many runs do not queue up.
+        if request in (served := list(request.parent.iterdir())):
+            now = datetime.now(UTC)
+            write_atomically(home() / "index.html", morning_page(_standings(now), now).encode())
+            for each in served:
+                each.unlink()
 
 
 def _standings(now: datetime) -> list[Standing]:
@@ -65,9 +75,10 @@ def _standings(now: datetime) -> list[Standing]:
     files, needs_approval = watched.get("portfolios", {}), watched.get("needs_approval", False)
     newest = {entry["portfolio"]: entry for entry in newest_of_each_portfolio("index")}
     standings = []
+    gates_of = cache(lambda rules: _next_gates(dict(rules), now))  # most share a market
     for name in newest.keys() | files.keys():
         entry, file = _completed(newest[name]) if name in newest else {}, files.get(name, {})
-        gates = _next_gates(file.get("market") or entry.get("market", {}), now)
+        gates = gates_of(tuple((file.get("market") or entry.get("market", {})).items()))
         if entry and gates and entry["day"] > str(gates[0].day):  # it has bid further ahead
             entry = Store(name).get("index", str(gates[0].day)) or entry
         href, bid = (quote(_days_path(name)), _listed(entry, home())) if entry else (None, None)
@@ -102,7 +113,7 @@ def _listed(entry: Json, linked_from: Path) -> ListedBid:
     is_own = folder.name == entry["day"] or read_manifest(folder).get("day") == entry["day"]
     return ListedBid(
         date.fromisoformat(entry["day"]),
-        entry["model"],
+        BLEND if entry.get("is_blend") else entry["model"],
         entry["flags"],
         entry["energy_mwh"],
         quote(os.path.relpath(report, linked_from)),

@@ -75,7 +75,7 @@ def backtest(
         ),
         "prices.csv": _prices(service, results).to_csv(index=False, date_format=TIME_FORMAT),
         "backtest.json": json.dumps(summary, indent=2, ensure_ascii=False) + "\n",
-        "report.html": backtest_report(results),
+        "report.html": backtest_report(results, config.simulated),
     }
     for name, text in files.items():
         write_atomically(directory / name, text.encode())

@@ -6,12 +6,13 @@ from bidder.reports.sections.track_record import caveats, ranking, record_sectio
 from bidder.reports.units import Units
 
 
-def backtest_report(results: Results) -> str:
+def backtest_report(results: Results, simulated: bool = False) -> str:
     days = [*results.table["day"].unique(), *results.left_out]
     return render(
         "backtest.html",
         units=Units.suiting(results.rows(results.reference)["observed_kw"]),
         results=results,
+        simulated=simulated,
         market=results.market,
         first=min(days),
         last=max(days),

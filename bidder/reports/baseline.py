@@ -67,7 +67,7 @@ def _charts(found: DeliveredResponse) -> Json:
         name: str, column: str, colour: str, width: float = 1.3, hidden: bool = False
     ) -> Json:
         values = rows[column].astype(float)
-        return line(name, values, colour, width=width, steps=False, hidden=hidden)
+        return line(name, values, colour, width=width, hidden=hidden)
 
     loads = [
         trace("Metered", "observed_kw", GREY),

@@ -32,10 +32,10 @@ class Units:
         if not size_kw.any():
             return cls("MW", "MWh")
         # One wrong reading must not set the unit.
-        peak_kw, day_kwh = np.quantile(size_kw, 0.99, method="lower"), 24 * size_kw.mean()
+        peak_kw, day_kwh = np.sort(size_kw)[int(0.99 * (size_kw.size - 1))], 24 * size_kw.mean()
         return cls(
             "kW" if peak_kw < 1e3 else "MW" if peak_kw < 1e7 else "GW",
-            "kWh" if day_kwh < 1e4 else "MWh" if day_kwh < 1e7 else "GWh",
+            "kWh" if day_kwh < 1e3 else "MWh" if day_kwh < 1e7 else "GWh",
         )
 
     def kw(self, value: float | None, signed: bool = False) -> str:

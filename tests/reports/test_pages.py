@@ -176,6 +176,7 @@ def test_the_backtest_report_gives_the_money_worked_by_hand(show):
 def test_a_simulated_bid_says_so_at_the_top(show):
     page = show(bid_report(review(simulated=True)))
     assert "Simulated pool and market" in page.inner_text("header")
+    assert "Simulated pool and market" in backtest_report(results(), simulated=True)
 
 
 def test_one_day_is_too_few_to_tell():

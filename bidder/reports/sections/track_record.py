@@ -115,9 +115,9 @@ def _metered(results: Results) -> ReportSection:
     starts = pd.date_range(table["start"].min(), table["start"].max(), freq=step)
     rows = {name: part.set_index("start").reindex(starts) for name, part in table.groupby("model")}
     lead = results.models[0]
-    traces = [line("Metered", rows[lead]["observed_kw"], GREY, width=1, steps=False, fill=SHADE)]
+    traces = [line("Metered", rows[lead]["observed_kw"], GREY, width=1, fill=SHADE)]
     traces += [
-        line(name, rows[name]["cleared_kw"], colour, width=1.3, steps=False, hidden=name != lead)
+        line(name, rows[name]["cleared_kw"], colour, width=1.3, hidden=name != lead)
         for name, colour in colours(results.models).items()
     ]
     chart = over_days(starts.tz_convert(market.timezone), traces, power_axis("kW", from_zero=True))

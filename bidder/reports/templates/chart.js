@@ -98,7 +98,7 @@ class Chart {
 
     svg.replaceChildren();
     svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-    const most = Math.max(Math.floor((right - left) / 62), 2);
+    const most = Math.max(Math.floor((right - left) / 58), 2);
     const xTicks = x.labels ? timeTicks(x.labels, ...this.span(), most) : numberTicks(x0, x1, most);
     for (const [value, text] of xTicks) {
       const px = X(x.labels?.[value][1] ? value - 0.5 : value); // a clock time is its period's start

@@ -76,7 +76,8 @@ function drawTrace(parent, trace, [first, last], X, Y) {
     "stroke-dasharray": { dash: "7 5", dot: "1 4" }[trace.dash] ?? "none",
   });
   const dot = (x, y, r) => add(group, "circle", { cx: x, cy: y, r, fill: trace.colour });
-  const outline = (run, y) => trace.steps
+  const steps = trace.steps && X(1) - X(0) >= 1; // narrower ones cannot be seen
+  const outline = (run, y) => steps
     ? run.flatMap((i) => [[X(i - 0.5), Y(y[i])], [X(i + 0.5), Y(y[i])]])
     : extremes(run.map((i) => [X(i), Y(y[i])]));
 
@@ -98,7 +99,7 @@ function drawTrace(parent, trace, [first, last], X, Y) {
       const points = outline(run, trace.y);
       if (trace.fill) area([[points[0][0], Y(0)], ...points, [points.at(-1)[0], Y(0)]], trace.fill);
       stroke(points);
-      if (run.length === 1 && !trace.steps) dot(...points[0], trace.width + 0.5);
+      if (run.length === 1 && !steps) dot(...points[0], trace.width + 0.5);
     }
   }
 }
