@@ -26,6 +26,7 @@ STATES: dict[State, str] = {
     "no_bid": "No bid",
     "unreadable": "Unreadable bid",
 }
+FLAGS = {"fallback": "Fallback", "unpriced": "Correction without an intraday price, so no trade"}
 
 
 @dataclass(eq=False)
@@ -34,7 +35,7 @@ class BookedDay:
 
     day: date
     state: State
-    flags: list[str] = field(default_factory=list)  # fallback, edited, awarded, corrected
+    flags: list[str] = field(default_factory=list)  # fallback, edited, awarded, corrected, unpriced
     notes: list[str] = field(default_factory=list)
     model: str | None = None
     folder: str | None = None
@@ -43,11 +44,12 @@ class BookedDay:
     intraday_kw: Floats | None = None  # None: there was no correction
     intraday_price: Floats | None = None
     expected_mae_kw: float | None = None  # the replay's, when the bid was made
+    confirmed: bool = False  # the desk has said what it bought, whatever the state
 
     @property
     def is_live(self) -> bool:
         """Whether it was really bought, and not just written down afterwards."""
-        return self.state == "in_time" or "awarded" in self.flags
+        return self.state == "in_time" or self.confirmed
 
 
 @dataclass(frozen=True)
@@ -183,7 +185,7 @@ class Books:
         """What a reader must know before trusting the totals."""
         found = [self.drift] if self.drift else []
         labels = {state: text for state, text in STATES.items() if state != "in_time"}
-        for label, text in (labels | {"fallback": "Fallback"}).items():
+        for label, text in (labels | FLAGS).items():
             if days := [str(e.day) for e in self.days if label in (e.state, *e.flags)]:
                 more = f" and {len(days) - 5} earlier days" if len(days) > 5 else ""
                 found.append(f"{text}: {', '.join(days[-5:])}{more}.")

@@ -163,6 +163,7 @@ def load_manifest(directory: Path) -> Manifest | None:
 
 
 class Dated(Protocol):
+    portfolio: str
     day: date
     late: bool
 

@@ -106,7 +106,7 @@ def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
 def _run_folder(path: Path) -> Path:
     """Alternatives and held bids lie below their run.json."""
     folder = path.absolute().parent
-    if folder.name in ("alternatives", "held"):
+    if folder.name == "alternatives":
         return folder.parent
     return folder.parent.parent if folder.parent.name == "held" else folder
 

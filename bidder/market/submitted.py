@@ -70,13 +70,18 @@ def read_submitted(folder: Path, day: DeliveryDay, config: Portfolio | None) -> 
     for path in offers if base.side else []:
         readings[path.name] = _valid(config, path, day)
         base = base.joined(readings[path.name])
+    warnings = [f"{name}: {text}" for name, each in readings.items() for text in each.warnings]
+    warnings += [
+        f"{name} was deleted. {', '.join(readings)} still count as submitted."
+        for name in written.keys() - contents.keys()
+    ]
     return Submitted(
         day,
         list(readings),
         tuple(base.curves[period] for period in range(day.n_periods)),
         tuple(group[0].blocks.values()) if group else (),
         not untouched,
-        [f"{name}: {text}" for name, each in readings.items() for text in each.warnings],
+        warnings,
     )
 
 

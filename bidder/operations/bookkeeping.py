@@ -14,14 +14,13 @@ from bidder.bidding.correction_manifest import CorrectionManifest, load_correcti
 from bidder.bidding.manifest import Manifest, load_manifest
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
-from bidder.core.checksums import sha256
 from bidder.core.errors import InputError, NotPublished
 from bidder.core.paths import bid_directory
 from bidder.data.archive import Archive
 from bidder.data.series import IMBALANCE_PRICE, INTRADAY_PRICE, LOAD, PRICE
 from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges import BIDS_CSV, SCHEDULE_CSV
+from bidder.market.exchanges import BIDS_CSV
 from bidder.market.submitted import read_submitted
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.approval import is_rejected
@@ -111,7 +110,7 @@ class _DayBooker:
         corrected_in = correction_of_record(self._store, self._config, day.date)
         correction = load_correction(corrected_in) if corrected_in else None
         try:
-            bought = self._awarded(day, corrected_in, correction)
+            bought = self._named(booked, day)
             if not bought and booked.state in ("in_time", "late", "replay"):
                 bought = self._purchases.cleared(folder, day, prices, rules_of_then=True)
             if bought:
@@ -148,22 +147,14 @@ class _DayBooker:
             booked.expected_mae_kw = self._scores_kw.get(bid.bid_name, self._scores_kw.get("auto"))
         return booked
 
-    def _awarded(
-        self, day: DeliveryDay, folder: Path | None, correction: CorrectionManifest | None
-    ) -> Bought | None:
-        """The configured awards, or else what the desk named when it corrected the position."""
+    def _named(self, booked: BookedDay, day: DeliveryDay) -> Bought | None:
+        """The configured awards, or else what the desk gave to `bidder intraday`."""
         if self._config.awards[1].file:
             with suppress(NotPublished):
-                return self._purchases.awarded(day)
-        if not (folder and correction and correction.basis != "bid_of_record"):
-            return None
-        path = folder / SCHEDULE_CSV
-        if sha256(path.read_bytes()) != correction.sha256[SCHEDULE_CSV]:
-            raise InputError(f"{path} was edited, so what was bought is unknown.")
-        if len(bought_mw := pd.read_csv(path)["bought_mw"].to_numpy(float)) != day.n_periods:
-            raise InputError(f"{path} has other periods than the market has now.")
-        note = f"What was bought is from {correction.bought_from}."
-        return Bought(1000 * bought_mw, correction.basis, correction.bought_from, [note])
+                bought, booked.confirmed = self._purchases.awarded(day), True
+                return bought
+        named, booked.confirmed = self._purchases.remembered(day) or (None, False)
+        return named if booked.confirmed or booked.state != "in_time" else None
 
     def _correct(
         self,
@@ -188,7 +179,12 @@ class _DayBooker:
         booked.intraday_kw, booked.intraday_price = traded.power_kw, traded.price
         booked.flags.append("corrected")
         booked.notes += [f"The correction's {text}" for text in order.warnings]
+        if config.market.exchange.curve_file not in (None, *correction.sha256):
+            booked.notes.append(
+                "The correction had no exchange's file, so its bids.csv is settled."
+            )
         if known is not None and (missing := np.isnan(known)).any():
+            booked.flags.append("unpriced")
             booked.notes.append(f"No intraday price is known for {day.spans(missing)}: no trade.")
 
 

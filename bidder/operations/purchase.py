@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from bidder.config import Portfolio
-from bidder.core.arrays import Floats
-from bidder.core.atomic_files import INTRADAY
+from bidder.core.arrays import Floats, Json
+from bidder.core.atomic_files import INTRADAY, read_manifest
 from bidder.core.errors import InputError, NotPublished
 from bidder.data.sources.day_power import day_power_kw, for_day
 from bidder.data.sources.readings import Readings
@@ -64,6 +64,23 @@ class Purchases:
             bought.warnings.append(message)
         return bought
 
+    def remember(self, day: DeliveryDay, bought: Bought, in_time: bool) -> None:
+        """Keep for the books what the desk named. A later trial does not change that."""
+        earlier = self._store.get("purchase", str(day))
+        if in_time or not (earlier and earlier["in_time"]):
+            data: Json = {"basis": bought.basis, "origin": bought.origin, "in_time": in_time}
+            data["power_kw"] = bought.power_kw.tolist()
+            self._store.put("purchase", str(day), "", day.date, data)
+
+    def remembered(self, day: DeliveryDay) -> tuple[Bought, bool] | None:
+        """What `remember` kept, and whether the desk named it before the intraday gate."""
+        data = self._store.get("purchase", str(day))
+        if not data or len(data["power_kw"]) != day.n_periods:
+            return None
+        note = f"What was bought is from {data['origin']}."
+        bought = Bought(np.array(data["power_kw"]), data["basis"], data["origin"], [note])
+        return bought, data["in_time"]
+
     def awarded(self, day: DeliveryDay, path: Path | None = None) -> Bought:
         """From `path`, or else from the configured file."""
         config, (key, layout) = self._config, self._config.awards
@@ -108,6 +125,10 @@ class Purchases:
         if (missing := np.isnan(prices)).any():
             raise NotPublished(f"{no_prices(day, missing)}, or pass --awarded.")
         warnings = list(bid.warnings)
+        if (
+            owner := read_manifest(folder).get("portfolio", self._config.name)
+        ) != self._config.name:
+            warnings.append(f"The bid in {folder} was made for the portfolio '{owner}'.")
         if bid.blocks:
             warnings.append(
                 "Which block cleared is inferred from the prices, and the exchange may have "

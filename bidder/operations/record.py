@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from datetime import date
-from itertools import chain
+from functools import lru_cache
+from itertools import chain, filterfalse
 from pathlib import Path
 
 from bidder.bidding.correction_manifest import CorrectionManifest, load_correction
@@ -11,10 +12,11 @@ from bidder.bidding.manifest import Dated, Manifest, load_manifest, version_at_g
 from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.core.arrays import Json
-from bidder.core.atomic_files import MANIFEST, REPORT, versions
+from bidder.core.atomic_files import INTRADAY, MANIFEST, REPORT, versions
 from bidder.core.paths import bid_directory, home, replay_directory
 from bidder.data.store import Store
 from bidder.market.bid import Bid
+from bidder.operations.approval import is_approved, is_rejected
 from bidder.operations.index import details, write_index
 from bidder.operations.outputs import default_directory
 
@@ -70,11 +72,9 @@ def _enter(store: Store, entry: Json) -> None:
 
 def folder_of_record(store: Store, portfolio: str, day: date) -> Path:
     """The bid that stood at gate closure, or else the day's own, or else the last one written."""
-    entry = store.get("index", str(day))
-    folders = [bid_directory(portfolio, day), *([_folder(entry)] if entry else [])]
-    in_time = filter(None, (version_at_gate(folder, day) for folder in folders))
-    any_time = (_newest_version(folder, day, load_manifest) for folder in folders)
-    return next(in_time, None) or next(filter(None, any_time), folders[0])
+    own, entry = bid_directory(portfolio, day), store.get("index", str(day))
+    folders = [own, *([_folder(entry)] if entry else [])]
+    return _of_record(folders, portfolio, day, load_manifest) or own
 
 
 def record_correction(store: Store, directory: Path, manifest: CorrectionManifest) -> None:
@@ -88,16 +88,44 @@ def correction_of_record(store: Store, config: Portfolio, day: date) -> Path | N
     """By the same rule as the bid of record."""
     entry = store.get("correction", str(day))
     folders = [default_directory("intraday", config, day), *([_folder(entry)] if entry else [])]
-    in_time = (version_at_gate(folder, day, load_correction) for folder in folders)
-    any_time = (_newest_version(folder, day, load_correction) for folder in folders)
-    return next(filter(None, chain(in_time, any_time)), None)
+    return _of_record(folders, config.name, day, load_correction)
 
 
-def _newest_version(
-    directory: Path, day: date, load: Callable[[Path], Dated | None]
+def _of_record(
+    folders: list[Path], portfolio: str, day: date, load: Callable[[Path], Dated | None]
 ) -> Path | None:
-    """One `--out` may have served many days."""
-    return next((f for f in versions(directory) if (each := load(f)) and each.day == day), None)
+    """One `--out` may have served many days and portfolios, so every version is looked at."""
+    by_folder = [
+        [
+            (each, about[2])
+            for each in versions(folder)
+            if (about := _about(each, load))[:2] == (portfolio, day)
+        ]
+        for folder in folders
+    ]
+    any_in_time = any(not late for found in by_folder for _, late in found)
+    chains = [[each for each, late in found if not (late and any_in_time)] for found in by_folder]
+    newest = [found[0] for found in chains if found]
+    # A rejection withdraws nothing, so an earlier version that was approved still stands.
+    standing = chain(filterfalse(is_rejected, newest), filter(is_approved, chain(*chains)), newest)
+    return next(standing, None)
+
+
+def _about(folder: Path, load: Callable[[Path], Dated | None]) -> tuple[str, date, bool]:
+    try:
+        status = (folder / (MANIFEST if load is load_manifest else INTRADAY)).stat()
+    except OSError:
+        return "", date.min, True
+    return _read_about(folder, load, status.st_ino, status.st_mtime_ns)
+
+
+@lru_cache(maxsize=4096)
+def _read_about(
+    folder: Path, load: Callable[[Path], Dated | None], *_: int
+) -> tuple[str, date, bool]:
+    """The portfolio, the day and whether it was late, kept for as long as the file is unchanged."""
+    found = load(folder)
+    return (found.portfolio, found.day, found.late) if found else ("", date.min, True)
 
 
 def trial_folder(store: Store, day: date) -> Path | None:

@@ -157,3 +157,55 @@ def test_the_report_shows_the_live_record_and_drift_is_alerted(desk, alerts, vol
     drifted = volume_mw > 10
     assert ("missed the meter by 1,666.7 kW" in said.stderr) == drifted
     assert [alert["kind"] for alert in alerts] == ["drift"] * drifted
+
+
+def decide(folder, approved, name="run.json"):
+    record_decision(str(folder), json.loads((folder / name).read_text())["run_id"], approved, "me")
+
+
+def test_a_later_trial_changes_nothing_and_a_held_correction_keeps_its_awards(desk):
+    day, trial, won = "2026-03-24", desk.directory / "trial", desk.directory / "won.csv"
+    desk.bid(day)
+    desk("run", "2026-04-02", "05:00", "--day", day, "--only", "--out", trial)
+    buy_instead(trial, 7)
+    desk("intraday", "2026-04-02", "06:00", "--day", day, "--bid", trial, "--out", trial / "try")
+    assert desk.settle("--to", day)[1]["totals"]["live"]["imbalance_cost"] == 0
+
+    desk.bid(day := "2026-03-25")
+    pd.DataFrame({"start": desk.table.loc[day].index, "volume_mw": 9}).to_csv(won, index=False)
+    desk.settings["guards"] = {"max_volume_mw": 9.5}
+    desk("intraday", day, "12:30", "--day", day, "--awarded", won, status=1)
+    assert "Valid." in command("validate", desk.home / f"intraday/test/{day}/held").stdout
+    assert desk.settle()[1]["days"][day]["imbalance_cost"] == pytest.approx(24 * 30)
+
+
+def test_a_guard_that_the_purchase_is_beyond_does_not_hold_a_sale(desk):
+    buy_instead(desk.bid(day := "2026-03-24"), 12)
+    desk.table.loc[day, "price_eur_mwh"] = 150
+    desk.settings["guards"] = {"max_daily_spend": 20_000}
+    assert "What was bought is beyond" in desk("intraday", day, "12:30", "--day", day).stderr
+    assert set(pd.read_csv(desk.home / f"intraday/test/{day}/schedule.csv")["trade_mw"]) == {-2}
+
+
+def test_a_rejection_leaves_an_approved_version_and_a_replacement_standing(desk):
+    buy_instead(folder := desk.bid(day := "2026-03-24"), 12)
+    decide(folder, True)
+    desk("run", day, "06:00", "--day", day, "--only", "--model", "like_days")
+    decide(folder, False)
+    desk("intraday", day, "12:30", "--day", day)
+    decide(desk.home / "intraday/test" / day, False, "intraday.json")
+    assert "was rejected" in desk("intraday", day, "12:35", "--day", day).stderr
+    assert set(desk.settle("--to", day)[0]["bought_kw"]) == {12_000}
+    desk("intraday", day, "12:40", "--day", day, "--out", desk.directory / "again")
+    assert set(desk.settle("--to", day)[0]["bought_kw"]) == {10_000}
+
+
+def test_portfolios_that_share_a_folder_keep_their_own_bids(desk):
+    for name, volume_mw in (("test", 9), ("other", 3)):
+        desk.settings["name"] = name
+        desk(
+            "run", "2026-03-24", "05:00", "--day", "2026-03-24", "--only", "--out", desk.home / "x"
+        )
+        buy_instead(desk.home / "x", volume_mw)
+    desk.settings["name"] = "test"
+    assert set(desk.settle("--to", "2026-03-24")[0]["bought_kw"]) == {9000}

@@ -55,9 +55,15 @@ def expect_load(run: IntradayRun) -> None:
     as_bid = partial(_as_bid, run)
     position = as_bid(bought_mw + run.trade_mw)
     run.unusual_size = _far_from_expected(run) or unusual_size(position, history, run.config)
-    run.breaches = breaches(position, history, run.config) or size_breaches(
-        as_bid(run.trade_mw).bid, run.prices, run.config
-    )
+    # A guard that the purchase is beyond already, as on a day of spikes, holds just the trade.
+    already = {_guard(text): text for text in breaches(as_bid(bought_mw), history, run.config)}
+    run.warnings += [f"What was bought is beyond a guard: {text}." for text in already.values()]
+    found = [t for t in breaches(position, history, run.config) if _guard(t) not in already]
+    run.breaches = found or size_breaches(as_bid(run.trade_mw).bid, run.prices, run.config)
+
+
+def _guard(breach: str) -> str:
+    return breach.partition("guards.")[2].split()[0]
 
 
 def _mornings_models(run: IntradayRun) -> tuple[Weights, dict[str, FitSummary]]:

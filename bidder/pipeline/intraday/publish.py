@@ -45,9 +45,9 @@ NO_AUCTION = "This market has no intraday auction, so there is a schedule and no
 def write_correction(run: IntradayRun) -> None:
     schedule, (order, withheld) = _schedule(run), _order(run)
     files = {SCHEDULE_CSV: csv_file(schedule, 6)} | order.files
-    if run.breaches and order.files:
-        raise _held(run, files)
     new = _describe(run, files, order, withheld)
+    if run.breaches and order.files:
+        raise _held(run, files | {INTRADAY: json_file(new.model_dump(mode="json"))})
     if not _is_written(run.directory, new, files):
         run.directory = _beside_record(run, new)
     with locked(run.directory, INTRADAY):
@@ -55,6 +55,8 @@ def write_correction(run: IntradayRun) -> None:
         if standing and _is_written(run.directory, new, files):
             run.progress("Nothing has changed, so the correction stays as it is")
             run.manifest = standing
+            if is_rejected(run.directory):
+                run.messages.append("This very correction was rejected. Do not submit it.")
         elif standing and (reason := _why_it_stays(run.directory, standing, new, files)):
             run.messages.append(f"Version {standing.version} of the correction stays. {reason}")
             run.manifest = standing.model_copy(update={"failed_sources": new.failed_sources})
@@ -106,7 +108,7 @@ def _describe(
 ) -> CorrectionManifest:
     now, has_auction = datetime.now(UTC), run.auction.exchange.has_intraday_auction
     warnings = [run.unusual_size, *run.failed_sources, *run.warnings, *order.warnings]
-    warnings += [f"The schedule is beyond a guard: {text}." for text in run.breaches]
+    warnings += [f"The correction is beyond a guard: {text}." for text in run.breaches]
     manifest = CorrectionManifest(
         portfolio=run.config.name,
         day=run.day.date,
@@ -127,7 +129,7 @@ def _describe(
         position_sha256=digest(np.round([run.bought.power_kw, run.prices], 3).tolist()),
         sha256={name: sha256(content) for name, content in files.items()},
         created_at=now,
-        late=now > (run.gate if has_auction else run.day.start),
+        late=run.is_late,
         replay=now >= run.day.start,
     )
     return manifest.model_copy(update={"run_id": manifest.identity()})

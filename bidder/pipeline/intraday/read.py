@@ -21,7 +21,10 @@ def read_prices(run: IntradayRun) -> None:
 
 
 def read_purchase(run: IntradayRun) -> None:
-    run.bought = Purchases(run.config, run.store).on(run.day, run.prices, run.bid, run.awarded)
+    purchases = Purchases(run.config, run.store)
+    run.bought = purchases.on(run.day, run.prices, run.bid, run.awarded)
+    if run.bid or run.awarded:
+        purchases.remember(run.day, run.bought, in_time=not run.is_late)
     run.warnings += run.bought.warnings
 
 

@@ -65,6 +65,12 @@ class IntradayRun:
         return self.auction.gate(self.day.date)
 
     @property
+    def is_late(self) -> bool:
+        """A schedule alone is of use until delivery begins."""
+        due = self.gate if self.auction.exchange.has_intraday_auction else self.day.start
+        return bool(datetime.now(UTC) > due)
+
+    @property
     def stop_at(self) -> datetime:
         """When waiting ends, so that there is time to review the order and to submit it."""
         return self.gate - timedelta(minutes=self.config.schedule.reserve_minutes)
