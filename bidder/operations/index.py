@@ -89,8 +89,8 @@ def _standings(now: datetime) -> list[Standing]:
 
 def _next_gates(rules: Json, now: datetime) -> list[Gate]:
     try:
-        closure = time.fromisoformat(rules["gate_closure"])
-        market = Market.model_construct(**rules | {"gate_closure": closure})
+        known: Json = rules | {"gate_closure": time.fromisoformat(rules["gate_closure"])}
+        market = Market.model_construct(**known)
         days = (market.day_after(now) + timedelta(days=n) for n in range(-1, 4))
         gates = [Gate(day, market.gate(day), market.timezone) for day in days]
     except (KeyError, ValueError):  # an old bid whose folder is gone, or an unknown exchange
