@@ -81,10 +81,9 @@ def load_config(path: str | Path) -> Portfolio:
 
 
 def _left_to_fill_in(text: str) -> list[str]:
-    tokens, lines = yaml.scan(text), text.splitlines()
-    numbers = [
-        t.start_mark.line for t in tokens if getattr(t, "value", None) == UNKNOWN and t.plain
-    ]
+    scalars = (token for token in yaml.scan(text) if isinstance(token, yaml.ScalarToken))
+    numbers = [each.start_mark.line for each in scalars if each.plain and each.value == UNKNOWN]
+    lines = text.splitlines()
     return [f"line {n + 1}: replace the {UNKNOWN} in `{lines[n].strip()}`" for n in numbers]
 
 

@@ -14,9 +14,10 @@ from bidder.models.homothetic.forward import Forward, solve_paths
 from bidder.models.homothetic.horizon import earlier_prices, read_horizon
 from bidder.models.homothetic.parameters import Parameters, fill_blocks
 from bidder.models.homothetic.sample import HomotheticSample, read_sample
+from bidder.models.later_prices import later_price_slope
 from bidder.models.training import predictor_facts, utilities_with_effect
 
-REFERENCE_DAYS = 14  # whose prices stand for the delivery day's when stored heat is valued
+REFERENCE_PATHS = 14  # of prices, at which stored heat is valued
 MIN_GAIN = 0.1  # of the regression's error, below which the building is said to add little
 _ESTIMATES = {
     "search": "The search's estimate",
@@ -73,6 +74,13 @@ class HomotheticFit(Fitted):
         return self.effect.add(day, load_kw[original.ravel()])
 
     def utilities(self, day: History) -> Utilities:
+        """Without scenarios, recent days' prices stand in for them."""
+        paths = earlier_prices(day, day.day, REFERENCE_PATHS)
+        paths = paths[np.isfinite(paths).all(axis=1)]
+        flat = np.full((1, day.day.n_periods), self.parameters.price_unit)
+        return self.utilities_at(day, paths if len(paths) else flat)
+
+    def utilities_at(self, day: History, prices: Floats) -> Utilities:
         sample, parameters = self._sample(day), self.parameters
         unit_kw = self.calibration.scale * parameters.load_unit
         lengths_kw = unit_kw * parameters.block_lengths(sample)
@@ -80,7 +88,7 @@ class HomotheticFit(Fitted):
         least_kw = unit_kw * parameters.power_bounds(sample)[0] + shift_kw
         must_run_kw = np.maximum(least_kw, self.calibration.floor_kw)
         if self.past_midnight:
-            value = self._values_with_stored_heat(day)
+            value = self._values_with_stored_heat(day, prices)
         else:
             value = (
                 parameters.price_unit * parameters.marginal_utilities(sample) + self.comfort_value
@@ -88,28 +96,27 @@ class HomotheticFit(Fitted):
         block_kw = lengths_kw - fill_blocks(must_run_kw - shift_kw, lengths_kw)
         return utilities_with_effect(Utilities(must_run_kw, block_kw, value), self.effect, day)
 
-    def _values_with_stored_heat(self, day: History) -> Floats:
+    def _values_with_stored_heat(self, day: History, prices: Floats) -> Floats:
         """The price up to which each block is drawn: by (8i), its utility plus what its heat saves.
 
-        That saving depends on the other periods' prices, so recent days' stand in for them. The
-        blocks of all those days and parts are ranked by value, and merged into as many as one has.
+        That saving depends on later prices, which rise with the period's own. The blocks of all
+        scenarios and parts are ranked by value, and merged into as many as one has.
         """
         parameters, horizon = self.parameters, read_horizon(day, [day.day])
         sample, blocks = horizon.sample, len(parameters.nu)
-        paths = earlier_prices(day, day.day, REFERENCE_DAYS)
-        paths = paths[np.isfinite(paths).all(axis=1)]
-        if not len(paths):
-            paths = np.full((1, day.day.n_periods), parameters.price_unit)
+        paths = prices[:REFERENCE_PATHS]
+        slope = later_price_slope(prices, day.day.period_hours)[:, None]
         utility, values = parameters.marginal_utilities(sample), []
         for part in parameters.parts():
             forward = Forward(part, sample)
-            for price in horizon.prices(paths):
+            for own, price in zip(paths[..., None], horizon.prices(paths), strict=True):
                 forward.load_kw(price)
-                values.append(utility - part.building.gain(sample) * forward.costate[:, None])
-        ranked = -np.sort(-np.hstack(values)[horizon.own], axis=1)
-        return np.asarray(
-            parameters.price_unit * ranked.reshape(-1, blocks, len(values)).mean(axis=2)
-        )
+                worth = utility - part.building.gain(sample) * forward.costate[:, None]
+                values.append(
+                    own + (parameters.price_unit * worth[horizon.own] - own) / (1 - slope)
+                )
+        ranked = -np.sort(-np.hstack(values), axis=1)
+        return np.asarray(np.median(ranked.reshape(-1, blocks, len(values)), axis=2))
 
     def _sample(self, day: History) -> HomotheticSample:
         day.require_temperature("homothetic")

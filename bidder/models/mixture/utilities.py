@@ -9,6 +9,7 @@ from numba import njit
 
 from bidder.core.arrays import Floats
 from bidder.models.base import Utilities
+from bidder.models.later_prices import later_price_slope
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.kernel import state_chain
 from bidder.solvers.chain import solve_chain, workspace
@@ -16,8 +17,6 @@ from bidder.solvers.chain import solve_chain, workspace
 MAX_SCENARIOS = 40
 LEVELS = 33  # prices across a period's scenarios, at which utilities are told apart
 TAIL = 2.0 ** np.arange(-5, 7)  # further prices beyond them, in units of the price scale
-AHEAD_HOURS = 6  # the later purchases that stored energy mostly replaces
-MAX_SLOPE = 0.95  # below 1, so that a higher price always asks for a higher worth
 
 
 def price_levels(prices: Floats, price_scale: float) -> Floats:
@@ -33,13 +32,10 @@ def margins(levels: Floats, prices: Floats, period_hours: float) -> Floats:
     worth more. Without this, a day that is expensive throughout would buy too little. Prices beyond
     all scenarios are a spike, which says nothing more about later periods.
     """
-    surprise, ahead = prices - prices.mean(axis=0), round(AHEAD_HOURS / period_hours)
-    periods = np.arange(prices.shape[1])
-    later = surprise[:, (periods[:, None] + 1 + np.arange(ahead)) % len(periods)].mean(axis=2)
-    slope = (surprise * later).sum(axis=0) / np.maximum((surprise**2).sum(axis=0), 1e-9)
+    slope = later_price_slope(prices, period_hours)
     likely = np.clip(levels.T, prices.min(axis=0), prices.max(axis=0)).T
     own = prices[..., None]
-    return np.asarray(levels - own - slope.clip(0, MAX_SLOPE)[:, None] * (likely - own))
+    return np.asarray(levels - own - slope[:, None] * (likely - own))
 
 
 def demand_kw(
