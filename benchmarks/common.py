@@ -39,9 +39,11 @@ class Usage:
     wall_s: float
     cpu_s: float
     peak_gb: float  # resident, summed over the processes
+    shared_once_gb: float  # the same peak, with the pages that they share counted once
 
     def __str__(self) -> str:
-        return f"{self.wall_s:.1f} s, {self.cpu_s:.1f} s of CPU, {self.peak_gb:.2f} GB"
+        memory = f"{self.peak_gb:.2f} GB ({self.shared_once_gb:.2f} with shared pages once)"
+        return f"{self.wall_s:.1f} s, {self.cpu_s:.1f} s of CPU, {memory}"
 
 
 @contextmanager
@@ -57,18 +59,19 @@ def first_release() -> Iterator[Path]:
 
 def measure(home: str | Path, *arguments: object, code: Path = ROOT) -> Usage:
     """Run the `bidder` package in the folder `code`, with these arguments."""
-    started, before, peak = time.monotonic(), os.times(), 0
+    started, before, peak, once = time.monotonic(), os.times(), 0, 0
     command = [sys.executable, "-P", "-m", "bidder", *map(str, arguments)]
     environment = os.environ | {"BIDDER_HOME": str(home), "PYTHONPATH": str(code)}
     process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         try:
             family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        except psutil.NoSuchProcess:
+            if (resident := sum(member.memory_info().rss for member in family)) > peak:
+                peak, once = resident, sum(member.memory_full_info().pss for member in family)
+        except psutil.Error:  # it has just ended
             continue
         time.sleep(0.1)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
-    return Usage(time.monotonic() - started, cpu_s, peak / 1e9)
+    return Usage(time.monotonic() - started, cpu_s, peak / 1e9, once / 1e9)

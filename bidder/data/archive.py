@@ -27,7 +27,7 @@ from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 
 LOOKBACK_DAYS = 450
-_VIEWS_KEPT = 40  # a night's comparison and its price record read about 30
+_VIEWS_KEPT = 18  # the days that a night compares. Each view of quarter hours takes 2 MB or more
 
 _COLUMNS = ["start", "value", "known_at", "arrived_at", "rank", "revision", "flag", "late", "valid"]
 _NOTHING = pd.DataFrame(columns=_COLUMNS, dtype=float).astype({"late": bool, "valid": bool})
@@ -81,7 +81,7 @@ class Archive:
         values: dict[str, Floats] = {}
         for series in self.series:
             if series.name not in self._readings or not (measured or series.published_ahead):
-                values[series.column] = np.full(len(index), np.nan)
+                values[series.column] = np.broadcast_to(np.nan, len(index))  # which takes no memory
                 values |= {series.fill_column: np.zeros(len(index))} if series.fill_column else {}
                 continue
             cutoff = as_of.cutoff(series.name, day)
