@@ -6,7 +6,8 @@ from scipy.signal import lfilter
 
 from bidder.core.arrays import Floats
 from bidder.market.days import DeliveryDay
-from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
+from bidder.simulate.buildings import simulate_buildings
+from bidder.simulate.pool import _home
 
 HOMES = 6000
 KINDS_OF_HOME = 24
@@ -50,16 +51,3 @@ def simulate_pool(
         "temperature_c": temperature_c,
     }
     return pd.DataFrame(table, index=index).round(2)
-
-
-def _home(random: np.random.Generator) -> SimulatedBuilding:
-    setpoint_c = random.uniform(20, 22)
-    return SimulatedBuilding(
-        capacitance_kwh_c=random.uniform(3, 10),
-        resistance_c_kw=random.uniform(4, 8),
-        rated_power_kw=random.uniform(2.2, 3.2),
-        cop=random.uniform(2.6, 3.4),
-        setpoint_c=setpoint_c,
-        initial_temperature_c=setpoint_c,
-        half_deadband_c=random.uniform(0.3, 1.2),
-    )

@@ -1,21 +1,26 @@
 """Any day's price scenarios and their record, for the daily run and for backtests alike."""
 
+from base64 import b64decode, b64encode
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import code_checksum, digest
-from bidder.core.errors import NotEnoughHistory
+from bidder.core.errors import BidderError, NotEnoughHistory
 from bidder.core.logs import explain
 from bidder.core.serialise import from_data, to_data
 from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.sources.vendor_prices import PriceForecasts
 from bidder.data.store import Store
+from bidder.features.clock import HOURS
 from bidder.prices.contributions import contributions
+from bidder.prices.forecast import own_forecasts
 from bidder.prices.recent import PRICE_DAYS
 from bidder.prices.scenarios import OWN_FORECAST, Scenarios, VendorForecast, draw_scenarios
 from bidder.prices.scores import PriceOutlook, naive_forecast, price_record
@@ -117,14 +122,26 @@ class PriceService:
         arguments = inputs.table, self.config.market, self.config.bidding
         vendor_forecast = inputs.vendor_forecast
         try:
-            scenarios = draw_scenarios(*arguments, vendor_forecast)
+            scenarios = draw_scenarios(*arguments, vendor_forecast, self._forecasts)
         except Exception as error:
             if vendor_forecast is None or vendor_forecast.paths is None:
                 raise
             missing = f"The vendor's prices could not be used. {explain(error)}"
             unused = replace(vendor_forecast, paths=None, missing=missing)
-            scenarios = draw_scenarios(*arguments, unused)
+            scenarios = draw_scenarios(*arguments, unused, self._forecasts)
         return replace(scenarios, warnings=(*scenarios.warnings, *inputs.warnings))
+
+    def _forecasts(self, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
+        """Cached, since later nights draw this day again. A failing store costs only time."""
+        key = digest(table.digest, code_checksum("bidder.prices.scores"))
+        with suppress(BidderError):
+            if data := self.store.get("scenarios", key):
+                return np.frombuffer(b64decode(data["forecasts"]), "<f8").reshape(-1, HOURS)
+        forecasts = own_forecasts(table, predictors)
+        with suppress(BidderError):
+            data = {"forecasts": b64encode(forecasts.astype("<f8").tobytes()).decode()}
+            self.store.put("scenarios", key, "", table.day.date, data)
+        return forecasts
 
     def _vendor_forecast(self, day: date) -> VendorForecast | None:
         """The vendor's prices as of `day`'s gate closure, if the portfolio has a vendor."""

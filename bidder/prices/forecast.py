@@ -17,7 +17,14 @@ TREES_SHARE = 0.4
 RELEVANT = 0.5  # the least relevance of a predictor whose level the trees get
 
 
-def with_trees(forecast: Floats, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
+def own_forecasts(table: PriceTable, predictors: dict[str, Floats]) -> Floats:
+    """`rolling_forecasts`, with the trees in the delivery day's."""
+    forecasts = rolling_forecasts(table, list(predictors.values()))
+    forecasts[-1] = _with_trees(forecasts[-1], table, predictors)
+    return forecasts
+
+
+def _with_trees(forecast: Floats, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
     """The delivery day's forecast, joined by the trees' if some predictor moves prices."""
     if not any(column.startswith(PREDICTOR) for column in predictors):
         return forecast  # from the temperature alone, they learn nothing more

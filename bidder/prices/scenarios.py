@@ -1,5 +1,6 @@
 """Scenarios from our forecast, from a vendor's, or from past days where no forecast would do."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from bidder.data.history import History
 from bidder.data.series import series_in
 from bidder.features.clock import HOURS, hourly_means, interpolate_slots
 from bidder.prices.features import UNLIKE
-from bidder.prices.forecast import rolling_forecasts, with_trees
+from bidder.prices.forecast import own_forecasts
 from bidder.prices.intra_hour import IntraHourShape
 from bidder.prices.predictors import FEWEST_DAYS, screen_predictors
 from bidder.prices.recent import PRICE_DAYS, RECENT_DAYS, no_recent_prices
@@ -29,6 +30,8 @@ FEWEST_ERRORS = 4
 ENOUGH_ERRORS = 14
 COVERAGE, ADAPTATION, MOST_WIDENING = 0.8, 0.2, 1.5  # of `_width_of_80_percent`
 SECOND_DAY = 0.35  # the share, in standard deviations, of a second day's error in a scenario
+
+Forecaster = Callable[[PriceTable, dict[str, Floats]], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +73,12 @@ def draw_scenarios(
     market: Market,
     settings: Bidding,
     vendor_forecast: VendorForecast | None = None,
+    forecaster: Forecaster = own_forecasts,
 ) -> Scenarios:
     day = table.day
     if not len(table.prices) or table.ages[-2] > RECENT_DAYS:
         raise no_recent_prices(day)
-    sampler = _Sampler(table, settings.scenarios.count)
+    sampler = _Sampler(table, settings.scenarios.count, forecaster)
     if vendor_forecast is None or vendor_forecast.paths is None:
         scenarios = sampler.from_own_forecast()
         warnings = (
@@ -105,7 +109,8 @@ def draw_scenarios(
 
 
 class _Sampler:
-    def __init__(self, table: PriceTable, count: int) -> None:
+    def __init__(self, table: PriceTable, count: int, forecaster: Forecaster) -> None:
+        self.forecaster = forecaster
         self.whole_table, self.day, self.count = table, table.day, count
         self.table = table = table.last_days(PRICE_DAYS)
         self.random = np.random.default_rng(self.day.date.toordinal())
@@ -143,9 +148,7 @@ class _Sampler:
             for column, each in predictors.items()
             if each.status == "out_of_scale"
         ]
-        forecasts = rolling_forecasts(self.whole_table, list(used.values()))
-        forecasts[-1] = with_trees(forecasts[-1], self.whole_table, used)
-        return self.transform.forward(forecasts), warnings
+        return self.transform.forward(self.forecaster(self.whole_table, used)), warnings
 
     def around(self, forecast: Floats, earlier: dict[int, Floats]) -> Scenarios:
         """The vendor's forecast with its own past errors, or with ours until it has enough."""
