@@ -136,7 +136,7 @@ class Bid:
             return np.zeros_like(prices)
         known = np.isfinite(prices).all(axis=-1, keepdims=True)
         # The last row is NO_BLOCK's.
-        volumes_mw = np.array([*(b.volumes_mw for b in self.blocks), np.zeros(len(self.curves))])
+        volumes_mw = np.array([*(b.volumes_mw for b in self.blocks), np.zeros(prices.shape[-1])])
         return np.where(known, volumes_mw[self.accepted(np.where(known, prices, 0))], np.nan)
 
     def accepted(self, prices: ArrayLike) -> Ints:

@@ -23,7 +23,7 @@ def test_the_bid_is_whole_and_its_folder_free_before_another_model_is_fitted(poo
         if message.startswith("The bid is in"):
             seen["first"] = valid_bid(pool.folder(), 24)[1], fitted_models()
             seen["report"] = (pool.folder() / "report.html").read_text()
-        elif message == "Fitted arx":  # an approval needs the lock, and would wait for ever
+        elif message.startswith("Fitting arx"):  # an approval would wait for ever for the lock
             from bidder.operations.approval import record_decision
 
             record_decision(str(pool.folder()), seen["first"][0]["run_id"], True, "ann")

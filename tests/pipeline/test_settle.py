@@ -7,6 +7,12 @@ import pandas as pd
 import pytest
 import time_machine
 
+from bidder.bidding.curves import flat_bid
+from bidder.config.market import Market
+from bidder.core.checksums import sha256
+from bidder.market.bid import Bid, Block
+from bidder.market.days import DeliveryDay
+from bidder.market.export import render_neutral
 from bidder.operations.approval import record_decision
 from tests.commands import command
 from tests.support import write_portfolio
@@ -157,6 +163,21 @@ def test_the_report_shows_the_live_record_and_drift_is_alerted(desk, alerts, vol
     drifted = volume_mw > 10
     assert ("missed the meter by 1,666.7 kW" in said.stderr) == drifted
     assert [alert["kind"] for alert in alerts] == ["drift"] * drifted
+
+
+def test_the_block_that_wins_is_bought_whether_or_not_the_files_were_edited(desk):
+    day, market = DeliveryDay(date(2026, 3, 24), ZONE, 60), Market(**desk.settings["market"])
+    blocks = Block(40, [5] * 24), Block(60, [2] * 24)  # the first is out of the money
+    files = render_neutral(Bid(day, flat_bid([8] * 24, day, market).curves, blocks), market).files
+    folder = desk.bid(str(day))
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    assert set(desk.settle("--to", day)[0]["bought_kw"]) == {10_000}
+    manifest = json.loads((folder / "run.json").read_text())
+    manifest["sha256"] = {name: sha256(content) for name, content in files.items()}
+    (folder / "run.json").write_text(json.dumps(manifest))
+    rows, summary, _ = desk.settle("--to", day)
+    assert set(rows["bought_kw"]) == {10_000} and summary["listed"]["edited"] == []
 
 
 def decide(folder, approved, name="run.json"):
