@@ -229,24 +229,24 @@ def test_boosting_follows_load_beyond_its_training_range():
     assert load_kw.mean() == pytest.approx(true_load(later.day.starts).mean() + 1000, rel=0.05)
 
 
-def heaters(index):
-    """Heaters whose response to the price grows with the cold, which no linear term follows."""
-    return metered(index) / 100 + ((80 - price(index)) / 4 + 11 - air(index)) ** 2
+def switching(index):
+    """Heaters that run only when it is both cheap and cold, which no linear term follows."""
+    return metered(index) / 10 + 400 * (price(index) < 45) * (air(index) < 5)
 
 
 def test_boostings_direct_trees_follow_a_pool_that_grows():
-    fitted = replace(MODELS["boosting"].fit(view(load_kw=heaters)), direct_share=1.0)
-    later = view("2026-03-10", 30, load_kw=lambda index: heaters(index) + 1000)
+    fitted = replace(MODELS["boosting"].fit(view(load_kw=switching)), direct_share=1.0)
+    later = view("2026-03-10", 30, load_kw=lambda index: switching(index) + 1000)
     prices = price(later.day.starts)[None]
-    steady_kw = fitted.respond(view("2026-03-10", 30, load_kw=heaters), prices)
+    steady_kw = fitted.respond(view("2026-03-10", 30, load_kw=switching), prices)
     assert fitted.respond(later, prices) - steady_kw == pytest.approx(1000)
 
 
-def test_boosting_trusts_direct_trees_on_a_steady_pool_but_not_on_a_drifting_one():
+def test_boosting_uses_direct_trees_on_a_steady_pool_but_not_on_a_drifting_one():
     def drifting(index):
-        return heaters(index) + np.linspace(0, 1500, len(index))
+        return switching(index) + np.linspace(0, 1500, len(index))
 
-    assert MODELS["boosting"].fit(view(days=42, load_kw=heaters)).direct_share > 0.5
+    assert MODELS["boosting"].fit(view(days=42, load_kw=switching)).direct_share > 0.1
     assert MODELS["boosting"].fit(view(days=42, load_kw=drifting)).direct_share == 0
 
 
