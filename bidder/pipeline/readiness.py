@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from bidder.config import Portfolio
 from bidder.core.errors import InputError
@@ -47,7 +48,8 @@ def readiness(archive: Archive, store: Store, day: date) -> Readiness:
     if name and not (path := config.directory / name.format(day=day)).is_file():
         steps.append(f"Save the auction's reply as {path}, or the exchange's file is withheld.")
     if (gate := config.market.gate(day)) < datetime.now(UTC):
-        verdict += f" Its gate closed at {gate:%Y-%m-%d %H:%M} UTC, so it is too late to submit."
+        local = gate.astimezone(ZoneInfo(config.market.timezone))
+        verdict += f" Its gate closed at {local:%Y-%m-%d %H:%M %Z}, so it is too late to submit."
     return Readiness(verdict, steps, findings)
 
 

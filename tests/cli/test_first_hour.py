@@ -68,7 +68,7 @@ def test_the_tutorials_commands(desk):
         if name == "init":
             fill_in(desk)
     assert list(said) == ["init", "ingest", "run", "validate"]
-    assert "Set sources.load.timezone" in said["init"]
+    assert "Set sources.load.timezone: Europe/Copenhagen if" in said["init"]
     assert said["ingest"].endswith("The bid for 2026-03-17 can be made.\n")
     assert said["validate"].count("Valid.") == 2
     bid = json.loads(Path("var/bids/my-pool/2026-03-17/run.json").read_text())

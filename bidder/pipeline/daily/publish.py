@@ -53,7 +53,7 @@ def write_bid(run: DailyRun) -> None:
             manifest, page = report(run, manifest, bid.model_bid, run.scenarios)
             files |= {REPORT: page, MANIFEST: manifest.to_bytes()}
             replace_files(directory, files, _own_names())
-            run.progress(f"The bid is in {directory}")
+            run.progress(f"The bid is in {directory}, and what follows only adds to its report")
             _hand_on(run, directory, manifest, bid)
 
 

@@ -7,7 +7,7 @@ from string import Template
 
 from bidder.config.schema import write_portfolio_file
 from bidder.core.atomic_files import require_new_files
-from bidder.data.sources.survey import survey
+from bidder.data.sources.survey import Unknown, survey
 from bidder.data.sources.survey.printing import block_lines, comment_lines, flow
 from bidder.pipeline.draft.areas import Area, Place, find_area
 
@@ -19,8 +19,10 @@ def write_draft(directory: Path, meter: Path, area_name: str) -> tuple[Path, lis
     draft = survey(meter, "load")
     if not meter.is_absolute():
         draft.block["file"] = os.path.relpath(meter.resolve(), directory.resolve())
+    if isinstance(draft.block.get("timezone"), Unknown):
+        draft.block["timezone"] = Unknown(f"{area.timezone} if the times are local, or else UTC")
     read = list(comment_lines(draft.outcome))
-    load = [*(f"  {line}" for line in read), "  load:", *block_lines(draft, "    ")]
+    load = ["  load:", *block_lines(draft, "    ")]
     text = Template(files(__package__).joinpath("portfolio.yaml").read_text("utf-8")).substitute(
         name=flow(directory.resolve().name or code),
         area=code,
