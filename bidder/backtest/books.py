@@ -38,7 +38,6 @@ class BookedDay:
     flags: list[str] = field(default_factory=list)  # fallback, edited, awarded, corrected, unpriced
     notes: list[str] = field(default_factory=list)
     model: str | None = None
-    folder: str | None = None
     day_ahead_kw: Floats | None = None
     fixed_kw: Floats | None = None
     intraday_kw: Floats | None = None  # None: there was no correction
@@ -114,7 +113,6 @@ class Books:
                 ),
                 "fixed_kw": fixed_kw,
                 "fixed_imbalance_cost": fixed.imbalance_cost,
-                "perfect_cost": position.perfect_cost,
                 "live": np.repeat([each.is_live for each in self.days], lengths),
             }
         )

@@ -115,9 +115,8 @@ class _DayBooker:
                 bought = self._purchases.cleared(folder, day, prices, rules_of_then=True)
             if bought:
                 booked.day_ahead_kw = bought.power_kw
-                booked.flags += ["awarded"] * (bought.basis == "awarded") + [
-                    "edited"
-                ] * bought.edited
+                applies = {"awarded": bought.basis == "awarded", "edited": bought.edited}
+                booked.flags += [flag for flag in applies if applies[flag]]
                 booked.notes += bought.warnings
             if bought and corrected_in and correction and np.isfinite(prices).all():
                 self._correct(booked, day, corrected_in, correction, prices, intraday)
@@ -134,7 +133,7 @@ class _DayBooker:
             return BookedDay(day.date, "unreadable", notes=[f"{folder} has no readable run.json."])
         if bid is None or (bid.portfolio, bid.day) != (self._config.name, day.date):
             return BookedDay(day.date, "no_bid")
-        booked = BookedDay(day.date, _state(bid, folder), model=bid.bid_name, folder=str(folder))
+        booked = BookedDay(day.date, _state(bid, folder), model=bid.bid_name)
         if bid.fallback:
             booked.flags.append("fallback")
             booked.notes.append(bid.fallback)

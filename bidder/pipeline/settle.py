@@ -51,7 +51,7 @@ def run_settlement(
     progress(f"Settling {first} to {last}")
     books = keep_books(archive, store, first, last)
     books.notes.extend([*notes, *suspect_notes(archive, first, last)])
-    table = books.table.drop(columns=["perfect_cost", "live"])
+    table = books.table.drop(columns="live")
     contents = csv_file(table, 6), json_file(_summary(books)), settlement_report(books).encode()
     for file, content in zip(FILES, contents, strict=True):
         write_atomically(directory / file, content)

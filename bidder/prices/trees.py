@@ -8,23 +8,14 @@ import numpy as np
 
 from bidder.core.arrays import Floats, Ints
 from bidder.features.clock import HOURS
+from bidder.models.benchmarks.trees import LIGHTGBM
 from bidder.prices.features import Features, day_mean
 
 WINDOW_DAYS = 365
 FEWEST_DAYS = 90
 HALF_LIFE_DAYS = 90
 ROUNDS = 150
-_LIGHTGBM = {
-    "objective": "huber",
-    "num_leaves": 24,
-    "feature_fraction": 0.4,
-    "max_bin": 63,
-    "seed": 0,
-    "deterministic": True,
-    "force_col_wise": True,
-    "num_threads": 1,
-    "verbosity": -1,
-}
+_LIGHTGBM = LIGHTGBM | {"num_leaves": 24, "feature_fraction": 0.4}
 
 
 def forecast_with_trees(features: Features, prices: Floats, levels: list[Floats]) -> Floats | None:

@@ -19,7 +19,7 @@ Bytes = NDArray[np.uint8]
 _NO_LEAF = 255  # pads the splits of a tree that stopped early
 _BATCH_BYTES = 2**17  # of leaf numbers at a time, which stay in the processor's cache
 _DECIMALS = 8  # of a stored leaf value
-_LIGHTGBM = {
+LIGHTGBM = {
     "objective": "huber",
     "max_bin": 63,
     "seed": 0,
@@ -106,7 +106,7 @@ class Trees:
         steps = {"alpha": regression.huber_width, "learning_rate": regression.rate}
         data = lightgbm.Dataset(regression.inputs, regression.target, weight=regression.weight)
         booster = lightgbm.train(
-            _LIGHTGBM | parameters | steps, data, rounds, keep_training_booster=True
+            LIGHTGBM | parameters | steps, data, rounds, keep_training_booster=True
         )
         return cls.from_text(booster.model_to_string())
 
