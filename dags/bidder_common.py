@@ -174,10 +174,12 @@ SCHEDULED: dict[str, Any] = EVERY_DAG | {
 
 
 def span_task(function: Callable[..., Any]) -> Any:
-    """One at a time, so that work on past days cannot fill the pool that the bids need."""
+    """Make a task that works on past days: one at a time, and outside the pool that bids need.
+
+    It takes Airflow's default pool, since a pool of its own would not exist in older deployments.
+    """
     return task(
         map_index_template=LABEL,
-        pool=SOLVERS,
         max_active_tis_per_dag=1,
         execution_timeout=timedelta(hours=12),
     )(function)

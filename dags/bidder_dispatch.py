@@ -9,19 +9,24 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import dag, task, task_group
 
+LONGEST_WAIT = timedelta(hours=2)  # for a late auction
+
 
 @task
 def plan(**context: Any) -> list[Any]:
     return common.scheduled_runs(context, block="thermostats")
 
 
-# The retries wait for a late auction.
-@task(
-    map_index_template=common.LABEL,
-    pool=common.SOLVERS,
-    retries=8,
-    retry_delay=timedelta(minutes=15),
-)
+# Between its looks, it holds no worker slot.
+@task.sensor(map_index_template=common.LABEL, mode="reschedule", poke_interval=120)
+def wait_for_prices(scheduled: Any, dag_run: Any = None) -> bool:
+    from bidder.pipeline import tasks
+
+    with common.running(scheduled) as (path, day):
+        return tasks.purchase_is_known(path, day, dag_run.start_date + LONGEST_WAIT)
+
+
+@task(map_index_template=common.LABEL, pool=common.SOLVERS)
 def dispatch(scheduled: Any) -> Any:
     from bidder.pipeline import tasks
 
@@ -31,9 +36,9 @@ def dispatch(scheduled: Any) -> Any:
 
 @task_group
 def portfolio(scheduled: Any) -> None:
-    common.Report(
-        task_id="report", scheduled=scheduled, result=dispatch(scheduled), asset=common.PLANS
-    )
+    result = dispatch(scheduled)
+    wait_for_prices(scheduled) >> result
+    common.Report(task_id="report", scheduled=scheduled, result=result, asset=common.PLANS)
 
 
 @dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_dag())

@@ -24,20 +24,20 @@ def plan(**context: Any) -> list[Any]:
 
 
 @task(map_index_template=LABEL, execution_timeout=TIME_LIMIT)
-def ingest(scheduled: Any) -> None:
+def ingest(scheduled: Any) -> Any:
     from bidder.pipeline import tasks
 
     with common.running(scheduled) as (path, day):
-        tasks.ingest(path, day)
+        return tasks.ingest(path, day)
 
 
 # It also runs after a failed ingest, since the store may hold enough.
 @task(map_index_template=LABEL, pool=SOLVERS, trigger_rule="all_done", execution_timeout=TIME_LIMIT)
-def bid(scheduled: Any, params: Any = None) -> Any:
+def bid(scheduled: Any, unstored: Any, params: Any = None) -> Any:
     from bidder.pipeline import tasks
 
     with common.running(scheduled) as (path, day):
-        return tasks.bid(path, day, params["model"])
+        return tasks.bid(path, day, params["model"], unstored)
 
 
 # The lowest priority, so that every portfolio's bid comes before any portfolio's review.
@@ -58,8 +58,7 @@ def review(scheduled: Any, result: Any) -> None:
 
 @task_group
 def portfolio(scheduled: Any) -> None:
-    result = bid(scheduled)
-    ingest(scheduled) >> result
+    result = bid(scheduled, ingest(scheduled))
     review(scheduled, result)
     # This task needs a bid that can be submitted, so a portfolio without one fails the run.
     report = common.Report(task_id="report", scheduled=scheduled, result=result, asset=common.BIDS)

@@ -59,7 +59,7 @@ def configure(folder: Path, port: int) -> Path:
         AIRFLOW__CORE__DAGS_FOLDER=str(DAGS),
         AIRFLOW__CORE__LOAD_EXAMPLES="False",
         AIRFLOW__CORE__EXECUTOR="LocalExecutor",
-        AIRFLOW__CORE__PARALLELISM="3",
+        AIRFLOW__CORE__PARALLELISM="6",  # the solvers, three DAGs about past days, and the watch
         AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS="admin:admin",
         AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE=str(passwords),
         AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL="300",

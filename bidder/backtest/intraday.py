@@ -17,6 +17,7 @@ from bidder.bidding.weights import normalised, weighted_mean
 from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError
 from bidder.core.workers import Job
+from bidder.data.price_checks import suspect_prices
 from bidder.data.series import INTRADAY_PRICE
 
 
@@ -27,7 +28,8 @@ def with_corrections(replayer: Replayer, results: Results) -> Results:
     published = {
         day: archive.at_intraday_gate().auction_result(day) for day in table["day"].unique()
     }
-    prices = {day: each for day, each in published.items() if np.isfinite(each).all()}
+    suspect = [day for day, each in published.items() if suspect_prices(archive, day, each)]
+    prices = {d: p for d, p in published.items() if np.isfinite(p).all() and d not in suspect}
     weights = {
         (model, day): {model: 1.0} if model != "auto" else results.weights[day]
         for model in results.models
@@ -54,7 +56,10 @@ def with_corrections(replayer: Replayer, results: Results) -> Results:
         paid[rows] = traded.price
 
     notes = [_terms(service, real)]
-    if late := len(published) - len(prices):
+    if suspect:
+        days = ", ".join(map(str, suspect))
+        notes.append(f"Nothing is traded on {days}, whose day-ahead prices fail a check.")
+    if late := len(published) - len(prices) - len(suspect):
         notes.append(f"On {late} days the prices came after the intraday gate: nothing is traded.")
     if failed:
         notes.append(

@@ -14,6 +14,7 @@ from bidder.bidding.weights import BLEND, Weights, weighted_mean
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.core.errors import InputError, NotEnoughHistory
+from bidder.core.limits import require_span
 from bidder.data.archive import Archive
 from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE
 
@@ -205,8 +206,7 @@ def _fitting_notes(replayer: Replayer, first: date) -> list[str]:
 
 
 def check_span(first: date, last: date, fit_until: date | None) -> None:
-    if first > last:
-        raise InputError(f"--from {first} is after --to {last}.")
+    require_span(first, last)
     if fit_until and fit_until >= first:
         raise InputError(
             f"--fit-until {fit_until} must be before --from {first}, or models would be scored "

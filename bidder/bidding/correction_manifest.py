@@ -35,6 +35,7 @@ class CorrectionManifest(BaseModel):
     gate_closure: Moment
     market: dict[str, Any]  # the intraday auction's rules
     position_sha256: str  # of what was bought, and of the prices
+    volume_range_mw: list[list[float]] | None = None
     sha256: dict[str, str]
     run_id: str = ""
     version: int = 0

@@ -17,10 +17,11 @@ from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints, Json
 from bidder.core.errors import InputError, InvalidBid
 from bidder.data.history import History
-from bidder.market.bid import Bid, StepCurve
+from bidder.market.bid import Bid
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import to_units
 from bidder.market.validation import period_name, validate
+from bidder.market.volumes import Volumes
 from bidder.models.base import Fitted
 from bidder.prices.recent import PRICE_DAYS
 from bidder.prices.scenarios import Scenarios, price_scenarios
@@ -45,9 +46,13 @@ class ModelBid:
         return bool(np.isfinite(self.price_forecast).all())
 
     @property
+    def volumes(self) -> Volumes:
+        return Volumes.of(self.bid, self.price_forecast)
+
+    @property
     def likely_mw(self) -> Floats:
         """Its volume at the price forecast. A fixed volume is the same at any price."""
-        return self.bid.clear(np.nan_to_num(self.price_forecast))
+        return self.volumes.likely_mw
 
     def load_quantiles_kw(
         self, error_kw: Floats | None = None, allow_selling: bool = False
@@ -138,11 +143,6 @@ def load_at(
     bounds = envelope(history, usual_kw + margin_kw, market.allow_selling)
     within = bounds.floor_kw, bounds.ceiling_kw
     return load_kw[0].clip(*within), (load_kw[0] + margin_kw).clip(*within)
-
-
-def flat_bid(volumes_mw: Floats, day: DeliveryDay, market: Market) -> Bid:
-    """Exactly these volumes at any price, neither rounded nor validated."""
-    return Bid(day, tuple(StepCurve([market.max_price], [mw]) for mw in volumes_mw))
 
 
 def fixed_volume(load_kw: Floats, day: DeliveryDay, market: Market) -> ModelBid:

@@ -15,6 +15,7 @@ import numpy as np
 from bidder.bidding.blend import blend_bids
 from bidder.bidding.curves import ModelBid, fixed_volume
 from bidder.bidding.fits import Fit, grid_of
+from bidder.bidding.guards import OrderCheck
 from bidder.bidding.manifest import FitSummary, Level
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy, candidates, without_blocks
@@ -23,6 +24,7 @@ from bidder.config.bidding import CurveKind
 from bidder.config.market import Market
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log
+from bidder.market.volumes import Volumes
 from bidder.models.base import Fitted
 from bidder.models.registry import make_model
 from bidder.prices.scenarios import Scenarios
@@ -92,16 +94,14 @@ def fallback_chain(
     yield Step("A fixed volume from recent like days", None, make)
 
 
-def follow_chain(
-    steps: Iterable[Step], breaches: Callable[[CandidateBid], list[str]]
-) -> ChainResult:
-    """Raises if no step makes any bid."""
+def follow_chain(steps: Iterable[Step], check: Callable[[Volumes], OrderCheck]) -> ChainResult:
+    """Take the first bid that passes `check`. Raises if no step makes any bid."""
     result = ChainResult()
     for step in steps:
         result.tried += [step.model] if step.model else []
         try:
             candidate = step.make()
-            reasons = "; ".join(breaches(candidate))
+            reasons = check(candidate.model_bid.volumes).reasons
         except Exception as error:
             result.messages.append(f"{step.name} made no bid: {explain(error).rstrip('.')}.")
             continue

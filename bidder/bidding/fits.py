@@ -1,13 +1,16 @@
 """A stored fit, and whether the data and settings that it learned from still hold."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import Self
 
+from bidder.bidding.outgrown import left_behind, resized
 from bidder.config import Portfolio
 from bidder.core.arrays import Json
 from bidder.core.checksums import digest
+from bidder.core.errors import NotEnoughHistory
 from bidder.data.archive import Archive
 from bidder.data.corrections import correction
 from bidder.data.ingest import feeds
@@ -66,7 +69,7 @@ def fit_settings(config: Portfolio, model: str) -> Json:
 
 
 def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
-    """Why `fit` must not bid for `day`, if its settings or data have since been corrected."""
+    """Why `fit` must not bid for `day`, if its settings, its data or the pool have changed."""
     config = archive.config
     if fit.grid != grid_of(config):
         return f"it is for periods of {fit.grid}, and the market now has {grid_of(config)}"
@@ -82,8 +85,14 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
             return f"{key} has since been changed"
     if fit.basis and fit.basis not in _first_release_checksums(config, fit.model):
         return "its sources, pool or model settings have since been changed"
-    lookback_days = make_model(fit.model, config).lookback_days
-    return correction(archive, fit.read_at, fit.day, lookback_days, day)
+    model = make_model(fit.model, config)
+    if found := correction(archive, fit.read_at, fit.day, model.lookback_days, day):
+        return found
+    with suppress(NotEnoughHistory):  # without load there is nothing to compare, and no bid
+        if fit.day < day:
+            found = resized(archive, fit.day, day)
+            return found or left_behind(model.load(fit.data), archive, fit.day, day)
+    return None
 
 
 def _first_release_checksums(config: Portfolio, model: str) -> list[str]:

@@ -1,15 +1,20 @@
-"""Limits that a valid bid must also keep before it is published."""
+"""The checks on an order's size, beyond its market's rules.
 
+Every order goes through `check_order`: a night's bid, the homes' blocks, a file that a person has
+edited, and by way of `check_correction` an intraday order.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from bidder.bidding.curves import ModelBid
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, History
-from bidder.market.bid import Bid
 from bidder.market.validation import period_name
+from bidder.market.volumes import Volumes
 
 RECENT_DAYS = 7
 UNUSUAL_RATIO = 2.5
@@ -33,18 +38,66 @@ class Flows(NamedTuple):
         return abs(self.bought_mw - other.bought_mw) + abs(self.sold_mw - other.sold_mw)
 
 
-def recent_flows(history: History, config: Portfolio) -> Flows:
-    """The last metered week, as far as a bid could have followed it."""
+def recent_flows(history: History, config: Portfolio) -> Flows | None:
+    """The last metered week, as far as a bid could have followed it, or None without any load."""
+    if history.frame[LOAD].isna().all():
+        return None
     week = history.frame[LOAD][history.last_metered_day.shift(1 - RECENT_DAYS).start :]
     flows = Flows.of(week.to_numpy() / 1000)
     return flows if config.market.allow_selling else Flows(flows.bought_mw, 0)
 
 
-def unusual_size(model_bid: ModelBid, history: History, config: Portfolio) -> str | None:
-    """A warning if the bid is several times above or below the meter. It needs no setting."""
-    bid, recent = Flows.of(model_bid.likely_mw), recent_flows(history, config)
+@dataclass(frozen=True)
+class OrderCheck:
+    """What the checks found. Each breach is a clause, under the key of its guard."""
+
+    breaches: list[tuple[str, str]]
+    unusual_size: str | None  # it is several times above or below the meter
+    warnings: list[str]
+
+    @property
+    def reasons(self) -> str:
+        """Why the order must be held, or nothing if it need not."""
+        return "; ".join(text for _, text in self.breaches)
+
+
+def check_order(order: Volumes, recent: Flows | None, config: Portfolio) -> OrderCheck:
+    """Hold an order to the guards and to the meter. A guard that lacks its data is a warning."""
+    guards, has_prices, warnings = config.guards, np.isfinite(order.prices).all(), []
+    if guards.max_daily_spend and not has_prices:
+        warnings += [
+            "guards.max_daily_spend could not be checked, since there is no price forecast."
+        ]
+    if guards.max_change and recent is None:
+        warnings += ["guards.max_change could not be checked, since there is no meter data."]
+    breaches = _size_breaches(order, config)
+    if recent is None:
+        return OrderCheck(breaches, None, warnings)
+    breaches += [("max_change", text) for text in _too_changed(order, recent, config)]
+    return OrderCheck(breaches, _unusual_size(order, recent, config), warnings)
+
+
+def check_correction(
+    trade: Volumes, bought_mw: Floats, recent: Flows | None, config: Portfolio
+) -> OrderCheck:
+    """Check the position that an intraday order leaves.
+
+    A guard that the purchase is beyond already, as on a day of spikes, applies to the trade alone.
+    """
+    bought = Volumes.fixed(trade.day, bought_mw, trade.prices)
+    already = dict(check_order(bought, recent, config).breaches)
+    after = check_order(trade.plus(bought_mw), recent, config)
+    breaches = [(guard, text) for guard, text in after.breaches if guard not in already]
+    warnings = [f"What was bought is beyond a guard: {text}." for text in already.values()]
+    return OrderCheck(
+        breaches or _size_breaches(trade, config), after.unusual_size, warnings + after.warnings
+    )
+
+
+def _unusual_size(order: Volumes, recent: Flows, config: Portfolio) -> str | None:
+    bid = Flows.of(order.likely_mw)
     least_mw = min(bid.gross_mw, recent.gross_mw)
-    rounding_mw = config.market.lot_mw / history.day.n_periods
+    rounding_mw = config.market.lot_mw / order.day.n_periods
     # Between two purchases, this is the test that one is within UNUSUAL_RATIO of the other.
     if bid.distance_mw(recent) <= (UNUSUAL_RATIO - 1) * least_mw + rounding_mw:
         return None
@@ -66,48 +119,45 @@ def _both_ways(bid: Flows, recent: Flows) -> str:
     )
 
 
-def unchecked_guards(model_bid: ModelBid, config: Portfolio) -> list[str]:
-    if config.guards.max_daily_spend and not model_bid.has_prices:
-        return ["guards.max_daily_spend could not be checked, since there is no price forecast."]
-    return []
-
-
-def breaches(model_bid: ModelBid, history: History, config: Portfolio) -> list[str]:
-    guards, found = config.guards, size_breaches(model_bid.bid, model_bid.price_forecast, config)
-    bid, recent = Flows.of(model_bid.likely_mw), recent_flows(history, config)
-    if guards.max_change and bid.distance_mw(recent) > guards.max_change * recent.gross_mw:
+def _too_changed(order: Volumes, recent: Flows, config: Portfolio) -> Iterator[str]:
+    bid, most = Flows.of(order.likely_mw), config.guards.max_change
+    if most and bid.distance_mw(recent) > most * recent.gross_mw:
         change = (
             _both_ways(bid, recent)
             if bid.sold_mw or recent.sold_mw
             else f"averages {bid.bought_mw:.4g} MW at the price forecast against "
             f"{recent.bought_mw:.4g} MW in the last metered week"
         )
-        found.append(f"it {change}, and guards.max_change is {guards.max_change:.0%}")
-    return found
+        yield f"it {change}, and guards.max_change is {most:.0%}"
 
 
-def size_breaches(bid: Bid, price_forecast: Floats, config: Portfolio) -> list[str]:
-    """Of the guards that need no meter."""
-    guards, market, day, found = config.guards, config.market, bid.day, []
-    bought_mw = bid.base.clear(np.full(day.n_periods, market.min_price))
-    if bid.blocks:
-        bought_mw = bought_mw + np.max([block.volumes_mw for block in bid.blocks], axis=0)
-    sold_mw = -bid.base.clear(np.full(day.n_periods, market.max_price))
-    for verb, most_mw in (("buys", bought_mw), ("sells", sold_mw)):
-        if guards.max_volume_mw and most_mw.max() > guards.max_volume_mw + 1e-9:
-            when = period_name(day, int(most_mw.argmax()))
-            found.append(
+def _size_breaches(order: Volumes, config: Portfolio) -> list[tuple[str, str]]:
+    """The breaches of the guards that need no meter."""
+    return [
+        *(("max_volume_mw", text) for text in _too_large(order, config)),
+        *(("max_daily_spend", text) for text in _too_costly(order, config)),
+    ]
+
+
+def _too_large(order: Volumes, config: Portfolio) -> Iterator[str]:
+    limit_mw = config.guards.max_volume_mw
+    for verb, most_mw in (("buys", order.range_mw[1]), ("sells", -order.range_mw[0])):
+        if limit_mw and most_mw.max() > limit_mw + 1e-9:
+            when = period_name(order.day, int(most_mw.argmax()))
+            yield (
                 f"it {verb} up to {most_mw.max():g} MW in {when}, "
-                f"and guards.max_volume_mw is {guards.max_volume_mw:g}"
+                f"and guards.max_volume_mw is {limit_mw:g}"
             )
-    energy_mwh = bid.clear(price_forecast) * day.period_hours
-    paid = float(np.maximum(energy_mwh, 0) @ price_forecast)
-    earned = float(np.maximum(-energy_mwh, 0) @ price_forecast)
+
+
+def _too_costly(order: Volumes, config: Portfolio) -> Iterator[str]:
+    limit, energy_mwh = config.guards.max_daily_spend, order.likely_mw * order.day.period_hours
+    paid = float(np.maximum(energy_mwh, 0) @ order.prices)
+    earned = float(np.maximum(-energy_mwh, 0) @ order.prices)
     # Sales must not hide a runaway purchase. At negative prices they cost money too.
     for verb, amount in (("costs", paid + max(-earned, 0)), ("sells for", earned)):
-        if guards.max_daily_spend and amount > guards.max_daily_spend:
-            found.append(
-                f"it {verb} {amount:,.0f} {market.currency} at the price forecast, and "
-                f"guards.max_daily_spend is {guards.max_daily_spend:,.0f}"
+        if limit and amount > limit:
+            yield (
+                f"it {verb} {amount:,.0f} {config.market.currency} at the price forecast, and "
+                f"guards.max_daily_spend is {limit:,.0f}"
             )
-    return found

@@ -116,6 +116,8 @@ class Manifest(BaseModel):
     inputs: InputSummary | None = None
     delivery: list[TrialSummary] | None = None
     fixed_mw: list[float] | None = None  # the same model's fixed-volume bid, to settle against
+    # The least and the most that it buys in each period, which an edit is compared with.
+    volume_range_mw: list[list[float]] | None = None
     replayed_mae_kw: float | None = None  # the bid's error in its track record
     live_record: dict[str, Any] | None = None  # of the bids that were written before it
     review: ReviewSummary = ReviewSummary(state="done")

@@ -19,6 +19,7 @@ from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import code_checksum, digest
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.archive import Archive
+from bidder.data.corrections import corrected_by
 from bidder.data.history import History
 from bidder.data.store import Store
 from bidder.models.base import Fitted, Model
@@ -98,7 +99,7 @@ class BidService:
         if not model.is_tuned:
             return None
         try:
-            history = self.model_view(model, tuning_day(day), fit_until)
+            history = self._for_tuning(model, day).model_view(model, tuning_day(day), fit_until)
             key = _key(name, model, history)
             if (tuning := self.store.get("tuning", key)) is None:
                 tuning = model.tune(history)
@@ -106,6 +107,13 @@ class BidService:
         except NotEnoughHistory:
             return None
         return self.store.get("tuning", key)
+
+    def _for_tuning(self, model: Model[Any], day: date) -> "BidService":
+        """This service, or one that sees the corrections which Monday's history has had since."""
+        since = corrected_by(self.archive, tuning_day(day), model.lookback_days, day)
+        if since == tuning_day(day):
+            return self
+        return BidService(self.config, self.archive.as_corrected_for(since), self.hindsight)
 
     def fit(self, name: str, day: date, fit_until: date | None = None) -> Fit:
         """The model fitted on the window known at `day`'s gate closure."""

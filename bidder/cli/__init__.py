@@ -29,6 +29,7 @@ from bidder.cli import (
     validate,
 )
 from bidder.core.errors import BidderError
+from bidder.core.limits import require_supported_system
 from bidder.core.logs import explain
 
 # Tracebacks with local variables would print secrets.
@@ -73,6 +74,7 @@ def _root(
     ] = False,
 ) -> None:
     """Bid flexible electricity demand into a day-ahead market."""
+    require_supported_system()
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ from bidder.cli.common import ConfigPath, day_option, printable, warn
 from bidder.config import Portfolio, load_config
 from bidder.config.base import near_miss
 from bidder.core.errors import InputError
+from bidder.core.limits import require_span
 from bidder.data.series import PREDICTOR, Series, series_named
 
 if TYPE_CHECKING:
@@ -31,8 +32,8 @@ def readings(
         series = PREDICTOR + series
     if series not in (configured := list(portfolio.sources.configured())):
         raise InputError(f"{config} has no source for '{series}'. {near_miss(series, configured)}")
-    if first and last and first > last:
-        raise InputError(f"--from {first} is after --to {last}.")
+    if first and last:
+        require_span(first, last)
     store, some_day = Store(portfolio.name), first or last
     tomorrow = portfolio.market.day_after(datetime.now(UTC))
     days = (some_day, last or max(some_day, tomorrow)) if some_day else None

@@ -1,4 +1,4 @@
-"""`bidder validate` checks bid files against their market's rules."""
+"""`bidder validate` checks bid files against their market's rules and the guards."""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,12 +15,13 @@ def validate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A bid file, or a day's folder.")],
     config: MarketConfig = None,
 ) -> None:
-    """Check a bid file against its market's rules."""
-    from bidder.market.checking import bid_files, check_file
+    """Check a bid file against its market's rules and, with --config, the guards."""
+    from bidder.market.checking import bid_files
+    from bidder.pipeline.validate import validate_file
 
     portfolio, valid = load_config(config) if config else None, True
     for path in bid_files(file):
-        reading = check_file(path, portfolio)
+        reading = validate_file(path, portfolio)
         say(f"{path}: {title(reading)}")
         say(f"Market: {reading.market.preset}, {reading.context.origin}.")
         for line in [*reading.notes, *(f"Warning: {words}" for words in reading.warnings)]:

@@ -2,7 +2,7 @@
 
 import difflib
 import zoneinfo
-from datetime import time
+from datetime import datetime, time
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -23,6 +23,15 @@ def _known_zone(name: str) -> str:
         example = close[0] if close else "Europe/Copenhagen"
         raise ValueError(f"'{name}' is not a time zone. Use a name such as {example}") from None
     return name
+
+
+def same_clock(zone: str, other: str) -> bool:
+    """Whether two time zones have the same UTC offset in winter and in summer."""
+    offsets = [
+        [datetime(2026, month, 1, tzinfo=zoneinfo.ZoneInfo(name)).utcoffset() for month in (1, 7)]
+        for name in (zone, other)
+    ]
+    return offsets[0] == offsets[1]
 
 
 def _clock_time(value: Any) -> Any:

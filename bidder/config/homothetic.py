@@ -6,7 +6,7 @@ from bidder.config.base import Section
 
 
 class HomotheticSettings(Section):
-    window_days: int = Field(35, ge=7, description="The number of days to learn from.")
+    window_days: int = Field(35, ge=7, le=3660, description="The number of days to learn from.")
     blocks: int = Field(6, ge=1, description="The number of steps in the marginal utility.")
     past_midnight: bool = Field(
         True,

@@ -5,11 +5,10 @@ from datetime import time
 from pydantic import Field
 
 from bidder.config.base import ClockTime, Section
-from bidder.config.market import AuctionFile, ContractPattern, Market
+from bidder.config.market import LIMIT_KEYS, AuctionFile, ContractPattern, Market
 
 # These keys stand in for those of the same name under `market`.
 AUCTION_KEYS = "gate_closure", "auction_file", "product", "contract_pattern"
-LIMIT_KEYS = "min_price", "max_price"
 
 
 class Intraday(Section):
@@ -32,10 +31,12 @@ class Intraday(Section):
         time(15), description="When corrections are due, on the clock of the day-ahead gate."
     )
     min_price: float | None = Field(
-        None, description="The auction's lowest price: -9,999 at Nord Pool, or else the market's."
+        None,
+        description="The auction's lowest price: -9,999 EUR at Nord Pool, or else the market's.",
     )
     max_price: float | None = Field(
-        None, description="The auction's highest price: 9,999 at Nord Pool, or else the market's."
+        None,
+        description="The auction's highest price: 9,999 EUR at Nord Pool, or else the market's.",
     )
     auction_file: AuctionFile | None = Field(
         None, description="A saved reply for Nord Pool's intraday auction. It may hold {day}."
@@ -54,6 +55,8 @@ class Intraday(Section):
 
     def market(self, day_ahead: Market) -> Market:
         """The auction's rules. It trades quarter hours, and a correction may always sell."""
-        keys = self.model_dump(include=set(AUCTION_KEYS)) | day_ahead.exchange.intraday_limits
+        keys, exchange = self.model_dump(include=set(AUCTION_KEYS)), day_ahead.exchange
+        if day_ahead.currency in exchange.limit_currencies:
+            keys |= exchange.intraday_limits
         keys |= self.model_dump(include=set(LIMIT_KEYS), exclude_none=True)
         return day_ahead.model_copy(update=keys | {"period_minutes": 15, "allow_selling": True})

@@ -10,11 +10,10 @@ from pydantic import ValidationError
 
 from bidder.config.code_pages import decode_code_page
 from bidder.config.portfolio import Portfolio
+from bidder.config.yaml_limits import MAX_BYTES, require_bounded
 from bidder.core.errors import InputError
 from bidder.core.paths import read_at_most
 
-MAX_BYTES = 1_000_000
-MAX_ALIASES = 100
 UNKNOWN = "???"  # what a draft has in place of a value that the user must give
 
 
@@ -34,7 +33,7 @@ class _Loader(yaml.SafeLoader):
 
 def _plain_scalar(loader: _Loader, node: yaml.ScalarNode) -> Any:
     """Leave all but plain integers and true or false as text, for the key's own type to read."""
-    if re.fullmatch(r"-?(0|[1-9]\d*)", node.value):
+    if re.fullmatch(r"-?(0|[1-9]\d{0,99})", node.value):
         return int(node.value)
     return {"true": True, "false": False}.get(node.value.lower(), node.value)
 
@@ -58,8 +57,7 @@ def load_config(path: str | Path) -> Portfolio:
     path = Path(path)
     text = _read_text(path)
     try:
-        if sum(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)) > MAX_ALIASES:
-            raise InputError(f"{path} has more than {MAX_ALIASES} YAML aliases.")
+        require_bounded(text, path)
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""

@@ -33,6 +33,20 @@ def _dated(name: str) -> str:
     return name
 
 
+def _known_country(code: str) -> str:
+    import holidays  # slow to import, and few portfolios set the key
+
+    if (code := code.strip().upper()) not in holidays.list_supported_countries(False):
+        raise ValueError(f"no holidays are known for '{code}'. Write a country's code, such as SE")
+    return code
+
+
+def _is_unset(value: object) -> bool:
+    """Newer keys are left out of dumps while unset, so that earlier checksums still match."""
+    return not value
+
+
+LIMIT_KEYS = "min_price", "max_price"
 ContractPattern = Annotated[str, AfterValidator(_numbered)]
 AuctionFile = Annotated[str, AfterValidator(_dated)]
 
@@ -42,12 +56,31 @@ class Market(Section):
         description="The exchange, which sets the other keys' defaults and the files written.",
         json_schema_extra=lambda schema: schema.update(enum=[*EXCHANGES]),
     )
-    timezone: TimeZone = Field(description="The time zone whose midnights bound a delivery day.")
+    timezone: TimeZone = Field(
+        description="The time zone whose midnights bound a delivery day. Nord Pool's day is always "
+        "Central European, so there any other zone counts as local_timezone."
+    )
+    local_timezone: TimeZone | None = Field(
+        None,
+        description="The pool's own clock, if it is not the delivery day's. Settings by local hour "
+        "and the DAGs' start times follow it.",
+        exclude_if=_is_unset,
+    )
     period_minutes: Literal[15, 30, 60] = Field(description="A period's length, in minutes.")
     area: str | None = Field(None, description="The bidding zone or the settlement point.")
+    country: Annotated[str, AfterValidator(_known_country)] | None = Field(
+        None,
+        description="The country whose public holidays count, such as SE. By default it is the "
+        "area's, or else that of the pool's clock.",
+        exclude_if=_is_unset,
+    )
     currency: str = Field("EUR", pattern="^[A-Z]{3}$", description="The currency of all prices.")
-    min_price: float = Field(-600, description="The auction's lowest price, per MWh.")
-    max_price: float = Field(4000, description="The auction's highest price, per MWh.")
+    min_price: float = Field(
+        -600, description="The auction's lowest price, per MWh. The default is in euros."
+    )
+    max_price: float = Field(
+        4000, description="The auction's highest price, per MWh. The default is in euros."
+    )
     price_tick: PositiveFloat = Field(0.01, description="The smallest price step, per MWh.")
     lot_mw: PositiveFloat = Field(description="The smallest volume step, in MW.")
     max_points: int = Field(200, ge=2, description="The most points in one period's curve.")
@@ -58,7 +91,7 @@ class Market(Section):
     allow_selling: bool = Field(
         False,
         description="Whether a bid may sell what the pool exports, as a negative volume.",
-        exclude_if=lambda allowed: not allowed,  # so checksums from before this key still match
+        exclude_if=_is_unset,
     )
     gate_closure: ClockTime = Field(
         time(12), description="The clock time at which bids are due on the day before delivery."
@@ -100,7 +133,7 @@ class Market(Section):
     def check_limits(self) -> None:
         if self.min_price >= self.max_price:
             raise ValueError("min_price must be below max_price")
-        for key in ("min_price", "max_price"):
+        for key in LIMIT_KEYS:
             ticks = getattr(self, key) / self.price_tick
             if abs(ticks - round(ticks)) > 1e-6:
                 raise ValueError(f"{key} must be a multiple of price_tick")
@@ -108,6 +141,21 @@ class Market(Section):
     @property
     def exchange(self) -> Exchange:
         return get_exchange(self.preset)
+
+    @property
+    def pool_timezone(self) -> str:
+        """The time zone of the pool's own clock."""
+        return self.local_timezone or self.timezone
+
+    @property
+    def unknown_limits(self) -> list[str]:
+        """The price limits that are not set, and whose defaults are for another currency.
+
+        `market.price_limits` fills them in. No order may be made while there are any.
+        """
+        if self.currency in self.exchange.limit_currencies:
+            return []
+        return [key for key in LIMIT_KEYS if key not in self.model_fields_set]
 
     def require_curve(self, curve: str | None) -> None:
         if curve == "blocks" and (reason := self.exchange.why_no_blocks):

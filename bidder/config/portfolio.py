@@ -20,8 +20,8 @@ from bidder.config.backtest import BacktestSettings, SettlementSettings
 from bidder.config.base import Section, near_miss
 from bidder.config.bidding import Bidding
 from bidder.config.homes import Homes
-from bidder.config.intraday import LIMIT_KEYS, Intraday
-from bidder.config.market import Market
+from bidder.config.intraday import Intraday
+from bidder.config.market import LIMIT_KEYS, Market
 from bidder.config.pool import Pool
 from bidder.config.retention import Retention
 from bidder.config.schedule import Guards, Schedule

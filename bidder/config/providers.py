@@ -150,6 +150,12 @@ class OpenMeteoSource(Provider):
         description="What to read: the temperature, or as a predictor also the irradiance in W/m² "
         "or a wind turbine's output in % of its rated power.",
     )
+    model: str | None = Field(
+        default=None,
+        pattern=r"^[a-z0-9_]+$",
+        description="The weather model for both forecasts and history, by default ecmwf_ifs025. "
+        "Setting it starts a fresh series.",
+    )
     api_key_secret: SecretName | None = Field(
         default=None, description="The name of the secret that holds a commercial API key."
     )

@@ -8,7 +8,7 @@ from bidder.config.base import Section
 
 
 class RampSettings(Section):
-    window_days: int = Field(42, ge=7, description="The number of days to learn from.")
+    window_days: int = Field(42, ge=7, le=3660, description="The number of days to learn from.")
     blocks: int = Field(6, ge=1, le=50, description="The number of steps in the marginal utility.")
     features: Literal["few", "all"] = Field(
         "all",

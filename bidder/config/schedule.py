@@ -10,7 +10,7 @@ from bidder.config.base import ClockTime, Section
 class Schedule(Section):
     start: ClockTime = Field(
         time(5),
-        description="When the DAG starts, on the market's clock on the day before delivery.",
+        description="When the DAG starts, on the pool's clock on the day before delivery.",
     )
     reserve_minutes: float = Field(
         10, ge=0, description="How many minutes before gate closure all fitting stops."

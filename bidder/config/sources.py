@@ -126,11 +126,11 @@ class Delays(Section):
 
 
 class Checks(Section):
-    skip: tuple[Literal["spike", "flat_line", "level_jump"], ...] = Field(
-        default=(), description="The checks on readings to turn off."
-    )
+    skip: tuple[
+        Literal["spike", "flat_line", "level_jump", "zero_meters", "price_limits", "awards"], ...
+    ] = Field(default=(), description="The checks on readings and on awards to turn off.")
     accept_jumps: tuple[date, ...] = Field(
         default=(),
-        description="The days on which a series really changed its level, so that earlier "
-        "readings are scaled to the new one.",
+        description="The days on which a series really changed its level, or meters really fell "
+        "to zero. After a jump that looks like a change of unit, earlier readings are rescaled.",
     )

@@ -91,7 +91,7 @@ class Thermostats(Section):
     )
     start: ClockTime = Field(
         time(14),
-        description="When the dispatch DAG runs on the day before delivery, on the market's clock.",
+        description="When the dispatch DAG runs on the day before delivery, on the pool's clock.",
     )
 
     @property

@@ -21,6 +21,10 @@ class NotPublished(InputError):
     """The auction's result is not in the sources. It may be later."""
 
 
+class SuspectPrices(NotPublished):
+    """The sources have prices for the day, but they cannot be the auction's result."""
+
+
 class NoBids(InputError):
     """The portfolio has yet to write a bid."""
 

@@ -16,6 +16,7 @@ from bidder.data.as_of import (
     AsOf,
     Cutoff,
     auction_result,
+    backdated,
     newest_per_period,
     with_own_times,
 )
@@ -136,6 +137,20 @@ class Archive:
         later.config, later._views = self.config.model_copy(update={"market": market}), {}
         return later
 
+    def as_corrected_for(self, day: date) -> "Archive":
+        """The readings known at `day`'s gate, with their corrections counting in earlier views too.
+
+        It is for choosing hyperparameters for `day` on an earlier day's window, and not for bids.
+        """
+        gate, first = self.as_of().gate(self.day(day)), self.day(day).shift(-2 * LOOKBACK_DAYS)
+        corrected = copy(self)
+        corrected._views, corrected._older = {}, None
+        corrected._readings = {
+            series: backdated(self.readings(series, first.start.timestamp()), gate)
+            for series in list(self._readings)
+        }
+        return corrected
+
     def auction_result(self, day: date) -> Floats:
         """A day's own prices as they stood at the gate, which must be the intraday one."""
         index, gate = self.day(day).starts, self.as_of().gate(self.day(day))
@@ -149,6 +164,12 @@ class Archive:
             known = self._known(series.name, index, EVERYTHING)
             values[series.column] = _spread(known[known["valid"]], "value", index)
         return pd.DataFrame(values, index=index)
+
+    def prices(self, first: date, last: date) -> Floats:
+        """The newest day-ahead prices of these days, whenever they became known."""
+        index = _index(self.day(first), self.day(last))
+        known = self._known(PRICE.name, index, EVERYTHING)
+        return np.asarray(_spread(known[known["valid"]], "value", index))
 
     def newest_weather(self, day: date, back_days: int) -> History:
         """The temperature alone, whenever it became known. For steering, never for bids."""

@@ -121,6 +121,14 @@ def auction_result(rows: pd.DataFrame, gate: float) -> pd.DataFrame:
     return newest_per_period(rows[in_time | first])
 
 
+def backdated(rows: pd.DataFrame, gate: float) -> pd.DataFrame:
+    """The readings known at `gate`, each as if it had come with its period's first one."""
+    rows = rows[had_arrived(rows, gate) & ~(rows["known_at"] > gate)]
+    return rows.assign(
+        late=False, known_at=rows.groupby(["start", "rank"])["known_at"].transform("min")
+    )
+
+
 def with_own_times(rows: pd.DataFrame) -> pd.DataFrame:
     """All readings of the periods for which the delay alone does not say what was known when."""
     timed = ~np.isnan(rows["known_at"].to_numpy()) | rows["late"].to_numpy()

@@ -19,6 +19,7 @@ from bidder.data.series import Series, with_predictors
 from bidder.data.weather_gaps import GUESSED as GUESSED
 from bidder.data.weather_gaps import INTERPOLATED as INTERPOLATED
 from bidder.data.weather_gaps import fill_gaps
+from bidder.market import calendar
 from bidder.market.days import DeliveryDay
 
 # The columns of the built-in series. That of any other is its `Series.column`.
@@ -68,6 +69,23 @@ class History:
     def load_lag_days(self) -> int:
         """A bid counts on load from this many days before delivery."""
         return self.as_of.lag_days(registry.LOAD.name)
+
+    @cached_property
+    def country(self) -> str | None:
+        """The country whose public holidays count."""
+        market = self.as_of.market
+        if market is None:
+            return calendar.country_of_timezone(self.day.timezone)
+        return calendar.country_of(market)
+
+    def is_day_off(self, day: date) -> bool:
+        """Whether a day is a weekend day or a public holiday."""
+        return calendar.is_day_off(day, self.country)
+
+    @property
+    def local_timezone(self) -> str | None:
+        """The pool's own clock, if it is not the delivery day's."""
+        return self.as_of.market.local_timezone if self.as_of.market else None
 
     def seen_load_lags(self, days: Sequence[DeliveryDay]) -> Ints:
         """`AsOf.load_lags`, for a meter that reports as early as it has in this view."""
@@ -234,7 +252,8 @@ class History:
     def digest(self) -> str:
         """A checksum of everything that a model can read here, through `rewind` too."""
         lags = [self.as_of.lag_days(series.name) for series in self.series]
-        digest = hashlib.sha256(f"{self.day!r} {lags} {self.hindsight}".encode())
+        setting = f"{self.day!r} {lags} {self.hindsight} {self.country} {self.local_timezone}"
+        digest = hashlib.sha256(setting.encode())
         days = map(self.day.shift, range((self.first_day.date - self.day.date).days, 1))
         arrays = {"gates": np.array([self.as_of.gate(day) for day in days])}
         for series, rows in self.revisions.items():

@@ -1,7 +1,7 @@
 """Check that the history known at a gate closure is enough to bid from, and list its faults."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from bidder.core.errors import NotEnoughHistory
 from bidder.data import history as columns
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
-from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, WRONG_UNIT
+from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, PRICE_LIMITS, WRONG_UNIT, ZERO_METERS
 from bidder.data.series import series_in
 
 MIN_HISTORY_DAYS = 7
@@ -96,7 +96,9 @@ def _gaps(history: History) -> Iterator[Finding]:
         if (last := values.last_valid_index()) is None:
             continue
         day = history.day_of(last)
-        values = values[max(since, values.first_valid_index()) : day.end - day.period]
+        # An export that ends at the pool's midnight lacks the last hour of a Finnish market day.
+        end = min(day.end, replace(day, timezone=history.local_timezone or day.timezone).end)
+        values = values[max(since, values.first_valid_index()) : end - day.period]
         suspect = history.suspects.get(series.column, pd.DataFrame()).index
         if len(missing := values.index[values.isna()].difference(suspect)):
             yield Finding("gap", f"The {series.noun} has a gap: {_span(history, missing)}.")
@@ -125,8 +127,10 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
                         f" Check the source's unit. If {real}, add "
                         f"{history.day_of(since[0])} to checks.accept_jumps."
                     )
-            elif check == FLAT_LINE:
-                message += " If it is real, add flat_line to checks.skip."
+            elif check in (FLAT_LINE, PRICE_LIMITS):
+                message += f" If it is real, add {check} to checks.skip."
+            elif check == ZERO_METERS:
+                message += " Several meters read exactly zero: `bidder readings` names them."
             elif check == WRONG_UNIT:
                 choices = " to F or K" if series.unit == "temperature" else ""
                 message += f" Set sources.{series.name}.unit{choices}."

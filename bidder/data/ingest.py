@@ -37,7 +37,8 @@ class Feed:
 
 
 def feeds(config: Portfolio, series: str | None = None) -> Iterator[Feed]:
-    grid = {"period_minutes": config.market.period_minutes, "timezone": config.market.timezone}
+    # The pool's clock, since earlier releases stored a Finnish pool under its own zone.
+    grid = {"period_minutes": config.market.period_minutes, "timezone": config.market.pool_timezone}
     for name, sources in config.sources.configured().items():
         for rank, source in enumerate(sources if series in (None, name) else ()):
             key = f"sources.{name}" + (f".{rank}" if len(sources) > 1 else "")
@@ -75,6 +76,7 @@ def ingest(
     earlier = {(change.series, change.identity): change for change in store.last_changes()}
     for feed in feeds(config, series):
         request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
+        request = replace(request, checks=config.checks)
         if not SOURCES[feed.source.kind].is_local:
             stored = store.starts(feed.series, feed.identity)
             request = replace(request, stored=stored, deadline=deadline, intraday=intraday)

@@ -15,7 +15,8 @@ from bidder.data.predictor_jumps import find_predictor_jumps
 from bidder.data.series import Series
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
-WRONG_UNIT = "wrong_unit"
+WRONG_UNIT, PRICE_LIMITS = "wrong_unit", "price_limits"
+ZERO_METERS = "zero_meters"  # found while meters are summed
 SPIKE_WINDOW_DAYS = 14
 _DAY = pd.Timedelta(days=1)
 
@@ -32,12 +33,23 @@ def screen(
         if abs(np.median(values[known][-35 * per_day :])) > series.max_median:
             yield WRONG_UNIT, known
             return
+    # Only an exchange has limits that hold for certain. A generic market's may be mere defaults.
+    if series.set_by_auction and config.market.exchange.curve_file:
+        yield PRICE_LIMITS, beyond_limits(values, config)
     if series.flat_line_hours and FLAT_LINE not in skip:
         yield FLAT_LINE, flat_lines(values, per_day, series.flat_line_hours)
     if series.check_level_jumps and LEVEL_JUMP not in skip:
         yield LEVEL_JUMP, level_jumps(series, values, index, config)
     if series.check_spikes and SPIKE not in skip:
         yield SPIKE, spikes(values, per_day, series.is_predictor)
+
+
+def beyond_limits(prices: Floats, config: Portfolio) -> Bools:
+    """The prices at which the auction cannot have cleared."""
+    market, slack = config.market, config.market.price_tick
+    if market.unknown_limits or PRICE_LIMITS in config.checks.skip:
+        return np.zeros(len(prices), dtype=bool)
+    return (prices < market.min_price - slack) | (prices > market.max_price + slack)
 
 
 def spikes(values: Floats, per_day: int, lenient: bool = False) -> Bools:

@@ -18,6 +18,7 @@ REGISTERED = (
     "bidder.data.series:INDOOR_TEMPERATURE",
 )
 
+TARIFF_LEVELS = 6  # a price with no more levels than this in four weeks is a tariff
 PREDICTOR = "predictors."  # begins the name and the column of each series that a user names
 
 

@@ -2,13 +2,31 @@
 
 from datetime import date
 
+from bidder.config import Portfolio
 from bidder.core.errors import NotEnoughHistory
+from bidder.core.logs import explain
 from bidder.data.archive import Archive
 from bidder.data.history_checks import NEWS_DAYS, Finding, check_history
-from bidder.data.ingest import last_changes
-from bidder.data.store import Store
+from bidder.data.ingest import ingest, last_changes
+from bidder.data.store import Change, Store
 
 SOURCE_FAILED = "A source failed."
+
+
+def try_to_ingest(
+    config: Portfolio, store: Store, day: date, series: str, deadline: float | None
+) -> list[Change]:
+    """Ingest one series for `day`, and never raise, since the store may already hold enough.
+
+    If the readings cannot be stored, neither can that failure. It is then the only change returned,
+    and has no `identity`.
+    """
+    try:
+        days = day, day
+        return ingest(config, store, days=days, series=series, survive_all=True, deadline=deadline)
+    except Exception as error:
+        problem = f"sources.{series} could not be stored. {explain(error)}"
+        return [Change(series, "", series, error=problem)]
 
 
 def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:

@@ -8,7 +8,6 @@ import pandas as pd
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
-from bidder.features.calendar import is_day_off
 from bidder.features.clock import bridge, slot_means
 from bidder.market.days import DeliveryDay
 
@@ -28,7 +27,7 @@ class LagFeatures:
         self.history = history
         self.days = [first.shift(n) for n in range((history.day.date - first.date).days + 1)]
         self.weekday = np.array([day.date.weekday() for day in self.days])
-        self.off = np.array([is_day_off(day) for day in self.days])
+        self.off = np.array([history.is_day_off(day.date) for day in self.days])
         self.row = np.repeat(np.arange(len(self.days)), [day.n_periods for day in self.days])
         self.slot = np.concatenate([day.slots for day in self.days])
         self.hour = self.slot * first.period_hours
@@ -37,6 +36,13 @@ class LagFeatures:
             self._series(TEMPERATURE) if with_temperature else np.zeros(len(self.row))
         )
         self.load_table = self._table(LOAD)
+
+    @cached_property
+    def local_hour(self) -> Ints:
+        """Each period's hour on the pool's own clock, which its tariff follows."""
+        if not (zone := self.history.local_timezone):
+            return self.hour.astype(np.int64)
+        return np.concatenate([day.hours_in(zone) for day in self.days])
 
     def _series(self, column: str) -> Floats:
         return np.asarray(self.history.frame[column], dtype=float)[-len(self.row) :]

@@ -19,7 +19,6 @@ from bidder.core.arrays import Floats
 from bidder.data import series
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.features import predictor_regression as regression
-from bidder.features.calendar import is_day_off
 from bidder.features.clock import HOURS, bridge, known_mean, slot_means
 from bidder.features.lags import without_holes
 from bidder.features.predictor_regression import MIN_DAYS
@@ -83,7 +82,7 @@ class PredictorEffect:
         table = regression.Days(
             age=rows[-1] - np.array(rows),
             weekday=np.array([day.date.weekday() for day in days]),
-            off=np.array([is_day_off(day) for day in days]),
+            off=np.array([history.is_day_off(day.date) for day in days]),
             load_kw=load_kw,
             price=price,
             temperature_c=temperature_c,

@@ -10,14 +10,16 @@ from bidder.data.store import Store
 
 
 def read_prices_and_weather(
-    config: Portfolio, day: date, predictors: bool = False
+    config: Portfolio, day: date, for_order: bool = False
 ) -> tuple[Archive, list[str]]:
     """The archive once they are ingested, and a warning for each source that failed.
 
-    The other series are not read, because a broken meter file must not stop a fleet's job.
+    With `for_order`, the predictors are read too, and the load if a guard needs it. Those may fail,
+    because a broken meter file must not stop a fleet's job.
     """
     store, warnings = Store(config.name), []
-    optional = [PREDICTOR + name for name in config.sources.predictors if predictors]
+    optional = [PREDICTOR + name for name in config.sources.predictors if for_order]
+    optional += ["load"] * bool(for_order and config.guards.max_change)
     for series in ("price", "temperature", *optional):
         changes = ingest(
             config,

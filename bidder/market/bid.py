@@ -53,9 +53,11 @@ class StepCurve:
             last, lots, drawn = last[ends], lots[ends], sign * lots[ends] > 0
         first = np.append(to_units(market.min_price, market.price_tick), last + 1)[:-1]
         ticks, kept = np.unique(np.column_stack([first, last])[drawn], return_index=True)
-        return from_units(ticks, market.price_tick), from_units(
-            lots[drawn][kept // 2], market.lot_mw
-        )
+        lots = lots[drawn][kept // 2]
+        if sign < 0 and len(lots) > 1 and lots[-1] == lots[-2]:
+            # An offer sells its last volume at any higher price, and the cap may have been lowered.
+            ticks, lots = ticks[:-1], lots[:-1]
+        return from_units(ticks, market.price_tick), from_units(lots, market.lot_mw)
 
 
 @dataclass(frozen=True, eq=False)

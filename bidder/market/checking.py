@@ -16,7 +16,9 @@ from bidder.market.bid_file import MAX_BYTES, BidContext, BidFile, Unreadable, d
 from bidder.market.bid_table import read_table
 from bidder.market.comparison import compare_blocks, compare_curves, on_both_sides
 from bidder.market.exchanges import all_exchanges, bid_file_names, block_file_names
+from bidder.market.price_limits import with_intraday_limits, with_price_limits
 from bidder.market.validation import period_name
+from bidder.market.zones import plain
 
 SHOWN = 5
 
@@ -28,6 +30,13 @@ def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
     manifest, listing = order_manifest(folder), manifest_name(folder)
     context = _context(config, manifest, folder)
     file = _read(path, content, context)
+    if config and config.market.unknown_limits and not manifest:  # each day has its own
+        context = _context(config, {"day": file.day.date}, folder)
+        file = _read(path, content, context)
+    if problem := other_market(manifest, file.market):
+        file.fault("The market", f"it {problem}")
+    if warning := off_the_market_day(manifest):
+        file.warnings.append(warning)
     if not manifest and (folder / listing).exists():
         file.warnings.append(f"{listing} cannot be read, so it is ignored.")
     checksums, name = manifest.get("sha256"), path.absolute().relative_to(folder).as_posix()
@@ -48,6 +57,38 @@ def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
     if lacking := _lacking_offer(file, path, manifest):
         file.warnings.append(f"The bid also sells, and {lacking} is not beside it.")
     return file
+
+
+def would_be_rejected(folder: Path, config: Portfolio) -> bool:
+    """Whether the exchange's file in a folder is known to break its market's rules."""
+    name = config.market.exchange.curve_file
+    with suppress(InputError):  # as without the auction file, which says nothing against it
+        return bool(name and check_file(folder / name, config).violations)
+    return False
+
+
+def other_market(manifest: dict[str, Any], market: Market) -> str | None:
+    """How the order with this manifest was written for other prices than `market` has."""
+    if not isinstance(written := manifest.get("market"), dict):
+        return None
+    for key in ("currency", "area"):
+        then, now = written.get(key), getattr(market, key)
+        if then and now and plain(str(then)) != plain(now):
+            return f"was written for {then}, and market.{key} is now {now}"
+    return None
+
+
+def off_the_market_day(manifest: dict[str, Any]) -> str | None:
+    """A warning if an earlier release laid the order on another day than its exchange's."""
+    with suppress(KeyError, TypeError, ValueError):
+        zone, market = manifest["market"]["timezone"], Market(**manifest["market"])
+        if zone != market.timezone:
+            return (
+                f"This order was made for the day in {zone}, but the exchange's contracts follow "
+                f"{market.timezone}. Each volume is bought in the contract of its number, and not "
+                "at the time in bids.csv. If the gate is still open, run again."
+            )
+    return None
 
 
 def bid_files(path: Path) -> list[Path]:
@@ -104,7 +145,7 @@ def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
 
 
 def _run_folder(path: Path) -> Path:
-    """Alternatives and held bids lie below their run.json."""
+    """The folder of a file's manifest, below which alternatives and held bids lie."""
     folder = path.absolute().parent
     if folder.name == "alternatives":
         return folder.parent
@@ -117,12 +158,18 @@ def _context(config: Portfolio | None, manifest: dict[str, Any], folder: Path) -
         day = date.fromisoformat(str(manifest.get("day")))
     if config:
         name = config.market.portfolio or config.name
-        market = config.intraday_market if listing == INTRADAY else config.market
+        if listing == INTRADAY:
+            market = with_intraday_limits(config, day).intraday_market
+        else:
+            market = with_price_limits(config, day).market
         return BidContext(market, name, config.directory, day=day, origin=f"from {config.path}")
     if not manifest:
         return None
     try:
-        market = Market(**manifest["market"])
+        keys = manifest["market"]
+        market = Market(**keys)
+        # An earlier release may have used the pool's day, and its files are read as it wrote them.
+        market = market.model_copy(update={"timezone": keys.get("timezone", market.timezone)})
         name = market.portfolio or manifest["portfolio"]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{folder / listing} names no usable market. Pass --config.") from None

@@ -57,6 +57,10 @@ class DeliveryDay:
         """Each period's place on the clock face. Spring skips some and autumn repeats some."""
         return _slots(self)
 
+    def hours_in(self, timezone: str | None) -> Ints:
+        """Each period's hour on another clock, or with None on the day's own."""
+        return np.asarray(self.starts.tz_convert(timezone or self.timezone).hour, dtype=np.int64)
+
     def shift(self, days: int) -> "DeliveryDay":
         return DeliveryDay(self.date + timedelta(days=days), self.timezone, self.period_minutes)
 

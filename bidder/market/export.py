@@ -23,6 +23,7 @@ BASE_ONLY = (
 
 def render_neutral(bid: Bid, market: Market) -> Export:
     """The market-neutral files. Raises `InvalidBid` if the bid breaks the market's rules."""
+    assert not market.unknown_limits, "every job must call with_price_limits first"
     validate(bid, market)
     files = {BIDS_CSV: bid_table.write_curves(bid, market)}
     if bid.blocks:

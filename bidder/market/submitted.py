@@ -1,6 +1,8 @@
 """What the files in a folder buy, with whatever a person has edited in them."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from bidder.core.errors import InputError
 from bidder.market.bid import Bid, Block, LinearCurve, StepCurve
 from bidder.market.bid_file import BidFile
 from bidder.market.bid_table import read_as_written
-from bidder.market.checking import bid_files, check_file
+from bidder.market.checking import bid_files, check_file, off_the_market_day, other_market
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import (
     BIDS_CSV,
@@ -42,8 +44,61 @@ class Submitted:
         return volumes_mw + Bid(self.day, (), self.blocks).block_mw(prices)
 
 
+def require_same_market(folder: Path, market: Market) -> None:
+    """Refuse to clear an order at the prices of another currency or area."""
+    if problem := other_market(order_manifest(folder), market):
+        raise InputError(
+            f"The order in {folder} {problem}, so it cannot be cleared at today's prices. Use a "
+            "portfolio file with the earlier market for that day, or give the awarded volumes."
+        )
+
+
+def day_as_written(folder: Path, day: DeliveryDay) -> DeliveryDay:
+    """The day, on the pool's clock if an earlier release laid the folder's order on that."""
+    manifest = order_manifest(folder)
+    return (
+        replace(day, timezone=manifest["market"]["timezone"])
+        if off_the_market_day(manifest)
+        else day
+    )
+
+
 def read_submitted(folder: Path, day: DeliveryDay, config: Portfolio | None) -> Submitted:
-    """Without `config`, edited files are held to the rules that stood when they were written."""
+    """The order in a folder, of which the exchange's files count before the market-neutral ones.
+
+    Without `config`, edited files are held to the rules that stood when they were written.
+    """
+    if (then := day_as_written(folder, day)) == day:
+        return _read_folder(folder, day, config)
+    order = _read_folder(folder, then, None)
+    if len(order.curves) != day.n_periods:
+        raise InputError(f"{folder} has {len(order.curves)} periods, and {day} {day.n_periods}.")
+    warning = str(off_the_market_day(order_manifest(folder)))
+    return replace(order, day=day, warnings=order.warnings or [warning])
+
+
+def order_with(path: Path, file: BidFile, config: Portfolio | None) -> Submitted | None:
+    """The whole order that a file is part of: with the blocks, base load or offer beside it.
+
+    It is None if some period has no curve that can be read.
+    """
+    exchange, parts = file.market.exchange, {(file.has_blocks, file.side): file}
+    names: list[str | None] = [exchange.curve_file, exchange.offer_file, exchange.block_file]
+    for name in filter(None, [BIDS_CSV, BLOCKS_CSV] if file.kind.endswith("table") else names):
+        if name != path.name and (path.parent / name).is_file():
+            with suppress(InputError):  # that file's own check says what is wrong with it
+                if (other := check_file(path.parent / name, config)).day == file.day:
+                    parts.setdefault((other.has_blocks, other.side), other)
+    sides = [each for each in parts.values() if not each.has_blocks]
+    nothing = dict.fromkeys(range(file.day.n_periods), LinearCurve.total([]))
+    curves = reduce(BidFile.joined, sides).curves if sides else nothing
+    if len(curves) < file.day.n_periods:
+        return None
+    blocks = tuple(block for each in parts.values() for block in each.blocks.values())
+    return Submitted(file.day, [path.name], tuple(curves[t] for t in nothing), blocks, False, [])
+
+
+def _read_folder(folder: Path, day: DeliveryDay, config: Portfolio | None) -> Submitted:
     files = bid_files(folder)
     # The exchange's format comes last, and so wins over the market-neutral one.
     offers = [path for path in files if path.name in offer_file_names()]

@@ -14,14 +14,15 @@ from bidder.bidding.correction_manifest import CorrectionManifest, load_correcti
 from bidder.bidding.manifest import Manifest, load_manifest
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
-from bidder.core.errors import InputError, NotPublished
+from bidder.core.errors import InputError, NotPublished, SuspectPrices
 from bidder.core.paths import bid_directory
 from bidder.data.archive import Archive
+from bidder.data.price_checks import require_plausible_prices
 from bidder.data.series import IMBALANCE_PRICE, INTRADAY_PRICE, LOAD, PRICE
 from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import BIDS_CSV
-from bidder.market.submitted import read_submitted
+from bidder.market.submitted import read_submitted, require_same_market
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.approval import is_rejected
 from bidder.operations.purchase import Bought, Purchases
@@ -66,7 +67,7 @@ def keep_books(archive: Archive, store: Store, first: date, last: date) -> Books
     """Against the newest meter data and prices. A day that cannot be read says why."""
     config, frame = archive.config, archive.settled(first, last)
     days = [archive.day(first + timedelta(days=n)) for n in range((last - first).days + 1)]
-    lengths, clerk = [day.n_periods for day in days], _DayBooker(config, store)
+    lengths, clerk = [day.n_periods for day in days], _DayBooker(archive, store)
     prices, intraday = (
         np.split(frame[series.column].to_numpy(), np.cumsum(lengths)[:-1])
         for series in (PRICE, INTRADAY_PRICE)
@@ -99,7 +100,8 @@ def alert_on_drift(books: Books, directory: Path) -> None:
 
 
 class _DayBooker:
-    def __init__(self, config: Portfolio, store: Store) -> None:
+    def __init__(self, archive: Archive, store: Store) -> None:
+        self._archive, config = archive, archive.config
         self._config, self._store, self._purchases = config, store, Purchases(config, store)
         scores = (record for record in store.records("score") if not record.data["hindsight"])
         self._scores_kw = {record.model: record.data["cleared_mae_kw"] for record in scores}
@@ -110,7 +112,8 @@ class _DayBooker:
         corrected_in = correction_of_record(self._store, self._config, day.date)
         correction = load_correction(corrected_in) if corrected_in else None
         try:
-            bought = self._named(booked, day)
+            require_plausible_prices(self._archive, day.date, prices)
+            bought = self._named(booked, day, prices)
             if not bought and booked.state in ("in_time", "late", "replay"):
                 bought = self._purchases.cleared(folder, day, prices, rules_of_then=True)
             if bought:
@@ -120,6 +123,8 @@ class _DayBooker:
                 booked.notes += bought.warnings
             if bought and corrected_in and correction and np.isfinite(prices).all():
                 self._correct(booked, day, corrected_in, correction, prices, intraday)
+        except SuspectPrices as error:
+            booked.notes.append(str(error))
         except NotPublished:
             booked.notes.append("The day-ahead prices are not known.")
         except (InputError, OSError) as error:
@@ -146,12 +151,14 @@ class _DayBooker:
             booked.expected_mae_kw = self._scores_kw.get(bid.bid_name, self._scores_kw.get("auto"))
         return booked
 
-    def _named(self, booked: BookedDay, day: DeliveryDay) -> Bought | None:
+    def _named(self, booked: BookedDay, day: DeliveryDay, prices: Floats) -> Bought | None:
         """The configured awards, or else what the desk gave to `bidder intraday`."""
         if self._config.awards[1].file:
             with suppress(NotPublished):
-                bought, booked.confirmed = self._purchases.awarded(day), True
-                return bought
+                awards = self._purchases.awarded(day)
+                awards = self._purchases.checked(awards, day, prices, for_books=True)
+                booked.confirmed = True
+                return awards
         named, booked.confirmed = self._purchases.remembered(day) or (None, False)
         return named if booked.confirmed or booked.state != "in_time" else None
 
@@ -171,6 +178,7 @@ class _DayBooker:
             why = "was rejected" if is_rejected(folder) else "was written after its gate"
             booked.notes.append(f"The correction {why}, and is not counted.")
             return
+        require_same_market(folder, config.market)
         order = read_submitted(folder, quarter_hours(day), None)
         known = intraday if config.sources.intraday_price else None
         clear = partial(order.clear, market=config.market)

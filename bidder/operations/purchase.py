@@ -1,12 +1,16 @@
 """What the day-ahead auction bought: the awarded volumes, or else the bid cleared at its prices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from bidder.config import Portfolio
+from bidder.config.market import Market
 from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import INTRADAY, read_manifest
 from bidder.core.errors import InputError, NotPublished
@@ -14,8 +18,9 @@ from bidder.data.sources.day_power import day_power_kw, for_day
 from bidder.data.sources.readings import Readings
 from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
-from bidder.market.submitted import read_submitted
+from bidder.market.submitted import day_as_written, read_submitted, require_same_market
 from bidder.operations.approval import is_rejected
+from bidder.operations.awards import IF_RIGHT, mismatch, order_of_record
 from bidder.operations.record import folder_of_record, trial_folder
 
 Basis = Literal["awarded", "named_bid", "bid_of_record"]
@@ -28,6 +33,7 @@ class Bought:
     origin: str  # in words
     warnings: list[str]
     edited: bool = False
+    unconfirmed: bool = False  # awards that there is no order to compare with
 
 
 class Purchases:
@@ -44,7 +50,7 @@ class Purchases:
         if bid and awarded:
             raise InputError("Pass --bid or --awarded, not both.")
         if awarded or (self._config.awards[1].file and not bid):
-            return self.awarded(day, awarded)
+            return self.checked(self.awarded(day, awarded), day, prices)
         if bid:
             return self.cleared(bid, day, prices, "named_bid")
         folder = folder_of_record(self._store, self._config.name, day.date)
@@ -69,7 +75,7 @@ class Purchases:
         earlier = self._store.get("purchase", str(day))
         if in_time or not (earlier and earlier["in_time"]):
             data: Json = {"basis": bought.basis, "origin": bought.origin, "in_time": in_time}
-            data["power_kw"] = bought.power_kw.tolist()
+            data |= {"power_kw": bought.power_kw.tolist(), "timezone": day.timezone}
             self._store.put("purchase", str(day), "", day.date, data)
 
     def remembered(self, day: DeliveryDay) -> tuple[Bought, bool] | None:
@@ -78,7 +84,13 @@ class Purchases:
         if not data or len(data["power_kw"]) != day.n_periods:
             return None
         note = f"What was bought is from {data['origin']}."
-        bought = Bought(np.array(data["power_kw"]), data["basis"], data["origin"], [note])
+        power_kw = np.array(data["power_kw"])
+        if data["basis"] == "awarded" and "timezone" not in data:
+            # Earlier releases laid awards on the pool's day, which may not be the market's.
+            folder = folder_of_record(self._store, self._config.name, day.date)
+            starts = day_as_written(folder, day).starts[: day.n_periods]
+            power_kw = pd.Series(power_kw, starts).reindex(day.starts).to_numpy()
+        bought = Bought(power_kw, data["basis"], data["origin"], [note])
         return bought, data["in_time"]
 
     def awarded(self, day: DeliveryDay, path: Path | None = None) -> Bought:
@@ -109,6 +121,25 @@ class Purchases:
             )
         return Bought(power_kw, "awarded", f"the awarded volumes in {source.file}", notes)
 
+    def checked(
+        self, awards: Bought, day: DeliveryDay, prices: Floats, *, for_books: bool = False
+    ) -> Bought:
+        """The awards, unless the day's order cannot have won them, which raises `InputError`.
+
+        The books take the exchange's word, with a warning, unless the file seems to be misread.
+        """
+        config, store = self._config, self._store
+        if "awards" in config.checks.skip:
+            return awards
+        if (order := order_of_record(config, store, day)) is None:
+            return replace(awards, unconfirmed=True)
+        if (found := mismatch(awards.power_kw / 1000, order, prices, config, store)) is None:
+            return awards
+        message = f"For {day}, {awards.origin} {found.message}"
+        if for_books and not found.is_misread:
+            return replace(awards, warnings=[*awards.warnings, message])
+        raise InputError(f"{message} {IF_RIGHT}")
+
     def cleared(
         self,
         folder: Path,
@@ -121,6 +152,7 @@ class Purchases:
         if not folder.is_dir() or (folder / INTRADAY).exists():
             what = "holds a correction" if folder.is_dir() else "is no folder"
             raise InputError(f"--bid: {folder} {what}. Name the one that holds the day's bid.")
+        require_same_market(folder, self._config.market)
         bid = read_submitted(folder, day, None if rules_of_then else self._config)
         if (missing := np.isnan(prices)).any():
             raise NotPublished(f"{no_prices(day, missing)}, or pass --awarded.")
@@ -139,6 +171,16 @@ class Purchases:
         )
         power_kw = 1000 * bid.clear(prices, self._config.market)
         return Bought(power_kw, basis, origin, warnings, bid.edited)
+
+
+def require_closed_auction(market: Market, day: date) -> None:
+    """Raise `NotPublished` before gate closure, when no price or award can be the auction's."""
+    if datetime.now(UTC) < (gate := market.gate(day)):
+        raise NotPublished(
+            f"The day-ahead auction for {day} has not closed, so nothing has been bought yet. Its "
+            f"gate closes at {gate.astimezone(ZoneInfo(market.timezone)):%Y-%m-%d %H:%M %Z}. Wait "
+            "for the auction's result, and run this again."
+        )
 
 
 def no_prices(day: DeliveryDay, missing: object) -> str:

@@ -135,7 +135,10 @@ def trial_folder(store: Store, day: date) -> Path | None:
 
 
 def written_bid(service: BidService, day: date) -> Bid | None:
-    """The bid of record for `day`, if it has the market's present periods."""
-    data = service.store.get("bid", str(day))
+    """The bid of record for `day`, if it has the market's present periods and currency."""
+    data, entry = (service.store.get(kind, str(day)) or {} for kind in ("bid", "index"))
+    currency = service.config.market.currency
+    if entry.get("market", {}).get("currency", currency) != currency:
+        return None
     bid = Bid.from_data(data) if data else None
     return bid if bid and bid.day == service.archive.day(day) else None

@@ -81,7 +81,7 @@ def start_tick(config: Portfolio, day: date, block: Extra | None = None) -> date
     """
     if block == "intraday":
         return config.market.gate(day).replace(minute=0) + TICK
-    zone = ZoneInfo(config.market.timezone)
+    zone = ZoneInfo(config.market.pool_timezone)
     clock = (config.thermostats if block == "thermostats" else None) or config.schedule
     start = datetime.combine(day - timedelta(days=1), clock.start, zone).astimezone(UTC)
     before = start.replace(minute=0, second=0, microsecond=0)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
+from bidder.core.limits import require_supported_system
 from bidder.core.progress import Progress
 from bidder.fleets.thermostats.result import DispatchResult
 from bidder.pipeline.results import BacktestResult, RunResult, require_exchange_file
@@ -39,6 +40,7 @@ def run(
             `bids.csv` was written, if the exchange's file had to be withheld.
         BidderError: The guards held every bid, or the store or the folder cannot be used.
     """
+    require_supported_system()
     from bidder.pipeline import daily
 
     result = daily.run_stages(daily.DailyRun(config, day, model, curve, out, only, progress))
@@ -81,6 +83,7 @@ def run_backtest(
         InputError: The arguments or a source are unusable, or no day can be replayed.
         BidderError: A model failed on every day, or the store or the folder cannot be used.
     """
+    require_supported_system()
     from bidder.pipeline.backtest import backtest
 
     return backtest(
@@ -123,6 +126,7 @@ def run_dispatch(
             cannot hold its set-point. Or the configuration, an input file or `out` is unusable.
         BidderError: The store cannot be used, or the files cannot be written.
     """
+    require_supported_system()
     from bidder.fleets.thermostats.job import plan_dispatch
 
     return plan_dispatch(config, day, bid, awarded, after, start_setpoint_c, out, progress)

@@ -24,6 +24,7 @@ from bidder.core.progress import Progress
 from bidder.core.workers import Workers
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.store import Store
+from bidder.market.price_limits import with_price_limits
 from bidder.models.registry import require_installed
 from bidder.pipeline.results import BacktestResult
 from bidder.reports.backtest import backtest_report
@@ -47,6 +48,7 @@ def backtest(
     """The job behind `bidder.run_backtest`, which describes the arguments."""
     require_folder(out)
     check_span(first, last, fit_until)
+    config = with_price_limits(config, last)
     config.market.require_curve(curve or config.bidding.curve)
     if intraday:
         config.require_intraday_gate()

@@ -13,6 +13,7 @@ from bidder.data.ingest import feeds, last_changes
 from bidder.data.series import LOAD
 from bidder.data.source_checks import check_data
 from bidder.data.store import Store
+from bidder.market.price_limits import with_price_limits
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ def readiness(archive: Archive, store: Store, day: date) -> Readiness:
     if not last_changes(config, store):
         steps.append("Nothing is stored from these sources yet. Run `bidder ingest`.")
         return Readiness(f"The bid for {day} cannot be made yet.", steps, [])
+    try:
+        with_price_limits(config, day)
+    except InputError as error:
+        return Readiness(f"The bid for {day} cannot be made.", [*steps, str(error)], [], str(error))
     try:
         findings = check_data(archive, store, day)
     except InputError as error:

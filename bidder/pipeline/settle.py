@@ -5,11 +5,12 @@ from datetime import date
 from pathlib import Path
 
 from bidder.backtest.books import Books
-from bidder.backtest.study import check_span, suspect_notes
+from bidder.backtest.study import suspect_notes
 from bidder.config import Portfolio
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT, require_folder, require_own_folder, write_atomically
 from bidder.core.errors import NoBids
+from bidder.core.limits import require_span
 from bidder.core.paths import folder_name, home
 from bidder.core.progress import Progress
 from bidder.data import series
@@ -35,7 +36,8 @@ def run_settlement(
     if not (written or (first and last)):
         raise NoBids(f"'{config.name}' has no bid under {home()}. Run `bidder run` first.")
     first = first or min([written[0], *filter(None, [last])])
-    check_span(first, last or first, None)
+    if not whole:
+        require_span(first, last or max(first, written[-1]))
 
     progress("Reading the sources")
     span, notes = (first, last or max(first, written[-1])), []

@@ -4,8 +4,10 @@
 """
 
 import logging
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +21,10 @@ from bidder.config import load_config
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.core.arrays import Json
-from bidder.core.errors import BidderError, NotPublished, SourceUnavailable
+from bidder.core.errors import BidderError, NotPublished
 from bidder.core.workers import Job
+from bidder.data.history_checks import Finding
+from bidder.data.source_checks import SOURCE_FAILED
 from bidder.pipeline import daily
 from bidder.pipeline.api import run_backtest, run_dispatch
 from bidder.pipeline.baseline import run_baseline
@@ -31,15 +35,23 @@ from bidder.prices.scenarios import Scenarios
 
 log = logging.getLogger(__name__)
 
-
-def ingest(path: str, day: str) -> None:
-    """Read the sources. One that fails is recorded for the bid to report, and does not raise."""
-    daily.perform(daily.INGEST, _daily_run(path, day))
+NOT_INGESTED = f"{SOURCE_FAILED} The task ingest did not finish, so the newest data may be missing."
 
 
-def bid(path: str, day: str, model: str | None = None) -> Json:
-    """Publish the day's bid, and return the fields of `RunResult` with its `run_id`."""
+def ingest(path: str, day: str) -> list[str]:
+    """Read the sources, and return the failures that the store could not record, for `bid`."""
+    daily.perform(daily.INGEST, run := _daily_run(path, day))
+    return [finding.message for finding in run.findings]
+
+
+def bid(path: str, day: str, model: str | None = None, unstored: Sequence[str] | None = ()) -> Json:
+    """Publish the day's bid, and return the fields of `RunResult` with its `run_id`.
+
+    `unstored` is what `ingest` returned, or None if it did not finish.
+    """
     run = _daily_run(path, day, model)
+    failures = [NOT_INGESTED] if unstored is None else unstored
+    run.findings += [Finding("source_down", message) for message in failures]
     daily.perform(daily.BID, run)
     published, result = run.published, run.result()
     _warn(result.warnings)
@@ -111,12 +123,23 @@ def backtest(
 def result_is_out(path: str, day: str) -> bool:
     """Whether the prices and any awards are in. It raises once there is no time left to wait."""
     run = IntradayRun(load_config(path), date.fromisoformat(day))
+    return _is_out(lambda: [stage(run) for stage in READ], run.stop_at, "the position stands")
+
+
+def purchase_is_known(path: str, day: str, until: datetime) -> bool:
+    """Whether `dispatch` can tell what was bought. It raises if it cannot by `until`."""
+    from bidder.fleets.thermostats.job import read_result  # which loads SciPy
+
+    look = partial(read_result, load_config(path), date.fromisoformat(day), None, None)
+    return _is_out(look, until, "the fleet has no plan")
+
+
+def _is_out(look: Callable[[], object], until: datetime, otherwise: str) -> bool:
     try:
-        for stage in READ:
-            stage(run)
+        look()
     except NotPublished as error:
-        if datetime.now(UTC) >= run.stop_at:
-            raise NotPublished(f"The wait has ended, and the position stands. {error}") from None
+        if datetime.now(UTC) >= until:
+            raise NotPublished(f"The wait has ended, and {otherwise}. {error}") from None
         log.info("%s", error)
         return False
     return True
@@ -150,10 +173,7 @@ def baseline(path: str, first: str, last: str, model: str) -> Json:
 
 def dispatch(path: str, day: str) -> Json:
     """Plan the thermostat fleet's day, and return its `directory` and `files`."""
-    try:
-        result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=log.info)
-    except NotPublished as error:  # unlike other bad input, this is worth another try
-        raise SourceUnavailable(str(error)) from None
+    result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=log.info)
     _warn(result.warnings)
     return {"directory": str(result.directory), "files": result.files}
 

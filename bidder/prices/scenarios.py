@@ -11,7 +11,7 @@ from bidder.core.arrays import Floats, Ints
 from bidder.core.checksums import digest
 from bidder.core.logs import explain
 from bidder.data.history import History
-from bidder.data.series import series_in
+from bidder.data.series import TARIFF_LEVELS, series_in
 from bidder.features.clock import HOURS, hourly_means, interpolate_slots
 from bidder.prices.features import UNLIKE
 from bidder.prices.forecast import own_forecasts
@@ -25,7 +25,6 @@ OWN_FORECAST = "autoregression"
 SCALE_DAYS = 28  # the days that set the transform, and that show a tariff
 HALF_LIFE_DAYS = 28
 VOLATILITY_HALF_LIFE_DAYS = 7
-TARIFF_LEVELS = 6
 FEWEST_ERRORS = 4
 ENOUGH_ERRORS = 14
 COVERAGE, ADAPTATION, MOST_WIDENING = 0.8, 0.2, 1.5  # of `_width_of_80_percent`

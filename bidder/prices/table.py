@@ -11,7 +11,6 @@ import pandas as pd
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.checksums import digest, sha256
 from bidder.data.history import GUESSED, PRICE, TEMPERATURE, TEMPERATURE_FILL, History
-from bidder.features.calendar import is_day_off
 from bidder.features.clock import hourly_means
 from bidder.market.days import DeliveryDay
 
@@ -90,7 +89,7 @@ def read_table(history: History) -> PriceTable:
         day,
         prices[kept][:-1],
         ages[kept],
-        np.array([is_day_off(DeliveryDay(d, day.timezone, day.period_minutes)) for d in dates]),
+        np.array([history.is_day_off(each) for each in dates]),
         {name: hourly_means(rows) for name, rows in inputs.items()},
     )
 

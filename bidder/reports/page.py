@@ -1,6 +1,9 @@
 """Put sections together as one self-contained page."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from html import escape
 
 import jinja2
 
@@ -52,3 +55,11 @@ class ReportSection:
 
 def render(template: str, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(**values)
+
+
+def notice_page(problem: str, alarms: Iterable[str | None], manifest: Json) -> bytes:
+    """The page that stands in for a report that could not be drawn. It needs no template."""
+    page = f'<!doctype html><meta charset="utf-8"><h1>{escape(problem)}</h1>'
+    page += "".join(f"<h2>{escape(alarm)}</h2>" for alarm in alarms if alarm)
+    text = json.dumps(manifest, indent=2, ensure_ascii=False)
+    return f"{page}<pre>{escape(text)}</pre>".encode()

@@ -6,7 +6,7 @@ simulated: true               # reports say so. Remove this once the sources are
 market:
   preset: nordpool            # or ercot, or generic, which writes no exchange file
   area: DK1
-  timezone: Europe/Copenhagen # delivery days run from midnight to midnight here
+  timezone: Europe/Copenhagen # the delivery day's, which at Nord Pool is Central European
   period_minutes: 15          # 15, 30 or 60
   # min_price: -600
   # max_price: 4000

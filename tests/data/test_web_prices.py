@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bidder.core.errors import InputError, SourceUnavailable
-from bidder.data.sources.web.zones import ZONES
+from bidder.market.zones import ZONES
 from tests.loopback import TOKEN, Reply, sample, serving, values
 from tests.support import shared
 

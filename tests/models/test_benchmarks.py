@@ -17,7 +17,7 @@ from bidder.config.benchmarks import ArimaxSettings, ArxSettings, BoostingSettin
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE
-from bidder.features.calendar import is_day_off
+from bidder.market.calendar import is_day_off
 from bidder.market.days import DeliveryDay
 from bidder.models.benchmarks.arimax import ArimaxModel, fit_errors
 from bidder.models.benchmarks.arx import ArxModel

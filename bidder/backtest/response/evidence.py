@@ -11,7 +11,7 @@ from scipy.stats import t as student
 
 from bidder.backtest.metrics import MIN_DAYS
 from bidder.core.arrays import Floats, Ints
-from bidder.features.calendar import is_day_off
+from bidder.market.calendar import is_day_off
 from bidder.market.days import DeliveryDay
 
 LEVEL = 0.9
@@ -27,8 +27,9 @@ class ResponseScale:
     high: float
 
 
-def clock_groups(day: DeliveryDay) -> Ints:
-    return day.slots + day.n_slots * is_day_off(day)
+def clock_groups(day: DeliveryDay, country: str | None = None) -> Ints:
+    """A number for each clock time, with separate ones for weekends and the country's holidays."""
+    return day.slots + day.n_slots * is_day_off(day.date, country)
 
 
 def prices_vary(price: Floats, clock: Ints) -> bool:

@@ -88,7 +88,7 @@ def _measure_days(service: BidService, fit: Fit, days: Days, fit_until: date | N
     window = training.training_days(model.lookback_days, at_least=1)
     identified = prices_vary(
         np.concatenate([training.values(PRICE, day) for day in window]),
-        np.concatenate([clock_groups(day) for day in window]),
+        np.concatenate([clock_groups(day, training.country) for day in window]),
     )
     measured: Measured = {}
     for day, settled in days.items():
@@ -102,7 +102,7 @@ def _measure_days(service: BidService, fit: Fit, days: Days, fit_until: date | N
             columns = {
                 "start": settled.index,
                 "day": day,
-                "clock": clock_groups(view.day),
+                "clock": clock_groups(view.day, view.country),
                 "fit_day": fit.day,
                 "identified": identified,
                 "observed_kw": settled[LOAD].to_numpy(),

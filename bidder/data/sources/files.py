@@ -42,7 +42,7 @@ def files_checksum(source: Source, request: Request) -> str | None:
         contents = {str(path): sha256(path.read_bytes()) for path in paths}
     except OSError:  # which the reader reports
         return None
-    setup = source.model_dump(), request.market.model_dump(), request.key
+    setup = source.model_dump(), request.market.model_dump(), request.key, request.checks
     return digest(contents, setup, package_checksum(), library_versions())
 
 

@@ -16,6 +16,8 @@ from bidder.data.source_registry import SOURCES
 if TYPE_CHECKING:  # a provider's module imports this one while a portfolio file is loaded
     import pandas as pd
 
+    from bidder.config.sources import Checks
+
 
 @dataclass(frozen=True)
 class Request:
@@ -29,6 +31,7 @@ class Request:
     stored: pd.DatetimeIndex | None = None  # the periods that this feed already has
     deadline: float | None = None  # Unix seconds, until which a rate limit may be waited out
     intraday: Market | None = None  # the later auction, whose gate a forecast may also miss
+    checks: Checks | None = None  # the portfolio's, for the check that needs each meter's readings
 
     @property
     def spec(self) -> Series:

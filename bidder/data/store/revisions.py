@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bidder.data.reading_checks import ZERO_METERS
+
 DAY_S = 86400
 COLUMNS = ["start", "revision", "value", "known_at", "arrived_at", "late", "flag"]
 # Readings overdue for longer than this are a backfill of history, not a feed running late.
@@ -42,6 +44,8 @@ def new_revisions(
         suffixes=("", "_stored"),
     )
     same = np.isclose(rows["value"], rows["value_stored"].astype(float), rtol=1e-12, atol=1e-12)
+    # Zeros that turn out to be real were known all along, as after any other check is turned off.
+    rows["accepted"] = same & (rows["flag_stored"] == ZERO_METERS) & ~rows["late"].eq(True)
     same &= rows["flag"].fillna("").astype(str) == rows["flag_stored"].fillna("").astype(str)
     if batch.restate:
         same &= ~rows["late"].eq(True)
@@ -61,5 +65,5 @@ def new_revisions(
         overdue_s = checked_at - midnight - (batch.delay_days - 1) * DAY_S
         overdue = overdue_s.between(0, _BACKFILL_S) & (rows["start"] > stored["start"].max())
         rows["late"] |= rows["known_at"].isna() & (fills_gap | overdue)
-    rows["late"] &= not batch.restate
+    rows["late"] &= ~rows["accepted"] & (not batch.restate)
     return rows[COLUMNS]

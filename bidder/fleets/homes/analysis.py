@@ -47,7 +47,11 @@ class KindAnalysis(KindTrajectories):
 
 
 def search_kind(
-    kind: HomeKind, forecast: NetLoadForecast, settings: Homes, steps: DeliveryDay
+    kind: HomeKind,
+    forecast: NetLoadForecast,
+    settings: Homes,
+    steps: DeliveryDay,
+    local_timezone: str | None = None,
 ) -> KindTrajectories:
     """Raises `InputError`, with the constraint that binds, if no trajectory is found."""
     # By name, so that adding a kind changes no other.
@@ -56,7 +60,7 @@ def search_kind(
     range_steps = settings.correlation_hours / steps.period_hours
     unseen_kw = forecast.draw(FRESH_SCENARIOS, range_steps, random)
     net_load_kw = forecast.draw(settings.scenarios, range_steps, random)
-    home = Home.of(kind, steps.local_starts.hour.to_numpy(), net_load_kw, settings.needed)
+    home = Home.of(kind, steps.hours_in(local_timezone), net_load_kw, settings.needed)
     found = search(home, settings.trajectories, random)
     if obstacle := found.obstacle:
         raise InputError(

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from bidder.bidding.blocks_group import export_group
-from bidder.bidding.guards import size_breaches
+from bidder.bidding.guards import check_order, recent_flows
 from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.config.homes import STEP_MINUTES
@@ -20,6 +20,7 @@ from bidder.fleets.homes.analysis import KindTrajectories
 from bidder.fleets.homes.fleet import HomeFleet
 from bidder.fleets.homes.group import BASE, FleetBlockGroup, make_group
 from bidder.market.days import DeliveryDay
+from bidder.market.volumes import Volumes
 
 HELD = "held"
 SWING = 0.02  # of the energy bought: any more is worth a warning
@@ -53,7 +54,7 @@ def make_fleet_bid(
             f"(market.lot_mw is {market.lot_mw:g})."
         )
     progress("Reading the prices")
-    archive, warnings = read_prices_and_weather(config, day, predictors=True)
+    archive, warnings = read_prices_and_weather(config, day, for_order=True)
     try:
         prices = BidService(config, archive).scenarios(day)
     except NotEnoughHistory as error:
@@ -74,8 +75,12 @@ def make_fleet_bid(
     )
     warnings += [*prices.warnings, *export.warnings]
     warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_warnings(group, market), *warnings]
-    if broken := size_breaches(group.bid, prices.forecast, config):
-        why = f"The bid is in {HELD}/ and not to be submitted unchecked: {'; '.join(broken)}."
+    # The homes may be a small part of sources.load, so it is their yardstick only on request.
+    recent = recent_flows(archive.view(day), config) if config.guards.max_change else None
+    checked = check_order(Volumes.of(group.bid, prices.forecast), recent, config)
+    warnings += filter(None, [checked.unusual_size, *checked.warnings])
+    if checked.reasons:
+        why = f"The bid is in {HELD}/ and not to be submitted unchecked: {checked.reasons}."
         files = {f"{HELD}/{name}": content for name, content in export.files.items()}
         return FleetBid([why, *warnings], group, files, export.notes, fallback, failed=True)
     return FleetBid(warnings, group, export.files, export.notes, fallback)

@@ -7,6 +7,7 @@ from pathlib import Path
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
 from bidder.config.homes import STEP_MINUTES, Homes
+from bidder.config.market import Market
 from bidder.core.atomic_files import Files, holds, publish_files
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
@@ -19,6 +20,7 @@ from bidder.fleets.homes.request import check_profile
 from bidder.fleets.homes.scenarios import NetLoadForecast
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import block_file_names
+from bidder.market.price_limits import with_price_limits
 from bidder.operations.outputs import output_directory
 
 
@@ -49,12 +51,13 @@ def run_flexibility(
         )
     asked = _asked_kinds(settings, check, kind, fleet)
     day = day or config.market.day_after(datetime.now(UTC))
+    config = with_price_limits(config, day)
     directory = output_directory(JOB, config, day, out)
 
     steps = DeliveryDay(day, config.market.timezone, STEP_MINUTES)
     forecasts, warnings = _read_forecasts(config, settings, steps)
     profile = read_profile(check, config, steps) if check else None
-    searched = _search(settings, forecasts, steps, warnings, progress)
+    searched = _search(config.market, settings, forecasts, steps, warnings, progress)
     bid = make_fleet_bid(config, day, searched, progress)
     analyses, checked = [analyse_kind(each, progress) for each in searched], None
     if profile:
@@ -119,6 +122,7 @@ def _read_forecasts(
 
 
 def _search(
+    market: Market,
     settings: Homes,
     forecasts: list[NetLoadForecast],
     steps: DeliveryDay,
@@ -128,7 +132,7 @@ def _search(
     searched = []
     for kind, forecast in zip(settings.kinds, forecasts, strict=True):
         progress(f"Searching trajectories for '{kind.name}'")
-        searched.append(search_kind(kind, forecast, settings, steps))
+        searched.append(search_kind(kind, forecast, settings, steps, market.local_timezone))
         if (count := len(searched[-1].found)) < settings.trajectories:
             warnings.append(
                 f"The search found only {count:,} of the {settings.trajectories:,} distinct "

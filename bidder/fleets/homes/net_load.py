@@ -65,9 +65,10 @@ def read_profile(
             )
         start = {"time_column": "start", "time_label": "start"} if "start" in names else {}
         zoned = any(re.search("utc|gmt", name) for name in names)
+        zone = None if zoned else config.market.pool_timezone
 
         def read(column: str, unit: str) -> tuple[Floats, list[str]]:
-            keys = {"column": column, "unit": unit, "timezone": None if zoned else steps.timezone}
+            keys = {"column": column, "unit": unit, "timezone": zone}
             readings = readings_from(table, source.model_copy(update=keys | start), request)
             what = f"{CHECK}: '{column}' in {path}"
             values = _on_steps(readings, request, steps, what)

@@ -96,7 +96,7 @@ def _other_load_kw(
     config: Portfolio, settings: Thermostats, day: DeliveryDay
 ) -> tuple[Floats, list[str]]:
     if not isinstance(settings.other_load_kw, FileSource):
-        return np.array(settings.other_load_kw)[day.local_starts.hour], []
+        return np.array(settings.other_load_kw)[day.hours_in(config.market.local_timezone)], []
     source = for_day(settings.other_load_kw, day)
     other_kw, notes = day_power_kw(source, OTHER_LOAD, day, config.market, config.directory)
     if (missing := np.isnan(other_kw)).any():

@@ -3,11 +3,15 @@
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+import numpy as np
+
 from bidder.config import Portfolio
+from bidder.core.arrays import Floats
 from bidder.core.atomic_files import publish_files
-from bidder.core.errors import InputError
+from bidder.core.errors import InputError, SuspectPrices
 from bidder.core.progress import Progress
-from bidder.data.history import PRICE
+from bidder.data.archive import Archive
+from bidder.data.price_checks import require_plausible_prices
 from bidder.data.store import Store
 from bidder.fleets.common import read_prices_and_weather
 from bidder.fleets.thermostats.conditions import conditions, fleet_settings
@@ -17,7 +21,7 @@ from bidder.fleets.thermostats.report import DispatchReview
 from bidder.fleets.thermostats.result import DispatchResult
 from bidder.market.days import DeliveryDay
 from bidder.operations.outputs import output_directory
-from bidder.operations.purchase import Purchases
+from bidder.operations.purchase import Bought, Purchases, require_closed_auction
 
 WEATHER_DAYS = 7  # how far back a temperature may be copied from
 FAR_OFF = 0.25  # of the energy that the fleet would draw unsteered
@@ -42,11 +46,9 @@ def plan_dispatch(
     directory = output_directory(JOB, config, day, out)
 
     progress("Reading the sources")
-    archive, source_warnings = read_prices_and_weather(config, day)
-    delivery, prices = archive.day(day), archive.settled(day)[PRICE].to_numpy()
-    weather = archive.newest_weather(day, WEATHER_DAYS)
+    archive, prices, cleared, source_warnings = read_result(config, day, bid, awarded)
+    delivery, weather = archive.day(day), archive.newest_weather(day, WEATHER_DAYS)
     inputs = conditions(config, weather, after or start_setpoint_c)
-    cleared = Purchases(config, Store(config.name)).on(delivery, prices, bid, awarded)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
     found = dispatch(inputs.fleet_day, cleared.power_kw - inputs.other_kw, prices)
@@ -60,6 +62,28 @@ def plan_dispatch(
     files = dispatch_files(review)
     publish_files(directory, files, NAMES, MANIFEST)
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
+
+
+def read_result(
+    config: Portfolio, day: date, bid: Path | None, awarded: Path | None
+) -> tuple[Archive, Floats, Bought, list[str]]:
+    """The readings, the day's prices, what was bought, and warnings about the sources.
+
+    Raises `NotPublished` while the auction's result is not there.
+    """
+    archive, warnings = read_prices_and_weather(config, day)
+    prices = archive.prices(day, day)
+    bought = Purchases(config, Store(config.name)).on(archive.day(day), prices, bid, awarded)
+    if bought.basis != "awarded":
+        require_closed_auction(config.market, day)
+    try:
+        require_plausible_prices(archive, day, prices)
+    except SuspectPrices as error:
+        if bought.basis != "awarded":
+            raise
+        # The fleet can follow awards without any price.
+        prices, warnings = np.full(len(prices), np.nan), [*warnings, str(error)]
+    return archive, prices, bought, warnings
 
 
 def _delivery_warnings(found: Dispatch, day: DeliveryDay) -> list[str]:

@@ -9,9 +9,11 @@ import pandas as pd
 from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import REPORT, Files
 from bidder.core.errors import InputError
+from bidder.core.logs import explain
 from bidder.fleets.thermostats.report import DispatchReview, dispatch_report
 from bidder.market.days import DeliveryDay
 from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
+from bidder.reports.page import notice_page
 
 JOB = "dispatch"
 MANIFEST, SETPOINTS, PERIODS = f"{JOB}.json", "setpoints.csv", "dispatch.csv"
@@ -34,8 +36,13 @@ def read_setpoints(folder: Path, day: DeliveryDay) -> Floats:
 
 
 def dispatch_files(review: DispatchReview) -> Files:
+    try:
+        page = dispatch_report(review).encode()
+    except Exception as error:  # the set-points must not wait for their report
+        review.warnings.append(problem := f"The report could not be drawn. {explain(error)}")
+        page = notice_page(problem, review.warnings[:-1], summary(review))
     return {
-        REPORT: dispatch_report(review).encode(),
+        REPORT: page,
         SETPOINTS: csv_file(_steps(review), DECIMALS),
         PERIODS: csv_file(_periods(review), DECIMALS),
         MANIFEST: json_file(summary(review)),

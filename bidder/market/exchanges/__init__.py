@@ -11,6 +11,9 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
+    from datetime import date
+    from pathlib import Path
+
     from bidder.config.market import Market
     from bidder.market.bid import Bid
     from bidder.market.bid_file import BidContext, BidFile
@@ -47,6 +50,8 @@ class Exchange:
     writer = reader = ""
     opens_with: tuple[str, ...] = ()  # how its files begin, whatever their names
     needs_area = False
+    limit_currencies: tuple[str, ...] = ("EUR",)  # those that its default price limits suit
+    day_timezone: str | None = None  # that of its delivery day, if that is the same in every area
     gate_timezone: str | None = None  # None: that of the delivery day
     min_bid_mw = 0.0  # the least that a period's curve may buy or sell, unless that is nothing
     why_no_blocks: str | None = None  # None: it takes an exclusive group of blocks
@@ -61,6 +66,13 @@ class Exchange:
 
     def check(self, market: Market) -> None:
         """Raise `ValueError` for keys with which no file could be valid."""
+
+    def price_limits(self, market: Market, folder: Path, day: date | None) -> dict[str, float]:
+        """`min_price` and `max_price` in the market's currency, or nothing if it cannot tell.
+
+        `folder` is what `market.auction_file` is relative to.
+        """
+        return {}
 
     def write(self, bid: Bid, context: BidContext) -> Export:
         """`curve_file` for a valid bid, `block_file` if it has blocks, `offer_file` if it sells."""

@@ -14,7 +14,6 @@ from bidder.config.benchmarks import BoostingSettings
 from bidder.core.arrays import Bools, Floats, Ints, Json
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import PRICE, History
-from bidder.features.calendar import country_of
 from bidder.features.events import event_days
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
@@ -148,7 +147,7 @@ class BoostingModel(Model[BoostingSettings]):
             tuned.direct.fit(direct) if tuned.direct else None,
             tuned.direct_share,
             training.floor,
-            country_of(history.day.timezone),
+            history.country,
             training.effect,
             tuned.index,
             training.older_days,

@@ -4,8 +4,8 @@ import numpy as np
 
 from bidder.core.arrays import Floats, Json
 from bidder.data.history import LOAD, History
-from bidder.features.calendar import is_weekend
 from bidder.features.clock import bridge, first_mean, on_clock
+from bidder.market.calendar import is_weekend
 from bidder.models.base import Fact
 from bidder.models.benchmarks.profile import FittedProfile, ProfileModel, metered_days
 

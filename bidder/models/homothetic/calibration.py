@@ -13,8 +13,8 @@ import numpy as np
 from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
 from bidder.data.history import LOAD, TEMPERATURE, History
-from bidder.features.calendar import is_weekend
 from bidder.features.clock import bridge, slot_means
+from bidder.market.calendar import is_weekend
 from bidder.market.days import DeliveryDay
 from bidder.models.homothetic.sample import HomotheticSample
 

@@ -43,7 +43,7 @@ class Planner:
         ends = np.unique(ends) if coarse else np.arange(1, WARM_UP_DAYS * slots + 1)
         self._before = np.diff(ends, prepend=0)[::-1]
         self._after = np.diff(ends[ends <= slots], prepend=0)
-        self._tariff = np.resize(tariff or 0.0, 24)[features.hour.astype(int)]
+        self._tariff = np.resize(tariff or 0.0, 24)[features.local_hour]
         self.price = features.prices(price_scale)
         usual = decaying_means(without_holes(features.table(self.price)), USUAL_HALF_LIFE_DAYS)
         self._usual = np.vstack([usual[:1], usual[:-1]])

@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
-from bidder.features.calendar import is_weekend
 from bidder.features.clock import HOURS, clock_hours, known_mean, nearest_periods
+from bidder.market.calendar import is_weekend
 from bidder.market.days import DeliveryDay
 
 CLOCK_COLUMNS = 1 + HOURS  # every design starts with an intercept and the hours

@@ -23,6 +23,7 @@ BID: list[Stage] = [
 # The bid is out by now, and a stage that fails here costs only a warning.
 REVIEW: list[Stage] = [
     review.try_on_fleet,
+    review.weigh_predictors,
     review.make_alternatives,
     review.replay_track_record,
     review.settle_recent_bids,

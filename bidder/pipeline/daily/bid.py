@@ -13,7 +13,7 @@ from bidder.bidding.fallback import (
     make_candidate,
 )
 from bidder.bidding.fits import Fit, why_stale
-from bidder.bidding.guards import breaches
+from bidder.bidding.guards import check_order, recent_flows
 from bidder.bidding.manifest import Level
 from bidder.bidding.pins import Pin, read_pin, require_curve
 from bidder.bidding.strategy import Strategy, strategy
@@ -83,7 +83,7 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
 
 
 def make_bid(run: DailyRun) -> None:
-    history = run.service.view(run.day)
+    recent = recent_flows(run.service.view(run.day), run.config)
     try:
         run.scenarios = run.service.scenarios(run.day)
     except Exception as error:
@@ -93,7 +93,7 @@ def make_bid(run: DailyRun) -> None:
     chosen, scenarios = run.choice.strategy, run.scenarios
     blend = partial(_blend, run, scenarios) if scenarios and len(run.choice.weights) > 1 else None
     steps = fallback_chain(run.service, run.day, chosen, blend, run.pinned_fit, scenarios, bid_with)
-    run.chain = follow_chain(steps, lambda bid: breaches(bid.model_bid, history, run.config))
+    run.chain = follow_chain(steps, lambda order: check_order(order, recent, run.config))
     if run.chain.messages:
         run.findings.append(Finding("ladder", " ".join(run.chain.messages), is_fallback=True))
 

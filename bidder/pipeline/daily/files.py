@@ -1,8 +1,6 @@
 """The files of a day's folder: the bid, its run.json and its report."""
 
-import json
 from datetime import UTC, datetime, timedelta
-from html import escape
 
 import numpy as np
 
@@ -10,7 +8,7 @@ from bidder import __version__
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.fallback import CandidateBid
 from bidder.bidding.fits import data_settings
-from bidder.bidding.guards import unchecked_guards, unusual_size
+from bidder.bidding.guards import check_order, recent_flows
 from bidder.bidding.manifest import (
     ChoiceSummary,
     CodeSummary,
@@ -36,6 +34,7 @@ from bidder.operations.record import written_bid
 from bidder.pipeline.daily.state import DailyRun
 from bidder.prices.scenarios import Scenarios
 from bidder.reports.bid import bid_report
+from bidder.reports.page import notice_page
 from bidder.reports.review import Review
 
 
@@ -71,17 +70,12 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
     config, history, model_bid = run.config, run.service.view(run.day), bid.model_bid
     exported, withheld = export(model_bid.bid, config)
     files = exported.files | held_files(run)
-    size = unusual_size(model_bid, history, config)
+    volumes = model_bid.volumes
+    checked = check_order(volumes, recent_flows(history, config), config)
+    size = checked.unusual_size
     warnings = [*filter(None, [size]), *(f.message for f in run.findings if not f.is_fallback)]
-    warnings += [*model_bid.warnings, *unchecked_guards(model_bid, config), *exported.warnings]
+    warnings += [*model_bid.warnings, *checked.warnings, *exported.warnings]
     scenarios, now = run.scenarios if model_bid.has_prices else None, datetime.now(UTC)
-    try:
-        predictors = run.service.prices.contributions(run.day) if scenarios else None
-    except Exception as error:
-        predictors = None
-        warnings.append(
-            f"What the predictors add to the price forecast is unknown. {explain(error)}"
-        )
     manifest = Manifest(
         portfolio=config.name,
         day=run.day,
@@ -114,7 +108,6 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
             method=scenarios.method if scenarios else "none",
             scenarios=len(scenarios.paths) if scenarios else 0,
             vendor_sha256=scenarios.vendor_sha256 if scenarios else None,
-            predictors=predictors,
         ),
         configuration=ConfigurationSummary(
             file=config.path.name, sha256=digest(config.model_dump())
@@ -124,6 +117,7 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
         ),
         inputs=InputSummary(settings_sha256=settings_checksum(config), read_at=run.service.read_at),
         fixed_mw=model_bid.fixed.clear(np.zeros(history.day.n_periods)).round(9).tolist(),
+        volume_range_mw=volumes.range_mw.round(9).tolist(),
         review=ReviewSummary(state="skipped" if run.only else "pending"),
         sha256={name: sha256(content) for name, content in files.items()},
         created_at=now,
@@ -159,8 +153,5 @@ def report(
     except Exception as error:
         problem = f"The report could not be drawn. {explain(error)}"
     manifest = manifest.with_review(manifest.review.state, [*manifest.review.warnings, problem])
-    alarms = filter(None, [manifest.fallback, manifest.withheld, manifest.unusual_size])
-    text = json.dumps(manifest.model_dump(mode="json"), indent=2, ensure_ascii=False)
-    page = f'<!doctype html><meta charset="utf-8"><h1>{escape(problem)}</h1>'
-    page += "".join(f"<h2>{escape(alarm)}</h2>" for alarm in alarms)
-    return manifest, f"{page}<pre>{escape(text)}</pre>".encode()
+    alarms = manifest.fallback, manifest.withheld, manifest.unusual_size
+    return manifest, notice_page(problem, alarms, manifest.model_dump(mode="json"))

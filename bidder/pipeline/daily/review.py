@@ -67,6 +67,12 @@ def try_on_fleet(run: DailyRun, model_bid: ModelBid) -> None:
         )
 
 
+@optional("What the predictors add to the price forecast is unknown.", even_with_only=True)
+def weigh_predictors(run: DailyRun, _: ModelBid) -> None:
+    if run.config.sources.predictors:
+        run.extras.predictors = run.service.prices.contributions(run.day)
+
+
 @optional("There are no alternatives.")
 def make_alternatives(run: DailyRun, _: ModelBid) -> None:
     published = run.published
@@ -117,7 +123,7 @@ def add_to_folder(run: DailyRun) -> None:
     published, extras = run.published, run.extras
     if published.model_bid is None:
         return
-    if run.only and (published.manifest.review.state == "done" or not _has_fleet_results(run)):
+    if run.only and (published.manifest.review.state == "done" or not _has_results(run)):
         return
     try:
         files = {
@@ -136,8 +142,9 @@ def add_to_folder(run: DailyRun) -> None:
         ]
 
 
-def _has_fleet_results(run: DailyRun) -> bool:
-    return bool(run.extras.trials or run.extras.warnings)
+def _has_results(run: DailyRun) -> bool:
+    """Whether the stages that also run with --only have anything to add."""
+    return bool(run.extras.trials or run.extras.predictors or run.extras.warnings)
 
 
 def _reviewed(run: DailyRun, alternatives: Files) -> Manifest:
@@ -145,7 +152,7 @@ def _reviewed(run: DailyRun, alternatives: Files) -> Manifest:
     manifest = _without_alternatives(run.published.manifest)
     manifest = manifest.with_review("skipped" if run.only else "done", extras.warnings)
     manifest.sha256 |= {name: sha256(content) for name, content in alternatives.items()}
-    manifest.prices.record = extras.price_record
+    manifest.prices.record, manifest.prices.predictors = extras.price_record, extras.predictors
     manifest.live_record = extras.live_record
     if record := extras.track_record:
         manifest.replayed_mae_kw = record.scores[record.models[0]].cleared.mae_kw

@@ -3,10 +3,8 @@
 import time
 from math import inf, isfinite
 
-from bidder.core.logs import explain
 from bidder.data.history_checks import Finding
-from bidder.data.ingest import ingest
-from bidder.data.source_checks import SOURCE_FAILED, check_data
+from bidder.data.source_checks import SOURCE_FAILED, check_data, try_to_ingest
 from bidder.pipeline.daily.state import DailyRun
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.
@@ -17,18 +15,15 @@ OPTIONAL_WAIT_S = {"imbalance_price": 90, "intraday_price": 90, "predictors": 30
 def read_sources(run: DailyRun) -> None:
     """Store each series by itself, so that one which fails costs no other its readings."""
     run.progress("Reading the sources")
-    store, days = run.store, (run.day, run.day)
     deadlines: dict[str, float | None] = {}
     for series in run.config.sources.configured():
         key = series.partition(".")[0]
         wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(key, inf))
         deadline = deadlines.setdefault(key, time.time() + wait_s if isfinite(wait_s) else None)
-        try:
-            ingest(run.config, store, days=days, series=series, survive_all=True, deadline=deadline)
-        except Exception as error:
-            message = f"{SOURCE_FAILED} sources.{series} could not be stored. {explain(error)}"
-            run.progress(message)
-            run.findings.append(Finding("source_down", message))
+        for change in try_to_ingest(run.config, run.store, run.day, series, deadline):
+            if not change.identity:  # the store has the other failures, for `check_history`
+                run.progress(message := f"{SOURCE_FAILED} {change.error}")
+                run.findings.append(Finding("source_down", message))
 
 
 def check_history(run: DailyRun) -> None:

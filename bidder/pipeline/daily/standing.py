@@ -7,6 +7,7 @@ from bidder.bidding.manifest import Level, Manifest
 from bidder.core.atomic_files import REPORT, Files, holds
 from bidder.data.corrections import correction
 from bidder.data.ingest import load_archive
+from bidder.market.checking import would_be_rejected
 from bidder.operations.approval import is_approved, is_rejected
 from bidder.pipeline.daily.state import DailyRun
 
@@ -48,6 +49,8 @@ def why_it_stays(
     if correction(run.service.archive, read_at, run.day, CORRECTION_DAYS, run.day):
         return None
     if new.withheld and not standing.withheld:
+        if would_be_rejected(directory, run.config):
+            return None
         return f"This run could not write the exchange's file. {new.withheld}"
     return f"This run could only make a fallback, which is worse. {new.fallback}"
 

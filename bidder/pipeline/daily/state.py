@@ -28,6 +28,7 @@ from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
+from bidder.market.price_limits import with_price_limits
 from bidder.pipeline.results import RunResult
 from bidder.prices.scenarios import Scenarios
 
@@ -54,6 +55,7 @@ class Extras:
     track_record: Results | None = None
     live_record: Json | None = None
     price_record: Json | None = None
+    predictors: Json | None = None  # what each added to the price forecast
     trials: list["Trial"] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -77,7 +79,8 @@ class DailyRun:
         progress: Progress = lambda _: None,
     ) -> None:
         now = datetime.now(UTC)
-        self.config, self.day = config, day or config.market.day_after(now)
+        self.day = day or config.market.day_after(now)
+        self.config = with_price_limits(config, self.day)
         self.model, self.curve = model and model_argument(model), curve
         self.out, self.only, self.progress = out, only, progress
         self.findings: list[Finding] = []

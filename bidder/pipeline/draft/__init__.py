@@ -5,10 +5,12 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from bidder.config.base import same_clock
 from bidder.config.schema import write_portfolio_file
 from bidder.core.atomic_files import require_new_files
 from bidder.data.sources.survey import Unknown, survey
 from bidder.data.sources.survey.printing import block_lines, comment_lines, flow
+from bidder.market.exchanges.nordpool import NordPool
 from bidder.pipeline.draft.areas import Area, Place, find_area
 
 
@@ -26,7 +28,7 @@ def write_draft(directory: Path, meter: Path, area_name: str) -> tuple[Path, lis
     text = Template(files(__package__).joinpath("portfolio.yaml").read_text("utf-8")).substitute(
         name=flow(directory.resolve().name or code),
         area=code,
-        timezone=area.timezone,
+        clock=_clock(area),
         load="\n".join(load),
         prices=_prices(code, area),
         towns=_sites(area.towns, "      "),
@@ -40,6 +42,12 @@ def write_draft(directory: Path, meter: Path, area_name: str) -> tuple[Path, lis
     if not area.free_prices:
         left.append("Put your ENTSO-E security token in the environment variable ENTSOE_TOKEN.")
     return path, [line.removeprefix("# ") for line in read], left
+
+
+def _clock(area: Area) -> str:
+    if same_clock(area.timezone, NordPool.day_timezone):
+        return f"timezone: {area.timezone}"
+    return f"local_timezone: {area.timezone}  # Nord Pool's day begins at 01:00 on this clock"
 
 
 def _prices(code: str, area: Area) -> str:

@@ -9,13 +9,13 @@ Place = tuple[float, float]  # degrees north and east
 
 
 class Area(NamedTuple):
-    timezone: str
+    timezone: str  # its own clock
     towns: tuple[Place, ...]  # for the temperature and the sun
     wind: tuple[Place, ...]  # near the wind farms that move its price
     free_prices: str | None = None  # its name at Energi Data Service, which needs no key
 
 
-_CET, _EET = "Europe/Copenhagen", "Europe/Helsinki"
+_DENMARK, _SWEDEN, _NORWAY = "Europe/Copenhagen", "Europe/Stockholm", "Europe/Oslo"
 _NORTH_SEA, _BALTIC, _NORTH_GERMANY, _NORRLAND = (
     (55.5, 7.9),
     (55.0, 12.9),
@@ -26,18 +26,18 @@ _GERMANY = Area(
     "Europe/Berlin", ((51.2, 6.8), (52.5, 13.4), (48.1, 11.6)), (_NORTH_GERMANY, (52.5, 12.5)), "DE"
 )
 AREAS = {
-    "DK1": Area(_CET, ((56.2, 10.2), (57.0, 9.9)), (_NORTH_SEA, _NORTH_GERMANY), "DK1"),
-    "DK2": Area(_CET, ((55.7, 12.6),), (_BALTIC, _NORTH_GERMANY), "DK2"),
-    "SE1": Area(_CET, ((65.6, 22.2),), ((65.4, 20.5), _NORRLAND)),
-    "SE2": Area(_CET, ((62.4, 17.3), (63.8, 20.3)), (_NORRLAND,)),
-    "SE3": Area(_CET, ((59.3, 18.1), (57.7, 12.0)), (_NORRLAND, (58.2, 13.5)), "SE3"),
-    "SE4": Area(_CET, ((55.6, 13.0),), (_BALTIC, _NORTH_GERMANY), "SE4"),
-    "NO1": Area(_CET, ((59.9, 10.8),), (_NORTH_SEA, _NORRLAND)),
-    "NO2": Area(_CET, ((59.0, 5.7), (58.2, 8.0)), (_NORTH_SEA, _NORTH_GERMANY), "NO2"),
-    "NO3": Area(_CET, ((63.4, 10.4),), ((63.9, 10.2), _NORRLAND)),
-    "NO4": Area(_CET, ((69.6, 19.0), (67.3, 14.4)), ((65.4, 20.5),)),
-    "NO5": Area(_CET, ((60.4, 5.3),), (_NORTH_SEA,)),
-    "FI": Area(_EET, ((60.2, 24.9), (61.5, 23.8)), ((64.3, 24.5), (62.6, 21.7))),
+    "DK1": Area(_DENMARK, ((56.2, 10.2), (57.0, 9.9)), (_NORTH_SEA, _NORTH_GERMANY), "DK1"),
+    "DK2": Area(_DENMARK, ((55.7, 12.6),), (_BALTIC, _NORTH_GERMANY), "DK2"),
+    "SE1": Area(_SWEDEN, ((65.6, 22.2),), ((65.4, 20.5), _NORRLAND)),
+    "SE2": Area(_SWEDEN, ((62.4, 17.3), (63.8, 20.3)), (_NORRLAND,)),
+    "SE3": Area(_SWEDEN, ((59.3, 18.1), (57.7, 12.0)), (_NORRLAND, (58.2, 13.5)), "SE3"),
+    "SE4": Area(_SWEDEN, ((55.6, 13.0),), (_BALTIC, _NORTH_GERMANY), "SE4"),
+    "NO1": Area(_NORWAY, ((59.9, 10.8),), (_NORTH_SEA, _NORRLAND)),
+    "NO2": Area(_NORWAY, ((59.0, 5.7), (58.2, 8.0)), (_NORTH_SEA, _NORTH_GERMANY), "NO2"),
+    "NO3": Area(_NORWAY, ((63.4, 10.4),), ((63.9, 10.2), _NORRLAND)),
+    "NO4": Area(_NORWAY, ((69.6, 19.0), (67.3, 14.4)), ((65.4, 20.5),)),
+    "NO5": Area(_NORWAY, ((60.4, 5.3),), (_NORTH_SEA,)),
+    "FI": Area("Europe/Helsinki", ((60.2, 24.9), (61.5, 23.8)), ((64.3, 24.5), (62.6, 21.7))),
     "EE": Area("Europe/Tallinn", ((59.4, 24.8),), ((58.6, 24.5), (64.3, 24.5))),
     "LV": Area("Europe/Riga", ((56.9, 24.1),), ((55.7, 21.6), (57.3, 21.7))),
     "LT": Area("Europe/Vilnius", ((54.7, 25.3), (54.9, 23.9)), ((55.7, 21.6),)),

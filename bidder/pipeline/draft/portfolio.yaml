@@ -4,7 +4,7 @@ name: $name
 market:
   preset: nordpool
   area: $area
-  timezone: $timezone
+  $clock
   period_minutes: 15          # or 60, if your portfolio at the exchange trades hours
   # portfolio: ACME $area     # the name registered with the exchange, if it differs
   # auction_file: auction-{day}.json  # the exchange's reply, which has the real contract ids

@@ -1,28 +1,28 @@
 """The stage that asks the morning's models what the pool will draw at the published prices."""
 
 from datetime import date
-from functools import partial
 
 import numpy as np
 
 from bidder.backtest.selection import last_choice
 from bidder.bidding.correction import trade_mw
-from bidder.bidding.curves import ModelBid, flat_bid
 from bidder.bidding.fallback import LAST_RESORT, last_resort_fit
 from bidder.bidding.fits import Fit, why_stale
-from bidder.bidding.guards import UNUSUAL_RATIO, breaches, size_breaches, unusual_size
+from bidder.bidding.guards import UNUSUAL_RATIO, check_correction, recent_flows
 from bidder.bidding.manifest import FitSummary, load_manifest
 from bidder.bidding.pins import read_pin
 from bidder.bidding.service import BidService
 from bidder.bidding.weights import Weights, in_words, normalised, weighted_mean
 from bidder.config.portfolio import AUTO
-from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError, InputError
 from bidder.core.logs import explain
 from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
 from bidder.data.ingest import load_archive
+from bidder.market.volumes import Volumes
+from bidder.operations.awards import IF_RIGHT, REVERSED, is_reversed
 from bidder.operations.record import folder_of_record
+from bidder.pipeline.intraday.read import remember_purchase
 from bidder.pipeline.intraday.state import IntradayRun
 
 
@@ -50,20 +50,25 @@ def expect_load(run: IntradayRun) -> None:
     run.expected_kw = weighted_mean(expected_kw, run.weights)
     run.wanted_kw = weighted_mean(wanted_kw, run.weights)
 
+    if run.bought.unconfirmed:
+        _confirm_awards(run)
     bought_mw = run.bought.power_kw / 1000
     run.trade_mw = trade_mw(bought_mw, run.wanted_kw / 1000, run.config.market)
-    as_bid = partial(_as_bid, run)
-    position = as_bid(bought_mw + run.trade_mw)
-    run.unusual_size = _far_from_expected(run) or unusual_size(position, history, run.config)
-    # A guard that the purchase is beyond already, as on a day of spikes, holds just the trade.
-    already = {_guard(text): text for text in breaches(as_bid(bought_mw), history, run.config)}
-    run.warnings += [f"What was bought is beyond a guard: {text}." for text in already.values()]
-    found = [t for t in breaches(position, history, run.config) if _guard(t) not in already]
-    run.breaches = found or size_breaches(as_bid(run.trade_mw).bid, run.prices, run.config)
+    trade = Volumes.fixed(run.day, run.trade_mw, run.prices)
+    checked = check_correction(trade, bought_mw, recent_flows(history, run.config), run.config)
+    run.unusual_size = _far_from_expected(run) or checked.unusual_size
+    run.warnings += checked.warnings
+    run.breaches = checked.reasons
 
 
-def _guard(breach: str) -> str:
-    return breach.partition("guards.")[2].split()[0]
+def _confirm_awards(run: IntradayRun) -> None:
+    """Check the sign of awards that there is no order to compare with."""
+    if is_reversed(run.bought.power_kw, run.expected_kw):
+        raise InputError(
+            f"No correction was made, because {run.bought.origin} are nearly the opposite of the "
+            f"expected load. {REVERSED} {IF_RIGHT}"
+        )
+    remember_purchase(run)
 
 
 def _mornings_models(run: IntradayRun) -> tuple[Weights, dict[str, FitSummary]]:
@@ -102,12 +107,6 @@ def _stored(service: BidService, name: str, day: date, fit_id: str) -> Fit | Non
     pin = read_pin(service.store)
     fits = [*map(Fit.from_record, service.store.records("fit", model=name, day=day))]
     return next((fit for fit in [*fits, pin and pin.fit] if fit and fit.id == fit_id), None)
-
-
-def _as_bid(run: IntradayRun, volumes_mw: Floats) -> ModelBid:
-    """A fixed volume at the published prices, which is the form that the guards read."""
-    bid, load_kw = flat_bid(volumes_mw, run.day, run.config.market), 1000 * volumes_mw
-    return ModelBid(bid, bid, load_kw, run.prices, [], load_kw[None])
 
 
 def _far_from_expected(run: IntradayRun) -> str | None:

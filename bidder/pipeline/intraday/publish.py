@@ -10,7 +10,8 @@ import pandas as pd
 from bidder.bidding.correction import limit_order
 from bidder.bidding.correction_manifest import CorrectionManifest, load_correction
 from bidder.bidding.manifest import version_at_gate
-from bidder.config.intraday import AUCTION_KEYS, LIMIT_KEYS
+from bidder.config.intraday import AUCTION_KEYS
+from bidder.config.market import LIMIT_KEYS
 from bidder.core.atomic_files import (
     INTRADAY,
     REPORT,
@@ -26,6 +27,7 @@ from bidder.core.checksums import digest, sha256
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain
 from bidder.core.paths import replay_directory
+from bidder.market.checking import would_be_rejected
 from bidder.market.exchanges import SCHEDULE_CSV, Export, bid_file_names
 from bidder.market.export import render, render_neutral
 from bidder.operations.approval import APPROVAL, is_approved, is_rejected, replaces_approved
@@ -34,6 +36,7 @@ from bidder.operations.outputs import csv_file, default_directory, json_file
 from bidder.operations.record import record_correction
 from bidder.pipeline.intraday.state import JOB, IntradayRun
 from bidder.reports.intraday import intraday_report
+from bidder.reports.page import notice_page
 
 NO_IDS = (
     "The exchange's file is not written, because the intraday auction's ids are not known. Set "
@@ -57,12 +60,12 @@ def write_correction(run: IntradayRun) -> None:
             run.manifest = standing
             if is_rejected(run.directory):
                 run.messages.append("This very correction was rejected. Do not submit it.")
-        elif standing and (reason := _why_it_stays(run.directory, standing, new, files)):
+        elif standing and (reason := _why_it_stays(run, standing, new, files)):
             run.messages.append(f"Version {standing.version} of the correction stays. {reason}")
             run.manifest = standing.model_copy(update={"failed_sources": new.failed_sources})
         else:
             run.manifest = new = _as_next_version(run.directory, new)
-            page = intraday_report(new, run.config.market, run.day, schedule).encode()
+            page = _report(run, new, schedule)
             files |= {REPORT: page, INTRADAY: json_file(new.model_dump(mode="json"))}
             replace_files(run.directory, files, _own_names(), INTRADAY)
     try:
@@ -73,6 +76,16 @@ def write_correction(run: IntradayRun) -> None:
 
 def send_alerts(run: IntradayRun) -> None:
     announce(run.directory, run.manifest)
+
+
+def _report(run: IntradayRun, manifest: CorrectionManifest, schedule: pd.DataFrame) -> bytes:
+    """The page. A fault in it becomes a warning in `manifest`, and the order is still written."""
+    try:
+        return intraday_report(manifest, run.config.market, run.day, schedule).encode()
+    except Exception as error:
+        manifest.warnings.append(problem := f"The report could not be drawn. {explain(error)}")
+    alarms = manifest.fallback, manifest.withheld, manifest.unusual_size
+    return notice_page(problem, alarms, manifest.model_dump(mode="json"))
 
 
 def _schedule(run: IntradayRun) -> pd.DataFrame:
@@ -107,8 +120,9 @@ def _describe(
     run: IntradayRun, files: Files, order: Export, withheld: str | None
 ) -> CorrectionManifest:
     now, has_auction = datetime.now(UTC), run.auction.exchange.has_intraday_auction
+    trade_mw = run.trade_mw.repeat(run.day.period_minutes // 15)
     warnings = [run.unusual_size, *run.failed_sources, *run.warnings, *order.warnings]
-    warnings += [f"The correction is beyond a guard: {text}." for text in run.breaches]
+    warnings += [run.breaches and f"The correction is beyond a guard: {run.breaches}."]
     manifest = CorrectionManifest(
         portfolio=run.config.name,
         day=run.day.date,
@@ -127,6 +141,7 @@ def _describe(
         gate_closure=run.gate,
         market=run.auction.model_dump(mode="json"),
         position_sha256=digest(np.round([run.bought.power_kw, run.prices], 3).tolist()),
+        volume_range_mw=np.sort([trade_mw, 0 * trade_mw], axis=0).tolist(),
         sha256={name: sha256(content) for name, content in files.items()},
         created_at=now,
         late=run.is_late,
@@ -152,8 +167,9 @@ def _beside_record(run: IntradayRun, new: CorrectionManifest) -> Path:
 
 
 def _why_it_stays(
-    directory: Path, standing: CorrectionManifest, new: CorrectionManifest, files: Files
+    run: IntradayRun, standing: CorrectionManifest, new: CorrectionManifest, files: Files
 ) -> str | None:
+    directory = run.directory
     same = ("portfolio", "day", "position_sha256", "premium", "market")
     if (
         any(getattr(standing, key) != getattr(new, key) for key in same)
@@ -164,6 +180,8 @@ def _why_it_stays(
     if is_approved(directory) and standing.sha256 == new.sha256 and holds(directory, files):
         return "It is approved, and this run would write the same order."
     if new.withheld and not standing.withheld:
+        if would_be_rejected(directory, run.config):
+            return None
         return f"This run could not write the exchange's file. {new.withheld}"
     if len(new.fits) < len(standing.fits) and new.fits.items() <= standing.fits.items():
         return f"This run could only make a fallback, which is worse. {new.fallback}"
@@ -186,7 +204,7 @@ def _held(run: IntradayRun, files: Files) -> BidderError:
         amend_files(run.directory, {f"held/{name}": content for name, content in files.items()})
     return BidderError(
         "The correction is held for review, so the position stands. With it, "
-        f"{'; '.join(run.breaches)}. See {run.directory / 'held'}."
+        f"{run.breaches}. See {run.directory / 'held'}."
     )
 
 

@@ -3,14 +3,16 @@
 import numpy as np
 
 from bidder.core.errors import NotPublished
-from bidder.data.ingest import ingest, load_archive
+from bidder.data.ingest import load_archive
+from bidder.data.price_checks import require_plausible_prices
 from bidder.data.series import IMBALANCE_PRICE, INTRADAY_PRICE, PRICE
-from bidder.data.source_checks import SOURCE_FAILED
-from bidder.operations.purchase import Purchases, no_prices
+from bidder.data.source_checks import SOURCE_FAILED, try_to_ingest
+from bidder.operations.purchase import Purchases, no_prices, require_closed_auction
 from bidder.pipeline.intraday.state import IntradayRun
 
 
 def read_prices(run: IntradayRun) -> None:
+    require_closed_auction(run.config.market, run.day.date)
     run.progress("Reading the sources")
     _ingest(run, PRICE.name, run.deadline())
     archive = load_archive(run.config, run.store, run.day.date, only=PRICE.name)
@@ -18,14 +20,20 @@ def read_prices(run: IntradayRun) -> None:
     if (missing := np.isnan(run.prices)).any():
         advice = f"{no_prices(run.day, missing)}, and run this again."
         raise NotPublished(" ".join([*run.failed_sources, advice]))
+    require_plausible_prices(archive, run.day.date, run.prices)
 
 
 def read_purchase(run: IntradayRun) -> None:
-    purchases = Purchases(run.config, run.store)
-    run.bought = purchases.on(run.day, run.prices, run.bid, run.awarded)
-    if run.bid or run.awarded:
-        purchases.remember(run.day, run.bought, in_time=not run.is_late)
+    run.bought = Purchases(run.config, run.store).on(run.day, run.prices, run.bid, run.awarded)
     run.warnings += run.bought.warnings
+    if not run.bought.unconfirmed:
+        remember_purchase(run)
+
+
+def remember_purchase(run: IntradayRun) -> None:
+    """Keep what the desk named for the books. Awards must have passed their checks."""
+    if run.bid or run.awarded:
+        Purchases(run.config, run.store).remember(run.day, run.bought, in_time=not run.is_late)
 
 
 def read_other_sources(run: IntradayRun) -> None:
@@ -37,8 +45,5 @@ def read_other_sources(run: IntradayRun) -> None:
 
 
 def _ingest(run: IntradayRun, series: str, deadline: float) -> None:
-    days = run.day.date, run.day.date
-    changes = ingest(
-        run.config, run.store, days=days, series=series, survive_all=True, deadline=deadline
-    )
+    changes = try_to_ingest(run.config, run.store, run.day.date, series, deadline)
     run.failed_sources += [f"{SOURCE_FAILED} {c.error}" for c in changes if c.error]

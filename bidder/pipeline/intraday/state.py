@@ -13,6 +13,7 @@ from bidder.core.errors import InputError
 from bidder.core.progress import Progress
 from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
+from bidder.market.price_limits import with_intraday_limits
 from bidder.operations.outputs import output_directory
 from bidder.operations.purchase import Bought
 
@@ -29,7 +30,7 @@ class IntradayRun:
     expected_kw: Floats
     wanted_kw: Floats  # the expected load, with what unequal imbalance costs add to it
     unusual_size: str | None
-    breaches: list[str]
+    breaches: str  # of the guards, in words
     trade_mw: Floats
     manifest: CorrectionManifest  # of the correction that stands in `directory`
 
@@ -47,6 +48,7 @@ class IntradayRun:
             raise InputError("Pass --bid or --awarded, not both.")
         config.require_intraday_gate()
         day = day or market.day_after(datetime.now(UTC))
+        config = with_intraday_limits(config, day)
         self.config, self.auction = config, config.intraday_market
         self.day = DeliveryDay(day, market.timezone, market.period_minutes)
         self.bid, self.awarded, self.progress = bid, awarded, progress

@@ -1,14 +1,18 @@
 """Sum meters, one at a time, without letting a missing meter pass for lower load."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
 import pandas as pd
 
+from bidder.config.sources import Checks
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.growth import GROWTH
+from bidder.data.reading_checks import ZERO_METERS
+from bidder.data.sources.meters import zeros
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.periods import CONFLICT
 from bidder.data.sources.readings import Readings
@@ -17,15 +21,45 @@ MISSING_METERS = "missing_meters"
 MAX_ESTIMATED_SHARE = 0.2
 SILENT_DAYS = 7  # a meter that has been silent for longer at the end of the data has left
 SHARE_DAYS = 7
+FALLS_NAMED = 3  # the newest
 _DAY_S = 86400
 
 
-def sum_meters(meters: Iterable[Meter], periods: Periods) -> Readings:
-    with tempfile.TemporaryFile() as scratch:
-        pool = _Pool(periods, scratch)
+def sum_meters(meters: Iterable[Meter], periods: Periods, checks: Checks | None) -> Readings:
+    """The pool's load. Without `checks`, meters that fall to zero are taken at their word."""
+    checks = checks if checks and ZERO_METERS not in checks.skip else None
+    with tempfile.TemporaryFile() as scratch, tempfile.TemporaryFile() as set_aside:
+        pool, pool_kw = _Pool(periods, scratch), 0.0
+        runs: dict[str, list[zeros.ZeroRun]] = {}
         for meter in meters:
-            pool.add(meter)
-        return pool.readings()
+            load_kw, conflict = periods.lay(meter)
+            pool_kw += zeros.mean_gross_kw(load_kw)
+            if checks and (own := zeros.unusual_runs(meter.name, load_kw, periods.period_s)):
+                # Whether its zeros are real depends on the other meters, so it must wait for them.
+                runs[meter.name] = own
+                np.save(set_aside, [load_kw, conflict])
+            else:
+                pool.add(meter.name, load_kw, conflict)
+
+        falls = zeros.falls([run for own in runs.values() for run in own], pool_kw, periods)
+        falls = [fall for fall in falls if checks and not fall.is_accepted(checks.accept_jumps)]
+        broken = {run for fall in falls for run in fall.runs}
+        set_aside.seek(0)
+        for name, own in runs.items():
+            load_kw, conflict = np.load(set_aside)
+            pool.add(name, load_kw, conflict > 0, [run for run in own if run in broken])
+        total = pool.readings()
+    return replace(total, notes=[*map(_fall_note, falls[::-1][:FALLS_NAMED]), *total.notes])
+
+
+def _fall_note(fall: zeros.Fall) -> str:
+    names = sorted({run.meter for run in fall.runs})
+    return (
+        f"{_meters(len(names))} fell to exactly zero together, from {fall.since:%Y-%m-%d %H:%M} "
+        f"to {fall.until:%Y-%m-%d %H:%M}: {_some(names)}. That is taken for a broken feed, and "
+        f"the zeros for missing readings. If they are real, add {fall.since:%Y-%m-%d} to "
+        "checks.accept_jumps."
+    )
 
 
 class _Pool:
@@ -39,21 +73,27 @@ class _Pool:
         # Members' mean gross load over the week up to each period, and over the week from it.
         self.past_kw, self.past_reporting_kw, self.leaving_kw = np.zeros((3, size))
         self.coming_kw, self.joining_kw = np.zeros((2, size))
-        self.conflict = np.zeros(size, dtype=bool)
+        self.conflict, self.zeroed = np.zeros((2, size), dtype=bool)
         self.count = 0
         self.named: dict[str, list[str]] = {
-            kind: [] for kind in ("empty", "gaps", "joined", "left", "conflict")
+            kind: [] for kind in ("empty", "gaps", "joined", "left", "conflict", "idle")
         }
 
-    def add(self, meter: Meter) -> None:
-        load_kw, conflict = self.periods.lay(meter)
+    def add(
+        self, name: str, load_kw: Floats, conflict: Bools, broken: Sequence[zeros.ZeroRun] = ()
+    ) -> None:
+        """Add one meter. In its `broken` runs it lacks readings, and has not left the pool."""
         read = np.isfinite(load_kw)
         if not read.any():
-            self.named["empty"].append(meter.name)
+            self.named["empty"].append(name)
             return
         start, places = self.periods.start, np.flatnonzero(read)
         left = start[-1] - start[places[-1]] > SILENT_DAYS * _DAY_S
         member = slice(places[0], places[-1] + 1 if left else len(start))
+        for run in broken:
+            self.zeroed[run.first : run.end] = True
+            read[run.first : run.end], load_kw[run.first : run.end] = False, np.nan
+            places = np.flatnonzero(read)
         latest = np.cumsum(read[member]) - 1  # of its readings, as of each period
         gross_kw = np.abs(load_kw[read])
         readings = np.minimum(np.arange(1, len(places) + 1), self.window)
@@ -74,9 +114,10 @@ class _Pool:
         if gaps:  # its share is of the whole pool, so it must wait for the other meters
             np.save(self.scratch, np.r_[member.start, load_kw[member]])
         facts = {"gaps": gaps, "joined": places[0], "left": left, "conflict": conflict.any()}
+        facts["idle"] = not gross_kw.any()
         for kind, holds in facts.items():
             if holds:
-                self.named[kind].append(meter.name)
+                self.named[kind].append(name)
 
     def readings(self) -> Readings:
         growth = self._growth()
@@ -88,12 +129,15 @@ class _Pool:
         usable = self.reporting > 0
         doubtful: Bools = (gross_share > MAX_ESTIMATED_SHARE + 1e-9) & usable
         flag = np.full(len(size), None, dtype=object)
-        flag[doubtful], flag[self.conflict] = MISSING_METERS, CONFLICT
+        # These stay as they were read, so that they are right at once if the user accepts them.
+        zeroed = self.zeroed & (doubtful | ~usable)
+        estimate_kw = np.where(usable, self.net_kw + net_share * gross_kw, np.nan)
+        flag[doubtful], flag[zeroed], flag[self.conflict] = MISSING_METERS, ZERO_METERS, CONFLICT
         rows = pd.DataFrame(
             {
                 "start": self.periods.start,
                 "seconds": self.periods.period_s,
-                "value": np.where(usable, self.net_kw + net_share * gross_kw, np.nan),
+                "value": np.where(zeroed, self.net_kw, estimate_kw),
                 "flag": pd.Series(flag, dtype=object),
                 GROWTH: growth,
             }
@@ -130,18 +174,22 @@ class _Pool:
         says = {
             "gaps": f"had missing readings, estimated in {(estimated > 0).sum():,} periods "
             f"(at most {min(estimated.max(initial=0), 1):.1%} of the load; {flagged:,} flagged "
-            f"{MISSING_METERS})",
+            f"{MISSING_METERS}{f' or {ZERO_METERS}' * bool(self.zeroed.any())})",
             "joined": "joined after the first period",
             "left": f"left, being silent for more than {SILENT_DAYS} days",
             "conflict": "had rows that disagree about one interval",
             "empty": "had no whole period of readings and added nothing",
+            "idle": "read exactly zero throughout",
         }
         notes = [f"Summed {_meters(self.count)}."] if self.count > 1 else []
         for kind, text in says.items():
             if names := sorted(self.named[kind]):
-                listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
-                notes.append(f"{_meters(len(names))} {text}: {listed}.")
+                notes.append(f"{_meters(len(names))} {text}: {_some(names)}.")
         return notes
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
 
 
 def _meters(count: int) -> str:

@@ -170,7 +170,8 @@ class _Tables:
         edges = np.r_[times[inferred], timetable.early[stated], timetable.late[stated]]
         lengths = np.r_[seconds[inferred], np.tile(timetable.seconds[stated], 2)].astype(np.int64)
         periods = Periods(edges.astype(np.int64) - ends * lengths, lengths, self.request.market)
-        total = sum_meters(self._meters(timetable, ends, times, seconds), periods)
+        meters = self._meters(timetable, ends, times, seconds)
+        total = sum_meters(meters, periods, self.request.checks)
         return replace(
             total, notes=total.notes + list(dict.fromkeys(self.notes)) + self.shaper.notes()
         )

@@ -20,7 +20,7 @@ from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import MAX_REPLY_MB, Client, json_object, number
 from bidder.data.sources.web.replies import INCOMPLETE_MAX_AGE_S, SharedReplies, Table
 from bidder.data.sources.web.windows import DAY, Download, Window, price_days, request_windows
-from bidder.data.sources.web.zones import plain
+from bidder.market.zones import plain
 
 URL = "https://api.energidataservice.dk"
 _CLOCK = "Europe/Copenhagen"  # of a request's start and end

@@ -23,7 +23,7 @@ from bidder.data.sources.web.entsoe_documents import (
 )
 from bidder.data.sources.web.entsoe_load import read_load_forecast
 from bidder.data.sources.web.windows import Download, Window, price_days, request_windows, table_of
-from bidder.data.sources.web.zones import eic_code
+from bidder.market.zones import eic_code
 
 URL = "https://web-api.tp.entsoe.eu/api"
 _PAGE = 100  # time series

@@ -32,6 +32,8 @@ from bidder.market.days import DeliveryDay
 # Day-1 values for the afternoon and evening would postdate a gate at noon.
 _DAY_2_KNOWN_AHEAD_S = (48 - 6) * HOUR_S
 _PREVIOUS_RUNS_FROM = date(2024, 1, 1)
+# Left to itself, each service picks its own model. This one is global, and has all our variables.
+DEFAULT_MODEL = "ecmwf_ifs025"
 _HORIZON_DAYS = 13  # after today; the service's 16 days are counted in UTC
 
 
@@ -41,6 +43,7 @@ class Api:
     host: str
     path: str
     suffix: str = ""  # of each variable's name
+    model: str | None = None  # if it does not have the source's
 
     def url(self, source: OpenMeteoSource) -> str:
         tier = "customer-" if source.api_key_secret else ""
@@ -49,7 +52,7 @@ class Api:
 
 FORECAST = Api("forecast", "api", "/v1/forecast")
 PREVIOUS_RUNS = Api("previous runs", "previous-runs-api", "/v1/forecast", "_previous_day2")
-ARCHIVE = Api("archive", "archive-api", "/v1/archive")
+ARCHIVE = Api("archive", "archive-api", "/v1/archive", model="ecmwf_ifs")  # IFS since 2017
 
 
 def read_open_meteo(source: OpenMeteoSource, request: Request) -> Readings:
@@ -143,6 +146,8 @@ class _Weather:
             "hourly": self._variable.name + api.suffix,
             "start_date": f"{window.first.start:%Y-%m-%d}",
             "end_date": f"{window.last.end.ceil('h'):%Y-%m-%d}",
+            "models": api.model or self._source.model or DEFAULT_MODEL,
+            "cell_selection": self._variable.cell_selection,
             # A named zone would apply today's offset to the whole range.
             "timezone": "GMT",
             "timeformat": "unixtime",

@@ -20,6 +20,7 @@ class Variable:
     units: dict[str, float]  # those that a reply may state, each with its factor to ours
     # From a reply's times and values, and the periods' starts and length in seconds.
     on_periods: Callable[[Ints, Floats, Ints, int], Floats]
+    cell_selection: str = "nearest"  # the service's default would move an offshore site to land
 
 
 def turbine_output_percent(speed_m_s: Floats) -> Floats:
@@ -59,7 +60,8 @@ def _between(instants: Ints, values: Floats, at: Ints) -> Floats:
 
 
 VARIABLES = {
-    "temperature": Variable("temperature_2m", "temperatures", {"°C": 1}, _at_middle),
+    # Customers live on land, also where a coastal town's nearest grid cell is sea.
+    "temperature": Variable("temperature_2m", "temperatures", {"°C": 1}, _at_middle, "land"),
     "irradiance": Variable("shortwave_radiation", "irradiances", {"W/m²": 1}, _mean_of_hour_before),
     "wind": Variable(
         "wind_speed_100m", "wind speeds", {"km/h": 1 / 3.6, "m/s": 1}, _turbine_output

@@ -1,10 +1,10 @@
 """ERCOT's day-ahead market. Its rules are here, beside the `writer` and `reader` of its BidSet."""
 
 import re
-from datetime import datetime, time, timedelta
+from datetime import time
 from typing import Any, ClassVar, NamedTuple
-from zoneinfo import ZoneInfo
 
+from bidder.config.base import same_clock
 from bidder.config.market import Market
 from bidder.market.exchanges import Exchange
 
@@ -13,6 +13,7 @@ NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
 BID_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,10}[A-Za-z0-9]")
 PRICE_TICK, LOT_MW = 0.01, 0.1  # the finest that a file can hold
 OFFER_PRICES = -250, 5000
+LOW_OFFER_CAP = 2000  # in force for the rest of some years
 
 
 class Side(NamedTuple):
@@ -48,6 +49,7 @@ class Ercot(Exchange):
     reader = "bidder.market.exchanges.ercot.reader:read_bid_set"
     opens_with = ("<",)
     needs_area = True
+    limit_currencies = ("USD",)
     min_bid_mw = 1.0
     why_no_blocks = "ERCOT's energy bids have no exclusive groups of blocks"
     implicit_zero = True
@@ -58,9 +60,7 @@ class Ercot(Exchange):
         return super().with_defaults(keys)
 
     def check(self, market: Market) -> None:
-        zone = ZoneInfo(market.timezone)
-        offsets = [datetime(2026, month, 1, tzinfo=zone).utcoffset() for month in (1, 7)]
-        if offsets != [timedelta(hours=-6), timedelta(hours=-5)]:
+        if not same_clock(market.timezone, self.defaults["timezone"]):
             raise ValueError("ERCOT's day is in Central time. Set timezone to America/Chicago")
         if market.currency != "USD":
             raise ValueError("ERCOT's prices are in dollars. Set currency to USD")

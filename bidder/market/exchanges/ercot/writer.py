@@ -20,6 +20,7 @@ from bidder.market.exchanges.ercot import (
     BID_ID,
     FILE_NAME,
     LOT_MW,
+    LOW_OFFER_CAP,
     NAMESPACE,
     OFFER,
     OFFER_FILE,
@@ -35,7 +36,8 @@ def write_bid_set(bid: Bid, context: BidContext) -> Export:
     identifier = bid_id(context.portfolio or "")
     sides = (BID, OFFER) if bid.sells else (BID,)
     files = {side.file: _bid_set(bid, context.market, identifier, side) for side in sides}
-    return Export(files, _warnings(bid, identifier), _notes(bid, identifier))
+    warnings = _warnings(bid, identifier) + _above_low_cap(bid, context.market)
+    return Export(files, warnings, _notes(bid, identifier))
 
 
 def bid_id(name: str) -> str:
@@ -93,6 +95,16 @@ def _warnings(bid: Bid, identifier: str) -> list[str]:
             "submit this one: what is left out may stay active."
         ]
     return []
+
+
+def _above_low_cap(bid: Bid, market: Market) -> list[str]:
+    prices = np.hstack([curve.points(market, OFFER.sign)[0] for curve in bid.curves])
+    if not (prices > LOW_OFFER_CAP).any():
+        return []
+    return [
+        f"{OFFER_FILE} has a step at {prices.max():,.2f} USD. If ERCOT's offer cap is now "
+        f"{LOW_OFFER_CAP:,}, it rejects the offer: set market.max_price to that, and run again."
+    ]
 
 
 def _notes(bid: Bid, identifier: str) -> list[str]:

@@ -6,8 +6,12 @@ takes a number to the nearest tick or lot, and `bidding.rounding` decides which 
 go up and which down, so that the day's energy is kept. The writer only removes float noise.
 """
 
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
 from typing import Any, ClassVar
 
+from bidder.config.base import same_clock
 from bidder.config.market import Market
 from bidder.market.exchanges import Exchange
 
@@ -36,10 +40,28 @@ class NordPool(Exchange):
     opens_with = ("{", "[")
     needs_area = True
     intraday_limits: ClassVar[dict[str, float]] = {"min_price": -9999.0, "max_price": 9999.0}
-    # The coupled auction closes at noon in Central Europe, also for Finland and the Baltics.
-    gate_timezone = "Europe/Brussels"
+    # The coupled auction's day and gate are Central European, also for Finland and the Baltics.
+    day_timezone = gate_timezone = "Europe/Brussels"
+
+    def with_defaults(self, keys: dict[str, Any]) -> dict[str, Any]:
+        keys = super().with_defaults(keys)
+        zone = keys["timezone"]
+        with suppress(KeyError, ValueError, OSError):  # the key's own check names a bad zone
+            if not (keys.get("local_timezone") or same_clock(str(zone), self.day_timezone)):
+                keys |= {"timezone": self.defaults["timezone"], "local_timezone": zone}
+        return keys
+
+    def price_limits(self, market: Market, folder: Path, day: date | None) -> dict[str, float]:
+        from bidder.market.exchanges.nordpool.auction import saved_price_limits  # loads pandas
+
+        return saved_price_limits(market, folder, day)
 
     def check(self, market: Market) -> None:
+        if not same_clock(market.timezone, self.day_timezone):
+            raise ValueError(
+                "Nord Pool's day is Central European in every area. Remove timezone, and give "
+                "the pool's clock in local_timezone"
+            )
         if not (market.area in REGIONS or market.product or market.auction_file):
             raise ValueError(
                 f"'{market.area}' is not a known Nord Pool area. "

@@ -1,8 +1,11 @@
 """The identifiers of a Nord Pool order: from a saved auction reply, or else from a pattern."""
 
+import glob
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +13,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from pydantic.alias_generators import to_camel
 
 from bidder.config.base import near_miss
-from bidder.config.market import Market
+from bidder.config.market import LIMIT_KEYS, Market
 from bidder.core.errors import InputError
+from bidder.market.bid import NOISE_MW
 from bidder.market.bid_file import BidContext
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges.nordpool import REGIONS
@@ -35,6 +39,22 @@ class Auction:
     contract_ids: tuple[str, ...]  # one for each period
     origin: str  # in words
     warnings: tuple[str, ...] = ()
+    # The portfolio's limits on a curve, both positive. Nord Pool rejects an order beyond them.
+    max_bought_mw: float | None = None
+    max_sold_mw: float | None = None
+
+    def beyond_limits(self, volumes_mw: Sequence[float]) -> str | None:
+        """How a curve with these volumes breaks the portfolio's limits, if it does."""
+        for verb, peak_mw, limit_mw in (
+            ("buys", max(volumes_mw), self.max_bought_mw),
+            ("sells", -min(volumes_mw), self.max_sold_mw),
+        ):
+            if limit_mw is not None and peak_mw > limit_mw + NOISE_MW:
+                return (
+                    f"{verb} up to {peak_mw:g} MW, and the auction file limits the portfolio's "
+                    f"curves to {limit_mw:g} MW"
+                )
+        return None
 
 
 class _Record(BaseModel):
@@ -82,15 +102,13 @@ class _Reply(_Record):
     portfolios: list[_Portfolio] | None = None
 
 
-def find_auction(
-    day: DeliveryDay, context: BidContext, bought_mw: float = 0, sold_mw: float = 0
-) -> Auction:
-    """The ids to write, with a warning if a purchase or a sale is over the portfolio's limit."""
+def find_auction(day: DeliveryDay, context: BidContext) -> Auction:
+    """The ids to write, and the portfolio's volume limits if a saved reply has them."""
     market, portfolio = context.market, context.portfolio or ""
     if market.auction_file is None:
         return spellings(day, market, portfolio)[0]
     path = Path(context.config_dir or "", market.auction_file.format(day=day.date))
-    reply = _read(path, day)
+    reply = _read(path, day.date)
     # A closed auction is no error, since files are also checked and cleared after the gate.
     if _word(reply.state) in _CANCELLED:
         raise InputError(
@@ -99,19 +117,30 @@ def find_auction(
         )
     contract_ids = _match(reply, path, day, market)
     _check_prices(reply, path, market)
-    warnings = []
-    if area := _portfolio_area(reply, path, market, portfolio):
-        for verb, peak_mw, limit_mw in (
-            ("buys", bought_mw, area.curve_max_volume_limit),
-            ("sells", sold_mw, area.curve_min_volume_limit),
-        ):
-            if limit_mw is not None and peak_mw > abs(limit_mw):
-                warnings.append(
-                    f"The bid {verb} up to {peak_mw:g} MW, and {path.name} limits the portfolio's "
-                    f"curves to {limit_mw:g} MW. Nord Pool may reject the order."
-                )
+    area = _portfolio_area(reply, path, market, portfolio) or _Area(code="")
+    limits_mw = area.curve_max_volume_limit, area.curve_min_volume_limit
     origin = f"Auction and contract ids are from {path.name}."
-    return Auction(reply.id, portfolio, contract_ids, origin, tuple(warnings))
+    return Auction(
+        reply.id, portfolio, contract_ids, origin, (), *(mw and abs(mw) for mw in limits_mw)
+    )
+
+
+def saved_price_limits(market: Market, folder: Path, day: date | None) -> dict[str, float]:
+    """The currency's limits in the day's saved reply, or else in the one that was saved last.
+
+    Another day's limits serve backtests and bids.csv. The exchange's file needs the day's own.
+    """
+    if not (name := market.auction_file):
+        return {}
+    pattern = "*".join(map(glob.escape, re.split(r"\{day[^}]*\}", name)))
+    paths = [folder / each for each in glob.glob(pattern, root_dir=folder)]  # noqa: PTH207
+    paths = sorted(filter(Path.is_file, paths), key=lambda p: (p.stat().st_mtime, p), reverse=True)
+    for path in [folder / name.format(day=day), *paths] if day else paths:
+        with suppress(InputError):
+            for currency in _read(path, day).currencies or ():
+                if currency.currency_code == market.currency:
+                    return currency.model_dump(include=set(LIMIT_KEYS))
+    return {}
 
 
 def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]:
@@ -151,7 +180,7 @@ def _word(value: str | int | None) -> str:
     return "" if value is None else re.sub(r"[\W_]", "", str(value)).lower()
 
 
-def _read(path: Path, day: DeliveryDay) -> _Reply:
+def _read(path: Path, day: date | None) -> _Reply:
     advice = f"Save the reply to GET /auctions/{{auctionId}} for delivery on {day} there."
     try:
         return _Reply.model_validate_json(path.read_text(encoding="utf-8-sig"))
@@ -190,7 +219,7 @@ def _match(reply: _Reply, path: Path, day: DeliveryDay, market: Market) -> tuple
             raise InputError(
                 f"{path} has {len(found)} contracts of {day.period_minutes} minutes in "
                 f"{market.area} for {period_name(day, period)}, and one is needed. "
-                "Check market.period_minutes and market.timezone, or save the reply again."
+                "Check market.period_minutes, or save the reply again."
             )
         matched.append(found.pop())
     if len(set(matched)) < len(matched):
@@ -206,7 +235,7 @@ def _check_prices(reply: _Reply, path: Path, market: Market) -> None:
         raise InputError(
             f"market.currency is {market.currency}, and {path} allows: {', '.join(limits)}."
         )
-    for key in ("min_price", "max_price"):
+    for key in LIMIT_KEYS:
         ours, theirs = getattr(market, key), getattr(limits[market.currency], key)
         if ours != theirs:
             raise InputError(

@@ -59,9 +59,13 @@ def read_order(content: bytes, context: BidContext | None) -> BidFile:
     kind = f"Nord Pool {key[:-1]} order"
     file = BidFile(kind, context, delivery_day(day, context.market), key == "blocks")
     _is_object(file, "The order", order, f"auctionId portfolio areaCode {key}", "comment")
-    contracts = _header(file, order, text)
+    auction = _header(file, order, text)
+    contracts = {contract: period for period, contract in enumerate(auction.contract_ids)}
     entries = _list(file, "The order", order, key)
     (_blocks if file.has_blocks else _curves)(file, entries, contracts)
+    for period, curve in file.curves.items():
+        if excess := auction.beyond_limits(curve.volumes_mw.tolist()):
+            file.fault(period_name(file.day, period), f"the curve {excess}")
     if encoding != "utf-8":
         file.warnings.append(f"The file is in {encoding}. Save it as plain UTF-8 to submit it.")
     return file
@@ -86,21 +90,25 @@ def _resolution(order: dict[str, Any], product: str) -> int:
     return max(votes, key=votes.__getitem__, default=unsuffixed)
 
 
-def _header(file: BidFile, order: dict[str, Any], text: str) -> dict[str, int]:
-    """Check whose order it is, and give each contract's period."""
+def _header(file: BidFile, order: dict[str, Any], text: str) -> Auction:
+    """Check whose order it is, and return its auction."""
     context, market, day = file.context, file.market, file.day
     wanted = {"areaCode": market.area, "portfolio": context.portfolio, "auctionId": None}
     if market.auction_file and context.config_dir is None:
-        file.warnings.append("Contract ids are not checked against the auction. Pass --config.")
+        file.warnings.append(
+            "Contract ids are not checked against the auction, nor are its volume limits. "
+            "Pass --config."
+        )
         ids = _listed_contracts(file, text)
         if len(ids) != day.n_periods:
             raise Unreadable(
                 f"The curve order names {len(ids)} contracts, and {day} has {day.n_periods} "
                 "periods. Pass --config to match them with the saved auction reply."
             )
+        auction = Auction("", "", ids, "")
     else:
         auction = _auction(file, order)
-        ids, wanted["auctionId"] = auction.contract_ids, auction.id
+        wanted["auctionId"] = auction.id
         file.notes.append(auction.origin)
     for key, value in wanted.items():
         found = order.get(key)
@@ -111,7 +119,7 @@ def _header(file: BidFile, order: dict[str, Any], text: str) -> dict[str, int]:
     comment = order.get("comment")
     if comment is not None and not (isinstance(comment, str) and len(comment) <= MAX_COMMENT):
         file.fault("comment", f"it must be text of at most {MAX_COMMENT} characters")
-    return {contract: period for period, contract in enumerate(ids)}
+    return auction
 
 
 def _listed_contracts(file: BidFile, text: str) -> tuple[str, ...]:

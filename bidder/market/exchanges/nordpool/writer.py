@@ -6,6 +6,7 @@ import numpy as np
 
 from bidder.config.market import Market
 from bidder.core.arrays import Json
+from bidder.core.errors import InputError
 from bidder.market.bid import Bid, block_name
 from bidder.market.bid_file import BidContext
 from bidder.market.exchanges import Export
@@ -15,9 +16,12 @@ from bidder.market.grid import snap
 
 
 def write_orders(bid: Bid, context: BidContext) -> Export:
-    bought_mw = max(curve.volumes_mw[0] for curve in bid.curves)
-    sold_mw = -min(curve.volumes_mw[-1] for curve in bid.curves)
-    auction = find_auction(bid.day, context, bought_mw, sold_mw)
+    auction = find_auction(bid.day, context)
+    if excess := auction.beyond_limits([mw for curve in bid.curves for mw in curve.volumes_mw]):
+        raise InputError(
+            f"The order {excess}, so Nord Pool would reject it. Have the volume limit raised and "
+            "save the reply again, or set guards.max_volume_mw to it, to try a smaller bid."
+        )
     files = {CURVE_FILE: curve_order(bid, context.market, auction)}
     if bid.blocks:
         files[BLOCK_FILE] = block_order(bid, context.market, auction)

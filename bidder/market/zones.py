@@ -1,4 +1,4 @@
-"""The EIC codes by which ENTSO-E knows bidding zones."""
+"""Europe's bidding zones: their countries, and the EIC codes by which ENTSO-E knows them."""
 
 import re
 
@@ -57,15 +57,25 @@ def plain(area: str) -> str:
     return re.sub(r"[-_ ]", "", area).upper()
 
 
+_CODES = {plain(name): code for name, code in ZONES.items()} | _GERMAN
+
+
 def eic_code(area: str | None, key: str) -> str:
     if not area:
         raise InputError(f"{key}: name the bidding zone in {key}.area or market.area.")
     if re.fullmatch(r"\d\dY[A-Z0-9-]{13}", area):
         return area
-    codes = {plain(name): code for name, code in ZONES.items()} | _GERMAN
-    if plain(area) not in codes:
+    if plain(area) not in _CODES:
         raise InputError(
             f"{key}: '{area}' is not a known bidding zone. {near_miss(area, [*ZONES])} "
             f"{key}.area also takes an EIC code."
         )
-    return codes[plain(area)]
+    return _CODES[plain(area)]
+
+
+def country_of_zone(area: str) -> str | None:
+    """The country code of a bidding zone, given its name or its EIC code, if it is known."""
+    if plain(area) == "LU":
+        return "LU"
+    code = _CODES.get(plain(area), area)
+    return next((name[:2] for name in ZONES if ZONES[name] == code), None)

@@ -1,0 +1,105 @@
+"""Check awarded volumes against the orders that could have won them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bidder.config import Portfolio
+from bidder.core.arrays import Bools, Floats
+from bidder.core.atomic_files import versions
+from bidder.core.errors import InputError
+from bidder.core.paths import bid_directory
+from bidder.data.store import Store
+from bidder.market.days import DeliveryDay
+from bidder.market.submitted import Submitted, read_submitted
+from bidder.market.volumes import Volumes, volume_range_mw
+from bidder.operations.approval import is_rejected
+from bidder.operations.outputs import default_directory
+from bidder.operations.record import folder_of_record, trial_folder
+
+REVERSED = "Their sign is probably reversed: write a purchase as positive, and a sale as negative."
+IF_RIGHT = "If they are right, add awards to checks.skip."
+EDITED_ELSEWHERE = (
+    "Check that they are for this day and portfolio. If the order was changed at the exchange, "
+    "make the same change in its file."
+)
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """How awards contradict the order, as sentences that follow the awards' name."""
+
+    message: str
+    is_misread: bool  # another sign or unit explains it, so they are not what was bought
+
+
+def order_of_record(config: Portfolio, store: Store, day: DeliveryDay) -> Submitted | None:
+    """The order that awards are held to, or None if what was submitted is unknown."""
+    folder = folder_of_record(store, config.name, day.date)
+    return None if is_rejected(folder) else _read(folder, day)
+
+
+def mismatch(
+    awarded_mw: Floats, order: Submitted, prices: Floats, config: Portfolio, store: Store
+) -> Mismatch | None:
+    """Why neither `order` nor any other of the day's can have won these volumes, if so."""
+    day, lot_mw = order.day, config.market.lot_mw
+
+    def outside(each: Submitted, volumes_mw: Floats) -> Bools:
+        """An order may be cut, so it wins anything from nothing to its whole volume."""
+        least_mw, most_mw = volume_range_mw(each)
+        sold = volumes_mw < np.minimum(least_mw, 0) - lot_mw - 1e-9
+        return np.asarray(sold | (volumes_mw > np.maximum(most_mw, 0) + lot_mw + 1e-9))
+
+    def reverses(each: Submitted) -> bool:
+        known = np.isfinite(prices).all()
+        return bool(known and is_reversed(awarded_mw, Volumes.of(each, prices).likely_mw))
+
+    def fits(each: Submitted) -> bool:
+        return not (outside(each, awarded_mw).any() or reverses(each))
+
+    if fits(order) or any(map(fits, _other_orders(config, store, day))):
+        return None
+    beyond = outside(order, awarded_mw)
+    problem = "are nearly the opposite of what the order buys at the published prices."
+    if beyond.any():
+        first = int(beyond.argmax())
+        least_mw, most_mw = volume_range_mw(order)[:, first]
+        problem = (
+            f"lie beyond the order at {day.spans(beyond)}, whatever the price. The first is "
+            f"{awarded_mw[first]:g} MW, where the order has {least_mw:g} to {most_mw:g}."
+        )
+    if reverses(order) or not outside(order, -awarded_mw).any():
+        return Mismatch(f"{problem} {REVERSED}", True)
+    size = np.abs(awarded_mw).sum() / max(np.abs(volume_range_mw(order)).mean(axis=0).sum(), lot_mw)
+    units = {1000: "kW for MW", 1e6: "W for MW", 1 / day.period_hours: "MW for MWh"}
+    for factor, slip in units.items():
+        if factor / 1.5 < size and not outside(order, awarded_mw / factor).any():
+            cause = f"Their unit is probably wrong, as with {slip}: set {config.awards[0]}.unit."
+            return Mismatch(f"{problem} {cause}", True)
+    return Mismatch(f"{problem} {EDITED_ELSEWHERE}", False)
+
+
+def is_reversed(awarded: Floats, expected: Floats) -> bool:
+    """Whether awards would be far nearer to the expected volumes with the other sign."""
+    return bool(np.abs(awarded + expected).sum() < np.abs(awarded - expected).sum() / 2)
+
+
+def _other_orders(config: Portfolio, store: Store, day: DeliveryDay) -> Iterator[Submitted]:
+    """What a person may have submitted instead: another version, a held bid, a trial, blocks."""
+    homes = default_directory("flexibility", config, day.date)
+    roots = [bid_directory(config.name, day.date), trial_folder(store, day.date), homes]
+    roots += [folder_of_record(store, config.name, day.date)]
+    for version in (each for root in dict.fromkeys(filter(None, roots)) for each in versions(root)):
+        for folder in (version, *sorted(version.glob("held/**/"))):
+            if order := _read(folder, day):
+                yield order
+
+
+def _read(folder: Path, day: DeliveryDay) -> Submitted | None:
+    with suppress(InputError, OSError):
+        return read_submitted(folder, day, None) if folder.is_dir() else None
+    return None
