@@ -122,7 +122,7 @@ def portfolios(folder: Path) -> Iterator[tuple[str, Path]]:
         (path := folder / f"{name}.yaml").write_text(
             f"name: {name}\n"
             f"market: {{preset: generic, timezone: {timezone}, currency: {currency}}}\n"
-            f"sources: {{load: {{{source}, unit: kW}}, price: {{{source}, unit: {currency}/MWh}}}}\n"
+            f"sources: {{load: {{{source}}}, price: {{{source}, unit: {currency}/MWh}}}}\n"
         )
         yield f"prices_{name}", path
 

@@ -3,7 +3,7 @@
 An hourly run takes the portfolios whose `thermostats.start` has come. A manual run plans at once.
 """
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import bidder_common as common
@@ -19,11 +19,13 @@ def plan(**context: Any) -> list[Any]:
 
 # Between its looks, it holds no worker slot.
 @task.sensor(map_index_template=common.LABEL, mode="reschedule", poke_interval=120)
-def wait_for_prices(scheduled: Any, dag_run: Any = None) -> bool:
+def wait_for_prices(scheduled: Any, **context: Any) -> bool:
     from bidder.pipeline import tasks
 
+    # The sensor's own timeout would end the wait without saying what is still missing.
+    first_look = context["ti"].get_first_reschedule_date(context) or datetime.now(UTC)
     with common.running(scheduled) as (path, day):
-        return tasks.purchase_is_known(path, day, dag_run.start_date + LONGEST_WAIT)
+        return tasks.purchase_is_known(path, day, first_look + LONGEST_WAIT)
 
 
 @task(map_index_template=common.LABEL, pool=common.SOLVERS)

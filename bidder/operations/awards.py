@@ -15,8 +15,7 @@ from bidder.core.paths import bid_directory
 from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
 from bidder.market.submitted import Submitted, read_submitted
-from bidder.market.volumes import Volumes, volume_range_mw
-from bidder.operations.approval import is_rejected
+from bidder.market.volumes import Order, Volumes, volume_range_mw
 from bidder.operations.outputs import default_directory
 from bidder.operations.record import folder_of_record, trial_folder
 
@@ -36,29 +35,30 @@ class Mismatch:
     is_misread: bool  # another sign or unit explains it, so they are not what was bought
 
 
-def order_of_record(config: Portfolio, store: Store, day: DeliveryDay) -> Submitted | None:
-    """The order that awards are held to, or None if what was submitted is unknown."""
-    folder = folder_of_record(store, config.name, day.date)
-    return None if is_rejected(folder) else _read(folder, day)
+def read_order(folder: Path, day: DeliveryDay) -> Submitted | None:
+    """The folder's order for the day, with any edits, or None if it has none that can be read."""
+    with suppress(InputError, OSError):
+        return read_submitted(folder, day, None) if folder.is_dir() else None
+    return None
 
 
 def mismatch(
-    awarded_mw: Floats, order: Submitted, prices: Floats, config: Portfolio, store: Store
+    awarded_mw: Floats, order: Order, prices: Floats, config: Portfolio, store: Store
 ) -> Mismatch | None:
     """Why neither `order` nor any other of the day's can have won these volumes, if so."""
     day, lot_mw = order.day, config.market.lot_mw
 
-    def outside(each: Submitted, volumes_mw: Floats) -> Bools:
+    def outside(each: Order, volumes_mw: Floats) -> Bools:
         """An order may be cut, so it wins anything from nothing to its whole volume."""
         least_mw, most_mw = volume_range_mw(each)
         sold = volumes_mw < np.minimum(least_mw, 0) - lot_mw - 1e-9
         return np.asarray(sold | (volumes_mw > np.maximum(most_mw, 0) + lot_mw + 1e-9))
 
-    def reverses(each: Submitted) -> bool:
+    def reverses(each: Order) -> bool:
         known = np.isfinite(prices).all()
         return bool(known and is_reversed(awarded_mw, Volumes.of(each, prices).likely_mw))
 
-    def fits(each: Submitted) -> bool:
+    def fits(each: Order) -> bool:
         return not (outside(each, awarded_mw).any() or reverses(each))
 
     if fits(order) or any(map(fits, _other_orders(config, store, day))):
@@ -95,11 +95,5 @@ def _other_orders(config: Portfolio, store: Store, day: DeliveryDay) -> Iterator
     roots += [folder_of_record(store, config.name, day.date)]
     for version in (each for root in dict.fromkeys(filter(None, roots)) for each in versions(root)):
         for folder in (version, *sorted(version.glob("held/**/"))):
-            if order := _read(folder, day):
+            if order := read_order(folder, day):
                 yield order
-
-
-def _read(folder: Path, day: DeliveryDay) -> Submitted | None:
-    with suppress(InputError, OSError):
-        return read_submitted(folder, day, None) if folder.is_dir() else None
-    return None

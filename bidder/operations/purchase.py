@@ -14,13 +14,14 @@ from bidder.config.market import Market
 from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import INTRADAY, read_manifest
 from bidder.core.errors import InputError, NotPublished
+from bidder.core.paths import bid_directory
 from bidder.data.sources.day_power import day_power_kw, for_day
 from bidder.data.sources.readings import Readings
 from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
 from bidder.market.submitted import day_as_written, read_submitted, require_same_market
 from bidder.operations.approval import is_rejected
-from bidder.operations.awards import IF_RIGHT, mismatch, order_of_record
+from bidder.operations.awards import IF_RIGHT, mismatch, read_order
 from bidder.operations.record import folder_of_record, trial_folder
 
 Basis = Literal["awarded", "named_bid", "bid_of_record"]
@@ -131,10 +132,13 @@ class Purchases:
         config, store = self._config, self._store
         if "awards" in config.checks.skip:
             return awards
-        if (order := order_of_record(config, store, day)) is None:
+        folder = folder_of_record(store, config.name, day.date)
+        if is_rejected(folder) or (order := read_order(folder, day)) is None:
             return replace(awards, unconfirmed=True)
         if (found := mismatch(awards.power_kw / 1000, order, prices, config, store)) is None:
             return awards
+        if not (found.is_misread or folder.is_relative_to(bid_directory(config.name, day.date))):
+            return replace(awards, unconfirmed=True)  # a trial need not be what was submitted
         message = f"For {day}, {awards.origin} {found.message}"
         if for_books and not found.is_misread:
             return replace(awards, warnings=[*awards.warnings, message])

@@ -25,6 +25,7 @@ from bidder.core.errors import BidderError, NotPublished
 from bidder.core.workers import Job
 from bidder.data.history_checks import Finding
 from bidder.data.source_checks import SOURCE_FAILED
+from bidder.fleets.common import read_prices_and_weather
 from bidder.pipeline import daily
 from bidder.pipeline.api import run_backtest, run_dispatch
 from bidder.pipeline.baseline import run_baseline
@@ -128,9 +129,11 @@ def result_is_out(path: str, day: str) -> bool:
 
 def purchase_is_known(path: str, day: str, until: datetime) -> bool:
     """Whether `dispatch` can tell what was bought. It raises if it cannot by `until`."""
-    from bidder.fleets.thermostats.job import read_result  # which loads SciPy
+    from bidder.fleets.thermostats.job import auction_result  # which loads SciPy
 
-    look = partial(read_result, load_config(path), date.fromisoformat(day), None, None)
+    delivery = date.fromisoformat(day)
+    archive, _ = read_prices_and_weather(load_config(path), delivery)
+    look = partial(auction_result, archive, delivery)
     return _is_out(look, until, "the fleet has no plan")
 
 

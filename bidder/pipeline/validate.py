@@ -1,6 +1,5 @@
 """Put an order's file through the checks that it passed when it was made."""
 
-import os
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +13,10 @@ from bidder.config import Portfolio
 from bidder.core.arrays import Floats
 from bidder.core.atomic_files import INTRADAY, manifest_name, order_manifest
 from bidder.core.errors import BidderError, InputError
-from bidder.core.paths import home
 from bidder.data.archive import Archive
 from bidder.data.ingest import archive_of, load_archive
 from bidder.data.store import Store
+from bidder.data.store.database import has_store
 from bidder.market.bid_file import BidFile
 from bidder.market.checking import check_file
 from bidder.market.exchanges import SCHEDULE_CSV
@@ -84,7 +83,7 @@ class _Guards:
     def _archive(self) -> Archive:
         """Empty if there is no store, since checking a file must not create one."""
         with suppress(BidderError):
-            if home().is_dir() or os.environ.get("BIDDER_STORE_URL"):
+            if has_store():
                 return load_archive(self._config, Store(self._config.name), self._day)
         return archive_of(self._config, {})
 

@@ -184,6 +184,43 @@ run("bidder_nightly", portfolio="good", day="{DAY}", model="naive")
     assert alerts[1]["detail"] == bid["fallback"]
 
 
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ('arm("bidder.data.store", "Store.add", "full")', "sources.load could not be stored"),
+        ("tasks.ingest = lambda *_: 1 / 0", "The task ingest did not finish"),
+    ],
+)
+def test_a_failure_to_store_the_readings_reaches_the_bid(
+    airflow, alerts, tmp_path, home, fault, words
+):
+    path = portfolio(tmp_path, simulated())
+    (run,) = airflow(f"""
+from bidder.pipeline import tasks
+from tests.pipeline.faults import arm
+tasks.ingest({str(path)!r}, "{DAY}")
+tasks.review = lambda *_: None
+{fault}
+run("bidder_nightly", day="{DAY}")
+""")
+    assert run[f"report good {DAY}"] == ["success", 1]
+    assert (
+        words in json.loads((home / f"bids/good/{DAY}/run.json").read_text())["failed_sources"][0]
+    )
+    assert alerts[-1]["headline"] == "a source failed, and the bid goes on"
+    assert words in alerts[-1]["detail"]
+
+
+def test_work_on_past_days_stays_out_of_the_bids_pool(airflow):
+    (pools,) = airflow("""
+tell({name: sorted({task.pool for task in dag.tasks}) for name, dag in bag.dags.items()})
+""")
+    for name in ("backtest", "baseline", "settlement"):
+        assert pools[f"bidder_{name}"] == ["default_pool"]
+    # Existing deployments have no other pool, and a task in an unknown one would never start.
+    assert {pool for each in pools.values() for pool in each} == {"default_pool", "bidder_solvers"}
+
+
 def test_a_bid_that_cannot_be_written_or_submitted_fails_the_run(airflow, alerts, tmp_path, home):
     portfolio(tmp_path, simulated())
     market, quick = {"auction_file": "absent.json"}, {"candidates": ["naive"]}
@@ -230,19 +267,36 @@ def test_each_fleets_dag_takes_its_own_portfolios(airflow, alerts, tmp_path, hom
     awarded = {"file": "won.csv"}
     path = fleet_portfolio(tmp_path / "config/fleet", fleet={"awarded": awarded}, name="fleet")
     late = write_awards(tmp_path / "late.csv", [0.4] * 24)
-    run, homes = airflow(f"""
+    gave_up, run, homes = airflow(f"""
 import shutil
-publish = lambda _: shutil.copy({str(late)!r}, {str(path.with_name("won.csv"))!r})
-bag.dags["bidder_dispatch"].get_task("portfolio.dispatch").on_retry_callback = [publish]
+from bidder.pipeline import tasks
+look = tasks.purchase_is_known
+tasks.purchase_is_known = lambda path, day, until: look(path, day, until - timedelta(hours=2))
 run("bidder_dispatch", at="2026-03-16T13:00Z")
+
+def look_and_publish(*arguments):
+    with open({str(tmp_path / "looks")!r}, "a") as looks:
+        is_first = not looks.tell()
+        print(out := look(*arguments), arguments[-1].isoformat(), file=looks)
+    if not is_first:
+        shutil.copy({str(late)!r}, {str(path.with_name("won.csv"))!r})
+    return out
+tasks.purchase_is_known = look_and_publish
+bag.dags["bidder_dispatch"].get_task("portfolio.wait_for_prices").poke_interval = 0
+run("bidder_dispatch", at="2026-03-16T14:00Z")
 run("bidder_flexibility", day="{SHORT}")
 """)
-    assert run["state"] == homes["state"] == "success" and len(run) == len(homes) == 4
+    assert run["state"] == homes["state"] == "success" and (len(run), len(homes)) == (5, 4)
     assert (home / f"flexibility/test/{SHORT}/nordpool-blocks.json").exists()
-    assert run[f"dispatch fleet {DAY}"] == ["success", 2]  # it waited for the awards
+    assert gave_up[f"wait_for_prices fleet {DAY}"] == ["failed", 1]
+    looks = (tmp_path / "looks").read_text().split()
+    assert looks[::2] == ["False", "False", "True"]
+    assert looks[3] == looks[5]  # the end of the wait does not move from look to look
+    assert run[f"dispatch fleet {DAY}"] == ["success", 1]
     assert (home / f"dispatch/fleet/{DAY}/setpoints.csv").exists()
-    assert [alert["kind"] for alert in alerts] == ["undeliverable"]
-    assert "02:00–24:00" in alerts[0]["detail"]
+    assert [alert["kind"] for alert in alerts] == ["failure", "undeliverable"]
+    assert "The wait has ended" in alerts[0]["detail"] and "won.csv" in alerts[0]["detail"]
+    assert "02:00–24:00" in alerts[1]["detail"]
 
 
 def test_a_failure_that_no_task_reported_is_alerted(airflow, alerts):

@@ -62,7 +62,8 @@ def test_values_mean_what_they_look_like(tmp_path):
 def test_finland_closes_at_noon_in_central_europe(tmp_path):
     market = load(tmp_path, GOOD.replace("NO1", "FI\n  timezone: Europe/Helsinki")).market
     assert market.gate(date(2026, 7, 2)) == datetime(2026, 7, 1, 10, tzinfo=UTC)
-    assert market.day_after(datetime(2026, 7, 1, 21, 30, tzinfo=UTC)) == date(2026, 7, 3)
+    assert market.day_after(datetime(2026, 7, 1, 21, 30, tzinfo=UTC)) == date(2026, 7, 2)
+    assert market.day_after(datetime(2026, 7, 1, 22, 0, tzinfo=UTC)) == date(2026, 7, 3)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from tests.support import absent
 MARKET = {
     "area": "FI",
     "timezone": "Europe/Helsinki",
+    "country": "ax",
     "period_minutes": 30,
     "currency": "SEK",
     "min_price": -100,
@@ -61,10 +62,11 @@ def test_a_markets_own_rules(user):
     ]
     assert manifest["gate_closure"] == "2026-03-16T10:30:00+00:00"
     assert manifest["prices"]["scenarios"] == 20
+    assert manifest["market"]["country"] == "AX"
     facts = manifest["fit"]["facts"]
     assert facts["Learned from"].startswith("10 days")
     assert (facts["Penalty L"][:3], facts["Forgetting E"][:1]) == ("0.2", "2")
-    assert (bids["start"][0], bids["start"].nunique()) == ("2026-03-16T22:00:00Z", 48)
+    assert (bids["start"][0], bids["start"].nunique()) == ("2026-03-16T23:00:00Z", 48)
     assert bids.groupby("start").size().max() == 2
     assert not (bids["price"] % 0.5).any() and not (bids["volume_mw"] % 0.25).any()
     order = read_json(user.folder / "bid" / "nordpool-curve.json")
@@ -295,7 +297,7 @@ def test_a_draft_reads_the_meter_that_it_was_given(user):
     history()["load_kw"].rename_axis("start").to_csv(user.folder / "meter.csv")
     user("init", user.folder / "draft", "--meter", user.folder / "meter.csv", "--area", "fi")
     draft = bidder.load_config(user.folder / "draft/portfolio.yaml")
-    assert (draft.market.area, draft.market.timezone) == ("FI", "Europe/Helsinki")
+    assert (draft.market.area, draft.market.local_timezone) == ("FI", "Europe/Helsinki")
     assert (draft.sources.load[0].column, draft.sources.price[0].kind) == ("load_kw", "entsoe")
     user("status", user.config)
 

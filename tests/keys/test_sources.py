@@ -129,11 +129,12 @@ SITES = [{"latitude": 56, "longitude": 10, "weight": 3}, {"latitude": 57, "longi
 WEATHER = {"provider": "open-meteo", "sites": SITES, "api_key_secret": "MY_KEY"}
 
 
-@case(sources={"temperature": PATIENCE | WEATHER})
+@case(sources={"temperature": PATIENCE | WEATHER | {"model": "icon_seamless"}})
 def test_open_meteo(user, monkeypatch):
     monkeypatch.setenv("MY_KEY", "my-own-key")
     assert set(ingest_after_one_error(user, open_meteo, "temperature")) == {5}
     assert all("my-own-key" in call.headers.values() for call in user.server.calls)
+    assert {call.query["models"] for call in user.server.calls} == {"icon_seamless"}
 
 
 PREDICTORS = {

@@ -219,11 +219,10 @@ def test_ids_come_from_the_reply(tmp_path, minutes, periods):
         ({"start": "2022-10-28T22:00Z", "hours": 24}, {}, "delivery on 2022-10-29, not 2022-10-30"),
         ({"hours": 24}, {}, r"0 contracts .* 2022-10-30 23:00\+01:00"),
         ({}, {"period_minutes": 30}, "0 contracts of 30 minutes"),
-        ({}, {"timezone": "Europe/Helsinki"}, "market.timezone"),
         ({}, {"area": "SE3"}, "market.area is SE3"),
         ({}, {"min_price": -500}, "Set market.min_price to -600"),
         ({}, {"max_price": 5000, "curves": [StepCurve([5000], [1])]}, "market.max_price to 4000"),
-        ({}, {"currency": "DKK"}, "market.currency is DKK"),
+        ({}, {"currency": "DKK", "min_price": -600, "max_price": 4000}, "market.currency is DKK"),
         ({}, {"auction_file": "other.json"}, "cannot be read"),
         ({"state": "Cancelled"}, {}, "THE-AUCTION is cancelled"),
         ({"state": 3}, {}, "THE-AUCTION is cancelled"),
@@ -245,14 +244,17 @@ def test_a_saved_auctions_id_need_not_end_in_the_bidding_date(tmp_path):
     assert order(export(**save_reply(tmp_path, id="DA-20221030")))["auctionId"] == "DA-20221030"
 
 
-def test_a_bid_over_the_portfolios_limit_warns(tmp_path):
+def test_a_bid_over_the_portfolios_limit_is_refused(tmp_path):
     portfolios = [{"name": "B", "areas": [{"code": "DK1", "curveMaxVolumeLimit": 0.2}]}]
-    [warning] = export(portfolio="B", **save_reply(tmp_path, portfolios=portfolios)).warnings
-    assert "0.3 MW" in warning
+    keys = {"portfolio": "B"} | save_reply(tmp_path, portfolios=portfolios)
+    with pytest.raises(InputError, match=r"buys up to 0\.3 MW"):
+        export(**keys)
+    assert export([StepCurve([4000], [0.2])], **keys).warnings == []
 
 
-def test_a_sale_over_the_portfolios_limit_warns(tmp_path):
+def test_a_sale_over_the_portfolios_limit_is_refused(tmp_path):
     portfolios = [{"name": "B", "areas": [{"code": "DK1", "curveMinVolumeLimit": -2}]}]
     keys = {"portfolio": "B", "allow_selling": True} | save_reply(tmp_path, portfolios=portfolios)
-    [warning] = export([StepCurve([10, 4000], [5, -2.1])], **keys).warnings
-    assert "sells up to 2.1 MW" in warning
+    with pytest.raises(InputError, match=r"sells up to 2\.1 MW"):
+        export([StepCurve([10, 4000], [5, -2.1])], **keys)
+    assert export([StepCurve([10, 4000], [5, -2])], **keys).warnings == []

@@ -48,9 +48,15 @@ def test_a_crossing_curve_by_hand():
     offers = tree(files[OFFER]).findall("{*}EnergyOnlyOffer/{*}EnergyOfferCurve")
     assert (len(bids), len(offers)) == (16, 16)
     assert points(bids[0]) == [(3, 20), (3, -250)]
-    assert points(offers[0]) == [(2, 50.01), (2, 90), (4.5, 90.01), (4.5, 5000)]
-    assert points(offers[1]) == [(1, -250), (1, 5000)]
+    assert points(offers[0]) == [(2, 50.01), (2, 90), (4.5, 90.01)]
+    assert points(offers[1]) == [(1, -250)]
     assert offers[1].findtext("{*}startTime") == "2026-02-10T02:00:00-06:00"
+
+
+def test_an_offer_with_a_step_above_the_low_cap_gets_a_warning():
+    assert export(CROSSING, market=ERCOT).warnings == []
+    [warning] = export(StepCurve([2500, 5000], [3, -1]), market=ERCOT).warnings
+    assert "a step at 2,500.01 USD" in warning and "market.max_price" in warning
 
 
 def test_days_with_one_side():
@@ -115,7 +121,7 @@ def test_each_side_has_its_own_points_and_minimum():
     assert (held.load_kw / 1000).tolist() == [5, 4, 3, 2, 1, 0, -1, -2, -3, -4, -5]
     with pytest.raises(InvalidBid, match=r"sells at most 0\.9 MW, and the minimum is 1 MW"):
         export(StepCurve([0, 5000], [5, -0.9]), market=ERCOT)
-    with pytest.raises(InvalidBid, match="needs 12 points"):
+    with pytest.raises(InvalidBid, match="needs 11 points"):
         export(StepCurve([10, 20, 30, 40, 50, 5000], [-1, -2, -3, -4, -5, -6]), market=ERCOT)
 
 

@@ -17,8 +17,6 @@ from bidder.config.benchmarks import ArimaxSettings, ArxSettings, BoostingSettin
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE
-from bidder.market.calendar import is_day_off
-from bidder.market.days import DeliveryDay
 from bidder.models.benchmarks.arimax import ArimaxModel, fit_errors
 from bidder.models.benchmarks.arx import ArxModel
 from bidder.models.benchmarks.boosting import BoostingModel
@@ -302,7 +300,11 @@ def test_boosting_finds_new_splits_once_it_has_far_more_data_than_its_tuning(the
 def test_holidays_follow_the_time_zone():
     maundy_thursday = date(2026, 4, 2)
     zones = ["Europe/Copenhagen", "Europe/London", "UTC"]
-    assert [is_day_off(DeliveryDay(maundy_thursday, z, 60)) for z in zones] == [True, False, False]
+    assert [make_history(timezone=z).is_day_off(maundy_thursday) for z in zones] == [
+        True,
+        False,
+        False,
+    ]
 
 
 def test_loading_the_nightly_models_imports_no_slow_library():

@@ -115,7 +115,7 @@ def test_close_to_the_gate_nothing_is_fitted(tmp_path):
         "bidder.data.history_checks:check_history",
         "bidder.core.workers:Workers._collect",
         "bidder.backtest.selection:choose",
-        "bidder.bidding.guards:breaches",
+        "bidder.bidding.guards:check_order",
         "bidder.market.export:render",
         "bidder.reports.bid:bid_report",
         "os:fsync",

@@ -1,6 +1,7 @@
 """A pool that exports, through the public commands."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 
 from bidder.bidding.curves import fixed_volume
 from bidder.bidding.envelope import envelope
-from bidder.bidding.guards import breaches, unusual_size
+from bidder.bidding.guards import check_order, recent_flows
 from bidder.config import load_config
 from bidder.market.submitted import read_submitted
 from tests.commands import command
@@ -63,6 +64,7 @@ def test_an_offer_goes_when_the_key_does_and_the_fit_stays(tmp_path):
     selling, volumes_mw, _ = run(config, out)
     assert "ercot-offer.xml" in selling["sha256"]
     assert command("validate", out).stdout.count("Valid.") == 3
+    assert set(re.findall("<y1value>(.*)<", (out / "ercot-offer.xml").read_text())) == {"-250.00"}
     day = make_history(DAY, timezone="America/Chicago").day
     loaded = load_config(config)
     for edit in (b"", b"\n"):  # an edited folder is read from the exchange's two files
@@ -95,7 +97,7 @@ def test_guards_hold_in_both_directions(tmp_path, guards, scale, price, words):
     config, history = load_config(portfolio(tmp_path, guards=guards)), make_history(load_kw=net_kw)
     bid = fixed_volume(scale * net_kw(history.day.starts), history.day, config.market)
     bid.price_forecast[:] = price
-    found = "; ".join(breaches(bid, history, config))
+    found = check_order(bid.volumes, recent_flows(history, config), config).reasons
     assert words in found if words else not found
 
 
@@ -103,7 +105,8 @@ def test_guards_hold_in_both_directions(tmp_path, guards, scale, price, words):
 def test_an_unusual_size_is_not_judged_by_the_net(tmp_path, scale, flagged):
     config, history = load_config(portfolio(tmp_path)), make_history(load_kw=net_kw)
     bid = fixed_volume(scale * net_kw(history.day.starts), history.day, config.market)
-    assert bool(unusual_size(bid, history, config)) == flagged
+    checked = check_order(bid.volumes, recent_flows(history, config), config)
+    assert bool(checked.unusual_size) == flagged
     assert bid.load_quantiles_kw(allow_selling=True)[:, 12] == pytest.approx(-6000 * scale)
 
 

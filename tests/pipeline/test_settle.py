@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 import time_machine
 
-from bidder.bidding.curves import flat_bid
 from bidder.config.market import Market
 from bidder.core.checksums import sha256
-from bidder.market.bid import Bid, Block
+from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.export import render_neutral
 from bidder.operations.approval import record_decision
@@ -168,7 +167,7 @@ def test_the_report_shows_the_live_record_and_drift_is_alerted(desk, alerts, vol
 def test_the_block_that_wins_is_bought_whether_or_not_the_files_were_edited(desk):
     day, market = DeliveryDay(date(2026, 3, 24), ZONE, 60), Market(**desk.settings["market"])
     blocks = Block(40, [5] * 24), Block(60, [2] * 24)  # the first is out of the money
-    files = render_neutral(Bid(day, flat_bid([8] * 24, day, market).curves, blocks), market).files
+    files = render_neutral(Bid(day, (StepCurve([4000], [8]),) * 24, blocks), market).files
     folder = desk.bid(str(day))
     for name, content in files.items():
         (folder / name).write_bytes(content)

@@ -15,12 +15,18 @@ from bidder.data.store.schema import REVISION
 
 # Not Alembic's default, which Airflow uses and may keep in the same database.
 VERSION_TABLE = "bidder_version"
+_FILE = "store.sqlite"
 _LOCK_ID = 0xB1DDE2
 _LOCK_WAIT_S = 120
 _CONNECT_WAIT_S = 30
 # A machine that vanishes in the middle of a write gives up its lock after this long.
 _IDLE_WRITER_S = 600
 _URL_FORMS = "Write postgresql://user:password@host/database or sqlite:///path."
+
+
+def has_store() -> bool:
+    """Whether a store is named or lies in `$BIDDER_HOME`. `Database` would create the latter."""
+    return bool(os.environ.get("BIDDER_STORE_URL", "").strip()) or (home() / _FILE).is_file()
 
 
 class Database:
@@ -100,7 +106,7 @@ def _revision(connection: sa.Connection) -> str | None:
 def _parse(text: str) -> sa.URL:
     if not text:
         home().mkdir(parents=True, exist_ok=True)
-        return sa.URL.create("sqlite", database=str(home() / "store.sqlite"))
+        return sa.URL.create("sqlite", database=str(home() / _FILE))
     url = sa.make_url(text)
     if url.drivername in ("sqlite", "sqlite+pysqlite"):
         # Each use opens a new connection, which would find a new database in memory.

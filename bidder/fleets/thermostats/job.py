@@ -46,9 +46,10 @@ def plan_dispatch(
     directory = output_directory(JOB, config, day, out)
 
     progress("Reading the sources")
-    archive, prices, cleared, source_warnings = read_result(config, day, bid, awarded)
+    archive, source_warnings = read_prices_and_weather(config, day)
     delivery, weather = archive.day(day), archive.newest_weather(day, WEATHER_DAYS)
     inputs = conditions(config, weather, after or start_setpoint_c)
+    prices, cleared = auction_result(archive, day, bid, awarded)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
     found = dispatch(inputs.fleet_day, cleared.power_kw - inputs.other_kw, prices)
@@ -64,14 +65,11 @@ def plan_dispatch(
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
 
 
-def read_result(
-    config: Portfolio, day: date, bid: Path | None, awarded: Path | None
-) -> tuple[Archive, Floats, Bought, list[str]]:
-    """The readings, the day's prices, what was bought, and warnings about the sources.
-
-    Raises `NotPublished` while the auction's result is not there.
-    """
-    archive, warnings = read_prices_and_weather(config, day)
+def auction_result(
+    archive: Archive, day: date, bid: Path | None = None, awarded: Path | None = None
+) -> tuple[Floats, Bought]:
+    """The day's prices and what was bought. Raises `NotPublished` while they are not known."""
+    config = archive.config
     prices = archive.prices(day, day)
     bought = Purchases(config, Store(config.name)).on(archive.day(day), prices, bid, awarded)
     if bought.basis != "awarded":
@@ -82,8 +80,9 @@ def read_result(
         if bought.basis != "awarded":
             raise
         # The fleet can follow awards without any price.
-        prices, warnings = np.full(len(prices), np.nan), [*warnings, str(error)]
-    return archive, prices, bought, warnings
+        prices = np.full(len(prices), np.nan)
+        bought.warnings.append(str(error))
+    return prices, bought
 
 
 def _delivery_warnings(found: Dispatch, day: DeliveryDay) -> list[str]:
