@@ -118,9 +118,9 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
         for check, rows in suspects.groupby("check"):
             name = str(check).replace("_", " ")
             message = f"The {series.noun} is suspect ({name}) in {_span(history, rows.index)}."
+            valid = history.frame[column].last_valid_index()
             if check == LEVEL_JUMP:
                 # A jump's readings follow the last valid one, or are the old level's.
-                valid = history.frame[column].last_valid_index()
                 real = "it has changed" if series.is_predictor else "the change is real"
                 if len(since := rows.index[rows.index > valid] if valid else []):
                     message += (
@@ -130,11 +130,13 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
             elif check in (FLAT_LINE, PRICE_LIMITS):
                 message += f" If it is real, add {check} to checks.skip."
             elif check == ZERO_METERS:
-                message += " Several meters read exactly zero: `bidder readings` names them."
+                message += " Several meters read exactly zero, and `bidder readings` names them."
             elif check == WRONG_UNIT:
                 choices = " to F or K" if series.unit == "temperature" else ""
                 message += f" Set sources.{series.name}.unit{choices}."
-            yield Finding(str(check), message)
+            # A feed that is still broken is the cause that a fallback's alert must name.
+            is_cause = check == ZERO_METERS and (valid is None or rows.index[-1] > valid)
+            yield Finding(str(check), message, is_cause)
 
 
 def _new_level(history: History) -> Iterator[Finding]:

@@ -34,7 +34,7 @@ def test_half_the_meters_at_zero_are_named_and_not_bid_until_they_are_accepted(d
     said = desk.bid().stderr
     assert "4 meters fell to exactly zero together, from 2022-11-05 00:00" in said
     assert "m0, m1, m2, m3" in said and "add 2022-11-05 to checks.accept_jumps" in said
-    assert desk.manifest()["fallback"]
+    assert "Several meters read exactly zero" in desk.manifest()["fallback"]
     assert desk.cleared_mw().mean() == pytest.approx(47.3, rel=0.15)
     assert (readings(desk)["flag"] == "zero_meters").sum() == 9 * 24
 
