@@ -18,7 +18,7 @@ import pandas as pd
 
 from benchmarks.common import SHARED
 from bidder import BidderError, load_config
-from bidder.bidding.fits import why_stale
+from bidder.bidding.fits import why_unusable
 from bidder.bidding.service import BidService
 from bidder.data.archive import Archive
 from bidder.data.history import LOAD, PRICE
@@ -26,6 +26,7 @@ from bidder.data.ingest import ingest, load_archive
 from bidder.data.price_checks import suspect_prices
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.meters.pool import sum_meters
+from bidder.data.sources.readings import Request
 from bidder.data.store import Store
 from bidder.operations.awards import is_reversed, mismatch
 
@@ -56,7 +57,8 @@ def zero_meters(service: BidService) -> Flags:
         Meter(f"m{n}", start, seconds, load_kw.to_numpy() / METERS, np.zeros(len(start), bool))
         for n in range(METERS)
     ]
-    found = sum_meters(meters, Periods(start, seconds, config.market), config.checks).rows
+    request = Request("load", "load", config.market, config.directory, checks=config.checks)
+    found = sum_meters(meters, Periods(start, seconds, config.market), request).rows
     flagged = found["start"][found["flag"].notna()].to_numpy()
     runs = np.split(flagged, np.flatnonzero(np.diff(flagged) > seconds[0]) + 1)
     for run in filter(len, runs):
@@ -104,7 +106,7 @@ def pins(service: BidService) -> Flags:
         with suppress(BidderError):
             fit = service.fit("ramp", pinned_on)
             for day in (pinned_on + timedelta(age) for age in PIN_AGES):
-                if day in days and (stale := why_stale(fit, archive, day)):
+                if day in days and (stale := why_unusable(fit, archive, day)):
                     old_kw, new_kw = error_kw(fit, day), error_kw(service.fit("ramp", day), day)
                     yield f"{pinned_on} on {day}: {stale}. {old_kw:,.1f} against {new_kw:,.1f} kW"
                 elif day in days:

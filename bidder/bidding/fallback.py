@@ -14,7 +14,7 @@ import numpy as np
 
 from bidder.bidding.blend import blend_bids
 from bidder.bidding.curves import ModelBid, fixed_volume
-from bidder.bidding.fits import Fit, grid_of
+from bidder.bidding.fits import Fit, grid_of, why_unusable
 from bidder.bidding.guards import OrderCheck
 from bidder.bidding.manifest import FitSummary, Level
 from bidder.bidding.service import BidService
@@ -128,6 +128,8 @@ def make_candidate(
     fit: Fit | None,
 ) -> CandidateBid:
     """The bid of `fit`, or else of the model fitted for `day`."""
+    if fit and (reason := why_unusable(fit, service.archive, day)):
+        raise BidderError(f"The fit {fit.id} is out of date, because {reason}.")
     fit = fit or service.fit(strategy.model, day)
     model_bid = service.bid(fit, day, strategy.curve, scenarios)
     return CandidateBid(

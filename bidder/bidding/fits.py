@@ -85,13 +85,21 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
             return f"{key} has since been changed"
     if fit.basis and fit.basis not in _first_release_checksums(config, fit.model):
         return "its sources, pool or model settings have since been changed"
-    model = make_model(fit.model, config)
-    if found := correction(archive, fit.read_at, fit.day, model.lookback_days, day):
+    lookback_days = make_model(fit.model, config).lookback_days
+    if found := correction(archive, fit.read_at, fit.day, lookback_days, day):
         return found
     with suppress(NotEnoughHistory):  # without load there is nothing to compare, and no bid
-        if fit.day < day:
-            found = resized(archive, fit.day, day)
-            return found or left_behind(model.load(fit.data), archive, fit.day, day)
+        return resized(archive, fit.day, day) if fit.day < day else None
+    return None
+
+
+def why_unusable(fit: Fit, archive: Archive, day: date) -> str | None:
+    """`why_stale`, or that the load has left the fit behind. It runs the model, which may hang."""
+    if (stale := why_stale(fit, archive, day)) or fit.day >= day:
+        return stale
+    with suppress(NotEnoughHistory):
+        fitted = make_model(fit.model, archive.config).load(fit.data)
+        return left_behind(fitted, archive, fit.day, day)
     return None
 
 

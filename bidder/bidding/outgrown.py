@@ -15,7 +15,8 @@ KNOWN_DAYS = 56  # whose load the fit counts as having seen
 # By the number of newest days: how far beyond all that their load must lie, as a factor. A sudden
 # change must be larger, so that a cold spell is not taken for one.
 BEYOND = {7: 1.2, 2: 1.5}
-MISSED_SHARE = 0.15  # of the load
+MISSED_SHARE = 0.15  # of a load that lies beyond
+LASTING_SHARE = 0.25  # of any load, if every day of a later week is missed to the same side
 
 
 def resized(archive: Archive, fit_day: date, day: date) -> str | None:
@@ -32,29 +33,29 @@ def resized(archive: Archive, fit_day: date, day: date) -> str | None:
 
 
 def left_behind(fitted: Fitted, archive: Archive, fit_day: date, day: date) -> str | None:
-    """How the load has moved beyond all that a fit saw, if the fit has not followed it.
+    """How the load has moved away from an earlier fit, if it has. This runs the model.
 
-    A fit that follows, by the weather or by recent readings, is still right.
+    A fit that follows a change, by the weather or by recent readings, is still right.
     """
     now = archive.view(day)
-    seen_kw, lately_kw = _daily_kw(archive.view(fit_day), KNOWN_DAYS), _daily_kw(now, max(BEYOND))
+    by_day = [(now.values(LOAD, each), kw) for each, kw in recent_residuals(fitted, now)]
+    metered_kw = np.array([np.nanmean(np.abs(kw)) for kw, _ in by_day])
+    modelled_kw = np.array([np.nanmean(np.abs(kw - residual_kw)) for kw, residual_kw in by_day])
+    seen_kw = _daily_kw(archive.view(fit_day), KNOWN_DAYS)
     for days, factor in BEYOND.items():
-        if len(seen_kw) < days or len(lately_kw) < days:
+        if min(len(seen_kw), len(by_day)) < days:
             continue
+        level_kw, fit_kw = metered_kw[:days].mean(), modelled_kw[:days].mean()
         levels_kw = np.convolve(seen_kw, np.ones(days) / days, "valid")
-        level_kw = lately_kw[:days].mean()
-        if levels_kw.min() / factor <= level_kw <= levels_kw.max() * factor:
-            continue
-        residuals = recent_residuals(fitted, now)[:days]
-        if not residuals:
-            continue
-        metered_kw = np.hstack([now.values(LOAD, each) for each, _ in residuals])
-        modelled_kw = metered_kw - np.hstack([residual_kw for _, residual_kw in residuals])
-        metered, modelled = (np.nanmean(np.abs(kw)) / 1000 for kw in (metered_kw, modelled_kw))
-        if abs(metered - modelled) > MISSED_SHARE * metered:
+        is_beyond = not levels_kw.min() / factor <= level_kw <= levels_kw.max() * factor
+        # A miss of days that the fit learned from is no news.
+        is_new_week = days == max(BEYOND) and (day - fit_day).days >= days
+        is_lasting = is_new_week and abs(np.sign(metered_kw - modelled_kw).sum()) == days
+        share = MISSED_SHARE if is_beyond else LASTING_SHARE if is_lasting else np.inf
+        if abs(level_kw - fit_kw) / share > level_kw:
             return (
-                f"the pool has moved beyond the load that it learned from: the last {days} metered "
-                f"days average {metered:.4g} MW, where the fit gives {modelled:.4g}"
+                f"the pool has moved away from the load that it learned from: the last {days} "
+                f"metered days average {level_kw / 1000:.4g} MW, and it gives {fit_kw / 1000:.4g}"
             )
     return None
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
-from bidder.bidding.fits import Fit, why_stale
+from bidder.bidding.fits import Fit, why_unusable
 from bidder.bidding.service import BidService
 from bidder.config.base import near_miss
 from bidder.config.bidding import CurveKind
@@ -27,7 +27,7 @@ def set_pin(service: BidService, name_or_id: str, curve: CurveKind | None) -> No
         if fit is None:
             hint = near_miss(name_or_id, MODEL_NAMES)
             raise InputError(f"--pin: '{name_or_id}' is no model and no stored fit's id. {hint}")
-        if stale := why_stale(
+        if stale := why_unusable(
             fit, service.archive, service.config.market.day_after(datetime.now(UTC))
         ):
             raise InputError(

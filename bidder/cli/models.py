@@ -24,7 +24,7 @@ def models(
 ) -> None:
     """List stored fits and scores, or pin one."""
     portfolio = load_config(config)
-    from bidder.bidding.fits import why_stale
+    from bidder.bidding.fits import why_unusable
     from bidder.bidding.pins import clear_pin, read_pin, set_pin
     from bidder.bidding.service import BidService
     from bidder.data.ingest import load_archive
@@ -52,7 +52,7 @@ def models(
     if pinned := read_pin(service.store):
         print(f"Pinned: {pinned.model}" + (f", fit {pinned.fit.id}" if pinned.fit else ""))
         tomorrow = portfolio.market.day_after(datetime.now(UTC))
-        if pinned.fit and (stale := why_stale(pinned.fit, service.archive, tomorrow)):
+        if pinned.fit and (stale := why_unusable(pinned.fit, service.archive, tomorrow)):
             warn(f"the pinned fit does not bid, because {stale}. Its model is fitted anew.")
     else:
         print(f"Nothing is pinned. The configured model is {portfolio.model}.")

@@ -157,6 +157,12 @@ class Market(Section):
             return []
         return [key for key in LIMIT_KEYS if key not in self.model_fields_set]
 
+    @property
+    def limits_bind_prices(self) -> bool:
+        """Whether no real price lies beyond the limits. The defaults say that only of euros."""
+        are_stated = self.currency == "EUR" or self.model_fields_set >= set(LIMIT_KEYS)
+        return self.exchange.limits_bind_prices and are_stated
+
     def require_curve(self, curve: str | None) -> None:
         if curve == "blocks" and (reason := self.exchange.why_no_blocks):
             raise InputError(f"{reason}. Use the response or the utility curve.")

@@ -14,6 +14,7 @@ from bidder.core.errors import BidderError, InputError, SourceUnavailable
 from bidder.core.logs import explain
 from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.growth import GROWTH
+from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.series import LOAD, series_named
 from bidder.data.source_registry import SOURCES
 from bidder.data.sources.files import files_checksum
@@ -76,7 +77,9 @@ def ingest(
     earlier = {(change.series, change.identity): change for change in store.last_changes()}
     for feed in feeds(config, series):
         request = Request(feed.series, feed.key, config.market, config.directory, moment, days)
-        request = replace(request, checks=config.checks)
+        if request.spec.from_meters:
+            zeroed = store.flagged(feed.series, feed.identity, ZERO_METERS)
+            request = replace(request, checks=config.checks, zeroed=zeroed if len(zeroed) else None)
         if not SOURCES[feed.source.kind].is_local:
             stored = store.starts(feed.series, feed.identity)
             request = replace(request, stored=stored, deadline=deadline, intraday=intraday)

@@ -1,20 +1,23 @@
 """Check one day's published prices before an order is cleared or a trade is priced at them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, timedelta
 
 import numpy as np
 
 from bidder.core.arrays import Floats
-from bidder.core.errors import SuspectPrices
+from bidder.core.errors import InputError, SuspectPrices
 from bidder.data.archive import Archive
 from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, PRICE_LIMITS, beyond_limits
 from bidder.data.series import PRICE, TARIFF_LEVELS
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import on_grid
+from bidder.market.price_limits import with_price_limits
 
 USUAL_DAYS = 28
-ZERO_TAIL_HOURS = 6
+# A windy night can cost nothing until the morning, while an evening hardly ever does.
+ZERO_HEAD_HOURS, ZERO_TAIL_HOURS = 12, 6
 
 
 def require_plausible_prices(archive: Archive, day: date, prices: Floats) -> None:
@@ -36,8 +39,11 @@ def suspect_prices(archive: Archive, day: date, prices: Floats) -> tuple[str, st
 
 
 def _faults(archive: Archive, day: DeliveryDay, prices: Floats) -> Iterator[tuple[str, str]]:
-    market = archive.config.market
-    if (outside := beyond_limits(prices, archive.config)).any():
+    config = archive.config
+    with suppress(InputError):  # books can be kept without the limits
+        config = with_price_limits(config, day.date)
+    market = config.market
+    if (outside := beyond_limits(prices, config)).any():
         limits = f"the market's limits of {market.min_price:g} to {market.max_price:g}"
         yield PRICE_LIMITS, f"they lie outside {limits} at {day.spans(outside)}"
 
@@ -52,11 +58,13 @@ def _faults(archive: Archive, day: DeliveryDay, prices: Floats) -> Iterator[tupl
     if may_be_tariff:
         return
 
-    usual, tail = np.median(np.abs(known)), run == run[-1]
-    # Real prices glide to zero. A feed that pads its unpublished hours drops there.
-    padded = prices[-1] == 0 and run_hours[-1] >= ZERO_TAIL_HOURS and not tail.all()
-    if padded and abs(prices[~tail][-1]) > usual / 4:
-        yield FLAT_LINE, f"they drop to exactly 0 for {day.spans(tail)}"
+    usual = np.median(np.abs(known))
+    # Real prices glide to zero. A feed that pads its missing hours drops there.
+    for end, hours in ((0, ZERO_HEAD_HOURS), (-1, ZERO_TAIL_HOURS)):
+        padded = run == run[end]
+        is_long = prices[end] == 0 and run_hours[end] >= hours and not padded.all()
+        if is_long and abs(prices[~padded][end]) > usual / 4:
+            yield FLAT_LINE, f"they drop to exactly 0 for {day.spans(padded)}"
     size = len(prices)
     is_periodic = (earlier[size:] == earlier[:-size]).sum() > len(known) / 2
     if np.array_equal(prices, earlier[-size:]) and not is_periodic:

@@ -33,8 +33,7 @@ def screen(
         if abs(np.median(values[known][-35 * per_day :])) > series.max_median:
             yield WRONG_UNIT, known
             return
-    # Only an exchange has limits that hold for certain. A generic market's may be mere defaults.
-    if series.set_by_auction and config.market.exchange.curve_file:
+    if series.set_by_auction:
         yield PRICE_LIMITS, beyond_limits(values, config)
     if series.flat_line_hours and FLAT_LINE not in skip:
         yield FLAT_LINE, flat_lines(values, per_day, series.flat_line_hours)
@@ -47,7 +46,7 @@ def screen(
 def beyond_limits(prices: Floats, config: Portfolio) -> Bools:
     """The prices at which the auction cannot have cleared."""
     market, slack = config.market, config.market.price_tick
-    if market.unknown_limits or PRICE_LIMITS in config.checks.skip:
+    if not market.limits_bind_prices or PRICE_LIMITS in config.checks.skip:
         return np.zeros(len(prices), dtype=bool)
     return (prices < market.min_price - slack) | (prices > market.max_price + slack)
 

@@ -79,6 +79,11 @@ class LinearCurve:
         prices = np.unique(np.hstack([0.0, *(line.prices for line in lines)]))
         return cls(prices, sum((line.clear(prices) for line in lines), np.zeros_like(prices)))
 
+    def within(self, market: Market) -> "LinearCurve":
+        """Without the points beyond the market's price limits, where nothing clears."""
+        prices = np.unique(self.prices.clip(market.min_price, market.max_price))
+        return LinearCurve(prices, self.clear(prices))
+
     def side(self, sign: int) -> "LinearCurve":
         """What it buys (1), what it sells (-1), or all of it (0)."""
         if not sign:

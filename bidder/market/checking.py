@@ -35,6 +35,8 @@ def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
         file = _read(path, content, context)
     if problem := other_market(manifest, file.market):
         file.fault("The market", f"it {problem}")
+    if config and file.kind == "bid table" and (excess := file.market.exchange.volume_fault(file)):
+        file.fault("The volume", f"the order {excess}")
     if warning := off_the_market_day(manifest):
         file.warnings.append(warning)
     if not manifest and (folder / listing).exists():

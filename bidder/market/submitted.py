@@ -95,7 +95,8 @@ def order_with(path: Path, file: BidFile, config: Portfolio | None) -> Submitted
     if len(curves) < file.day.n_periods:
         return None
     blocks = tuple(block for each in parts.values() for block in each.blocks.values())
-    return Submitted(file.day, [path.name], tuple(curves[t] for t in nothing), blocks, False, [])
+    lines = tuple(curves[period].within(file.market) for period in nothing)
+    return Submitted(file.day, [path.name], lines, blocks, False, [])
 
 
 def _read_folder(folder: Path, day: DeliveryDay, config: Portfolio | None) -> Submitted:

@@ -61,7 +61,7 @@ def mismatch(
     def fits(each: Order) -> bool:
         return not (outside(each, awarded_mw).any() or reverses(each))
 
-    if fits(order) or any(map(fits, _other_orders(config, store, day))):
+    if fits(order) or any(map(fits, other_orders(config, store, day))):
         return None
     beyond = outside(order, awarded_mw)
     problem = "are nearly the opposite of what the order buys at the published prices."
@@ -83,12 +83,21 @@ def mismatch(
     return Mismatch(f"{problem} {EDITED_ELSEWHERE}", False)
 
 
+def require_same_sign(awarded_kw: Floats, load_kw: Floats, origin: str) -> None:
+    """Refuse awards that are the opposite of the load, where there is no order to compare with."""
+    known = np.isfinite(load_kw)
+    if is_reversed(awarded_kw[known], load_kw[known]):
+        raise InputError(
+            f"The pool's load is nearly the opposite of {origin}. {REVERSED} {IF_RIGHT}"
+        )
+
+
 def is_reversed(awarded: Floats, expected: Floats) -> bool:
     """Whether awards would be far nearer to the expected volumes with the other sign."""
     return bool(np.abs(awarded + expected).sum() < np.abs(awarded - expected).sum() / 2)
 
 
-def _other_orders(config: Portfolio, store: Store, day: DeliveryDay) -> Iterator[Submitted]:
+def other_orders(config: Portfolio, store: Store, day: DeliveryDay) -> Iterator[Submitted]:
     """What a person may have submitted instead: another version, a held bid, a trial, blocks."""
     homes = default_directory("flexibility", config, day.date)
     roots = [bid_directory(config.name, day.date), trial_folder(store, day.date), homes]

@@ -25,6 +25,7 @@ from bidder.market.exchanges import BIDS_CSV
 from bidder.market.submitted import read_submitted, require_same_market
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.approval import is_rejected
+from bidder.operations.awards import require_same_sign
 from bidder.operations.purchase import Bought, Purchases
 from bidder.operations.record import correction_of_record, folder_of_record
 
@@ -142,8 +143,6 @@ class _DayBooker:
         if bid.fallback:
             booked.flags.append("fallback")
             booked.notes.append(bid.fallback)
-        if bid.withheld:
-            booked.notes.append("The exchange's file was withheld, so bids.csv is settled.")
         if bid.fixed_mw and len(bid.fixed_mw) == day.n_periods:
             booked.fixed_kw = 1000 * np.array(bid.fixed_mw)
         booked.expected_mae_kw = bid.replayed_mae_kw
@@ -157,6 +156,9 @@ class _DayBooker:
             with suppress(NotPublished):
                 awards = self._purchases.awarded(day)
                 awards = self._purchases.checked(awards, day, prices, for_books=True)
+                if awards.unconfirmed:
+                    metered_kw = self._archive.settled(day.date)[LOAD.column].to_numpy()
+                    require_same_sign(awards.power_kw, metered_kw, awards.origin)
                 booked.confirmed = True
                 return awards
         named, booked.confirmed = self._purchases.remembered(day) or (None, False)

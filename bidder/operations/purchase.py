@@ -21,7 +21,7 @@ from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
 from bidder.market.submitted import day_as_written, read_submitted, require_same_market
 from bidder.operations.approval import is_rejected
-from bidder.operations.awards import IF_RIGHT, mismatch, read_order
+from bidder.operations.awards import IF_RIGHT, mismatch, other_orders, read_order
 from bidder.operations.record import folder_of_record, trial_folder
 
 Basis = Literal["awarded", "named_bid", "bid_of_record"]
@@ -133,12 +133,17 @@ class Purchases:
         if "awards" in config.checks.skip:
             return awards
         folder = folder_of_record(store, config.name, day.date)
-        if is_rejected(folder) or (order := read_order(folder, day)) is None:
+        own = read_order(folder, day)
+        if is_rejected(folder) or not (
+            order := own or next(other_orders(config, store, day), None)
+        ):
             return replace(awards, unconfirmed=True)
         if (found := mismatch(awards.power_kw / 1000, order, prices, config, store)) is None:
             return awards
-        if not (found.is_misread or folder.is_relative_to(bid_directory(config.name, day.date))):
-            return replace(awards, unconfirmed=True)  # a trial need not be what was submitted
+        # A trial or a held bid need not be what was submitted.
+        is_own = own and folder.is_relative_to(bid_directory(config.name, day.date))
+        if not (found.is_misread or is_own):
+            return replace(awards, unconfirmed=True)
         message = f"For {day}, {awards.origin} {found.message}"
         if for_books and not found.is_misread:
             return replace(awards, warnings=[*awards.warnings, message])
@@ -165,6 +170,10 @@ class Purchases:
             owner := read_manifest(folder).get("portfolio", self._config.name)
         ) != self._config.name:
             warnings.append(f"The bid in {folder} was made for the portfolio '{owner}'.")
+        if withheld := read_manifest(folder).get("withheld"):
+            warnings.append(
+                f"The exchange's file was withheld, so bids.csv counts as submitted. {withheld}"
+            )
         if bid.blocks:
             warnings.append(
                 "Which block cleared is inferred from the prices, and the exchange may have "

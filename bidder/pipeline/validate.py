@@ -11,7 +11,7 @@ from bidder.bidding.guards import Flows, OrderCheck, check_correction, check_ord
 from bidder.bidding.price_service import PriceService
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
-from bidder.core.atomic_files import INTRADAY, manifest_name, order_manifest
+from bidder.core.atomic_files import INTRADAY, manifest_name, order_manifest, read_manifest
 from bidder.core.errors import BidderError, InputError
 from bidder.data.archive import Archive
 from bidder.data.ingest import archive_of, load_archive
@@ -47,7 +47,8 @@ def validate_file(path: Path, config: Portfolio | None) -> BidFile:
 
 
 def _far_from_written(order: Submitted, folder: Path, lot_mw: float) -> str | None:
-    manifest, now_mw = order_manifest(folder), volume_range_mw(order)
+    manifest = order_manifest(folder) or read_manifest(folder, "flexibility.json")
+    now_mw = volume_range_mw(order)
     try:
         then_mw = np.array(manifest["volume_range_mw"], dtype=float).reshape(now_mw.shape)
     except (KeyError, TypeError, ValueError):  # an earlier release's, or another day's

@@ -18,6 +18,7 @@ BROKEN = {
         lambda p, _: np.where(np.arange(24) < 12, p, 0),
         "drop to exactly 0 for 12:00–24:00",
     ),
+    "padded first": (lambda p, _: np.where(np.arange(24) < 18, 0, p), "0 for 00:00–18:00"),
     "yesterday's": (lambda _, before: before, "repeat those of the day before"),
     "per kWh": (lambda p, _: p / 1000, "seem to be per kWh"),
 }
@@ -103,8 +104,40 @@ def test_reversed_awards_are_refused_without_an_order_too(desk):
     load_mw = desk.table["load_kw"][desk.delivery] / 1000
     assert "sign is probably reversed" in desk.correct(*desk.awards(-load_mw), status=2).stderr
     assert desk.settle()[1]["day_ahead_kw"].isna().all()
+    desk.settings["awarded"] = {"file": "won.csv"}
+    assert "sign is probably reversed" in desk.settle()[0]["notes"][0]
+    del desk.settings["awarded"]
     desk.correct(*desk.awards(load_mw))
     assert list(desk.settle()[1]["day_ahead_kw"]) == pytest.approx(1000 * load_mw.to_numpy())
+
+
+def test_awards_in_the_wrong_unit_are_refused_when_every_bid_was_held(desk):
+    desk.settings["guards"] = {"max_volume_mw": 10}
+    desk.bid(status=1)
+    del desk.settings["guards"]
+    assert (
+        "kW for MW"
+        in desk.correct(*desk.awards(desk.table["load_kw"][desk.delivery] * 0.8), status=2).stderr
+    )
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        {"preset": "ercot", "area": "LZ_WEST", "currency": "USD", "max_price": 2000},
+        {"preset": "generic", "timezone": "America/Chicago", "currency": "USD"},
+    ],
+)
+def test_a_spike_beyond_limits_that_do_not_bind_is_settled(desk, market):
+    desk.table["usd"] = desk.table["price_eur_mwh"]
+    desk.table.loc["2022-11-15T18:00Z", "usd"] = 9000
+    desk.settings |= {
+        "market": market,
+        "sources": {"price": HISTORY | {"column": "usd", "unit": "USD/MWh"}},
+    }
+    desk.bid()
+    assert "far from what was written" not in desk.validate(desk.folder())
+    assert desk.settle()[1]["imbalance_cost"].notna().all()
 
 
 def test_reversed_awards_of_a_pool_that_buys_and_sells_are_refused(desk):

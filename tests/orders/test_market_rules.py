@@ -140,6 +140,9 @@ def test_both_auctions_take_their_limits_in_kroner_from_their_replies(desk):
     desk.correct()
     assert limits(desk.correction / CURVE) == (-74000, 74000)
 
+    desk.table.loc["2022-11-15T16:00Z", "dkk"] = 99_999
+    assert "limits of -4470 to 29800" in desk.settle()[0]["notes"][0]
+
     # Without the day's own reply, the last one still gives bids.csv its limits.
     assert "withheld" in desk.bid(day="2022-11-16", status=1).stderr
     assert pd.read_csv(desk.folder("2022-11-16") / "bids.csv")["price"].max() == 29000
@@ -178,7 +181,9 @@ def test_no_order_is_beyond_the_portfolios_volume_limit(desk):
     (desk.folder() / CURVE).write_bytes(written)
     limit(40)  # which the standing order is beyond too, so it does not stay
     assert "Nord Pool would reject it" in desk.bid(at="06:00", status=1).stderr
-    assert not (desk.folder() / CURVE).exists() and (desk.folder() / "bids.csv").exists()
+    assert not (desk.folder() / CURVE).exists()
+    assert "curves to 40 MW" in desk.validate(desk.folder() / "bids.csv", status=2)
+    assert "was withheld, so bids.csv counts as submitted" in desk.correct().stderr
 
 
 def test_weather_comes_from_one_model_and_offshore_sites_stay_at_sea(desk, monkeypatch):

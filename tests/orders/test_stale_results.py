@@ -7,13 +7,13 @@ import pytest
 from bidder.data.store import Store
 from tests.orders.desk import HISTORY, history
 
+RAMP = {"window_days": 21, "blocks": 3, "features": "few", "penalty": 0.1, "forgetting": 1}
 PINNED_ON, GROWN = "2022-11-01", slice("2022-11-05T23:00Z", None)
 
 
 @pytest.fixture
 def pinned(desk):
-    ramp = {"window_days": 21, "blocks": 3, "features": "few", "penalty": 0.1, "forgetting": 1}
-    desk.settings |= {"model": "ramp", "models": {"ramp": ramp}}
+    desk.settings |= {"model": "ramp", "models": {"ramp": RAMP}}
 
     def pin():
         desk.bid(day=PINNED_ON)
@@ -37,13 +37,25 @@ def test_a_pinned_fit_gives_way_when_meters_join_or_leave(desk, pinned, size):
     assert desk.cleared_mw().mean() == pytest.approx(size * 47.3, rel=0.2)
 
 
-@pytest.mark.parametrize(("size", "is_stale"), [(2, True), (0.5, True), (1, False)])
+@pytest.mark.parametrize(("size", "is_stale"), [(2, True), (0.6, True), (1, False)])
 def test_a_pinned_fit_gives_way_when_a_summed_load_leaves_it_behind(desk, pinned, size, is_stale):
     desk.table.loc[GROWN, "load_kw"] *= size
     fit_id = pinned()
     desk.bid()
     assert (desk.manifest()["fit"]["id"] != fit_id) == is_stale
-    assert ("the pool has moved beyond" in str(desk.manifest()["fallback"])) == is_stale
+    assert ("the pool has moved away" in str(desk.manifest()["fallback"])) == is_stale
+
+
+def test_growth_that_the_season_hides_is_found_too(desk):
+    """In spring, a pool that has grown by 80% draws what it did in winter."""
+    desk.table, desk.day = history("dk1_homes")["2022-02-01":"2022-05-20"].copy(), "2022-05-17"
+    desk.table.loc["2022-05-01":, "load_kw"] *= 1.8
+    desk.settings |= {"model": "ramp", "models": {"ramp": RAMP}}
+    desk.bid(day="2022-04-25")
+    desk("models", desk.config, "--pin", desk.manifest("2022-04-25")["fit"]["id"], day="2022-04-26")
+    desk.bid()
+    assert "the pool has moved away" in desk.manifest()["fallback"]
+    assert "does not bid" in desk("models", desk.config).stderr
 
 
 def test_a_pinned_fit_that_follows_the_growth_stays(desk, pinned):

@@ -78,4 +78,6 @@ def test_a_fault_in_the_report_does_not_prevent_the_homes_order(tmp_path, monkey
     config, out = homes_portfolio(tmp_path, [TANK]), tmp_path / "out"
     said = command("flexibility", config, "--day", SHORT, "--out", out).stderr
     assert "The report could not be drawn" in said
-    assert "Not valid" not in command("validate", out, "--config", config).stdout
+    assert FAR not in command("validate", out, "--config", config).stdout
+    edit_order(out / CURVE, lambda mw: mw + 3)
+    assert FAR in command("validate", out / CURVE).stdout

@@ -1,6 +1,7 @@
 """Meters that fall to exactly zero together are a broken feed, until the user says otherwise."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from bidder.config.market import Market
 from bidder.config.sources import Checks
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.meters.pool import sum_meters
+from bidder.data.sources.readings import Request
 from tests.orders.desk import HISTORY
 
 SINCE = "2022-11-04T23:00Z"  # nine days before the meter data for the bid ends
@@ -53,6 +55,16 @@ def test_a_few_meters_at_zero_are_estimated_and_have_not_left(desk):
     assert readings(desk)["value"].to_numpy() == pytest.approx(true_kw.to_numpy(), nan_ok=True)
 
 
+def test_a_fall_is_not_forgotten_when_the_export_no_longer_shows_its_start(desk):
+    split(desk, 8, 4, slice(SINCE, "2022-11-12T22:00Z"))
+    whole = desk.table
+    for first, last in (("10-01", "11-07"), ("11-06", "11-10"), ("11-09", "11-13")):
+        desk.table = whole[f"2022-{first}" : f"2022-{last}"]
+        said = desk("readings", desk.config, "load").stderr
+    assert "from 2022-11-05 00:00 to 2022-11-13 00:00: m0, m1, m2, m3" in said
+    assert list(readings(desk)["flag"].dropna()) == ["zero_meters"] * 8 * 24
+
+
 def test_one_site_that_is_shut_is_taken_at_its_word(desk):
     split(desk, 8, 1)
     assert "zero" not in desk.bid().stderr
@@ -66,7 +78,8 @@ def summed(load_kw):
     seconds, calm = np.full(len(start), 3600), np.zeros(len(start), dtype=bool)
     meters = [Meter(f"m{n}", start, seconds, kw, calm) for n, kw in enumerate(load_kw)]
     market = Market(preset="nordpool", area="DK1", period_minutes=60)
-    return sum_meters(meters, Periods(start, seconds, market), Checks()).rows
+    request = Request("load", "sources.load", market, Path(), checks=Checks())
+    return sum_meters(meters, Periods(start, seconds, market), request).rows
 
 
 def test_shops_that_shut_at_night_and_over_easter_are_no_broken_feed():
@@ -77,6 +90,23 @@ def test_shops_that_shut_at_night_and_over_easter_are_no_broken_feed():
     assert summed(load_kw)["flag"].isna().all()
     load_kw[2:, -12 * 24 :] = 0
     assert summed(load_kw)["flag"].iloc[-1] == "zero_meters"
+
+
+def test_a_fall_is_found_after_a_gap_in_steps_and_after_earlier_falls():
+    blank, stepped, flaky = np.ones((3, 8, 5 * 168))
+    for n in range(4):
+        blank[n, 600:] = 0
+        blank[n, 600 : 601 + 12 * n] = np.nan
+        stepped[n, 600 + 7 * n :] = 0
+        flaky[n, np.r_[100:124, 300:324, 5 * 168 - 72 : 5 * 168]] = 0
+    for load_kw in (blank, stepped, flaky):
+        assert summed(load_kw)["flag"].iloc[-1] == "zero_meters"
+
+
+def test_two_sites_that_shut_one_after_the_other_are_real():
+    load_kw = np.ones((8, 400))
+    load_kw[0, 100:110], load_kw[1, 115:300] = 0, 0
+    assert list(summed(load_kw)["value"]) == list(load_kw.sum(axis=0))
 
 
 def test_a_large_site_and_a_vacant_home_that_fall_together_by_chance_are_real():

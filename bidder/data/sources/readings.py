@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # a provider's module imports this one while a portfolio file
     import pandas as pd
 
     from bidder.config.sources import Checks
+    from bidder.core.arrays import Ints
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class Request:
     stored: pd.DatetimeIndex | None = None  # the periods that this feed already has
     deadline: float | None = None  # Unix seconds, until which a rate limit may be waited out
     intraday: Market | None = None  # the later auction, whose gate a forecast may also miss
-    checks: Checks | None = None  # the portfolio's, for the check that needs each meter's readings
+    # For the check on meters that fall to zero, which needs each meter's own readings.
+    checks: Checks | None = None
+    zeroed: Ints | None = None  # the starts of the stored readings that have failed it, if any
 
     @property
     def spec(self) -> Series:

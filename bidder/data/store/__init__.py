@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from bidder.core.arrays import Json
+from bidder.core.arrays import Ints, Json
 from bidder.core.checksums import digest
 from bidder.data.store.database import Database
 from bidder.data.store.revisions import COLUMNS, Batch, new_revisions
@@ -87,6 +87,16 @@ class Store:
         with self._database.reading() as connection:
             seconds = connection.scalars(query.order_by(readings.c.start)).all()
         return pd.to_datetime(np.array(seconds, dtype=np.int64), unit="s", utc=True)
+
+    def flagged(self, series: str, identity: str, flag: str) -> Ints:
+        """The starts, in Unix seconds, of the periods whose newest reading has this flag."""
+        feed = self._feed(series, identity)
+        query = sa.select(sa.func.min(readings.c.start)).where(_of(feed), readings.c.flag == flag)
+        with self._database.reading() as connection:
+            if (first := connection.scalar(query)) is None:
+                return np.zeros(0, dtype=np.int64)
+            rows = _readings(connection, feed, first).drop_duplicates("start", keep="last")
+        return np.asarray(rows["start"][rows["flag"] == flag], dtype=np.int64)
 
     def readings(
         self, series: str, identity: str, first: int | None = None, end: int | None = None

@@ -19,6 +19,7 @@ from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import bid_file_names
+from bidder.market.volumes import volume_range_mw
 from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
 from bidder.reports.page import notice_page
 
@@ -151,6 +152,7 @@ def _manifest(found: HomesReview) -> Json:
         "scenarios_needed": found.settings.needed,
         "kinds": [_kind(analysis) for analysis in found.analyses],
         "blocks": len(group.bid.blocks) if group else 0,
+        "volume_range_mw": volume_range_mw(group.bid).round(9).tolist() if group else None,
         "plans": found.plans,
         "check": _check(found.checked, found.steps) if found.checked else None,
     }

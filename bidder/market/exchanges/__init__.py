@@ -51,6 +51,7 @@ class Exchange:
     opens_with: tuple[str, ...] = ()  # how its files begin, whatever their names
     needs_area = False
     limit_currencies: tuple[str, ...] = ("EUR",)  # those that its default price limits suit
+    limits_bind_prices = True  # no price clears beyond `min_price` and `max_price`
     day_timezone: str | None = None  # that of its delivery day, if that is the same in every area
     gate_timezone: str | None = None  # None: that of the delivery day
     min_bid_mw = 0.0  # the least that a period's curve may buy or sell, unless that is nothing
@@ -73,6 +74,10 @@ class Exchange:
         `folder` is what `market.auction_file` is relative to.
         """
         return {}
+
+    def volume_fault(self, file: BidFile) -> str | None:
+        """How a market-neutral file's curves break the portfolio's own limits, if they do."""
+        return None
 
     def write(self, bid: Bid, context: BidContext) -> Export:
         """`curve_file` for a valid bid, `block_file` if it has blocks, `offer_file` if it sells."""

@@ -7,7 +7,7 @@ import numpy as np
 from bidder.backtest.selection import last_choice
 from bidder.bidding.correction import trade_mw
 from bidder.bidding.fallback import LAST_RESORT, last_resort_fit
-from bidder.bidding.fits import Fit, why_stale
+from bidder.bidding.fits import Fit, why_unusable
 from bidder.bidding.guards import UNUSUAL_RATIO, check_correction, recent_flows
 from bidder.bidding.manifest import FitSummary, load_manifest
 from bidder.bidding.pins import read_pin
@@ -20,7 +20,7 @@ from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
 from bidder.data.ingest import load_archive
 from bidder.market.volumes import Volumes
-from bidder.operations.awards import IF_RIGHT, REVERSED, is_reversed
+from bidder.operations.awards import require_same_sign
 from bidder.operations.record import folder_of_record
 from bidder.pipeline.intraday.read import remember_purchase
 from bidder.pipeline.intraday.state import IntradayRun
@@ -51,7 +51,8 @@ def expect_load(run: IntradayRun) -> None:
     run.wanted_kw = weighted_mean(wanted_kw, run.weights)
 
     if run.bought.unconfirmed:
-        _confirm_awards(run)
+        require_same_sign(run.bought.power_kw, run.expected_kw, run.bought.origin)
+        remember_purchase(run)
     bought_mw = run.bought.power_kw / 1000
     run.trade_mw = trade_mw(bought_mw, run.wanted_kw / 1000, run.config.market)
     trade = Volumes.fixed(run.day, run.trade_mw, run.prices)
@@ -59,16 +60,6 @@ def expect_load(run: IntradayRun) -> None:
     run.unusual_size = _far_from_expected(run) or checked.unusual_size
     run.warnings += checked.warnings
     run.breaches = checked.reasons
-
-
-def _confirm_awards(run: IntradayRun) -> None:
-    """Check the sign of awards that there is no order to compare with."""
-    if is_reversed(run.bought.power_kw, run.expected_kw):
-        raise InputError(
-            f"No correction was made, because {run.bought.origin} are nearly the opposite of the "
-            f"expected load. {REVERSED} {IF_RIGHT}"
-        )
-    remember_purchase(run)
 
 
 def _mornings_models(run: IntradayRun) -> tuple[Weights, dict[str, FitSummary]]:
@@ -91,7 +82,7 @@ def _fit(run: IntradayRun, service: BidService, name: str, morning: FitSummary |
     """The morning's very fit, or else one that is made as of the morning's gate."""
     day, reason = run.day.date, "it is not in the store"
     if morning and (fit := _stored(service, name, morning.day, morning.id)):
-        if not (stale := why_stale(fit, service.archive, day)):
+        if not (stale := why_unusable(fit, service.archive, day)):
             return fit
         reason = stale
     if name == LAST_RESORT:  # whose fit the fallback chain does not store

@@ -8,14 +8,13 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from bidder.config.sources import Checks
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.growth import GROWTH
 from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.meters import zeros
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.periods import CONFLICT
-from bidder.data.sources.readings import Readings
+from bidder.data.sources.readings import Readings, Request
 
 MISSING_METERS = "missing_meters"
 MAX_ESTIMATED_SHARE = 0.2
@@ -25,15 +24,18 @@ FALLS_NAMED = 3  # the newest
 _DAY_S = 86400
 
 
-def sum_meters(meters: Iterable[Meter], periods: Periods, checks: Checks | None) -> Readings:
-    """The pool's load. Without `checks`, meters that fall to zero are taken at their word."""
-    checks = checks if checks and ZERO_METERS not in checks.skip else None
+def sum_meters(meters: Iterable[Meter], periods: Periods, request: Request) -> Readings:
+    """The pool's load. Without `request.checks`, meters at zero are taken at their word."""
+    checks = request.checks if request.checks and ZERO_METERS not in request.checks.skip else None
+    leading: dict[str, int] = {}
     with tempfile.TemporaryFile() as scratch, tempfile.TemporaryFile() as set_aside:
         pool, pool_kw = _Pool(periods, scratch), 0.0
         runs: dict[str, list[zeros.ZeroRun]] = {}
         for meter in meters:
             load_kw, conflict = periods.lay(meter)
             pool_kw += zeros.mean_gross_kw(load_kw)
+            if request.zeroed is not None and (count := zeros.leading_zeros(load_kw)):
+                leading[meter.name] = count
             if checks and (own := zeros.unusual_runs(meter.name, load_kw, periods.period_s)):
                 # Whether its zeros are real depends on the other meters, so it must wait for them.
                 runs[meter.name] = own
@@ -42,8 +44,15 @@ def sum_meters(meters: Iterable[Meter], periods: Periods, checks: Checks | None)
                 pool.add(meter.name, load_kw, conflict)
 
         falls = zeros.falls([run for own in runs.values() for run in own], pool_kw, periods)
+        if request.zeroed is not None:
+            falls = [
+                *filter(None, [zeros.continued_fall(leading, request.zeroed, periods)]),
+                *falls,
+            ]
         falls = [fall for fall in falls if checks and not fall.is_accepted(checks.accept_jumps)]
         broken = {run for fall in falls for run in fall.runs}
+        for run in (run for run in broken if not run.first):
+            pool.unknown[: run.end] = True
         set_aside.seek(0)
         for name, own in runs.items():
             load_kw, conflict = np.load(set_aside)
@@ -74,6 +83,7 @@ class _Pool:
         self.past_kw, self.past_reporting_kw, self.leaving_kw = np.zeros((3, size))
         self.coming_kw, self.joining_kw = np.zeros((2, size))
         self.conflict, self.zeroed = np.zeros((2, size), dtype=bool)
+        self.unknown = np.zeros(size, dtype=bool)  # meters are at zero whose share no file shows
         self.count = 0
         self.named: dict[str, list[str]] = {
             kind: [] for kind in ("empty", "gaps", "joined", "left", "conflict", "idle")
@@ -91,7 +101,7 @@ class _Pool:
         left = start[-1] - start[places[-1]] > SILENT_DAYS * _DAY_S
         member = slice(places[0], places[-1] + 1 if left else len(start))
         for run in broken:
-            self.zeroed[run.first : run.end] = True
+            self.zeroed[run.first : run.end] |= read[run.first : run.end]
             read[run.first : run.end], load_kw[run.first : run.end] = False, np.nan
             places = np.flatnonzero(read)
         latest = np.cumsum(read[member]) - 1  # of its readings, as of each period
@@ -130,7 +140,7 @@ class _Pool:
         doubtful: Bools = (gross_share > MAX_ESTIMATED_SHARE + 1e-9) & usable
         flag = np.full(len(size), None, dtype=object)
         # These stay as they were read, so that they are right at once if the user accepts them.
-        zeroed = self.zeroed & (doubtful | ~usable)
+        zeroed = self.zeroed & (doubtful | ~usable) | self.unknown & usable
         estimate_kw = np.where(usable, self.net_kw + net_share * gross_kw, np.nan)
         flag[doubtful], flag[zeroed], flag[self.conflict] = MISSING_METERS, ZERO_METERS, CONFLICT
         rows = pd.DataFrame(

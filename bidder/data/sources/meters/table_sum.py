@@ -171,7 +171,7 @@ class _Tables:
         lengths = np.r_[seconds[inferred], np.tile(timetable.seconds[stated], 2)].astype(np.int64)
         periods = Periods(edges.astype(np.int64) - ends * lengths, lengths, self.request.market)
         meters = self._meters(timetable, ends, times, seconds)
-        total = sum_meters(meters, periods, self.request.checks)
+        total = sum_meters(meters, periods, self.request)
         return replace(
             total, notes=total.notes + list(dict.fromkeys(self.notes)) + self.shaper.notes()
         )

@@ -50,6 +50,7 @@ class Ercot(Exchange):
     opens_with = ("<",)
     needs_area = True
     limit_currencies = ("USD",)
+    limits_bind_prices = False  # they bind offers, and congestion can take a price beyond them
     min_bid_mw = 1.0
     why_no_blocks = "ERCOT's energy bids have no exclusive groups of blocks"
     implicit_zero = True

@@ -9,11 +9,15 @@ go up and which down, so that the day's energy is kept. The writer only removes 
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from bidder.config.base import same_clock
 from bidder.config.market import Market
+from bidder.core.errors import InputError
 from bidder.market.exchanges import Exchange
+
+if TYPE_CHECKING:
+    from bidder.market.bid_file import BidFile
 
 CURVE_FILE, BLOCK_FILE = "nordpool-curve.json", "nordpool-blocks.json"
 
@@ -55,6 +59,14 @@ class NordPool(Exchange):
         from bidder.market.exchanges.nordpool.auction import saved_price_limits  # loads pandas
 
         return saved_price_limits(market, folder, day)
+
+    def volume_fault(self, file: "BidFile") -> str | None:
+        from bidder.market.exchanges.nordpool.auction import find_auction
+
+        volumes_mw = [mw for curve in file.curves.values() for mw in curve.volumes_mw]
+        with suppress(InputError):  # without the day's reply, the limits are unknown
+            return find_auction(file.day, file.context).beyond_limits([0.0, *volumes_mw])
+        return None
 
     def check(self, market: Market) -> None:
         if not same_clock(market.timezone, self.day_timezone):
