@@ -51,7 +51,9 @@ def left_behind(fitted: Fitted, archive: Archive, fit_day: date, day: date) -> s
         # A miss of days that the fit learned from is no news.
         is_new_week = days == max(BEYOND) and (day - fit_day).days >= days
         is_lasting = is_new_week and abs(np.sign(metered_kw - modelled_kw).sum()) == days
-        share = MISSED_SHARE if is_beyond else LASTING_SHARE if is_lasting else np.inf
+        if not (is_beyond or is_lasting):
+            continue
+        share = MISSED_SHARE if is_beyond else LASTING_SHARE
         if abs(level_kw - fit_kw) / share > level_kw:
             return (
                 f"the pool has moved away from the load that it learned from: the last {days} "

@@ -159,16 +159,16 @@ class Archive:
 
     def settled(self, day: date, last: date | None = None) -> pd.DataFrame:
         """The newest values of a day or more, whenever they became known. Never for bids."""
-        index, values = _index(self.day(day), self.day(last or day)), {}
-        for series in self.series:
-            known = self._known(series.name, index, EVERYTHING)
-            values[series.column] = _spread(known[known["valid"]], "value", index)
+        index = _index(self.day(day), self.day(last or day))
+        values = {series.column: self._settled(series, index) for series in self.series}
         return pd.DataFrame(values, index=index)
 
     def prices(self, first: date, last: date) -> Floats:
         """The newest day-ahead prices of these days, whenever they became known."""
-        index = _index(self.day(first), self.day(last))
-        known = self._known(PRICE.name, index, EVERYTHING)
+        return self._settled(PRICE, _index(self.day(first), self.day(last)))
+
+    def _settled(self, series: Series, index: pd.DatetimeIndex) -> Floats:
+        known = self._known(series.name, index, EVERYTHING)
         return np.asarray(_spread(known[known["valid"]], "value", index))
 
     def newest_weather(self, day: date, back_days: int) -> History:

@@ -121,9 +121,14 @@ def auction_result(rows: pd.DataFrame, gate: float) -> pd.DataFrame:
     return newest_per_period(rows[in_time | first])
 
 
+def known_by(rows: pd.DataFrame, gate: float) -> pd.DataFrame:
+    """The readings that had arrived by `gate`, less those that say they were known later."""
+    return rows[had_arrived(rows, gate) & ~(rows["known_at"] > gate)]
+
+
 def backdated(rows: pd.DataFrame, gate: float) -> pd.DataFrame:
     """The readings known at `gate`, each as if it had come with its period's first one."""
-    rows = rows[had_arrived(rows, gate) & ~(rows["known_at"] > gate)]
+    rows = known_by(rows, gate)
     return rows.assign(
         late=False, known_at=rows.groupby(["start", "rank"])["known_at"].transform("min")
     )

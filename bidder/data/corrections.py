@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.data.archive import Archive
-from bidder.data.as_of import had_arrived, newest_per_period
+from bidder.data.as_of import had_arrived, known_by, newest_per_period
 from bidder.data.series import Series
 
 # Estimated readings and forecasts are replaced every day, which stays well below this share.
@@ -35,15 +35,14 @@ def corrected_by(archive: Archive, used_for: date, lookback_days: int, day: date
 
     It is `used_for` itself, unless the history has since been corrected.
     """
-
-    def known(rows: pd.DataFrame, by: date) -> pd.DataFrame:
-        gate = archive.config.market.gate(by).timestamp()
-        return rows[had_arrived(rows, gate) & ~(rows["known_at"] > gate)]
-
-    windows = list(_windows(archive, used_for, lookback_days))
+    gate = archive.config.market.gate
+    windows = [
+        (series, known_by(rows, gate(day).timestamp()), recent_from)
+        for series, rows, recent_from in _windows(archive, used_for, lookback_days)
+    ]
     for each in (used_for + timedelta(n) for n in range((day - used_for).days)):
         if not any(
-            _change(series, known(rows, each), known(rows, day), recent_from)
+            _change(series, known_by(rows, gate(each).timestamp()), rows, recent_from)
             for series, rows, recent_from in windows
         ):
             return each

@@ -60,7 +60,7 @@ def find_jumps(
             ongoing = None
         elif jump := _jump(day, level, usual, factors):
             jumps.append(jump)
-            if jump.unit_factor and not is_accepted(jump, accepted):
+            if jump.unit_factor and not is_accepted(jump.first, accepted):
                 ongoing = jump
                 continue
             usual = []
@@ -91,8 +91,9 @@ def _daily_levels(values: Floats, days: pd.DatetimeIndex) -> dict[date, float]:
     return dict(zip(dates[kept].tolist(), levels[kept].tolist(), strict=True))
 
 
-def is_accepted(jump: Jump, accepted: tuple[date, ...]) -> bool:
-    return any(abs((jump.first - day).days) <= 1 for day in accepted)
+def is_accepted(first: date, accepted: tuple[date, ...]) -> bool:
+    """Whether `checks.accept_jumps` names a change's first day, give or take one."""
+    return any(abs((first - day).days) <= 1 for day in accepted)
 
 
 def _jump(day: date, level: float, usual: list[float], factors: dict[float, float]) -> Jump | None:

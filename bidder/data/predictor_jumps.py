@@ -46,7 +46,7 @@ def find_predictor_jumps(
             ongoing = None
         elif jump := _jump(day, usual):
             jumps.append(jump)
-            if not is_accepted(jump, accepted):
+            if not is_accepted(jump.first, accepted):
                 ongoing = jump
                 continue
             usual = []

@@ -9,7 +9,13 @@ import numpy as np
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError, SuspectPrices
 from bidder.data.archive import Archive
-from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, PRICE_LIMITS, beyond_limits
+from bidder.data.reading_checks import (
+    FLAT_LINE,
+    LEVEL_JUMP,
+    PRICE_LIMITS,
+    beyond_limits,
+    runs_of_one_value,
+)
 from bidder.data.series import PRICE, TARIFF_LEVELS
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import on_grid
@@ -50,8 +56,7 @@ def _faults(archive: Archive, day: DeliveryDay, prices: Floats) -> Iterator[tupl
     earlier = archive.prices(day.date - timedelta(USUAL_DAYS), day.date - timedelta(1))
     known = earlier[np.isfinite(earlier)]
     may_be_tariff = len(np.unique(known.round(6))) <= TARIFF_LEVELS
-    run = np.cumsum(np.r_[True, prices[1:] != prices[:-1]])
-    run_hours = np.bincount(run)[run] * day.period_hours
+    run, run_hours = runs_of_one_value(prices, day.period_hours)
     stuck = (run_hours >= (PRICE.flat_line_hours or 24)) & ((prices == 0) | (not may_be_tariff))
     if stuck.any():
         yield FLAT_LINE, f"they are {prices[stuck][0]:g} throughout {day.spans(stuck)}"

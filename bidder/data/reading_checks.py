@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.config import Portfolio
-from bidder.core.arrays import Bools, Floats
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.jumps import SETTLES_DAYS, find_jumps, is_accepted, local_days, unit_factors
 from bidder.data.predictor_jumps import find_predictor_jumps
 from bidder.data.series import Series
@@ -89,10 +89,15 @@ def _quantiles(values: Floats, levels: list[float]) -> list[float]:
     return list(np.interp(ranks, np.arange(len(values)), np.sort(values)))
 
 
+def runs_of_one_value(values: Floats, period_hours: float) -> tuple[Ints, Floats]:
+    """For each period, the number of the run that it is in, and that run's length in hours."""
+    run = np.cumsum(np.r_[True, values[1:] != values[:-1]])
+    return run, np.bincount(run)[run] * period_hours
+
+
 def flat_lines(values: Floats, per_day: int, hours: int) -> Bools:
     """Long runs of one value, in a series that otherwise keeps moving."""
-    run = np.cumsum(np.r_[True, values[1:] != values[:-1]])
-    run_hours = np.bincount(run)[run] * 24 / per_day
+    run, run_hours = runs_of_one_value(values, 24 / per_day)
     stuck = run_hours >= hours
     if not stuck.any():
         return np.asarray(stuck)
@@ -120,7 +125,7 @@ def level_jumps(
         # One day of prices near zero is just a windy day.
         if not jump.unit_factor or (series.unit == "price" and until - first <= _DAY):
             continue
-        if is_accepted(jump, accepted):
+        if is_accepted(jump.first, accepted):
             values[days < first] *= jump.unit_factor
         elif jump.until is None and (last - first).days >= SETTLES_DAYS:
             suspect |= days < first

@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 
-import numpy as np
-
 from bidder.config import Portfolio
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.core.atomic_files import order_manifest
 from bidder.core.checksums import sha256
 from bidder.core.errors import InputError
-from bidder.market.bid import Bid, Block, LinearCurve, StepCurve
+from bidder.market.bid import Block, LinearCurve, StepCurve
 from bidder.market.bid_file import BidFile
 from bidder.market.bid_table import read_as_written
 from bidder.market.checking import bid_files, check_file, off_the_market_day, other_market
@@ -26,6 +24,7 @@ from bidder.market.exchanges import (
     offer_file_names,
 )
 from bidder.market.grid import snap
+from bidder.market.volumes import cleared_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +38,7 @@ class Submitted:
 
     def clear(self, prices: Floats, market: Market) -> Floats:
         """The MW bought at one price for each period."""
-        prices = snap(prices, market.price_tick)
-        volumes_mw = np.array([c.clear(p) for c, p in zip(self.curves, prices, strict=True)])
-        return volumes_mw + Bid(self.day, (), self.blocks).block_mw(prices)
+        return cleared_mw(self, snap(prices, market.price_tick))
 
 
 def require_same_market(folder: Path, market: Market) -> None:

@@ -24,6 +24,12 @@ class Order(Protocol):
     def blocks(self) -> tuple[Block, ...]: ...
 
 
+def cleared_mw(order: Order, prices: Floats) -> Floats:
+    """What an order buys at one price for each period."""
+    curves_mw = np.array([c.clear(p) for c, p in zip(order.curves, prices, strict=True)])
+    return curves_mw + Bid(order.day, (), order.blocks).block_mw(prices)
+
+
 def volume_range_mw(order: Order) -> Floats:
     """The least and the most (2, T) that an order buys at any prices. A sale is negative."""
     range_mw = np.array([(min(c.volumes_mw), max(c.volumes_mw)) for c in order.curves]).T
@@ -42,9 +48,7 @@ class Volumes:
     @classmethod
     def of(cls, order: Order, prices: Floats) -> Self:
         known = np.nan_to_num(prices)  # a fixed volume is made without prices, and needs none
-        likely_mw = np.array([c.clear(p) for c, p in zip(order.curves, known, strict=True)])
-        likely_mw = likely_mw + Bid(order.day, (), order.blocks).block_mw(known)
-        return cls(order.day, volume_range_mw(order), likely_mw, prices)
+        return cls(order.day, volume_range_mw(order), cleared_mw(order, known), prices)
 
     @classmethod
     def fixed(cls, day: DeliveryDay, volumes_mw: Floats, prices: Floats) -> Self:

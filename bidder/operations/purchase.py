@@ -133,10 +133,10 @@ class Purchases:
         if "awards" in config.checks.skip:
             return awards
         folder = folder_of_record(store, config.name, day.date)
+        if is_rejected(folder):
+            return replace(awards, unconfirmed=True)
         own = read_order(folder, day)
-        if is_rejected(folder) or not (
-            order := own or next(other_orders(config, store, day), None)
-        ):
+        if not (order := own or next(other_orders(config, store, day), None)):
             return replace(awards, unconfirmed=True)
         if (found := mismatch(awards.power_kw / 1000, order, prices, config, store)) is None:
             return awards

@@ -129,11 +129,11 @@ def result_is_out(path: str, day: str) -> bool:
 
 def purchase_is_known(path: str, day: str, until: datetime) -> bool:
     """Whether `dispatch` can tell what was bought. It raises if it cannot by `until`."""
-    from bidder.fleets.thermostats.job import auction_result  # which loads SciPy
+    from bidder.fleets.thermostats.job import prices_and_purchase  # which loads SciPy
 
     delivery = date.fromisoformat(day)
     archive, _ = read_prices_and_weather(load_config(path), delivery)
-    look = partial(auction_result, archive, delivery)
+    look = partial(prices_and_purchase, archive, delivery)
     return _is_out(look, until, "the fleet has no plan")
 
 

@@ -1,7 +1,7 @@
 """Put sections together as one self-contained page."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from html import escape
 
@@ -9,6 +9,7 @@ import jinja2
 
 from bidder.bidding.weights import in_words
 from bidder.core.arrays import Json
+from bidder.core.logs import explain
 from bidder.reports import formatting
 
 
@@ -55,6 +56,27 @@ class ReportSection:
 
 def render(template: str, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(**values)
+
+
+def report_or_notice(
+    draw: Callable[[], str],
+    warnings: list[str],
+    alarms: list[str | None],
+    manifest: Callable[[], Json],
+) -> bytes:
+    """The report, or else a notice, so that a fault in a report never costs an order or a plan.
+
+    The fault is added to `warnings` before the notice asks for the `manifest`.
+    """
+    try:
+        return draw().encode()
+    except Exception as error:
+        warnings.append(problem := why_not_drawn(error))
+    return notice_page(problem, alarms, manifest())
+
+
+def why_not_drawn(error: Exception) -> str:
+    return f"The report could not be drawn. {explain(error)}"
 
 
 def notice_page(problem: str, alarms: Iterable[str | None], manifest: Json) -> bytes:

@@ -9,7 +9,6 @@ import pandas as pd
 from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import REPORT, Files
 from bidder.core.checksums import sha256
-from bidder.core.logs import explain
 from bidder.core.paths import folder_name
 from bidder.fleets.homes.analysis import KindAnalysis
 from bidder.fleets.homes.bid import HELD, FleetBid
@@ -21,7 +20,7 @@ from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import bid_file_names
 from bidder.market.volumes import volume_range_mw
 from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
-from bidder.reports.page import notice_page
+from bidder.reports.page import report_or_notice
 
 JOB = "flexibility"
 MANIFEST = f"{JOB}.json"
@@ -48,11 +47,9 @@ def flexibility_files(review: HomesReview, bid: FleetBid) -> Files:
         "notes": bid.notes,
         "sha256": checksums,
     }
-    try:
-        page = homes_report(review).encode()
-    except Exception as error:  # the order must not wait for its report
-        review.warnings.append(problem := f"The report could not be drawn. {explain(error)}")
-        page = notice_page(problem, review.warnings[:-1], manifest)
+    page = report_or_notice(
+        lambda: homes_report(review), review.warnings, [*review.warnings], lambda: manifest
+    )
     return files | {MANIFEST: json_file(manifest), REPORT: page}
 
 

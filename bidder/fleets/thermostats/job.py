@@ -49,7 +49,7 @@ def plan_dispatch(
     archive, source_warnings = read_prices_and_weather(config, day)
     delivery, weather = archive.day(day), archive.newest_weather(day, WEATHER_DAYS)
     inputs = conditions(config, weather, after or start_setpoint_c)
-    prices, cleared = auction_result(archive, day, bid, awarded)
+    prices, cleared = prices_and_purchase(archive, day, bid, awarded)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
     found = dispatch(inputs.fleet_day, cleared.power_kw - inputs.other_kw, prices)
@@ -65,7 +65,7 @@ def plan_dispatch(
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
 
 
-def auction_result(
+def prices_and_purchase(
     archive: Archive, day: date, bid: Path | None = None, awarded: Path | None = None
 ) -> tuple[Floats, Bought]:
     """The day's prices and what was bought. Raises `NotPublished` while they are not known."""

@@ -9,11 +9,10 @@ import pandas as pd
 from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import REPORT, Files
 from bidder.core.errors import InputError
-from bidder.core.logs import explain
 from bidder.fleets.thermostats.report import DispatchReview, dispatch_report
 from bidder.market.days import DeliveryDay
 from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
-from bidder.reports.page import notice_page
+from bidder.reports.page import report_or_notice
 
 JOB = "dispatch"
 MANIFEST, SETPOINTS, PERIODS = f"{JOB}.json", "setpoints.csv", "dispatch.csv"
@@ -36,11 +35,12 @@ def read_setpoints(folder: Path, day: DeliveryDay) -> Floats:
 
 
 def dispatch_files(review: DispatchReview) -> Files:
-    try:
-        page = dispatch_report(review).encode()
-    except Exception as error:  # the set-points must not wait for their report
-        review.warnings.append(problem := f"The report could not be drawn. {explain(error)}")
-        page = notice_page(problem, review.warnings[:-1], summary(review))
+    page = report_or_notice(
+        lambda: dispatch_report(review),
+        review.warnings,
+        [*review.warnings],
+        lambda: summary(review),
+    )
     return {
         REPORT: page,
         SETPOINTS: csv_file(_steps(review), DECIMALS),

@@ -52,7 +52,6 @@ class Exchange:
     needs_area = False
     limit_currencies: tuple[str, ...] = ("EUR",)  # those that its default price limits suit
     limits_bind_prices = True  # no price clears beyond `min_price` and `max_price`
-    day_timezone: str | None = None  # that of its delivery day, if that is the same in every area
     gate_timezone: str | None = None  # None: that of the delivery day
     min_bid_mw = 0.0  # the least that a period's curve may buy or sell, unless that is nothing
     why_no_blocks: str | None = None  # None: it takes an exclusive group of blocks

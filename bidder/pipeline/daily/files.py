@@ -34,7 +34,7 @@ from bidder.operations.record import written_bid
 from bidder.pipeline.daily.state import DailyRun
 from bidder.prices.scenarios import Scenarios
 from bidder.reports.bid import bid_report
-from bidder.reports.page import notice_page
+from bidder.reports.page import notice_page, why_not_drawn
 from bidder.reports.review import Review
 
 
@@ -151,7 +151,7 @@ def report(
         )
         return manifest, bid_report(review).encode()
     except Exception as error:
-        problem = f"The report could not be drawn. {explain(error)}"
+        problem = why_not_drawn(error)
     manifest = manifest.with_review(manifest.review.state, [*manifest.review.warnings, problem])
     alarms = manifest.fallback, manifest.withheld, manifest.unusual_size
     return manifest, notice_page(problem, alarms, manifest.model_dump(mode="json"))

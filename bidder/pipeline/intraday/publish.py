@@ -36,7 +36,7 @@ from bidder.operations.outputs import csv_file, default_directory, json_file
 from bidder.operations.record import record_correction
 from bidder.pipeline.intraday.state import JOB, IntradayRun
 from bidder.reports.intraday import intraday_report
-from bidder.reports.page import notice_page
+from bidder.reports.page import report_or_notice
 
 NO_IDS = (
     "The exchange's file is not written, because the intraday auction's ids are not known. Set "
@@ -79,13 +79,12 @@ def send_alerts(run: IntradayRun) -> None:
 
 
 def _report(run: IntradayRun, manifest: CorrectionManifest, schedule: pd.DataFrame) -> bytes:
-    """The page. A fault in it becomes a warning in `manifest`, and the order is still written."""
-    try:
-        return intraday_report(manifest, run.config.market, run.day, schedule).encode()
-    except Exception as error:
-        manifest.warnings.append(problem := f"The report could not be drawn. {explain(error)}")
-    alarms = manifest.fallback, manifest.withheld, manifest.unusual_size
-    return notice_page(problem, alarms, manifest.model_dump(mode="json"))
+    return report_or_notice(
+        lambda: intraday_report(manifest, run.config.market, run.day, schedule),
+        manifest.warnings,
+        [manifest.fallback, manifest.withheld, manifest.unusual_size],
+        lambda: manifest.model_dump(mode="json"),
+    )
 
 
 def _schedule(run: IntradayRun) -> pd.DataFrame:

@@ -26,38 +26,27 @@ _DAY_S = 86400
 
 def sum_meters(meters: Iterable[Meter], periods: Periods, request: Request) -> Readings:
     """The pool's load. Without `request.checks`, meters at zero are taken at their word."""
-    checks = request.checks if request.checks and ZERO_METERS not in request.checks.skip else None
-    leading: dict[str, int] = {}
+    finder = zeros.FallFinder(periods, request)
     with tempfile.TemporaryFile() as scratch, tempfile.TemporaryFile() as set_aside:
-        pool, pool_kw = _Pool(periods, scratch), 0.0
+        pool = _Pool(periods, scratch)
         runs: dict[str, list[zeros.ZeroRun]] = {}
         for meter in meters:
             load_kw, conflict = periods.lay(meter)
-            pool_kw += zeros.mean_gross_kw(load_kw)
-            if request.zeroed is not None and (count := zeros.leading_zeros(load_kw)):
-                leading[meter.name] = count
-            if checks and (own := zeros.unusual_runs(meter.name, load_kw, periods.period_s)):
+            if own := finder.add(meter.name, load_kw):
                 # Whether its zeros are real depends on the other meters, so it must wait for them.
                 runs[meter.name] = own
                 np.save(set_aside, [load_kw, conflict])
             else:
                 pool.add(meter.name, load_kw, conflict)
 
-        falls = zeros.falls([run for own in runs.values() for run in own], pool_kw, periods)
-        if request.zeroed is not None:
-            falls = [
-                *filter(None, [zeros.continued_fall(leading, request.zeroed, periods)]),
-                *falls,
-            ]
-        falls = [fall for fall in falls if checks and not fall.is_accepted(checks.accept_jumps)]
+        falls = finder.falls()
         broken = {run for fall in falls for run in fall.runs}
-        for run in (run for run in broken if not run.first):
-            pool.unknown[: run.end] = True
         set_aside.seek(0)
         for name, own in runs.items():
             load_kw, conflict = np.load(set_aside)
             pool.add(name, load_kw, conflict > 0, [run for run in own if run in broken])
-        total = pool.readings()
+        # In a fall from before the files begin, no reading shows those meters' share of the load.
+        total = pool.readings(max((run.end for run in broken if run.first == 0), default=0))
     return replace(total, notes=[*map(_fall_note, falls[::-1][:FALLS_NAMED]), *total.notes])
 
 
@@ -83,7 +72,6 @@ class _Pool:
         self.past_kw, self.past_reporting_kw, self.leaving_kw = np.zeros((3, size))
         self.coming_kw, self.joining_kw = np.zeros((2, size))
         self.conflict, self.zeroed = np.zeros((2, size), dtype=bool)
-        self.unknown = np.zeros(size, dtype=bool)  # meters are at zero whose share no file shows
         self.count = 0
         self.named: dict[str, list[str]] = {
             kind: [] for kind in ("empty", "gaps", "joined", "left", "conflict", "idle")
@@ -129,7 +117,8 @@ class _Pool:
             if holds:
                 self.named[kind].append(name)
 
-    def readings(self) -> Readings:
+    def readings(self, unknown_periods: int) -> Readings:
+        """The sum. The first `unknown_periods` lack meters whose share cannot be estimated."""
         growth = self._growth()
         size: Floats = growth.cumprod()
         # An export of the latest weeks may begin in a meter's gap, which would pass for a join.
@@ -139,8 +128,9 @@ class _Pool:
         usable = self.reporting > 0
         doubtful: Bools = (gross_share > MAX_ESTIMATED_SHARE + 1e-9) & usable
         flag = np.full(len(size), None, dtype=object)
+        unknown = np.arange(len(size)) < unknown_periods
         # These stay as they were read, so that they are right at once if the user accepts them.
-        zeroed = self.zeroed & (doubtful | ~usable) | self.unknown & usable
+        zeroed = self.zeroed & (doubtful | ~usable) | unknown & usable
         estimate_kw = np.where(usable, self.net_kw + net_share * gross_kw, np.nan)
         flag[doubtful], flag[zeroed], flag[self.conflict] = MISSING_METERS, ZERO_METERS, CONFLICT
         rows = pd.DataFrame(

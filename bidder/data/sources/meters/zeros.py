@@ -1,7 +1,7 @@
 """Find meters that fall to exactly zero together, as they do when their feed breaks."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from math import ceil
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -9,7 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bidder.core.arrays import Floats, Ints
+from bidder.data.jumps import is_accepted
+from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.meters.periods import Periods
+from bidder.data.sources.readings import Request
 
 MIN_HOURS = 6
 # A meter's habit is a run of zeros that it has in most weeks, and at least three times.
@@ -37,17 +40,51 @@ class Fall:
     since: datetime
     until: datetime
 
-    def is_accepted(self, days: tuple[date, ...]) -> bool:
-        return any(abs((self.since.date() - day).days) <= 1 for day in days)
+
+class FallFinder:
+    """Notes each meter's zeros as it is read, and then finds the falls among them.
+
+    It finds none without `request.checks`, or if they skip this check.
+    """
+
+    def __init__(self, periods: Periods, request: Request) -> None:
+        self._periods, self._flagged = periods, request.zeroed
+        self._is_on = request.checks is not None and ZERO_METERS not in request.checks.skip
+        self._accepted = request.checks.accept_jumps if request.checks else ()
+        self._leading: dict[str, int] = {}
+        self._runs: list[ZeroRun] = []
+        self._pool_kw = 0.0
+
+    def add(self, meter: str, load_kw: Floats) -> list[ZeroRun]:
+        """Note one meter, and return its unusual runs of zeros."""
+        if not self._is_on:
+            return []
+        mean_kw = _mean_gross_kw(load_kw)
+        self._pool_kw += mean_kw
+        if self._flagged is not None and (count := _leading_zeros(load_kw)):
+            self._leading[meter] = count
+        spans = _unusual_runs(load_kw, self._periods.period_s)
+        runs = [ZeroRun(first, end, meter, mean_kw) for first, end in spans]
+        self._runs += runs
+        return runs
+
+    def falls(self) -> list[Fall]:
+        """Those that the user has not accepted, oldest first."""
+        found = _falls(self._runs, self._pool_kw, self._periods)
+        if self._flagged is not None and (
+            earlier := _continued_fall(self._leading, self._flagged, self._periods)
+        ):
+            found.insert(0, earlier)
+        return [fall for fall in found if not is_accepted(fall.since.date(), self._accepted)]
 
 
-def mean_gross_kw(load_kw: Floats) -> float:
+def _mean_gross_kw(load_kw: Floats) -> float:
     sizes_kw = np.abs(load_kw[np.abs(load_kw) > 0])
     return float(sizes_kw.mean()) if len(sizes_kw) else 0.0
 
 
-def unusual_runs(meter: str, load_kw: Floats, period_s: int) -> list[ZeroRun]:
-    """The runs of zeros that follow some load, and are far longer than the meter's habit."""
+def _unusual_runs(load_kw: Floats, period_s: int) -> list[tuple[int, int]]:
+    """The spans of zeros that follow some load, and are far longer than the meter's habit."""
     if not (load_kw == 0).any():
         return []
     places = np.flatnonzero(np.isfinite(load_kw))
@@ -56,12 +93,11 @@ def unusual_runs(meter: str, load_kw: Floats, period_s: int) -> list[ZeroRun]:
     rank = max(HABIT_RUNS, ceil(len(places) * period_s / (HABIT_DAYS * 86400)))
     habit_hours = np.sort(hours)[-rank] if len(hours) >= rank else 0
     unusual = (first > 0) & (hours >= MIN_HOURS) & (hours > BEYOND_HABIT * habit_hours)
-    size_kw = mean_gross_kw(load_kw)
     spans = zip(places[first[unusual] - 1] + 1, places[end[unusual] - 1] + 1, strict=True)
-    return [ZeroRun(int(start), int(stop), meter, size_kw) for start, stop in spans]
+    return [(int(start), int(stop)) for start, stop in spans]
 
 
-def leading_zeros(load_kw: Floats) -> int:
+def _leading_zeros(load_kw: Floats) -> int:
     """How many periods pass before the first load of a meter whose first reading is zero."""
     read = np.isfinite(load_kw)
     if not read.any() or load_kw[read.argmax()] != 0:
@@ -69,10 +105,10 @@ def leading_zeros(load_kw: Floats) -> int:
     return int(np.append(np.abs(load_kw) > 0, True).argmax())
 
 
-def continued_fall(leading: dict[str, int], flagged: Ints, periods: Periods) -> Fall | None:
+def _continued_fall(leading: dict[str, int], flagged: Ints, periods: Periods) -> Fall | None:
     """A fall from before the files begin, if their first period is `flagged` in the store.
 
-    `leading` has each meter's `leading_zeros`. The fall ends when any of those meters recover.
+    `leading` has each meter's `_leading_zeros`. The fall ends when any of those meters recover.
     """
     size, earlier = len(periods.start), flagged[flagged <= periods.start[0]]
     if len(leading) < 2 or not len(earlier) or periods.start[0] - earlier[-1] > periods.period_s:
@@ -89,7 +125,7 @@ def _fall(runs: list[ZeroRun], since: int, periods: Periods) -> Fall:
     return Fall(runs, datetime.fromtimestamp(since, zone), datetime.fromtimestamp(until, zone))
 
 
-def falls(runs: list[ZeroRun], pool_kw: float, periods: Periods) -> list[Fall]:
+def _falls(runs: list[ZeroRun], pool_kw: float, periods: Periods) -> list[Fall]:
     """The groups of runs that began together, oldest first. `pool_kw` adds up every `mean_kw`."""
     runs, found = sorted(runs), []
     starts = periods.start[[run.first for run in runs]]

@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
@@ -117,11 +117,15 @@ def find_auction(day: DeliveryDay, context: BidContext) -> Auction:
         )
     contract_ids = _match(reply, path, day, market)
     _check_prices(reply, path, market)
-    area = _portfolio_area(reply, path, market, portfolio) or _Area(code="")
-    limits_mw = area.curve_max_volume_limit, area.curve_min_volume_limit
     origin = f"Auction and contract ids are from {path.name}."
-    return Auction(
-        reply.id, portfolio, contract_ids, origin, (), *(mw and abs(mw) for mw in limits_mw)
+    auction = Auction(reply.id, portfolio, contract_ids, origin)
+    if (area := _portfolio_area(reply, path, market, portfolio)) is None:
+        return auction
+    most_mw, least_mw = area.curve_max_volume_limit, area.curve_min_volume_limit
+    return replace(
+        auction,
+        max_bought_mw=None if most_mw is None else abs(most_mw),
+        max_sold_mw=None if least_mw is None else abs(least_mw),
     )
 
 
@@ -130,17 +134,25 @@ def saved_price_limits(market: Market, folder: Path, day: date | None) -> dict[s
 
     Another day's limits serve backtests and bids.csv. The exchange's file needs the day's own.
     """
-    if not (name := market.auction_file):
+    if not market.auction_file:
         return {}
-    pattern = "*".join(map(glob.escape, re.split(r"\{day[^}]*\}", name)))
-    paths = [folder / each for each in glob.glob(pattern, root_dir=folder)]  # noqa: PTH207
-    paths = sorted(filter(Path.is_file, paths), key=lambda p: (p.stat().st_mtime, p), reverse=True)
-    for path in [folder / name.format(day=day), *paths] if day else paths:
+    for path in _saved_replies(market.auction_file, folder, day):
         with suppress(InputError):
             for currency in _read(path, day).currencies or ():
                 if currency.currency_code == market.currency:
                     return currency.model_dump(include=set(LIMIT_KEYS))
     return {}
+
+
+def _saved_replies(name: str, folder: Path, day: date | None) -> Iterator[Path]:
+    """The day's own reply, and then all of them, newest first. Only that lists the folder."""
+    if day:
+        yield folder / name.format(day=day)
+    pattern = "*".join(map(glob.escape, re.split(r"\{day[^}]*\}", name)))
+    paths = [folder / each for each in glob.glob(pattern, root_dir=folder)]  # noqa: PTH207
+    yield from sorted(
+        filter(Path.is_file, paths), key=lambda p: (p.stat().st_mtime, p), reverse=True
+    )
 
 
 def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]:
