@@ -25,28 +25,21 @@ MIN_EVIDENCE_DAYS = 7
 @dataclass(frozen=True)
 class Choice:
     weights: Weights
-    curve: CurveKind
+    curve: CurveKind | None  # as it was asked for. With None, each model bids its default
     reason: str
     by: str = "auto"  # or "pin", or "user"
     warnings: tuple[str, ...] = ()  # what kept the comparison from being the configured one
 
-    @classmethod
-    def alone(
-        cls, each: Strategy, reason: str, by: str = "auto", warnings: tuple[str, ...] = ()
-    ) -> "Choice":
-        return cls({each.model: 1.0}, each.curve, reason, by, warnings)
-
     @property
-    def strategy(self) -> Strategy:
-        """That of the heaviest model."""
-        return Strategy(next(iter(self.weights)), self.curve)
+    def strategies(self) -> list[Strategy]:
+        """Heaviest first."""
+        return [strategy(name, self.curve) for name in self.weights]
 
 
 def contenders(config: Portfolio, curve: CurveKind | None) -> list[Strategy]:
-    """What `auto` weighs, the first candidate first. All bid the same kind of curve."""
-    kind = curve or "response"
-    possible = [each for name in candidates(config) if (each := strategy(name, kind)).curve == kind]
-    if not possible:
+    """What `auto` weighs, the first candidate first. If a curve is asked for, all must have it."""
+    every = [strategy(name, curve) for name in candidates(config)]
+    if not (possible := [each for each in every if curve in (None, each.curve)]):
         raise InputError(
             "No model in auto.candidates has a utility curve. Add mixture, ramp or homothetic."
         )
@@ -83,15 +76,16 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
     strategies = contenders(config, curve)
     warnings = _skipped(config, strategies)
     first = strategies[0]
+    alone = {first.model: 1.0}
     if len(strategies) == 1:
-        return Choice.alone(first, f"{first} is the only candidate.", warnings=warnings)
+        return Choice(alone, curve, f"{first} is the only candidate.", warnings=warnings)
     days = evidence(replayer, day)
     if len(days) < MIN_EVIDENCE_DAYS:
         reason = (
             f"Only {len(days)} recent days can be scored, and a choice needs {MIN_EVIDENCE_DAYS}. "
             f"The first candidate, {first}, bids until then."
         )
-        return Choice.alone(first, reason, warnings=warnings)
+        return Choice(alone, curve, reason, warnings=warnings)
     replayed, scored = replayer.replay(strategies, prices_of(days), until), {}
     for each in strategies:
         if failure := _failure(replayed[each]):
@@ -102,25 +96,27 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
         scored[each.model] = [replayed[each][past] for past in days]
     if len(scored) == 1:
         reason = f"No challenger could be scored, so the first candidate, {first}, bids."
-        return Choice.alone(first, reason, warnings=warnings)
+        return Choice(alone, curve, reason, warnings=warnings)
     found = _shortfalls(days, scored, config)
     # Each block is accepted whole or not at all, so two groups of them have no mean.
     shares = stack(found, config.auto.margin, mixed=first.curve != "blocks")
     weights = normalised(dict(zip(scored, shares.tolist(), strict=True)))
     reason = _reason(found, list(scored), shares, weights, config)
-    return Choice(weights, first.curve, reason, warnings=warnings)
+    return Choice(weights, curve, reason, warnings=warnings)
 
 
 def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | None) -> Choice:
     """A comparison would fit every candidate, so `--only` goes by the newest one that was made."""
     strategies, oldest = contenders(config, curve), day - timedelta(config.auto.window_days)
     for record in store.records("choice", until=day, limit=1):
-        weights, kind = dict(record.data["weights"]), record.data["curve"]
-        if all(Strategy(name, kind) in strategies for name in weights) and record.day >= oldest:
+        weights, models = dict(record.data["weights"]), {each.model for each in strategies}
+        # Curves of either kind can be blended, and blocks cannot.
+        alike = (record.data["curve"] == "blocks") == (curve == "blocks")
+        if alike and weights.keys() <= models and record.day >= oldest:
             reason = f"--only compares nothing. auto chose {in_words(weights)} for {record.day}."
-            return Choice(weights, kind, reason)
+            return Choice(weights, curve, reason)
     reason = f"--only compares nothing, so the first candidate, {strategies[0]}, bids."
-    return Choice.alone(strategies[0], reason)
+    return Choice({strategies[0].model: 1.0}, curve, reason)
 
 
 def _shortfalls(

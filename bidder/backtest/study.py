@@ -9,7 +9,7 @@ from bidder.backtest.replay import Replayed, Replayer
 from bidder.backtest.results import BlockDays, Results
 from bidder.backtest.selection import Choice, choose, contenders, evidence, prices_of
 from bidder.bidding.fallback import LAST_RESORT
-from bidder.bidding.strategy import Strategy, strategy
+from bidder.bidding.strategy import Strategy, kinds_in_words, strategy
 from bidder.bidding.weights import BLEND, Weights, weighted_mean
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
@@ -46,12 +46,11 @@ def study(
         errors = [one.error for one in outcomes[name].values() if one.error]
         if len(errors) == len(days):
             raise type(errors[-1])(f"{name} could not bid on any day. {errors[-1]}")
-    curves: dict[str, str] = {
-        name: named[name].curve if name in named else compared[0].curve for name in models
-    }
+    kinds = kinds_in_words(each.curve for c in choices.values() for each in c.strategies)
+    curves = {name: named[name].curve if name in named else kinds for name in models}
     results = _results(replayer, days, {name: outcomes[name] for name in models}, curves)
     results.left_out.update(left_out)
-    results.choices.update({day: (*c.strategy, c.reason) for day, c in choices.items()})
+    results.choices.update({day: (*c.strategies[0], c.reason) for day, c in choices.items()})
     results.weights.update({day: choice.weights for day, choice in choices.items()})
     results.notes.extend(_choice_notes(choices))
     if plain := [name for name, each in named.items() if curve and each.curve != curve]:
@@ -109,7 +108,8 @@ def track_record(
     curves: dict[str, str] = {name: each.curve for name, each in by_model.items()}
     if len(weights) > 1:
         blend = {past: _mean({n: outcomes[n][past] for n in weights}, weights) for past in days}
-        outcomes, curves = {BLEND: blend} | outcomes, {BLEND: strategies[0].curve} | curves
+        kinds = kinds_in_words(curves[name] for name in weights)
+        outcomes, curves = {BLEND: blend} | outcomes, {BLEND: kinds} | curves
     return _results(replayer, days, outcomes, curves)
 
 

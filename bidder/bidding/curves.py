@@ -8,10 +8,16 @@ import numpy as np
 from bidder.bidding.envelope import WATT_KW, Envelope, envelope, usual_paths
 from bidder.bidding.minimum import minimum_warnings, none_or_minimum
 from bidder.bidding.model_error import error_points, load_quantiles, recent_residuals, with_errors
-from bidder.bidding.response import load_in_spikes, price_grid, response_steps, spike_paths
+from bidder.bidding.response import (
+    fitted_points,
+    load_in_spikes,
+    price_grid,
+    response_steps,
+    spike_paths,
+)
 from bidder.bidding.rounding import round_curves
 from bidder.bidding.steps import Steps, reduce_steps
-from bidder.bidding.utility import utility_steps
+from bidder.bidding.utility import bought_kw, checked_utilities, utility_steps
 from bidder.config.bidding import Bidding, CurveKind
 from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints, Json
@@ -19,7 +25,7 @@ from bidder.core.errors import InputError, InvalidBid
 from bidder.data.history import History
 from bidder.market.bid import Bid
 from bidder.market.days import DeliveryDay
-from bidder.market.grid import to_units
+from bidder.market.grid import snap, to_units
 from bidder.market.validation import period_name, validate
 from bidder.market.volumes import Volumes
 from bidder.models.base import Fitted
@@ -96,27 +102,27 @@ def make_bid(
     scenarios = scenarios or price_scenarios(history, market, settings)
     paths = _within_limits(scenarios.paths, history, market)
     forecast = _within_limits(scenarios.forecast[None], history, market)[0]
-    utilities = fitted.utilities_at(history, paths) if curve == "utility" else None
-    if curve == "utility" and utilities is None:
-        raise InputError("This model has no marginal utilities. Use the response curve.")
     grid = price_grid(paths, market)
-    spikes = spike_paths(grid, forecast, day) if utilities is None else paths[:0]
-    load_kw, usual_kw, spike_kw = _respond(fitted, history, [paths, usual_paths(history), spikes])
+    batches = [paths, usual_paths(history), spike_paths(grid, forecast, day)]
+    if curve == "utility":
+        prices = snap(np.vstack(batches), market.price_tick)  # as an auction would clear them
+        utilities = checked_utilities(fitted, history, prices)
+        load_kw, usual_kw, spike_kw = _split(bought_kw(utilities, prices), batches)
+    else:
+        load_kw, usual_kw, spike_kw = _respond(fitted, history, batches)
     error_kw, error_warnings = _model_error(fitted, history, settings)
     possible_kw = with_errors(load_kw, error_kw)
     margin_kw = _margin_kw(error_kw, settings)
     bounds = envelope(history, usual_kw + margin_kw, market.allow_selling)
 
     ticks, grid_ticks = to_units(paths, market.price_tick), to_units(grid, market.price_tick)
-    if utilities is None:
-        grid_kw = load_in_spikes(spike_kw, day) + margin_kw
-        columns = ticks.T, np.moveaxis(possible_kw, -1, 0), grid_ticks.T, grid_kw.T
-        curves = [
-            response_steps(*period, settings.critical_quantile)
-            for period in zip(*columns, strict=True)
-        ]
+    grid_kw = load_in_spikes(spike_kw, day) + margin_kw
+    columns = ticks.T, np.moveaxis(possible_kw, -1, 0), grid_ticks.T, grid_kw.T
+    fits = [fitted_points(*each, settings.critical_quantile) for each in zip(*columns, strict=True)]
+    if curve == "utility":
+        curves = utility_steps(fits, utilities, market.price_tick)
     else:
-        curves = utility_steps(utilities, market)
+        curves = [response_steps(*fit) for fit in fits]
     curves = _within_rules(curves, bounds, ticks, market)
     bid = Bid(day, round_curves(curves, np.vstack([ticks, grid_ticks]), market))
 
@@ -203,6 +209,10 @@ def _respond(fitted: Fitted, history: History, batches: list[Floats]) -> list[Fl
             f"The model's load for {period_name(history.day, period)} is not a finite number at a "
             f"price of {prices[path, period]:.2f}. Choose another model."
         )
+    return _split(load_kw, batches)
+
+
+def _split(load_kw: Floats, batches: list[Floats]) -> list[Floats]:
     return np.split(load_kw, np.cumsum([len(batch) for batch in batches[:-1]]))
 
 

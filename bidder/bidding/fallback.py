@@ -18,7 +18,7 @@ from bidder.bidding.fits import Fit, grid_of, why_unusable
 from bidder.bidding.guards import OrderCheck
 from bidder.bidding.manifest import FitSummary, Level
 from bidder.bidding.service import BidService
-from bidder.bidding.strategy import Strategy, candidates, without_blocks
+from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
 from bidder.bidding.weights import Weights, normalised
 from bidder.config.bidding import CurveKind
 from bidder.config.market import Market
@@ -43,8 +43,9 @@ class CandidateBid:
     fit: FitSummary
     model_bid: ModelBid
     held_because: str | None = None
-    # Of a blend, whose `model` and `fit` are the heaviest's.
+    # Of a blend, whose `model`, `curve` and `fit` are the heaviest's.
     weights: Weights = field(default_factory=dict)
+    other_curves: dict[str, CurveKind] = field(default_factory=dict)
     other_fits: dict[str, FitSummary] = field(default_factory=dict)
     left_out: str = ""  # which of its models made no bid
 
@@ -67,14 +68,18 @@ class ChainResult:
 def fallback_chain(
     service: BidService,
     day: date,
-    chosen: Strategy,
+    model: str,
+    curve: CurveKind | None,
     blend: Callable[[], CandidateBid] | None,
     pinned: Fit | None,
     scenarios: Scenarios | None,
     bid_with: Callable[[Level, Strategy, Fit | None], CandidateBid],
 ) -> Iterator[Step]:
-    """The bids to try, best first. A step costs nothing until the one before it has failed."""
-    model = chosen.model
+    """The bids to try, best first. A step costs nothing until the one before it has failed.
+
+    `model` is the chosen one or a blend's heaviest, and `curve` the kind that was asked for.
+    """
+    chosen = strategy(model, curve)
     if scenarios:
         if blend:
             yield Step("The blend", None, blend)
@@ -87,7 +92,7 @@ def fallback_chain(
             yield Step(f"The last good fit of {model}, from {fit.day},", model, make)
         for name in candidates(service.config):
             if name != model:
-                make = partial(bid_with, "other_model", without_blocks(name, chosen.curve), None)
+                make = partial(bid_with, "other_model", without_blocks(name, curve), None)
                 yield Step(f"The {name} model", name, make)
     # In this process, so that it needs neither a worker nor any time to speak of.
     make = partial(_fixed_volume_bid, service, day, scenarios)
@@ -122,7 +127,7 @@ def follow_chain(steps: Iterable[Step], check: Callable[[Volumes], OrderCheck]) 
 def make_candidate(
     service: BidService,
     level: Level,
-    strategy: Strategy,
+    each: Strategy,
     day: date,
     scenarios: Scenarios,
     fit: Fit | None,
@@ -130,11 +135,9 @@ def make_candidate(
     """The bid of `fit`, or else of the model fitted for `day`."""
     if fit and (reason := why_unusable(fit, service.archive, day)):
         raise BidderError(f"The fit {fit.id} is out of date, because {reason}.")
-    fit = fit or service.fit(strategy.model, day)
-    model_bid = service.bid(fit, day, strategy.curve, scenarios)
-    return CandidateBid(
-        level, strategy.model, strategy.curve, _summary(fit, service.load(fit)), model_bid
-    )
+    fit = fit or service.fit(each.model, day)
+    model_bid = service.bid(fit, day, each.curve, scenarios)
+    return CandidateBid(level, each.model, each.curve, _summary(fit, service.load(fit)), model_bid)
 
 
 def blend_candidates(
@@ -158,6 +161,7 @@ def blend_candidates(
         parts[heaviest],
         model_bid=model_bid,
         weights=weights,
+        other_curves={name: parts[name].curve for name in others},
         other_fits={name: parts[name].fit for name in others},
         left_out=left_out_of_blend(failed),
     )

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 from bidder.bidding.outgrown import left_behind, resized
 from bidder.config import Portfolio
@@ -81,7 +81,7 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
         kept = (
             [each for each in now[key] if each in then] if key.startswith("sources.") else now[key]
         )
-        if kept != then:
+        if _without_solver_limits(kept) != _without_solver_limits(then):
             return f"{key} has since been changed"
     if fit.basis and fit.basis not in _first_release_checksums(config, fit.model):
         return "its sources, pool or model settings have since been changed"
@@ -91,6 +91,13 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
     with suppress(NotEnoughHistory):  # without load there is nothing to compare, and no bid
         return resized(archive, fit.day, day) if fit.day < day else None
     return None
+
+
+def _without_solver_limits(settings: Any) -> Any:
+    """Ipopt's iteration limit makes no fit wrong, and its default differs between releases."""
+    if not isinstance(settings, dict):
+        return settings
+    return {key: value for key, value in settings.items() if key != "nlp_iterations"}
 
 
 def why_unusable(fit: Fit, archive: Archive, day: date) -> str | None:
@@ -105,7 +112,10 @@ def why_unusable(fit: Fit, archive: Archive, day: date) -> str | None:
 
 def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
     """The checksums that the first release would have stored as `basis` for these settings."""
-    own = settings_of(model, config).model_dump(exclude={"past_midnight"})  # a later key
+    block = settings_of(model, config)
+    own = block.model_dump(exclude={"past_midnight"})  # a later key
+    if "nlp_iterations" in own.keys() - block.model_fields_set:
+        own["nlp_iterations"] = 30  # that release's default
     settings = own, config.pool.model_dump()
     known = [feed for feed in feeds(config) if not series_named(feed.series).is_predictor]
     known = [feed for feed in known if feed.series != INTRADAY_PRICE.name]

@@ -8,10 +8,12 @@ from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from pydantic import BaseModel, PlainSerializer, ValidationError
 
+from bidder.bidding.strategy import kinds_in_words
 from bidder.bidding.weights import BLEND
 from bidder.config.bidding import CurveKind
 from bidder.core.atomic_files import MANIFEST, read_manifest, versions
 from bidder.core.checksums import digest
+from bidder.market.exchanges import bid_file_names
 
 # The levels of `fallback.fallback_chain`, best first.
 Level = Literal["todays_fit", "last_good_fit", "other_model", "fixed_volume"]
@@ -22,6 +24,7 @@ Moment = Annotated[datetime, PlainSerializer(lambda at: at.isoformat(timespec="s
 class ChoiceSummary(BaseModel):
     by: str  # auto, pin or user
     reason: str
+    curve: CurveKind | None = None  # the kind that was asked for, if any
 
 
 class HeldBid(BaseModel):
@@ -90,7 +93,8 @@ class Manifest(BaseModel):
     day: date
     model: str  # of a blend, the heaviest
     weights: dict[str, float] = {}  # by model, heaviest first
-    curve: CurveKind
+    curve: CurveKind  # of a blend, the heaviest model's
+    curves: dict[str, CurveKind] = {}  # the kind that each model in `weights` bid
     blocks: int
     choice: ChoiceSummary
     rung: Level  # the level of the fallback chain, under its released name
@@ -137,6 +141,16 @@ class Manifest(BaseModel):
     def shares(self) -> dict[str, float]:
         """The weights, also of a bid from before there were blends."""
         return self.weights or {self.model: 1.0}
+
+    @property
+    def kinds(self) -> str:
+        """The kinds of curve that were bid, in words."""
+        return kinds_in_words([self.curve, *self.curves.values()])
+
+    @property
+    def order_sha256(self) -> dict[str, str]:
+        """The checksums of the order's own files, without those that explain or compare it."""
+        return {name: self.sha256[name] for name in bid_file_names() if name in self.sha256}
 
     def identity(self) -> str:
         """A checksum of the bid and of all that is said about it, which a rerun repeats."""

@@ -18,10 +18,11 @@ class Pin:
     model: str
     curve: CurveKind | None
     fit: Fit | None  # None: the model is refitted every night
+    default_curve: CurveKind | None = None  # what it bids if no kind is asked for anywhere
 
 
 def set_pin(service: BidService, name_or_id: str, curve: CurveKind | None) -> None:
-    data: Json = {"model": name_or_id, "curve": curve, "fit": None}
+    data: Json = {"model": name_or_id, "curve": curve, "default_curve": None, "fit": None}
     if name_or_id not in MODEL_NAMES:
         fit = next((fit for fit in service.stored_fits() if fit.id == name_or_id), None)
         if fit is None:
@@ -60,4 +61,12 @@ def read_pin(store: Store) -> Pin | None:
         stored = map(Fit.from_record, store.records("fit", model=fit.model, day=fit.day))
         made = (each for each in stored if each.id == fit.id and each.read_at <= fit.read_at)
         fit = replace(next(made, fit), grid=fit.grid)
-    return Pin(fit.model, data["curve"], fit)
+    # A fit that was pinned while response curves were the default goes on bidding them.
+    return Pin(fit.model, data["curve"], fit, data.get("default_curve", "response"))
+
+
+def find_fit(store: Store, model: str, day: date, fit_id: str) -> Fit | None:
+    """The fit with this id, from the store's fits for that day or from the pin."""
+    pin = read_pin(store)
+    fits = [*map(Fit.from_record, store.records("fit", model=model, day=day))]
+    return next((fit for fit in [*fits, pin and pin.fit] if fit and fit.id == fit_id), None)

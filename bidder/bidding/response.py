@@ -1,4 +1,4 @@
-"""The `response` curve: what the model draws over price scenarios, as a function of one price."""
+"""Loads in many price scenarios as a falling function of one price, for either kind of curve."""
 
 from functools import cache
 from itertools import pairwise
@@ -49,10 +49,15 @@ def load_in_spikes(load_kw: Floats, day: DeliveryDay) -> Floats:
     return by_window[:, windows, np.arange(day.n_periods)]
 
 
-def response_steps(
+def response_steps(points: Ints, load_kw: Floats) -> Steps:
+    """One period's curve, in which each price takes the load of the nearest of `fitted_points`."""
+    return Steps(np.append((points[:-1] + points[1:]) // 2, points[-1]), load_kw)
+
+
+def fitted_points(
     ticks: Ints, load_kw: Floats, grid: Ints, grid_kw: Floats, critical_quantile: float = 0.5
-) -> Steps:
-    """One period's curve: the fit to its scenarios, continued to both limits by the price grid.
+) -> tuple[Ints, Floats]:
+    """One period's rising prices and falling loads: the fit to its scenarios, and the price grid.
 
     The grid's prices are far less likely than any scenario, so they never move the fit.
     """
@@ -62,10 +67,7 @@ def response_steps(
     below, above = distinct & (grid < seen[0]), distinct & (grid > seen[-1])
     cheap_kw = np.maximum.accumulate(np.maximum(grid_kw[below], fit_kw[0])[::-1])[::-1]
     expensive_kw = np.minimum.accumulate(np.minimum(grid_kw[above], fit_kw[-1]))
-    points = np.hstack([grid[below], seen, grid[above]])
-    # Each price takes the load of the nearest point.
-    ends = np.append((points[:-1] + points[1:]) // 2, points[-1])
-    return Steps(ends, np.hstack([cheap_kw, fit_kw, expensive_kw]))
+    return np.hstack([grid[below], seen, grid[above]]), np.hstack([cheap_kw, fit_kw, expensive_kw])
 
 
 def monotone_fit(

@@ -1,5 +1,6 @@
 """A strategy is a model together with the kind of curve that it bids."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from bidder.config import Portfolio
@@ -16,9 +17,15 @@ class Strategy(NamedTuple):
 
 
 def strategy(model: str, curve: CurveKind | None) -> Strategy:
-    """The curve asked for if this model has it, else its response curve."""
-    lacking = curve == "utility" and not MODELS[model].has_utilities
-    return Strategy(model, curve if curve and not lacking else "response")
+    """The curve asked for, or else the utility curve. A model that lacks it bids its response."""
+    kind = curve or "utility"
+    lacking = kind == "utility" and not MODELS[model].has_utilities
+    return Strategy(model, "response" if lacking else kind)
+
+
+def kinds_in_words(kinds: Iterable[str]) -> str:
+    """The kinds of curve in a blend, as in "utility and response"."""
+    return " and ".join(sorted(set(kinds), reverse=True))
 
 
 def candidates(config: Portfolio) -> list[str]:
@@ -31,6 +38,6 @@ def candidates(config: Portfolio) -> list[str]:
     return usable or list(config.auto.candidates[:1])
 
 
-def without_blocks(model: str, curve: CurveKind) -> Strategy:
+def without_blocks(model: str, curve: CurveKind | None) -> Strategy:
     """Another model's bid is one file of curves, which beside blocks would be only a base load."""
     return strategy(model, None if curve == "blocks" else curve)

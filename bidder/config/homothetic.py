@@ -11,10 +11,10 @@ class HomotheticSettings(Section):
     past_midnight: bool = Field(
         True,
         description="Whether each day is planned with the days on either side. "
-        "False gives the paper's one-day form, which Ipopt refines.",
+        "False gives the paper's one-day form.",
     )
     nlp_iterations: int = Field(
-        30, ge=0, description="Ipopt's iteration limit in the one-day form, where 0 skips Ipopt."
+        150, ge=0, description="Ipopt's iteration limit in the weekly tuning, where 0 skips Ipopt."
     )
     nlp_time_limit_s: float = Field(
         120, gt=0, description="The seconds after which Ipopt's refinement is discarded."

@@ -39,7 +39,7 @@ class _Row(NamedTuple):
 
 def write_curves(bid: Bid, market: Market) -> bytes:
     lines = [",".join(cells.HEADER)]
-    for (start, end), curve in zip(_intervals(bid.day), bid.curves, strict=True):
+    for (start, end), curve in zip(utc_intervals(bid.day), bid.curves, strict=True):
         lines += [
             f"{start},{end},{text(price, market.price_tick)},{text(volume_mw, market.lot_mw)}"
             for price, volume_mw in zip(curve.prices, curve.volumes_mw, strict=True)
@@ -48,7 +48,7 @@ def write_curves(bid: Bid, market: Market) -> bytes:
 
 
 def write_blocks(bid: Bid, market: Market) -> bytes:
-    lines, periods = [",".join(["block", *cells.HEADER])], _intervals(bid.day)
+    lines, periods = [",".join(["block", *cells.HEADER])], utc_intervals(bid.day)
     for index, block in enumerate(bid.blocks):
         price = text(block.price, market.price_tick)
         lines += [
@@ -58,7 +58,8 @@ def write_blocks(bid: Bid, market: Market) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _intervals(day: DeliveryDay) -> list[tuple[str, str]]:
+def utc_intervals(day: DeliveryDay) -> list[tuple[str, str]]:
+    """Each period's start and end, as the tables write them."""
     moments = [*day.starts.to_pydatetime(), day.end]
     return list(pairwise(f"{moment:%Y-%m-%dT%H:%M:%SZ}" for moment in moments))
 
@@ -67,7 +68,7 @@ def read_as_written(curves: bytes, blocks: bytes | None, day: DeliveryDay) -> Bi
     """The inverse of the two writers, with no checks. None if the periods are not `day`'s."""
     rows = [line.rsplit(",", 2) for line in curves.decode().splitlines()[1:]]
     periods = [(span, [*part]) for span, part in groupby(rows, key=itemgetter(0))]
-    if [span for span, _ in periods] != [",".join(each) for each in _intervals(day)]:
+    if [span for span, _ in periods] != [",".join(each) for each in utc_intervals(day)]:
         return None
     steps = tuple(StepCurve([r[1] for r in part], [r[2] for r in part]) for _, part in periods)
     rows = [line.split(",") for line in (blocks or b"").decode().splitlines()[1:]]

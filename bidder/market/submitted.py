@@ -19,7 +19,7 @@ from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import (
     BIDS_CSV,
     BLOCKS_CSV,
-    SCHEDULE_CSV,
+    bid_file_names,
     block_file_names,
     offer_file_names,
 )
@@ -110,8 +110,8 @@ def _read_folder(folder: Path, day: DeliveryDay, config: Portfolio | None) -> Su
         )
     contents = {path.name: path.read_bytes() for path in files}
     manifest = order_manifest(folder)
-    listed = {n: s for n, s in dict(manifest.get("sha256") or {}).items() if "/" not in n}
-    written = {name: s for name, s in listed.items() if name != SCHEDULE_CSV}
+    listed = dict(manifest.get("sha256") or {})
+    written = {name: listed[name] for name in bid_file_names() if name in listed}
     untouched = written == {name: sha256(content) for name, content in contents.items()}
     # Those were checked when they were written, and a year of them must be quick to read.
     if untouched and (bid := read_as_written(contents[BIDS_CSV], contents.get(BLOCKS_CSV), day)):

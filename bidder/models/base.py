@@ -9,17 +9,9 @@ from bidder.config.pool import Pool
 from bidder.core.arrays import Floats, Json
 from bidder.core.serialise import to_data
 from bidder.data.history import History
+from bidder.models.utilities import ComplexBid, Utilities
 
 Settings = TypeVar("Settings", bound=Section)
-
-
-@dataclass(frozen=True)
-class Utilities:
-    """A day's step-wise marginal utilities, over T periods and B blocks."""
-
-    must_run_kw: Floats  # (T,) drawn at any price
-    block_kw: Floats  # (T, B) drawn on top of that, each while the price is at most its value
-    value: Floats  # (T, B) currency per MWh, never rising from one block to the next
 
 
 @dataclass(frozen=True)
@@ -40,13 +32,16 @@ class Fitted(ABC):
         `day` is the view at the gate closure of the delivery day.
         """
 
-    def utilities(self, day: History) -> Utilities | None:
-        """The marginal utilities for the delivery day, if this model has any."""
+    def utilities(self, day: History, prices: Floats) -> Utilities | None:
+        """The marginal utilities in each of S price paths (S, T), or None if this model has none.
+
+        A model that has them also sets `has_utilities` in the registry.
+        """
         return None
 
-    def utilities_at(self, day: History, prices: Floats) -> Utilities | None:
-        """The same, for a model whose utilities depend on the day's (S, T) price scenarios."""
-        return self.utilities(day)
+    def complex_bid(self, day: History) -> ComplexBid | None:
+        """The delivery day's limits on load and on its change, if this model bids with any."""
+        return None
 
     def baseline_kw(self, day: History) -> Floats | None:
         """The (T,) load that the pool would draw with no response, if this model can tell.

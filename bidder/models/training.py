@@ -11,7 +11,7 @@ from bidder.data.history import LOAD, PRICE, History
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import PredictorEffect
 from bidder.market.days import DeliveryDay
-from bidder.models.base import Fact, Fitted, Utilities
+from bidder.models.base import Fact, Fitted
 
 
 @dataclass(frozen=True)
@@ -91,12 +91,3 @@ def training_window(
 
 def predictor_facts(effect: PredictorEffect) -> list[Fact]:
     return [Fact(label, text) for label, text in effect.findings]
-
-
-def utilities_with_effect(utilities: Utilities, effect: PredictorEffect, day: History) -> Utilities:
-    """The utilities of the whole load, from those of the load less the predictors' effect."""
-    if not effect.terms:
-        return utilities
-    steps_kw = np.vstack([utilities.must_run_kw, utilities.block_kw.T]).cumsum(axis=0)
-    steps_kw = effect.add(day, steps_kw)
-    return Utilities(steps_kw[0], np.diff(steps_kw, axis=0).T, utilities.value)

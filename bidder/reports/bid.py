@@ -7,6 +7,7 @@ from bidder.reports.sections.curves import blocks, change, curve, heat_map
 from bidder.reports.sections.forecasts import learned, outlook, price_forecast
 from bidder.reports.sections.summary import purchase, unusual
 from bidder.reports.sections.track_record import live_record, record_sections, verdict
+from bidder.reports.sections.utilities import by_period
 
 
 def bid_report(review: Review) -> str:
@@ -42,6 +43,7 @@ def _by_price(review: Review) -> list[ReportSection]:
         *blocks(review),
         *review.fleet_sections,
         curve(review),
+        *by_period(review),
         heat_map(review),
         change(review),
     ]

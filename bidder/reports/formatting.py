@@ -44,7 +44,7 @@ def count(n: int, noun: str) -> str:
 
 
 def kind(curve: str) -> str:
-    return curve if curve == "blocks" else f"{curve} curve"
+    return curve if curve == "blocks" else f"{curve} curve{'s' * (' and ' in curve)}"
 
 
 def long_day(day: date) -> str:

@@ -1,11 +1,12 @@
 """The inputs of the report on a day's bid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bidder.backtest.results import Results
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.manifest import Manifest
+from bidder.bidding.utility_tables import DayUtilities
 from bidder.config.market import Market
 from bidder.data.history import History
 from bidder.market.bid import Bid
@@ -25,6 +26,7 @@ class Review:
     track_record: Results | None  # recent days replayed, as far as they were settled at the gate
     scenarios: Scenarios | None = None
     fleet_sections: Sequence[ReportSection] = ()  # on whether a thermostat fleet can follow the bid
+    utilities: dict[str, DayUtilities] = field(default_factory=dict)  # by model, the bid's first
 
     @property
     def units(self) -> Units:

@@ -16,18 +16,10 @@ _STATUS = {
     "Maximum_Iterations_Exceeded": Status.ITERATION_LIMIT,
     "Maximum_WallTime_Exceeded": Status.TIME_LIMIT,
 }
-# Ipopt's defaults push a start far into the interior, which would throw a good one away.
-_NEAR_START = {
-    "mu_init": 1e-3,
-    "bound_push": 1e-3,
-    "bound_frac": 1e-3,
-    "slack_bound_push": 1e-3,
-    "slack_bound_frac": 1e-3,
-}
 
 
 def solve_nlp(
-    model: Any, iterations: int, time_limit_s: float = 120, warm_start: bool = False
+    model: Any, iterations: int, time_limit_s: float = 120, tolerance: float = 1e-8
 ) -> Outcome:
     """Look for a local optimum, starting from the variables' values.
 
@@ -49,7 +41,7 @@ def solve_nlp(
     ipopt = {"max_iter": iterations, "max_wall_time": time_limit_s, "print_level": 0, "sb": "yes"}
     ipopt["mumps_pivot_order"] = 6  # QAMD: deterministic, and quick with a few dense columns
     options = {
-        "ipopt": ipopt | (_NEAR_START if warm_start else {}),
+        "ipopt": ipopt | {"tol": tolerance},
         "expand": True,
         "print_time": False,
         "show_eval_warnings": False,

@@ -7,12 +7,13 @@ import numpy as np
 
 from bidder.core.arrays import Floats
 from bidder.data.history import History
-from bidder.models.base import Fact, Utilities
+from bidder.models.base import Fact
 from bidder.models.end_to_end.agents import programme
 from bidder.models.end_to_end.network import exact, split
-from bidder.models.end_to_end.programme import AgentProgramme
+from bidder.models.end_to_end.programme import AgentProgramme, solve
 from bidder.models.end_to_end.sample import make_sample, scale_price
 from bidder.models.training import FittedOnWindow
+from bidder.models.utilities import Utilities
 
 BLOCKS = 20
 MAX_ERROR = 0.5  # of a logarithm; beyond it, a 95% interval spans more than a factor of 7
@@ -44,24 +45,32 @@ class FittedEndToEnd(FittedOnWindow):
         return self.summary.unscale_load(usual[len(features.days) - 1, : day.day.n_periods])
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        return self._load_kw(day, prices, energy_limits=True)
-
-    def utilities(self, day: History) -> Utilities:
-        """The discomfort curve in steps over the training prices, without energy limits."""
-        edges = np.linspace(self.summary.high_price, self.summary.low_price, BLOCKS + 1)
-        prices = np.outer(edges, np.ones(day.day.n_periods))
-        load_kw = self._load_kw(day, prices, energy_limits=False)
-        value = (prices[:-1] + prices[1:]) / 2
-        return Utilities(load_kw[0], np.maximum(np.diff(load_kw, axis=0), 0).T, value.T)
-
-    def _load_kw(self, day: History, prices: Floats, energy_limits: bool) -> Floats:
         baseline_kw = self.baseline_kw(day)
         if not self.agent:
             return np.tile(baseline_kw, (len(prices), 1))
         problem = self._programme(prices, baseline_kw, day.day.period_hours)
-        if not energy_limits:
-            problem = problem._replace(low_sum=-np.inf, high_sum=np.inf)
-        return self.summary.unscale_load(self.summary.scale_load(baseline_kw) + exact(problem))
+        return self._load_kw(baseline_kw, exact(problem))
+
+    def utilities(self, day: History, prices: Floats) -> Utilities:
+        """The discomfort curve in steps over the training prices, at each path's value of energy.
+
+        The curve is continuous, so one step is cut in two at the path's own price.
+        """
+        baseline_kw, summary = self.baseline_kw(day), self.summary
+        if not self.agent:
+            none = np.empty((day.day.n_periods, 0))
+            return Utilities.in_every_scenario(len(prices), baseline_kw, none, none)
+        problem = self._programme(prices, baseline_kw, day.day.period_hours)
+        even = np.linspace(summary.low_price, summary.high_price, BLOCKS + 1)
+        edges = -np.sort([-prices, *(np.full_like(prices, -each) for each in even)], axis=0)
+        gain = solve(problem).energy_value - scale_price(edges, summary, self.reference_price)
+        wanted = gain * np.where(gain > 0, problem.slope_up, problem.slope_down)  # (5a)
+        load_kw = self._load_kw(baseline_kw, wanted.clip(problem.low, problem.high))
+        block_kw, value = np.diff(load_kw, axis=0), (edges[:-1] + edges[1:]) / 2
+        return Utilities(load_kw[0], np.moveaxis(block_kw, 0, -1), np.moveaxis(value, 0, -1))
+
+    def _load_kw(self, baseline_kw: Floats, response: Floats) -> Floats:
+        return self.summary.unscale_load(self.summary.scale_load(baseline_kw) + response)
 
     def _programme(
         self, prices: Floats, baseline_kw: Floats, period_hours: float

@@ -13,7 +13,7 @@ def kkt_response(programme: AgentProgramme, solution: AgentSolution) -> Array:
     between two binding energy limits, all periods share one value of energy. The derivatives of
     that solution are those of (6) and (7), without a matrix to invert.
     """
-    response, power_side, energy_side = solution
+    response, power_side, energy_side, _ = solution
     n_days, n_periods = response.shape
     binds = energy_side != 0
     stretch = jnp.cumsum(binds, axis=1) - binds + n_periods * jnp.arange(n_days)[:, None]

@@ -31,6 +31,7 @@ class AgentSolution(NamedTuple):
     response: Array
     power_side: Array
     energy_side: Array
+    energy_value: Array  # what one more unit of the running sum is worth, like a price
 
 
 def solve(programme: AgentProgramme) -> AgentSolution:
@@ -60,7 +61,7 @@ def _sweep(day: Floats, last: int, value: float, wanted: Floats, sums: Floats) -
 
 
 @njit(cache=True)
-def _solve(days: Floats) -> tuple[Floats, Floats, Floats]:
+def _solve(days: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Dynamic programming on the value of energy, the sum of the later duals of (1c).
 
     That value is 0 after the last period. Going backwards, it changes only where the running
@@ -70,6 +71,7 @@ def _solve(days: Floats) -> tuple[Floats, Floats, Floats]:
     response = np.zeros((n_days, n_periods))
     power_side = np.zeros((n_days, n_periods))
     energy_side = np.zeros((n_days, n_periods))
+    energy_value = np.zeros((n_days, n_periods))
     wanted, sums = np.zeros(n_periods), np.zeros(n_periods)
     for n in range(n_days):
         day, value = days[n], 0.0
@@ -91,7 +93,8 @@ def _solve(days: Floats) -> tuple[Floats, Floats, Floats]:
                     value = value - excess / slope if slope > 0 else above
                     if not below < value < above:
                         value = (below + above) / 2
+            energy_value[n, t] = value
             response[n, t] = min(max(wanted[t], day[t, 3]), day[t, 4])
             if response[n, t] != wanted[t]:
                 power_side[n, t] = 1.0 if wanted[t] > response[n, t] else -1.0
-    return response, power_side, energy_side
+    return response, power_side, energy_side, energy_value

@@ -112,17 +112,17 @@ class Calibrator:
         self._slot = self._features[:, : len(self._usual_kw)].argmax(axis=1)
         # Inertia counts in a heated pool. In any other, its terms only add noise.
         no_building, features = np.zeros(len(sample)), self._features
-        with_inertia_kw = self.held_out_error_kw(no_building)
+        with_inertia_kw = self.held_out_errors_kw(no_building).mean()
         self._features = features[:, :-2]
-        if with_inertia_kw < (1 - INERTIA_GAIN) * self.held_out_error_kw(no_building):
+        if with_inertia_kw < (1 - INERTIA_GAIN) * self.held_out_errors_kw(no_building).mean():
             self._features = features
 
     def identity(self) -> Calibration:
         return Calibration(1.0, np.zeros(self._features.shape[1]), self._usual_kw, 0.0)
 
-    def error_kw(self, forward_kw: Floats) -> float:
-        """The mean absolute error without calibration."""
-        return float(np.abs(forward_kw[self._metered] - self._load_kw).mean())
+    def errors_kw(self, forward_kw: Floats) -> Floats:
+        """Each metered period's absolute error without calibration."""
+        return np.asarray(np.abs(forward_kw[self._metered] - self._load_kw))
 
     def plain_scale(self, forward_kw: Floats) -> float:
         """The scale with the least absolute error when there is no shift."""
@@ -132,14 +132,14 @@ class Calibrator:
             weight = _reweighted(self._recency, self._load_kw - scale * forward)
         return float(np.clip(scale, 0, MAX_SCALE))
 
-    def held_out_error_kw(self, forward_kw: Floats) -> float:
-        """The mean absolute error when each run of days is calibrated on the others."""
+    def held_out_errors_kw(self, forward_kw: Floats) -> Floats:
+        """The absolute errors when each run of days is calibrated on the others."""
         predicted_kw = np.empty_like(self._load_kw)
         for fold in np.unique(self._fold):
             held = self._fold == fold
             fit = self._fit(forward_kw[self._metered], self._recency * ~held, _REWEIGHTINGS)
             predicted_kw[held] = self._predict(fit, forward_kw)[held]
-        return float(np.abs(predicted_kw - self._load_kw).mean())
+        return np.asarray(np.abs(predicted_kw - self._load_kw))
 
     def rough_error_kw(self, forward_kw: Floats) -> float:
         """The mean absolute error of a least-squares fit, for screening many candidates."""

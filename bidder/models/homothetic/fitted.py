@@ -1,23 +1,23 @@
 """A fitted homothetic model: its response, its utilities and its description."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from bidder.core.arrays import Floats, Json
+from bidder.core.arrays import Bools, Floats, Json
 from bidder.core.errors import InputError
 from bidder.data.history import History
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
-from bidder.models.base import Fact, Fitted, Utilities
+from bidder.models.base import Fact, Fitted
 from bidder.models.homothetic.calibration import Calibration
-from bidder.models.homothetic.forward import Forward, solve_paths
-from bidder.models.homothetic.horizon import earlier_prices, read_horizon
-from bidder.models.homothetic.parameters import Parameters, fill_blocks
+from bidder.models.homothetic.forward import demand, solve_paths
+from bidder.models.homothetic.horizon import read_horizon
+from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample, read_sample
-from bidder.models.later_prices import later_price_slope
-from bidder.models.training import predictor_facts, utilities_with_effect
+from bidder.models.training import predictor_facts
+from bidder.models.utilities import Utilities
 
-REFERENCE_PATHS = 14  # of prices, at which stored heat is valued
 MIN_GAIN = 0.1  # of the regression's error, below which the building is said to add little
 _ESTIMATES = {
     "search": "The search's estimate",
@@ -36,93 +36,51 @@ class FitDiagnostics:
     # Mean absolute errors on the training days: this fit's for `kept` and, if it is calibrated,
     # for `no_response`. The others are the week's tuning's.
     errors_kw: dict[str, float]
-    nlp_status: str | None  # None if Ipopt was not run
+    nlp_status: str | None  # how Ipopt ended, or None if it was not asked
     calibrated: bool
     prototype_given: bool
     training_days: int
+    # The week's errors on the days that the paper's problems did not see. Older fits have none.
+    held_out_kw: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class HomotheticFit(Fitted):
     parameters: Parameters
     calibration: Calibration
-    comfort_value: float  # currency per MWh, added to the utilities when they are bid as steps
     diagnostics: FitDiagnostics
     past_midnight: bool = False
     effect: PredictorEffect = NO_EFFECT
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        sample = self._sample(day)
-        prices = np.asarray(prices, dtype=float)
-        if prices.ndim != 2 or prices.shape[1] != len(sample) or not np.isfinite(prices).all():
-            raise InputError(
-                f"Each price path for {day.day} needs {len(sample)} prices, with none missing."
-            )
-        # Sorted, so that not even rounding depends on the order in which the paths came.
-        paths, original = np.unique(prices, axis=0, return_inverse=True)
-        if self.past_midnight:
-            horizon = read_horizon(day, [day.day])
-            forward_kw = solve_paths(self.parameters, horizon.sample, horizon.prices(paths))
-            forward_kw = forward_kw[:, horizon.own]
-        else:
-            forward = Forward(self.parameters, sample)
-            forward_kw = np.array([forward.load_kw(path) for path in paths]).reshape(paths.shape)
-        shift_kw = self.calibration.shift_kw(self.effect.remove(day))
-        load_kw = np.maximum(
-            self.calibration.scale * forward_kw + shift_kw, self.calibration.floor_kw
-        )
-        return self.effect.add(day, load_kw[original.ravel()])
+        sample, planned, own = self._plan(day, prices)
+        return self._total_kw(day, solve_paths(self.parameters, sample, planned)[:, own])
 
-    def utilities(self, day: History) -> Utilities:
-        """Without scenarios, recent days' prices stand in for them."""
-        paths = earlier_prices(day, day.day, REFERENCE_PATHS)
-        paths = paths[np.isfinite(paths).all(axis=1)]
-        flat = np.full((1, day.day.n_periods), self.parameters.price_unit)
-        return self.utilities_at(day, paths if len(paths) else flat)
+    def utilities(self, day: History, prices: Floats) -> Utilities:
+        least_kw, block_kw, surplus = demand(self.parameters, *self._plan(day, prices))
+        own = Utilities(np.tile(least_kw, (len(prices), 1)), block_kw, prices[..., None] + surplus)
+        return own.of_total(partial(self._total_kw, day))
 
-    def utilities_at(self, day: History, prices: Floats) -> Utilities:
-        sample, parameters = self._sample(day), self.parameters
-        unit_kw = self.calibration.scale * parameters.load_unit
-        lengths_kw = unit_kw * parameters.block_lengths(sample)
-        shift_kw = self.calibration.shift_kw(self.effect.remove(day))
-        least_kw = unit_kw * parameters.power_bounds(sample)[0] + shift_kw
-        must_run_kw = np.maximum(least_kw, self.calibration.floor_kw)
-        if self.past_midnight:
-            value = self._values_with_stored_heat(day, prices)
-        else:
-            value = (
-                parameters.price_unit * parameters.marginal_utilities(sample) + self.comfort_value
-            )
-        block_kw = lengths_kw - fill_blocks(must_run_kw - shift_kw, lengths_kw)
-        return utilities_with_effect(Utilities(must_run_kw, block_kw, value), self.effect, day)
-
-    def _values_with_stored_heat(self, day: History, prices: Floats) -> Floats:
-        """The price up to which each block is drawn: by (8i), its utility plus what its heat saves.
-
-        That saving depends on later prices, which rise with the period's own. The blocks of all
-        scenarios and parts are ranked by value, and merged into as many as one has.
-        """
-        parameters, horizon = self.parameters, read_horizon(day, [day.day])
-        sample, blocks = horizon.sample, len(parameters.nu)
-        paths = prices[:REFERENCE_PATHS]
-        slope = later_price_slope(prices, day.day.period_hours)[:, None]
-        utility, values = parameters.marginal_utilities(sample), []
-        for part in parameters.parts():
-            forward = Forward(part, sample)
-            for own, price in zip(paths[..., None], horizon.prices(paths), strict=True):
-                forward.load_kw(price)
-                worth = utility - part.building.gain(sample) * forward.costate[:, None]
-                values.append(
-                    own + (parameters.price_unit * worth[horizon.own] - own) / (1 - slope)
-                )
-        ranked = -np.sort(-np.hstack(values), axis=1)
-        return np.asarray(np.median(ranked.reshape(-1, blocks, len(values)), axis=2))
-
-    def _sample(self, day: History) -> HomotheticSample:
+    def _plan(self, day: History, prices: Floats) -> tuple[HomotheticSample, Floats, Bools]:
+        """The periods that are planned, their prices on each path, and which are the day's own."""
         day.require_temperature("homothetic")
         if day.day.n_slots != len(self.calibration.usual_kw):
             raise InputError("The homothetic model was fitted on another period length. Refit it.")
-        return read_sample(day, [day.day], as_bid=True)
+        prices, periods = np.asarray(prices, dtype=float), day.day.n_periods
+        if prices.ndim != 2 or prices.shape[1] != periods or not np.isfinite(prices).all():
+            raise InputError(
+                f"Each price path for {day.day} needs {periods} prices, with none missing."
+            )
+        if not self.past_midnight:
+            return read_sample(day, [day.day], as_bid=True), prices, np.full(periods, True)
+        horizon = read_horizon(day, [day.day])
+        return horizon.sample, horizon.prices(prices), horizon.own
+
+    def _total_kw(self, day: History, forward_kw: Floats) -> Floats:
+        """The pool's load (..., T), from the forward problem's."""
+        calibration = self.calibration
+        load_kw = calibration.scale * forward_kw + calibration.shift_kw(self.effect.remove(day))
+        return self.effect.add(day, np.maximum(load_kw, calibration.floor_kw))
 
     def describe(self) -> list[Fact]:
         parameters, diagnostics, building = (
@@ -133,7 +91,7 @@ class HomotheticFit(Fitted):
         flexible_kw = (
             self.calibration.scale * parameters.beta * parameters.load_unit * building.rated_kw
         )
-        values = parameters.nu * parameters.price_unit + self.comfort_value
+        values = parameters.nu * parameters.price_unit
         coolest, warmest = building.band_c
         origin = "as configured" if diagnostics.prototype_given else "chosen to fit the meter data"
         start = "The day before delivery" if self.past_midnight else "Each day"
@@ -173,6 +131,7 @@ class HomotheticFit(Fitted):
             ),
             *self._heterogeneity(),
             Fact("Estimate kept", self._estimate_kept()),
+            Fact("The paper's estimation", self._papers_estimation()),
             Fact(
                 "Training error",
                 f"{diagnostics.errors_kw[diagnostics.kept]:,.1f} kW on average over "
@@ -219,17 +178,19 @@ class HomotheticFit(Fitted):
         text = _ESTIMATES[diagnostics.kept]
         if diagnostics.calibrated and diagnostics.kept != "no_response" and self._gain < MIN_GAIN:
             text = f"Mostly the added regression, with little from {text[0].lower()}{text[1:]}"
-        return text if self.past_midnight else f"{text}. {self._nlp_verdict()}"
+        return text
 
-    def _nlp_verdict(self) -> str:
-        diagnostics = self.diagnostics
-        if diagnostics.nlp_status is None:
-            return "The nonlinear refinement was not run"
-        if "nlp" not in diagnostics.errors_kw:
-            return f"The nonlinear refinement gave no result ({diagnostics.nlp_status})"
-        if diagnostics.kept == "nlp":
-            return f"Its solver ended with status '{diagnostics.nlp_status}'"
-        return f"The nonlinear refinement did no better ({diagnostics.errors_kw['nlp']:,.1f} kW)"
+    def _papers_estimation(self) -> str:
+        status, held_out_kw = self.diagnostics.nlp_status, self.diagnostics.held_out_kw
+        ended = f"Ipopt's status: {status.rstrip('.')}" if status else "Ipopt was not run"
+        names = {"lp": "the linear programmes' estimate", "nlp": "Ipopt's"}
+        names.setdefault(self.diagnostics.kept, "the one that was kept")
+        errors = [
+            f"{text} {held_out_kw[n]:,.1f} kW" for n, text in names.items() if n in held_out_kw
+        ]
+        if "lp" not in held_out_kw:
+            return ended
+        return f"{ended}. Errors on held-out days: {', '.join(errors)}"
 
     def to_data(self) -> Json:
         """The diagnostics are stored beside the other fields, not under a key of their own."""

@@ -3,13 +3,14 @@
 `statement.forward_problem` is the same problem in Pyomo.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Bools, Floats
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.highs import Bounds, LinearProgramme
@@ -80,13 +81,60 @@ def solve_paths(parameters: Parameters, sample: HomotheticSample, prices: Floats
 
 
 def _solve_part(parameters: Parameters, sample: HomotheticSample, prices: Floats) -> Floats:
-    least = parameters.power_bounds(sample)[0]
-    load = np.tile(least, (len(prices), 1))
+    load = np.tile(parameters.power_bounds(sample)[0], (len(prices), 1))
     if parameters.beta == 0:  # the bounds meet
         return load * parameters.load_unit
     from bidder.solvers.chain import solve_chain, workspace  # Numba is slow to load
 
-    building, blocks = parameters.building, len(parameters.nu)
+    blocks, longest = len(parameters.nu), int(sample.position.max()) + 1
+    work, drawn = workspace(blocks, longest), np.empty((blocks, longest))
+    for path, day, chain in _chains(parameters, sample, prices):
+        solve_chain(chain.keep, 0.0, *chain[1:], work, drawn)
+        load[path, day] += drawn[:, : chain.periods].sum(axis=0)
+    return load * parameters.load_unit
+
+
+def demand(
+    parameters: Parameters, sample: HomotheticSample, prices: Floats, wanted: Bools
+) -> tuple[Floats, Floats, Floats]:
+    """The least kW (T,), and the kW and the surplus per MWh (S, T, B) of the blocks above it.
+
+    By (8i), a block's surplus is its utility, plus what its heat saves later, less the price.
+    `sample` is one plan, and `wanted` marks T of its periods in a row.
+    """
+    from bidder.solvers import chain_blocks  # Numba is slow to load
+
+    edges, first = chain_blocks.BLOCK_EDGES, int(wanted.argmax())
+    blocks = chain_blocks.no_blocks(len(prices), int(wanted.sum()))
+    scratch = chain_blocks.block_workspace(len(parameters.nu), len(sample))
+    for part in parameters.parts() if parameters.beta else []:
+        for path, _, chain in _chains(part, sample, prices):
+            scale = chain.size, part.load_unit
+            chain_blocks.add_blocks(*chain, scratch, first, *scale, edges, blocks[path])
+    block_kw, surplus = chain_blocks.load_and_surplus(blocks, edges)
+    least_kw = parameters.load_unit * parameters.power_bounds(sample)[0][wanted]
+    return least_kw, block_kw, parameters.price_unit * surplus
+
+
+class _Chain(NamedTuple):
+    """One day of (6) above its least load, in the terms of `solvers.chain`."""
+
+    keep: Floats
+    low: float
+    high: float
+    penalty: Floats
+    drift: Floats
+    cost: Floats
+    size: Floats
+    inputs: int
+    periods: int
+
+
+def _chains(
+    parameters: Parameters, sample: HomotheticSample, prices: Floats
+) -> Iterator[tuple[int, slice, _Chain]]:
+    """The chain for each row of `prices` and each day, after the row's index and the day's."""
+    building, least = parameters.building, parameters.power_bounds(sample)[0]
     gain = building.gain(sample)
     # The kernel's state rises by one for each unit of load, so it is βθ over the gain.
     low, high = sorted(parameters.beta * edge / gain for edge in building.band_c)
@@ -97,16 +145,13 @@ def _solve_part(parameters: Parameters, sample: HomotheticSample, prices: Floats
     paid = prices / parameters.price_unit + tie_break(sample)
     longest = int(sample.position.max()) + 1
     keep = np.full(longest, building.a1(sample))
-    penalty = np.full(longest, parameters.slack_cost * abs(gain))
-    work, drawn = workspace(blocks, longest), np.empty((blocks, longest))
+    shared = keep, low, high, np.full(longest, parameters.slack_cost * abs(gain))
     for first, end in pairwise([*np.flatnonzero(sample.first).tolist(), len(sample)]):
-        day, periods = slice(first, end), end - first
+        day = slice(first, end)
         size = sizes[:, day].copy()
-        for path, row in zip(paid, load, strict=True):
-            chain = keep, 0.0, low, high, penalty, drift[day], path[day] - utility[:, day], size
-            solve_chain(*chain, blocks, periods, work, drawn)
-            row[day] += drawn[:, :periods].sum(axis=0)
-    return load * parameters.load_unit
+        for row, path in enumerate(paid):
+            cost = path[day] - utility[:, day]
+            yield row, day, _Chain(*shared, drift[day], cost, size, len(size), end - first)
 
 
 def replay(parameters: Parameters, sample: HomotheticSample) -> Floats:

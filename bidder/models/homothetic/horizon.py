@@ -56,17 +56,12 @@ def read_horizon(history: History, days: list[DeliveryDay]) -> Horizon:
     return Horizon(sample, own, like, share, fixed_price)
 
 
-def earlier_prices(history: History, day: DeliveryDay, days: int) -> Floats:
-    """The prices of the days before `day` on its periods, newest first, and NaN where unknown."""
-    return np.array([history.lagged(PRICE, day, back) for back in range(1, days + 1)])
-
-
 def _run(
     history: History, day: DeliveryDay, first: int
 ) -> tuple[Bools, Ints, Floats, Floats, Floats]:
     """One day's part of `own`, `like`, `share` and `fixed_price`, and the eve's temperature."""
     clock, n = nearest_periods(day), day.n_periods
-    earlier = earlier_prices(history, day, USUAL_DAYS)[:, clock]
+    earlier = np.array([history.lagged(PRICE, day, 1 + n)[clock] for n in range(USUAL_DAYS)])
     usual = known_mean(earlier)
     share = np.where(np.isnan(usual), 1, PERSISTENCE)
     guessed = (1 - share) * np.nan_to_num(usual)

@@ -4,10 +4,8 @@ import time
 from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from bidder.config.homothetic import HomotheticSettings
-from bidder.core.arrays import Floats
 from bidder.models.homothetic import statement
 from bidder.models.homothetic.forward import Forward, replay
 from bidder.models.homothetic.parameters import Parameters
@@ -15,21 +13,37 @@ from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.ipopt import solve_nlp
 from bidder.solvers.outcome import Status
 
-IOTA_PER_PERIOD = 1e-2  # ι over the number of periods, in load units times price units
+# Under a fixed ι, Ipopt needs hundreds of iterations on a noisy pool. With the gap in the
+# objective all constraints are linear, and it needs a few dozen.
+GAP_WEIGHT = 10.0  # in load units of error for each load unit times price unit of gap
+# Utilities that the data hardly pins down would drift without end, so moving them has a cost.
+MOVE_WEIGHT = 1.0  # for each period, on their squared distance from the start in price units
 # At ι = 0 there is no interior, so the multipliers diverge and later iterations take seconds each.
 # So a longer run is tried only where a shorter one leaves an unusable point.
 COLD_ITERATIONS = (20, 30, 40)
+TOLERANCE = 1e-4  # Ipopt's, which in price units is about a tick
+NO_ROOM = 1e-6  # in load units
 
 
 def refine(
     start: Parameters, sample: HomotheticSample, settings: HomotheticSettings
 ) -> tuple[Parameters | None, Status]:
     """Steps 2 and 3 of Section 3.2: keep β and τ, and move the utilities from `start`."""
-    with PauseGC():  # the collector would walk the growing model again and again
-        m = statement.regularised_problem(start, sample, IOTA_PER_PERIOD)
-        start_from(m, start, sample)
-    outcome = solve_nlp(m, settings.nlp_iterations, settings.nlp_time_limit_s, warm_start=True)
-    return None if outcome.objective is None else read_utilities(m, start), outcome.status
+    m = refinement_problem(start, sample)
+    outcome = solve_nlp(m, settings.nlp_iterations, settings.nlp_time_limit_s, TOLERANCE)
+    estimate = None if outcome.objective is None else statement.read_utilities(m, start)
+    return estimate, outcome.status
+
+
+def refinement_problem(start: Parameters, sample: HomotheticSample) -> Any:
+    """Problem (8) as `refine` solves it, with every variable at the forward problem's solution."""
+    m = statement.regularised_problem(start, sample)
+    _drop_redundant_bounds(m, start, sample)
+    _start_from(m, start, sample)
+    statement.penalise_gap(m, GAP_WEIGHT)
+    utilities = [*m.nu.values(), *m.rho.values()]
+    m.error.expr += MOVE_WEIGHT * len(sample) * sum((x - x.value) ** 2 for x in utilities)
+    return m
 
 
 def solve_cold(
@@ -38,26 +52,18 @@ def solve_cold(
     """The paper's "np w/o init": no start, β and τ free, and ι = 0. All runs share one clock."""
     deadline = time.monotonic() + settings.nlp_time_limit_s
     for iterations in COLD_ITERATIONS:
-        m = statement.regularised_problem(units, sample, 0.0, free_homothet=True)
+        m = statement.regularised_problem(units, sample, free_homothet=True)
+        statement.limit_gap(m, 0.0)
         left_s = deadline - time.monotonic()
         if left_s <= 0:
             return None, Status.TIME_LIMIT
         outcome = solve_nlp(m, iterations, left_s)
         if outcome.objective is None:
             break
-        estimate = read_utilities(m, units.with_homothet(sample, m.beta.value, _values(m.tau)))
+        estimate = statement.read_utilities(m, statement.read_homothet(m, units, sample))
         if is_usable(estimate, sample):
             return estimate, outcome.status
     return None, outcome.status
-
-
-def read_utilities(m: Any, parameters: Parameters) -> Parameters:
-    return parameters.with_utilities(_values(m.nu), _values(m.rho))
-
-
-def _values(variables: Any) -> Floats:
-    """A variable that no constraint reads, such as ρ of a constant regressor, has no value."""
-    return np.array([variable.value or 0.0 for variable in variables.values()])
 
 
 def is_usable(parameters: Parameters, sample: HomotheticSample) -> bool:
@@ -72,7 +78,30 @@ def is_usable(parameters: Parameters, sample: HomotheticSample) -> bool:
     return bool(error_kw <= 1.25 * plain_kw + 0.1 * np.abs(load_kw).mean())
 
 
-def start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
+def _drop_redundant_bounds(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
+    """Leave out the bounds that others imply, and the blocks that have no room to move.
+
+    Their duals can grow without limit, and an interior-point method follows them.
+    """
+    lower, upper = parameters.power_bounds(sample)
+    m.max_power.deactivate()  # the block lengths add up to this bound
+    m.eps_hi.fix(0)
+    for h in m.H:
+        if upper[h] - lower[h] < NO_ROOM:
+            full = list(m.B)
+        else:  # by Table A.1, the first of several blocks is the least load
+            full = [0] if lower[h] > 0 and len(m.B) > 1 else []
+        if full or lower[h] == 0:
+            m.min_power[h].deactivate()
+            m.eps_lo[h].fix(0)
+        for b in full:
+            m.p[h, b].fix(m.length[h, b])
+            m.stationarity[h, b].deactivate()
+            m.phi_lo[h, b].fix(0)
+            m.phi_hi[h, b].fix(0)
+
+
+def _start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     """Set every variable to the forward problem's primal and dual solution, where (8m) is 0."""
     building = parameters.building
     forward = Forward(parameters, sample)
@@ -83,7 +112,7 @@ def start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None
     cost = sample.price / parameters.price_unit + building.gain(sample) * costate
     margin = utility - cost[:, None]
     # Load that is held at its minimum against its will is priced by (6b).
-    eps_lo = np.maximum(-margin[:, 0], 0) * (parameters.power_bounds(sample)[0] > 0)
+    eps_lo = np.maximum(-margin[:, 0], 0) * [not m.eps_lo[h].fixed for h in m.H]
     margin += eps_lo[:, None]
     values = {
         "nu": parameters.nu,
@@ -97,13 +126,13 @@ def start_from(m: Any, parameters: Parameters, sample: HomotheticSample) -> None
         "kappa_hi": np.maximum(kappa, 0),
         "varphi": np.maximum(parameters.slack_cost - np.abs(kappa), 0),
         "eps_lo": eps_lo,
-        "eps_hi": np.zeros(len(sample)),
         "phi_lo": np.maximum(-margin, 0),
         "phi_hi": np.maximum(margin, 0),
-        "gap": np.zeros(len(sample)),
     }
     for name, array in values.items():
-        m.component(name).set_values(statement.known(array), skip_validation=True)
+        for index, number in statement.known(array).items():
+            if not (variable := m.component(name)[index]).fixed:
+                variable.set_value(number, skip_validation=True)
     for h in m.M:
         residual = float(load[h]) - m.metered[h]
         m.over[h], m.under[h] = max(residual, 0), max(-residual, 0)

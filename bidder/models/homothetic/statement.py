@@ -34,6 +34,7 @@ def new_model(parameters: Parameters, sample: HomotheticSample, free_homothet: b
     m.H = pyo.RangeSet(0, len(sample) - 1)
     m.B = pyo.RangeSet(0, len(parameters.nu) - 1)
     m.price = known(sample.price / parameters.price_unit)
+    m.slack_cost = pyo.Param(initialize=parameters.slack_cost, mutable=True)
     hour = sample.clock_hour.tolist()
     if free_homothet:
         m.beta = pyo.Var(within=pyo.NonNegativeReals)
@@ -114,7 +115,7 @@ def add_dual(m: Any, parameters: Parameters, sample: HomotheticSample) -> None:
     m.adjoint = pyo.Constraint(m.H, rule=adjoint)
     m.stationarity = pyo.Constraint(m.H, m.B, rule=stationarity)  # (8i)
     m.slack_price = pyo.Constraint(  # (8j)
-        m.H, rule=lambda m, h: m.kappa_lo[h] + m.kappa_hi[h] + m.varphi[h] == parameters.slack_cost
+        m.H, rule=lambda m, h: m.kappa_lo[h] + m.kappa_hi[h] + m.varphi[h] == m.slack_cost
     )
 
 
@@ -137,26 +138,18 @@ def forward_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     add_primal(m, parameters, sample)
     utility = known(parameters.marginal_utilities(sample))
     surplus = sum((utility[h, b] - m.price[h]) * m.p[h, b] for h in m.H for b in m.B)
-    m.lost_welfare = pyo.Objective(expr=parameters.slack_cost * sum(m.s.values()) - surplus)
+    m.lost_welfare = pyo.Objective(expr=m.slack_cost * sum(m.s.values()) - surplus)
     return m
 
 
 def regularised_problem(
-    parameters: Parameters, sample: HomotheticSample, iota: float, free_homothet: bool = False
+    parameters: Parameters, sample: HomotheticSample, free_homothet: bool = False
 ) -> Any:
-    """Problem (8): the least absolute error in load, with complementarity relaxed by ι."""
+    """Problem (8): the least absolute error in load. `limit_gap` or `penalise_gap` adds (8m)."""
     m = new_model(parameters, sample, free_homothet)
     add_utilities(m, parameters, sample)  # (8b), (8c)
     add_primal(m, parameters, sample)  # (8d) to (8h)
     add_dual(m, parameters, sample)  # (8i) to (8l)
-
-    # (8m) as a running total: a single dense row would make the derivatives slow to build.
-    m.gap = pyo.Var(m.H)
-    m.running_gap = pyo.Constraint(
-        m.H,
-        rule=lambda m, h: m.gap[h] == (m.gap[h - 1] if h else 0) + complementarity(m, h),
-    )
-    m.gap[m.H.last()].setub(iota * len(sample))
 
     m.metered = known(sample.load_kw / parameters.load_unit)
     m.M = pyo.Set(initialize=np.flatnonzero(sample.metered).tolist())
@@ -167,6 +160,22 @@ def regularised_problem(
     )
     m.error = pyo.Objective(expr=sum(m.over.values()) + sum(m.under.values()))  # (8a)
     return m
+
+
+def limit_gap(m: Any, iota: float) -> None:
+    """(8m) as a running total: a single dense row would make the derivatives slow to build."""
+    m.gap = pyo.Var(m.H)
+    m.running_gap = pyo.Constraint(
+        m.H,
+        rule=lambda m, h: m.gap[h] == (m.gap[h - 1] if h else 0) + complementarity(m, h),
+    )
+    m.gap[m.H.last()].setub(iota)
+
+
+def penalise_gap(m: Any, weight: float) -> None:
+    """(8m) as a term of the objective. An optimum solves (8) for ι = the gap that it leaves."""
+    m.gap = pyo.Expression(expr=sum(complementarity(m, h) for h in m.H))
+    m.error.expr += weight * m.gap
 
 
 def feasibility_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
@@ -205,3 +214,18 @@ def optimality_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     metered = np.flatnonzero(sample.metered).tolist()
     m.gap = pyo.Objective(expr=sum(complementarity(m, h) for h in metered))  # (A.2a, d)
     return m
+
+
+def read_homothet(m: Any, parameters: Parameters, sample: HomotheticSample) -> Parameters:
+    """`parameters` with the solved model's β and τ."""
+    return parameters.with_homothet(sample, m.beta.value, _values(m.tau))
+
+
+def read_utilities(m: Any, parameters: Parameters) -> Parameters:
+    """`parameters` with the solved model's ν and ρ."""
+    return parameters.with_utilities(_values(m.nu), _values(m.rho))
+
+
+def _values(variables: Any) -> Floats:
+    """A variable that no constraint reads, such as ρ of a constant regressor, has no value."""
+    return np.array([variable.value or 0.0 for variable in variables.values()])

@@ -1,7 +1,6 @@
 """A fitted mixture, and its response."""
 
 from dataclasses import dataclass
-from math import ceil
 from typing import Annotated
 
 import numpy as np
@@ -9,17 +8,18 @@ from pydantic import Field, PlainSerializer, PlainValidator
 
 from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
-from bidder.data.history import PRICE, History
+from bidder.data.history import History
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
-from bidder.models.base import Fact, Utilities
-from bidder.models.mixture import utilities
+from bidder.models.base import Fact
 from bidder.models.mixture.horizon import Horizons, Planner
 from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import COLUMNS
 from bidder.models.mixture.saturation import Saturation
+from bidder.models.mixture.utilities import demand
 from bidder.models.training import FittedOnWindow, predictor_facts
+from bidder.models.utilities import Utilities
 
 # Stored column by column, under the columns' names.
 StoredPrototypes = Annotated[
@@ -53,20 +53,14 @@ class FittedMixture(FittedOnWindow):
         steady = planner.flattened(self.summary.mean_price).observed(planner.rows[-1:])
         return self._total_kw(day, rest_kw + self._kw(steady))
 
-    def utilities(self, day: History) -> Utilities:
-        """Without scenarios, the last week's prices stand in for them."""
-        week = [day.latest(PRICE, day.day, lag) for lag in range(1, 8)]
-        return self.utilities_at(day, np.nan_to_num(week, nan=self.summary.mean_price))
-
-    def utilities_at(self, day: History, prices: Floats) -> Utilities:
+    def utilities(self, day: History, prices: Floats) -> Utilities:
         planner, rest_kw = self._set_up(day)
-        levels = utilities.price_levels(prices, self.price_scale)
-        margins = utilities.margins(levels, prices, day.day.period_hours)
-        some = slice(None, None, ceil(len(prices) / utilities.MAX_SCENARIOS))
-        horizons = planner.at(planner.rows[-1], prices[some])
-        demand_kw = utilities.demand_kw(self.prototypes, self.ratings_kw, horizons, margins[some])
-        load_kw = self._total_kw(day, rest_kw + np.median(demand_kw, axis=0).T)
-        return utilities.as_utilities(levels, load_kw.T)
+        horizons = planner.at(planner.rows[-1], prices)
+        least_kw, block_kw, surplus = demand(
+            self.prototypes, self.ratings_kw, horizons, self.price_scale
+        )
+        own = Utilities(np.full(prices.shape, least_kw), block_kw, prices[..., None] + surplus)
+        return own.of_total(lambda flexible_kw: self._total_kw(day, rest_kw + flexible_kw))
 
     def _set_up(self, day: History) -> tuple[Planner, Floats]:
         """The view's planner, and the delivery day's load beside the prototypes and predictors."""

@@ -1,6 +1,7 @@
 """An estimated complex bid, which answers for any later day."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,13 +9,14 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.history import History
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
-from bidder.models.base import Fact, Fitted, Utilities
+from bidder.models.base import Fact, Fitted
 from bidder.models.ramp import forward
 from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits
 from bidder.models.ramp.estimate import fit_limits, refine_utilities
 from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_features
 from bidder.models.ramp.sample import RampSample, Scale
-from bidder.models.training import predictor_facts, utilities_with_effect
+from bidder.models.training import predictor_facts
+from bidder.models.utilities import ComplexBid, Utilities
 
 
 @dataclass(frozen=True)
@@ -55,16 +57,30 @@ class FittedRamp(Fitted):
     def respond_to(self, design: Design, prices: Floats) -> Floats:
         return self._kw(forward.respond(*self.bid(design), self.price_scale.apply(prices)))
 
-    def utilities(self, day: History) -> Utilities:
+    def utilities(self, day: History, prices: Floats) -> Utilities:
+        """They are the same in every scenario, and know nothing of the ramp limits."""
         limits, utility = self.bid(self.design(day))
         blocks = utility.shape[1]
         size_kw = (limits.upper - limits.lower) * self.load_scale.spread / blocks
-        own = Utilities(
+        own = Utilities.in_every_scenario(
+            len(prices),
             must_run_kw=self._kw(limits.lower),
             block_kw=np.repeat(size_kw[:, None], blocks, axis=1),
             value=self.price_scale.undo(utility),
         )
-        return utilities_with_effect(own, self.effect, day)
+        return own.of_total(partial(self.effect.add, day))
+
+    def complex_bid(self, day: History) -> ComplexBid:
+        """For the whole load, the predictors' effect included. Ramp limits do not link days."""
+        limits, spread_kw = self.bid(self.design(day))[0], self.load_scale.spread
+        lower_kw, upper_kw = self.effect.add(day, self._kw(np.array([limits.lower, limits.upper])))
+        rise_kw = np.diff(self.effect.kw(day))
+        return ComplexBid(
+            lower_kw,
+            upper_kw,
+            np.r_[np.inf, limits.pick_up[1:] * spread_kw + rise_kw],
+            np.r_[np.inf, limits.drop_off[1:] * spread_kw - rise_kw],
+        )
 
     def _kw(self, load: Floats) -> Floats:
         # Rounding to a milliwatt drops the solver's noise, which depends on the path before.

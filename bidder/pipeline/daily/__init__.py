@@ -25,6 +25,7 @@ REVIEW: list[Stage] = [
     review.try_on_fleet,
     review.weigh_predictors,
     review.make_alternatives,
+    review.read_utilities,
     review.replay_track_record,
     review.settle_recent_bids,
     review.score_price_forecast,

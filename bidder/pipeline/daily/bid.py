@@ -16,7 +16,7 @@ from bidder.bidding.fits import Fit, why_stale
 from bidder.bidding.guards import check_order, recent_flows
 from bidder.bidding.manifest import Level
 from bidder.bidding.pins import Pin, read_pin, require_curve
-from bidder.bidding.strategy import Strategy, strategy
+from bidder.bidding.strategy import Strategy
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import AUTO
 from bidder.core.errors import BidderError, InputError
@@ -36,6 +36,7 @@ def choose_model(run: DailyRun) -> None:
         pin = None  # that fit had yet to be made at this day's gate closure
     model = run.model or (pin.model if pin else config.model)
     curve = run.curve or (pin.curve if pin else None) or config.bidding.curve
+    curve = curve or (pin.default_curve if pin else None)
     require_installed([model], config)
     config.market.require_curve(curve)
     if model == AUTO:
@@ -48,9 +49,9 @@ def choose_model(run: DailyRun) -> None:
     if MODELS[model].needs_temperature and not config.sources.temperature:
         raise InputError(f"The {model} model needs sources.temperature.")
     if pin:
-        run.choice = Choice.alone(strategy(model, curve), _use_pin(run, pin), "pin")
+        run.choice = Choice({model: 1.0}, curve, _use_pin(run, pin), "pin")
     else:
-        run.choice = Choice.alone(strategy(model, curve), f"{model} was asked for.", "user")
+        run.choice = Choice({model: 1.0}, curve, f"{model} was asked for.", "user")
 
 
 def _use_pin(run: DailyRun, pin: Pin) -> str:
@@ -74,11 +75,12 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
         choice = choose(run.replayer, run.day, curve, run.deadline(1 / 3))
     except Exception as error:
         reason = f"The candidates could not be compared, so the first bids. {explain(error)}"
-        return Choice.alone(incumbent, reason, warnings=(reason,))
+        return Choice({incumbent.model: 1.0}, curve, reason, warnings=(reason,))
     if not run.out:  # a trial must not steer a later run
-        data = {"curve": choice.curve, "weights": list(choice.weights.items())}
+        heaviest = choice.strategies[0]
+        data = {"curve": heaviest.curve, "weights": list(choice.weights.items())}
         with suppress(BidderError):  # only --only reads it, and can do without
-            run.store.put("choice", str(run.day), choice.strategy.model, run.day, data)
+            run.store.put("choice", str(run.day), heaviest.model, run.day, data)
     return choice
 
 
@@ -90,18 +92,19 @@ def make_bid(run: DailyRun) -> None:
         message = f"There are no price scenarios, so a fixed volume is bid. {explain(error)}"
         run.findings.append(Finding("no_prices", message, is_fallback=True))
     bid_with = partial(_in_worker, run)
-    chosen, scenarios = run.choice.strategy, run.scenarios
-    blend = partial(_blend, run, scenarios) if scenarios and len(run.choice.weights) > 1 else None
-    steps = fallback_chain(run.service, run.day, chosen, blend, run.pinned_fit, scenarios, bid_with)
+    [model, *others], curve, scenarios = run.choice.weights, run.choice.curve, run.scenarios
+    blend = partial(_blend, run, scenarios) if scenarios and others else None
+    steps = fallback_chain(
+        run.service, run.day, model, curve, blend, run.pinned_fit, scenarios, bid_with
+    )
     run.chain = follow_chain(steps, lambda order: check_order(order, recent, run.config))
     if run.chain.messages:
         run.findings.append(Finding("ladder", " ".join(run.chain.messages), is_fallback=True))
 
 
 def _blend(run: DailyRun, scenarios: Scenarios) -> CandidateBid:
-    weights = run.choice.weights
-    made = run.todays_bids([Strategy(name, run.choice.curve) for name in weights], scenarios, 1 / 2)
-    return blend_candidates(made, weights, scenarios, run.config.market)
+    made = run.todays_bids(run.choice.strategies, scenarios, 1 / 2)
+    return blend_candidates(made, run.choice.weights, scenarios, run.config.market)
 
 
 def _in_worker(run: DailyRun, level: Level, each: Strategy, fit: Fit | None) -> CandidateBid:

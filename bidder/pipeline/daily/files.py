@@ -82,8 +82,9 @@ def describe(run: DailyRun, bid: CandidateBid) -> tuple[Manifest, Files]:
         model=bid.model,
         weights=bid.weights or {bid.model: 1.0},
         curve=bid.curve,
+        curves={bid.model: bid.curve} | bid.other_curves,
         blocks=len(model_bid.bid.blocks),
-        choice=ChoiceSummary(by=run.choice.by, reason=run.choice.reason),
+        choice=ChoiceSummary(by=run.choice.by, reason=run.choice.reason, curve=run.choice.curve),
         rung=bid.level,
         fallback=" ".join(f.message for f in run.findings if f.is_fallback) or None,
         withheld=withheld,
@@ -148,6 +149,7 @@ def report(
             extras.track_record,
             scenarios if model_bid.has_prices else None,
             trials,
+            extras.utilities or {},
         )
         return manifest, bid_report(review).encode()
     except Exception as error:

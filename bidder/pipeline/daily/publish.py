@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bidder.bidding.fallback import CandidateBid
 from bidder.bidding.manifest import Manifest, load_manifest, version_at_gate
+from bidder.bidding.utility_tables import UTILITY_FILES
 from bidder.core.atomic_files import (
     MANIFEST,
     REPORT,
@@ -79,7 +80,8 @@ def update_record(run: DailyRun) -> None:
 
 def _own_names() -> set[str]:
     """Whatever a run may write at the top of its folder."""
-    return {*bid_file_names(), MANIFEST, REPORT, APPROVAL, "alternatives", "held"}
+    added = {"alternatives", *UTILITY_FILES}
+    return {*bid_file_names(), MANIFEST, REPORT, APPROVAL, "held", *added}
 
 
 def _beside_record(run: DailyRun, directory: Path) -> Path:
@@ -116,7 +118,7 @@ def _as_next_version(directory: Path, manifest: Manifest) -> Manifest:
                 f"This bid replaces one with {'another' if now else 'an'} {name}. If that one was "
                 "submitted, cancel its offer and its bid first, or they may stay active."
             )
-        elif now and any(each.sha256 != manifest.sha256 for each in earlier.values()):
+        elif now and any(each.order_sha256 != manifest.order_sha256 for each in earlier.values()):
             manifest.warnings.append(
                 f"This bid sells in {name}. If an earlier version was submitted, cancel its bid "
                 "first, or it may go on buying in the hours that now only sell."

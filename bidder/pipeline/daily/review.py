@@ -9,12 +9,15 @@ from bidder.backtest.study import track_record
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.manifest import Manifest, TrialSummary, load_manifest
 from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
+from bidder.bidding.utility_tables import UTILITY_FILES, day_utilities, utility_files
 from bidder.core.atomic_files import MANIFEST, REPORT, Files, amend_files, holds, locked
 from bidder.core.checksums import sha256
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain
+from bidder.core.workers import Job
 from bidder.data.history import PRICE
 from bidder.market.export import render_neutral
+from bidder.models.registry import MODELS
 from bidder.operations.bookkeeping import alert_on_drift, recent_books
 from bidder.pipeline.daily.files import report
 from bidder.pipeline.daily.publish import update_record
@@ -22,6 +25,7 @@ from bidder.pipeline.daily.state import DailyRun
 
 PRICE_RECORD_DAYS = 28
 ALTERNATIVES = "alternatives/"
+YARDSTICK = Strategy("arx", "response")  # both papers compare themselves with an autoregression
 
 
 def optional(
@@ -78,22 +82,46 @@ def make_alternatives(run: DailyRun, _: ModelBid) -> None:
     published = run.published
     asked = {*published.tried, published.manifest.bid_name}
     names = [name for name in candidates(run.config) if name not in asked]
-    others = [without_blocks(name, published.manifest.curve) for name in names]
+    others = [without_blocks(name, published.manifest.choice.curve) for name in names]
     made = run.todays_bids(others, published.scenarios, 3 / 4) if published.scenarios else {}
     for name, result in sorted(made.items()):
         if isinstance(result, BidderError):
             run.extras.warnings.append(f"{name} made no bid: {result}")
         else:
             run.extras.alternatives[name] = result.model_bid
+            run.extras.fits[name] = result.fit
+
+
+@optional("The marginal utilities are not shown.", even_with_only=True)
+def read_utilities(run: DailyRun, model_bid: ModelBid) -> None:
+    """Ask each inverse model that made the bid or an alternative for the day's utilities."""
+    manifest, scenarios = run.published.manifest, run.published.scenarios
+    assert scenarios
+    fits = {manifest.model: manifest.fit} | manifest.other_fits | run.extras.fits
+    jobs = {
+        name: Job(day_utilities, (name, fit, run.day, scenarios))
+        for name, fit in fits.items()
+        if MODELS[name].has_utilities
+    }
+    read = {
+        job.arguments[0]: r for job, r in run.workers.run([*jobs.values()], run.deadline(1 / 2))
+    }
+    run.extras.utilities = {}
+    for name in jobs:
+        if isinstance(read[name], BidderError):
+            run.extras.warnings.append(f"The utilities of {name} are not shown. {read[name]}")
+        else:
+            run.extras.utilities[name] = read[name]
 
 
 @optional("There is no track record.")
 def replay_track_record(run: DailyRun, _: ModelBid) -> None:
     manifest = run.published.manifest
     by_auto = manifest.choice.by == "auto"
-    others = [*(candidates(run.config) if by_auto else []), "naive"]
+    others = candidates(run.config) if by_auto else []
     curve = run.curve or run.config.bidding.curve
     strategies = [Strategy(manifest.model, manifest.curve), *(strategy(n, curve) for n in others)]
+    strategies += [YARDSTICK, strategy("naive", curve)]
     until = run.deadline(1 / 2)
     if results := track_record(run.replayer, run.day, strategies, manifest.weights, until):
         if by_auto:
@@ -123,13 +151,16 @@ def add_to_folder(run: DailyRun) -> None:
     published, extras = run.published, run.extras
     if published.model_bid is None:
         return
-    if run.only and (published.manifest.review.state == "done" or not _has_results(run)):
+    if run.only and published.manifest.review.state == "done":
         return
     try:
         files = {
             f"{ALTERNATIVES}{name}.csv": render_neutral(o.bid, run.config.market).files["bids.csv"]
             for name, o in extras.alternatives.items()
         }
+        # A bid that was made without prices comes from no inverse model.
+        if extras.utilities is not None or not published.model_bid.has_prices:
+            files |= utility_files(extras.utilities or {}, published.model_bid.bid.day)
         manifest, page = report(
             run, _reviewed(run, files), published.model_bid, published.scenarios
         )
@@ -142,16 +173,11 @@ def add_to_folder(run: DailyRun) -> None:
         ]
 
 
-def _has_results(run: DailyRun) -> bool:
-    """Whether the stages that also run with --only have anything to add."""
-    return bool(run.extras.trials or run.extras.predictors or run.extras.warnings)
-
-
-def _reviewed(run: DailyRun, alternatives: Files) -> Manifest:
+def _reviewed(run: DailyRun, additions: Files) -> Manifest:
     extras = run.extras
-    manifest = _without_alternatives(run.published.manifest)
+    manifest = _without_additions(run.published.manifest)
     manifest = manifest.with_review("skipped" if run.only else "done", extras.warnings)
-    manifest.sha256 |= {name: sha256(content) for name, content in alternatives.items()}
+    manifest.sha256 |= {name: sha256(content) for name, content in additions.items()}
     manifest.prices.record, manifest.prices.predictors = extras.price_record, extras.predictors
     manifest.live_record = extras.live_record
     if record := extras.track_record:
@@ -163,22 +189,27 @@ def _reviewed(run: DailyRun, alternatives: Files) -> Manifest:
     return manifest
 
 
-def _without_alternatives(manifest: Manifest) -> Manifest:
-    kept = {name: s for name, s in manifest.sha256.items() if not name.startswith(ALTERNATIVES)}
+def _is_addition(name: str) -> bool:
+    """Whether a file is one of those that are added after the bid's publication."""
+    return name.startswith(ALTERNATIVES) or name in UTILITY_FILES
+
+
+def _without_additions(manifest: Manifest) -> Manifest:
+    kept = {name: s for name, s in manifest.sha256.items() if not _is_addition(name)}
     return manifest.model_copy(update={"sha256": kept})
 
 
-def _amend(run: DailyRun, manifest: Manifest, alternatives: Files, page: bytes) -> None:
+def _amend(run: DailyRun, manifest: Manifest, additions: Files, page: bytes) -> None:
     directory = run.published.directory
     standing = load_manifest(directory)
     if not standing or (standing.run_id, standing.version) != (manifest.run_id, manifest.version):
         run.warnings.append("Another run has replaced this bid meanwhile. Review the new one.")
         return
-    files = alternatives | {REPORT: page, MANIFEST: manifest.to_bytes()}
+    files = additions | {REPORT: page, MANIFEST: manifest.to_bytes()}
     if not holds(directory, files):
         # run.json must never list a checksum that a file has ceased to have.
-        if earlier := [name for name in standing.sha256 if name.startswith(ALTERNATIVES)]:
-            amend_files(directory, {MANIFEST: _without_alternatives(standing).to_bytes()})
+        if earlier := [name for name in standing.sha256 if _is_addition(name)]:
+            amend_files(directory, {MANIFEST: _without_additions(standing).to_bytes()})
             for name in earlier:
                 (directory / name).unlink(missing_ok=True)
         amend_files(directory, files)

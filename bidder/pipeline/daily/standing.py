@@ -24,17 +24,17 @@ def why_it_stays(
 ) -> str | None:
     """The reason to keep the standing bid, or None if the new one is to replace it."""
     assert new.inputs
-    submitted = [name for name in standing.sha256 if "/" not in name]
+    submitted = standing.order_sha256
     if (
         (standing.portfolio, standing.day) != (new.portfolio, new.day)
         or is_rejected(directory)
         or not all((directory / name).is_file() for name in submitted)
     ):
         return None
-    new_files = {name: content for name, content in files.items() if "/" not in name}
+    new_files = {name: files[name] for name in new.order_sha256}
     if (
         is_approved(directory)
-        and new_files.keys() == set(submitted)
+        and new_files.keys() == submitted.keys()
         and holds(directory, new_files)
     ):
         return "It is approved, and this run would write the same bid."

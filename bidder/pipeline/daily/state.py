@@ -14,9 +14,10 @@ from bidder.backtest.selection import Choice
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.fallback import CandidateBid, ChainResult, make_candidate
 from bidder.bidding.fits import Fit
-from bidder.bidding.manifest import Manifest
+from bidder.bidding.manifest import FitSummary, Manifest
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy
+from bidder.bidding.utility_tables import DayUtilities
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.config.portfolio import model_argument
@@ -52,6 +53,8 @@ class Extras:
     """What is added to a bid after its publication."""
 
     alternatives: dict[str, ModelBid] = field(default_factory=dict)
+    fits: dict[str, FitSummary] = field(default_factory=dict)  # of the alternatives
+    utilities: dict[str, DayUtilities] | None = None  # by model, and None until they are read
     track_record: Results | None = None
     live_record: Json | None = None
     price_record: Json | None = None

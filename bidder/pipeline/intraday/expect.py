@@ -1,7 +1,5 @@
 """The stage that asks the morning's models what the pool will draw at the published prices."""
 
-from datetime import date
-
 import numpy as np
 
 from bidder.backtest.selection import last_choice
@@ -10,7 +8,7 @@ from bidder.bidding.fallback import LAST_RESORT, last_resort_fit
 from bidder.bidding.fits import Fit, why_unusable
 from bidder.bidding.guards import UNUSUAL_RATIO, check_correction, recent_flows
 from bidder.bidding.manifest import FitSummary, load_manifest
-from bidder.bidding.pins import read_pin
+from bidder.bidding.pins import find_fit, read_pin
 from bidder.bidding.service import BidService
 from bidder.bidding.weights import Weights, in_words, normalised, weighted_mean
 from bidder.config.portfolio import AUTO
@@ -81,7 +79,7 @@ def _mornings_models(run: IntradayRun) -> tuple[Weights, dict[str, FitSummary]]:
 def _fit(run: IntradayRun, service: BidService, name: str, morning: FitSummary | None) -> Fit:
     """The morning's very fit, or else one that is made as of the morning's gate."""
     day, reason = run.day.date, "it is not in the store"
-    if morning and (fit := _stored(service, name, morning.day, morning.id)):
+    if morning and (fit := find_fit(service.store, name, morning.day, morning.id)):
         if not (stale := why_unusable(fit, service.archive, day)):
             return fit
         reason = stale
@@ -92,12 +90,6 @@ def _fit(run: IntradayRun, service: BidService, name: str, morning: FitSummary |
     if morning and new.id != morning.id:
         run.fallbacks.append(f"{name} was fitted anew. The morning's fit cannot serve: {reason}.")
     return new
-
-
-def _stored(service: BidService, name: str, day: date, fit_id: str) -> Fit | None:
-    pin = read_pin(service.store)
-    fits = [*map(Fit.from_record, service.store.records("fit", model=name, day=day))]
-    return next((fit for fit in [*fits, pin and pin.fit] if fit and fit.id == fit_id), None)
 
 
 def _far_from_expected(run: IntradayRun) -> str | None:

@@ -22,6 +22,7 @@ from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection
 from bidder.reports.recent import likely_prices, yesterday_mw
 from bidder.reports.review import Review
+from bidder.reports.sections.utilities import beside_curve
 
 LEVELS = 80
 
@@ -79,6 +80,7 @@ def curve(review: Review) -> ReportSection:
             }
             for name, colour in colours(model_bids).items()
         ],
+        "utilities": beside_curve(review),
         "forecast": series(forecast),
         "bought": series(review.model_bid.bid.base.clear(forecast)),
         "likely": likely_prices(review),

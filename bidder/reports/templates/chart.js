@@ -53,6 +53,7 @@ class Chart {
       }
     }
     if (low > high) return [0, 1];
+    if (y.limits && low < y.limits[1] && high > y.limits[0]) [low, high] = [low, high].map((end) => clamp(end, ...y.limits));
     const margin = 0.05 * (high - low || Math.abs(high) || 20);
     return [low === 0 ? 0 : low - margin, high + margin];
   }

@@ -7,9 +7,9 @@
   const text = (value, most = 6) => value.toLocaleString("en", { maximumFractionDigits: most });
   const chart = new Chart(part("chart"));
 
-  function trace({ name, colour, curves }, rank, t) {
+  function trace({ curves, ...style }, rank, t) {
     const [x, y] = curves[t];
-    return { kind: "curve", name, colour, x, y, from: bid.limits[0], width: rank ? 1.3 : 3, layer: -rank };
+    return { kind: "curve", ...style, x, y, from: bid.limits[0], width: rank ? 1.3 : 3, layer: -rank };
   }
 
   function list(t) {
@@ -35,7 +35,7 @@
     chart.show({
       x: { title: `Clearing price, ${bid.unit}`, unit: bid.unit, range: whole.checked ? bid.limits : bid.likely },
       y: { title: bid.volume, unit: "MW", fromZero: true },
-      traces: [...bid.models.map((model, rank) => trace(model, rank, t)), forecast],
+      traces: [...[...bid.models, ...bid.utilities].map((each, rank) => trace(each, rank, t)), forecast],
     }, keepZoom);
     part("summary").textContent = `At ${period.selectedOptions[0].text} the curve ${bid.bought[t] < 0 ? "sells" : "buys"} ` +
       `${text(Math.abs(bid.bought[t]))} MW at the forecast of ${text(bid.forecast[t], 2)} ${bid.unit}.`;
