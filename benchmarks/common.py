@@ -16,6 +16,7 @@ import psutil
 ROOT = Path(__file__).parents[1]
 FIRST_RELEASE = "202138e"
 FIRST_RELEASES_PLOTLY = "plotly==7.2.0"  # which drew its reports
+BIDDER = "-m", "bidder"
 SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))
 SCORED_DAYS = {
     "buildings_similar": (date(2017, 7, 7), date(2017, 8, 17)),
@@ -25,6 +26,11 @@ SCORED_DAYS = {
     "dk1_heat_pumps": (date(2026, 3, 2), date(2026, 4, 12)),
     "dk1_prosumers": (date(2026, 3, 2), date(2026, 4, 12)),
     "de_pumped_storage": (date(2026, 3, 2), date(2026, 4, 12)),
+    "pt_pumped_storage": (date(2025, 11, 3), date(2025, 12, 14)),
+    "ercot_battery_charging": (date(2025, 10, 20), date(2025, 11, 30)),
+    "dk1_electric_boilers": (date(2018, 9, 10), date(2018, 10, 21)),
+    "quebec_events": (date(2023, 12, 11), date(2024, 1, 21)),
+    "dk1_tariff": (date(2026, 4, 1), date(2026, 4, 14)),
 }
 
 
@@ -47,20 +53,28 @@ class Usage:
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
-    """A folder with the first release's code, to pass to `measure` for a comparison in one run."""
+def release(commit: str) -> Iterator[Path]:
+    """A folder with that commit's code, to pass to `measure` for a comparison in one run."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "bidder"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, "bidder"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
-        subprocess.run([*pip, FIRST_RELEASES_PLOTLY], check=True, capture_output=True)
         yield Path(folder)
 
 
-def measure(home: str | Path, *arguments: object, code: Path = ROOT) -> Usage:
+@contextmanager
+def first_release() -> Iterator[Path]:
+    with release(FIRST_RELEASE) as folder:
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
+        subprocess.run([*pip, FIRST_RELEASES_PLOTLY], check=True, capture_output=True)
+        yield folder
+
+
+def measure(
+    home: str | Path, *arguments: object, code: Path = ROOT, program: tuple[str, ...] = BIDDER
+) -> Usage:
     """Run the `bidder` package in the folder `code`, with these arguments."""
     started, before, peak, once = time.monotonic(), os.times(), 0, 0
-    command = [sys.executable, "-P", "-m", "bidder", *map(str, arguments)]
+    command = [sys.executable, "-P", *program, *map(str, arguments)]
     environment = os.environ | {"BIDDER_HOME": str(home), "PYTHONPATH": str(code)}
     process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL)
     while process.poll() is None:

@@ -36,7 +36,7 @@ class DeliveryDay:
 
     @cached_property
     def n_periods(self) -> int:
-        return int((self.end - self.start) / self.period)
+        return _n_periods(self)
 
     @property
     def starts(self) -> pd.DatetimeIndex:
@@ -83,8 +83,15 @@ class DeliveryDay:
         return self.date.isoformat()
 
 
+# A night makes thousands of these objects for the same few days.
+@lru_cache(maxsize=4096)
 def _midnight(day: date, timezone: str) -> pd.Timestamp:
     return pd.Timestamp(datetime.combine(day, time(), ZoneInfo(timezone)).astimezone(UTC))
+
+
+@lru_cache(maxsize=4096)
+def _n_periods(day: DeliveryDay) -> int:
+    return int((day.end - day.start) / day.period)
 
 
 @lru_cache(maxsize=4096)

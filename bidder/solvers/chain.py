@@ -60,41 +60,6 @@ def _move(
     return height, sink_height, rise
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _write_pieces(
-    work: Floats,
-    left: int,
-    left_offset: float,
-    right: int,
-    right_offset: float,
-    scale: float,
-    slope: float,
-    reach: Floats,
-    to_go: Floats,
-    t: int,
-) -> None:
-    """Write the linear pieces that lie between the two states of `reach[t]` to `to_go[t]`."""
-    inverse, first, risen = 1 / scale, left, 0.0
-    lowest = (reach[t, 0] - left_offset) * inverse
-    while first > 0 and work[_LEFT_AT, first - 1] > lowest:
-        first -= 1
-        risen -= work[_LEFT_RISE, first]
-    written = 0
-    for k in range(first, left + right):
-        if k < left:
-            end, rise = left_offset + scale * work[_LEFT_AT, k], work[_LEFT_RISE, k]
-        else:
-            top = left + right - 1 - k
-            end, rise = right_offset - scale * work[_RIGHT_AT, top], work[_RIGHT_RISE, top]
-        if end >= reach[t, 1]:
-            break
-        if end > reach[t, 0]:
-            to_go[t, written, 0], to_go[t, written, 1] = end, slope + risen * inverse
-            written += 1
-        risen += rise
-    to_go[t, written, 0], to_go[t, written, 1] = np.inf, slope + risen * inverse
-
-
 @njit(cache=True, nogil=True, error_model="numpy")
 def solve_chain(
     keep: Floats,
@@ -109,16 +74,8 @@ def solve_chain(
     periods: int,
     work: Floats,
     u: Floats,
-    first: int = 0,
-    reach: Floats | None = None,
-    to_go: Floats | None = None,
 ) -> None:
-    """Write the optimal inputs to `u[:inputs, :periods]`. Needs 0 < keep ≤ 1 and low ≤ high.
-
-    `to_go[t]`, with a row more than `work` has columns, gets the cost to go from x[t], its own
-    penalty included: from left to right, where each linear piece ends and what its slope is.
-    It holds from the state `reach[t, 0]` to `reach[t, 1]`, and is skipped if those are equal.
-    """
+    """Write the optimal inputs to `u[:inputs, :periods]`. Needs 0 < keep ≤ 1 and low ≤ high."""
     # A left kink lies at left_offset + scale·at, and a right one at right_offset - scale·at.
     # Either raises the slope by rise / scale.
     left, right = 0, 0
@@ -138,14 +95,6 @@ def solve_chain(
             slope += penalty[t]
         else:
             right = _insert(work, _RIGHT_AT, right, (right_offset - high) * inverse, rise)
-
-        if reach is not None and to_go is not None:
-            if t < len(reach):
-                _write_pieces(
-                    work, left, left_offset, right, right_offset, scale, slope, reach, to_go, t
-                )
-            if t == first:
-                return
 
         for j in range(inputs - 1, -1, -1):
             width = (right_offset - left_offset) * inverse

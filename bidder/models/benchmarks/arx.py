@@ -4,8 +4,6 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
-from statsmodels.regression.linear_model import OLS
 
 from bidder.config.benchmarks import ArxSettings
 from bidder.core.arrays import Floats, Json
@@ -34,7 +32,9 @@ class FittedArx(FittedOnWindow):
             load[lead + period] = drive[period] + load[lead + period - lags] @ lag_weights
         # The model is linear, so each path's prices pass through the recursion on their own.
         effect = price_effect(features, self.summary, prices, self.weights)
-        effect = lfilter([1.0], _polynomial(self.lags, self.lag_weights), effect, axis=1)
+        for period in range(effect.shape[1]):
+            today = lags <= period
+            effect[:, period] += effect[:, period - lags[today]] @ lag_weights[today]
         return self.summary.unscale_load(load[features.today] + effect)
 
     def describe(self) -> list[Fact]:
@@ -49,6 +49,9 @@ class ArxModel(Model[ArxSettings]):
         return self.settings.window_days + MEMORY_DAYS
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedArx:
+        # Imported here, since most nights only replay a stored fit, and it takes a second.
+        from statsmodels.regression.linear_model import OLS
+
         days, summary, features = training_window(history, self.settings.window_days)
         inputs = exogenous(features, summary)
         load, lead = _led_in(features, summary)

@@ -103,15 +103,17 @@ def demand(
     `sample` is one plan, and `wanted` marks T of its periods in a row.
     """
     from bidder.solvers import chain_blocks  # Numba is slow to load
+    from bidder.solvers.chain import workspace
 
-    edges, first = chain_blocks.BLOCK_EDGES, int(wanted.argmax())
+    first = int(wanted.argmax())
     blocks = chain_blocks.no_blocks(len(prices), int(wanted.sum()))
-    scratch = chain_blocks.block_workspace(len(parameters.nu), len(sample))
+    shape = len(parameters.nu), len(sample)
+    scratch = workspace(*shape), np.empty(shape)
     for part in parameters.parts() if parameters.beta else []:
         for path, _, chain in _chains(part, sample, prices):
-            scale = chain.size, part.load_unit
-            chain_blocks.add_blocks(*chain, scratch, first, *scale, edges, blocks[path])
-    block_kw, surplus = chain_blocks.load_and_surplus(blocks, edges)
+            scale = chain.size, part.load_unit, 1.0  # the chain's prices are in price units
+            chain_blocks.add_blocks(*chain, *scratch, first, *scale, blocks[path])
+    block_kw, surplus = chain_blocks.load_and_surplus(blocks)
     least_kw = parameters.load_unit * parameters.power_bounds(sample)[0][wanted]
     return least_kw, block_kw, parameters.price_unit * surplus
 

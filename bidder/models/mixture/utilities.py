@@ -7,13 +7,8 @@ from bidder.core.arrays import Floats
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.kernel import state_chain
 from bidder.models.mixture.prototypes import BATTERY
-from bidder.solvers.chain_blocks import (
-    BLOCK_EDGES,
-    add_blocks,
-    block_workspace,
-    load_and_surplus,
-    no_blocks,
-)
+from bidder.solvers.chain import workspace
+from bidder.solvers.chain_blocks import add_blocks, load_and_surplus, no_blocks
 
 
 def demand(
@@ -23,12 +18,13 @@ def demand(
 
     `horizons` hold one day at S price paths. The least is negative if there are batteries.
     """
-    blocks, edges = no_blocks(len(horizons.periods), horizons.periods[0]), price_scale * BLOCK_EDGES
+    blocks = no_blocks(len(horizons.periods), horizons.periods[0])
     if len(prototypes):  # or no kernel has to be loaded
         day = horizons.drivers, horizons.period_hours, horizons.steps_before
-        _add_prototypes(np.ascontiguousarray(prototypes), ratings_kw, *day, edges, blocks)
+        _add_prototypes(np.ascontiguousarray(prototypes), ratings_kw, *day, price_scale, blocks)
     discharge_kw = float(ratings_kw[prototypes[:, 0] == BATTERY].sum())
-    return -discharge_kw, *load_and_surplus(blocks, edges)
+    block_kw, surplus = load_and_surplus(blocks)
+    return -discharge_kw, block_kw, price_scale * surplus
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -38,17 +34,17 @@ def _add_prototypes(
     drivers: Floats,
     hours: float,
     first: int,
-    edges: Floats,
+    price_scale: float,
     blocks: Floats,
 ) -> None:
     length = drivers.shape[2]
-    scratch, full_load = block_workspace(2, length), np.ones((2, length))
+    work, full_load = workspace(2, length), np.ones((2, length))
     keep, penalty, drift = np.empty(length), np.empty(length), np.empty(length)
-    cost, size = np.empty((2, length)), np.empty((2, length))
+    cost, size, u = np.empty((2, length)), np.empty((2, length)), np.empty((2, length))
     for n in range(len(drivers)):
         for k in range(len(prototypes)):
             band, inputs = state_chain(
                 prototypes[k], drivers[n], length, hours, keep, penalty, drift, cost, size
             )
             chain = keep, 0.0, band, penalty, drift, cost, size, inputs, length
-            add_blocks(*chain, scratch, first, full_load, ratings_kw[k], edges, blocks[n])
+            add_blocks(*chain, work, u, first, full_load, ratings_kw[k], price_scale, blocks[n])
