@@ -29,7 +29,8 @@ def bought_kw(utilities: Utilities, prices: Floats) -> Floats:
     """The load (S, T) that must run or earns a surplus at these prices. A tie counts half."""
     surplus = utilities.value - prices[..., None]
     share = np.where(np.abs(surplus) < TIE, 0.5, surplus > 0)
-    return np.asarray(utilities.must_run_kw + (share * utilities.block_kw).sum(axis=2))
+    load_kw: Floats = utilities.must_run_kw + (share * utilities.block_kw).sum(axis=2)
+    return load_kw if utilities.reachable_kw is None else load_kw.clip(*utilities.reachable_kw)
 
 
 def utility_steps(

@@ -28,6 +28,7 @@ CHEAP_AND_EXPENSIVE = (0.1, 0.9)  # the quantiles of each period's scenarios
 class PeriodUtilities(NamedTuple):
     """One period on one price path, with only the blocks that hold some load."""
 
+    price: float
     must_run_kw: float
     block_kw: Floats
     value: Floats  # currency per MWh, falling
@@ -54,15 +55,17 @@ def day_utilities(
     paths = np.vstack([scenarios.forecast, np.quantile(scenarios.paths, CHEAP_AND_EXPENSIVE, 0)])
     prices = snap(paths.clip(market.min_price, market.max_price), market.price_tick)
     utilities = checked_utilities(fitted, history, prices)
-    forecast, cheap, expensive = (_periods(utilities, path) for path in range(len(prices)))
+    forecast, cheap, expensive = (_periods(utilities, prices, path) for path in range(len(prices)))
     return DayUtilities(forecast, cheap, expensive, fitted.complex_bid(history))
 
 
-def _periods(utilities: Utilities, path: int) -> list[PeriodUtilities]:
-    parts = utilities.must_run_kw[path], utilities.block_kw[path], utilities.value[path]
+def _periods(utilities: Utilities, prices: Floats, path: int) -> list[PeriodUtilities]:
+    block_kw, value = utilities.block_kw[path], utilities.value[path]
     return [
-        PeriodUtilities(float(must_run_kw), block_kw[block_kw > WATT_KW], value[block_kw > WATT_KW])
-        for must_run_kw, block_kw, value in zip(*parts, strict=True)
+        PeriodUtilities(
+            prices[path, t], utilities.must_run_kw[path, t], block_kw[t, held], value[t, held]
+        )
+        for t, held in enumerate(block_kw > WATT_KW)
     ]
 
 
@@ -72,7 +75,7 @@ def utility_files(by_model: dict[str, DayUtilities], day: DeliveryDay) -> Files:
     lines = ["start,end,model,block,volume_mw,utility"]
     for t, interval in enumerate(intervals):
         for model, utilities in by_model.items():
-            must_run_kw, block_kw, value = utilities.at_forecast[t]
+            _, must_run_kw, block_kw, value = utilities.at_forecast[t]
             lines.append(f"{interval},{model},0,{_mw(must_run_kw)},")
             for block, (kw, utility) in enumerate(zip(block_kw, value, strict=True), 1):
                 lines.append(f"{interval},{model},{block},{_mw(kw)},{text(utility, 1e-4)}")

@@ -20,6 +20,8 @@ class Utilities:
     must_run_kw: Floats  # (S, T) drawn at any price
     block_kw: Floats  # (S, T, B) drawn on top of that, each while the price is below its value
     value: Floats  # (S, T, B) currency per MWh, never rising from one block to the next
+    # (2, S, T) the least and the most that ramp limits allow, beside the neighbouring periods
+    reachable_kw: Floats | None = None
 
     @classmethod
     def in_every_scenario(
@@ -36,7 +38,9 @@ class Utilities:
         """
         steps_kw = np.concatenate([self.must_run_kw[None], np.moveaxis(self.block_kw, -1, 0)])
         steps_kw = total_kw(steps_kw.cumsum(axis=0))
-        return type(self)(steps_kw[0], np.moveaxis(np.diff(steps_kw, axis=0), 0, -1), self.value)
+        block_kw = np.moveaxis(np.diff(steps_kw, axis=0), 0, -1)
+        reachable_kw = None if self.reachable_kw is None else total_kw(self.reachable_kw)
+        return type(self)(steps_kw[0], block_kw, self.value, reachable_kw)
 
 
 @dataclass(frozen=True, eq=False)

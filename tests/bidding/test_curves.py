@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from bidder.bidding.response import monotone_fit, response_steps
+from bidder.bidding.response import fitted_points, monotone_fit, response_steps
 from bidder.bidding.rounding import round_curves
 from bidder.bidding.steps import Steps, reduce_steps
 from bidder.config.market import Market
@@ -92,7 +92,7 @@ def test_rounded_curves_fall_and_stay_within_a_lot(periods):
 
 
 def _fitted_kw(ticks, load_kw, at):
-    steps = response_steps(ticks, load_kw, np.array([10**6]), np.array([load_kw.min()]))
+    steps = response_steps(*fitted_points(ticks, load_kw, np.array([10**6]), load_kw.min()[None]))
     return steps.load_kw[steps.rows(at)]
 
 

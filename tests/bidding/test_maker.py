@@ -8,7 +8,8 @@ from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.core.errors import InputError, InvalidBid, NotEnoughHistory
 from bidder.market.validation import violations
-from bidder.models.base import Fitted, Utilities
+from bidder.models.base import Fitted
+from bidder.models.utilities import Utilities
 from bidder.prices.scenarios import Scenarios, price_scenarios
 from tests.support import make_history
 
@@ -25,9 +26,10 @@ class Rule(Fitted):
     def respond(self, day, prices):
         return self.rule(prices) + np.zeros_like(prices)
 
-    def utilities(self, day):
+    def utilities(self, day, prices):
         if self.blocks:
-            return Utilities(*(np.array([part] * day.day.n_periods) for part in self.blocks))
+            parts = (np.array([part] * day.day.n_periods) for part in self.blocks)
+            return Utilities.in_every_scenario(len(prices), *parts)
         return None
 
     def describe(self):

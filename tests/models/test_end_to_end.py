@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 
@@ -11,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bidder.bidding.curves import make_bid
+from bidder.bidding.utility import bought_kw
 from bidder.config import load_config
 from bidder.config.end_to_end import EndToEndSettings
 from bidder.config.pool import Pool
@@ -227,13 +229,20 @@ def test_a_clock_time_that_was_never_metered_takes_its_neighbour(jax):
 
 
 def test_utilities_follow_the_discomfort_curve(jax):
-    utilities = fitted().utilities(view())
-    assert (np.diff(utilities.value, axis=1) < 0).all()
+    neutral = np.full((1, 24), 80.0)
+    utilities = fitted().utilities(view(), neutral)
+    assert (np.diff(utilities.value, axis=2) <= 0).all()
     for level in (60, 100):
-        bought_kw = utilities.must_run_kw + (utilities.block_kw * (utilities.value >= level)).sum(1)
-        assert bought_kw - fitted().baseline_kw(view()) == pytest.approx(
-            (80 - level) / ALPHA, abs=3
-        )
+        [drawn_kw] = bought_kw(utilities, np.full_like(neutral, level))
+        assert drawn_kw - fitted().baseline_kw(view()) == pytest.approx((80 - level) / ALPHA, abs=3)
+
+
+def test_the_utilities_buy_the_response_when_the_energy_limits_bind(jax):
+    limited = replace(fitted(), agent=fitted().agent | {"energy_down": -1.0, "energy_up": -1.0})
+    prices = np.random.default_rng(0).uniform(20, 140, (5, 24))
+    load_kw = limited.respond(view(), prices)
+    assert np.abs(load_kw - fitted().respond(view(), prices)).mean() > 3
+    assert bought_kw(limited.utilities(view(), prices), prices) == pytest.approx(load_kw)
 
 
 def test_a_week_of_history_is_enough_and_four_days_are_not(jax):

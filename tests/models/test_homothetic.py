@@ -19,13 +19,13 @@ from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.prototype import least_cost_kw
 from bidder.models.homothetic.sample import read_sample
 from bidder.models.homothetic.statement import (
-    feasibility_problem,
     forward_problem,
     optimality_problem,
-    regularised_problem,
 )
+from bidder.models.homothetic.training import TrainingDays
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.highs import solve_lp
+from bidder.solvers.outcome import Status
 from tests.support import make_history, pool
 
 
@@ -67,7 +67,7 @@ def example():
     fitted = model().fit(history)
     sample = read_sample(history, history.training_days(7), as_bid=False)
     homothet = heuristic.estimate_homothet(fitted.parameters, sample)
-    return fitted, history, heuristic.estimate_utilities(homothet, sample), sample
+    return fitted, history, next(heuristic.estimate_utilities(homothet, sample, [20])), sample
 
 
 @pytest.mark.parametrize(("name", "mae_kw"), [("similar", 52.5), ("diverse", 16.9)])
@@ -82,7 +82,28 @@ def test_it_matches_the_paper_on_its_test_week(name, mae_kw):
         errors_kw.extend(fitted.respond(view, [truth["price"]])[0] - truth["load_kw"])
     assert np.abs(errors_kw).mean() <= mae_kw
     data = fitted.to_data()
-    assert (data["kept"] == "nlp") == (data["errors_kw"]["nlp"] < data["errors_kw"]["lp"])
+    assert data["nlp_status"] == "optimal" and data["kept"] in ("lp", "nlp")
+    assert data["held_out_kw"][data["kept"]] <= data["held_out_kw"]["lp"]
+
+
+@pytest.mark.parametrize("better", [False, True])
+def test_ipopts_estimate_is_kept_only_if_it_is_better_on_held_out_days(monkeypatch, better):
+    fitted, history, *_ = example()
+    good = fitted.parameters
+    bad = replace(good, nu=good.nu + 0.5)
+    monkeypatch.setattr(heuristic, "estimate_utilities", lambda *_: [bad if better else good])
+    monkeypatch.setattr(nonlinear, "refine", lambda *_: (good if better else bad, Status.OPTIMAL))
+    tuning = model(nlp_iterations=1).tune(history)
+    assert (tuning["held_out_kw"]["nlp"] < tuning["held_out_kw"]["lp"]) == better
+    assert tuning["parameters"]["nu"] == good.nu.tolist()
+
+
+def test_the_papers_problems_never_see_the_held_out_days():
+    history = simulated()
+    training = TrainingDays(history, model().settings, model().pool)
+    load_kw, seen_kw = training.as_bid.load_kw, training.paper_sample(hold_out=True).load_kw
+    assert training.held_out[-24:].all() and training.held_out.sum() == 3 * 24
+    assert np.array_equal(seen_kw, load_kw[~training.held_out])
 
 
 @pytest.mark.parametrize(("blocks", "shift"), [(1, 0), (6, 0), (6, -4.5)])
@@ -97,23 +118,20 @@ def test_the_matrices_agree_with_the_pyomo_statement(blocks, shift):
 
 
 @pytest.mark.parametrize("gaps", [False, True])
-def test_both_estimates_are_optimal_in_their_pyomo_statements(gaps):
-    *_, start, sample = example()
-    if gaps:
-        load_kw = np.where(np.arange(len(sample)) % 7, sample.load_kw, np.nan)
-        sample = replace(sample, load_kw=load_kw)
+def test_the_linear_programmes_explain_a_load_that_the_model_made(gaps):
+    *_, parameters, sample = example()
+    truth = replace(parameters, nu=np.linspace(1.4, 0.4, 6), rho=np.zeros(5), slack_cost=0.1)
+    true_kw = replay(truth, sample)
+    load_kw = np.where(np.arange(len(sample)) % 7 if gaps else True, true_kw, np.nan)
+    sample = replace(sample, load_kw=load_kw)
 
-    def check(m, **estimate):
-        least = solve_lp(m).require_optimal("the statement")
-        for name, values in estimate.items():
-            for variable, number in zip(m.component(name).values(), values, strict=True):
-                variable.fix(number, skip_validation=True)
-        assert solve_lp(m).objective == pytest.approx(least, rel=1e-6)
-
-    homothet = heuristic.estimate_homothet(start, sample)
-    check(feasibility_problem(start, sample), beta=[homothet.beta], tau=homothet.tau)
-    utilities = heuristic.estimate_utilities(homothet, sample)
-    check(optimality_problem(homothet, sample), nu=utilities.nu, rho=utilities.rho)
+    lower, upper = heuristic.estimate_homothet(truth, sample).power_bounds(sample)
+    load = true_kw / truth.load_unit
+    assert np.mean((lower - 1e-6 <= load) & (load <= upper + 1e-6)) > 0.95
+    found, rigid = heuristic.estimate_utilities(truth, sample, [0.1, 20])
+    errors_kw = [np.abs(replay(each, sample) - true_kw).mean() for each in (found, rigid)]
+    assert errors_kw[0] < 0.15 * true_kw.std() and errors_kw[0] < errors_kw[1]
+    assert found.nu[1:] == pytest.approx(truth.nu[1:], abs=0.15)  # the first block always runs
 
 
 @pytest.mark.parametrize(("mode", "setpoint_c"), [("heating", 20), ("cooling", 2)])
@@ -131,13 +149,13 @@ def test_the_kernel_agrees_with_highs_on_the_least_cost_schedule(mode, setpoint_
 @pytest.mark.parametrize("kept", ["no_response", "lp", "least_cost", "nlp"])
 def test_a_fit_under_an_earlier_tuning_learns_from_the_newest_day(kept):
     history, fitter = simulated(), model()
-    tuning = fitter.tune(history.rewind(history.day.shift(-2))) | {"kept": kept, "nlp_start": "lp"}
+    tuning = fitter.tune(history.rewind(history.day.shift(-2))) | {"kept": kept}
     frame = history.frame.copy()
     frame.loc[history.last_metered_day.starts, "load_kw"] += 300
     usual, raised = (fitter.fit(view, tuning) for view in (history, replace(history, frame=frame)))
     prices = paths(history)
     assert np.abs(raised.respond(history, prices) - usual.respond(history, prices)).mean() > 5
-    assert (raised.parameters.beta != usual.parameters.beta) == (kept in ("lp", "nlp"))
+    assert raised.diagnostics.kept == kept
 
 
 def test_tuning_and_fitting_on_one_view_equal_a_fit_without_tuning():
@@ -158,11 +176,26 @@ def test_the_optimality_problem_closes_the_gap_on_the_models_own_load():
     assert solve_lp(optimality_problem(parameters, own)).objective < 1e-3
 
 
-def test_the_nlp_starts_from_a_feasible_point():
+@pytest.mark.parametrize(("blocks", "shift"), [(6, 0), (1, 0), (6, -8), (6, -1e3)])
+def test_the_nlp_starts_from_a_feasible_point_with_no_gap(blocks, shift):
     *_, parameters, sample = example()
-    m = regularised_problem(parameters, sample, iota=0)
-    nonlinear.start_from(m, parameters, sample)
-    assert min(row.slack() for row in m.component_data_objects(Constraint)) > -1e-3
+    parameters = replace(parameters, nu=parameters.nu[:blocks], tau=parameters.tau + shift)
+    m = nonlinear.refinement_problem(parameters, sample)
+    assert min(row.slack() for row in m.component_data_objects(Constraint, active=True)) > -1e-3
+    assert abs(value(m.gap)) < 0.05  # the surcharge that breaks ties
+
+
+def test_ipopt_moves_wrong_utilities_towards_those_that_made_the_load():
+    *_, parameters, sample = example()
+    truth = replace(parameters, nu=np.linspace(1.4, 0.4, 6), rho=np.zeros(5), slack_cost=0.1)
+    sample = replace(sample, load_kw=replay(truth, sample))
+    start = replace(truth, nu=truth.nu + 0.1)
+    refined, status = nonlinear.refine(start, sample, HomotheticSettings())
+    before_kw, after_kw = (
+        np.abs(replay(p, sample) - sample.load_kw).mean() for p in (start, refined)
+    )
+    assert status is Status.OPTIMAL and after_kw < 0.9 * before_kw
+    assert np.abs(refined.nu - truth.nu).mean() < 0.1
 
 
 def test_block_lengths_follow_the_papers_example():
@@ -195,15 +228,15 @@ def test_it_finds_the_mode_and_a_response_around_clock_changes(mode, minutes, da
 @given(st.lists(st.sampled_from([-600, 0, 50, 4000]), min_size=24, max_size=24))
 def test_any_path_gets_one_answer_within_the_utilities_range(path):
     fitted, history, *_ = example()
-    steps = fitted.utilities(history)
+    steps = fitted.utilities(history, np.array([path]))
     alone = fitted.respond(history, [path])[0]
     batch = np.vstack([path, paths(history)])
     among = fitted.respond(history, batch)
     assert among[0] == pytest.approx(alone, abs=1e-4)
     assert np.array_equal(among, fitted.respond(history, batch[::-1])[::-1])
     assert (alone >= steps.must_run_kw - 1e-6).all()
-    assert (alone <= steps.must_run_kw + steps.block_kw.sum(axis=1) + 1e-6).all()
-    assert (np.diff(steps.value, axis=1) <= 0).all() and (steps.block_kw >= 0).all()
+    assert (alone <= steps.must_run_kw + steps.block_kw.sum(axis=2) + 1e-6).all()
+    assert (np.diff(steps.value, axis=2) <= 0).all() and (steps.block_kw >= 0).all()
 
 
 def test_a_fit_repeats_and_survives_strict_json():

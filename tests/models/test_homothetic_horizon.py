@@ -7,12 +7,16 @@ from functools import cache
 import numpy as np
 import pytest
 
+from bidder.bidding.utility import bought_kw
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.pool import Pool, Prototype
-from bidder.models.homothetic import HomotheticModel
+from bidder.models.homothetic import HomotheticModel, heuristic
+from bidder.models.homothetic.calibration import Calibration
 from bidder.models.homothetic.forward import Forward, solve_paths
 from bidder.models.homothetic.horizon import read_horizon
+from bidder.models.homothetic.sample import read_sample
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
+from bidder.solvers.outcome import Outcome, Status
 from tests.models.test_homothetic import paths, price, simulated, weather
 from tests.support import make_history
 
@@ -126,14 +130,36 @@ def test_it_finds_cooling_and_a_response_on_a_long_day():
     assert cheap_kw - dear_kw > 100 and dear_kw > 900
 
 
-def test_its_steps_draw_about_what_it_answers():
+@pytest.mark.parametrize("past_midnight", [True, False])
+def test_the_blocks_with_a_surplus_are_what_highs_draws(past_midnight):
     fitted, history = example()
-    prices, steps = paths(history, 20), fitted.utilities(history)
-    drawn_kw = steps.must_run_kw + (steps.block_kw * (steps.value > prices[..., None])).sum(axis=2)
-    answer_kw = fitted.respond(history, prices)
-    assert (np.diff(steps.value, axis=1) <= 0).all() and (steps.block_kw >= 0).all()
-    fixed_error_kw = np.abs(answer_kw.mean(axis=0) - answer_kw).mean()
-    assert np.abs(drawn_kw - answer_kw).mean() < 0.7 * fixed_error_kw
+    parameters = replace(fitted.parameters, tau=np.linspace(-1, 1, 24))
+    plain = Calibration(1.0, np.zeros(24), np.zeros(24), 0.0)
+    fitted = replace(fitted, parameters=parameters, calibration=plain, past_midnight=past_midnight)
+    prices, horizon = paths(history, 20), read_horizon(history, [history.day])
+    sample, planned, own = horizon.sample, horizon.prices(prices), horizon.own
+    if not past_midnight:
+        sample, planned, own = read_sample(history, [history.day], True), prices, slice(None)
+    parts = [Forward(part, sample) for part in parameters.parts()]
+    expected_kw = np.array([sum(part.load_kw(path) for part in parts)[own] for path in planned])
+    steps = fitted.utilities(history, prices)
+    assert (np.diff(steps.value, axis=2) <= 0).all() and (steps.block_kw >= 0).all()
+    assert bought_kw(steps, prices) == pytest.approx(expected_kw, abs=1e-3)
+
+
+def test_the_weekly_tuning_runs_the_papers_estimation_to_its_end():
+    fitted, _ = example()
+    diagnostics, told = fitted.diagnostics, facts(fitted)["The paper's estimation"]
+    assert diagnostics.nlp_status == "optimal"
+    assert set(diagnostics.held_out_kw) == {"no_response", "least_cost", "search", "lp", "nlp"}
+    assert "status: optimal" in told and f"Ipopt's {diagnostics.held_out_kw['nlp']:,.1f} kW" in told
+
+
+def test_a_failure_of_the_papers_estimation_is_named_and_leaves_the_search(monkeypatch):
+    monkeypatch.setattr(heuristic, "solve_lp", lambda _: Outcome(Status.TIME_LIMIT))
+    fitted = model().fit(simulated())
+    assert fitted.diagnostics.kept == "search"
+    assert "feasibility problem with status 'time limit'" in facts(fitted)["The paper's estimation"]
 
 
 def test_a_search_repeats_and_survives_strict_json():
@@ -196,6 +222,8 @@ def test_a_predictor_takes_rooftop_pv_off_the_load():
     pv_kw, prices = 5 * bright.values("predictors.sun"), paths(bright, 1)
     saved_kw = fitted.respond(dark, prices) - fitted.respond(bright, prices)
     assert saved_kw[0] == pytest.approx(pv_kw, rel=0.15, abs=10)
-    saved_kw = fitted.utilities(dark).must_run_kw - fitted.utilities(bright).must_run_kw
+    saved_kw = (
+        fitted.utilities(dark, prices).must_run_kw - fitted.utilities(bright, prices).must_run_kw
+    )[0]
     assert saved_kw == pytest.approx(pv_kw, rel=0.15, abs=10)
     assert "kW lower" in facts(fitted)["Predictor sun"]

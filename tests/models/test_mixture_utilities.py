@@ -5,12 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bidder.bidding.utility import bought_kw
 from bidder.data.history import LOAD, PRICE
 from bidder.features.lags import LagFeatures
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import state_chain
 from bidder.models.mixture.prototypes import BATTERY, HEATING
-from bidder.models.mixture.utilities import demand_kw
+from bidder.models.mixture.utilities import demand
 from tests import support
 from tests.commands import command
 from tests.models import test_predictor_effect as solar
@@ -21,20 +22,14 @@ BUILDING = {"kind": HEATING, "time_constant_h": 20, "lift_c": 27, "setpoint_c": 
 STORE = {"kind": BATTERY, "time_constant_h": 500, "band": 2.5, "efficiency": 0.85, "wear": 2}
 
 
-def bought_kw(utilities, prices):
-    drawn = utilities.value >= prices[:, None]
-    return utilities.must_run_kw + (utilities.block_kw * drawn).sum(axis=1)
-
-
 @pytest.mark.parametrize("device", [BUILDING, STORE], ids=["building", "battery"])
-def test_demand_is_that_of_highs_when_one_periods_price_is_a_surprise(device):
+def test_the_blocks_with_a_surplus_are_what_highs_draws(device):
     random, row = np.random.default_rng(0), prototype(**device, worth=250)
     series = {PRICE: random.uniform(30, 70, 192), "temperature_c": random.normal(5, 1, 192)}
     features = LagFeatures(support.make_history(days=7, **series, load_kw=1), 7, True)
     planner = Planner(features, 50, None, coarse=False)
     horizons = planner.at(planner.rows[-1], series[PRICE][None, -24:])
-    margins = np.array([-40.0, -10, -2, 2, 10, 40])
-    found = demand_kw(row, np.array([3.0]), horizons, np.tile(margins, (1, 24, 1)))[0]
+    least_kw, block_kw, surplus = demand(row, np.array([3.0]), horizons, 50)
 
     length = horizons.drivers.shape[2]
     (keep, penalty, drift), (cost, size) = np.empty((3, length)), np.empty((2, 2, length))
@@ -43,21 +38,15 @@ def test_demand_is_that_of_highs_when_one_periods_price_is_a_surprise(device):
     )
     cost, size = cost[:inputs], size[:inputs]
 
-    def inputs_from(t, state, margin):
-        dearer = cost + margin * (np.arange(length) == t) / size
-        rest = (each[..., t:] for each in (penalty, drift, dearer, size))
-        programme = chain_programme(keep[t:], state, 0.0, band, *rest)
-        programme.solve().require_optimal("the rest of the plan")
-        return programme.x[: inputs * (length - t)].reshape(inputs, -1)
-
-    state, expected = 0.0, []
-    for t, planned in enumerate(inputs_from(0, 0.0, 0).T[:72]):
-        if t >= 48:
-            shares = [(inputs_from(t, state, m)[:, 0] / size[:, t]).sum() for m in margins]
-            expected.append(3 * (np.array(shares) - (inputs - 1)))
-        state = keep[t] * state + drift[t] + planned.sum()
-    assert np.ptp(expected, axis=1).mean() > 2
-    np.testing.assert_allclose(found, expected, atol=1e-5)
+    programme = chain_programme(keep, 0.0, 0.0, band, penalty, drift, cost, size)
+    programme.solve().require_optimal("the plan")
+    shares = programme.x[: size.size].reshape(size.shape) / size
+    expected_kw = 3 * (shares.sum(axis=0)[48:72] - (inputs - 1))
+    assert np.ptp(expected_kw) > 2
+    assert least_kw + (block_kw * (surplus > 0)).sum(axis=2)[0] == pytest.approx(
+        expected_kw, abs=1e-5
+    )
+    assert least_kw + block_kw.sum(axis=2) == pytest.approx(3)
 
 
 @pytest.mark.parametrize(("day", "minutes"), [("2026-03-29", 15), ("2026-10-25", 60)])
@@ -66,19 +55,18 @@ def test_at_prices_that_were_certain_the_utilities_buy_the_response(day, minutes
     fitted, prices = fit(history, 1, mode="heating"), truth[PRICE].to_numpy()
     for each in (fitted, replace(fitted, response_only=not fitted.response_only)):
         utilities, load_kw = (
-            each.utilities_at(history, prices[None]),
+            each.utilities(history, prices[None]),
             each.respond(history, prices[None])[0],
         )
         assert (np.diff(utilities.value) <= 0).all()
-        assert np.abs(bought_kw(utilities, prices) - load_kw).mean() < 0.01 * load_kw.mean()
-        assert bought_kw(utilities, prices + 100).mean() < 0.9 * load_kw.mean()
-    assert fitted.utilities(history).block_kw.sum(axis=1).min() > 0  # without scenarios
+        assert bought_kw(utilities, prices[None])[0] == pytest.approx(load_kw, rel=1e-4)
+        assert bought_kw(utilities, prices[None] + 100).mean() < 0.9 * load_kw.mean()
 
 
 def test_without_prototypes_the_load_is_bought_at_any_price():
     history = support.make_history(days=8, **{LOAD: 40, PRICE: 50})
     fitted = fit(history, 1)
-    utilities = fitted.utilities(history)
+    utilities = fitted.utilities(history, np.full((2, 24), 50.0))
     assert not len(fitted.prototypes) and not utilities.block_kw.any()
     assert utilities.must_run_kw == pytest.approx(40)
 
@@ -90,7 +78,7 @@ def test_the_utilities_sell_what_a_predictor_says_the_pool_exports():
     brighter = solar.changed(history, solar.SUN, slice(-23, None), 150 * sun / sun.max())
     prices = solar.today(table, history, PRICE)
     expected_kw = 220 - prices - 2 * brighter.values(solar.SUN)
-    found_kw = bought_kw(fit(history, 1).utilities_at(brighter, prices[None]), prices)
+    found_kw = bought_kw(fit(history, 1).utilities(brighter, prices[None]), prices[None])
     assert found_kw.min() < -100 and np.abs(found_kw - expected_kw).mean() < 15
 
 

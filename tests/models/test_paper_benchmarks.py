@@ -37,9 +37,9 @@ def test_simple_inv_takes_its_limits_from_the_last_seven_metered_days():
     load_kw[200] = np.nan
     view = make_history(days=12, load_kw=load_kw, price=price)
     fitted = model(SimpleInvModel, blocks=2).fit(view)
-    steps = fitted.utilities(view)
+    steps = fitted.utilities(view, np.zeros((1, 24)))
     assert steps.must_run_kw == pytest.approx(100)
-    assert steps.block_kw == pytest.approx(np.full((24, 12), 5))
+    assert steps.block_kw == pytest.approx(np.full((1, 24, 12), 5))
     dip = np.where((np.arange(24) >= 8) & (np.arange(24) < 16), -4000.0, 4000.0)
     change_kw = np.diff(fitted.respond(view, dip[None])[0])
     assert (change_kw.max(), change_kw.min()) == pytest.approx((30, -20))

@@ -2,12 +2,13 @@
 
 import json
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from bidder.bidding.utility import bought_kw
 from bidder.config import load_config
 from bidder.config.benchmarks import BoostingSettings
 from bidder.config.pool import Pool
@@ -15,11 +16,10 @@ from bidder.config.ramp import RampSettings
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import LOAD, PRICE
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
-from bidder.models.base import Utilities
 from bidder.models.benchmarks.boosting import BoostingModel
 from bidder.models.ramp import RampModel
 from bidder.models.ramp.benchmarks import TwoStepModel
-from bidder.models.training import utilities_with_effect
+from bidder.models.utilities import Utilities
 from tests.support import make_history, read_archive, write_portfolio
 
 SUN, WIND = "predictors.sun", "predictors.wind"
@@ -143,10 +143,11 @@ def test_only_a_pool_that_has_exported_goes_negative():
         effect, periods = learn(history), history.day.n_periods
         assert np.nanmin(effect.remove(history).frame[LOAD]) > 0
         assert (effect.add(history, np.ones((2, periods))).min() < 0) == exports
-        own = Utilities(np.ones(periods), np.full((periods, 2), 5.0), np.zeros((periods, 2)))
-        whole = utilities_with_effect(own, effect, history)
-        np.testing.assert_allclose(whole.must_run_kw, effect.add(history, np.ones(periods)))
-        most_kw = whole.must_run_kw + whole.block_kw.sum(axis=1)
+        blocks = np.full((periods, 2), 5.0), np.zeros((periods, 2))
+        own = Utilities.in_every_scenario(1, np.ones(periods), *blocks)
+        whole = own.of_total(partial(effect.add, history))
+        np.testing.assert_allclose(whole.must_run_kw[0], effect.add(history, np.ones(periods)))
+        [most_kw] = whole.must_run_kw + whole.block_kw.sum(axis=2)
         np.testing.assert_allclose(most_kw, effect.add(history, np.full(periods, 11.0)))
 
 
@@ -188,6 +189,10 @@ def test_a_model_sells_on_a_day_brighter_than_any_that_it_saw(model):
     expected = 220 - prices - 2 * brighter.values(SUN)
     assert expected.min() < table[LOAD].min() - 50 < 0
     assert np.abs(fitted.respond(brighter, prices[None])[0] - expected).mean() < 12
-    if utilities := fitted.utilities(brighter):
-        drawn = (utilities.block_kw * (utilities.value > prices[:, None])).sum(axis=1)
-        assert np.abs(utilities.must_run_kw + drawn - expected).mean() < 12
+    if utilities := fitted.utilities(brighter, prices[None]):
+        assert np.abs(bought_kw(utilities, prices[None]) - expected).mean() < 12
+    if limits := fitted.complex_bid(brighter):
+        [load_kw] = fitted.respond(brighter, prices[None])
+        assert (limits.min_kw - 1e-3 <= load_kw).all() and (load_kw <= limits.max_kw + 1e-3).all()
+        assert (np.diff(load_kw) <= limits.pick_up_kw[1:] + 1e-3).all()
+        assert (-np.diff(load_kw) <= limits.drop_off_kw[1:] + 1e-3).all()

@@ -60,7 +60,7 @@ def test_recovers_the_response_of_the_bid_that_made_its_data():
     unramped = np.array([truth(temperature[-1], path, ramp=999.0) for path in paths])
     assert error < 0.05 * np.abs(expected - expected.mean(axis=0)).mean()
     assert error < 0.5 * np.abs(unramped - expected).mean()
-    assert fitted.utilities(view).value.mean(axis=0) == pytest.approx(
+    assert fitted.utilities(view, paths).value[0].mean(axis=0) == pytest.approx(
         np.array([70, 50, 30]) - temperature[-1].mean(), abs=2
     )
 
@@ -139,7 +139,7 @@ def test_awkward_histories_give_a_sensible_response_that_survives_storage(change
     loads = fitted.respond(view, prices)
     assert 50 < loads.min() <= loads.max() < 150
     assert (np.diff(loads.sum(axis=1)) <= 1e-3).all()
-    assert (np.diff(fitted.utilities(view).value, axis=1) <= 0).all()
+    assert (np.diff(fitted.utilities(view, prices).value, axis=2) <= 0).all()
     stored = model().load(json.loads(json.dumps(fitted.to_data(), allow_nan=False)))
     assert np.array_equal(stored.respond(view, prices), loads)
 

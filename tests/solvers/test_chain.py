@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bidder.solvers.chain import solve_chain, workspace
+from bidder.solvers.chain_blocks import add_blocks, load_and_surplus, no_blocks
 from tests.solvers.chain_lp import chain_programme
 
 
@@ -56,14 +57,39 @@ def test_the_objective_is_that_of_highs(
     assert objective == pytest.approx(reference, rel=1e-6, abs=1e-6)
 
 
+def blocks_of(keep, high, penalty, drift, cost, size):
+    """Each period's loads and surpluses (T, B), where load is measured like the state."""
+    blocks, scratch = no_blocks(1, len(keep)), (workspace(*cost.shape), np.empty_like(cost))
+    chain = keep, 0.0, high, penalty, drift, cost, size, *cost.shape
+    add_blocks(*chain, *scratch, 0, size, 1.0, 10.0, blocks[0])
+    [load], [surplus] = load_and_surplus(blocks)
+    return load, 10 * surplus
+
+
+def test_a_stores_blocks_are_worth_the_purchases_that_they_replace():
+    # As above, the store draws 1, 3, 0, 0 and 1 at prices of 5, 1, 9, 8 and 7.
+    cost, size = np.array([[5.0, 1, 9, 8, 7]]), np.full((1, 5), 10.0)
+    loads, surpluses = blocks_of(np.ones(5), 2.0, np.full(5, 100.0), -np.ones(5), cost, size)
+    found = [
+        [(load, round(price + surplus, 6)) for load, surplus in zip(*period, strict=True) if load]
+        for price, *period in zip(cost[0], loads, surpluses, strict=True)
+    ]
+    assert found == [
+        [(1, 101), (9, 1)],  # less costs the penalty, and more saves a price of 1
+        [(3, 8), (7, -93)],  # the last unit replaces one at 8, and a further one overflows
+        [(10, 7)],  # any more would replace the last hour's purchase
+        [(10, 7)],
+        [(1, 100), (9, 0)],
+    ]
+
+
 @pytest.mark.parametrize(("inputs", "keep"), [(1, 1.0), (2, 0.95), (1, 0.6)])  # the last rescales
-def test_the_slopes_of_the_cost_to_go_are_differences_of_highs(inputs, keep):
-    random, periods, step = np.random.default_rng(0), 24, 1e-4
+def test_the_surpluses_beside_the_plan_are_differences_of_highs(inputs, keep):
+    random, periods, step = np.random.default_rng(0), 24, 1e-5
     keep, penalty, drift = np.full(periods, keep), np.full(periods, 90.0), -random.random(periods)
     cost, size = random.normal(30, 20, (inputs, periods)), 2 * random.random((inputs, periods))
-    work, u = workspace(inputs, periods), np.empty_like(cost)
-    to_go = np.empty((periods, work.shape[1] + 1, 2))
-    solve_chain(keep, 0.0, 0.0, 3.0, penalty, drift, cost, size, inputs, periods, work, u, to_go)
+    u = solve(keep, 0.0, 0.0, 3.0, penalty, drift, cost, size)
+    loads, surpluses = blocks_of(keep, 3.0, penalty, drift, cost, size)
 
     def cost_from(t, state):
         later = (each[..., t + 1 :] for each in (penalty, drift, cost, size))
@@ -71,8 +97,25 @@ def test_the_slopes_of_the_cost_to_go_are_differences_of_highs(inputs, keep):
         own = penalty[t] * max(-state, state - 3, 0)
         return own + programme.solve().require_optimal("the rest of the chain")
 
-    for t in (0, 5, 12, 22):
-        for state in random.uniform(-2, 5, 8):
-            slope = next(slope for end, slope in to_go[t] if end > state)
-            difference = cost_from(t, state + step) - cost_from(t, state - step)
-            assert slope == pytest.approx(difference / (2 * step), abs=1e-3)
+    state = 0.0
+    for t in range(periods - 1):
+        state = keep[t] * state + drift[t] + u[:, t].sum()
+        below, at, above = (cost_from(t, state + change) for change in (-step, 0, step))
+        drawn = u[:, t] @ ((below - at) / step - cost[:, t])
+        spare = (size - u)[:, t] @ ((at - above) / step - cost[:, t])
+        earned = loads[t] * surpluses[t]
+        assert (earned[earned > 0].sum(), earned[earned < 0].sum()) == pytest.approx(
+            (drawn, spare), abs=1e-2
+        )
+
+
+@given(seed=st.integers(0, 2**32 - 1), inputs=st.integers(1, 3), keep=st.floats(0.5, 0.999))
+def test_the_blocks_with_a_surplus_add_up_to_the_plan(seed, inputs, keep):
+    random, periods = np.random.default_rng(seed), 100
+    keep, penalty, drift = np.full(periods, keep), np.full(periods, 90.0), -random.random(periods)
+    cost, size = random.normal(30, 40, (inputs, periods)), 2 * random.random((inputs, periods))
+    loads, surpluses = blocks_of(keep, 3.0, penalty, drift, cost, size)
+    planned = solve(keep, 0.0, 0.0, 3.0, penalty, drift, cost, size).sum(axis=0)
+    assert (loads * (surpluses > 0)).sum(axis=1) == pytest.approx(planned, abs=1e-6)
+    assert loads.sum(axis=1) == pytest.approx(size.sum(axis=0))
+    assert (np.diff(surpluses) < 0).all()

@@ -148,12 +148,12 @@ def _no_response(training: TrainingDays) -> Parameters:
 
 def _brought_up_to_date(tuned: _HomotheticTuning, training: TrainingDays) -> Parameters:
     """The week's estimate for these days. Estimated utilities stay, as do the paper's β and τ."""
-    now = training.neutral
+    now = training.neutral_for(tuned.parameters.building)
     if tuned.kept in ("lp", "nlp"):
         return replace(tuned.parameters, building=now.building)
     if tuned.kept == "search":
         return replace(tuned.parameters, building=now.building, load_unit=now.load_unit, beta=1.0)
-    return now if tuned.kept == "least_cost" else _no_response(training)
+    return now if tuned.kept == "least_cost" else replace(now, beta=0.0)
 
 
 def _fit(training: TrainingDays, tuned: _HomotheticTuning, estimate: Estimate) -> HomotheticFit:

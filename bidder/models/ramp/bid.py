@@ -38,6 +38,20 @@ class Limits:
             low, high = max(low - drop_off[t], lower[t]), min(high + pick_up[t], upper[t])
         return Limits(lower, upper, pick_up, drop_off)
 
+    def reachable(self, loads: Floats) -> Floats:
+        """(2, S, T): each period's least and most load, if its neighbours keep these (S, T)."""
+        least, most = np.tile(self.lower, (len(loads), 1)), np.tile(self.upper, (len(loads), 1))
+        earlier, later, up, down = loads[:, :-1], loads[:, 1:], self.pick_up[1:], self.drop_off[1:]
+        least[:, 1:], most[:, 1:] = (
+            np.maximum(least[:, 1:], earlier - down),
+            np.minimum(most[:, 1:], earlier + up),
+        )
+        least[:, :-1], most[:, :-1] = (
+            np.maximum(least[:, :-1], later - up),
+            np.minimum(most[:, :-1], later + down),
+        )
+        return np.array([least, most])
+
 
 @dataclass(frozen=True)
 class AffineLimits:

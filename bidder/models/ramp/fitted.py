@@ -58,7 +58,7 @@ class FittedRamp(Fitted):
         return self._kw(forward.respond(*self.bid(design), self.price_scale.apply(prices)))
 
     def utilities(self, day: History, prices: Floats) -> Utilities:
-        """They are the same in every scenario, and know nothing of the ramp limits."""
+        """They are the same in every scenario, but for what the ramp limits leave within reach."""
         limits, utility = self.bid(self.design(day))
         blocks = utility.shape[1]
         size_kw = (limits.upper - limits.lower) * self.load_scale.spread / blocks
@@ -68,6 +68,8 @@ class FittedRamp(Fitted):
             block_kw=np.repeat(size_kw[:, None], blocks, axis=1),
             value=self.price_scale.undo(utility),
         )
+        loads = forward.respond(limits, utility, self.price_scale.apply(prices))
+        own = replace(own, reachable_kw=self._kw(limits.reachable(loads)))
         return own.of_total(partial(self.effect.add, day))
 
     def complex_bid(self, day: History) -> ComplexBid:

@@ -52,6 +52,7 @@ def beside_curve(review: Review) -> list[Json]:
                 "dash": "dot" if suffix else "dash",
                 "hidden": bool(rank),
                 "curves": [_steps(period, review.market.max_price) for period in periods],
+                "prices": series([period.price for period in periods], 2),
             }
             for suffix, periods in days
         ]

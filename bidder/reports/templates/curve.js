@@ -12,6 +12,12 @@
     return { kind: "curve", ...style, x, y, from: bid.limits[0], width: rank ? 1.3 : 3, layer: -rank };
   }
 
+  // The utilities of one day, with a mark for what they buy at that day's own price.
+  function utilities({ prices, ...day }, t) {
+    const steps = trace(day, 1, t), row = chart.rowAt(steps, prices[t]);
+    return [steps, { kind: "marks", name: day.name, colour: day.colour, hover: false, x: [prices[t]], y: [steps.y[row]] }];
+  }
+
   function list(t) {
     const [prices, volumes] = bid.models[0].curves[t];
     const rows = part("rows");
@@ -32,10 +38,13 @@
       kind: "marks", name: "At the price forecast", colour: "#b4560f", hover: false,
       x: [bid.forecast[t]], y: [bid.bought[t]],
     };
+    // The utilities reach to every device's full power, which would flatten the bid.
+    const bids = bid.models.map((model, rank) => trace(model, rank, t)), volumes = bids.flatMap(({ y }) => y);
+    const limits = [Math.min(0, ...volumes), Math.max(0, ...volumes)].map((end) => 1.3 * end);
     chart.show({
       x: { title: `Clearing price, ${bid.unit}`, unit: bid.unit, range: whole.checked ? bid.limits : bid.likely },
-      y: { title: bid.volume, unit: "MW", fromZero: true },
-      traces: [...[...bid.models, ...bid.utilities].map((each, rank) => trace(each, rank, t)), forecast],
+      y: { title: bid.volume, unit: "MW", fromZero: true, limits },
+      traces: [...bids, ...bid.utilities.flatMap((day) => utilities(day, t)), forecast],
     }, keepZoom);
     part("summary").textContent = `At ${period.selectedOptions[0].text} the curve ${bid.bought[t] < 0 ? "sells" : "buys"} ` +
       `${text(Math.abs(bid.bought[t]))} MW at the forecast of ${text(bid.forecast[t], 2)} ${bid.unit}.`;
