@@ -8,13 +8,13 @@ Fits and days are kept in $BIDDER_HOME, so both kinds share each fit and an inte
 import argparse
 
 import bidder
-from benchmarks.common import SCORED_DAYS, portfolio_file
+from benchmarks.common import PLAIN_POOLS, SCORED_DAYS, portfolio_file
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="mixture")
-    parser.add_argument("--pools", default=",".join(SCORED_DAYS))
+    parser.add_argument("--pools", default=",".join(PLAIN_POOLS))
     arguments = parser.parse_args()
     model = arguments.model
     print(f"Cleared against metered with `{model}`: MAE in kW, and days\n")

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import psutil
@@ -32,6 +32,18 @@ SCORED_DAYS = {
     "quebec_events": (date(2023, 12, 11), date(2024, 1, 21)),
     "dk1_tariff": (date(2026, 4, 1), date(2026, 4, 14)),
 }
+# The solar homes have a portfolio file only with their predictors.
+PLAIN_POOLS = [pool for pool in SCORED_DAYS if pool != "dk1_prosumers"]
+POOLS = [*PLAIN_POOLS, "dk1_heat_pumps+", "dk1_prosumers+", "de_pumped_storage+"]
+
+
+def scored_days(pool: str, earlier: int = 0) -> list[date]:
+    """The first and the last, moved back by so many days for development."""
+    return [day - timedelta(earlier) for day in SCORED_DAYS[pool.removesuffix("+")]]
+
+
+def kw_text(kw: float) -> str:
+    return f"{kw:,.{0 if kw >= 200 else 1 if kw >= 10 else 2}f}"
 
 
 def portfolio_file(pool: str) -> Path:

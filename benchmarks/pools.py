@@ -8,17 +8,14 @@ development. Days are kept in $BIDDER_HOME, so an interrupted run resumes.
 """
 
 import argparse
-from datetime import timedelta
 
 import pandas as pd
 
 import bidder
-from benchmarks.common import SCORED_DAYS, portfolio_file
+from benchmarks.common import POOLS, kw_text, portfolio_file, scored_days
 from bidder.bidding.weights import in_words
 from bidder.config.portfolio import AUTO
 from bidder.models.registry import MODELS
-
-WITH_PREDICTORS = ["dk1_heat_pumps+", "dk1_prosumers+", "de_pumped_storage+"]
 
 
 def cell(summary: dict, model: str) -> str:
@@ -27,13 +24,13 @@ def cell(summary: dict, model: str) -> str:
     errors_kw = [score[kind]["mae_kw"] for kind in ("forecast", "cleared", "fixed")]
     if "intraday" in summary:
         errors_kw.append(summary["intraday"]["scores"][model]["corrected"]["mae_kw"])
-    return " / ".join(f"{kw:,.{0 if kw >= 200 else 1 if kw >= 10 else 2}f}" for kw in errors_kw)
+    return " / ".join(map(kw_text, errors_kw))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", default=",".join([AUTO, *MODELS]))
-    parser.add_argument("--pools", default=",".join([*SCORED_DAYS, *WITH_PREDICTORS]))
+    parser.add_argument("--pools", default=",".join(POOLS))
     parser.add_argument("--curve", choices=["response", "utility"])
     parser.add_argument("--earlier", type=int, default=0)
     parser.add_argument("--intraday", action="store_true")
@@ -41,7 +38,7 @@ def main() -> None:
     models, scores = flags.models.split(","), {}
     for pool in flags.pools.split(","):
         config = bidder.load_config(portfolio_file(pool))
-        days = [day - timedelta(flags.earlier) for day in SCORED_DAYS[pool.removesuffix("+")]]
+        days = scored_days(pool, flags.earlier)
         has_weather = bool(config.sources.temperature)
         fed = [m for m in models if has_weather or m == AUTO or not MODELS[m].needs_temperature]
         result = bidder.run_backtest(
