@@ -35,11 +35,12 @@ each midnight. Each model is fitted once, on the {TRAINING_DAYS} days before {VA
 DEPARTURES = f"""
 Departures from the paper:
 
-- `homothetic` runs with `past_midnight: false`. It keeps the best of several estimates on the \
-training days, and may rescale it and add a base load that reads recent meter data. The paper \
-always keeps the nonlinear programme's.
-- `homothetic` and `nlp_no_start` use exp(-δ/RC) for a1, and Ipopt with an iteration limit in \
-place of CONOPT. They do not see the temperature of the days on either side.
+- `homothetic` runs with `past_midnight: false`. The paper's problems see three in four of the \
+training days, and (A.2) tries four costs of discomfort. Ipopt has (8m) in its objective, and its \
+estimate is kept only if it is also better on the other days. The estimate may be rescaled, and a \
+base load added that reads recent meter data.
+- `homothetic` and `nlp_no_start` use exp(-δ/RC) for a1, and Ipopt in place of CONOPT. \
+They do not see the temperature of the days on either side.
 - `nlp_no_start` is Ipopt's first usable point after {COLD_ITERATIONS} iterations, which \
 need not be feasible or a local optimum.
 - `s2s` has hour indicators and the hour's temperature as regressors, where the paper has five \

@@ -12,7 +12,9 @@ CurveKind = Literal["response", "utility", "blocks"]
 
 class Bidding(Section):
     curve: CurveKind | None = Field(
-        None, description="The kind of bid, which by default is response."
+        None,
+        description="The kind of bid. By default, a model bids its utility curve if it has one, "
+        "and otherwise its response curve.",
     )
     scenarios: ScenarioSettings = Field(
         ScenarioSettings(), description="The price scenarios that the curves are fitted to."

@@ -35,6 +35,7 @@ def load_and_surplus(blocks: Floats) -> tuple[Floats, Floats]:
 
 @njit(cache=True, nogil=True)
 def _block_of(surplus: float) -> int:
+    """The index of the block that holds this surplus, which is in typical prices."""
     if abs(surplus) < _ZERO:
         return _EACH_SIDE
     exponent = (np.float64(abs(surplus)).view(np.int64) >> 52) - 1022  # frexp's, but far quicker

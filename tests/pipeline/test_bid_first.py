@@ -36,6 +36,7 @@ def test_the_bid_is_whole_and_its_folder_free_before_another_model_is_fitted(poo
     assert last["sha256"].keys() - first["sha256"].keys() == {
         "alternatives/arx.csv",
         "alternatives/like_days.csv",
+        "utilities.csv",
     }
     assert (pool.folder() / "approval.json").exists() and not (pool.folder() / "previous").exists()
     assert {"python", "numpy", "highspy", "lightgbm"} <= last["code"]["libraries"].keys()
@@ -119,6 +120,7 @@ def test_without_the_auction_file_only_the_exchanges_file_is_withheld(pool, aler
         "bids.csv",
         "run.json",
         "report.html",
+        "utilities.csv",
     }
     assert 'id="withheld"' in (pool.folder() / "report.html").read_text()
     assert [alert["kind"] for alert in alerts] == ["withheld"]

@@ -143,3 +143,20 @@ def test_a_fault_in_showing_the_utilities_costs_only_a_warning(pool, monkeypatch
     manifest = pool.manifest()
     assert (manifest["curves"], manifest["fallback"]) == ({"ramp": "utility"}, None)
     assert manifest["review"]["warnings"][0].startswith("The utilities of ramp are not shown.")
+
+
+@pytest.mark.parametrize(
+    ("earlier_release", "configured", "kind"),
+    [(False, None, "utility"), (True, None, "response"), (True, "utility", "utility")],
+)
+def test_a_fit_that_an_earlier_release_pinned_keeps_its_curve(
+    pool, earlier_release, configured, kind
+):
+    with_candidates(pool, "ramp", bidding={"curve": configured}).run("--only", at="07:00")
+    pool.command("models", "--pin", pool.manifest()["fit"]["id"], at="08:00")
+    if earlier_release:
+        pin = (store := Store("test")).get("pin", "pin")
+        del pin["default_curve"]
+        store.put("pin", "pin", "ramp", date.min, pin)
+    pool.run("--only", at="09:00")
+    assert (pool.manifest()["choice"]["by"], pool.manifest()["curves"]) == ("pin", {"ramp": kind})

@@ -5,11 +5,19 @@ import re
 import sqlite3
 import tarfile
 from contextlib import closing
+from dataclasses import replace
+from datetime import date
 
 import pandas as pd
 import pytest
 import time_machine
+import yaml
 
+from bidder import load_config
+from bidder.bidding.fits import _first_release_checksums, why_stale
+from bidder.bidding.pins import read_pin
+from bidder.data.ingest import load_archive
+from bidder.data.store import Store
 from tests.commands import command
 from tests.released.make import ARCHIVE, FIRST, NEXT, SECOND, SETTINGS, fix_scenarios
 
@@ -176,3 +184,21 @@ def test_the_releases_bids_are_corrected_and_settled(pool, home, tmp_path):
     accepted = bids[bids["price_x"] >= bids["price_y"]].groupby("start").first()
     assert list(accepted["day_ahead_kw"]) == pytest.approx(1000 * accepted["volume_mw"])
     assert day_files(home) == before
+
+
+@pytest.mark.parametrize("iterations", [None, 30])
+def test_ipopts_new_default_limit_puts_no_pin_out_of_date(pool, iterations):
+    """Earlier releases had a default of 30, and stored the key only if it had another value."""
+    path = pool / "homothetic.yaml"
+
+    def configured(iterations):
+        settings = yaml.safe_load(path.read_text())
+        settings["models"]["homothetic"] = {"nlp_iterations": iterations} if iterations else {}
+        path.write_text(yaml.safe_dump(settings))
+        return load_config(path)
+
+    basis = _first_release_checksums(configured(30), "homothetic")[0]
+    config, store = configured(iterations), Store("homothetic")
+    archive, pinned = load_archive(config, store), read_pin(store).fit
+    for then in ({"basis": basis}, {"basis": None, "settings": {"models.homothetic": {}}}):
+        assert why_stale(replace(pinned, **then), archive, date.fromisoformat(NEXT)) is None

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from bidder.bidding.curves import ModelBid
+from bidder.bidding.utility_tables import DayUtilities, PeriodUtilities
 from bidder.config.market import Market
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.models.registry import MODEL_NAMES
@@ -113,6 +114,40 @@ def test_the_curves_and_the_heat_map_show_the_volume_at_a_price(show):
     points = [[-300, 3], [50, 2], [2000, 1], [-300, 2], [2000, 2]]
     assert path.evaluate(on_line, points) == [True, True, True, False, False]
     assert hover(page, "#heat_map .chart", 3, 60)[:2] == ["02:00 CET", "2 MW at 60 EUR/MWh"]
+
+
+def test_the_utilities_are_drawn_by_period_and_beside_the_curve(show):
+    def day(shift):
+        """1 MW always runs. A further 0.5 MW is worth 100 + t, and 2.5 MW are worth 20."""
+        blocks_kw = np.array([500.0, 2500])
+        values = (np.array([100.0 + t, 20]) + shift for t in range(25))
+        return [PeriodUtilities(50 + shift, 1000, blocks_kw, each) for each in values]
+
+    flat = [PeriodUtilities(50, 1500, np.empty(0), np.empty(0))] * 25
+    utilities = {
+        "ramp": DayUtilities(day(0), day(-15), day(30), None),
+        MARKUP: DayUtilities(flat, flat, flat, None),
+    }
+    page = show(bid_report(replace(review(), utilities=utilities)))
+    assert hover(page, "#utilities .chart", 5)[1:3] == ["First sixth: 105", "Second: 20"]
+    text = page.locator("#utilities").inner_text()
+    assert "1.00 MW at any price and up to 3.00 MW more" in text and "found no load" in text
+    assert page.locator("b").count() == 0
+
+    page.select_option("#curve-period", "5")
+    assert hover(page, "#curve-chart", 45)[-3:] == [
+        "Utilities of ramp: 1.5 MW up to 105",
+        "Utilities of ramp, cheap day: 1.5 MW up to 90",
+        "Utilities of ramp, expensive day: 4 MW up to 50",
+    ]
+    # On the expensive day, the price of 80 buys the first block and not the second.
+    mark = page.locator("#curve-chart [data-name='Utilities of ramp, expensive day'] circle")
+    assert mark.evaluate(
+        """mark => {
+            const {X, Y} = mark.closest('.chart').chart.box;
+            return [mark.cx.baseVal.value - X(80), mark.cy.baseVal.value - Y(1.5)];
+        }"""
+    ) == pytest.approx([0, 0], abs=0.01)
 
 
 def test_pointing_at_one_of_many_blocks_names_it(show):
