@@ -32,9 +32,8 @@ class FittedArx(FittedOnWindow):
             load[lead + period] = drive[period] + load[lead + period - lags] @ lag_weights
         # The model is linear, so each path's prices pass through the recursion on their own.
         effect = price_effect(features, self.summary, prices, self.weights)
-        for period in range(effect.shape[1]):
-            today = lags <= period
-            effect[:, period] += effect[:, period - lags[today]] @ lag_weights[today]
+        for t in range(effect.shape[1]):
+            effect[:, t] += effect[:, t - lags[lags <= t]] @ lag_weights[lags <= t]
         return self.summary.unscale_load(load[features.today] + effect)
 
     def describe(self) -> list[Fact]:

@@ -108,11 +108,11 @@ def demand(
     first = int(wanted.argmax())
     blocks = chain_blocks.no_blocks(len(prices), int(wanted.sum()))
     shape = len(parameters.nu), len(sample)
-    scratch = workspace(*shape), np.empty(shape)
+    work, drawn = workspace(*shape), np.empty(shape)
     for part in parameters.parts() if parameters.beta else []:
         for path, _, chain in _chains(part, sample, prices):
-            scale = chain.size, part.load_unit, 1.0  # the chain's prices are in price units
-            chain_blocks.add_blocks(*chain, *scratch, first, *scale, blocks[path])
+            sizes, typical_price = (chain.size, part.load_unit), 1.0  # in price units
+            chain_blocks.add_blocks(*chain, work, drawn, first, *sizes, typical_price, blocks[path])
     block_kw, surplus = chain_blocks.load_and_surplus(blocks)
     least_kw = parameters.load_unit * parameters.power_bounds(sample)[0][wanted]
     return least_kw, block_kw, parameters.price_unit * surplus
