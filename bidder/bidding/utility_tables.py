@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from bidder.models.utilities import ComplexBid, Utilities
 from bidder.prices.scenarios import Scenarios
 
 UTILITY_FILES = UTILITIES_CSV, COMPLEX_BID_CSV = "utilities.csv", "complex-bid.csv"
-CHEAP_AND_EXPENSIVE = (0.1, 0.9)  # the quantiles of each period's scenarios
+EXTREME_SHARE = 0.2  # of the scenarios, whose mean is the cheap or the expensive day
 
 
 class PeriodUtilities(NamedTuple):
@@ -52,7 +53,9 @@ def day_utilities(
         raise BidderError(f"The fit {summary.id} is no longer in the store.")
     market, fitted = service.config.market, service.load(fit)
     history = service.model_view(make_model(model, service.config), day)
-    paths = np.vstack([scenarios.forecast, np.quantile(scenarios.paths, CHEAP_AND_EXPENSIVE, 0)])
+    ranked = scenarios.paths[scenarios.paths.mean(axis=1).argsort(kind="stable")]
+    count = ceil(EXTREME_SHARE * len(ranked))
+    paths = np.vstack([scenarios.forecast, ranked[:count].mean(0), ranked[-count:].mean(0)])
     prices = snap(paths.clip(market.min_price, market.max_price), market.price_tick)
     utilities = checked_utilities(fitted, history, prices)
     forecast, cheap, expensive = (_periods(utilities, prices, path) for path in range(len(prices)))
