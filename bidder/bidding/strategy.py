@@ -40,4 +40,4 @@ def candidates(config: Portfolio) -> list[str]:
 
 def without_blocks(model: str, curve: CurveKind | None) -> Strategy:
     """Another model's bid is one file of curves, which beside blocks would be only a base load."""
-    return strategy(model, None if curve == "blocks" else curve)
+    return strategy(model, "response" if curve == "blocks" else curve)

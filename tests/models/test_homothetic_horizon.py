@@ -18,6 +18,7 @@ from bidder.models.homothetic.sample import read_sample
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.outcome import Outcome, Status
 from tests.models.test_homothetic import paths, price, simulated, weather
+from tests.pipeline.faults import arm
 from tests.support import make_history
 
 HOUSE = SimulatedBuilding(10, 2, 5.4, 2.5, 20, 19, 1)
@@ -160,6 +161,13 @@ def test_a_failure_of_the_papers_estimation_is_named_and_leaves_the_search(monke
     fitted = model().fit(simulated())
     assert fitted.diagnostics.kept == "search"
     assert "feasibility problem with status 'time limit'" in facts(fitted)["The paper's estimation"]
+
+
+def test_a_crash_of_ipopt_leaves_the_search(monkeypatch):
+    arm("bidder.models.homothetic.nonlinear", "solve_nlp", "raise", replace=monkeypatch.setattr)
+    fitted = model().fit(simulated())
+    assert fitted.diagnostics.kept == "search"
+    assert "no result" in facts(fitted)["The paper's estimation"]
 
 
 def test_a_search_repeats_and_survives_strict_json():

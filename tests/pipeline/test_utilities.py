@@ -1,15 +1,18 @@
 """Utility curves as the default, and the files that show the utilities."""
 
 import json
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
 import pytest
+import time_machine
 
 from bidder.data.store import Store
+from bidder.pipeline import tasks
 from tests.commands import command
 from tests.pipeline.faults import arm
+from tests.support import write_portfolio
 
 DAY = "2026-03-29"  # which has 23 hours
 QUICK = {
@@ -143,6 +146,24 @@ def test_a_fault_in_showing_the_utilities_costs_only_a_warning(pool, monkeypatch
     manifest = pool.manifest()
     assert (manifest["curves"], manifest["fallback"]) == ({"ramp": "utility"}, None)
     assert manifest["review"]["warnings"][0].startswith("The utilities of ramp are not shown.")
+    assert not (pool.folder() / "utilities.csv").exists()
+
+
+def test_a_review_just_before_the_gate_still_shows_the_utilities(pool):
+    config = str(write_portfolio(pool.directory, pool.table, **QUICK, model="ramp"))
+    with time_machine.travel(datetime.fromisoformat("2026-03-16T09:00Z")):
+        written = tasks.bid(config, pool.DAY, unstored=tasks.ingest(config, pool.DAY))
+    assert not (pool.folder() / "utilities.csv").exists()  # the bid does not wait for it
+    with time_machine.travel(datetime.fromisoformat("2026-03-16T10:59Z")):
+        tasks.review(config, pool.DAY, written)
+    assert set(pd.read_csv(pool.folder() / "utilities.csv")["model"]) == {"ramp"}
+
+
+def test_beside_blocks_the_other_models_bid_response_curves(pool):
+    with_candidates(pool, "ramp").run("--model", "naive", "--curve", "blocks")
+    pool.run("--model", "ramp", "--curve", "response", "--only", "--out", pool.directory / "own")
+    own = (pool.directory / "own/bids.csv").read_text()
+    assert (pool.folder() / "alternatives/ramp.csv").read_text() == own
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import numpy as np
 from bidder.config.homothetic import HomotheticSettings
 from bidder.core.arrays import Json
 from bidder.core.errors import SolverError
+from bidder.core.logs import explain
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import History
 from bidder.models.base import Model
@@ -72,8 +73,11 @@ class HomotheticModel(Model[HomotheticSettings]):
                 found = estimates["search"] = self._search(training, training.horizon)
                 if found.error_kw <= (1 - SEARCH_MARGIN) * estimates[kept].error_kw:
                     kept = "search"
-            papers, status = self._papers_estimates(training)
-            estimates |= papers
+            try:
+                papers, status = self._papers_estimates(training)
+                estimates |= papers
+            except Exception as error:  # the other estimates need neither Pyomo nor its solvers
+                status = f"no result. {explain(error)}"
         errors_kw = {name: each.error_kw for name, each in estimates.items()}
         held_out_kw = {
             name: float(each.errors_kw[training.held_out].mean())
@@ -101,11 +105,8 @@ class HomotheticModel(Model[HomotheticSettings]):
 
         sample, seen = training.paper_sample(hold_out=True), ~training.held_out
         with PauseGC():  # the collector would walk the growing models again and again
-            try:
-                homothet = heuristic.estimate_homothet(training.neutral, sample)
-                starts = list(heuristic.estimate_utilities(homothet, sample, SLACK_COSTS))
-            except SolverError as error:  # the other estimates can still bid
-                return {}, f"not started. {error}"
+            homothet = heuristic.estimate_homothet(training.neutral, sample)
+            starts = heuristic.estimate_utilities(homothet, sample, SLACK_COSTS)
             judged = {start: training.judge(start) for start in starts}
             start = min(judged, key=lambda each: judged[each].errors_kw[seen].mean())
             if not self.settings.nlp_iterations:

@@ -1,5 +1,6 @@
 """The stages that follow the bid's publication, and help a person to review it."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
@@ -25,6 +26,7 @@ from bidder.pipeline.daily.state import DailyRun
 
 PRICE_RECORD_DAYS = 28
 ALTERNATIVES = "alternatives/"
+UTILITY_SECONDS = 60  # they take about one, so they are read even just before the gate
 YARDSTICK = Strategy("arx", "response")  # both papers compare themselves with an autoregression
 
 
@@ -98,20 +100,17 @@ def read_utilities(run: DailyRun, model_bid: ModelBid) -> None:
     manifest, scenarios = run.published.manifest, run.published.scenarios
     assert scenarios
     fits = {manifest.model: manifest.fit} | manifest.other_fits | run.extras.fits
-    jobs = {
-        name: Job(day_utilities, (name, fit, run.day, scenarios))
-        for name, fit in fits.items()
-        if MODELS[name].has_utilities
-    }
-    read = {
-        job.arguments[0]: r for job, r in run.workers.run([*jobs.values()], run.deadline(1 / 2))
-    }
-    run.extras.utilities = {}
-    for name in jobs:
-        if isinstance(read[name], BidderError):
-            run.extras.warnings.append(f"The utilities of {name} are not shown. {read[name]}")
+    inverse = [name for name in fits if MODELS[name].has_utilities]
+    jobs = [Job(day_utilities, (name, fits[name], run.day, scenarios)) for name in inverse]
+    answers = run.workers.run(jobs, time.monotonic() + UTILITY_SECONDS)
+    by_model, shown = {job.arguments[0]: answer for job, answer in answers}, {}
+    for name in inverse:
+        if isinstance(answer := by_model[name], BidderError):
+            run.extras.warnings.append(f"The utilities of {name} are not shown. {answer}")
         else:
-            run.extras.utilities[name] = read[name]
+            shown[name] = answer
+    if shown or not inverse:  # an empty table would say that no model has utilities
+        run.extras.utilities = shown
 
 
 @optional("There is no track record.")
