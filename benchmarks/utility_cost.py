@@ -13,7 +13,7 @@ from benchmarks.common import ROOT, measure, release
 from benchmarks.night import FIRST_NIGHT, POOL, compile_kernels
 
 BEFORE = "7ddb82a"
-ORDINARY_NIGHTS, MONDAY = ["2026-03-25", "2026-03-26", "2026-03-27"], "2026-03-30"
+ORDINARY_NIGHTS, MONDAY = [f"2026-03-{day}" for day in range(25, 30)], "2026-03-30"
 TUNE = "-c", "import sys; from bidder.pipeline.tasks import tune; tune(*sys.argv[1:])"
 MOST_NIGHT_RATIO, MOST_TUNING_S = 1.1, 20
 

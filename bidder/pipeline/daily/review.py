@@ -9,6 +9,7 @@ from bidder.backtest.results import store_scores
 from bidder.backtest.study import track_record
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.manifest import Manifest, TrialSummary, load_manifest
+from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
 from bidder.bidding.utility_tables import UTILITY_FILES, day_utilities, utility_files
 from bidder.core.atomic_files import MANIFEST, REPORT, Files, amend_files, holds, locked
@@ -127,6 +128,10 @@ def replay_track_record(run: DailyRun, _: ModelBid) -> None:
             results.notes.append("auto chose on these same days, which flatters its choice.")
         store_scores(run.store, results)
         run.extras.track_record = results
+        # Like the candidates', its fit for this week's replays is made on the week's first night.
+        # If that fails, the replay that needs it says so.
+        fit = Job(BidService.fit, (YARDSTICK.model, run.replayer.fit_day(run.day)))
+        list(run.workers.run([fit], until))
 
 
 @optional("There is no live record.")
