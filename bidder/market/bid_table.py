@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from datetime import date, datetime, timedelta
+from functools import cache, partial
 from itertools import groupby, pairwise
 from operator import itemgetter
 from statistics import mode
@@ -115,6 +116,8 @@ def _rows(names: list[str], lines: list[cells.Row]) -> tuple[list[_Row], list[st
     records = [dict(zip(names, row, strict=False)) for _, row in lines]
     marks = cells.decimal_marks({r.get(key, "") for r in records for key in ("price", "volume_mw")})
     width = max(index for index, name in enumerate(names) if name) + 1
+    # Most times and volumes recur, and each is parsed only once.
+    moment, number = cache(cells.moment), cache(partial(cells.number, marks=marks))
     rows, faults = [], []
     for (line, row), record in zip(lines, records, strict=True):
         if any(row[width:]):
@@ -124,8 +127,7 @@ def _rows(names: list[str], lines: list[cells.Row]) -> tuple[list[_Row], list[st
         for key in cells.HEADER:
             cell = record.get(key, "")
             try:
-                is_time = key in ("start", "end")
-                values.append(cells.moment(cell) if is_time else cells.number(cell, marks))
+                values.append(moment(cell) if key in ("start", "end") else number(cell))
             except ValueError as error:
                 faults.append(f"Line {line}: {key} {error}.")
                 values.append(None)

@@ -101,7 +101,7 @@ def _starts(day: DeliveryDay) -> pd.DatetimeIndex:
 
 @lru_cache(maxsize=4096)
 def _slots(day: DeliveryDay) -> Ints:
-    local = day.local_starts
-    slots = np.asarray((local.hour * 60 + local.minute) // day.period_minutes, dtype=np.int64)
+    clock = day.local_starts.tz_localize(None).to_numpy("datetime64[m]")
+    slots = clock.astype(np.int64) % (24 * 60) // day.period_minutes
     slots.flags.writeable = False
     return slots

@@ -7,6 +7,7 @@ portfolio file imports that module, so it must not import numpy or pandas at its
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -101,7 +102,12 @@ def get_exchange(preset: str) -> Exchange:
         from bidder.config.base import near_miss  # bidder.config imports this module
 
         raise ValueError(f"there is no preset '{preset}'. {near_miss(preset, [*EXCHANGES])}")
-    exchange: Exchange = resolve_name(EXCHANGES[preset])()
+    return _instance(EXCHANGES[preset])
+
+
+@cache  # a night asks for its exchange some 20,000 times
+def _instance(name: str) -> Exchange:
+    exchange: Exchange = resolve_name(name)()
     return exchange
 
 
