@@ -102,6 +102,6 @@ def _starts(day: DeliveryDay) -> pd.DatetimeIndex:
 @lru_cache(maxsize=4096)
 def _slots(day: DeliveryDay) -> Ints:
     clock = day.local_starts.tz_localize(None).to_numpy("datetime64[m]")
-    slots = clock.astype(np.int64) % (24 * 60) // day.period_minutes
+    slots: Ints = clock.astype(np.int64) % (24 * 60) // day.period_minutes
     slots.flags.writeable = False
     return slots
