@@ -28,7 +28,7 @@ from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.readings import Request
 from bidder.data.store import Store
-from bidder.operations.awards import is_reversed, mismatch
+from bidder.orders.award_checks import is_reversed, mismatch
 
 METERS = 8
 PIN_EVERY_DAYS, PIN_AGES = 56, (1, 7, 14, 28)
@@ -85,7 +85,9 @@ def awards(service: BidService) -> Flags:
                 bid = service.bid(service.fit("arx", day), day, "response").bid
                 for share in (1, 0.5):
                     won_mw = share * bid.clear(day_prices)
-                    found = mismatch(won_mw, bid, day_prices, service.config, service.store)
+                    found = mismatch(
+                        won_mw, bid, iter([]), day_prices, service.config.market.lot_mw, "awarded"
+                    )
                     yield found and f"{day}: {found.message}"
 
 

@@ -16,6 +16,7 @@ from airflow.sdk import (
     Connection,
     CronTriggerTimetable,
     Param,
+    XComArg,
     task,
 )
 from airflow.sdk.exceptions import (
@@ -25,13 +26,12 @@ from airflow.sdk.exceptions import (
 )
 
 from bidder.core import secrets
-from bidder.core.atomic_files import order_manifest
 from bidder.core.errors import BidderError, InputError, InvalidBid
 from bidder.operations import alerts, approval, monitoring, schedule
 
 SOLVERS, WATCH = "bidder_solvers", "bidder_watch"
 BIDS, TUNING, BACKTESTS = (Asset(f"bidder_{name}") for name in ("bids", "tuning", "backtests"))
-PLANS = Asset("bidder_dispatch_plans")
+PLANS, APPROVED = Asset("bidder_dispatch_plans"), Asset("bidder_approved_orders")
 HOURLY = CronTriggerTimetable("0 * * * *", timezone="UTC")
 # A bid does without these tasks.
 DISPENSABLE = {"portfolio.ingest": "the bid goes on", "portfolio.review": "the bid stands"}
@@ -254,7 +254,7 @@ class Report(BaseOperator):
 
 
 class Approval(HITLOperator):
-    """Ask for a decision on a written bid, and record it beside the files."""
+    """Ask for a decision on a written order, and record it as `bidder approve` does."""
 
     template_fields = ("scheduled", "result")
 
@@ -271,12 +271,10 @@ class Approval(HITLOperator):
     def execute(self, context: Any) -> None:
         with no_retry_on_bad_input():
             rule = approval.approval_rule()
-        has_order = self.result.get("has_auction", True)
-        if rule is None or context["dag_run"].run_type == "backfill" or not has_order:
+        if rule is None or context["dag_run"].run_type == "backfill" or not self.result["is_order"]:
             raise AirflowSkipException("This bid needs no approval.")
         directory, now = self.result["directory"], datetime.now(UTC)
-        gate = datetime.fromisoformat(order_manifest(Path(directory))["gate_closure"])
-        noun = approval.noun_of(Path(directory))
+        gate, noun = datetime.fromisoformat(self.result["gate_closure"]), self.result["kind"]
         self.response_timeout = rule.wait_at(now, gate)
         self.defaults = ["Approve" if rule.approve_by_default else "Reject"]
         self.subject = f"Approve the {noun} for {self.scheduled['label']}"
@@ -292,11 +290,33 @@ class Approval(HITLOperator):
         super().execute(context)  # type: ignore[no-untyped-call]
 
     def execute_complete(self, context: Any, event: dict[str, Any]) -> Any:
+        from bidder.pipeline import tasks
+
         answer = super().execute_complete(context, event)
         user, approved = answer["responded_by_user"], answer["chosen_options"] == ["Approve"]
         by = None if event.get("timedout") or not user else user["name"]
         try:
-            approval.record_decision(self.result["directory"], self.result["run_id"], approved, by)
+            with running(self.scheduled) as (path, day):
+                decided = tasks.decide(path, day, self.result, approved, by)
         except BidderError as error:  # a retry would find the same answer
             raise AirflowFailException(str(error)) from None
-        return "approved" if approved else "rejected"
+        context["ti"].xcom_push("decision", decided)
+        return decided["decision"]
+
+
+@task(map_index_template=LABEL, outlets=[APPROVED])
+def approved(scheduled: Any, result: Any, decided: Any, **context: Any) -> None:
+    """Announce an approved order as an event of its asset. A skipped task sends none."""
+    if decided["decision"] != "approved":
+        raise AirflowSkipException("The order was rejected.")
+    about = {key: scheduled[key] for key in ("portfolio", "day")} | decided
+    about |= {key: result[key] for key in ("kind", "directory", "run_id")}
+    context["outlet_events"][APPROVED].extra = about
+
+
+def ask_for_approval(report: Report) -> None:
+    """Follow an order's report with its approval, if that is switched on."""
+    if os.environ.get("BIDDER_APPROVAL"):
+        asking = Approval(task_id="approve", scheduled=report.scheduled, result=report.result)
+        report >> asking
+        approved(report.scheduled, report.result, XComArg(asking, key="decision"))

@@ -4,7 +4,6 @@ An hourly run takes the portfolios that set `intraday.scheduled`, an hour after 
 gate. It waits for late prices until `schedule.reserve_minutes` before the intraday gate.
 """
 
-import os
 from typing import Any
 
 import bidder_common as common
@@ -40,8 +39,7 @@ def portfolio(scheduled: Any) -> None:
     result = correct(scheduled)
     wait_for_prices(scheduled) >> result
     report = common.Report(task_id="report", scheduled=scheduled, result=result, asset=CORRECTIONS)
-    if os.environ.get("BIDDER_APPROVAL"):
-        report >> common.Approval(task_id="approve", scheduled=scheduled, result=result)
+    common.ask_for_approval(report)
 
 
 @dag(schedule=common.HOURLY, doc_md=__doc__, **common.daily_dag(priority_weight=10))

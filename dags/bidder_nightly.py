@@ -3,7 +3,6 @@
 An hourly run takes the portfolios whose time has come. A manual run bids at once.
 """
 
-import os
 from datetime import timedelta
 from typing import Any
 
@@ -62,8 +61,7 @@ def portfolio(scheduled: Any) -> None:
     review(scheduled, result)
     # This task needs a bid that can be submitted, so a portfolio without one fails the run.
     report = common.Report(task_id="report", scheduled=scheduled, result=result, asset=common.BIDS)
-    if os.environ.get("BIDDER_APPROVAL"):
-        report >> common.Approval(task_id="approve", scheduled=scheduled, result=result)
+    common.ask_for_approval(report)
 
 
 MODEL = Param(

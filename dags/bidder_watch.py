@@ -1,7 +1,8 @@
 """Alert when gate closure nears with no bid.
 
 A DAG of its own, so that it also runs when `bidder_nightly` is paused, stuck or never started.
-Each completed watch pings `BIDDER_HEARTBEAT_URL`, if that is set, and rewrites the index page.
+Each completed watch pings `BIDDER_HEARTBEAT_URL`, if that is set, brings the orders'
+records up to date and rewrites the index page.
 """
 
 from datetime import timedelta

@@ -6,11 +6,10 @@ from datetime import date
 from math import inf
 
 import numpy as np
-import pandas as pd
 
 from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results
-from bidder.bidding.correction import fill, limit_order, trade_mw
+from bidder.bidding.correction import limit_order, trade_mw
 from bidder.bidding.fits import Fit
 from bidder.bidding.service import BidService
 from bidder.bidding.weights import normalised, weighted_mean
@@ -18,7 +17,7 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError
 from bidder.core.workers import Job
 from bidder.data.price_checks import suspect_prices
-from bidder.data.series import INTRADAY_PRICE
+from bidder.settlement.costs import fill
 
 
 def with_corrections(replayer: Replayer, results: Results) -> Results:
@@ -36,7 +35,7 @@ def with_corrections(replayer: Replayer, results: Results) -> Results:
         for day in prices
     }
     wanted_kw = _wanted(replayer, {(n, day) for (_, day), w in weights.items() for n in w}, prices)
-    real = {day: archive.settled(day)[INTRADAY_PRICE.column].to_numpy() for day in published}
+    real = {day: archive.intraday_prices(day) for day in published}
     is_assumed, failed = not config.sources.intraday_price, set[str]()
 
     corrected_kw, paid = table["cleared_kw"].copy(), table["price"].copy()
@@ -50,8 +49,9 @@ def with_corrections(replayer: Replayer, results: Results) -> Results:
         wanted_mw = weighted_mean(parts, normalised({name: shares[name] for name in parts})) / 1000
         volumes_mw = trade_mw(table["cleared_kw"][rows].to_numpy() / 1000, wanted_mw, config.market)
         order = limit_order(delivery, volumes_mw, prices[day], config.intraday.premium, auction)
-        known, spread = None if is_assumed else real[day], config.intraday.assumed_spread
-        traded = fill(order.clear, delivery, prices[day], known, spread)
+        traded = fill(
+            order.clear, delivery, prices[day], real[day][0], config.intraday.assumed_spread
+        )
         corrected_kw[rows] += traded.power_kw
         paid[rows] = traded.price
 
@@ -76,17 +76,18 @@ def with_corrections(replayer: Replayer, results: Results) -> Results:
     )
 
 
-def _terms(service: BidService, real: dict[date, Floats]) -> str:
+def _terms(service: BidService, real: dict[date, tuple[Floats | None, bool]]) -> str:
     config = service.config
     unit, terms = f"{config.market.currency}/MWh", config.intraday
     limit = f"Corrections are limited to {terms.premium:g} {unit} from the day-ahead price"
     if not config.sources.intraday_price:
         return f"{limit}, and settled at an assumed spread of {terms.assumed_spread:g} {unit}."
-    blank = sum(bool(pd.isna(prices).all()) for prices in real.values())
+    blank = sum(prices is None or bool(np.isnan(prices).all()) for prices, _ in real.values())
+    means = sum(are_means for _, are_means in real.values())
     return (
         f"{limit}, and settled at sources.intraday_price, which they are taken not to move. "
         f"The auction had no result on {blank} of {len(real)} days, which trade nothing."
-    )
+    ) + f" On {means} days, the store has only the periods' mean prices." * bool(means)
 
 
 def _wanted(

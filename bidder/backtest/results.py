@@ -7,15 +7,21 @@ from typing import Literal, get_args
 
 import pandas as pd
 
-from bidder.backtest.metrics import DieboldMariano, Errors, diebold_mariano, errors, total_interval
-from bidder.backtest.settlement import Settlement, settle, trading_cost
 from bidder.config.backtest import Pricing, SettlementSettings
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.data.store import Store
+from bidder.settlement.costs import Settlement, settle, trading_cost
+from bidder.settlement.metrics import (
+    DieboldMariano,
+    Errors,
+    Interval,
+    diebold_mariano,
+    errors,
+    total_interval,
+)
 
 Purchase = Literal["cleared_kw", "fixed_kw", "corrected_kw"]
-Interval = tuple[float, float] | None  # 90%; None when there are too few days
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The intraday correction: the difference between the expected load and what was bought."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from bidder.market.grid import SLACK, from_units, snap, to_units
 
 
 def trade_mw(bought_mw: Floats, wanted_mw: Floats, market: Market) -> Floats:
-    """Whole lots, and positive for a purchase.
+    """The trade that takes each period to the wanted volume, in whole lots. A sale is negative.
 
     Each period takes its nearest lot, with no carrying over: imbalance is settled by the period.
     """
@@ -48,36 +47,3 @@ def limit_order(
             curve = StepCurve([auction.max_price], [volume_mw])
         curves += [curve] * (day.period_minutes // 15)
     return Bid(quarter_hours(day), tuple(curves))
-
-
-@dataclass(frozen=True, eq=False)
-class Fill:
-    """What an order traded, on the portfolio's periods."""
-
-    power_kw: Floats
-    price: Floats  # and the day-ahead price where the auction had no result
-
-
-def fill(
-    clear: Callable[[Floats], Floats],
-    day: DeliveryDay,
-    day_ahead: Floats,
-    intraday: Floats | None,
-    assumed_spread: float,
-) -> Fill:
-    """Clear a quarter-hourly order at the `intraday` prices. A period without one trades nothing.
-
-    With None, a purchase costs the assumed spread more than the day-ahead price, and a sale earns
-    that much less.
-    """
-    quarters = day.period_minutes // 15
-
-    def traded_kw(prices: Floats) -> Floats:
-        return np.asarray(1000 * clear(prices.repeat(quarters)).reshape(-1, quarters).mean(axis=1))
-
-    if intraday is not None:
-        price = np.where(np.isnan(intraday), day_ahead, intraday)
-        return Fill(np.where(np.isnan(intraday), 0, traded_kw(price)), price)
-    bought_kw = np.maximum(traded_kw(day_ahead + assumed_spread), 0)
-    power_kw = bought_kw + np.minimum(traded_kw(day_ahead - assumed_spread), 0)
-    return Fill(power_kw, day_ahead + np.sign(power_kw) * assumed_spread)

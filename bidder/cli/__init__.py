@@ -12,6 +12,7 @@ from bidder import __version__
 from bidder.cli import (
     backtest,
     baseline,
+    decide,
     demo,
     diff,
     dispatch,
@@ -41,6 +42,8 @@ app = typer.Typer(
 )
 for command in (
     run.run,
+    decide.approve,
+    decide.reject,
     intraday.intraday,
     settle.settle,
     dispatch.dispatch,

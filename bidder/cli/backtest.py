@@ -5,8 +5,16 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, Curve, Out, day_option, print_table, progress, warn
-from bidder.config import load_config
+from bidder.cli.common import (
+    ConfigPath,
+    Curve,
+    Out,
+    day_option,
+    load_portfolio,
+    print_table,
+    progress,
+    warn,
+)
 from bidder.pipeline.api import run_backtest
 
 
@@ -30,7 +38,7 @@ def backtest(
     out: Out = None,
 ) -> None:
     """Replay past days as of their gate closure, and settle the bids."""
-    portfolio = load_config(config)
+    portfolio = load_portfolio(config)
     names = [name.strip() for name in models.split(",") if name.strip()]
     with progress() as show:
         result = run_backtest(

@@ -5,8 +5,15 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, Out, day_option, print_table, progress, warn
-from bidder.config import load_config
+from bidder.cli.common import (
+    ConfigPath,
+    Out,
+    day_option,
+    load_portfolio,
+    print_table,
+    progress,
+    warn,
+)
 from bidder.models.registry import BASELINE_MODELS
 
 
@@ -20,7 +27,7 @@ def baseline(
     out: Out = None,
 ) -> None:
     """Measure the response that past days delivered, against a learned baseline."""
-    portfolio = load_config(config)
+    portfolio = load_portfolio(config)
     from bidder.backtest.response.results import COVERAGE
     from bidder.pipeline.baseline import run_baseline
     from bidder.reports.baseline import total_rows

@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from bidder.config import Portfolio, load_config
 from bidder.config.base import near_miss
 from bidder.config.bidding import CurveKind
 
@@ -58,9 +59,24 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where to write. Default: under $BIDDER_HOME."),
 ]
+Replace = Annotated[
+    bool, typer.Option("--replace", help="Replace the day's order even if it was edited by hand.")
+]
 Curve = Annotated[
     Any, typer.Option(parser=_curve, metavar="KIND", help="response, utility or blocks.")
 ]
+
+
+def load_portfolio(path: Path) -> Portfolio:
+    """Load a portfolio file, and enter in its records what has happened since the last command."""
+    config = load_config(path)
+    from bidder.data.store.database import has_store
+    from bidder.operations.upkeep import catch_up
+    from bidder.orders.keeper import RecordKeeper
+
+    if has_store():
+        catch_up(RecordKeeper(config), warn)
+    return config
 
 
 def warn(message: str) -> None:
@@ -95,7 +111,7 @@ def print_table(title: str, header: list[str], rows: list[list[Any]]) -> None:
 
 
 def printable(line: str) -> str:
-    """A file's text must not steer the terminal."""
+    """A line without control characters, since a file's text must not steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in line)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, Out, day_option, progress, warn
+from bidder.cli.common import ConfigPath, Out, Replace, day_option, progress, warn
 from bidder.config import load_config
 
 
@@ -25,6 +25,7 @@ def flexibility(
     ] = None,
     fleet: Annotated[bool, typer.Option("--fleet", help="The profile is for all homes.")] = False,
     out: Out = None,
+    replace: Replace = False,
 ) -> None:
     """Find what battery and water-heater homes can follow, and bid it as blocks."""
     portfolio = load_config(config)
@@ -33,12 +34,19 @@ def flexibility(
 
     with progress() as show:
         result = run_flexibility(
-            portfolio, day=day, check=check, kind=kind, fleet=fleet, out=out, progress=show
+            portfolio,
+            day=day,
+            check=check,
+            kind=kind,
+            fleet=fleet,
+            out=out,
+            replace=replace,
+            progress=show,
         )
     for warning in result.warnings:
         warn(warning)
     print(*summary(result.findings), sep="\n")
     for name in result.files:
         print(f"  {result.directory / name}")
-    if any(name.startswith("held/") for name in result.files):
+    if result.is_held:
         raise typer.Exit(1)

@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, Day
+from bidder.cli.common import ConfigPath, Day, load_portfolio
 from bidder.cli.status import show_status
-from bidder.config import load_config
 
 
 def ingest(
@@ -18,7 +17,7 @@ def ingest(
     ] = False,
 ) -> None:
     """Read the sources into the store, all of them or none, and show what changed."""
-    portfolio = load_config(config)
+    portfolio = load_portfolio(config)
     from bidder.data import ingest as ingestion
     from bidder.data.store import Store
 

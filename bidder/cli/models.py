@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, Curve, print_table, warn
-from bidder.config import load_config
+from bidder.cli.common import ConfigPath, Curve, load_portfolio, print_table, warn
 from bidder.core.errors import InputError
 
 SHOWN_FITS = 20
@@ -23,7 +22,7 @@ def models(
     every_fit: Annotated[bool, typer.Option("--all", help="List every stored fit.")] = False,
 ) -> None:
     """List stored fits and scores, or pin one."""
-    portfolio = load_config(config)
+    portfolio = load_portfolio(config)
     from bidder.bidding.fits import why_unusable
     from bidder.bidding.pins import clear_pin, read_pin, set_pin
     from bidder.bidding.service import BidService

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, day_option, printable, warn
-from bidder.config import Portfolio, load_config
+from bidder.cli.common import ConfigPath, day_option, load_portfolio, printable, warn
+from bidder.config import Portfolio
 from bidder.config.base import near_miss
 from bidder.core.errors import InputError
 from bidder.core.limits import require_span
@@ -24,7 +24,7 @@ def readings(
     last: Annotated[date | None, day_option("--to", "Last day. Default: the newest.")] = None,
 ) -> None:
     """Ingest one series, and print it on the market's periods as CSV."""
-    portfolio = load_config(config)
+    portfolio = load_portfolio(config)
     from bidder.data.ingest import ingest, load_archive
     from bidder.data.store import Store
 

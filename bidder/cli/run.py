@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.common import ConfigPath, Curve, Out, day_option, progress, warn
+from bidder.cli.common import ConfigPath, Curve, Out, Replace, day_option, progress, warn
 from bidder.config import load_config
 from bidder.pipeline.results import require_exchange_file
 
@@ -24,6 +24,7 @@ def run(
             "--only", help="Fit just the model that bids, with no alternatives or track record."
         ),
     ] = False,
+    replace: Replace = False,
 ) -> None:
     """Ingest, fit and write the bid for one delivery day."""
     portfolio = load_config(config)
@@ -31,7 +32,9 @@ def run(
     from bidder.pipeline import daily
 
     with progress() as show:
-        result = daily.run_stages(daily.DailyRun(portfolio, day, model, curve, out, only, show))
+        result = daily.run_stages(
+            daily.DailyRun(portfolio, day, model, curve, out, only, show, replace)
+        )
     if result.fallback:
         warn(f"this bid is a fallback. {result.fallback}")
     if result.late:

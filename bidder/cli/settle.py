@@ -17,10 +17,11 @@ def settle(
 ) -> None:
     """Settle each day's bid of record and its correction against the meter."""
     portfolio = load_config(config)
+    from bidder.operations.upkeep import keeping_records
     from bidder.pipeline.settle import FILES, run_settlement
 
-    with progress() as show:
-        directory, books = run_settlement(portfolio, first, last, out, show)
+    with keeping_records(portfolio, warn) as keeper, progress() as show:
+        directory, books = run_settlement(keeper, first, last, out, show)
     for message in books.alerts():
         warn(message)
     for note in books.notes:

@@ -4,8 +4,8 @@ from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from bidder.cli.common import ConfigPath, Day, print_table, say, warn
-from bidder.config import Portfolio, load_config
+from bidder.cli.common import ConfigPath, Day, load_portfolio, print_table, say, warn
+from bidder.config import Portfolio
 
 if TYPE_CHECKING:
     from bidder.data.archive import Archive
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def status(config: ConfigPath, day: Day = None) -> None:
     """Show what is stored, whether a day can be bid from it, and what to do if not."""
-    portfolio = load_config(config)
+    portfolio = load_portfolio(config)
     from bidder.data.store import Store
 
     show_status(portfolio, Store(portfolio.name), day)

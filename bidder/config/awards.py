@@ -1,4 +1,4 @@
-"""The file in which the desk keeps what the day-ahead auction awarded."""
+"""The file in which the desk keeps what an auction awarded."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from bidder.config.files import FileSource
 
 
 class Awards(FileSource):
-    """Without a `file`, this only says how to read the one that `--awarded` names."""
+    """A file of awarded volumes. Without `file`, it only says how to read `--awarded`."""
 
     file: str = Field(
         "", description="The file of awarded volumes, where {day} is the delivery day."

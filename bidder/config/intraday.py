@@ -4,6 +4,7 @@ from datetime import time
 
 from pydantic import Field
 
+from bidder.config.awards import Awards
 from bidder.config.base import ClockTime, Section
 from bidder.config.market import LIMIT_KEYS, AuctionFile, ContractPattern, Market
 
@@ -47,10 +48,15 @@ class Intraday(Section):
     contract_pattern: ContractPattern | None = Field(
         None, description="Its contract ids, as a pattern of {product}, {day} and {number}."
     )
+    awarded: Awards = Field(
+        Awards(),
+        description="A file block of what the intraday auction awarded, with sales as negative "
+        "volumes. `bidder settle` books it in place of clearing the correction.",
+    )
 
     @property
     def names_ids(self) -> bool:
-        """Nothing is known of this auction's ids, so no part of one has a default."""
+        """Whether the auction's ids are set. None has a default, since nothing is known of them."""
         return bool(self.auction_file or (self.product and self.contract_pattern))
 
     def market(self, day_ahead: Market) -> Market:
@@ -59,4 +65,6 @@ class Intraday(Section):
         if day_ahead.currency in exchange.limit_currencies:
             keys |= exchange.intraday_limits
         keys |= self.model_dump(include=set(LIMIT_KEYS), exclude_none=True)
-        return day_ahead.model_copy(update=keys | {"period_minutes": 15, "allow_selling": True})
+        auction = day_ahead.model_copy(update=keys | {"period_minutes": 15, "allow_selling": True})
+        auction._blocks = dict.fromkeys(AUCTION_KEYS + LIMIT_KEYS, "intraday")
+        return auction

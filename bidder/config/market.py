@@ -5,7 +5,7 @@ from string import Formatter
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, model_validator
 
 from bidder.config.base import ClockTime, Section, TimeZone
 from bidder.core.errors import InputError
@@ -112,6 +112,8 @@ class Market(Section):
         None, description="A saved Nord Pool auction reply, whose name may hold {day}."
     )
 
+    _blocks: dict[str, str] = PrivateAttr({})  # of the keys that another block than `market` set
+
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, data: Any) -> Any:
@@ -129,6 +131,10 @@ class Market(Section):
             raise ValueError(f"the {self.preset} preset needs the key 'area'")
         self.exchange.check(self)
         return self
+
+    def key(self, name: str) -> str:
+        """A setting's full key in the portfolio file, for messages."""
+        return f"{self._blocks.get(name, 'market')}.{name}"
 
     def check_limits(self) -> None:
         if self.min_price >= self.max_price:

@@ -51,6 +51,7 @@ def locked(directory: Path, manifest: str = MANIFEST) -> Iterator[None]:
 
 
 def next_version(directory: Path, ours: Set[str]) -> int:
+    """The number that a new version of the folder would have."""
     occupied = any(path.name in ours for path in _entries(directory))
     return max(_kept_versions(directory), default=0) + 1 + occupied
 
@@ -65,8 +66,10 @@ def _kept_versions(directory: Path) -> list[int]:
     return sorted((int(name) for name in names if name.isdigit()), reverse=True)
 
 
-def replace_files(directory: Path, files: Files, ours: Set[str], manifest: str = MANIFEST) -> None:
-    """Write a new version in a `locked` folder, and move the earlier one to `previous/`.
+def replace_files(
+    directory: Path, files: Files, ours: Set[str], manifest: str, number: int
+) -> None:
+    """Write version `number` in a `locked` folder, and move the earlier one to `previous/`.
 
     `ours` names all that this kind of result may write at the top of its folder, and `manifest`
     the file that marks the set as whole.
@@ -74,7 +77,7 @@ def replace_files(directory: Path, files: Files, ours: Set[str], manifest: str =
     directory = directory.resolve()
     require_own_folder(directory, manifest)
     current = [path for path in _entries(directory) if path.name in ours]
-    keep_in = Path(PREVIOUS, f"v{next_version(directory, ours) - 1}")
+    keep_in = Path(PREVIOUS, f"v{number - 1}")
     if _is_ours(directory, ours):
         _swap_folder(directory, files, current, keep_in)
     else:
@@ -98,7 +101,7 @@ def publish_files(directory: Path, files: Files, ours: Set[str], manifest: str) 
     with locked(directory, manifest):
         present = {path.name for path in _entries(directory) if path.name in ours}
         if present != {Path(name).parts[0] for name in files} or not holds(directory, files):
-            replace_files(directory, files, ours, manifest)
+            replace_files(directory, files, ours, manifest, next_version(directory, ours))
 
 
 def holds(directory: Path, files: Files) -> bool:
@@ -142,7 +145,7 @@ def read_manifest(directory: Path, name: str = MANIFEST) -> dict[str, Any]:
 
 
 def manifest_name(directory: Path) -> str:
-    """That of a folder with an order in it, which is a bid or a correction."""
+    """The name of the manifest in a folder that holds a bid or a correction."""
     return INTRADAY if (directory / INTRADAY).exists() else MANIFEST
 
 

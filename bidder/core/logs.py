@@ -2,7 +2,8 @@
 
 import logging
 import traceback
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TextIO
@@ -24,12 +25,24 @@ def open_log() -> TextIO:
 
 
 def explain(error: Exception) -> str:
-    """An error as one message. An unexpected one is logged, and the message says where."""
+    """Word an error as one message. An unexpected one is logged, and the message says where."""
     if isinstance(error, BidderError):
         return str(error)
     log.error("%s", redact("".join(traceback.format_exception(error))).rstrip())
     cause = redact(str(error)).partition("\n")[0].rstrip(".")
     return f"Unexpected {type(error).__name__}: {cause}. The traceback is in {log_path()}."
+
+
+@contextmanager
+def optional(warn: Callable[[str], object], warning: str = "") -> Iterator[None]:
+    """Isolate work that a result can do without. Any error ends it, and is passed to `warn`.
+
+    The message is `warning`, followed by the error's cause.
+    """
+    try:
+        yield
+    except Exception as error:
+        warn(f"{warning} {explain(error)}".lstrip())
 
 
 class _LogFile(logging.Handler):

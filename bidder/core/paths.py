@@ -21,13 +21,9 @@ def folder_name(name: str) -> str:
     return f"{readable}.{sha256(name.encode())[:8]}"
 
 
-def bid_directory(portfolio: str, day: date) -> Path:
-    return home() / "bids" / folder_name(portfolio) / day.isoformat()
-
-
-def replay_directory(portfolio: str, day: date) -> Path:
-    """Where a run after gate closure writes, if the day has a bid that was made in time."""
-    return home() / "replays" / folder_name(portfolio) / day.isoformat()
+def job_directory(job: str, portfolio: str, day: date) -> Path:
+    """The folder for one job's results for one day, such as `bids/<portfolio>/<day>`."""
+    return home() / job / folder_name(portfolio) / day.isoformat()
 
 
 def read_at_most(path: Path, limit: int) -> bytes | None:

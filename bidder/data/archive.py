@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from datetime import date
 from math import inf
 from typing import Any
@@ -23,7 +24,15 @@ from bidder.data.as_of import (
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import History
 from bidder.data.reading_checks import screen
-from bidder.data.series import LOAD, PRICE, TEMPERATURE, Series, with_predictors
+from bidder.data.series import (
+    INTRADAY_PRICE,
+    LOAD,
+    PRICE,
+    QUARTER_HOUR_PRICE,
+    TEMPERATURE,
+    Series,
+    with_predictors,
+)
 from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 
@@ -160,15 +169,31 @@ class Archive:
     def settled(self, day: date, last: date | None = None) -> pd.DataFrame:
         """The newest values of a day or more, whenever they became known. Never for bids."""
         index = _index(self.day(day), self.day(last or day))
-        values = {series.column: self._settled(series, index) for series in self.series}
+        values = {series.column: self.newest_on(series.name, index) for series in self.series}
         return pd.DataFrame(values, index=index)
 
     def prices(self, first: date, last: date) -> Floats:
         """The newest day-ahead prices of these days, whenever they became known."""
-        return self._settled(PRICE, _index(self.day(first), self.day(last)))
+        return self.newest_on(PRICE.name, _index(self.day(first), self.day(last)))
 
-    def _settled(self, series: Series, index: pd.DatetimeIndex) -> Floats:
-        known = self._known(series.name, index, EVERYTHING)
+    def intraday_prices(self, day: date) -> tuple[Floats | None, bool]:
+        """A day's newest intraday prices by quarter hour, or None if they have no source.
+
+        The flag is set if some are the mean of a longer period, as earlier releases stored them.
+        """
+        if not self.config.sources.intraday_price:
+            return None, False
+        periods = self.day(day)
+        means = self.newest_on(INTRADAY_PRICE.name, periods.starts)
+        if periods.period_minutes == 15:
+            return means, False
+        means = means.repeat(periods.period_minutes // 15)
+        own = self.newest_on(QUARTER_HOUR_PRICE, replace(periods, period_minutes=15).starts)
+        return np.where(np.isnan(own), means, own), bool((np.isnan(own) > np.isnan(means)).any())
+
+    def newest_on(self, series: str, index: pd.DatetimeIndex) -> Floats:
+        """A stored series' newest valid values for these periods, and NaN where it has none."""
+        known = self._known(series, index, EVERYTHING)
         return np.asarray(_spread(known[known["valid"]], "value", index))
 
     def newest_weather(self, day: date, back_days: int) -> History:

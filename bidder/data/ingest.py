@@ -15,7 +15,13 @@ from bidder.core.logs import explain
 from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.growth import GROWTH
 from bidder.data.reading_checks import ZERO_METERS
-from bidder.data.series import LOAD, series_named
+from bidder.data.series import (
+    ESTIMATED_SHARE,
+    INTRADAY_PRICE,
+    LOAD,
+    QUARTER_HOUR_PRICE,
+    series_named,
+)
 from bidder.data.source_registry import SOURCES
 from bidder.data.sources.files import files_checksum
 from bidder.data.sources.periods import on_periods
@@ -25,6 +31,12 @@ from bidder.data.store.revisions import Batch
 from bidder.market.days import DeliveryDay
 
 _RECENT_DAYS = 60  # how much earlier than its own day a night's views usually are
+# What is stored beside a series, with that series' name.
+_COMPANIONS = {
+    GROWTH: LOAD.name,
+    ESTIMATED_SHARE: LOAD.name,
+    QUARTER_HOUR_PRICE: INTRADAY_PRICE.name,
+}
 
 
 @dataclass(frozen=True)
@@ -105,7 +117,7 @@ def ingest(
         for feed, error in failures.items()
     ]
     changes = store.add(batches, int(moment.timestamp()), failed)
-    return [change for change in changes if change.series != GROWTH]
+    return [change for change in changes if change.series not in _COMPANIONS]
 
 
 def last_changes(config: Portfolio, store: Store) -> list[Change]:
@@ -118,7 +130,10 @@ def load_archive(
     config: Portfolio, store: Store, day: date | None = None, only: str | None = None
 ) -> Archive:
     """With `day`, readings that a bid for it is unlikely to need are loaded only on demand."""
-    stored = [*feeds(config), *(replace(feed, series=GROWTH) for feed in feeds(config, LOAD.name))]
+    beside = (
+        replace(f, series=name) for name, of in _COMPANIONS.items() for f in feeds(config, of)
+    )
+    stored = [*feeds(config), *beside]
     stored = [feed for feed in stored if only in (None, feed.series)]
     if day is None:
         return archive_of(config, {f: store.readings(f.series, f.identity) for f in stored})
@@ -141,7 +156,7 @@ def archive_of(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive
 def _by_series(readings: dict[Feed, pd.DataFrame]) -> dict[str, list[pd.DataFrame]]:
     by_series: dict[str, list[pd.DataFrame]] = {}
     for feed, rows in readings.items():
-        if feed.series != GROWTH or len(rows):
+        if feed.series not in _COMPANIONS or len(rows):
             by_series.setdefault(feed.series, []).append(rows)
     return by_series
 
@@ -163,7 +178,7 @@ def _batch(config: Portfolio, feed: Feed, rows: pd.DataFrame, notes: list[str]) 
 
 
 def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
-    """The feed's series, and the pool's growth where meters were summed."""
+    """Read a feed's series, followed by those that are stored beside it."""
     readings = read_source(feed.source, request)
     rows = on_periods(readings.rows, request)
     if rows.empty and SOURCES[feed.source.kind].is_local:
@@ -172,7 +187,12 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
             f"{config.market.period_minutes} minutes. Check the column."
         )
     batch = _batch(config, feed, rows, readings.notes)
-    if GROWTH not in readings.rows:
-        return [batch]
-    growth = on_periods(readings.rows.assign(value=readings.rows[GROWTH], flag=None), request)
-    return [batch, replace(batch, series=GROWTH, rows=growth, notes=[])]
+    beside = {
+        name: on_periods(readings.rows.assign(value=readings.rows[name], flag=None), request)
+        for name in (GROWTH, ESTIMATED_SHARE)
+        if name in readings.rows
+    }
+    if feed.series == INTRADAY_PRICE.name and config.market.period_minutes > 15:
+        by_quarter = replace(request, market=config.intraday_market)
+        beside[QUARTER_HOUR_PRICE] = on_periods(readings.rows, by_quarter)
+    return [batch, *(replace(batch, series=name, rows=beside[name], notes=[]) for name in beside)]

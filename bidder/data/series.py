@@ -21,6 +21,10 @@ REGISTERED = (
 TARIFF_LEVELS = 6  # a price with no more levels than this in four weeks is a tariff
 PREDICTOR = "predictors."  # begins the name and the column of each series that a user names
 
+# These are stored beside a series, from the same source, and only settlement reads them.
+ESTIMATED_SHARE = "load_estimated_share"  # of the load, for meters without a reading
+QUARTER_HOUR_PRICE = "intraday_price_15"  # where the portfolio's own periods are longer
+
 
 @dataclass(frozen=True)
 class Delay:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from bidder.config import Portfolio
 from bidder.config.market import Market
 from bidder.core.errors import InvalidBid
+from bidder.core.logs import optional
 from bidder.market import bid_table
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.bid_file import BidContext, BidFile, Unreadable
@@ -47,6 +49,14 @@ def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> E
         raise InvalidBid(f"The exchange's writer gave {[*own.files]}, and declares {[*declared]}.")
     _read_back(own.files, exchange.read, bid, context)
     return Export(neutral.files | own.files, own.warnings, neutral.notes + own.notes)
+
+
+def export(bid: Bid, market: Market, config: Portfolio) -> tuple[Export, str | None]:
+    """A bid's files, and the reason if the exchange's must be withheld."""
+    faults: list[str] = []
+    with optional(faults.append):
+        return render(bid, market, config.name, config.directory), None
+    return render_neutral(bid, market), faults[0]
 
 
 def as_exported(bid: Bid, market: Market) -> Bid:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bidder.config import Portfolio
 from bidder.config.market import Market
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import order_manifest
 from bidder.core.checksums import sha256
 from bidder.core.errors import InputError
@@ -41,9 +41,9 @@ class Submitted:
         return cleared_mw(self, snap(prices, market.price_tick))
 
 
-def require_same_market(folder: Path, market: Market) -> None:
+def require_same_market(manifest: Json, folder: Path, market: Market) -> None:
     """Refuse to clear an order at the prices of another currency or area."""
-    if problem := other_market(order_manifest(folder), market):
+    if problem := other_market(manifest, market):
         raise InputError(
             f"The order in {folder} {problem}, so it cannot be cleared at today's prices. Use a "
             "portfolio file with the earlier market for that day, or give the awarded volumes."

@@ -16,28 +16,20 @@ from filelock import FileLock
 from bidder.bidding.weights import BLEND
 from bidder.config.market import Market
 from bidder.core.arrays import Json
-from bidder.core.atomic_files import read_manifest, write_atomically
+from bidder.core.atomic_files import PREVIOUS, REPORT, read_manifest, write_atomically
 from bidder.core.paths import folder_name, home
 from bidder.core.secrets import redact
-from bidder.data.store import Store, newest_of_each_portfolio
-from bidder.operations.approval import approval_rule, decision_on
+from bidder.data.store import Store
+from bidder.data.store.entries import Entry, newest_of_each_portfolio
+from bidder.operations.approval import approval_rule
 from bidder.operations.schedule import PortfolioFile
+from bidder.orders.kinds import BID
+from bidder.orders.record import OrderRecord, which_counts
 from bidder.reports.index import Gate, ListedBid, Standing, days_page, morning_page
 
 WATCHED = "watched.json"  # what the gate watch last found, for writers that see one portfolio
 LOCK_SECONDS = 60
 _MARKET_KEYS = {"preset", "timezone", "gate_timezone", "gate_closure", "currency"}
-
-
-def details(manifest: Json) -> Json:
-    """What an entry keeps of run.json, so that the index need not open one for each portfolio."""
-    return {
-        "market": {k: v for k, v in manifest.get("market", {}).items() if k in _MARKET_KEYS},
-        "is_blend": len(manifest.get("weights", {})) > 1,
-        "warnings": manifest.get("warnings", []),
-        "live_record": manifest.get("live_record"),
-        "simulated": manifest.get("simulated", False),
-    }
 
 
 def note_watched(files: list[PortfolioFile]) -> None:
@@ -60,7 +52,7 @@ def write_index(portfolio: str | None = None) -> None:
     with FileLock(home() / "locks" / "index", timeout=LOCK_SECONDS):
         if portfolio:
             page = home() / _days_path(portfolio)
-            bids = [_listed(r.data, page.parent) for r in Store(portfolio).records("index")]
+            bids = _bids(portfolio, date.min, date.max, page.parent)
             write_atomically(page, days_page(portfolio, bids, "../../index.html").encode())
         # One writing serves all who asked before it began, so that many runs do not queue up.
         if request in (served := list(request.parent.iterdir())):
@@ -73,15 +65,20 @@ def write_index(portfolio: str | None = None) -> None:
 def _standings(now: datetime) -> list[Standing]:
     watched = read_manifest(home(), WATCHED)
     files, needs_approval = watched.get("portfolios", {}), watched.get("needs_approval", False)
-    newest = {entry["portfolio"]: entry for entry in newest_of_each_portfolio("index")}
+    latest = newest_of_each_portfolio(BID.name).items()
+    newest = {name: _listed(name, day, entries, home()) for (name, day), entries in latest}
     standings = []
     gates_of = cache(lambda rules: _next_gates(dict(rules), now))  # most share a market
     for name in newest.keys() | files.keys():
-        entry, file = _completed(newest[name]) if name in newest else {}, files.get(name, {})
-        gates = gates_of(tuple((file.get("market") or entry.get("market", {})).items()))
-        if entry and gates and entry["day"] > str(gates[0].day):  # it has bid further ahead
-            entry = Store(name).get("index", str(gates[0].day)) or entry
-        href, bid = (quote(_days_path(name)), _listed(entry, home())) if entry else (None, None)
+        bid, file = newest.get(name), files.get(name, {})
+        if name in newest and not bid:  # an earlier release's last bid was a trial
+            bid = max(_bids(name, date.min, date.max, home()), key=lambda b: b.day, default=None)
+        if not (bid or file):
+            continue
+        gates = gates_of(tuple((file.get("market") or (bid.market if bid else {})).items()))
+        if bid and gates and bid.day > gates[0].day:  # it has bid further ahead
+            bid = next(iter(_bids(name, gates[0].day, gates[0].day, home())), bid)
+        href = quote(_days_path(name)) if bid else None
         scheduled = needs_approval and name in files
         standings.append(Standing(name, href, gates, bid, file.get("error"), scheduled))
     return standings
@@ -98,30 +95,47 @@ def _next_gates(rules: Json, now: datetime) -> list[Gate]:
     return [gate for gate in gates if gate.closes >= now][:2]
 
 
-def _completed(entry: Json) -> Json:
-    """The first release kept no details in its entries."""
-    if "market" in entry:
-        return entry
-    manifest = read_manifest((home() / entry["report"]).parent)
-    return entry | details(manifest if manifest.get("day") == entry["day"] else {})
+def _bids(portfolio: str, first: date, last: date, linked_from: Path) -> list[ListedBid]:
+    days = Store(portfolio).entries.by_day(BID.name, first, last).items()
+    return [bid for day, entries in days if (bid := _listed(portfolio, day, entries, linked_from))]
 
 
-def _listed(entry: Json, linked_from: Path) -> ListedBid:
-    entry, report = _completed(entry), home() / entry["report"]
-    folder = report.parent
-    # One `--out` may have served many days.
-    is_own = folder.name == entry["day"] or read_manifest(folder).get("day") == entry["day"]
+def _listed(portfolio: str, day: date, entries: list[Entry], linked_from: Path) -> ListedBid | None:
+    """A day's row, or None if the day has no bid of its own, written or held."""
+    record = OrderRecord(portfolio, BID, day, tuple(entries))
+    status, report = which_counts(record), record.directory / REPORT
+    # All that is known of a day before its folder is first read, or if that is gone.
+    old: Json = next((each.data.get("index", {}) for each in record.of("migrated")), {})
+    decision = None
+    if version := status.version:
+        about, manifest, decision = version.data, version.manifest, version.decision
+        applies = about | {"late": manifest.late and not manifest.replay}
+        flags = [
+            f for f in ("fallback", "withheld", "replay", "late", "warnings") if applies.get(f)
+        ]
+        flags += ["edited"] * (version.content.event == "edited")
+        model = BLEND if len(about.get("weights", {})) > 1 else about.get("model", "")
+        if version is not next(iter(record.versions.values())):
+            report = record.directory / PREVIOUS / f"v{version.number}" / REPORT
+    elif status.state == "held":
+        about, flags, model = record.of("held")[-1].data, ["held"], "–"
+    elif old and home() / old["report"] == report:
+        about, flags, model = old, old["flags"], BLEND if old.get("is_blend") else old["model"]
+    else:
+        return None
     return ListedBid(
-        date.fromisoformat(entry["day"]),
-        BLEND if entry.get("is_blend") else entry["model"],
-        entry["flags"],
-        entry["energy_mwh"],
+        day,
+        model,
+        flags,
+        about.get("expected_mwh", old.get("energy_mwh")),
         quote(os.path.relpath(report, linked_from)),
-        decision_on(folder) if is_own else {},
-        entry["warnings"],
-        entry["live_record"],
-        entry["market"].get("currency", ""),
-        entry["simulated"],
+        decision.event if decision else None,
+        decision.author if decision else None,
+        status.reason if status.state in ("held", "unreadable") else None,
+        about.get("warnings", []),
+        about.get("live_record"),
+        {key: value for key, value in about.get("market", {}).items() if key in _MARKET_KEYS},
+        about.get("simulated", False),
     )
 
 

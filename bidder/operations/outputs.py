@@ -9,19 +9,15 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import require_folder, require_own_folder
-from bidder.core.paths import folder_name, home
+from bidder.core.paths import job_directory
 
 UTC_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
-
-
-def default_directory(job: str, config: Portfolio, day: date) -> Path:
-    return home() / job / folder_name(config.name) / day.isoformat()
 
 
 def output_directory(job: str, config: Portfolio, day: date, out: Path | None) -> Path:
     """The folder for a job's files. One that cannot take them is refused before any work."""
     require_folder(out)
-    directory = (out or default_directory(job, config, day)).absolute()
+    directory = (out or job_directory(job, config.name, day)).absolute()
     require_own_folder(directory, f"{job}.json")
     return directory
 

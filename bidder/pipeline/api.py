@@ -19,6 +19,7 @@ def run(
     curve: CurveKind | None = None,
     out: Path | None = None,
     only: bool = False,
+    replace: bool = False,
     progress: Progress = lambda _: None,
 ) -> RunResult:
     """Ingest, fit, bid and write one day's files, as `bidder run` does.
@@ -28,12 +29,14 @@ def run(
         day: The delivery day, on the market's clock. By default it is tomorrow.
         model: The model that bids, or "auto". By default it is the pinned or configured one.
         curve: The kind of bid. By default it is the pinned or configured one.
-        out: The folder to write to. By default it is the day's own, under `$BIDDER_HOME`.
+        out: The folder to write to. By default it is the day's own, under `$BIDDER_HOME`. A bid
+            in any other folder is a trial, and never counts as submitted.
         only: Fit just the model that bids, and skip the alternatives and the track record.
+        replace: Replace the day's bid even if it was edited by hand.
         progress: Is called with a line of text at each step.
 
     Returns:
-        The bid that the folder now holds, which may be a fallback or an earlier, better bid.
+        The bid that the folder now holds, which may be a fallback or an earlier bid that stays.
 
     Raises:
         InputError: The arguments or the meter data allow no bid. It is also raised after
@@ -43,7 +46,8 @@ def run(
     require_supported_system()
     from bidder.pipeline import daily
 
-    result = daily.run_stages(daily.DailyRun(config, day, model, curve, out, only, progress))
+    asked = daily.DailyRun(config, day, model, curve, out, only, progress, replace)
+    result = daily.run_stages(asked)
     require_exchange_file(result)
     return result
 
@@ -109,7 +113,7 @@ def run_dispatch(
             temperature.
         day: The delivery day, on the market's clock. By default it is tomorrow.
         bid: The folder of the bid to clear at the published prices. By default it is the day's
-            own, unless the key `awarded` names a file.
+            own, unless the day's awards are known.
         awarded: A file of awarded volumes, to follow in place of clearing a bid.
         after: The folder of the previous day's plan. By default it is under `$BIDDER_HOME`.
         start_setpoint_c: The set-point in °C that was held through the previous day, in place of

@@ -1,12 +1,10 @@
 """Settle the bids that were really written, and write the books."""
 
 from dataclasses import asdict
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
-from bidder.backtest.books import Books
 from bidder.backtest.study import suspect_notes
-from bidder.config import Portfolio
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT, require_folder, require_own_folder, write_atomically
 from bidder.core.errors import NoBids
@@ -16,10 +14,12 @@ from bidder.core.progress import Progress
 from bidder.data import series
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.source_checks import SOURCE_FAILED
-from bidder.data.store import Store
-from bidder.operations.bookkeeping import alert_on_drift, bid_days, keep_books, newest_day
+from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.outputs import csv_file, json_file
+from bidder.orders.keeper import RecordKeeper
 from bidder.reports.settlement import settlement_report
+from bidder.settlement.bookkeeping import LIVE_RECORD_DAYS, bid_records, keep_books, newest_day
+from bidder.settlement.books import Books
 
 MANIFEST = "settlement.json"
 FILES = "settlement.csv", MANIFEST, REPORT
@@ -27,14 +27,21 @@ SETTLED = series.LOAD, series.PRICE, series.IMBALANCE_PRICE, series.INTRADAY_PRI
 
 
 def run_settlement(
-    config: Portfolio, first: date | None, last: date | None, out: Path | None, progress: Progress
+    keeper: RecordKeeper,
+    first: date | None,
+    last: date | None,
+    out: Path | None,
+    progress: Progress,
 ) -> tuple[Path, Books]:
-    """Without `first` and `last`, every day since the first bid is settled."""
+    """Write the books of a span, or by default of every day since the first bid."""
     require_folder(out)
-    store, whole = Store(config.name), not (first or last)
-    written = bid_days(config, store)
+    config, store, whole = keeper.config, keeper.store, not (first or last)
+    records = bid_records(keeper)
+    written = [each.day for each in records]
     if not (written or (first and last)):
-        raise NoBids(f"'{config.name}' has no bid under {home()}. Run `bidder run` first.")
+        raise NoBids(
+            f"'{config.name}' has no bid under {home()}. Run `bidder run` first, without --out."
+        )
     first = first or min([written[0], *filter(None, [last])])
     if not whole:
         require_span(first, last or max(first, written[-1]))
@@ -45,13 +52,13 @@ def run_settlement(
         changes = ingest(config, store, days=span, series=each.name, survive_outages=True)
         notes += [f"{SOURCE_FAILED} {change.error}" for change in changes if change.error]
     archive = load_archive(config, store, first)
-    last = last or max(first, newest_day(archive, store, written[-1]))
+    last = last or max(first, newest_day(archive, records[-1]))
     name = "all" if whole else f"{first}_{last}"
     directory = (out or home() / "settlements" / folder_name(config.name) / name).absolute()
     require_own_folder(directory, MANIFEST)
 
     progress(f"Settling {first} to {last}")
-    books = keep_books(archive, store, first, last)
+    books = keep_books(archive, keeper, first, last)
     books.notes.extend([*notes, *suspect_notes(archive, first, last)])
     table = books.table.drop(columns="live")
     contents = csv_file(table, 6), json_file(_summary(books)), settlement_report(books).encode()
@@ -59,6 +66,14 @@ def run_settlement(
         write_atomically(directory / file, content)
     alert_on_drift(books, directory)
     return directory, books
+
+
+def alert_on_drift(books: Books, directory: Path) -> None:
+    """Send an alert once a week for as long as the error drifts. Old books alert nobody."""
+    now, headline = datetime.now(UTC), "the live error has drifted"
+    if books.drift and (now.date() - books.days[-1].day).days <= LIVE_RECORD_DAYS:
+        link = report_link(str(directory))
+        send(Alert("drift", books.config.name, None, headline, books.drift, link), f"{now:%G-%V}")
 
 
 def _summary(books: Books) -> Json:

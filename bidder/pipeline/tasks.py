@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from bidder.bidding.curves import ModelBid
-from bidder.bidding.manifest import load_manifest
+from bidder.bidding.manifest import Manifest
 from bidder.bidding.pins import read_pin
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import candidates
@@ -26,11 +26,15 @@ from bidder.core.workers import Job
 from bidder.data.history_checks import Finding
 from bidder.data.source_checks import SOURCE_FAILED
 from bidder.fleets.common import read_prices_and_weather
+from bidder.operations.upkeep import keeping_records, record_decision, show_changes
+from bidder.orders.kinds import KINDS
+from bidder.orders.manifest import OrderManifest
+from bidder.orders.purchase import Purchases
 from bidder.pipeline import daily
 from bidder.pipeline.api import run_backtest, run_dispatch
 from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.daily.state import Published
-from bidder.pipeline.intraday import READ, IntradayRun, correct
+from bidder.pipeline.intraday import IntradayRun, correct, read_result
 from bidder.pipeline.settle import run_settlement
 from bidder.prices.scenarios import Scenarios
 
@@ -41,20 +45,18 @@ NOT_INGESTED = f"{SOURCE_FAILED} The task ingest did not finish, so the newest d
 
 def ingest(path: str, day: str) -> list[str]:
     """Read the sources, and return the failures that the store could not record, for `bid`."""
-    daily.perform(daily.INGEST, run := _daily_run(path, day))
-    return [finding.message for finding in run.findings]
+    return [finding.message for finding in daily.ingest(_daily_run(path, day))]
 
 
 def bid(path: str, day: str, model: str | None = None, unstored: Sequence[str] | None = ()) -> Json:
-    """Publish the day's bid, and return the fields of `RunResult` with its `run_id`.
+    """Publish the day's bid, and return the fields of `RunResult` with those for `decide`.
 
     `unstored` is what `ingest` returned, or None if it did not finish.
     """
-    run = _daily_run(path, day, model)
     failures = [NOT_INGESTED] if unstored is None else unstored
-    run.findings += [Finding("source_down", message) for message in failures]
-    daily.perform(daily.BID, run)
-    published, result = run.published, run.result()
+    with _daily_run(path, day, model) as run:
+        published = daily.bid(run, [Finding("source_down", message) for message in failures])
+    result = published.result()
     _warn(result.warnings)
     if published.model_bid:
         draft = {
@@ -67,29 +69,52 @@ def bid(path: str, day: str, model: str | None = None, unstored: Sequence[str] |
             run.store.put("draft", day, result.model, run.day, draft)
         except BidderError as error:
             _warn([f"The alternatives and the track record were not added. {error}"])
-    fields = {"directory": str(result.directory), "day": day, "run_id": published.manifest.run_id}
-    return asdict(result) | fields | {"kept": published.model_bid is None}
+    fields = _for_approval(published.directory, published.manifest)
+    return asdict(result) | fields | {"day": day, "kept": published.model_bid is None}
 
 
 def review(path: str, day: str, written: Json) -> None:
     """Add the alternatives and the track record to the bid that `bid` has `written`."""
     run, directory = _daily_run(path, day), Path(written["directory"])
-    manifest, draft = load_manifest(directory), run.store.get("draft", day)
+    manifest, draft = Manifest.load(directory), run.store.get("draft", day)
     if written["kept"] or not (manifest and draft and manifest.run_id == draft["run_id"]):
         log.info("The folder holds another run's bid, so there is nothing to add.")
         return
     model_bid = ModelBid.from_data(draft["offer"])
     paths = draft["paths"]
     scenarios = Scenarios(model_bid.price_forecast, np.array(paths)) if paths else None
-    run.published = Published(directory, manifest, model_bid, scenarios, tuple(draft["tried"]))
-    daily.perform(daily.REVIEW, run)
-    _warn(run.result().warnings)
+    published = Published(directory, manifest, model_bid, scenarios, tuple(draft["tried"]))
+    with run:
+        _warn(daily.review(run, published).result().warnings)
+
+
+def decide(path: str, day: str, written: Json, approved: bool, by: str | None) -> Json:
+    """Record the decision on the order that `bid` or `intraday` has `written`.
+
+    `by` is None if nobody answered. It returns the decision that then stands, with its `version`.
+    """
+    kind, delivery = KINDS[written["kind"]], date.fromisoformat(day)
+    with keeping_records(load_config(path)) as keeper:
+        decided = record_decision(keeper, kind, delivery, approved, by, run_id=written["run_id"])
+    _warn(decided.warnings)
+    decision = decided.version.decision
+    assert decision
+    return {"decision": decision.event, "by": decision.author, "version": decided.version.number}
+
+
+def _for_approval(directory: Path, manifest: OrderManifest) -> Json:
+    is_own = directory == manifest.kind.directory(manifest.portfolio, manifest.day)
+    return manifest.model_dump(mode="json", include={"run_id", "gate_closure"}) | {
+        "directory": str(directory),
+        "kind": manifest.kind.name,
+        "is_order": is_own and bool(manifest.order_sha256),  # a replay or a schedule is none
+    }
 
 
 def tune(path: str, day: str) -> None:
     """Store the hyperparameters for the week of `day`, which the first fit would otherwise find."""
     with _daily_run(path, day) as run:
-        daily.perform(daily.INGEST, run)
+        daily.ingest(run)
         pin = read_pin(run.store)
         names = dict.fromkeys([pin.model if pin else run.config.model, *candidates(run.config)])
         for name in names.keys() - {AUTO}:
@@ -124,7 +149,10 @@ def backtest(
 def result_is_out(path: str, day: str) -> bool:
     """Whether the prices and any awards are in. It raises once there is no time left to wait."""
     run = IntradayRun(load_config(path), date.fromisoformat(day))
-    return _is_out(lambda: [stage(run) for stage in READ], run.stop_at, "the position stands")
+    try:
+        return _is_out(partial(read_result, run), run.stop_at, "the position stands")
+    finally:
+        show_changes(run.keeper, log.warning)
 
 
 def purchase_is_known(path: str, day: str, until: datetime) -> bool:
@@ -132,9 +160,10 @@ def purchase_is_known(path: str, day: str, until: datetime) -> bool:
     from bidder.fleets.thermostats.job import prices_and_purchase  # which loads SciPy
 
     delivery = date.fromisoformat(day)
-    archive, _ = read_prices_and_weather(load_config(path), delivery)
-    look = partial(prices_and_purchase, archive, delivery)
-    return _is_out(look, until, "the fleet has no plan")
+    with keeping_records(config := load_config(path)) as keeper:
+        archive, _ = read_prices_and_weather(config, delivery)
+        look = partial(prices_and_purchase, archive, Purchases(keeper), delivery)
+        return _is_out(look, until, "the fleet has no plan")
 
 
 def _is_out(look: Callable[[], object], until: datetime, otherwise: str) -> bool:
@@ -149,17 +178,18 @@ def _is_out(look: Callable[[], object], until: datetime, otherwise: str) -> bool
 
 
 def intraday(path: str, day: str) -> Json:
-    """Publish the day's correction, and return its `directory`, `run_id` and labels."""
-    run = correct(IntradayRun(load_config(path), date.fromisoformat(day), progress=log.info))
-    _warn([*run.messages, *run.manifest.warnings])
-    labels = run.manifest.model_dump(include={"run_id", "fallback", "withheld", "has_auction"})
-    return labels | {"directory": str(run.directory)}
+    """Publish the day's correction, and return its labels with the fields for `decide`."""
+    out = correct(IntradayRun(load_config(path), date.fromisoformat(day), progress=log.info))
+    _warn([*out.warnings, *out.manifest.warnings])
+    labels = out.manifest.model_dump(include={"fallback", "withheld", "has_auction"})
+    return labels | _for_approval(out.directory, out.manifest)
 
 
 def settle(path: str, first: str | None, last: str | None) -> Json:
     """Keep the books, and return their `directory`."""
     span = [date.fromisoformat(day) if day else None for day in (first, last)]
-    directory, books = run_settlement(load_config(path), span[0], span[1], None, log.info)
+    with keeping_records(load_config(path)) as keeper:
+        directory, books = run_settlement(keeper, span[0], span[1], None, log.info)
     _warn(books.alerts())
     return {"directory": str(directory)}
 
@@ -187,8 +217,8 @@ def flexibility(path: str, day: str) -> Json:
     from bidder.fleets.homes.job import run_flexibility
 
     result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=log.info)
-    if result.bid_failed:  # nobody reads the warnings of a task that succeeds
-        raise BidderError(result.warnings[0])
+    if result.failure:  # nobody reads the warnings of a task that succeeds
+        raise BidderError(result.failure)
     _warn(result.warnings)
     return {"directory": str(result.directory), "files": result.files}
 

@@ -1,5 +1,6 @@
 """The one-page report on a day's bid."""
 
+from bidder.reports.history import HISTORY
 from bidder.reports.page import ReportSection, render
 from bidder.reports.review import Review
 from bidder.reports.sections.coverage import coverage
@@ -32,6 +33,7 @@ def bid_report(review: Review) -> str:
             ReportSection("parameters", "The model"),
             learned(review),
             coverage(review),
+            HISTORY,
             ReportSection("provenance", "Provenance"),
         ],
     )

@@ -7,8 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from bidder.backtest.metrics import MIN_DAYS, DieboldMariano
-from bidder.backtest.results import Interval
+from bidder.settlement.metrics import MIN_DAYS, DieboldMariano, Interval
 
 SIGNIFICANT = 0.05
 

@@ -8,25 +8,27 @@ from bidder.reports.page import render
 from bidder.reports.units import Units
 
 # Of a bid's flags, those that call for action before it is submitted, gravest first.
-_FAULTS = {"withheld": "File withheld", "fallback": "Fallback bid"}
+_FAULTS = {"held": "Held by the guards", "withheld": "File withheld", "fallback": "Fallback bid"}
 
 
 @dataclass(frozen=True)
 class ListedBid:
     day: date
     model: str
-    flags: list[str]  # fallback, withheld, replay, late and warnings
-    energy_mwh: float
+    flags: list[str]  # held, fallback, withheld, replay, late, warnings and edited
+    energy_mwh: float | None
     href: str  # URL-quoted
-    decision: Json = field(default_factory=dict)  # approval.json
+    decision: str | None = None  # approved, rejected or unreadable
+    decided_by: str | None = None  # None: by default
+    problem: str | None = None  # why it was held, or why its decision is unreadable
     warnings: list[str] = field(default_factory=list)
     live_record: Json | None = None
-    currency: str = ""
+    market: Json = field(default_factory=dict)  # its currency, and what sets its gate
     simulated: bool = False
 
     @property
     def units(self) -> Units:
-        return Units.suiting(1000 * self.energy_mwh / 24)
+        return Units.suiting(1000 * (self.energy_mwh or 0) / 24)
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,8 @@ class Standing:
             return "bad", "Next gate not known"
         if not (self.bid and self.has_bid):
             return "bad", "No bid for the next gate"
-        if self.bid.decision.get("decision") == "rejected":
-            return "bad", "Rejected"
+        if self.bid.decision in ("rejected", "unreadable"):
+            return "bad", "Rejected" if self.bid.decision == "rejected" else "Unreadable decision"
         if fault := next((text for flag, text in _FAULTS.items() if flag in self.bid.flags), None):
             return "bad", fault
         if self.needs_approval and not self.bid.decision:
@@ -72,7 +74,7 @@ class Standing:
 
 
 def morning_page(standings: list[Standing], now: datetime) -> str:
-    """Problems come first, and among equals the nearest gate."""
+    """The page of all portfolios, with problems first, and among equals the nearest gate."""
 
     def urgency(each: Standing) -> tuple[int, datetime, str]:
         level = ("bad", "warn", "info").index(each.state[0])
@@ -83,5 +85,5 @@ def morning_page(standings: list[Standing], now: datetime) -> str:
 
 def days_page(portfolio: str, bids: list[ListedBid], up: str) -> str:
     newest_first = sorted(bids, key=lambda bid: bid.day, reverse=True)
-    units = Units.suiting([1000 * bid.energy_mwh / 24 for bid in bids])
+    units = Units.suiting([1000 * bid.energy_mwh / 24 for bid in bids if bid.energy_mwh])
     return render("days.html", portfolio=portfolio, bids=newest_first, units=units, up=up)

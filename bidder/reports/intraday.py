@@ -7,6 +7,7 @@ from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
 from bidder.reports.charts import GREY, LEAD, PRICE_COLOUR, axis, bars, line, over_day, power_axis
 from bidder.reports.formatting import clock_labels
+from bidder.reports.history import HISTORY
 from bidder.reports.page import ReportSection, render
 from bidder.reports.units import Units
 
@@ -14,7 +15,7 @@ from bidder.reports.units import Units
 def intraday_report(
     run: CorrectionManifest, market: Market, day: DeliveryDay, schedule: pd.DataFrame
 ) -> str:
-    """`schedule` has the columns of schedule.csv."""
+    """Draw the report. `schedule` has the columns of schedule.csv."""
     trade_mw, hours = schedule["trade_mw"].to_numpy(), day.period_hours
     trade = {
         "buy_mwh": trade_mw.clip(min=0).sum() * hours,
@@ -51,6 +52,7 @@ def intraday_report(
         sections=[
             ReportSection("intraday/schedule", "Schedule", charts),
             ReportSection("intraday/periods", "Each period", {"rows": list(rows)}),
+            HISTORY,
             ReportSection("intraday/provenance", "Provenance"),
         ],
     )

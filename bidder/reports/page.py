@@ -9,8 +9,10 @@ import jinja2
 
 from bidder.bidding.weights import in_words
 from bidder.core.arrays import Json
-from bidder.core.logs import explain
+from bidder.core.logs import optional
 from bidder.reports import formatting
+
+NOT_DRAWN = "The report could not be drawn."
 
 
 @jinja2.pass_context
@@ -68,15 +70,9 @@ def report_or_notice(
 
     The fault is added to `warnings` before the notice asks for the `manifest`.
     """
-    try:
+    with optional(warnings.append, NOT_DRAWN):
         return draw().encode()
-    except Exception as error:
-        warnings.append(problem := why_not_drawn(error))
-    return notice_page(problem, alarms, manifest())
-
-
-def why_not_drawn(error: Exception) -> str:
-    return f"The report could not be drawn. {explain(error)}"
+    return notice_page(warnings[-1], alarms, manifest())
 
 
 def notice_page(problem: str, alarms: Iterable[str | None], manifest: Json) -> bytes:

@@ -6,6 +6,7 @@ import pandas as pd
 from bidder.bidding.model_error import Residuals
 from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE
+from bidder.market.bid import Bid
 from bidder.reports.review import Review
 
 LOAD_DAYS = 7
@@ -55,6 +56,5 @@ def yesterday_mw(review: Review) -> Floats | None:
     day, forecast = review.history.day, review.model_bid.price_forecast
     like = day.periods_like(bid.day)
     base_mw = np.array([bid.curves[t].clear(p) for t, p in zip(like, forecast, strict=True)])
-    return np.asarray(
-        base_mw + bid.block_mw(forecast[bid.day.periods_like(day)])[like], dtype=float
-    )
+    blocks_mw = Bid(bid.day, (), bid.blocks).block_mw(forecast[bid.day.periods_like(day)])
+    return np.asarray(base_mw + blocks_mw[like], dtype=float)

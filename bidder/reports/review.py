@@ -9,7 +9,7 @@ from bidder.bidding.manifest import Manifest
 from bidder.bidding.utility_tables import DayUtilities
 from bidder.config.market import Market
 from bidder.data.history import History
-from bidder.market.bid import Bid
+from bidder.market.submitted import Submitted
 from bidder.prices.scenarios import Scenarios
 from bidder.reports.page import ReportSection
 from bidder.reports.units import Units
@@ -22,7 +22,7 @@ class Review:
     history: History
     model_bid: ModelBid
     alternatives: dict[str, ModelBid]  # by model
-    yesterday: Bid | None  # the bid that was written for the day before
+    yesterday: Submitted | None  # the bid that counts for the day before
     track_record: Results | None  # recent days replayed, as far as they were settled at the gate
     scenarios: Scenarios | None = None
     fleet_sections: Sequence[ReportSection] = ()  # on whether a thermostat fleet can follow the bid

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bidder.backtest.books import STATES, Books
 from bidder.reports.charts import GREY, LEAD, SHADE, axis, figure, line, over_days, power_axis
 from bidder.reports.page import ReportSection, render
 from bidder.reports.units import Units
+from bidder.settlement.books import STATES, Books
 
 
 def settlement_report(books: Books) -> str:

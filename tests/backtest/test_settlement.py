@@ -4,8 +4,8 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bidder.backtest.metrics import diebold_mariano, errors, total_interval
-from bidder.backtest.settlement import settle
+from bidder.settlement.costs import settle
+from bidder.settlement.metrics import diebold_mariano, errors, total_interval
 
 # Four kinds of hour, six times each, worked by hand:
 #  bought  metered  price  imbalance price | day-ahead  single payment  dual payment

@@ -3,10 +3,13 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
+from bidder.core.checksums import sha256
 from bidder.core.errors import BidderError, InputError
-from bidder.core.paths import bid_directory
 from bidder.operations import alerts, approval, monitoring
 from bidder.operations.alerts import Alert, send
+from bidder.orders.kinds import BID
+from bidder.pipeline import tasks
+from tests.commands import command
 from tests.inbox import Mail, Webhook, inbox
 from tests.operations.test_schedule import at, write
 
@@ -31,10 +34,15 @@ def mail(monkeypatch):
 
 
 def write_bid(name="a", **fields):
-    directory = bid_directory(name, date(2026, 3, 17))
+    directory = BID.directory(name, date(2026, 3, 17))
     directory.mkdir(parents=True, exist_ok=True)
     bid = {"portfolio": name, "day": "2026-03-17", "run_id": "r1", "version": 1, "fallback": None}
     bid |= {"late": False, "replay": False, "gate_closure": "2026-03-16T11:00:00+00:00"}
+    bid |= {"created_at": "2026-03-16T05:00:00+00:00", "author": "ann", "warnings": []}
+    bid |= {"market": {"preset": "nordpool"}, "sha256": {}}
+    for file in ["bids.csv", "nordpool-curve.json"][: 1 if "withheld" in fields else 2]:
+        (directory / file).write_text(file)
+        bid["sha256"][file] = sha256(file.encode())
     (directory / "run.json").write_text(json.dumps(bid | fields))
     return directory
 
@@ -75,12 +83,15 @@ def test_an_unwritable_home_does_not_silence_alerts(home):
     assert send(ALERT)
 
 
-def test_the_watch_warns_once_before_the_gate_and_once_after(hook, tmp_path):
+@pytest.mark.parametrize("store", ["", "sqlite:////nowhere/store.sqlite"])
+def test_the_watch_warns_once_before_the_gate_and_once_after(hook, tmp_path, monkeypatch, store):
+    monkeypatch.setenv("BIDDER_STORE_URL", store)
     for name in ("bid", "missing", "rejected", "withheld"):
         write(tmp_path, name)
     write_bid("bid")
     write_bid("withheld", withheld="The auction file is absent.")
-    approval.record_decision(str(write_bid("rejected")), "r1", False, "ann")
+    write_bid("rejected")
+    command("reject", tmp_path / "rejected.yaml", "--day", "2026-03-17")
     assert hook.received.pop()["kind"] == "rejected"
     heard = []
     for tick in range(4 * 22):
@@ -92,12 +103,17 @@ def test_the_watch_warns_once_before_the_gate_and_once_after(hook, tmp_path):
     assert heard == [(t, name) for t in ("10:00", "11:00") for name in names]
 
 
-def test_a_decision_holds_for_one_bid_and_outranks_a_default():
+def test_a_decision_holds_for_one_bid_and_outranks_a_default(tmp_path):
+    write(tmp_path, "a")
     directory = write_bid()
-    approval.record_decision(str(directory), "r1", False, "ann")
-    approval.record_decision(str(directory), "r1", True, None)
+
+    def decide(run_id, approved, by):
+        written = {"kind": "bid", "run_id": run_id}
+        return tasks.decide(str(tmp_path / "a.yaml"), "2026-03-17", written, approved, by)
+
+    assert decide("r1", False, "ann") == decide("r1", True, None)
     with pytest.raises(BidderError, match="replaced"):
-        approval.record_decision(str(directory), "r0", True, "bob")
+        decide("r0", True, "bob")
     decision = json.loads((directory / "approval.json").read_text())
     assert (decision["decision"], decision["by"], decision["timed_out"]) == (
         "rejected",

@@ -38,6 +38,10 @@ class Pool:
     def run(self, *flags, day=DAY, **options):
         return self.command("run", "--day", day, *flags, **options)
 
+    def decide(self, approved, *flags, at="05:30", day=DAY, **options):
+        name = "approve" if approved else "reject"
+        return self.command(name, "--day", day, "--by", "ann", *flags, at=at, **options)
+
     def folder(self, day=DAY):
         return self.home / "bids/test" / day
 

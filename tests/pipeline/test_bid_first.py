@@ -7,6 +7,7 @@ import pytest
 
 import bidder as api
 from bidder.data.store import Store
+from tests.commands import command
 from tests.pipeline.test_run import valid_bid
 from tests.support import write_portfolio
 
@@ -24,9 +25,7 @@ def test_the_bid_is_whole_and_its_folder_free_before_another_model_is_fitted(poo
             seen["first"] = valid_bid(pool.folder(), 24)[1], fitted_models()
             seen["report"] = (pool.folder() / "report.html").read_text()
         elif message.startswith("Fitting arx"):  # an approval would wait for ever for the lock
-            from bidder.operations.approval import record_decision
-
-            record_decision(str(pool.folder()), seen["first"][0]["run_id"], True, "ann")
+            command("approve", config, "--day", pool.DAY)
 
     day = date.fromisoformat(pool.DAY)
     api.run(api.load_config(config), day=day, model="naive", progress=progress)

@@ -122,7 +122,7 @@ def test_close_to_the_gate_nothing_is_fitted(tmp_path):
         "os:rename",
         "bidder.backtest.study:track_record",
         "os:replace",
-        "bidder.operations.record:record_bid",
+        "bidder.data.store.entries:OrderEntries.add",
     ],
 )
 def test_a_kill_in_any_stage_leaves_whole_files_or_none(run, out, stage):
@@ -158,7 +158,7 @@ def test_a_broken_report_does_not_cost_the_bid(run, out):
         ("bidder.backtest.study:track_record", "There is no track record"),
         ("bidder.backtest.selection:choose", "The candidates could not be compared"),
         ("bidder.prices.scores:price_record", "The price forecast has no record"),
-        ("bidder.operations.record:record_bid", "not entered in the index"),
+        ("bidder.data.store.entries:OrderEntries.add", "not noted in the order's record"),
         ("bidder.data.sources.vendor_prices:_read", "Our own price forecast is used"),
     ],
 )

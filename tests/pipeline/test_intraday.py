@@ -14,7 +14,7 @@ from bidder.config.market import Market
 from bidder.core.errors import BidderError
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import validate
-from bidder.operations.approval import record_decision
+from bidder.pipeline import tasks
 from tests.commands import command
 from tests.support import simulated
 
@@ -188,7 +188,7 @@ def test_versions_approval_and_the_record(pool, alerts):
     pool.run("--only", at="05:00")
     correct(pool)
     first = manifest(pool)
-    record_decision(str(folder(pool)), first["run_id"], True, "trader")
+    pool.decide(True, "--intraday", at="12:05")
     correct(pool, at="12:10")
     assert manifest(pool) == first
 
@@ -197,7 +197,8 @@ def test_versions_approval_and_the_record(pool, alerts):
     assert [alert["headline"] for alert in alerts] == ["an approved correction was replaced"]
     assert (folder(pool) / "previous/v1/approval.json").exists()
     with pytest.raises(BidderError, match=r"The correction in .* was replaced"):
-        record_decision(str(folder(pool)), first["run_id"], True, "trader")
+        waited_on = {"kind": "correction", "run_id": first["run_id"]}
+        tasks.decide(str(pool.directory / "portfolio.yaml"), DAY, waited_on, True, "trader")
 
     assert "stays in" in correct(pool, at="14:01").stderr
     assert manifest(pool)["version"] == 2
@@ -217,7 +218,7 @@ def test_a_fit_on_corrected_data_is_not_asked(pool):
 def test_a_missing_or_rejected_bid_is_not_corrected(pool):
     assert "There is no bid" in correct(pool, status=2).stderr
     pool.run("--only", at="05:00")
-    record_decision(str(pool.folder()), pool.manifest()["run_id"], False, "trader")
+    pool.decide(False)
     assert "was rejected" in correct(pool, status=2).stderr
 
 

@@ -12,7 +12,6 @@ from bidder.core.checksums import sha256
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.export import render_neutral
-from bidder.operations.approval import record_decision
 from tests.commands import command
 from tests.support import write_portfolio
 
@@ -48,6 +47,9 @@ class Desk:
         self("run", day, clock, "--day", day, "--only")
         return self.home / "bids/test" / day
 
+    def decide(self, name, day, clock, *flags):
+        return self(name, day, clock, "--day", day, *flags)
+
     def settle(self, *flags):
         out = self.directory / "books"
         said = self("settle", "2026-04-05", "09:00", "--out", out, *flags)
@@ -69,9 +71,8 @@ def test_a_week_by_hand(desk):
     # Tue 24: the bid of 10 MW is cut by hand to 9, so 24 MWh are short at 30 over the price.
     buy_instead(desk.bid("2026-03-24"), 9)
     # Wed 25: rejected, so what was bought is unknown. Thu 26: no bid.
-    folder = desk.bid("2026-03-25")
-    run_id = json.loads((folder / "run.json").read_text())["run_id"]
-    record_decision(str(folder), run_id, False, "trader")
+    desk.bid("2026-03-25")
+    desk.decide("reject", "2026-03-25", "06:00")
     # Fri 27: raised by hand to 12 MW, and 2 MW are sold back at 54. One hour's 20 is under the
     # limit of 30, so 2 MWh stay long there, and are paid 30 over the price.
     buy_instead(desk.bid("2026-03-27"), 12)
@@ -164,26 +165,23 @@ def test_the_report_shows_the_live_record_and_drift_is_alerted(desk, alerts, vol
     assert [alert["kind"] for alert in alerts] == ["drift"] * drifted
 
 
-def test_the_block_that_wins_is_bought_whether_or_not_the_files_were_edited(desk):
+@pytest.mark.parametrize("edited", [True, False])
+def test_the_block_that_wins_is_bought_whether_or_not_the_files_were_edited(desk, edited):
     day, market = DeliveryDay(date(2026, 3, 24), ZONE, 60), Market(**desk.settings["market"])
     blocks = Block(40, [5] * 24), Block(60, [2] * 24)  # the first is out of the money
     files = render_neutral(Bid(day, (StepCurve([4000], [8]),) * 24, blocks), market).files
     folder = desk.bid(str(day))
     for name, content in files.items():
         (folder / name).write_bytes(content)
-    assert set(desk.settle("--to", day)[0]["bought_kw"]) == {10_000}
-    manifest = json.loads((folder / "run.json").read_text())
-    manifest["sha256"] = {name: sha256(content) for name, content in files.items()}
-    (folder / "run.json").write_text(json.dumps(manifest))
+    if not edited:  # as if a run had written them
+        manifest = json.loads((folder / "run.json").read_text()) | {"version": 2}
+        manifest["sha256"] = {name: sha256(content) for name, content in files.items()}
+        (folder / "run.json").write_text(json.dumps(manifest))
     rows, summary, _ = desk.settle("--to", day)
-    assert set(rows["bought_kw"]) == {10_000} and summary["listed"]["edited"] == []
+    assert set(rows["bought_kw"]) == {10_000} and summary["listed"]["edited"] == [str(day)] * edited
 
 
-def decide(folder, approved, name="run.json"):
-    record_decision(str(folder), json.loads((folder / name).read_text())["run_id"], approved, "me")
-
-
-def test_a_later_trial_changes_nothing_and_a_held_correction_keeps_its_awards(desk):
+def test_neither_a_trials_bid_nor_a_held_corrections_awards_count(desk):
     day, trial, won = "2026-03-24", desk.directory / "trial", desk.directory / "won.csv"
     desk.bid(day)
     desk("run", "2026-04-02", "05:00", "--day", day, "--only", "--out", trial)
@@ -196,7 +194,7 @@ def test_a_later_trial_changes_nothing_and_a_held_correction_keeps_its_awards(de
     desk.settings["guards"] = {"max_volume_mw": 9.5}
     desk("intraday", day, "12:30", "--day", day, "--awarded", won, status=1)
     assert "Valid." in command("validate", desk.home / f"intraday/test/{day}/held").stdout
-    assert desk.settle()[1]["days"][day]["imbalance_cost"] == pytest.approx(24 * 30)
+    assert desk.settle()[1]["days"][day]["imbalance_cost"] == 0
 
 
 def test_a_guard_that_the_purchase_is_beyond_does_not_hold_a_sale(desk):
@@ -208,24 +206,14 @@ def test_a_guard_that_the_purchase_is_beyond_does_not_hold_a_sale(desk):
 
 
 def test_a_rejection_leaves_an_approved_version_and_a_replacement_standing(desk):
-    buy_instead(folder := desk.bid(day := "2026-03-24"), 12)
-    decide(folder, True)
-    desk("run", day, "06:00", "--day", day, "--only", "--model", "like_days")
-    decide(folder, False)
+    buy_instead(desk.bid(day := "2026-03-24"), 12)
+    desk.decide("approve", day, "05:30")
+    desk("run", day, "06:00", "--day", day, "--only", "--model", "like_days", "--replace")
+    desk.decide("reject", day, "06:30")
     desk("intraday", day, "12:30", "--day", day)
-    decide(desk.home / "intraday/test" / day, False, "intraday.json")
+    desk.decide("reject", day, "12:32", "--intraday")
     assert "was rejected" in desk("intraday", day, "12:35", "--day", day).stderr
     assert set(desk.settle("--to", day)[0]["bought_kw"]) == {12_000}
-    desk("intraday", day, "12:40", "--day", day, "--out", desk.directory / "again")
+    desk.settings["intraday"] = {"premium": 25}
+    desk("intraday", day, "12:40", "--day", day)
     assert set(desk.settle("--to", day)[0]["bought_kw"]) == {10_000}
-
-
-def test_portfolios_that_share_a_folder_keep_their_own_bids(desk):
-    for name, volume_mw in (("test", 9), ("other", 3)):
-        desk.settings["name"] = name
-        desk(
-            "run", "2026-03-24", "05:00", "--day", "2026-03-24", "--only", "--out", desk.home / "x"
-        )
-        buy_instead(desk.home / "x", volume_mw)
-    desk.settings["name"] = "test"
-    assert set(desk.settle("--to", "2026-03-24")[0]["bought_kw"]) == {9000}

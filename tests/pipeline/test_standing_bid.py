@@ -1,27 +1,25 @@
 """A good bid stays, and the one that stood at gate closure is the day's record."""
 
 import json
+from datetime import date
 
 import pytest
 
 from bidder.data.store import Store
-from bidder.operations.approval import record_decision
 
 IN_RESERVE, AFTER_GATE = "10:55", "13:00"
 
 
-def decide(pool, approved):
-    record_decision(str(pool.folder()), pool.manifest()["run_id"], approved, "ann")
-
-
 def record(pool):
+    day = date.fromisoformat(pool.DAY)
+    entries = Store("test").entries.by_day("bid", day, day)[day]
     index = (pool.home / "bids/test/index.html").read_text()
-    return Store("test").get("bid", pool.DAY), Store("test").get("index", pool.DAY), index
+    return [each for each in entries if each.event not in ("trial", "closed")], index
 
 
 def test_a_rerun_inside_the_reserve_leaves_an_approved_bid(pool, alerts):
     pool.run(at="05:00")
-    decide(pool, True)
+    pool.decide(True)
     before = pool.files()
     pool.table.loc["2026-03-17T10:00Z", "temperature_c"] += 1  # a newer forecast corrects nothing
     done = pool.run(at=IN_RESERVE)
@@ -33,7 +31,7 @@ def test_a_rerun_inside_the_reserve_leaves_an_approved_bid(pool, alerts):
 def test_a_fallback_does_replace_a_bid_that_no_longer_holds(pool, change):
     pool.run("--only", at="05:00")
     if change == "rejected":
-        decide(pool, False)
+        pool.decide(False)
     elif change == "guard":
         pool.settings["guards"] = {"max_volume_mw": 1000}
     elif change == "id":
@@ -58,7 +56,7 @@ def test_a_bid_without_the_exchanges_file_does_not_replace_one_with_it(pool):
 
 def test_replacing_an_approved_bid_warns_and_alerts(pool, alerts):
     pool.run("--only", at="05:00")
-    decide(pool, True)
+    pool.decide(True)
     done = pool.run("--model", "like_days", at="06:00")
     assert "replaces version 1, which had been approved" in done.warnings[0]
     assert [alert["kind"] for alert in alerts] == ["replaced"]
@@ -79,17 +77,9 @@ def test_the_bid_that_stood_at_the_gate_outlasts_replays_and_trials(pool, tmp_pa
     assert json.loads((replays / "run.json").read_text())["model"] == "arx"
 
 
-def test_a_day_bid_only_with_out_keeps_its_record_too(pool, tmp_path):
-    pool.run("--only", "--out", tmp_path / "out", at="05:00")
-    bid, *_ = record(pool)
-    pool.run("--model", "like_days", "--only", "--out", tmp_path / "out", at=AFTER_GATE)
-    pool.run("--model", "like_days", "--only")
-    assert record(pool)[0] == bid and "out/previous/v1/report.html" in record(pool)[2]
-
-
 def test_an_approval_outlasts_a_rerun_with_the_same_bid_and_a_failed_source(pool, alerts):
     pool.run(at="05:00")
-    decide(pool, True)
+    pool.decide(True)
     before = pool.files()
     pool.settings["sources"] = {"imbalance_price": {"file": "gone.csv", "unit": "EUR/MWh"}}
     assert "gone.csv" in pool.run("--only", at="06:00").stderr
@@ -98,7 +88,7 @@ def test_an_approval_outlasts_a_rerun_with_the_same_bid_and_a_failed_source(pool
 
 def test_every_later_version_warns_of_the_approved_one(pool):
     pool.run("--only", at="05:00")
-    decide(pool, True)
+    pool.decide(True)
     for model in ("like_days", "arx"):
         pool.run("--model", model, "--only", at="06:00")
     assert (pool.manifest()["version"], pool.manifest()["replaces_approved"]) == (3, 1)

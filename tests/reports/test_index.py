@@ -1,13 +1,12 @@
 """The morning view, as real runs, decisions and the gate watch leave it."""
 
-import shutil
 from datetime import date, datetime
 
 import pytest
 import time_machine
 
 from bidder.data.store import Store
-from bidder.operations.approval import is_approved, record_decision
+from bidder.data.store.entries import Entry
 from bidder.operations.monitoring import refresh_index
 from bidder.reports.index import Gate, ListedBid, Standing, morning_page
 from tests.pipeline.conftest import Pool
@@ -35,8 +34,7 @@ def rows(visit, home):
 
 
 def decide(pool, approved):
-    with time_machine.travel(MORNING):
-        record_decision(str(pool.folder()), pool.manifest()["run_id"], approved, "ann")
+    pool.decide(approved, at="07:00")
 
 
 def watch(pool, at=MORNING):
@@ -81,20 +79,14 @@ def test_a_bid_made_further_ahead_does_not_hide_that_for_the_next_gate(pool, row
     assert "No bid" not in row and "18 Mar" not in row
 
 
-def test_an_entry_of_the_first_release_is_listed_also_without_its_folder(pool, rows):
-    entry, store = Store("test").get("index", pool.DAY), Store("test")
-    old = {
-        key: entry[key] for key in ["portfolio", "day", "model", "flags", "energy_mwh", "report"]
-    }
-    store.put("index", pool.DAY, old["model"], date.fromisoformat(pool.DAY), old)
-    before = rows()
-    pool.directory.rename(pool.directory.with_name("other"))
-    (pool.directory.with_name("other") / "portfolio.yaml").write_text("name: [")
+def test_an_entry_of_an_earlier_release_is_listed_also_without_its_folder(pool, rows):
+    old = {"model": "arx", "flags": [], "energy_mwh": 190.0, "at": 0}
+    old["report"] = f"bids/old/{pool.DAY}/report.html"
+    Store("old").entries.add(
+        "bid", date.fromisoformat(pool.DAY), [Entry("migrated", 0, None, {"index": old})]
+    )
     watch(pool)
-    assert rows()[1:] == before
-    shutil.rmtree(pool.folder())
-    watch(pool)
-    assert "Next gate not known" in rows()[1] and "17 Mar 2026" in rows()[1]
+    assert "Next gate not known" in rows()[0] and "17 Mar 2026" in rows()[0] and "190" in rows()[0]
 
 
 def test_an_index_that_cannot_be_written_costs_no_decision_and_no_watch(pool, home):
@@ -102,7 +94,7 @@ def test_an_index_that_cannot_be_written_costs_no_decision_and_no_watch(pool, ho
     (home / "index.html").mkdir()
     decide(pool, True)
     watch(pool)
-    assert is_approved(pool.folder())
+    assert '"approved"' in (pool.folder() / "approval.json").read_text()
 
 
 def test_warnings_and_the_live_record_are_shown_and_luck_has_no_colour(show):
@@ -110,7 +102,20 @@ def test_warnings_and_the_live_record_are_shown_and_luck_has_no_colour(show):
         live = {"days": 9, "wape_percent": 4.26, "fixed_days": 9, "saving": -1538.0}
         live |= {"saving_interval": interval, "assumed_spread_share": 0, "drift": None}
         day, warnings = date(2026, 3, 17), [f"{NAME} 462,074.7 kW"]
-        bid = ListedBid(day, "arx", ["warnings"], 11_090, "r", {}, warnings, live, "EUR", True)
+        bid = ListedBid(
+            day,
+            "arx",
+            ["warnings"],
+            11_090,
+            "r",
+            None,
+            None,
+            None,
+            warnings,
+            live,
+            {"currency": "EUR"},
+            True,
+        )
         return Standing(name, None, [Gate(day, MORNING, "UTC")] * 2, bid)
 
     page = show(morning_page([standing("a", [-3e3, 500]), standing("b", [-3e3, -5])], MORNING))

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import t as student
 
-from bidder.backtest.metrics import MIN_DAYS
 from bidder.core.arrays import Floats, Ints
 from bidder.market.calendar import is_day_off
 from bidder.market.days import DeliveryDay
+from bidder.settlement.metrics import MIN_DAYS
 
 LEVEL = 0.9
 MIN_PRICE_VARIATION = 0.02  # of the mean absolute price

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.metrics import MIN_DAYS
 from bidder.backtest.response.evidence import LEVEL, ResponseScale, metered_scale, prices_vary
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
+from bidder.settlement.metrics import MIN_DAYS
 
 NO_RESPONSE_KW = 1e-6
 COVERAGE = (

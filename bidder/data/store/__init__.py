@@ -1,4 +1,4 @@
-"""The SQL store: every revision of every reading, and the results computed from them."""
+"""The SQL store: every revision of every reading, computed results, and the orders' records."""
 
 import json
 import time
@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from bidder.core.arrays import Ints, Json
 from bidder.core.checksums import digest
 from bidder.data.store.database import Database
+from bidder.data.store.entries import OrderEntries
 from bidder.data.store.revisions import COLUMNS, Batch, new_revisions
 from bidder.data.store.schema import feeds, readings, records
 
@@ -48,6 +49,7 @@ class Store:
     def __init__(self, portfolio: str, url: str | None = None) -> None:
         self._portfolio = portfolio
         self._database = Database(url)
+        self.entries = OrderEntries(self._database, portfolio)
 
     def add(self, batches: list[Batch], now: int, failed: list[Change]) -> list[Change]:
         """Store what is new or changed in all the batches, or nothing."""
@@ -167,23 +169,6 @@ class Store:
         with self._database.reading() as connection:
             rows = connection.execute(query).all()
         return [Record(r.key, r.model, r.day, r.created_at, json.loads(r.data)) for r in rows]
-
-
-def newest_of_each_portfolio(kind: str) -> list[Json]:
-    """Across portfolios, the results of one kind for each one's latest day."""
-    latest = (
-        sa.select(records.c.portfolio, sa.func.max(records.c.day))
-        .filter_by(kind=kind)
-        .group_by(records.c.portfolio)
-    )
-    query = (
-        sa.select(records.c.data)
-        .filter_by(kind=kind)
-        .where(sa.tuple_(records.c.portfolio, records.c.day).in_(latest))
-        .order_by(records.c.portfolio)
-    )
-    with Database().reading() as connection:
-        return [json.loads(text) for text in connection.scalars(query)]
 
 
 def _of(feed: dict[str, str]) -> sa.ColumnElement[bool]:

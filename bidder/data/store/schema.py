@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0001"  # the newest migration
+REVISION = "0002"  # the newest migration
 
 metadata = sa.MetaData()
 
@@ -43,4 +43,21 @@ records = sa.Table(
     sa.Column("day", sa.Date, nullable=False),
     sa.Column("created_at", sa.BigInteger, nullable=False),
     sa.Column("data", sa.Text, nullable=False),
+)
+
+# What happened to each order. Rows are only ever added.
+order_entries = sa.Table(
+    "order_entries",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("portfolio", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("day", sa.Date, nullable=False),
+    sa.Column("event", sa.Text, nullable=False),
+    sa.Column("version", sa.Text, nullable=False),
+    sa.Column("at", sa.BigInteger, nullable=False),
+    sa.Column("author", sa.Text),
+    sa.Column("data", sa.Text, nullable=False),
+    sa.Column("files", sa.LargeBinary),  # a zip archive
+    sa.Index("order_entries_day", "portfolio", "kind", "day"),
 )

@@ -21,8 +21,8 @@ from bidder.fleets.homes.fleet import HomeFleet
 from bidder.fleets.homes.group import BASE, FleetBlockGroup, make_group
 from bidder.market.days import DeliveryDay
 from bidder.market.volumes import Volumes
+from bidder.orders.kinds import HELD
 
-HELD = "held"
 SWING = 0.02  # of the energy bought: any more is worth a warning
 BOUGHT_TWICE = (
     "These files bid the homes' whole load. Do not submit them beside the bid of `bidder run` for "
@@ -38,6 +38,7 @@ class FleetBid:
     notes: list[str] = field(default_factory=list)
     fallback: str | None = None
     failed: bool = False  # there is nothing to submit, though this market and fleet could have
+    held_because: str | None = None
 
 
 def make_fleet_bid(
@@ -82,7 +83,9 @@ def make_fleet_bid(
     if checked.reasons:
         why = f"The bid is in {HELD}/ and not to be submitted unchecked: {checked.reasons}."
         files = {f"{HELD}/{name}": content for name, content in export.files.items()}
-        return FleetBid([why, *warnings], group, files, export.notes, fallback, failed=True)
+        return FleetBid(
+            [why, *warnings], group, files, export.notes, fallback, True, checked.reasons
+        )
     return FleetBid(warnings, group, export.files, export.notes, fallback)
 
 

@@ -8,20 +8,21 @@ from bidder.config import Portfolio
 from bidder.config.base import near_miss
 from bidder.config.homes import STEP_MINUTES, Homes
 from bidder.config.market import Market
-from bidder.core.atomic_files import Files, holds, publish_files
+from bidder.core.atomic_files import REPORT
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
 from bidder.fleets.homes.analysis import KindTrajectories, analyse_kind, search_kind
 from bidder.fleets.homes.bid import make_fleet_bid
 from bidder.fleets.homes.net_load import read_profile, read_quantiles
-from bidder.fleets.homes.outputs import JOB, MANIFEST, NAMES, flexibility_files
+from bidder.fleets.homes.outputs import homes_order
 from bidder.fleets.homes.report import HomesReview
 from bidder.fleets.homes.request import check_profile
 from bidder.fleets.homes.scenarios import NetLoadForecast
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges import block_file_names
 from bidder.market.price_limits import with_price_limits
 from bidder.operations.outputs import output_directory
+from bidder.operations.upkeep import keeping_records, publish
+from bidder.orders.kinds import HOMES
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class FlexibilityResult:
     files: list[str]
     warnings: list[str]
     findings: HomesReview
-    bid_failed: bool  # the first warning says why
+    failure: str | None  # why there is nothing to submit, though there could have been
+    is_held: bool
 
 
 def run_flexibility(
@@ -42,6 +44,7 @@ def run_flexibility(
     kind: str | None = None,
     fleet: bool = False,
     out: Path | None = None,
+    replace: bool = False,
     progress: Progress = lambda _: None,
 ) -> FlexibilityResult:
     """Search, bid, learn and check, as `bidder flexibility` does."""
@@ -52,7 +55,7 @@ def run_flexibility(
     asked = _asked_kinds(settings, check, kind, fleet)
     day = day or config.market.day_after(datetime.now(UTC))
     config = with_price_limits(config, day)
-    directory = output_directory(JOB, config, day, out)
+    output_directory(HOMES.job, config, day, out)
 
     steps = DeliveryDay(day, config.market.timezone, STEP_MINUTES)
     forecasts, warnings = _read_forecasts(config, settings, steps)
@@ -82,13 +85,17 @@ def run_flexibility(
     review.warnings.extend(_reliability_warnings(review))
 
     progress("Writing")
-    files = flexibility_files(review, bid)
-    remarks = _write(directory, files)
-    if bid.group and config.market.gate(day) < datetime.now(UTC) < steps.start:
+    with keeping_records(config, progress) as keeper:
+        # A profile is often checked after the gate, and its files belong beside the bid's.
+        published = publish(keeper, homes_order(review, bid), out, replace, in_place=bool(check))
+    manifest, remarks = published.manifest, published.warnings
+    if bid.group and manifest.late and not manifest.replay:
         remarks.append("Gate closure has passed, so this bid is late.")
-    return FlexibilityResult(
-        directory, day, [*files], review.warnings + remarks, review, bid.failed
-    )
+    files = [*manifest.sha256, HOMES.manifest, REPORT]
+    failure = bid.warnings[0] if bid.failed else None
+    warnings = [*(review.warnings if published.outcome == "kept" else manifest.warnings), *remarks]
+    is_held = bool(bid.held_because)
+    return FlexibilityResult(published.directory, day, files, warnings, review, failure, is_held)
 
 
 def _asked_kinds(settings: Homes, check: Path | None, kind: str | None, fleet: bool) -> slice:
@@ -149,15 +156,3 @@ def _reliability_warnings(review: HomesReview) -> list[str]:
         f"{len(low)} of the bid's {len(shares)} profiles hold in less than homes.feasible_share "
         f"of fresh scenarios, the worst in {min(low):.0%}. More homes.scenarios would help."
     ]
-
-
-def _write(directory: Path, files: Files) -> list[str]:
-    """Returns a warning if this replaces blocks that differ."""
-    earlier = [name for name in block_file_names() if (directory / name).exists()]
-    replaced = not holds(directory, {name: files.get(name, b"") for name in earlier})
-    publish_files(directory, files, NAMES, MANIFEST)
-    warning = (
-        "These files replace other blocks, which are now in previous/. If those were submitted, "
-        "cancel them, or their volume is bought twice."
-    )
-    return [warning] if replaced else []

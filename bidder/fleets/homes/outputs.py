@@ -2,55 +2,86 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bidder.core.arrays import Floats, Json
-from bidder.core.atomic_files import REPORT, Files
+from bidder.core.atomic_files import Files
 from bidder.core.checksums import sha256
 from bidder.core.paths import folder_name
 from bidder.fleets.homes.analysis import KindAnalysis
-from bidder.fleets.homes.bid import HELD, FleetBid
+from bidder.fleets.homes.bid import FleetBid
 from bidder.fleets.homes.model import DECIMALS, Schedules
 from bidder.fleets.homes.report import ENVELOPE, HomesReview, homes_report
 from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges import bid_file_names
 from bidder.market.volumes import volume_range_mw
-from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
+from bidder.operations.outputs import UTC_FORMAT, csv_file
+from bidder.orders.kinds import HELD, HOMES
+from bidder.orders.manifest import HeldBid, OrderManifest
+from bidder.orders.publishing import NewOrder
 from bidder.reports.page import report_or_notice
 
-JOB = "flexibility"
-MANIFEST = f"{JOB}.json"
-NAMES = {
-    MANIFEST,
-    REPORT,
-    *bid_file_names(),
-    "surrogates",
-    HELD,
-} | {
-    f"{name}.csv"
-    for name in (
-        *("trajectories", "envelope", "scenarios"),
-        *("schedules", "fleet", "repaired", "repaired-schedules"),
-    )
-}
+_TABLES = "trajectories envelope scenarios schedules fleet repaired repaired-schedules"
+OTHER_NAMES = {"surrogates", *(f"{name}.csv" for name in _TABLES.split())}
 
 
-def flexibility_files(review: HomesReview, bid: FleetBid) -> Files:
-    files = bid.files | _tables(review)
-    checksums = {name: sha256(content) for name, content in files.items()}
-    manifest = _manifest(review) | {
-        "fallback": bid.fallback,
-        "notes": bid.notes,
-        "sha256": checksums,
-    }
-    page = report_or_notice(
-        lambda: homes_report(review), review.warnings, [*review.warnings], lambda: manifest
+class HomesManifest(OrderManifest):
+    """The content of flexibility.json."""
+
+    kind = HOMES
+
+    held: list[HeldBid]
+    envelope: str
+    scenarios: int
+    scenarios_needed: int
+    kinds: list[Json]
+    blocks: int
+    plans: list[Json]
+    check: Json | None
+
+
+def homes_order(review: HomesReview, bid: FleetBid) -> NewOrder[HomesManifest]:
+    """The day's files, ready to be published."""
+    files, group, now = bid.files | _tables(review), review.group, datetime.now(UTC)
+    gate = review.market.gate(review.steps.date)
+    manifest = HomesManifest(
+        portfolio=review.portfolio,
+        day=review.steps.date,
+        created_at=now,
+        gate_closure=gate,
+        late=now > gate,
+        replay=now >= review.steps.start,
+        fallback=bid.fallback,
+        held=[HeldBid(folder=HELD, reason=bid.held_because)] if bid.held_because else [],
+        warnings=review.warnings,
+        notes=bid.notes,
+        market=review.market.model_dump(mode="json"),
+        volume_range_mw=volume_range_mw(group.bid).round(9).tolist() if group else None,
+        sha256={name: sha256(content) for name, content in files.items()},
+        envelope=ENVELOPE,
+        scenarios=review.settings.scenarios,
+        scenarios_needed=review.settings.needed,
+        kinds=[_kind(analysis) for analysis in review.analyses],
+        blocks=len(group.bid.blocks) if group else 0,
+        plans=review.plans,
+        check=_check(review.checked, review.steps) if review.checked else None,
     )
-    return files | {MANIFEST: json_file(manifest), REPORT: page}
+    return NewOrder(manifest.signed(), files, OTHER_NAMES, partial(_report, review))
+
+
+def _report(review: HomesReview, manifest: HomesManifest) -> tuple[HomesManifest, bytes]:
+    return manifest, report_or_notice(
+        lambda: homes_report(replace(review, warnings=manifest.warnings)),
+        manifest.warnings,
+        [*manifest.warnings],
+        lambda: manifest.model_dump(mode="json"),
+    )
 
 
 def _tables(found: HomesReview) -> Files:
@@ -135,24 +166,6 @@ def _rows(
     starts = day.starts.strftime(UTC_FORMAT).to_numpy()
     number = {numbered: series + 1} if numbered else {}
     return pd.DataFrame(labels | number | {"start": starts[period]} | values)
-
-
-def _manifest(found: HomesReview) -> Json:
-    group = found.group
-    return {
-        "format": 1,
-        "portfolio": found.portfolio,
-        "day": str(found.steps),
-        "warnings": found.warnings,
-        "envelope": ENVELOPE,
-        "scenarios": found.settings.scenarios,
-        "scenarios_needed": found.settings.needed,
-        "kinds": [_kind(analysis) for analysis in found.analyses],
-        "blocks": len(group.bid.blocks) if group else 0,
-        "volume_range_mw": volume_range_mw(group.bid).round(9).tolist() if group else None,
-        "plans": found.plans,
-        "check": _check(found.checked, found.steps) if found.checked else None,
-    }
 
 
 def _kind(analysis: KindAnalysis) -> Json:

@@ -28,6 +28,7 @@ from bidder.reports.charts import (
     power_axis,
 )
 from bidder.reports.formatting import count, number
+from bidder.reports.history import HISTORY
 from bidder.reports.page import ReportSection, render
 from bidder.reports.units import Units
 
@@ -141,7 +142,7 @@ def homes_report(found: HomesReview) -> str:
         chart = over_day(found.steps, traces, y)
         values = {"verdicts": _verdicts(checked, found.steps), "chart": chart}
         sections.append(ReportSection("homes/check", "Checked profile", values))
-    sections.append(ReportSection("homes/surrogate", "Surrogate", kinds))
+    sections += [ReportSection("homes/surrogate", "Surrogate", kinds), HISTORY]
     return render(
         "homes.html",
         units=_units(found),

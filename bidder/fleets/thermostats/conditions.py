@@ -10,12 +10,12 @@ from bidder.config.files import FileSource
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
+from bidder.core.paths import job_directory
 from bidder.data.history import GUESSED, INTERPOLATED, TEMPERATURE, TEMPERATURE_FILL, History
 from bidder.data.sources.day_power import day_power_kw, for_day
 from bidder.fleets.thermostats.day import FleetDay
 from bidder.fleets.thermostats.outputs import JOB, read_setpoints
 from bidder.market.days import DeliveryDay
-from bidder.operations.outputs import default_directory
 
 OTHER_LOAD = "thermostats.other_load_kw"
 
@@ -61,7 +61,7 @@ def _day_before(
     config: Portfolio, settings: Thermostats, day: DeliveryDay, start: float | Path | None
 ) -> tuple[Floats, str]:
     if start is None:
-        start = default_directory(JOB, config, day.date)
+        start = job_directory(JOB, config.name, day.date)
         if not start.exists():
             return np.array([settings.setpoint_c]), f"the usual one, with no plan for {day}"
     if isinstance(start, Path):

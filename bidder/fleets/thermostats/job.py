@@ -9,10 +9,10 @@ from bidder.config import Portfolio
 from bidder.core.arrays import Floats
 from bidder.core.atomic_files import publish_files
 from bidder.core.errors import InputError, SuspectPrices
+from bidder.core.paths import job_directory
 from bidder.core.progress import Progress
 from bidder.data.archive import Archive
 from bidder.data.price_checks import require_plausible_prices
-from bidder.data.store import Store
 from bidder.fleets.common import read_prices_and_weather
 from bidder.fleets.thermostats.conditions import conditions, fleet_settings
 from bidder.fleets.thermostats.dispatch import Dispatch, dispatch
@@ -21,7 +21,9 @@ from bidder.fleets.thermostats.report import DispatchReview
 from bidder.fleets.thermostats.result import DispatchResult
 from bidder.market.days import DeliveryDay
 from bidder.operations.outputs import output_directory
-from bidder.operations.purchase import Bought, Purchases, require_closed_auction
+from bidder.operations.upkeep import keeping_records
+from bidder.orders.awards import Bought
+from bidder.orders.purchase import Purchases, require_closed_auction
 
 WEATHER_DAYS = 7  # how far back a temperature may be copied from
 FAR_OFF = 0.25  # of the energy that the fleet would draw unsteered
@@ -49,7 +51,13 @@ def plan_dispatch(
     archive, source_warnings = read_prices_and_weather(config, day)
     delivery, weather = archive.day(day), archive.newest_weather(day, WEATHER_DAYS)
     inputs = conditions(config, weather, after or start_setpoint_c)
-    prices, cleared = prices_and_purchase(archive, day, bid, awarded)
+    with keeping_records(config, progress) as keeper:
+        is_trial = directory.resolve() != job_directory(JOB, config.name, day).resolve()
+        purchases = Purchases(keeper, is_trial)
+        prices, cleared = prices_and_purchase(archive, purchases, day, bid, awarded)
+        # Awards that no order confirms have had no check of their sign.
+        if (bid or awarded) and not cleared.unconfirmed:
+            purchases.remember(delivery, cleared, in_time=datetime.now(UTC) < delivery.start)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
     found = dispatch(inputs.fleet_day, cleared.power_kw - inputs.other_kw, prices)
@@ -66,12 +74,16 @@ def plan_dispatch(
 
 
 def prices_and_purchase(
-    archive: Archive, day: date, bid: Path | None = None, awarded: Path | None = None
+    archive: Archive,
+    purchases: Purchases,
+    day: date,
+    bid: Path | None = None,
+    awarded: Path | None = None,
 ) -> tuple[Floats, Bought]:
     """The day's prices and what was bought. Raises `NotPublished` while they are not known."""
     config = archive.config
     prices = archive.prices(day, day)
-    bought = Purchases(config, Store(config.name)).on(archive.day(day), prices, bid, awarded)
+    bought = purchases.on(archive.day(day), prices, bid, awarded)
     if bought.basis != "awarded":
         require_closed_auction(config.market, day)
     try:

@@ -1,10 +1,10 @@
-"""The stages that read the sources and check what is known at the gate."""
+"""The stage that reads the sources."""
 
 import time
 from math import inf, isfinite
 
 from bidder.data.history_checks import Finding
-from bidder.data.source_checks import SOURCE_FAILED, check_data, try_to_ingest
+from bidder.data.source_checks import SOURCE_FAILED, try_to_ingest
 from bidder.pipeline.daily.state import DailyRun
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.
@@ -12,20 +12,17 @@ from bidder.pipeline.daily.state import DailyRun
 OPTIONAL_WAIT_S = {"imbalance_price": 90, "intraday_price": 90, "predictors": 300}
 
 
-def read_sources(run: DailyRun) -> None:
+def read_sources(run: DailyRun) -> list[Finding]:
     """Store each series by itself, so that one which fails costs no other its readings."""
     run.progress("Reading the sources")
     deadlines: dict[str, float | None] = {}
+    findings = []
     for series in run.config.sources.configured():
         key = series.partition(".")[0]
         wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(key, inf))
         deadline = deadlines.setdefault(key, time.time() + wait_s if isfinite(wait_s) else None)
         for change in try_to_ingest(run.config, run.store, run.day, series, deadline):
-            if not change.identity:  # the store has the other failures, for `check_history`
+            if not change.identity:  # the store has the other failures, for `check_data`
                 run.progress(message := f"{SOURCE_FAILED} {change.error}")
-                run.findings.append(Finding("source_down", message))
-
-
-def check_history(run: DailyRun) -> None:
-    """Raises if there is too little meter data for any bid."""
-    run.findings += check_data(run.service.archive, run.store, run.day)
+                findings.append(Finding("source_down", message))
+    return findings

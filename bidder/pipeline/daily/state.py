@@ -1,8 +1,8 @@
-"""What a daily run was asked for, and what its stages hand to one another."""
+"""What a daily run was asked for, and what its stages return."""
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -30,11 +30,31 @@ from bidder.data.history_checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits
+from bidder.orders.keeper import RecordKeeper
 from bidder.pipeline.results import RunResult
 from bidder.prices.scenarios import Scenarios
 
 if TYPE_CHECKING:
     from bidder.fleets.thermostats.trials import Trial
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which models are to bid."""
+
+    choice: Choice
+    findings: list[Finding] = field(default_factory=list)
+    pinned_fit: Fit | None = None
+
+
+@dataclass(frozen=True)
+class MadeBid:
+    """What the fallback chain made, with all that the run has found so far."""
+
+    choice: Choice
+    chain: ChainResult
+    scenarios: Scenarios | None
+    findings: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -46,9 +66,29 @@ class Published:
     model_bid: ModelBid | None  # None: an earlier bid was kept as it is, and this run adds nothing
     scenarios: Scenarios | None = None
     tried: tuple[str, ...] = ()  # the models that the fallback chain has asked already
+    warnings: list[str] = field(default_factory=list)  # about this run, and so not in run.json
+
+    def warning(self, *texts: str) -> Self:
+        """A copy with these warnings too."""
+        return replace(self, warnings=[*self.warnings, *texts])
+
+    def result(self) -> RunResult:
+        manifest = self.manifest
+        return RunResult(
+            self.directory,
+            manifest.day,
+            manifest.model,
+            manifest.fallback,
+            [*self.warnings, *manifest.warnings],
+            [*manifest.sha256, MANIFEST, REPORT],
+            manifest.blocks,
+            manifest.late and not manifest.replay,
+            manifest.withheld,
+            manifest.shares,
+        )
 
 
-@dataclass
+@dataclass(frozen=True)
 class Extras:
     """What is added to a bid after its publication."""
 
@@ -62,14 +102,13 @@ class Extras:
     trials: list["Trial"] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def warning(self, *texts: str) -> Self:
+        """A copy with these warnings too."""
+        return replace(self, warnings=[*self.warnings, *texts])
+
 
 class DailyRun:
-    # Set by the stages, in this order.
-    choice: Choice
-    pinned_fit: Fit | None = None
-    scenarios: Scenarios | None = None
-    chain: ChainResult
-    published: Published
+    """One run's arguments, and the store, the data and the workers that its stages share."""
 
     def __init__(
         self,
@@ -80,16 +119,15 @@ class DailyRun:
         out: Path | None = None,
         only: bool = False,
         progress: Progress = lambda _: None,
+        replace: bool = False,
     ) -> None:
         now = datetime.now(UTC)
         self.day = day or config.market.day_after(now)
         self.config = with_price_limits(config, self.day)
         self.model, self.curve = model and model_argument(model), curve
-        self.out, self.only, self.progress = out, only, progress
-        self.findings: list[Finding] = []
-        self.extras = Extras()
+        self.out, self.only, self.progress, self.replace = out, only, progress, replace
+        self.keeper = RecordKeeper(self.config)
         self._bids: dict[Strategy, CandidateBid | BidderError] = {}
-        self.warnings: list[str] = []  # about this run, and so not in run.json
         # Once the gate has closed there is nothing left to hurry for.
         left_s = (config.market.gate(self.day) - now).total_seconds()
         reserve_s = 60 * config.schedule.reserve_minutes
@@ -102,13 +140,13 @@ class DailyRun:
         if "workers" in vars(self):
             self.workers.__exit__(*details)
 
-    @cached_property
+    @property
     def store(self) -> Store:
-        return Store(self.config.name)
+        return self.keeper.store
 
     @cached_property
     def service(self) -> BidService:
-        """Loads the readings when first used, which is after they were ingested."""
+        """The service that fits and bids. It loads the readings on first use, so ingest first."""
         return BidService(self.config, load_archive(self.config, self.store, self.day))
 
     @cached_property
@@ -135,24 +173,9 @@ class DailyRun:
 
     @property
     def seconds_left(self) -> float:
-        """Until the reserve before gate closure begins."""
+        """The time until the reserve before gate closure begins."""
         return max(self._stop_at - time.monotonic(), 0)
 
     def deadline(self, share: float) -> float:
         """When a step must end, on `time.monotonic`, if it may take this share of what is left."""
         return time.monotonic() + share * self.seconds_left
-
-    def result(self) -> RunResult:
-        manifest = self.published.manifest
-        return RunResult(
-            self.published.directory,
-            self.day,
-            manifest.model,
-            manifest.fallback,
-            [*self.warnings, *manifest.warnings],
-            [*manifest.sha256, MANIFEST, REPORT],
-            manifest.blocks,
-            manifest.late and not manifest.replay,
-            manifest.withheld,
-            manifest.shares,
-        )

@@ -7,43 +7,39 @@ from bidder.data.ingest import load_archive
 from bidder.data.price_checks import require_plausible_prices
 from bidder.data.series import IMBALANCE_PRICE, INTRADAY_PRICE, PRICE
 from bidder.data.source_checks import SOURCE_FAILED, try_to_ingest
-from bidder.operations.purchase import Purchases, no_prices, require_closed_auction
-from bidder.pipeline.intraday.state import IntradayRun
+from bidder.orders.awards import Bought
+from bidder.orders.purchase import no_prices, require_closed_auction
+from bidder.pipeline.intraday.state import AuctionResult, IntradayRun
 
 
-def read_prices(run: IntradayRun) -> None:
+def read_result(run: IntradayRun) -> AuctionResult:
+    """Read the prices and what was bought. Raises `NotPublished` while either is awaited."""
     require_closed_auction(run.config.market, run.day.date)
     run.progress("Reading the sources")
-    _ingest(run, PRICE.name, run.deadline())
-    archive = load_archive(run.config, run.store, run.day.date, only=PRICE.name)
-    run.prices = archive.at_intraday_gate().auction_result(run.day.date)
-    if (missing := np.isnan(run.prices)).any():
+    failed_sources = _ingest(run, PRICE.name, run.deadline())
+    archive = load_archive(run.config, run.keeper.store, run.day.date, only=PRICE.name)
+    prices = archive.at_intraday_gate().auction_result(run.day.date)
+    if (missing := np.isnan(prices)).any():
         advice = f"{no_prices(run.day, missing)}, and run this again."
-        raise NotPublished(" ".join([*run.failed_sources, advice]))
-    require_plausible_prices(archive, run.day.date, run.prices)
+        raise NotPublished(" ".join([*failed_sources, advice]))
+    require_plausible_prices(archive, run.day.date, prices)
+    bought = run.purchases.on(run.day, prices, run.bid, run.awarded)
+    return AuctionResult(prices, bought, failed_sources)
 
 
-def read_purchase(run: IntradayRun) -> None:
-    run.bought = Purchases(run.config, run.store).on(run.day, run.prices, run.bid, run.awarded)
-    run.warnings += run.bought.warnings
-    if not run.bought.unconfirmed:
-        remember_purchase(run)
-
-
-def remember_purchase(run: IntradayRun) -> None:
-    """Keep what the desk named for the books. Awards must have passed their checks."""
+def remember_purchase(run: IntradayRun, bought: Bought) -> None:
+    """Enter in the record what --bid or --awarded named."""
     if run.bid or run.awarded:
-        Purchases(run.config, run.store).remember(run.day, run.bought, in_time=not run.is_late)
+        run.purchases.remember(run.day, bought, in_time=not run.is_late)
 
 
-def read_other_sources(run: IntradayRun) -> None:
-    """One that fails costs a warning, since the store has what the morning knew."""
-    deadline = run.deadline()
-    for series in run.config.sources.configured():
-        if series not in (PRICE.name, IMBALANCE_PRICE.name, INTRADAY_PRICE.name):
-            _ingest(run, series, deadline)
+def read_other_sources(run: IntradayRun) -> list[str]:
+    """Ingest the other series, and return the failures. The store has what the morning knew."""
+    skipped, deadline = (PRICE.name, IMBALANCE_PRICE.name, INTRADAY_PRICE.name), run.deadline()
+    others = (series for series in run.config.sources.configured() if series not in skipped)
+    return [failure for series in others for failure in _ingest(run, series, deadline)]
 
 
-def _ingest(run: IntradayRun, series: str, deadline: float) -> None:
-    changes = try_to_ingest(run.config, run.store, run.day.date, series, deadline)
-    run.failed_sources += [f"{SOURCE_FAILED} {c.error}" for c in changes if c.error]
+def _ingest(run: IntradayRun, series: str, deadline: float) -> list[str]:
+    changes = try_to_ingest(run.config, run.keeper.store, run.day.date, series, deadline)
+    return [f"{SOURCE_FAILED} {change.error}" for change in changes if change.error]

@@ -1,38 +1,51 @@
-"""What an intraday run was asked for, and what its stages hand to one another."""
+"""What an intraday run was asked for, and what its stages return."""
 
 import time
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from functools import cached_property
 from pathlib import Path
 
-from bidder.bidding.correction_manifest import CorrectionManifest
 from bidder.bidding.weights import Weights
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
-from bidder.data.store import Store
 from bidder.market.days import DeliveryDay
 from bidder.market.price_limits import with_intraday_limits
 from bidder.operations.outputs import output_directory
-from bidder.operations.purchase import Bought
+from bidder.orders.awards import Bought
+from bidder.orders.keeper import RecordKeeper
+from bidder.orders.kinds import CORRECTION
+from bidder.orders.purchase import Purchases
 
-JOB = "intraday"
 MOST_WAIT_S = 120  # for a provider's rate limit
 
 
-class IntradayRun:
-    # Set by the stages, in this order.
+@dataclass(frozen=True, eq=False)
+class AuctionResult:
+    """The day-ahead prices, and what was bought at them."""
+
     prices: Floats
     bought: Bought
+    failed_sources: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Trade:
+    """What the correction is to trade, and why."""
+
     weights: Weights
-    fits: dict[str, str]
+    fits: dict[str, str]  # each model's fit's id
     expected_kw: Floats
-    wanted_kw: Floats  # the expected load, with what unequal imbalance costs add to it
+    volumes_mw: Floats  # positive for a purchase
     unusual_size: str | None
     breaches: str  # of the guards, in words
-    trade_mw: Floats
-    manifest: CorrectionManifest  # of the correction that stands in `directory`
+    fallbacks: list[str]
+    warnings: list[str]
+
+
+class IntradayRun:
+    """One run's arguments, and the records that its stages share."""
 
     def __init__(
         self,
@@ -42,6 +55,7 @@ class IntradayRun:
         awarded: Path | None = None,
         out: Path | None = None,
         progress: Progress = lambda _: None,
+        replace: bool = False,
     ) -> None:
         market = config.market
         if bid and awarded:
@@ -52,15 +66,11 @@ class IntradayRun:
         self.config, self.auction = config, config.intraday_market
         self.day = DeliveryDay(day, market.timezone, market.period_minutes)
         self.bid, self.awarded, self.progress = bid, awarded, progress
-        self.directory = output_directory(JOB, config, day, out)
-        self.failed_sources: list[str] = []
-        self.fallbacks: list[str] = []
-        self.warnings: list[str] = []
-        self.messages: list[str] = []  # warnings about this run, and so not in intraday.json
-
-    @cached_property
-    def store(self) -> Store:
-        return Store(self.config.name)
+        self.out, self.replace = out, replace
+        own = CORRECTION.directory(config.name, day)
+        is_trial = output_directory(CORRECTION.job, config, day, out).resolve() != own.resolve()
+        self.keeper = RecordKeeper(config)
+        self.purchases = Purchases(self.keeper, is_trial)
 
     @property
     def gate(self) -> datetime:
@@ -68,7 +78,10 @@ class IntradayRun:
 
     @property
     def is_late(self) -> bool:
-        """A schedule alone is of use until delivery begins."""
+        """Whether the correction's deadline has passed.
+
+        Without an intraday auction, that is the start of delivery.
+        """
         due = self.gate if self.auction.exchange.has_intraday_auction else self.day.start
         return bool(datetime.now(UTC) > due)
 

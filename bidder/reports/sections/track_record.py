@@ -5,7 +5,6 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.metrics import MIN_DAYS
 from bidder.backtest.results import Purchase, Results
 from bidder.config.backtest import Pricing
 from bidder.core.arrays import Floats, Json
@@ -23,6 +22,7 @@ from bidder.reports.charts import (
 )
 from bidder.reports.formatting import count
 from bidder.reports.page import ReportSection
+from bidder.settlement.metrics import MIN_DAYS
 
 
 def verdict(results: Results | None, title: str = "How did its replay do?") -> ReportSection:

@@ -11,6 +11,7 @@ import pandas as pd
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.growth import GROWTH
 from bidder.data.reading_checks import ZERO_METERS
+from bidder.data.series import ESTIMATED_SHARE
 from bidder.data.sources.meters import zeros
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.periods import CONFLICT
@@ -140,12 +141,15 @@ class _Pool:
                 "value": np.where(zeroed, self.net_kw, estimate_kw),
                 "flag": pd.Series(flag, dtype=object),
                 GROWTH: growth,
+                ESTIMATED_SHARE: gross_share.round(3),
             }
         )
         notes = self._notes(gross_share[usable], int(doubtful.sum()))
         if abs(size[-1] - 1) >= 0.005:
             notes.append(f"The pool is {size[-1]:.2f} times its first size.")
-        return Readings(rows if self.count > 1 else rows.drop(columns=GROWTH), notes)
+        return Readings(
+            rows if self.count > 1 else rows.drop(columns=[GROWTH, ESTIMATED_SHARE]), notes
+        )
 
     def _growth(self) -> Floats:
         """The pool's size over that of the period before, judged by the meters that stay."""

@@ -108,11 +108,11 @@ def find_auction(day: DeliveryDay, context: BidContext) -> Auction:
     if market.auction_file is None:
         return spellings(day, market, portfolio)[0]
     path = Path(context.config_dir or "", market.auction_file.format(day=day.date))
-    reply = _read(path, day.date)
+    reply = _read(path, day.date, market)
     # A closed auction is no error, since files are also checked and cleared after the gate.
     if _word(reply.state) in _CANCELLED:
         raise InputError(
-            f"market.auction_file: in {path} the auction {reply.id} is cancelled. "
+            f"{market.key('auction_file')}: in {path} the auction {reply.id} is cancelled. "
             f"Save the reply for the auction that delivers on {day} in its place."
         )
     contract_ids = _match(reply, path, day, market)
@@ -138,7 +138,7 @@ def saved_price_limits(market: Market, folder: Path, day: date | None) -> dict[s
         return {}
     for path in _saved_replies(market.auction_file, folder, day):
         with suppress(InputError):
-            for currency in _read(path, day).currencies or ():
+            for currency in _read(path, day, market).currencies or ():
                 if currency.currency_code == market.currency:
                     return currency.model_dump(include=set(LIMIT_KEYS))
     return {}
@@ -162,10 +162,10 @@ def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]
     # Unsuffixed hours never default to the quarter hours' product, where they could be read as
     # the day's first quarter hours.
     product = market.product or f"{region}_{code}_DA_1"
-    own = _from_pattern(day, portfolio, product, market.contract_pattern or UNSUFFIXED)
+    own = _from_pattern(day, market, portfolio, product, market.contract_pattern or UNSUFFIXED)
     if market.product or market.contract_pattern not in (None, UNSUFFIXED):
         return [own]
-    usual = _from_pattern(day, portfolio, f"{region}_QH_DA_1", f"{UNSUFFIXED}_{code}")
+    usual = _from_pattern(day, market, portfolio, f"{region}_QH_DA_1", f"{UNSUFFIXED}_{code}")
     warning = (
         f"Contract ids such as {own.contract_ids[0]} have no suffix for their resolution, and "
         f"Nord Pool probably rejects them. The default is now {usual.contract_ids[0]}."
@@ -174,14 +174,16 @@ def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]
     return [own, usual] if market.contract_pattern else [usual, own]
 
 
-def _from_pattern(day: DeliveryDay, portfolio: str, product: str, pattern: str) -> Auction:
+def _from_pattern(
+    day: DeliveryDay, market: Market, portfolio: str, product: str, pattern: str
+) -> Auction:
     contract_ids = tuple(
         pattern.format(product=product, day=day.date, number=period + 1)
         for period in range(day.n_periods)
     )
     origin = (
         f"Contract ids such as {contract_ids[0]} follow a pattern that is unverified. "
-        "Set market.auction_file to take them from Nord Pool's own auction reply."
+        f"Set {market.key('auction_file')} to take them from Nord Pool's own auction reply."
     )
     auction_id = f"{product}-{day.date - timedelta(days=1):%Y%m%d}"
     return Auction(auction_id, portfolio, contract_ids, origin)
@@ -192,7 +194,7 @@ def _word(value: str | int | None) -> str:
     return "" if value is None else re.sub(r"[\W_]", "", str(value)).lower()
 
 
-def _read(path: Path, day: date | None) -> _Reply:
+def _read(path: Path, day: date | None, market: Market) -> _Reply:
     advice = f"Save the reply to GET /auctions/{{auctionId}} for delivery on {day} there."
     try:
         return _Reply.model_validate_json(path.read_text(encoding="utf-8-sig"))
@@ -204,7 +206,7 @@ def _read(path: Path, day: date | None) -> _Reply:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "the file"
         problem = f"is not an auction reply ({place}: {first['msg']})"
-    raise InputError(f"market.auction_file: {path} {problem}. {advice}")
+    raise InputError(f"{market.key('auction_file')}: {path} {problem}. {advice}")
 
 
 def _match(reply: _Reply, path: Path, day: DeliveryDay, market: Market) -> tuple[str, ...]:
@@ -217,8 +219,9 @@ def _match(reply: _Reply, path: Path, day: DeliveryDay, market: Market) -> tuple
     middle = first + (max(contract.delivery_end for contract in contracts) - first) / 2
     if not day.start <= middle < day.end:
         raise InputError(
-            f"market.auction_file: {path} is for delivery on {middle.astimezone(UTC).date()}, not "
-            f"{day}. Save that day's reply. A name such as auction-{{day}}.json keeps days apart."
+            f"{market.key('auction_file')}: {path} is for delivery on "
+            f"{middle.astimezone(UTC).date()}, not {day}. Save that day's reply. "
+            f"A name such as auction-{{day}}.json keeps days apart."
         )
     ids: dict[tuple[float, float], set[str]] = {}
     for contract in contracts:
@@ -251,8 +254,8 @@ def _check_prices(reply: _Reply, path: Path, market: Market) -> None:
         ours, theirs = getattr(market, key), getattr(limits[market.currency], key)
         if ours != theirs:
             raise InputError(
-                f"market.{key} is {ours:g}, and the auction in {path} has {theirs:g}. "
-                f"Set market.{key} to {theirs:g}: a curve must reach both limits."
+                f"{market.key(key)} is {ours:g}, and the auction in {path} has {theirs:g}. "
+                f"Set {market.key(key)} to {theirs:g}: a curve must reach both limits."
             )
 
 

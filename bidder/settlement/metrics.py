@@ -9,6 +9,8 @@ from bidder.core.arrays import Floats
 MIN_DAYS = 5  # fewer say nothing about luck
 _RESAMPLES = 2000
 
+Interval = tuple[float, float] | None  # None when there are too few days
+
 
 @dataclass(frozen=True)
 class Errors:
@@ -57,7 +59,7 @@ def diebold_mariano(loss: Floats, other_loss: Floats, horizon: int = 2) -> Diebo
     return DieboldMariano(statistic, float(2 * stdtr(n - 1, -abs(statistic))))
 
 
-def total_interval(daily: Floats, level: float = 0.9) -> tuple[float, float] | None:
+def total_interval(daily: Floats, level: float = 0.9) -> Interval:
     """An interval for the sum of daily values, by a seeded circular block bootstrap."""
     n = len(daily)
     if n < MIN_DAYS:

@@ -1,23 +1,13 @@
 """Check awarded volumes against the orders that could have won them."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from bidder.config import Portfolio
 from bidder.core.arrays import Bools, Floats
-from bidder.core.atomic_files import versions
 from bidder.core.errors import InputError
-from bidder.core.paths import bid_directory
-from bidder.data.store import Store
-from bidder.market.days import DeliveryDay
-from bidder.market.submitted import Submitted, read_submitted
 from bidder.market.volumes import Order, Volumes, volume_range_mw
-from bidder.operations.outputs import default_directory
-from bidder.operations.record import folder_of_record, trial_folder
 
 REVERSED = "Their sign is probably reversed: write a purchase as positive, and a sale as negative."
 IF_RIGHT = "If they are right, add awards to checks.skip."
@@ -35,21 +25,22 @@ class Mismatch:
     is_misread: bool  # another sign or unit explains it, so they are not what was bought
 
 
-def read_order(folder: Path, day: DeliveryDay) -> Submitted | None:
-    """The folder's order for the day, with any edits, or None if it has none that can be read."""
-    with suppress(InputError, OSError):
-        return read_submitted(folder, day, None) if folder.is_dir() else None
-    return None
-
-
 def mismatch(
-    awarded_mw: Floats, order: Order, prices: Floats, config: Portfolio, store: Store
+    awarded_mw: Floats,
+    order: Order,
+    others: Iterator[Order],
+    prices: Floats,
+    lot_mw: float,
+    key: str,
 ) -> Mismatch | None:
-    """Why neither `order` nor any other of the day's can have won these volumes, if so."""
-    day, lot_mw = order.day, config.market.lot_mw
+    """Why neither `order` nor any of the day's `others` can have won these volumes, if so.
+
+    `key` is that of the block that describes the file of awards.
+    """
+    day = order.day
 
     def outside(each: Order, volumes_mw: Floats) -> Bools:
-        """An order may be cut, so it wins anything from nothing to its whole volume."""
+        """The periods beyond an order, which wins anything from nothing to its whole volume."""
         least_mw, most_mw = volume_range_mw(each)
         sold = volumes_mw < np.minimum(least_mw, 0) - lot_mw - 1e-9
         return np.asarray(sold | (volumes_mw > np.maximum(most_mw, 0) + lot_mw + 1e-9))
@@ -61,7 +52,7 @@ def mismatch(
     def fits(each: Order) -> bool:
         return not (outside(each, awarded_mw).any() or reverses(each))
 
-    if fits(order) or any(map(fits, other_orders(config, store, day))):
+    if fits(order) or any(map(fits, others)):
         return None
     beyond = outside(order, awarded_mw)
     problem = "are nearly the opposite of what the order buys at the published prices."
@@ -78,7 +69,7 @@ def mismatch(
     units = {1000: "kW for MW", 1e6: "W for MW", 1 / day.period_hours: "MW for MWh"}
     for factor, slip in units.items():
         if factor / 1.5 < size and not outside(order, awarded_mw / factor).any():
-            cause = f"Their unit is probably wrong, as with {slip}: set {config.awards[0]}.unit."
+            cause = f"Their unit is probably wrong, as with {slip}: set {key}.unit."
             return Mismatch(f"{problem} {cause}", True)
     return Mismatch(f"{problem} {EDITED_ELSEWHERE}", False)
 
@@ -95,14 +86,3 @@ def require_same_sign(awarded_kw: Floats, load_kw: Floats, origin: str) -> None:
 def is_reversed(awarded: Floats, expected: Floats) -> bool:
     """Whether awards would be far nearer to the expected volumes with the other sign."""
     return bool(np.abs(awarded + expected).sum() < np.abs(awarded - expected).sum() / 2)
-
-
-def other_orders(config: Portfolio, store: Store, day: DeliveryDay) -> Iterator[Submitted]:
-    """What a person may have submitted instead: another version, a held bid, a trial, blocks."""
-    homes = default_directory("flexibility", config, day.date)
-    roots = [bid_directory(config.name, day.date), trial_folder(store, day.date), homes]
-    roots += [folder_of_record(store, config.name, day.date)]
-    for version in (each for root in dict.fromkeys(filter(None, roots)) for each in versions(root)):
-        for folder in (version, *sorted(version.glob("held/**/"))):
-            if order := read_order(folder, day):
-                yield order

@@ -8,11 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.metrics import errors, total_interval
-from bidder.backtest.results import Interval
-from bidder.backtest.settlement import settle, trading_cost
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
+from bidder.settlement.costs import Fill, settle
+from bidder.settlement.metrics import Interval, errors, total_interval
 
 DRIFT_DAYS, MIN_DRIFT_DAYS = 7, 5
 DRIFT_RATIO = 1.75  # of the live error over the expected one
@@ -26,7 +25,15 @@ STATES: dict[State, str] = {
     "no_bid": "No bid",
     "unreadable": "Unreadable bid",
 }
-FLAGS = {"fallback": "Fallback", "unpriced": "Correction without an intraday price, so no trade"}
+# The flags that call for a warning. A day may also be edited, awarded, corrected or suspect.
+FLAGS = {
+    "fallback": "Fallback",
+    "unpriced": "Correction without an intraday price, so no trade",
+    "unsent": "Correction without an exchange's file or an approval, so not counted",
+    "edited_late": "Edited after gate closure, which does not count",
+    "unmetered": "Not settled in full, for want of sound meter readings",
+    "estimated": "Settled on an estimate for meters without readings",
+}
 
 
 @dataclass(eq=False)
@@ -35,13 +42,12 @@ class BookedDay:
 
     day: date
     state: State
-    flags: list[str] = field(default_factory=list)  # fallback, edited, awarded, corrected, unpriced
+    flags: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     model: str | None = None
     day_ahead_kw: Floats | None = None
     fixed_kw: Floats | None = None
-    intraday_kw: Floats | None = None  # None: there was no correction
-    intraday_price: Floats | None = None
+    trade: Fill | None = None  # None: there was no correction
     expected_mae_kw: float | None = None  # the replay's, when the bid was made
     confirmed: bool = False  # the desk has said what it bought, whatever the state
 
@@ -49,6 +55,10 @@ class BookedDay:
     def is_live(self) -> bool:
         """Whether it was really bought, and not just written down afterwards."""
         return self.state == "in_time" or self.confirmed
+
+    def note(self, text: str, flag: str | None = None) -> None:
+        self.notes.append(text)
+        self.flags += [flag] if flag and flag not in self.flags else []
 
 
 @dataclass(frozen=True)
@@ -82,16 +92,23 @@ class Books:
         rows, lengths = self.periods, self.periods.groupby("day").size().to_numpy()
         hours, terms = self.config.market.period_minutes / 60, self.config.settlement
 
-        def column(name: str) -> Floats:
-            values = (getattr(each, name) for each in self.days)
+        def column(name: str, of_trade: bool = False) -> Floats:
+            values = (getattr(each.trade if of_trade else each, name, None) for each in self.days)
             pairs = zip(values, lengths, strict=True)
             return np.hstack([np.full(n, np.nan) if v is None else v for v, n in pairs])
 
         price, imbalance_price, observed_kw = (
             rows[name].to_numpy() for name in ("price", "imbalance_price", "observed_kw")
         )
-        day_ahead_kw, fixed_kw, paid = map(column, ("day_ahead_kw", "fixed_kw", "intraday_price"))
-        intraday_kw = np.where(np.isnan(day_ahead_kw), np.nan, np.nan_to_num(column("intraday_kw")))
+        day_ahead_kw, fixed_kw, paid = (
+            column("day_ahead_kw"),
+            column("fixed_kw"),
+            column("price", True),
+        )
+        intraday_kw, intraday_cost = (
+            np.where(np.isnan(day_ahead_kw), np.nan, np.nan_to_num(column(name, True)))
+            for name in ("power_kw", "cost")
+        )
         known = observed_kw, price, imbalance_price, hours, terms.pricing, terms.assumed_spread
         position, fixed = settle(day_ahead_kw + intraday_kw, *known), settle(fixed_kw, *known)
         return pd.DataFrame(
@@ -108,9 +125,7 @@ class Books:
                 "imbalance_price": imbalance_price,
                 "imbalance_cost": position.imbalance_cost,
                 "intraday_price": np.where(intraday_kw != 0, paid, np.nan),
-                "intraday_cost": trading_cost(
-                    intraday_kw, np.where(np.isnan(paid), price, paid), price, hours
-                ),
+                "intraday_cost": np.where(np.isnan(price), np.nan, intraday_cost),
                 "fixed_kw": fixed_kw,
                 "fixed_imbalance_cost": fixed.imbalance_cost,
                 "live": np.repeat([each.is_live for each in self.days], lengths),
@@ -127,12 +142,12 @@ class Books:
 
     @cached_property
     def overall(self) -> Totals | None:
-        """With the late bids and replays, as if they had been submitted."""
+        """The totals with the late bids and replays, as if those had been submitted."""
         return _totals(self.settled)
 
     @cached_property
     def daily(self) -> pd.DataFrame:
-        """By settled day."""
+        """The errors and costs of each settled day."""
         rows = self.settled
         by_day = rows.assign(
             mae_kw=(rows["bought_kw"] - rows["observed_kw"]).abs(),

@@ -1,0 +1,116 @@
+"""The stages that choose a model and make the bid."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from bidder.backtest.selection import Choice, choose, contenders, last_choice
+from bidder.bidding.fallback import (
+    CandidateBid,
+    blend_candidates,
+    fallback_chain,
+    follow_chain,
+    make_candidate,
+)
+from bidder.bidding.fits import Fit, why_stale
+from bidder.bidding.guards import check_order, recent_flows
+from bidder.bidding.manifest import Level
+from bidder.bidding.pins import Pin, read_pin, require_curve
+from bidder.bidding.strategy import Strategy
+from bidder.config.bidding import CurveKind
+from bidder.config.portfolio import AUTO
+from bidder.core.errors import BidderError, InputError
+from bidder.core.logs import optional
+from bidder.core.workers import Job
+from bidder.data.history_checks import Finding
+from bidder.models.registry import MODELS, require_installed
+from bidder.pipeline.daily.state import DailyRun, MadeBid, Selection
+from bidder.prices.scenarios import Scenarios
+
+
+def choose_model(run: DailyRun) -> Selection:
+    """Choose who bids. `--model` overrides a pin, and a pin overrides the configuration."""
+    config = run.config
+    pin = None if run.model else read_pin(run.store)
+    if pin and pin.fit and pin.fit.day > run.day:
+        pin = None  # that fit had yet to be made at this day's gate closure
+    model = run.model or (pin.model if pin else config.model)
+    curve = run.curve or (pin.curve if pin else None) or config.bidding.curve
+    curve = curve or (pin.default_curve if pin else None)
+    require_installed([model], config)
+    config.market.require_curve(curve)
+    if model == AUTO:
+        only = run.only and last_choice(config, run.store, run.day, curve)
+        choice = only or _compare(run, curve)
+        return Selection(choice, [Finding("choice", text) for text in choice.warnings])
+    require_curve(model, curve)
+    if MODELS[model].needs_temperature and not config.sources.temperature:
+        raise InputError(f"The {model} model needs sources.temperature.")
+    if pin:
+        return _use_pin(run, pin, curve)
+    return Selection(Choice({model: 1.0}, curve, f"{model} was asked for.", "user"))
+
+
+def _use_pin(run: DailyRun, pin: Pin, curve: CurveKind | None) -> Selection:
+    """Take the pinned model, and its pinned fit unless that is stale."""
+    pinned = partial(Choice, {pin.model: 1.0}, curve, by="pin")
+    if pin.fit is None:
+        return Selection(pinned(f"{pin.model} is pinned."))
+    if stale := why_stale(pin.fit, run.service.archive, run.day):
+        message = (
+            f"The pinned fit {pin.fit.id} does not bid, because {stale}. {pin.model} is fitted "
+            "anew. Pin another fit, or run `bidder models CONFIG --unpin`."
+        )
+        choice = pinned(f"A fit of {pin.model} is pinned, and it is out of date.")
+        return Selection(choice, [Finding("stale_pin", message, is_fallback=True)])
+    return Selection(pinned(f"The fit {pin.fit.id} of {pin.model} is pinned."), [], pin.fit)
+
+
+def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
+    incumbent, faults = contenders(run.config, curve)[0], list[str]()
+    with optional(faults.append, "The candidates could not be compared, so the first bids."):
+        choice = choose(run.replayer, run.day, curve, run.deadline(1 / 3))
+    if faults:
+        return Choice({incumbent.model: 1.0}, curve, faults[0], warnings=tuple(faults))
+    if not run.out:  # a trial must not steer a later run
+        heaviest = choice.strategies[0]
+        data = {"curve": heaviest.curve, "weights": list(choice.weights.items())}
+        with suppress(BidderError):  # only --only reads it, and can do without
+            run.store.put("choice", str(run.day), heaviest.model, run.day, data)
+    return choice
+
+
+def make_bid(run: DailyRun, selection: Selection, findings: list[Finding]) -> MadeBid:
+    """Follow the fallback chain until a bid keeps within the guards."""
+    choice, recent = selection.choice, recent_flows(run.service.view(run.day), run.config)
+    scenarios, faults = None, list[str]()
+    with optional(faults.append, "There are no price scenarios, so a fixed volume is bid."):
+        scenarios = run.service.scenarios(run.day)
+    [model, *others], bid_with = choice.weights, partial(_in_worker, run, scenarios)
+    blend = partial(_blend, run, choice, scenarios) if scenarios and others else None
+    steps = fallback_chain(
+        run.service, run.day, model, choice.curve, blend, selection.pinned_fit, scenarios, bid_with
+    )
+    chain = follow_chain(steps, lambda order: check_order(order, recent, run.config))
+    fallbacks = {"no_prices": " ".join(faults), "ladder": " ".join(chain.messages)}
+    own = [Finding(check, text, is_fallback=True) for check, text in fallbacks.items() if text]
+    return MadeBid(choice, chain, scenarios, [*findings, *selection.findings, *own])
+
+
+def _blend(run: DailyRun, choice: Choice, scenarios: Scenarios) -> CandidateBid:
+    made = run.todays_bids(choice.strategies, scenarios, 1 / 2)
+    return blend_candidates(made, choice.weights, scenarios, run.config.market)
+
+
+def _in_worker(
+    run: DailyRun, scenarios: Scenarios | None, level: Level, each: Strategy, fit: Fit | None
+) -> CandidateBid:
+    if fit is None and scenarios:
+        made = run.todays_bids([each], scenarios, 1 / 2)[each.model]
+        if isinstance(made, BidderError):
+            raise made
+        return replace(made, level=level)
+    run.progress(f"Bidding with {each.model} for {run.day}")
+    job = Job(make_candidate, (level, each, run.day, scenarios, fit))
+    candidate: CandidateBid = run.workers.call(job, run.deadline(1 / 2))
+    return candidate
