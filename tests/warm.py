@@ -104,7 +104,6 @@ def preload(names):
                 each.get_template(name)
     if checksums := sys.modules.get("bidder.core.checksums"):
         checksums.package_checksum()
-        checksums.code_checksum("bidder.pipeline.daily")
     start_numba()
     gc.freeze()  # so that the next search sees only what is new
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
-from bidder.core.checksums import code_checksum, digest
+from bidder.core.checksums import digest, library_versions
 from bidder.core.errors import BidderError, NotEnoughHistory
 from bidder.core.logs import explain
 from bidder.core.serialise import from_data, to_data
@@ -26,6 +26,9 @@ from bidder.prices.scenarios import OWN_FORECAST, Scenarios, VendorForecast, dra
 from bidder.prices.scores import PriceOutlook, naive_forecast, price_record
 from bidder.prices.table import HISTORY_DAYS, PriceTable, read_table
 
+# Raise it when the same history gives another price forecast or other scenarios. That discards
+# the cached forecasts, their scores and the replays, and `tests/revisions` says when it is due.
+PRICE_REVISION = 1
 _DAYS_KEPT = 21
 # What lies before a day's view is read as of every 28th day, so that many days can share it.
 _OLDER_EVERY_DAYS = 28
@@ -104,10 +107,9 @@ class PriceService:
                 )
         vendor_forecast, market = self._vendor_forecast(day), self.config.market
         self._checksums[day] = digest(
-            table.digest,
+            _forecast_key(table),
             vendor_forecast.digest if vendor_forecast else None,
             [market.min_price, market.max_price, self.config.bidding.scenarios.count],
-            code_checksum("bidder.prices.scores"),
         )
         return _Inputs(table, vendor_forecast, tuple(warnings))
 
@@ -133,7 +135,7 @@ class PriceService:
 
     def _forecasts(self, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
         """Cached, since later nights draw this day again. A failing store costs only time."""
-        key = digest(table.digest, code_checksum("bidder.prices.scores"))
+        key = _forecast_key(table)
         with suppress(BidderError):
             if data := self.store.get("scenarios", key):
                 return np.frombuffer(b64decode(data["forecasts"]), "<f8").reshape(-1, HOURS)
@@ -163,6 +165,11 @@ class PriceService:
         forecasts = {age: p[0] for age, p in earlier.items() if p is not None and len(p) == 1}
         read = [delivery.shift(-age) for age in (0, *ages)]
         return VendorForecast(paths, forecasts, warnings=self.vendor.warnings(read))
+
+
+def _forecast_key(table: PriceTable) -> str:
+    """The cache key of our own forecast from `table`."""
+    return digest(PRICE_REVISION, library_versions(), table.digest)
 
 
 def _keep(cache: dict[date, Any], day: date, value: object, at_most: int) -> None:

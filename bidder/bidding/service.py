@@ -1,7 +1,7 @@
 """Fit a model and make its bid for any day, for the daily run and for backtests alike.
 
-Tunings and fits are cached in the store under a checksum of what went into them. They can be asked
-for again at no cost, and changed data, settings or code never get an old result.
+Tunings and fits are cached in the store under a checksum of the data, the settings, the model's
+revision and the libraries' versions. A replay's key adds `BID_REVISION` and the prices' checksum.
 """
 
 import time
@@ -16,16 +16,19 @@ from bidder.bidding.price_service import PriceService
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats, Json
-from bidder.core.checksums import code_checksum, digest
+from bidder.core.checksums import digest, library_versions
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.archive import Archive
 from bidder.data.corrections import corrected_by
 from bidder.data.history import History
 from bidder.data.store import Store
 from bidder.models.base import Fitted, Model
-from bidder.models.registry import make_model
+from bidder.models.registry import MODELS, make_model
 from bidder.prices.scenarios import Scenarios
 
+# Raise it when the same fit and scenarios give another bid, or a bid another replay or blend.
+# That discards the cached replays, and `tests/revisions` says when it is due.
+BID_REVISION = 1
 # These name the order and time it, and change none of its volumes.
 _ORDER_KEYS = {
     "portfolio",
@@ -179,11 +182,11 @@ class BidService:
         """A checksum of all that decides the result of `bid`."""
         model = make_model(fit.model, self.config)
         view = _key(fit.model, model, self.model_view(model, day))
-        code = code_checksum("bidder.backtest.replay")
         settings = bid_settings(self.config)
-        return digest(view, fit.id, curve, settings, self.prices.checksum(day), code)
+        return digest(view, fit.id, curve, settings, self.prices.checksum(day), BID_REVISION)
 
 
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:
+    """The cache key of what `model` learns from `history`."""
     setup = name, model.settings.model_dump(), model.pool.model_dump()
-    return digest(code_checksum(type(model).__module__), setup, history.digest, tuning)
+    return digest(MODELS[name].revision, library_versions(), setup, history.digest, tuning)

@@ -30,6 +30,9 @@ class ModelSpec:
     has_baseline: bool = False  # it can tell the load without a response
     needs_temperature: bool = False
     needs_jax: bool = False
+    # Raise it when the same history and settings give another tuning, fit or response.
+    # That discards the model's cached results, and `tests/revisions` says when it is due.
+    revision: int = 1
 
 
 MODELS = {

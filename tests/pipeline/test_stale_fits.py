@@ -1,15 +1,9 @@
 """A fit that learned from data or settings which have since been corrected does not bid."""
 
-import ast
-import shutil
-import subprocess
-import sys
-
 import pandas as pd
 import pytest
 
 from tests.pipeline.faults import arm
-from tests.support import ROOT
 
 EARLIER = "2026-03-16"
 
@@ -73,26 +67,3 @@ def test_the_last_good_fit_is_not_one_on_restated_data(pool, fit_id, monkeypatch
     arm("bidder.models.benchmarks.arx", "ArxModel.fit", "raise", replace=monkeypatch.setattr)
     pool.run("--only", at="05:00")
     assert pool.manifest()["rung"] == rung
-
-
-def test_only_a_change_in_what_the_code_does_discards_its_fits(tmp_path):
-    shutil.copytree(ROOT / "bidder", tmp_path / "bidder", ignore=shutil.ignore_patterns("*.pyc"))
-    script = (
-        "from bidder.core.checksums import code_checksum as c;"
-        "print([c('bidder.models.ramp'), c('bidder.models.mixture')])"
-    )
-
-    def checksums():
-        done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
-        return ast.literal_eval(done.stdout.decode())
-
-    ramp, mixture = checksums()
-    path = tmp_path / "bidder/models/ramp/sample.py"
-    path.write_text("# A comment.\n" + path.read_text().replace('"""The', '"""All the', 1))
-    (tmp_path / "bidder/reports/page.py").write_text("WIDTH = 2\n")
-    assert checksums() == [ramp, mixture]
-    path.write_text(path.read_text().replace("MIN_DAYS = 5", "MIN_DAYS = 6"))
-    assert [new == old for new, old in zip(checksums(), [ramp, mixture], strict=True)] == [
-        False,
-        True,
-    ]
