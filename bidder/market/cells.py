@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from bidder.market.bid_file import LARGEST, YEARS, Unreadable
+from bidder.tables.formats.text import split_rows
 from bidder.tables.numbers import read_number
-from bidder.tables.text import split_rows
 
 HEADER = ["start", "end", "price", "volume_mw"]
 Row = tuple[int, list[str]]  # with its line

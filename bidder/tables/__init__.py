@@ -1,10 +1,14 @@
-"""Read CSV, Excel and Parquet tables, with their headers, numbers, times and units."""
+"""Read CSV, Excel and Parquet tables, with their headers, numbers, times and units.
 
-from bidder.tables.intervals import parse_instants, parse_intervals
+A file passes through `formats/`, `layouts/` and `times/`. The modules here read its values.
+Start at `table`, which holds the `Table` that all of them share.
+"""
+
+from bidder.tables.formats.reader import read_table
+from bidder.tables.formats.text import Layout, sniff
 from bidder.tables.numbers import parse_numbers
-from bidder.tables.reader import read_table
 from bidder.tables.table import Table, find_column
-from bidder.tables.text import Layout, sniff
+from bidder.tables.times.intervals import parse_instants, parse_intervals
 
 __all__ = [
     "Layout",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.core.arrays import Bools, Floats
-from bidder.tables.intervals import interval_seconds
+from bidder.tables.times.intervals import interval_seconds
 
 _LEAP = 100  # times the 95th percentile of steps: a new meter, not consumption
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bidder.core.errors import InputError
 from bidder.tables import units
-from bidder.tables.mixing import EDITION_NAME
+from bidder.tables.layouts.mixing import EDITION_NAME
 from bidder.tables.numbers import is_number
 from bidder.tables.table import Table, as_text
 

@@ -4,7 +4,7 @@ import pytest
 
 from bidder.core.errors import InputError
 from bidder.data.sources.periods import to_periods
-from bidder.tables.intervals import interval_seconds
+from bidder.tables.times.intervals import interval_seconds
 from bidder.tables.units import convert
 
 

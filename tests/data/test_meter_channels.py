@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bidder.core.errors import InputError
-from bidder.tables import batches
+from bidder.tables.formats import batches
 from tests.data.test_meters import LONG, assert_total, long, pool, read, save, wide
 
 

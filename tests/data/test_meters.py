@@ -12,7 +12,7 @@ from bidder.core.errors import InputError
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.sources.meters import table_sum
 from bidder.data.sources.readings import Request, read_source
-from bidder.tables import batches
+from bidder.tables.formats import batches
 
 LONG = {"meter_column": "meter", "column": "value"}
 WIDE = {"meter_columns": "m*"}

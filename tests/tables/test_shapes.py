@@ -12,7 +12,8 @@ from bidder.config.files import FileSource, SqlSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Request, read_source
-from bidder.tables import batches, sniff
+from bidder.tables import sniff
+from bidder.tables.formats import batches
 
 MARKET = Market(preset="nordpool", area="DK1", period_minutes=15)
 ZONE = "Europe/Berlin"

@@ -11,7 +11,7 @@ from bidder.config.market import Market
 from bidder.core.errors import InputError
 from bidder.data.sources.periods import on_periods
 from bidder.data.sources.readings import Request, read_source
-from bidder.tables.words import edge_of
+from bidder.tables.times.words import edge_of
 
 MARKET = Market(preset="nordpool", area="DK1", period_minutes=15)
 BERLIN, CHICAGO = "Europe/Berlin", "America/Chicago"

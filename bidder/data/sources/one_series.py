@@ -9,10 +9,16 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Request
-from bidder.tables.mixing import EDITION_NAME, FEW, label_columns, series_column, several_series
-from bidder.tables.selection import wanted_labels
-from bidder.tables.stamps import looks_like_date
+from bidder.tables.layouts.mixing import (
+    EDITION_NAME,
+    FEW,
+    label_columns,
+    series_column,
+    several_series,
+)
+from bidder.tables.layouts.selection import wanted_labels
 from bidder.tables.table import Table, as_text, plain
+from bidder.tables.times.stamps import looks_like_date
 
 _CORRECTION_S = 2 * 86_400  # a file that replaces less of another may hold corrections
 

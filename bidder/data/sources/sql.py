@@ -16,7 +16,7 @@ from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from
 from bidder.tables import Table, limits
-from bidder.tables.header import column_names
+from bidder.tables.formats.header import column_names
 
 BATCH_CELLS = 300_000
 CONNECT_TIMEOUT_S = 30

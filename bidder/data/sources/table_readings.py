@@ -9,11 +9,11 @@ from bidder.core.errors import InputError
 from bidder.data.sources.one_series import Origin, refuse_several_series
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import units
-from bidder.tables.intervals import parse_instants, parse_intervals
+from bidder.tables.layouts.shaping import Shaper
 from bidder.tables.numbers import parse_numbers
 from bidder.tables.registers import register_steps
-from bidder.tables.shaping import Shaper
 from bidder.tables.table import EmptyTable, Table
+from bidder.tables.times.intervals import parse_instants, parse_intervals
 
 
 def readings_from(table: Table, source: TableSource, request: Request) -> Readings:

@@ -18,8 +18,8 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.as_of import issued_by_gate
 from bidder.market.days import DeliveryDay
+from bidder.tables.formats.text import Layout, layout_of, split_rows
 from bidder.tables.numbers import read_number
-from bidder.tables.text import Layout, layout_of, split_rows
 from bidder.tables.units import convert
 
 KEY = "bidding.scenarios"

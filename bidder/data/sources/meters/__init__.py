@@ -8,8 +8,8 @@ from bidder.core.errors import InputError
 from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, limits, read_table
-from bidder.tables.batches import csv_batches, parquet_batches, parquet_table
-from bidder.tables.reader import file_form
+from bidder.tables.formats.batches import csv_batches, parquet_batches, parquet_table
+from bidder.tables.formats.reader import file_form
 
 __all__ = ["parquet_table", "read_meters"]
 

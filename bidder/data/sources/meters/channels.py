@@ -11,7 +11,7 @@ from bidder.core.errors import InputError
 from bidder.data.sources.meters.periods import last_of_each
 from bidder.data.sources.meters.rows import RowReader
 from bidder.tables import Table
-from bidder.tables.mixing import FEW, series_column, several_series
+from bidder.tables.layouts.mixing import FEW, series_column, several_series
 from bidder.tables.table import as_text, plain
 
 _MAX_ROWS = 200_000  # of one meter, to look for the column in

@@ -13,13 +13,14 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Request
-from bidder.tables import Table, columns, find_column, parse_numbers
+from bidder.tables import Table, find_column, parse_numbers
 from bidder.tables.numbers import NULLS, decimal_mark, is_number
-from bidder.tables.spans import other_edge_columns, resolution_column
-from bidder.tables.stamps import DAY_S, looks_like_date, read_stamps
 from bidder.tables.stated_units import check_units
-from bidder.tables.stated_zones import flag_column, zone_column
 from bidder.tables.table import as_text, plain
+from bidder.tables.times import columns
+from bidder.tables.times.spans import other_edge_columns, resolution_column
+from bidder.tables.times.stamps import DAY_S, looks_like_date, read_stamps
+from bidder.tables.times.stated_zones import flag_column, zone_column
 
 _TOTAL = re.compile(r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|yhteensä|average|mean)\b")
 _TOTAL_NAME = re.compile(rf"{_TOTAL.pattern}\W*([kmg]?wh?)?\W*")

@@ -17,11 +17,11 @@ from bidder.data.sources.meters.spool import Spool
 from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
-from bidder.tables.intervals import interval_seconds, with_header
+from bidder.tables.layouts.shaping import Shaper
 from bidder.tables.registers import broken_steps
-from bidder.tables.shaping import Shaper
-from bidder.tables.spans import has_two_steps, two_steps
 from bidder.tables.table import EmptyTable
+from bidder.tables.times.intervals import interval_seconds, with_header
+from bidder.tables.times.spans import has_two_steps, two_steps
 
 MAX_METERS = 500_000
 MAX_READINGS = 1_000_000_000

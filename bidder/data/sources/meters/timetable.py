@@ -8,8 +8,8 @@ import pandas as pd
 from bidder.core.arrays import Floats, Ints
 from bidder.data.sources.meters.rows import RowReader
 from bidder.tables import Table
-from bidder.tables.row_times import row_times
-from bidder.tables.spans import header_resolution
+from bidder.tables.times.row_times import row_times
+from bidder.tables.times.spans import header_resolution
 
 _READING = "(reading)"
 

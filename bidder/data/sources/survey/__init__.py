@@ -11,7 +11,7 @@ from bidder.data.sources.survey.times import draft_times
 from bidder.data.sources.survey.trial import try_draft
 from bidder.data.sources.survey.values import draft_register, draft_unit, draft_values
 from bidder.tables import Table, limits, sniff
-from bidder.tables.reader import file_form, read_head
+from bidder.tables.formats.reader import file_form, read_head
 
 __all__ = ["Draft", "Unknown", "survey"]
 
@@ -44,7 +44,7 @@ def _examined(path: Path, form: str, sheet: str | None, draft: Draft) -> tuple[T
     """The file's rows, or its first ones if it is large, and whether some were left."""
     source, key = draft.source(sheet=sheet), draft.key
     if form == "parquet":
-        from bidder.tables.batches import parquet_batches
+        from bidder.tables.formats.batches import parquet_batches
 
         batches = parquet_batches(path, source, key)
         if (table := next(batches, None)) is None:

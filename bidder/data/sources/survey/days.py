@@ -7,7 +7,7 @@ from bidder.core.errors import InputError
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.values import holds_numbers
 from bidder.tables import Table
-from bidder.tables.period_names import period_columns
+from bidder.tables.layouts.period_names import period_columns
 
 _COUNTER = re.compile(r"(?i)\d(.*\d)?( ?[ap]m\b)?")
 _LEAST = 20  # columns; even those that make no whole day are periods, and the reader says why

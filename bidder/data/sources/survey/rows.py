@@ -5,10 +5,11 @@ import re
 import pandas as pd
 
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
-from bidder.tables import Table, columns, units
-from bidder.tables.mixing import FEW, series_column
+from bidder.tables import Table, units
+from bidder.tables.layouts.mixing import FEW, series_column
 from bidder.tables.table import as_text
-from bidder.tables.words import edge_of
+from bidder.tables.times import columns
+from bidder.tables.times.words import edge_of
 
 _METER = re.compile(
     r"(?i)meter|cups|mpan|mprn|z(ä|ae)hlpunkt|m(å|ä)[lt]e?punkt|customer|tunnus|site"

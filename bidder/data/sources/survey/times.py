@@ -11,12 +11,13 @@ from bidder.core.errors import InputError
 from bidder.data.sources.survey.days import draft_periods
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import REVISED
-from bidder.tables import Table, columns
-from bidder.tables.hours import hour_numbers
-from bidder.tables.stamps import DAY_S, HOUR_S, is_range, read_clocks, read_stamps, shortfall
-from bidder.tables.stated_zones import find_zone, row_offsets, stated_zones, zones_in
+from bidder.tables import Table
 from bidder.tables.table import as_text
-from bidder.tables.words import edge_of
+from bidder.tables.times import columns
+from bidder.tables.times.hours import hour_numbers
+from bidder.tables.times.stamps import DAY_S, HOUR_S, is_range, read_clocks, read_stamps, shortfall
+from bidder.tables.times.stated_zones import find_zone, row_offsets, stated_zones, zones_in
+from bidder.tables.times.words import edge_of
 
 _INTERVAL = re.compile(r"(?i)interval|period|quarter|viertel|kwartier|kvart|cuarto|quart")
 _PERIOD = re.compile(rf"{_INTERVAL.pattern}|hour|stunde|hora|heure|^(sp|isp|ptu|mtu)$")

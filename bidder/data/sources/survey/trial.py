@@ -19,7 +19,7 @@ from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.survey.draft import Draft, Unknown
 from bidder.data.sources.table_readings import readings_from
 from bidder.tables import Table, units
-from bidder.tables.selection import select_rows
+from bidder.tables.layouts.selection import select_rows
 from bidder.tables.table import as_text
 
 # One zone for each way in which clocks change. Local times across a change make no sense in UTC.

@@ -8,13 +8,14 @@ from bidder.core.errors import InputError
 from bidder.data.series import PREDICTOR, Series, all_series
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import is_identifier
-from bidder.tables import Table, columns, parse_numbers, units
+from bidder.tables import Table, parse_numbers, units
+from bidder.tables.layouts.selection import select_rows
 from bidder.tables.numbers import NULLS, is_number
-from bidder.tables.selection import select_rows
-from bidder.tables.spans import resolution_column
 from bidder.tables.stated_units import stated_currencies, stated_units
-from bidder.tables.stated_zones import flag_column
 from bidder.tables.table import as_text, plain
+from bidder.tables.times import columns
+from bidder.tables.times.spans import resolution_column
+from bidder.tables.times.stated_zones import flag_column
 
 _UNIT_HINTS = {
     "power": "kW for mean power, kWh for energy per interval; or W, Wh, MW, MWh",

@@ -9,11 +9,11 @@ import pandas as pd
 
 from bidder.config.files import TableSource
 from bidder.core.errors import InputError
-from bidder.tables.header import TIME_NAME
+from bidder.tables.formats.header import TIME_NAME
 from bidder.tables.numbers import is_number
-from bidder.tables.stamps import is_count, is_range, looks_like_date, read_clock
 from bidder.tables.table import Table, as_text, find_column, plain
-from bidder.tables.words import Edge, edge_of, without_edge
+from bidder.tables.times.stamps import is_count, is_range, looks_like_date, read_clock
+from bidder.tables.times.words import Edge, edge_of, without_edge
 
 _HOUR_NAME = re.compile(r"(hour|hora|heure|stunde|ora|uur|tunti|godzina)(ending|beginning)?|he|hr")
 _TOTAL = r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|average|mean|yhteensä)\b"

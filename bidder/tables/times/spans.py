@@ -8,12 +8,19 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
-from bidder.tables.columns import edge_columns
-from bidder.tables.mixing import FEW
-from bidder.tables.stamps import DAY_S, HOUR_S, range_ends, read_clocks, read_stamps, shortfall
+from bidder.tables.layouts.mixing import FEW
 from bidder.tables.table import Table, as_text, plain
-from bidder.tables.words import Edge, words_of
-from bidder.tables.zones import between
+from bidder.tables.times.columns import edge_columns
+from bidder.tables.times.stamps import (
+    DAY_S,
+    HOUR_S,
+    range_ends,
+    read_clocks,
+    read_stamps,
+    shortfall,
+)
+from bidder.tables.times.words import Edge, words_of
+from bidder.tables.times.zones import between
 
 _UNIT_S = {
     r"s|sec\w*|sek\w*": 1,

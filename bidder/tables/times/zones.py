@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.core.arrays import Floats, Ints
-from bidder.tables.stamps import DAY_S
+from bidder.tables.times.stamps import DAY_S
 
 
 def passes(

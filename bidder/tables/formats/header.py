@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from bidder.config.files import TableSource
-from bidder.tables.stamps import looks_like_date
 from bidder.tables.table import plain
+from bidder.tables.times.stamps import looks_like_date
 
 TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|aika|tid|dato|stamp|start|period", re.I)
 _FIGURE = re.compile(r"[-+]?\d[\d.,]*")

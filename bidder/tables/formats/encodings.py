@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 
 from bidder.config.files import FileSource
-from bidder.tables.header import wanted_names
-from bidder.tables.selection import wanted_labels
+from bidder.tables.formats.header import wanted_names
+from bidder.tables.layouts.selection import wanted_labels
 from bidder.tables.table import plain
 
 CODE_PAGES = ("cp1252", "cp1250", "cp1257", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")

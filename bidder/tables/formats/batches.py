@@ -17,9 +17,10 @@ import pyarrow.parquet as parquet
 
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
-from bidder.tables import Layout, Table, limits, sniff
-from bidder.tables.stamps import looks_like_date
-from bidder.tables.table import EmptyTable
+from bidder.tables import limits
+from bidder.tables.formats.text import Layout, sniff
+from bidder.tables.table import EmptyTable, Table
+from bidder.tables.times.stamps import looks_like_date
 
 BLOCK_BYTES = 8 * limits.MB
 BATCH_CELLS = 1_000_000

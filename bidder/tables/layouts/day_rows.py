@@ -8,15 +8,15 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
-from bidder.tables import columns
-from bidder.tables.change_days import is_blank, long_day, short_day
-from bidder.tables.intervals import parse_instants
-from bidder.tables.mixing import label_columns
+from bidder.tables.layouts.change_days import is_blank, long_day, short_day
+from bidder.tables.layouts.mixing import label_columns
+from bidder.tables.layouts.period_names import PeriodColumns, period_columns
 from bidder.tables.numbers import parse_numbers
-from bidder.tables.period_names import PeriodColumns, period_columns
-from bidder.tables.stamps import DAY_S, read_stamps
-from bidder.tables.stated_zones import find_zone
 from bidder.tables.table import EmptyTable, Table, as_text, plain
+from bidder.tables.times import columns
+from bidder.tables.times.intervals import parse_instants
+from bidder.tables.times.stamps import DAY_S, read_stamps
+from bidder.tables.times.stated_zones import find_zone
 
 _TIME, _VALUE = "(time)", "(value)"
 

@@ -6,11 +6,11 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.tables.stamps import DAY_S, HOUR_S, read_clocks, refuse_unread
-from bidder.tables.stated_zones import flag_column
 from bidder.tables.table import Table, as_text
-from bidder.tables.words import Edge, edge_of
-from bidder.tables.zones import midnights, passes
+from bidder.tables.times.stamps import DAY_S, HOUR_S, read_clocks, refuse_unread
+from bidder.tables.times.stated_zones import flag_column
+from bidder.tables.times.words import Edge, edge_of
+from bidder.tables.times.zones import midnights, passes
 
 _INTERVALS_IN_AN_HOUR = (1, 2, 4, 6, 12, 60)
 

@@ -9,8 +9,8 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Bools
 from bidder.tables.numbers import is_number
-from bidder.tables.stamps import is_count, looks_like_date
 from bidder.tables.table import Table, as_text, plain
+from bidder.tables.times.stamps import is_count, looks_like_date
 
 FEW = 4  # times with several rows that pass as mere duplicates: one hour's quarters
 # Names of columns that say which series a row belongs to.

@@ -1,8 +1,8 @@
 """The first step of every table: pick its rows, check its unit, and give each time a row."""
 
 from bidder.config.files import TableSource
-from bidder.tables.day_rows import DayRows
-from bidder.tables.selection import select_rows, wanted_labels
+from bidder.tables.layouts.day_rows import DayRows
+from bidder.tables.layouts.selection import select_rows, wanted_labels
 from bidder.tables.stated_units import check_units
 from bidder.tables.table import Table, find_column
 

@@ -6,13 +6,13 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
-from bidder.tables.mixing import series_column
-from bidder.tables.row_times import row_times
-from bidder.tables.spans import has_two_steps, two_steps
-from bidder.tables.stamps import DAY_S, HOUR_S, read_stamps, refuse_unread
-from bidder.tables.stated_zones import find_zone
+from bidder.tables.layouts.mixing import series_column
 from bidder.tables.table import Table
-from bidder.tables.zones import in_row_order, passes
+from bidder.tables.times.row_times import row_times
+from bidder.tables.times.spans import has_two_steps, two_steps
+from bidder.tables.times.stamps import DAY_S, HOUR_S, read_stamps, refuse_unread
+from bidder.tables.times.stated_zones import find_zone
+from bidder.tables.times.zones import in_row_order, passes
 
 _STEADY_S = 20 * HOUR_S
 

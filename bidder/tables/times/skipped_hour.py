@@ -7,9 +7,9 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.numbers import NULLS
-from bidder.tables.stamps import HOUR_S
 from bidder.tables.table import Table, as_text, plain
-from bidder.tables.words import Edge
+from bidder.tables.times.stamps import HOUR_S
+from bidder.tables.times.words import Edge
 
 _FEW_BAD_ROWS = 0.05  # as a share of the table
 

@@ -8,12 +8,19 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
-from bidder.tables import columns, hours, spans, stated_zones
-from bidder.tables.skipped_hour import check_skipped, listed_lines
-from bidder.tables.stamps import DAY_S, HOUR_S, range_ends, read_stamps, refuse_unread, shortfall
 from bidder.tables.table import EmptyTable, Table, as_text
-from bidder.tables.words import Edge
-from bidder.tables.zones import offsets_at, passes
+from bidder.tables.times import columns, hours, spans, stated_zones
+from bidder.tables.times.skipped_hour import check_skipped, listed_lines
+from bidder.tables.times.stamps import (
+    DAY_S,
+    HOUR_S,
+    range_ends,
+    read_stamps,
+    refuse_unread,
+    shortfall,
+)
+from bidder.tables.times.words import Edge
+from bidder.tables.times.zones import offsets_at, passes
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.tables.stamps import DAY_S, read_clock
 from bidder.tables.table import Table, as_text
-from bidder.tables.words import words_of
-from bidder.tables.zones import offsets_at, same_clock
+from bidder.tables.times.stamps import DAY_S, read_clock
+from bidder.tables.times.words import words_of
+from bidder.tables.times.zones import offsets_at, same_clock
 
 # A zone with its winter offset in hours, and its names in winter, in summer and all year.
 _FAMILIES = (

@@ -10,10 +10,10 @@ import pandas as pd
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
-from bidder.tables.formats import OTHER_XML
-from bidder.tables.stamps import looks_like_date
+from bidder.tables.formats.foreign import OTHER_XML
+from bidder.tables.formats.text import layout_of, split_rows
 from bidder.tables.table import EmptyTable, Table
-from bidder.tables.text import layout_of, split_rows
+from bidder.tables.times.stamps import looks_like_date
 
 
 def file_form(path: Path, key: str) -> Literal["text", "workbook", "parquet", "xml"]:
@@ -42,7 +42,7 @@ def read_table(path: Path, source: FileSource, key: str) -> Table:
     form = file_form(path, key)
     limits.check_size(path, key)
     if form == "workbook":
-        from bidder.tables.workbook import read_workbook
+        from bidder.tables.formats.workbook import read_workbook
 
         return read_workbook(path, source, key)
     return _read_text(path.read_bytes(), path, source, key)

@@ -12,9 +12,9 @@ from pathlib import Path
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
-from bidder.tables.encodings import encoding_of
-from bidder.tables.formats import refuse_other_format
-from bidder.tables.header import column_names, dated_rows, find_header, wanted_names
+from bidder.tables.formats.encodings import encoding_of
+from bidder.tables.formats.foreign import refuse_other_format
+from bidder.tables.formats.header import column_names, dated_rows, find_header, wanted_names
 from bidder.tables.table import EmptyTable, plain
 
 _DELIMITERS = ";\t|,"  # commas last: they also stand inside numbers

@@ -7,7 +7,7 @@ one day's rows, and gives the values in order of time and the rows that cannot b
 import numpy as np
 
 from bidder.core.arrays import Bools, Floats, Ints
-from bidder.tables.period_names import PeriodColumns
+from bidder.tables.layouts.period_names import PeriodColumns
 
 
 def is_blank(values: Floats) -> Bools:

@@ -15,8 +15,8 @@ from bidder.config.base import near_miss
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
-from bidder.tables.formats import refuse_other_format
-from bidder.tables.header import column_names, dated_rows, find_header, wanted_names
+from bidder.tables.formats.foreign import refuse_other_format
+from bidder.tables.formats.header import column_names, dated_rows, find_header, wanted_names
 from bidder.tables.table import EmptyTable, Table, plain
 
 _OTHER_SPREADSHEETS = {
