@@ -10,12 +10,13 @@ from pyomo.environ import value
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
 from bidder.core.errors import NotEnoughHistory
-from bidder.models.ramp import RampModel, estimate, forward, interior, statement
+from bidder.models.ramp import RampModel, estimate, forward, interior
 from bidder.models.ramp.bid import Limits
 from bidder.models.ramp.features import raw_features
 from bidder.models.ramp.sample import training_sample
 from bidder.models.ramp.tuning import _descend
 from bidder.solvers.highs import solve_lp
+from tests.models import ramp_statement as statement
 from tests.support import make_history
 
 

@@ -1,7 +1,7 @@
 """The two estimation steps in matrices, for the many fits of tuning and backtests.
 
 Step 1 goes to `interior`. HiGHS solves step 2, and step 1 where that method stalls. It gets the LP
-dual of the problem in `statement`, which has far fewer rows, and the row duals are the estimate.
+dual of the problem, which has far fewer rows, and the row duals are the estimate.
 """
 
 from itertools import pairwise

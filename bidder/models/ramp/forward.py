@@ -24,10 +24,7 @@ def break_ties(utility: Floats) -> Floats:
 
 
 def respond(limits: Limits, utility: Floats, prices: Floats) -> Floats:
-    """The welfare-maximising load (S, T) for each price path (S, T). The limits must be feasible.
-
-    This is `statement.forward_problem` in matrices.
-    """
+    """The welfare-maximising load (S, T) for each price path (S, T), within feasible limits."""
     periods, blocks = utility.shape
     size = (limits.upper - limits.lower) / blocks
     loads = limits.lower + size * (utility > prices[:, :, None]).sum(axis=2)

@@ -1,7 +1,7 @@
 """The slides' three linear programmes in Pyomo, in scaled units.
 
-They define the model. `forward` and `estimate` solve the same problems from matrices, several
-times faster, and tests hold them to these.
+They define the model. `bidder.models.ramp` solves the same problems from matrices, several times
+faster, and `test_ramp` holds it to these.
 """
 
 from typing import Any
