@@ -42,6 +42,8 @@ class _Inputs:
 
 
 class PriceService:
+    """One portfolio's price scenarios, each drawn from what was known at its day's gate."""
+
     def __init__(self, config: Portfolio, archive: Archive, hindsight: bool = False) -> None:
         self.config, self.archive, self.hindsight = config, archive, hindsight
         self._scenarios: dict[date, Scenarios] = {}
@@ -57,7 +59,7 @@ class PriceService:
         return PriceForecasts(self.config)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker process opens the store and the vendor's files for itself."""
+        """The state for a worker process, which opens the store and the vendor's files itself."""
         return {name: each for name, each in vars(self).items() if name not in ("store", "vendor")}
 
     def scenarios(self, day: date) -> Scenarios:
@@ -100,7 +102,7 @@ class PriceService:
         if table.ages[0] > LOOKBACK_DAYS - _OLDER_EVERY_DAYS:
             try:
                 table = table.after(self._older_table(day))
-            except Exception as error:
+            except Exception as error:  # the older years are optional
                 warnings.append(
                     f"The price forecast learned from the last {LOOKBACK_DAYS} days only, "
                     f"since older ones could not be read. {explain(error)}"
@@ -125,7 +127,7 @@ class PriceService:
         vendor_forecast = inputs.vendor_forecast
         try:
             scenarios = draw_scenarios(*arguments, vendor_forecast, self._forecasts)
-        except Exception as error:
+        except Exception as error:  # the vendor's prices are optional
             if vendor_forecast is None or vendor_forecast.paths is None:
                 raise
             missing = f"The vendor's prices could not be used. {explain(error)}"
@@ -134,7 +136,7 @@ class PriceService:
         return replace(scenarios, warnings=(*scenarios.warnings, *inputs.warnings))
 
     def _forecasts(self, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
-        """Cached, since later nights draw this day again. A failing store costs only time."""
+        """`own_forecasts`, cached for the later nights. A failing store costs only time."""
         key = _forecast_key(table)
         with suppress(BidderError):
             if data := self.store.get("scenarios", key):
@@ -151,7 +153,7 @@ class PriceService:
             return None
         try:
             return self._vendor_prices(day)
-        except Exception as error:
+        except Exception as error:  # our own forecast stands in
             return VendorForecast(None, missing=explain(error))
 
     def _vendor_prices(self, day: date) -> VendorForecast:

@@ -56,6 +56,8 @@ def tuning_day(day: date) -> date:
 
 
 class BidService:
+    """One portfolio's tunings, fits and bids, each from what was known at its day's gate."""
+
     def __init__(self, config: Portfolio, archive: Archive, hindsight: bool = False) -> None:
         self.config = config
         self.archive = archive
@@ -70,18 +72,17 @@ class BidService:
 
     @cached_property
     def at_intraday_gate(self) -> "BidService":
-        """For its views alone. Fits are always made as of the day-ahead gate."""
+        """A service that sees the data known at the intraday gate.
+
+        Do not fit with it: fits belong to the day-ahead gate.
+        """
         archive = self.archive.at_intraday_gate()
         return BidService(archive.config, archive, self.hindsight)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker process opens the store for itself."""
-        state = vars(self) | {"_fitted": None}
-        return {
-            name: value
-            for name, value in state.items()
-            if name not in ("store", "at_intraday_gate")
-        }
+        """The state for a worker process, which opens the store for itself."""
+        cached = ("store", "at_intraday_gate")
+        return {name: x for name, x in vars(self).items() if name not in cached} | {"_fitted": None}
 
     def view(self, day: date) -> History:
         return self.archive.view(day, self.hindsight)
@@ -134,7 +135,7 @@ class BidService:
         return Fit.from_record(stored[0], day)
 
     def stored_fits(self, limit: int | None = None) -> list[Fit]:
-        """Newest first."""
+        """The stored fits on this portfolio's periods, newest first."""
         fits = map(Fit.from_record, self.store.records("fit", limit=limit))
         return [fit for fit in fits if fit.grid == grid_of(self.config)]
 

@@ -4,7 +4,7 @@ Prices are measured from their recent level, in units of their recent spread, an
 asinh. So a calm year and a crisis teach the same lesson. Every row rests on earlier days alone.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -38,9 +38,6 @@ class LaggedDays:
     alike: Floats  # the usual of working days, or of days off
     latest: Floats
     season: Floats
-
-    def stacked(self) -> Floats:
-        return np.array([getattr(self, field.name) for field in fields(self)])
 
     def persistence(self) -> Floats:
         """A plain rule, which the learners correct as their history grows."""

@@ -124,7 +124,7 @@ class _Sampler:
             return self._past_days("past days of a tariff", ())
         try:
             forecasts, warnings = self._own_forecasts()
-        except Exception as error:
+        except Exception as error:  # past days need no forecast, and the order must go out
             failed = f"The price forecast failed, so the scenarios are past days. {explain(error)}"
             return self._past_days("past days, for want of a forecast", (failed,))
         errors = self.values - forecasts[:-1]
@@ -137,7 +137,7 @@ class _Sampler:
         return Scenarios(forecast, paths, tuple(warnings), OWN_FORECAST)
 
     def _own_forecasts(self) -> tuple[Floats, list[str]]:
-        """Stabilised, for each recent day and the delivery day, and any warnings."""
+        """The stabilised forecasts of each recent day and the delivery day, and any warnings."""
         predictors = screen_predictors(self.whole_table)
         used = {name: each.values for name, each in predictors.items() if each.status == "used"}
         warnings = [
@@ -182,10 +182,10 @@ class _Sampler:
         return np.asarray(paths + shape[:, self.day.slots])
 
     def _with_errors(self, centre: Floats, errors: Floats) -> tuple[Floats, Floats]:
-        """Whole days of errors keep the link between periods.
+        """The forecast (T,) and paths (S, T) around `centre`, from whole days of past errors.
 
-        Each is used with both signs and blended with a second day, so that a few dozen days give
-        hundreds of distinct paths with the errors' own covariance.
+        Each day is used with both signs and blended with a second, so that a few dozen days give
+        hundreds of distinct paths with the errors' own covariance between periods.
         """
         known = np.isfinite(errors[:, 0])
         earlier = self.transform.back((self.values - errors)[known])

@@ -54,10 +54,15 @@ def simulate_buildings(
         raise InputError("Simulating buildings needs one price and one temperature per period.")
     if not (np.isfinite(price).all() and np.isfinite(temperature_c).all()):
         raise InputError("Simulating buildings needs prices and temperatures without gaps.")
-    runs = [
-        _operate(building, price, temperature_c, mode, period_minutes / 60, discomfort_cost, euler)
-        for building in buildings
-    ]
+    hours, sign = period_minutes / 60, 1 if mode == "cooling" else -1
+    # (9a) times 1000/δ, since energy and discomfort both grow with the period's length.
+    cost = np.r_[price, np.zeros(len(price)), np.full(2 * len(price), 1000 * discomfort_cost)]
+    runs = []
+    for building in buildings:
+        rate = hours / (building.resistance_c_kw * building.capacitance_kwh_c)
+        a1 = 1 - rate if euler else float(np.exp(-rate))
+        a2 = building.cop * building.resistance_c_kw * sign
+        runs.append(_operate(building, cost, temperature_c, a1, a2))
     if not runs:
         raise InputError("Simulating buildings needs at least one building.")
     load_kw, indoor_c = zip(*runs, strict=True)
@@ -65,20 +70,10 @@ def simulate_buildings(
 
 
 def _operate(
-    building: SimulatedBuilding,
-    price: Floats,
-    outdoor_c: Floats,
-    mode: Mode,
-    hours: float,
-    discomfort_cost: float,
-    euler: bool,
+    building: SimulatedBuilding, cost: Floats, outdoor_c: Floats, a1: float, a2: float
 ) -> tuple[Floats, Floats]:
     """Solve (9), with θ split into a part inside the band, an excess and a shortfall."""
-    n = len(price)
-    rate = hours / (building.resistance_c_kw * building.capacitance_kwh_c)
-    a1 = 1 - rate if euler else float(np.exp(-rate))
-    a2 = building.cop * building.resistance_c_kw * (1 if mode == "cooling" else -1)
-
+    n = len(outdoor_c)
     step = sparse.eye(n) - a1 * sparse.eye(n, k=-1)
     dynamics = sparse.hstack([(1 - a1) * a2 * sparse.eye(n), step, step, -step])  # (9b)
     drive = (1 - a1) * outdoor_c
@@ -87,8 +82,6 @@ def _operate(
     warmest = building.setpoint_c + building.half_deadband_c
     lower = np.repeat([0, coolest, 0, 0], n).astype(float)  # (9c) to (9e)
     upper = np.repeat([building.rated_power_kw, warmest, np.inf, np.inf], n)
-    # (9a) times 1000/δ, since energy and discomfort both grow with the period's length.
-    cost = np.concatenate([price, np.zeros(n), np.full(2 * n, 1000 * discomfort_cost)])
 
     programme = LinearProgramme(cost, dynamics, (drive, drive), (lower, upper))
     programme.solve().require_optimal("a building's schedule")

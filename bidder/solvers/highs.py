@@ -53,10 +53,8 @@ class LinearProgramme:
         self._time_limit_s = time_limit_s
         self._indices = np.arange(len(cost), dtype=np.int32)
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
-        self._highs.setOptionValue("solver", method)
-        self._highs.setOptionValue("presolve", "choose" if presolve else "off")
+        self._set(output_flag=False, threads=1, solver=method)
+        self._set(presolve="choose" if presolve else "off")
         self._highs.passModel(lp)
 
     def set_cost(self, cost: Floats) -> None:
@@ -67,32 +65,30 @@ class LinearProgramme:
         if status in (Status.INFEASIBLE, Status.FAILED):
             # Presolve has called feasible thermal LPs infeasible, so ask again without it.
             self._highs.clearSolver()
-            self._highs.setOptionValue("presolve", "off")
+            self._set(presolve="off")
             status = self._run()
         if status is not Status.OPTIMAL:
             return Outcome(status)
         return Outcome(status, float(self._highs.getObjectiveValue()))
 
     def solve_whole(self, whole: Bools, gap: float, nodes: int) -> Floats | None:
-        """With these columns whole numbers: an x within `gap` of the least cost, or else the best
-        found in `nodes`. A count, unlike a clock, stops every rerun at the same place.
+        """Solve with the `whole` columns as integers, to within `gap` or else for `nodes` nodes.
+
+        Returns the best x, or None. A count, unlike a clock, stops every rerun at the same place.
         """
         self._highs.changeColsIntegrality(len(whole), self._indices, whole.astype(np.uint8))
-        options = {
-            "solver": "choose",
-            "mip_max_nodes": nodes,
-            "mip_abs_gap": gap,
-            "mip_rel_gap": 0.0,
-        }
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+        self._set(solver="choose", mip_max_nodes=nodes, mip_abs_gap=gap, mip_rel_gap=0.0)
         self._run()
         feasible = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return self.x if feasible else None
 
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
     def _run(self) -> Status:
         # HiGHS counts time over the object's life, not per solve.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._time_limit_s)
+        self._set(time_limit=self._highs.getRunTime() + self._time_limit_s)
         self._highs.run()
         return _STATUS.get(self._highs.getModelStatus(), Status.FAILED)
 
@@ -104,12 +100,8 @@ class LinearProgramme:
     def row_duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)
 
-    @property
-    def column_duals(self) -> Floats:
-        return np.array(self._highs.getSolution().col_dual)
 
-
-def solve_lp(model: Any, time_limit_s: float = 120, method: Method = "simplex") -> Outcome:
+def solve_lp(model: Any) -> Outcome:
     """Solve a linear Pyomo model, and load its variables if the solution is optimal."""
     from pyomo.environ import value
     from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
@@ -118,10 +110,9 @@ def solve_lp(model: Any, time_limit_s: float = 120, method: Method = "simplex") 
     sense = np.array([row.bound_type for row in form.rows])  # -1: ≥, 0: =, 1: ≤
     rhs = np.asarray(form.rhs, dtype=float)
     bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
-    lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
-    upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
+    lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
     rows = np.where(sense <= 0, rhs, -np.inf), np.where(sense >= 0, rhs, np.inf)
-    lp = LinearProgramme(form.c.toarray()[0], form.A, rows, (lower, upper), time_limit_s, method)
+    lp = LinearProgramme(form.c.toarray()[0], form.A, rows, (lower, upper))
     outcome = lp.solve()
     if outcome.status is not Status.OPTIMAL:
         return outcome

@@ -14,7 +14,7 @@ from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory, SolverError
 from bidder.core.serialise import to_data
 from bidder.models.homothetic import ColdStartModel, HomotheticModel, heuristic, nonlinear
-from bidder.models.homothetic.forward import replay, tie_break
+from bidder.models.homothetic.forward import Forward, tie_break
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.prototype import least_cost_kw
 from bidder.models.homothetic.sample import read_sample
@@ -27,6 +27,11 @@ from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.highs import solve_lp
 from bidder.solvers.outcome import Status
 from tests.support import make_history, pool
+
+
+def replay(parameters, sample):
+    """The load on the sample's days at their own prices, by HiGHS."""
+    return Forward(parameters, sample).load_kw(sample.price)
 
 
 def price(index):

@@ -55,7 +55,6 @@ def test_a_new_cost_moves_the_solution_and_its_duals():
     assert lp.solve().objective == pytest.approx(6)
     assert lp.x == pytest.approx([1, 2])
     assert lp.row_duals == pytest.approx([4])
-    assert lp.column_duals == pytest.approx([0, -3])
 
 
 def test_ipopt_finds_the_published_optimum_in_silence(capfd):

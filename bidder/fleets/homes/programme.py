@@ -59,11 +59,8 @@ class BatteryProgramme:
             self._columns[level][2, -1] = -per_kwh * part.share
 
     def _battery(self, part: KindCommitment) -> tuple[int, int, int]:
-        storage, limits, n = (
-            part.home.storage,
-            battery_limits(part.home, part.on, part.kept),
-            self.steps,
-        )
+        storage, n = part.home.storage, self.steps
+        limits = battery_limits(part.home, part.on, part.kept)
         same, before = sparse.eye(n), sparse.eye(n, k=-1)
         start_kwh = np.eye(1, n)[0] * storage.initial_kwh
         charge = self.variables(n, 0.0, np.maximum(limits.max_kw[0], 0))

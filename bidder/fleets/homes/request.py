@@ -51,7 +51,7 @@ def check_profile(
     is_fleet: bool,
     known: Sequence[list[Schedules]] = (),
 ) -> ProfileCheck:
-    """For one home of the only kind in `analyses`, or for all with each kind on one schedule.
+    """Check a profile of one home of the only kind, or of all with each kind on one schedule.
 
     `known` are feasible schedules to try first, each with one for every kind.
     """
@@ -63,11 +63,8 @@ def check_profile(
     (analysis,), own_kw = analyses, total_kw / counts[0]
     nearest = np.abs(analysis.trajectories_kw - own_kw).sum(axis=1).argsort(kind="stable")[:HINTS]
     given = [] if heater_kw is None else [(heater_kw > 0) & (analysis.home.tank.power_kw > 0)]
-    verdict = check(
-        analysis.home,
-        own_kw,
-        np.vstack([*given, *(s[0].on for s in known), analysis.found.on[nearest]]),
-    )
+    hints = np.vstack([*given, *(s[0].on for s in known), analysis.found.on[nearest]])
+    verdict = check(analysis.home, own_kw, hints)
     found, failure, schedule = verdict.answer, verdict.failure, verdict.schedule
     if found is not Feasibility.FEASIBLE:
         schedule = repair(analysis.home, own_kw, analysis.found, np.vstack([*given, schedule.on]))
@@ -85,7 +82,7 @@ def _several_kinds(
     total_kw: Floats,
     known: Sequence[list[Schedules]],
 ) -> ProfileCheck:
-    """The ways to share a total among kinds cannot all be tried, so only ratings prove a no."""
+    """Check a total of several kinds. Not all shares can be tried, so only ratings prove a no."""
     homes, slack_kw = [analysis.home for analysis in analyses], TOLERANCE * counts.sum()
     schedules = repair_fleet(
         homes, counts, [analysis.found for analysis in analyses], total_kw, known
@@ -97,8 +94,6 @@ def _several_kinds(
     if np.abs(drawn_kw - total_kw).max() <= slack_kw:
         found = Feasibility.FEASIBLE
     elif (beyond := (total_kw > most_kw + slack_kw) | (total_kw < least_kw - slack_kw)).any():
-        found, failure = (
-            Feasibility.INFEASIBLE,
-            ConstraintViolation(int(beyond.argmax()), "ratings"),
-        )
+        found = Feasibility.INFEASIBLE
+        failure = ConstraintViolation(int(beyond.argmax()), "ratings")
     return ProfileCheck(analyses, counts, True, total_kw, found, failure, None, schedules)

@@ -20,22 +20,25 @@ UPSET_CHANCE = 0.2  # the chance that the worse of two offspring survives
 @dataclass(frozen=True, eq=False)
 class FeasibleTrajectories:
     schedules: Schedules  # feasible, and with distinct trajectories
-    generations: int
     best_passes: int  # the most scenarios that any particle passed
     obstacle: ConstraintViolation | None  # where that particle fails, if nothing was found
 
 
 def search(home: Home, target: int, random: np.random.Generator) -> FeasibleTrajectories:
-    """A position (2, T) has the battery's power and the heater's switch, both from -1 to 1."""
+    """Search for up to `target` distinct feasible trajectories.
+
+    A position (2, T) has the battery's power and the heater's switch, both from -1 to 1.
+    """
     shape = (PARTICLES, 2, home.steps)
     position = random.uniform(-1, 1, shape) + random.uniform(-0.5, 0.5, (PARTICLES, 2, 1))
     position, _, fitness = _evaluate(home, position, random)
     velocity, weights = np.zeros(shape), random.uniform(0, 1, (PARTICLES, 3, 1, 1))
     memory, remembered = position.copy(), fitness.copy()
     archive = _Archive(home)
-    generation = idle = 0
-    while len(archive) < target and generation < GENERATIONS and idle < PATIENCE:
-        generation += 1
+    idle = 0
+    for _ in range(GENERATIONS):
+        if len(archive) >= target or idle >= PATIENCE:
+            break
         leader = archive.leader() if len(archive) else memory[remembered.argmax()]
         # Replication, and mutation of the replicas: (16) and (17).
         x, v, own, w = (
@@ -50,9 +53,8 @@ def search(home: Home, target: int, random: np.random.Generator) -> FeasibleTraj
         moved, schedules, fitness = _evaluate(home, x + v, random)
         # Selection. Among the feasible, fitness is equal, and the one that moved further wins.
         score = fitness + np.abs(moved - x).mean(axis=(1, 2)) / 4
-        replica = (score[PARTICLES:] > score[:PARTICLES]) ^ (
-            random.random(PARTICLES) < UPSET_CHANCE
-        )
+        upset = random.random(PARTICLES) < UPSET_CHANCE
+        replica = (score[PARTICLES:] > score[:PARTICLES]) ^ upset
         rows = np.arange(PARTICLES) + PARTICLES * replica
         position, velocity, weights = moved[rows], (moved - x)[rows], w[rows]
         better = fitness[rows] >= remembered
@@ -60,14 +62,12 @@ def search(home: Home, target: int, random: np.random.Generator) -> FeasibleTraj
         feasible = rows[fitness[rows] >= home.needed]
         idle = 0 if archive.add(schedules[feasible], moved[feasible]) else idle + 1
     if len(archive):
-        return FeasibleTrajectories(
-            Schedules.join(archive.parts)[:target], generation, home.needed, None
-        )
+        return FeasibleTrajectories(Schedules.join(archive.parts)[:target], home.needed, None)
     _, schedules, fitness = _evaluate(home, np.concatenate([memory] * 2), random)
     best = int(fitness.argmax())
     feasible = np.array([best] if fitness[best] >= home.needed else [], dtype=np.int64)
     obstacle = home.failure(schedules[[best]])
-    return FeasibleTrajectories(schedules[feasible], generation, int(fitness[best]), obstacle)
+    return FeasibleTrajectories(schedules[feasible], int(fitness[best]), obstacle)
 
 
 def _evaluate(

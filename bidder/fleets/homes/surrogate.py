@@ -25,12 +25,12 @@ BEST = SvddParameters(0.03, 1000)  # on the validation set of benchmarks/homes_s
 
 
 class Surrogate:
-    """With k(x, x) = 1, a sphere in the kernel's space is a plane, which an SVM finds."""
+    """A classifier of trajectories. With k(x, x) = 1, SVDD's sphere is an SVM's plane."""
 
     def __init__(
         self, feasible_kw: Floats, infeasible_kw: Floats, setting: SvddParameters = BEST
     ) -> None:
-        self.setting, self.examples_kw = setting, np.vstack([feasible_kw, infeasible_kw])
+        self.examples_kw = np.vstack([feasible_kw, infeasible_kw])
         n_feasible, n_examples = len(feasible_kw), len(self.examples_kw)
         distance = cdist(self.examples_kw, self.examples_kw, "cityblock")
         usual = distance[:n_feasible, :n_feasible].mean() or 1.0

@@ -7,6 +7,7 @@ Tuning finds the blend and the splits once a week, and each fit sets the weights
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Recipe:
     parameters: Json
 
     def grow(self, regression: Regression) -> Trees:
-        """Shorter steps than the recipe's take more rounds."""
+        """Grow the trees, in more rounds if the regression has shorter steps than the recipe."""
         rounds = round(self.rounds * self.rate / regression.rate)
         return Trees.grow(regression, rounds, self.parameters)
 
@@ -70,7 +71,7 @@ class FittedBoosting(FittedOnWindow):
     def respond(self, day: History, prices: Floats) -> Floats:
         features = self.summary.features(self.effect.remove(day), "boosting")
         inputs = BoostingInputs(features, self.summary)
-        past = _Sample.of(features, inputs, self.summary, self.effect, self.index)
+        past = _Sample.of(inputs, self.effect, self.index)
         today = np.tile(np.arange(len(features.row))[features.today], len(prices))
         paths = past.at(today, inputs.at(prices), self.index)
         load = _corrected(self.trees, paths, np.array(self.weights))
@@ -127,10 +128,8 @@ class BoostingModel(Model[BoostingSettings]):
         return max(self.settings.window_days, EVENT_MEMORY_DAYS) + MEMORY_DAYS
 
     def tune(self, history: History) -> Json:
-        window_days = self.settings.window_days
-        return to_data(
-            _BoostingTraining(history, window_days, _events(history, window_days)).tune()
-        )
+        events = _events(history, self.settings.window_days)
+        return to_data(_BoostingTraining(history, self.settings.window_days, events).tune())
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedBoosting:
         window_days = self.settings.window_days
@@ -139,7 +138,8 @@ class BoostingModel(Model[BoostingSettings]):
         training = _BoostingTraining(history, window_days, events)
         if tuned is None or not tuned.suits(training.summary):
             tuned = training.tune()
-        weights, correcting, direct = training.regressions(training.sample(tuned.index))
+        sample = training.sample(tuned.index)
+        weights, correcting, direct = sample.regressions(training.floor, 1, training.patience)
         return FittedBoosting(
             training.summary,
             weights.tolist(),
@@ -172,29 +172,22 @@ class _BoostingTraining:
         self.older_days = len(days) - len(window)
         self.summary = summary = TrainingSummary.on(history, days)
         span = max(window_days, (history.last_metered_day.date - days[0].date).days)
-        self._features = LagFeatures(history, span + MEMORY_DAYS, summary.has_temperature)
-        self._inputs = inputs = BoostingInputs(self._features, summary)
-        self._rows = self._features.trainable(
-            days, np.column_stack([inputs.anchor, inputs.departures])
-        )
-        least = float(summary.scale_load(self._features.load_kw[self._rows]).min())
+        features = LagFeatures(history, span + MEMORY_DAYS, summary.has_temperature)
+        self._inputs = inputs = BoostingInputs(features, summary)
+        self._rows = features.trainable(days, np.column_stack([inputs.anchor, inputs.departures]))
+        least = float(inputs.load[self._rows].min())
         self.floor = min(-summary.mean_kw / summary.spread_kw, least)
         self.patience = min(MAX_PATIENCE, max(1.0, 4 * history.day.period_hours))
 
     def sample(self, index: PriceIndex) -> "_Sample":
-        whole = _Sample.of(self._features, self._inputs, self.summary, self.effect, index)
-        return whole.only(self._rows)
-
-    def regressions(self, sample: "_Sample") -> tuple[Floats, Regression, Regression]:
-        return sample.regressions(self.floor, 1, self.patience)
+        return _Sample.of(self._inputs, self.effect, index).only(self._rows)
 
     def tune(self) -> _BoostingTuning:
-        target = self.summary.scale_load(self._features.load_kw) - self._inputs.anchor
-        weight = _recency(self._features.row[self._rows].astype(float))
-        index = PriceIndex.learn(self._inputs, target, self._rows, weight)
+        weight = _recency(self._inputs.features.row[self._rows].astype(float))
+        index = PriceIndex.learn(self._inputs, self._rows, weight)
         sample = self.sample(index)
         share = _direct_share(sample, self.floor)
-        _, correcting, direct = self.regressions(sample)
+        _, correcting, direct = sample.regressions(self.floor, 1, self.patience)
         return _BoostingTuning(
             self.summary.days,
             self.summary.has_temperature,
@@ -207,7 +200,7 @@ class _BoostingTraining:
 
 
 def _events(history: History, window_days: int) -> list[dt.date]:
-    """The year's rare price events. A market's odd spike is not worth the longer features."""
+    """The past year's days with price events, or none if too few precede the training window."""
     days = history.training_days(EVENT_MEMORY_DAYS, at_least=0)
     first = history.last_metered_day.shift(1 - window_days).date
     if not days or days[0].date >= first:
@@ -230,15 +223,9 @@ class _Sample:
     day: Floats
 
     @classmethod
-    def of(
-        cls,
-        features: LagFeatures,
-        inputs: BoostingInputs,
-        summary: TrainingSummary,
-        effect: PredictorEffect,
-        index: PriceIndex | None,
-    ) -> "_Sample":
+    def of(cls, inputs: BoostingInputs, effect: PredictorEffect, index: PriceIndex | None) -> Self:
         """Every period of a view."""
+        features = inputs.features
         values = index.at(inputs.observed) if index else np.zeros(len(features.row))
         return cls(
             inputs.observed,
@@ -247,7 +234,7 @@ class _Sample:
             values,
             inputs.usual(values),
             inputs.of_effect(effect.kw(features.history, len(values))),
-            summary.scale_load(features.load_kw),
+            inputs.load,
             features.row.astype(float),
         )
 
@@ -264,7 +251,7 @@ class _Sample:
         return np.column_stack([self.departures, self.index - self.usual_index])
 
     def linear(self, weights: Floats) -> Floats:
-        """A fit of the first release has no weight for the last regressor."""
+        """The linear part's load. A fit of the first release lacks the last regressor's weight."""
         return np.asarray(self.anchor + self.regressors[:, : len(weights)] @ weights)
 
     def correcting_inputs(self, linear: Floats) -> Floats:
@@ -298,7 +285,7 @@ def _recency(day: Floats) -> Floats:
 
 
 def _direct_share(sample: _Sample, floor: float) -> float:
-    """Fit without the latest days, and compare the two sets of trees on those."""
+    """The direct trees' share of the blend, from both sets' errors on the held-out last days."""
     days = np.unique(sample.day)
     if len(days) < HELD_OUT_DAYS:
         return 0.0

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Floats, Ints
 from bidder.features.lags import LagFeatures
 from bidder.models.training import TrainingSummary
 
@@ -19,11 +19,11 @@ class BoostingInputs:
     """Each period's inputs, of which only those made from its own day's prices vary by path."""
 
     def __init__(self, features: LagFeatures, summary: TrainingSummary) -> None:
-        self._features, self._summary = features, summary
+        self.features, self._summary = features, summary
         self._per_hour = round(1 / features.history.day.period_hours)
         self._price = summary.scale_price(features.prices(summary.mean_price))
         load, air = summary.scale_load(features.load_kw), features.temperature_c
-        self.anchor = self.usual(load)
+        self.load, self.anchor = load, self.usual(load)
         latest, recent = features.usual(load, 0), features.usual(load, 3)
         swing = self._price - features.daily_mean(self._price)
         self._usual_swing = self.usual(swing)
@@ -51,15 +51,12 @@ class BoostingInputs:
 
     def usual(self, series: Floats) -> Floats:
         """The mean of `series` over the recent like days that the anchor averages."""
-        return self._features.usual(series, LIKE_HALF_LIFE_DAYS, like=True)
-
-    def count_days(self, periods: Bools) -> int:
-        return len(np.unique(self._features.row[periods]))
+        return self.features.usual(series, LIKE_HALF_LIFE_DAYS, like=True)
 
     @cached_property
     def observed(self) -> Floats:
         """(N, F): every period of the view, at its own day's prices."""
-        lengths = np.bincount(self._features.row)
+        lengths = np.bincount(self.features.row)
         first = lengths.cumsum() - lengths
         inputs, places = [], []
         for length in np.unique(lengths):
@@ -75,15 +72,15 @@ class BoostingInputs:
 
         Inverters clip it, and batteries carry it into the evening.
         """
-        effect, row = effect_kw / self._summary.spread_kw, self._features.row
+        effect, row = effect_kw / self._summary.spread_kw, self.features.row
         if not effect.any():
             return np.zeros((len(effect), 3))
-        so_far = np.nancumsum(self._features.table(effect), axis=1)[row, self._features.slot]
+        so_far = np.nancumsum(self.features.table(effect), axis=1)[row, self.features.slot]
         return np.column_stack([effect, effect - self.usual(effect), so_far])
 
     def at(self, prices: Floats) -> Floats:
         """(S * T, F): the delivery day at each price path."""
-        today = np.arange(len(self._price))[self._features.today]
+        today = np.arange(len(self._price))[self.features.today]
         return self._days(np.tile(today, (len(prices), 1)), self._summary.scale_price(prices))
 
     def _days(self, periods: Ints, price: Floats) -> Floats:
@@ -140,10 +137,8 @@ def _storage_gains(padded: Floats, padding: int, per_hour: int) -> list[Floats]:
     typical = np.maximum(np.abs(padded[:, padding:-padding]).mean(axis=1, keepdims=True), 1e-6)
     log = np.log(np.maximum(padded / typical, 0.05))  # prices can be zero or negative
     now = log[:, padding:-padding]
-    later, earlier = (
-        _window(log, padding, 1, padding),
-        _window(log, padding, -padding, padding)[..., ::-1],
-    )
+    later = _window(log, padding, 1, padding)
+    earlier = _window(log, padding, -padding, padding)[..., ::-1]
     gains = [now, later[..., 0] - now, earlier[..., 0] - now]
     for hours in LEAK_HOURS:
         leak = np.arange(1, padding + 1) / (per_hour * hours)

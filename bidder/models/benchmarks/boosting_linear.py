@@ -25,15 +25,16 @@ class PriceIndex:
     weights: list[float]
 
     @classmethod
-    def learn(cls, inputs: BoostingInputs, target: Floats, rows: Bools, weight: Floats) -> Self:
-        """`target` covers the whole view, and `weight` only its training `rows`."""
+    def learn(cls, inputs: BoostingInputs, rows: Bools, weight: Floats) -> Self:
+        """Regress the load's departures from the anchor on the training `rows`, with weights."""
         prices = inputs.observed[rows, PRICE_COLUMNS]
         spread = SATURATION * np.where(np.ptp(prices, axis=0) > 1e-9, prices.std(axis=0), 1)
         centre = prices.mean(axis=0)
         terms = np.tanh((inputs.observed[:, PRICE_COLUMNS] - centre) / spread)
         departures = [term - inputs.usual(term) for term in terms.T]
         design = np.column_stack([*departures, inputs.departures])[rows]
-        weights = ridge(design, target[rows], weight, inputs.count_days(rows))
+        days = len(np.unique(inputs.features.row[rows]))
+        weights = ridge(design, (inputs.load - inputs.anchor)[rows], weight, days)
         return cls(centre.tolist(), spread.tolist(), weights[: len(centre)].tolist())
 
     def at(self, inputs: Floats) -> Floats:

@@ -35,9 +35,7 @@ class FittedLikeDays(FittedProfile):
 
 
 class LikeDaysModel(ProfileModel):
-    @property
-    def lookback_days(self) -> int:
-        return LOOKBACK_DAYS
+    lookback_days = LOOKBACK_DAYS
 
     def load(self, data: Json) -> FittedLikeDays:
         return FittedLikeDays()

@@ -32,9 +32,7 @@ class FittedNaive(FittedProfile):
 
 
 class NaiveModel(ProfileModel):
-    @property
-    def lookback_days(self) -> int:
-        return LOOKBACK_DAYS
+    lookback_days = LOOKBACK_DAYS
 
     def load(self, data: Json) -> FittedNaive:
         return FittedNaive()

@@ -29,7 +29,7 @@ def start(kind: AgentKind) -> Agent:
 def programme(
     xp: ModuleType, agent: Agent, price: Array, real: Array, headroom: Array, period_hours: float
 ) -> AgentProgramme:
-    """`real` is 0 in padding, and `headroom` is the baseline less the least training load."""
+    """The agent's problem. `real` is 0 in padding, and `headroom` the baseline above D_min."""
     value = {name: xp.exp(log) for name, log in agent.items()}
     if "alpha_up" in value:  # (11)
         room = real * xp.maximum(headroom, MIN_HEADROOM)
@@ -41,6 +41,5 @@ def programme(
         limit = xp.where(is_last, value["total"] / period_hours, np.inf)
         return AgentProgramme(price, slope, slope, -np.inf, np.inf, -limit, limit)
     sums = -value["energy_down"] / period_hours, value["energy_up"] / period_hours
-    return AgentProgramme(
-        price, slope, slope, -value["power_down"], value["power_up"], *sums
-    )  # (1)
+    powers = -value["power_down"], value["power_up"]
+    return AgentProgramme(price, slope, slope, *powers, *sums)  # (1)

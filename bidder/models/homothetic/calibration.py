@@ -209,14 +209,9 @@ class Calibrator:
         n_slots = len(self._usual_kw)
         mass = np.bincount(self._slot, weight, n_slots)
         metered = np.flatnonzero(mass)
-        totals = [np.bincount(self._slot, weight * column, n_slots) for column in table.T]
-        slots = np.arange(n_slots)
-        return np.column_stack(
-            [
-                np.interp(slots, metered, total[metered] / mass[metered], period=n_slots)
-                for total in totals
-            ]
-        )
+        totals = (np.bincount(self._slot, weight * column, n_slots) for column in table.T)
+        means, slots = (total[metered] / mass[metered] for total in totals), np.arange(n_slots)
+        return np.column_stack([np.interp(slots, metered, each, period=n_slots) for each in means])
 
 
 def _reweighted(weight: Floats, residual: Floats) -> Floats:

@@ -83,14 +83,9 @@ class HomotheticFit(Fitted):
         return self.effect.add(day, np.maximum(load_kw, calibration.floor_kw))
 
     def describe(self) -> list[Fact]:
-        parameters, diagnostics, building = (
-            self.parameters,
-            self.diagnostics,
-            self.parameters.building,
-        )
-        flexible_kw = (
-            self.calibration.scale * parameters.beta * parameters.load_unit * building.rated_kw
-        )
+        parameters, diagnostics, scale = self.parameters, self.diagnostics, self.calibration.scale
+        building = parameters.building
+        flexible_kw = scale * parameters.beta * parameters.load_unit * building.rated_kw
         values = parameters.nu * parameters.price_unit
         coolest, warmest = building.band_c
         origin = "as configured" if diagnostics.prototype_given else "chosen to fit the meter data"
@@ -193,7 +188,7 @@ class HomotheticFit(Fitted):
         return f"{ended}. Errors on held-out days: {', '.join(errors)}"
 
     def to_data(self) -> Json:
-        """The diagnostics are stored beside the other fields, not under a key of their own."""
+        """The fields as JSON, with the diagnostics beside the others and not under one key."""
         data = super().to_data()
         diagnostics: Json = data.pop("diagnostics")
         return data | diagnostics

@@ -54,9 +54,8 @@ class Forward:
         self._parameters = parameters
         self._bounds = parameters.power_bounds(sample)
         self._utility = parameters.marginal_utilities(sample) - tie_break(sample)[:, None]
-        self._comfort_cost = np.repeat(
-            [0, parameters.slack_cost, parameters.slack_cost], len(sample)
-        )
+        slack_cost = parameters.slack_cost
+        self._comfort_cost = np.repeat([0, slack_cost, slack_cost], len(sample))
         matrix, inflow, columns = constraints(parameters, sample)
         cost = np.zeros(matrix.shape[1])
         self._lp = LinearProgramme(cost, matrix, (inflow, inflow), columns, presolve=False)
@@ -154,10 +153,3 @@ def _chains(
         for row, path in enumerate(paid):
             cost = path[day] - utility[:, day]
             yield row, day, _Chain(*shared, drift[day], cost, size, len(size), end - first)
-
-
-def replay(parameters: Parameters, sample: HomotheticSample) -> Floats:
-    """The load on the sample's days at their own prices."""
-    if parameters.beta == 0:  # the bounds meet
-        return parameters.power_bounds(sample)[0] * parameters.load_unit
-    return Forward(parameters, sample).load_kw(sample.price)

@@ -49,7 +49,7 @@ class HomotheticModel(Model[HomotheticSettings]):
         return self.settings.window_days + RECENT_DAYS + 7
 
     def tune(self, history: History) -> Json:
-        """Empty where this view can choose nothing. The week's fits then choose for themselves."""
+        """Choose the week's estimate. Empty if this view cannot, and each fit then chooses."""
         if not history.has_temperature:
             return {}
         training = TrainingDays(history, self.settings, self.pool)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bidder.config.homothetic import HomotheticSettings
 from bidder.models.homothetic import statement
-from bidder.models.homothetic.forward import Forward, replay
+from bidder.models.homothetic.forward import Forward, solve_paths
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample
 from bidder.solvers.ipopt import solve_nlp
@@ -74,7 +74,8 @@ def is_usable(parameters: Parameters, sample: HomotheticSample) -> bool:
     load_kw, hour = sample.load_kw[sample.metered], sample.clock_hour[sample.metered]
     median_kw = {each: np.median(load_kw[hour == each]) for each in np.unique(hour)}
     plain_kw = np.abs(load_kw - [median_kw[each] for each in hour]).mean()
-    error_kw = np.abs(replay(parameters, sample)[sample.metered] - load_kw).mean()
+    forward_kw = solve_paths(parameters, sample, sample.price[None])[0]
+    error_kw = np.abs(forward_kw[sample.metered] - load_kw).mean()
     return bool(error_kw <= 1.25 * plain_kw + 0.1 * np.abs(load_kw).mean())
 
 

@@ -14,9 +14,6 @@ from bidder.models.homothetic.sample import REGRESSOR_HOURS, HomotheticSample
 Mode = Literal["heating", "cooling"]
 # c^s in price units. The paper's 1 EUR per °C and hour is 20 times its mean price per kWh.
 SLACK_COST = 20.0
-# Utilities that the data does not pin down would otherwise drift without limit.
-MAX_INTERCEPT, MAX_SLOPE = 100.0, 10.0
-OUTSIDE_WEIGHT = 0.99  # H in (A.1a)
 
 
 @dataclass(frozen=True)
@@ -142,20 +139,6 @@ class Parameters:
         theta = self.building.accumulate(sample, inflow)
         slack = np.abs(theta - np.clip(theta, *(self.beta * np.array(self.building.band_c))))
         return fill_blocks(load, self.block_lengths(sample)), theta, slack
-
-    def bounded_load(self, sample: HomotheticSample) -> Floats:
-        """The metered load in load units, moved inside the power bounds."""
-        return np.clip(sample.bridged_load_kw / self.load_unit, *self.power_bounds(sample))
-
-    def with_homothet(self, sample: HomotheticSample, beta: float, tau: Floats) -> "Parameters":
-        # Nothing determines τ at a clock hour that was never metered, so it follows its neighbours.
-        hours = np.unique(sample.clock_hour[sample.metered])
-        tau = np.interp(np.arange(HOURS), hours, tau[hours], period=HOURS)
-        return replace(self, beta=max(float(beta), 0.0), tau=tau)
-
-    def with_utilities(self, nu: Floats, rho: Floats) -> "Parameters":
-        # Solvers meet (7c) only to a tolerance.
-        return replace(self, nu=np.minimum.accumulate(nu), rho=rho)
 
 
 def fill_blocks(load: Floats, lengths: Floats) -> Floats:

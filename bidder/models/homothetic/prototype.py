@@ -29,7 +29,7 @@ def choose_building(pool: Pool, sample: HomotheticSample, calibrator: Calibrator
 
 
 def least_cost_kw(building: Building, sample: HomotheticSample) -> Floats:
-    """`forward.replay` of a pool that only minimises cost."""
+    """The load of a pool that only minimises cost, at the sample's own prices."""
     neutral = Parameters.neutral(building, sample, blocks=1)
     return np.asarray(solve_paths(neutral, sample, sample.price[None])[0])
 
@@ -75,7 +75,7 @@ def _candidates(pool: Pool, sample: HomotheticSample) -> Iterator[Building]:
 
 
 def _unmeasured(prototype: Prototype, mode: Mode) -> Building:
-    """Left alone, a building that saves money rests at the cheap edge of its band."""
+    """A building that starts each day at the cheap edge of its band, where a thrifty one rests."""
     resting_c = prototype.setpoint_c - _sign(mode) * prototype.half_deadband_c
     return Building(prototype, mode, resting_c, reads_indoor=False)
 

@@ -76,7 +76,7 @@ class HomotheticSample:
 
 
 def read_sample(history: History, days: list[DeliveryDay], as_bid: bool) -> HomotheticSample:
-    """`as_bid` takes the newest midnight that each day's gate closure could have known."""
+    """These days as a sample. `as_bid` starts each from the newest midnight known at its gate."""
     midnights = (
         [day.shift(-history.as_of.midnight_lag_days(day)) for day in days] if as_bid else days
     )

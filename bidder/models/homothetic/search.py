@@ -18,7 +18,7 @@ from bidder.models.homothetic.prototype import sized_building
 from bidder.models.homothetic.sample import REGRESSOR_HOURS
 
 POPULATION, GENERATIONS = 20, 18
-# The ranges searched. Prices are in price units, and `_LOGARITHMIC` ones are searched by ratio.
+# The ranges searched. Prices are in price units, and all but `_LINEAR` are searched by ratio.
 POOL_RANGES = {
     "discomfort": (0.3, 50.0),  # c^s, over the cost of holding the building one degree further
     "middle": (-1.0, 1.5),  # halfway between the first block's ν and the last's
@@ -33,15 +33,7 @@ BUILDING_RANGES = {
     "rating": (0.5, 4.0),
     "margin_c": (-3.0, 20.0),
 }
-_LOGARITHMIC = (
-    "discomfort",
-    "spread",
-    "shape",
-    "heterogeneity",
-    "hours",
-    "half_deadband_c",
-    "rating",
-)
+_LINEAR = ("middle", "slope", "margin_c")
 
 
 def search(
@@ -53,7 +45,7 @@ def search(
 
     def candidate(point: Floats) -> Parameters:
         values = {
-            name: float(low * (high / low) ** x if name in _LOGARITHMIC else low + (high - low) * x)
+            name: float(low + (high - low) * x if name in _LINEAR else low * (high / low) ** x)
             for (name, (low, high)), x in zip(ranges.items(), point, strict=True)
         }
         building = neutral.building

@@ -5,6 +5,7 @@ recursions that they stand for. Each `add_*` function reads the components that 
 which may be variables or known numbers: that is how (6), (8) and (A.2) share their constraints.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,12 @@ import pyomo.environ as pyo
 
 from bidder.core.arrays import Floats
 from bidder.features.clock import HOURS
-from bidder.models.homothetic.parameters import (
-    MAX_INTERCEPT,
-    MAX_SLOPE,
-    OUTSIDE_WEIGHT,
-    Parameters,
-)
+from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample
+
+# Utilities that the data does not pin down would otherwise drift without limit.
+MAX_INTERCEPT, MAX_SLOPE = 100.0, 10.0
+OUTSIDE_WEIGHT = 0.99  # H in (A.1a)
 
 
 def known(values: Floats) -> dict[Any, float]:
@@ -206,7 +206,7 @@ def optimality_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     m = new_model(parameters, sample)
     # Load inside its bounds has a gap of at least zero, so (A.2a) needs no absolute value and
     # the best s in (A.2g) is the smallest.
-    load = parameters.bounded_load(sample)
+    load = np.clip(sample.bridged_load_kw / parameters.load_unit, *parameters.power_bounds(sample))
     m.p, m.theta, m.s = map(known, parameters.primal_point(sample, load))
     m.load = known(load)
     add_utilities(m, parameters, sample)
@@ -218,14 +218,17 @@ def optimality_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
 
 def read_homothet(m: Any, parameters: Parameters, sample: HomotheticSample) -> Parameters:
     """`parameters` with the solved model's β and τ."""
-    return parameters.with_homothet(sample, m.beta.value, _values(m.tau))
+    # Nothing determines τ at a clock hour that was never metered, so it follows its neighbours.
+    hours = np.unique(sample.clock_hour[sample.metered])
+    tau = np.interp(np.arange(HOURS), hours, _values(m.tau)[hours], period=HOURS)
+    return replace(parameters, beta=max(float(m.beta.value), 0.0), tau=tau)
 
 
 def read_utilities(m: Any, parameters: Parameters) -> Parameters:
-    """`parameters` with the solved model's ν and ρ."""
-    return parameters.with_utilities(_values(m.nu), _values(m.rho))
+    """`parameters` with the solved model's ν and ρ. Solvers meet (7c) only to a tolerance."""
+    return replace(parameters, nu=np.minimum.accumulate(_values(m.nu)), rho=_values(m.rho))
 
 
 def _values(variables: Any) -> Floats:
-    """A variable that no constraint reads, such as ρ of a constant regressor, has no value."""
+    """The solved values, with 0 for a variable that no constraint reads, such as a needless ρ."""
     return np.array([variable.value or 0.0 for variable in variables.values()])

@@ -35,8 +35,8 @@ class Planner:
     def __init__(
         self, features: LagFeatures, price_scale: float, tariff: list[float] | None, coarse: bool
     ) -> None:
-        """Without `coarse`, every step is one period."""
-        self._features = features
+        """Plan the days of `features`. Without `coarse`, every step is one period."""
+        self.features = features
         self.rows = np.arange(len(features.days))
         self._slots = slots = features.history.day.n_slots
         ends = np.ceil(np.array(STEP_ENDS_HOURS) * slots / 24).astype(int)
@@ -79,7 +79,7 @@ class Planner:
 
     def _drivers(self, rows: Ints, prices: Floats | None) -> Floats:
         """For several days with the same clock times, or for one day at several price paths."""
-        slots, starts, first = self._slots, self._starts[rows, None], self._features.days[rows[0]]
+        slots, starts, first = self._slots, self._starts[rows, None], self.features.days[rows[0]]
         day, repeat = starts + np.arange(first.n_periods), nearest_periods(first)
         before = starts + np.arange(-WARM_UP_DAYS * slots, 0)
         before = np.where(before < 0, before % min(slots, self._starts[1]), before)
@@ -94,7 +94,7 @@ class Planner:
             PRICE: paid,
             COMING_PRICE: _mean_ahead(paid, half_life=slots / 2),
             USUAL_PRICE_GAP: usual_gap,
-            OUTDOOR_C: self._features.temperature_c[periods],
+            OUTDOOR_C: self.features.temperature_c[periods],
             WALL_C: self._wall_c[periods],
             HOT_WATER: self._hot_water[periods],
         }

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from bidder.core.arrays import Floats, Ints
-from bidder.features.lags import LagFeatures
 from bidder.models.base import Fact
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
@@ -28,17 +27,12 @@ class Insight:
 
     @classmethod
     def of(
-        cls,
-        features: LagFeatures,
-        planner: Planner,
-        rows: Ints,
-        prototypes: Floats,
-        ratings_kw: Floats,
-        evidence: str,
+        cls, planner: Planner, rows: Ints, prototypes: Floats, ratings_kw: Floats, evidence: str
     ) -> Self:
         """Raise one hour's price at a time, by a standard deviation, and see where load goes."""
         if not len(prototypes):
             return cls(evidence)
+        features = planner.features
         rise = float(planner.price[np.isin(features.row, rows)].std())
         drop_kw, came_kw = np.zeros(24), np.zeros(25)
         probed = rows[-PROBE_DAYS:][::-2]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _Tuning:
-    """Prototypes have no size, so they still hold after the pool has grown."""
+    """The week's prototypes. They have no size, so they still hold after the pool has grown."""
 
     by_fold: list[StoredPrototypes]
     has_temperature: bool

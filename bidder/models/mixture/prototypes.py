@@ -53,7 +53,7 @@ class Family:
         return random.choice(self.kinds, count, p=odds / odds.sum())
 
     def decode(self, kinds: Ints, cube: Floats) -> Floats:
-        """Ranges that are clipped leave many prototypes without that effect."""
+        """Rows of `COLUMNS` from points of the cube. A clipped range often leaves an effect out."""
         x, scale = cube.T, self.price_scale
         building = kinds <= COOLING
         storage_h = np.where(kinds == BATTERY, 2000, _log(x[0], 30, 300))

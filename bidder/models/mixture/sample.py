@@ -18,7 +18,7 @@ FOLDS = 4  # searches, each without a quarter of the days; their mean is the mod
 
 
 def fold_of(day: DeliveryDay) -> int:
-    """The date decides, so a day that Monday's search left out stays unseen all week."""
+    """The day's fold, by its date, so that a day left out on Monday stays unseen all week."""
     return day.date.toordinal() % FOLDS
 
 

@@ -70,7 +70,7 @@ class Training:
         used = verdict.share * ratings_kw > 0
         parts = np.vstack(by_fold)[used], verdict.share * ratings_kw[used]
         held_out_kw = verdict.share * (real_kw - verdict.response_only * flat_kw)
-        insight = Insight.of(self._features, self._planner, self._whole.rows, *parts, verdict.text)
+        insight = Insight.of(self._planner, self._whole.rows, *parts, verdict.text)
         inflexible, error_kw = self._inflexible(*parts, verdict.response_only, held_out_kw)
         return FittedMixture(
             self.summary,
@@ -86,7 +86,7 @@ class Training:
         )
 
     def _saturation(self, error_kw: Floats) -> Saturation | None:
-        """From the errors of the response that was held out."""
+        """The saturation that the errors of the held-out response show, if any."""
         features, known = self._features, self._periods & np.isfinite(error_kw)
         effect_kw = self._effect.kw(self._history, len(error_kw))
         metered_kw = (features.load_kw + effect_kw)[known]

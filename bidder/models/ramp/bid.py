@@ -42,14 +42,10 @@ class Limits:
         """(2, S, T): each period's least and most load, if its neighbours keep these (S, T)."""
         least, most = np.tile(self.lower, (len(loads), 1)), np.tile(self.upper, (len(loads), 1))
         earlier, later, up, down = loads[:, :-1], loads[:, 1:], self.pick_up[1:], self.drop_off[1:]
-        least[:, 1:], most[:, 1:] = (
-            np.maximum(least[:, 1:], earlier - down),
-            np.minimum(most[:, 1:], earlier + up),
-        )
-        least[:, :-1], most[:, :-1] = (
-            np.maximum(least[:, :-1], later - up),
-            np.minimum(most[:, :-1], later + down),
-        )
+        least[:, 1:] = np.maximum(least[:, 1:], earlier - down)
+        most[:, 1:] = np.minimum(most[:, 1:], earlier + up)
+        least[:, :-1] = np.maximum(least[:, :-1], later - up)
+        most[:, :-1] = np.minimum(most[:, :-1], later + down)
         return np.array([least, most])
 
 

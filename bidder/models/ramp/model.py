@@ -38,18 +38,13 @@ class RampModel(Model[RampSettings]):
         forgetting, forgetting_origin = self._choose("forgetting", tuned, search.DEFAULT_FORGETTING)
         sample = training_sample(history, settings.window_days, settings.features)
         bid = estimate_bid(sample, settings.blocks, penalty, forgetting)
-        facts = [
-            Fact(
-                "Penalty L",
-                f"{penalty:g} ({penalty_origin}). The higher it is, the less load follows prices",
-            ),
-            Fact(
-                "Forgetting E",
-                f"{forgetting:g} ({forgetting_origin}). The middle of the training window counts "
-                f"{0.5**forgetting:.0%} as much as its end",
-            ),
-        ]
-        return replace(bid, facts=bid.facts + facts)
+        higher = f"{penalty:g} ({penalty_origin}). The higher it is, the less load follows prices"
+        on_forgetting = (
+            f"{forgetting:g} ({forgetting_origin}). The middle of the training window counts "
+            f"{0.5**forgetting:.0%} as much as its end"
+        )
+        facts = Fact("Penalty L", higher), Fact("Forgetting E", on_forgetting)
+        return replace(bid, facts=[*bid.facts, *facts])
 
     def load(self, data: Json) -> FittedRamp:
         return from_data(FittedRamp, data)
