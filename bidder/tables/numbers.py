@@ -29,6 +29,10 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
 _TIDY = _FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
+class AmbiguousDecimal(InputError):
+    """Nothing in a table says whether a mark stands for decimals or thousands."""
+
+
 def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str) -> Floats:
     """The cells of one of `table`'s columns as floats, NaN where missing."""
     if pd.api.types.is_numeric_dtype(cells):
@@ -78,7 +82,7 @@ def decimal_mark(texts: list[str], table: Table, key: str) -> str:
     usual = "." if from_database else {",": ".", ";": ","}.get(table.delimiter or "")
     if mark == usual and not hundreds:
         return mark
-    raise InputError(
+    raise AmbiguousDecimal(
         f"{table.name}: in '{doubtful}', the '{mark}' may mark decimals or thousands. "
         f'Set {key}.decimal to "." or ",".'
     )
@@ -100,7 +104,7 @@ def _tidy(text: str, unit: str = "") -> str:
 
 
 def _number(cell: object, mark: str) -> float:
-    """Infinity stands for a cell that is no number."""
+    """A tidy cell as a float: NaN if it is missing, and infinity if it is no number."""
     if not isinstance(cell, str):
         try:
             return np.inf if isinstance(cell, bool) else float(cell)  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ describes each row, then the titles.
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -32,7 +33,15 @@ _LEAD_IN = r"(?:[(\[:=]|\b(?:in|en|em|i|w|v)\s)\s*"
 _NOT_ACTIVE_ENERGY = re.compile(r"(?i)(?<![a-z])([km]?varh?|[km]vah?|m[3³])(?![a-z])")
 _MOST_COLUMNS = 60  # labels stand on the left of a wide table
 
-Statement = tuple[str, str]  # a unit or a currency, and where it stands
+
+class Place(NamedTuple):
+    """Where a table states a unit."""
+
+    words: str
+    in_rows: bool = False  # so that other rows may state another
+
+
+Statement = tuple[str, Place]  # a unit or a currency, and where it stands
 
 
 def stated_units(table: Table, column: str, kind: str) -> list[str]:
@@ -56,28 +65,29 @@ def check_units(
     key: str,
     whole: Table | None = None,
 ) -> None:
-    """`whole` is the table before `where`, which drops a row of units."""
-    checked = set()
-    for stated, where in _statements(table, values, kind, whole or table):
-        if stated not in checked:
-            checked.add(stated)
-            try:
-                units.check_stated(kind, stated, unit, currency, key, f"{where} in {table.name}")
-            except InputError as error:
-                if not where.startswith("a row under"):
-                    raise
-                raise InputError(f"{error} If rows differ, pick by {key}.where.") from None
+    """Refuse a `unit` that the table contradicts. `whole` is the table before `where`."""
+    first: dict[str, Place] = {}
+    for stated, place in _statements(table, values, kind, whole or table):
+        first.setdefault(stated, place)
+    for stated, place in first.items():
+        if units.contradicts(kind, stated, unit, currency, key):
+            raise InputError(
+                f"{key}.unit is {unit or 'C by default'}, but {place.words} in {table.name} is in "
+                f"{stated}. Correct the unit or the column, or the file if that is wrong."
+                + f" If rows differ, pick by {key}.where."
+                * place.in_rows
+            )
 
 
 def _statements(
     table: Table, values: Sequence[str], kind: str, whole: Table
 ) -> Iterator[Statement]:
-    named = [(_in_name(name, kind), f"'{name}'") for name in values]
+    named = [(_in_name(name, kind), Place(f"'{name}'")) for name in values]
     yield from ((unit, where) for unit, where in named if unit)
     if all(unit and units.unit_in(unit, kind) for unit, _ in named) or table.cells.empty:
         return
     top = whole.cells.iloc[0]
-    nearest = [(u, f"'{name}'") for name in values if (u := _alone(str(top[name]), kind))]
+    nearest = [(u, Place(f"'{n}'")) for n in values if (u := _alone(str(top[n]), kind))]
     nearest += _in_columns(table, values, kind)
     nearest = nearest or _in_titles(table, values, kind)
     # A name that gives the currency outranks what is said of the table's other prices.
@@ -126,7 +136,7 @@ def _in_columns(table: Table, values: Sequence[str], kind: str) -> list[Statemen
         cells = set(map(str, sample[name].tolist()))
         if not for_units and not any(_alone(c, kind) or _within(c, kind, lead_in) for c in cells):
             continue
-        where = f"a row under '{name}'"
+        where = Place(f"a row under '{name}'", in_rows=True)
         texts = as_text(pd.Series(table.cells[name].unique()[:1000])).tolist()
         alone = [unit for text in texts if (unit := _alone(text, kind))]
         if alone and all(map(units.is_currency, alone)):
@@ -144,7 +154,7 @@ def _in_columns(table: Table, values: Sequence[str], kind: str) -> list[Statemen
 
 
 def _in_titles(table: Table, values: Sequence[str], kind: str) -> list[Statement]:
-    """The titles count only if they agree, and are not about another column."""
+    """What the titles state, if they agree and are not about another column."""
     titles, found = ["", *table.titles, ""], {}
     for before, title, after in zip(titles, titles[1:], titles[2:], strict=False):
         if unit := _alone(title, kind):
@@ -154,7 +164,7 @@ def _in_titles(table: Table, values: Sequence[str], kind: str) -> list[Statement
             is_price = kind == "price" and units.unit_in(title, kind)
             unit = _within(title, kind, "" if is_price else _LEAD_IN)
         if unit:
-            found[unit.lower()] = unit, f"the title '{title[:60]}'"
+            found[unit.lower()] = unit, Place(f"the title '{title[:60]}'")
     stated = [each for name, each in found.items() if not any(f"{name}/" in n for n in found)]
     if len(stated) != 1:
         return []

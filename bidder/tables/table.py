@@ -15,6 +15,13 @@ class EmptyTable(InputError):
     """No rows of data, which is harmless in one file of many."""
 
 
+class ColumnError(InputError):
+    """A key names no column, or several. The arguments are the key and the problem."""
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
+
+
 @dataclass(frozen=True)
 class Table:
     cells: pd.DataFrame  # text or typed values, indexed by line number
@@ -59,11 +66,9 @@ def find_column(
     found = found or [name for name in names if _stem(name) == plain(wanted).replace("-", "")]
     if len(found) > 1:
         choices = " or ".join(f"'{name}'" for name in found[:10])
-        raise InputError(f"{key}: {table} has several columns '{wanted}'. Write {choices}.")
+        raise ColumnError(key, f"{table} has several columns '{wanted}'. Write {choices}.")
     if not found:
-        raise InputError(
-            f"{key}: {table} has no column '{wanted}'. {near_miss(wanted, names[:30])}"
-        )
+        raise ColumnError(key, f"{table} has no column '{wanted}'. {near_miss(wanted, names[:30])}")
     return found[0]
 
 

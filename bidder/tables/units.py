@@ -46,7 +46,7 @@ _PER_ENERGY = re.compile(rf"(?:/|{_EDGE[0]}(?:per|pro|par|pr))[\s_.]*([km]wh){_E
 def convert(
     kind: str, values: Floats, hours: Floats, unit: str | None, currency: str, key: str
 ) -> Floats:
-    """`hours` is each value's interval, which turns energy into mean power."""
+    """Values in the unit used inside. `hours` is each one's interval, for energy to mean power."""
     name = _name(unit)
     if kind == "power":
         if name in _POWER_KW:
@@ -127,10 +127,8 @@ def price_part_in(name: str) -> str | None:
     return money + (f"/{energy[1]}" if energy else "") or None
 
 
-def check_stated(
-    kind: str, stated: str, unit: str | None, currency: str, key: str, where: str
-) -> None:
-    """Refuse a configured unit that the file itself contradicts."""
+def contradicts(kind: str, stated: str, unit: str | None, currency: str, key: str) -> bool:
+    """Whether the unit that a file states differs from the configured one."""
 
     def probe(name: str | None) -> Floats:
         values, hours = np.array([1.0, 50.0]), np.full(2, 0.25)
@@ -139,14 +137,9 @@ def check_stated(
     configured = probe(unit)
     try:
         whole = _completed(stated, unit, currency) if kind == "price" else stated
-        agree = np.allclose(probe(whole), configured)
+        return not np.allclose(probe(whole), configured)
     except InputError:  # another currency
-        agree = False
-    if not agree:
-        raise InputError(
-            f"{key}.unit is {unit or 'C by default'}, but {where} is in {stated}. "
-            "Correct the unit or the column, or the file if that is wrong."
-        )
+        return True
 
 
 def _completed(stated: str, unit: str | None, currency: str) -> str:

@@ -10,7 +10,7 @@ from bidder.core.checksums import digest, library_versions, package_checksum, sh
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
-from bidder.tables import Table, limits, read_table
+from bidder.tables import limits, read_table
 from bidder.tables.formats.encodings import CODE_PAGES, encoding_of
 from bidder.tables.formats.reader import file_form
 
@@ -21,10 +21,11 @@ def read_files(source: FileSource, request: Request) -> Readings:
         return _read(paths, source, request)
     except InputError as error:
         if page := _guessed_page(str(error), paths, source, request.key):
-            raise InputError(
-                f"{error} The file is not UTF-8, and was read as {page}. If its letters look "
-                f"wrong here, set {request.key}.encoding."
-            ) from None
+            hint = (
+                f"The file is not UTF-8, and was read as {page}. If its letters look wrong here, "
+                f"set {request.key}.encoding."
+            )
+            error.args = *error.args[:-1], f"{error.args[-1]} {hint}"
         raise
 
 
@@ -67,20 +68,12 @@ def _read(paths: list[Path], source: FileSource, request: Request) -> Readings:
         from bidder.data.sources.green_button import read_green_button
 
         return read_green_button(paths, source, request)
-    loaders = [partial(load_table, path, source, request.key) for path in paths]
+    loaders = [partial(read_table, path, source, request.key) for path in paths]
     return readings_from_all(loaders, source, request)
 
 
-def load_table(path: Path, source: FileSource, key: str) -> Table:
-    if file_form(path, key) == "parquet":
-        from bidder.data.sources.meters import parquet_table
-
-        return parquet_table(path, source, key)
-    return read_table(path, source, key)
-
-
 def matching_files(pattern: str, directory: Path, key: str) -> list[Path]:
-    """In order of name. A file whose own name looks like a pattern is taken as it is."""
+    """The files that a pattern matches, by name. A file with that very name is taken as it is."""
     path = directory / pattern
     if not any(sign in pattern for sign in "*?[") or path.is_file():
         return [path]

@@ -5,18 +5,37 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from bidder.config.market import Market
+from bidder.core.arrays import Ints
 from bidder.data.sources.readings import Request
 from bidder.market.days import DeliveryDay
 
+Pieces = tuple[Ints, Ints, Ints]
 CONFLICT = "conflicting_duplicate"
 COLUMNS = ["start", "value", "known_at", "flag"]
 
 
+def period_grid(market: Market) -> tuple[int, int]:
+    """A period's length in seconds, and the Unix time at which one of them starts."""
+    origin = DeliveryDay(date(2000, 1, 1), market.timezone, 60).start
+    return market.period_minutes * 60, int(origin.timestamp())
+
+
+def cut_at_periods(start: Ints, seconds: Ints, period_s: int, origin_s: int) -> Pieces:
+    """Cut intervals at period boundaries: each piece's row, period start and length."""
+    first, end = start - (start - origin_s) % period_s, start + seconds
+    if (end <= first + period_s).all():
+        return np.arange(len(start)), first, seconds
+    count = (end - 1 - first) // period_s + 1
+    row = np.repeat(np.arange(len(start)), count)
+    nth = np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
+    period = first[row] + nth * period_s
+    return row, period, np.minimum(end[row], period + period_s) - np.maximum(start[row], period)
+
+
 def on_periods(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Rows of `COLUMNS`: one for each whole period, and for each time it became known anew."""
-    market = request.market
-    period_s = market.period_minutes * 60
-    origin_s = int(DeliveryDay(date(2000, 1, 1), market.timezone, 60).start.timestamp())
+    period_s, origin_s = period_grid(request.market)
     rows = rows.reindex(columns=[*COLUMNS, "seconds"]).dropna(subset=["value"])
     rows = rows.astype(
         {"start": "int64", "seconds": "int64", "value": float, "known_at": float, "flag": object}
@@ -43,17 +62,11 @@ def newest_on_day(rows: pd.DataFrame, request: Request, day: DeliveryDay) -> pd.
 def to_periods(readings: pd.DataFrame, period_s: int, origin_s: int) -> pd.DataFrame:
     """Time-weighted means of `value` over the periods that readings cover in full."""
     readings = readings.dropna(subset=["value"])
-    start = readings["start"].to_numpy() - origin_s
-    end = start + readings["seconds"].to_numpy()
-    first = start // period_s
-    count = (end - 1) // period_s - first + 1
-    row = np.repeat(np.arange(len(start)), count)
-    period = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
-    covered = np.minimum(end[row], (period + 1) * period_s)
-    covered = covered - np.maximum(start[row], period * period_s)
+    start, seconds = readings["start"].to_numpy(), readings["seconds"].to_numpy()
+    row, period, covered = cut_at_periods(start, seconds, period_s, origin_s)
     pieces = pd.DataFrame(
         {
-            "start": period * period_s + origin_s,
+            "start": period,
             "value": readings["value"].to_numpy()[row] * (covered / period_s),
             "known_at": readings["known_at"].to_numpy(dtype=float)[row],
             "flag": pd.Categorical(readings.get("flag", [None] * len(start)))[row],

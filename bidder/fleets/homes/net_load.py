@@ -11,13 +11,14 @@ from bidder.config.homes import NetLoad
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.sources.day_power import for_day
-from bidder.data.sources.files import load_table, read_files
+from bidder.data.sources.files import read_files
 from bidder.data.sources.periods import CONFLICT, newest_on_day
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
-from bidder.tables.table import plain
+from bidder.tables import read_table
+from bidder.tables.table import ColumnError, plain
 
 CHECK = "--check"
 TOTALS = {"total_kw": "kW", "total_mw": "MW"}
@@ -27,24 +28,24 @@ def read_quantiles(
     source: NetLoad, key: str, config: Portfolio, steps: DeliveryDay
 ) -> tuple[Floats, Floats, list[str]]:
     """The rising levels (Q,), their kW (Q, T) as of gate closure, and the reader's notes."""
-    name, request = for_day(source, steps).file, _request(key, config, steps)
+    file, request = for_day(source, steps), _request(key, config, steps)
     levels, rows, notes = sorted(source.quantiles), [], []
     for level in levels:
         column = source.quantiles[level]
         try:
-            readings = read_files(
-                source.model_copy(update={"file": name, "column": column}), request
-            )
-        except InputError as error:
-            raise InputError(str(error).replace(f"{key}.column", f"{key}.quantiles")) from None
+            readings = read_files(file.model_copy(update={"column": column}), request)
+        except ColumnError as error:
+            if error.args[0] == f"{key}.column":  # which this block names under another key
+                raise ColumnError(f"{key}.quantiles", error.args[1]) from None
+            raise
         notes += readings.notes
-        rows.append(_on_steps(readings, request, steps, f"{key}: '{column}' in {name}"))
+        rows.append(_on_steps(readings, request, steps, f"{key}: '{column}' in {file.file}"))
     if (crossed := np.argwhere(np.diff(rows, axis=0).T < -1e-9)).size:
         step, low = crossed[0]
         pair = [f"{levels[q]:g} quantile is {rows[q][step]:g} kW" for q in (low, low + 1)]
         raise InputError(
-            f"{key}.quantiles: in {name} the quantiles cross at {period_name(steps, step)}, where "
-            f"the {pair[0]} and the {pair[1]}. Check which column has which level."
+            f"{key}.quantiles: in {file.file} the quantiles cross at {period_name(steps, step)}, "
+            f"where the {pair[0]} and the {pair[1]}. Check which column has which level."
         )
     return np.array(levels), np.maximum.accumulate(rows), list(dict.fromkeys(notes))
 
@@ -55,7 +56,7 @@ def read_profile(
     """The total in kW, the heater's part of it if the file has one, and the reader's notes."""
     request, source = _request(CHECK, config, steps), FileSource(file=str(path))
     try:
-        table = load_table(path, source, CHECK)
+        table = read_table(path, source, CHECK)
         names = {plain(name) for name in table.names}
         totals = [column for column in TOTALS if plain(column) in names]
         if len(totals) != 1:

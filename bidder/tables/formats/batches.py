@@ -63,9 +63,7 @@ def _split(text: str, layout: Layout, path: Path, first_line: int) -> pd.DataFra
         cells = _split_slowly(text, layout, path, first_line)
     cells.index = pd.RangeIndex(first_line, first_line + lines)
 
-    # An unquoted decimal comma pushes digits past the last name, even under a trailing separator.
-    named = max(i for i, name in enumerate(names, 1) if i == 1 or name != f"column {i}")
-    allowed = named if layout.delimiter == "," else len(names)
+    allowed = layout.allowed_cells
     for position in range(allowed, cells.shape[1]):
         for line in cells.index[cells.iloc[:, position].str.strip() != ""]:
             if any(map(looks_like_date, cells.loc[line])):
@@ -77,7 +75,7 @@ def _split(text: str, layout: Layout, path: Path, first_line: int) -> pd.DataFra
 
 
 def _split_slowly(text: str, layout: Layout, path: Path, first_line: int) -> pd.DataFrame:
-    """Short rows are padded, and surplus cells are joined in one last column."""
+    """Split rows of unequal length: pad the short, and join surplus cells in one last column."""
     width, rows = len(layout.names), list[list[str]]()
     reader = csv.reader(io.StringIO(text), delimiter=layout.delimiter, skipinitialspace=True)
     with suppress(csv.Error):
@@ -93,7 +91,7 @@ def _split_slowly(text: str, layout: Layout, path: Path, first_line: int) -> pd.
 def parquet_batches(
     path: Path, source: FileSource, key: str, whole: bool = False
 ) -> Iterator[Table]:
-    """With `whole`, the file must be small enough to hold in memory."""
+    """A Parquet file's rows in batches. With `whole`, all of them must fit in memory."""
     line = 1
     try:
         with path.open("rb") as handle:
@@ -126,6 +124,6 @@ def parquet_table(path: Path, source: FileSource, key: str) -> Table:
 
 
 def _frame(table: Any) -> pd.DataFrame:
-    """Text stays in Arrow's memory, and a stored pandas index becomes a column."""
+    """Arrow data as a frame. Text is not copied, and a stored pandas index becomes a column."""
     text = dict.fromkeys([pa.string(), pa.large_string()], pd.StringDtype("pyarrow"))
     return table.to_pandas(types_mapper=text.get, ignore_metadata=True, use_threads=False)

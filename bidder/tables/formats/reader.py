@@ -1,4 +1,4 @@
-"""Read a CSV file or a workbook whole."""
+"""Tell a file's format, and read it whole."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ from bidder.tables.times.stamps import looks_like_date
 
 
 def file_form(path: Path, key: str) -> Literal["text", "workbook", "parquet", "xml"]:
-    """Judged by content, since exports are often misnamed."""
+    """The file's format, judged by its content, since exports are often misnamed."""
     try:
         with path.open("rb") as file:
             head = file.read(4096)
@@ -39,7 +39,12 @@ def file_form(path: Path, key: str) -> Literal["text", "workbook", "parquet", "x
 
 
 def read_table(path: Path, source: FileSource, key: str) -> Table:
+    """Read a CSV, Excel or Parquet file whole. Messages name the source block as `key`."""
     form = file_form(path, key)
+    if form == "parquet":
+        from bidder.tables.formats.batches import parquet_table
+
+        return parquet_table(path, source, key)
     limits.check_size(path, key)
     if form == "workbook":
         from bidder.tables.formats.workbook import read_workbook
@@ -59,9 +64,7 @@ def _read_text(data: bytes, path: Path, source: FileSource, key: str) -> Table:
     layout = layout_of(data, path, source, key)
     text, width = data.decode(layout.encoding, errors="replace"), len(layout.names)
     limits.check_shape(str(path), max(text.count("\n"), text.count("\r")), width)
-    named = max(i for i, name in enumerate(layout.names, 1) if i == 1 or name != f"column {i}")
-    # An unquoted decimal comma pushes digits past the last name, even under a trailing separator.
-    allowed = named if layout.delimiter == "," else width
+    allowed = layout.allowed_cells
     rows: dict[int, list[str]] = {}
     previous = 0
     try:

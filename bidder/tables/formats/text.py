@@ -28,6 +28,12 @@ class Layout:
     names: list[str]  # one for each cell of the header, blank ones too
     titles: tuple[str, ...] = ()  # the cells above the header
 
+    @property
+    def allowed_cells(self) -> int:
+        """How many cells a row may fill. An unquoted decimal comma pushes digits beyond them."""
+        named = max(i for i, name in enumerate(self.names, 1) if i == 1 or name != f"column {i}")
+        return named if self.delimiter == "," else len(self.names)
+
 
 def sniff(path: Path, source: FileSource, key: str) -> Layout:
     """The layout, judged from the head of the file alone."""

@@ -2,6 +2,7 @@
 
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import chain, islice
@@ -19,6 +20,10 @@ from bidder.tables.formats.foreign import refuse_other_format
 from bidder.tables.formats.header import column_names, dated_rows, find_header, wanted_names
 from bidder.tables.table import EmptyTable, Table, plain
 
+# openpyxl passes on what its zip and XML readers raise, and trips over parts that are missing.
+_BAD_ZIP = OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, MemoryError
+_BAD_XML = SyntaxError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError
+_DAMAGED = *_BAD_ZIP, *_BAD_XML
 _OTHER_SPREADSHEETS = {
     "content.xml": "an OpenDocument file",
     "xl/workbook.bin": "a binary .xlsb workbook",
@@ -33,9 +38,7 @@ def read_workbook(path: Path, source: FileSource, key: str) -> Table:
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             return _table(_choose_sheet(book, path, source, key), path, source, key)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+    except _DAMAGED as error:
         raise InputError(
             f"{key}.file: {path} is not a readable .xlsx workbook ({type(error).__name__}). "
             "Save it again as .xlsx or CSV, or unpack it if it is a zip archive."
@@ -47,6 +50,8 @@ def _check_archive(path: Path, key: str) -> None:
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         members = set(archive.namelist())
+        if any(member.compress_type == zipfile.ZIP_LZMA for member in archive.infolist()):
+            raise zipfile.BadZipFile  # no workbook uses it, and not every Python has its module
     for member, form in _OTHER_SPREADSHEETS.items():
         if member in members:
             raise InputError(f"{key}.file: {path} is {form}. Save it as .xlsx or CSV.")
@@ -114,7 +119,7 @@ def _rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[Any]]]:
 
 
 def _cell(value: Any) -> Any:
-    """Numbers stay numbers. Dates and times become ISO text."""
+    """A cell as a number or as text. Dates and times become ISO text."""
     if isinstance(value, datetime) and value.year <= 1904:  # how Excel holds 24:00
         value = timedelta(days=1, hours=value.hour, minutes=value.minute)
     if isinstance(value, timedelta):

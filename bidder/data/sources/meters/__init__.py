@@ -1,4 +1,4 @@
-"""Many meters, summed into one load."""
+"""Many meters, summed into one load. Start at `table_sum`, which hands each meter to `pool`."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,10 +8,8 @@ from bidder.core.errors import InputError
 from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, limits, read_table
-from bidder.tables.formats.batches import csv_batches, parquet_batches, parquet_table
+from bidder.tables.formats.batches import csv_batches, parquet_batches
 from bidder.tables.formats.reader import file_form
-
-__all__ = ["parquet_table", "read_meters"]
 
 MAX_FILE_BYTES = 20_000 * limits.MB
 

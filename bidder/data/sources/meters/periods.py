@@ -1,13 +1,12 @@
 """One meter's readings, laid on the periods that the pool's readings touch."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
 from bidder.config.market import Market
 from bidder.core.arrays import Bools, Floats, Ints
-from bidder.market.days import DeliveryDay
+from bidder.data.sources.periods import cut_at_periods, period_grid
 
 
 @dataclass(frozen=True)
@@ -32,17 +31,16 @@ def last_of_each(times: Ints, values: Floats) -> tuple[Ints, Bools]:
 
 
 class Periods:
-    """Meters are summed by market period, so hourly and quarter-hourly ones can share a pool."""
+    """The market's periods that readings touch, on which meters of any step can be summed."""
 
     def __init__(self, start: Ints, seconds: Ints, market: Market) -> None:
-        self.period_s = market.period_minutes * 60
-        self.timezone = market.timezone
-        self._origin_s = int(DeliveryDay(date(2000, 1, 1), market.timezone, 60).start.timestamp())
-        self.start: Ints = np.unique(self._pieces(start, seconds)[1])
+        self._grid = period_grid(market)
+        self.period_s, self.timezone = self._grid[0], market.timezone
+        self.start: Ints = np.unique(cut_at_periods(start, seconds, *self._grid)[1])
 
     def lay(self, meter: Meter) -> tuple[Floats, Bools]:
         """Mean kW in each period, NaN unless covered exactly once, and the periods in conflict."""
-        row, period, covered_s = self._pieces(meter.start, meter.seconds)
+        row, period, covered_s = cut_at_periods(meter.start, meter.seconds, *self._grid)
         size = len(self.start)
         place = np.minimum(np.searchsorted(self.start, period), size - 1)
         covered_s = covered_s * (self.start[place] == period)
@@ -51,16 +49,3 @@ class Periods:
         conflict = cover_s > self.period_s
         conflict[place[meter.conflict[row]]] = True
         return np.where(cover_s == self.period_s, load_kw, np.nan), conflict
-
-    def _pieces(self, start: Ints, seconds: Ints) -> tuple[Ints, Ints, Ints]:
-        """Cut intervals at period boundaries: each piece's row, period start and length."""
-        first = start - (start - self._origin_s) % self.period_s
-        end = start + seconds
-        if (end <= first + self.period_s).all():
-            return np.arange(len(start)), first, seconds
-        count = (end - 1 - first) // self.period_s + 1
-        row = np.repeat(np.arange(len(start)), count)
-        nth = np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
-        period = first[row] + nth * self.period_s
-        covered_s = np.minimum(end[row], period + self.period_s) - np.maximum(start[row], period)
-        return row, period, covered_s

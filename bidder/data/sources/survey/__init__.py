@@ -4,13 +4,12 @@ from pathlib import Path
 
 from bidder.core.errors import InputError
 from bidder.data.series import series_named
-from bidder.data.sources.files import load_table
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import draft_rows
 from bidder.data.sources.survey.times import draft_times
 from bidder.data.sources.survey.trial import try_draft
 from bidder.data.sources.survey.values import draft_register, draft_unit, draft_values
-from bidder.tables import Table, limits, sniff
+from bidder.tables import Table, limits, read_table, sniff
 from bidder.tables.formats.reader import file_form, read_head
 
 __all__ = ["Draft", "Unknown", "survey"]
@@ -51,9 +50,9 @@ def _examined(path: Path, form: str, sheet: str | None, draft: Draft) -> tuple[T
             raise InputError(f"{key}.file: {path} has no rows of data.")
         return table, next(batches, None) is not None
     if form != "text":
-        return load_table(path, source, key), False
+        return read_table(path, source, key), False
     layout = sniff(path, source, key)
     draft.facts |= {"Encoding": layout.encoding, "Separator": repr(layout.delimiter)}
     draft.facts["Header"] = f"line {layout.header_line}"
     partial = path.stat().st_size > limits.HEAD_BYTES
-    return (read_head if partial else load_table)(path, source, key), partial
+    return (read_head if partial else read_table)(path, source, key), partial

@@ -10,7 +10,7 @@ from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import is_identifier
 from bidder.tables import Table, parse_numbers, units
 from bidder.tables.layouts.selection import select_rows
-from bidder.tables.numbers import NULLS, is_number
+from bidder.tables.numbers import NULLS, AmbiguousDecimal, is_number
 from bidder.tables.stated_units import stated_currencies, stated_units
 from bidder.tables.table import as_text, plain
 from bidder.tables.times import columns
@@ -27,7 +27,7 @@ _LEAST_METERS = 5  # fewer columns of numbers are more often channels of one met
 
 
 def draft_values(table: Table, names: list[str], draft: Draft) -> list[str]:
-    """Gives the columns that may hold the values."""
+    """Draft the column or columns of values, and return those that may hold them."""
     block, series = draft.block, draft.series
     if "period_columns" in block:
         likely = draft.periods
@@ -46,12 +46,17 @@ def draft_values(table: Table, names: list[str], draft: Draft) -> list[str]:
             block["meter_columns"] = Unknown(hint, likely)
         else:
             block["column"] = Unknown(f"one of: {listed(likely)}", likely[0])
-    _decimal(table, likely[0], draft)
+    try:
+        parse_numbers(table.cells[likely[0]], table, draft.source(), draft.key)
+    except AmbiguousDecimal:
+        block["decimal"] = Unknown('"." or ","')
+    except InputError:  # which the trial reading reports
+        pass
     return likely
 
 
 def draft_unit(table: Table, likely: list[str], draft: Draft) -> None:
-    """From the rows that `where` keeps, since channels differ in their units."""
+    """Draft `unit` from the rows that `where` keeps, since channels differ in their units."""
     if not (kind := draft.series.unit):
         return
     table = select_rows(table, draft.source(), draft.key)
@@ -106,12 +111,3 @@ def _likely(numbers: list[str], series: Series) -> list[str]:
         plainest = [n for n in likely if not any(re.search(v, n, re.I) for v in variants)]
         likely = plainest if len(plainest) == 1 else likely
     return likely
-
-
-def _decimal(table: Table, name: str, draft: Draft) -> None:
-    cells = table.cells[name]
-    try:
-        parse_numbers(cells, table, draft.source(), draft.key)
-    except InputError as error:
-        if "decimals or thousands" in str(error):
-            draft.block["decimal"] = Unknown('"." or ","')

@@ -57,7 +57,14 @@ class RequestFailure(Exception):
         self.retry, self.wait_s, self.limited = retry, wait_s, limited
 
 
-class RateLimited(SourceUnavailable):
+class ServiceFailure(SourceUnavailable):
+    """A request that was given up. Its arguments are the service's name and the reason."""
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
+
+
+class RateLimited(ServiceFailure):
     """The service works, but the time or the permission to wait for it ran out."""
 
 
@@ -69,7 +76,7 @@ class Client:
         credential: Credential | None = None,
         advise: Callable[[int, str], str | None] = lambda *_: None,
     ) -> None:
-        """`advise` knows what this provider means by an HTTP status and its reason."""
+        """Open a session. `advise` says what this provider means by a status and its reason."""
         self._source, self._key, self._credential = source, request.key, credential
         self._advise, self.secret_name = advise, credential.name if credential else None
         usual = time.time() + DEFAULT_PATIENCE_S
@@ -89,7 +96,7 @@ class Client:
         self._session.close()
 
     def _keeps_secret(self, record: logging.LogRecord) -> bool:
-        """urllib3 logs malformed headers in full, and a server may echo ours in them."""
+        """Whether a log record is free of the secret, which a server may echo in a bad header."""
         return not self._secret or self._secret not in record.getMessage()
 
     def redact(self, text: str) -> str:
@@ -136,9 +143,8 @@ class Client:
             # Raised outside the handler, so that no exception that saw the secret is chained.
             if not retry:
                 tries = f" Tried {attempts} times." if attempts > 1 else ""
-                raise (RateLimited if limited else SourceUnavailable)(
-                    f"{self.name(url)}: {reason}.{tries}"
-                )
+                kind = RateLimited if limited else ServiceFailure
+                raise kind(self.name(url), f"{reason}.{tries}")
             log.info("%s: %s. Asking again in %.0f s.", self.name(url), reason, wait_s)
             sleep(wait_s)
 
@@ -232,7 +238,7 @@ def _parse(body: bytes, parse: Callable[[bytes], T]) -> T:
 
 
 def _seconds_to_wait(retry_after: str) -> float | None:
-    """Retry-After holds either seconds or a date."""
+    """The wait that a Retry-After header asks for, in seconds or as a date. None if unreadable."""
     if retry_after.strip().isdecimal():
         return float(retry_after)
     try:

@@ -19,7 +19,7 @@ from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import MAX_REPLY_MB, Client, json_object, number
 from bidder.data.sources.web.replies import INCOMPLETE_MAX_AGE_S, SharedReplies, Table
-from bidder.data.sources.web.windows import DAY, Download, Window, price_days, request_windows
+from bidder.data.sources.web.windows import DAY, Download, Window, price_days
 from bidder.market.zones import plain
 
 URL = "https://api.energidataservice.dk"
@@ -68,7 +68,7 @@ def read_energidataservice(source: EnergiDataServiceSource, request: Request) ->
             f"{request.key}: Energi Data Service has prices in EUR and DKK, but market.currency "
             f"is {currency}. Prices are not converted."
         )
-    fetched, days = Download(), price_days(source, request)
+    fetched, days = Download(source, request), price_days(source, request)
 
     def fetch(client: Client, data: _DataSet, window: Window) -> pd.DataFrame:
         rows = _prices(client, source, request, data, area, window)
@@ -81,8 +81,7 @@ def read_energidataservice(source: EnergiDataServiceSource, request: Request) ->
             spans = {day: _danish_dates(Window(day, day), data) for day in days}
             held = [day for day, (start, end) in spans.items() if start < end]
             if not fetched.failed:
-                windows = request_windows(held, max(data.min_window_days, source.window_days))
-                fetched.gather(windows, partial(fetch, client, data))
+                fetched.gather(held, partial(fetch, client, data), data.min_window_days)
     oldest = _DATA_SETS[request.series][-1]
     if days[0].date < oldest.start:
         fetched.notes.append(f"{oldest.name} starts on {oldest.start}.")

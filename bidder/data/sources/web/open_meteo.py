@@ -14,18 +14,7 @@ from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import Client, Credential, json_object, number
 from bidder.data.sources.web.replies import SharedForecast, Table
 from bidder.data.sources.web.weather_variables import VARIABLES, Variable
-from bidder.data.sources.web.windows import (
-    DAY,
-    HOUR_S,
-    Download,
-    Window,
-    days_between,
-    days_to_bid,
-    fetch_time,
-    incomplete,
-    request_windows,
-    stored_starts,
-)
+from bidder.data.sources.web.windows import DAY, HOUR_S, Download, Window
 from bidder.market.days import DeliveryDay
 
 # A day-2 value was predicted 48 hours ahead, by a run that takes up to 6 hours to appear.
@@ -76,51 +65,49 @@ def _advise(status: int, reason: str, keyed: bool) -> str | None:
     return None
 
 
-class _Weather:
+class _Weather(Download):
+    """One read. It never backfills a held period, which could outrank the forecast a bid used."""
+
+    source: OpenMeteoSource
+
     def __init__(self, source: OpenMeteoSource, request: Request, client: Client) -> None:
-        self._source, self._request, self._client = source, request, client
-        self._variable, self._fetched = VARIABLES[source.variable], Download()
-        # A held period is never backfilled: that could outrank the forecast that a bid used.
-        self._held = stored_starts(request)
+        super().__init__(source, request)
+        self._client, self._variable = client, VARIABLES[source.variable]
 
     def read(self) -> Readings:
-        source, request, fetched = self._source, self._request, self._fetched
-        first, last = days_to_bid(request)
-        today = request.market.day_after(request.now) - DAY
+        today, last = self.tomorrow - DAY, self.last
         if last >= today:
             # One day to spare, so that tomorrow's bid has a forecast through an outage.
             last = min(last + DAY, today + _HORIZON_DAYS * DAY)
-            current = days_between(today - source.reread_days * DAY, last, request)
-            fetched.gather(request_windows(current, source.window_days), self._forecast)
-        forecasts = list(fetched.tables)
+            self.gather(self.days(today - self.source.reread_days * DAY, last), self._forecast)
+        forecasts = list(self.tables)
 
-        days = days_between(min(first, last) - source.history_days * DAY, last, request)
-        closed = [day for day in days if self._closed(day)]
-        covered = [day for day in incomplete(closed, self._held) if day.date >= _PREVIOUS_RUNS_FROM]
-        fetched.gather(request_windows(covered, source.window_days), self._previous_runs)
+        closed = [day for day in self.history(last) if self._closed(day)]
+        covered = [day for day in self.incomplete(closed) if day.date >= _PREVIOUS_RUNS_FROM]
+        self.gather(covered, self._previous_runs)
 
         # A bid made after its gate closure would otherwise have no weather for these periods.
-        recent = days_between(today - DAY, today + DAY, request)
+        recent = self.days(today - DAY, today + DAY)
         until = max(day.end.timestamp() for day in recent if self._closed(day))
-        fetched.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
+        self.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
+
         # After a mere outage, hindsight must not take the place of forecasts that do exist.
-        if not fetched.failed:
-            past = [day for day in incomplete(closed, self._held) if day.date < today]
-            fetched.gather(request_windows(past, source.window_days), self._archive)
-        return fetched.readings()
+        if not self.failed:
+            self.gather([day for day in self.incomplete(closed) if day.date < today], self._archive)
+        return self.readings()
 
     def _closed(self, day: DeliveryDay) -> bool:
-        return self._request.market.gate(day.date) < self._request.now
+        return self.request.market.gate(day.date) < self.request.now
 
     def _forecast(self, window: Window) -> pd.DataFrame:
-        return self._mean(FORECAST, window).assign(known_at=fetch_time(self._request))
+        return self._mean(FORECAST, window).assign(known_at=self.known_at)
 
     def _previous_runs(self, window: Window) -> pd.DataFrame:
         rows = self._mean(PREVIOUS_RUNS, window)
         # A period's value also rests on the instant that follows it.
         last_instant = -(-(rows["start"] + rows["seconds"]) // HOUR_S) * HOUR_S
         rows = rows.assign(known_at=last_instant - _DAY_2_KNOWN_AHEAD_S)
-        return self._take_new(rows[rows["known_at"] <= self._request.now.timestamp()])
+        return self._take_new(rows[rows["known_at"] <= self.request.now.timestamp()])
 
     def _archive(self, window: Window) -> pd.DataFrame:
         return self._hindsight(self._mean(ARCHIVE, window))
@@ -128,15 +115,15 @@ class _Weather:
     def _hindsight(self, rows: pd.DataFrame) -> pd.DataFrame:
         rows = self._take_new(rows).assign(known_at=np.nan)
         if not rows.empty:
-            self._fetched.notes.append(
+            self.notes.append(
                 f"Some {self._variable.plural} are hindsight: no forecast from before their gate "
                 "closure could be had."
             )
         return rows
 
     def _take_new(self, rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows[~rows["start"].isin(self._held)]
-        self._held.update(rows["start"].tolist())
+        rows = rows[~rows["start"].isin(self.held)]
+        self.held.update(rows["start"].tolist())
         return rows
 
     def _mean(self, api: Api, window: Window) -> pd.DataFrame:
@@ -146,22 +133,22 @@ class _Weather:
             "hourly": self._variable.name + api.suffix,
             "start_date": f"{window.first.start:%Y-%m-%d}",
             "end_date": f"{window.last.end.ceil('h'):%Y-%m-%d}",
-            "models": api.model or self._source.model or DEFAULT_MODEL,
+            "models": api.model or self.source.model or DEFAULT_MODEL,
             "cell_selection": self._variable.cell_selection,
             # A named zone would apply today's offset to the whole range.
             "timezone": "GMT",
             "timeformat": "unixtime",
         }
         by_site = []
-        for site in self._source.sites:
+        for site in self.source.sites:
             place = {"latitude": f"{site.latitude:.5f}", "longitude": f"{site.longitude:.5f}"}
-            by_site.append(self._at_site(api.url(self._source), parameters | place, window))
+            by_site.append(self._at_site(api.url(self.source), parameters | place, window))
             if missing := int(np.isnan(by_site[-1]).sum()):
-                self._fetched.notes.append(
+                self.notes.append(
                     f"Open-Meteo ({api.name}) lacks {missing} of {len(starts)} periods at "
                     f"{site.latitude:g}, {site.longitude:g} for {window}. They get no mean."
                 )
-        mean = np.average(by_site, axis=0, weights=[site.weight for site in self._source.sites])
+        mean = np.average(by_site, axis=0, weights=[site.weight for site in self.source.sites])
         period_s = window.first.period_minutes * 60
         return pd.DataFrame({"start": starts, "seconds": period_s, "value": mean}).dropna()
 
@@ -175,9 +162,9 @@ class _Weather:
             return self._client.get(url, query, parse, _explain)
 
         # Temperature is read at a pool's own sites, while a zone's wind and sun serve many pools.
-        if not self._request.spec.is_predictor:
+        if not self.request.spec.is_predictor:
             return on_periods(download())
-        shared = SharedForecast(url, query, self._client, self._source, self._request)
+        shared = SharedForecast(url, query, self._client, self.source, self.request)
         return on_periods(shared.recent(lambda r: not np.isnan(on_periods(r)).any(), download))
 
 

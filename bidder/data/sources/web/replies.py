@@ -19,7 +19,7 @@ from bidder.core.checksums import digest
 from bidder.core.errors import SourceUnavailable
 from bidder.core.paths import home
 from bidder.data.sources.readings import Request
-from bidder.data.sources.web.client import Client, RateLimited
+from bidder.data.sources.web.client import Client, RateLimited, ServiceFailure
 
 MAX_AGE_S = 3600  # published prices may be revised
 INCOMPLETE_MAX_AGE_S = 300  # of a reply that lacks a value which may have been published since
@@ -96,8 +96,8 @@ class SharedReplies:
             table = download()
         except RateLimited:
             raise  # the next in line may have more time
-        except SourceUnavailable as error:
-            reason = str(error).removeprefix(f"{self._name}: ")
+        except ServiceFailure as error:
+            reason = error.args[-1]
             with suppress(OSError):
                 self._path("failure").write_text(json.dumps([time.time(), self._effort, reason]))
             raise
@@ -108,7 +108,7 @@ class SharedReplies:
         return table
 
     def _failure_meanwhile(self) -> str | None:
-        """In an outage, those who waited must not each sit through the same timeouts in turn."""
+        """Why another's request failed while we waited, so that we skip the same timeouts."""
         with suppress(OSError, ValueError, TypeError):
             failed_at, effort, reason = json.loads(self._path("failure").read_text())
             if self._began < failed_at <= time.time() and effort == self._effort:

@@ -1,7 +1,7 @@
 """Work out which days to ask a service for, and split them into requests."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
@@ -38,17 +38,44 @@ class Window:
         return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
 
 
-@dataclass
+Fetch = Callable[[Window], pd.DataFrame]
+
+
 class Download:
-    """What one read has gathered so far."""
+    """One read from a service: the days that it needs, and what it has gathered so far."""
 
-    tables: list[pd.DataFrame] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    failed: bool = False
+    def __init__(self, source: Provider, request: Request) -> None:
+        self.source, self.request, self.failed = source, request, False
+        self.tables: list[pd.DataFrame] = []
+        self.notes: list[str] = []
+        self.tomorrow = request.market.day_after(request.now)
+        self.first, self.last = request.days or (self.tomorrow, self.tomorrow)  # the days to bid
+        stored = [] if request.stored is None else request.stored.as_unit("s").asi8.tolist()
+        self.held: set[int] = set(stored)  # the starts of the periods that need no request
 
-    def gather(self, windows: list[Window], fetch: Callable[[Window], pd.DataFrame]) -> None:
+    def days(self, first: date, last: date) -> list[DeliveryDay]:
+        day = DeliveryDay(first, self.request.market.timezone, self.request.market.period_minutes)
+        return [day.shift(n) for n in range((last - first).days + 1)]
+
+    def history(self, last: date) -> list[DeliveryDay]:
+        """The days up to `last`, from `history_days` before the first day to bid."""
+        return self.days(min(self.first, last) - self.source.history_days * DAY, last)
+
+    def incomplete(self, days: Iterable[DeliveryDay]) -> list[DeliveryDay]:
+        return [day for day in days if not self.held.issuperset(day.starts.asi8.tolist())]
+
+    @property
+    def known_at(self) -> int:
+        """Now, floored to the hour so that a repeat adds no rows, but never back across a gate."""
+        now = int(self.request.now.timestamp())
+        markets = filter(None, [self.request.market, self.request.intraday])
+        days = [self.tomorrow + n * DAY for n in (-1, 0, 1)]
+        gates = [int(market.gate(day).timestamp()) for market in markets for day in days]
+        return max([now - now % HOUR_S, *(gate + 1 for gate in gates if gate < now)])
+
+    def gather(self, days: Iterable[DeliveryDay], fetch: Fetch, min_window_days: int = 1) -> None:
         """Fetch until a window fails. Trouble with old history must not cost the newest days."""
-        for window in windows:
+        for window in _windows(days, max(min_window_days, self.source.window_days)):
             try:
                 self.tables.append(fetch(window))
             except BidderError as error:
@@ -67,38 +94,12 @@ class Download:
 
 
 def table_of(rows: Iterable[tuple[int, int, float]]) -> pd.DataFrame:
+    """Rows of `start`, `seconds` and `value`, as `Readings` holds them."""
     types = {"start": "int64", "seconds": "int64", "value": float}
     return pd.DataFrame(list(rows), columns=list(types)).astype(types)
 
 
-def days_to_bid(request: Request) -> tuple[date, date]:
-    tomorrow = request.market.day_after(request.now)
-    return request.days or (tomorrow, tomorrow)
-
-
-def fetch_time(request: Request) -> int:
-    """Floored to the hour, so that a repeat adds no rows, but never back across a gate."""
-    now = int(request.now.timestamp())
-    tomorrow = request.market.day_after(request.now)
-    markets = filter(None, [request.market, request.intraday])
-    gates = [int(m.gate(tomorrow + n * DAY).timestamp()) for m in markets for n in (-1, 0, 1)]
-    return max([now - now % HOUR_S, *(gate + 1 for gate in gates if gate < now)])
-
-
-def days_between(first: date, last: date, request: Request) -> list[DeliveryDay]:
-    day = DeliveryDay(first, request.market.timezone, request.market.period_minutes)
-    return [day.shift(n) for n in range((last - first).days + 1)]
-
-
-def stored_starts(request: Request) -> set[int]:
-    return set() if request.stored is None else set(request.stored.as_unit("s").asi8.tolist())
-
-
-def incomplete(days: Iterable[DeliveryDay], held: set[int]) -> list[DeliveryDay]:
-    return [day for day in days if not held.issuperset(day.starts.asi8.tolist())]
-
-
-def request_windows(days: Iterable[DeliveryDay], window_days: int) -> list[Window]:
+def _windows(days: Iterable[DeliveryDay], window_days: int) -> list[Window]:
     """The fewest windows that hold `days`, newest first. Scattered holes share a request."""
     windows: list[Window] = []
     for day in sorted(days, reverse=True):
@@ -111,8 +112,7 @@ def request_windows(days: Iterable[DeliveryDay], window_days: int) -> list[Windo
 
 def price_days(source: Provider, request: Request) -> list[DeliveryDay]:
     """The history's incomplete days and the trailing window, up to tomorrow at most."""
-    first, last = days_to_bid(request)
-    last = min(last, request.market.day_after(request.now))
-    trailing = days_between(last - source.reread_days * DAY, last, request)
-    history = days_between(min(first, last) - source.history_days * DAY, last, request)
-    return sorted({*trailing, *incomplete(history, stored_starts(request))})
+    read = Download(source, request)
+    last = min(read.last, read.tomorrow)
+    trailing = read.days(last - source.reread_days * DAY, last)
+    return sorted({*trailing, *read.incomplete(read.history(last))})
