@@ -19,8 +19,7 @@ from sklearn.svm import OneClassSVM
 
 from benchmarks.homes_case import home
 from bidder.fleets.homes.check import Feasibility, check
-from bidder.fleets.homes.examples import examples, nudged
-from bidder.fleets.homes.held_out import hold_out
+from bidder.fleets.homes.examples import examples, hold_out, nudged
 from bidder.fleets.homes.search import search
 from bidder.fleets.homes.surrogate import BEST, Surrogate, SvddParameters
 

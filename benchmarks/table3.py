@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from bidder.core.errors import SolverError
-from bidder.models.homothetic.nonlinear import COLD_ITERATIONS
-from bidder.models.ramp.benchmarks import TWO_STEP_PENALTIES
+from bidder.models.homothetic.estimation import COLD_ITERATIONS
+from bidder.models.ramp.model import TWO_STEP_PENALTIES
 from bidder.models.registry import make_model
 from tests.support import pool
 

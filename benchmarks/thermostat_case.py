@@ -9,11 +9,10 @@ from benchmarks.thermostat_deterministic import deterministic_power_kw
 from benchmarks.thermostat_paper import count_states
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats
-from bidder.fleets.thermostats.chain import Chain
+from bidder.fleets.thermostats.chain import Chain, Partition
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.energy_cost import EnergyCost
 from bidder.fleets.thermostats.fleet import ThermostatFleet
-from bidder.fleets.thermostats.partition import Partition
+from bidder.fleets.thermostats.mpc import EnergyCost
 from bidder.fleets.thermostats.simulation import FleetSimulation
 
 AMBIENT_C = 32.0

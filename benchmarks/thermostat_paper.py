@@ -5,9 +5,8 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from bidder.core.arrays import Bools, Floats
-from bidder.fleets.thermostats.chain import Chain
+from bidder.fleets.thermostats.chain import Chain, Partition, from_cumulative
 from bidder.fleets.thermostats.fleet import ThermostatFleet
-from bidder.fleets.thermostats.partition import Partition, from_cumulative
 
 
 class PaperPartition(Partition):

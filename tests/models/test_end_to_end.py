@@ -66,7 +66,7 @@ def second_solver(programme):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_layer_matches_a_second_solver_with_every_kind_of_limit_active(jax, kind):
-    from bidder.models.end_to_end.layer import kkt_response
+    from bidder.models.end_to_end.training import kkt_response
 
     programme = problem(kind)
     solution, expected = solve(programme), second_solver(programme)
@@ -98,7 +98,7 @@ def test_the_total_limit_by_hand():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_gradients_match_finite_differences(jax, kind):
-    from bidder.models.end_to_end.layer import kkt_response
+    from bidder.models.end_to_end.training import kkt_response
 
     random = np.random.default_rng(0)
     mix, headroom = random.normal(size=(8, 25)), random.uniform(1, 5, (8, 25))

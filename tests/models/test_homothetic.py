@@ -13,7 +13,7 @@ from bidder.config.homothetic import HomotheticSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory, SolverError
 from bidder.core.serialise import to_data
-from bidder.models.homothetic import ColdStartModel, HomotheticModel, heuristic, nonlinear
+from bidder.models.homothetic import ColdStartModel, HomotheticModel, estimation
 from bidder.models.homothetic.forward import Forward, tie_break
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.prototype import least_cost_kw
@@ -71,8 +71,8 @@ def example():
     history = simulated()
     fitted = model().fit(history)
     sample = read_sample(history, history.training_days(7), as_bid=False)
-    homothet = heuristic.estimate_homothet(fitted.parameters, sample)
-    return fitted, history, next(heuristic.estimate_utilities(homothet, sample, [20])), sample
+    homothet = estimation.estimate_homothet(fitted.parameters, sample)
+    return fitted, history, next(estimation.estimate_utilities(homothet, sample, [20])), sample
 
 
 @pytest.mark.parametrize(("name", "mae_kw"), [("similar", 52.5), ("diverse", 16.9)])
@@ -96,8 +96,8 @@ def test_ipopts_estimate_is_kept_only_if_it_is_better_on_held_out_days(monkeypat
     fitted, history, *_ = example()
     good = fitted.parameters
     bad = replace(good, nu=good.nu + 0.5)
-    monkeypatch.setattr(heuristic, "estimate_utilities", lambda *_: [bad if better else good])
-    monkeypatch.setattr(nonlinear, "refine", lambda *_: (good if better else bad, Status.OPTIMAL))
+    monkeypatch.setattr(estimation, "estimate_utilities", lambda *_: [bad if better else good])
+    monkeypatch.setattr(estimation, "refine", lambda *_: (good if better else bad, Status.OPTIMAL))
     tuning = model(nlp_iterations=1).tune(history)
     assert (tuning["held_out_kw"]["nlp"] < tuning["held_out_kw"]["lp"]) == better
     assert tuning["parameters"]["nu"] == good.nu.tolist()
@@ -130,10 +130,10 @@ def test_the_linear_programmes_explain_a_load_that_the_model_made(gaps):
     load_kw = np.where(np.arange(len(sample)) % 7 if gaps else True, true_kw, np.nan)
     sample = replace(sample, load_kw=load_kw)
 
-    lower, upper = heuristic.estimate_homothet(truth, sample).power_bounds(sample)
+    lower, upper = estimation.estimate_homothet(truth, sample).power_bounds(sample)
     load = true_kw / truth.load_unit
     assert np.mean((lower - 1e-6 <= load) & (load <= upper + 1e-6)) > 0.95
-    found, rigid = heuristic.estimate_utilities(truth, sample, [0.1, 20])
+    found, rigid = estimation.estimate_utilities(truth, sample, [0.1, 20])
     errors_kw = [np.abs(replay(each, sample) - true_kw).mean() for each in (found, rigid)]
     assert errors_kw[0] < 0.15 * true_kw.std() and errors_kw[0] < errors_kw[1]
     assert found.nu[1:] == pytest.approx(truth.nu[1:], abs=0.15)  # the first block always runs
@@ -185,7 +185,7 @@ def test_the_optimality_problem_closes_the_gap_on_the_models_own_load():
 def test_the_nlp_starts_from_a_feasible_point_with_no_gap(blocks, shift):
     *_, parameters, sample = example()
     parameters = replace(parameters, nu=parameters.nu[:blocks], tau=parameters.tau + shift)
-    m = nonlinear.refinement_problem(parameters, sample)
+    m = estimation.refinement_problem(parameters, sample)
     assert min(row.slack() for row in m.component_data_objects(Constraint, active=True)) > -1e-3
     assert abs(value(m.gap)) < 0.05  # the surcharge that breaks ties
 
@@ -195,7 +195,7 @@ def test_ipopt_moves_wrong_utilities_towards_those_that_made_the_load():
     truth = replace(parameters, nu=np.linspace(1.4, 0.4, 6), rho=np.zeros(5), slack_cost=0.1)
     sample = replace(sample, load_kw=replay(truth, sample))
     start = replace(truth, nu=truth.nu + 0.1)
-    refined, status = nonlinear.refine(start, sample, HomotheticSettings())
+    refined, status = estimation.refine(start, sample, HomotheticSettings())
     before_kw, after_kw = (
         np.abs(replay(p, sample) - sample.load_kw).mean() for p in (start, refined)
     )
@@ -306,7 +306,7 @@ def test_the_cold_start_keeps_ipopts_point_as_it_is():
 
 
 def test_a_cold_start_never_bids_a_point_that_ipopt_has_barely_moved(monkeypatch):
-    monkeypatch.setattr(nonlinear, "COLD_ITERATIONS", (1,))
+    monkeypatch.setattr(estimation, "COLD_ITERATIONS", (1,))
     with pytest.raises(SolverError, match="no usable"):
         model(ColdStartModel).fit(simulated())
 

@@ -10,11 +10,10 @@ import pytest
 from bidder.bidding.utility import bought_kw
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.pool import Pool, Prototype
-from bidder.models.homothetic import HomotheticModel, heuristic
+from bidder.models.homothetic import HomotheticModel, estimation
 from bidder.models.homothetic.calibration import Calibration
 from bidder.models.homothetic.forward import Forward, solve_paths
-from bidder.models.homothetic.horizon import read_horizon
-from bidder.models.homothetic.sample import read_sample
+from bidder.models.homothetic.sample import read_horizon, read_sample
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.outcome import Outcome, Status
 from tests.models.test_homothetic import paths, price, simulated, weather
@@ -157,14 +156,14 @@ def test_the_weekly_tuning_runs_the_papers_estimation_to_its_end():
 
 
 def test_a_failure_of_the_papers_estimation_is_named_and_leaves_the_search(monkeypatch):
-    monkeypatch.setattr(heuristic, "solve_lp", lambda _: Outcome(Status.TIME_LIMIT))
+    monkeypatch.setattr(estimation, "solve_lp", lambda _: Outcome(Status.TIME_LIMIT))
     fitted = model().fit(simulated())
     assert fitted.diagnostics.kept == "search"
     assert "feasibility problem with status 'time limit'" in facts(fitted)["The paper's estimation"]
 
 
 def test_a_crash_of_ipopt_leaves_the_search(monkeypatch):
-    arm("bidder.models.homothetic.nonlinear", "solve_nlp", "raise", replace=monkeypatch.setattr)
+    arm("bidder.models.homothetic.estimation", "solve_nlp", "raise", replace=monkeypatch.setattr)
     fitted = model().fit(simulated())
     assert fitted.diagnostics.kept == "search"
     assert "no result" in facts(fitted)["The paper's estimation"]

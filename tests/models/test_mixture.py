@@ -19,7 +19,7 @@ from bidder.models.mixture import MixtureModel
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import BATTERY, COLUMNS, COOLING, DIMENSIONS, HEATING, Family
-from bidder.models.mixture.sample import fold_of
+from bidder.models.mixture.weights import fold_of
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from tests.pools import simulate_pool
 from tests.support import make_history, pool

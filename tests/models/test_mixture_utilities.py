@@ -9,9 +9,8 @@ from bidder.bidding.utility import bought_kw
 from bidder.data.history import LOAD, PRICE
 from bidder.features.lags import LagFeatures
 from bidder.models.mixture.horizon import Planner
-from bidder.models.mixture.kernel import state_chain
+from bidder.models.mixture.kernel import demand, state_chain
 from bidder.models.mixture.prototypes import BATTERY, HEATING
-from bidder.models.mixture.utilities import demand
 from tests import support
 from tests.commands import command
 from tests.models import test_predictor_effect as solar

@@ -18,7 +18,7 @@ from bidder.data.history import LOAD, PRICE
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.benchmarks.boosting import BoostingModel
 from bidder.models.ramp import RampModel
-from bidder.models.ramp.benchmarks import TwoStepModel
+from bidder.models.ramp.model import TwoStepModel
 from bidder.models.utilities import Utilities
 from tests.support import make_history, read_archive, write_portfolio
 

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bidder.solvers.chain import solve_chain, workspace
-from bidder.solvers.chain_blocks import add_blocks, load_and_surplus, no_blocks
+from bidder.solvers.chain import add_blocks, load_and_surplus, no_blocks, solve_chain, workspace
 from tests.solvers.chain_lp import chain_programme
 
 

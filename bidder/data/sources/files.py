@@ -11,8 +11,8 @@ from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
 from bidder.tables import limits, read_table
-from bidder.tables.formats.encodings import CODE_PAGES, encoding_of
 from bidder.tables.formats.reader import file_form
+from bidder.tables.formats.text import CODE_PAGES, encoding_of
 
 
 def read_files(source: FileSource, request: Request) -> Readings:

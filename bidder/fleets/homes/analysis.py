@@ -9,8 +9,7 @@ from bidder.config.homes import HomeKind, Homes
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
-from bidder.fleets.homes.examples import examples
-from bidder.fleets.homes.held_out import Misclassified, hold_out
+from bidder.fleets.homes.examples import Misclassified, examples, hold_out
 from bidder.fleets.homes.model import CONSTRAINTS, Home, Schedules
 from bidder.fleets.homes.scenarios import NetLoadForecast
 from bidder.fleets.homes.search import search

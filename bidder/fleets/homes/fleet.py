@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from bidder.core.arrays import Bools, Floats
-from bidder.fleets.homes.decoder import decode, least_sunny
-from bidder.fleets.homes.heating import cheapest_heating
+from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny
+from bidder.fleets.homes.devices import Tank
 from bidder.fleets.homes.model import Home, Schedules
 from bidder.fleets.homes.programme import BatteryProgramme, KindCommitment
 from bidder.market.grid import snap
@@ -19,6 +19,7 @@ GAP = 0.02  # of what one cycle of the batteries could earn
 SWING_COST = 0.2  # of energy's price, on straying from a period's mean: above a round trip's loss
 
 Band = tuple[Floats, Floats]  # the least and the most to buy in each period, in MW
+GRID = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,3 +163,31 @@ def _start(
     cost = home.meter_kw(found) @ prices * home.storage.hours - end_value * home.left_kwh(found)
     best = found[[int(cost.argmin())]]
     return best.on, home.penalty(best) == 0
+
+
+def cheapest_heating(tank: Tank, prices: Floats, end_value: float) -> Bools:
+    """The cheapest switchings (1, T), by dynamic programming over the tank's temperature.
+
+    `prices` are by step, and heat that is left at the end has this `end_value`.
+    """
+    on = np.zeros((1, len(prices)), dtype=bool)
+    if not tank.power_kw:
+        return on
+    grid_c, floor_c = np.linspace(tank.min_c, tank.max_c, GRID), tank.floor_c()
+    penalty = 1e3 * (np.abs(prices).max() + abs(end_value) + 1)
+    to_go = [-end_value * grid_c] * len(prices)  # after each step. Energy is counted in °C
+
+    def costs(now_c: Floats, t: int) -> Floats:
+        after_c = np.array([tank.after(now_c, switch, t) for switch in (0, 1)])
+        outside_c = np.maximum(floor_c[t] - after_c, 0) + np.maximum(after_c - tank.max_c, 0)
+        heating = np.array([[0], [tank.rise_c * prices[t]]])
+        return np.asarray(heating + penalty * outside_c + np.interp(after_c, grid_c, to_go[t]))
+
+    for t in range(len(prices) - 1, 0, -1):
+        # Below the floor there is no plan, and its penalty must not leak into the states above.
+        to_go[t - 1] = costs(np.maximum(grid_c, floor_c[t - 1]), t).min(axis=0)
+    now_c = np.full(1, tank.initial_c, dtype=float)
+    for t in range(len(prices)):
+        on[0, t] = costs(now_c, t).argmin()
+        now_c = tank.after(now_c, on[0, t], t)
+    return keep_warm(tank, on)

@@ -1,4 +1,4 @@
-"""Choose each step's set-point so that the fleet draws each period's energy."""
+"""Estimate the fleet's state, and choose the set-points that draw each period's energy."""
 
 from functools import lru_cache
 
@@ -9,7 +9,6 @@ from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
 from bidder.fleets.thermostats.chain import Chain
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.kalman import KalmanFilter
 from bidder.fleets.thermostats.mpc import TrackingCost, rate_limited_sequences, tracking_cost
 
 METER_NOISE = 0.002  # of full power: the paper's 0.5% of a draw that is 40% of it
@@ -19,6 +18,34 @@ MPC_STEPS = 3
 # Chance averages out in a larger fleet, and the model's errors do not. So the filter never trusts
 # the model more than it would for this many devices.
 MODELLED_DEVICES = 500
+
+
+class KalmanFilter:
+    """The conditional Kalman filter of section IV-A: a fleet's state from its total power alone.
+
+    It is for a chain of one cluster, since the covariance is dense.
+    """
+
+    def __init__(self, counts: Floats, meter_noise_kw: float) -> None:
+        self.counts = counts
+        self.covariance = np.diag(counts) - np.outer(counts, counts) / counts.sum()  # multinomial
+        self._meter_variance = meter_noise_kw**2
+
+    def predict(self, chain: Chain, setpoint_c: float) -> None:
+        """F·P·Fᵀ + Σ(x), with Σ(x) = diag(F·x) − F·diag(x)·Fᵀ folded into the products."""
+        transition = chain.transition(setpoint_c)
+        present = self.counts.clip(min=0)  # Proposition 1 holds for these alone
+        diagonal = np.diag_indices(len(present))
+        self.covariance[diagonal] -= present
+        self.covariance = transition @ (transition @ self.covariance).T
+        self.covariance[diagonal] += transition @ present
+        self.counts = transition @ self.counts
+
+    def update(self, chain: Chain, measured_kw: float) -> None:
+        cross = self.covariance @ chain.power_kw
+        gain = cross / (chain.power_kw @ cross + self._meter_variance)
+        self.counts = self.counts + gain * (measured_kw - chain.power_kw @ self.counts)
+        self.covariance -= np.outer(gain, cross)
 
 
 class Tracker:

@@ -8,9 +8,8 @@ import numpy as np
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.fleets.thermostats.chain import Chain
+from bidder.fleets.thermostats.chain import Chain, Partition, graded_partition
 from bidder.fleets.thermostats.fleet import ThermostatFleet
-from bidder.fleets.thermostats.partition import Partition, graded_partition
 
 # Bins in half a dead-band, as in section V-C. A wide comfort band gets fewer, to bound the filter.
 MOST_INNER_BINS, LEAST_INNER_BINS, COMFORT_BINS = 8, 2, 160

@@ -7,7 +7,7 @@ import numpy as np
 
 from bidder.core.arrays import Floats
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.energy_cost import EnergyCost, SetpointSchedule
+from bidder.fleets.thermostats.mpc import EnergyCost, SetpointSchedule
 from bidder.fleets.thermostats.plan import TOO_FAST, DispatchPlan, make_plan
 from bidder.fleets.thermostats.simulation import SimulatedDay, simulate_plan
 

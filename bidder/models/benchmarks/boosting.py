@@ -19,8 +19,7 @@ from bidder.features.events import event_days
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Model
-from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs
-from bidder.models.benchmarks.boosting_linear import PriceIndex, ridge
+from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs, PriceIndex, ridge
 from bidder.models.benchmarks.trees import Regression, Splits, Trees
 from bidder.models.training import FittedOnWindow, TrainingSummary, predictor_facts
 

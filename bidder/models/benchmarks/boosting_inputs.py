@@ -1,11 +1,13 @@
-"""The inputs of the boosting model."""
+"""The inputs of `boosting`, and its linear part: trees cannot leave the range that they saw."""
 
+from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bidder.core.arrays import Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.features.lags import LagFeatures
 from bidder.models.training import TrainingSummary
 
@@ -13,6 +15,9 @@ LIKE_HALF_LIFE_DAYS = 4
 LEAK_HOURS = (10, 30)  # time constants of stored heat: a light and a heavy building
 N_RECENT = 9  # the leading columns, which compare with recent days or repeat their load
 PRICE_COLUMNS = slice(17, -1)  # those that are made from prices alone
+RIDGE = 0.01
+RIDGE_DAYS = 2.5
+SATURATION = 1.5  # in standard deviations, beyond which a price input counts little more
 
 
 class BoostingInputs:
@@ -144,3 +149,42 @@ def _storage_gains(padded: Floats, padding: int, per_hour: int) -> list[Floats]:
         leak = np.arange(1, padding + 1) / (per_hour * hours)
         gains += [(later - leak).max(axis=2) - now, (earlier + leak).min(axis=2) - now]
     return gains
+
+
+@dataclass(frozen=True)
+class PriceIndex:
+    """The price inputs summed into one number, which is a first guess at the response.
+
+    Recent load holds the response to its own days' prices. The index says how today's differs.
+    """
+
+    centre: list[float]
+    spread: list[float]
+    weights: list[float]
+
+    @classmethod
+    def learn(cls, inputs: BoostingInputs, rows: Bools, weight: Floats) -> Self:
+        """Regress the load's departures from the anchor on the training `rows`, with weights."""
+        prices = inputs.observed[rows, PRICE_COLUMNS]
+        spread = SATURATION * np.where(np.ptp(prices, axis=0) > 1e-9, prices.std(axis=0), 1)
+        centre = prices.mean(axis=0)
+        terms = np.tanh((inputs.observed[:, PRICE_COLUMNS] - centre) / spread)
+        departures = [term - inputs.usual(term) for term in terms.T]
+        design = np.column_stack([*departures, inputs.departures])[rows]
+        days = len(np.unique(inputs.features.row[rows]))
+        weights = ridge(design, (inputs.load - inputs.anchor)[rows], weight, days)
+        return cls(centre.tolist(), spread.tolist(), weights[: len(centre)].tolist())
+
+    def at(self, inputs: Floats) -> Floats:
+        terms = inputs[:, PRICE_COLUMNS] - self.centre
+        terms /= self.spread
+        # Unlike a matrix product, this rounds a row alike however many come with it.
+        return np.asarray(np.einsum("nk,k->n", np.tanh(terms, out=terms), self.weights))
+
+
+def ridge(inputs: Floats, target: Floats, weight: Floats, days: int) -> Floats:
+    """Weighted least squares, shrunk the more the fewer days there are."""
+    weighted = inputs.T * (weight / weight.sum())
+    gram = weighted @ inputs
+    penalty = RIDGE * np.diag(gram) + (RIDGE_DAYS / days) ** 2 * (np.diag(gram) + 0.1)
+    return np.asarray(np.linalg.solve(gram + np.diag(penalty), weighted @ target), dtype=float)

@@ -12,9 +12,8 @@ from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Fitted
 from bidder.models.homothetic.calibration import Calibration
 from bidder.models.homothetic.forward import demand, solve_paths
-from bidder.models.homothetic.horizon import read_horizon
 from bidder.models.homothetic.parameters import Parameters
-from bidder.models.homothetic.sample import HomotheticSample, read_sample
+from bidder.models.homothetic.sample import HomotheticSample, read_horizon, read_sample
 from bidder.models.training import predictor_facts
 from bidder.models.utilities import Utilities
 

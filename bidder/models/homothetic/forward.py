@@ -101,18 +101,18 @@ def demand(
     By (8i), a block's surplus is its utility, plus what its heat saves later, less the price.
     `sample` is one plan, and `wanted` marks T of its periods in a row.
     """
-    from bidder.solvers import chain_blocks  # Numba is slow to load
-    from bidder.solvers.chain import workspace
+    # Numba is slow to load.
+    from bidder.solvers.chain import add_blocks, load_and_surplus, no_blocks, workspace
 
     first = int(wanted.argmax())
-    blocks = chain_blocks.no_blocks(len(prices), int(wanted.sum()))
+    blocks = no_blocks(len(prices), int(wanted.sum()))
     shape = len(parameters.nu), len(sample)
     work, drawn = workspace(*shape), np.empty(shape)
     for part in parameters.parts() if parameters.beta else []:
         for path, _, chain in _chains(part, sample, prices):
             sizes, typical_price = (chain.size, part.load_unit), 1.0  # in price units
-            chain_blocks.add_blocks(*chain, work, drawn, first, *sizes, typical_price, blocks[path])
-    block_kw, surplus = chain_blocks.load_and_surplus(blocks)
+            add_blocks(*chain, work, drawn, first, *sizes, typical_price, blocks[path])
+    block_kw, surplus = load_and_surplus(blocks)
     least_kw = parameters.load_unit * parameters.power_bounds(sample)[0][wanted]
     return least_kw, block_kw, parameters.price_unit * surplus
 

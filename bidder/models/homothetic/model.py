@@ -17,9 +17,9 @@ from bidder.data.history import History
 from bidder.models.base import Model
 from bidder.models.homothetic.calibration import RECENT_DAYS
 from bidder.models.homothetic.fitted import FitDiagnostics, HomotheticFit
-from bidder.models.homothetic.horizon import Horizon
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
 from bidder.models.homothetic.prototype import modes_of
+from bidder.models.homothetic.sample import Horizon
 from bidder.models.homothetic.training import Estimate, TrainingDays
 
 # The search has seen all of the days, so it must beat the plain estimates by this share.
@@ -101,17 +101,17 @@ class HomotheticModel(Model[HomotheticSettings]):
         """Steps 1 to 3 of Section 3.2: the estimates `lp` and `nlp`, and how Ipopt ended."""
         from pyomo.common.gc_manager import PauseGC  # Pyomo is slow to import
 
-        from bidder.models.homothetic import heuristic, nonlinear
+        from bidder.models.homothetic import estimation
 
         sample, seen = training.paper_sample(hold_out=True), ~training.held_out
         with PauseGC():  # the collector would walk the growing models again and again
-            homothet = heuristic.estimate_homothet(training.neutral, sample)
-            starts = heuristic.estimate_utilities(homothet, sample, SLACK_COSTS)
+            homothet = estimation.estimate_homothet(training.neutral, sample)
+            starts = estimation.estimate_utilities(homothet, sample, SLACK_COSTS)
             judged = {start: training.judge(start) for start in starts}
             start = min(judged, key=lambda each: judged[each].errors_kw[seen].mean())
             if not self.settings.nlp_iterations:
                 return {"lp": judged[start]}, None
-            refined, status = nonlinear.refine(start, sample, self.settings)
+            refined, status = estimation.refine(start, sample, self.settings)
         nlp = {"nlp": training.judge(refined)} if refined else {}
         return {"lp": judged[start]} | nlp, str(status)
 
@@ -128,12 +128,12 @@ class ColdStartModel(HomotheticModel):
         return {}
 
     def fit(self, history: History, tuning: Json | None = None) -> HomotheticFit:
-        from bidder.models.homothetic import nonlinear
+        from bidder.models.homothetic import estimation
 
         settings = self.settings.model_copy(update={"past_midnight": False})
         training = TrainingDays(history, settings, self.pool)
         sample = training.paper_sample(hold_out=False)
-        found, status = nonlinear.solve_cold(training.neutral, sample, settings)
+        found, status = estimation.solve_cold(training.neutral, sample, settings)
         if found is None:
             raise SolverError(
                 f"Ipopt found no usable homothetic estimate without a start (status '{status}'). "

@@ -12,10 +12,9 @@ from scipy.optimize import differential_evolution
 from bidder.core.arrays import Floats
 from bidder.models.homothetic.calibration import Calibrator
 from bidder.models.homothetic.forward import solve_paths
-from bidder.models.homothetic.horizon import Horizon
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.prototype import sized_building
-from bidder.models.homothetic.sample import REGRESSOR_HOURS
+from bidder.models.homothetic.sample import REGRESSOR_HOURS, Horizon
 
 POPULATION, GENERATIONS = 20, 18
 # The ranges searched. Prices are in price units, and all but `_LINEAR` are searched by ratio.

@@ -13,10 +13,9 @@ from bidder.data.history import History
 from bidder.features.predictors import PredictorEffect
 from bidder.models.homothetic.calibration import Calibrator
 from bidder.models.homothetic.forward import solve_paths
-from bidder.models.homothetic.horizon import read_horizon
 from bidder.models.homothetic.parameters import Building, Parameters
 from bidder.models.homothetic.prototype import choose_building
-from bidder.models.homothetic.sample import HomotheticSample, read_sample
+from bidder.models.homothetic.sample import HomotheticSample, read_horizon, read_sample
 
 MIN_TRAINING_DAYS = 7
 PAPER_DAYS = 35  # the newest days that the paper's problems may see, whatever the window

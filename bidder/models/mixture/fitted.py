@@ -14,10 +14,9 @@ from bidder.models.base import Fact
 from bidder.models.mixture.horizon import Horizons, Planner
 from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
-from bidder.models.mixture.kernel import simulate
+from bidder.models.mixture.kernel import demand, simulate
 from bidder.models.mixture.prototypes import COLUMNS
 from bidder.models.mixture.saturation import Saturation
-from bidder.models.mixture.utilities import demand
 from bidder.models.training import FittedOnWindow, predictor_facts
 from bidder.models.utilities import Utilities
 

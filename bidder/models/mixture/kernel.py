@@ -1,4 +1,4 @@
-"""Solve every prototype's least-cost plan on every horizon, compiled and on all cores."""
+"""Every prototype's least-cost plan and its demand on every horizon, by compiled loops."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +10,7 @@ from bidder.core.workers import available_cores
 from bidder.models.mixture import horizon as h
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.prototypes import BATTERY, HEATING, WATER_HEATER
-from bidder.solvers.chain import solve_chain, workspace
+from bidder.solvers.chain import add_blocks, load_and_surplus, no_blocks, solve_chain, workspace
 
 _RATED_AT_C = (5.0, 28.0)  # the outdoor temperatures at which `lift_c` holds: heating, cooling
 _LEAST_EFFICIENCY = 0.3
@@ -120,3 +120,42 @@ def _simulate(
                 if inputs == 2:
                     power[k, column] += u[1, t] / size[1, t] - 1
                 column += 1
+
+
+def demand(
+    prototypes: Floats, ratings_kw: Floats, horizons: Horizons, price_scale: float
+) -> tuple[float, Floats, Floats]:
+    """The prototypes' least kW, and the kW and the surplus per MWh (S, T, B) of the blocks above.
+
+    `horizons` hold one day at S price paths. The least is negative if there are batteries.
+    """
+    blocks = no_blocks(len(horizons.periods), horizons.periods[0])
+    if len(prototypes):  # or no kernel has to be loaded
+        day = horizons.drivers, horizons.period_hours, horizons.steps_before
+        _add_prototypes(np.ascontiguousarray(prototypes), ratings_kw, *day, price_scale, blocks)
+    discharge_kw = float(ratings_kw[prototypes[:, 0] == BATTERY].sum())
+    block_kw, surplus = load_and_surplus(blocks)
+    return -discharge_kw, block_kw, price_scale * surplus
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _add_prototypes(
+    prototypes: Floats,
+    ratings_kw: Floats,
+    drivers: Floats,
+    hours: float,
+    first: int,
+    price_scale: float,
+    blocks: Floats,
+) -> None:
+    length = drivers.shape[2]
+    work, full_load = workspace(2, length), np.ones((2, length))
+    keep, penalty, drift = np.empty(length), np.empty(length), np.empty(length)
+    cost, size, u = np.empty((2, length)), np.empty((2, length)), np.empty((2, length))
+    for n in range(len(drivers)):
+        for k in range(len(prototypes)):
+            band, inputs = state_chain(
+                prototypes[k], drivers[n], length, hours, keep, penalty, drift, cost, size
+            )
+            chain = keep, 0.0, band, penalty, drift, cost, size, inputs, length
+            add_blocks(*chain, work, u, first, full_load, ratings_kw[k], price_scale, blocks[n])

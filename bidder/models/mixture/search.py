@@ -6,8 +6,7 @@ from bidder.core.arrays import Floats, Ints
 from bidder.models.mixture.horizon import Horizons
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import DIMENSIONS, Family
-from bidder.models.mixture.sample import Sample
-from bidder.models.mixture.weights import WeightSolver
+from bidder.models.mixture.weights import Sample, WeightSolver
 
 FIRST_DRAW, OFFSPRING, NEWCOMERS, ADMITTED = 256, 320, 64, 70
 FULL_SEARCH_PERIODS = 1500  # a longer sample gets fewer candidates, to keep the time in bounds

@@ -19,10 +19,9 @@ from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import COLUMNS, Family
-from bidder.models.mixture.sample import FOLDS, Sample, fold_of
 from bidder.models.mixture.saturation import Saturation
 from bidder.models.mixture.search import search
-from bidder.models.mixture.weights import robust_ratings
+from bidder.models.mixture.weights import FOLDS, Sample, fold_of, robust_ratings
 from bidder.models.training import TrainingSummary
 
 _NO_PROTOTYPES = np.zeros((0, len(COLUMNS)))

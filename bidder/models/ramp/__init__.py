@@ -5,7 +5,6 @@ Price-responsive Consumers of Electricity" (EnergyCon 2016). Start at `model`. T
 solved from matrices, and held to their Pyomo statements in tests/models/ramp_statement.py.
 """
 
-from bidder.models.ramp.benchmarks import SimpleInvModel, TwoStepModel
-from bidder.models.ramp.model import RampModel
+from bidder.models.ramp.model import RampModel, SimpleInvModel, TwoStepModel
 
 __all__ = ["RampModel", "SimpleInvModel", "TwoStepModel"]

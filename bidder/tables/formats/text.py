@@ -1,5 +1,6 @@
 """Work out a text file's encoding, separator and header."""
 
+import codecs
 import csv
 import io
 import re
@@ -12,12 +13,21 @@ from pathlib import Path
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
-from bidder.tables.formats.encodings import encoding_of
 from bidder.tables.formats.foreign import refuse_other_format
 from bidder.tables.formats.header import column_names, dated_rows, find_header, wanted_names
+from bidder.tables.layouts.selection import wanted_labels
 from bidder.tables.table import EmptyTable, plain
 
 _DELIMITERS = ";\t|,"  # commas last: they also stand inside numbers
+CODE_PAGES = ("cp1252", "cp1250", "cp1257", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE_BYTES = 200_000
 
 
 @dataclass(frozen=True)
@@ -82,3 +92,35 @@ def _trial(
     dated = sum(len(cells[row]) > 1 for row in dated_rows(cells))
     named = len(wanted_names(source).intersection(names))
     return (named, len(names) > 1, dated, bool(rows)), delimiter, rows, header
+
+
+def encoding_of(data: bytes, source: FileSource) -> str:
+    for mark, name in _MARKS.items():
+        if data.startswith(mark):
+            return name
+    if source.encoding:
+        return source.encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if abs(even - odd) > len(data[:2000]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    with suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(data)  # the last letter may be cut
+        return "utf-8"
+    return _code_page(data, source)
+
+
+def _code_page(data: bytes, source: FileSource) -> str:
+    """The code page that best spells the configured names, since all agree on digits."""
+    where = [text for name, labels in wanted_labels(source).items() for text in (name, *labels)]
+    wanted = {name for name in wanted_names(source) | set(map(plain, where)) if not name.isascii()}
+    sample = data[:_SAMPLE_BYTES]
+    old_mac = b"\r" in sample and b"\n" not in sample
+
+    def merit(page: str) -> tuple[int, int, bool]:
+        text = sample.decode(page, errors="replace")
+        spelt = plain(text) if wanted else ""
+        # They differ on the no-break space, which stands in numbers and ranges of hours.
+        spaces = len(re.findall(r"\d\xa0[-\d]", text))
+        return sum(name in spelt for name in wanted), spaces, old_mac and page == "mac_roman"
+
+    return max(CODE_PAGES, key=merit)

@@ -8,9 +8,14 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
-from bidder.tables.layouts.change_days import is_blank, long_day, short_day
 from bidder.tables.layouts.mixing import label_columns
-from bidder.tables.layouts.period_names import PeriodColumns, period_columns
+from bidder.tables.layouts.period_names import (
+    PeriodColumns,
+    is_blank,
+    long_day,
+    period_columns,
+    short_day,
+)
 from bidder.tables.numbers import parse_numbers
 from bidder.tables.table import EmptyTable, Table, as_text, plain
 from bidder.tables.times import columns

@@ -10,7 +10,6 @@ from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.table import EmptyTable, Table, as_text
 from bidder.tables.times import columns, hours, spans, stated_zones
-from bidder.tables.times.skipped_hour import check_skipped, listed_lines
 from bidder.tables.times.stamps import (
     DAY_S,
     HOUR_S,
@@ -56,12 +55,12 @@ def row_times(
     weights = np.ones(len(rows), dtype=np.int64) if counts is None else counts
     skipped = np.isnan(rows["early"].to_numpy())
     if skipped.any():
-        notes += check_skipped(rows, weights, edge, zone, table, source, key)
+        notes += hours.check_skipped(rows, weights, edge, zone, table, source, key)
     totals = spans.are_totals(rows["seconds"].to_numpy())
     if totals.any():
         notes.append(
             f"{table.name}: left out totals over a much longer span than the other rows, in lines "
-            f"{listed_lines(rows.index[totals])}."
+            f"{hours.listed_lines(rows.index[totals])}."
         )
     stated = spans.header_resolution([*names, source.column or ""], table.titles)
     return RowTimes(rows[~skipped & ~totals], edge, stated, notes)
@@ -100,7 +99,9 @@ def _dated(
         remark = columns.is_remark(table, source, cells, dated)
         refuse_unread(cells[~dated][~remark], table, key)
         if len(lines := cells.index[~dated][as_text(cells[~dated]) != ""]):
-            notes.append(f"{table.name}: left out lines without a time: {listed_lines(lines)}.")
+            notes.append(
+                f"{table.name}: left out lines without a time: {hours.listed_lines(lines)}."
+            )
     if not dated.any():
         raise EmptyTable(f"{key}.time_column: {table.name} has no times under '{names[0]}'.")
     return stamps[dated], names, None if hour_cells is None else hour_cells[dated]

@@ -9,7 +9,7 @@ from bidder.config.homes import HomeKind
 from bidder.fleets.homes.check import Feasibility, check, ruled_out_at
 from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny
 from bidder.fleets.homes.devices import Storage, Tank
-from bidder.fleets.homes.heating import cheapest_heating
+from bidder.fleets.homes.fleet import cheapest_heating
 from bidder.fleets.homes.model import ConstraintViolation, Home, Schedules
 from bidder.fleets.homes.scenarios import NetLoadForecast
 from tests.fleets.homes.check import every_switching, simulate

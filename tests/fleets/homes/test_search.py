@@ -6,8 +6,7 @@ import pytest
 from sklearn.decomposition import PCA
 
 from benchmarks.homes_case import KIND, home
-from bidder.fleets.homes.examples import examples, within_envelope
-from bidder.fleets.homes.held_out import hold_out
+from bidder.fleets.homes.examples import examples, hold_out, within_envelope
 from bidder.fleets.homes.repair import repair
 from bidder.fleets.homes.search import components, search
 from bidder.fleets.homes.surrogate import Surrogate

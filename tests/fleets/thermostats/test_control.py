@@ -12,10 +12,8 @@ from benchmarks.thermostat_case import HIGH_NOISE_C, MIXED, paper_fleet, shifted
 from benchmarks.thermostat_paper import uniform_partition
 from bidder.core.errors import InputError
 from bidder.fleets.thermostats.chain import Chain
-from bidder.fleets.thermostats.control import Controller
-from bidder.fleets.thermostats.energy_cost import EnergyCost
-from bidder.fleets.thermostats.kalman import KalmanFilter
-from bidder.fleets.thermostats.mpc import rate_limited_sequences, tracking_cost
+from bidder.fleets.thermostats.control import Controller, KalmanFilter
+from bidder.fleets.thermostats.mpc import EnergyCost, rate_limited_sequences, tracking_cost
 from bidder.fleets.thermostats.plan import make_plan
 from bidder.fleets.thermostats.simulation import FleetSimulation
 

@@ -11,8 +11,7 @@ from scipy.stats import norm
 from benchmarks.thermostat_bounds import mode_error, power_error_kw
 from benchmarks.thermostat_case import HIGH_NOISE_C, LOW_NOISE_C, MIXED, FreeRun, paper_fleet
 from benchmarks.thermostat_paper import count_covariance, count_states, uniform_partition
-from bidder.fleets.thermostats.chain import Chain
-from bidder.fleets.thermostats.partition import graded_partition
+from bidder.fleets.thermostats.chain import Chain, graded_partition
 from bidder.fleets.thermostats.simulation import FleetSimulation
 
 

@@ -1,7 +1,9 @@
-"""Reduce one file's batches to a meter, a time and a number for each reading."""
+"""Reduce one file's batches to a meter, a time and a number a reading, and notice channels."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -10,10 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidder.config.files import TableSource
-from bidder.core.arrays import Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
+from bidder.data.sources.meters.periods import last_of_each
 from bidder.data.sources.readings import Request
 from bidder.tables import Table, find_column, parse_numbers
+from bidder.tables.layouts.mixing import FEW, series_column, several_series
 from bidder.tables.numbers import NULLS, decimal_mark, is_number
 from bidder.tables.stated_units import check_units
 from bidder.tables.table import as_text, plain
@@ -25,6 +29,8 @@ from bidder.tables.times.stated_zones import flag_column, zone_column
 _TOTAL = re.compile(r"(?i)(grand |sub)?(total|sum|summe|gesamt|suma|yhteensä|average|mean)\b")
 _TOTAL_NAME = re.compile(rf"{_TOTAL.pattern}\W*([kmg]?wh?)?\W*")
 _NULL_TEXTS = pa.array([form for text in NULLS for form in (text, text.upper())], pa.large_string())
+_MAX_ROWS = 200_000  # of one meter, to look for the column in
+_FILE_APART_S = 2**34  # more than any Unix time
 
 
 class RowReader:
@@ -200,3 +206,45 @@ def _distinct(cells: pd.Series) -> tuple[Ints, list[str]]:
     """Each cell's code, in order of appearance, and each code's text."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     return codes, as_text(pd.Series(distinct)).tolist()
+
+
+def clashes(times: Ints, values: Floats, files: Ints, conflict: Bools) -> int:
+    """How many of a meter's times have rows that disagree, if they may be channels; else 0.
+
+    `conflict` is by distinct time. Exports that overlap and revise some readings do not count.
+    """
+    few = min(FEW, len(conflict) // 2)
+    count = int(conflict.sum())
+    if few < count <= len(conflict) / 2:
+        count = int(last_of_each(times + files * _FILE_APART_S, values)[1].sum())
+    return count if count > few else 0
+
+
+def refuse_channels(meter: str, batches: Iterable[tuple[RowReader, Table]]) -> None:
+    """Refuse a meter with several channels, naming the column to pick one by.
+
+    Its rows are read again, since the first reading keeps no other columns.
+    """
+    parts, times, spoken_for = [], [], set[str]()
+    for reader, table in batches:
+        own = table.cells
+        if reader.meter:
+            own = own[(as_text(own[reader.meter]) == meter).to_numpy(dtype=bool)]
+        if own.empty or not (reader.meter or meter in reader.values):
+            continue
+        interval = plain(reader.source.interval_column)
+        names = reader.time_names + [name for name in reader.about_time if plain(name) == interval]
+        times += list(zip(*(as_text(own[name]) for name in names), strict=True))
+        spoken_for |= {*names, *reader.values}
+        parts.append(own.drop(columns=reader.values))
+        last = reader, table
+        if len(times) > _MAX_ROWS:
+            break
+    if not parts:
+        return
+    reader, table = last
+    table = replace(table, cells=pd.concat(parts, ignore_index=True))
+    keys = pd.Series(times, np.arange(len(times)))
+    if name := series_column(table, keys, spoken_for):
+        message = several_series(table, name, reader.source, reader.key, summable=False)
+        raise InputError(f"Meter '{meter}' in {message}")

@@ -9,10 +9,9 @@ import numpy as np
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
-from bidder.data.sources.meters.channels import clashes, refuse_channels
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
-from bidder.data.sources.meters.rows import RowReader
+from bidder.data.sources.meters.rows import RowReader, clashes, refuse_channels
 from bidder.data.sources.meters.spool import Spool
 from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request

@@ -1,4 +1,4 @@
-"""Draft the keys about time: its columns, zone, date order and label."""
+"""Draft the keys about time: its columns, zone, date order and label, and `period_columns`."""
 
 import re
 from contextlib import suppress
@@ -8,10 +8,11 @@ import pandas as pd
 
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.data.sources.survey.days import draft_periods
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import REVISED
+from bidder.data.sources.survey.values import holds_numbers
 from bidder.tables import Table
+from bidder.tables.layouts.period_names import period_columns
 from bidder.tables.table import as_text
 from bidder.tables.times import columns
 from bidder.tables.times.hours import hour_numbers
@@ -21,10 +22,12 @@ from bidder.tables.times.words import edge_of
 
 _INTERVAL = re.compile(r"(?i)interval|period|quarter|viertel|kwartier|kvart|cuarto|quart")
 _PERIOD = re.compile(rf"{_INTERVAL.pattern}|hour|stunde|hora|heure|^(sp|isp|ptu|mtu)$")
+_COUNTER = re.compile(r"(?i)\d(.*\d)?( ?[ap]m\b)?")
+_LEAST = 20  # columns; even those that make no whole day are periods, and the reader says why
 
 
 def draft_times(table: Table, draft: Draft) -> tuple[pd.Series, list[str]]:
-    """Gives each dated row's time as written, and the columns that are about something else."""
+    """Draft the keys, and return each dated row's time as written and the other columns."""
     block, dates = draft.block, columns.date_columns(table)
     if not dates:
         raise InputError(f"{table.name} has no column of dates. It has: {draft.facts['Columns']}.")
@@ -162,3 +165,32 @@ def _label_by_days(table: Table, dates: list[str], draft: Draft) -> str | Unknow
         if wall[-1] % DAY_S == 0:
             assumed = "end"
     return Unknown("start or end of each interval", assumed)
+
+
+def draft_periods(table: Table, draft: Draft) -> None:
+    """Draft `period_columns`: numbers whose names differ only in a count or a time of day."""
+    families: dict[str, list[str]] = {}
+    for name in table.names:
+        if not re.fullmatch(r"column \d+", name):
+            bare = re.sub(r" \(\d\)$", "", name)
+            families.setdefault(_COUNTER.sub("*", bare), []).append(name)
+    choices = [
+        _named(table, pattern, names, draft)
+        for pattern, names in families.items()
+        if len(names) >= _LEAST and any(holds_numbers(table, name) for name in names[:3])
+    ]
+    if choices:
+        value, draft.periods = choices[0]
+        spelt = [each if isinstance(each, str) else f"[{each[0]}, ...]" for each, _ in choices]
+        several = Unknown(f"one of: {listed(spelt)}", value)
+        draft.block["period_columns"] = several if len(choices) > 1 else value
+
+
+def _named(
+    table: Table, pattern: str, names: list[str], draft: Draft
+) -> tuple[str | list[str], list[str]]:
+    """The pattern if the reader makes a day of it, or else the names; and the columns meant."""
+    with suppress(InputError):
+        day = period_columns(table, draft.source(period_columns=pattern), draft.key)
+        return pattern, day.names
+    return names, names

@@ -1,6 +1,8 @@
-"""Start Ipopt on `statement.regularised_problem`, and read the estimate from its result."""
+"""The paper's estimation: Appendix A's linear programmes on HiGHS, then problem (8) on Ipopt."""
 
 import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from bidder.models.homothetic import statement
 from bidder.models.homothetic.forward import Forward, solve_paths
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample
+from bidder.solvers.highs import solve_lp
 from bidder.solvers.ipopt import solve_nlp
 from bidder.solvers.outcome import Status
 
@@ -23,6 +26,27 @@ MOVE_WEIGHT = 1.0  # for each period, on their squared distance from the start i
 COLD_ITERATIONS = (20, 30, 40)
 TOLERANCE = 1e-4  # Ipopt's, which in price units is about a tick
 NO_ROOM = 1e-6  # in load units
+
+
+def estimate_homothet(parameters: Parameters, sample: HomotheticSample) -> Parameters:
+    """The feasibility problem (A.1): the tightest β and τ that hold nearly all metered load."""
+    m = statement.feasibility_problem(parameters, sample)
+    solve_lp(m).require_optimal("the homothetic model's feasibility problem")
+    return statement.read_homothet(m, parameters, sample)
+
+
+def estimate_utilities(
+    parameters: Parameters, sample: HomotheticSample, slack_costs: Iterable[float]
+) -> Iterator[Parameters]:
+    """The optimality problem (A.2): the utilities under which metered load is nearest optimal.
+
+    It is solved once for each cost of discomfort c^s, which is in price units.
+    """
+    m = statement.optimality_problem(parameters, sample)
+    for slack_cost in slack_costs:
+        m.slack_cost = slack_cost
+        solve_lp(m).require_optimal("the homothetic model's optimality problem")
+        yield statement.read_utilities(m, replace(parameters, slack_cost=slack_cost))
 
 
 def refine(
