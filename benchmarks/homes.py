@@ -11,9 +11,9 @@ from sklearn.decomposition import PCA
 
 from benchmarks.homes_case import KIND, home
 from bidder.fleets.homes.check import Feasibility, check
-from bidder.fleets.homes.examples import nudged, within_envelope
-from bidder.fleets.homes.repair import repair
+from bidder.fleets.homes.request import repair
 from bidder.fleets.homes.search import search
+from bidder.fleets.homes.surrogate import nudged, within_envelope
 from tests.fleets.homes.check import least_distance_kwh, simulate
 
 HOURS = np.arange(96) // 4

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from bidder.config.homes import HomeKind
 from bidder.fleets.homes.model import Home
-from bidder.fleets.homes.scenarios import NetLoadForecast
+from bidder.fleets.homes.net_load import NetLoadForecast
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 KIND = {

@@ -19,9 +19,15 @@ from sklearn.svm import OneClassSVM
 
 from benchmarks.homes_case import home
 from bidder.fleets.homes.check import Feasibility, check
-from bidder.fleets.homes.examples import examples, hold_out, nudged
 from bidder.fleets.homes.search import search
-from bidder.fleets.homes.surrogate import BEST, Surrogate, SvddParameters
+from bidder.fleets.homes.surrogate import (
+    BEST,
+    Surrogate,
+    SvddParameters,
+    examples,
+    hold_out,
+    nudged,
+)
 
 Accepts = Callable[[np.ndarray], np.ndarray]
 HEADER = (

@@ -11,9 +11,9 @@ from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats
 from bidder.fleets.thermostats.chain import Chain, Partition
 from bidder.fleets.thermostats.day import FleetDay
+from bidder.fleets.thermostats.dispatch import FleetSimulation
 from bidder.fleets.thermostats.fleet import ThermostatFleet
 from bidder.fleets.thermostats.mpc import EnergyCost
-from bidder.fleets.thermostats.simulation import FleetSimulation
 
 AMBIENT_C = 32.0
 LOW_NOISE_C, HIGH_NOISE_C = 0.06, 0.6  # 0.001 and 0.01 times the root of an hour's seconds

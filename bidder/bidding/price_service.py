@@ -19,8 +19,7 @@ from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.sources.vendor_prices import PriceForecasts
 from bidder.data.store import Store
 from bidder.features.clock import HOURS
-from bidder.prices.contributions import contributions
-from bidder.prices.forecast import own_forecasts
+from bidder.prices.forecast import contributions, own_forecasts
 from bidder.prices.recent import PRICE_DAYS
 from bidder.prices.scenarios import OWN_FORECAST, Scenarios, VendorForecast, draw_scenarios
 from bidder.prices.scores import PriceOutlook, naive_forecast, price_record

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Floats, Ints
 from bidder.features.clock import HOURS
 from bidder.prices.table import PriceTable
 
@@ -149,7 +149,8 @@ class _Past:
 
     def profiles(self, values: Floats) -> Floats:
         """The fields of `LaggedDays`, stacked."""
-        off, working = (self.mean(values, USUAL_DAYS, _like(k)) for k in (self.off, ~self.off))
+        likes = (np.where(kind, 1, UNLIKE) for kind in (self.off, ~self.off))
+        off, working = (self.mean(values, USUAL_DAYS, like) for like in likes)
         days = self.rows, self.newest, np.maximum(self.newest - 1, 0), self.week_ago
         return np.array(
             [
@@ -160,10 +161,6 @@ class _Past:
                 self.mean(values, SEASON_DAYS),
             ]
         )
-
-
-def _like(kind: Bools) -> Floats:
-    return np.where(kind, 1, UNLIKE)
 
 
 def _standardised(values: Floats, past: _Past) -> Floats:

@@ -7,7 +7,7 @@ import pytest
 from bidder.config import load_config
 from bidder.data.reading_checks import screen
 from bidder.data.series import predictor
-from bidder.data.sources.web.weather_variables import turbine_output_percent
+from bidder.data.sources.web.open_meteo import turbine_output_percent
 from tests.support import shared, write_portfolio
 
 HOURS = pd.date_range("2026-01-01T00:00", periods=60 * 24, freq="h", tz="Europe/Copenhagen")

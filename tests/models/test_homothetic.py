@@ -16,13 +16,12 @@ from bidder.core.serialise import to_data
 from bidder.models.homothetic import ColdStartModel, HomotheticModel, estimation
 from bidder.models.homothetic.forward import Forward, tie_break
 from bidder.models.homothetic.parameters import Parameters
-from bidder.models.homothetic.prototype import least_cost_kw
 from bidder.models.homothetic.sample import read_sample
 from bidder.models.homothetic.statement import (
     forward_problem,
     optimality_problem,
 )
-from bidder.models.homothetic.training import TrainingDays
+from bidder.models.homothetic.training import TrainingDays, least_cost_kw
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.highs import solve_lp
 from bidder.solvers.outcome import Status

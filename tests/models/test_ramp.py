@@ -10,8 +10,8 @@ from pyomo.environ import value
 from bidder.config.pool import Pool
 from bidder.config.ramp import RampSettings
 from bidder.core.errors import NotEnoughHistory
-from bidder.models.ramp import RampModel, estimate, forward, interior
-from bidder.models.ramp.bid import Limits
+from bidder.models.ramp import RampModel, estimate, interior
+from bidder.models.ramp.bid import Limits, best_loads, break_ties
 from bidder.models.ramp.features import raw_features
 from bidder.models.ramp.sample import training_sample
 from bidder.models.ramp.tuning import _descend
@@ -110,11 +110,11 @@ def test_a_fit_under_an_earlier_tuning_learns_from_the_newest_day():
 def test_repaired_limits_give_one_response_in_any_order_even_at_ties(seed):
     rng = np.random.default_rng(seed)
     limits = Limits(*rng.normal([[0], [2], [1], [1]], 1, (4, 12))).repaired(floor=-1)
-    utility = forward.break_ties(np.zeros((12, 3)))
+    utility = break_ties(np.zeros((12, 3)))
     prices = rng.choice([-600.0, 0.0, 0.0, 1.0, 4000.0], (4, 12))
-    loads = forward.respond(limits, utility, prices)
+    loads = best_loads(limits, utility, prices)
     assert loads.min() >= -1
-    assert loads == pytest.approx(forward.respond(limits, utility, prices[::-1])[::-1], abs=1e-6)
+    assert loads == pytest.approx(best_loads(limits, utility, prices[::-1])[::-1], abs=1e-6)
     assert loads[-1] == pytest.approx(stated_response(limits, utility, prices[-1]), abs=1e-6)
 
 

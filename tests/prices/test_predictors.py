@@ -14,8 +14,8 @@ from bidder.config import load_config
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.data.history import PRICE
-from bidder.prices.contributions import contributions
 from bidder.prices.features import Features
+from bidder.prices.forecast import contributions
 from bidder.prices.predictors import screen_predictors
 from bidder.prices.scenarios import price_scenarios
 from bidder.prices.table import read_table

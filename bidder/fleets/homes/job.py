@@ -13,11 +13,10 @@ from bidder.core.errors import InputError
 from bidder.core.progress import Progress
 from bidder.fleets.homes.analysis import KindTrajectories, analyse_kind, search_kind
 from bidder.fleets.homes.bid import make_fleet_bid
-from bidder.fleets.homes.net_load import read_profile, read_quantiles
+from bidder.fleets.homes.net_load import NetLoadForecast, read_profile, read_quantiles
 from bidder.fleets.homes.outputs import JOB, MANIFEST, NAMES, flexibility_files
 from bidder.fleets.homes.report import HomesReview
 from bidder.fleets.homes.request import check_profile
-from bidder.fleets.homes.scenarios import NetLoadForecast
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import block_file_names
 from bidder.market.price_limits import with_price_limits

@@ -4,6 +4,7 @@ Feasible trajectories alone do not show where the boundary runs: a heater makes 
 where 0.4 kW is not. The home has its exact model, so it can also say what lies outside.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,18 @@ from scipy.spatial.distance import cdist
 from sklearn.svm import SVC
 
 from bidder.core.arrays import Bools, Floats, Json
+from bidder.fleets.homes.check import ENUMERATED_STEPS, Feasibility, check, ruled_out_at, split
+from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny
+from bidder.fleets.homes.model import DECIMALS, Home, Schedules
+from bidder.fleets.homes.search import search
 
 ORIGIN_WEIGHT = 1e6
+NUDGE = 0.05, 0.25  # of the strongest device's rating
+NUDGED_STEPS = 4
+MOST_PARENTS = 1000  # the kernel's matrix grows with the square of the examples
+NUDGES_EACH, UNIFORM_EACH, STEADY_EACH = 3, 0.3, 0.5
+NEAR_SHARE = 1 / 3
+TRIES = 20  # draws for each infeasible trajectory that is wanted
 
 
 @dataclass(frozen=True)
@@ -66,3 +77,103 @@ class Surrogate:
             "coefficients": beta.tolist(),
             "support_vectors": support_kw.tolist(),
         }
+
+
+def nudged(home: Home, parents_kw: Floats, random: np.random.Generator) -> Floats:
+    """Each trajectory with one to four steps in a row moved up or down by the same amount."""
+    rating_kw = max(home.storage.charge_kw, home.storage.discharge_kw, home.tank.power_kw)
+    size = (len(parents_kw), 1)
+    since = np.arange(home.steps) - random.integers(home.steps, size=size)
+    moved = (since >= 0) & (since <= random.integers(NUDGED_STEPS, size=size))
+    nudge_kw = rating_kw * random.choice([-1, 1], size) * random.uniform(*NUDGE, size)
+    return np.asarray((parents_kw + moved * nudge_kw).round(DECIMALS))
+
+
+def within_envelope(found_kw: Floats, count: int, random: np.random.Generator) -> Floats:
+    size = (count, found_kw.shape[1])
+    return random.uniform(found_kw.min(axis=0), found_kw.max(axis=0), size).round(DECIMALS)
+
+
+def steady(home: Home, count: int, random: np.random.Generator) -> Schedules:
+    """Candidates that hold each power for hours, as people's do and a swarm's do not."""
+    size, storage = (count, home.steps + 1), home.storage
+    piece = (random.random((count, home.steps)) < random.uniform(0, 0.2, (count, 1))).cumsum(axis=1)
+    power_kw = random.uniform(-storage.discharge_kw, storage.charge_kw, size)
+    power_kw *= random.random((count, 1))
+    on = random.random(size) < 0.4
+    return Schedules(np.take_along_axis(power_kw, piece, 1), np.take_along_axis(on, piece, 1))
+
+
+def examples(home: Home, found: Schedules, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Feasible and infeasible ones to learn from. Those that are slow to decide are left out."""
+    found = found[np.sort(random.permutation(len(found))[:MOST_PARENTS])]
+    found_kw, parents = home.total_kw(found), np.tile(np.arange(len(found)), NUDGES_EACH)
+    near_kw = nudged(home, found_kw[parents], random)
+    works = home.passes(split(home, near_kw, found.on[parents])) >= home.needed
+    far_kw = within_envelope(found_kw, round(UNIFORM_EACH * len(found)), random)
+    candidates = steady(home, round(STEADY_EACH * len(found)), random)
+    kept = np.tile(least_sunny(home, home.needed), (len(candidates), 1))
+    decoded = decode(
+        home, Schedules(candidates.battery_kw, keep_warm(home.tank, candidates.on)), kept
+    )
+    decoded_kw = home.total_kw(decoded[home.passes(decoded) >= home.needed])
+    doubtful_kw = np.vstack([near_kw[~works], far_kw, home.total_kw(candidates)])
+    proven = np.array([ruled_out_at(home, row) is not None for row in doubtful_kw], dtype=bool)
+    return np.vstack([found_kw, near_kw[works], decoded_kw]), doubtful_kw[proven]
+
+
+@dataclass(frozen=True)
+class Misclassified:
+    """How many of a set were misjudged."""
+
+    wrong: int
+    count: int
+
+    @property
+    def percent(self) -> float | None:
+        return 100 * self.wrong / self.count if self.count else None
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    feasible_kw: Floats  # from a search of their own
+    near_kw: Floats  # infeasible: one of those, nudged
+    far_kw: Floats  # infeasible: uniform within the envelope
+
+    def errors(self, accepts: Callable[[Floats], Bools]) -> dict[str, Misclassified]:
+        def misjudged(rows_kw: Floats, feasible: bool) -> Misclassified:
+            wrong = (accepts(rows_kw) != feasible).sum() if len(rows_kw) else 0
+            return Misclassified(int(wrong), len(rows_kw))
+
+        near, far = misjudged(self.near_kw, False), misjudged(self.far_kw, False)
+        return {
+            "feasible": misjudged(self.feasible_kw, True),
+            "infeasible": Misclassified(near.wrong + far.wrong, near.count + far.count),
+            "near_misses": near,
+            "within_envelope": far,
+        }
+
+
+def hold_out(home: Home, seen_kw: Floats, count: int, random: np.random.Generator) -> HeldOut:
+    """Up to `count` feasible trajectories that are not in `seen_kw`, and as many infeasible."""
+    seen = {row.tobytes() for row in seen_kw}
+    fresh_kw = home.total_kw(search(home, count, random).schedules)
+    fresh_kw = fresh_kw[np.array([row.tobytes() not in seen for row in fresh_kw], dtype=bool)]
+    n_near = round(NEAR_SHARE * count)
+    parents_kw = random.choice(fresh_kw, TRIES * n_near) if len(fresh_kw) else fresh_kw
+    near_kw, far_kw = nudged(home, parents_kw, random), within_envelope(seen_kw, 3 * count, random)
+    return HeldOut(fresh_kw, _proven(home, near_kw, n_near), _proven(home, far_kw, count - n_near))
+
+
+def _proven(home: Home, drawn_kw: Floats, count: int) -> Floats:
+    """The first that are infeasible. On long horizons, those that bounds can prove so."""
+    found: list[Floats] = []
+    for total_kw in drawn_kw:
+        if len(found) == count:
+            break
+        if ruled_out_at(home, total_kw) is not None or (
+            home.steps <= ENUMERATED_STEPS
+            and check(home, total_kw).answer is Feasibility.INFEASIBLE
+        ):
+            found.append(total_kw)
+    return np.reshape(found, (-1, home.steps))

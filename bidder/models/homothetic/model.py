@@ -18,9 +18,8 @@ from bidder.models.base import Model
 from bidder.models.homothetic.calibration import RECENT_DAYS
 from bidder.models.homothetic.fitted import FitDiagnostics, HomotheticFit
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
-from bidder.models.homothetic.prototype import modes_of
 from bidder.models.homothetic.sample import Horizon
-from bidder.models.homothetic.training import Estimate, TrainingDays
+from bidder.models.homothetic.training import Estimate, TrainingDays, modes_of
 
 # The search has seen all of the days, so it must beat the plain estimates by this share.
 SEARCH_MARGIN = 0.1

@@ -13,8 +13,8 @@ from bidder.core.arrays import Floats
 from bidder.models.homothetic.calibration import Calibrator
 from bidder.models.homothetic.forward import solve_paths
 from bidder.models.homothetic.parameters import Parameters
-from bidder.models.homothetic.prototype import sized_building
 from bidder.models.homothetic.sample import REGRESSOR_HOURS, Horizon
+from bidder.models.homothetic.training import sized_building
 
 POPULATION, GENERATIONS = 20, 18
 # The ranges searched. Prices are in price units, and all but `_LINEAR` are searched by ratio.

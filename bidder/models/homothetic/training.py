@@ -1,25 +1,31 @@
-"""One fit's training days, and the error that any estimate has on them."""
+"""One fit's training days, the prototype chosen on them, and the error of any estimate there."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, product
 
 import numpy as np
 
 from bidder.config.homothetic import HomotheticSettings
-from bidder.config.pool import Pool
+from bidder.config.pool import Pool, Prototype
 from bidder.core.arrays import Bools, Floats
 from bidder.data.history import History
 from bidder.features.predictors import PredictorEffect
 from bidder.models.homothetic.calibration import Calibrator
 from bidder.models.homothetic.forward import solve_paths
-from bidder.models.homothetic.parameters import Building, Parameters
-from bidder.models.homothetic.prototype import choose_building
+from bidder.models.homothetic.parameters import Building, Mode, Parameters
 from bidder.models.homothetic.sample import HomotheticSample, read_horizon, read_sample
 
 MIN_TRAINING_DAYS = 7
 PAPER_DAYS = 35  # the newest days that the paper's problems may see, whatever the window
 HOLD_OUT_EVERY = 4  # one day in so many, from the newest back, is kept from those problems
+# β absorbs a building's size, so R and η can be the paper's without loss.
+RESISTANCE_C_KW, COP = 2.0, 2.5
+TIME_CONSTANTS_HOURS = (10.0, 30.0)
+HALF_DEADBANDS_C = (0.25, 1.0)
+RATINGS = (1.0, 2.0)  # times what the harshest training day needs
+SETPOINT_MARGINS_C = (0.0, 5.0, 10.0)  # beyond the mean outdoor temperature
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,3 +119,67 @@ class TrainingDays:
 
     def uncalibrated(self, parameters: Parameters, forward_kw: Floats) -> Estimate:
         return Estimate(parameters, forward_kw, self.calibrator.errors_kw(forward_kw), False)
+
+
+def choose_building(pool: Pool, sample: HomotheticSample, calibrator: Calibrator) -> Building:
+    """The candidate whose least-cost schedule explains the metered load best."""
+    buildings = list(_candidates(pool, sample))
+    if len(buildings) == 1:
+        return buildings[0]
+    return min(buildings, key=lambda each: calibrator.rough_error_kw(least_cost_kw(each, sample)))
+
+
+def least_cost_kw(building: Building, sample: HomotheticSample) -> Floats:
+    """The load of a pool that only minimises cost, at the sample's own prices."""
+    neutral = Parameters.neutral(building, sample, blocks=1)
+    return np.asarray(solve_paths(neutral, sample, sample.price[None])[0])
+
+
+def modes_of(pool: Pool) -> list[Mode]:
+    return ["heating", "cooling"] if pool.mode == "both" else [pool.mode]
+
+
+def sized_building(
+    mode: Mode,
+    sample: HomotheticSample,
+    hours: float,
+    half_deadband_c: float,
+    rating: float,
+    margin_c: float,
+) -> Building:
+    """A building with this time constant, whose set-point and power suit the sample's weather."""
+    sign = _sign(mode)
+    setpoint_c = float(sample.outdoor_c.mean()) + sign * (margin_c + half_deadband_c)
+    lift_c = max(float(np.max(sign * (setpoint_c - sample.outdoor_c))), 1.0)
+    prototype = Prototype(
+        capacitance_kwh_c=hours / RESISTANCE_C_KW,
+        resistance_c_kw=RESISTANCE_C_KW,
+        rated_power_kw=rating * lift_c / (COP * RESISTANCE_C_KW),
+        cop=COP,
+        setpoint_c=setpoint_c,
+        half_deadband_c=half_deadband_c,
+    )
+    # A chosen set-point is only a balance temperature, which a thermometer says nothing about.
+    return _unmeasured(prototype, mode)
+
+
+def _candidates(pool: Pool, sample: HomotheticSample) -> Iterator[Building]:
+    measured_c = sample.midnight_c[np.isfinite(sample.midnight_c)]
+    for mode in modes_of(pool):
+        if pool.prototype is None:
+            grid = product(TIME_CONSTANTS_HOURS, HALF_DEADBANDS_C, RATINGS, SETPOINT_MARGINS_C)
+            yield from (sized_building(mode, sample, *sizes) for sizes in grid)
+        elif measured_c.size:
+            yield Building(pool.prototype, mode, float(np.median(measured_c)), reads_indoor=True)
+        else:
+            yield _unmeasured(pool.prototype, mode)
+
+
+def _unmeasured(prototype: Prototype, mode: Mode) -> Building:
+    """A building that starts each day at the cheap edge of its band, where a thrifty one rests."""
+    resting_c = prototype.setpoint_c - _sign(mode) * prototype.half_deadband_c
+    return Building(prototype, mode, resting_c, reads_indoor=False)
+
+
+def _sign(mode: Mode) -> int:
+    return 1 if mode == "heating" else -1

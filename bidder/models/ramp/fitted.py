@@ -10,8 +10,7 @@ from bidder.core.errors import InputError
 from bidder.data.history import History
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Fitted
-from bidder.models.ramp import forward
-from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits
+from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits, best_loads, break_ties
 from bidder.models.ramp.estimate import fit_limits, refine_utilities
 from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_features
 from bidder.models.ramp.sample import RampSample, Scale
@@ -42,7 +41,7 @@ class FittedRamp(Fitted):
         floor = -np.inf
         if self.floor_kw is not None:
             floor = float(self.load_scale.apply(np.array(self.floor_kw)))
-        return self.limits.at(design).repaired(floor), forward.break_ties(self.marginal.at(design))
+        return self.limits.at(design).repaired(floor), break_ties(self.marginal.at(design))
 
     def respond(self, day: History, prices: Floats) -> Floats:
         if prices.ndim != 2 or prices.shape[1] != day.day.n_periods:
@@ -55,7 +54,7 @@ class FittedRamp(Fitted):
         return self.effect.add(day, self.respond_to(self.design(day), prices))
 
     def respond_to(self, design: Design, prices: Floats) -> Floats:
-        return self._kw(forward.respond(*self.bid(design), self.price_scale.apply(prices)))
+        return self._kw(best_loads(*self.bid(design), self.price_scale.apply(prices)))
 
     def utilities(self, day: History, prices: Floats) -> Utilities:
         """They are the same in every scenario, but for what the ramp limits leave within reach."""
@@ -68,7 +67,7 @@ class FittedRamp(Fitted):
             block_kw=np.repeat(size_kw[:, None], blocks, axis=1),
             value=self.price_scale.undo(utility),
         )
-        loads = forward.respond(limits, utility, self.price_scale.apply(prices))
+        loads = best_loads(limits, utility, self.price_scale.apply(prices))
         own = replace(own, reachable_kw=self._kw(limits.reachable(loads)))
         return own.of_total(partial(self.effect.add, day))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.files import TableSource
-from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Bools, Floats
 from bidder.core.errors import InputError
 from bidder.tables.layouts.mixing import label_columns
 from bidder.tables.layouts.period_names import (
@@ -22,6 +22,7 @@ from bidder.tables.times import columns
 from bidder.tables.times.intervals import parse_instants
 from bidder.tables.times.stamps import DAY_S, read_stamps
 from bidder.tables.times.stated_zones import find_zone
+from bidder.tables.times.zones import as_moments
 
 _TIME, _VALUE = "(time)", "(value)"
 
@@ -75,7 +76,7 @@ class DayRows:
         filled = np.asarray(~np.isnan(values).all(axis=1))
         cells = self._labels(others, name, filled).iloc[row[order]]
         cells = cells.set_axis(pd.RangeIndex(self._rows, self._rows + len(row)))
-        cells[_TIME], cells[_VALUE] = _moments(time[order]), value[order]
+        cells[_TIME], cells[_VALUE] = as_moments(time[order]), value[order]
         self._rows += len(row)
         return replace(table, cells=cells)
 
@@ -214,7 +215,7 @@ class DayRows:
         if source.known_at_column:
             cells = others.column(source.known_at_column, f"{key}.known_at_column")[has_values]
             known_at = parse_instants(cells, others, source, key)
-            labels[cells.name] = pd.Series(_moments(known_at), cells.index)
+            labels[cells.name] = pd.Series(as_moments(known_at), cells.index)
         return labels
 
 
@@ -223,8 +224,4 @@ def _starts(day: float, zone: str, step_s: int) -> pd.DatetimeIndex:
         pd.Timestamp(midnight, unit="s").tz_localize(zone, True, "shift_forward")
         for midnight in (day, day + DAY_S)
     )
-    return _moments(np.arange(first.timestamp(), end.timestamp(), step_s)).tz_convert(zone)
-
-
-def _moments(seconds: Floats | Ints) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]"), tz="UTC")
+    return as_moments(np.arange(first.timestamp(), end.timestamp(), step_s)).tz_convert(zone)

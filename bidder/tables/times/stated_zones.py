@@ -43,6 +43,7 @@ _FLAG_NAME = re.compile(
     r"sommertid|sommartid|kesaaika|heure d ete|ora legale|"
     r"(bandera )?(invierno )?verano( invierno)?) ?(flag|indicator)?"
 )
+_zone_names = cache(available_timezones)
 _FEW_VALUES = 5  # a column with more is no zone or flag, whatever its name
 _REPEAT_FLAG_NAME = re.compile(r"repeated.*|dst ?flag")
 
@@ -185,8 +186,3 @@ def flagged_passes(table: Table, early: Floats, late: Floats) -> Floats:
         if second.any():
             settled[rows] = np.where(second, late[rows], early[rows])
     return settled
-
-
-@cache
-def _zone_names() -> frozenset[str]:
-    return frozenset(available_timezones())

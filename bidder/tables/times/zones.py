@@ -75,7 +75,7 @@ def between(start: Floats, end: Floats, zone: str) -> tuple[Floats, Floats]:
 
 def offsets_at(instants: Floats, zone: str) -> Floats:
     """Seconds by which the zone's clocks are ahead of UTC."""
-    moments = _index(instants).tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    moments = as_moments(instants).tz_convert(zone).tz_localize(None)
     return np.asarray(moments.as_unit("s").asi8 - np.trunc(instants))
 
 
@@ -92,7 +92,7 @@ def same_clock(wall: Floats, zone: str, other: str) -> bool:
 
 
 def _both(wall: Floats, zone: str) -> tuple[Floats, Floats]:
-    local = _index(wall)
+    local = as_moments(wall).tz_localize(None)
     options = []
     for summer in (True, False):
         moments = local.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
@@ -100,5 +100,5 @@ def _both(wall: Floats, zone: str) -> tuple[Floats, Floats]:
     return np.minimum(*options), np.maximum(*options)
 
 
-def _index(seconds: Floats) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]"))
+def as_moments(seconds: Floats | Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]"), tz="UTC")

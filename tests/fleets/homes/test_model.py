@@ -11,7 +11,7 @@ from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny
 from bidder.fleets.homes.devices import Storage, Tank
 from bidder.fleets.homes.fleet import cheapest_heating
 from bidder.fleets.homes.model import ConstraintViolation, Home, Schedules
-from bidder.fleets.homes.scenarios import NetLoadForecast
+from bidder.fleets.homes.net_load import NetLoadForecast
 from tests.fleets.homes.check import every_switching, simulate
 
 BATTERY = {"capacity_kwh": 3.2, "charge_kw": 1.5, "discharge_kw": 1.5, "efficiency": 1}

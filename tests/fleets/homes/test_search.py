@@ -6,10 +6,9 @@ import pytest
 from sklearn.decomposition import PCA
 
 from benchmarks.homes_case import KIND, home
-from bidder.fleets.homes.examples import examples, hold_out, within_envelope
-from bidder.fleets.homes.repair import repair
+from bidder.fleets.homes.request import repair
 from bidder.fleets.homes.search import components, search
-from bidder.fleets.homes.surrogate import Surrogate
+from bidder.fleets.homes.surrogate import Surrogate, examples, hold_out, within_envelope
 from tests.fleets.homes.check import least_distance_kwh, simulate
 from tests.support import ROOT
 

@@ -12,7 +12,7 @@ from benchmarks.thermostat_bounds import mode_error, power_error_kw
 from benchmarks.thermostat_case import HIGH_NOISE_C, LOW_NOISE_C, MIXED, FreeRun, paper_fleet
 from benchmarks.thermostat_paper import count_covariance, count_states, uniform_partition
 from bidder.fleets.thermostats.chain import Chain, graded_partition
-from bidder.fleets.thermostats.simulation import FleetSimulation
+from bidder.fleets.thermostats.dispatch import FleetSimulation
 
 
 @pytest.mark.parametrize(("mode", "ambient_c"), [("cooling", 32), ("heating", 8)])
