@@ -1,1 +1,1 @@
-"""What models and price forecasts share: calendar, clock times, lags, weather and regression."""
+"""Inputs that models and prices share: clock times, lags and predictors. Start at `lags`."""

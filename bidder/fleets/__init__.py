@@ -1,1 +1,1 @@
-"""Fleets of devices that the aggregator steers: thermostats, and battery and water-heater homes."""
+"""Devices that are steered: `thermostats`, and `homes` with batteries. Start at either's `job`."""

@@ -29,7 +29,8 @@ class Fitted(ABC):
     def respond(self, day: History, prices: Floats) -> Floats:
         """Map S price paths (S, T) in currency per MWh to S load paths (S, T) in kW.
 
-        `day` is the view at the gate closure of the delivery day.
+        `day` is the view at the gate closure of the delivery day, which has T periods. A load is a
+        period's mean, and negative for export. Raise `InputError` if `day` lacks an input.
         """
 
     def utilities(self, day: History, prices: Floats) -> Utilities | None:
@@ -46,7 +47,7 @@ class Fitted(ABC):
     def baseline_kw(self, day: History) -> Floats | None:
         """The (T,) load that the pool would draw with no response, if this model can tell.
 
-        It is a priori: `day` is the view at gate closure. `respond` less this is the response.
+        It is in kW, and a priori: `day` is the view at gate closure. The response is the rest.
         """
         return None
 
@@ -64,7 +65,7 @@ class Fitted(ABC):
 
 
 class Model(ABC, Generic[Settings]):
-    """A way to fit. The same history must give the same fit, bit for bit."""
+    """A way to fit a pool. The same history and settings must give the same fit, bit for bit."""
 
     is_tuned: ClassVar[bool] = False
 
@@ -78,12 +79,19 @@ class Model(ABC, Generic[Settings]):
         """How many days before the last metered day `tune`, `fit` and `respond` may read."""
 
     def tune(self, history: History) -> Json:
-        """Search for hyperparameters. Called once a week where `is_tuned`, and stored."""
+        """Search for hyperparameters, and return them as strict JSON.
+
+        Where `is_tuned`, it is called on Monday's view. On `NotEnoughHistory`, `fit` gets None.
+        """
         return {}
 
     @abstractmethod
     def fit(self, history: History, tuning: Json | None = None) -> Fitted:
-        """Learn from `history`, with the result of `tune` if there is one."""
+        """Learn from `history`, the view at a gate closure, with the result of `tune` if any.
+
+        Missing values are NaN. Raise `NotEnoughHistory` for too few days, `InputError` for a
+        series that is lacking, and `SolverError` if there is no usable solution.
+        """
 
     @abstractmethod
     def load(self, data: Json) -> Fitted:

@@ -1,1 +1,1 @@
-"""Forecast tomorrow's prices, and draw scenarios around the forecast."""
+"""Forecast tomorrow's prices, and draw scenarios around the forecast. Start at `scenarios`."""

@@ -115,7 +115,7 @@ def day_mean(values: Floats) -> Floats:
 
 
 class _Past:
-    """Looks back from each day as far as the delivery day must, so stale prices get stale fits."""
+    """Each day's past, as delayed as the delivery day's, so that stale prices get stale fits."""
 
     def __init__(self, table: PriceTable) -> None:
         self.ages, self.off = table.ages, table.days_off[:, None]

@@ -62,7 +62,7 @@ def rolling_forecasts(
 
 @dataclass(frozen=True)
 class Contribution:
-    """In currency per MWh. The errors are those of hourly prices, and None if it had no values."""
+    """One predictor's effect per MWh. Errors are of hourly prices, and None without values."""
 
     status: Status  # on the delivery day
     mae_with: float | None

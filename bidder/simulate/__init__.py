@@ -1,1 +1,1 @@
-"""Simulated pools, for the demo and the tests."""
+"""Simulated markets and pools, for the demo and the tests. Start at `starter`."""

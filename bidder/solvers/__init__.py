@@ -1,1 +1,1 @@
-"""HiGHS and Ipopt behind typed outcomes and time limits."""
+"""HiGHS, Ipopt and an exact solver of chains. Start at `outcome`, which says how a solve ends."""

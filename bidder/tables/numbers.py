@@ -30,7 +30,7 @@ _TIDY = _FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202
 
 
 class AmbiguousDecimal(InputError):
-    """Nothing in a table says whether a mark stands for decimals or thousands."""
+    """A mark that may stand for decimals or thousands, in a table that does not say which."""
 
 
 def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str) -> Floats:

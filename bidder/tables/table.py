@@ -73,5 +73,5 @@ def find_column(
 
 
 def _stem(name: str) -> str:
-    """Without hyphens, or the number that tells columns of one name apart."""
+    """A plain name without hyphens, or the number that tells columns of one name apart."""
     return re.sub(r"\(\d+\)$|-", "", plain(name))

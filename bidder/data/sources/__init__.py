@@ -1,1 +1,1 @@
-"""Readers of users' files, databases and providers' services."""
+"""Readers of users' files, databases and services. Start at `readings`, their interface."""

@@ -45,7 +45,7 @@ class Origin:
 def refuse_several_series(
     rows: pd.DataFrame, origins: list[Origin], source: TableSource, request: Request
 ) -> None:
-    """`rows` are those of `origins`, in order. A few conflicting ones are flagged later."""
+    """Refuse `rows`, those of `origins` in order, if more than a few conflict."""
     file = np.repeat(np.arange(len(origins)), [len(origin.labels) for origin in origins])
     rows = rows.assign(file=file).dropna(subset=["value"])
     if rows["start"].is_unique:
@@ -92,7 +92,7 @@ def _refuse_overlapping_labels(
 def _refuse_rival_files(
     rows: pd.DataFrame, moment: list[str], origins: list[Origin], key: str
 ) -> None:
-    """Overlapping exports of one series mostly agree. Files of two series do not."""
+    """Refuse files that mostly differ where they overlap, as those of two series do."""
     rows = rows.drop_duplicates([*moment, "file"]).sort_values([*moment, "file"])
     sizes, before = rows["file"].value_counts(), rows.shift()
     pairs = rows.assign(other=before["file"], differs=~np.isclose(rows["value"], before["value"]))

@@ -22,6 +22,8 @@ if TYPE_CHECKING:  # a provider's module imports this one while a portfolio file
 
 @dataclass(frozen=True)
 class Request:
+    """What a reader is asked for: one series of one portfolio."""
+
     series: str  # its name in the series registry
     key: str  # the source block's place in the configuration, such as "sources.price"
     market: Market
@@ -44,7 +46,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Readings:
-    """`rows` has one row for each reading, in any order and at the source's own resolution.
+    """What a reader found: a row for each reading, in any order and at its own resolution.
 
     start     Unix seconds at the interval's start
     seconds   the interval's length
@@ -58,6 +60,10 @@ class Readings:
 
 
 def read_source(source: Source, request: Request) -> Readings:
-    """Ask the reader that is registered for this kind of block."""
+    """Read a block with the reader that is registered for its kind, which has this signature.
+
+    A reader raises `InputError` for a wrong block or bad data, and `SourceUnavailable` for a
+    failure that may pass. Its message names `request.key` or the file, and what to do.
+    """
     readings: Readings = resolve_name(SOURCES[source.kind].reader)(source, request)
     return readings

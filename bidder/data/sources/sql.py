@@ -71,7 +71,7 @@ def _batches(source: SqlSource, key: str) -> Generator[Table, None, None]:
 
 
 def _typed(cells: pd.Series) -> pd.Series:
-    """Times become ISO text, since Python takes the two passes of a repeated hour as equal."""
+    """A column as floats or ISO text. Python would take a repeated hour's two passes as equal."""
     present = cells.dropna()
     if len(present) and isinstance(present.iloc[0], date | time):
         return present.map(lambda moment: moment.isoformat()).reindex(cells.index)

@@ -95,7 +95,7 @@ def _read(path: Path) -> _File:
 
 @lru_cache(maxsize=128)
 def _parse(path: Path, data: bytes) -> _File:
-    """A bad row leaves a hole, so that its issue no longer covers that day."""
+    """Read a file's issues. A bad row leaves a hole, so its issue no longer covers that day."""
     try:
         layout = layout_of(data, path, FileSource(file=str(path), column="price"), KEY)
     except InputError:

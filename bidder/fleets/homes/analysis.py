@@ -51,7 +51,7 @@ def search_kind(
     steps: DeliveryDay,
     local_timezone: str | None = None,
 ) -> KindTrajectories:
-    """Raises `InputError`, with the constraint that binds, if no trajectory is found."""
+    """Search one kind's trajectories. With none, `InputError` names the constraint that binds."""
     # By name, so that adding a kind changes no other.
     seed = [settings.seed, steps.date.toordinal(), zlib.crc32(kind.name.encode())]
     random = np.random.default_rng(seed)

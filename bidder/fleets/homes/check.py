@@ -28,7 +28,7 @@ class FeasibilityVerdict:
 
 
 def check(home: Home, total_kw: Floats, hints: Bools | None = None) -> FeasibilityVerdict:
-    """`hints` (N, T) are switchings to try first."""
+    """Decide whether a home can follow `total_kw`. `hints` (N, T) are switchings to try first."""
     if hints is not None and len(hints):
         tried = split(home, total_kw, hints)
         if (works := home.passes(tried) >= home.needed).any():

@@ -48,7 +48,7 @@ class HomeFleet:
 
     @property
     def mw_per_kw(self) -> float:
-        """From the mean home to the fleet."""
+        """The fleet's MW for each kW of its mean home."""
         return float(self.counts.sum() / 1000)
 
     def by_period(self, values: Floats) -> Floats:
@@ -72,7 +72,7 @@ class HomeFleet:
     def cheapest(
         self, prices: Floats, end_value: float, band: Band | None = None
     ) -> HomesPlan | None:
-        """None if no schedules were found that draw whole lots within the band."""
+        """The cheapest plan that draws whole lots within the band, or None if none was found."""
         by_step = np.repeat(prices, self.steps_per_period)
         # A battery that PV will fill cannot round up, unless the heater takes some of that PV.
         for pull in (0, 10 * (np.ptp(prices) + end_value + 1)):
@@ -121,7 +121,7 @@ class HomeFleet:
         limits_mw: Band,
         in_lots: Bools | None,
     ) -> HomesPlan | None:
-        """Costs are those of the mean home, with energy in kWh and prices per MWh."""
+        """The plan that costs the mean home least, with energy in kWh and prices per MWh."""
         programme, n, steps = BatteryProgramme(parts), len(prices), self.steps_per_period
         whole = np.zeros(n, dtype=bool) if in_lots is None else in_lots
         unit_mw = np.where(whole, self.lot_mw, self.mw_per_kw)

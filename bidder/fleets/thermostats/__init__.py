@@ -1,1 +1,1 @@
-"""Fleets of on/off thermostats. Equation numbers are those of Soudjani and Abate (2015)."""
+"""Fleets of on/off thermostats, with Soudjani and Abate's (2015) equations. Start at `job`."""

@@ -45,7 +45,7 @@ class Partition:
         return bins, self.probabilities(z)
 
     def probabilities(self, z: Floats) -> Floats:
-        """Of bins that lie `z` standard deviations from each mean."""
+        """The chances of bins that lie `z` standard deviations from each mean."""
         shortfall = z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)  # E max(z - Z, 0)
         noisy, still = (
             from_cumulative(np.diff(s) / np.diff(z)) for s in (shortfall, z.clip(min=0))
@@ -57,7 +57,7 @@ class Partition:
 
 
 def from_cumulative(at_most: Floats) -> Floats:
-    """From the chance of each bin or a lower one, for all bins but the last."""
+    """Each bin's chance, from that of it or a lower one, which is given for all but the last."""
     rising = np.maximum.accumulate(at_most.clip(0, 1), axis=1)  # against rounding
     return np.diff(rising, prepend=0, append=1)
 

@@ -62,7 +62,7 @@ class Tracker:
 
     @property
     def chain(self) -> Chain:
-        """That of the step whose power comes next."""
+        """The chain of the step whose power comes next."""
         return self._chains[self.step // self.day.period_steps]
 
     def advance(self, counts: Floats, drawn_kw: float) -> float:
@@ -80,7 +80,7 @@ class Tracker:
         return float(self.day.levels_c[self._level])
 
     def _one_step(self, _: Chain, counts: Floats, reference_kw: float) -> int:
-        """Section IV-A."""
+        """The level whose next power is nearest the reference (section IV-A)."""
         moves = np.abs(np.arange(len(self._next_power_kw)) - self._level)
         error_kw = np.abs(self._next_power_kw @ counts - reference_kw)
         return int((error_kw + self._move_kw * moves).argmin())

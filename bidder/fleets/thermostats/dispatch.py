@@ -17,7 +17,7 @@ RUNS = ("closed_loop", "open_loop", "unsteered")
 
 
 class FleetSimulation:
-    """`on` and `room_c` are (runs, rows)."""
+    """Several runs of every device. `on` and `room_c` are (runs, rows)."""
 
     def __init__(
         self, fleet: ThermostatFleet, on: Bools, room_c: Floats, rng: np.random.Generator
@@ -29,7 +29,7 @@ class FleetSimulation:
     def cycling(
         cls, fleet: ThermostatFleet, ambient_c: float, setpoint_c: float, runs: int, seed: int
     ) -> Self:
-        """With each device at a random point of its cycle."""
+        """A simulation with each device at a random point of its cycle."""
         rng, shape = np.random.default_rng(seed), (runs, len(fleet.counts))
         room_c = setpoint_c + fleet.half_deadband_c * rng.uniform(-1, 1, shape)
         return cls(fleet, rng.random(shape) < fleet.duty(ambient_c, setpoint_c), room_c, rng)

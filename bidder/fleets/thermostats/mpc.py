@@ -26,7 +26,7 @@ class TrackingCost:
 
 
 def tracking_cost(chain: Chain, setpoints_c: Floats, terminal: Floats | float = 0) -> TrackingCost:
-    """For sequences (S, N), with the weights κ on the last state.
+    """The expected cost of set-point sequences (S, N), with the weights κ on the last state.
 
     The sum of ℛ terms in Ψ telescopes. Devices are independent, so a step's variance is the sum
     over them of E[p²] − E[p]², where p is the power that a device then draws.
@@ -75,7 +75,7 @@ class EnergyCost:
 
     @classmethod
     def of(cls, day: FleetDay, prices: Floats) -> "EnergyCost":
-        """Heat or cold that is left in the rooms is valued at the day's mean price."""
+        """The day's cost, with heat or cold that is left in the rooms valued at the mean price."""
         chains, start = day.clustered.chains, day.clustered.start
         chain, sign = chains[0], 1 if day.fleet.heating else -1
         stored_kwh = sign * chain.by_state(chain.fleet.storage_kwh_c) * chain.room_c
@@ -84,7 +84,7 @@ class EnergyCost:
 
     @property
     def _step_prices(self) -> Floats:
-        """Per kW that is drawn for one step."""
+        """Each period's price of a kW that is drawn for one step."""
         return self.prices / 1000 * self.chains[0].fleet.step_s / 3600
 
     def priced(self, setpoints_c: Floats, power_kw: Floats, end: Floats) -> SetpointSchedule:
@@ -112,7 +112,7 @@ class EnergyCost:
         return best
 
     def _costs_to_go(self, setpoints_c: Floats) -> list[Floats]:
-        """From each state at the end of each period."""
+        """The cost still to come from each state, at the end of each period."""
         values = [self.terminal]
         for period in range(len(self.chains) - 1, 0, -1):
             chain, value = self.chains[period], values[-1]

@@ -1,1 +1,1 @@
-"""Ordinary forecasters, against which the inverse models are measured. Each can bid."""
+"""Ordinary forecasters, which can bid and are the inverse models' yardstick. Start at `arx`."""

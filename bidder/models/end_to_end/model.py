@@ -62,7 +62,7 @@ class EndToEndModel(Model[EndToEndSettings]):
 
 
 def prices_vary(sample: EndToEndSample, weight: Floats) -> bool:
-    """A response to a tariff that repeats every day cannot be told from the baseline."""
+    """Whether prices depart from like days'. A daily tariff's response passes for baseline."""
     departures = sample.price - recall(np, sample, sample.price)[0]
     return bool(np.average(np.abs(departures), weights=weight) >= MIN_DEPARTURE)
 
@@ -83,7 +83,7 @@ def shows_response(network: Network, agent: Agent, sample: EndToEndSample, weigh
 def standard_errors(
     network: Network, agent: Agent, sample: EndToEndSample, weight: Floats
 ) -> dict[str, float]:
-    """Of each parameter's logarithm."""
+    """The standard error of each parameter's logarithm."""
     effects = [
         _residual(network, agent | {name: log + STEP}, sample, weight)
         - _residual(network, agent | {name: log - STEP}, sample, weight)

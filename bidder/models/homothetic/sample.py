@@ -21,7 +21,7 @@ PERSISTENCE = 0.5  # a day's own share in the guess at its neighbour's prices
 
 @dataclass(frozen=True, eq=False)
 class HomotheticSample:
-    """One entry per period. Each day is a problem of its own."""
+    """Days with one entry for each period. Each day is a problem of its own."""
 
     period_hours: float
     day: Ints  # 0, 1, ... in order
@@ -106,7 +106,7 @@ def _regressors(history: History, day: DeliveryDay) -> Floats:
 
 
 def read_midnight_c(history: History, day: DeliveryDay) -> float:
-    """Indoors when `day` began, or else at the newest measured midnight in the week before."""
+    """The indoor temperature as `day` began, or at the newest measured midnight in a week."""
     for back in range(INDOOR_MEMORY_DAYS):
         indoor_c = history.values(INDOOR_TEMPERATURE, day.shift(-back))[0]
         if np.isfinite(indoor_c):
@@ -131,8 +131,10 @@ class Horizon:
 
 
 def read_horizon(history: History, days: list[DeliveryDay]) -> Horizon:
-    """The day before has its own prices and weather. The day after repeats the day's weather,
-    at prices between the day's and the last week's. A missing price is guessed likewise.
+    """Each day between the day before, as it was, and a guess at the day after.
+
+    The guess repeats the day's weather, at prices between the day's and the last week's. A missing
+    price is guessed likewise.
     """
     alone = read_sample(history, days, as_bid=True)
     firsts = np.flatnonzero(alone.first).tolist()

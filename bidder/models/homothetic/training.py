@@ -43,7 +43,7 @@ class Estimate:
 
 
 class TrainingDays:
-    """Estimation reads hourly means, and judging reads the market's periods."""
+    """One fit's days: in hourly means for estimation, and in the market's periods for judging."""
 
     def __init__(
         self,

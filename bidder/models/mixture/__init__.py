@@ -1,4 +1,4 @@
-"""A non-negative sum of prototypes that look past midnight, beside an inflexible load."""
+"""A non-negative sum of prototype devices, beside an inflexible load. Start at `model`."""
 
 from bidder.models.mixture.model import MixtureModel
 

@@ -78,7 +78,7 @@ class Planner:
         return Horizons(drivers, periods, 24 / self._slots, len(self._before), len(self._after))
 
     def _drivers(self, rows: Ints, prices: Floats | None) -> Floats:
-        """For several days with the same clock times, or for one day at several price paths."""
+        """The drivers of several days with the same clock times, or of one at several prices."""
         slots, starts, first = self._slots, self._starts[rows, None], self.features.days[rows[0]]
         day, repeat = starts + np.arange(first.n_periods), nearest_periods(first)
         before = starts + np.arange(-WARM_UP_DAYS * slots, 0)

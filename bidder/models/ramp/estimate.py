@@ -71,7 +71,7 @@ def fit_limits(
 
 
 def _range_constraints(z: Floats) -> tuple[Floats, Floats]:
-    """θ(Z) ∈ Ξ: a half-width is not negative at any hour, anywhere in the box of training features.
+    """The constraints θ(Z) ∈ Ξ: no half-width is negative within the training features' box.
 
     Returns rows ≥ 0 over its coefficients, and over each feature's worst contribution.
     """

@@ -57,7 +57,7 @@ class FittedRamp(Fitted):
         return self._kw(best_loads(*self.bid(design), self.price_scale.apply(prices)))
 
     def utilities(self, day: History, prices: Floats) -> Utilities:
-        """They are the same in every scenario, but for what the ramp limits leave within reach."""
+        """The day's utilities. Scenarios differ only in what the ramp limits leave within reach."""
         limits, utility = self.bid(self.design(day))
         blocks = utility.shape[1]
         size_kw = (limits.upper - limits.lower) * self.load_scale.spread / blocks
@@ -72,7 +72,7 @@ class FittedRamp(Fitted):
         return own.of_total(partial(self.effect.add, day))
 
     def complex_bid(self, day: History) -> ComplexBid:
-        """For the whole load, the predictors' effect included. Ramp limits do not link days."""
+        """The limits on the whole load, with the predictors' effect. Ramps do not link days."""
         limits, spread_kw = self.bid(self.design(day))[0], self.load_scale.spread
         lower_kw, upper_kw = self.effect.add(day, self._kw(np.array([limits.lower, limits.upper])))
         rise_kw = np.diff(self.effect.kw(day))

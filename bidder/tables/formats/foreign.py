@@ -44,7 +44,7 @@ _FIRST_TEXT = {
 
 
 def refuse_other_format(data: bytes, text: str, name: str, key: str) -> None:
-    """`data` and `text` are the start of the file, before and after decoding."""
+    """Refuse a file that is no table, by its start before (`data`) and after decoding."""
     for start, (form, advice) in _FIRST_BYTES.items():
         if data.startswith(start):
             raise InputError(f"{key}.file: {name} is {form}, not a text file. {advice}")

@@ -28,7 +28,7 @@ _TIME, _VALUE = "(time)", "(value)"
 
 
 class DayRows:
-    """Takes the tables or batches of one source. `long_source` reads the tables that it gives.
+    """A converter of one source's tables or batches, whose results `long_source` reads.
 
     Their rows are no lines of the file, so whatever can be wrong with a cell is refused here.
     """

@@ -103,7 +103,7 @@ def _varies(rows: pd.DataFrame, within: list[str], name: str) -> Bools:
 
 
 def _are_series(name: str, rows: pd.DataFrame, has_values: bool) -> bool:
-    """`rows` share their times with rows under another label."""
+    """Whether labels under `name` are series. `rows` share their times with another label's."""
     labels = rows["label"].unique()
     if EDITION_NAME.search(name) or any(map(_EDITION_CELL.match, labels[:20])):
         return False
@@ -120,7 +120,7 @@ def _are_series(name: str, rows: pd.DataFrame, has_values: bool) -> bool:
 
 
 def _are_revisions(rows: pd.DataFrame) -> bool:
-    """Editions follow each other after a while. Series become known together, or in any order."""
+    """Whether labels follow each other after a while. Series come together, or in any order."""
     rows = rows.sort_values(["time", "known_at"])
     before = rows.shift()
     follows = (rows["time"] == before["time"]) & (rows["label"] != before["label"]).fillna(False)

@@ -139,7 +139,7 @@ def _by_number(names: list[str]) -> tuple[list[int], str | None] | None:
 
 
 def _laid_out(names: list[str], periods: list[int], label: str | None) -> PeriodColumns | None:
-    """`periods` counts from 0 for each name."""
+    """The day that these names make up, if any. `periods` counts from 0 for each name."""
     count = next((n for n in _COUNTS if len(names) in (n, n + n // 24)), None)
     if count is None:
         return None
@@ -158,12 +158,12 @@ def _laid_out(names: list[str], periods: list[int], label: str | None) -> Period
 
 
 def is_blank(values: Floats) -> Bools:
-    """Empty or zero: the two ways to fill a period that does not exist."""
+    """Which cells are empty or zero, the two ways to fill a period that does not exist."""
     return np.asarray(np.isnan(values) | (values == 0))
 
 
 def short_day(values: Floats, skipped: int, columns: PeriodColumns) -> tuple[Floats, Bools, Bools]:
-    """The hour from period `skipped` is lacking. Also gives the rows that follow the clock."""
+    """Place a day that lacks the hour from `skipped`. Also says which rows follow the clock."""
     count, hour = len(columns.regular), columns.per_hour
     gaps = [count - hour, skipped]
     if skipped and (columns.label == "end" or (columns.label is None and hour == 1)):
@@ -181,7 +181,7 @@ def short_day(values: Floats, skipped: int, columns: PeriodColumns) -> tuple[Flo
 def long_day(
     values: Floats, extra: Floats, repeated: int, columns: PeriodColumns, follows_clock: bool
 ) -> tuple[Floats, Bools]:
-    """The hour from period `repeated` comes twice. `follows_clock` is what spring has shown."""
+    """Place a day that has the hour from `repeated` twice. Spring has shown `follows_clock`."""
     hour = columns.per_hour
     if not columns.extra:
         extra = np.full((len(values), hour), np.nan)

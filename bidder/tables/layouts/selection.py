@@ -15,7 +15,7 @@ def wanted_labels(source: TableSource) -> dict[str, tuple[str, ...]]:
 def select_rows(
     table: Table, source: TableSource, key: str, seen: set[tuple[str, str]] | None = None
 ) -> Table:
-    """`seen` gains each column and label of `where` that the table has."""
+    """The rows that `where` asks for. `seen` gains each of its columns and labels that occur."""
     keep = np.ones(len(table.cells), dtype=bool)
     for name, labels in wanted_labels(source).items():
         codes, distinct = pd.factorize(table.column(name, f"{key}.where"), use_na_sentinel=False)
@@ -37,5 +37,5 @@ def select_rows(
 
 
 def _folded(label: str) -> str:
-    """Case and the kind of space, such as a no-break space, tell no labels apart."""
+    """A label without its case, and with every kind of space as a plain one."""
     return " ".join(label.casefold().split())

@@ -8,7 +8,7 @@ from bidder.tables.table import Table, find_column
 
 
 class Shaper:
-    """Takes all tables or batches of one source. Its `source` reads the tables that it gives."""
+    """A shaper of all tables or batches of one source, whose results its `source` reads."""
 
     def __init__(
         self, source: TableSource, key: str, kind: str, currency: str, instants: bool = False
@@ -31,7 +31,7 @@ class Shaper:
         return self._days.long(table) if self._days else table
 
     def notes(self) -> list[str]:
-        """Ask after the last table."""
+        """What a reviewer should know, once the last table has been shaped."""
         unseen = [
             f"{self._key}.where: no row has '{label}' under '{name}'. Check its spelling."
             for name, labels in wanted_labels(self._written).items()

@@ -24,7 +24,7 @@ from bidder.tables.times.zones import offsets_at, passes
 
 @dataclass(frozen=True)
 class RowTimes:
-    """`rows` is indexed by line, and lacks titles, totals and times that the clocks skipped.
+    """The rows' times by line, without titles, totals and times that the clocks skipped.
 
     `early` and `late` are the instants that a row's time may mean, and differ in the repeated hour.
     `settled` is the right one and `seconds` the row's length, where the table states them.
@@ -39,7 +39,7 @@ class RowTimes:
 def row_times(
     table: Table, source: TableSource, key: str, instants: bool = False, counts: Ints | None = None
 ) -> RowTimes:
-    """`counts` says how many rows each stands for, where the table has each time only once."""
+    """Read each row's time. Where a table has each time once, `counts` has the rows behind it."""
     notes: list[str] = []
     if source.interval_column and _numbers_the_day(table, source, key):
         update = {"hour_column": source.interval_column, "interval_column": None}
@@ -228,7 +228,7 @@ def _placed(
 
 
 def _with_twins(settled: Floats, early: Floats, late: Floats, seconds: Floats) -> Floats:
-    """A row that is known to lie in one pass of the repeated hour leaves the other to its twin."""
+    """Settle the twin of each row that is known to lie in one pass of the repeated hour."""
     found = settled.copy()
     for row in np.flatnonzero((early < late) & ~np.isnan(settled)):
         twins = (early == early[row]) & (seconds == seconds[row]) & np.isnan(settled)

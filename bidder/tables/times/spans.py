@@ -140,7 +140,7 @@ def header_resolution(names: list[str], titles: tuple[str, ...]) -> int:
 
 
 def _length(cell: str, name: str) -> int:
-    """Seconds, or 0. Only an ISO duration or minutes need no help from the column's name."""
+    """A cell's duration in seconds, or 0. All but ISO durations and minutes need the name."""
     text = cell.casefold()
     if (iso := _ISO.fullmatch(text)) and any(iso.groups()):
         return sum(int(n or 0) * unit for n, unit in zip(iso.groups(), _ISO_S, strict=True))

@@ -56,7 +56,7 @@ class Statement(NamedTuple):
 
 
 def zones_in(text: str) -> tuple[str, ...]:
-    """'CET' alone may mean the local clock or UTC+1 all year, so it gives both."""
+    """The zones that a text may mean. 'CET' alone may be the local clock or UTC+1 all year."""
     for name in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+", text):
         if name in _zone_names():
             return (name,)

@@ -68,7 +68,7 @@ _COMPOUND = re.compile(rf"((?:{_TIME_WORDS})*)({'|'.join(_SURE)})((?:{_TIME_WORD
 
 
 def words_of(name: str) -> list[str]:
-    """In lower case and without accents, split at capitals too."""
+    """A name's words in lower case and without accents, split at capitals too."""
     letters = "".join(
         c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
     )

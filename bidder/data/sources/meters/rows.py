@@ -34,7 +34,7 @@ _FILE_APART_S = 2**34  # more than any Unix time
 
 
 class RowReader:
-    """Finds its columns in the first batch. Times stay text, each distinct one with a code."""
+    """A reader of one file's batches. Times stay text, each distinct one with a code."""
 
     def __init__(self, table: Table, source: TableSource, request: Request) -> None:
         self.source, self.key = source, request.key
@@ -93,7 +93,7 @@ class RowReader:
         return [time, columns.hour_column(head, self.source, self.key)]
 
     def _columns_about_time(self, table: Table) -> list[str]:
-        """Those with a row's other end, resolution, numbered interval, zone or summer-time flag."""
+        """The columns of a row's other end, resolution, interval, zone or summer-time flag."""
         names = [name for name in table.names[:50] if name != self.meter]
         head = Table(table.cells.iloc[:: 1 + len(table.cells) // 200][names], table.name)
         found = [resolution_column(head, self.source), zone_column(head), flag_column(head)]
@@ -145,7 +145,7 @@ class RowReader:
         return list(dict.fromkeys(found))
 
     def _time_codes(self, table: Table) -> Ints:
-        """-1 for a row without a date."""
+        """Each row's time code, or -1 for a row without a date."""
         codes, dates = _distinct(table.cells[self.time_names[0]])
         keys: list[tuple[str, ...]] = [(date,) for date in dates]
         if len(self.time_names) > 1:
@@ -170,7 +170,7 @@ class RowReader:
         return np.asarray(np.array([self.times.get(key, -1) for key in keys])[codes])
 
     def _refuse_readings(self, undated: Table) -> None:
-        """Rows without a date may be titles or totals. A reading must not vanish with them."""
+        """Refuse a reading among the rows without a date. Titles and totals may go."""
         labels = [self.time_names[0], *([self.meter] if self.meter else [])]
         for line, *cells in undated.cells[labels + self.values].itertuples(name=None):
             texts = ["" if pd.isna(cell) else str(cell).strip() for cell in cells]
@@ -183,7 +183,7 @@ class RowReader:
                 )
 
     def _numbers(self, cells: pd.Series, table: Table) -> Floats:
-        """Arrow converts plain numbers. Anything else is read, or refused, cell by cell."""
+        """The cells as floats: by Arrow if they are plain numbers, and otherwise one by one."""
         if isinstance(cells.dtype, pd.StringDtype):
             text = pc.ascii_trim_whitespace(pa.array(cells, pa.large_string()))
             text = pc.if_else(pc.is_in(text, _NULL_TEXTS), None, text)

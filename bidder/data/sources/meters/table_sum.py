@@ -32,7 +32,7 @@ Files = Callable[[], Iterable[Iterable[Table]]]
 
 
 def sum_tables(files: Files, source: TableSource, request: Request) -> Readings:
-    """Where two files disagree, the later one counts."""
+    """Sum the meters of all files into one load. Where two files disagree, the later counts."""
     _check_keys(source, request)
     try:
         with Spool() as spool:

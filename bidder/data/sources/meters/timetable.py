@@ -28,7 +28,7 @@ class Timetable:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def instants(self, codes: Ints) -> Floats:
-        """For one meter's rows in the files' order. NaN where the pass of the hour is unknown."""
+        """The instants of one meter's rows, in the files' order. NaN for an unknown pass."""
         times = self.early[codes]
         repeated = np.flatnonzero(times < self.late[codes])
         files, early = self.file[codes[repeated]], times[repeated]

@@ -1,4 +1,4 @@
-"""Describe a file that has no source block yet, draft one, and try it."""
+"""Describe a file that has no source block yet, draft one, and try it. Start at `survey`."""
 
 from pathlib import Path
 

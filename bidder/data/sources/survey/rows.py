@@ -40,7 +40,7 @@ def is_identifier(table: Table, name: str) -> bool:
 
 
 def draft_rows(table: Table, names: list[str], times: pd.Series, draft: Draft) -> None:
-    """`names` are the columns that have no key yet."""
+    """Draft the keys that tell rows apart, from `names`, the columns that have no key yet."""
     keys = pd.DataFrame({"": pd.factorize(times)[0]}, times.index)
     if not keys.duplicated().any():
         return

@@ -137,7 +137,7 @@ def _draft_zone(table: Table, wall: Floats, names: list[str], draft: Draft) -> N
 
 
 def _label_by_hours(hours: pd.Series) -> str | None:
-    """A range counts by its start. Numbers begin at 0 for starts, and reach 24 for ends."""
+    """The edge that hours mark: a range or a count from 0 starts, and a count to 24 ends."""
     if is_range(hours.iloc[0]):
         return "start"
     numbers = hour_numbers(hours)
@@ -147,7 +147,7 @@ def _label_by_hours(hours: pd.Series) -> str | None:
 
 
 def _label_by_days(table: Table, dates: list[str], draft: Draft) -> str | Unknown:
-    """Times from midnight to one step before a midnight are the starts of whole days."""
+    """The edge that times mark: starts, if they run from midnight to a step before midnight."""
     assumed = "start"
     for name in dates:
         stamps = read_stamps(table.cells[name], table, draft.source(date_order="dmy"), draft.key)

@@ -29,7 +29,7 @@ _NOTES = 5
 
 
 def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
-    """`table` holds the rows examined, and is None for Green Button."""
+    """Read the file by its draft, and note the outcome. `table` is None for Green Button."""
     if needed := [key for key, unknown in draft.unknowns() if unknown.assumed is None]:
         draft.outcome.append(("Not totalled", f"it cannot be until you set {' and '.join(needed)}"))
         return
@@ -55,7 +55,7 @@ def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
 
 
 def _request(draft: Draft) -> Request:
-    """For a market in the file's own currency, with the shortest periods."""
+    """A request from a market in the file's own currency, with the shortest periods."""
     unit = draft.source().unit or ""
     named = [code for code in [units.currency_in(unit)] if code and code.isalpha()]
     currency = next((code for code in (*named, *_CURRENCIES) if _worth(unit, code)), "EUR")

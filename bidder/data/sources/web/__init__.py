@@ -1,1 +1,1 @@
-"""Connectors to providers' web services."""
+"""Connectors to providers' services. Start at `windows`, which plans requests, then `client`."""

@@ -145,7 +145,7 @@ def _widened(start: date, window: Window, data: _DataSet, window_days: int) -> d
 
 
 def _published_until(request: Request) -> float:
-    """No period that starts at or after this time can have a price yet."""
+    """The time from which no period can have a price yet."""
     now = max(time.time(), request.now.timestamp())
     if request.series == "imbalance_price":
         return now

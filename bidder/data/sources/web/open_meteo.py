@@ -40,7 +40,7 @@ class Variable:
 
 
 def turbine_output_percent(speed_m_s: Floats) -> Floats:
-    """Output rises with the cube of the speed from cut-in to rated, and stops above cut-out."""
+    """A turbine's output: cubic in the speed from cut-in to rated, and none above cut-out."""
     share = (speed_m_s**3 - CUT_IN_M_S**3) / (RATED_M_S**3 - CUT_IN_M_S**3)
     return np.where(speed_m_s > CUT_OUT_M_S, 0.0, 100 * np.clip(share, 0, 1))
 
@@ -65,7 +65,7 @@ def _turbine_output(instants: Ints, speed_m_s: Floats, starts: Ints, period_s: i
 
 
 def _mean_of_hour_before(labels: Ints, values: Floats, starts: Ints, period_s: int) -> Floats:
-    """By quarter hours, since a period straddles two UTC hours in some time zones."""
+    """Period means of values labelled by their hour's end. A period may straddle two hours."""
     quarters = starts[:, None] + np.arange(0, period_s, _QUARTER_S)
     following = np.searchsorted(labels, quarters, side="right")
     covered = np.append(labels, np.inf)[following] - quarters <= HOUR_S
@@ -108,7 +108,7 @@ def read_open_meteo(source: OpenMeteoSource, request: Request) -> Readings:
 
 
 def _advise(status: int, reason: str, keyed: bool) -> str | None:
-    """Open-Meteo answers a wrong key with 400, and a good key on too low a plan with 403."""
+    """Advice on an error. A wrong key gets status 400, and a key on too low a plan 403."""
     if status in (400, 401) and re.search(r"api.?key", reason, re.IGNORECASE):
         if keyed:
             return "the secret that api_key_secret names was refused. Check the key"
@@ -247,7 +247,7 @@ def _parse(body: bytes, name: str, variable: Variable) -> Table:
 
 
 def _instant(label: int | str, offset_s: int) -> int:
-    """Unix times are UTC. Text is at the reply's one offset, whatever the zone's rules say."""
+    """A label as Unix time. Text is at the reply's one offset, whatever the zone's rules say."""
     if isinstance(label, int):
         return label
     return int(datetime.fromisoformat(label).replace(tzinfo=UTC).timestamp()) - offset_s
