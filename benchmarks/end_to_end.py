@@ -20,7 +20,7 @@ from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.features.lags import LagFeatures
 from bidder.market.days import DeliveryDay
 from bidder.models.end_to_end import EndToEndModel, agents
-from bidder.models.end_to_end.fitted import MAX_ERROR
+from bidder.models.end_to_end.model import MAX_ERROR
 from bidder.models.end_to_end.network import split
 from bidder.models.end_to_end.sample import lay_out, make_sample
 from bidder.models.end_to_end.training import train

@@ -14,10 +14,9 @@ from benchmarks.common import measure, portfolio_file
 from benchmarks.thermostat_paper import count_states, uniform_partition
 from bidder.core.atomic_files import read_manifest
 from bidder.fleets.thermostats.chain import Chain, graded_partition
-from bidder.fleets.thermostats.control import METER_NOISE, Controller
+from bidder.fleets.thermostats.control import METER_NOISE, Controller, make_plan
 from bidder.fleets.thermostats.dispatch import FleetSimulation, simulate_plan
 from bidder.fleets.thermostats.mpc import tracking_cost
-from bidder.fleets.thermostats.plan import make_plan
 
 # Noise, capacitance, and the paper's l, m, n_d and clusters.
 STUDIES = [

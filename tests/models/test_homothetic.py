@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyomo.environ import Constraint, value
+from pyomo.environ import Constraint, Objective, value
 
 from bidder.config.homothetic import HomotheticSettings
 from bidder.config.pool import Pool
@@ -18,7 +18,9 @@ from bidder.models.homothetic.forward import Forward, tie_break
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import read_sample
 from bidder.models.homothetic.statement import (
-    forward_problem,
+    add_primal,
+    known,
+    new_model,
     optimality_problem,
 )
 from bidder.models.homothetic.training import TrainingDays, least_cost_kw
@@ -26,6 +28,16 @@ from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.highs import solve_lp
 from bidder.solvers.outcome import Status
 from tests.support import make_history, pool
+
+
+def forward_problem(parameters, sample):
+    """Problem (6) at the sample's prices, with (6a) negated."""
+    m = new_model(parameters, sample)
+    add_primal(m, parameters, sample)
+    utility = known(parameters.marginal_utilities(sample))
+    surplus = sum((utility[h, b] - m.price[h]) * m.p[h, b] for h in m.H for b in m.B)
+    m.lost_welfare = Objective(expr=m.slack_cost * sum(m.s.values()) - surplus)
+    return m
 
 
 def replay(parameters, sample):

@@ -7,11 +7,16 @@ from typing import Self
 import numpy as np
 
 from bidder.core.arrays import Bools, Floats
-from bidder.fleets.thermostats.control import METER_NOISE, Controller
+from bidder.fleets.thermostats.control import (
+    METER_NOISE,
+    TOO_FAST,
+    Controller,
+    DispatchPlan,
+    make_plan,
+)
 from bidder.fleets.thermostats.day import FleetDay
 from bidder.fleets.thermostats.fleet import ThermostatFleet
 from bidder.fleets.thermostats.mpc import EnergyCost, SetpointSchedule
-from bidder.fleets.thermostats.plan import TOO_FAST, DispatchPlan, make_plan
 
 RUNS = ("closed_loop", "open_loop", "unsteered")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.core.arrays import Floats
+from bidder.fleets.thermostats.control import DispatchPlan, make_plan
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.plan import DispatchPlan, make_plan
 from bidder.market.bid import Bid
 from bidder.prices.scenarios import Scenarios
 

@@ -1,7 +1,10 @@
 """Fit the baseline and the agent, and keep the agent only if the data show a response.
 
-The tests of the agent, and its standard errors, take the network as given.
+The tests of the agent take the network as given. Asking a fit about a day needs no JAX.
 """
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +14,115 @@ from bidder.core.errors import SolverError
 from bidder.core.serialise import from_data
 from bidder.data.history import History
 from bidder.features.lags import MEMORY_DAYS
-from bidder.models.base import Model
+from bidder.models.base import Fact, Model
 from bidder.models.end_to_end import agents, network
-from bidder.models.end_to_end.agents import Agent
-from bidder.models.end_to_end.fitted import FittedEndToEnd
+from bidder.models.end_to_end.agents import Agent, programme
 from bidder.models.end_to_end.network import Network, exact, recall, split
-from bidder.models.end_to_end.sample import EndToEndSample, lay_out, make_sample
-from bidder.models.training import training_window
+from bidder.models.end_to_end.programme import AgentProgramme, solve
+from bidder.models.end_to_end.sample import EndToEndSample, lay_out, make_sample, scale_price
+from bidder.models.training import FittedOnWindow, training_window
+from bidder.models.utilities import Utilities
 
+BLOCKS = 20
+MAX_ERROR = 0.5  # of a logarithm; beyond it, a 95% interval spans more than a factor of 7
+LABELS = {
+    "alpha": ("Discomfort α", "per MWh for each kW"),
+    "alpha_up": ("Discomfort of drawing more, α1", "per MWh"),
+    "alpha_down": ("Discomfort of drawing less, α2", "per MWh"),
+    "total": ("Limit on the day's net response, M", "kWh"),
+    "power_down": ("Largest decrease", "kW"),
+    "power_up": ("Largest increase", "kW"),
+    "energy_down": ("Most energy put off", "kWh"),
+    "energy_up": ("Most energy drawn early", "kWh"),
+}
 STEP = 0.05  # of the central differences, in a parameter's logarithm
 UNKNOWN = 10.0  # the standard error of what has no effect on the fit
 MIN_T = 2.0  # how many standard errors the response must stand from none
 MIN_DEPARTURE = 0.05  # the mean gap between prices and those of like days, over their spread
+
+
+@dataclass(frozen=True)
+class FittedEndToEnd(FittedOnWindow):
+    reference_price: float
+    least_kw: float
+    network: dict[str, list[Any]]
+    agent: dict[str, float]  # as in `agents`; empty if no response was identified
+    errors: dict[str, float]  # the standard errors of `agent`
+
+    def baseline_kw(self, day: History) -> Floats:
+        features = self.summary.features(day, "end_to_end")
+        sample = make_sample(features, self.summary, self.reference_price, self.least_kw)
+        network = {name: np.array(values) for name, values in self.network.items()}
+        usual, _ = split(np, network, self.agent, sample)
+        return self.summary.unscale_load(usual[len(features.days) - 1, : day.day.n_periods])
+
+    def respond(self, day: History, prices: Floats) -> Floats:
+        baseline_kw = self.baseline_kw(day)
+        if not self.agent:
+            return np.tile(baseline_kw, (len(prices), 1))
+        problem = self._programme(prices, baseline_kw, day.day.period_hours)
+        return self._load_kw(baseline_kw, exact(problem))
+
+    def utilities(self, day: History, prices: Floats) -> Utilities:
+        """The discomfort curve in steps over the training prices, at each path's value of energy.
+
+        The curve is continuous, so one step is cut in two at the path's own price.
+        """
+        baseline_kw, summary = self.baseline_kw(day), self.summary
+        if not self.agent:
+            none = np.empty((day.day.n_periods, 0))
+            return Utilities.in_every_scenario(len(prices), baseline_kw, none, none)
+        problem = self._programme(prices, baseline_kw, day.day.period_hours)
+        even = np.linspace(summary.low_price, summary.high_price, BLOCKS + 1)
+        edges = -np.sort([-prices, *(np.full_like(prices, -each) for each in even)], axis=0)
+        gain = solve(problem).energy_value - scale_price(edges, summary, self.reference_price)
+        wanted = gain * np.where(gain > 0, problem.slope_up, problem.slope_down)  # (5a)
+        load_kw = self._load_kw(baseline_kw, wanted.clip(problem.low, problem.high))
+        block_kw, value = np.diff(load_kw, axis=0), (edges[:-1] + edges[1:]) / 2
+        return Utilities(load_kw[0], np.moveaxis(block_kw, 0, -1), np.moveaxis(value, 0, -1))
+
+    def _load_kw(self, baseline_kw: Floats, response: Floats) -> Floats:
+        return self.summary.unscale_load(self.summary.scale_load(baseline_kw) + response)
+
+    def _programme(
+        self, prices: Floats, baseline_kw: Floats, period_hours: float
+    ) -> AgentProgramme:
+        price = scale_price(prices, self.summary, self.reference_price)
+        headroom = (baseline_kw - self.least_kw) / self.summary.spread_kw
+        return programme(np, self.agent, price, 1.0, headroom, period_hours)
+
+    def parameters(self) -> dict[str, float]:
+        """The agent in the units of `LABELS`."""
+        price, load_kw = self.summary.price_spread, self.summary.spread_kw
+        units = {"alpha": price / load_kw, "alpha_up": price, "alpha_down": price}
+        return {
+            name: float(np.exp(log)) * units.get(name, load_kw) for name, log in self.agent.items()
+        }
+
+    def describe(self) -> list[Fact]:
+        values = self.parameters()
+        facts = [self._fact(name, values[name]) for name in LABELS if name in values]
+        if not facts:
+            text = (
+                "None identified: prices varied too little, or load did not clearly follow them, "
+                "so the curve is flat"
+            )
+            facts = [Fact("Response", text)]
+        reference = Fact("Price that draws no response", f"{self.reference_price:,.2f} per MWh")
+        return [*facts, reference, *self.summary.facts()]
+
+    def _fact(self, name: str, value: float) -> Fact:
+        (label, unit), error = LABELS[name], self.errors[name]
+        if error > MAX_ERROR:
+            doubt = "not identified: prices varied too little to show it"
+        else:
+            low, high = value * np.exp(np.array([-1.96, 1.96]) * error)
+            doubt = f"95% interval {_figure(low)} to {_figure(high)}"
+        return Fact(label, f"{_figure(value)} {unit} ({doubt})")
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 class EndToEndModel(Model[EndToEndSettings]):

@@ -1,7 +1,4 @@
-"""The forward problem (6) on HiGHS, which gives its duals, and on the far quicker compiled kernel.
-
-`statement.forward_problem` is the same problem in Pyomo.
-"""
+"""The forward problem (6) on HiGHS, for its duals, and on the far quicker compiled kernel."""
 
 from collections.abc import Iterator
 from itertools import pairwise

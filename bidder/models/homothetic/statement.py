@@ -1,4 +1,4 @@
-"""The forward problem (6), the estimation problem (8), and (A.1) and (A.2), in Pyomo.
+"""The constraints of the forward problem (6), and problems (8), (A.1) and (A.2), in Pyomo.
 
 Index h runs over the periods of all days. The paper's dense products with Λ are written as the
 recursions that they stand for. Each `add_*` function reads the components that came before it,
@@ -130,16 +130,6 @@ def complementarity(m: Any, h: int) -> Any:
         + sum(m.phi_lo[h, b] * m.p[h, b] for b in m.B)
         + m.varphi[h] * m.s[h]
     )
-
-
-def forward_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
-    """Problem (6) at the sample's prices, with (6a) negated."""
-    m = new_model(parameters, sample)
-    add_primal(m, parameters, sample)
-    utility = known(parameters.marginal_utilities(sample))
-    surplus = sum((utility[h, b] - m.price[h]) * m.p[h, b] for h in m.H for b in m.B)
-    m.lost_welfare = pyo.Objective(expr=m.slack_cost * sum(m.s.values()) - surplus)
-    return m
 
 
 def regularised_problem(

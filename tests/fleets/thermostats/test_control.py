@@ -12,10 +12,9 @@ from benchmarks.thermostat_case import HIGH_NOISE_C, MIXED, paper_fleet, shifted
 from benchmarks.thermostat_paper import uniform_partition
 from bidder.core.errors import InputError
 from bidder.fleets.thermostats.chain import Chain
-from bidder.fleets.thermostats.control import Controller, KalmanFilter
+from bidder.fleets.thermostats.control import Controller, KalmanFilter, make_plan
 from bidder.fleets.thermostats.dispatch import FleetSimulation
 from bidder.fleets.thermostats.mpc import EnergyCost, rate_limited_sequences, tracking_cost
-from bidder.fleets.thermostats.plan import make_plan
 
 FLEET = paper_fleet(noise_c=HIGH_NOISE_C)
 CHAIN = Chain(FLEET.clustered(1), uniform_partition(FLEET, 8, 16), 32)

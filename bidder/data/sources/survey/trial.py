@@ -13,7 +13,7 @@ from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
 from bidder.data.sources.files import read_files
-from bidder.data.sources.meters.espi import read_channels
+from bidder.data.sources.green_button import read_channels
 from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.survey.draft import Draft, Unknown
