@@ -58,8 +58,8 @@ MODELS = {
         has_baseline=True,
         needs_jax=True,
     ),
-    "naive": ModelSpec("bidder.models.benchmarks.naive:NaiveModel"),
-    "like_days": ModelSpec("bidder.models.benchmarks.like_days:LikeDaysModel"),
+    "naive": ModelSpec("bidder.models.benchmarks.profile:NaiveModel"),
+    "like_days": ModelSpec("bidder.models.benchmarks.profile:LikeDaysModel"),
     "arx": ModelSpec(
         "bidder.models.benchmarks.arx:ArxModel", "bidder.config.benchmarks:ArxSettings"
     ),

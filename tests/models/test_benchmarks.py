@@ -20,8 +20,7 @@ from bidder.data.history import LOAD, PRICE, TEMPERATURE
 from bidder.models.benchmarks.arimax import ArimaxModel, fit_errors
 from bidder.models.benchmarks.arx import ArxModel
 from bidder.models.benchmarks.boosting import BoostingModel
-from bidder.models.benchmarks.like_days import LikeDaysModel
-from bidder.models.benchmarks.naive import NaiveModel
+from bidder.models.benchmarks.profile import LikeDaysModel, NaiveModel
 from bidder.models.benchmarks.trees import Regression, Trees
 from tests.support import make_history, pool
 
@@ -308,7 +307,7 @@ def test_holidays_follow_the_time_zone():
 
 
 def test_loading_the_nightly_models_imports_no_slow_library():
-    models = "homothetic", "ramp", "benchmarks.boosting", "benchmarks.naive", "benchmarks.like_days"
+    models = "homothetic", "ramp", "benchmarks.boosting", "benchmarks.profile"
     code = "".join(f"import bidder.models.{name}; " for name in models)
     loaded = subprocess.check_output(
         [sys.executable, "-c", code + "import sys; print(*sys.modules)"], text=True
