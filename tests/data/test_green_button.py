@@ -7,8 +7,8 @@ import pytest
 from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
+from bidder.data.sources import green_button
 from bidder.data.sources.green_button import read_green_button
-from bidder.data.sources.meters import espi
 from bidder.data.sources.readings import Request
 from tests.support import shared
 
@@ -143,6 +143,6 @@ def test_size_limit_and_series(tmp_path, monkeypatch):
     path = feed(tmp_path / "a.xml", channel([1, 2]))
     with pytest.raises(InputError, match="only load"):
         read(path, series="price")
-    monkeypatch.setattr(espi, "MAX_BYTES", 100)
+    monkeypatch.setattr(green_button, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="Split it"):
         read(path)
