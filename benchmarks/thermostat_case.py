@@ -9,12 +9,11 @@ from benchmarks.thermostat_deterministic import deterministic_power_kw
 from benchmarks.thermostat_paper import count_states
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats
-from bidder.fleets.thermostats.chain import Chain
+from bidder.fleets.thermostats.chain import Chain, Partition
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.energy_cost import EnergyCost
+from bidder.fleets.thermostats.dispatch import FleetSimulation
 from bidder.fleets.thermostats.fleet import ThermostatFleet
-from bidder.fleets.thermostats.partition import Partition
-from bidder.fleets.thermostats.simulation import FleetSimulation
+from bidder.fleets.thermostats.mpc import EnergyCost
 
 AMBIENT_C = 32.0
 LOW_NOISE_C, HIGH_NOISE_C = 0.06, 0.6  # 0.001 and 0.01 times the root of an hour's seconds

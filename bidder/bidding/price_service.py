@@ -11,7 +11,7 @@ import numpy as np
 
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
-from bidder.core.checksums import code_checksum, digest
+from bidder.core.checksums import digest, library_versions
 from bidder.core.errors import BidderError, NotEnoughHistory
 from bidder.core.logs import explain
 from bidder.core.serialise import from_data, to_data
@@ -19,13 +19,15 @@ from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.sources.vendor_prices import PriceForecasts
 from bidder.data.store import Store
 from bidder.features.clock import HOURS
-from bidder.prices.contributions import contributions
-from bidder.prices.forecast import own_forecasts
+from bidder.prices.forecast import contributions, own_forecasts
 from bidder.prices.recent import PRICE_DAYS
 from bidder.prices.scenarios import OWN_FORECAST, Scenarios, VendorForecast, draw_scenarios
 from bidder.prices.scores import PriceOutlook, naive_forecast, price_record
 from bidder.prices.table import HISTORY_DAYS, PriceTable, read_table
 
+# Raise it when the same history gives another price forecast or other scenarios. That discards
+# the cached forecasts, their scores and the replays, and `tests/revisions` says when it is due.
+PRICE_REVISION = 1
 _DAYS_KEPT = 21
 # What lies before a day's view is read as of every 28th day, so that many days can share it.
 _OLDER_EVERY_DAYS = 28
@@ -39,6 +41,8 @@ class _Inputs:
 
 
 class PriceService:
+    """One portfolio's price scenarios, each drawn from what was known at its day's gate."""
+
     def __init__(self, config: Portfolio, archive: Archive, hindsight: bool = False) -> None:
         self.config, self.archive, self.hindsight = config, archive, hindsight
         self._scenarios: dict[date, Scenarios] = {}
@@ -54,7 +58,7 @@ class PriceService:
         return PriceForecasts(self.config)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker process opens the store and the vendor's files for itself."""
+        """The state for a worker process, which opens the store and the vendor's files itself."""
         return {name: each for name, each in vars(self).items() if name not in ("store", "vendor")}
 
     def scenarios(self, day: date) -> Scenarios:
@@ -97,17 +101,16 @@ class PriceService:
         if table.ages[0] > LOOKBACK_DAYS - _OLDER_EVERY_DAYS:
             try:
                 table = table.after(self._older_table(day))
-            except Exception as error:
+            except Exception as error:  # the older years are optional
                 warnings.append(
                     f"The price forecast learned from the last {LOOKBACK_DAYS} days only, "
                     f"since older ones could not be read. {explain(error)}"
                 )
         vendor_forecast, market = self._vendor_forecast(day), self.config.market
         self._checksums[day] = digest(
-            table.digest,
+            _forecast_key(table),
             vendor_forecast.digest if vendor_forecast else None,
             [market.min_price, market.max_price, self.config.bidding.scenarios.count],
-            code_checksum("bidder.prices.scores"),
         )
         return _Inputs(table, vendor_forecast, tuple(warnings))
 
@@ -123,7 +126,7 @@ class PriceService:
         vendor_forecast = inputs.vendor_forecast
         try:
             scenarios = draw_scenarios(*arguments, vendor_forecast, self._forecasts)
-        except Exception as error:
+        except Exception as error:  # the vendor's prices are optional
             if vendor_forecast is None or vendor_forecast.paths is None:
                 raise
             missing = f"The vendor's prices could not be used. {explain(error)}"
@@ -132,8 +135,8 @@ class PriceService:
         return replace(scenarios, warnings=(*scenarios.warnings, *inputs.warnings))
 
     def _forecasts(self, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
-        """Cached, since later nights draw this day again. A failing store costs only time."""
-        key = digest(table.digest, code_checksum("bidder.prices.scores"))
+        """`own_forecasts`, cached for the later nights. A failing store costs only time."""
+        key = _forecast_key(table)
         with suppress(BidderError):
             if data := self.store.get("scenarios", key):
                 return np.frombuffer(b64decode(data["forecasts"]), "<f8").reshape(-1, HOURS)
@@ -149,7 +152,7 @@ class PriceService:
             return None
         try:
             return self._vendor_prices(day)
-        except Exception as error:
+        except Exception as error:  # our own forecast stands in
             return VendorForecast(None, missing=explain(error))
 
     def _vendor_prices(self, day: date) -> VendorForecast:
@@ -163,6 +166,11 @@ class PriceService:
         forecasts = {age: p[0] for age, p in earlier.items() if p is not None and len(p) == 1}
         read = [delivery.shift(-age) for age in (0, *ages)]
         return VendorForecast(paths, forecasts, warnings=self.vendor.warnings(read))
+
+
+def _forecast_key(table: PriceTable) -> str:
+    """The cache key of our own forecast from `table`."""
+    return digest(PRICE_REVISION, library_versions(), table.digest)
 
 
 def _keep(cache: dict[date, Any], day: date, value: object, at_most: int) -> None:

@@ -30,6 +30,9 @@ class ModelSpec:
     has_baseline: bool = False  # it can tell the load without a response
     needs_temperature: bool = False
     needs_jax: bool = False
+    # Raise it when the same history and settings give another tuning, fit or response.
+    # That discards the model's cached results, and `tests/revisions` says when it is due.
+    revision: int = 1
 
 
 MODELS = {
@@ -55,8 +58,8 @@ MODELS = {
         has_baseline=True,
         needs_jax=True,
     ),
-    "naive": ModelSpec("bidder.models.benchmarks.naive:NaiveModel"),
-    "like_days": ModelSpec("bidder.models.benchmarks.like_days:LikeDaysModel"),
+    "naive": ModelSpec("bidder.models.benchmarks.profile:NaiveModel"),
+    "like_days": ModelSpec("bidder.models.benchmarks.profile:LikeDaysModel"),
     "arx": ModelSpec(
         "bidder.models.benchmarks.arx:ArxModel", "bidder.config.benchmarks:ArxSettings"
     ),

@@ -18,8 +18,8 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.data.as_of import issued_by_gate
 from bidder.market.days import DeliveryDay
+from bidder.tables.formats.text import Layout, layout_of, split_rows
 from bidder.tables.numbers import read_number
-from bidder.tables.text import Layout, layout_of, split_rows
 from bidder.tables.units import convert
 
 KEY = "bidding.scenarios"
@@ -95,7 +95,7 @@ def _read(path: Path) -> _File:
 
 @lru_cache(maxsize=128)
 def _parse(path: Path, data: bytes) -> _File:
-    """A bad row leaves a hole, so that its issue no longer covers that day."""
+    """Read a file's issues. A bad row leaves a hole, so its issue no longer covers that day."""
     try:
         layout = layout_of(data, path, FileSource(file=str(path), column="price"), KEY)
     except InputError:

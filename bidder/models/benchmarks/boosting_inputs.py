@@ -1,6 +1,8 @@
-"""The inputs of the boosting model."""
+"""The inputs of `boosting`, and its linear part: trees cannot leave the range that they saw."""
 
+from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,17 +15,20 @@ LIKE_HALF_LIFE_DAYS = 4
 LEAK_HOURS = (10, 30)  # time constants of stored heat: a light and a heavy building
 N_RECENT = 9  # the leading columns, which compare with recent days or repeat their load
 PRICE_COLUMNS = slice(17, -1)  # those that are made from prices alone
+RIDGE = 0.01
+RIDGE_DAYS = 2.5
+SATURATION = 1.5  # in standard deviations, beyond which a price input counts little more
 
 
 class BoostingInputs:
     """Each period's inputs, of which only those made from its own day's prices vary by path."""
 
     def __init__(self, features: LagFeatures, summary: TrainingSummary) -> None:
-        self._features, self._summary = features, summary
+        self.features, self._summary = features, summary
         self._per_hour = round(1 / features.history.day.period_hours)
         self._price = summary.scale_price(features.prices(summary.mean_price))
         load, air = summary.scale_load(features.load_kw), features.temperature_c
-        self.anchor = self.usual(load)
+        self.load, self.anchor = load, self.usual(load)
         latest, recent = features.usual(load, 0), features.usual(load, 3)
         swing = self._price - features.daily_mean(self._price)
         self._usual_swing = self.usual(swing)
@@ -51,15 +56,12 @@ class BoostingInputs:
 
     def usual(self, series: Floats) -> Floats:
         """The mean of `series` over the recent like days that the anchor averages."""
-        return self._features.usual(series, LIKE_HALF_LIFE_DAYS, like=True)
-
-    def count_days(self, periods: Bools) -> int:
-        return len(np.unique(self._features.row[periods]))
+        return self.features.usual(series, LIKE_HALF_LIFE_DAYS, like=True)
 
     @cached_property
     def observed(self) -> Floats:
         """(N, F): every period of the view, at its own day's prices."""
-        lengths = np.bincount(self._features.row)
+        lengths = np.bincount(self.features.row)
         first = lengths.cumsum() - lengths
         inputs, places = [], []
         for length in np.unique(lengths):
@@ -75,15 +77,15 @@ class BoostingInputs:
 
         Inverters clip it, and batteries carry it into the evening.
         """
-        effect, row = effect_kw / self._summary.spread_kw, self._features.row
+        effect, row = effect_kw / self._summary.spread_kw, self.features.row
         if not effect.any():
             return np.zeros((len(effect), 3))
-        so_far = np.nancumsum(self._features.table(effect), axis=1)[row, self._features.slot]
+        so_far = np.nancumsum(self.features.table(effect), axis=1)[row, self.features.slot]
         return np.column_stack([effect, effect - self.usual(effect), so_far])
 
     def at(self, prices: Floats) -> Floats:
         """(S * T, F): the delivery day at each price path."""
-        today = np.arange(len(self._price))[self._features.today]
+        today = np.arange(len(self._price))[self.features.today]
         return self._days(np.tile(today, (len(prices), 1)), self._summary.scale_price(prices))
 
     def _days(self, periods: Ints, price: Floats) -> Floats:
@@ -140,12 +142,49 @@ def _storage_gains(padded: Floats, padding: int, per_hour: int) -> list[Floats]:
     typical = np.maximum(np.abs(padded[:, padding:-padding]).mean(axis=1, keepdims=True), 1e-6)
     log = np.log(np.maximum(padded / typical, 0.05))  # prices can be zero or negative
     now = log[:, padding:-padding]
-    later, earlier = (
-        _window(log, padding, 1, padding),
-        _window(log, padding, -padding, padding)[..., ::-1],
-    )
+    later = _window(log, padding, 1, padding)
+    earlier = _window(log, padding, -padding, padding)[..., ::-1]
     gains = [now, later[..., 0] - now, earlier[..., 0] - now]
     for hours in LEAK_HOURS:
         leak = np.arange(1, padding + 1) / (per_hour * hours)
         gains += [(later - leak).max(axis=2) - now, (earlier + leak).min(axis=2) - now]
     return gains
+
+
+@dataclass(frozen=True)
+class PriceIndex:
+    """The price inputs summed into one number, which is a first guess at the response.
+
+    Recent load holds the response to its own days' prices. The index says how today's differs.
+    """
+
+    centre: list[float]
+    spread: list[float]
+    weights: list[float]
+
+    @classmethod
+    def learn(cls, inputs: BoostingInputs, rows: Bools, weight: Floats) -> Self:
+        """Regress the load's departures from the anchor on the training `rows`, with weights."""
+        prices = inputs.observed[rows, PRICE_COLUMNS]
+        spread = SATURATION * np.where(np.ptp(prices, axis=0) > 1e-9, prices.std(axis=0), 1)
+        centre = prices.mean(axis=0)
+        terms = np.tanh((inputs.observed[:, PRICE_COLUMNS] - centre) / spread)
+        departures = [term - inputs.usual(term) for term in terms.T]
+        design = np.column_stack([*departures, inputs.departures])[rows]
+        days = len(np.unique(inputs.features.row[rows]))
+        weights = ridge(design, (inputs.load - inputs.anchor)[rows], weight, days)
+        return cls(centre.tolist(), spread.tolist(), weights[: len(centre)].tolist())
+
+    def at(self, inputs: Floats) -> Floats:
+        terms = inputs[:, PRICE_COLUMNS] - self.centre
+        terms /= self.spread
+        # Unlike a matrix product, this rounds a row alike however many come with it.
+        return np.asarray(np.einsum("nk,k->n", np.tanh(terms, out=terms), self.weights))
+
+
+def ridge(inputs: Floats, target: Floats, weight: Floats, days: int) -> Floats:
+    """Weighted least squares, shrunk the more the fewer days there are."""
+    weighted = inputs.T * (weight / weight.sum())
+    gram = weighted @ inputs
+    penalty = RIDGE * np.diag(gram) + (RIDGE_DAYS / days) ** 2 * (np.diag(gram) + 0.1)
+    return np.asarray(np.linalg.solve(gram + np.diag(penalty), weighted @ target), dtype=float)

@@ -5,10 +5,11 @@ import re
 import pandas as pd
 
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
-from bidder.tables import Table, columns, units
-from bidder.tables.mixing import FEW, series_column
+from bidder.tables import Table, units
+from bidder.tables.layouts.mixing import FEW, series_column
 from bidder.tables.table import as_text
-from bidder.tables.words import edge_of
+from bidder.tables.times import columns
+from bidder.tables.times.words import edge_of
 
 _METER = re.compile(
     r"(?i)meter|cups|mpan|mprn|z(ä|ae)hlpunkt|m(å|ä)[lt]e?punkt|customer|tunnus|site"
@@ -39,7 +40,7 @@ def is_identifier(table: Table, name: str) -> bool:
 
 
 def draft_rows(table: Table, names: list[str], times: pd.Series, draft: Draft) -> None:
-    """`names` are the columns that have no key yet."""
+    """Draft the keys that tell rows apart, from `names`, the columns that have no key yet."""
     keys = pd.DataFrame({"": pd.factorize(times)[0]}, times.index)
     if not keys.duplicated().any():
         return
