@@ -22,6 +22,7 @@ from bidder.market.bid import Bid
 from bidder.market.bid_file import BidContext
 from bidder.market.bid_table import read_as_written, write_curves
 from bidder.market.checking import check_file
+from bidder.market.exchanges.registry import FORMATS
 
 MOST_S, DAYS = 10, 365
 IDS = {"product": "IDA", "contract_pattern": "{product}-{day:%Y%m%d}-{number}"}
@@ -36,7 +37,9 @@ def copy_back(folder: Path, manifest_name: str) -> None:
         like = day.periods_like(own)
         bid = Bid(day, tuple(curves[period] for period in like))
         context = BidContext(market, manifest["portfolio"])
-        files = {"bids.csv": write_curves(bid, market)} | market.exchange.write(bid, context).files
+        files = {"bids.csv": write_curves(bid, market)} | FORMATS[market.preset].write(
+            bid, context
+        ).files
         changes = {"day": str(day), "sha256": {name: sha256(files[name]) for name in files}}
         if "fixed_mw" in manifest:
             changes["fixed_mw"] = [manifest["fixed_mw"][period] for period in like]

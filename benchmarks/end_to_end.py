@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import SHARED
-from bidder.config.end_to_end import EndToEndSettings
+from bidder.config.models import EndToEndSettings
 from bidder.config.pool import Pool
 from bidder.data import history as columns
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History

@@ -14,7 +14,7 @@ import pandas as pd
 import bidder
 from benchmarks.common import POOLS, kw_text, portfolio_file, scored_days
 from bidder.bidding.weights import in_words
-from bidder.config.portfolio import AUTO
+from bidder.config.models import AUTO
 from bidder.models.registry import MODELS
 
 

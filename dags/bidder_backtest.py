@@ -5,8 +5,7 @@ from typing import Any
 import bidder_common as common
 from airflow.sdk import Param, dag, task, task_group
 
-from bidder.config.portfolio import AUTO
-from bidder.models.registry import MODEL_NAMES
+from bidder.config.models import AUTO, MODEL_NAMES
 
 
 @common.span_task

@@ -10,8 +10,7 @@ import bidder_common as common
 from airflow.sdk import Param, dag, task, task_group
 from bidder_common import LABEL, SOLVERS
 
-from bidder.config.portfolio import AUTO
-from bidder.models.registry import MODEL_NAMES
+from bidder.config.models import AUTO, MODEL_NAMES
 
 # A last resort: the stages stop their own waiting and solving in time for the gate.
 TIME_LIMIT = timedelta(hours=6)

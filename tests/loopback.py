@@ -12,8 +12,9 @@ from urllib.parse import parse_qsl, urlsplit
 import pandas as pd
 
 from bidder.config.market import Market
-from bidder.data.source_registry import parse_source
-from bidder.data.sources.readings import Request, read_source
+from bidder.config.sources import parse_source
+from bidder.data.sources.readings import Request
+from bidder.data.sources.registry import read_source
 from tests.support import shared
 
 TOKEN = "5ec2e7aa-0000-4000-8000-70ce27e57abc"

@@ -5,11 +5,15 @@ import re
 import subprocess
 import sys
 from collections import Counter
-from pkgutil import resolve_name
 
 import bidder
 from bidder.config.base import Section
-from bidder.data.source_registry import SOURCES
+from bidder.config.exchanges import EXCHANGES
+from bidder.config.models import MODEL_NAMES
+from bidder.config.providers import PROVIDERS
+from bidder.data.sources.registry import READERS
+from bidder.market.exchanges.registry import FORMATS
+from bidder.models.registry import MODELS
 from tests.support import ROOT
 
 MODULES = {path: ast.parse(path.read_text()) for path in (ROOT / "bidder").rglob("*.py")}
@@ -26,9 +30,15 @@ def test_every_module_says_what_it_is_for():
 
 
 def test_only_the_registry_asks_which_exchange_it_is():
-    registry = ROOT / "bidder/market/exchanges/__init__.py"
+    registry = ROOT / "bidder/config/exchanges.py"
     asking = re.compile(r"preset (==|!=|in|not in) ")
     assert [path for path in MODULES if asking.search(path.read_text())] == [registry]
+
+
+def test_all_that_a_portfolio_file_can_name_has_its_code():
+    assert list(MODELS) == MODEL_NAMES
+    assert set(READERS) == {"file", "sql", *PROVIDERS}
+    assert set(FORMATS) == {name for name, rules in EXCHANGES.items() if rules.curve_file}
 
 
 def test_the_public_names_are_documented_and_load_no_numerical_library():
@@ -40,8 +50,6 @@ def test_the_public_names_are_documented_and_load_no_numerical_library():
 
 def test_every_configuration_key_has_a_description():
     blocks, waiting = set(), [Section]
-    for kind in SOURCES.values():
-        resolve_name(kind.block)
     while waiting:
         blocks |= set(found := waiting.pop().__subclasses__())
         waiting += found

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from textwrap import indent
 
 import pandas as pd
 import pytest
@@ -27,19 +28,20 @@ def blocks(heading, language):
 
 @pytest.fixture
 def extend(tmp_path):
-    """Add one example's module and its one line, and return a function that runs commands."""
+    """Apply one example, and return a function that runs commands."""
 
     def extend(heading, table=None):
         shutil.copytree(ROOT / "bidder", tmp_path / "bidder")
-        *modules, registration = blocks(heading, "python")
-        assert len(modules) <= 1
-        for module in modules:
-            (tmp_path / re.match(r"# (\S+)", module)[1]).write_text(module)
-        place, line = registration.splitlines()
-        path, registry = re.match(r"# (\S+), in (\w+)", place).groups()
-        opening = re.compile(rf"^{registry}\b.*[(\[{{]\n", re.M)
-        source = (tmp_path / path).read_text()
-        (tmp_path / path).write_text(opening.sub(lambda m: f"{m[0]}    {line}\n", source, 1))
+        parts = re.split(
+            r"(?m)^# (bidder/\S+py)(?:, (in|before) (\w+))?\n", "".join(blocks(heading, "python"))
+        )
+        for path, where, name, code in zip(*[iter(parts[1:])] * 4, strict=True):
+            if where:
+                source = (tmp_path / path).read_text()
+                line = re.search(rf"(?m)^(class )?{name}\b.*\n", source)
+                at = line.end() if where == "in" else line.start()
+                code = source[:at] + indent(code, "    " * (where == "in")) + source[at:]
+            (tmp_path / path).write_text(code)
         [settings] = map(yaml.safe_load, blocks(heading, "yaml"))
         settings.setdefault("auto", {"candidates": ["naive"]})
         write_portfolio(tmp_path, simulated() if table is None else table, **settings)

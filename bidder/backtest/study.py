@@ -12,7 +12,7 @@ from bidder.bidding.fallback import LAST_RESORT
 from bidder.bidding.strategy import Strategy, kinds_in_words, strategy
 from bidder.bidding.weights import BLEND, Weights, weighted_mean
 from bidder.config.bidding import CurveKind
-from bidder.config.portfolio import AUTO
+from bidder.config.models import AUTO
 from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.core.limits import require_span
 from bidder.data.archive import Archive

@@ -8,13 +8,13 @@ from typing import Any, Self
 
 from bidder.bidding.outgrown import left_behind, resized
 from bidder.config import Portfolio
+from bidder.config.series import INTRADAY_PRICE, series_named, with_predictors
 from bidder.core.arrays import Json
 from bidder.core.checksums import digest
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.archive import Archive
 from bidder.data.corrections import correction
 from bidder.data.ingest import feeds
-from bidder.data.series import INTRADAY_PRICE, series_named, with_predictors
 from bidder.data.store import Record
 from bidder.models.registry import make_model, settings_of
 

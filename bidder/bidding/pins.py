@@ -7,10 +7,11 @@ from bidder.bidding.fits import Fit, why_unusable
 from bidder.bidding.service import BidService
 from bidder.config.base import near_miss
 from bidder.config.bidding import CurveKind
+from bidder.config.models import MODEL_NAMES
 from bidder.core.arrays import Json
 from bidder.core.errors import InputError
 from bidder.data.store import Store
-from bidder.models.registry import MODEL_NAMES, MODELS, require_installed
+from bidder.models.registry import MODELS, require_installed
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import typer
 
 from bidder.config.base import near_miss
 from bidder.config.loader import UNKNOWN
+from bidder.config.series import PREDICTOR, with_predictors
 from bidder.config.sources import check_predictor_name
-from bidder.data.series import PREDICTOR, with_predictors
 
 
 def inspect(

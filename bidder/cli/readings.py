@@ -9,9 +9,9 @@ import typer
 from bidder.cli.common import ConfigPath, day_option, load_portfolio, printable, warn
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
+from bidder.config.series import PREDICTOR, Series, series_named
 from bidder.core.errors import InputError
 from bidder.core.limits import require_span
-from bidder.data.series import PREDICTOR, Series, series_named
 
 if TYPE_CHECKING:
     import pandas as pd

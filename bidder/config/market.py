@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, model_validator
 
 from bidder.config.base import ClockTime, Section, TimeZone
+from bidder.config.exchanges import EXCHANGES, Exchange, get_exchange
 from bidder.core.errors import InputError
-from bidder.market.exchanges import EXCHANGES, Exchange, get_exchange
 
 
 def _fill(template: str, **fields: object) -> str:

@@ -1,94 +1,28 @@
 """One portfolio's whole configuration."""
 
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     Field,
     PrivateAttr,
-    SerializeAsAny,
     ValidationInfo,
-    create_model,
     field_validator,
 )
 
 from bidder.config.awards import Awards
 from bidder.config.backtest import BacktestSettings, SettlementSettings
-from bidder.config.base import Section, near_miss
+from bidder.config.base import Section
 from bidder.config.bidding import Bidding
 from bidder.config.homes import Homes
 from bidder.config.intraday import Intraday
 from bidder.config.market import LIMIT_KEYS, Market
+from bidder.config.models import AUTO, Auto, ModelOrAuto, Models
 from bidder.config.pool import Pool
 from bidder.config.retention import Retention
 from bidder.config.schedule import Guards, Schedule
 from bidder.config.sources import Checks, Delays, Sources
 from bidder.config.thermostats import Thermostats
 from bidder.core.errors import InputError
-from bidder.models.registry import MODEL_NAMES, MODELS
-
-AUTO = "auto"
-
-
-def _one_of(name: str, choices: list[str]) -> str:
-    if name not in choices:
-        raise ValueError(f"'{name}' is not a model to choose here. {near_miss(name, choices)}")
-    return name
-
-
-def model_argument(name: str, flag: str = "--model") -> str:
-    try:
-        return _one_of(name, [AUTO, *MODEL_NAMES])
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
-
-
-ModelName = Annotated[str, AfterValidator(lambda name: _one_of(name, MODEL_NAMES))]
-ModelOrAuto = Annotated[str, AfterValidator(lambda name: _one_of(name, [AUTO, *MODEL_NAMES]))]
-
-
-class Auto(Section):
-    candidates: tuple[ModelName, ...] = Field(
-        ("mixture", "boosting", "homothetic", "ramp"),
-        min_length=1,
-        description="The models to blend. The weights are shrunk towards the first.",
-    )
-    window_days: int = Field(
-        14,
-        ge=7,
-        le=120,
-        description="How many recent days are compared, and shown as the track record.",
-    )
-    margin: float = Field(
-        0.05,
-        ge=0,
-        lt=1,
-        description="The share by which another model must lead the first to take all its weight.",
-    )
-
-
-def _settings_field(model: str, settings: str) -> Any:
-    """The type and default of the block `models.<model>`."""
-    description = f"The settings of the {model} model."
-    if settings.startswith("bidder.config."):
-        kind = resolve_name(settings)
-        return kind, Field(kind(), description=description)
-    # A class beside its model brings NumPy with it, so only a file that has the block imports it.
-    check = BeforeValidator(lambda block: resolve_name(settings).model_validate(block))
-    return Annotated[SerializeAsAny[Section] | None, check], Field(None, description=description)
-
-
-if TYPE_CHECKING:
-    Models = Section
-else:
-    Models = create_model(
-        "Models",
-        __base__=Section,
-        **{name: _settings_field(name, m.settings) for name, m in MODELS.items() if m.settings},
-    )
 
 
 class Portfolio(Section):

@@ -81,6 +81,7 @@ class Provider(Source):
 
 class EntsoeSource(Provider):
     OPERATIONAL: ClassVar[frozenset[str]] = Provider.OPERATIONAL | {"token_secret"}
+    GIVES = "price", "predictors"
 
     provider: Literal["entsoe"] = Field(description="Reads the ENTSO-E Transparency Platform.")
     area: str | None = Field(
@@ -114,6 +115,8 @@ class EntsoeSource(Provider):
 
 
 class EnergiDataServiceSource(Provider):
+    GIVES = "imbalance_price", "price"
+
     provider: Literal["energidataservice"] = Field(
         description="Reads Energinet's Energi Data Service."
     )
@@ -140,6 +143,7 @@ class Site(Section):
 
 class OpenMeteoSource(Provider):
     OPERATIONAL: ClassVar[frozenset[str]] = Provider.OPERATIONAL | {"api_key_secret"}
+    GIVES = "temperature", "predictors"
 
     provider: Literal["open-meteo"] = Field(description="Reads Open-Meteo.")
     sites: tuple[Site, ...] = Field(
@@ -174,3 +178,11 @@ class OpenMeteoSource(Provider):
     @property
     def unit(self) -> str:
         return {"temperature": "°C", "irradiance": "W/m²", "wind": "%"}[self.variable]
+
+
+# By the value of the key `provider`. Each has its reader in `data/sources/registry.py`.
+PROVIDERS: dict[str, type[Provider]] = {
+    "entsoe": EntsoeSource,
+    "energidataservice": EnergiDataServiceSource,
+    "open-meteo": OpenMeteoSource,
+}

@@ -2,14 +2,15 @@
 
 import json
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from bidder.config.base import Section
+from bidder.config.files import FileSource, SqlSource
 from bidder.config.portfolio import Portfolio
+from bidder.config.providers import PROVIDERS
 from bidder.core.atomic_files import write_atomically
-from bidder.data.source_registry import SOURCES
 
 SCHEMA_FILE = "portfolio.schema.json"
 _SOURCE = {"$ref": "#/$defs/Source"}
@@ -18,8 +19,8 @@ _NUMBER = {"type": "number"}
 
 def portfolio_schema() -> dict[str, Any]:
     """What a file may hold, which is more than the loaded form: that has lists and presets."""
-    kinds = [resolve_name(kind.block) for kind in SOURCES.values()]
-    blocks = models_json_schema([(kind, "validation") for kind in (Portfolio, *kinds)])[1]["$defs"]
+    kinds: list[type[Section]] = [FileSource, SqlSource, *PROVIDERS.values()]
+    blocks = models_json_schema([(kind, "validation") for kind in [Portfolio, *kinds]])[1]["$defs"]
     blocks["Source"] = {"anyOf": [{"$ref": f"#/$defs/{kind.__name__}"} for kind in kinds]}
     blocks["Market"]["required"] = ["preset"]
     keys = blocks["Thermostats"]["properties"]

@@ -8,6 +8,7 @@ from bidder.config.base import Section
 class Source(Section):
     # Keys that say how to reach the data, not which data it is or how to read it.
     OPERATIONAL: ClassVar[frozenset[str]] = frozenset()
+    GIVES: ClassVar[tuple[str, ...]] = ()  # the series that it can give, if not all
 
     @classmethod
     def check_series(cls, keys: dict[str, Any], series: str) -> None:
@@ -19,7 +20,7 @@ class Source(Section):
 
     @property
     def kind(self) -> str:
-        """Its name in the source registry."""
+        """ "file", "sql" or the provider's name."""
         raise NotImplementedError
 
     @property

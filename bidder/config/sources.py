@@ -1,6 +1,6 @@
 """Where each series comes from, and when its values count as known.
 
-The keys of `Sources` and `Delays` come from the series registry.
+The keys of `Sources` and `Delays` come from `series.SERIES`.
 """
 
 import re
@@ -19,10 +19,27 @@ from pydantic import (
     create_model,
 )
 
-from bidder.config.base import Section
+from bidder.config.base import Section, near_miss
+from bidder.config.files import FileSource, SqlSource
+from bidder.config.providers import PROVIDERS
+from bidder.config.series import PREDICTOR, SERIES, Delay, Series, predictor, series_named
 from bidder.config.source_base import Source
-from bidder.data.series import PREDICTOR, Delay, Series, all_series, predictor, series_named
-from bidder.data.source_registry import parse_source
+
+
+def parse_source(data: Any, series: str) -> Source:
+    """Check one source block, as the kind that its keys imply, so errors speak of that alone."""
+    if isinstance(data, Source):
+        return data
+    keys = data if isinstance(data, dict) else {}
+    block: type[Source] = SqlSource if "query" in keys else FileSource
+    if "provider" in keys:
+        if (name := str(keys["provider"])) not in PROVIDERS:
+            raise ValueError(f"there is no provider '{name}'. {near_miss(name, [*PROVIDERS])}")
+        block = PROVIDERS[name]
+    block.check_series(keys, series)
+    if block.GIVES and series not in block.GIVES:
+        raise ValueError(f"{keys['provider']} gives only {' and '.join(block.GIVES)}")
+    return block.model_validate(data)
 
 
 def _one_or_more(data: Any, info: ValidationInfo) -> tuple[Source, ...]:
@@ -83,7 +100,7 @@ def _source_key(series: Series) -> tuple[Any, Any]:
 
 
 def _delay_key(delay: Delay) -> tuple[Any, Any]:
-    nouns = " and ".join(series.noun for series in all_series() if series.delay == delay)
+    nouns = " and ".join(series.noun for series in SERIES if series.delay == delay)
     nouns += " and the predictors" * (delay == predictor("").delay)
     text = f"A bid counts on the {nouns} up to the end of this many days before delivery."
     return int, Field(delay.default, ge=delay.least, le=delay.most, description=text)
@@ -96,7 +113,7 @@ def _with_keys(keys: dict[str, Any]) -> Callable[[type[Section]], type[Section]]
     )
 
 
-@_with_keys({series.name: _source_key(series) for series in all_series()})
+@_with_keys({series.name: _source_key(series) for series in SERIES})
 class Sources(Section):
     """Where each series is read from."""
 
@@ -112,12 +129,12 @@ class Sources(Section):
 
     def configured(self) -> dict[str, tuple[Source, ...]]:
         """By the series' name, which for a predictor is `predictors.<name>`."""
-        blocks = {series.name: getattr(self, series.name) for series in all_series()}
+        blocks = {series.name: getattr(self, series.name) for series in SERIES}
         blocks |= {PREDICTOR + name: sources for name, sources in self.predictors.items()}
         return {series: sources for series, sources in blocks.items() if sources}
 
 
-@_with_keys({series.delay.key: _delay_key(series.delay) for series in all_series()})
+@_with_keys({series.delay.key: _delay_key(series.delay) for series in SERIES})
 class Delays(Section):
     """For delivery day D, a series is known to the end of D minus this many days."""
 

@@ -11,6 +11,15 @@ import numpy as np
 import pandas as pd
 
 from bidder.config import Portfolio
+from bidder.config.series import (
+    INTRADAY_PRICE,
+    LOAD,
+    PRICE,
+    QUARTER_HOUR_PRICE,
+    TEMPERATURE,
+    Series,
+    with_predictors,
+)
 from bidder.core.arrays import Floats
 from bidder.data.as_of import (
     EVERYTHING,
@@ -24,15 +33,6 @@ from bidder.data.as_of import (
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import History
 from bidder.data.reading_checks import screen
-from bidder.data.series import (
-    INTRADAY_PRICE,
-    LOAD,
-    PRICE,
-    QUARTER_HOUR_PRICE,
-    TEMPERATURE,
-    Series,
-    with_predictors,
-)
 from bidder.data.weather_gaps import fill_gaps
 from bidder.market.days import DeliveryDay
 

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.market import Market
+from bidder.config.series import LOAD, series_named
 from bidder.config.sources import Delays
 from bidder.core.arrays import Bools, Ints
-from bidder.data.series import LOAD, series_named
 from bidder.market.days import DeliveryDay
 
 

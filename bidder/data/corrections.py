@@ -6,9 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from bidder.config.series import Series
 from bidder.data.archive import Archive
 from bidder.data.as_of import had_arrived, known_by, newest_per_period
-from bidder.data.series import Series
 
 # Estimated readings and forecasts are replaced every day, which stays well below this share.
 LARGE_REVISION = 0.05

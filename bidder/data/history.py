@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bidder.config import Portfolio
+from bidder.config import series as registry
+from bidder.config.series import Series, with_predictors
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError, NotEnoughHistory
-from bidder.data import series as registry
 from bidder.data.as_of import AsOf, newest_per_period
 from bidder.data.reading_checks import screen
-from bidder.data.series import Series, with_predictors
 from bidder.data.weather_gaps import GUESSED as GUESSED
 from bidder.data.weather_gaps import INTERPOLATED as INTERPOLATED
 from bidder.data.weather_gaps import fill_gaps

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bidder.config.series import series_in
 from bidder.core.errors import NotEnoughHistory
 from bidder.data import history as columns
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
 from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, PRICE_LIMITS, WRONG_UNIT, ZERO_METERS
-from bidder.data.series import series_in
 
 MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28

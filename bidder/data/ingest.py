@@ -9,23 +9,23 @@ from functools import partial
 import pandas as pd
 
 from bidder.config import Portfolio
-from bidder.config.source_base import Source
-from bidder.core.errors import BidderError, InputError, SourceUnavailable
-from bidder.core.logs import explain
-from bidder.data.archive import LOOKBACK_DAYS, Archive
-from bidder.data.growth import GROWTH
-from bidder.data.reading_checks import ZERO_METERS
-from bidder.data.series import (
+from bidder.config.series import (
     ESTIMATED_SHARE,
     INTRADAY_PRICE,
     LOAD,
     QUARTER_HOUR_PRICE,
     series_named,
 )
-from bidder.data.source_registry import SOURCES
+from bidder.config.source_base import Source
+from bidder.core.errors import BidderError, InputError, SourceUnavailable
+from bidder.core.logs import explain
+from bidder.data.archive import LOOKBACK_DAYS, Archive
+from bidder.data.growth import GROWTH
+from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.files import files_checksum
 from bidder.data.sources.periods import on_periods
-from bidder.data.sources.readings import Request, read_source
+from bidder.data.sources.readings import Request
+from bidder.data.sources.registry import read_source
 from bidder.data.store import Change, Store
 from bidder.data.store.revisions import Batch
 from bidder.market.days import DeliveryDay
@@ -92,7 +92,7 @@ def ingest(
         if request.spec.from_meters:
             zeroed = store.flagged(feed.series, feed.identity, ZERO_METERS)
             request = replace(request, checks=config.checks, zeroed=zeroed if len(zeroed) else None)
-        if not SOURCES[feed.source.kind].is_local:
+        if feed.source.kind != "file":
             stored = store.starts(feed.series, feed.identity)
             request = replace(request, stored=stored, deadline=deadline, intraday=intraday)
         try:
@@ -181,7 +181,7 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
     """Read a feed's series, followed by those that are stored beside it."""
     readings = read_source(feed.source, request)
     rows = on_periods(readings.rows, request)
-    if rows.empty and SOURCES[feed.source.kind].is_local:
+    if rows.empty and feed.source.kind == "file":  # a service may have nothing new
         raise InputError(
             f"{feed.key}: {feed.source.label} has no values that cover a whole period of "
             f"{config.market.period_minutes} minutes. Check the column."

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from bidder.config.series import PRICE, TARIFF_LEVELS
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError, SuspectPrices
 from bidder.data.archive import Archive
@@ -16,7 +17,6 @@ from bidder.data.reading_checks import (
     beyond_limits,
     runs_of_one_value,
 )
-from bidder.data.series import PRICE, TARIFF_LEVELS
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import on_grid
 from bidder.market.price_limits import with_price_limits

@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bidder.config import series
 from bidder.core.arrays import Floats
-from bidder.data import series
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.features import predictor_regression as regression
 from bidder.features.clock import HOURS, bridge, known_mean, slot_means

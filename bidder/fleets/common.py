@@ -3,9 +3,9 @@
 from datetime import date
 
 from bidder.config import Portfolio
+from bidder.config.series import PREDICTOR
 from bidder.data.archive import Archive
 from bidder.data.ingest import ingest, load_archive
-from bidder.data.series import PREDICTOR
 from bidder.data.store import Store
 
 

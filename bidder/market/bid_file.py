@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
+from bidder.config.exchanges import get_exchange
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.market import validation
 from bidder.market.bid import Block, LinearCurve, StepCurve
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges import get_exchange
 
 MAX_BYTES = 50_000_000
 LARGEST = 1e9  # no price or volume comes near, and ticks of more would overflow
@@ -126,7 +126,7 @@ def exchange_context(given: BidContext | None, kind: str, preset: str, **keys: A
     """The context for an exchange's own file: the given one, or else the preset with `keys`."""
     if given is None:
         return implied_context("by the file's format and header", preset=preset, **keys)
-    if type(given.market.exchange) is not type(get_exchange(preset)):
+    if given.market.exchange is not get_exchange(preset):
         raise Unreadable(f"This is {kind}, and the market ({given.origin}) takes no such file.")
     return given
 

@@ -9,6 +9,7 @@ from statistics import mode
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
+from bidder.config.exchanges import EXCHANGES
 from bidder.config.market import Market
 from bidder.market import cells
 from bidder.market.bid import Bid, Block, StepCurve, block_name
@@ -22,7 +23,6 @@ from bidder.market.bid_file import (
     implied_context,
 )
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges import all_exchanges
 from bidder.market.grid import text
 from bidder.market.validation import period_name
 
@@ -192,7 +192,7 @@ def _context_of(rows: list[_Row]) -> BidContext:
     if misfit(zone) * minutes > 60:
         zone = min([zone, *sorted(available_timezones())], key=misfit)
     prices = {row.price for row in rows if row.price is not None}
-    for exchange in all_exchanges():
+    for exchange in EXCHANGES.values():
         if keys := exchange.table_keys(zone, int(minutes), prices):
             return implied_context("by the table's hours and highest price", **keys)
     why = "with the clock that fits the table's periods"

@@ -15,7 +15,8 @@ from bidder.core.paths import read_at_most
 from bidder.market.bid_file import MAX_BYTES, BidContext, BidFile, Unreadable, decode
 from bidder.market.bid_table import read_table
 from bidder.market.comparison import compare_blocks, compare_curves, on_both_sides
-from bidder.market.exchanges import all_exchanges, bid_file_names, block_file_names
+from bidder.market.exchanges import bid_file_names, block_file_names
+from bidder.market.exchanges.registry import FORMATS
 from bidder.market.price_limits import with_intraday_limits, with_price_limits
 from bidder.market.validation import period_name
 from bidder.market.zones import plain
@@ -35,7 +36,8 @@ def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
         file = _read(path, content, context)
     if problem := other_market(manifest, file.market):
         file.fault("The market", f"it {problem}")
-    if config and file.kind == "bid table" and (excess := file.market.exchange.volume_fault(file)):
+    own = FORMATS.get(file.market.preset)
+    if config and own and file.kind == "bid table" and (excess := own.volume_fault(file)):
         file.fault("The volume", f"the order {excess}")
     if warning := off_the_market_day(manifest):
         file.warnings.append(warning)
@@ -130,18 +132,14 @@ def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
             decode(content)[0].lstrip(),
             context and replace(context, folder=path.parent),
         )
-        candidates = [
-            exchange for exchange in all_exchanges() if text.startswith(exchange.opens_with)
-        ]
-        if not candidates:
+        presets = [name for name, each in FORMATS.items() if text.startswith(each.opens_with)]
+        if not presets:
             return read_table(content, context)
-        # Where formats look alike, the file's name decides, and else the market.
-        own = type(context.market.exchange) if context else None
-        exchange = max(
-            candidates,
-            key=lambda e: (path.name in (e.curve_file, e.block_file, e.offer_file), type(e) is own),
+        # Where formats look alike, the market decides.
+        own = FORMATS.get(context.market.preset) if context else None
+        return max((FORMATS[name] for name in presets), key=lambda f: f is own).read(
+            content, context
         )
-        return exchange.read(content, context)
     except Unreadable as error:
         raise InputError(f"{path}: {error}") from None
 

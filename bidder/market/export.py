@@ -14,6 +14,7 @@ from bidder.market import bid_table
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.bid_file import BidContext, BidFile, Unreadable
 from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV, Export
+from bidder.market.exchanges.registry import FORMATS
 from bidder.market.grid import from_units, snap, to_units
 from bidder.market.validation import period_name, validate
 
@@ -37,8 +38,10 @@ def render_neutral(bid: Bid, market: Market) -> Export:
 def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> Export:
     """The neutral files and the exchange's. Nothing is written to disk."""
     neutral, exchange = render_neutral(bid, market), market.exchange
+    if not (files := FORMATS.get(market.preset)):
+        return neutral
     context = BidContext(market, market.portfolio or portfolio_name, config_dir)
-    own = exchange.write(bid, context)
+    own = files.write(bid, context)
     # A file under another name would be left in the folder when a later run replaces the bid.
     declared = {
         exchange.curve_file,
@@ -47,7 +50,7 @@ def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> E
     } - {None}
     if set(own.files) != declared:
         raise InvalidBid(f"The exchange's writer gave {[*own.files]}, and declares {[*declared]}.")
-    _read_back(own.files, exchange.read, bid, context)
+    _read_back(own.files, files.read, bid, context)
     return Export(neutral.files | own.files, own.warnings, neutral.notes + own.notes)
 
 

@@ -5,6 +5,7 @@ from datetime import date
 from bidder.config import Portfolio
 from bidder.config.market import LIMIT_KEYS, Market
 from bidder.core.errors import InputError
+from bidder.market.exchanges.registry import FORMATS
 
 
 def with_price_limits(config: Portfolio, day: date | None) -> Portfolio:
@@ -15,7 +16,7 @@ def with_price_limits(config: Portfolio, day: date | None) -> Portfolio:
     market = config.market
     if not (unknown := market.unknown_limits):
         return config
-    saved = market.exchange.price_limits(market, config.directory, day)
+    saved = _saved(market, config, day)
     if not saved:
         raise _ask(market, "market", unknown)
     limits = {key: saved[key] for key in unknown}
@@ -35,7 +36,7 @@ def with_intraday_limits(config: Portfolio, day: date | None) -> Portfolio:
         return config
     if not (unknown and block.names_ids):
         return config
-    if not (saved := exchange.price_limits(auction, config.directory, day)):
+    if not (saved := _saved(auction, config, day)):
         raise _ask(auction, "intraday", unknown)
     block = block.model_copy(update={key: saved[key] for key in unknown})
     _checked(block.market(config.market))
@@ -51,6 +52,11 @@ def _checked(market: Market) -> Market:
             f"{market.min_price:g} to {market.max_price:g} {market.currency}, {error}."
         ) from None
     return market
+
+
+def _saved(market: Market, config: Portfolio, day: date | None) -> dict[str, float]:
+    files = FORMATS.get(market.preset)
+    return files.price_limits(market, config.directory, day) if files else {}
 
 
 def _ask(market: Market, block: str, keys: list[str]) -> InputError:

@@ -1,4 +1,4 @@
-"""Every model by name. The portfolio file, the commands and the DAGs take their choices from here.
+"""The class and the traits of each model in `config.models.MODEL_NAMES`.
 
 Airflow imports this module on every parse, so classes are named by string and imported when used.
 """
@@ -11,11 +11,11 @@ from importlib.util import find_spec
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from bidder.config import Portfolio
+from bidder.config.base import Section
 from bidder.core.errors import InputError
 
 if TYPE_CHECKING:
-    from bidder.config.base import Section
-    from bidder.config.portfolio import Portfolio
     from bidder.models.base import Model
 
 
@@ -24,8 +24,7 @@ class ModelSpec:
     """What is known of a model without importing it."""
 
     model: str  # "module:Class" of the `Model`
-    settings: str | None = None  # "module:Class" of its block, `models.<name>`
-    settings_from: str | None = None  # another model, whose block it reads instead
+    settings_from: str | None = None  # the model whose block under `models` it reads, if another
     has_utilities: bool = False
     has_baseline: bool = False  # it can tell the load without a response
     needs_temperature: bool = False
@@ -38,22 +37,17 @@ class ModelSpec:
 MODELS = {
     "mixture": ModelSpec(
         "bidder.models.mixture:MixtureModel",
-        "bidder.config.mixture:MixtureSettings",
         has_utilities=True,
         has_baseline=True,
     ),
     "homothetic": ModelSpec(
         "bidder.models.homothetic:HomotheticModel",
-        "bidder.config.homothetic:HomotheticSettings",
         has_utilities=True,
         needs_temperature=True,
     ),
-    "ramp": ModelSpec(
-        "bidder.models.ramp:RampModel", "bidder.config.ramp:RampSettings", has_utilities=True
-    ),
+    "ramp": ModelSpec("bidder.models.ramp:RampModel", has_utilities=True),
     "end_to_end": ModelSpec(
         "bidder.models.end_to_end:EndToEndModel",
-        "bidder.config.end_to_end:EndToEndSettings",
         has_utilities=True,
         has_baseline=True,
         needs_jax=True,
@@ -61,14 +55,13 @@ MODELS = {
     "naive": ModelSpec("bidder.models.benchmarks.profile:NaiveModel"),
     "like_days": ModelSpec("bidder.models.benchmarks.profile:LikeDaysModel"),
     "arx": ModelSpec(
-        "bidder.models.benchmarks.arx:ArxModel", "bidder.config.benchmarks:ArxSettings"
+        "bidder.models.benchmarks.arx:ArxModel",
     ),
     "arimax": ModelSpec(
-        "bidder.models.benchmarks.arimax:ArimaxModel", "bidder.config.benchmarks:ArimaxSettings"
+        "bidder.models.benchmarks.arimax:ArimaxModel",
     ),
     "boosting": ModelSpec(
         "bidder.models.benchmarks.boosting:BoostingModel",
-        "bidder.config.benchmarks:BoostingSettings",
     ),
     "simple_inv": ModelSpec(
         "bidder.models.ramp:SimpleInvModel", settings_from="ramp", has_utilities=True
@@ -81,7 +74,6 @@ MODELS = {
         needs_temperature=True,
     ),
 }
-MODEL_NAMES = list(MODELS)
 # The first is the default of `bidder baseline`.
 BASELINE_MODELS = sorted(
     (name for name in MODELS if MODELS[name].has_baseline), key=lambda name: name != "end_to_end"
@@ -107,7 +99,4 @@ def make_model(name: str, config: Portfolio) -> Model[Any]:
 
 def settings_of(name: str, config: Portfolio) -> Section:
     """The model's block of the portfolio file, which is empty for a model without settings."""
-    block = MODELS[name].settings_from or name
-    kind = resolve_name(MODELS[block].settings or "bidder.config.base:Section")
-    settings: Section = getattr(config.models, block, None) or kind()
-    return settings
+    return getattr(config.models, MODELS[name].settings_from or name, Section())

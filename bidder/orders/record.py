@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
 
+from bidder.config.exchanges import EXCHANGES, Exchange
 from bidder.core.arrays import Json
 from bidder.data.store.entries import Entry, Event
-from bidder.market.exchanges import EXCHANGES, get_exchange
 from bidder.orders.kinds import BID, OrderKind
 from bidder.orders.manifest import OrderManifest
 
@@ -162,7 +162,6 @@ def _has_exchange_file(kind: OrderKind, version: Version) -> bool:
     manifest = version.manifest
     if kind == BID and manifest.author is None:  # earlier releases booked a withheld bid
         return True
-    preset = manifest.market.get("preset")
-    name = get_exchange(preset).curve_file if preset in EXCHANGES else None
+    name = EXCHANGES.get(manifest.market.get("preset", ""), Exchange()).curve_file
     # A file that was written and then deleted may well have been submitted first.
     return name is None or name in version.sha256(version.content) | manifest.order_sha256

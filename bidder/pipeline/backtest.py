@@ -16,7 +16,7 @@ from bidder.bidding.service import BidService
 from bidder.bidding.strategy import candidates
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
-from bidder.config.portfolio import AUTO, model_argument
+from bidder.config.models import AUTO, model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
 from bidder.core.paths import folder_name, home

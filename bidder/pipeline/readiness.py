@@ -5,12 +5,12 @@ from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from bidder.config import Portfolio
+from bidder.config.series import LOAD
 from bidder.core.errors import InputError
 from bidder.core.secrets import find_secret
 from bidder.data.archive import Archive
 from bidder.data.history_checks import Finding, require_prices
 from bidder.data.ingest import feeds, last_changes
-from bidder.data.series import LOAD
 from bidder.data.source_checks import check_data
 from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits

@@ -5,13 +5,13 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from bidder.backtest.study import suspect_notes
+from bidder.config import series
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT, require_folder, require_own_folder, write_atomically
 from bidder.core.errors import NoBids
 from bidder.core.limits import require_span
 from bidder.core.paths import folder_name, home
 from bidder.core.progress import Progress
-from bidder.data import series
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.source_checks import SOURCE_FAILED
 from bidder.operations.alerts import Alert, report_link, send

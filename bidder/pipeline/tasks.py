@@ -19,7 +19,7 @@ from bidder.bidding.service import BidService
 from bidder.bidding.strategy import candidates
 from bidder.config import load_config
 from bidder.config.bidding import CurveKind
-from bidder.config.portfolio import AUTO
+from bidder.config.models import AUTO
 from bidder.core.arrays import Json
 from bidder.core.errors import BidderError, NotPublished
 from bidder.core.workers import Job

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from bidder.config.series import PREDICTOR
 from bidder.core.arrays import Floats
-from bidder.data.series import PREDICTOR
 from bidder.features.clock import HOURS
 from bidder.prices.features import Features
 from bidder.prices.predictors import Status, screen_predictors

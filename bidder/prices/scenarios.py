@@ -7,11 +7,11 @@ import numpy as np
 
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
+from bidder.config.series import TARIFF_LEVELS, series_in
 from bidder.core.arrays import Floats, Ints
 from bidder.core.checksums import digest
 from bidder.core.logs import explain
 from bidder.data.history import History
-from bidder.data.series import TARIFF_LEVELS, series_in
 from bidder.features.clock import HOURS, hourly_means, interpolate_slots
 from bidder.prices.features import UNLIKE
 from bidder.prices.forecast import own_forecasts

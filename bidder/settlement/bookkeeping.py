@@ -9,11 +9,11 @@ import pandas as pd
 
 from bidder.bidding.correction import quarter_hours
 from bidder.bidding.weights import BLEND
+from bidder.config.series import IMBALANCE_PRICE, LOAD, PRICE
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError, NotPublished, SuspectPrices
 from bidder.data.archive import Archive
 from bidder.data.price_checks import require_plausible_prices
-from bidder.data.series import IMBALANCE_PRICE, LOAD, PRICE
 from bidder.market.days import DeliveryDay
 from bidder.market.submitted import require_same_market
 from bidder.orders.award_checks import require_same_sign

@@ -11,8 +11,8 @@ from bidder.bidding.curves import make_bid
 from bidder.bidding.utility import bought_kw
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
+from bidder.config.models import RampSettings
 from bidder.config.pool import Pool
-from bidder.config.ramp import RampSettings
 from bidder.models.mixture.prototypes import COLUMNS
 from bidder.models.ramp import RampModel
 from bidder.models.utilities import Utilities

@@ -7,8 +7,8 @@ import yaml
 from jsonschema import Draft202012Validator
 
 import bidder
+from bidder.config.exchanges import REGIONS
 from bidder.core.errors import InputError
-from bidder.market.exchanges.nordpool import REGIONS
 from bidder.operations import schedule
 from bidder.pipeline.draft.areas import AREAS
 from scripts.write_reference import generated

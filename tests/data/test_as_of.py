@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bidder.config import load_config
+from bidder.config.series import series_named
 from bidder.config.sources import Delays, Sources
 from bidder.data.archive import Archive
 from bidder.data.as_of import issued_by_gate
 from bidder.data.history import LOAD, PRICE
-from bidder.data.series import series_named
 from bidder.features.lags import LagFeatures
 from bidder.models.homothetic.calibration import base_features
 from bidder.models.ramp.features import raw_features

@@ -11,7 +11,8 @@ from bidder.config.market import Market
 from bidder.core.errors import InputError
 from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.sources.meters import table_sum
-from bidder.data.sources.readings import Request, read_source
+from bidder.data.sources.readings import Request
+from bidder.data.sources.registry import read_source
 from bidder.tables.formats import batches
 
 LONG = {"meter_column": "meter", "column": "value"}

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bidder.config import load_config
+from bidder.config.series import predictor
 from bidder.data.reading_checks import screen
-from bidder.data.series import predictor
 from bidder.data.sources.web.open_meteo import turbine_output_percent
 from tests.support import shared, write_portfolio
 

@@ -13,7 +13,8 @@ from bidder.config.files import SqlSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError, SourceUnavailable
 from bidder.data.sources import sql
-from bidder.data.sources.readings import Request, read_source
+from bidder.data.sources.readings import Request
+from bidder.data.sources.registry import read_source
 from tests.support import absent
 
 ZONE = "Europe/Copenhagen"

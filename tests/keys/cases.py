@@ -5,7 +5,6 @@ import sqlite3
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import get_args, get_type_hints
 
 import pandas as pd
@@ -16,7 +15,8 @@ from pydantic import BaseModel
 
 import bidder
 from bidder.cli import app
-from bidder.data.source_registry import SOURCES
+from bidder.config.files import FileSource, SqlSource
+from bidder.config.providers import PROVIDERS
 from tests.commands import command
 from tests.support import simulated
 
@@ -80,7 +80,7 @@ def every_flag():
 def every_key():
     """As "Block.key", for each block that the portfolio can hold and each kind of it."""
     blocks, queue = set(), [get_type_hints(bidder.load_config)["return"]]
-    queue += [resolve_name(kind.block) for kind in SOURCES.values()]
+    queue += [FileSource, SqlSource, *PROVIDERS.values()]
     while queue:
         kind = queue.pop()
         if not (isinstance(kind, type) and issubclass(kind, BaseModel)):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from bidder.config.base import Section
-from bidder.config.benchmarks import ArimaxSettings, ArxSettings, BoostingSettings
+from bidder.config.models import ArimaxSettings, ArxSettings, BoostingSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from bidder.bidding.curves import make_bid
 from bidder.bidding.utility import bought_kw
 from bidder.config import load_config
-from bidder.config.end_to_end import EndToEndSettings
+from bidder.config.models import EndToEndSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import NotEnoughHistory
 from bidder.models.end_to_end import EndToEndModel, agents, network

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyomo.environ import Constraint, Objective, value
 
-from bidder.config.homothetic import HomotheticSettings
+from bidder.config.models import HomotheticSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory, SolverError
 from bidder.core.serialise import to_data

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bidder.bidding.utility import bought_kw
-from bidder.config.homothetic import HomotheticSettings
+from bidder.config.models import HomotheticSettings
 from bidder.config.pool import Pool, Prototype
 from bidder.models.homothetic import HomotheticModel, estimation
 from bidder.models.homothetic.calibration import Calibration

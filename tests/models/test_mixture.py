@@ -9,7 +9,7 @@ import pytest
 from bidder.bidding.curves import make_bid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
-from bidder.config.mixture import MixtureSettings
+from bidder.config.models import MixtureSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE

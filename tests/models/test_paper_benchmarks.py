@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import linprog
 
 from bidder.bidding.curves import make_bid
+from bidder.config.models import RampSettings
 from bidder.config.pool import Pool
-from bidder.config.ramp import RampSettings
 from bidder.market.validation import violations
 from bidder.models.homothetic import ColdStartModel
 from bidder.models.ramp import SimpleInvModel, TwoStepModel

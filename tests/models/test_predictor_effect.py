@@ -10,9 +10,8 @@ import pytest
 
 from bidder.bidding.utility import bought_kw
 from bidder.config import load_config
-from bidder.config.benchmarks import BoostingSettings
+from bidder.config.models import BoostingSettings, RampSettings
 from bidder.config.pool import Pool
-from bidder.config.ramp import RampSettings
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import LOAD, PRICE
 from bidder.features.predictors import NO_EFFECT, PredictorEffect

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.environ import value
 
+from bidder.config.models import RampSettings
 from bidder.config.pool import Pool
-from bidder.config.ramp import RampSettings
 from bidder.core.errors import NotEnoughHistory
 from bidder.models.ramp import RampModel, estimate, interior
 from bidder.models.ramp.bid import Limits, best_loads, break_ties

@@ -9,8 +9,8 @@ import pytest
 from bidder.bidding.curves import ModelBid
 from bidder.bidding.utility_tables import DayUtilities, PeriodUtilities
 from bidder.config.market import Market
+from bidder.config.models import MODEL_NAMES
 from bidder.market.bid import Bid, Block, StepCurve
-from bidder.models.registry import MODEL_NAMES
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
 from bidder.reports.packing import pack

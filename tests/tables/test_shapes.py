@@ -11,7 +11,8 @@ import pytest
 from bidder.config.files import FileSource, SqlSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
-from bidder.data.sources.readings import Request, read_source
+from bidder.data.sources.readings import Request
+from bidder.data.sources.registry import read_source
 from bidder.tables import sniff
 from bidder.tables.formats import batches
 

@@ -10,7 +10,8 @@ from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
 from bidder.data.sources.periods import on_periods
-from bidder.data.sources.readings import Request, read_source
+from bidder.data.sources.readings import Request
+from bidder.data.sources.registry import read_source
 from bidder.tables.times.words import edge_of
 
 MARKET = Market(preset="nordpool", area="DK1", period_minutes=15)

@@ -6,11 +6,12 @@ import numpy as np
 
 from bidder.config.files import FileSource
 from bidder.config.market import Market
+from bidder.config.series import LOAD
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.data.series import LOAD
 from bidder.data.sources.periods import newest_on_day
-from bidder.data.sources.readings import Readings, Request, read_source
+from bidder.data.sources.readings import Readings, Request
+from bidder.data.sources.registry import read_source
 from bidder.market.days import DeliveryDay
 
 

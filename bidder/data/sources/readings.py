@@ -1,30 +1,22 @@
 """The request that a source's reader takes, and the readings that it returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from bidder.config.market import Market
-from bidder.config.source_base import Source
-from bidder.data.series import Series, series_named
-from bidder.data.source_registry import SOURCES
-
-if TYPE_CHECKING:  # a provider's module imports this one while a portfolio file is loaded
-    import pandas as pd
-
-    from bidder.config.sources import Checks
-    from bidder.core.arrays import Ints
+from bidder.config.series import Series, series_named
+from bidder.config.sources import Checks
+from bidder.core.arrays import Ints
 
 
 @dataclass(frozen=True)
 class Request:
     """What a reader is asked for: one series of one portfolio."""
 
-    series: str  # its name in the series registry
+    series: str  # its name in `config.series`
     key: str  # the source block's place in the configuration, such as "sources.price"
     market: Market
     directory: Path  # what paths are relative to
@@ -57,13 +49,3 @@ class Readings:
 
     rows: pd.DataFrame
     notes: list[str] = field(default_factory=list)  # what a reviewer should know
-
-
-def read_source(source: Source, request: Request) -> Readings:
-    """Read a block with the reader that is registered for its kind, which has this signature.
-
-    A reader raises `InputError` for a wrong block or bad data, and `SourceUnavailable` for a
-    failure that may pass. Its message names `request.key` or the file, and what to do.
-    """
-    readings: Readings = resolve_name(SOURCES[source.kind].reader)(source, request)
-    return readings

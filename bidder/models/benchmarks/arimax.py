@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.stattools import adfuller
 
-from bidder.config.benchmarks import ArimaxSettings
+from bidder.config.models import ArimaxSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
 from bidder.core.serialise import from_data

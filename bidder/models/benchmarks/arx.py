@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidder.config.benchmarks import ArxSettings
+from bidder.config.models import ArxSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.serialise import from_data
 from bidder.data.history import History

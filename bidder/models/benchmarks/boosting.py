@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from bidder.config.benchmarks import BoostingSettings
+from bidder.config.models import BoostingSettings
 from bidder.core.arrays import Bools, Floats, Ints, Json
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import PRICE, History

@@ -8,7 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
-from bidder.config.end_to_end import AgentKind
+from bidder.config.models import AgentKind
 from bidder.models.end_to_end.programme import AgentProgramme, Array
 
 Agent = dict[str, Array]

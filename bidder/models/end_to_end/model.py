@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bidder.config.end_to_end import EndToEndSettings
+from bidder.config.models import EndToEndSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
 from bidder.core.serialise import from_data

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bidder.config.homothetic import HomotheticSettings
+from bidder.config.models import HomotheticSettings
 from bidder.models.homothetic import statement
 from bidder.models.homothetic.forward import Forward, solve_paths
 from bidder.models.homothetic.parameters import Parameters

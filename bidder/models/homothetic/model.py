@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidder.config.homothetic import HomotheticSettings
+from bidder.config.models import HomotheticSettings
 from bidder.core.arrays import Json
 from bidder.core.errors import SolverError
 from bidder.core.logs import explain

@@ -7,7 +7,7 @@ from itertools import compress, product
 
 import numpy as np
 
-from bidder.config.homothetic import HomotheticSettings
+from bidder.config.models import HomotheticSettings
 from bidder.config.pool import Pool, Prototype
 from bidder.core.arrays import Bools, Floats
 from bidder.data.history import History

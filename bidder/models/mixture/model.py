@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bidder.config.mixture import MixtureSettings
+from bidder.config.models import MixtureSettings
 from bidder.core.arrays import Json
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import History

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidder.config.mixture import MixtureSettings
+from bidder.config.models import MixtureSettings
 from bidder.config.pool import Pool
 from bidder.core.arrays import Bools, Floats
 from bidder.data.history import History

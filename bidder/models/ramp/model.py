@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from bidder.config.ramp import RampSettings
+from bidder.config.models import RampSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.serialise import from_data
 from bidder.data.history import LOAD, History

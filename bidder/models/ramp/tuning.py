@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from bidder.config.ramp import RampSettings
+from bidder.config.models import RampSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE_FILL, History

@@ -18,7 +18,7 @@ from bidder.bidding.manifest import Level
 from bidder.bidding.pins import Pin, read_pin, require_curve
 from bidder.bidding.strategy import Strategy
 from bidder.config.bidding import CurveKind
-from bidder.config.portfolio import AUTO
+from bidder.config.models import AUTO
 from bidder.core.errors import BidderError, InputError
 from bidder.core.logs import optional
 from bidder.core.workers import Job

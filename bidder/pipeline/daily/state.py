@@ -20,7 +20,7 @@ from bidder.bidding.strategy import Strategy
 from bidder.bidding.utility_tables import DayUtilities
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
-from bidder.config.portfolio import model_argument
+from bidder.config.models import model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import MANIFEST, REPORT
 from bidder.core.errors import BidderError

@@ -6,11 +6,11 @@ from pathlib import Path
 from string import Template
 
 from bidder.config.base import same_clock
+from bidder.config.exchanges import NordPool
 from bidder.config.schema import write_portfolio_file
 from bidder.core.atomic_files import require_new_files
 from bidder.data.sources.survey import Unknown, survey
 from bidder.data.sources.survey.printing import block_lines, comment_lines, flow
-from bidder.market.exchanges.nordpool import NordPool
 from bidder.pipeline.draft.areas import Area, Place, find_area
 
 

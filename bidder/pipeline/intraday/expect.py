@@ -11,7 +11,7 @@ from bidder.bidding.manifest import FitSummary, Manifest
 from bidder.bidding.pins import find_fit, read_pin
 from bidder.bidding.service import BidService
 from bidder.bidding.weights import Weights, in_words, normalised, weighted_mean
-from bidder.config.portfolio import AUTO
+from bidder.config.models import AUTO
 from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError, InputError
 from bidder.core.logs import explain

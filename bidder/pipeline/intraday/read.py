@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bidder.config.series import IMBALANCE_PRICE, INTRADAY_PRICE, PRICE
 from bidder.core.errors import NotPublished
 from bidder.data.ingest import load_archive
 from bidder.data.price_checks import require_plausible_prices
-from bidder.data.series import IMBALANCE_PRICE, INTRADAY_PRICE, PRICE
 from bidder.data.source_checks import SOURCE_FAILED, try_to_ingest
 from bidder.orders.awards import Bought
 from bidder.orders.purchase import no_prices, require_closed_auction

@@ -2,9 +2,9 @@
 
 from datetime import date
 
+from bidder.config.series import Series, series_in
 from bidder.core.arrays import Json
 from bidder.data.history import LOAD, History
-from bidder.data.series import Series, series_in
 from bidder.reports.page import ReportSection
 from bidder.reports.review import Review
 

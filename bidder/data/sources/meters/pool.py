@@ -8,10 +8,10 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+from bidder.config.series import ESTIMATED_SHARE
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.growth import GROWTH
 from bidder.data.reading_checks import ZERO_METERS
-from bidder.data.series import ESTIMATED_SHARE
 from bidder.data.sources.meters import zeros
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.periods import CONFLICT

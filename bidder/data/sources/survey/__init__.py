@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from bidder.config.series import series_named
 from bidder.core.errors import InputError
-from bidder.data.series import series_named
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import draft_rows
 from bidder.data.sources.survey.times import draft_times

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bidder.config.files import FileSource
-from bidder.data.series import Series
+from bidder.config.series import Series
 
 _LISTED = 12
 

@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
+from bidder.config.series import PREDICTOR, SERIES, Series
 from bidder.core.errors import InputError
-from bidder.data.series import PREDICTOR, Series, all_series
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import is_identifier
 from bidder.tables import Table, parse_numbers, units
@@ -101,13 +101,13 @@ def _likely(numbers: list[str], series: Series) -> list[str]:
     if series.is_predictor:
         wanted = plain(series.name.removeprefix(PREDICTOR))
         return [name for name in numbers if wanted in plain(name)] or numbers
-    kinds = {each.unit for each in all_series()} - {series.unit}
+    kinds = {each.unit for each in SERIES} - {series.unit}
     numbers = [n for n in numbers if not any(units.unit_in(n, k) for k in kinds)] or numbers
     named = [name for name in numbers if re.search(series.header or series.name, name, re.I)]
     with_unit = [name for name in numbers if units.unit_in(name, series.unit)]
     likely = [name for name in named if name in with_unit] or with_unit or named or numbers
     if len(likely) > 1 and not series.is_variant:
-        variants = [each.header or each.name for each in all_series() if each.is_variant]
+        variants = [each.header or each.name for each in SERIES if each.is_variant]
         plainest = [n for n in likely if not any(re.search(v, n, re.I) for v in variants)]
         likely = plainest if len(plainest) == 1 else likely
     return likely

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from bidder.config.exchanges import ERCOT_BID, ERCOT_OFFER, LOT_MW, PRICE_TICK
 from bidder.config.market import Market
 from bidder.core.checksums import sha256
 from bidder.market.bid import Bid
@@ -18,13 +19,9 @@ from bidder.market.exchanges import Export
 from bidder.market.exchanges.ercot import (
     BID,
     BID_ID,
-    FILE_NAME,
-    LOT_MW,
     LOW_OFFER_CAP,
     NAMESPACE,
     OFFER,
-    OFFER_FILE,
-    PRICE_TICK,
     Side,
 )
 from bidder.market.grid import text
@@ -85,12 +82,12 @@ def _warnings(bid: Bid, identifier: str) -> list[str]:
     ]
     if all(curve.volumes_mw[0] <= 0 for curve in bid.curves):
         return [
-            f"The bid buys nothing, so {FILE_NAME} holds no EnergyBid. If the bid {identifier} "
+            f"The bid buys nothing, so {ERCOT_BID} holds no EnergyBid. If the bid {identifier} "
             f"was already submitted for {bid.day}, cancel it: a bid that is left out stays active."
         ]
     if empty:
         return [
-            f"{FILE_NAME} has no curve for the hours from {', '.join(empty)}, which buy nothing. "
+            f"{ERCOT_BID} has no curve for the hours from {', '.join(empty)}, which buy nothing. "
             f"If the bid {identifier} was already submitted for {bid.day}, cancel it before you "
             "submit this one: what is left out may stay active."
         ]
@@ -102,14 +99,14 @@ def _above_low_cap(bid: Bid, market: Market) -> list[str]:
     if not (prices > LOW_OFFER_CAP).any():
         return []
     return [
-        f"{OFFER_FILE} has a step at {prices.max():,.2f} USD. If ERCOT's offer cap is now "
+        f"{ERCOT_OFFER} has a step at {prices.max():,.2f} USD. If ERCOT's offer cap is now "
         f"{LOW_OFFER_CAP:,}, it rejects the offer: set market.max_price to that, and run again."
     ]
 
 
 def _notes(bid: Bid, identifier: str) -> list[str]:
     sale = (
-        f"{FILE_NAME} holds what is bought, and {OFFER_FILE} what is sold. Submit both. Before "
+        f"{ERCOT_BID} holds what is bought, and {ERCOT_OFFER} what is sold. Submit both. Before "
         "you submit them again, cancel the earlier bid and offer: hours left out may stay active."
     )
     return [

@@ -13,12 +13,12 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from pydantic.alias_generators import to_camel
 
 from bidder.config.base import near_miss
+from bidder.config.exchanges import REGIONS
 from bidder.config.market import LIMIT_KEYS, Market
 from bidder.core.errors import InputError
 from bidder.market.bid import NOISE_MW
-from bidder.market.bid_file import BidContext
+from bidder.market.bid_file import BidContext, BidFile
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges.nordpool import REGIONS
 from bidder.market.validation import period_name
 
 # The suffix of a contract id. That of half hours is a guess. If it is wrong, the order names no
@@ -292,3 +292,11 @@ def _portfolio_area(reply: _Reply, path: Path, market: Market, name: str) -> _Ar
             "Change market.period_minutes, or have Nord Pool change the portfolio."
         )
     return area
+
+
+def volume_fault(file: BidFile) -> str | None:
+    """How a file's curves break the portfolio's volume limits in the day's auction file."""
+    volumes_mw = [mw for curve in file.curves.values() for mw in curve.volumes_mw]
+    with suppress(InputError):  # without the day's reply, the limits are unknown
+        return find_auction(file.day, file.context).beyond_limits([0.0, *volumes_mw])
+    return None

@@ -8,6 +8,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
+from bidder.config.exchanges import NORDPOOL_CURVE
 from bidder.core.paths import read_at_most
 from bidder.market.bid import Block, LinearCurve
 from bidder.market.bid_file import (
@@ -21,7 +22,6 @@ from bidder.market.bid_file import (
     delivery_day,
     exchange_context,
 )
-from bidder.market.exchanges.nordpool import CURVE_FILE
 from bidder.market.exchanges.nordpool.auction import RESOLUTIONS, Auction, find_auction, spellings
 from bidder.market.validation import period_name
 
@@ -126,7 +126,7 @@ def _listed_contracts(file: BidFile, text: str) -> tuple[str, ...]:
     """The day's contracts by the curve order, which is this text or lies beside a block order."""
     try:
         if file.has_blocks:
-            beside = read_at_most(Path(file.context.folder or "", CURVE_FILE), MAX_BYTES)
+            beside = read_at_most(Path(file.context.folder or "", NORDPOOL_CURVE), MAX_BYTES)
             text = decode(beside or b"")[0]
         return tuple(dict.fromkeys(curve["contractId"] for curve in json.loads(text)["curves"]))
     except (OSError, ValueError, KeyError, TypeError):

@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 
+from bidder.config.exchanges import NORDPOOL_BLOCKS, NORDPOOL_CURVE
 from bidder.config.market import Market
 from bidder.core.arrays import Json
 from bidder.core.errors import InputError
 from bidder.market.bid import Bid, block_name
 from bidder.market.bid_file import BidContext
 from bidder.market.exchanges import Export
-from bidder.market.exchanges.nordpool import BLOCK_FILE, CURVE_FILE
 from bidder.market.exchanges.nordpool.auction import Auction, find_auction
 from bidder.market.grid import snap
 
@@ -22,9 +22,9 @@ def write_orders(bid: Bid, context: BidContext) -> Export:
             f"The order {excess}, so Nord Pool would reject it. Have the volume limit raised and "
             "save the reply again, or set guards.max_volume_mw to it, to try a smaller bid."
         )
-    files = {CURVE_FILE: curve_order(bid, context.market, auction)}
+    files = {NORDPOOL_CURVE: curve_order(bid, context.market, auction)}
     if bid.blocks:
-        files[BLOCK_FILE] = block_order(bid, context.market, auction)
+        files[NORDPOOL_BLOCKS] = block_order(bid, context.market, auction)
     return Export(files, list(auction.warnings), [auction.origin])
 
 

@@ -1,22 +1,8 @@
-"""The series registry: each time series that a portfolio can name under `sources`.
-
-To add one, declare a `Series` in a module and name it in `REGISTERED`. Loading a portfolio file
-imports these modules, so they must not import numpy or pandas.
-"""
+"""Each time series that a portfolio can name under `sources`. To add one, list it in `SERIES`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from pkgutil import resolve_name
-
-REGISTERED = (
-    "bidder.data.series:LOAD",
-    "bidder.data.series:PRICE",
-    "bidder.data.series:IMBALANCE_PRICE",
-    "bidder.data.series:INTRADAY_PRICE",
-    "bidder.data.series:TEMPERATURE",
-    "bidder.data.series:INDOOR_TEMPERATURE",
-)
 
 TARIFF_LEVELS = 6  # a price with no more levels than this in four weeks is a tariff
 PREDICTOR = "predictors."  # begins the name and the column of each series that a user names
@@ -158,6 +144,14 @@ INDOOR_TEMPERATURE = Series(
     header="indoor",
     is_variant=True,
 )
+SERIES = (
+    LOAD,
+    PRICE,
+    IMBALANCE_PRICE,
+    INTRADAY_PRICE,
+    TEMPERATURE,
+    INDOOR_TEMPERATURE,
+)
 
 
 @cache
@@ -179,21 +173,15 @@ def predictor(name: str) -> Series:
     )
 
 
-@cache
-def all_series() -> tuple[Series, ...]:
-    """The registered series, which are all but the predictors."""
-    return tuple(map(resolve_name, REGISTERED))
-
-
 def with_predictors(names: Iterable[str]) -> tuple[Series, ...]:
-    """The registered series, and the predictors among these names or columns, in order of name."""
-    return *all_series(), *(series_named(n) for n in sorted(names) if n.startswith(PREDICTOR))
+    """`SERIES`, and the predictors among these names or columns, in order of name."""
+    return *SERIES, *(series_named(n) for n in sorted(names) if n.startswith(PREDICTOR))
 
 
 def series_named(name: str) -> Series:
     if name.startswith(PREDICTOR):
         return predictor(name.removeprefix(PREDICTOR))
-    return {series.name: series for series in all_series()}[name]
+    return {series.name: series for series in SERIES}[name]
 
 
 def series_in(column: str) -> Series:
