@@ -3,7 +3,6 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from math import inf
@@ -11,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from bidder.bidding.blend import blend_curves
-from bidder.bidding.fallback import last_resort_fit, left_out_of_blend
+from bidder.bidding.blend import blend_curves, without_failed
+from bidder.bidding.fallback import last_resort_fit
 from bidder.bidding.fits import Fit
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy
-from bidder.bidding.weights import BLEND, Weights, normalised, weighted_mean
+from bidder.bidding.weights import BLEND, Weights, weighted_mean
 from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError, NotEnoughHistory
+from bidder.core.logs import log, optional
 from bidder.core.progress import Progress
 from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
@@ -43,7 +43,7 @@ class Replayed:
 
 
 class Replayer:
-    """Replays in worker processes. Each day is stored as it ends, so no work is done twice."""
+    """Replays past days in worker processes, and stores each so that none is done twice."""
 
     def __init__(
         self,
@@ -115,7 +115,7 @@ class Replayer:
         return results
 
     def blend(
-        self, days: dict[date, tuple[dict[str, Replayed], Weights, Floats]]
+        self, days: dict[date, tuple[dict[str, Replayed], Weights, Floats]], until: float = inf
     ) -> dict[date, Replayed]:
         """What the blend buys on each day, from its models' replays, its weights and the prices."""
         parts = list(days.items())
@@ -124,7 +124,7 @@ class Replayer:
             for first in range(0, len(parts), DAYS_PER_JOB)
         ]
         blended: dict[date, Replayed] = {}
-        for job, result in self.run(jobs, inf):
+        for job, result in self.run(jobs, until):
             failed = isinstance(result, BidderError)
             blended |= _blend_days(self.service, *job.arguments) if failed else result
         return {day: blended[day] for day in days}
@@ -144,7 +144,7 @@ class Replayer:
             Job(BidService.fit, (*key, self.fit_until)) for key in wanted if key not in self._fits
         ]
         for name in {job.arguments[0] for job in jobs}:
-            with suppress(Exception):  # its job reports that
+            with optional(log.info):  # its job reports that
                 make_model(name, self.service.config)  # so that forked workers need not import it
         for done, (job, fit) in enumerate(self.run(jobs, until), 1):
             model, day, _ = job.arguments
@@ -170,16 +170,15 @@ def _replay_days(
 def _blend_days(
     service: BidService, days: dict[date, tuple[dict[str, Replayed], Weights, Floats]]
 ) -> dict[date, Replayed]:
-    """As in the daily run, the other models share the weight of one that made no bid."""
+    """Blend each day's replayed bids as the daily run blends its own, and clear the blend."""
     blended = {}
     for day, (parts, weights, price) in days.items():
         failed = {name: error for name in weights if (error := parts[name].error)}
         if len(failed) == len(weights):
             blended[day] = parts[next(iter(weights))]
             continue
-        weights = normalised({name: weights[name] for name in weights if name not in failed})
-        one = _blend(service, day, parts, weights, price)
-        blended[day] = replace(one, left_out=left_out_of_blend(failed))
+        weights, left_out = without_failed(weights, failed)
+        blended[day] = replace(_blend(service, day, parts, weights, price), left_out=left_out)
     return blended
 
 

@@ -16,6 +16,7 @@ from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
+from bidder.core.findings import Finding
 from bidder.data.history import LOAD, PRICE
 from bidder.data.store import Store
 
@@ -28,7 +29,7 @@ class Choice:
     curve: CurveKind | None  # as it was asked for. With None, each model bids its default
     reason: str
     by: str = "auto"  # or "pin", or "user"
-    warnings: tuple[str, ...] = ()  # what kept the comparison from being the configured one
+    findings: tuple[Finding, ...] = ()  # what kept the comparison from being the configured one
 
     @property
     def strategies(self) -> list[Strategy]:
@@ -74,39 +75,42 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
     """What `auto` bids with. It raises if it is not done by `until`, on `time.monotonic`."""
     config = replayer.service.config
     strategies = contenders(config, curve)
-    warnings = _skipped(config, strategies)
+    findings = _skipped(config, strategies)
     first = strategies[0]
     alone = {first.model: 1.0}
     if len(strategies) == 1:
-        return Choice(alone, curve, f"{first} is the only candidate.", warnings=warnings)
+        return Choice(alone, curve, f"{first} is the only candidate.", findings=findings)
     days = evidence(replayer, day)
     if len(days) < MIN_EVIDENCE_DAYS:
         reason = (
             f"Only {len(days)} recent days can be scored, and a choice needs {MIN_EVIDENCE_DAYS}. "
             f"The first candidate, {first}, bids until then."
         )
-        return Choice(alone, curve, reason, warnings=warnings)
+        return Choice(alone, curve, reason, findings=findings)
     replayed, scored = replayer.replay(strategies, prices_of(days), until), {}
     for each in strategies:
         if failure := _failure(replayed[each]):
             if each != first:  # it would be judged by the last resort's bids, not its own
-                warnings += (f"auto dropped the challenger {each}. {failure}",)
+                findings += (
+                    Finding(f"dropped {each}", f"auto dropped the challenger {each}. {failure}"),
+                )
                 continue
-            warnings += (f"auto judged {each} on fallback bids from {LAST_RESORT}. {failure}",)
+            message = f"auto judged {each} on fallback bids from {LAST_RESORT}. {failure}"
+            findings += (Finding(f"judged {each}", message),)
         scored[each.model] = [replayed[each][past] for past in days]
     if len(scored) == 1:
         reason = f"No challenger could be scored, so the first candidate, {first}, bids."
-        return Choice(alone, curve, reason, warnings=warnings)
+        return Choice(alone, curve, reason, findings=findings)
     found = _shortfalls(days, scored, config)
     # Each block is accepted whole or not at all, so two groups of them have no mean.
     shares = stack(found, config.auto.margin, mixed=first.curve != "blocks")
     weights = normalised(dict(zip(scored, shares.tolist(), strict=True)))
     reason = _reason(found, list(scored), shares, weights, config)
-    return Choice(weights, curve, reason, warnings=warnings)
+    return Choice(weights, curve, reason, findings=findings)
 
 
 def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | None) -> Choice:
-    """A comparison would fit every candidate, so `--only` goes by the newest one that was made."""
+    """The newest stored choice, which `--only` uses because a comparison fits every candidate."""
     strategies, oldest = contenders(config, curve), day - timedelta(config.auto.window_days)
     for record in store.records("choice", until=day, limit=1):
         weights, models = dict(record.data["weights"]), {each.model for each in strategies}
@@ -150,15 +154,16 @@ def _reason(
     return f"{reason} The blend of {in_words(weights)} would have had {blend_kw:,.1f} kW."
 
 
-def _skipped(config: Portfolio, strategies: list[Strategy]) -> tuple[str, ...]:
+def _skipped(config: Portfolio, strategies: list[Strategy]) -> tuple[Finding, ...]:
+    """Warn of the candidates that the portfolio names and that cannot be compared."""
     if "candidates" not in config.auto.model_fields_set:
         return ()  # nobody asked for those of the defaults that don't suit this portfolio
     fed, compared = candidates(config), {each.model for each in strategies}
     return tuple(
-        f"auto skipped the candidate {name}, which "
-        + ("has no utility curve." if name in fed else "needs sources.temperature.")
+        Finding(f"skipped {name}", f"auto skipped the candidate {name}, which {why}.")
         for name in dict.fromkeys(config.auto.candidates)
         if name not in compared
+        for why in ["has no utility curve" if name in fed else "needs sources.temperature"]
     )
 
 

@@ -10,7 +10,7 @@ from bidder.backtest.results import BlockDays, Results
 from bidder.backtest.selection import Choice, choose, contenders, evidence, prices_of
 from bidder.bidding.fallback import LAST_RESORT
 from bidder.bidding.strategy import Strategy, kinds_in_words, strategy
-from bidder.bidding.weights import BLEND, Weights, weighted_mean
+from bidder.bidding.weights import BLEND, Weights
 from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO
 from bidder.core.errors import InputError, NotEnoughHistory
@@ -76,11 +76,11 @@ def suspect_notes(archive: Archive, first: date, last: date) -> list[str]:
 
 
 def _choice_notes(choices: dict[date, Choice]) -> list[str]:
-    """Each of auto's warnings once. Its first sentence names it, and the rest varies by day."""
+    """Each of auto's warnings once, in the words of the last day that had it."""
     found: dict[str, dict[date, str]] = {}
     for day, choice in choices.items():
-        for warning in choice.warnings:
-            found.setdefault(warning.partition(". ")[0], {})[day] = warning
+        for finding in choice.findings:
+            found.setdefault(finding.check, {})[day] = finding.message
     return [
         f"On {len(by_day)} of {len(choices)} days, last on {max(by_day)}, {by_day[max(by_day)]}"
         for by_day in found.values()
@@ -107,20 +107,12 @@ def track_record(
     outcomes = {name: replayed[each] for name, each in by_model.items()}
     curves: dict[str, str] = {name: each.curve for name, each in by_model.items()}
     if len(weights) > 1:
-        blend = {past: _mean({n: outcomes[n][past] for n in weights}, weights) for past in days}
+        parts = {past: {name: outcomes[name][past] for name in weights} for past in days}
+        prices = prices_of(days)
+        blend = replayer.blend({d: (parts[d], weights, prices[d]) for d in days}, until)
         kinds = kinds_in_words(curves[name] for name in weights)
         outcomes, curves = {BLEND: blend} | outcomes, {BLEND: kinds} | curves
     return _results(replayer, days, outcomes, curves)
-
-
-def _mean(parts: dict[str, Replayed], weights: Weights) -> Replayed:
-    """What a blend buys before it is rounded to lots."""
-    forecast_kw, cleared_kw, fixed_kw = (
-        weighted_mean({name: getattr(one, kind) for name, one in parts.items()}, weights)
-        for kind in ("forecast_kw", "cleared_kw", "fixed_kw")
-    )
-    error = next((one.error for one in parts.values() if one.error), None)
-    return Replayed(forecast_kw, cleared_kw, fixed_kw, error=error)
 
 
 def settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dict[date, str]]:

@@ -6,16 +6,27 @@ import numpy as np
 
 from bidder.bidding.curves import ModelBid, valid_bid
 from bidder.bidding.steps import Steps
-from bidder.bidding.weights import Weights, weighted_mean
+from bidder.bidding.weights import Weights, normalised, weighted_mean
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
+from bidder.core.errors import BidderError
+from bidder.core.findings import Finding
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.grid import from_units, to_units
 from bidder.prices.scenarios import Scenarios
 
 
+def without_failed(weights: Weights, failed: Mapping[str, BidderError]) -> tuple[Weights, str]:
+    """Share the weight of the models that made no bid among the rest, and say which they are."""
+    note = " ".join(
+        f"The blend is bid without {name}, which made no bid: {str(error).rstrip('.')}."
+        for name, error in failed.items()
+    )
+    return normalised({name: weights[name] for name in weights if name not in failed}), note
+
+
 def blend_curves(bids: Mapping[str, Bid], weights: Weights, paths: Floats, market: Market) -> Bid:
-    """A valid bid. Rounding favours the prices in `paths` (S, T)."""
+    """The weighted mean as a valid bid. Rounding favours the prices in `paths` (S, T)."""
     day = next(iter(bids.values())).day
     curves = [
         _mean_curve({name: bids[name].curves[period] for name in weights}, weights, market)
@@ -34,7 +45,7 @@ def blend_bids(
         blend_curves({name: each.fixed for name, each in parts.items()}, weights, paths, market),
         weighted_mean({name: each.expected_kw for name, each in parts.items()}, weights),
         next(iter(parts.values())).price_forecast,
-        _warnings(parts),
+        _findings(parts),
         weighted_mean({name: each.scenario_kw for name, each in parts.items()}, weights),
     )
 
@@ -46,10 +57,10 @@ def _mean_curve(curves: dict[str, StepCurve], weights: Weights, market: Market) 
     return Steps(ticks, weighted_mean(load_kw, weights)).clip(-np.inf, np.inf)
 
 
-def _warnings(bids: Mapping[str, ModelBid]) -> list[str]:
-    """Each once, in the heaviest model's words. The others' differ only in their figures."""
-    kinds: dict[str, str] = {}
+def _findings(bids: Mapping[str, ModelBid]) -> list[Finding]:
+    """Each check's findings once, with the figures of the heaviest model that has any."""
+    found: list[Finding] = []
     for each in bids.values():
-        for warning in each.warnings:
-            kinds.setdefault("".join(filter(str.isalpha, warning)), warning)
-    return list(kinds.values())
+        known = {finding.check for finding in found}
+        found += [finding for finding in each.findings if finding.check not in known]
+    return found

@@ -12,6 +12,7 @@ from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.core.errors import InvalidBid
+from bidder.core.findings import Finding
 from bidder.data.history import History
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.grid import SLACK, from_units
@@ -48,7 +49,7 @@ def with_blocks(
     profiles = choose_profiles(valued_responses(respond_mw, paths), market.max_blocks)
     base_mw, volumes_mw = split(profiles.load_mw, market)
     if np.ptp(profiles.load_mw, axis=0).max() < market.lot_mw / 2 or not volumes_mw.any():
-        return replace(model_bid, warnings=[*model_bid.warnings, NO_BLOCKS])
+        return replace(model_bid, findings=[*model_bid.findings, Finding("blocks", NO_BLOCKS)])
 
     volumes_mw, warnings = _capped(volumes_mw, market)
     if settings.short_cost != settings.long_cost:
@@ -64,7 +65,8 @@ def with_blocks(
     curves = tuple(_base_curve(*period) for period in periods)
     bid = Bid(history.day, curves, as_blocks(prices, volumes_mw))
     validate(bid, market)
-    return replace(model_bid, bid=bid, warnings=[*model_bid.warnings, *warnings])
+    found = [Finding("blocks", message) for message in warnings]
+    return replace(model_bid, bid=bid, findings=[*model_bid.findings, *found])
 
 
 def _capped(volumes_mw: Floats, market: Market) -> tuple[Floats, list[str]]:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from bidder.bidding.envelope import WATT_KW, Envelope, envelope, usual_paths
-from bidder.bidding.minimum import minimum_warnings, none_or_minimum
+from bidder.bidding.minimum import below_minimum, none_or_minimum
 from bidder.bidding.model_error import error_points, load_quantiles, recent_residuals, with_errors
 from bidder.bidding.response import (
     fitted_points,
@@ -22,6 +22,7 @@ from bidder.config.bidding import Bidding, CurveKind
 from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints, Json
 from bidder.core.errors import InputError, InvalidBid
+from bidder.core.findings import Finding
 from bidder.data.history import History
 from bidder.market.bid import Bid
 from bidder.market.days import DeliveryDay
@@ -44,7 +45,7 @@ class ModelBid:
     fixed: Bid  # the same model's price-independent bid, at the same costs
     expected_kw: Floats  # (T,) its mean load over the scenarios
     price_forecast: Floats  # (T,), and NaN for a fixed volume that was made without prices
-    warnings: list[str]
+    findings: list[Finding]
     scenario_kw: Floats  # (S, T) its load in each scenario
 
     @property
@@ -73,7 +74,7 @@ class ModelBid:
             "fixed": self.fixed.to_data(),
             "expected_kw": self.expected_kw.tolist(),
             "price_forecast": [None if np.isnan(p) else p for p in self.price_forecast.tolist()],
-            "warnings": list(self.warnings),
+            "warnings": [each.message for each in self.findings],
             "scenario_kw": self.scenario_kw.tolist(),
         }
 
@@ -84,7 +85,7 @@ class ModelBid:
             Bid.from_data(data["fixed"]),
             np.array(data["expected_kw"], dtype=float),
             np.array(data["price_forecast"], dtype=float),
-            list(data["warnings"]),
+            [Finding("bid", message) for message in data["warnings"]],
             np.array(data["scenario_kw"], dtype=float),
         )
 
@@ -110,7 +111,7 @@ def make_bid(
         load_kw, usual_kw, spike_kw = _split(bought_kw(utilities, prices), batches)
     else:
         load_kw, usual_kw, spike_kw = _respond(fitted, history, batches)
-    error_kw, error_warnings = _model_error(fitted, history, settings)
+    error_kw, findings = _model_error(fitted, history, settings)
     possible_kw = with_errors(load_kw, error_kw)
     margin_kw = _margin_kw(error_kw, settings)
     bounds = envelope(history, usual_kw + margin_kw, market.allow_selling)
@@ -135,9 +136,9 @@ def make_bid(
     validate(bid, market)
     validate(fixed, market)
     expected_kw = bounded_kw.mean(axis=0)
-    warnings = [*scenarios.warnings, *error_warnings, *_warnings(load_kw, expected_kw, market)]
-    warnings += minimum_warnings(expected_kw, market)
-    return ModelBid(bid, fixed, expected_kw, forecast, warnings, bounded_kw)
+    findings[:0] = [Finding("scenarios", message) for message in scenarios.warnings]
+    findings += _load_findings(load_kw, expected_kw, market)
+    return ModelBid(bid, fixed, expected_kw, forecast, findings, bounded_kw)
 
 
 def load_at(
@@ -158,8 +159,8 @@ def fixed_volume(load_kw: Floats, day: DeliveryDay, market: Market) -> ModelBid:
     flat = [Steps(top, np.array([kw])) for kw in none_or_minimum(load_kw, market)]
     bid = Bid(day, round_curves(flat, np.full((1, day.n_periods), top), market))
     validate(bid, market)
-    warnings = _warnings(load_kw[None], load_kw, market) + minimum_warnings(load_kw, market)
-    return ModelBid(bid, bid, load_kw, np.full(day.n_periods, np.nan), warnings, load_kw[None])
+    findings = _load_findings(load_kw[None], load_kw, market)
+    return ModelBid(bid, bid, load_kw, np.full(day.n_periods, np.nan), findings, load_kw[None])
 
 
 def valid_bid(curves: list[Steps], paths: Floats, day: DeliveryDay, market: Market) -> Bid:
@@ -173,8 +174,8 @@ def valid_bid(curves: list[Steps], paths: Floats, day: DeliveryDay, market: Mark
 
 def _model_error(
     fitted: Fitted, history: History, settings: Bidding
-) -> tuple[Floats | None, list[str]]:
-    """At equal costs the bid is a median, which errors to both sides leave where it is."""
+) -> tuple[Floats | None, list[Finding]]:
+    """The model's recent errors, which matter only if the costs differ and shift the median."""
     if settings.short_cost == settings.long_cost:
         return None, []
     error_kw = error_points(recent_residuals(fitted, history), history.day)
@@ -182,7 +183,7 @@ def _model_error(
         "Too few recent days have load and prices to measure the model's error, so the bid "
         "applies short_cost and long_cost to the price scenarios alone."
     )
-    return error_kw, [warning] if error_kw is None else []
+    return error_kw, [Finding("model_error", warning)] if error_kw is None else []
 
 
 def _margin_kw(error_kw: Floats | None, settings: Bidding) -> Floats | float:
@@ -248,20 +249,21 @@ def _fewer_rows(steps: Steps, weights: Floats, market: Market) -> Steps:
     return reduce_steps(steps, weights, market.max_rows)
 
 
-def _warnings(load_kw: Floats, expected_kw: Floats, market: Market) -> list[str]:
-    warnings = []
+def _load_findings(load_kw: Floats, expected_kw: Floats, market: Market) -> list[Finding]:
+    """Warn of load that the market's rules keep the bid from following."""
+    found = {}
     exporting = int((load_kw.min(axis=0) < -WATT_KW).sum())
     if exporting and not market.allow_selling:
-        warnings.append(
+        found["export"] = (
             f"The model's net load is negative in {exporting} of {len(expected_kw)} periods at "
             f"some likely prices, down to {load_kw.min():.1f} kW. The bid never sells: that "
             "export is left to imbalance. Set market.allow_selling to sell it."
         )
     mean_mw = np.abs(expected_kw).mean() / 1000
     if market.min_bid_mw <= mean_mw < SMALL_POOL_LOTS * market.lot_mw:
-        warnings.append(
+        found["lot"] = (
             f"The pool is small against the lot: it averages {mean_mw:.3g} MW, and volumes are "
             f"multiples of {market.lot_mw:g} MW. Rounding keeps the day's energy, but a period "
             "can be off by up to a lot."
         )
-    return warnings
+    return [Finding(*each) for each in found.items()] + below_minimum(expected_kw, market)

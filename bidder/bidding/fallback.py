@@ -5,25 +5,24 @@ the last level, so that no model is scored on the bids of another candidate.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 
 import numpy as np
 
-from bidder.bidding.blend import blend_bids
+from bidder.bidding.blend import blend_bids, without_failed
 from bidder.bidding.curves import ModelBid, fixed_volume
 from bidder.bidding.fits import Fit, grid_of, why_unusable
 from bidder.bidding.guards import OrderCheck
 from bidder.bidding.manifest import FitSummary, Level
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
-from bidder.bidding.weights import Weights, normalised
+from bidder.bidding.weights import Weights
 from bidder.config.bidding import CurveKind
 from bidder.config.market import Market
 from bidder.core.errors import BidderError
-from bidder.core.logs import explain, log
+from bidder.core.logs import explain, log, optional
 from bidder.market.volumes import Volumes
 from bidder.models.base import Fitted
 from bidder.models.registry import make_model
@@ -107,7 +106,7 @@ def follow_chain(steps: Iterable[Step], check: Callable[[Volumes], OrderCheck]) 
         try:
             candidate = step.make()
             reasons = check(candidate.model_bid.volumes).reasons
-        except Exception as error:
+        except Exception as error:  # the next step stands in, whatever went wrong
             result.messages.append(f"{step.name} made no bid: {explain(error).rstrip('.')}.")
             continue
         if reasons:
@@ -151,7 +150,7 @@ def blend_candidates(
     parts = {name: each for name in weights if isinstance(each := made[name], CandidateBid)}
     if not parts:
         raise BidderError("None of its models made a bid.")
-    weights = normalised({name: weights[name] for name in parts})
+    weights, left_out = without_failed(weights, failed)
     heaviest, *others = weights
     model_bid = parts[heaviest].model_bid
     if others:
@@ -163,14 +162,7 @@ def blend_candidates(
         weights=weights,
         other_curves={name: parts[name].curve for name in others},
         other_fits={name: parts[name].fit for name in others},
-        left_out=left_out_of_blend(failed),
-    )
-
-
-def left_out_of_blend(failed: Mapping[str, BidderError]) -> str:
-    return " ".join(
-        f"The blend is bid without {name}, which made no bid: {str(error).rstrip('.')}."
-        for name, error in failed.items()
+        left_out=left_out,
     )
 
 
@@ -181,20 +173,18 @@ def last_resort_fit(service: BidService, day: date) -> Fit:
 
 
 def _last_good_fit(service: BidService, model: str, day: date) -> Fit | None:
-    try:
+    with optional(log.warning, f"No earlier fit of {model} could be read."):
         return service.last_good_fit(model, day, OLDEST_GOOD_FIT_DAYS)
-    except Exception as error:
-        log.warning("No earlier fit of %s could be read. %s", model, explain(error))
-        return None
+    return None
 
 
 def _fixed_volume_bid(service: BidService, day: date, scenarios: Scenarios | None) -> CandidateBid:
-    """It needs the meter alone, and uses prices only where they are at hand."""
+    """The last level's bid. It needs the meter alone, and uses prices if they are at hand."""
     history, market, fit = service.view(day), service.config.market, last_resort_fit(service, day)
     fitted = service.load(fit)
     model_bid = None
     if scenarios:
-        with suppress(Exception):  # the steps before have met the same fault, and named it
+        with optional(log.info):  # the steps before have met the same fault, and named it
             model_bid = service.bid(fit, day, "response", scenarios)
     if model_bid is None:
         [load_kw] = fitted.respond(history, np.full((1, history.day.n_periods), np.nan))
@@ -206,6 +196,6 @@ def _summary(fit: Fit, fitted: Fitted) -> FitSummary:
     try:
         facts = {fact.label: fact.text for fact in fitted.describe()}
         by_hour_kw = fitted.response_by_hour()
-    except Exception as error:
+    except Exception as error:  # the description is optional
         facts, by_hour_kw = {"The fit could not be described": explain(error)}, None
     return FitSummary(id=fit.id, day=fit.day, facts=facts, response_by_hour_kw=by_hour_kw)

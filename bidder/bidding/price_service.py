@@ -13,7 +13,7 @@ from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest, library_versions
 from bidder.core.errors import BidderError, NotEnoughHistory
-from bidder.core.logs import explain
+from bidder.core.logs import explain, optional
 from bidder.core.serialise import from_data, to_data
 from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.sources.vendor_prices import PriceForecasts
@@ -97,15 +97,11 @@ class PriceService:
         return asdict(found) if found else None
 
     def _inputs(self, day: date) -> _Inputs:
-        table, warnings = read_table(self.archive.view(day, self.hindsight)), []
+        table, warnings = read_table(self.archive.view(day, self.hindsight)), list[str]()
         if table.ages[0] > LOOKBACK_DAYS - _OLDER_EVERY_DAYS:
-            try:
+            only = f"The price forecast learned from the last {LOOKBACK_DAYS} days only"
+            with optional(warnings.append, f"{only}, since older ones could not be read."):
                 table = table.after(self._older_table(day))
-            except Exception as error:  # the older years are optional
-                warnings.append(
-                    f"The price forecast learned from the last {LOOKBACK_DAYS} days only, "
-                    f"since older ones could not be read. {explain(error)}"
-                )
         vendor_forecast, market = self._vendor_forecast(day), self.config.market
         self._checksums[day] = digest(
             _forecast_key(table),

@@ -31,8 +31,8 @@ def diff(
         raise InputError("One file only buys and the other only sells. Compare like with like.")
     same = _diff_curves(curves_a, curves_b) if curves_a and curves_b else True
     if (blocks_a and blocks_b) or (a.is_dir() and b.is_dir()):
-        for change in (changes := compare_blocks(blocks_a, blocks_b)):
-            say(change)
+        for place, change in (changes := compare_blocks(blocks_a, blocks_b)).items():
+            say(f"{place}: {change}.")
         if changes:
             say(f"Differences in the blocks: {len(changes)}.")
         same &= not changes
@@ -84,8 +84,8 @@ def _diff_curves(a: "BidFile", b: "BidFile") -> bool:
     for clock, changes in found.changed.items():
         for change in changes:
             say(f"{clock}  {_in_words(change)}")
-    for line in found.unmatched:
-        say(line)
+    for clock, why in found.unmatched.items():
+        say(f"{clock}: {why}.")
     if not (found.changed or found.unmatched):
         return True
     left = f" Not compared: {len(found.unmatched)}." if found.unmatched else ""

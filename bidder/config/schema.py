@@ -20,7 +20,8 @@ _NUMBER = {"type": "number"}
 def portfolio_schema() -> dict[str, Any]:
     """What a file may hold, which is more than the loaded form: that has lists and presets."""
     kinds: list[type[Section]] = [FileSource, SqlSource, *PROVIDERS.values()]
-    blocks = models_json_schema([(kind, "validation") for kind in [Portfolio, *kinds]])[1]["$defs"]
+    every: list[type[Section]] = [Portfolio, *kinds]
+    blocks = models_json_schema([(kind, "validation") for kind in every])[1]["$defs"]
     blocks["Source"] = {"anyOf": [{"$ref": f"#/$defs/{kind.__name__}"} for kind in kinds]}
     blocks["Market"]["required"] = ["preset"]
     keys = blocks["Thermostats"]["properties"]

@@ -1,13 +1,14 @@
 """Check that the history known at a gate closure is enough to bid from, and list its faults."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bidder.config.series import series_in
 from bidder.core.errors import NotEnoughHistory
+from bidder.core.findings import Finding
 from bidder.data import history as columns
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
@@ -17,13 +18,6 @@ MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28
 COVERAGE_DAYS = 35
 NEWS_DAYS = 7  # older gaps and suspects stay in the report, but raise no warning
-
-
-@dataclass(frozen=True)
-class Finding:
-    check: str
-    message: str
-    is_fallback: bool = False  # the bid rests on a substitute for this data
 
 
 def check_history(history: History, needs_prices: bool = True) -> list[Finding]:

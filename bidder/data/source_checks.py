@@ -4,9 +4,10 @@ from datetime import date
 
 from bidder.config import Portfolio
 from bidder.core.errors import NotEnoughHistory
+from bidder.core.findings import Finding
 from bidder.core.logs import explain
 from bidder.data.archive import Archive
-from bidder.data.history_checks import NEWS_DAYS, Finding, check_history
+from bidder.data.history_checks import NEWS_DAYS, check_history
 from bidder.data.ingest import ingest, last_changes
 from bidder.data.store import Change, Store
 

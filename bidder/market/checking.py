@@ -192,10 +192,10 @@ def _against_sibling(file: BidFile, path: Path, context: BidContext | None) -> N
             )
         return
     if file.has_blocks:
-        places = [change.partition(": ")[0] for change in compare_blocks(file, other)]
+        places = list(compare_blocks(file, other))
     else:
         found = compare_curves(file, other)
-        places = [*found.changed, *(words.partition(": ")[0] for words in found.unmatched)]
+        places = [*found.changed, *found.unmatched]
     if places:
         file.warnings.append(f"It differs from {path.name} at {_some(places)}.")
     else:

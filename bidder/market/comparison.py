@@ -30,13 +30,13 @@ class Comparison:
     high: float
     compared: int = 0
     changed: dict[str, list[CurveChange]] = field(default_factory=dict)  # by clock time
-    unmatched: list[str] = field(default_factory=list)  # in words
+    unmatched: dict[str, str] = field(default_factory=dict)  # why, by clock time
     # The day's energy in A and in B, over the compared periods, at `low` and at `high`.
     energy_mwh: list[list[float]] = field(default_factory=list)
 
 
 def compare_curves(a: BidFile, b: BidFile) -> Comparison:
-    """If one file holds only a purchase or only a sale, that side is compared."""
+    """Compare two files' curves. If one only buys or only sells, that side is compared."""
     a, b = a.only(b.side), b.only(a.side)
     minutes = min(a.day.period_minutes, b.day.period_minutes)
     low = max(a.market.min_price, b.market.min_price)
@@ -45,10 +45,10 @@ def compare_curves(a: BidFile, b: BidFile) -> Comparison:
     result, energy_mwh = Comparison(minutes, low, high), np.zeros((2, 2))
     for clock, first, second in _matched(a, b):
         if first is None or second is None:
-            result.unmatched.append(f"{clock}: only {'B' if first is None else 'A'}'s day has it.")
+            result.unmatched[clock] = f"only {'B' if first is None else 'A'}'s day has it"
         elif first not in a.curves or second not in b.curves:
             side = "A" if first not in a.curves else "B"
-            result.unmatched.append(f"{clock}: {side} has no curve that can be read.")
+            result.unmatched[clock] = f"{side} has no curve that can be read"
         else:
             lines = a.curves[first], b.curves[second]
             result.compared += 1
@@ -71,23 +71,23 @@ def on_both_sides(bid: BidFile, offer: BidFile) -> list[int]:
     return found
 
 
-def compare_blocks(a: BidFile | None, b: BidFile | None) -> list[str]:
-    """One sentence for each difference. Blocks are matched by name."""
+def compare_blocks(a: BidFile | None, b: BidFile | None) -> dict[str, str]:
+    """Each difference in words, by its place. Blocks are matched by name."""
     before, after = (file.blocks if file else {} for file in (a, b))
-    found = [f"{name}: only in A." for name in before if name not in after]
-    found += [f"{name}: only in B." for name in after if name not in before]
+    found = {name: "only in A" for name in before if name not in after}
+    found |= {name: "only in B" for name in after if name not in before}
     if a is None or b is None:
         return found
     periods = _matched(a, b)
     for name in (name for name in before if name in after):
         old, new = before[name], after[name]
         if old.price != new.price:
-            found.append(f"{name}: price {old.price:.10g} -> {new.price:.10g}.")
+            found[name] = f"price {old.price:.10g} -> {new.price:.10g}"
         for clock, first, second in periods:
             old_mw = 0.0 if first is None else old.volumes_mw[first]
             new_mw = 0.0 if second is None else new.volumes_mw[second]
             if abs(old_mw - new_mw) > SAME_MW:
-                found.append(f"{name}, {clock}: {old_mw:.10g} -> {new_mw:.10g} MW.")
+                found[f"{name}, {clock}"] = f"{old_mw:.10g} -> {new_mw:.10g} MW"
     return found
 
 
@@ -113,7 +113,7 @@ def _clock(file: BidFile, minutes: int) -> Iterator[tuple[tuple[int, int, int], 
 def _changes(
     a: LinearCurve, b: LinearCurve, low: float, high: float, tick: float
 ) -> list[CurveChange]:
-    """Prices clear on ticks, so only ticks are compared."""
+    """The ranges of prices in which two curves differ. Only prices on ticks are compared."""
     limits = to_units([low, high], tick)
     knots = np.hstack([limits, to_units(np.hstack([a.prices, b.prices]), tick)])
     prices = from_units(np.unique(np.clip(np.add.outer(knots, [-1, 0, 1]), *limits)), tick)

@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 from bidder.config import Portfolio
 from bidder.config.series import LOAD
 from bidder.core.errors import InputError
+from bidder.core.findings import Finding
 from bidder.core.secrets import find_secret
 from bidder.data.archive import Archive
-from bidder.data.history_checks import Finding, require_prices
+from bidder.data.history_checks import require_prices
 from bidder.data.ingest import feeds, last_changes
 from bidder.data.source_checks import check_data
 from bidder.data.store import Store

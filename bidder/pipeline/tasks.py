@@ -22,8 +22,8 @@ from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO
 from bidder.core.arrays import Json
 from bidder.core.errors import BidderError, NotPublished
+from bidder.core.findings import Finding
 from bidder.core.workers import Job
-from bidder.data.history_checks import Finding
 from bidder.data.source_checks import SOURCE_FAILED
 from bidder.fleets.common import read_prices_and_weather
 from bidder.operations.upkeep import keeping_records, record_decision, show_changes

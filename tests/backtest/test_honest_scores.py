@@ -115,7 +115,7 @@ def test_auto_weighs_each_side_by_its_cost(tmp_path, monkeypatch, costs, winner,
     choice = choose(
         Replayer(BidService(config, read_archive(config)), None, print), date(2026, 3, 26), "blocks"
     )
-    assert choice.strategies[0].model == winner and reason in choice.reason and not choice.warnings
+    assert choice.strategies[0].model == winner and reason in choice.reason and not choice.findings
 
 
 def test_a_backtest_ranks_by_the_unequal_costs(tmp_path):

@@ -14,6 +14,7 @@ from bidder.bidding.curves import make_bid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.core.errors import InvalidBid
+from bidder.core.findings import Finding
 from bidder.market.bid import NO_BLOCK
 from bidder.market.days import DeliveryDay
 from bidder.models.base import Fitted
@@ -114,18 +115,21 @@ def test_the_base_gives_way_in_a_spike():
 
 def test_a_pool_with_no_response_gets_no_blocks():
     curves, blocks = offers(lambda p: np.full_like(p, 3.05))
-    assert blocks.bid == curves.bid and blocks.warnings == [*curves.warnings, NO_BLOCKS]
+    assert blocks.bid == curves.bid and blocks.findings == [
+        *curves.findings,
+        Finding("blocks", NO_BLOCKS),
+    ]
 
 
 def test_unequal_costs_are_not_ignored_in_silence():
     _, blocks = offers(shifter, costs={"short_cost": 3, "long_cost": 1})
-    assert "do not shift them" in blocks.warnings[-1]
+    assert "do not shift them" in blocks.findings[-1].message
 
 
 def test_the_markets_limits_hold():
     _, blocks = offers(shifter, max_blocks=3, max_block_mw=4.05)
     assert [max(block.volumes_mw) for block in blocks.bid.blocks] == [4, 4, 4]
-    assert "cut to market.max_block_mw" in blocks.warnings[-1]
+    assert "cut to market.max_block_mw" in blocks.findings[-1].message
 
 
 @given(
@@ -158,4 +162,4 @@ def test_blocks_buy_back_from_a_base_that_sells():
     paths = prices(60)
     assert made.bid.base.clear(paths[0]).tolist() == [-3] * 24
     assert made.bid.clear(paths) == pytest.approx(offers(shifter)[1].bid.clear(paths) - 5)
-    assert "In 6 periods the curves sell what a block may buy back" in " ".join(made.warnings)
+    assert "In 6 periods the curves sell what a block may buy back" in str(made.findings)

@@ -99,7 +99,7 @@ def test_errors_come_from_each_days_own_gate_and_follow_the_clock(day):
 
 def test_unknown_model_error_is_a_warning():
     result = offer(Rule(lambda _: 1000.0), 4, 1, days=3, load_kw=1200)
-    assert "measure the model's error" in result.warnings[0]
+    assert "measure the model's error" in result.findings[0].message
 
 
 @pytest.mark.parametrize("keys", [{"short_cost": 30}, {"short_cost": 0, "long_cost": 1}])

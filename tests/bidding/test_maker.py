@@ -69,7 +69,7 @@ def test_a_threshold_is_recovered(day, minutes, periods):
     for price, volume_mw in [(-600, 9), (70, 9), (90, 2), (4000, 2)]:
         assert at(result.bid, price).tolist() == [volume_mw] * periods
     assert (at(result.fixed, -600) == at(result.fixed, 4000)).all()
-    assert result.warnings == []
+    assert result.findings == []
     data = json.loads(json.dumps(result.to_data(), allow_nan=False))
     assert ModelBid.from_data(data).to_data() == result.to_data()
 
@@ -91,7 +91,7 @@ def test_extrapolation_is_held_to_the_meter(curve):
     )
     assert (at(result.bid, 4000) == 45).all()  # the one outage doesn't count
     assert at(result.bid, -600).max() < 66
-    assert result.warnings == []
+    assert result.findings == []
 
 
 def test_a_pool_that_runs_on_cheap_nights_may_stop_in_a_spike():
@@ -115,7 +115,7 @@ def test_a_small_pool_buys_the_right_energy():
     result = offer(Rule(lambda _: 140.0), load_kw=140)
     for bid in (result.bid, result.fixed):
         assert at(bid, 80).sum() == pytest.approx(24 * 0.14, abs=0.05)
-    assert "small against the lot" in result.warnings[0]
+    assert "small against the lot" in result.findings[0].message
 
 
 @pytest.mark.parametrize("max_points", [2, 7])
@@ -137,7 +137,7 @@ def test_scenarios_beyond_the_limits_are_clipped():
 def test_negative_load_is_clipped_with_a_warning():
     result = offer(Rule(lambda _: -500.0), load_kw=-500)
     assert (at(result.bid, -600) == 0).all()
-    assert "negative in 24 of 24" in result.warnings[0]
+    assert "negative in 24 of 24" in result.findings[0].message
 
 
 def test_unusable_models_and_scenarios_are_errors():

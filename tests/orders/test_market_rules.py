@@ -183,6 +183,8 @@ def test_no_order_is_beyond_the_portfolios_volume_limit(desk):
     assert "Nord Pool would reject it" in desk.bid(at="06:00", status=1).stderr
     assert not (desk.folder() / CURVE).exists()
     assert "curves to 40 MW" in desk.validate(desk.folder() / "bids.csv", status=2)
+    assert "run `bidder approve`" in desk.correct(status=2).stderr
+    desk("approve", desk.config, "--day", desk.day, at="07:00")
     assert "was withheld, so bids.csv counts as submitted" in desk.correct().stderr
 
 

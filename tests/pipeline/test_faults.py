@@ -238,7 +238,7 @@ def test_a_bid_that_breaks_a_guard_is_held(run, out, guard, reason):
 def test_when_every_rung_breaks_a_guard_nothing_is_offered(run, out):
     done = run(guards={"max_volume_mw": 1})
     assert done.returncode == 1 and "No bid keeps within the guards" in done.stderr
-    assert [path.name for path in out.iterdir()] == ["held"]
+    assert sorted(path.name for path in out.iterdir()) == ["held", "report.html"]
 
 
 def test_the_stages_give_what_one_run_gives(tmp_path, out):

@@ -200,7 +200,7 @@ def test_versions_approval_and_the_record(pool, alerts):
         waited_on = {"kind": "correction", "run_id": first["run_id"]}
         tasks.decide(str(pool.directory / "portfolio.yaml"), DAY, waited_on, True, "trader")
 
-    assert "stays in" in correct(pool, at="14:01").stderr
+    assert "stays in" in correct(pool, *awards(pool, 7), at="14:01").stderr
     assert manifest(pool)["version"] == 2
     assert (pool.home / f"replays/test/{DAY}-intraday/bids.csv").exists()
     assert "holds a bid" in correct(pool, "--out", pool.folder(), status=2).stderr

@@ -4,7 +4,7 @@
 """
 
 from bidder.core.atomic_files import require_folder
-from bidder.data.history_checks import Finding
+from bidder.core.findings import Finding
 from bidder.data.source_checks import check_data
 from bidder.operations.monitoring import announce
 from bidder.operations.upkeep import catch_up, show_changes

@@ -20,9 +20,9 @@ from bidder.bidding.strategy import Strategy
 from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO
 from bidder.core.errors import BidderError, InputError
+from bidder.core.findings import Finding
 from bidder.core.logs import optional
 from bidder.core.workers import Job
-from bidder.data.history_checks import Finding
 from bidder.models.registry import MODELS, require_installed
 from bidder.pipeline.daily.state import DailyRun, MadeBid, Selection
 from bidder.prices.scenarios import Scenarios
@@ -42,7 +42,7 @@ def choose_model(run: DailyRun) -> Selection:
     if model == AUTO:
         only = run.only and last_choice(config, run.store, run.day, curve)
         choice = only or _compare(run, curve)
-        return Selection(choice, [Finding("choice", text) for text in choice.warnings])
+        return Selection(choice, [Finding("choice", each.message) for each in choice.findings])
     require_curve(model, curve)
     if MODELS[model].needs_temperature and not config.sources.temperature:
         raise InputError(f"The {model} model needs sources.temperature.")
@@ -71,7 +71,9 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
     with optional(faults.append, "The candidates could not be compared, so the first bids."):
         choice = choose(run.replayer, run.day, curve, run.deadline(1 / 3))
     if faults:
-        return Choice({incumbent.model: 1.0}, curve, faults[0], warnings=tuple(faults))
+        return Choice(
+            {incumbent.model: 1.0}, curve, faults[0], findings=(Finding("failed", faults[0]),)
+        )
     if not run.out:  # a trial must not steer a later run
         heaviest = choice.strategies[0]
         data = {"curve": heaviest.curve, "weights": list(choice.weights.items())}

@@ -72,7 +72,7 @@ def describe(run: DailyRun, made: MadeBid, bid: CandidateBid) -> tuple[Manifest,
     checked = check_order(volumes, recent_flows(history, config), config)
     size = checked.unusual_size
     warnings = [*filter(None, [size]), *(f.message for f in made.findings if not f.is_fallback)]
-    warnings += [*model_bid.warnings, *checked.warnings, *exported.warnings]
+    warnings += [*(f.message for f in model_bid.findings), *checked.warnings, *exported.warnings]
     scenarios, now = made.scenarios if model_bid.has_prices else None, datetime.now(UTC)
     manifest = Manifest(
         portfolio=config.name,

@@ -3,7 +3,7 @@
 import time
 from math import inf, isfinite
 
-from bidder.data.history_checks import Finding
+from bidder.core.findings import Finding
 from bidder.data.source_checks import SOURCE_FAILED, try_to_ingest
 from bidder.pipeline.daily.state import DailyRun
 

@@ -24,9 +24,9 @@ from bidder.config.models import model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import MANIFEST, REPORT
 from bidder.core.errors import BidderError
+from bidder.core.findings import Finding
 from bidder.core.progress import Progress
 from bidder.core.workers import Job, Workers
-from bidder.data.history_checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits

@@ -14,9 +14,10 @@ from bidder.bidding.weights import Weights, in_words, normalised, weighted_mean
 from bidder.config.models import AUTO
 from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError, InputError
+from bidder.core.findings import Finding
 from bidder.core.logs import explain
 from bidder.core.workers import Job, Workers
-from bidder.data.history_checks import Finding, check_history
+from bidder.data.history_checks import check_history
 from bidder.data.ingest import load_archive
 from bidder.market.volumes import Volumes
 from bidder.orders.award_checks import require_same_sign
