@@ -12,6 +12,7 @@ Only the release's code runs, on a simulated pool and a moved clock. The archive
 
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -44,9 +45,8 @@ def awards_mw():
     return pd.Series([3 + n / 10 for n in range(72)], starts, name="volume_mw")
 
 
-def make(release, root):
-    market, table = {"area": "FI", "timezone": "Europe/Helsinki"}, simulated("2026-03-01")
-    config = write_portfolio(root / "pool", table, market=market, model="arx", intraday=IDS)
+def release_command(release, root, config):
+    """A function that runs the release at a time in UTC on the day before delivery."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("BIDDER_")}
     environment |= {"PYTHONPATH": str(release), "BIDDER_HOME": str(root / "home")}
 
@@ -55,6 +55,13 @@ def make(release, root):
         line = [sys.executable, "-c", RUN, moment, name, config, *flags]
         subprocess.run(line, cwd=release, env=environment, check=True)
 
+    return bidder
+
+
+def make(release, root):
+    market, table = {"area": "FI", "timezone": "Europe/Helsinki"}, simulated("2026-03-01")
+    config = write_portfolio(root / "pool", table, market=market, model="arx", intraday=IDS)
+    bidder = release_command(release, root, config)
     bidder(CORRECTED, "05:00", "run", "--only")
     bidder(CORRECTED, "12:30", "intraday")
     revise(root / "pool/history.csv")
@@ -69,26 +76,27 @@ def make(release, root):
 
 def remove_paths(root):
     """The release writes where it found a bid, which is a folder of this machine."""
-    for path in (root / "home").rglob("*.html"):
+    shutil.rmtree(root / "home/logs", ignore_errors=True)
+    for path in root.rglob("*.html"):
         path.write_text(STAND_IN)
-    for path in (root / "home").rglob("intraday.json"):
+    for path in [*root.rglob("intraday.json"), *root.rglob("settlement.json")]:
         path.write_text(path.read_text().replace(str(root), "desk"))
     with closing(sqlite3.connect(root / "home/store.sqlite", isolation_level=None)) as store:
         store.execute("UPDATE records SET data = replace(data, ?, 'desk')", [str(root)])
         store.execute("VACUUM")
 
 
-def main(release):
+def write_archive(target, release, make):
     with tempfile.TemporaryDirectory() as folder:
         make(release, root := Path(folder))
         remove_paths(root)
         for path in filter(Path.is_file, root.rglob("*")):
             if any(str(place).encode() in path.read_bytes() for place in (root, release)):
                 sys.exit(f"{path.relative_to(root)} holds a path of this machine.")
-        with tarfile.open(ARCHIVE, "w:xz") as archive:
-            for name in ("pool", "home"):
-                archive.add(root / name, name, filter=anonymous)
+        with tarfile.open(target, "w:xz") as archive:
+            for path in sorted(root.glob("*/")):
+                archive.add(path, path.name, filter=anonymous)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    write_archive(ARCHIVE, Path(sys.argv[1]).resolve(), make)
