@@ -35,6 +35,7 @@ def counting(versions):
             gate_closure="2026-03-16T11:00Z",
             late=late,
             replay=False,
+            warnings=[],
             market={"preset": "nordpool"},
             sha256=dict.fromkeys(["bids.csv", *["nordpool-curve.json"] * has_file], "0"),
         )
