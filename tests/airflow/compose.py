@@ -50,11 +50,13 @@ def interpolate(text, values):
 class Deployment:
     """Only addresses and paths differ from the containers', and `SETTINGS`."""
 
-    def __init__(self, directory, airflow_url, store_url, redis_url):
+    def __init__(self, directory, airflow_url, store_url, redis_url, **settings):
         self.directory = directory
         self.secrets = make_env(directory)
         self.peak_gb = {}  # by service, with its children
-        self._settings = SETTINGS | {"AIRFLOW__OPERATORS__DEFAULT_QUEUE": uuid.uuid4().hex}
+        self._settings = (
+            SETTINGS | settings | {"AIRFLOW__OPERATORS__DEFAULT_QUEUE": uuid.uuid4().hex}
+        )
         url = sa.make_url(airflow_url).set(drivername="postgresql+psycopg")
         self._airflow = sa.create_engine(url, poolclass=sa.NullPool)
         self._processes = {}
@@ -180,14 +182,25 @@ class Deployment:
         with suppress(requests.ConnectionError):
             return requests.post(f"{self.url}/auth/token", json=account, timeout=120)
 
-    def run_nightly(self, day, limit_s):
-        """Trigger the bids for a day through the API, and return the run's last state."""
-        requests.post(
-            f"{self.url}/api/v2/dags/bidder_nightly/dagRuns",
-            json={"logical_date": None, "conf": {"day": day}},
-            headers={"Authorization": f"Bearer {self.log_in().json()['access_token']}"},
-            timeout=120,
-        ).raise_for_status()
+    def _request(self, method, path, body):
+        headers = {"Authorization": f"Bearer {self.log_in().json()['access_token']}"}
+        url = f"{self.url}/api/v2/dags/bidder_nightly/dagRuns{path}"
+        requests.request(method, url, json=body, headers=headers, timeout=120).raise_for_status()
+
+    def _answer(self, portfolio, option):
+        query = (
+            "SELECT concat_ws('/', run_id, 'taskInstances', task_id, map_index) "
+            "FROM hitl_detail JOIN task_instance ON ti_id = id "
+            f"WHERE position(' {portfolio} ' in subject) > 0 AND state NOT IN ('running', 'queued')"
+        )
+        [task] = self.wait_for(f"the approval of {portfolio}", lambda: self.column(query))
+        self._request("PATCH", f"/{task}/hitlDetails", {"chosen_options": [option]})
+
+    def run_nightly(self, day, limit_s, answers=()):
+        """Trigger a day's bids through the API, answer for some, and return the last state."""
+        self._request("POST", "", {"logical_date": None, "conf": {"day": day}})
+        for portfolio, option in answers:
+            self._answer(portfolio, option)
         ended = "SELECT state FROM dag_run WHERE state IN ('success', 'failed')"
         [state] = self.wait_for("the run", lambda: self.column(ended), limit_s)
         return state

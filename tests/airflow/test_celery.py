@@ -5,6 +5,7 @@ import json
 import os
 import re
 import subprocess
+from datetime import date
 
 import pandas as pd
 import pytest
@@ -54,7 +55,7 @@ def deployment(tmp_path, databases):
     redis_url = os.environ.get("BIDDER_TEST_REDIS_URL") or absent(
         "no Redis: set BIDDER_TEST_REDIS_URL, or use .ci/with-servers"
     )
-    with Deployment(tmp_path, *databases, redis_url) as deployment:
+    with Deployment(tmp_path, *databases, redis_url, BIDDER_APPROVAL="reject") as deployment:
         yield deployment
 
 
@@ -71,7 +72,8 @@ def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, database
     assert deployment.column("SELECT slots FROM slot_pool WHERE pool = 'bidder_solvers'") == [4]
     assert deployment.log_in("admin").status_code == 401
     assert all(deployment.is_healthy("worker", name) for name in WORKERS)
-    assert deployment.run_nightly(DAY, limit_s=1800) == "failed"
+    answers = ("north", "Approve"), ("south", "Reject")
+    assert deployment.run_nightly(DAY, 1800, answers) == "failed"
 
     assert sorted(path.name for path in (home / "bids").iterdir()) == list(sizes)
     volume_mw = {}
@@ -82,12 +84,18 @@ def test_two_workers_bid_two_portfolios_beside_a_broken_one(deployment, database
         config = tmp_path / "config" / name / "portfolio.yaml"
         checked = bidder("validate", folder / "nordpool-curve.json", "--config", config)
         assert checked.returncode == 0, checked.stdout + checked.stderr
-        assert Store(name, store_url).get("bid", DAY)
+        [entries] = Store(name, store_url).entries.by_day("bid", date.min, date.max).values()
+        decided = [(e.event, e.author) for e in entries if e.event in ("approved", "rejected")]
+        assert decided == [("approved" if name == "north" else "rejected", "admin")]
+        assert json.loads((folder / "approval.json").read_text())["decision"] == decided[0][0]
         volume_mw[name] = pd.read_csv(folder / "bids.csv")["volume_mw"].mean()
     assert volume_mw["south"] == pytest.approx(3 * volume_mw["north"], rel=0.1)
     assert not (home / "store.sqlite").exists()
 
-    links = deployment.column("SELECT extra::json ->> 'report' FROM asset_event")
+    events = "SELECT e.extra::json FROM asset_event e JOIN asset a ON asset_id = a.id WHERE name = "
+    [approved] = deployment.column(f"{events} 'bidder_approved_orders'")
+    assert (approved["portfolio"], approved["day"], approved["kind"]) == ("north", DAY, "bid")
+    links = [event["report"] for event in deployment.column(f"{events} 'bidder_bids'")]
     assert [requests.get(link, timeout=120).content for link in sorted(links)] == [
         (home / "bids" / name / DAY / "report.html").read_bytes() for name in sizes
     ]

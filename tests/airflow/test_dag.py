@@ -124,7 +124,7 @@ tell(find_secret("METERS"))
     names = "backtest baseline dispatch flexibility intraday nightly settlement tuning watch"
     assert dags == [f"bidder_{name}" for name in names.split()]
     assert heavy == []
-    assert last == ["portfolio.approve", "portfolio.review"]
+    assert last == ["portfolio.approved", "portfolio.review"]
     assert url == "postgresql://me:p%40ss@db:5433/meters?sslmode=require"
 
 
