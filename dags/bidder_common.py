@@ -116,7 +116,7 @@ class AlertedFailure(AirflowFailException):
 
 
 def alert_failure(context: Any) -> None:
-    """Airflow calls this after a task's last try, unless its process was killed outright."""
+    """Send an alert after a task's last try. Airflow cannot call this if the task is killed."""
     ti, error, scheduled = context["ti"], context.get("exception"), {}
     with suppress(Exception):  # an alert without the name is better than none
         if ti.map_index >= 0:
@@ -146,7 +146,7 @@ def alert_failure(context: Any) -> None:
 
 
 def alert_failed_run(context: Any) -> None:
-    """Cover the failures that no task lived to report."""
+    """Send an alert for a failed run whose tasks sent none, as when one is killed."""
     run = context["dag_run"]
     if not monitoring.is_explained(f"{run.dag_id} {run.run_id}"):
         detail = f"See the run {run.run_id}. A task may have been killed for want of memory."

@@ -148,6 +148,6 @@ class Checks(Section):
     ] = Field(default=(), description="The checks on readings and on awards to turn off.")
     accept_jumps: tuple[date, ...] = Field(
         default=(),
-        description="The days on which a series really changed its level, or meters really fell "
-        "to zero. After a jump that looks like a change of unit, earlier readings are rescaled.",
+        description="The days on which a series really changed its level, or meters really left or "
+        "fell to zero. After a jump like a change of unit, earlier readings are rescaled.",
     )

@@ -82,7 +82,7 @@ class _Guards:
 
     @cached_property
     def _archive(self) -> Archive:
-        """Empty if there is no store, since checking a file must not create one."""
+        """The stored readings. Checking a file creates no store, so there may be none."""
         with suppress(BidderError):
             if has_store():
                 return load_archive(self._config, Store(self._config.name), self._day)

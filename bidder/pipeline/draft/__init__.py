@@ -15,7 +15,7 @@ from bidder.pipeline.draft.areas import Area, Place, find_area
 
 
 def write_draft(directory: Path, meter: Path, area_name: str) -> tuple[Path, list[str], list[str]]:
-    """The file, what a trial reading of the meter gave, and what is left to fill in."""
+    """Write the draft. Return its path, how the meter was read, and what is left to fill in."""
     (code, area), path = find_area(area_name), directory / "portfolio.yaml"
     require_new_files(directory, [path])
     draft = survey(meter, "load")
