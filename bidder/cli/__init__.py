@@ -1,4 +1,7 @@
-"""The `bidder` command. Heavy imports wait inside the commands, so that help is instant."""
+"""The `bidder` command, with one module for each family of subcommands. Start at `orders`.
+
+Heavy imports wait inside the commands, so that help is instant.
+"""
 
 import io
 import logging
@@ -9,26 +12,7 @@ from typing import Annotated
 import typer
 
 from bidder import __version__
-from bidder.cli import (
-    backtest,
-    baseline,
-    decide,
-    demo,
-    diff,
-    dispatch,
-    flexibility,
-    ingest,
-    init,
-    inspect,
-    intraday,
-    models,
-    readings,
-    run,
-    schema,
-    settle,
-    status,
-    validate,
-)
+from bidder.cli import bid_files, fleets, orders, sources, start, studies
 from bidder.core.errors import BidderError
 from bidder.core.limits import require_supported_system
 from bidder.core.logs import explain
@@ -41,25 +25,25 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    run.run,
-    decide.approve,
-    decide.reject,
-    intraday.intraday,
-    settle.settle,
-    dispatch.dispatch,
-    backtest.backtest,
-    models.models,
-    baseline.baseline,
-    flexibility.flexibility,
-    ingest.ingest,
-    status.status,
-    readings.readings,
-    inspect.inspect,
-    validate.validate,
-    diff.diff,
-    init.init,
-    schema.schema,
-    demo.demo,
+    orders.run,
+    orders.approve,
+    orders.reject,
+    orders.intraday,
+    orders.settle,
+    fleets.dispatch,
+    studies.backtest,
+    studies.models,
+    studies.baseline,
+    fleets.flexibility,
+    sources.ingest,
+    sources.status,
+    sources.readings,
+    start.inspect,
+    bid_files.validate,
+    bid_files.diff,
+    start.init,
+    start.schema,
+    start.demo,
 ):
     app.command()(command)
 

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -41,6 +41,7 @@ def day_option(flag: str, help_text: str) -> Any:
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The portfolio file.")]
 Day = Annotated[date | None, day_option("--day", "The delivery day. Default: tomorrow.")]
+OrderDay = Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")]
 BidFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The bid to clear. Default: the day's.")
 ]
@@ -79,13 +80,19 @@ def load_portfolio(path: Path) -> Portfolio:
     return config
 
 
-def warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+def print_files(directory: Path, names: Iterable[str]) -> None:
+    for name in names:
+        print(f"  {directory / name}")
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        print(f"Warning: {message}", file=sys.stderr)
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner in a terminal, and timed lines in a log."""
+    """Yield a `Progress`, which shows a spinner in a terminal and timed lines in a log."""
     console, started = Console(stderr=True), time.monotonic()
     if console.is_terminal:
         with console.status("") as status:

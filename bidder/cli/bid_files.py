@@ -1,4 +1,4 @@
-"""`bidder diff` shows what changed from one bid to another."""
+"""The commands that read bid files: `validate` checks them, and `diff` compares two."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +12,30 @@ from bidder.core.errors import InputError
 if TYPE_CHECKING:
     from bidder.market.bid_file import BidFile
     from bidder.market.comparison import CurveChange
+
+
+def validate(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A bid file, or a day's folder.")],
+    config: MarketConfig = None,
+) -> None:
+    """Check a bid file against its market's rules and, with --config, the guards."""
+    from bidder.market.checking import bid_files
+    from bidder.pipeline.validate import validate_file
+
+    portfolio, valid = load_config(config) if config else None, True
+    for path in bid_files(file):
+        reading = validate_file(path, portfolio)
+        say(f"{path}: {_title(reading)}")
+        say(f"Market: {reading.market.preset}, {reading.context.origin}.")
+        for line in [*reading.notes, *(f"Warning: {words}" for words in reading.warnings)]:
+            say(line)
+        for violation in reading.violations:
+            say(f"  {violation}")
+        count = len(reading.violations)
+        say(f"Not valid: {count} violation{'s' * (count > 1)}." if count else "Valid.")
+        valid &= not count
+    if not valid:
+        raise typer.Exit(InputError.exit_status)
 
 
 def diff(
@@ -61,7 +85,7 @@ def _side(label: str, path: Path, config: Path | None) -> "tuple[BidFile | None,
         if first and first.day != reading.day:
             raise InputError(f"{file} is for {reading.day}, and the bid beside it for {first.day}.")
         found[reading.has_blocks] = first.joined(reading) if first else reading
-        say(f"{label}: {file}: {title(reading)}")
+        say(f"{label}: {file}: {_title(reading)}")
         if reading.violations:
             warn(f"{label} breaks its market's rules. `bidder validate` lists how.")
         for warning in reading.warnings if path.is_dir() else []:
@@ -107,7 +131,7 @@ def _in_words(change: "CurveChange") -> str:
     )
 
 
-def title(reading: "BidFile") -> str:
+def _title(reading: "BidFile") -> str:
     day = reading.day
     periods = f"{day.n_periods} periods of {day.period_minutes} minutes in {day.timezone}"
     return f"{reading.kind} for {day}, {periods}"

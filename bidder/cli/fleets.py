@@ -1,0 +1,100 @@
+"""The commands for steered devices: `dispatch` for thermostats, and `flexibility` for homes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidder.cli.common import (
+    Awarded,
+    BidFolder,
+    ConfigPath,
+    OrderDay,
+    Out,
+    Replace,
+    print_files,
+    progress,
+    warn,
+)
+from bidder.config import load_config
+from bidder.pipeline.api import run_dispatch
+
+
+def dispatch(
+    config: ConfigPath,
+    day: OrderDay = None,
+    bid: BidFolder = None,
+    awarded: Awarded = None,
+    after: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The day before's plan. Default: under $BIDDER_HOME."),
+    ] = None,
+    start_setpoint: Annotated[
+        float | None,
+        typer.Option(metavar="CELSIUS", help="Held through the day before, in place of a plan."),
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Plan the set-points with which a thermostat fleet follows what cleared."""
+    portfolio = load_config(config)
+    with progress() as show:
+        result = run_dispatch(
+            portfolio,
+            day=day,
+            bid=bid,
+            awarded=awarded,
+            after=after,
+            start_setpoint_c=start_setpoint,
+            out=out,
+            progress=show,
+        )
+    warn(*result.warnings)
+    errors, missed = result.summary["tracking_error"], len(result.summary["undeliverable"])
+    print(f"Plan for {result.day}, from {result.summary['cleared_from']}.")
+    print(f"Periods that cannot be delivered: {missed or 'none'}.")
+    if errors["planned"] is not None:
+        print(
+            f"Expected tracking error: {errors['closed_loop']:.2%} with feedback, "
+            f"{errors['open_loop']:.2%} with the set-points sent as planned."
+        )
+    print_files(result.directory, result.files)
+
+
+def flexibility(
+    config: ConfigPath,
+    day: OrderDay = None,
+    check: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Steered power to check and repair, without stored PV."),
+    ] = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The profile is for one home of this kind. Default: the only kind."
+        ),
+    ] = None,
+    fleet: Annotated[bool, typer.Option("--fleet", help="The profile is for all homes.")] = False,
+    out: Out = None,
+    replace: Replace = False,
+) -> None:
+    """Find what battery and water-heater homes can follow, and bid it as blocks."""
+    portfolio = load_config(config)
+    from bidder.fleets.homes.job import run_flexibility
+    from bidder.fleets.homes.report import summary
+
+    with progress() as show:
+        result = run_flexibility(
+            portfolio,
+            day=day,
+            check=check,
+            kind=kind,
+            fleet=fleet,
+            out=out,
+            replace=replace,
+            progress=show,
+        )
+    warn(*result.warnings)
+    print(*summary(result.findings), sep="\n")
+    print_files(result.directory, result.files)
+    if result.is_held:
+        raise typer.Exit(1)
