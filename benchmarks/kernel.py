@@ -17,7 +17,8 @@ from bidder.features.lags import LagFeatures
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate, state_chain
 from bidder.models.mixture.prototypes import BATTERY, DIMENSIONS, HEATING, WATER_HEATER, Family
-from bidder.prices.scenarios import price_scenarios
+from bidder.prices.scenarios import draw_scenarios
+from bidder.prices.table import read_table
 from tests.solvers.chain_lp import chain_costs, chain_programme
 from tests.support import read_archive
 
@@ -51,7 +52,7 @@ def main():
     for pool, day in [("dk1_heat_pumps", date(2026, 2, 23)), ("dk1_homes", date(2022, 10, 10))]:
         config = load_config(portfolio_file(pool))
         history = read_archive(config).view(day)
-        paths = price_scenarios(history, config.market, config.bidding).paths[:SCENARIOS]
+        paths = draw_scenarios(read_table(history), config.market, config.bidding).paths[:SCENARIOS]
         features = LagFeatures(history, 7, True)
         horizons = Planner(features, 100, None, coarse=True).at(len(features.days) - 1, paths)
         simulate(prototypes[:1], horizons)  # compiles

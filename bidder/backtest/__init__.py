@@ -1,1 +1,1 @@
-"""Replay past days, settle them, and choose a model by the result."""
+"""Replay past days, settle them, and choose a model by the result. Start at `study`."""

@@ -1,6 +1,7 @@
 """Replay the intraday correction on top of replayed bids."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from math import inf
@@ -112,8 +113,6 @@ def _wanted(
 def _wanted_on(service: BidService, fit: Fit, prices: dict[date, Floats]) -> dict[date, Floats]:
     found = {}
     for day, price in prices.items():
-        try:
+        with suppress(BidderError):
             found[day] = service.load_at(fit, day, price)[1]
-        except BidderError:
-            continue
     return found

@@ -73,9 +73,8 @@ class Replayer:
     def fit_day(self, day: date) -> date:
         """The day whose fit bids `day`. The calendar decides, so that any two replays agree."""
         if self.fit_until:
-            return self.service.archive.as_of(self.service.hindsight).first_day_after(
-                self.fit_until
-            )
+            as_of = self.service.archive.as_of(self.service.hindsight)
+            return as_of.first_day_after(self.fit_until)
         since = (day.toordinal() - 1) % self.service.config.backtest.refit_days  # day 1 is a Monday
         days = (day - timedelta(days=back) for back in range(since, 0, -1))
         return next((first for first in days if not self.refusal(first)), day)
@@ -88,17 +87,16 @@ class Replayer:
         `until` is a moment on `time.monotonic`. A replay that is not done by then raises.
         """
         keys = {(s, day): (s, day, p.tobytes()) for s in strategies for day, p in prices.items()}
-        batches = defaultdict(list)
+        batches: dict[tuple[Strategy, date], dict[date, Floats]] = defaultdict(dict)
         for (each, day), key in keys.items():
             if key not in self._done:
-                batches[each, self.fit_day(day)].append(day)
-        self._fit({(each.model, fit_day): None for each, fit_day in batches}, until)
+                batches[each, self.fit_day(day)][day] = prices[day]
+        self.fit({(each.model, fit_day): None for each, fit_day in batches}, until)
 
         jobs = []
         # Week by week, so that a worker's views and scenarios serve several strategies.
         for (each, fit_day), days in sorted(batches.items(), key=lambda batch: batch[0][1]):
-            for first in range(0, len(days), DAYS_PER_JOB):
-                part = {day: prices[day] for day in days[first : first + DAYS_PER_JOB]}
+            for part in in_parts(days):
                 jobs.append(Job(_replay_days, (each, self._fits[each.model, fit_day], part)))
         total, done = sum(map(len, batches.values())), 0
         for job, result in self.run(jobs, until):
@@ -118,11 +116,7 @@ class Replayer:
         self, days: dict[date, tuple[dict[str, Replayed], Weights, Floats]], until: float = inf
     ) -> dict[date, Replayed]:
         """What the blend buys on each day, from its models' replays, its weights and the prices."""
-        parts = list(days.items())
-        jobs = [
-            Job(_blend_days, (dict(parts[first : first + DAYS_PER_JOB]),))
-            for first in range(0, len(parts), DAYS_PER_JOB)
-        ]
+        jobs = [Job(_blend_days, (part,)) for part in in_parts(days)]
         blended: dict[date, Replayed] = {}
         for job, result in self.run(jobs, until):
             failed = isinstance(result, BidderError)
@@ -139,7 +133,8 @@ class Replayer:
                 raise BidderError("Gate closure left no time to replay recent days.")
             yield job, result
 
-    def _fit(self, wanted: Iterable[tuple[str, date]], until: float) -> None:
+    def fit(self, wanted: Iterable[tuple[str, date]], until: float = inf) -> None:
+        """Fit these models as of these days, for `fit_for`, unless that was done before."""
         jobs = [
             Job(BidService.fit, (*key, self.fit_until)) for key in wanted if key not in self._fits
         ]
@@ -150,6 +145,12 @@ class Replayer:
             model, day, _ = job.arguments
             self._fits[model, day] = fit
             self._progress(f"Fit {done} of {len(jobs)}: {model} as of {day}")
+
+
+def in_parts(by_day: dict[date, Any]) -> list[dict[date, Any]]:
+    """Split days into the parts that one job each takes."""
+    items = list(by_day.items())
+    return [dict(items[n : n + DAYS_PER_JOB]) for n in range(0, len(items), DAYS_PER_JOB)]
 
 
 def _replay_days(
@@ -193,17 +194,13 @@ def _blend(
         if not all(records.values()):
             raise BidderError(f"The replays of {day} expired meanwhile. Run the backtest again.")
         paths, market = service.scenarios(day).paths, service.config.market
-        bid, fixed = (
-            blend_curves(
-                {name: Bid.from_data(each[kind]) for name, each in records.items()},
-                weights,
-                paths,
-                market,
-            )
-            for kind in ("bid", "fixed")
-        )
+
+        def blended(kind: str) -> Bid:
+            bids = {name: Bid.from_data(each[kind]) for name, each in records.items()}
+            return blend_curves(bids, weights, paths, market)
+
         forecast_kw = weighted_mean({name: parts[name].forecast_kw for name in weights}, weights)
-        record = _outcome(forecast_kw, as_exported(bid, market), fixed, price)
+        record = _outcome(forecast_kw, as_exported(blended("bid"), market), blended("fixed"), price)
         service.store.put("replay", key, BLEND, day, record)
     return _from_record(record, key)
 

@@ -71,7 +71,7 @@ class BlockDays:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`table` has one row per period and model, and every model has the same periods.
+    """A backtest's outcome. `table` has a row per period and model, the same periods for each.
 
     Its columns: start (UTC), day, model, observed_kw, forecast_kw, cleared_kw, fixed_kw, price and
     imbalance_price. Only observed_kw and imbalance_price may be NaN. A replay of the intraday
@@ -126,12 +126,9 @@ class Results:
 
     def daily(self, values: Floats) -> Floats:
         """Sum values for the metered periods by day."""
-        totals: Floats = pd.Series(values).groupby(self._day_of_row).sum().to_numpy()
+        days = self.rows(self.reference)["day"].to_numpy()
+        totals: Floats = pd.Series(values).groupby(days).sum().to_numpy()
         return totals
-
-    @cached_property
-    def _day_of_row(self) -> object:
-        return self.rows(self.reference)["day"].to_numpy()
 
     @cached_property
     def scores(self) -> dict[str, Score]:
@@ -139,7 +136,7 @@ class Results:
 
     @cached_property
     def positions(self) -> dict[str, dict[str, PositionScore]]:
-        """By model, and empty unless the correction was replayed."""
+        """Each model's three positions, or nothing unless the correction was replayed."""
         kinds: dict[str, Purchase] = {
             "fixed": "fixed_kw",
             "curve": "cleared_kw",

@@ -33,7 +33,7 @@ class Choice:
 
     @property
     def strategies(self) -> list[Strategy]:
-        """Heaviest first."""
+        """Each model with its kind of curve, heaviest first."""
         return [strategy(name, self.curve) for name in self.weights]
 
 
@@ -91,9 +91,8 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
     for each in strategies:
         if failure := _failure(replayed[each]):
             if each != first:  # it would be judged by the last resort's bids, not its own
-                findings += (
-                    Finding(f"dropped {each}", f"auto dropped the challenger {each}. {failure}"),
-                )
+                message = f"auto dropped the challenger {each}. {failure}"
+                findings += (Finding(f"dropped {each}", message),)
                 continue
             message = f"auto judged {each} on fallback bids from {LAST_RESORT}. {failure}"
             findings += (Finding(f"judged {each}", message),)

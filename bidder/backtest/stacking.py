@@ -29,7 +29,7 @@ class Evidence:
         return 2 * np.maximum(self.short_share * short_kw, (self.short_share - 1) * short_kw)
 
     def loss_kw(self, weights: Floats) -> Floats:
-        """The error at the true prices counts too: it is free of the price forecast's luck."""
+        """The imbalance plus the error at the true prices, which is free of forecast luck."""
         return np.asarray(self.imbalance_kw(weights) + np.abs(weights @ self.forecast_kw))
 
 
@@ -57,7 +57,7 @@ def stack(evidence: Evidence, margin: float, mixed: bool = True) -> Floats:
 
 
 def _importance(evidence: Evidence, alone: Floats) -> Floats:
-    """Each period's, so that one day on which a model went astray cannot decide the weights."""
+    """Each period's importance, capped so that one day gone astray cannot decide the weights."""
     loss_kw = np.mean([evidence.loss_kw(weights) for weights in alone], axis=0)
     daily_kw = np.bincount(evidence.day, loss_kw) / np.bincount(evidence.day) + 1e-12
     return np.asarray(np.minimum(1, WORST_DAY * np.median(daily_kw) / daily_kw)[evidence.day])

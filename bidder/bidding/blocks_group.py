@@ -1,7 +1,5 @@
 """From whole-day profiles, whatever chose them, to a base load and an exclusive group."""
 
-from pathlib import Path
-
 import numpy as np
 
 from bidder.config.market import Market
@@ -9,14 +7,12 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import InvalidBid
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.days import DeliveryDay
-from bidder.market.exchanges import Export
-from bidder.market.export import render
 from bidder.market.grid import from_units, snap, to_units
 from bidder.market.validation import validate
 
 
 def split(profiles_mw: Floats, market: Market) -> tuple[Floats, Floats]:
-    """In whole lots: the load (T,) that all profiles share, and what each adds to it (K, T).
+    """The load (T,) that all profiles share, and what each adds to it (K, T), in whole lots.
 
     Rounding the running total keeps each profile's energy, and every period within a lot.
     """
@@ -40,7 +36,7 @@ def block_prices(utility: Floats, volumes_mw: Floats, market: Market) -> Floats:
 
 
 def as_blocks(prices: Floats, volumes_mw: Floats) -> tuple[Block, ...]:
-    """Without empty blocks, and of equal ones only the highest priced, as no other wins."""
+    """The blocks that are not empty. Of equal ones only the highest priced stays: no other wins."""
     limits: dict[tuple[float, ...], float] = {}
     for price, volumes in zip(prices.tolist(), map(tuple, volumes_mw.tolist()), strict=True):
         if any(volumes):
@@ -62,15 +58,3 @@ def group_bid(day: DeliveryDay, profiles_mw: Floats, prices: Floats, market: Mar
     bid = Bid(day, curves, as_blocks(snap(prices, market.price_tick), volumes_mw))
     validate(bid, market)
     return bid
-
-
-def export_group(
-    day: DeliveryDay,
-    profiles_mw: Floats,
-    prices: Floats,
-    market: Market,
-    portfolio_name: str,
-    config_dir: Path,
-) -> Export:
-    """The files of `group_bid`, each read back and cleared."""
-    return render(group_bid(day, profiles_mw, prices, market), market, portfolio_name, config_dir)

@@ -19,14 +19,14 @@ class Profiles:
     utility: Floats  # (K,) up to a common constant. Like `prices @ load_mw`, it is per hour
 
     def surplus(self, paths: Floats) -> Floats:
-        """(S, K): an auction takes the greatest in each row."""
+        """Each profile's surplus (S, K) on each path. An auction takes the greatest in each row."""
         return self.utility - paths @ self.load_mw.T
 
     def take(self, rows: Ints | list[int]) -> "Profiles":
         return Profiles(self.load_mw[rows], self.prices[rows], self.utility[rows])
 
     def utility_of(self, nearby_mw: Floats) -> Floats:
-        """At the margin, load is worth the price at which the pool chose it."""
+        """The utility of nearby profiles. At the margin, load is worth the price that drew it."""
         return np.asarray(self.utility + (self.prices * (nearby_mw - self.load_mw)).sum(axis=1))
 
 

@@ -9,6 +9,23 @@ from bidder.core.arrays import Floats
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import SLACK, from_units, snap, to_units
+from bidder.orders.awards import Basis
+from bidder.orders.kinds import CORRECTION
+from bidder.orders.manifest import OrderManifest
+
+
+class CorrectionManifest(OrderManifest):
+    """The content of intraday.json, which says how a position was corrected, and from what."""
+
+    kind = CORRECTION
+
+    weights: dict[str, float]
+    fits: dict[str, str]  # each model's fit's id
+    basis: Basis  # of what was bought
+    bought_from: str
+    has_auction: bool
+    premium: float
+    position_sha256: str  # of what was bought, and of the prices
 
 
 def trade_mw(bought_mw: Floats, wanted_mw: Floats, market: Market) -> Floats:
@@ -35,13 +52,11 @@ def limit_order(
     curves = []
     for volume_mw, price in zip(volumes_mw, snap(prices, tick), strict=True):
         if volume_mw > 0:
-            last, rows_mw = max(np.floor((price + premium) / tick + SLACK), lowest), [volume_mw, 0]
+            last = max(np.floor((price + premium) / tick + SLACK), lowest)
         else:
-            last, rows_mw = (
-                min(np.ceil((price - premium) / tick - SLACK), highest) - 1,
-                [0, volume_mw],
-            )
+            last = min(np.ceil((price - premium) / tick - SLACK), highest) - 1
         if volume_mw and lowest <= last < highest:
+            rows_mw = [volume_mw, 0] if volume_mw > 0 else [0, volume_mw]
             curve = StepCurve(from_units([last, highest], tick), rows_mw)
         else:  # nothing to trade, or a limit beyond the auction's own
             curve = StepCurve([auction.max_price], [volume_mw])

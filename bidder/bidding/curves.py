@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from bidder.bidding.envelope import WATT_KW, Envelope, envelope, usual_paths
-from bidder.bidding.minimum import below_minimum, none_or_minimum
 from bidder.bidding.model_error import error_points, load_quantiles, recent_residuals, with_errors
 from bidder.bidding.response import (
     fitted_points,
@@ -15,7 +14,7 @@ from bidder.bidding.response import (
     response_steps,
     spike_paths,
 )
-from bidder.bidding.rounding import round_curves
+from bidder.bidding.rounding import below_minimum, none_or_minimum, round_curves
 from bidder.bidding.steps import Steps, reduce_steps
 from bidder.bidding.utility import bought_kw, checked_utilities, utility_steps
 from bidder.config.bidding import Bidding, CurveKind
@@ -31,7 +30,7 @@ from bidder.market.validation import period_name, validate
 from bidder.market.volumes import Volumes
 from bidder.models.base import Fitted
 from bidder.prices.recent import PRICE_DAYS
-from bidder.prices.scenarios import Scenarios, price_scenarios
+from bidder.prices.scenarios import Scenarios
 
 LOOKBACK_DAYS = PRICE_DAYS  # how far before the last metered day a bid reads
 SMALL_POOL_LOTS = 10
@@ -96,11 +95,10 @@ def make_bid(
     market: Market,
     settings: Bidding,
     curve: CurveKind,
-    scenarios: Scenarios | None = None,
+    scenarios: Scenarios,
 ) -> ModelBid:
     """The bid for `history.day`, rounded and validated."""
     day = history.day
-    scenarios = scenarios or price_scenarios(history, market, settings)
     paths = _within_limits(scenarios.paths, history, market)
     forecast = _within_limits(scenarios.forecast[None], history, market)[0]
     grid = price_grid(paths, market)

@@ -1,4 +1,4 @@
-"""A stored fit, and whether the data and settings that it learned from still hold."""
+"""A stored fit, and whether the settings, data and pool that it learned from still hold."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,17 +6,28 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
-from bidder.bidding.outgrown import left_behind, resized
+import numpy as np
+
+from bidder.bidding.model_error import recent_residuals
 from bidder.config import Portfolio
 from bidder.config.series import INTRADAY_PRICE, series_named, with_predictors
-from bidder.core.arrays import Json
+from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.archive import Archive
-from bidder.data.corrections import correction
+from bidder.data.corrections import LARGE_REVISION, correction
+from bidder.data.history import LOAD, History
 from bidder.data.ingest import feeds
 from bidder.data.store import Record
+from bidder.models.base import Fitted
 from bidder.models.registry import make_model, settings_of
+
+KNOWN_DAYS = 56  # whose load the fit counts as having seen
+# By the number of newest days: how far beyond all that their load must lie, as a factor. A sudden
+# change must be larger, so that a cold spell is not taken for one.
+BEYOND = {7: 1.2, 2: 1.5}
+MISSED_SHARE = 0.15  # of a load that lies beyond
+LASTING_SHARE = 0.25  # of any load, if every day of a later week is missed to the same side
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,7 @@ class Fit:
 
 
 def grid_of(config: Portfolio) -> str:
-    """A fit is of use only on the periods that it was made for."""
+    """The market's period length and time zone, in words. A fit is of use on no other."""
     return f"{config.market.period_minutes} minutes in {config.market.timezone}"
 
 
@@ -78,9 +89,8 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
         if key not in now:
             continue  # a predictor that was removed is missing, which every model allows for
         # A source that was added corrects nothing by itself. If its values do, that shows below.
-        kept = (
-            [each for each in now[key] if each in then] if key.startswith("sources.") else now[key]
-        )
+        is_source = key.startswith("sources.")
+        kept = [each for each in now[key] if each in then] if is_source else now[key]
         if _without_solver_limits(kept) != _without_solver_limits(then):
             return f"{key} has since been changed"
     if fit.basis and fit.basis not in _first_release_checksums(config, fit.model):
@@ -94,7 +104,7 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
 
 
 def _without_solver_limits(settings: Any) -> Any:
-    """Ipopt's iteration limit makes no fit wrong, and its default differs between releases."""
+    """The settings less Ipopt's iteration limit, which varies by release and spoils no fit."""
     if not isinstance(settings, dict):
         return settings
     return {key: value for key, value in settings.items() if key != "nlp_iterations"}
@@ -124,3 +134,52 @@ def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
         for left_out in (None, "imbalance_price")
         for hindsight in (False, True)
     ]
+
+
+def resized(archive: Archive, fit_day: date, day: date) -> str | None:
+    """How meters that joined or left have rescaled the history of a fit, if by much."""
+    then, now = archive.view(fit_day), archive.view(day)
+    days = [then.last_metered_day.shift(-back) for back in range(KNOWN_DAYS)]
+    old_kw, new_kw = (np.abs(np.hstack([v.values(LOAD, d) for d in days])) for v in (then, now))
+    if not (both := (old_kw > 0) & np.isfinite(new_kw)).any():
+        return None
+    ratio = float(np.median(new_kw[both] / old_kw[both]))
+    if abs(ratio - 1) <= LARGE_REVISION:
+        return None
+    return f"the pool is now {ratio:.2f} times the size that it learned from"
+
+
+def left_behind(fitted: Fitted, archive: Archive, fit_day: date, day: date) -> str | None:
+    """How the load has moved away from an earlier fit, if it has. This runs the model.
+
+    A fit that follows a change, by the weather or by recent readings, is still right.
+    """
+    now = archive.view(day)
+    by_day = [(now.values(LOAD, each), kw) for each, kw in recent_residuals(fitted, now)]
+    metered_kw = np.array([np.nanmean(np.abs(kw)) for kw, _ in by_day])
+    modelled_kw = np.array([np.nanmean(np.abs(kw - residual_kw)) for kw, residual_kw in by_day])
+    seen_kw = _daily_kw(archive.view(fit_day), KNOWN_DAYS)
+    for days, factor in BEYOND.items():
+        if min(len(seen_kw), len(by_day)) < days:
+            continue
+        level_kw, fit_kw = metered_kw[:days].mean(), modelled_kw[:days].mean()
+        levels_kw = np.convolve(seen_kw, np.ones(days) / days, "valid")
+        is_beyond = not levels_kw.min() / factor <= level_kw <= levels_kw.max() * factor
+        # A miss of days that the fit learned from is no news.
+        is_new_week = days == max(BEYOND) and (day - fit_day).days >= days
+        is_lasting = is_new_week and abs(np.sign(metered_kw - modelled_kw).sum()) == days
+        if not (is_beyond or is_lasting):
+            continue
+        share = MISSED_SHARE if is_beyond else LASTING_SHARE
+        if abs(level_kw - fit_kw) / share > level_kw:
+            return (
+                f"the pool has moved away from the load that it learned from: the last {days} "
+                f"metered days average {level_kw / 1000:.4g} MW, and it gives {fit_kw / 1000:.4g}"
+            )
+    return None
+
+
+def _daily_kw(history: History, days: int) -> Floats:
+    """The mean gross load of the newest metered days, newest first, less those half missing."""
+    by_day = (history.values(LOAD, history.last_metered_day.shift(-n)) for n in range(days))
+    return np.array([np.nanmean(np.abs(kw)) for kw in by_day if np.isfinite(kw).mean() >= 0.5])

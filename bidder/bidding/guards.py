@@ -18,6 +18,9 @@ from bidder.market.volumes import Volumes
 
 RECENT_DAYS = 7
 UNUSUAL_RATIO = 2.5
+_UNCHECKED = "guards.{} could not be checked, since there is no {}."
+
+Breach = tuple[str, str]  # the key of a guard, and a clause that says how the order breaks it
 
 
 class Flows(NamedTuple):
@@ -49,9 +52,9 @@ def recent_flows(history: History, config: Portfolio) -> Flows | None:
 
 @dataclass(frozen=True)
 class OrderCheck:
-    """What the checks found. Each breach is a clause, under the key of its guard."""
+    """What the checks found."""
 
-    breaches: list[tuple[str, str]]
+    breaches: list[Breach]
     unusual_size: str | None  # it is several times above or below the meter
     warnings: list[str]
 
@@ -65,15 +68,13 @@ def check_order(order: Volumes, recent: Flows | None, config: Portfolio) -> Orde
     """Hold an order to the guards and to the meter. A guard that lacks its data is a warning."""
     guards, has_prices, warnings = config.guards, np.isfinite(order.prices).all(), []
     if guards.max_daily_spend and not has_prices:
-        warnings += [
-            "guards.max_daily_spend could not be checked, since there is no price forecast."
-        ]
+        warnings += [_UNCHECKED.format("max_daily_spend", "price forecast")]
     if guards.max_change and recent is None:
-        warnings += ["guards.max_change could not be checked, since there is no meter data."]
+        warnings += [_UNCHECKED.format("max_change", "meter data")]
     breaches = _size_breaches(order, config)
     if recent is None:
         return OrderCheck(breaches, None, warnings)
-    breaches += [("max_change", text) for text in _too_changed(order, recent, config)]
+    breaches += _too_changed(order, recent, config)
     return OrderCheck(breaches, _unusual_size(order, recent, config), warnings)
 
 
@@ -119,7 +120,7 @@ def _both_ways(bid: Flows, recent: Flows) -> str:
     )
 
 
-def _too_changed(order: Volumes, recent: Flows, config: Portfolio) -> Iterator[str]:
+def _too_changed(order: Volumes, recent: Flows, config: Portfolio) -> Iterator[Breach]:
     bid, most = Flows.of(order.likely_mw), config.guards.max_change
     if most and bid.distance_mw(recent) > most * recent.gross_mw:
         change = (
@@ -128,36 +129,29 @@ def _too_changed(order: Volumes, recent: Flows, config: Portfolio) -> Iterator[s
             else f"averages {bid.bought_mw:.4g} MW at the price forecast against "
             f"{recent.bought_mw:.4g} MW in the last metered week"
         )
-        yield f"it {change}, and guards.max_change is {most:.0%}"
+        yield "max_change", f"it {change}, and guards.max_change is {most:.0%}"
 
 
-def _size_breaches(order: Volumes, config: Portfolio) -> list[tuple[str, str]]:
+def _size_breaches(order: Volumes, config: Portfolio) -> list[Breach]:
     """The breaches of the guards that need no meter."""
-    return [
-        *(("max_volume_mw", text) for text in _too_large(order, config)),
-        *(("max_daily_spend", text) for text in _too_costly(order, config)),
-    ]
+    return [*_too_large(order, config), *_too_costly(order, config)]
 
 
-def _too_large(order: Volumes, config: Portfolio) -> Iterator[str]:
+def _too_large(order: Volumes, config: Portfolio) -> Iterator[Breach]:
     limit_mw = config.guards.max_volume_mw
     for verb, most_mw in (("buys", order.range_mw[1]), ("sells", -order.range_mw[0])):
         if limit_mw and most_mw.max() > limit_mw + 1e-9:
             when = period_name(order.day, int(most_mw.argmax()))
-            yield (
-                f"it {verb} up to {most_mw.max():g} MW in {when}, "
-                f"and guards.max_volume_mw is {limit_mw:g}"
-            )
+            what = f"{verb} up to {most_mw.max():g} MW in {when}"
+            yield "max_volume_mw", f"it {what}, and guards.max_volume_mw is {limit_mw:g}"
 
 
-def _too_costly(order: Volumes, config: Portfolio) -> Iterator[str]:
+def _too_costly(order: Volumes, config: Portfolio) -> Iterator[Breach]:
     limit, energy_mwh = config.guards.max_daily_spend, order.likely_mw * order.day.period_hours
     paid = float(np.maximum(energy_mwh, 0) @ order.prices)
     earned = float(np.maximum(-energy_mwh, 0) @ order.prices)
     # Sales must not hide a runaway purchase. At negative prices they cost money too.
     for verb, amount in (("costs", paid + max(-earned, 0)), ("sells for", earned)):
         if limit and amount > limit:
-            yield (
-                f"it {verb} {amount:,.0f} {config.market.currency} at the price forecast, and "
-                f"guards.max_daily_spend is {limit:,.0f}"
-            )
+            what = f"{verb} {amount:,.0f} {config.market.currency} at the price forecast"
+            yield "max_daily_spend", f"it {what}, and guards.max_daily_spend is {limit:,.0f}"

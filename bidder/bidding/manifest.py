@@ -74,7 +74,7 @@ class ReviewSummary(BaseModel):
 
 
 class Manifest(OrderManifest):
-    """The defaults also serve files that earlier releases wrote without those keys."""
+    """The content of run.json. The defaults also serve files of releases without those keys."""
 
     kind = BID
     incidental = OrderManifest.incidental | {

@@ -29,9 +29,8 @@ def set_pin(service: BidService, name_or_id: str, curve: CurveKind | None) -> No
         if fit is None:
             hint = near_miss(name_or_id, MODEL_NAMES)
             raise InputError(f"--pin: '{name_or_id}' is no model and no stored fit's id. {hint}")
-        if stale := why_unusable(
-            fit, service.archive, service.config.market.day_after(datetime.now(UTC))
-        ):
+        tomorrow = service.config.market.day_after(datetime.now(UTC))
+        if stale := why_unusable(fit, service.archive, tomorrow):
             raise InputError(
                 f"--pin: the fit {fit.id} cannot bid, because {stale}. Pin a newer one."
             )

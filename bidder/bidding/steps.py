@@ -22,7 +22,7 @@ class Steps:
         return np.asarray(np.searchsorted(self.ticks[:-1], ticks))
 
     def clip(self, floor_kw: float, ceiling_kw: float) -> "Steps":
-        """Within the bounds, and with rows of equal load joined."""
+        """The curve within the bounds, with rows of equal load joined."""
         load_kw = np.clip(self.load_kw, floor_kw, ceiling_kw)
         ends = np.append(np.diff(np.floor((load_kw - load_kw[-1]) / NOISE_KW)) != 0, True)
         return Steps(self.ticks[ends], load_kw[ends])

@@ -39,5 +39,5 @@ def candidates(config: Portfolio) -> list[str]:
 
 
 def without_blocks(model: str, curve: CurveKind | None) -> Strategy:
-    """Another model's bid is one file of curves, which beside blocks would be only a base load."""
+    """A strategy of curves alone, for another model. Its one file would be only a base load."""
     return strategy(model, "response" if curve == "blocks" else curve)

@@ -50,7 +50,7 @@ def utility_steps(
 
 
 def _steps(points: Ints, load_kw: Floats, values: Floats, block_kw: Floats) -> Steps:
-    """Between two points, load falls at the `values` that lie there, or else halfway.
+    """A curve whose load falls, between two points, at the `values` there or else halfway.
 
     Both `points` and `values` are in ticks. Several blocks share a fall by their sizes.
     """

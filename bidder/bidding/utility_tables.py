@@ -48,7 +48,7 @@ class DayUtilities:
 def day_utilities(
     service: BidService, model: str, summary: FitSummary, day: date, scenarios: Scenarios
 ) -> DayUtilities:
-    """Ask the fit that made a bid. Raises `BidderError` if the store has lost it."""
+    """The utilities of the fit that made a bid. Raises `BidderError` if the store has lost it."""
     if (fit := find_fit(service.store, model, summary.day, summary.id)) is None:
         raise BidderError(f"The fit {summary.id} is no longer in the store.")
     market, fitted = service.config.market, service.load(fit)
@@ -93,5 +93,5 @@ def utility_files(by_model: dict[str, DayUtilities], day: DeliveryDay) -> Files:
 
 
 def _mw(power_kw: float) -> str:
-    """To the watt, and empty for a limit that does not exist."""
+    """A cell in MW, to the watt. It is empty for a limit that does not exist."""
     return text(power_kw / 1000, 1e-6) if np.isfinite(power_kw) else ""

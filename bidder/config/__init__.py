@@ -1,4 +1,4 @@
-"""The schema of a portfolio file, and its loader.
+"""The schema of a portfolio file, and its loader. Start at `portfolio`, which holds every block.
 
 Airflow imports this package whenever it parses the DAGs, so it must not load any numerical library.
 """

@@ -1,9 +1,9 @@
-"""The base of every configuration block."""
+"""The base classes of every configuration block, and of the blocks under `sources`."""
 
 import difflib
 import zoneinfo
 from datetime import datetime, time
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
@@ -58,7 +58,7 @@ class Section(BaseModel):
     )
 
     def __hash__(self) -> int:
-        """Blocks serve as keys, and pydantic's own hash fails on one that holds a mapping."""
+        """Hash the values. Blocks serve as keys, and pydantic's own hash fails on a mapping."""
         return hash(_hashable([getattr(self, key) for key in type(self).model_fields]))
 
     @model_validator(mode="before")
@@ -82,3 +82,27 @@ class Section(BaseModel):
         literals = [each for each in (kind, *get_args(kind)) if get_origin(each) is Literal]
         choices = {str(choice).lower(): choice for each in literals for choice in get_args(each)}
         return choices.get(value.strip().lower(), value) if isinstance(value, str) else value
+
+
+class Source(Section):
+    # Keys that say how to reach the data, not which data it is or how to read it.
+    OPERATIONAL: ClassVar[frozenset[str]] = frozenset()
+    GIVES: ClassVar[tuple[str, ...]] = ()  # the series that it can give, if not all
+
+    @classmethod
+    def check_series(cls, keys: dict[str, Any], series: str) -> None:
+        """Refuse keys that ask for another series. Every predictor's `series` is "predictors"."""
+
+    def identity(self) -> dict[str, Any]:
+        """What makes readings one feed. Stored feeds are found by it, so it must never drift."""
+        return self.model_dump(mode="json", exclude_defaults=True, exclude=set(self.OPERATIONAL))
+
+    @property
+    def kind(self) -> str:
+        """The key of its reader: "file", "sql" or the provider's name."""
+        raise NotImplementedError
+
+    @property
+    def label(self) -> str:
+        """A short name for messages. Never a secret."""
+        return self.kind

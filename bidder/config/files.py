@@ -1,11 +1,10 @@
-"""Source blocks for tables: files and SQL queries."""
+"""Source blocks for tables: files, the file of awarded volumes, and SQL queries."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from bidder.config.base import TimeZone
-from bidder.config.source_base import Source
+from bidder.config.base import Source, TimeZone
 
 
 def _known_encoding(name: str) -> str:
@@ -82,6 +81,21 @@ class FileSource(TableSource):
     @property
     def label(self) -> str:
         return self.file
+
+
+class Awards(FileSource):
+    """A file of awarded volumes. Without `file`, it only says how to read `--awarded`."""
+
+    file: str = Field(
+        "", description="The file of awarded volumes, where {day} is the delivery day."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_columns(cls, data: Any) -> Any:
+        if isinstance(data := data or {}, dict) and not {"column", "period_columns"} & {*data}:
+            return {"time_column": "start", "column": "volume_mw", "unit": "MW"} | data
+        return data
 
 
 class SqlSource(TableSource):

@@ -4,8 +4,8 @@ from datetime import time
 
 from pydantic import Field
 
-from bidder.config.awards import Awards
 from bidder.config.base import ClockTime, Section
+from bidder.config.files import Awards
 from bidder.config.market import LIMIT_KEYS, AuctionFile, ContractPattern, Market
 
 # These keys stand in for those of the same name under `market`.

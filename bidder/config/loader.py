@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,18 @@ from pydantic import ValidationError
 
 from bidder.config.code_pages import decode_code_page
 from bidder.config.portfolio import Portfolio
-from bidder.config.yaml_limits import MAX_BYTES, require_bounded
 from bidder.core.errors import InputError
 from bidder.core.paths import read_at_most
 
 UNKNOWN = "???"  # what a draft has in place of a value that the user must give
+MAX_BYTES = 1_000_000
+# These also hold once the aliases are expanded.
+LIMITS = {
+    "YAML aliases": 100,
+    "levels of nesting": 20,
+    "values": 50_000,
+    "characters": MAX_BYTES,
+}
 
 
 class _Loader(yaml.SafeLoader):
@@ -57,7 +65,7 @@ def load_config(path: str | Path) -> Portfolio:
     path = Path(path)
     text = _read_text(path)
     try:
-        require_bounded(text, path)
+        _require_bounded(text, path)
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -76,6 +84,33 @@ def load_config(path: str | Path) -> Portfolio:
         raise InputError("\n".join(dict.fromkeys(problems))) from None
     portfolio._path = path.absolute()
     return portfolio
+
+
+def _require_bounded(text: str, path: Path) -> None:
+    """Check the text against `LIMITS` without expanding it, and name the first line beyond one."""
+    total, aliases = Counter[str](), 0
+    anchored: dict[str | None, Counter[str]] = {}  # the values and characters under each anchor
+    parents: list[tuple[str | None, Counter[str]]] = []  # each with the total before it
+    for event in yaml.parse(text):
+        place = f"{path}, line {event.start_mark.line + 1}" if event.start_mark else path
+        if isinstance(event, yaml.AliasEvent):
+            if any(event.anchor == anchor for anchor, _ in parents):
+                raise InputError(f"{place}: the YAML alias *{event.anchor} lies in its own anchor.")
+            total.update(anchored.get(event.anchor))
+            aliases += 1
+        elif isinstance(event, yaml.ScalarEvent):
+            anchored[event.anchor] = Counter(values=1, characters=len(event.value))
+            total.update(anchored[event.anchor])
+        elif isinstance(event, yaml.CollectionStartEvent):
+            parents.append((event.anchor, total.copy()))
+            total.update(values=1)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = parents.pop()
+            anchored[anchor] = total - before
+        counts = {"YAML aliases": aliases, "levels of nesting": len(parents), **total}
+        if what := next((each for each in counts if counts[each] > LIMITS[each]), None):
+            repeats = ", with those that its aliases repeat" if aliases and what in total else ""
+            raise InputError(f"{place}: the file has more than {LIMITS[what]:,} {what}{repeats}.")
 
 
 def _left_to_fill_in(text: str) -> list[str]:

@@ -42,7 +42,7 @@ def _known_country(code: str) -> str:
 
 
 def _is_unset(value: object) -> bool:
-    """Newer keys are left out of dumps while unset, so that earlier checksums still match."""
+    """Whether to leave a newer key out of dumps, so that earlier checksums still match."""
     return not value
 
 

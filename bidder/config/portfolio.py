@@ -2,24 +2,18 @@
 
 from pathlib import Path
 
-from pydantic import (
-    Field,
-    PrivateAttr,
-    ValidationInfo,
-    field_validator,
-)
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
-from bidder.config.awards import Awards
 from bidder.config.backtest import BacktestSettings, SettlementSettings
 from bidder.config.base import Section
 from bidder.config.bidding import Bidding
+from bidder.config.files import Awards
 from bidder.config.homes import Homes
 from bidder.config.intraday import Intraday
 from bidder.config.market import LIMIT_KEYS, Market
 from bidder.config.models import AUTO, Auto, ModelOrAuto, Models
 from bidder.config.pool import Pool
-from bidder.config.retention import Retention
-from bidder.config.schedule import Guards, Schedule
+from bidder.config.schedule import Guards, Retention, Schedule
 from bidder.config.sources import Checks, Delays, Sources
 from bidder.config.thermostats import Thermostats
 from bidder.core.errors import InputError

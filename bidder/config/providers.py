@@ -6,8 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator
 
-from bidder.config.base import Section
-from bidder.config.source_base import Source
+from bidder.config.base import Section, Source
 
 
 def _secret_name(name: str) -> str:

@@ -1,4 +1,4 @@
-"""When the daily run starts and stops, and which bids it holds back."""
+"""The daily run: when it starts and stops, which bids it holds back, and what it keeps."""
 
 from datetime import time
 
@@ -35,4 +35,14 @@ class Guards(Section):
         None,
         description="A bid is held if its mean volume differs from the last metered week's mean "
         "load by more than this share. 0.3 is 30%.",
+    )
+
+
+class Retention(Section):
+    cache_days: int | None = Field(
+        None,
+        ge=1,
+        le=36500,
+        description="How many days after they were computed cached fits, tunings and replays "
+        "expire. Those that the nightly run still reads are kept. Without it nothing is deleted.",
     )

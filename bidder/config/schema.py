@@ -18,7 +18,7 @@ _NUMBER = {"type": "number"}
 
 
 def portfolio_schema() -> dict[str, Any]:
-    """What a file may hold, which is more than the loaded form: that has lists and presets."""
+    """The schema of a file as written. The loaded form is narrower: it has lists and presets."""
     kinds: list[type[Section]] = [FileSource, SqlSource, *PROVIDERS.values()]
     every: list[type[Section]] = [Portfolio, *kinds]
     blocks = models_json_schema([(kind, "validation") for kind in every])[1]["$defs"]
@@ -39,7 +39,7 @@ def schema_text() -> str:
 
 
 def write_portfolio_file(path: Path, text: str) -> None:
-    """With the schema beside it, and the line by which an editor finds that."""
+    """Write a portfolio file, its schema beside it, and the line by which editors find that."""
     write_atomically(path.with_name(SCHEMA_FILE), schema_text().encode())
     write_atomically(path, f"# yaml-language-server: $schema={SCHEMA_FILE}\n{text}".encode())
 

@@ -19,11 +19,10 @@ from pydantic import (
     create_model,
 )
 
-from bidder.config.base import Section, near_miss
+from bidder.config.base import Section, Source, near_miss
 from bidder.config.files import FileSource, SqlSource
 from bidder.config.providers import PROVIDERS
 from bidder.config.series import PREDICTOR, SERIES, Delay, Series, predictor, series_named
-from bidder.config.source_base import Source
 
 
 def parse_source(data: Any, series: str) -> Source:

@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, PositiveFloat, model_validator
 
-from bidder.config.awards import Awards
 from bidder.config.base import ClockTime, Section
-from bidder.config.files import FileSource
+from bidder.config.files import Awards, FileSource
 
 
 def _numbers(value: Any, most: int) -> tuple[float, ...]:

@@ -1,1 +1,1 @@
-"""What every other package uses: errors, paths, checksums, atomic files, workers and logs."""
+"""What all packages use: errors, paths, checksums, files, workers and logs. Start at `errors`."""

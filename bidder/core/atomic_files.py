@@ -126,11 +126,9 @@ def require_new_files(directory: Path, paths: list[Path]) -> None:
 
 def require_own_folder(directory: Path, manifest: str) -> None:
     """Refuse a folder that holds another kind of result than the one with this file."""
+    allowed = {manifest, *_TOLERATED.get(manifest, ())}
     for marker, what in _RESULTS.items():
-        if (
-            marker not in (manifest, *_TOLERATED.get(manifest, ()))
-            and (directory / marker).exists()
-        ):
+        if marker not in allowed and (directory / marker).exists():
             raise InputError(
                 f"{directory} holds {what}, whose report would be lost. Use another --out."
             )
@@ -207,7 +205,7 @@ def _exchange(one: Path, other: Path) -> bool:
 def _swap_files(
     directory: Path, files: Files, current: list[Path], keep_in: Path, manifest: str
 ) -> None:
-    """In a folder shared with other files: the manifest leaves first and arrives last."""
+    """Replace our files in a shared folder. The manifest leaves first and arrives last."""
     new = directory / ".bidder-new"
     try:
         _write(new, files)

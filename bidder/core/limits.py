@@ -9,7 +9,7 @@ MAX_SPAN_DAYS = 3660
 
 
 def require_span(first: date, last: date) -> None:
-    """Raise `InputError` unless --from and --to are in order, and at most ten years apart."""
+    """Check that --from and --to are in order, and at most ten years apart."""
     if first > last:
         raise InputError(f"--from {first} is after --to {last}.")
     if (days := (last - first).days + 1) > MAX_SPAN_DAYS:
@@ -20,7 +20,7 @@ def require_span(first: date, last: date) -> None:
 
 
 def require_supported_system() -> None:
-    """Raise on Windows, which lacks the signals, processes and renames that a run relies on."""
+    """Refuse Windows, which lacks the signals, processes and renames that a run relies on."""
     if sys.platform == "win32":
         raise BidderError(
             "bidder does not run on Windows itself. Install it inside WSL, the Windows Subsystem "

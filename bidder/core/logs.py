@@ -46,7 +46,7 @@ def optional(warn: Callable[[str], object], warning: str = "") -> Iterator[None]
 
 
 class _LogFile(logging.Handler):
-    """Opens the file for each record, since processes share it and its name follows the date."""
+    """A handler that opens the log for each record: processes share it, and its name changes."""
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError), open_log() as file:  # a full disk must not cost the bid

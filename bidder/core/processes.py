@@ -26,7 +26,7 @@ class Process:
 
 
 def can_fork() -> bool:
-    """A fork would inherit any lock that another thread holds, and JAX runs threads of its own."""
+    """Whether a fork is safe. It inherits other threads' locks, and JAX runs its own threads."""
     return sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
 
 

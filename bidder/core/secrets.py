@@ -1,4 +1,4 @@
-"""Secrets are named in the configuration and never written in it."""
+"""Look up the secrets that a configuration names, and keep them out of messages."""
 
 import os
 import re

@@ -120,10 +120,8 @@ class Workers:
 
 
 def _send(link: Connection, message: Any) -> None:
-    try:
+    with suppress(OSError):  # the worker died, which shows when its answer is collected
         link.send(message)
-    except OSError:
-        return  # the worker died, which shows when its answer is collected
 
 
 def serve_new(handle: int) -> None:

@@ -9,6 +9,7 @@ from functools import partial
 import pandas as pd
 
 from bidder.config import Portfolio
+from bidder.config.base import Source
 from bidder.config.series import (
     ESTIMATED_SHARE,
     INTRADAY_PRICE,
@@ -16,7 +17,6 @@ from bidder.config.series import (
     QUARTER_HOUR_PRICE,
     series_named,
 )
-from bidder.config.source_base import Source
 from bidder.core.errors import BidderError, InputError, SourceUnavailable
 from bidder.core.logs import explain
 from bidder.data.archive import LOOKBACK_DAYS, Archive

@@ -11,14 +11,13 @@ from bidder.config.series import TARIFF_LEVELS, series_in
 from bidder.core.arrays import Floats, Ints
 from bidder.core.checksums import digest
 from bidder.core.logs import explain
-from bidder.data.history import History
 from bidder.features.clock import HOURS, hourly_means, interpolate_slots
 from bidder.prices.features import UNLIKE
 from bidder.prices.forecast import own_forecasts
 from bidder.prices.intra_hour import IntraHourShape
 from bidder.prices.predictors import FEWEST_DAYS, screen_predictors
 from bidder.prices.recent import PRICE_DAYS, RECENT_DAYS, no_recent_prices
-from bidder.prices.table import PriceTable, read_table
+from bidder.prices.table import PriceTable
 from bidder.prices.transform import Transform
 
 OWN_FORECAST = "autoregression"
@@ -55,16 +54,6 @@ class VendorForecast:
     def digest(self) -> str:
         earlier = {age: prices.tolist() for age, prices in self.earlier.items()}
         return digest(None if self.paths is None else self.paths.tolist(), earlier)
-
-
-def price_scenarios(
-    history: History,
-    market: Market,
-    settings: Bidding,
-    vendor_forecast: VendorForecast | None = None,
-) -> Scenarios:
-    """Scenarios from one view alone. `PriceService` adds the years before it."""
-    return draw_scenarios(read_table(history), market, settings, vendor_forecast)
 
 
 def draw_scenarios(

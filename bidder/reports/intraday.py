@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bidder.bidding.correction_manifest import CorrectionManifest
+from bidder.bidding.correction import CorrectionManifest
 from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
 from bidder.reports.charts import GREY, LEAD, PRICE_COLOUR, axis, bars, line, over_day, power_axis

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from bidder.backtest.response.evidence import clock_groups, metered_scale
+from bidder.backtest.response.measure import ten_day_kw
 from bidder.backtest.response.results import DeliveredResponse
-from bidder.backtest.response.ten_day import ten_day_kw
 from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
 from bidder.reports.baseline import baseline_report

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from bidder.bidding.blocks import NO_BLOCKS, with_blocks
-from bidder.bidding.blocks_group import block_prices, export_group, group_bid, split
+from bidder.bidding.blocks_group import block_prices, group_bid, split
 from bidder.bidding.blocks_profiles import choose_profiles, valued_responses
 from bidder.bidding.curves import make_bid
 from bidder.config.bidding import Bidding
@@ -17,6 +17,7 @@ from bidder.core.errors import InvalidBid
 from bidder.core.findings import Finding
 from bidder.market.bid import NO_BLOCK
 from bidder.market.days import DeliveryDay
+from bidder.market.export import render
 from bidder.models.base import Fitted
 from bidder.prices.scenarios import Scenarios
 from tests.support import make_history
@@ -148,7 +149,8 @@ def test_no_volume_is_bought_twice(profiles_mw, utility):
 
 def test_given_profiles_are_exported():
     profiles_mw = 1 + 2 * np.eye(2, 23)
-    files = export_group(SHORT_DAY, profiles_mw, np.array([90, 80.004]), MARKET, "P", Path()).files
+    bid = group_bid(SHORT_DAY, profiles_mw, np.array([90, 80.004]), MARKET)
+    files = render(bid, MARKET, "P", Path()).files
     assert set(files) == {"bids.csv", "blocks.csv", "nordpool-curve.json", "nordpool-blocks.json"}
     assert b"Block02,2026-03-29T00:00:00Z,2026-03-29T01:00:00Z,80.00,2.0" in files["blocks.csv"]
     assert files["bids.csv"].count(b",4000.00,1.0\n") == 23

@@ -3,14 +3,15 @@ import json
 import numpy as np
 import pytest
 
-from bidder.bidding.curves import ModelBid, make_bid
+from bidder.bidding.curves import ModelBid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.core.errors import InputError, InvalidBid, NotEnoughHistory
 from bidder.market.validation import violations
 from bidder.models.base import Fitted
 from bidder.models.utilities import Utilities
-from bidder.prices.scenarios import Scenarios, price_scenarios
+from bidder.prices.scenarios import Scenarios
+from tests.bids import bid_from_view, price_scenarios
 from tests.support import make_history
 
 KEYS = {"preset": "nordpool", "area": "DK1", "period_minutes": 60}
@@ -46,7 +47,7 @@ def noisy(index):
 def offer(model, curve="response", scenarios=None, keys=None, **history):
     market = Market(**KEYS | (keys or {}))
     view = make_history(minutes=market.period_minutes, **{"price": noisy} | history)
-    result = make_bid(model, view, market, Bidding(), curve, scenarios)
+    result = bid_from_view(model, view, market, Bidding(), curve, scenarios)
     assert violations(result.bid, market) == violations(result.fixed, market) == []
     return result
 

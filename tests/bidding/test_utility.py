@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bidder.bidding.curves import make_bid
 from bidder.bidding.utility import bought_kw
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
@@ -18,6 +17,7 @@ from bidder.models.ramp import RampModel
 from bidder.models.utilities import Utilities
 from bidder.prices.scenarios import Scenarios
 from tests.bidding.test_maker import KEYS, Rule, at, flexible, noisy, offer
+from tests.bids import bid_from_view
 from tests.models import test_homothetic_horizon, test_mixture
 from tests.support import make_history
 
@@ -87,7 +87,7 @@ def test_unequal_costs_shift_a_utility_curve_by_the_models_error():
     )
     for short_cost, long_cost, shift_mw in [(1, 1, 0), (9, 1, 1), (1, 9, -1)]:
         costs = Bidding(short_cost=short_cost, long_cost=long_cost)
-        bid = make_bid(model, view, FINE, costs, "utility").bid
+        bid = bid_from_view(model, view, FINE, costs, "utility").bid
         assert (at(bid, 40) == 9 + shift_mw).all() and (at(bid, 120) == 2 + shift_mw).all()
 
 
@@ -127,7 +127,7 @@ def mixture(rise):
 
 def step_prices(fitted, history, levels_mw):
     """For each period and volume, the highest price at which the curve still buys it."""
-    curves = make_bid(fitted, history, FINE, Bidding(), "utility").bid.curves
+    curves = bid_from_view(fitted, history, FINE, Bidding(), "utility").bid.curves
     return np.array(
         [
             [max(np.compress(np.array(c.volumes_mw) >= mw, c.prices), default=-600) for mw in row]
@@ -139,7 +139,7 @@ def step_prices(fitted, history, levels_mw):
 @pytest.mark.parametrize("model", [ramp, homothetic, mixture])
 def test_higher_utilities_raise_the_prices_of_the_steps(model):
     fitted, history = model(0)
-    curves = make_bid(fitted, history, FINE, Bidding(), "utility").bid.curves
+    curves = bid_from_view(fitted, history, FINE, Bidding(), "utility").bid.curves
     levels_mw = [np.linspace(c.volumes_mw[-1], c.volumes_mw[0], 12)[1:-1] for c in curves]
     before, after = (step_prices(*model(rise), levels_mw) for rise in (0, 25))
     assert np.mean(after > before) > 0.5 > 10 * np.mean(after < before)

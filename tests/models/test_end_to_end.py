@@ -11,7 +11,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bidder.bidding.curves import make_bid
 from bidder.bidding.utility import bought_kw
 from bidder.config import load_config
 from bidder.config.models import EndToEndSettings
@@ -20,6 +19,7 @@ from bidder.core.errors import NotEnoughHistory
 from bidder.models.end_to_end import EndToEndModel, agents, network
 from bidder.models.end_to_end.programme import AgentProgramme, solve
 from bidder.models.registry import make_model
+from tests.bids import bid_from_view
 from tests.support import absent, make_history, simulated, write_portfolio
 
 KINDS = ["general", "total", "asymmetric"]
@@ -257,7 +257,7 @@ def test_it_bids_quarter_hours_on_a_short_day(jax, tmp_path):
     fit = make_model("end_to_end", config).fit(history)
     assert fit.parameters()["alpha"] == pytest.approx(ALPHA, rel=0.05)
     for curve in ("response", "utility"):
-        offer = make_bid(fit, history, config.market, config.bidding, curve)
+        offer = bid_from_view(fit, history, config.market, config.bidding, curve)
         assert offer.expected_kw == pytest.approx(usual_kw(history.frame.index[-92:]), abs=30)
 
 

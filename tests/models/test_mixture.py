@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pytest
 
-from bidder.bidding.curves import make_bid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.config.models import MixtureSettings
@@ -21,6 +20,7 @@ from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import BATTERY, COLUMNS, COOLING, DIMENSIONS, HEATING, Family
 from bidder.models.mixture.weights import fold_of
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
+from tests.bids import bid_from_view
 from tests.pools import simulate_pool
 from tests.support import make_history, pool
 
@@ -175,7 +175,7 @@ def test_days_that_all_fall_in_one_fold_show_no_response():
 def test_a_pool_that_ignores_prices_gets_a_flat_curve(seed):
     history, truth = simulated("2026-02-10", 0.0, seed=seed)
     market = Market(preset="generic", timezone=ZONE)
-    bid = make_bid(fit(history), history, market, Bidding(), "response").bid
+    bid = bid_from_view(fit(history), history, market, Bidding(), "response").bid
     cheap, dear = (bid.clear(np.full(24, p)) for p in history.frame[PRICE].quantile([0.01, 0.99]))
     assert 1000 * (cheap - dear).max() < 0.03 * truth[LOAD].mean()
 

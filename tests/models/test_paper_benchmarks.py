@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from bidder.bidding.curves import make_bid
 from bidder.config.models import RampSettings
 from bidder.config.pool import Pool
 from bidder.market.validation import violations
 from bidder.models.homothetic import ColdStartModel
 from bidder.models.ramp import SimpleInvModel, TwoStepModel
 from bidder.models.ramp.sample import training_sample
+from tests.bids import bid_from_view
 from tests.support import make_history, pool
 
 
@@ -117,7 +117,7 @@ def test_each_bids_a_real_clock_change_day(kind, name, day, periods):
     fitted = kind(settings.model_copy(update={"window_days": 8}), config.pool).fit(view)
     truth = archive.settled(day)
     for curve in ("response", "utility"):
-        bid = make_bid(fitted, view, config.market, config.bidding, curve).bid
+        bid = bid_from_view(fitted, view, config.market, config.bidding, curve).bid
         assert violations(bid, config.market) == []
         cleared_mw = bid.clear(truth["price"].to_numpy())
         assert len(cleared_mw) == periods

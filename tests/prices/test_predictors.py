@@ -17,9 +17,9 @@ from bidder.data.history import PRICE
 from bidder.prices.features import Features
 from bidder.prices.forecast import contributions
 from bidder.prices.predictors import screen_predictors
-from bidder.prices.scenarios import price_scenarios
 from bidder.prices.table import read_table
 from bidder.prices.whole_days import _inputs, _kernel, forecast_whole_days
+from tests.bids import price_scenarios
 from tests.support import bidder, make_history, read_archive, write_portfolio
 
 MARKET = Market(preset="nordpool", area="DK1", period_minutes=60)

@@ -1,1 +1,1 @@
-"""Delivered flexibility: baselines, the response measured against them, and its uncertainty."""
+"""Delivered flexibility: the response against baselines, and its doubt. Start at `measure`."""

@@ -6,18 +6,23 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.replay import DAYS_PER_JOB, Replayer
+from bidder.backtest.replay import Replayer, in_parts
 from bidder.backtest.response.evidence import clock_groups, prices_vary
 from bidder.backtest.response.results import DeliveredResponse
-from bidder.backtest.response.ten_day import ten_day_kw
 from bidder.backtest.study import Days, settled_days
 from bidder.bidding.fits import Fit
 from bidder.bidding.service import BidService
+from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError, InputError
 from bidder.core.progress import Progress
 from bidder.core.workers import Job, Workers
-from bidder.data.history import LOAD, PRICE
+from bidder.data.history import LOAD, PRICE, History
+from bidder.features.clock import first_mean, on_clock
+from bidder.models.benchmarks.profile import metered_days
 from bidder.models.registry import make_model
+
+LIKE_DAYS = 10  # in the baseline that demand-response programmes commonly settle against
+LOOKBACK_DAYS = 56  # ten days off span five weeks, and three more allow for gaps
 
 Measured = dict[date, pd.DataFrame | BidderError]
 
@@ -31,32 +36,21 @@ def measure(
     progress: Progress = lambda _: None,
     fit_until: date | None = None,
 ) -> DeliveredResponse:
-    """Each day gets the fit that would bid it in a backtest, which has never seen that day."""
-    calendar = Replayer(service, workers, progress, fit_until)
-    days, left_out = settled_days(calendar, first, last)
-    batches = defaultdict(list)
-    for day in days:
-        batches[calendar.fit_day(day)].append(day)
+    """Measure each day with the fit that would bid it in a backtest, which has never seen it."""
+    replayer = Replayer(service, workers, progress, fit_until)
+    days, left_out = settled_days(replayer, first, last)
+    batches: dict[date, Days] = defaultdict(dict)
+    for day, settled in days.items():
+        batches[replayer.fit_day(day)][day] = settled
+    replayer.fit((model, fit_day) for fit_day in batches)
 
-    fits: dict[date, Fit] = {}
+    jobs: list[Job] = []
     measured: Measured = {}
-    fitting = [Job(BidService.fit, (model, fit_day, fit_until)) for fit_day in batches]
-    for done, (job, fit) in enumerate(workers.run(fitting), 1):
-        fit_day = job.arguments[1]
-        if isinstance(fit, BidderError):
-            measured |= dict.fromkeys(batches[fit_day], fit)
+    for batch in batches.values():
+        if isinstance(fit := replayer.fit_for(model, min(batch)), BidderError):
+            measured |= dict.fromkeys(batch, fit)
         else:
-            fits[fit_day] = fit
-        progress(f"Fit {done} of {len(fitting)}: {model} as of {fit_day}")
-
-    jobs = [
-        Job(
-            _measure_days,
-            (fit, {d: days[d] for d in batches[fit_day][n:][:DAYS_PER_JOB]}, fit_until),
-        )
-        for fit_day, fit in fits.items()
-        for n in range(0, len(batches[fit_day]), DAYS_PER_JOB)
-    ]
+            jobs += [Job(_measure_days, (fit, part, fit_until)) for part in in_parts(batch)]
     for job, result in workers.run(jobs):
         failed = isinstance(result, BidderError)
         measured |= dict.fromkeys(job.arguments[1], result) if failed else result
@@ -68,14 +62,14 @@ def measure(
         raise type(error)(f"{model} could not measure any day. {error}")
     left_out |= {day: f"{model} failed. {error}" for day, error in errors.items()}
     kept = [day for day in days if day not in errors]
-    newest = fits[calendar.fit_day(kept[-1])]
+    newest = replayer.fit_for(model, kept[-1])
     return DeliveredResponse(
         service.config.name,
         service.config.market,
         model,
         pd.concat([measured[day] for day in kept], ignore_index=True),
         dict(sorted(left_out.items())),
-        substitutes={day: text for day in kept if (text := calendar.substitutes[day])},
+        substitutes={day: text for day in kept if (text := replayer.substitutes[day])},
         facts=workers.call(Job(_describe, (newest,))),
         hindsight_weather=any(map(service.archive.weather_is_hindsight, kept)),
         suspect_readings=len(service.archive.suspect_load(first, last)),
@@ -116,6 +110,14 @@ def _measure_days(service: BidService, fit: Fit, days: Days, fit_until: date | N
         except BidderError as error:
             measured[day] = error
     return measured
+
+
+def ten_day_kw(view: History) -> Floats:
+    """Each clock time's mean over its last ten like days in the view, or NaN if it has none."""
+    is_off = view.is_day_off(view.day.date)
+    like = [d for d in metered_days(view, LOOKBACK_DAYS) if view.is_day_off(d.date) == is_off]
+    rows = np.array([on_clock(view, LOAD, day) for day in like]).reshape(-1, view.day.n_slots)
+    return first_mean(rows, LIKE_DAYS)[view.day.slots]
 
 
 def _describe(service: BidService, fit: Fit) -> dict[str, str]:

@@ -150,7 +150,7 @@ class DeliveredResponse:
 
     @cached_property
     def totals(self) -> list[ResponseTotal]:
-        """Over the metered periods. The value comes last."""
+        """The totals over the metered periods. The value comes last."""
         rows = self.metered
 
         def sums(response_kw: Floats) -> Floats:

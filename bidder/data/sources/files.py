@@ -4,8 +4,8 @@ import glob
 from functools import partial
 from pathlib import Path
 
+from bidder.config.base import Source
 from bidder.config.files import FileSource
-from bidder.config.source_base import Source
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Readings, Request

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from bidder.config.source_base import Source
+from bidder.config.base import Source
 from bidder.data.sources.files import read_files
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.sql import read_sql

@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 
-from bidder.bidding.blocks_group import export_group
 from bidder.bidding.guards import check_order, recent_flows
 from bidder.bidding.service import BidService
 from bidder.config import Portfolio
@@ -20,6 +19,7 @@ from bidder.fleets.homes.analysis import KindTrajectories
 from bidder.fleets.homes.fleet import HomeFleet
 from bidder.fleets.homes.group import BASE, FleetBlockGroup, make_group
 from bidder.market.days import DeliveryDay
+from bidder.market.export import render
 from bidder.market.volumes import Volumes
 from bidder.orders.kinds import HELD
 
@@ -71,9 +71,7 @@ def make_fleet_bid(
         fallback = _rounded(group, market)
     if not group.profiles_mw.any():
         return _none("The fleet's best plans buy nothing in any period.", *warnings)
-    export = export_group(
-        periods, group.profiles_mw, group.prices, market, config.name, config.directory
-    )
+    export = render(group.bid, market, config.name, config.directory)
     warnings += [*prices.warnings, *export.warnings]
     warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_warnings(group, market), *warnings]
     # The homes may be a small part of sources.load, so it is their yardstick only on request.

@@ -21,7 +21,6 @@ BASE = "Base"  # the name of a plan that the base load alone buys
 class FleetBlockGroup:
     bid: Bid
     plans: dict[str, HomesPlan]  # by the name of the block that buys each
-    prices: Floats  # each plan's limit, in that order
     wins: dict[str, float]  # in what share of the price scenarios
     end_value: float  # of a MWh that is left in batteries and tanks
     cost: float  # expected, less that value
@@ -74,7 +73,6 @@ def make_group(
     return FleetBlockGroup(
         bid,
         dict(zip(names, plans, strict=True)),
-        limits,
         dict(zip(names, picked.mean(axis=0).tolist(), strict=True)),
         end_value,
         float(costs(plans)[np.arange(len(picked)), picked.argmax(axis=1)].mean()),

@@ -1,6 +1,6 @@
 """One portfolio's correction for one day. The command line and the DAG both run these stages."""
 
-from bidder.bidding.correction_manifest import CorrectionManifest
+from bidder.bidding.correction import CorrectionManifest
 from bidder.core.errors import BidderError
 from bidder.operations.monitoring import announce
 from bidder.operations.upkeep import catch_up, show_changes

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bidder.bidding.correction import limit_order
-from bidder.bidding.correction_manifest import CorrectionManifest
+from bidder.bidding.correction import CorrectionManifest, limit_order
 from bidder.core.atomic_files import INTRADAY, Files
 from bidder.core.checksums import digest, sha256
 from bidder.core.errors import BidderError

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bidder as api
-from bidder.bidding.blocks_group import export_group
+from bidder.bidding.blocks_group import group_bid
 from bidder.core.errors import InputError, NotPublished
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
@@ -128,7 +128,8 @@ def test_the_winning_block_comes_on_top_of_the_base_load(tmp_path):
     config, profiles_mw = api.load_config(path), np.full((2, 24), 0.6)
     profiles_mw[0, 17:20] = profiles_mw[1, 2:5] = 0.9  # the night is cheaper
     day = DeliveryDay(DATE, config.market.timezone, 60)
-    group = export_group(day, profiles_mw, np.full(2, 500.0), config.market, "test", tmp_path)
+    bid = group_bid(day, profiles_mw, np.full(2, 500.0), config.market)
+    group = render(bid, config.market, "test", tmp_path)
     result = plan(path, bid=save(tmp_path / "bid", group.files))
     assert periods(result)["cleared_kw"].tolist() == pytest.approx(1000 * profiles_mw[1])
     assert "Which block cleared is inferred" in " ".join(result.warnings)
