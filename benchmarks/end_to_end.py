@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import SHARED
+from bidder.config.market import Market
 from bidder.config.models import EndToEndSettings
 from bidder.config.pool import Pool
 from bidder.data import history as columns
+from bidder.data.as_of import AsOf
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.features.lags import LagFeatures
 from bidder.market.days import DeliveryDay
-from bidder.models.end_to_end import EndToEndModel, agents
-from bidder.models.end_to_end.model import MAX_ERROR
+from bidder.models.end_to_end import agents
+from bidder.models.end_to_end.model import MAX_ERROR, EndToEndModel
 from bidder.models.end_to_end.network import split
 from bidder.models.end_to_end.sample import lay_out, make_sample
 from bidder.models.end_to_end.training import train
@@ -73,7 +75,8 @@ def true_response(year: int, alpha: float, limit: float) -> np.ndarray:
 
 def views(year: int, response_kw: np.ndarray) -> tuple[History, History]:
     """All days, and the view that ends with the training days."""
-    whole = History(DAYS[-1], real_data(year).assign(load_kw=lambda x: x[LOAD] + response_kw))
+    frame = real_data(year).assign(load_kw=lambda x: x[LOAD] + response_kw)
+    whole = History(DAYS[-1], frame, AsOf(Market(preset="generic", timezone=DAYS[-1].timezone)))
     return whole, whole.rewind(DAYS[TRAIN_DAYS + 1])
 
 

@@ -13,7 +13,9 @@ import pandas as pd
 import pytest
 import yaml
 
+from bidder.config.market import Market
 from bidder.data import history as columns
+from bidder.data.as_of import AsOf
 from bidder.data.history import History
 from bidder.data.ingest import archive_of, feeds, read_feed
 from bidder.data.sources.readings import Request
@@ -71,7 +73,8 @@ def make_history(day="2026-02-10", days=30, timezone="Europe/Copenhagen", minute
     frame[columns.TEMPERATURE_FILL] = 0.0
     for name, values in series.items():
         frame[name] = np.asarray(values(index) if callable(values) else values, dtype=float)
-    return History(delivery, frame).rewind(delivery)
+    market = Market(preset="generic", timezone=timezone, period_minutes=minutes)
+    return History(delivery, frame, AsOf(market)).rewind(delivery)
 
 
 def write_portfolio(directory, table, **overrides):

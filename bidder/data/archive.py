@@ -12,6 +12,7 @@ import pandas as pd
 
 from bidder.config import Portfolio
 from bidder.config.series import (
+    GROWTH,
     INTRADAY_PRICE,
     LOAD,
     PRICE,
@@ -30,7 +31,6 @@ from bidder.data.as_of import (
     newest_per_period,
     with_own_times,
 )
-from bidder.data.growth import GROWTH, at_latest_size
 from bidder.data.history import History
 from bidder.data.reading_checks import screen
 from bidder.data.weather_gaps import fill_gaps
@@ -51,7 +51,7 @@ class Archive:
         since: float = -inf,
         older: Callable[[str], list[pd.DataFrame]] = lambda _: [],
     ) -> None:
-        """`readings` has each series' feeds in order of preference.
+        """Hold `readings`, which has each series' feeds in order of preference.
 
         They may start at `since`, in Unix seconds. `older` then gives the rest, if it is needed.
         """
@@ -134,9 +134,8 @@ class Archive:
         if series.fill_column:
             filled = fill_gaps(values, self.config.market.period_minutes, series.fills_long_gaps)
             columns[series.column], columns[series.fill_column] = filled
-        return columns, pd.DataFrame(
-            {"value": raw[suspect], "check": check[suspect]}, index[suspect]
-        )
+        found = {"value": raw[suspect], "check": check[suspect]}
+        return columns, pd.DataFrame(found, index[suspect])
 
     def at_intraday_gate(self) -> "Archive":
         """The same readings, with every view cut at the intraday gate."""
@@ -202,7 +201,7 @@ class Archive:
         known = self._known(TEMPERATURE.name, index, EVERYTHING)
         columns, suspects = self._screen(TEMPERATURE, known, index)
         frame = pd.DataFrame(columns, index)
-        return History(self.day(day), frame, suspects={TEMPERATURE.column: suspects})
+        return History(self.day(day), frame, self.as_of(), {TEMPERATURE.column: suspects})
 
     def suspect_load(self, first: date, last: date) -> pd.DataFrame:
         """The newest load readings on these days that fail a check."""
@@ -286,7 +285,7 @@ class Archive:
 
 
 def _ranked(feeds: list[pd.DataFrame]) -> pd.DataFrame:
-    """Within a period, the reading that counts comes last: the preferred feed's newest."""
+    """All feeds' readings by period. The one that counts comes last: the preferred's newest."""
     rows = pd.concat([rows.assign(rank=rank) for rank, rows in enumerate(feeds)])
     rows = rows.assign(valid=rows["flag"].isna())
     if (np.diff(rows["start"]) > 0).all():
@@ -308,3 +307,9 @@ def _spread(rows: pd.DataFrame, column: str, index: pd.DatetimeIndex, kind: type
 
 def _index(first: DeliveryDay, last: DeliveryDay) -> pd.DatetimeIndex:
     return pd.date_range(first.start, last.end, freq=last.period, inclusive="left", unit="s")
+
+
+def at_latest_size(load_kw: Floats, growth: Floats) -> Floats:
+    """Scale each period by all the growth after it. NaN growth is none."""
+    size = np.cumprod(np.nan_to_num(growth, nan=1.0))
+    return np.asarray(load_kw * (size[-1] / size))

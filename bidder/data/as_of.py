@@ -55,13 +55,11 @@ EVERYTHING = Cutoff(np.inf, np.inf, np.inf)
 class AsOf:
     """One portfolio's rules for what each delivery day's bid may see."""
 
-    market: Market | None = None  # without one, the gate closes at noon on the day before
+    market: Market
     delays: Delays = field(default_factory=Delays)
     hindsight: bool = False  # the papers' protocol: all is known up to the day's first instant
 
     def gate(self, day: DeliveryDay) -> float:
-        if self.market is None:
-            return float(day.start.timestamp()) - 12 * 3600
         return self.market.gate(day.date).timestamp()
 
     def lag_days(self, series: str) -> int:
@@ -155,6 +153,6 @@ def newest_per_period(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rows(rows: pd.DataFrame, kept: Bools) -> pd.DataFrame:
-    """Usually the kept rows come first, and a slice of them copies nothing."""
+    """The kept rows. Usually they come first, and a slice of them copies nothing."""
     count = int(kept.sum())
     return rows.iloc[:count] if kept[:count].all() else rows[kept]

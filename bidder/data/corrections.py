@@ -87,13 +87,13 @@ def _change(
 
 
 def _rescaled(old: pd.Series, new: pd.Series) -> bool:
-    """Forecasts of wind and sun are revised widely, but most of them tenfold only by a new unit."""
+    """Whether most values changed tenfold, which even forecasts of wind do only by a new unit."""
     both = (old != 0) & (new != 0)
     return bool((~(new[both] / old[both]).abs().between(0.1, 10)).sum() > both.sum() / 2)
 
 
 def _restated(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
-    """A changed reading that does not count as late can only come from `ingest --restate`."""
+    """Which readings changed without counting as late, as only `ingest --restate` makes them."""
     same_reading = (before["rank"] == after["rank"]) & np.isclose(
         before["known_at"], after["known_at"], rtol=0, equal_nan=True
     )

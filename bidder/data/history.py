@@ -44,7 +44,7 @@ class History:
 
     day: DeliveryDay
     frame: pd.DataFrame
-    as_of: AsOf = field(default_factory=AsOf)
+    as_of: AsOf
     # By column, the `value` and failed `check` of each suspect reading, for reports.
     suspects: dict[str, pd.DataFrame] = field(default_factory=dict)
     # By series, the readings so far of each period that was revised, came late or says when it
@@ -73,10 +73,7 @@ class History:
     @cached_property
     def country(self) -> str | None:
         """The country whose public holidays count."""
-        market = self.as_of.market
-        if market is None:
-            return calendar.country_of_timezone(self.day.timezone)
-        return calendar.country_of(market)
+        return calendar.country_of(self.as_of.market)
 
     def is_day_off(self, day: date) -> bool:
         """Whether a day is a weekend day or a public holiday."""
@@ -85,7 +82,7 @@ class History:
     @property
     def local_timezone(self) -> str | None:
         """The pool's own clock, if it is not the delivery day's."""
-        return self.as_of.market.local_timezone if self.as_of.market else None
+        return self.as_of.market.local_timezone
 
     def seen_load_lags(self, days: Sequence[DeliveryDay]) -> Ints:
         """`AsOf.load_lags`, for a meter that reports as early as it has in this view."""
@@ -238,7 +235,7 @@ class History:
 
     @cached_property
     def _shorter(self) -> dict[int, "History"]:
-        """They share this view's arrays, and keeping them saves computing a `digest` again."""
+        """The views that `last_days` gave. They share our arrays, and each keeps its `digest`."""
         return {}
 
     def _with(self, frame: pd.DataFrame, revisions: dict[str, pd.DataFrame]) -> "History":

@@ -21,7 +21,7 @@ NEWS_DAYS = 7  # older gaps and suspects stay in the report, but raise no warnin
 
 
 def check_history(history: History, needs_prices: bool = True) -> list[Finding]:
-    """Raise where the data cannot support a bid, and list what is odd otherwise."""
+    """List what is odd in the data. Raises `NotEnoughHistory` if it cannot support a bid."""
     try:
         _require_enough(history)
         if needs_prices:
@@ -51,7 +51,7 @@ def _require_enough(history: History) -> None:
 
 
 def require_prices(history: History) -> None:
-    """A curve needs prices, though a fixed volume does not."""
+    """Refuse a history without recent prices, which a curve needs and a fixed volume does not."""
     day = history.day
     prices = (history.values(columns.PRICE, day.shift(-n)) for n in range(1, COVERAGE_DAYS + 1))
     if all(np.isfinite(each).mean() < 0.5 for each in prices):
@@ -134,7 +134,7 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
 
 
 def _new_level(history: History) -> Iterator[Finding]:
-    """A jump that resembles no change of unit is taken as real, but deserves a look."""
+    """Warn of a jump in load that resembles no change of unit, and so is taken as real."""
     load_kw = history.frame[columns.LOAD][history.last_metered_day.shift(-2 * NEWS_DAYS).start :]
     for jump in find_jumps(load_kw.to_numpy(), local_days(load_kw.index, history.day.timezone), {}):
         message = (
@@ -144,14 +144,10 @@ def _new_level(history: History) -> Iterator[Finding]:
 
 
 def _span(history: History, starts: pd.DatetimeIndex) -> str:
-    first, last = (
-        f"{at:%Y-%m-%d %H:%M}" for at in starts[[0, -1]].tz_convert(history.day.timezone)
-    )
-    return (
-        f"1 period, at {first}"
-        if len(starts) == 1
-        else f"{len(starts)} periods from {first} to {last}"
-    )
+    first, last = starts[[0, -1]].tz_convert(history.day.timezone).strftime("%Y-%m-%d %H:%M")
+    if len(starts) == 1:
+        return f"1 period, at {first}"
+    return f"{len(starts)} periods from {first} to {last}"
 
 
 def coverage(history: History) -> dict[str, dict[str, float]]:

@@ -12,6 +12,7 @@ from bidder.config import Portfolio
 from bidder.config.base import Source
 from bidder.config.series import (
     ESTIMATED_SHARE,
+    GROWTH,
     INTRADAY_PRICE,
     LOAD,
     QUARTER_HOUR_PRICE,
@@ -20,7 +21,6 @@ from bidder.config.series import (
 from bidder.core.errors import BidderError, InputError, SourceUnavailable
 from bidder.core.logs import explain
 from bidder.data.archive import LOOKBACK_DAYS, Archive
-from bidder.data.growth import GROWTH
 from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.files import files_checksum
 from bidder.data.sources.periods import on_periods
@@ -129,7 +129,7 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
 def load_archive(
     config: Portfolio, store: Store, day: date | None = None, only: str | None = None
 ) -> Archive:
-    """With `day`, readings that a bid for it is unlikely to need are loaded only on demand."""
+    """Load the stored readings. With `day`, those that its bid hardly needs come on demand."""
     beside = (
         replace(f, series=name) for name, of in _COMPANIONS.items() for f in feeds(config, of)
     )
@@ -149,7 +149,7 @@ def _older(portfolio: str, stored: list[Feed], end: int, series: str) -> list[pd
 
 
 def archive_of(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
-    """`readings` has each series' feeds in order of preference."""
+    """The archive of these readings, which have each series' feeds in order of preference."""
     return Archive(config, _by_series(readings))
 
 
@@ -162,7 +162,7 @@ def _by_series(readings: dict[Feed, pd.DataFrame]) -> dict[str, list[pd.DataFram
 
 
 def _if_new(config: Portfolio, feed: Feed, request: Request, last: Change | None) -> list[Batch]:
-    """Files that are as they were at the `last` read hold nothing new, and are not parsed."""
+    """Read a feed, unless its files are as they were at the `last` read."""
     checksum = files_checksum(feed.source, request)
     if checksum and last and last.checksum == checksum:
         return [replace(_batch(config, feed, pd.DataFrame(), last.notes), checksum=checksum)]

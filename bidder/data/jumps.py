@@ -1,14 +1,15 @@
 """Sudden changes in a series' daily level, and whether they look like a change of unit."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from datetime import date
-from math import log
+from functools import partial
+from math import log, sqrt
 from statistics import median
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bidder.core.arrays import Floats, Ints
 
@@ -17,6 +18,8 @@ NOTABLE_RATIO = 3.0
 STEADY_DAYS = 7
 STEADY_RANGE = 2.0  # the highest of those days' levels over the lowest
 SETTLES_DAYS = 90  # by then a new level is the normal one, whatever it looked like
+RECENT_DAYS = 28  # of a predictor
+UNIT_STEP = 1000.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,12 @@ class Jump:
     until: date | None  # the first day back at the old level
     ratio: float
     unit_factor: float | None  # the change of unit that the ratio resembles
+
+
+class _Day(NamedTuple):
+    date: date
+    level: float
+    zero_share: float
 
 
 def local_days(index: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
@@ -45,50 +54,76 @@ def find_jumps(
     factors: dict[float, float],
     accepted: tuple[date, ...] = (),
 ) -> list[Jump]:
-    """Days within a unit-like jump never become the yardstick, so its end is not a second jump."""
+    """The jumps in each day's median size. `factors` are those of `unit_factors`."""
+    levels = _daily_levels(values, days, lambda counts: ((counts - 1) // 2, counts // 2))
+    return _search(levels, partial(_jump, factors=factors), _is_back, accepted)
+
+
+def find_predictor_jumps(
+    values: Floats, days: pd.DatetimeIndex, accepted: tuple[date, ...] = ()
+) -> list[Jump]:
+    """The thousandfold jumps in a predictor, which are taken for a change of unit.
+
+    Wind and sun vary a hundredfold from day to day and are often zero, so a steady week is rare.
+    Here a day must lie far beyond every precedent instead.
+    """
+    # The size that a day exceeds for three hours. Even a winter's sun does, and no lone spike.
+    levels = _daily_levels(values, days, lambda counts: (counts - 1 - counts // 8,))
+    return _search(levels, _predictor_jump, _predictor_is_back, accepted)
+
+
+def _search(
+    days: Iterable[_Day],
+    jump_on: Callable[[_Day, list[_Day]], Jump | None],
+    is_back: Callable[[_Day, list[_Day], Jump], bool],
+    accepted: tuple[date, ...],
+) -> list[Jump]:
+    """Judge each day by the usual ones before it.
+
+    Days within a unit-like jump never become usual, so its end is not a second jump.
+    """
     jumps: list[Jump] = []
-    usual: list[float] = []
+    usual: list[_Day] = []
     ongoing: Jump | None = None
-    for day, level in _daily_levels(values, days).items():
+    for day in days:
         if ongoing:
-            if abs(log(level / median(usual))) < abs(log(ongoing.ratio)) / 2:
-                jumps[-1] = Jump(ongoing.first, day, ongoing.ratio, ongoing.unit_factor)
-            elif (day - ongoing.first).days < SETTLES_DAYS:
+            if is_back(day, usual, ongoing):
+                jumps[-1] = replace(ongoing, until=day.date)
+            elif (day.date - ongoing.first).days < SETTLES_DAYS:
                 continue
             else:
                 usual = []
             ongoing = None
-        elif jump := _jump(day, level, usual, factors):
+        elif jump := jump_on(day, usual):
             jumps.append(jump)
             if jump.unit_factor and not is_accepted(jump.first, accepted):
                 ongoing = jump
                 continue
             usual = []
-        usual = [*usual, level][-STEADY_DAYS:]
+        usual.append(day)
     return jumps
 
 
-def sorted_sizes(values: Floats, days: pd.DatetimeIndex) -> tuple[NDArray[Any], Floats, Ints]:
-    """The days that have values, a row of sizes in rising order for each, and their counts."""
+def _daily_levels(
+    values: Floats, days: pd.DatetimeIndex, ranks: Callable[[Ints], tuple[Ints, ...]]
+) -> Iterable[_Day]:
+    """The days that have a level, and at least half as many values as the fullest.
+
+    A level is the mean of the day's sorted sizes at the `ranks` for its count of values.
+    """
     known = np.isfinite(values)
-    dates = days.to_numpy()[known]
+    dates = days.to_numpy()[known].astype("M8[D]")
     if not len(dates):
-        return dates, np.empty((0, 0)), np.empty(0, dtype=np.int64)
+        return []
     firsts = np.flatnonzero(np.r_[True, dates[1:] != dates[:-1]])
     counts = np.diff(firsts, append=len(dates))
-    table = np.full((len(counts), counts.max()), np.inf)
-    table[np.arange(counts.max()) < counts[:, None]] = np.abs(values[known])
-    table.sort(axis=1)
-    return dates[firsts].astype("M8[D]"), table, counts
-
-
-def _daily_levels(values: Floats, days: pd.DatetimeIndex) -> dict[date, float]:
-    """The median size of each day that has at least half as many values as the fullest."""
-    dates, table, counts = sorted_sizes(values, days)
-    rows = np.arange(len(counts))
-    levels = (table[rows, (counts - 1) // 2] + table[rows, counts // 2]) / 2
-    kept = (levels > 0) & (counts >= counts.max(initial=0) / 2)
-    return dict(zip(dates[kept].tolist(), levels[kept].tolist(), strict=True))
+    sizes = np.full((len(counts), counts.max()), np.inf)
+    sizes[np.arange(counts.max()) < counts[:, None]] = np.abs(values[known])
+    sizes.sort(axis=1)
+    levels = sizes[np.arange(len(counts)), ranks(counts)].mean(axis=0)
+    kept = (levels > 0) & (counts >= counts.max() / 2)
+    columns = dates[firsts], levels, (sizes == 0).sum(axis=1) / counts
+    return map(_Day, *(column[kept].tolist() for column in columns))
 
 
 def is_accepted(first: date, accepted: tuple[date, ...]) -> bool:
@@ -96,7 +131,8 @@ def is_accepted(first: date, accepted: tuple[date, ...]) -> bool:
     return any(abs((first - day).days) <= 1 for day in accepted)
 
 
-def _jump(day: date, level: float, usual: list[float], factors: dict[float, float]) -> Jump | None:
+def _jump(day: _Day, earlier: list[_Day], factors: dict[float, float]) -> Jump | None:
+    level, usual = day.level, [each.level for each in earlier[-STEADY_DAYS:]]
     if len(usual) < 3:
         return None
     ratio = level / median(usual)
@@ -109,5 +145,35 @@ def _jump(day: date, level: float, usual: list[float], factors: dict[float, floa
             # A thousandfold change needs no steady week behind it, only no precedent in it.
             plain = steady or (factor > 100 and max(usual) < 20 * min(usual))
             if plain and min(blurs) < log(blur) and abs(log(ratio)) > log(factor) / 2:
-                return Jump(day, None, ratio, signed)
-    return Jump(day, None, ratio, None) if steady and abs(log(ratio)) > log(NOTABLE_RATIO) else None
+                return Jump(day.date, None, ratio, signed)
+    is_notable = steady and abs(log(ratio)) > log(NOTABLE_RATIO)
+    return Jump(day.date, None, ratio, None) if is_notable else None
+
+
+def _is_back(day: _Day, usual: list[_Day], jump: Jump) -> bool:
+    ratio = day.level / median(each.level for each in usual[-STEADY_DAYS:])
+    return abs(log(ratio)) < abs(log(jump.ratio)) / 2
+
+
+def _predictor_jump(day: _Day, usual: list[_Day]) -> Jump | None:
+    if len(usual) < STEADY_DAYS:
+        return None
+    recent = usual[-RECENT_DAYS:]
+    ratio = day.level / median(each.level for each in recent)
+    rose = ratio > sqrt(UNIT_STEP) and day.level > 10 * max(each.level for each in usual)
+    # A calm day is nearly all zeros, while a day in a larger unit has no more than usual.
+    fell = (
+        ratio < 1 / 100
+        and day.level < min(each.level for each in recent) / 3
+        and day.zero_share < median(each.zero_share for each in recent) + 0.25
+    )
+    if not (rose or fell):
+        return None
+    return Jump(day.date, None, ratio, UNIT_STEP ** round(log(ratio, UNIT_STEP)))
+
+
+def _predictor_is_back(day: _Day, usual: list[_Day], jump: Jump) -> bool:
+    if jump.ratio > 1:
+        return day.level < 3 * max(each.level for each in usual)
+    highest = max(each.level for each in usual[-RECENT_DAYS:])
+    return day.level > 10 * highest * (jump.unit_factor or 1)

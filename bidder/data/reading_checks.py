@@ -11,8 +11,14 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.config.series import Series
 from bidder.core.arrays import Bools, Floats, Ints
-from bidder.data.jumps import SETTLES_DAYS, find_jumps, is_accepted, local_days, unit_factors
-from bidder.data.predictor_jumps import find_predictor_jumps
+from bidder.data.jumps import (
+    SETTLES_DAYS,
+    find_jumps,
+    find_predictor_jumps,
+    is_accepted,
+    local_days,
+    unit_factors,
+)
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
 WRONG_UNIT, PRICE_LIMITS = "wrong_unit", "price_limits"

@@ -36,39 +36,31 @@ class ModelSpec:
 
 MODELS = {
     "mixture": ModelSpec(
-        "bidder.models.mixture:MixtureModel",
-        has_utilities=True,
-        has_baseline=True,
+        "bidder.models.mixture.model:MixtureModel", has_utilities=True, has_baseline=True
     ),
     "homothetic": ModelSpec(
-        "bidder.models.homothetic:HomotheticModel",
-        has_utilities=True,
-        needs_temperature=True,
+        "bidder.models.homothetic.model:HomotheticModel", has_utilities=True, needs_temperature=True
     ),
-    "ramp": ModelSpec("bidder.models.ramp:RampModel", has_utilities=True),
+    "ramp": ModelSpec("bidder.models.ramp.model:RampModel", has_utilities=True),
     "end_to_end": ModelSpec(
-        "bidder.models.end_to_end:EndToEndModel",
+        "bidder.models.end_to_end.model:EndToEndModel",
         has_utilities=True,
         has_baseline=True,
         needs_jax=True,
     ),
     "naive": ModelSpec("bidder.models.benchmarks.profile:NaiveModel"),
     "like_days": ModelSpec("bidder.models.benchmarks.profile:LikeDaysModel"),
-    "arx": ModelSpec(
-        "bidder.models.benchmarks.arx:ArxModel",
-    ),
-    "arimax": ModelSpec(
-        "bidder.models.benchmarks.arimax:ArimaxModel",
-    ),
-    "boosting": ModelSpec(
-        "bidder.models.benchmarks.boosting:BoostingModel",
-    ),
+    "arx": ModelSpec("bidder.models.benchmarks.arx:ArxModel"),
+    "arimax": ModelSpec("bidder.models.benchmarks.arimax:ArimaxModel"),
+    "boosting": ModelSpec("bidder.models.benchmarks.boosting:BoostingModel"),
     "simple_inv": ModelSpec(
-        "bidder.models.ramp:SimpleInvModel", settings_from="ramp", has_utilities=True
+        "bidder.models.ramp.model:SimpleInvModel", settings_from="ramp", has_utilities=True
     ),
-    "s2s": ModelSpec("bidder.models.ramp:TwoStepModel", settings_from="ramp", has_utilities=True),
+    "s2s": ModelSpec(
+        "bidder.models.ramp.model:TwoStepModel", settings_from="ramp", has_utilities=True
+    ),
     "nlp_no_start": ModelSpec(
-        "bidder.models.homothetic:ColdStartModel",
+        "bidder.models.homothetic.model:ColdStartModel",
         settings_from="homothetic",
         has_utilities=True,
         needs_temperature=True,

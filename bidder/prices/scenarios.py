@@ -69,11 +69,9 @@ def draw_scenarios(
     sampler = _Sampler(table, settings.scenarios.count, forecaster)
     if vendor_forecast is None or vendor_forecast.paths is None:
         scenarios = sampler.from_own_forecast()
-        warnings = (
-            [f"{vendor_forecast.missing} Our own price forecast is used."]
-            if vendor_forecast
-            else []
-        )
+        warnings = []
+        if vendor_forecast:
+            warnings.append(f"{vendor_forecast.missing} Our own price forecast is used.")
         if (age := int(table.ages[-2])) > 1:
             warnings.append(
                 f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale."

@@ -1,1 +1,1 @@
-"""The self-contained HTML reports, with their charts and templates."""
+"""The self-contained HTML reports, one module each. Start at `page`, and then at `bid`."""

@@ -6,18 +6,18 @@ import pandas as pd
 
 from bidder.backtest.response.results import COVERAGE, DeliveredResponse
 from bidder.core.arrays import Json
-from bidder.reports.charts import GREY, INK, LEAD, PRICE_COLOUR, axis, line, over_days, power_axis
+from bidder.reports.charts import axis, line, over_days, power_axis
 from bidder.reports.formatting import money, number
 from bidder.reports.page import ReportSection, render
+from bidder.reports.palette import GREEN, GREY, INK, LEAD, PALE, PRICE_COLOUR
 from bidder.reports.units import Units
-
-TEN_DAY_COLOUR = "#2a9d78"
 
 
 def baseline_report(found: DeliveredResponse, warnings: list[str]) -> str:
     days = [*found.periods["day"].unique(), *found.left_out]
     units = Units.suiting(found.table["observed_kw"])
     totals = {"rows": total_rows(found, units), "coverage": COVERAGE}
+    fit = {"heading": None, "facts": found.facts, "chart": None}
     return render(
         "baseline.html",
         units=units,
@@ -34,11 +34,7 @@ def baseline_report(found: DeliveredResponse, warnings: list[str]) -> str:
             ReportSection("baseline/totals", "Delivered response", totals),
             ReportSection("baseline/periods", "Period by period", _charts(found)),
             ReportSection("baseline/days", "Day by day", {"days": _days(found)}),
-            ReportSection(
-                "learned",
-                "What the newest fit learned",
-                {"fits": [{"heading": None, "facts": found.facts, "chart": None}]},
-            ),
+            ReportSection("learned", "What the newest fit learned", {"fits": [fit]}),
         ],
     )
 
@@ -63,23 +59,17 @@ def _charts(found: DeliveredResponse) -> Json:
     starts = pd.date_range(table.index[0], table.index[-1], freq=f"{market.period_minutes}min")
     rows, local = table.reindex(starts), starts.tz_convert(market.timezone)
 
-    def trace(
-        name: str, column: str, colour: str, width: float = 1.3, hidden: bool = False
-    ) -> Json:
-        values = rows[column].astype(float)
-        return line(name, values, colour, width=width, hidden=hidden)
-
     loads = [
-        trace("Metered", "observed_kw", GREY),
-        trace("Ex-post baseline", "ex_post_kw", LEAD, 1.8),
-        trace("A-priori baseline", "a_priori_kw", INK, 1, hidden=True),
-        trace("Ten-day average", "ten_day_kw", TEN_DAY_COLOUR, 1),
+        line("Metered", rows["observed_kw"], GREY, width=1.3),
+        line("Ex-post baseline", rows["ex_post_kw"], LEAD, width=1.8),
+        line("A-priori baseline", rows["a_priori_kw"], INK, width=1, hidden=True),
+        line("Ten-day average", rows["ten_day_kw"], GREEN, width=1),
     ]
-    response = [trace("Response", "response_kw", LEAD)]
+    response = [line("Response", rows["response_kw"], LEAD, width=1.3)]
     if found.scale:
-        ends = [("Low end", "response_low_kw"), ("High end", "response_high_kw")]
-        response = [trace(*end, "#9dbfe0", 0.8) for end in ends] + response
-    price = [trace("Day-ahead price", "price", PRICE_COLOUR)]
+        ends = [("Low end", rows["response_low_kw"]), ("High end", rows["response_high_kw"])]
+        response = [line(*end, PALE, width=0.8) for end in ends] + response
+    price = [line("Day-ahead price", rows["price"], PRICE_COLOUR, width=1.3)]
     return {
         "loads": over_days(local, loads, power_axis("kW", from_zero=True)),
         "response": over_days(local, response, power_axis("kW", "Response")),

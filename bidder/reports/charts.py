@@ -1,7 +1,9 @@
 """Charts as plain data, which `templates/chart.js` draws in the browser."""
 
-from collections.abc import Iterable, Sequence
-from itertools import cycle, groupby
+import math
+import string
+from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -10,23 +12,14 @@ from numpy.typing import ArrayLike
 from bidder.core.arrays import Json
 from bidder.market.days import DeliveryDay
 from bidder.reports.formatting import clock_labels
-from bidder.reports.packing import pack
 
-LEAD, INK, GREY, PRICE_COLOUR = "#1660a8", "#1d2733", "#8793a1", "#b4560f"
-SHADE = "#8793a130"
-_NAIVE = "#6b5848"
-_OTHERS = ["#d98a1f", "#2a9d78", "#a4569d", "#c9504a", "#56b4e9", "#7d7a2a", "#5d4bb3"]
-
-
-def colours(models: Iterable[str]) -> dict[str, str]:
-    """The first model stands out. `naive` has its own colour, as it is in some charts only."""
-    first, *others = models
-    palette = cycle(_OTHERS)
-    return {first: LEAD} | {name: _NAIVE if name == "naive" else next(palette) for name in others}
+_DIGITS = (string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/").encode()
+_USUAL_WIDTH, _MAX_WIDTH = 3, 8  # eight digits are 48 bits, which JavaScript holds exactly
+_MIN_FIGURES = 4
 
 
 def series(values: ArrayLike, digits: int = 6) -> list[float | None]:
-    """Missing values become gaps."""
+    """Rounded values for a chart, in which missing ones become gaps."""
     rounded = np.round(np.asarray(values, dtype=float), digits)
     listed: list[float | None] = np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()
     return listed
@@ -45,7 +38,7 @@ def line(
     group: str | None = None,
     hover: bool = True,
 ) -> Json:
-    """`dash` is "dash" or "dot", and `fill` colours the area down to zero.
+    """A line's trace. `dash` is "dash" or "dot", and `fill` colours the area down to zero.
 
     A `hidden` line waits for a click on its name. Lines of one name or `group` share that name.
     """
@@ -75,12 +68,12 @@ def axis(title: str, from_zero: bool = False) -> Json:
 
 
 def power_axis(given: str, title: str = "", from_zero: bool = False) -> Json:
-    """For values in the unit `given`, which are drawn in the page's unit."""
+    """An axis for values in the unit `given`, which are drawn in the page's unit."""
     return axis(title, from_zero) | {"given": given}
 
 
 def figure(labels: Sequence[tuple[str, str]], traces: list[Json], title: str, y: Json) -> Json:
-    """Each position has a day and a clock time as its labels, either of which may be empty.
+    """A chart whose positions each have a day and a clock time as labels. Either may be empty.
 
     Days with the same clock times share one list of them, which keeps a year small.
     """
@@ -108,3 +101,33 @@ def over_days(local: pd.DatetimeIndex, traces: list[Json], y: Json) -> Json:
     labels = [(day.lstrip("0"), clock) for day, clock in (text.split("|") for text in texts)]
     packed = [trace | {"y": pack(trace["y"])} for trace in traces]
     return figure(labels, packed, str(local.tz), y)
+
+
+def pack(values: ArrayLike) -> Json:
+    """A long series in about three characters a value, which `templates/report.js` reads back.
+
+    Each value is `(offset + code) * 10**exponent`, and the code 0 is a missing value. A code is
+    `width` digits in base 64, and wider where a spike would leave a typical value fewer than four
+    significant figures.
+    """
+    array = np.asarray(values, dtype=float)
+    known = np.isfinite(array)
+    codes, exponent, offset = np.zeros(len(array), dtype=np.int64), 0, 0
+    if (nonzero := array[known & (array != 0)]).size:
+        span, sizes = float(np.ptp(array[known])), np.abs(nonzero)
+        typical = math.floor(math.log10(np.median(sizes))) + 1 - _MIN_FIGURES
+        wanted = min(_finest_exponent(span, _USUAL_WIDTH), typical)
+        exponent = max(wanted, _finest_exponent(2 * float(sizes.max()), _MAX_WIDTH))
+    if known.any():
+        counts = np.round(array[known] / 10.0**exponent).astype(np.int64)
+        offset = int(counts.min()) - 1
+        codes[known] = counts - offset
+    width = max(1, math.ceil(int(codes.max(initial=0)).bit_length() / 6))
+    digits = (codes[:, None] >> (6 * np.arange(width)[::-1])) & 63
+    text = np.frombuffer(_DIGITS, np.uint8)[digits].tobytes().decode()
+    return {"codes": text, "width": width, "offset": offset, "exponent": exponent}
+
+
+def _finest_exponent(span: float, width: int) -> int:
+    """The least exponent that fits `span`, less three spare codes. Charts show six decimals."""
+    return math.ceil(math.log10(max(span / (64**width - 3), 1e-6)))

@@ -13,7 +13,7 @@ SIGNIFICANT = 0.05
 
 
 def number(value: float | None, digits: int | None = None, signed: bool = False) -> str:
-    """Three significant figures or so by default, so that a small pool doesn't read as zero."""
+    """A number as text, by default to about three figures, so that a small pool is not zero."""
     if value is None or not math.isfinite(value):
         return "–"
     if digits is None:
@@ -26,7 +26,7 @@ def number(value: float | None, digits: int | None = None, signed: bool = False)
 
 
 def exact(trade_mw: float) -> str:
-    """With its sign and every digit that the order's file has."""
+    """A trade as text, with its sign and every digit that the order's file has."""
     return number(trade_mw, 6, signed=True).rstrip("0").rstrip(".")
 
 

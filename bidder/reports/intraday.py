@@ -5,10 +5,11 @@ import pandas as pd
 from bidder.bidding.correction import CorrectionManifest
 from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
-from bidder.reports.charts import GREY, LEAD, PRICE_COLOUR, axis, bars, line, over_day, power_axis
+from bidder.reports.charts import axis, bars, line, over_day, power_axis
 from bidder.reports.formatting import clock_labels
 from bidder.reports.history import HISTORY
-from bidder.reports.page import ReportSection, render
+from bidder.reports.page import ReportSection, render, unusual_card
+from bidder.reports.palette import GREY, LEAD, PRICE_COLOUR, SAND
 from bidder.reports.units import Units
 
 
@@ -26,9 +27,8 @@ def intraday_report(
     position = {f"{n}_mwh": schedule[f"{n}_mw"].sum() * hours for n in ("bought", "expected")}
     position["cost"] = schedule["bought_mw"] @ schedule["price"] * hours
     late = ["The gate had closed when this was written."] * (run.late and not run.replay)
-    findings = {"alerts": [*late, *run.warnings], "calm": run.notes}
     volumes = [
-        bars("Trade", trade_mw, "#e3b570"),
+        bars("Trade", trade_mw, SAND),
         line("Bought", schedule["bought_mw"], GREY, width=1.5),
         line("Expected load", schedule["expected_mw"], LEAD),
     ]
@@ -46,7 +46,7 @@ def intraday_report(
         day=day,
         cards=[
             ReportSection("intraday/trade", "What is the difference?", trade),
-            ReportSection("unusual", "Is anything unusual?", findings),
+            unusual_card([*late, *run.warnings], run.notes),
             ReportSection("intraday/position", "What was bought?", position),
         ],
         sections=[

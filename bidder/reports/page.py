@@ -56,6 +56,11 @@ class ReportSection:
         return self.name.replace("/", "_")
 
 
+def unusual_card(alerts: list[str], calm: list[str]) -> ReportSection:
+    """The card that lists what needs a look, and below it what does not."""
+    return ReportSection("unusual", "Is anything unusual?", {"alerts": alerts, "calm": calm})
+
+
 def render(template: str, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(**values)
 

@@ -2,18 +2,18 @@
 
 import pandas as pd
 
-from bidder.reports.charts import GREY, LEAD, SHADE, axis, figure, line, over_days, power_axis
-from bidder.reports.page import ReportSection, render
+from bidder.reports.charts import axis, figure, line, over_days, power_axis
+from bidder.reports.page import ReportSection, render, unusual_card
+from bidder.reports.palette import GREY, LEAD, SHADE
 from bidder.reports.units import Units
 from bidder.settlement.books import STATES, Books
 
 
 def settlement_report(books: Books) -> str:
     market, first, last = books.config.market, books.days[0].day, books.days[-1].day
-    findings = {"alerts": books.alerts(), "calm": books.notes}
     cards = [
         ReportSection("live", "How did the bids do?", {"record": books.live_record()}),
-        ReportSection("unusual", "Is anything unusual?", findings),
+        unusual_card(books.alerts(), books.notes),
     ]
     if books.overall != books.live:
         cards.append(ReportSection("settlement/overall", "With late bids and replays"))
@@ -32,7 +32,7 @@ def settlement_report(books: Books) -> str:
 
 
 def _cumulative(books: Books) -> ReportSection:
-    """On the days whose fixed volume is known, if there are any, so that the lines compare."""
+    """Cumulative cost. So that the lines compare, it keeps to any days with a fixed volume."""
     days = [each.day for each in books.days]
     shown = [each.day for each in books.days if each.is_live or not books.live]
     daily = books.daily[books.daily.index.isin(shown)]

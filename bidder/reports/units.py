@@ -19,7 +19,7 @@ _IN_TEXT = re.compile(rf"(?<![^\s(])(?:({_FIGURE}) to )?({_FIGURE}) (kWh?)(?![\w
 
 @dataclass(frozen=True)
 class Units:
-    """`kw`, `mw` and `mwh` take a value in that unit, and write it in the page's, with no name."""
+    """A page's units. `kw`, `mw` and `mwh` write a value of that unit in them, with no name."""
 
     power: str
     energy: str

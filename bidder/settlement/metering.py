@@ -7,10 +7,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidder.config.series import ESTIMATED_SHARE, LOAD
+from bidder.config.series import ESTIMATED_SHARE, GROWTH, LOAD
 from bidder.core.arrays import Bools, Floats
 from bidder.data.archive import Archive
-from bidder.data.growth import GROWTH
 from bidder.data.sources.meters.pool import MAX_ESTIMATED_SHARE
 from bidder.market.days import DeliveryDay
 

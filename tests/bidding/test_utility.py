@@ -13,7 +13,7 @@ from bidder.config.market import Market
 from bidder.config.models import RampSettings
 from bidder.config.pool import Pool
 from bidder.models.mixture.prototypes import COLUMNS
-from bidder.models.ramp import RampModel
+from bidder.models.ramp.model import RampModel
 from bidder.models.utilities import Utilities
 from bidder.prices.scenarios import Scenarios
 from tests.bidding.test_maker import KEYS, Rule, at, flexible, noisy, offer

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from bidder.config.files import FileSource
 from bidder.config.market import Market
+from bidder.config.series import GROWTH
 from bidder.core.errors import InputError
-from bidder.data.growth import GROWTH, at_latest_size
+from bidder.data.archive import at_latest_size
 from bidder.data.sources.meters import table_sum
 from bidder.data.sources.readings import Request
 from bidder.data.sources.registry import read_source

@@ -16,7 +16,8 @@ from bidder.config import load_config
 from bidder.config.models import EndToEndSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import NotEnoughHistory
-from bidder.models.end_to_end import EndToEndModel, agents, network
+from bidder.models.end_to_end import agents, network
+from bidder.models.end_to_end.model import EndToEndModel
 from bidder.models.end_to_end.programme import AgentProgramme, solve
 from bidder.models.registry import make_model
 from tests.bids import bid_from_view

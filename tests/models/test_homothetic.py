@@ -13,8 +13,9 @@ from bidder.config.models import HomotheticSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory, SolverError
 from bidder.core.serialise import to_data
-from bidder.models.homothetic import ColdStartModel, HomotheticModel, estimation
+from bidder.models.homothetic import estimation
 from bidder.models.homothetic.forward import Forward, tie_break
+from bidder.models.homothetic.model import ColdStartModel, HomotheticModel
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import read_sample
 from bidder.models.homothetic.statement import (

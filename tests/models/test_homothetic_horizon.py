@@ -10,9 +10,10 @@ import pytest
 from bidder.bidding.utility import bought_kw
 from bidder.config.models import HomotheticSettings
 from bidder.config.pool import Pool, Prototype
-from bidder.models.homothetic import HomotheticModel, estimation
+from bidder.models.homothetic import estimation
 from bidder.models.homothetic.calibration import Calibration
 from bidder.models.homothetic.forward import Forward, solve_paths
+from bidder.models.homothetic.model import HomotheticModel
 from bidder.models.homothetic.sample import read_horizon, read_sample
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings
 from bidder.solvers.outcome import Outcome, Status

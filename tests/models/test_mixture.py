@@ -14,9 +14,9 @@ from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE
 from bidder.features.lags import LagFeatures
 from bidder.market.days import DeliveryDay
-from bidder.models.mixture import MixtureModel
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
+from bidder.models.mixture.model import MixtureModel
 from bidder.models.mixture.prototypes import BATTERY, COLUMNS, COOLING, DIMENSIONS, HEATING, Family
 from bidder.models.mixture.weights import fold_of
 from bidder.simulate.buildings import SimulatedBuilding, simulate_buildings

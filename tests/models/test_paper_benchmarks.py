@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 from bidder.config.models import RampSettings
 from bidder.config.pool import Pool
 from bidder.market.validation import violations
-from bidder.models.homothetic import ColdStartModel
-from bidder.models.ramp import SimpleInvModel, TwoStepModel
+from bidder.models.homothetic.model import ColdStartModel
+from bidder.models.ramp.model import SimpleInvModel, TwoStepModel
 from bidder.models.ramp.sample import training_sample
 from tests.bids import bid_from_view
 from tests.support import make_history, pool

@@ -16,8 +16,7 @@ from bidder.core.serialise import from_data, to_data
 from bidder.data.history import LOAD, PRICE
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.benchmarks.boosting import BoostingModel
-from bidder.models.ramp import RampModel
-from bidder.models.ramp.model import TwoStepModel
+from bidder.models.ramp.model import RampModel, TwoStepModel
 from bidder.models.utilities import Utilities
 from tests.support import make_history, read_archive, write_portfolio
 

@@ -10,9 +10,10 @@ from pyomo.environ import value
 from bidder.config.models import RampSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import NotEnoughHistory
-from bidder.models.ramp import RampModel, estimate, interior
+from bidder.models.ramp import estimate, interior
 from bidder.models.ramp.bid import Limits, best_loads, break_ties
 from bidder.models.ramp.features import raw_features
+from bidder.models.ramp.model import RampModel
 from bidder.models.ramp.sample import training_sample
 from bidder.models.ramp.tuning import _descend
 from bidder.solvers.highs import solve_lp

@@ -13,7 +13,7 @@ from bidder.config.models import MODEL_NAMES
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
-from bidder.reports.packing import pack
+from bidder.reports.charts import pack
 from tests.reports.pointer import drag, hover
 from tests.reports.test_pages import MARKUP, results, review
 from tests.support import make_history

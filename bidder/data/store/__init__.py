@@ -1,4 +1,7 @@
-"""The SQL store: every revision of every reading, computed results, and the orders' records."""
+"""The SQL store: every revision of every reading, computed results, and the orders' records.
+
+Start at `Store`, below. `schema` has the tables, and `entries` the orders' part.
+"""
 
 import json
 import time
@@ -176,7 +179,7 @@ def _of(feed: dict[str, str]) -> sa.ColumnElement[bool]:
 
 
 def _last_start_before(connection: sa.Connection, feed_id: int | None, batch: Batch) -> int | None:
-    """Older readings have no bearing on which of a batch are new, or late."""
+    """The last stored start before a batch. Older ones have no bearing on what is new or late."""
     earlier = readings.c.start < int(batch.rows["start"].min())
     query = sa.select(sa.func.max(readings.c.start)).where(readings.c.feed_id == feed_id, earlier)
     start: int | None = connection.scalar(query)

@@ -123,7 +123,7 @@ def _parse(text: str) -> sa.URL:
 
 
 def _why_not_connected(message: str) -> str:
-    """The driver quotes parts of the URL, which may be a misplaced password, so it is reworded."""
+    """The cause in our own words, since the driver may quote a misplaced password."""
     for pattern, cause in (
         (r"authentication|password supplied|pg_hba|role .* not exist", "it refused the login"),
         (r"database .* not exist", "the server has no such database"),

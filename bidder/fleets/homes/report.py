@@ -16,20 +16,11 @@ from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
-from bidder.reports.charts import (
-    GREY,
-    INK,
-    LEAD,
-    PRICE_COLOUR,
-    SHADE,
-    axis,
-    line,
-    over_day,
-    power_axis,
-)
+from bidder.reports.charts import axis, line, over_day, power_axis
 from bidder.reports.formatting import count, number
 from bidder.reports.history import HISTORY
 from bidder.reports.page import ReportSection, render
+from bidder.reports.palette import GREY, INK, LEAD, PRICE_COLOUR, SHADE
 from bidder.reports.units import Units
 
 ENVELOPE = (

@@ -11,24 +11,11 @@ from bidder.core.arrays import Floats, Json
 from bidder.fleets.thermostats.dispatch import Dispatch
 from bidder.fleets.thermostats.trials import Trial
 from bidder.market.days import DeliveryDay
-from bidder.reports.charts import (
-    GREY,
-    INK,
-    LEAD,
-    PRICE_COLOUR,
-    axis,
-    band,
-    line,
-    marks,
-    over_day,
-    power_axis,
-)
+from bidder.reports.charts import axis, band, line, marks, over_day, power_axis
 from bidder.reports.formatting import clock_labels
-from bidder.reports.page import ReportSection, render
+from bidder.reports.page import ReportSection, render, unusual_card
+from bidder.reports.palette import GREEN, GREY, INK, LEAD, PALE, PRICE_COLOUR, RED
 from bidder.reports.units import Units
-
-SIMULATED, PALE = "#2a9d78", "#9dbfe0"
-MISSED = "#c9504a"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +43,7 @@ def dispatch_report(review: DispatchReview) -> str:
     }
     start = f"The day starts at {plan.day.first_setpoint_c:.2f} °C, {review.start_origin}."
     calm = [f"The schedule is {review.cleared_origin}.", start]
+    # These are one device's figures, so they are shown as given, and not in the page's units.
     fleet = {"heading": None, "facts": _facts(plan.day.settings), "chart": None}
     return render(
         "dispatch.html",
@@ -68,20 +56,14 @@ def dispatch_report(review: DispatchReview) -> str:
         cards=[
             ReportSection("dispatch/verdict", "Can it be delivered?", verdict),
             ReportSection("dispatch/errors", "How closely?", {"errors": found.errors}),
-            ReportSection(
-                "unusual", "Is anything unusual?", {"alerts": review.warnings, "calm": calm}
-            ),
+            unusual_card(review.warnings, calm),
         ],
         sections=[
             ReportSection("dispatch/power", "Power", {"chart": _power(review)}),
             ReportSection("dispatch/rooms", "Set-point and rooms", _rooms(review)),
             *_costs(review),
             ReportSection("dispatch/periods", "Period by period", {"rows": _periods(review)}),
-            ReportSection(
-                "learned",
-                "The fleet",
-                {"fits": [fleet], "as_given": True},  # one device's figures
-            ),
+            ReportSection("learned", "The fleet", {"fits": [fleet], "as_given": True}),
         ],
     )
 
@@ -93,7 +75,7 @@ def _power(review: DispatchReview) -> Json:
         line("Without feedback", runs["open_loop"].power_kw, PALE, width=1, hidden=True),
         line("Target", found.plan.target_kw, INK, width=3),
         line("Plan", found.plan.power_kw, LEAD),
-        line("With feedback", runs["closed_loop"].power_kw, SIMULATED, width=1.3, dash="dot"),
+        line("With feedback", runs["closed_loop"].power_kw, GREEN, width=1.3, dash="dot"),
         *_undeliverable_marks(found.plan.target_kw, found.causes),
     ]
     return over_day(review.day, traces, power_axis("kW", "Fleet", from_zero=True))
@@ -106,7 +88,7 @@ def _rooms(review: DispatchReview) -> Json:
     limits = {"Upper limit": settings.comfort_max_c, "Lower limit": settings.comfort_min_c}
     traces = [
         band("Coldest to warmest room", coldest_c, warmest_c, "#9dbfe050"),
-        line("Mean room", mean_c, SIMULATED, width=1.3),
+        line("Mean room", mean_c, GREEN, width=1.3),
         line("Planned set-point", plan.day.by_period(plan.setpoints_c), LEAD),
         *(
             line(name, limit_c * flat, INK, width=1, dash="dash", group="Comfort limits")
@@ -176,12 +158,11 @@ def trial_sections(day: DeliveryDay, results: Sequence[Trial]) -> list[ReportSec
                 "missed_mwh": np.abs(plan.error_kw).sum() * day.period_hours / 1000,
             }
         )
-    return (
-        [ReportSection("delivery", "Can the fleet follow?", {"trials": trials})] if trials else []
-    )
+    section = ReportSection("delivery", "Can the fleet follow?", {"trials": trials})
+    return [section] if trials else []
 
 
 def _undeliverable_marks(target_kw: Floats, causes: list[str]) -> list[Json]:
     """Marks on the targets that cannot be delivered, if there are any."""
     missed_kw = np.where(np.array(causes) == "", np.nan, target_kw)
-    return [marks("Cannot be delivered", missed_kw, MISSED)] if any(causes) else []
+    return [marks("Cannot be delivered", missed_kw, RED)] if any(causes) else []

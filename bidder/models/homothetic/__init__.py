@@ -9,7 +9,3 @@ Start at `model`. Equation numbers are those of Fernández-Blanco, Morales and P
     (7), past midnight     the bilevel problem              search.py, over sample.Horizon
     Section 3.2            the steps of a fit               model.py, over training.py
 """
-
-from bidder.models.homothetic.model import ColdStartModel, HomotheticModel
-
-__all__ = ["ColdStartModel", "HomotheticModel"]

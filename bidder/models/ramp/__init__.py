@@ -4,7 +4,3 @@
 Price-responsive Consumers of Electricity" (EnergyCon 2016). Start at `model`. The problems are
 solved from matrices, and held to their Pyomo statements in tests/models/ramp_statement.py.
 """
-
-from bidder.models.ramp.model import RampModel, SimpleInvModel, TwoStepModel
-
-__all__ = ["RampModel", "SimpleInvModel", "TwoStepModel"]

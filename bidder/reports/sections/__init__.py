@@ -1,1 +1,1 @@
-"""The sections of the bid and backtest reports, by subject. Each has its own template."""
+"""The sections of the bid and backtest reports, each with a template. Start at `summary`."""

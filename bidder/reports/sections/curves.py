@@ -4,24 +4,11 @@ import numpy as np
 
 from bidder.core.arrays import Json
 from bidder.market.bid import block_name
-from bidder.reports.charts import (
-    GREY,
-    INK,
-    LEAD,
-    PRICE_COLOUR,
-    SHADE,
-    axis,
-    bars,
-    colours,
-    line,
-    over_day,
-    power_axis,
-    series,
-)
+from bidder.reports.charts import axis, bars, line, over_day, power_axis, series
 from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection
-from bidder.reports.recent import likely_prices, yesterday_mw
-from bidder.reports.review import Review
+from bidder.reports.palette import GREY, INK, LEAD, PRICE_COLOUR, SAND, SHADE, colours
+from bidder.reports.review import Review, likely_prices, yesterday_mw
 from bidder.reports.sections.utilities import beside_curve
 
 LEVELS = 80
@@ -62,27 +49,22 @@ def blocks(review: Review) -> list[ReportSection]:
 
 def curve(review: Review) -> ReportSection:
     """The curve for any period. `templates/curve.js` draws the one that is selected."""
-    market, forecast, model = (
-        review.market,
-        review.model_bid.price_forecast,
-        review.manifest.bid_name,
-    )
-    model_bids = {model: review.model_bid} | {
-        k: v for k, v in review.alternatives.items() if k != model
-    }
-    role = " (the base load)" if review.model_bid.bid.blocks else " (the bid)"
+    market, model = review.market, review.manifest.bid_name
+    bid, forecast = review.model_bid.bid, review.model_bid.price_forecast
+    others = {name: each.bid for name, each in review.alternatives.items() if name != model}
+    bids, role = {model: bid} | others, " (the base load)" if bid.blocks else " (the bid)"
     data = {
         "models": [
             {
                 "name": name + (role if name == model else ""),
                 "colour": colour,
-                "curves": [[c.prices, c.volumes_mw] for c in model_bids[name].bid.curves],
+                "curves": [[c.prices, c.volumes_mw] for c in bids[name].curves],
             }
-            for name, colour in colours(model_bids).items()
+            for name, colour in colours(bids).items()
         ],
         "utilities": beside_curve(review),
         "forecast": series(forecast),
-        "bought": series(review.model_bid.bid.base.clear(forecast)),
+        "bought": series(bid.base.clear(forecast)),
         "likely": likely_prices(review),
         "limits": [market.min_price, market.max_price],
         "unit": f"{market.currency}/MWh",
@@ -90,9 +72,7 @@ def curve(review: Review) -> ReportSection:
     }
     labels = clock_labels(review.history.day.local_starts)
     values = {"data": data, "labels": labels, "peak_period": int(forecast.argmax())}
-    return ReportSection(
-        "curve", "Base load curves" if review.model_bid.bid.blocks else "Curves", values
-    )
+    return ReportSection("curve", "Base load curves" if bid.blocks else "Curves", values)
 
 
 def heat_map(review: Review) -> ReportSection:
@@ -123,7 +103,7 @@ def change(review: Review) -> ReportSection:
         change_mw = now_mw - before_mw
         largest = int(np.abs(change_mw).argmax())
         traces = [
-            bars("Change", change_mw, "#e3b570"),
+            bars("Change", change_mw, SAND),
             line("Yesterday's bid", before_mw, GREY, width=1.5),
             line("This bid", now_mw, LEAD),
         ]

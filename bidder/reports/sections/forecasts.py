@@ -5,24 +5,16 @@ import pandas as pd
 
 from bidder.bidding.model_error import error_points
 from bidder.core.arrays import Json
-from bidder.reports.charts import (
-    GREY,
-    INK,
-    LEAD,
-    PRICE_COLOUR,
-    SHADE,
-    axis,
-    band,
-    bars,
-    colours,
-    line,
-    over_day,
-    over_hours,
-    power_axis,
-)
+from bidder.reports.charts import axis, band, bars, line, over_day, over_hours, power_axis
 from bidder.reports.page import ReportSection
-from bidder.reports.recent import PRICE_DAYS, recent_load_mw, recent_price_paths, replayed_residuals
-from bidder.reports.review import Review
+from bidder.reports.palette import GREY, INK, LEAD, PRICE_COLOUR, SHADE, colours
+from bidder.reports.review import (
+    PRICE_DAYS,
+    Review,
+    recent_load_mw,
+    recent_price_paths,
+    replayed_residuals,
+)
 
 
 def outlook(review: Review) -> ReportSection:
@@ -31,21 +23,14 @@ def outlook(review: Review) -> ReportSection:
     colour = colours([review.manifest.bid_name, *review.alternatives])
     residuals = replayed_residuals(review)
     error_kw = error_points(residuals, day)
-    low_mw, median_mw, high_mw = (
-        model_bid.load_quantiles_kw(error_kw, review.market.allow_selling) / 1000
-    )
+    quantiles_kw = model_bid.load_quantiles_kw(error_kw, review.market.allow_selling)
+    low_mw, median_mw, high_mw = quantiles_kw / 1000
+    expected_mw = model_bid.expected_kw / 1000
     load = [
         band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
         line("Bid at forecast", review.model_bid.likely_mw, LEAD),
         line("Median load", median_mw, INK, width=1.2),
-        line(
-            "Expected load",
-            model_bid.expected_kw / 1000,
-            INK,
-            width=1.2,
-            dash="dash",
-            hidden=True,
-        ),
+        line("Expected load", expected_mw, INK, width=1.2, dash="dash", hidden=True),
         line("Last week's mean", recent_load_mw(review), GREY, width=1.5, dash="dot"),
         *(
             line(name, other.expected_kw / 1000, colour[name], width=1.2, hidden=True)
@@ -76,11 +61,8 @@ def price_forecast(review: Review) -> list[ReportSection]:
     traces.append(line("Forecast", scenarios.forecast, PRICE_COLOUR))
     unit = f"{review.market.currency}/MWh"
     values = {"fan": over_day(review.history.day, traces, axis(unit)), "unit": unit}
-    return [
-        ReportSection(
-            "price_forecast", "Price scenarios", values | review.manifest.prices.model_dump()
-        )
-    ]
+    values |= review.manifest.prices.model_dump()
+    return [ReportSection("price_forecast", "Price scenarios", values)]
 
 
 def learned(review: Review) -> ReportSection:

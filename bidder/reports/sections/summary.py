@@ -4,9 +4,8 @@ import numpy as np
 
 from bidder.bidding.guards import Flows
 from bidder.core.arrays import Floats
-from bidder.reports.page import ReportSection
-from bidder.reports.recent import recent_load_mw, yesterday_mw
-from bidder.reports.review import Review
+from bidder.reports.page import ReportSection, unusual_card
+from bidder.reports.review import Review, recent_load_mw, yesterday_mw
 from bidder.reports.units import Units
 
 LARGE_CHANGE = 0.2  # of the day's energy
@@ -54,7 +53,7 @@ def unusual(review: Review) -> ReportSection:
         findings += _timing(volume_mw, before_mw)
     alerts += [text for large, text in findings if large]
     calm = [text for large, text in findings if not large]
-    return ReportSection("unusual", "Is anything unusual?", {"alerts": alerts, "calm": calm})
+    return unusual_card(alerts, calm)
 
 
 def _level(volume_mw: Floats, usual_mw: Floats, what: str, units: Units) -> tuple[bool, str]:
@@ -74,7 +73,7 @@ def _level(volume_mw: Floats, usual_mw: Floats, what: str, units: Units) -> tupl
 
 
 def _both_levels(volume_mw: Floats, usual_mw: Floats, what: str, units: Units) -> tuple[bool, str]:
-    """Net energy may be near zero, so purchases and sales are each compared."""
+    """Compare purchases and sales each by themselves, since net energy may be near zero."""
     known = np.isfinite(usual_mw)
     now, usual = Flows.of(volume_mw[known]), Flows.of(usual_mw[known])
     if not (now.sold_mw or usual.sold_mw):

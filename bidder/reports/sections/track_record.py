@@ -8,20 +8,10 @@ import pandas as pd
 from bidder.backtest.results import Purchase, Results
 from bidder.config.backtest import Pricing
 from bidder.core.arrays import Floats, Json
-from bidder.reports.charts import (
-    GREY,
-    LEAD,
-    SHADE,
-    axis,
-    colours,
-    figure,
-    line,
-    over_days,
-    over_hours,
-    power_axis,
-)
+from bidder.reports.charts import axis, figure, line, over_days, over_hours, power_axis
 from bidder.reports.formatting import count
-from bidder.reports.page import ReportSection
+from bidder.reports.page import ReportSection, unusual_card
+from bidder.reports.palette import GREY, LEAD, SHADE, colours
 from bidder.settlement.metrics import MIN_DAYS
 
 
@@ -73,9 +63,7 @@ def caveats(results: Results) -> ReportSection:
         alerts.append("Weather or predictors are hindsight, which flatters what uses them.")
     if results.assumed_share:
         alerts.append("Imbalance costs rest on an assumed spread where no price is known.")
-    return ReportSection(
-        "unusual", "Is anything unusual?", {"alerts": alerts, "calm": results.notes}
-    )
+    return unusual_card(alerts, results.notes)
 
 
 def record_sections(results: Results) -> list[ReportSection]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from bidder.bidding.utility_tables import PeriodUtilities
 from bidder.core.arrays import Floats, Json
-from bidder.reports.charts import PRICE_COLOUR, axis, colours, line, over_day, series
+from bidder.reports.charts import axis, line, over_day, series
 from bidder.reports.page import ReportSection
-from bidder.reports.recent import likely_prices
-from bidder.reports.review import Review
+from bidder.reports.palette import PRICE_COLOUR, colours
+from bidder.reports.review import Review, likely_prices
 
 PARTS = 6  # of the flexible load, each with a line. By default they are the ramp model's blocks
 _SHADES = ["#0c3560", "#124a82", "#1660a8", "#4a8ac4", "#79add8", "#a5c9e7"]

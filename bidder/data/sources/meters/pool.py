@@ -8,9 +8,8 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from bidder.config.series import ESTIMATED_SHARE
+from bidder.config.series import ESTIMATED_SHARE, GROWTH
 from bidder.core.arrays import Bools, Floats, Ints
-from bidder.data.growth import GROWTH
 from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.meters import zeros
 from bidder.data.sources.meters.periods import Meter, Periods

@@ -1,8 +1,10 @@
 """Sum the meters of long or wide tables that arrive in batches."""
 
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +14,6 @@ from bidder.core.errors import InputError
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.meters.rows import RowReader, clashes, refuse_channels
-from bidder.data.sources.meters.spool import Spool
 from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
@@ -29,6 +30,8 @@ _ENOUGH_READINGS = 20  # to show a meter's own interval
 
 # Gives each file's batches. It is called again only if a meter seems to have several channels.
 Files = Callable[[], Iterable[Iterable[Table]]]
+_BUCKETS = 128
+_ROW = np.dtype([("meter", "i4"), ("time", "i4"), ("value", "f8")])
 
 
 def sum_tables(files: Files, source: TableSource, request: Request) -> Readings:
@@ -65,6 +68,37 @@ def _check_keys(source: TableSource, request: Request) -> None:
             f"{key}.cumulative: a register counts energy. Set {key}.unit to kWh or Wh."
         )
     units.convert("power", np.ones(1), np.ones(1), source.unit, "", key)  # before the long read
+
+
+class Spool(ExitStack):
+    """Rows regrouped by meter on disk, so that memory does not grow with the file.
+
+    They go to nameless temporary files, which vanish even if the process is killed.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._files = [self.enter_context(tempfile.TemporaryFile()) for _ in range(_BUCKETS)]  # noqa: SIM115
+
+    def add(self, meter: Ints, time: Ints, value: Floats) -> None:
+        bucket = (meter % _BUCKETS).astype(np.uint8)
+        order = np.argsort(bucket, kind="stable")
+        rows = np.empty(len(meter), _ROW)
+        rows["meter"], rows["time"], rows["value"] = meter[order], time[order], value[order]
+        ends = np.cumsum(np.bincount(bucket, minlength=_BUCKETS))
+        for file, part in zip(self._files, np.split(rows, ends[:-1]), strict=True):
+            file.write(part.tobytes())
+
+    def by_meter(self) -> Iterator[tuple[int, Ints, Floats]]:
+        """Each meter's times and values, in the order in which they were added."""
+        for file in self._files:
+            file.seek(0)
+            rows = np.frombuffer(file.read(), _ROW)
+            order = np.argsort(rows["meter"], kind="stable")
+            meter, time, value = (rows[name][order] for name in ("meter", "time", "value"))
+            edges = np.r_[np.flatnonzero(np.diff(meter, prepend=-1)), len(meter)]
+            for first, end in pairwise(edges):
+                yield int(meter[first]), time[first:end].astype(np.int64), value[first:end]
 
 
 class _Tables:

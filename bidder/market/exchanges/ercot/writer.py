@@ -16,14 +16,7 @@ from bidder.core.checksums import sha256
 from bidder.market.bid import Bid
 from bidder.market.bid_file import BidContext
 from bidder.market.exchanges import Export
-from bidder.market.exchanges.ercot import (
-    BID,
-    BID_ID,
-    LOW_OFFER_CAP,
-    NAMESPACE,
-    OFFER,
-    Side,
-)
+from bidder.market.exchanges.ercot import BID, BID_ID, LOW_OFFER_CAP, NAMESPACE, OFFER, Side
 from bidder.market.grid import text
 
 HOUR = timedelta(hours=1)
