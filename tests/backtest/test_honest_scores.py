@@ -157,6 +157,7 @@ def test_auto_says_which_candidate_lacks_the_curve(tmp_path):
     path = write_portfolio(tmp_path, simulated(), auto={"candidates": ["naive", "ramp"]})
     config = load_config(path)
     replayer = Replayer(BidService(config, read_archive(config)), None, print)
-    assert choose(replayer, date(2026, 3, 26), "utility").warnings == (
-        "auto skipped the candidate naive, which has no utility curve.",
-    )
+    findings = choose(replayer, date(2026, 3, 26), "utility").findings
+    assert [finding.message for finding in findings] == [
+        "auto skipped the candidate naive, which has no utility curve."
+    ]
