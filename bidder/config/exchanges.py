@@ -48,7 +48,7 @@ class Exchange:
         return self.defaults | keys
 
     def check(self, market: Market) -> None:
-        """Raise `ValueError` for keys with which no file could be valid."""
+        """Check the market's keys, and raise `ValueError` if no file could be valid."""
 
     def table_keys(self, timezone: str, minutes: int, prices: set[float]) -> dict[str, Any] | None:
         """The keys under `market`, if a lone bids.csv like this is evidently for this exchange."""

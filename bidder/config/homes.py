@@ -148,7 +148,7 @@ class HomeKind(Section):
     @field_validator("name")
     @classmethod
     def _plain(cls, name: str) -> str:
-        """It is written into tables, where a spreadsheet must not take it for a formula."""
+        """Accept only a plain name, which a spreadsheet cannot take for a formula."""
         if not (name[:1].isalnum() and all(c.isalnum() or c in " ._-" for c in name)):
             raise ValueError("begin with a letter or digit, and use only those, spaces and ._-")
         return name

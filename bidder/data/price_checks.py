@@ -27,7 +27,7 @@ ZERO_HEAD_HOURS, ZERO_TAIL_HOURS = 12, 6
 
 
 def require_plausible_prices(archive: Archive, day: date, prices: Floats) -> None:
-    """Raise `SuspectPrices` unless these can be the auction's result. Missing prices pass."""
+    """Check that these can be the auction's result, or raise `SuspectPrices`. Missing ones pass."""
     if found := suspect_prices(archive, day, prices):
         check, problem = found
         raise SuspectPrices(

@@ -48,7 +48,7 @@ class LagFeatures:
         return np.asarray(self.history.frame[column], dtype=float)[-len(self.row) :]
 
     def _table(self, column: str) -> Floats:
-        """As `on_clock` gives it for each day."""
+        """(days, slots): a column by clock time, as `on_clock` gives it for each day."""
         slots = self.history.day.n_slots
         cells = self.row * slots + self.slot
         return slot_means(self._series(column), cells, len(self.days) * slots).reshape(-1, slots)

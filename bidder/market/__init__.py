@@ -1,5 +1,5 @@
 """Delivery days, bids, their validation, and the files in which exchanges take them.
 
-A `bid.Bid` is market-neutral. `validation` holds it to its market's rules, `export` turns it into
-files, and `checking` reads such files again. All that differs by exchange is under `exchanges`.
+Start at `bid`, which is market-neutral. `validation` holds a bid to its market's rules, `export`
+turns it into files, and `checking` reads them again. What differs by exchange is in `exchanges`.
 """

@@ -80,7 +80,7 @@ class LinearCurve:
         return cls(prices, sum((line.clear(prices) for line in lines), np.zeros_like(prices)))
 
     def within(self, market: Market) -> "LinearCurve":
-        """Without the points beyond the market's price limits, where nothing clears."""
+        """The curve cut to the market's price limits, beyond which nothing clears."""
         prices = np.unique(self.prices.clip(market.min_price, market.max_price))
         return LinearCurve(prices, self.clear(prices))
 

@@ -177,7 +177,7 @@ def _usual_date(rows: list[_Row], timezone: str) -> date:
 
 
 def _context_of(rows: list[_Row]) -> BidContext:
-    """A table names no market, so its periods and its highest price must."""
+    """A table's market, guessed from its periods and highest price, since it names none."""
     minutes = mode((row.end - row.start) / timedelta(minutes=1) for row in rows)
     if minutes not in (15, 30, 60):
         raise Unreadable(f"Most rows last {minutes:g} minutes, and periods last 15, 30 or 60.")

@@ -45,7 +45,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def number(cell: str, marks: set[str]) -> float:
-    """Raises `ValueError` with what is wrong. `marks` are the table's `decimal_marks`."""
+    """A cell's number, given the table's `decimal_marks`. A `ValueError` says what is wrong."""
     if not (values := set(_by_mark(cell).values())):
         raise ValueError(f"'{cell}' is not a number" if cell else "is empty")
     if len(values) > 1 and (marks or {"."}) != set(cell) & set(".,"):

@@ -25,7 +25,7 @@ SHOWN = 5
 
 
 def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
-    """Raises `InputError` only if the file cannot be read as a bid at all."""
+    """Read a bid file and note its faults. Raises `InputError` only if it is no bid at all."""
     content = _content(path)
     folder = _run_folder(path)
     manifest, listing = order_manifest(folder), manifest_name(folder)
@@ -126,20 +126,17 @@ def _content(path: Path) -> bytes:
 
 
 def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
-    """The content decides the format, so an edited copy may have any name."""
+    """Read a file in the format that its content shows, so an edited copy may have any name."""
     try:
-        text, context = (
-            decode(content)[0].lstrip(),
-            context and replace(context, folder=path.parent),
-        )
+        text = decode(content)[0].lstrip()
+        context = context and replace(context, folder=path.parent)
         presets = [name for name, each in FORMATS.items() if text.startswith(each.opens_with)]
         if not presets:
             return read_table(content, context)
         # Where formats look alike, the market decides.
         own = FORMATS.get(context.market.preset) if context else None
-        return max((FORMATS[name] for name in presets), key=lambda f: f is own).read(
-            content, context
-        )
+        chosen = max((FORMATS[name] for name in presets), key=lambda f: f is own)
+        return chosen.read(content, context)
     except Unreadable as error:
         raise InputError(f"{path}: {error}") from None
 

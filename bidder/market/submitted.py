@@ -53,11 +53,9 @@ def require_same_market(manifest: Json, folder: Path, market: Market) -> None:
 def day_as_written(folder: Path, day: DeliveryDay) -> DeliveryDay:
     """The day, on the pool's clock if an earlier release laid the folder's order on that."""
     manifest = order_manifest(folder)
-    return (
-        replace(day, timezone=manifest["market"]["timezone"])
-        if off_the_market_day(manifest)
-        else day
-    )
+    if off_the_market_day(manifest):
+        return replace(day, timezone=manifest["market"]["timezone"])
+    return day
 
 
 def read_submitted(folder: Path, day: DeliveryDay, config: Portfolio | None) -> Submitted:
@@ -153,8 +151,7 @@ def _valid(config: Portfolio | None, path: Path, day: DeliveryDay) -> BidFile:
             f"{path} is no valid bid, so what it bought is unknown. {reading.violations[0]} "
             "See `bidder validate`, or give the awarded volumes."
         )
-    if reading.has_blocks != (path.name in block_file_names()) or (reading.side < 0) != (
-        path.name in offer_file_names()
-    ):
+    named = (path.name in block_file_names(), path.name in offer_file_names())
+    if (reading.has_blocks, reading.side < 0) != named:
         raise InputError(f"{path} holds a {reading.kind}, which its name does not say.")
     return reading

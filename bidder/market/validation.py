@@ -48,7 +48,7 @@ def violations(bid: Bid, market: Market) -> list[str]:
 
 
 def validate(bid: Bid, market: Market) -> None:
-    """Raise `InvalidBid` with the first few violations, if there are any."""
+    """Hold a bid to its market's rules. `InvalidBid` names the first few violations."""
     if found := violations(bid, market):
         more = [f"And {len(found) - SHOWN} more."] if len(found) > SHOWN else []
         heading = f"The bid for {bid.day} breaks the market's rules:"
@@ -98,7 +98,7 @@ def price_faults(prices: Floats, market: Market) -> Faults:
 
 
 def volume_faults(volumes: ArrayLike, market: Market, may_sell: bool = False) -> Faults:
-    """Only a curve may sell. A block buys, on top of the curves."""
+    """The volumes that are off the lot, or that sell where they may not, as in a block."""
     volumes_mw = np.nan_to_num(volumes, posinf=0, neginf=0)  # those are reported as not finite
     why = "and a block only buys" if market.allow_selling else "which would sell"
     for row in [] if may_sell else np.flatnonzero(volumes_mw < 0).tolist():

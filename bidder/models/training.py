@@ -51,7 +51,7 @@ class TrainingSummary:
         return np.maximum(self.mean_kw + self.spread_kw * load, -np.inf if self.exports else 0.0)
 
     def scale_price(self, price: Floats) -> Floats:
-        """Nothing is known of the response beyond the training prices, so it stops there."""
+        """Standardise prices, clipped to those of training, beyond which no response is known."""
         price = np.clip(price, self.low_price, self.high_price)
         return (price - self.mean_price) / self.price_spread
 

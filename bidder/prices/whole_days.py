@@ -30,7 +30,7 @@ def forecast_whole_days(features: Features, days: int) -> Floats:
 
 
 def _inputs(features: Features) -> Floats:
-    """Each group of columns is weighted by how much a difference in it matters."""
+    """Each day's inputs, with each group of columns weighted by how much a difference matters."""
     price, load = features.price, features.residual_load
     columns = [
         1.5 * features.first_guess(),

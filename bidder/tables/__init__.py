@@ -5,18 +5,8 @@ Start at `table`, which holds the `Table` that all of them share.
 """
 
 from bidder.tables.formats.reader import read_table
-from bidder.tables.formats.text import Layout, sniff
+from bidder.tables.formats.text import sniff
 from bidder.tables.numbers import parse_numbers
 from bidder.tables.table import Table, find_column
-from bidder.tables.times.intervals import parse_instants, parse_intervals
 
-__all__ = [
-    "Layout",
-    "Table",
-    "find_column",
-    "parse_instants",
-    "parse_intervals",
-    "parse_numbers",
-    "read_table",
-    "sniff",
-]
+__all__ = ["Table", "find_column", "parse_numbers", "read_table", "sniff"]

@@ -26,7 +26,7 @@ class BatteryLimits:
 
 
 def battery_limits(home: Home, on: Bools, kept: Bools) -> BatteryLimits:
-    """For switchings (N, T), each with the scenarios (N, S) that it must hold in."""
+    """The battery's limits under switchings (N, T), each in its kept scenarios (N, S)."""
     storage, switched, chosen = home.storage, on[:, None], kept[:, :, None]
     pv_kw = np.where(switched, home.stored_kw[1], home.stored_kw[0])
     gain_kwh = storage.hours * storage.efficiency * pv_kw
@@ -79,7 +79,7 @@ def clip_battery(storage: Storage, limits: BatteryLimits, wanted_kw: Floats) -> 
 
 
 def decode(home: Home, wanted: Schedules, kept: Bools) -> Schedules:
-    """Feasible in the kept scenarios, if any battery schedule is with these switchings."""
+    """The schedules, clipped to be feasible in the kept scenarios if their switchings allow it."""
     limits = battery_limits(home, wanted.on, kept)
     return Schedules(clip_battery(home.storage, limits, wanted.battery_kw), wanted.on)
 

@@ -44,7 +44,7 @@ def make_group(
         return None
 
     def costs(plans: list[HomesPlan]) -> Floats:
-        """(S, K)"""
+        """(S, K): what each plan costs in each price scenario, less the energy that it leaves."""
         meter_mw, left_mwh = [p.meter_mw for p in plans], np.array([p.left_mwh for p in plans])
         paid = prices.paths @ np.transpose(meter_mw) * day.period_hours
         return np.asarray(paid - end_value * left_mwh)
@@ -83,7 +83,7 @@ def make_group(
 
 
 def _centres(paths: Floats, count: int) -> Floats:
-    """Cost is linear in prices, so a cluster's best plan is the one for its mean."""
+    """The mean price path of each cluster. Cost is linear, so its best plan is the cluster's."""
     if len(distinct := np.unique(paths, axis=0)) <= count:
         return distinct
     centres = KMeans(count, n_init=3, random_state=0).fit(paths).cluster_centers_

@@ -145,7 +145,7 @@ def homes_report(found: HomesReview) -> str:
 
 
 def _units(found: HomesReview) -> Units:
-    """The fleet's. The charts of a single home are always in kW."""
+    """The units that suit the fleet. The charts of a single home are always in kW."""
     if found.group:
         return Units.suiting(1000 * found.group.profiles_mw)
     steered_kw = (np.abs(a.trajectories_kw).mean(axis=0) * a.kind.count for a in found.analyses)

@@ -89,7 +89,7 @@ class Tracker:
         return int((error_kw + self._move_kw * moves).argmin())
 
     def _predictive(self, chain: Chain, counts: Floats, reference_kw: float) -> int:
-        """(25), of which the first move is made."""
+        """The first move of the plan that solves (25)."""
         first, cost = self._cost(chain, self._level)
         error_kw = np.sqrt(cost(counts, reference_kw).clip(min=0) / MPC_STEPS)
         return int(first[(error_kw + self._move_kw * (first != self._level)).argmin()])

@@ -41,7 +41,7 @@ class FleetSimulation:
 
     @property
     def power_kw(self) -> Floats:
-        """(12), for each run."""
+        """The fleet's power (12), for each run."""
         return np.asarray(self.on @ self._row_kw)
 
     def step(self, ambient_c: float, setpoint_c: Floats | float) -> None:

@@ -76,7 +76,7 @@ class ThermostatFleet:
         return float(self.counts @ self.rated_power_kw)
 
     def drift(self, on: Bools, room_c: Floats, ambient_c: float) -> Floats:
-        """(1), without its noise. The last axis is that of the rows."""
+        """The next temperatures by (1), without its noise. The last axis is that of the rows."""
         return self.decay * room_c + (1 - self.decay) * (ambient_c + on * self.lift_c)
 
     def switch(self, on: Bools, room_c: Floats, setpoint_c: Floats | float) -> Bools:

@@ -20,7 +20,7 @@ class Trial:
 
 
 def try_bid(day: FleetDay, bid: Bid, scenarios: Scenarios, other_kw: Floats) -> list[Trial]:
-    """At the price forecast, and at scenarios from one that buys little to one that buys much."""
+    """Plan what a bid buys at the price forecast, and in scenarios that buy little to much."""
     bought_mw = bid.clear(scenarios.paths)
     order = np.argsort(bought_mw.sum(axis=1), kind="stable")
     schedules_mw = {"the price forecast": bid.clear(scenarios.forecast)}

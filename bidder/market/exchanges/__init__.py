@@ -1,4 +1,4 @@
-"""Each exchange's writer and reader, which `registry` lists, and the names of all order files."""
+"""Each exchange's writer and reader, and the names of all order files. Start at `registry`."""
 
 from dataclasses import dataclass, field
 

@@ -98,7 +98,7 @@ def _arima(errors: Floats, order: list[int]) -> SARIMAX:
 
 
 def _inputs(features: LagFeatures, summary: TrainingSummary) -> Floats:
-    """Recent days' load carries the daily season, at far less cost than a seasonal state."""
+    """The regressors. Recent load carries the daily season, far cheaper than a seasonal state."""
     if summary.days < MIN_SEASON_DAYS:  # too few to tell recent load from the hour of the day
         return exogenous(features, summary)
     recent = [

@@ -75,7 +75,7 @@ class ArxModel(Model[ArxSettings]):
 
 
 def _candidates(periods_a_day: int) -> list[list[int]]:
-    """The fit without lags is always stable, so there is always one to choose."""
+    """The sets of lags to try. The empty one is always stable, so there is always a choice."""
     short = [list(range(1, order + 1)) for order in ORDERS]
     return [[], *short, *([*lags, periods_a_day, periods_a_day + 1] for lags in short)]
 

@@ -100,7 +100,7 @@ def _memory(features: LagFeatures, counted: Floats) -> Floats:
 
 
 def _context(features: LagFeatures) -> Floats:
-    """No price goes in, or the baseline would take the response for its own."""
+    """The baseline's calendar and weather inputs. With prices it would learn the response too."""
     angle = features.hour[:, None] * np.arange(1, 4) * np.pi / 12
     weekday = features.weekday[features.row]
     felt = [c / 4 for c in features.temperatures_c]

@@ -1,4 +1,4 @@
-"""ERCOT's BidSet: what its `writer` and its `reader` share."""
+"""ERCOT's BidSet, with what its `writer` and its `reader` share. Start at `writer`."""
 
 import re
 from typing import NamedTuple
@@ -11,7 +11,7 @@ LOW_OFFER_CAP = 2000  # in force for the rest of some years
 
 
 class Side(NamedTuple):
-    """A BidSet holds one type of order, in positive MW, so each side has its own file."""
+    """The bid or the offer. Each has its own file, as a BidSet holds one type of order."""
 
     sign: int  # of its volumes in a market-neutral curve
     file: str

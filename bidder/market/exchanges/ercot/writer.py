@@ -31,7 +31,7 @@ def write_bid_set(bid: Bid, context: BidContext) -> Export:
 
 
 def bid_id(name: str) -> str:
-    """The same on every run, so that a new file replaces the bid and does not add to it."""
+    """An id that ERCOT accepts. It is the same on every run, so a new file replaces the bid."""
     if BID_ID.fullmatch(name):
         return name
     return f"{re.sub('[^A-Za-z0-9]', '', name)[:5] or 'pool'}-{sha256(name.encode())[:6]}"
