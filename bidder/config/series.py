@@ -9,6 +9,7 @@ PREDICTOR = "predictors."  # begins the name and the column of each series that 
 
 # These are stored beside a series, from the same source, and only settlement reads them.
 ESTIMATED_SHARE = "load_estimated_share"  # of the load, for meters without a reading
+METER_COUNT = "load_meter_count"  # how many meters the files show in the pool
 QUARTER_HOUR_PRICE = "intraday_price_15"  # where the portfolio's own periods are longer
 # This is stored beside the load, which stays as it was metered. A view is at the present size.
 GROWTH = "pool_growth"  # each period's pool size over that of the period before

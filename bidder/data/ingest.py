@@ -15,6 +15,7 @@ from bidder.config.series import (
     GROWTH,
     INTRADAY_PRICE,
     LOAD,
+    METER_COUNT,
     QUARTER_HOUR_PRICE,
     series_named,
 )
@@ -35,6 +36,7 @@ _RECENT_DAYS = 60  # how much earlier than its own day a night's views usually a
 _COMPANIONS = {
     GROWTH: LOAD.name,
     ESTIMATED_SHARE: LOAD.name,
+    METER_COUNT: LOAD.name,
     QUARTER_HOUR_PRICE: INTRADAY_PRICE.name,
 }
 
@@ -189,7 +191,7 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
     batch = _batch(config, feed, rows, readings.notes)
     beside = {
         name: on_periods(readings.rows.assign(value=readings.rows[name], flag=None), request)
-        for name in (GROWTH, ESTIMATED_SHARE)
+        for name in (GROWTH, ESTIMATED_SHARE, METER_COUNT)
         if name in readings.rows
     }
     if feed.series == INTRADAY_PRICE.name and config.market.period_minutes > 15:

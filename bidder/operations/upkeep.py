@@ -13,7 +13,7 @@ from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.index import write_index
 from bidder.orders.decisions import Decided, decide
 from bidder.orders.keeper import RecordKeeper
-from bidder.orders.kinds import BID, OrderKind
+from bidder.orders.kinds import KINDS, OrderKind
 from bidder.orders.publishing import M, NewOrder, OrderFolder, Publication
 from bidder.orders.record import OrderRecord, which_counts
 from bidder.reports.history import held_report, with_history
@@ -70,24 +70,25 @@ def hold(
 
 def show_folder(keeper: RecordKeeper, folder: OrderFolder, record: OrderRecord) -> None:
     """Show the history of a folder that has just been written. Faults join its warnings."""
-    if folder.is_own:
-        keeper.changed.add((record.kind, record.day))  # an earlier run may have been killed
-    else:
-        with optional(folder.warnings.append, "The report does not show the order's history."):
-            _write_history(keeper, record, folder.directory, is_trial=True)
+    with optional(folder.warnings.append, "The report does not show the order's history."):
+        _write_history(keeper, record, folder.directory, is_trial=not folder.is_own)
     show_changes(keeper, folder.warnings.append)
 
 
 def show_changes(keeper: RecordKeeper, warn: Warn) -> None:
-    """Rewrite the histories and the index that new entries have put out of date."""
-    changed, keeper.changed = keeper.changed, set()
-    for kind, day in changed:
-        with optional(warn, "The report does not show the order's history."):
-            [record] = keeper.stored(kind, day, day)
+    """Rewrite the histories and the index that new entries have put out of date.
+
+    The store notes the last entry that they show, so the next command makes up for a killed one.
+    """
+    with optional(warn, "The index or an order's history was not written."):
+        shown = keeper.store.get("shown", "pages") or {"id": 0}
+        if not (changed := keeper.store.entries.since(shown["id"])):
+            return
+        write_index(keeper.config.name)
+        for name, day in changed:
+            [record] = keeper.stored(KINDS[name], day, day)
             _write_history(keeper, record, record.directory, is_trial=False)
-    if any(kind == BID for kind, _ in changed):
-        with optional(warn, "The index was not written."):
-            write_index(keeper.config.name)
+        keeper.store.put("shown", "pages", "", date.min, {"id": max(changed.values())})
 
 
 def _write_history(

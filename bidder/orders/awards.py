@@ -58,13 +58,7 @@ class AwardBook:
         What is new in that file is entered in the record. Raises `NotPublished` if a file is
         configured and nothing is known yet, and `InputError` as `checked` does.
         """
-        # A bid that is named after the intraday gate is a what-if, if the day had one in time.
-        entries = [
-            each
-            for each in record.of("awarded")
-            if each.data["basis"] == "awarded" or each.data["in_time"] or not record.in_time
-        ]
-        warnings = []
+        entries, warnings = record.awards, []
         try:
             read = self.from_file(day) if self._layout.file else None
         except InputError as error:

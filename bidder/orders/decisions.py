@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
-from bidder.core.atomic_files import locked, write_atomically
+from bidder.core.atomic_files import amend_files, locked
 from bidder.core.errors import BidderError, InputError
 from bidder.data.store.entries import Entry
 from bidder.market.days import DeliveryDay
@@ -61,7 +61,8 @@ def decide(
             said = {"decision": event, "by": by, "timed_out": by is None}
             said |= {"at": now.isoformat(timespec="seconds"), "run_id": version.manifest.run_id}
             text = json.dumps(said | {"version": version.number}, indent=2) + "\n"
-            write_atomically(place / APPROVAL, text.encode())
+            name = (place / APPROVAL).relative_to(record.directory).as_posix()
+            amend_files(record.directory, {name: text.encode()})
             record = folder.record()
         else:
             entry = Entry("approved" if approved else "rejected", int(now.timestamp()), by, {}, key)

@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 
@@ -27,7 +27,6 @@ class RecordKeeper:
 
     def __init__(self, config: Portfolio) -> None:
         self.config = config
-        self.changed: set[tuple[OrderKind, date]] = set()  # whose pages are now out of date
         # A person must have the chance to edit what this command has written, even after the gate.
         self.stay_open: set[str] = set()
 
@@ -39,12 +38,14 @@ class RecordKeeper:
         return self.config.intraday_market if kind == CORRECTION else self.config.market
 
     def catch_up(self) -> list[str]:
-        """Read every folder that is new or still open, and return why any could not be read."""
+        """Read the folders that are recent or not yet closed, and return why any could not be."""
         days, problems = self.store.entries.days(), []
+        yesterday = self.config.market.day_after(datetime.now(UTC)) - timedelta(days=2)
         for kind in KINDS.values():
             for folder in kind.directory(self.config.name, date.min).parent.glob("*/"):
                 with suppress(ValueError):
-                    days.setdefault((kind.name, date.fromisoformat(folder.name)), True)
+                    day = date.fromisoformat(folder.name)
+                    days[kind.name, day] = day >= yesterday or days.get((kind.name, day), True)
         for name, day in sorted(key for key, is_open in days.items() if is_open):
             try:
                 self.read(KINDS[name], day)
@@ -91,8 +92,6 @@ class RecordKeeper:
     def add(self, record: OrderRecord, entries: list[Entry]) -> OrderRecord:
         if entries:
             self.store.entries.add(record.kind.name, record.day, entries)
-        if any(each.event not in ("closed", "trial") for each in entries):
-            self.changed.add((record.kind, record.day))
         return record.plus(entries)
 
     def from_folder(

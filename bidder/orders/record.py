@@ -104,6 +104,15 @@ class OrderRecord:
         return [each for each in self.versions.values() if not each.manifest.late]
 
     @property
+    def awards(self) -> list[Entry]:
+        """What the desk said it bought. A bid that it named too late is only a what-if."""
+        return [
+            each
+            for each in self.of("awarded")
+            if each.data["basis"] == "awarded" or each.data["in_time"] or not self.in_time
+        ]
+
+    @property
     def candidates(self) -> list[Version]:
         """The versions that may count, newest first. A late one never displaces one in time."""
         return self.in_time or list(self.versions.values())
@@ -140,7 +149,7 @@ def which_counts(record: OrderRecord) -> OrderStatus:
             return OrderStatus("held", None, f"The guards held the {noun}. {reasons}".strip())
         return OrderStatus("no_bid", None, f"No {noun} has been written.")
     newest = record.candidates[0]
-    can_be_sent = _has_exchange_file(record.kind, newest) or bool(record.of("awarded"))
+    can_be_sent = _has_exchange_file(record.kind, newest) or bool(record.awards)
     for each in record.candidates:
         if each.decision and each.is_("unreadable"):
             return OrderStatus("unreadable", each, each.decision.data["problem"])

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidder.config.series import ESTIMATED_SHARE, GROWTH, LOAD
+from bidder.config.series import ESTIMATED_SHARE, GROWTH, LOAD, METER_COUNT
 from bidder.core.arrays import Bools, Floats
 from bidder.data.archive import Archive
 from bidder.data.sources.meters.pool import MAX_ESTIMATED_SHARE
@@ -41,8 +41,9 @@ def metered(archive: Archive, days: list[DeliveryDay]) -> Metered:
         note(
             "unmetered",
             own := silent & (since == day),
-            f"Meters with {share[own].max():.0%} of the load have had no reading since {day}, so "
-            f"{{spans}} is not settled. If they have left, add {day} to checks.accept_jumps.",
+            f"Meters with about {share[own].max():.0%} of the load have had no reading since "
+            f"{day}, so {{spans}} is not settled. If they have left, add {day} to "
+            "checks.accept_jumps.",
         )
     load_kw = load_kw.mask(silent)
     settled, estimated = load_kw.notna().to_numpy(), archive.newest_on(ESTIMATED_SHARE, index) > 0
@@ -62,6 +63,9 @@ def _silent_share(
     start, config = first.shift(-SILENT_METER_DAYS).start, archive.config
     longer = pd.date_range(start, index[-1], freq=first.period, unit="s")
     growth = pd.Series(archive.newest_on(GROWTH, longer), longer).fillna(1.0)
+    # Meters that a newer export lacks altogether show only in their number.
+    count = pd.Series(archive.newest_on(METER_COUNT, longer), longer).ffill()
+    growth = growth.where(~np.isclose(growth, 1), (count / count.shift()).fillna(1.0))
     days = longer.tz_convert(config.market.timezone).date
     near = [day + timedelta(days=n) for day in config.checks.accept_jumps for n in (-1, 0, 1)]
     growth[np.isin(days, np.array(near))] = 1.0

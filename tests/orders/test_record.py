@@ -177,6 +177,44 @@ def test_silent_meters_are_not_settled_as_no_load(desk, silent, until):
         assert list(rows["observed_kw"]) == pytest.approx(list(true_kw), rel=0.01)
 
 
+def test_meters_that_a_short_export_lacks_are_missed_until_they_are_said_to_have_left(desk):
+    names = [f"m{n}" for n in range(6)]
+    desk.table = desk.table.assign(**dict.fromkeys(names, desk.table["load_kw"] / 6))
+    desk.settings["sources"] = {"load": HISTORY | {"meter_columns": names, "unit": "kW"}}
+    desk.bid()
+    desk.table = desk.table[desk.delivery.start :].assign(m0=None, m1=None, m2=None)
+    entry, rows = desk.settle()
+    assert "unmetered" in entry["flags"] and rows["observed_kw"].isna().all()
+
+    desk.settings["checks"] = {"accept_jumps": [desk.day]}
+    assert list(desk.table["load_kw"][desk.delivery] / 2000) == booked_mw(desk, "observed_kw")
+
+
+def test_a_what_if_does_not_make_a_withheld_bid_count(desk, tmp_path):
+    desk.settings["market"] = {"auction_file": "absent.json"}
+    desk.bid(status=1)
+    desk.bid("--out", tmp_path / "trial", status=1)
+    desk.correct("--bid", tmp_path / "trial", at="15:00")
+    assert desk.settle()[1]["bought_kw"].isna().all()
+
+
+def test_the_next_command_makes_up_for_a_store_or_an_index_that_failed(desk, tmp_path, monkeypatch):
+    desk.bid("--out", tmp_path / "trial")
+    with monkeypatch.context() as patch:
+        patch.setenv("BIDDER_STORE_URL", f"sqlite:///{tmp_path}/spare.sqlite")
+        desk.bid()
+    (listing := desk.home / "bids/test/index.html").unlink()
+    listing.mkdir()
+    assert "The index" in decide(desk, "reject").stderr
+    listing.rmdir()
+    desk("status", desk.config, at="11:30")
+    assert "Rejected" in index(desk)
+
+    decide(desk, "approve", at="11:40")
+    add_3_mw(desk)
+    assert list(desk.cleared_mw()) == booked_mw(desk)
+
+
 def test_each_quarter_hour_trades_at_its_own_price(desk):
     starts = pd.date_range(desk.delivery.start, periods=96, freq="15min", name="start")
     day_ahead = desk.table["price_eur_mwh"].reindex(starts, method="ffill")

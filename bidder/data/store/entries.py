@@ -83,13 +83,20 @@ class OrderEntries:
             return {name: archive.read(name) for name in archive.namelist()}
 
     def days(self) -> dict[tuple[str, date], bool]:
-        """For each kind and day with entries, whether it has yet to be closed or imported."""
+        """For each kind and day with a version, whether it has yet to be closed or imported."""
         step = {"written": 1, "closed": -1, "migrated": 1, "imported": -1}
         waiting = sa.func.sum(sa.case(step, value=_COLUMN.event, else_=0))
         query = sa.select(_COLUMN.kind, _COLUMN.day, waiting).filter_by(portfolio=self._portfolio)
+        query = query.where(_COLUMN.event.in_(step)).group_by(_COLUMN.kind, _COLUMN.day)
         with self._database.reading() as connection:
-            rows = connection.execute(query.group_by(_COLUMN.kind, _COLUMN.day))
-            return {(kind, day): count > 0 for kind, day, count in rows}
+            return {(kind, day): count > 0 for kind, day, count in connection.execute(query)}
+
+    def since(self, last_id: int) -> dict[tuple[str, date], int]:
+        """The id of the newest entry of each kind and day that has one after `last_id`."""
+        query = sa.select(_COLUMN.kind, _COLUMN.day, _COLUMN.id).order_by(_COLUMN.id)
+        query = query.where(_COLUMN.portfolio == self._portfolio, _COLUMN.id > last_id)
+        with self._database.reading() as connection:
+            return {(kind, day): number for kind, day, number in connection.execute(query)}
 
 
 def newest_of_each_portfolio(kind: str) -> dict[tuple[str, date], list[Entry]]:

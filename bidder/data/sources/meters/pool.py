@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from bidder.config.series import ESTIMATED_SHARE, GROWTH
+from bidder.config.series import ESTIMATED_SHARE, GROWTH, METER_COUNT
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.meters import zeros
@@ -67,7 +67,7 @@ class _Pool:
         self.periods, self.scratch = periods, scratch
         self.window = SHARE_DAYS * _DAY_S // periods.period_s
         size = len(periods.start)
-        self.net_kw, self.gross_kw, self.reporting = np.zeros((3, size))
+        self.net_kw, self.gross_kw, self.reporting, self.members = np.zeros((4, size))
         # Members' mean gross load over the week up to each period, and over the week from it.
         self.past_kw, self.past_reporting_kw, self.leaving_kw = np.zeros((3, size))
         self.coming_kw, self.joining_kw = np.zeros((2, size))
@@ -102,6 +102,7 @@ class _Pool:
         self.net_kw[read] += load_kw[read]
         self.gross_kw[read] += gross_kw
         self.reporting += read
+        self.members[member] += 1
         self.conflict |= conflict
         self.past_kw[member] += past_kw
         self.past_reporting_kw[member] += past_kw * read[member]
@@ -141,6 +142,7 @@ class _Pool:
                 "flag": pd.Series(flag, dtype=object),
                 GROWTH: growth,
                 ESTIMATED_SHARE: gross_share.round(3),
+                METER_COUNT: np.where(usable, self.members, np.nan),
             }
         )
         notes = self._notes(gross_share[usable], int(doubtful.sum()))

@@ -10,7 +10,7 @@ import numpy as np
 
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
-from bidder.core.errors import InputError
+from bidder.core.errors import InputError, SourceUnavailable
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.meters.rows import RowReader, clashes, refuse_channels
@@ -49,7 +49,7 @@ def sum_tables(files: Files, source: TableSource, request: Request) -> Readings:
             pool.refuse_channels(files)
             return total
     except OSError as error:
-        raise InputError(
+        raise SourceUnavailable(
             f"{request.key}: cannot sum {source.label}: {error.strerror}. Check that the "
             "temporary folder (TMPDIR) has 24 bytes free for each reading."
         ) from None
