@@ -73,7 +73,7 @@ def test_an_offer_goes_when_the_key_does_and_the_fit_stays(tmp_path):
         assert cleared_mw.tolist() == volumes_mw == [2] * 10 + [-6] * 6 + [2] * 8
 
     buying, volumes_mw, said = run(
-        portfolio(tmp_path / "pool", ERCOT | {"allow_selling": False}), out
+        portfolio(tmp_path / "pool", ERCOT | {"allow_selling": False}), out, "--replace"
     )
     assert min(volumes_mw) == 0 and not (out / "ercot-offer.xml").exists()
     assert "cancel its offer" in said and "Set market.allow_selling" in said

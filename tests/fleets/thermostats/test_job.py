@@ -42,7 +42,7 @@ def step_bid(path, folder, low_mw=0.6, high_mw=0.8):
 
 def test_a_bid_is_checked_before_export_and_followed_after_the_auction(tmp_path, home):
     path = fleet_portfolio(tmp_path)
-    bid = api.run(api.load_config(path), day=DATE, model="naive", out=tmp_path / "bid")
+    bid = api.run(api.load_config(path), day=DATE, model="naive")
     checked = json.loads((bid.directory / "run.json").read_text())["delivery"]
     assert [trial["undeliverable_periods"] for trial in checked] == [0, 0, 0]
     assert not [warning for warning in bid.warnings if "fleet" in warning]
@@ -190,12 +190,12 @@ def test_a_missed_day_is_flagged_and_the_next_starts_where_it_ends(tmp_path):
 
 def test_the_usual_bid_is_cleared_and_a_later_trial_is_mentioned(tmp_path, home):
     path = fleet_portfolio(tmp_path, fleet_table(first="2026-03-09"), {"check_scenarios": 0})
-    for out in (None, tmp_path / "trial"):
-        api.run(api.load_config(path), day=DATE, model="naive", out=out, only=True)
+    api.run(api.load_config(path), day=DATE, model="naive", only=True)
     step_bid(path, home / "bids/test" / DAY)
+    api.run(api.load_config(path), day=DATE, model="naive", out=tmp_path / "trial", only=True)
     result = plan(path, start_setpoint_c=20.5)
     assert set(periods(result)["cleared_kw"]) == {600, 800}
-    assert f"Another bid was written to {tmp_path / 'trial'}" in " ".join(result.warnings)
+    assert f"A trial was written to {tmp_path / 'trial'}" in " ".join(result.warnings)
     assert result.summary["start_setpoint_c"] == 20.5
 
 
