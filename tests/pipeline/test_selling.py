@@ -37,8 +37,8 @@ def portfolio(path, market=None, **blocks):
     return write_portfolio(path, pd.DataFrame(columns, index), market=market, **usual | blocks)
 
 
-def run(config, out):
-    done = command("run", config, "--day", DAY, "--out", out, "--only")
+def run(config, out, *flags):
+    done = command("run", config, "--day", DAY, "--out", out, *flags, "--only")
     volumes_mw = pd.read_csv(out / "bids.csv")["volume_mw"].tolist()
     return json.loads((out / "run.json").read_text()), volumes_mw, done.stderr
 
