@@ -1,26 +1,40 @@
-"""A new configuration key, command or flag fails here until a case in this folder takes it."""
-
-from importlib import import_module
-from pathlib import Path
+"""A new key, command or flag fails here until a table in `scenes/` shows its effect."""
 
 import bidder
-from tests.keys.cases import cases_of, every_flag, every_key, keys_set, write_yaml
-from tests.keys.test_fleets import REFUSED
+from bidder.core.errors import InputError
+from tests.keys.cases import every_flag, every_key, keys_along
+from tests.keys.effects import write_yaml
+from tests.keys.scenes import CHANGES
+from tests.keys.scenes.tables import NO_USE
+
+# A refusal shows only that a value is checked. It counts where no second value could be accepted.
+ONLY_REFUSED = {f"NetLoad.{key}": "A net load has several series, not one." for key in NO_USE} | {
+    "EntsoeSource.variable": "Each series takes one variable only.",
+    "OpenMeteoSource.provider": "No other provider takes its required key `sites`.",
+}
 
 
 def cases():
-    modules = [import_module(f"tests.keys.{p.stem}") for p in Path(__file__).parent.glob("test_*")]
-    tests = [v for module in modules for k, v in vars(module).items() if k.startswith("test_")]
-    return [case for test in tests for case in cases_of(test)]
+    """The changes whose input is accepted."""
+    return [change for change in CHANGES if change.gives.status != InputError.exit_status]
 
 
-def test_every_key_has_a_case_with_another_value_than_its_default(tmp_path):
-    covered = {f"NetLoad.{key}" for key in REFUSED}
-    for case in cases():
-        covered |= keys_set(bidder.load_config(write_yaml(tmp_path / "p.yaml", case.portfolio)))
+def keys_of(changes, folder):
+    scenes = {change.scene for change in changes}
+    loaded = {s: bidder.load_config(write_yaml(folder / "p.yaml", s.portfolio)) for s in scenes}
+    return {key for c in changes if c.is_key for key in keys_along(loaded[c.scene], c.name)}
+
+
+def test_every_key_has_a_case_of_its_effect(tmp_path):
+    accepted = cases()
+    refused = [change for change in CHANGES if change not in accepted]
     # Equality also shows that the walk over the schema reaches every block.
-    assert covered == every_key()
+    assert keys_of(accepted, tmp_path) == every_key() - ONLY_REFUSED.keys()
+    assert keys_of(refused, tmp_path) >= ONLY_REFUSED.keys()
 
 
-def test_every_command_and_flag_has_a_case():
-    assert {flag for case in cases() for flag in case.flags} == every_flag()
+def test_every_command_and_flag_has_a_case_of_its_effect():
+    """A flag that changes an output shows that its command works, too."""
+    flags = {change.name for change in CHANGES if not change.is_key}
+    commands = {flag.partition(" --")[0] for flag in flags} - {"bidder"}
+    assert flags | commands == every_flag()
