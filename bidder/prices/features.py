@@ -4,12 +4,12 @@ Prices are measured from their recent level, in units of their recent spread, an
 asinh. So a calm year and a crisis teach the same lesson. Every row rests on earlier days alone.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Floats, Ints
 from bidder.features.clock import HOURS
 from bidder.prices.table import PriceTable
 
@@ -38,9 +38,6 @@ class LaggedDays:
     alike: Floats  # the usual of working days, or of days off
     latest: Floats
     season: Floats
-
-    def stacked(self) -> Floats:
-        return np.array([getattr(self, field.name) for field in fields(self)])
 
     def persistence(self) -> Floats:
         """A plain rule, which the learners correct as their history grows."""
@@ -118,7 +115,7 @@ def day_mean(values: Floats) -> Floats:
 
 
 class _Past:
-    """Looks back from each day as far as the delivery day must, so stale prices get stale fits."""
+    """Each day's past, as delayed as the delivery day's, so that stale prices get stale fits."""
 
     def __init__(self, table: PriceTable) -> None:
         self.ages, self.off = table.ages, table.days_off[:, None]
@@ -152,7 +149,8 @@ class _Past:
 
     def profiles(self, values: Floats) -> Floats:
         """The fields of `LaggedDays`, stacked."""
-        off, working = (self.mean(values, USUAL_DAYS, _like(k)) for k in (self.off, ~self.off))
+        likes = (np.where(kind, 1, UNLIKE) for kind in (self.off, ~self.off))
+        off, working = (self.mean(values, USUAL_DAYS, like) for like in likes)
         days = self.rows, self.newest, np.maximum(self.newest - 1, 0), self.week_ago
         return np.array(
             [
@@ -163,10 +161,6 @@ class _Past:
                 self.mean(values, SEASON_DAYS),
             ]
         )
-
-
-def _like(kind: Bools) -> Floats:
-    return np.where(kind, 1, UNLIKE)
 
 
 def _standardised(values: Floats, past: _Past) -> Floats:

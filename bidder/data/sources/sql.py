@@ -16,7 +16,7 @@ from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from
 from bidder.tables import Table, limits
-from bidder.tables.header import column_names
+from bidder.tables.formats.header import column_names
 
 BATCH_CELLS = 300_000
 CONNECT_TIMEOUT_S = 30
@@ -71,7 +71,7 @@ def _batches(source: SqlSource, key: str) -> Generator[Table, None, None]:
 
 
 def _typed(cells: pd.Series) -> pd.Series:
-    """Times become ISO text, since Python takes the two passes of a repeated hour as equal."""
+    """A column as floats or ISO text. Python would take a repeated hour's two passes as equal."""
     present = cells.dropna()
     if len(present) and isinstance(present.iloc[0], date | time):
         return present.map(lambda moment: moment.isoformat()).reindex(cells.index)

@@ -9,12 +9,10 @@ from bidder.config.homes import HomeKind, Homes
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.core.progress import Progress
-from bidder.fleets.homes.examples import examples
-from bidder.fleets.homes.held_out import Misclassified, hold_out
 from bidder.fleets.homes.model import CONSTRAINTS, Home, Schedules
-from bidder.fleets.homes.scenarios import NetLoadForecast
+from bidder.fleets.homes.net_load import NetLoadForecast
 from bidder.fleets.homes.search import search
-from bidder.fleets.homes.surrogate import Surrogate
+from bidder.fleets.homes.surrogate import Misclassified, Surrogate, examples, hold_out
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
 
@@ -53,7 +51,7 @@ def search_kind(
     steps: DeliveryDay,
     local_timezone: str | None = None,
 ) -> KindTrajectories:
-    """Raises `InputError`, with the constraint that binds, if no trajectory is found."""
+    """Search one kind's trajectories. With none, `InputError` names the constraint that binds."""
     # By name, so that adding a kind changes no other.
     seed = [settings.seed, steps.date.toordinal(), zlib.crc32(kind.name.encode())]
     random = np.random.default_rng(seed)

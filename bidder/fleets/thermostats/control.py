@@ -1,15 +1,15 @@
-"""Choose each step's set-point so that the fleet draws each period's energy."""
+"""Estimate the fleet's state, and choose and plan set-points that draw each period's energy."""
 
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
-from bidder.core.arrays import Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.fleets.thermostats.chain import Chain
 from bidder.fleets.thermostats.day import FleetDay
-from bidder.fleets.thermostats.kalman import KalmanFilter
 from bidder.fleets.thermostats.mpc import TrackingCost, rate_limited_sequences, tracking_cost
 
 METER_NOISE = 0.002  # of full power: the paper's 0.5% of a draw that is 40% of it
@@ -19,6 +19,36 @@ MPC_STEPS = 3
 # Chance averages out in a larger fleet, and the model's errors do not. So the filter never trusts
 # the model more than it would for this many devices.
 MODELLED_DEVICES = 500
+TOO_FAST = "change too fast"
+RESOLUTION = 0.002  # of full power: a smaller miss is never flagged, however small the target
+
+
+class KalmanFilter:
+    """The conditional Kalman filter of section IV-A: a fleet's state from its total power alone.
+
+    It is for a chain of one cluster, since the covariance is dense.
+    """
+
+    def __init__(self, counts: Floats, meter_noise_kw: float) -> None:
+        self.counts = counts
+        self.covariance = np.diag(counts) - np.outer(counts, counts) / counts.sum()  # multinomial
+        self._meter_variance = meter_noise_kw**2
+
+    def predict(self, chain: Chain, setpoint_c: float) -> None:
+        """F·P·Fᵀ + Σ(x), with Σ(x) = diag(F·x) − F·diag(x)·Fᵀ folded into the products."""
+        transition = chain.transition(setpoint_c)
+        present = self.counts.clip(min=0)  # Proposition 1 holds for these alone
+        diagonal = np.diag_indices(len(present))
+        self.covariance[diagonal] -= present
+        self.covariance = transition @ (transition @ self.covariance).T
+        self.covariance[diagonal] += transition @ present
+        self.counts = transition @ self.counts
+
+    def update(self, chain: Chain, measured_kw: float) -> None:
+        cross = self.covariance @ chain.power_kw
+        gain = cross / (chain.power_kw @ cross + self._meter_variance)
+        self.counts = self.counts + gain * (measured_kw - chain.power_kw @ self.counts)
+        self.covariance -= np.outer(gain, cross)
 
 
 class Tracker:
@@ -35,7 +65,7 @@ class Tracker:
 
     @property
     def chain(self) -> Chain:
-        """That of the step whose power comes next."""
+        """The chain of the step whose power comes next."""
         return self._chains[self.step // self.day.period_steps]
 
     def advance(self, counts: Floats, drawn_kw: float) -> float:
@@ -53,7 +83,7 @@ class Tracker:
         return float(self.day.levels_c[self._level])
 
     def _one_step(self, _: Chain, counts: Floats, reference_kw: float) -> int:
-        """Section IV-A."""
+        """The level whose next power is nearest the reference (section IV-A)."""
         moves = np.abs(np.arange(len(self._next_power_kw)) - self._level)
         error_kw = np.abs(self._next_power_kw @ counts - reference_kw)
         return int((error_kw + self._move_kw * moves).argmin())
@@ -99,3 +129,62 @@ class Controller:
         setpoint_c = self._tracker.advance(estimate.counts, fleet_kw)
         estimate.predict(chain, setpoint_c)
         return setpoint_c
+
+
+@dataclass(frozen=True, eq=False)
+class DispatchPlan:
+    day: FleetDay
+    target_kw: Floats  # the fleet's, for each period
+    setpoints_c: Floats  # for each step
+    step_kw: Floats
+    end: Floats  # the state after the last step
+
+    @cached_property
+    def power_kw(self) -> Floats:
+        return self.day.by_period(self.step_kw)
+
+    @property
+    def error_kw(self) -> Floats:
+        return self.power_kw - self.target_kw
+
+    def missed_share(self, power_kw: Floats) -> float | None:
+        """The energy by which this power misses the periods' targets, as a share of theirs."""
+        wanted_kw = float(np.abs(self.target_kw).sum())
+        return float(np.abs(power_kw - self.target_kw).sum()) / wanted_kw if wanted_kw else None
+
+    def meets(self, power_kw: Floats) -> Bools:
+        """In which periods this power is near enough to the target."""
+        floor_kw = RESOLUTION * self.day.fleet.full_power_kw
+        allowed_kw = np.maximum(self.day.settings.tolerance * self.target_kw, floor_kw)
+        return np.asarray(np.abs(power_kw - self.target_kw) <= allowed_kw)
+
+    @cached_property
+    def causes(self) -> list[str]:
+        """For each period, why it cannot be delivered, or an empty string."""
+        return ["" if met else self._cause(p) for p, met in enumerate(self.meets(self.power_kw))]
+
+    def _cause(self, period: int) -> str:
+        day, target_kw = self.day, self.target_kw[period]
+        if target_kw < 0:
+            return "less than the other load"
+        if target_kw > day.fleet.full_power_kw:
+            return "more than full power"
+        warmer = (self.error_kw[period] < 0) == day.fleet.heating
+        setpoints_c = self.setpoints_c.reshape(-1, day.period_steps)[period]
+        if day.levels_c[-1 if warmer else 0] in setpoints_c:
+            return "upper comfort limit" if warmer else "lower comfort limit"
+        return TOO_FAST
+
+
+def make_plan(day: FleetDay, target_kw: Floats) -> DispatchPlan:
+    """Run the controller on the expected state, which follows for as long as comfort allows."""
+    model = day.clustered
+    tracker = Tracker(day, model.chains, target_kw, day.settings.controller == "mpc")
+    counts, setpoint_c = model.start, day.first_setpoint_c
+    setpoints_c, step_kw = np.empty((2, day.steps))
+    for step in range(day.steps):
+        chain = tracker.chain
+        setpoints_c[step], step_kw[step] = setpoint_c, chain.power_kw @ counts
+        setpoint_c = tracker.advance(counts, step_kw[step])
+        counts = chain.transition(setpoint_c) @ counts
+    return DispatchPlan(day, target_kw, setpoints_c, step_kw, counts)

@@ -1,7 +1,4 @@
-"""The forward problem (6) on HiGHS, which gives its duals, and on the far quicker compiled kernel.
-
-`statement.forward_problem` is the same problem in Pyomo.
-"""
+"""The forward problem (6) on HiGHS, for its duals, and on the far quicker compiled kernel."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -54,9 +51,8 @@ class Forward:
         self._parameters = parameters
         self._bounds = parameters.power_bounds(sample)
         self._utility = parameters.marginal_utilities(sample) - tie_break(sample)[:, None]
-        self._comfort_cost = np.repeat(
-            [0, parameters.slack_cost, parameters.slack_cost], len(sample)
-        )
+        slack_cost = parameters.slack_cost
+        self._comfort_cost = np.repeat([0, slack_cost, slack_cost], len(sample))
         matrix, inflow, columns = constraints(parameters, sample)
         cost = np.zeros(matrix.shape[1])
         self._lp = LinearProgramme(cost, matrix, (inflow, inflow), columns, presolve=False)
@@ -102,18 +98,18 @@ def demand(
     By (8i), a block's surplus is its utility, plus what its heat saves later, less the price.
     `sample` is one plan, and `wanted` marks T of its periods in a row.
     """
-    from bidder.solvers import chain_blocks  # Numba is slow to load
-    from bidder.solvers.chain import workspace
+    # Numba is slow to load.
+    from bidder.solvers.chain import add_blocks, load_and_surplus, no_blocks, workspace
 
     first = int(wanted.argmax())
-    blocks = chain_blocks.no_blocks(len(prices), int(wanted.sum()))
+    blocks = no_blocks(len(prices), int(wanted.sum()))
     shape = len(parameters.nu), len(sample)
     work, drawn = workspace(*shape), np.empty(shape)
     for part in parameters.parts() if parameters.beta else []:
         for path, _, chain in _chains(part, sample, prices):
             sizes, typical_price = (chain.size, part.load_unit), 1.0  # in price units
-            chain_blocks.add_blocks(*chain, work, drawn, first, *sizes, typical_price, blocks[path])
-    block_kw, surplus = chain_blocks.load_and_surplus(blocks)
+            add_blocks(*chain, work, drawn, first, *sizes, typical_price, blocks[path])
+    block_kw, surplus = load_and_surplus(blocks)
     least_kw = parameters.load_unit * parameters.power_bounds(sample)[0][wanted]
     return least_kw, block_kw, parameters.price_unit * surplus
 
@@ -154,10 +150,3 @@ def _chains(
         for row, path in enumerate(paid):
             cost = path[day] - utility[:, day]
             yield row, day, _Chain(*shared, drift[day], cost, size, len(size), end - first)
-
-
-def replay(parameters: Parameters, sample: HomotheticSample) -> Floats:
-    """The load on the sample's days at their own prices."""
-    if parameters.beta == 0:  # the bounds meet
-        return parameters.power_bounds(sample)[0] * parameters.load_unit
-    return Forward(parameters, sample).load_kw(sample.price)

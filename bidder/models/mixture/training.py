@@ -19,10 +19,9 @@ from bidder.models.mixture.inflexible import InflexibleLoad
 from bidder.models.mixture.insight import Insight
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import COLUMNS, Family
-from bidder.models.mixture.sample import FOLDS, Sample, fold_of
 from bidder.models.mixture.saturation import Saturation
 from bidder.models.mixture.search import search
-from bidder.models.mixture.weights import robust_ratings
+from bidder.models.mixture.weights import FOLDS, Sample, fold_of, robust_ratings
 from bidder.models.training import TrainingSummary
 
 _NO_PROTOTYPES = np.zeros((0, len(COLUMNS)))
@@ -70,7 +69,7 @@ class Training:
         used = verdict.share * ratings_kw > 0
         parts = np.vstack(by_fold)[used], verdict.share * ratings_kw[used]
         held_out_kw = verdict.share * (real_kw - verdict.response_only * flat_kw)
-        insight = Insight.of(self._features, self._planner, self._whole.rows, *parts, verdict.text)
+        insight = Insight.of(self._planner, self._whole.rows, *parts, verdict.text)
         inflexible, error_kw = self._inflexible(*parts, verdict.response_only, held_out_kw)
         return FittedMixture(
             self.summary,
@@ -86,7 +85,7 @@ class Training:
         )
 
     def _saturation(self, error_kw: Floats) -> Saturation | None:
-        """From the errors of the response that was held out."""
+        """The saturation that the errors of the held-out response show, if any."""
         features, known = self._features, self._periods & np.isfinite(error_kw)
         effect_kw = self._effect.kw(self._history, len(error_kw))
         metered_kw = (features.load_kw + effect_kw)[known]

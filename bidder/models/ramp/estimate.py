@@ -1,7 +1,7 @@
 """The two estimation steps in matrices, for the many fits of tuning and backtests.
 
 Step 1 goes to `interior`. HiGHS solves step 2, and step 1 where that method stalls. It gets the LP
-dual of the problem in `statement`, which has far fewer rows, and the row duals are the estimate.
+dual of the problem, which has far fewer rows, and the row duals are the estimate.
 """
 
 from itertools import pairwise
@@ -71,7 +71,7 @@ def fit_limits(
 
 
 def _range_constraints(z: Floats) -> tuple[Floats, Floats]:
-    """θ(Z) ∈ Ξ: a half-width is not negative at any hour, anywhere in the box of training features.
+    """The constraints θ(Z) ∈ Ξ: no half-width is negative within the training features' box.
 
     Returns rows ≥ 0 over its coefficients, and over each feature's worst contribution.
     """

@@ -9,19 +9,18 @@ import numpy as np
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
-from bidder.data.sources.meters.channels import clashes, refuse_channels
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
-from bidder.data.sources.meters.rows import RowReader
+from bidder.data.sources.meters.rows import RowReader, clashes, refuse_channels
 from bidder.data.sources.meters.spool import Spool
 from bidder.data.sources.meters.timetable import Timetable, read_times
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
-from bidder.tables.intervals import interval_seconds, with_header
+from bidder.tables.layouts.shaping import Shaper
 from bidder.tables.registers import broken_steps
-from bidder.tables.shaping import Shaper
-from bidder.tables.spans import has_two_steps, two_steps
 from bidder.tables.table import EmptyTable
+from bidder.tables.times.intervals import interval_seconds, with_header
+from bidder.tables.times.spans import has_two_steps, two_steps
 
 MAX_METERS = 500_000
 MAX_READINGS = 1_000_000_000
@@ -33,7 +32,7 @@ Files = Callable[[], Iterable[Iterable[Table]]]
 
 
 def sum_tables(files: Files, source: TableSource, request: Request) -> Readings:
-    """Where two files disagree, the later one counts."""
+    """Sum the meters of all files into one load. Where two files disagree, the later counts."""
     _check_keys(source, request)
     try:
         with Spool() as spool:

@@ -8,8 +8,8 @@ import pandas as pd
 from bidder.core.arrays import Floats, Ints
 from bidder.data.sources.meters.rows import RowReader
 from bidder.tables import Table
-from bidder.tables.row_times import row_times
-from bidder.tables.spans import header_resolution
+from bidder.tables.times.row_times import row_times
+from bidder.tables.times.spans import header_resolution
 
 _READING = "(reading)"
 
@@ -28,7 +28,7 @@ class Timetable:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def instants(self, codes: Ints) -> Floats:
-        """For one meter's rows in the files' order. NaN where the pass of the hour is unknown."""
+        """The instants of one meter's rows, in the files' order. NaN for an unknown pass."""
         times = self.early[codes]
         repeated = np.flatnonzero(times < self.late[codes])
         files, early = self.file[codes[repeated]], times[repeated]

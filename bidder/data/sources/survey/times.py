@@ -1,4 +1,4 @@
-"""Draft the keys about time: its columns, zone, date order and label."""
+"""Draft the keys about time: its columns, zone, date order and label, and `period_columns`."""
 
 import re
 from contextlib import suppress
@@ -8,22 +8,26 @@ import pandas as pd
 
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.data.sources.survey.days import draft_periods
 from bidder.data.sources.survey.draft import Draft, Unknown, listed
 from bidder.data.sources.survey.rows import REVISED
-from bidder.tables import Table, columns
-from bidder.tables.hours import hour_numbers
-from bidder.tables.stamps import DAY_S, HOUR_S, is_range, read_clocks, read_stamps, shortfall
-from bidder.tables.stated_zones import find_zone, row_offsets, stated_zones, zones_in
+from bidder.data.sources.survey.values import holds_numbers
+from bidder.tables import Table
+from bidder.tables.layouts.period_names import period_columns
 from bidder.tables.table import as_text
-from bidder.tables.words import edge_of
+from bidder.tables.times import columns
+from bidder.tables.times.hours import hour_numbers
+from bidder.tables.times.stamps import DAY_S, HOUR_S, is_range, read_clocks, read_stamps, shortfall
+from bidder.tables.times.stated_zones import find_zone, row_offsets, stated_zones, zones_in
+from bidder.tables.times.words import edge_of
 
 _INTERVAL = re.compile(r"(?i)interval|period|quarter|viertel|kwartier|kvart|cuarto|quart")
 _PERIOD = re.compile(rf"{_INTERVAL.pattern}|hour|stunde|hora|heure|^(sp|isp|ptu|mtu)$")
+_COUNTER = re.compile(r"(?i)\d(.*\d)?( ?[ap]m\b)?")
+_LEAST = 20  # columns; even those that make no whole day are periods, and the reader says why
 
 
 def draft_times(table: Table, draft: Draft) -> tuple[pd.Series, list[str]]:
-    """Gives each dated row's time as written, and the columns that are about something else."""
+    """Draft the keys, and return each dated row's time as written and the other columns."""
     block, dates = draft.block, columns.date_columns(table)
     if not dates:
         raise InputError(f"{table.name} has no column of dates. It has: {draft.facts['Columns']}.")
@@ -133,7 +137,7 @@ def _draft_zone(table: Table, wall: Floats, names: list[str], draft: Draft) -> N
 
 
 def _label_by_hours(hours: pd.Series) -> str | None:
-    """A range counts by its start. Numbers begin at 0 for starts, and reach 24 for ends."""
+    """The edge that hours mark: a range or a count from 0 starts, and a count to 24 ends."""
     if is_range(hours.iloc[0]):
         return "start"
     numbers = hour_numbers(hours)
@@ -143,7 +147,7 @@ def _label_by_hours(hours: pd.Series) -> str | None:
 
 
 def _label_by_days(table: Table, dates: list[str], draft: Draft) -> str | Unknown:
-    """Times from midnight to one step before a midnight are the starts of whole days."""
+    """The edge that times mark: starts, if they run from midnight to a step before midnight."""
     assumed = "start"
     for name in dates:
         stamps = read_stamps(table.cells[name], table, draft.source(date_order="dmy"), draft.key)
@@ -161,3 +165,32 @@ def _label_by_days(table: Table, dates: list[str], draft: Draft) -> str | Unknow
         if wall[-1] % DAY_S == 0:
             assumed = "end"
     return Unknown("start or end of each interval", assumed)
+
+
+def draft_periods(table: Table, draft: Draft) -> None:
+    """Draft `period_columns`: numbers whose names differ only in a count or a time of day."""
+    families: dict[str, list[str]] = {}
+    for name in table.names:
+        if not re.fullmatch(r"column \d+", name):
+            bare = re.sub(r" \(\d\)$", "", name)
+            families.setdefault(_COUNTER.sub("*", bare), []).append(name)
+    choices = [
+        _named(table, pattern, names, draft)
+        for pattern, names in families.items()
+        if len(names) >= _LEAST and any(holds_numbers(table, name) for name in names[:3])
+    ]
+    if choices:
+        value, draft.periods = choices[0]
+        spelt = [each if isinstance(each, str) else f"[{each[0]}, ...]" for each, _ in choices]
+        several = Unknown(f"one of: {listed(spelt)}", value)
+        draft.block["period_columns"] = several if len(choices) > 1 else value
+
+
+def _named(
+    table: Table, pattern: str, names: list[str], draft: Draft
+) -> tuple[str | list[str], list[str]]:
+    """The pattern if the reader makes a day of it, or else the names; and the columns meant."""
+    with suppress(InputError):
+        day = period_columns(table, draft.source(period_columns=pattern), draft.key)
+        return pattern, day.names
+    return names, names

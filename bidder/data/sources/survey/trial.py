@@ -13,13 +13,13 @@ from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
 from bidder.data.sources.files import read_files
-from bidder.data.sources.meters.espi import read_channels
+from bidder.data.sources.green_button import read_channels
 from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.survey.draft import Draft, Unknown
 from bidder.data.sources.table_readings import readings_from
 from bidder.tables import Table, units
-from bidder.tables.selection import select_rows
+from bidder.tables.layouts.selection import select_rows
 from bidder.tables.table import as_text
 
 # One zone for each way in which clocks change. Local times across a change make no sense in UTC.
@@ -29,7 +29,7 @@ _NOTES = 5
 
 
 def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
-    """`table` holds the rows examined, and is None for Green Button."""
+    """Read the file by its draft, and note the outcome. `table` is None for Green Button."""
     if needed := [key for key, unknown in draft.unknowns() if unknown.assumed is None]:
         draft.outcome.append(("Not totalled", f"it cannot be until you set {' and '.join(needed)}"))
         return
@@ -55,7 +55,7 @@ def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
 
 
 def _request(draft: Draft) -> Request:
-    """For a market in the file's own currency, with the shortest periods."""
+    """A request from a market in the file's own currency, with the shortest periods."""
     unit = draft.source().unit or ""
     named = [code for code in [units.currency_in(unit)] if code and code.isalpha()]
     currency = next((code for code in (*named, *_CURRENCIES) if _worth(unit, code)), "EUR")

@@ -1,6 +1,7 @@
 """Weather from Open-Meteo, each value with the time from which a bid could have used it."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import partial
@@ -9,25 +10,16 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.providers import OpenMeteoSource
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Floats, Ints
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.web.client import Client, Credential, json_object, number
 from bidder.data.sources.web.replies import SharedForecast, Table
-from bidder.data.sources.web.weather_variables import VARIABLES, Variable
-from bidder.data.sources.web.windows import (
-    DAY,
-    HOUR_S,
-    Download,
-    Window,
-    days_between,
-    days_to_bid,
-    fetch_time,
-    incomplete,
-    request_windows,
-    stored_starts,
-)
+from bidder.data.sources.web.windows import DAY, HOUR_S, Download, Window
 from bidder.market.days import DeliveryDay
 
+# A generic turbine, by the wind speed at its hub.
+CUT_IN_M_S, RATED_M_S, CUT_OUT_M_S = 3.0, 12.0, 25.0
+_QUARTER_S = 900
 # A day-2 value was predicted 48 hours ahead, by a run that takes up to 6 hours to appear.
 # Day-1 values for the afternoon and evening would postdate a gate at noon.
 _DAY_2_KNOWN_AHEAD_S = (48 - 6) * HOUR_S
@@ -35,6 +27,59 @@ _PREVIOUS_RUNS_FROM = date(2024, 1, 1)
 # Left to itself, each service picks its own model. This one is global, and has all our variables.
 DEFAULT_MODEL = "ecmwf_ifs025"
 _HORIZON_DAYS = 13  # after today; the service's 16 days are counted in UTC
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str  # the service's
+    plural: str  # for messages
+    units: dict[str, float]  # those that a reply may state, each with its factor to ours
+    # From a reply's times and values, and the periods' starts and length in seconds.
+    on_periods: Callable[[Ints, Floats, Ints, int], Floats]
+    cell_selection: str = "nearest"  # the service's default would move an offshore site to land
+
+
+def turbine_output_percent(speed_m_s: Floats) -> Floats:
+    """A turbine's output: cubic in the speed from cut-in to rated, and none above cut-out."""
+    share = (speed_m_s**3 - CUT_IN_M_S**3) / (RATED_M_S**3 - CUT_IN_M_S**3)
+    return np.where(speed_m_s > CUT_OUT_M_S, 0.0, 100 * np.clip(share, 0, 1))
+
+
+def _at_middle(instants: Ints, values: Floats, starts: Ints, period_s: int) -> Floats:
+    """Each period's middle, on the line between two instants. It bridges no null or absent hour."""
+    at = starts + period_s // 2
+    if not len(instants):
+        return np.full(len(at), np.nan)
+    before = np.searchsorted(instants, at, side="right") - 1
+    after = np.searchsorted(instants, at)
+    inside = (before >= 0) & (after < len(instants))
+    before, after = np.where(inside, before, 0), np.where(inside, after, 0)
+    span = instants[after] - instants[before]
+    share = (at - instants[before]) / np.maximum(span, 1)
+    line = values[before] + share * (values[after] - values[before])
+    return np.where(inside & (span <= HOUR_S), line, np.nan)
+
+
+def _turbine_output(instants: Ints, speed_m_s: Floats, starts: Ints, period_s: int) -> Floats:
+    return turbine_output_percent(_at_middle(instants, speed_m_s, starts, period_s))
+
+
+def _mean_of_hour_before(labels: Ints, values: Floats, starts: Ints, period_s: int) -> Floats:
+    """Period means of values labelled by their hour's end. A period may straddle two hours."""
+    quarters = starts[:, None] + np.arange(0, period_s, _QUARTER_S)
+    following = np.searchsorted(labels, quarters, side="right")
+    covered = np.append(labels, np.inf)[following] - quarters <= HOUR_S
+    return np.asarray(np.where(covered, np.append(values, np.nan)[following], np.nan).mean(axis=1))
+
+
+VARIABLES = {
+    # Customers live on land, also where a coastal town's nearest grid cell is sea.
+    "temperature": Variable("temperature_2m", "temperatures", {"°C": 1}, _at_middle, "land"),
+    "irradiance": Variable("shortwave_radiation", "irradiances", {"W/m²": 1}, _mean_of_hour_before),
+    "wind": Variable(
+        "wind_speed_100m", "wind speeds", {"km/h": 1 / 3.6, "m/s": 1}, _turbine_output
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +108,7 @@ def read_open_meteo(source: OpenMeteoSource, request: Request) -> Readings:
 
 
 def _advise(status: int, reason: str, keyed: bool) -> str | None:
-    """Open-Meteo answers a wrong key with 400, and a good key on too low a plan with 403."""
+    """Advice on an error. A wrong key gets status 400, and a key on too low a plan 403."""
     if status in (400, 401) and re.search(r"api.?key", reason, re.IGNORECASE):
         if keyed:
             return "the secret that api_key_secret names was refused. Check the key"
@@ -76,51 +121,49 @@ def _advise(status: int, reason: str, keyed: bool) -> str | None:
     return None
 
 
-class _Weather:
+class _Weather(Download):
+    """One read. It never backfills a held period, which could outrank the forecast a bid used."""
+
+    source: OpenMeteoSource
+
     def __init__(self, source: OpenMeteoSource, request: Request, client: Client) -> None:
-        self._source, self._request, self._client = source, request, client
-        self._variable, self._fetched = VARIABLES[source.variable], Download()
-        # A held period is never backfilled: that could outrank the forecast that a bid used.
-        self._held = stored_starts(request)
+        super().__init__(source, request)
+        self._client, self._variable = client, VARIABLES[source.variable]
 
     def read(self) -> Readings:
-        source, request, fetched = self._source, self._request, self._fetched
-        first, last = days_to_bid(request)
-        today = request.market.day_after(request.now) - DAY
+        today, last = self.tomorrow - DAY, self.last
         if last >= today:
             # One day to spare, so that tomorrow's bid has a forecast through an outage.
             last = min(last + DAY, today + _HORIZON_DAYS * DAY)
-            current = days_between(today - source.reread_days * DAY, last, request)
-            fetched.gather(request_windows(current, source.window_days), self._forecast)
-        forecasts = list(fetched.tables)
+            self.gather(self.days(today - self.source.reread_days * DAY, last), self._forecast)
+        forecasts = list(self.tables)
 
-        days = days_between(min(first, last) - source.history_days * DAY, last, request)
-        closed = [day for day in days if self._closed(day)]
-        covered = [day for day in incomplete(closed, self._held) if day.date >= _PREVIOUS_RUNS_FROM]
-        fetched.gather(request_windows(covered, source.window_days), self._previous_runs)
+        closed = [day for day in self.history(last) if self._closed(day)]
+        covered = [day for day in self.incomplete(closed) if day.date >= _PREVIOUS_RUNS_FROM]
+        self.gather(covered, self._previous_runs)
 
         # A bid made after its gate closure would otherwise have no weather for these periods.
-        recent = days_between(today - DAY, today + DAY, request)
+        recent = self.days(today - DAY, today + DAY)
         until = max(day.end.timestamp() for day in recent if self._closed(day))
-        fetched.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
+        self.tables += [self._hindsight(rows[rows["start"] < until]) for rows in forecasts]
+
         # After a mere outage, hindsight must not take the place of forecasts that do exist.
-        if not fetched.failed:
-            past = [day for day in incomplete(closed, self._held) if day.date < today]
-            fetched.gather(request_windows(past, source.window_days), self._archive)
-        return fetched.readings()
+        if not self.failed:
+            self.gather([day for day in self.incomplete(closed) if day.date < today], self._archive)
+        return self.readings()
 
     def _closed(self, day: DeliveryDay) -> bool:
-        return self._request.market.gate(day.date) < self._request.now
+        return self.request.market.gate(day.date) < self.request.now
 
     def _forecast(self, window: Window) -> pd.DataFrame:
-        return self._mean(FORECAST, window).assign(known_at=fetch_time(self._request))
+        return self._mean(FORECAST, window).assign(known_at=self.known_at)
 
     def _previous_runs(self, window: Window) -> pd.DataFrame:
         rows = self._mean(PREVIOUS_RUNS, window)
         # A period's value also rests on the instant that follows it.
         last_instant = -(-(rows["start"] + rows["seconds"]) // HOUR_S) * HOUR_S
         rows = rows.assign(known_at=last_instant - _DAY_2_KNOWN_AHEAD_S)
-        return self._take_new(rows[rows["known_at"] <= self._request.now.timestamp()])
+        return self._take_new(rows[rows["known_at"] <= self.request.now.timestamp()])
 
     def _archive(self, window: Window) -> pd.DataFrame:
         return self._hindsight(self._mean(ARCHIVE, window))
@@ -128,15 +171,15 @@ class _Weather:
     def _hindsight(self, rows: pd.DataFrame) -> pd.DataFrame:
         rows = self._take_new(rows).assign(known_at=np.nan)
         if not rows.empty:
-            self._fetched.notes.append(
+            self.notes.append(
                 f"Some {self._variable.plural} are hindsight: no forecast from before their gate "
                 "closure could be had."
             )
         return rows
 
     def _take_new(self, rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows[~rows["start"].isin(self._held)]
-        self._held.update(rows["start"].tolist())
+        rows = rows[~rows["start"].isin(self.held)]
+        self.held.update(rows["start"].tolist())
         return rows
 
     def _mean(self, api: Api, window: Window) -> pd.DataFrame:
@@ -146,22 +189,22 @@ class _Weather:
             "hourly": self._variable.name + api.suffix,
             "start_date": f"{window.first.start:%Y-%m-%d}",
             "end_date": f"{window.last.end.ceil('h'):%Y-%m-%d}",
-            "models": api.model or self._source.model or DEFAULT_MODEL,
+            "models": api.model or self.source.model or DEFAULT_MODEL,
             "cell_selection": self._variable.cell_selection,
             # A named zone would apply today's offset to the whole range.
             "timezone": "GMT",
             "timeformat": "unixtime",
         }
         by_site = []
-        for site in self._source.sites:
+        for site in self.source.sites:
             place = {"latitude": f"{site.latitude:.5f}", "longitude": f"{site.longitude:.5f}"}
-            by_site.append(self._at_site(api.url(self._source), parameters | place, window))
+            by_site.append(self._at_site(api.url(self.source), parameters | place, window))
             if missing := int(np.isnan(by_site[-1]).sum()):
-                self._fetched.notes.append(
+                self.notes.append(
                     f"Open-Meteo ({api.name}) lacks {missing} of {len(starts)} periods at "
                     f"{site.latitude:g}, {site.longitude:g} for {window}. They get no mean."
                 )
-        mean = np.average(by_site, axis=0, weights=[site.weight for site in self._source.sites])
+        mean = np.average(by_site, axis=0, weights=[site.weight for site in self.source.sites])
         period_s = window.first.period_minutes * 60
         return pd.DataFrame({"start": starts, "seconds": period_s, "value": mean}).dropna()
 
@@ -175,9 +218,9 @@ class _Weather:
             return self._client.get(url, query, parse, _explain)
 
         # Temperature is read at a pool's own sites, while a zone's wind and sun serve many pools.
-        if not self._request.spec.is_predictor:
+        if not self.request.spec.is_predictor:
             return on_periods(download())
-        shared = SharedForecast(url, query, self._client, self._source, self._request)
+        shared = SharedForecast(url, query, self._client, self.source, self.request)
         return on_periods(shared.recent(lambda r: not np.isnan(on_periods(r)).any(), download))
 
 
@@ -204,7 +247,7 @@ def _parse(body: bytes, name: str, variable: Variable) -> Table:
 
 
 def _instant(label: int | str, offset_s: int) -> int:
-    """Unix times are UTC. Text is at the reply's one offset, whatever the zone's rules say."""
+    """A label as Unix time. Text is at the reply's one offset, whatever the zone's rules say."""
     if isinstance(label, int):
         return label
     return int(datetime.fromisoformat(label).replace(tzinfo=UTC).timestamp()) - offset_s
