@@ -170,7 +170,8 @@ class Desk:
         """A failure or a fallback changes the outputs too, but says nothing about a key."""
         assert self.status == 0, self.said
         named = *scene.warns, *scene.may_warn
-        assert [each for each in self.warnings if not any(w in each for w in named)] == []
+        others = [each for each in self.warnings if not any(w in each for w in named)]
+        assert not others, f"{scene.name} should not warn: {others}"
 
 
 def _files():
@@ -207,7 +208,8 @@ class Stage:
                 assert usual.misses(stated), f"{no_effect} on {list(stated)}"
             else:
                 self._require_repeatable(scene)
-        assert changed.misses(gives.expected) == {}, f"{change.name} should give {gives.expected}"
+        wrong = changed.misses(gives.expected)
+        assert not wrong, f"{change.name} should not give {wrong}"
 
     def _unchanged(self, scene):
         if scene not in self._usual:
@@ -215,7 +217,8 @@ class Stage:
         desk = self._usual[scene]
         desk.require_success(scene)
         assert [words for words in scene.warns if words not in desk.said] == [], desk.said
-        assert desk.misses(scene.usual) == {}, f"{scene.name} should give {scene.usual}"
+        wrong = desk.misses(scene.usual)
+        assert not wrong, f"{scene.name} should not give {wrong}"
         return desk
 
     def _require_repeatable(self, scene):

@@ -48,7 +48,7 @@ RUNS = count()
         (constant, Gives("other", says="other"), "name has no effect"),
         (echo, "other", "is not repeatable"),
         (echo, Gives("other", constant=1), "name has no effect on"),
-        (echo, Gives("other", output="something else"), "name should give"),
+        (echo, Gives("other", output="something else"), "name should not give"),
         (lambda _: {"output": next(RUNS)}, "other", "is not repeatable"),
         (refused, "other", "absent.yaml"),
     ],
