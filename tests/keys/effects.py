@@ -41,9 +41,7 @@ class Scene:
     portfolio: dict
     prepare: Callable  # writes the inputs at a `Desk`, once for all scenes that share it
     observe: Callable  # gives commands at a `Desk`, and returns the outputs by name
-    table: (
-        dict  # from a key's dotted path, a flag or a command to another value, or a tuple of some
-    )
+    table: dict  # another value, or a tuple of some, by a key's dotted path, flag or command
     under: str = ""  # what the table's paths begin with
     usual: dict = field(default_factory=dict)  # what it must give unchanged, as in `Gives`
     warns: tuple = ()  # words of the warnings that it gives unchanged
@@ -88,6 +86,16 @@ class Change:
         start = words.index(flag) if flag in words else len(words)
         later = [n for n, word in enumerate(words) if n > start and word.startswith("--")]
         return words[:start] + new + words[min(later, default=len(words)) :]
+
+
+def after(earlier):
+    """Make a function that prepares inputs start from a copy of what `earlier` has prepared."""
+
+    def mark(prepare):
+        prepare.earlier = earlier
+        return prepare
+
+    return mark
 
 
 def with_key(portfolio, path, value):
@@ -242,7 +250,8 @@ class Stage:
 
     def _prepared(self, prepare):
         if prepare not in self._inputs:
-            with self._desk() as desk:
+            earlier = getattr(prepare, "earlier", None)
+            with self._desk(earlier and self._prepared(earlier)) as desk:
                 prepare(desk)
             assert desk.status == 0, desk.said
             self._inputs[prepare] = self._work.rename(self._folder / str(len(self._inputs)))

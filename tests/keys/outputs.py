@@ -8,16 +8,24 @@ import io
 import json
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.keys.inputs import DAY
+from tests.keys.inputs import DAY, on
+
+NAIVE_MW = on("2026-03-15", "load_kw") / 1000  # the last metered day, which naive buys again
 
 
 def near(values, within=1e-3):
     return pytest.approx(np.asarray(values).tolist(), abs=within)
+
+
+def rounded(volumes_mw, lot_mw=0.1):
+    """Match volumes that were each rounded up or down to a whole lot."""
+    return near(volumes_mw, lot_mw)
 
 
 def has(**items):
@@ -37,11 +45,18 @@ def sql(query, *values):
         return store.execute(query, values).fetchall()
 
 
+def last_entry():
+    """Say whether the newest order entered the record as "written" or as a "trial"."""
+    events = sql("SELECT event FROM order_entries WHERE event IN ('written', 'trial') ORDER BY id")
+    return events[-1][0]
+
+
 def order(desk, manifest="run.json"):
     """What would go to the exchange. The manifest's fields and its fit's facts become notes."""
     folder = desk.folder_of(manifest)
     desk.notes |= (fields := read_json(folder / manifest))
     desk.notes |= (fields.get("fit") or {}).get("facts", {})
+    desk.notes["last_entry"] = last_entry()
     bids = pd.read_csv(folder / "bids.csv")
     found = {
         "folder": str(folder),
@@ -71,6 +86,15 @@ def order(desk, manifest="run.json"):
 def bid(desk):
     desk.give(f"run portfolio.yaml --day {DAY} --only")
     return order(desk)
+
+
+def stored_fit(desk):
+    """Bid, and add the stored fit and the report to the notes."""
+    found = bid(desk)
+    ((data,),) = sql("SELECT data FROM records WHERE kind = 'fit' AND day = ?", DAY)
+    desk.notes |= json.loads(data)["fit"]
+    desk.notes["report"] = Path(found["folder"], "report.html").read_text()
+    return found
 
 
 def readings(desk, words):

@@ -1,29 +1,25 @@
 """The keys and flags of what follows the bid: the correction and the books."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 
 from tests.fleets.portfolios import write_awards
-from tests.keys.effects import AFTERNOON, DEFAULT, LATER, Gives, Scene
+from tests.keys.effects import AFTERNOON, DEFAULT, LATER, Gives, Scene, after
 from tests.keys.inputs import (
     DAY,
     HISTORY,
     IMBALANCE,
     SHORT_HISTORY,
-    on,
     portfolio,
     recent,
     write_auction,
     write_history,
 )
-from tests.keys.outputs import bid, near, order
+from tests.keys.outputs import NAIVE_MW, bid, order, rounded
 
 CORRECTED = portfolio(intraday={"product": "IDA", "contract_pattern": "{product}-{number}"})
 AWARDED = CORRECTED | {"awarded": {"file": "won-{day}.csv"}}
-PRICE = on(DAY, "price_eur_mwh")
-NAIVE_MW = on("2026-03-15", "load_kw") / 1000
+TRADED = {"file": "traded-{day}.csv"}
 
 
 def after_the_bid(desk):
@@ -33,24 +29,28 @@ def after_the_bid(desk):
     write_history(table)
     desk.use(portfolio({"market.lot_mw": 1}))
     desk.give(f"run portfolio.yaml --day {DAY} --only --out other")
-    shutil.rmtree("home")
     desk.use(CORRECTED)
     bid(desk)
-    desk.give("run portfolio.yaml --day 2026-03-18 --only", at="2026-03-17T08:00Z")
+    desk.give("run portfolio.yaml --day 2026-03-18 --only")
     write_auction(f"ida-{DAY}.json", 15)
-    write_awards(f"won-{DAY}.csv", [6] * 24)
-    write_awards("other.csv", [7] * 24)
+    write_awards(f"won-{DAY}.csv", [4] * 24)
+    write_awards(f"traded-{DAY}.csv", [0.5] * 96, minutes=15)
+    write_awards("other.csv", [5] * 24)
 
 
-def correction(desk):
-    desk.give(f"intraday portfolio.yaml --day {DAY}", at=AFTERNOON)
+def in_whole_mw(volumes):
+    return volumes == rounded(NAIVE_MW, 1) and not any(each % 1 for each in volumes)
+
+
+def correction(desk, day=DAY, at=AFTERNOON):
+    desk.give(f"intraday portfolio.yaml --day {day}", at=at)
     found = order(desk, "intraday.json")
     schedule = pd.read_csv(f"{found['folder']}/schedule.csv")
     return found | {"bought_mw": schedule["bought_mw"].tolist()}
 
 
+@after(after_the_bid)
 def after_the_correction(desk):
-    after_the_bid(desk)
     desk.use(AWARDED)
     correction(desk)
 
@@ -65,6 +65,7 @@ def books(desk):
         "folder": str(folder),
         "days": sorted(set(table["day"])),
         "day_ahead_kw": set(table["day_ahead_kw"]),
+        "intraday_kw": set(table["intraday_kw"]),
         "priced_periods": priced.sum(),
         "has_gains": (cost < 0).any(),
         "spread": set((cost / table["imbalance_mwh"].abs())[~priced].round(1)),
@@ -79,13 +80,20 @@ SCENES = [
         after_the_bid,
         correction,
         {
-            "awarded.file": Gives("won-{day}.csv", bought_mw=[6] * 24),
-            "bidder intraday --awarded": Gives("other.csv", bought_mw=[7] * 24),
-            "bidder intraday --bid": Gives("other", bought_mw=near(NAIVE_MW.round())),
-            "bidder intraday --day": Gives("2026-03-18", start="2026-03-17T23:00:00Z"),
+            "awarded.file": Gives("won-{day}.csv", bought_mw=[4] * 24),
+            "bidder intraday --awarded": Gives("other.csv", bought_mw=[5] * 24),
+            "bidder intraday --bid": Gives("other", bought_mw=in_whole_mw),
         },
-        usual={"bought_mw": near(NAIVE_MW, 0.051)},
-        may_warn=SHORT_HISTORY,
+        usual={"bought_mw": rounded(NAIVE_MW)},
+        may_warn=(*SHORT_HISTORY, "A trial was written"),
+    ),
+    Scene(
+        "next day",
+        CORRECTED,
+        after_the_bid,
+        lambda desk: correction(desk, "2026-03-18", at="2026-03-17T13:00Z"),
+        {"bidder intraday --day": Gives(DAY, start="2026-03-16T23:00:00Z", says="A trial was")},
+        usual={"start": "2026-03-17T23:00:00Z"},
     ),
     Scene(
         "correction",
@@ -103,9 +111,9 @@ SCENES = [
             "intraday.product": Gives("OWN", contracts=[f"OWN-{n}" for n in range(1, 97)]),
             "intraday.contract_pattern": Gives("{number}", contracts=[*map(str, range(1, 97))]),
             # Either flag goes before the portfolio's file.
-            "bidder intraday --awarded": Gives("other.csv", bought_mw=[7] * 24),
-            "bidder intraday --bid": Gives("other", bought_mw=near(NAIVE_MW.round())),
-            "bidder intraday --out": Gives("elsewhere", folder="elsewhere"),
+            "bidder intraday --awarded": Gives("other.csv", bought_mw=[5] * 24),
+            "bidder intraday --bid": Gives("other", bought_mw=in_whole_mw),
+            "bidder intraday --out": Gives("elsewhere", folder="elsewhere", last_entry="trial"),
         },
     ),
     Scene(
@@ -118,13 +126,14 @@ SCENES = [
             "sources.intraday_price": Gives(
                 HISTORY | {"column": "ida", "unit": "EUR/MWh"}, intraday_spread={9, -9}
             ),
+            "intraday.awarded": Gives(TRADED, intraday_kw={500}),
             "intraday.assumed_spread": Gives(1, intraday_spread={1, -1}),
             "settlement.pricing": Gives("dual", has_gains=False),
             "settlement.assumed_spread": Gives(35, spread={35}),
             "bidder settle --to": Gives("2026-03-18", days=[DAY, "2026-03-18"]),
-            "bidder settle --from": Gives("2026-03-18", days=["2026-03-18"]),
+            "bidder settle --from": Gives("2026-03-16", days=["2026-03-16", DAY]),
             "bidder settle --out": Gives("elsewhere", folder="elsewhere"),
         },
-        usual={"days": [DAY], "day_ahead_kw": {6000}},
+        usual={"days": [DAY], "day_ahead_kw": {4000}},
     ),
 ]

@@ -1,11 +1,12 @@
 """The keys of the market, the data and the bidding, and the flags of `run`, seen in the order."""
 
-from pathlib import Path
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
-from tests.keys.effects import DEFAULT, Gives, Scene
+from bidder.core import workers
+from tests.keys.effects import DEFAULT, Gives, Scene, after
 from tests.keys.inputs import (
     DAY,
     HISTORY,
@@ -21,11 +22,10 @@ from tests.keys.inputs import (
     two_weeks,
     write_auction,
 )
-from tests.keys.outputs import begins, bid, has, near
+from tests.keys.outputs import NAIVE_MW, begins, bid, has, rounded, stored_fit
 
 LATE = "gate closure has passed"
-EXPORT_KW = 5000
-METERED_MW = on("2026-03-15", "load_kw") / 1000  # which the naive model buys again
+EXPORT_KW = 8000
 
 
 def with_an_auction(desk):
@@ -34,16 +34,23 @@ def with_an_auction(desk):
 
 
 def bid_and_report(desk):
-    found = bid(desk)
-    report = Path(found["folder"], "report.html").read_text()
-    desk.notes["known_until"] = [
-        max(day for day, share in days.items() if share)
-        for days in desk.notes["data"]["coverage"].values()
-    ]
-    return found | {"is_called_simulated": "Simulated pool and market" in report}
+    found = stored_fit(desk)
+    coverage = desk.notes["data"]["coverage"].values()
+    return found | {
+        "is_called_simulated": "Simulated pool and market" in desk.notes["report"],
+        "known_until": [max(day for day, share in days.items() if share) for days in coverage],
+    }
 
 
-def with_vendors(desk):
+def bid_with_a_slow_fit(desk):
+    """Bid with a first fit that is never ready at the first look, however quick the machine is."""
+    wait, looks = workers.wait, count()
+    desk.environment.setattr(workers, "wait", lambda *a, **k: wait(*a, **k) if next(looks) else [])
+    return bid(desk)
+
+
+@after(two_weeks)
+def with_vendors(_):
     hours = iso(pd.date_range("2026-03-16T23:00Z", periods=24, freq="h"))
     random = np.random.default_rng(0)
     for name, lowest in {"cheap": 20, "dear": 60}.items():
@@ -54,7 +61,6 @@ def with_vendors(desk):
         ]
         table = pd.DataFrame(rows, columns=["issued_at", "time", "price", "scenario"])
         table.to_csv(f"{name}-{DAY}.csv", index=False)
-    two_weeks(desk)
 
 
 def responsive(keys):
@@ -110,7 +116,7 @@ SCENES = [
             ),
             "delays.load_days": Gives(
                 3,
-                volume_mw=near(on("2026-03-14", "load_kw") / 1000, 0.051),
+                volume_mw=rounded(on("2026-03-14", "load_kw") / 1000),
                 known_until=["2026-03-14", "2026-03-16"],
             ),
             **guard("guards.max_volume_mw", 0.5, "0.5"),
@@ -118,12 +124,13 @@ SCENES = [
             **guard("guards.max_change", 0.0001, ""),
             "bidder run --day": Gives("2026-03-18", start="2026-03-17T23:00:00Z"),
             "bidder run --model": Gives("like_days", model="like_days"),
-            "bidder run --out": Gives("elsewhere", folder="elsewhere"),
+            "bidder run --out": Gives("elsewhere", folder="elsewhere", last_entry="trial"),
         },
         usual={
-            "volume_mw": near(METERED_MW, 0.051),
+            "volume_mw": rounded(NAIVE_MW),
             "start": "2026-03-16T23:00:00Z",
             "rung": "todays_fit",
+            "last_entry": "written",
             "fallback": None,
         },
         may_warn=SHORT_HISTORY,
@@ -134,11 +141,9 @@ SCENES = [
         with_an_auction,
         bid,
         {
-            "market.allow_selling": Gives(
-                True, volume_mw=near(METERED_MW - EXPORT_KW / 1000, 0.051)
-            ),
+            "market.allow_selling": Gives(True, volume_mw=rounded(NAIVE_MW - EXPORT_KW / 1000)),
             "sources.load": Gives(
-                HISTORY | {"column": "load_kw", "unit": "kW"}, volume_mw=near(METERED_MW, 0.051)
+                HISTORY | {"column": "load_kw", "unit": "kW"}, volume_mw=rounded(NAIVE_MW)
             ),
         },
         usual={"volume_mw": lambda volumes: min(volumes) == 0},
@@ -151,25 +156,39 @@ SCENES = [
         bid,
         {
             "bidding.short_cost": Gives(
-                19, volume_mw=lambda mw: np.mean(mw) > METERED_MW.mean() + 0.2
+                19, volume_mw=lambda mw: np.mean(mw) > NAIVE_MW.mean() + 0.2
             ),
             "bidding.long_cost": Gives(
-                19, volume_mw=lambda mw: np.mean(mw) < METERED_MW.mean() - 0.2
+                19, volume_mw=lambda mw: np.mean(mw) < NAIVE_MW.mean() - 0.2
             ),
         },
         may_warn=SHORT_HISTORY,
     ),
     Scene(
         "deadlines",
-        portfolio({"sources.imbalance_price": IMBALANCE}),
+        portfolio(),
         two_weeks,
-        bid,
+        bid_with_a_slow_fit,
         {
             "schedule.reserve_minutes": Gives(600, says="No time was left before gate closure"),
-            "schedule.fit_time_limit_s": Gives(0.001, says="ran out of time"),
+            "schedule.fit_time_limit_s": Gives(1e-9, says="ran out of time"),
         },
         may_warn=SHORT_HISTORY,
         forks=True,
+    ),
+    Scene(
+        "delays",
+        portfolio({"sources.imbalance_price": IMBALANCE}),
+        two_weeks,
+        bid_and_report,
+        {
+            "delays.price_days": Gives(2, known_until=["2026-03-15"] * 3),
+            "delays.imbalance_price_days": Gives(
+                4, known_until=["2026-03-15", "2026-03-16", "2026-03-13"]
+            ),
+        },
+        usual={"known_until": ["2026-03-15", "2026-03-16", "2026-03-15"]},
+        may_warn=(*SHORT_HISTORY, "No prices are known", "price forecast is stale"),
     ),
     Scene(
         "curves",
@@ -182,7 +201,6 @@ SCENES = [
             "market.price_tick": Gives(0.5, bid_prices=in_steps_of(0.5)),
             "market.max_points": Gives(4, most_rows=2),
             "sources.temperature": DEFAULT,
-            "delays.price_days": Gives(2, known_until=["2026-03-15", "2026-03-15", DAY]),
             "delays.temperature_days": Gives(
                 1, says="have no temperature", known_until=["2026-03-15"] + ["2026-03-16"] * 2
             ),
@@ -190,11 +208,12 @@ SCENES = [
             "bidder run --curve": Gives("utility", curve="utility"),
             "bidding.scenarios.count": Gives(20, prices=has(scenarios=20)),
             "models.ramp.window_days": Gives(8, **{"Learned from": begins("8 days")}),
-            "models.ramp.blocks": 5,
+            "models.ramp.blocks": Gives(5, marginal=lambda fit: len(fit["intercept"]) == 5),
             "models.ramp.features": DEFAULT,
             "models.ramp.penalty": Gives(0.2, **{"Penalty L": begins("0.2")}),
             "models.ramp.forgetting": Gives(2, **{"Forgetting E": begins("2")}),
         },
+        usual={"variant": "few"},
         may_warn=SHORT_HISTORY,
     ),
     Scene(
@@ -213,7 +232,8 @@ SCENES = [
                 block_mw=lambda blocks: max(map(max, blocks.values())) == 0.2,
             ),
             "bidding.scenarios.file": "dear-{day}.csv",
-            "bidding.scenarios.unit": "ct/kWh",
+            # Ten times the prices are all beyond those at which the load responds.
+            "bidding.scenarios.unit": Gives("ct/kWh", says="No blocks are bid", block_mw={}),
         },
         usual={"curve": "blocks", "prices": has(scenarios=12)},
     ),

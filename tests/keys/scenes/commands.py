@@ -11,15 +11,14 @@ import pytest
 import yaml
 
 import bidder
+from bidder.config.schema import schema_text
 from bidder.simulate import starter
-from tests.keys.effects import DEFAULT, SERVER, Gives, Scene
+from tests.keys.effects import DEFAULT, Gives, Scene, after
 from tests.keys.inputs import (
     DAY,
     HISTORY,
-    IMBALANCE,
     RAMP,
     SHORT_HISTORY,
-    TEMPERATURE,
     WEATHER,
     history,
     iso,
@@ -31,11 +30,9 @@ from tests.keys.inputs import (
     two_weeks,
     write_history,
 )
-from tests.keys.outputs import bid, has, near, order, readings, sql
-from tests.keys.scenes import providers
-from tests.support import ROOT
+from tests.keys.outputs import NAIVE_MW, bid, near, order, readings, rounded
 
-SCHEMA = (ROOT / "config/portfolio.schema.json").read_text()
+SCHEMA = schema_text()
 
 
 def printed(line):
@@ -62,8 +59,8 @@ def suspects(desk):
     return {"suspect": set(re.findall(r"^ +load\w* +(spike|level_jump) +\d", shown, re.M))}
 
 
-def with_revisions(desk):
-    two_weeks(desk)
+@after(two_weeks)
+def with_revisions(_):
     write_history(recent().assign(load_kw=lambda table: table["load_kw"] + 500))
 
 
@@ -74,16 +71,17 @@ def replay_after_ingest(desk):
     return order(desk)
 
 
+@after(two_weeks)
 def with_two_bids(desk):
     """Away from run.json, only --config says which lot applies."""
-    two_weeks(desk)
     bids = pd.read_csv(f"{bid(desk)['folder']}/bids.csv")
     bids.assign(volume_mw=bids["volume_mw"].round()).to_csv("whole.csv", index=False)
     bids.assign(volume_mw=bids["volume_mw"].round() + 0.1).to_csv("odd.csv", index=False)
 
 
 def differences(desk):
-    return {"printed": desk.give("validate whole.csv") + desk.give("diff whole.csv odd.csv")}
+    desk.notes["whole"] = desk.give("validate whole.csv")
+    return {"printed": desk.give("diff whole.csv odd.csv") + desk.give("validate odd.csv")}
 
 
 def with_a_workbook(_):
@@ -141,8 +139,8 @@ def fits_after_a_night(desk):
     return listed_fits("--all")(desk)
 
 
+@after(two_weeks)
 def with_a_pin(desk):
-    two_weeks(desk)
     desk.use(portfolio(WEATHER | {"models.ramp": RAMP}))
     desk.give(f"run portfolio.yaml --day {DAY} --only --out trial")
     fit = json.loads(Path("trial/run.json").read_text())["fit"]["id"]
@@ -160,7 +158,7 @@ def bid_after(line):
 
 
 def starter_files(desk):
-    desk.environment.setattr(starter, "PAST_DAYS", 2)
+    desk.environment.setattr(starter, "PAST_DAYS", 9)
     desk.environment.setattr(starter, "FUTURE_DAYS", 1)
     desk.give("init starter")
     if not Path("starter").exists():
@@ -188,7 +186,6 @@ def demo(at):
     return observe
 
 
-METERED_MW = on("2026-03-15", "load_kw") / 1000
 DEMO = {
     "late": False,
     "fallback": None,
@@ -245,20 +242,21 @@ SCENES = [
         portfolio(),
         with_revisions,
         replay_after_ingest,
-        {"bidder ingest --restate": Gives(True, volume_mw=near(METERED_MW + 0.5, 0.051))},
-        usual={"volume_mw": near(METERED_MW, 0.051)},
+        {"bidder ingest --restate": Gives(True, volume_mw=rounded(NAIVE_MW + 0.5))},
+        usual={"volume_mw": rounded(NAIVE_MW)},
+        warns=("came or changed after gate closure",),
         may_warn=SHORT_HISTORY,
     ),
     Scene(
         "bid files",
         portfolio({"market.lot_mw": 1}),
         with_two_bids,
-        lambda desk: {
-            "printed": desk.give("diff whole.csv odd.csv") + desk.give("validate odd.csv")
-        },
+        differences,
         {
             "bidder diff --config": Gives("portfolio.yaml", says="B breaks"),
-            "bidder validate --config": Gives("portfolio.yaml", says="Not valid", status=2),
+            "bidder validate --config": Gives(
+                "portfolio.yaml", says="Not valid", status=2, whole=shows("Valid.")
+            ),
         },
         usual={"printed": shows("24 of 24 periods differ", "Valid.")},
     ),
@@ -279,10 +277,12 @@ SCENES = [
         with_meters,
         drafted_portfolio,
         {
-            "bidder init --meter": Gives("other.csv", sources=("power_kw", "entsoe")),
-            "bidder init --area": Gives("fi", market=("FI", "Europe/Helsinki")),
+            "bidder init --meter": Gives("other.csv", sources=("power_kw", "energidataservice")),
+            "bidder init --area": Gives(
+                "fi", market=("FI", "Europe/Helsinki"), sources=("load_kw", "entsoe")
+            ),
         },
-        usual={"sources": ("load_kw", "entsoe")},
+        usual={"sources": ("load_kw", "energidataservice")},
     ),
     Scene(
         "starter",
@@ -323,7 +323,7 @@ SCENES = [
         with_a_pin,
         bid_after("models portfolio.yaml --pin ramp"),
         {
-            "bidder models --pin": Gives("naive", volume_mw=near(METERED_MW, 0.051)),
+            "bidder models --pin": Gives("naive", volume_mw=rounded(NAIVE_MW)),
             "bidder models --curve": Gives("response", model="ramp", curve="response"),
         },
         usual={"model": "ramp", "curve": "utility"},
@@ -336,7 +336,7 @@ SCENES = [
         bid_after("models portfolio.yaml"),
         {
             "bidder models --unpin": Gives(
-                True, volume_mw=near(METERED_MW, 0.051), printed=shows("Nothing is pinned")
+                True, volume_mw=rounded(NAIVE_MW), printed=shows("Nothing is pinned")
             )
         },
         may_warn=SHORT_HISTORY,

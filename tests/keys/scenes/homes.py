@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from tests.keys.effects import Gives, Scene
+from tests.keys.effects import Gives, Scene, after
 from tests.keys.inputs import DAY, SHORT_HISTORY, ZONE, portfolio, two_weeks
-from tests.keys.outputs import has, near, order, read_json
+from tests.keys.outputs import has, last_entry, near, order, read_json
 
 STEPS = pd.date_range(DAY, periods=2 * 96, freq="15min", tz=ZONE, name="start")
-# The sun makes a surplus around noon, for which the battery must keep room.
-NET_KW = np.where(abs(STEPS.hour - 12) < 2, -0.3, 1.0)
+NET_KW = np.where(abs(STEPS.hour - 12) < 2, 0.7, 2.0)
 SEARCH = {"trajectories": 20, "scenarios": 4}
 # One home draws less than a lot, which spares each run the planning of a bid.
 HOME = {
@@ -18,18 +17,25 @@ HOME = {
 }
 BATTERY = {"capacity_kwh": 4, "charge_kw": 2, "discharge_kw": 2, "initial_soc": 0.6}
 HEATER = {"power_kw": 2, "initial_c": 55, "draws_l": {7: 60}, "max_c": 60}
+# The sun makes a surplus around noon, for which the battery must keep room.
+SUNNY = {"net_load": HOME["net_load"] | {"file": "sunny.parquet"}}
 CELL = HOME | {"name": "cell", "battery": BATTERY}
 TANK = HOME | {"name": "tank", "water_heater": HEATER}
+# So many homes draw whole lots of any size, and need no search for a schedule that does.
+MANY = CELL | {"count": 10**5}
+SMALL_LOTS = {"market.max_blocks": 2, "market.lot_mw": 0.0001}
+UNSURE = "stray from", "fresh scenarios"
 NO_BID = ("draws at most",)
 BID = "bid the homes' whole load", "If no block clears"
 
 
-def prepare(desk):
+@after(two_weeks)
+def prepare(_):
     quantiles_kw = pd.DataFrame({"low": NET_KW - 0.2, "high": NET_KW + 0.2}, STEPS)
     quantiles_kw.reset_index().to_parquet("net.parquet")
-    for name, total_kw in {"idle": 0.0, "much": 3.0, "more": 4.5}.items():
+    (quantiles_kw - 1).reset_index().to_parquet("sunny.parquet")
+    for name, total_kw in {"idle": 0.0, "much": 3.0}.items():
         pd.DataFrame({"total_kw": total_kw}, STEPS[:96]).to_csv(f"{name}.csv")
-    two_weeks(desk)
 
 
 def trajectories(desk, flags=""):
@@ -37,7 +43,9 @@ def trajectories(desk, flags=""):
     folder = desk.folder_of("flexibility.json")
     desk.notes |= read_json(folder / "flexibility.json")
     paths, drawn = (pd.read_csv(folder / f"{name}.csv") for name in ("trajectories", "scenarios"))
-    desk.notes["paths"] = paths
+    desk.notes |= {"paths": paths, "last_entry": last_entry()}
+    desk.notes["net_kw"] = drawn.groupby("kind")["net_load_kw"].mean().tolist()
+    desk.notes["homes"] = [(k["name"], k["count"], k["trajectories"]) for k in desk.notes["kinds"]]
     return {
         "folder": str(folder),
         "start": paths["start"][0],
@@ -46,7 +54,6 @@ def trajectories(desk, flags=""):
         "battery_range_kw": (paths["battery_kw"].min(), paths["battery_kw"].max()),
         "heater_kw": set(paths["heater_kw"]),
         "drawn": drawn["scenario"].nunique(),
-        "mean_net_kw": drawn["net_load_kw"].mean(),
     }
 
 
@@ -92,7 +99,6 @@ SCENES = [
             "homes.trajectories": Gives(21, found={"cell": 21}),
             "homes.scenarios": Gives(3, drawn=3, scenarios=3),
             "homes.feasible_share": Gives(0.5, scenarios_needed=2),
-            "homes.correlation_hours": 12,
             "homes.seed": 7,
             "homes.kinds.0.name": Gives("flat", found={"flat": 20}),
             "homes.kinds.0.battery.charge_kw": Gives(1.5, battery_range_kw=near([-2, 1.5], 0.05)),
@@ -105,11 +111,16 @@ SCENES = [
             },
             "homes.kinds.0.battery.taper_from_soc": 0.5,
             "homes.kinds.0.battery.taper_to": 0.9,
-            "homes.kinds.0.battery.pv_room_kwh": 0,
             "bidder flexibility --day": Gives("2026-03-18", start="2026-03-17T23:00:00Z"),
-            "bidder flexibility --out": Gives("elsewhere", folder="elsewhere"),
+            "bidder flexibility --out": Gives("elsewhere", folder="elsewhere", last_entry="trial"),
         },
-        usual={"mean_net_kw": near(NET_KW.mean(), 0.05), "paths": keeps_charge()},
+        usual={"paths": keeps_charge()},
+    ),
+    scene(
+        "sun",
+        [CELL | SUNNY],
+        {"kinds.0.battery.pv_room_kwh": 0, "correlation_hours": 12},
+        under="homes",
     ),
     scene(
         "heater",
@@ -131,13 +142,19 @@ SCENES = [
     ),
     scene(
         "profile",
-        [CELL, TANK],
+        [CELL, TANK | SUNNY | {"count": 2}],
         {
             "bidder flexibility --check": Gives("idle.csv", verdict=has(exact="feasible")),
-            "bidder flexibility --kind": Gives("tank", verdict=has(kind="tank")),
+            "bidder flexibility --kind": Gives(
+                "tank", verdict=has(kind="tank", constraint="ratings")
+            ),
         },
         verdict,
-        usual={"verdict": has(kind="cell", exact="infeasible", constraint="ratings")},
+        usual={
+            "verdict": has(kind="cell", exact="infeasible", constraint="charge_kw"),
+            "homes": [("cell", 1, 20), ("tank", 2, 20)],
+            "net_kw": near([NET_KW.mean(), NET_KW.mean() - 1], 0.1),
+        },
     ),
     scene(
         "fleet's profile",
@@ -145,17 +162,16 @@ SCENES = [
         # Two homes can draw 3 kW for a while, which one cannot.
         {"bidder flexibility --fleet": Gives(True, verdict=has(kind=None, constraint="charge"))},
         fleet_verdict,
-        usual={"verdict": has(constraint="ratings")},
+        usual={"verdict": has(constraint="charge_kw")},
     ),
-    # So many homes draw whole lots of any size, and need no search for a schedule that does.
     scene(
         "homes' bid",
-        [CELL | {"count": 10**5}],
+        [MANY],
         {"homes.kinds.0.count": 2 * 10**5},
         blocks,
-        {"market.max_blocks": 2, "market.lot_mw": 0.0001},
+        SMALL_LOTS,
         usual={"fallback": None, "blocks": 2},
         warns=BID,
-        may_warn=(*SHORT_HISTORY, "stray from", "fresh scenarios"),
+        may_warn=(*SHORT_HISTORY, *UNSURE),
     ),
 ]

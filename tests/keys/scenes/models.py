@@ -1,6 +1,5 @@
 """The keys of the models and of the choice among them, and the commands that judge models."""
 
-import json
 import re
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,21 +8,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.keys.effects import DEFAULT, LATER, Gives, Scene
+from tests.keys.effects import LATER, Gives, Scene
 from tests.keys.inputs import (
     DAY,
     HISTORY,
-    IMBALANCE,
     RAMP,
     SHORT_HISTORY,
+    USUAL,
     WEATHER,
-    history,
     portfolio,
     recent,
     store,
     two_weeks,
 )
-from tests.keys.outputs import begins, bid, has, near, order, read_json, sql
+from tests.keys.outputs import begins, bid, has, near, order, read_json, sql, stored_fit
 from tests.support import absent
 
 SLOW, JAX = (pytest.mark.slow,), (pytest.mark.jax,)
@@ -37,15 +35,6 @@ BUILDING = {
     "setpoint_c": 21,
     "half_deadband_c": 1,
 }
-
-
-def stored_fit(desk):
-    """The order, with the stored fit as notes."""
-    found = bid(desk)
-    ((data,),) = sql("SELECT data FROM records WHERE kind = 'fit' AND day = ?", DAY)
-    desk.notes |= json.loads(data)["fit"]
-    desk.notes["report"] = Path(found["folder"], "report.html").read_text()
-    return found
 
 
 def model(name, settings, table, keys=(), observe=stored_fit, prepare=two_weeks, title="", **more):
@@ -90,7 +79,8 @@ def bid_and_alternatives(desk):
     desk.give(f"run portfolio.yaml --day {DAY}")
     found = order(desk)
     others = sorted(path.stem for path in Path(found["folder"]).glob("alternatives/*"))
-    return found | {"alternatives": others}
+    scores = re.findall(r"([\d,.]+) kW", desk.notes["choice"]["reason"])
+    return found | {"alternatives": others, "imbalance_kw": scores}
 
 
 def backtest(desk):
@@ -115,7 +105,7 @@ def backtest(desk):
 
 
 def baseline(desk):
-    desk.give("baseline portfolio.yaml --from 2026-03-14 --to 2026-03-15")
+    desk.give("baseline portfolio.yaml --from 2026-03-14 --to 2026-03-15 --model mixture")
     folder = desk.folder_of("baseline.csv")
     table = pd.read_csv(folder / "baseline.csv")
     desk.notes["shown"] = desk.said
@@ -239,7 +229,9 @@ SCENES = [
     Scene(
         "backtest",
         portfolio(
-            WEATHER | {"models.ramp": RAMP, "bidding.curve": "response"},
+            WEATHER
+            | {"models.ramp": RAMP, "bidding.curve": "response"}
+            | {"sources.intraday_price": USUAL["sources"]["price"]},
             settlement={"assumed_spread": 35},
         ),
         two_weeks,
@@ -256,7 +248,9 @@ SCENES = [
             "bidder backtest --curve": Gives("utility", listed=lambda text: "utility" in text),
             "bidder backtest --fit-until": Gives("2026-03-12", fitted_to=["2026-03-12"]),
             "bidder backtest --hindsight": Gives(True, hindsight=True),
-            "bidder backtest --intraday": Gives(True, corrected=["ramp"]),
+            "bidder backtest --intraday": Gives(
+                True, corrected=["ramp"], intraday=has(assumed_spread=None)
+            ),
             "bidder backtest --out": Gives("elsewhere", is_elsewhere=True),
         },
         usual={"fallbacks": [], "left_out": {}, "cost_per_mwh": near(35)},

@@ -4,9 +4,9 @@ import json
 
 import pandas as pd
 
-from tests.keys.effects import SERVER, Gives, Scene
-from tests.keys.inputs import DAY, ZONE, nothing, portfolio
-from tests.keys.outputs import readings, sql
+from tests.keys.effects import DEFAULT, SERVER, Gives, Scene
+from tests.keys.inputs import DAY, SHORT_HISTORY, TEMPERATURE, ZONE, nothing, portfolio, two_weeks
+from tests.keys.outputs import bid, has, readings, sql
 from tests.loopback import Reply, load_forecast, weather
 
 SECRET = "my-own-secret"
@@ -15,6 +15,13 @@ SITES = [{"latitude": 56, "longitude": 10}, {"latitude": 58, "longitude": 9}]
 ENTSOE = {"provider": "entsoe"}
 ENERGINET = {"provider": "energidataservice"}
 OPEN_METEO = {"provider": "open-meteo", "sites": SITES, "variable": "temperature"}
+
+PREDICTORS = {
+    "temperature again": TEMPERATURE,
+    "demand": REQUESTS | ENTSOE | {"variable": "load_forecast"},
+    "sun": REQUESTS | OPEN_METEO | {"variable": "irradiance"},
+    "wind": REQUESTS | OPEN_METEO | {"variable": "wind"},
+}
 
 
 def entsoe(call):
@@ -65,8 +72,8 @@ def any_service(call):
 
 
 def days_asked(query):
-    if "start_date" in query:  # whose last day counts too
-        return len(pd.date_range(query["start_date"], query["end_date"]))
+    if "start_date" in query:  # dates of UTC, so that a local day touches two
+        return (pd.Timestamp(query["end_date"]) - pd.Timestamp(query["start_date"])).days
     start, end = (query.get(key) or query[f"period{key.title()}"] for key in ("start", "end"))
     return (pd.Timestamp(end) - pd.Timestamp(start)) / pd.Timedelta(days=1)
 
@@ -83,9 +90,9 @@ def downloads(series, times, fault):
             "values": set(table["value"].dropna()),
             "days_back": int(pd.Timestamp(DAY, tz=ZONE).timestamp() - first) // 86400,
             "stored": count,
-            "requests": len(calls),
+            "days_asked": sum(days_asked(call.query) for call in calls),
             "most_days": max(days_asked(call.query) for call in calls),
-            "mirrored": {call.path.startswith("/mirror/") for call in calls},
+            "mirrored": {call.path.startswith("/mirror") for call in calls},
             "with_secret": {SECRET in call.headers.values() for call in calls},
             "weather_models": {call.query.get("models") for call in calls},
         }
@@ -93,12 +100,22 @@ def downloads(series, times, fault):
     return observe
 
 
+def predictors_known(desk):
+    """Bid, and return the share of the delivery day that each predictor covered."""
+    desk.server.answer = any_service
+    bid(desk)
+    coverage = desk.notes["data"]["coverage"]
+    return {"shares": {n: coverage.get(f"predictors.{n}", {}).get(DAY) for n in PREDICTORS}}
+
+
 def scenes(name, series, block, value, table):
     def scene(title, table, times=1, fault=None, **more):
         """The series is read so many `times`, and request number `fault` fails."""
         settings = portfolio({f"sources.{series}": REQUESTS | block})
         observe = downloads(series, times, fault)
-        return Scene(title, settings, nothing, observe, table, f"sources.{series}", **more)
+        warns = "503", "hindsight"
+        under = f"sources.{series}"
+        return Scene(title, settings, nothing, observe, table, under, may_warn=warns, **more)
 
     shared = {
         "base_url": Gives(f"{SERVER}/mirror", mirrored={True}),
@@ -110,7 +127,7 @@ def scenes(name, series, block, value, table):
     retried = {"retries": Gives(1, values={value}, days_back=3, stored=lambda n: n >= 72)}
     return [
         scene(name, shared | table, usual=usual),
-        scene(f"{name} fails", retried, fault=3 if "sites" in block else 2, may_warn=("503",)),
+        scene(f"{name} fails", retried, fault=3 if "sites" in block else 2),
         scene(f"{name} again", {"reread_days": 3}, times=2),
     ]
 
@@ -172,5 +189,14 @@ SCENES = [
                 REQUESTS | ENTSOE | {"variable": "load_forecast"}, values={2500}
             ),
         },
+    ),
+    Scene(
+        "predictors",
+        portfolio({"sources.predictors": PREDICTORS}),
+        two_weeks,
+        predictors_known,
+        {"sources.predictors.sun": Gives(DEFAULT, shares=has(sun=None, wind=1))},
+        usual={"shares": dict.fromkeys(PREDICTORS, 1)},
+        may_warn=SHORT_HISTORY,
     ),
 ]

@@ -3,6 +3,7 @@
 Each table has a second column, sheet or set of rows for a key to choose, with other values.
 """
 
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -58,11 +59,11 @@ def day_rows():
 
 
 def registers():
-    """Two meters' registers, a row for each reading."""
+    """Two meters' registers, a row for each reading. The first is listed under two accounts."""
     times, kwh = iso(HOURS[24:49].tz_convert("UTC")), np.append(0, TODAY_KW.cumsum())
     return pd.concat(
-        pd.DataFrame({"time": times, "meter": meter, "value": 1000 + share * kwh})
-        for meter, share in [("a", 0.25), ("b", 0.75)]
+        pd.DataFrame({"time": times, "meter": meter, "account": n, "value": 1000 + share * kwh})
+        for n, (meter, share) in enumerate([("a", 0.25), ("a", 0.25), ("b", 0.75)])
     )
 
 
@@ -130,7 +131,7 @@ TABLES = {
         TODAY_KW,
         {
             "cumulative": reads(DEFAULT, 2000 + np.append(0, TODAY_KW.cumsum()[:-1])),
-            "meter_column": Gives(DEFAULT, says="several series at the same times", status=2),
+            "meter_column": reads("account", 1.25 * TODAY_KW),
         },
     ),
     "wide": (
@@ -191,6 +192,13 @@ def drawn(desk):
     return {"kw": table.groupby("start")["net_load_kw"].mean().tolist()}
 
 
+def labels(desk):
+    """Return the name that `ingest` and `status` each give to the load's source."""
+    desk.environment.setenv("METERS", f"sqlite:///{Path.cwd() / 'meters.db'}")
+    shown = [desk.give(f"{name} portfolio.yaml --day {DAY}") for name in ("ingest", "status")]
+    return {"labels": [re.search("the SQL query|wide.csv", text)[0] for text in shown]}
+
+
 def without(block, *keys):
     return {key: value for key, value in block.items() if key not in keys}
 
@@ -200,7 +208,7 @@ def scene(name, under, block, kw, table, observe, prepare=write_tables, keys=(),
     usual = reads(None, kw).expected
     if observe is load and "known_at_column" in block:
         usual["known_at"] = {pd.Timestamp(issue).timestamp() for issue in ISSUES}
-    warns = *warns, "Summed 2 meters"
+    warns = *warns, "Summed "
     return Scene(name, settings, prepare, observe, table, under, usual, may_warn=warns)
 
 
@@ -239,3 +247,16 @@ def net_load(name, _, block, kw, others):
 
 SCENES = [reader(name, *each) for reader in (file, query, awards) for name, each in TABLES.items()]
 SCENES += [net_load(name, *TABLES[name]) for name in ("clock", "numbered")]
+WIDE = TABLES["wide"][1]
+QUERY = without(WIDE, "file") | {"query": "SELECT * FROM wide", "url_secret": "METERS"}
+SCENES += [
+    Scene(
+        "labels",
+        portfolio({"market.period_minutes": 15, "sources.load": WIDE}),
+        with_a_bid,
+        labels,
+        {"sources.load": Gives(QUERY, labels=["the SQL query"] * 2)},
+        usual={"labels": ["wide.csv"] * 2},
+        may_warn=("Summed ", "cannot be bid"),
+    )
+]

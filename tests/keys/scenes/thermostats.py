@@ -23,7 +23,7 @@ SMALL = FLEET | {
 UNEVEN_KW = [20] * 8 + [26] * 8 + [14] * 8  # which takes the set-point to both its limits
 BOUGHT = portfolio(WEATHER | {"market.lot_mw": 0.001}, thermostats=SMALL)
 AWARDED = BOUGHT | {"thermostats": SMALL | {"awarded": {"file": "uneven.csv"}}}
-MISSES = ("cannot",)
+MISSES = ("Cannot be delivered", "and unsteered would draw")
 
 
 def steady():
