@@ -15,7 +15,9 @@ import time_machine
 import yaml
 
 from bidder.core import workers
+from bidder.pipeline import tasks
 from tests.commands import command
+from tests.keys.forms import calls_of
 from tests.loopback import serving
 
 DEFAULT = object()  # as the other value, it leaves the key, flag or command out
@@ -60,12 +62,12 @@ class Scene:
 @dataclass(frozen=True)
 class Change:
     scene: Scene
-    name: str  # such as "market.lot_mw", or "bidder run --only", or "bidder schema"
+    name: str  # such as "market.lot_mw", "bidder run --only" or "dag bidder_nightly day"
     gives: Gives
 
     @property
     def is_key(self):
-        return not self.name.startswith("bidder ")
+        return not self.name.startswith(("bidder ", "dag "))
 
     @property
     def portfolio(self):
@@ -144,20 +146,35 @@ class Desk:
         write_yaml(Path("portfolio.yaml"), portfolio, self.server.url if self.server else SERVER)
 
     def give(self, line, at=MORNING):
-        """What `bidder LINE` prints. The clock stands still, so no two runs differ by the time."""
+        """Run `bidder LINE`, and return what it prints."""
         words = self.change.edit(line.split()) if self.change else line.split()
         if words is None:
             return ""
-        before = _files()
-        with time_machine.travel(pd.Timestamp(at).timestamp(), tick=False):
+        with self._at(at):
             done = command(*words, status=None)
-        self.notes["written"] = sorted(str(path) for path, _ in _files() - before)
         self.status = done.returncode
         self.said += done.stdout + done.stderr
         self.warnings += done.warnings
         if done.returncode:
             raise _Failed
         return done.stdout
+
+    def trigger(self, dag, task, form, at=MORNING):
+        """Run a DAG's working task with these values in its form."""
+        if self.change and self.change.name.startswith(f"dag {dag} "):
+            form = form | {self.change.name.split()[-1]: self.change.gives.value}
+        calls = calls_of(dag, task, form, at)
+        with self._at(at):
+            for function, arguments, keywords in calls:
+                getattr(tasks, function)(*arguments, **keywords)
+
+    @contextmanager
+    def _at(self, moment):
+        """Stop the clock, so that no two runs differ by the time, and note the files written."""
+        before = _files()
+        with time_machine.travel(pd.Timestamp(moment).timestamp(), tick=False):
+            yield
+        self.notes["written"] = sorted(str(path) for path, _ in _files() - before)
 
     def folder_of(self, name):
         """Where the last command wrote a file of this name."""

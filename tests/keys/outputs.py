@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.keys.effects import MORNING
 from tests.keys.inputs import DAY, on
 
 NAIVE_MW = on("2026-03-15", "load_kw") / 1000  # the last metered day, which naive buys again
@@ -91,11 +92,11 @@ def bid(desk):
 def stored_fit(desk):
     """Bid, and add the stored fit and the report to the notes."""
     found = bid(desk)
-    ((data,),) = sql("SELECT data FROM records WHERE kind = 'fit' AND day = ?", DAY)
+    ((data,),) = sql("SELECT data FROM records WHERE kind = 'fit' AND day = ?", desk.notes["day"])
     desk.notes |= json.loads(data)["fit"]
     desk.notes["report"] = Path(found["folder"], "report.html").read_text()
     return found
 
 
-def readings(desk, words):
-    return pd.read_csv(io.StringIO(desk.give(f"readings portfolio.yaml {words}")))
+def readings(desk, words, at=MORNING):
+    return pd.read_csv(io.StringIO(desk.give(f"readings portfolio.yaml {words}", at)))

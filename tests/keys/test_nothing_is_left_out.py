@@ -1,9 +1,12 @@
-"""A new key, command or flag fails here until a table in `scenes/` shows its effect."""
+"""A new key, command, flag or DAG parameter fails here until a table in `scenes/` shows its effect."""
+
+import pytest
 
 import bidder
 from bidder.core.errors import InputError
 from tests.keys.cases import every_flag, every_key, keys_along
 from tests.keys.effects import write_yaml
+from tests.keys.forms import every_parameter
 from tests.keys.scenes import CHANGES
 from tests.keys.scenes.tables import NO_USE
 
@@ -35,6 +38,11 @@ def test_every_key_has_a_case_of_its_effect(tmp_path):
 
 def test_every_command_and_flag_has_a_case_of_its_effect():
     """A flag that changes an output shows that its command works, too."""
-    flags = {change.name for change in CHANGES if not change.is_key}
+    flags = {change.name for change in CHANGES if change.name.startswith("bidder ")}
     commands = {flag.partition(" --")[0] for flag in flags} - {"bidder"}
     assert flags | commands == every_flag()
+
+
+@pytest.mark.slow
+def test_every_dag_parameter_has_a_case_of_its_effect():
+    assert {c.name for c in CHANGES if c.name.startswith("dag ")} == every_parameter()

@@ -13,6 +13,7 @@ command:
     "bidder backtest --hindsight": True,              # a switch is added
     "bidder run --only": DEFAULT,                     # a flag is left out
     "bidder schema": DEFAULT,                         # a command is left out
+    "dag bidder_nightly model": "like_days",          # a DAG's form gets another value
 
 `commands.py` has the shortest scenes to copy from.
 """

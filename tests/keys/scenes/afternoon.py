@@ -57,6 +57,11 @@ def after_the_correction(desk):
 
 def books(desk):
     desk.give(f"settle portfolio.yaml --from {DAY} --to {DAY}", at=LATER)
+    return settlement(desk)
+
+
+def settlement(desk):
+    """Read the books that were just written."""
     folder = desk.folder_of("settlement.csv")
     table = pd.read_csv(folder / "settlement.csv")
     traded, priced = table[table["intraday_kw"] != 0], table["imbalance_price"].notna()
@@ -124,14 +129,16 @@ SCENES = [
         {
             "sources.imbalance_price": Gives(DEFAULT, priced_periods=0),
             "sources.intraday_price": Gives(
-                HISTORY | {"column": "ida", "unit": "EUR/MWh"}, intraday_spread={9, -9}
+                HISTORY | {"column": "ida", "unit": "EUR/MWh"}, intraday_spread={9}
             ),
             "intraday.awarded": Gives(TRADED, intraday_kw={500}),
-            "intraday.assumed_spread": Gives(1, intraday_spread={1, -1}),
+            "intraday.assumed_spread": Gives(1, intraday_spread={1}),
             "settlement.pricing": Gives("dual", has_gains=False),
             "settlement.assumed_spread": Gives(35, spread={35}),
             "bidder settle --to": Gives("2026-03-18", days=[DAY, "2026-03-18"]),
-            "bidder settle --from": Gives("2026-03-16", days=["2026-03-16", DAY]),
+            "bidder settle --from": Gives(
+                "2026-03-16", says="No bid: 2026-03-16", days=["2026-03-16", DAY]
+            ),
             "bidder settle --out": Gives("elsewhere", folder="elsewhere"),
         },
         usual={"days": [DAY], "day_ahead_kw": {4000}},

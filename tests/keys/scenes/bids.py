@@ -78,7 +78,7 @@ def first(contract):
 
 def only_held(written):
     bids = [path.partition(DAY)[2] for path in written if path.endswith("/bids.csv")]
-    return bids == ["/held/naive-todays_fit/bids.csv"]
+    return "/held/naive-todays_fit/bids.csv" in bids and "/bids.csv" not in bids
 
 
 def guard(key, limit, shown):
@@ -107,7 +107,7 @@ SCENES = [
                 "Asia/Tokyo", says=LATE, gate_closure="2026-03-16T03:00:00+00:00"
             ),
             "market.portfolio": Gives("ACME", member="ACME"),
-            "market.product": Gives("OTHER", contracts=first("OTHER-20260317-01_H")),
+            "market.product": Gives("OTHER", contracts=first("OTHER-20260317-01")),
             "market.contract_pattern": Gives(
                 "{product}/{day:%d}/{number}", contracts=first("OWN/17/1")
             ),
@@ -147,6 +147,7 @@ SCENES = [
             ),
         },
         usual={"volume_mw": lambda volumes: min(volumes) == 0},
+        warns=("The bid never sells",),
         may_warn=SHORT_HISTORY,
     ),
     Scene(

@@ -98,7 +98,6 @@ SCENES = [
         {
             "homes.trajectories": Gives(21, found={"cell": 21}),
             "homes.scenarios": Gives(3, drawn=3, scenarios=3),
-            "homes.feasible_share": Gives(0.5, scenarios_needed=2),
             "homes.seed": 7,
             "homes.kinds.0.name": Gives("flat", found={"flat": 20}),
             "homes.kinds.0.battery.charge_kw": Gives(1.5, battery_range_kw=near([-2, 1.5], 0.05)),
@@ -119,7 +118,11 @@ SCENES = [
     scene(
         "sun",
         [CELL | SUNNY],
-        {"kinds.0.battery.pv_room_kwh": 0, "correlation_hours": 12},
+        {
+            "kinds.0.battery.pv_room_kwh": 0,
+            "correlation_hours": 12,
+            "feasible_share": Gives(0.5, scenarios_needed=2),
+        },
         under="homes",
     ),
     scene(
@@ -146,7 +149,7 @@ SCENES = [
         {
             "bidder flexibility --check": Gives("idle.csv", verdict=has(exact="feasible")),
             "bidder flexibility --kind": Gives(
-                "tank", verdict=has(kind="tank", constraint="ratings")
+                "tank", verdict=has(kind="tank", constraint="power_kw")
             ),
         },
         verdict,
@@ -160,9 +163,13 @@ SCENES = [
         "fleet's profile",
         [CELL | {"count": 2}],
         # Two homes can draw 3 kW for a while, which one cannot.
-        {"bidder flexibility --fleet": Gives(True, verdict=has(kind=None, constraint="charge"))},
+        {
+            "bidder flexibility --fleet": Gives(
+                True, verdict=has(kind=None, fails_at="2026-03-17T00:00:00Z")
+            )
+        },
         fleet_verdict,
-        usual={"verdict": has(constraint="charge_kw")},
+        usual={"verdict": has(constraint="charge_kw", fails_at="2026-03-16T23:00:00Z")},
     ),
     scene(
         "homes' bid",

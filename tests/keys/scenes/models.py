@@ -53,6 +53,12 @@ def weather_alone(desk):
     store(desk, table.assign(load_kw=3000 - 80 * table["temperature_c"] + noise_kw))
 
 
+def bid_and_utilities(desk):
+    found = stored_fit(desk)
+    table = pd.read_csv(Path(found["folder"], "utilities.csv"))
+    return found | {"utility_rows": table.groupby("start").size().max()}
+
+
 def refinement(desk):
     """The report's table of estimates shows what Ipopt found, also where another one bids."""
     stored_fit(desk)
@@ -85,6 +91,11 @@ def bid_and_alternatives(desk):
 
 def backtest(desk):
     desk.give(f"backtest portfolio.yaml --from {DAY} --to 2026-03-18 --models ramp", at=LATER)
+    return replay(desk)
+
+
+def replay(desk):
+    """Read the backtest of the ramp model that was just written."""
     folder = desk.folder_of("backtest.csv")
     table = pd.read_csv(folder / "backtest.csv")
     desk.notes |= (summary := read_json(folder / "backtest.json"))
@@ -106,6 +117,11 @@ def backtest(desk):
 
 def baseline(desk):
     desk.give("baseline portfolio.yaml --from 2026-03-14 --to 2026-03-15 --model mixture")
+    return measurement(desk)
+
+
+def measurement(desk):
+    """Read the baseline that was just written."""
     folder = desk.folder_of("baseline.csv")
     table = pd.read_csv(folder / "baseline.csv")
     desk.notes["shown"] = desk.said
@@ -159,7 +175,8 @@ SCENES = [
             "sources.indoor_temperature": HISTORY | {"column": "indoor_c"},
         },
         HEATING | {"pool.prototype": BUILDING},
-        prepare=indoors,
+        bid_and_utilities,
+        indoors,
         usual={"prototype_given": True, "past_midnight": False},
         marks=SLOW,
     ),

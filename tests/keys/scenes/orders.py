@@ -55,7 +55,7 @@ def decision(command, event, counts):
         "intraday": Gives(True, **gives("correction", folder=CORRECTIONS)),
         "homes": Gives(True, **gives("homes", folder=HOMES)),
         "by": Gives("Bo", **gives(by="Bo", version=2)),
-        "version": Gives(1, **gives(folder=f"{BIDS}/previous/1"), counts=["2"]),
+        "version": Gives(1, **gives(folder=f"{BIDS}/previous/v1"), counts=["2"]),
     }
     table = {f"bidder {command} --{flag}": each for flag, each in flags.items()}
     usual = gives(version=2) | {"counts": counts}

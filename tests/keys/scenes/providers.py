@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from tests.keys.effects import DEFAULT, SERVER, Gives, Scene
+from tests.keys.effects import DEFAULT, MORNING, SERVER, Gives, Scene
 from tests.keys.inputs import DAY, SHORT_HISTORY, TEMPERATURE, ZONE, nothing, portfolio, two_weeks
 from tests.keys.outputs import bid, has, readings, sql
 from tests.loopback import Reply, load_forecast, weather
@@ -83,8 +83,8 @@ def downloads(series, times, fault):
         desk.environment.setenv("MY_SECRET", SECRET)
         calls = desk.server.calls
         desk.server.answer = lambda c: Reply(status=503) if len(calls) == fault else any_service(c)
-        for _ in range(times):
-            table = readings(desk, f"{series} --from {DAY}")
+        for at in ("2026-03-16T05:00Z", MORNING)[-times:]:  # a recent reply would be used again
+            table = readings(desk, f"{series} --from {DAY}", at)
         ((first, count),) = sql("SELECT min(start), count(DISTINCT start) FROM readings")
         return {
             "values": set(table["value"].dropna()),
@@ -127,7 +127,7 @@ def scenes(name, series, block, value, table):
     retried = {"retries": Gives(1, values={value}, days_back=3, stored=lambda n: n >= 72)}
     return [
         scene(name, shared | table, usual=usual),
-        scene(f"{name} fails", retried, fault=3 if "sites" in block else 2),
+        scene(f"{name} fails", retried, fault=5 if "sites" in block else 2),
         scene(f"{name} again", {"reread_days": 3}, times=2),
     ]
 

@@ -23,6 +23,7 @@ SMALL = FLEET | {
 UNEVEN_KW = [20] * 8 + [26] * 8 + [14] * 8  # which takes the set-point to both its limits
 BOUGHT = portfolio(WEATHER | {"market.lot_mw": 0.001}, thermostats=SMALL)
 AWARDED = BOUGHT | {"thermostats": SMALL | {"awarded": {"file": "uneven.csv"}}}
+AWARDS_KW = tables.TODAY_KW + 270  # beyond the other load of every table
 MISSES = ("Cannot be delivered", "and unsteered would draw")
 
 
@@ -31,7 +32,7 @@ def steady():
 
 
 def with_awards(desk):
-    write_awards("uneven.csv", [kw / 1000 for kw in UNEVEN_KW])
+    write_awards("uneven.csv", [kw / 1000 for kw in UNEVEN_KW * 2])
     write_awards("even.csv", [0.02] * 72, "2026-03-15T23:00Z")
     # Without the day's prices, no time goes into finding the cheapest schedule to compare with.
     store(desk, steady().assign(price_eur_mwh=recent()["price_eur_mwh"][:"2026-03-15T22:00Z"]))
@@ -51,7 +52,7 @@ def with_bids(desk):
 
 def with_tables(desk):
     tables.write_tables()
-    write_awards("awards.csv", [2] * 24, "2026-03-03T23:00Z")
+    write_awards("awards.csv", AWARDS_KW / 1000, "2026-03-03T23:00Z")
     table = steady().shift(-13, freq="D")
     store(desk, table.assign(price_eur_mwh=table["price_eur_mwh"][:"2026-03-03T22:00Z"]))
 
@@ -94,7 +95,9 @@ SCENES = [
         follows_yesterday,
         {
             "thermostats.count": 22,
-            "thermostats.mode": "cooling",
+            "thermostats.mode": Gives(
+                "cooling", says="has no cooling to do", deliverable=[False] * 24
+            ),
             "thermostats.capacitance_kwh_c": 8,
             "thermostats.resistance_c_kw": 4.5,
             "thermostats.rated_power_kw": 2.5,
@@ -113,6 +116,7 @@ SCENES = [
             "bidder dispatch --awarded": Gives("even.csv", target_kw=[20] * 24, undeliverable=[]),
             "bidder dispatch --start-setpoint": Gives(20.25, start_setpoint_c=near(20.25, 0.02)),
             "bidder dispatch --after": Gives("yesterday", from_yesterday_c=near(0, 0.1)),
+            "bidder dispatch --day": Gives("2026-03-18", start="2026-03-17T23:00:00Z"),
             "bidder dispatch --out": Gives("elsewhere", folder="elsewhere"),
         },
         usual={"target_kw": UNEVEN_KW, "steps": 1440, "range_c": near([19.5, 20.5], 0.05)},
@@ -127,13 +131,6 @@ SCENES = [
         usual={"target_kw": [20] * 24, "undeliverable": []},
     ),
     Scene(
-        "fleet's day",
-        BOUGHT | {"awarded": {"file": "even.csv"}},
-        with_awards,
-        plan,
-        {"bidder dispatch --day": Gives("2026-03-18", start="2026-03-17T23:00:00Z")},
-    ),
-    Scene(
         "other load",
         BOUGHT | {"awarded": {"file": "awards.csv"}, "checks": {"skip": ["awards"]}},
         with_tables,
@@ -143,7 +140,7 @@ SCENES = [
                 Gives(
                     block,
                     other_kw=near(kw.reshape(24, -1).mean(axis=1)),
-                    target_kw=near(2000 - kw.reshape(24, -1).mean(axis=1)),
+                    target_kw=near(AWARDS_KW - kw.reshape(24, -1).mean(axis=1)),
                 )
                 for _, block, kw, _ in tables.TABLES.values()
             )
