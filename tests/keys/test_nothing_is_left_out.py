@@ -1,4 +1,4 @@
-"""A new key, command, flag or DAG parameter fails here until a table in `scenes/` shows its effect."""
+"""A new key, command, flag or DAG parameter fails here until `scenes/` shows its effect."""
 
 import pytest
 

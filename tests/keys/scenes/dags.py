@@ -75,9 +75,9 @@ SCENES = [
         "nightly",
         "portfolio.bid",
         POOL,
-        {"day": DAY},
+        {"day": DAY, "model": "like_days"},
         order,
-        ANOTHER_DAY | {"model": Gives("like_days", model="like_days")},
+        ANOTHER_DAY | {"model": Gives("arx", model="arx")},
     ),
     dag(
         "intraday",
