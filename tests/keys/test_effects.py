@@ -1,5 +1,6 @@
 """Each key and flag changes an output, and a case fails where it does not."""
 
+from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from tests.keys.effects import Gives, Scene, Stage
 from tests.keys.inputs import nothing, portfolio
 from tests.keys.scenes import CHANGES
+from tests.support import absent
 
 
 @pytest.fixture(scope="module")
@@ -20,6 +22,8 @@ def stage(tmp_path_factory):
     [pytest.param(c, id=f"{c.scene.name}:{c.name}", marks=c.scene.marks) for c in CHANGES],
 )
 def test_it_has_an_effect(stage, change):
+    if pytest.mark.jax in change.scene.marks and not find_spec("jax"):
+        absent("JAX is not installed")
     stage.require_effect(change)
 
 

@@ -40,7 +40,7 @@ def with_bids(desk):
         desk.give(f"run portfolio.yaml --day {day} --only")
 
 
-def dag(name, task, settings, form, read, table, at=MORNING, prepare=with_bids, **more):
+def dag(name, task, settings, form, read, table, at=MORNING, prepare=with_bids, marks=models.SLOW):
     """Make the scene of a DAG whose folder holds the portfolio twice, as "test" and as "other"."""
 
     def observe(desk):
@@ -51,12 +51,7 @@ def dag(name, task, settings, form, read, table, at=MORNING, prepare=with_bids, 
 
     table = {"portfolio": Gives("other", whose={"other"})} | table
     table = {f"dag bidder_{name} {key}": each for key, each in table.items()}
-    return Scene(f"dag {name}", settings, prepare, observe, table, marks=models.SLOW, **more)
-
-
-def baseline(desk):
-    desk.trigger("bidder_baseline", "portfolio.baseline", {"portfolio": "test"} | SPAN)
-    return models.measurement(desk)
+    return Scene(f"dag {name}", settings, prepare, observe, table, marks=marks)
 
 
 def first_start(name):
@@ -152,14 +147,8 @@ SCENES = [
         {
             "from": Gives("2026-03-15", span=("2026-03-14T23:00:00Z", 24)),
             "to": Gives("2026-03-14", span=("2026-03-13T23:00:00Z", 24)),
+            "model": "end_to_end",
         },
-    ),
-    Scene(
-        "dag baseline's model",
-        BASELINES,
-        with_bids,
-        models.with_jax(baseline),
-        {"dag bidder_baseline model": "end_to_end"},
         marks=models.JAX,
     ),
     Scene(

@@ -1,7 +1,6 @@
 """The keys of the models and of the choice among them, and the commands that judge models."""
 
 import re
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,6 @@ from tests.keys.inputs import (
     two_weeks,
 )
 from tests.keys.outputs import begins, bid, has, near, order, read_json, sql, stored_fit
-from tests.support import absent
 
 SLOW, JAX = (pytest.mark.slow,), (pytest.mark.jax,)
 MIXTURE = {"window_days": 8, "baseline_days": 8, "rounds": 0, "storage": False}
@@ -53,25 +51,10 @@ def weather_alone(desk):
     store(desk, table.assign(load_kw=3000 - 80 * table["temperature_c"] + noise_kw))
 
 
-def bid_and_utilities(desk):
-    found = stored_fit(desk)
-    table = pd.read_csv(Path(found["folder"], "utilities.csv"))
-    return found | {"utility_rows": table.groupby("start").size().max()}
-
-
 def refinement(desk):
     """The report's table of estimates shows what Ipopt found, also where another one bids."""
     stored_fit(desk)
-    return {"estimates": sorted(desk.notes["errors_kw"]), "ended": desk.notes["nlp_status"]}
-
-
-def with_jax(observe):
-    def observed(desk):
-        if not find_spec("jax"):
-            absent("JAX is not installed")
-        return observe(desk)
-
-    return observed
+    return {"errors_kw": desk.notes["errors_kw"], "ended": desk.notes["nlp_status"]}
 
 
 def replayed(desk):
@@ -165,7 +148,6 @@ SCENES = [
         HOMOTHETIC,
         {
             "models.homothetic.window_days": Gives(8, training_days=8),
-            "models.homothetic.blocks": Gives(3, parameters=lambda found: len(found["nu"]) == 3),
             "pool.prototype.capacitance_kwh_c": 12,
             "pool.prototype.resistance_c_kw": 4,
             "pool.prototype.rated_power_kw": 2,
@@ -175,8 +157,7 @@ SCENES = [
             "sources.indoor_temperature": HISTORY | {"column": "indoor_c"},
         },
         HEATING | {"pool.prototype": BUILDING},
-        bid_and_utilities,
-        indoors,
+        prepare=indoors,
         usual={"prototype_given": True, "past_midnight": False},
         marks=SLOW,
     ),
@@ -184,6 +165,8 @@ SCENES = [
         "homothetic",
         HOMOTHETIC | {"nlp_iterations": 1},
         {
+            # The estimate that bids here has no utilities, and so no steps in them.
+            "blocks": Gives(3, parameters=lambda found: len(found["nu"]) == 3),
             "nlp_iterations": Gives(0, ended=None),
             "nlp_time_limit_s": Gives(1e-6, ended="time limit"),
         },
@@ -218,7 +201,7 @@ SCENES = [
             "window_days": Gives(12, Training=begins("12 days")),
             "reference_price": Gives(77, **{"Price that draws no response": "77.00 per MWh"}),
         },
-        observe=with_jax(bid),
+        observe=bid,
         under="models.end_to_end",
         marks=JAX,
     ),
@@ -278,20 +261,13 @@ SCENES = [
         {
             "bidder baseline --from": Gives("2026-03-15", span=("2026-03-14T23:00:00Z", 24)),
             "bidder baseline --to": Gives("2026-03-14", span=("2026-03-13T23:00:00Z", 24)),
+            "bidder baseline --model": Gives("end_to_end", shown=lambda text: "end_to_end" in text),
             "bidder baseline --out": Gives("elsewhere", is_elsewhere=True),
         },
-        HEATING,
+        HEATING | {"models.end_to_end.agent": "total"},
         baseline,
+        marks=JAX,
         title="baseline",
         usual={"span": ("2026-03-13T23:00:00Z", 48), "shown": lambda text: "mixture" in text},
-    ),
-    model(
-        "mixture",
-        MIXTURE,
-        {"bidder baseline --model": Gives("end_to_end", shown=lambda text: "end_to_end" in text)},
-        HEATING | {"models.end_to_end.agent": "total"},
-        with_jax(baseline),
-        title="baseline's model",
-        marks=JAX,
     ),
 ]
