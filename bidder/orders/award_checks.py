@@ -9,6 +9,7 @@ from bidder.core.arrays import Bools, Floats
 from bidder.core.errors import InputError
 from bidder.market.volumes import Order, Volumes, volume_range_mw
 
+NEVER_BOUGHT = 30  # times the order: a slip of unit, even if only a part of the order was won
 REVERSED = "Their sign is probably reversed: write a purchase as positive, and a sale as negative."
 IF_RIGHT = "If they are right, add awards to checks.skip."
 EDITED_ELSEWHERE = (
@@ -68,7 +69,7 @@ def mismatch(
     size = np.abs(awarded_mw).sum() / max(np.abs(volume_range_mw(order)).mean(axis=0).sum(), lot_mw)
     units = {1000: "kW for MW", 1e6: "W for MW", 1 / day.period_hours: "MW for MWh"}
     for factor, slip in units.items():
-        if factor / 1.5 < size and not outside(order, awarded_mw / factor).any():
+        if min(factor / 1.5, NEVER_BOUGHT) < size and not outside(order, awarded_mw / factor).any():
             cause = f"Their unit is probably wrong, as with {slip}: set {key}.unit."
             return Mismatch(f"{problem} {cause}", True)
     return Mismatch(f"{problem} {EDITED_ELSEWHERE}", False)

@@ -79,7 +79,12 @@ def test_nothing_is_traded_or_planned_before_the_auction_has_closed(desk):
 
 @pytest.mark.parametrize(
     ("factor", "cause"),
-    [(-1, "sign is probably reversed"), (1000, "kW for MW"), (1.5, "changed at the exchange")],
+    [
+        (-1, "sign is probably reversed"),
+        (1000, "kW for MW"),
+        (300, "kW for MW"),
+        (1.5, "changed at the exchange"),
+    ],
 )
 def test_awards_that_the_order_cannot_have_won_are_refused(desk, factor, cause):
     desk.settings["market"] = {"allow_selling": True}
