@@ -78,7 +78,7 @@ def _asked_for(record: OrderRecord, number: int | None, run_id: str | None) -> V
             f"void. Review the new {noun}."
         )
     if not record.candidates:
-        reason = which_counts(record).reason
+        reason = which_counts(record).reason if record.of("held") else "Name the day with --day."
         raise InputError(f"There is no {noun} for {record.day} to decide on. {reason}")
     if not found:
         numbers = ", ".join(str(each.number) for each in reversed(record.candidates))
