@@ -61,7 +61,7 @@ def unrecorded(
     keys = {folder: key for key, (folder, _) in on_disk.items()}
     for folder in reversed(versions(directory)):
         listed = {
-            each["folder"]: f"With it, {each['reason']}."
+            each["folder"]: f"Held because {each['reason']}."
             for each in manifests.get(folder, {}).get(HELD, [])
         }
         new += _held(record.plus(new), folder, market, listed | dict(reasons or {}))

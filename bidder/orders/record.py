@@ -145,8 +145,9 @@ def which_counts(record: OrderRecord) -> OrderStatus:
     noun = record.kind.noun
     if not record.candidates:
         if held := record.of("held"):
-            reasons = " ".join(dict.fromkeys(each.data["reason"] for each in held))
-            return OrderStatus("held", None, f"The guards held the {noun}. {reasons}".strip())
+            last, others = held[-1].data, f", and {len(held) - 1} more" * (len(held) > 1)
+            reason = f"The guards held the {noun} in {last['folder']}/{others}. {last['reason']}"
+            return OrderStatus("held", None, reason.strip())
         return OrderStatus("no_bid", None, f"No {noun} has been written.")
     newest = record.candidates[0]
     can_be_sent = _has_exchange_file(record.kind, newest) or bool(record.awards)

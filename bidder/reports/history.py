@@ -9,12 +9,13 @@ from bidder.orders.record import OrderRecord, which_counts
 from bidder.reports.page import ReportSection, render
 
 HISTORY = ReportSection("history", "History")
-# A report is drawn once. Only the text between these marks is kept up to date.
-_MARKED = re.compile(rb"(?<=<!-- history -->).*?(?=<!-- /history -->)", re.DOTALL)
 
 
 def with_history(page: bytes, record: OrderRecord, market: Market, is_trial: bool) -> bytes:
-    """A report with the record's history in it. A page without the marks is left as it is."""
+    """A report with the record's history, and a banner if its order is not to be submitted.
+
+    A report is drawn once, so only the text between its marks is replaced, if it has any.
+    """
     rows = [
         (datetime.fromtimestamp(each.at, UTC), *words)
         for each in sorted(record.entries, key=lambda each: each.at)
@@ -24,7 +25,13 @@ def with_history(page: bytes, record: OrderRecord, market: Market, is_trial: boo
     table = render(
         "history.html", rows=rows, status=status, record=record, market=market, is_trial=is_trial
     )
-    return _MARKED.sub(lambda _: table.encode(), page, count=1)
+    banner = render("standing.html", status=status, record=record)
+    return _between(_between(page, b"history", table), b"standing", banner)
+
+
+def _between(page: bytes, mark: bytes, text: str) -> bytes:
+    marked = rb"(?s)(?<=<!-- %b -->).*?(?=<!-- /%b -->)" % (mark, mark)
+    return re.sub(marked, lambda _: text.encode(), page, count=1)
 
 
 def held_report(record: OrderRecord, market: Market) -> bytes:

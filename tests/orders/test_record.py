@@ -152,6 +152,7 @@ def test_an_unreadable_decision_is_named(desk, content):
     desk.bid()
     (path := desk.folder() / "approval.json").write_text(content)
     assert str(path) in desk.bid(at="06:00").stderr
+    assert "decision on this bid cannot be read" in text_of(desk.folder() / "report.html")
     assert str(path) in desk.correct(status=2).stderr
     entry, rows = desk.settle()
     assert str(path) in " ".join(entry["notes"]) and rows["bought_kw"].isna().all()
@@ -251,6 +252,7 @@ def test_the_approved_version_counts_when_its_successor_is_rejected(desk):
     first_mw = desk.cleared_mw()
     decide(desk, "approve", "--by", "<b>night desk")
     approval = json.loads((desk.folder() / "approval.json").read_text())
+    assert "Do not submit" not in text_of(desk.folder() / "report.html")
     assert (approval["decision"], approval["by"]) == ("approved", "<b>night desk")
     desk.bid("--model", "naive", at="07:00")
     assert not desk.cleared_mw().equals(first_mw)
@@ -259,6 +261,7 @@ def test_the_approved_version_counts_when_its_successor_is_rejected(desk):
     desk.correct()
     assert list(first_mw) == started_from_mw(desk) and list(first_mw) == booked_mw(desk)
     history = text_of(desk.folder() / "report.html")
+    assert "This bid was rejected. Do not submit it. Version 1 counts in its place" in history
     events = ["1 written", "1 approved", "2 written", "2 rejected"]
     assert re.findall(r"Version (\d (?:written|approved|rejected))", history) == events
     assert "&lt;b&gt;night desk" in history and " arx" in index(desk)

@@ -46,7 +46,7 @@ def write_bid(run: DailyRun, made: MadeBid) -> Published:
 
 
 def _all_held(run: DailyRun, made: MadeBid) -> BidderError:
-    reasons = {held_folder(each): f"With it, {each.held_because}." for each in made.chain.held}
+    reasons = {held_folder(each): f"Held because {each.held_because}." for each in made.chain.held}
     is_late = datetime.now(UTC) > run.config.market.gate(run.day)
     held = hold(run.keeper, BID, run.day, run.out, held_files(run, made), reasons, is_late)
     causes = " ".join(finding.message for finding in made.findings if finding.is_fallback)
