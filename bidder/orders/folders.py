@@ -137,8 +137,8 @@ def _read_decision(content: bytes, version: Version) -> Json:
     """The keys of approval.json. Raises `ValueError` with words that follow the file's name."""
     try:
         said = json.loads(content)
-    except (ValueError, RecursionError):
-        raise ValueError("is not valid JSON, which needs double quotes") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"is not valid JSON ({error})") from None
     decision = str(said.get("decision")).strip().lower() if isinstance(said, dict) else None
     if decision not in ("approved", "rejected"):
         raise ValueError('has neither "decision": "approved" nor "decision": "rejected"')
