@@ -13,8 +13,9 @@ OURS = {"bids.csv", "run.json"}
 
 def write(directory, text, **extra):
     with locked(directory):
-        files = {"bids.csv": text.encode(), "run.json": b"%d" % next_version(directory, OURS)}
-        replace_files(directory, files | extra, OURS)
+        number = next_version(directory, OURS)
+        files = {"bids.csv": text.encode(), "run.json": b"%d" % number}
+        replace_files(directory, files | extra, OURS, "run.json", number)
 
 
 def contents(directory):
