@@ -2,32 +2,32 @@
 
 import json
 import re
-import shutil
-import sqlite3
-import tempfile
-from contextlib import closing
 from dataclasses import dataclass, field
 from functools import lru_cache
-from pathlib import Path
 
-from tests.simulation.world import NAME, SERVICE, TABLES
+from tests.simulation.settings import NAME
+from tests.simulation.world import SERVICE, TABLES
 
+MANIFESTS = {"bid": "run.json", "correction": "intraday.json"}
+_HISTORY = re.compile(rb"<!-- history -->.*?<!-- /history -->", re.DOTALL)
 SCRATCH = re.compile(r"\..*bidder-.*")
 _SOURCE_OF = {series: source for source, (series, _, _) in TABLES.items()}
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """The bids' folders are as the runs wrote them: without edits, held orders and histories."""
+
     folders: dict = field(default_factory=dict)  # path -> name within it -> content
     scratch: set = field(default_factory=set)
-    readings: dict = field(default_factory=dict)  # (source, start, revision) -> (value, arrival)
-    bids: dict = field(default_factory=dict)  # day -> the store's record
+    # (source, start, revision) -> (value, arrival, flag)
+    readings: dict = field(default_factory=dict)
+    entries: set = field(default_factory=set)  # (kind, day, event, version, id, data)
     fits: dict = field(default_factory=dict)  # (model, day) -> when it was last stored
-    links: set = field(default_factory=set)  # the folders whose reports the index pages link to
 
     def newest(self, source):
         rows = sorted(item for item in self.readings.items() if item[0][0] == source)
-        return {start: value for (_, start, _), (value, _) in rows}
+        return {start: value for (_, start, _), (value, *_) in rows}
 
 
 def manifest_of(files, prefix=""):
@@ -37,27 +37,42 @@ def manifest_of(files, prefix=""):
         return None
 
 
-def gather(world):
+def versions_in(folder, kind):
+    """The folder and the manifest of each version of an order, by its number."""
+    paths = [*folder.glob(f"previous/v*/{MANIFESTS[kind]}"), *folder.glob(MANIFESTS[kind])]
+    found = ((path.parent, json.loads(path.read_bytes())) for path in paths)
+    return {manifest["version"]: (place, manifest) for place, manifest in found}
+
+
+def index_rows(world):
+    """The rows of the portfolio's list of days, by day: the report that each links to, its text."""
+    page = world.home / "bids" / NAME / "index.html"
+    row = r'<tr><th><a href="([^"]*)"><time datetime="([^"]*)"(.*?)</tr>'
+    rows = re.findall(row, page.read_text(), re.DOTALL) if page.exists() else []
+    return {day: (page.parent / link, text) for link, day, text in rows}
+
+
+def gather(world, originals):
+    """`originals` has what a run wrote, under the content of each file that the desk has edited."""
     folders, scratch = {}, set()
     for parent in (world.home / "bids" / NAME, world.home / "replays" / NAME, world.root / "out"):
         for folder in parent.glob("*"):
             if SCRATCH.fullmatch(folder.name):
                 scratch.add(folder)
-            elif folder.is_dir():
-                folders[folder] = dict(_files(folder, "", scratch))
-    links = {
-        (page.parent / link).resolve().parent
-        for page in (world.home / "index.html", world.home / "bids" / NAME / "index.html")
-        if page.exists()
-        for link in re.findall(r'href="([^"]*report\.html)"', page.read_text())
-    }
-    return Evidence(folders, scratch, *_store(world.home), links)
+            elif folder.is_dir() and not folder.name.endswith("intraday"):
+                files = {n: originals.get(c, c) for n, c in _files(folder, "", scratch)}
+                if files:
+                    folders[folder] = files
+    return Evidence(folders, scratch, *_store(world.store))
 
 
 def _files(folder, prefix, scratch):
+    is_only_held = (folder / "held").exists() and not (folder / "run.json").exists()
     for path in folder.iterdir():
         if SCRATCH.fullmatch(path.name):
             scratch.add(path)
+        elif path.name == "held" or (is_only_held and path.name == "report.html"):
+            continue
         elif path.is_dir():
             yield from _files(path, f"{prefix}{path.name}/", scratch)
         else:
@@ -67,28 +82,26 @@ def _files(folder, prefix, scratch):
 
 @lru_cache(maxsize=1024)
 def _read(path, *_):
-    return path.read_bytes()
+    return _HISTORY.sub(b"", path.read_bytes())
 
 
-def _store(home):
-    # A copy, since opening the store would roll back a journal that the product must cope with.
-    with tempfile.TemporaryDirectory() as copy:
-        for path in home.glob("store.sqlite*"):
-            shutil.copy(path, copy)
-        with closing(sqlite3.connect(Path(copy, "store.sqlite"))) as store:
-            if not store.execute("SELECT 1 FROM sqlite_master WHERE name = 'records'").fetchall():
-                return {}, {}, {}
-            rows = store.execute(
-                "SELECT series, instr(identity, ?), start, revision, value, arrived_at"
-                " FROM readings JOIN feeds ON feeds.id = feed_id",
-                [SERVICE],
-            )
-            readings = {
-                (SERVICE if served else _SOURCE_OF[series], start, revision): (value, arrival)
-                for series, served, start, revision, value, arrival in rows
-            }
-            bids = dict(store.execute("SELECT day, data FROM records WHERE kind = 'bid'"))
-            rows = store.execute(
-                "SELECT model, day, max(created_at) FROM records WHERE kind = 'fit' GROUP BY 1, 2"
-            )
-            return readings, bids, {(model, day): at for model, day, at in rows}
+def _store(store):
+    with store.reading() as query:
+        if query is None:
+            return {}, set(), {}
+        sources = {
+            feed: SERVICE if SERVICE in identity else _SOURCE_OF[series]
+            for feed, series, identity in query("SELECT id, series, identity FROM feeds")
+            if series in _SOURCE_OF
+        }
+        rows = query(
+            "SELECT feed_id, start, revision, value, arrived_at, flag FROM readings"
+            f" WHERE feed_id IN ({', '.join(map(str, [0, *sources]))})"
+        )
+        readings = {(sources[row[0]], row[1], row[2]): tuple(row[3:]) for row in rows}
+        rows = query("SELECT kind, day, event, version, id, data FROM order_entries")
+        entries = {(kind, str(day), *rest) for kind, day, *rest in rows}
+        rows = query(
+            "SELECT model, day, max(created_at) FROM records WHERE kind = 'fit' GROUP BY 1, 2"
+        )
+        return readings, entries, {(model, str(day)): at for model, day, at in rows}

@@ -1,4 +1,4 @@
-"""What must hold after every command, judged from the evidence and from what the world gave."""
+"""What must hold of readings, bids and endings after every command, whatever was bought."""
 
 import csv
 import hashlib
@@ -7,46 +7,17 @@ import json
 import math
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
-from tests.simulation.evidence import Evidence, gather, manifest_of
-from tests.simulation.world import DAY, MODEL, NAME, SERVICE, TABLES, day_of, gate, hours, stamp
+from tests.simulation.clearing import EXCHANGE_FILE
+from tests.simulation.evidence import Evidence, gather, index_rows, manifest_of
+from tests.simulation.settings import MODEL, NAME
+from tests.simulation.world import DAY, SERVICE, TABLES, day_of, gate, hours, stamp
 
 RUNGS = ["fixed_volume", "other_model", "last_good_fit", "todays_fit"]
-EXCHANGE_FILE = "nordpool-curve.json"
-
-
-@dataclass(frozen=True)
-class Step:
-    """One command, or several that ran at once, all for one day and one folder."""
-
-    day: date
-    out: Path | None
-    commands: list
-    endings: list
-
-    @property
-    def at(self):
-        return self.commands[0].at
-
-    @property
-    def verb(self):
-        return self.commands[0].arguments[0]
-
-    @property
-    def spared(self):
-        """The endings of the commands that met neither a kill nor a full disk."""
-        pairs = zip(self.commands, self.endings, strict=True)
-        return [end for command, end in pairs if not (end.struck and " at " in command.fault)]
-
-    @property
-    def interrupted(self):
-        return len(self.spared) < len(self.endings)
 
 
 def rank(bid):
@@ -60,10 +31,13 @@ def flaws(files, day, prefix=""):
         return
     files = {name.removeprefix(prefix): files[name] for name in files if name.startswith(prefix)}
     for name, checksum in bid["sha256"].items():
+        if name.startswith("held/"):
+            continue
         if name not in files or hashlib.sha256(files[name]).hexdigest() != checksum:
             yield f"{name} is absent or differs from its checksum"
             return
-    expected = {"bids.csv"} if bid.get("withheld") else {"bids.csv", EXCHANGE_FILE}
+    has_file = bid["market"]["preset"] == "nordpool" and not bid.get("withheld")
+    expected = {"bids.csv", EXCHANGE_FILE} if has_file else {"bids.csv"}
     if not {"bids.csv", EXCHANGE_FILE} & set(files) == expected <= set(bid["sha256"]):
         yield f"with withheld {bid.get('withheld')!r}, it holds {sorted(files)}"
         return
@@ -103,28 +77,39 @@ def _buys_the_same(order, curve):
 
 
 def _decision(files, prefix=""):
-    return json.loads(files.get(f"{prefix}approval.json", "{}")).get("decision")
+    """The decision in approval.json, if that can be read and is about the bid beside it."""
+    try:
+        said = json.loads(files[f"{prefix}approval.json"])
+    except (KeyError, ValueError):
+        return None
+    is_own = said.get("run_id") in (None, manifest_of(files, prefix)["run_id"])
+    return said["decision"] if is_own else None
+
+
+def _without_decisions(files):
+    return {name: files[name] for name in files or () if not name.endswith("approval.json")}
 
 
 class Auditor:
     """Each check yields the name of a broken rule, and what was seen."""
 
-    def __init__(self, world):
+    def __init__(self, world, ledger, outcomes):
         self.world, self.now = world, Evidence()
-        self.outcomes = Counter()
+        self._ledger, self.outcomes = ledger, outcomes
+        self.originals = {}  # an edited file's content -> what the run wrote
         self._standing = {}  # folder -> its files when it last held a sound bid
         self._written = {}  # (folder, version) -> when
         self._first_bid = {}  # a fit's id -> when
-        self._unrecorded = set()  # days whose run may have ended between its folder and the store
-        self._doubted_at = 0  # when any reading was last restated, or revised by over 5%
+        # When a setting was last changed, or any reading was restated or revised by over 5%.
+        self.doubted_at = 0
         self._rescaled_at = self._restated_at = 0  # the first is when most of the load was
 
     def own_folder(self, day):
-        return self.world.home / "bids" / NAME / str(day)
+        return self.world.own_folder("bid", day)
 
     def look(self):
         """Take in what a person did to the folders."""
-        self.before, self.now = self.now, gather(self.world)
+        self.before, self.now = self.now, gather(self.world, self.originals)
         for folder, files in self.now.folders.items():
             changed = files != self.before.folders.get(folder)
             if changed and not any(flaws(files, date.fromisoformat(folder.name))):
@@ -134,16 +119,19 @@ class Auditor:
         standing = dict(self._standing)
         self.look()
         found = [*self._endings(step), *self._readings(step), *self._folders(step, standing)]
+        if lost := self.before.entries - self.now.entries:
+            found.append(("record changed", f"an entry is gone or changed: {min(lost)[:4]}"))
         if step.verb == "run":
             found += [*self._run(step), *self._record(step)]
         self.world.alerts.clear()
         self.world.just_served.clear()
         return found
 
-    def after_night(self, day):
+    def after_night(self, day, is_excused):
+        """A night `is_excused` if the desk made no run, or had a guard that may hold every bid."""
         bid = manifest_of(self.now.folders.get(self.own_folder(day), {}))
         self.outcomes[f"night ends with {bid['rung'] if bid else 'no bid'}"] += 1
-        if not bid and self._enough_load(day):
+        if not (bid or is_excused) and self.enough_load(day):
             yield "no bid", "the night ends without one, though the meter data is enough"
 
     def _endings(self, step):
@@ -170,7 +158,7 @@ class Auditor:
 
     def _expects_success(self, step):
         if step.verb == "run":
-            return self._enough_load(step.day)
+            return self.enough_load(step.day)
         return step.verb == "ingest" and not self.world.unreadable
 
     def _readings(self, step):
@@ -179,14 +167,16 @@ class Auditor:
             yield "reading lost", f"{len(lost)} stored rows are gone or changed, such as {lost[0]}"
         given = self.world.offered | {SERVICE: self.world.served}
         added = {key: now[key][0] for key in now.keys() - before.keys()}
-        if odd := [key for key, value in added.items() if not _same(given[key[0]], key[1], value)]:
+        if odd := [key for key, value in added.items() if not self._is_given(*key[:2], value)]:
             yield "reading invented", f"{len(odd)} rows were never delivered, such as {min(odd)}"
         # `ingest` stores everything or nothing. A run stores all that it can read.
         ran = step.verb == "run" and step.spared
         if ran or (step.verb == "ingest" and (added or step.endings[0].status == 0)):
             for source in sorted(TABLES.keys() - self.world.unreadable):
                 stored = self.now.newest(source)
-                if absent := [s for s, v in given[source].items() if not _same(stored, s, v)]:
+                if absent := [
+                    s for s in given[source] if not self._is_given(source, s, stored.get(s))
+                ]:
                     yield "reading lost", f"{len(absent)} of {source}, from {stamp(absent[0])}"
         if ran and not step.interrupted:
             stored = self.now.newest(SERVICE)
@@ -200,11 +190,17 @@ class Auditor:
             and abs(value - (old := now[source, start, revision - 1][0])) > abs(old) / 20
         )
         if added and "--restate" in step.commands[0].arguments:
-            self._doubted_at = self._restated_at = step.at
+            self.doubted_at = self._restated_at = step.at
         if moved:
-            self._doubted_at = step.at
+            self.doubted_at = step.at
         if moved["meter"] > 0.75 * len(self.before.newest("meter")):
             self._rescaled_at = step.at
+
+    def _is_given(self, source, start, value):
+        """Whether a stored value is the one on offer. Silent meters are estimated or left out."""
+        given = self.world.served if source == SERVICE else self.world.offered[source]
+        share = self.world.silent_share(day_of(start)) if source == "meter" else 0
+        return value is not None and any(_same(given, start, value / f) for f in (1, 1 - share))
 
     def _targets(self, step):
         if step.verb != "run":
@@ -224,6 +220,9 @@ class Auditor:
         for folder in sorted(self.before.folders.keys() | self.now.folders.keys()):
             files, old = self.now.folders.get(folder), standing.get(folder, {})
             if files == self.before.folders.get(folder) or (old and files == old):
+                continue
+            decides = step.verb in ("approve", "reject") and folder == self.own_folder(step.day)
+            if decides and _without_decisions(files) == _without_decisions(old):
                 continue
             name, day = folder.relative_to(self.world.root), date.fromisoformat(folder.name)
             if folder not in self._targets(step):
@@ -256,6 +255,8 @@ class Auditor:
                 yield "bid displaced", "the decision on the bid was lost"
             return
         kept = [f"previous/v{n}/" for n in range(first["version"] if first else 1, last["version"])]
+        if not first:  # orders that were held take a number too
+            kept = [prefix for prefix in kept if any(name.startswith(prefix) for name in files)]
         for prefix in kept:
             if broken := list(flaws(files, step.day, prefix)):
                 yield "partial folder", f"{prefix}: {broken[0]}"
@@ -269,8 +270,12 @@ class Auditor:
             self._written.setdefault((folder, bid["version"]), step.at)
         for (earlier, decision), (later, _) in pairwise(chain):
             self.outcomes[f"{decision or 'undecided'} bid replaced"] += 1
-            corrected = self._doubted_at > self._written[folder, earlier["version"]]
-            if rank(later) < rank(earlier) and decision != "rejected" and not corrected:
+            corrected = self.doubted_at > self._written[folder, earlier["version"]]
+            versions = (v for state in self._ledger[step.day] for v in state.bid.versions)
+            rejected = any(
+                (v.number, v.verdict) == (earlier["version"], "rejected") for v in versions
+            )
+            if rank(later) < rank(earlier) and not (rejected or corrected):
                 yield "bid displaced", f"{_label(later)} replaced {_label(earlier)}"
             if decision == "approved" and not step.interrupted:
                 warned = any("approved" in ending.stderr for ending in step.endings)
@@ -287,7 +292,7 @@ class Auditor:
         self.outcomes[f"bid on {bid['rung']}"] += 1
         self.outcomes["bid withheld"] += bool(bid.get("withheld"))
         self.outcomes["bid after the gate"] += bid["late"]
-        said = "".join(ending.stderr for ending in step.endings)
+        said = step.said
         for label in () if step.interrupted else ("fallback", "withheld"):
             if bid.get(label) and bid[label] not in said:
                 yield "unlabelled", f"standard error does not give run.json's {label}: {said}"
@@ -310,7 +315,10 @@ class Auditor:
             absent = self.world.faults.get(source) == "missing" and not step.interrupted
             if absent and f"{source}.csv" not in said:
                 yield "unlabelled", f"no warning names the absent {source}.csv"
-        if step.day == self.world.day:
+        most_mw = max(volumes[0] for _, volumes in _curves(files).values())
+        if most_mw > (self.world.settings.max_volume_mw or math.inf):
+            yield "unfounded bid", f"it buys up to {most_mw} MW, which is beyond the guard"
+        if step.day == self.world.day and self.world.settings.has_exchange:
             orders = json.loads(files.get(EXCHANGE_FILE, '{"curves": []}'))["curves"]
             if [order["contractId"] for order in orders] != (self.world.contracts or []):
                 yield "unfounded bid", "the exchange's file does not follow the auction file"
@@ -341,8 +349,10 @@ class Auditor:
         changed = self.now.folders != self.before.folders
         for ending in step.spared:
             said = ending.stderr[-400:]
-            if ending.status == 2:
-                if self._enough_load(step.day):
+            if ending.status == 1 and step.was_held and self.world.settings.max_volume_mw:
+                self.outcomes["every level held"] += 1
+            elif ending.status == 2:
+                if self.enough_load(step.day):
                     yield "no bid", f"status 2, though the meter data is enough: {said}"
                 if changed and len(step.endings) == 1:
                     yield "unclear ending", "status 2, though files were written"
@@ -356,34 +366,28 @@ class Auditor:
                 self.outcomes["bid left standing"] += 1
 
     def _record(self, step):
+        """A run that ends well has entered the day's own bid in the store and in the index."""
         own, day = self.own_folder(step.day), str(step.day)
-        if step.out or self._closed(step):
-            if own not in self.before.folders:
-                return
-            mended = not step.out and step.day in self._unrecorded
-            if self.now.bids.get(day) != self.before.bids.get(day) and not mended:
-                yield "record changed", "the store's record of the day's own bid"
-            gained = {f for f in self.now.links - self.before.links if f.name == day} - {own}
-            if gained or own in self.before.links - self.now.links:
-                yield "record changed", "the index no longer links to the day's own bid"
-        elif step.interrupted:
-            self._unrecorded.add(step.day)
-        elif self.now.folders.get(own) and step.endings[0].status != 2:
-            if day not in self.now.bids:
+        bid = manifest_of(self.now.folders.get(own, {}))
+        if bid and step.succeeded and self._targets(step) == [own]:
+            entered = {
+                e[3].split()[1] for e in self.now.entries if e[:3] == ("bid", day, "written")
+            }
+            if bid["run_id"] not in entered:
                 yield "record changed", "the store has no record of the day's bid"
-            if own not in self.now.links:
+            if day not in index_rows(self.world):
                 yield "record changed", "the index does not link to the day's bid"
 
     def _load(self, day):
         end = hours(day - DAY)[0]
         return {start: kw for start, kw in self.now.newest("meter").items() if start < end}
 
-    def _enough_load(self, day):
+    def enough_load(self, day):
         """Surely enough. Only whole days that arrived before the gate count."""
         starts = {
             start
-            for (source, start, _), (_, arrival) in self.now.readings.items()
-            if source == "meter" and arrival < gate(day)
+            for (source, start, _), (_, arrival, flag) in self.now.readings.items()
+            if source == "meter" and arrival < gate(day) and not flag
         }
         counts = Counter(map(day_of, starts & self._load(day).keys()))
         return _suffices(

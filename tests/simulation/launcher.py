@@ -13,13 +13,14 @@ import subprocess
 import sys
 import time
 from dataclasses import asdict, dataclass
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from tests.simulation import sabotage
 from tests.warm import ImportNotes, fork, preload
 
 # All that the simulation knows of the product's private names.
-PRELOADED = ["bidder.cli", "bidder.pipeline.daily"]
+PRELOADED = ["bidder.cli", "bidder.pipeline.daily", "bidder.operations.monitoring"]
 
 # In real time, and far beyond any command's need. It only turns a deadlock into a finding.
 PATIENCE_S = 300
@@ -45,6 +46,55 @@ class Ending:
     stuck: bool  # it, or a worker that it left behind, never ended
     skipped_s: float  # simulated time spent asleep or hanging
     cpu_s: float
+
+
+@dataclass(frozen=True)
+class Step:
+    """One command, or several that ran at once, all for one day and one folder."""
+
+    day: date
+    out: Path | None
+    commands: list[Command]
+    endings: list[Ending]
+
+    @property
+    def at(self):
+        return self.commands[0].at
+
+    @property
+    def verb(self):
+        return self.commands[0].arguments[0]
+
+    def has(self, flag):
+        return flag in self.commands[0].arguments
+
+    def value(self, flag):
+        """What follows a flag, or None if that is not given."""
+        arguments = self.commands[0].arguments
+        return arguments[arguments.index(flag) + 1] if flag in arguments else None
+
+    @property
+    def said(self):
+        return "".join(ending.stderr for ending in self.endings)
+
+    @property
+    def spared(self):
+        """The endings of the commands that met neither a kill nor a full disk."""
+        pairs = zip(self.commands, self.endings, strict=True)
+        return [end for command, end in pairs if not (end.struck and " at " in command.fault)]
+
+    @property
+    def interrupted(self):
+        return len(self.spared) < len(self.endings)
+
+    @property
+    def succeeded(self):
+        return not self.interrupted and all(ending.status == 0 for ending in self.endings)
+
+    @property
+    def was_held(self):
+        """Whether it says that the guards held its order."""
+        return "keeps within the guards" in self.said or "is held for review" in self.said
 
 
 class Launcher:
@@ -79,7 +129,12 @@ def _be_command(command, saboteur, notes):
     os.environ.update(command.environment)
     os.chdir(command.root)
     saboteur.arm()
-    sys.modules["bidder.cli"].main()
+    if command.arguments[0] == "watch":  # no command, but what the DAG bidder_watch does
+        monitoring = sys.modules["bidder.operations.monitoring"]
+        monitoring.watch_gates(Path(command.root), datetime.now(UTC))
+        monitoring.refresh_index(Path(command.root))
+    else:
+        sys.modules["bidder.cli"].main()
 
 
 class _Child:

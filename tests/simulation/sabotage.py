@@ -92,6 +92,25 @@ class Saboteur:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), arguments[0])
 
     def _watch_sql(self):
+        if "BIDDER_STORE_URL" in self._command.environment:
+            self._watch_postgres()
+        else:
+            self._watch_sqlite()
+
+    def _watch_postgres(self):
+        """The server's disk never fills. A full disk then stops only the command's own files."""
+        import psycopg
+
+        def execute(cursor, statement, *arguments, real=psycopg.Cursor.execute, **options):
+            if str(statement).split(None, 1)[0].upper() in ("INSERT", "UPDATE", "DELETE", "SET"):
+                self._take("sql")
+            return real(cursor, statement, *arguments, **options)
+
+        psycopg.Cursor.execute = execute
+        _before(psycopg.Cursor, "executemany", lambda: self._take("sql"))
+        _before(psycopg.Connection, "commit", lambda: self._take("sql"))
+
+    def _watch_sqlite(self):
         def connect(*arguments, real=sqlite3.connect, **options):
             connection, previous = real(*arguments, **options), [None]
 

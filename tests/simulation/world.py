@@ -4,14 +4,16 @@ import json
 import math
 import random
 import threading
+from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qsl, urlsplit
 from zoneinfo import ZoneInfo
 
-from tests.simulation.sabotage import FIT_TIME_LIMIT_S
+from tests.simulation.settings import NAME, Settings
+from tests.simulation.stores import Postgres, Sqlite
 
-NAME, MODEL = "pool", "arx"
 CLOCK = ZoneInfo("Europe/Copenhagen")
 DAY = timedelta(days=1)
 # For each file of readings: its series, its unit, and how many days before delivery it ends.
@@ -35,6 +37,7 @@ FAULTS = [
 # How a stretch of nights begins. All but the first last for a few nights.
 OPENINGS = ["usual", "young meter", "dead meter", "no prices"]
 OPENING_NIGHTS = 3
+METERS = 6  # of equal size
 
 
 def midnight(day):
@@ -49,6 +52,14 @@ def gate(day):
     return datetime.combine(day - DAY, time(12), CLOCK).timestamp()
 
 
+def quarters(first, last=None):
+    return range(midnight(first), midnight((last or first) + DAY), 900)
+
+
+def intraday_gate(day):
+    return gate(day) + 3 * 3600
+
+
 def day_of(seconds):
     return datetime.fromtimestamp(seconds, CLOCK).date()
 
@@ -60,9 +71,11 @@ def stamp(seconds):
 class World:
     """`deliver` lays out the inputs, and notes what a reader of them may and must find."""
 
-    def __init__(self, root, seed):
+    def __init__(self, root, seed, store_url=None):
         self.root, self.home, self.config = root, root / "home", root / "portfolio.yaml"
         self.seed, self._random = seed, random.Random(f"world {seed}")
+        self.store = Postgres(store_url) if store_url else Sqlite(self.home)
+        self.settings = Settings(has_exchange=seed % 5 != 3)
         self.opening = OPENINGS[seed % len(OPENINGS)]
         # Half of the stretches run into a change of the clocks.
         landmark = self._random.choice(["2026-03-29", "2026-10-25", "2026-01-20", "2026-07-01"])
@@ -77,6 +90,10 @@ class World:
         self.unreadable = set()  # the sources that a reader may refuse
         self.contracts = None  # the ids in the day's auction file, if it is sound
         self.served = {}  # start -> price, in the service's sound replies
+        self.prices_given = defaultdict(set)  # start -> each value that a source has had for it
+        self.silent = {}  # day -> how many meters have no reading for it yet
+        self.left_on = None  # the day from which half of the meters have none for good
+        self.means_until = self.first_day - 2 * DAY  # the intraday prices' file begins after it
         self.just_served, self.alerts = set(), []  # starts and alerts, since the last audit
 
     def __enter__(self):
@@ -86,31 +103,24 @@ class World:
         self._thread.start()
         url = f"http://127.0.0.1:{self._server.server_port}"
         self.environment = {"BIDDER_HOME": str(self.home), "BIDDER_ALERT_WEBHOOK": url}
-        sources = {
+        self.environment |= self.store.environment
+        self._sources = sources = {
             series: {"file": f"{source}.csv", "column": "value"} | ({"unit": unit} if unit else {})
             for source, (series, unit, _) in TABLES.items()
         }
+        sources["load"] = {"file": "meter.csv", "meter_columns": "m*", "unit": "kW"}
         service = {"provider": SERVICE, "base_url": url, "retries": 1, "timeout_seconds": 120}
-        sources["price"] = [service | {"history_days": 12, "reread_days": 1}, sources["price"]]
-        market = {"preset": "nordpool", "area": "DK1", "period_minutes": 60}
-        config = {
-            "name": NAME,
-            "market": market | {"auction_file": "auctions/{day}.json"},
-            "sources": sources,
-            # These cost a fifth of a run, and would blur what counts as enough meter data.
-            "checks": {"skip": ["spike", "flat_line", "level_jump"]},
-            "pool": {"mode": "heating"},
-            "model": MODEL,
-            "models": {MODEL: {"window_days": 14}},
-            "auto": {"candidates": [MODEL, "naive"], "window_days": 7},
-            "backtest": {"refit_days": 28},
-            "bidding": {"scenarios": {"count": 10, "file": "vendor/{day}.csv", "unit": "EUR/MWh"}},
-            "schedule": {"reserve_minutes": 30, "fit_time_limit_s": FIT_TIME_LIMIT_S},
-        }
+        service |= {"area": "DK1", "history_days": 12, "reread_days": 1}
+        sources["price"] = [service, sources["price"]]
         for folder in ("auctions", "vendor"):
             (self.root / folder).mkdir(parents=True)
-        self.config.write_text(json.dumps(config, indent=2))
+        self.configure()
         return self
+
+    def configure(self, **changes):
+        """Change some settings, and write the portfolio file."""
+        self.settings = replace(self.settings, **changes)
+        self.config.write_text(json.dumps(self.settings.portfolio(self._sources), indent=2))
 
     def __exit__(self, *_):
         self._server.shutdown()
@@ -129,19 +139,48 @@ class World:
         values = {"meter": meter, "price": price, "weather": weather, "imbalance": imbalance}
         return round(values[source], 2)
 
-    def deliver(self, day, faults):
-        """The inputs on the morning before `day`. `faults` maps a source to what befalls it."""
+    def deliver(self, day, faults, has_result=False):
+        """Lay out the inputs on the day before `day`, with its prices if the auction `has_result`.
+
+        `faults` maps a source to what befalls it.
+        """
         self.day, self.faults, self.unreadable = day, dict(faults), set()
         opening = self.opening if day < self.first_day + OPENING_NIGHTS * DAY else None
         if opening == "no prices":
             self.faults |= {"price": "missing", "vendor": "missing", SERVICE: "500"}
         for source, (_, _, delay_days) in TABLES.items():
-            last = day - delay_days * DAY
+            last = day if has_result and source == "price" else day - delay_days * DAY
             if (source, opening) == ("meter", "dead meter"):
                 last = self.first_day - 33 * DAY
             self._write_table(source, last, self.faults.get(source))
         self._write_vendor(day, self.faults.get("vendor"))
         self._write_auction(day, self.faults.get("auction"))
+        self.write_intraday_prices()
+
+    def intraday_price(self, start):
+        noise = random.Random(f"{self.seed} intraday {start}").gauss(0, 18)
+        return round(self.truth("price", start - start % 3600) + noise, 2)
+
+    def write_intraday_prices(self):
+        first = self.means_until + DAY
+        rows = (
+            f"{stamp(s)},{self.intraday_price(s)}" for s in quarters(first, max(first, self.day))
+        )
+        self._write(self.root / "intraday.csv", ["time,value", *rows], None)
+
+    def silent_share(self, day):
+        return 1 / 2 if self.left_on and day >= self.left_on else self.silent.get(day, 0) / METERS
+
+    def load_kw(self, start):
+        """What all the meters draw together, whether or not they have reported it."""
+        return self._values["meter"].get(start) or self._meter_factor * self.truth("meter", start)
+
+    def _meter_row(self, start, kw):
+        silent = round(METERS * self.silent_share(day_of(start)))
+        return ",".join([stamp(start), *[""] * silent, *[repr(kw / METERS)] * (METERS - silent)])
+
+    def own_folder(self, kind, day):
+        return self.home / {"bid": "bids", "correction": "intraday"}[kind] / NAME / str(day)
 
     def _write_table(self, source, last, how):
         values, starts = self._values[source], hours(self._since, last)
@@ -160,6 +199,12 @@ class World:
         if how in ("missing", "malformed"):
             self.unreadable.add(source)
         lines = ["time,value", *(f"{stamp(start)},{values[start]}" for start in starts)]
+        if source == "meter":
+            header = ",".join(["time", *(f"m{number}" for number in range(METERS))])
+            lines = [header, *(self._meter_row(start, values[start]) for start in starts)]
+        if source == "price":
+            for start in starts:
+                self.prices_given[start] |= {values[start], self.truth("price", start)}
         self._write(self.root / f"{source}.csv", lines, how)
 
     def _write_vendor(self, day, how):
