@@ -20,13 +20,13 @@ from bidder.bidding.strategy import Strategy
 from bidder.bidding.utility_tables import DayUtilities
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
-from bidder.config.portfolio import model_argument
+from bidder.config.models import model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import MANIFEST, REPORT
 from bidder.core.errors import BidderError
+from bidder.core.findings import Finding
 from bidder.core.progress import Progress
 from bidder.core.workers import Job, Workers
-from bidder.data.history_checks import Finding
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits
