@@ -1,4 +1,4 @@
-"""Weeks of a desk's life through the real commands, with random faults. Exits with 1 on a violation.
+"""A desk's days through the real commands, with random faults. Exits with 1 on a violation.
 
 Days come in independent stretches, so that the history stays small. Each has its own seed,
 counted up from `--seed`. Only the order of two concurrent runs is left to the machine. PostgreSQL

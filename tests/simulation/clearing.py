@@ -40,7 +40,7 @@ class OrderFiles(NamedTuple):
         return all(a >= b for _, volumes in self.curves() for a, b in pairwise(volumes))
 
     def clear(self, prices):
-        """The MW bought in each period. Points are joined by lines, and a row holds to its price."""
+        """The MW bought in each period. Lines join the points, and a row holds up to its price."""
         pairs = zip(np.round(prices, 2), self.curves(), strict=True)
         if self.exchange:
             return np.array([np.interp(price, *curve) for price, curve in pairs])

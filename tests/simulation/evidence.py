@@ -44,14 +44,6 @@ def versions_in(folder, kind):
     return {manifest["version"]: (place, manifest) for place, manifest in found}
 
 
-def index_rows(world):
-    """The rows of the portfolio's list of days, by day: the report that each links to, its text."""
-    page = world.home / "bids" / NAME / "index.html"
-    row = r'<tr><th><a href="([^"]*)"><time datetime="([^"]*)"(.*?)</tr>'
-    rows = re.findall(row, page.read_text(), re.DOTALL) if page.exists() else []
-    return {day: (page.parent / link, text) for link, day, text in rows}
-
-
 def gather(world, originals):
     """`originals` has what a run wrote, under the content of each file that the desk has edited."""
     folders, scratch = {}, set()

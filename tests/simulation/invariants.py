@@ -13,7 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from tests.simulation.clearing import EXCHANGE_FILE
-from tests.simulation.evidence import Evidence, gather, index_rows, manifest_of
+from tests.simulation.evidence import Evidence, gather, manifest_of
+from tests.simulation.index import index_rows
 from tests.simulation.settings import MODEL, NAME
 from tests.simulation.world import DAY, SERVICE, TABLES, day_of, gate, hours, stamp
 

@@ -2,10 +2,8 @@
 
 import csv
 import hashlib
-import html
 import json
 import re
-from dataclasses import replace
 from datetime import date
 from operator import methodcaller
 from pathlib import Path
@@ -14,7 +12,8 @@ import numpy as np
 
 from tests.simulation.books import difference, objection, read_books, read_columns
 from tests.simulation.clearing import OrderFiles
-from tests.simulation.evidence import index_rows, versions_in
+from tests.simulation.evidence import versions_in
+from tests.simulation.index import index_rows, row_objection
 from tests.simulation.ledger import (
     BID,
     CORRECTION,
@@ -26,7 +25,7 @@ from tests.simulation.ledger import (
     metering,
 )
 from tests.simulation.probe import probe
-from tests.simulation.world import day_of, gate, hours, intraday_gate, midnight, quarters
+from tests.simulation.world import gate, hours, intraday_gate, midnight, quarters
 
 WRITES = {"run": BID, "intraday": CORRECTION}
 
@@ -53,7 +52,7 @@ class Reconciler:
         return [*found, *self._versions(step), *(self._index() if is_whole else ())]
 
     def ask(self, now):
-        """Probe the books of each day for which anything has changed since it was last asked for."""
+        """Probe the books of each day that has changed since it was last asked for."""
         days = [day for day in self._ledger.days if self._asked.get(day) != self._basis(day)]
         if not days:
             return
@@ -351,27 +350,9 @@ class Reconciler:
         rows = index_rows(self._world)
         for day in sorted({*self._ledger.days, *map(date.fromisoformat, rows)}):
             folder = self._world.own_folder(BID, day)
-            found = [_row_objection(rows.get(str(day)), folder, s) for s in self._ledger[day]]
+            found = [row_objection(rows.get(str(day)), folder, s) for s in self._ledger[day]]
             if all(found):
                 yield "wrong index", f"{day}: {min(found)}"
-
-
-def _row_objection(row, folder, state):
-    """Why this is not the index's row for a day in that state, or None if it is."""
-    status, version = state.bid.status(bool(state.awards))
-    if not row or status == "no_bid":
-        return bool(row) == (status == "no_bid") and f"it has {'a' if row else 'no'} row"
-    if version and version is not state.bid.versions[0]:
-        folder = folder / "previous" / f"v{version.number}"
-    words = [">held<", "max_volume_mw"]
-    if version:
-        words = [(version.verdict or "no decision").capitalize()]
-        words += [f">{version.timing}<"] * (version.timing != "in_time")
-        words += [">edited<"] * (version.counted != version.written)
-    report, text = row
-    if report != folder / "report.html":
-        return f"it links to {report}, and not to {folder.name}"
-    return next((f"it does not say '{w}'" for w in words if w not in html.unescape(text)), None)
 
 
 def _schedule_folder(step):

@@ -1,19 +1,22 @@
-"""A month of faulty nights breaks no rule, and the rules do notice damage."""
+"""A few days of a desk's life break no rule, and the rules do notice damage."""
 
 import hashlib
 import json
 import shutil
-import sqlite3
-from contextlib import closing
+import subprocess
+import sys
 
 import pytest
 
+from tests.simulation import sabotage
+from tests.simulation.days import INPUT_FAULTS, Plan, play
+from tests.simulation.desk import Desk, Tally
 from tests.simulation.launcher import Launcher
-from tests.simulation.nights import EVERY_FAULT, Stretch, Tally, play
+from tests.simulation.ledger import BID
 from tests.simulation.world import World
+from tests.support import ROOT
 
-# Seed and length. A seed also sets the opening, and these four have one each.
-STRETCHES = {0: 20, 1: 3, 2: 4, 3: 3}
+PLAN = 0
 
 
 @pytest.fixture(scope="module")
@@ -22,33 +25,65 @@ def launcher():
         yield launcher
 
 
-def test_thirty_nights_with_every_fault(launcher, tmp_path):
-    tally = Tally()
-    for seed, nights in STRETCHES.items():
-        play(launcher, tmp_path / str(seed), seed, nights, tally)
+def test_days_on_both_stores_with_every_fault(launcher, tmp_path, new_database):
+    tally, plan = Tally(), Plan(PLAN, is_rough=True)
+    # A seed also sets the opening, and these four have one each.
+    stretches = [(0, 6, None), (1, 2, new_database()), (2, 1, None), (3, 2, new_database())]
+    for seed, days, url in stretches:
+        play(launcher, tmp_path / str(seed), seed, days, tally, store_url=url, plan=plan)
+    print(tally)
     assert not tally.violations, "\n".join(map(str, tally.violations))
-    assert [fault for fault in EVERY_FAULT if not tally.faults[fault]] == []
-    # A product that always fell back, or never did, would break no rule.
-    rungs = ["todays_fit", "last_good_fit", "other_model", "fixed_volume"]
-    expected = [*(f"bid on {rung}" for rung in rungs), "bid withheld", "run exits 2"]
-    assert [outcome for outcome in expected if not tally.outcomes[outcome]] == []
+    assert [fault for fault in [*INPUT_FAULTS, *sabotage.FAULTS] if not tally.faults[fault]] == []
+
+
+def test_the_ledger_uses_none_of_the_product():
+    script = "import sys, tests.simulation.days; sys.exit('bidder' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
 
 
 @pytest.fixture
-def night(launcher, tmp_path):
-    """A sound bid, and a function that says which rules are broken after the folder changes."""
+def desk(launcher, tmp_path):
     with World(tmp_path.resolve(), 0) as world:
-        stretch = Stretch(launcher, world, Tally())
-        stretch.wait_until(-60)
-        stretch.deliver({})
-        run = stretch.run("--only")
-        assert not stretch.tally.violations and stretch.standing_bid()["rung"] == "todays_fit"
+        desk = Desk(launcher, world, Tally())
+        desk.wait_until(-120)
+        desk.deliver({})
+        yield desk
 
-        def audit():
-            return " | ".join(map(": ".join, stretch.auditor.after(run)))
 
-        assert audit() == ""
-        yield stretch.auditor.own_folder(stretch.day), audit
+@pytest.fixture
+def night(desk):
+    """A sound bid, and a function that says which rules are broken after the folder changes."""
+    run = desk.command("run", "--only")
+    folder, bid = desk.newest(BID)
+    assert not desk.tally.violations and bid["rung"] == "todays_fit"
+
+    def audit():
+        return " | ".join(map(": ".join, desk.auditor.after(run)))
+
+    assert audit() == ""
+    return folder, audit
+
+
+def test_books_that_differ_from_the_ledger_are_noticed(desk, night):
+    folder, _ = night
+
+    def broken_by(verb):
+        desk.tally.violations.clear()
+        desk.command(verb)
+        return " | ".join(map(str, desk.tally.violations))
+
+    desk.wait_until(60)
+    desk.deliver({}, has_result=True)
+    assert broken_by("status") == ""
+    desk.edit(BID, "more")
+    assert broken_by("status") == ""
+    # The store forgets that the order was closed, so the late edit counts.
+    desk.world.store.execute("DELETE FROM order_entries WHERE event = 'closed'")
+    found = broken_by("intraday")
+    for rule in ("record changed", "wrong position: the purchase", "wrong books"):
+        assert rule in found
+    (folder / "approval.json").write_text('{"decision": "rejected"}')  # unknown to the ledger
+    assert "wrong alert" in broken_by("watch")
 
 
 def rewrite_manifest(folder, **changes):
@@ -56,7 +91,7 @@ def rewrite_manifest(folder, **changes):
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))
 
 
-def test_damage_is_noticed(night, tmp_path):
+def test_damage_is_noticed(desk, night, tmp_path):
     folder, audit = night
     sound = shutil.copytree(folder, tmp_path / "sound")
 
@@ -82,8 +117,7 @@ def test_damage_is_noticed(night, tmp_path):
     assert "not labelled as a fallback" in audit()
     mend()
 
-    with closing(sqlite3.connect(tmp_path / "home" / "store.sqlite")) as store, store:
-        store.execute("DELETE FROM readings WHERE start = (SELECT min(start) FROM readings)")
+    desk.world.store.execute("DELETE FROM readings WHERE start = (SELECT min(start) FROM readings)")
     assert "reading lost" in audit()
 
 

@@ -7,6 +7,7 @@ import threading
 from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qsl, urlsplit
 from zoneinfo import ZoneInfo
@@ -60,12 +61,28 @@ def intraday_gate(day):
     return gate(day) + 3 * 3600
 
 
+@lru_cache(maxsize=4096)
 def day_of(seconds):
     return datetime.fromtimestamp(seconds, CLOCK).date()
 
 
+@lru_cache(maxsize=8192)
 def stamp(seconds):
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+@lru_cache(maxsize=4096)
+def _truth(seed, start):
+    def noise(of, period_s=3600):
+        return random.Random(f"{seed} {of} {start // period_s}").gauss(0, 1)
+
+    wave = math.sin(start % 86400 / 86400 * 2 * math.pi)
+    weather = 6 - 3 * wave + 2 * noise("weather", 86400) + 0.3 * noise("weather")
+    price = 90 + 25 * wave + 8 * noise("price", 86400) + 4 * noise("price")
+    meter = 40_000 - 600 * weather - 90 * price + 300 * noise("meter")
+    imbalance = price + 8 * noise("imbalance")
+    values = {"meter": meter, "price": price, "weather": weather, "imbalance": imbalance}
+    return {source: round(value, 2) for source, value in values.items()}
 
 
 class World:
@@ -128,16 +145,7 @@ class World:
         self._server.server_close()
 
     def truth(self, source, start):
-        def noise(of, period_s=3600):
-            return random.Random(f"{self.seed} {of} {start // period_s}").gauss(0, 1)
-
-        wave = math.sin(start % 86400 / 86400 * 2 * math.pi)
-        weather = 6 - 3 * wave + 2 * noise("weather", 86400) + 0.3 * noise("weather")
-        price = 90 + 25 * wave + 8 * noise("price", 86400) + 4 * noise("price")
-        meter = 40_000 - 600 * weather - 90 * price + 300 * noise("meter")
-        imbalance = price + 8 * noise("imbalance")
-        values = {"meter": meter, "price": price, "weather": weather, "imbalance": imbalance}
-        return round(values[source], 2)
+        return _truth(self.seed, start)[source]
 
     def deliver(self, day, faults, has_result=False):
         """Lay out the inputs on the day before `day`, with its prices if the auction `has_result`.
