@@ -36,6 +36,7 @@ class Plan:
         self.process_faults = _deck(chance, [*sabotage.FAULTS, *[None] * (2 if is_rough else 8)])
         self.episodes = _deck(chance, list(EPISODES))
         self.changes = _deck(chance, CHANGES)
+        self.missed = []  # the solver's faults that were drawn, and have yet to strike
         self._input_faults, self._waiting = _deck(chance, FAULTS), []
         self._factor = 2 if is_rough else 1
 

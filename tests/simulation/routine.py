@@ -20,6 +20,7 @@ class Routine:
     def begin_day(self, episodes):
         self.today, self.postponed = episodes | self.postponed, set()
         self.sleeps = False  # there is no morning's run
+        self.has_run = False
         self.is_guarded = False  # a run has had a guard, which may hold every bid
         self.has_result = False  # the auction's prices are out
         self.first_faults = {}  # those that the first delivery must have
@@ -77,7 +78,13 @@ class Routine:
 
     def faulty_run(self, *flags, **where):
         self.is_guarded |= bool(self.world.settings.max_volume_mw)
-        return self.desk.command("run", *flags, *self.extent(), faults=[self.fault()], **where)
+        missed = self.plan.missed
+        fault = missed.pop(0) if missed and not self.has_run else self.fault()
+        step = self.desk.command("run", *flags, *self.extent(), faults=[fault], **where)
+        # A rerun seldom fits a model, so a solver's fault that it misses waits for the next day.
+        missed += [fault] * (str(fault[0]).startswith("solver") and not step.endings[0].struck)
+        self.has_run = True
+        return step
 
     def rerun(self, *flags, faults=(0, 1, 1)):
         """Run again, with a new delivery that has one of these numbers of faults.

@@ -16,7 +16,9 @@ from tests.simulation.ledger import BID
 from tests.simulation.world import World
 from tests.support import ROOT
 
-PLAN = 0
+PLAN = int(__import__("os").environ["P"])
+# Seed, days and whether the store is PostgreSQL. A seed also sets the opening and the market.
+STRETCHES = [(0, 4, False), (4, 4, True), (1, 1, False), (2, 1, False), (3, 1, False)]
 
 
 @pytest.fixture(scope="module")
@@ -27,11 +29,10 @@ def launcher():
 
 def test_days_on_both_stores_with_every_fault(launcher, tmp_path, new_database):
     tally, plan = Tally(), Plan(PLAN, is_rough=True)
-    # A seed also sets the opening, and these four have one each.
-    stretches = [(0, 6, None), (1, 2, new_database()), (2, 1, None), (3, 2, new_database())]
-    for seed, days, url in stretches:
+    for seed, days, is_postgres in STRETCHES:
+        url = new_database() if is_postgres else None
         play(launcher, tmp_path / str(seed), seed, days, tally, store_url=url, plan=plan)
-    print(tally)
+    print(tally.cpu_s, tally.probe_cpu_s, sorted(+tally.outcomes), [f for f in tally.faults if f in __import__("tests.simulation.episodes").simulation.episodes.EPISODES])
     assert not tally.violations, "\n".join(map(str, tally.violations))
     assert [fault for fault in [*INPUT_FAULTS, *sabotage.FAULTS] if not tally.faults[fault]] == []
 
