@@ -9,18 +9,19 @@ from functools import partial
 import pandas as pd
 
 from bidder.config import Portfolio
+from bidder.config.base import Source
 from bidder.config.series import (
     ESTIMATED_SHARE,
+    GROWTH,
     INTRADAY_PRICE,
     LOAD,
+    METER_COUNT,
     QUARTER_HOUR_PRICE,
     series_named,
 )
-from bidder.config.source_base import Source
 from bidder.core.errors import BidderError, InputError, SourceUnavailable
 from bidder.core.logs import explain
 from bidder.data.archive import LOOKBACK_DAYS, Archive
-from bidder.data.growth import GROWTH
 from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.files import files_checksum
 from bidder.data.sources.periods import on_periods
@@ -35,6 +36,7 @@ _RECENT_DAYS = 60  # how much earlier than its own day a night's views usually a
 _COMPANIONS = {
     GROWTH: LOAD.name,
     ESTIMATED_SHARE: LOAD.name,
+    METER_COUNT: LOAD.name,
     QUARTER_HOUR_PRICE: INTRADAY_PRICE.name,
 }
 
@@ -129,7 +131,7 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
 def load_archive(
     config: Portfolio, store: Store, day: date | None = None, only: str | None = None
 ) -> Archive:
-    """With `day`, readings that a bid for it is unlikely to need are loaded only on demand."""
+    """Load the stored readings. With `day`, those that its bid hardly needs come on demand."""
     beside = (
         replace(f, series=name) for name, of in _COMPANIONS.items() for f in feeds(config, of)
     )
@@ -149,7 +151,7 @@ def _older(portfolio: str, stored: list[Feed], end: int, series: str) -> list[pd
 
 
 def archive_of(config: Portfolio, readings: dict[Feed, pd.DataFrame]) -> Archive:
-    """`readings` has each series' feeds in order of preference."""
+    """The archive of these readings, which have each series' feeds in order of preference."""
     return Archive(config, _by_series(readings))
 
 
@@ -162,7 +164,7 @@ def _by_series(readings: dict[Feed, pd.DataFrame]) -> dict[str, list[pd.DataFram
 
 
 def _if_new(config: Portfolio, feed: Feed, request: Request, last: Change | None) -> list[Batch]:
-    """Files that are as they were at the `last` read hold nothing new, and are not parsed."""
+    """Read a feed, unless its files are as they were at the `last` read."""
     checksum = files_checksum(feed.source, request)
     if checksum and last and last.checksum == checksum:
         return [replace(_batch(config, feed, pd.DataFrame(), last.notes), checksum=checksum)]
@@ -189,7 +191,7 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
     batch = _batch(config, feed, rows, readings.notes)
     beside = {
         name: on_periods(readings.rows.assign(value=readings.rows[name], flag=None), request)
-        for name in (GROWTH, ESTIMATED_SHARE)
+        for name in (GROWTH, ESTIMATED_SHARE, METER_COUNT)
         if name in readings.rows
     }
     if feed.series == INTRADAY_PRICE.name and config.market.period_minutes > 15:

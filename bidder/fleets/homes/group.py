@@ -21,7 +21,6 @@ BASE = "Base"  # the name of a plan that the base load alone buys
 class FleetBlockGroup:
     bid: Bid
     plans: dict[str, HomesPlan]  # by the name of the block that buys each
-    prices: Floats  # each plan's limit, in that order
     wins: dict[str, float]  # in what share of the price scenarios
     end_value: float  # of a MWh that is left in batteries and tanks
     cost: float  # expected, less that value
@@ -45,7 +44,7 @@ def make_group(
         return None
 
     def costs(plans: list[HomesPlan]) -> Floats:
-        """(S, K)"""
+        """(S, K): what each plan costs in each price scenario, less the energy that it leaves."""
         meter_mw, left_mwh = [p.meter_mw for p in plans], np.array([p.left_mwh for p in plans])
         paid = prices.paths @ np.transpose(meter_mw) * day.period_hours
         return np.asarray(paid - end_value * left_mwh)
@@ -74,7 +73,6 @@ def make_group(
     return FleetBlockGroup(
         bid,
         dict(zip(names, plans, strict=True)),
-        limits,
         dict(zip(names, picked.mean(axis=0).tolist(), strict=True)),
         end_value,
         float(costs(plans)[np.arange(len(picked)), picked.argmax(axis=1)].mean()),
@@ -85,7 +83,7 @@ def make_group(
 
 
 def _centres(paths: Floats, count: int) -> Floats:
-    """Cost is linear in prices, so a cluster's best plan is the one for its mean."""
+    """The mean price path of each cluster. Cost is linear, so its best plan is the cluster's."""
     if len(distinct := np.unique(paths, axis=0)) <= count:
         return distinct
     centres = KMeans(count, n_init=3, random_state=0).fit(paths).cluster_centers_

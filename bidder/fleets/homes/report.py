@@ -16,20 +16,11 @@ from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
-from bidder.reports.charts import (
-    GREY,
-    INK,
-    LEAD,
-    PRICE_COLOUR,
-    SHADE,
-    axis,
-    line,
-    over_day,
-    power_axis,
-)
+from bidder.reports.charts import axis, line, over_day, power_axis
 from bidder.reports.formatting import count, number
 from bidder.reports.history import HISTORY
 from bidder.reports.page import ReportSection, render
+from bidder.reports.palette import GREY, INK, LEAD, PRICE_COLOUR, SHADE
 from bidder.reports.units import Units
 
 ENVELOPE = (
@@ -154,7 +145,7 @@ def homes_report(found: HomesReview) -> str:
 
 
 def _units(found: HomesReview) -> Units:
-    """The fleet's. The charts of a single home are always in kW."""
+    """The units that suit the fleet. The charts of a single home are always in kW."""
     if found.group:
         return Units.suiting(1000 * found.group.profiles_mw)
     steered_kw = (np.abs(a.trajectories_kw).mean(axis=0) * a.kind.count for a in found.analyses)

@@ -16,14 +16,7 @@ from bidder.core.checksums import sha256
 from bidder.market.bid import Bid
 from bidder.market.bid_file import BidContext
 from bidder.market.exchanges import Export
-from bidder.market.exchanges.ercot import (
-    BID,
-    BID_ID,
-    LOW_OFFER_CAP,
-    NAMESPACE,
-    OFFER,
-    Side,
-)
+from bidder.market.exchanges.ercot import BID, BID_ID, LOW_OFFER_CAP, NAMESPACE, OFFER, Side
 from bidder.market.grid import text
 
 HOUR = timedelta(hours=1)
@@ -38,7 +31,7 @@ def write_bid_set(bid: Bid, context: BidContext) -> Export:
 
 
 def bid_id(name: str) -> str:
-    """The same on every run, so that a new file replaces the bid and does not add to it."""
+    """An id that ERCOT accepts. It is the same on every run, so a new file replaces the bid."""
     if BID_ID.fullmatch(name):
         return name
     return f"{re.sub('[^A-Za-z0-9]', '', name)[:5] or 'pool'}-{sha256(name.encode())[:6]}"
