@@ -16,7 +16,6 @@ from tests.simulation.ledger import BID
 from tests.simulation.world import World
 from tests.support import ROOT
 
-PLAN = int(__import__("os").environ["P"])
 # Seed, days and whether the store is PostgreSQL. A seed also sets the opening and the market.
 STRETCHES = [(0, 4, False), (4, 4, True), (1, 1, False), (2, 1, False), (3, 1, False)]
 
@@ -28,13 +27,19 @@ def launcher():
 
 
 def test_days_on_both_stores_with_every_fault(launcher, tmp_path, new_database):
-    tally, plan = Tally(), Plan(PLAN, is_rough=True)
+    tally, plan = Tally(), Plan(3, is_rough=True)
     for seed, days, is_postgres in STRETCHES:
         url = new_database() if is_postgres else None
         play(launcher, tmp_path / str(seed), seed, days, tally, store_url=url, plan=plan)
-    print(tally.cpu_s, tally.probe_cpu_s, sorted(+tally.outcomes), [f for f in tally.faults if f in __import__("tests.simulation.episodes").simulation.episodes.EPISODES])
     assert not tally.violations, "\n".join(map(str, tally.violations))
     assert [fault for fault in [*INPUT_FAULTS, *sabotage.FAULTS] if not tally.faults[fault]] == []
+    # A product that always fell back, or never bought or traded anything, would break no rule.
+    expected = [
+        *(f"bid on {rung}" for rung in ("todays_fit", "other_model", "fixed_volume")),
+        *(f"booked as {each}" for each in ("in_time", "awarded", "corrected", "edited_late")),
+        *("bid withheld", "run exits 2", "edit left standing", "afternoon starts from named_bid"),
+    ]
+    assert [outcome for outcome in expected if not tally.outcomes[outcome]] == []
 
 
 def test_the_ledger_uses_none_of_the_product():
