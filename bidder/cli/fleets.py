@@ -17,7 +17,6 @@ from bidder.cli.common import (
     warn,
 )
 from bidder.config import load_config
-from bidder.pipeline.api import run_dispatch
 
 
 def dispatch(
@@ -37,6 +36,8 @@ def dispatch(
 ) -> None:
     """Plan the set-points with which a thermostat fleet follows what cleared."""
     portfolio = load_config(config)
+    from bidder.fleets.thermostats.job import run_dispatch
+
     with progress() as show:
         result = run_dispatch(
             portfolio,

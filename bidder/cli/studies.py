@@ -18,7 +18,6 @@ from bidder.cli.common import (
 )
 from bidder.core.errors import InputError
 from bidder.models.registry import BASELINE_MODELS
-from bidder.pipeline.api import run_backtest
 
 SHOWN_FITS = 20
 
@@ -47,6 +46,8 @@ def backtest(
 ) -> None:
     """Replay past days as of their gate closure, and settle the bids."""
     portfolio = load_portfolio(config)
+    from bidder.pipeline.backtest import run_backtest
+
     names = [name.strip() for name in models.split(",") if name.strip()]
     with progress() as show:
         result = run_backtest(

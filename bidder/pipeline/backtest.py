@@ -33,19 +33,41 @@ CSV_COLUMNS = ["start", "model", "observed_kw", "forecast_kw", "cleared_kw", "fi
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
-def backtest(
+def run_backtest(
     config: Portfolio,
     first: date,
     last: date,
-    models: list[str] | None,
-    curve: CurveKind | None,
-    fit_until: date | None,
-    hindsight: bool,
-    out: Path | None,
-    progress: Progress,
+    *,
+    models: list[str] | None = None,
+    curve: CurveKind | None = None,
+    fit_until: date | None = None,
+    hindsight: bool = False,
     intraday: bool = False,
+    out: Path | None = None,
+    progress: Progress = lambda _: None,
 ) -> BacktestResult:
-    """The job behind `bidder.run_backtest`, which describes the arguments."""
+    """Ingest, replay and settle past days, as `bidder backtest` does.
+
+    Args:
+        config: The portfolio, from `load_config`.
+        first: The first delivery day.
+        last: The last delivery day.
+        models: The models to score. By default they are the configured one, auto's candidates
+            and naive.
+        curve: The kind of bid. By default it is the configured one.
+        fit_until: Fit once, on the window that ends with this day, which must precede `first`.
+        hindsight: Let models know everything up to each day's start, as the papers do.
+        intraday: Also replay the correction after each auction.
+        out: The folder to write to. By default it is under `$BIDDER_HOME/backtests/`.
+        progress: Is called with a line of text at each step.
+
+    Returns:
+        The folder, its files and the scores.
+
+    Raises:
+        InputError: The arguments or a source are unusable, or no day can be replayed.
+        BidderError: A model failed on every day, or the store or the folder cannot be used.
+    """
     require_folder(out)
     check_span(first, last, fit_until)
     config = with_price_limits(config, last)

@@ -31,7 +31,7 @@ from bidder.orders.kinds import KINDS
 from bidder.orders.manifest import OrderManifest
 from bidder.orders.purchase import Purchases
 from bidder.pipeline import daily
-from bidder.pipeline.api import run_backtest, run_dispatch
+from bidder.pipeline.backtest import run_backtest
 from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.daily.state import Published
 from bidder.pipeline.intraday import IntradayRun, correct, read_result
@@ -206,6 +206,8 @@ def baseline(path: str, first: str, last: str, model: str) -> Json:
 
 def dispatch(path: str, day: str) -> Json:
     """Plan the thermostat fleet's day, and return its `directory` and `files`."""
+    from bidder.fleets.thermostats.job import run_dispatch  # which loads SciPy
+
     result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=log.info)
     _warn(result.warnings)
     return {"directory": str(result.directory), "files": result.files}

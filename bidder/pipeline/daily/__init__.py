@@ -3,16 +3,22 @@
 `ingest`, `bid` and `review` are one task each in Airflow. Each stage returns its result.
 """
 
+from datetime import date
+from pathlib import Path
+
+from bidder.config import Portfolio
+from bidder.config.bidding import CurveKind
 from bidder.core.atomic_files import require_folder
 from bidder.core.findings import Finding
+from bidder.core.progress import Progress
 from bidder.data.source_checks import check_data
 from bidder.operations.monitoring import announce
 from bidder.operations.upkeep import catch_up, show_changes
 from bidder.pipeline.daily import additions, choice, publish, retention, sources
 from bidder.pipeline.daily.state import DailyRun, Published
-from bidder.pipeline.results import RunResult
+from bidder.pipeline.results import RunResult, require_exchange_file
 
-__all__ = ["DailyRun", "bid", "ingest", "review", "run_stages"]
+__all__ = ["DailyRun", "bid", "ingest", "review", "run", "run_stages"]
 
 
 def ingest(run: DailyRun) -> list[Finding]:
@@ -36,6 +42,43 @@ def review(run: DailyRun, published: Published) -> Published:
     warnings = retention.expire_cache(run, published.manifest)
     show_changes(run.keeper, warnings.append)
     return published.warning(*warnings)
+
+
+def run(
+    config: Portfolio,
+    *,
+    day: date | None = None,
+    model: str | None = None,
+    curve: CurveKind | None = None,
+    out: Path | None = None,
+    only: bool = False,
+    replace: bool = False,
+    progress: Progress = lambda _: None,
+) -> RunResult:
+    """Ingest, fit, bid and write one day's files, as `bidder run` does.
+
+    Args:
+        config: The portfolio, from `load_config`.
+        day: The delivery day, on the market's clock. By default it is tomorrow.
+        model: The model that bids, or "auto". By default it is the pinned or configured one.
+        curve: The kind of bid. By default it is the pinned or configured one.
+        out: The folder to write to. By default it is the day's own, under `$BIDDER_HOME`. A bid
+            in any other folder is a trial, and never counts as submitted.
+        only: Fit just the model that bids, and skip the alternatives and the track record.
+        replace: Replace the day's bid even if it was edited by hand.
+        progress: Is called with a line of text at each step.
+
+    Returns:
+        The bid that the folder now holds, which may be a fallback or an earlier bid that stays.
+
+    Raises:
+        InputError: The arguments or the meter data allow no bid. It is also raised after
+            `bids.csv` was written, if the exchange's file had to be withheld.
+        BidderError: The guards held every bid, or the store or the folder cannot be used.
+    """
+    result = run_stages(DailyRun(config, day, model, curve, out, only, progress, replace))
+    require_exchange_file(result)
+    return result
 
 
 def run_stages(run: DailyRun) -> RunResult:
