@@ -20,8 +20,7 @@ from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError, NotEnoughHistory
-from bidder.core.logs import log, optional
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress, log, optional
 from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
 from bidder.market.bid import NO_BLOCK, Bid

@@ -24,10 +24,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(orders.run)
+for name, text in orders.DECISIONS.items():
+    app.command(name, help=text)(orders.decide)
 for command in (
-    orders.run,
-    orders.approve,
-    orders.reject,
     orders.intraday,
     orders.settle,
     fleets.dispatch,

@@ -41,7 +41,6 @@ def day_option(flag: str, help_text: str) -> Any:
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The portfolio file.")]
 Day = Annotated[date | None, day_option("--day", "The delivery day. Default: tomorrow.")]
-OrderDay = Annotated[date | None, day_option("--day", "Delivery day. Default: tomorrow.")]
 BidFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The bid to clear. Default: the day's.")
 ]

@@ -9,7 +9,7 @@ from bidder.cli.common import (
     Awarded,
     BidFolder,
     ConfigPath,
-    OrderDay,
+    Day,
     Out,
     Replace,
     print_files,
@@ -21,7 +21,7 @@ from bidder.config import load_config
 
 def dispatch(
     config: ConfigPath,
-    day: OrderDay = None,
+    day: Day = None,
     bid: BidFolder = None,
     awarded: Awarded = None,
     after: Annotated[
@@ -63,7 +63,7 @@ def dispatch(
 
 def flexibility(
     config: ConfigPath,
-    day: OrderDay = None,
+    day: Day = None,
     check: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Steered power to check and repair, without stored PV."),

@@ -1,7 +1,6 @@
 """The commands of an order's life: `run`, `approve`, `reject`, `intraday` and `settle`."""
 
 from datetime import UTC, date, datetime
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,7 +11,6 @@ from bidder.cli.common import (
     ConfigPath,
     Curve,
     Day,
-    OrderDay,
     Out,
     Replace,
     day_option,
@@ -26,6 +24,11 @@ from bidder.config import load_config
 from bidder.core.errors import FileWithheld, InputError
 from bidder.pipeline.results import require_exchange_file
 
+DECISIONS = {
+    "approve": "Approve the day's order, so that it counts as submitted.",
+    "reject": "Reject the day's order, so that it does not count. Nothing is withdrawn from the "
+    "exchange.",
+}
 Intraday = Annotated[bool, typer.Option("--intraday", help="Decide on the day's correction.")]
 Homes = Annotated[bool, typer.Option("--homes", help="Decide on the homes' bid.")]
 By = Annotated[
@@ -38,7 +41,7 @@ Number = Annotated[
 
 def run(
     config: ConfigPath,
-    day: OrderDay = None,
+    day: Day = None,
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="Default: the pin, or the portfolio's.")
     ] = None,
@@ -74,40 +77,17 @@ def run(
     require_exchange_file(result)
 
 
-def approve(
-    config: ConfigPath,
+def decide(
+    context: typer.Context,
+    path: ConfigPath,
     day: Day = None,
     intraday: Intraday = False,
     homes: Homes = False,
     by: By = None,
     number: Number = None,
 ) -> None:
-    """Approve the day's order, so that it counts as submitted."""
-    _decide(True, config, day, intraday, homes, by, number)
-
-
-def reject(
-    config: ConfigPath,
-    day: Day = None,
-    intraday: Intraday = False,
-    homes: Homes = False,
-    by: By = None,
-    number: Number = None,
-) -> None:
-    """Reject the day's order, so that it does not count. Nothing is withdrawn from the exchange."""
-    _decide(False, config, day, intraday, homes, by, number)
-
-
-def _decide(
-    approved: bool,
-    path: Path,
-    day: date | None,
-    intraday: bool,
-    homes: bool,
-    by: str | None,
-    number: int | None,
-) -> None:
-    config = load_config(path)
+    """Record a decision on an order. This is both `approve` and `reject`."""
+    config, approved = load_config(path), context.info_name == "approve"
     from bidder.operations.upkeep import keeping_records, record_decision
     from bidder.orders.kinds import BID, CORRECTION, HOMES
     from bidder.orders.manifest import login_name

@@ -1,4 +1,4 @@
-"""The log file, which keeps the traceback of every unexpected error."""
+"""How a job tells what it is doing, and the log file, which keeps every unexpected traceback."""
 
 import logging
 import traceback
@@ -12,6 +12,7 @@ from bidder.core.errors import BidderError
 from bidder.core.paths import home
 from bidder.core.secrets import redact
 
+Progress = Callable[[str], None]
 log = logging.getLogger("bidder")
 
 

@@ -14,6 +14,11 @@ from bidder.data.store import Change, Store
 SOURCE_FAILED = "A source failed."
 
 
+def failures(changes: list[Change]) -> list[str]:
+    """A warning for each of these reads that failed."""
+    return [f"{SOURCE_FAILED} {change.error}" for change in changes if change.error]
+
+
 def try_to_ingest(
     config: Portfolio, store: Store, day: date, series: str, deadline: float | None
 ) -> list[Change]:
@@ -34,7 +39,7 @@ def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
     """All findings on the data for `day`. Raises where it cannot support a bid."""
     config, history = archive.config, archive.view(day)
     changes = last_changes(config, store)
-    down = [Finding("source_down", f"{SOURCE_FAILED} {c.error}") for c in changes if c.error]
+    down = [Finding("source_down", text) for text in failures(changes)]
     try:
         findings = down + check_history(history, needs_prices=False)
     except NotEnoughHistory as error:

@@ -1,11 +1,13 @@
 """The reading of sources that both fleets' jobs share."""
 
 from datetime import date
+from functools import partial
 
 from bidder.config import Portfolio
 from bidder.config.series import PREDICTOR
 from bidder.data.archive import Archive
 from bidder.data.ingest import ingest, load_archive
+from bidder.data.source_checks import failures
 from bidder.data.store import Store
 
 
@@ -20,14 +22,7 @@ def read_prices_and_weather(
     store, warnings = Store(config.name), []
     optional = [PREDICTOR + name for name in config.sources.predictors if for_order]
     optional += ["load"] * bool(for_order and config.guards.max_change)
+    read = partial(ingest, config, store, days=(day, day), survive_outages=True)
     for series in ("price", "temperature", *optional):
-        changes = ingest(
-            config,
-            store,
-            days=(day, day),
-            series=series,
-            survive_outages=True,
-            survive_all=series in optional,
-        )
-        warnings += [f"A source failed. {change.error}" for change in changes if change.error]
+        warnings += failures(read(series=series, survive_all=series in optional))
     return load_archive(config, store), warnings

@@ -19,18 +19,19 @@ from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO, model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
+from bidder.core.logs import Progress
 from bidder.core.paths import folder_name, home
-from bidder.core.progress import Progress
 from bidder.core.workers import Workers
 from bidder.data.ingest import ingest, load_archive
+from bidder.data.source_checks import failures
 from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits
 from bidder.models.registry import require_installed
+from bidder.operations.outputs import csv_file
 from bidder.pipeline.results import BacktestResult
 from bidder.reports.backtest import backtest_report
 
 CSV_COLUMNS = ["start", "model", "observed_kw", "forecast_kw", "cleared_kw", "fixed_kw"]
-TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def run_backtest(
@@ -79,32 +80,36 @@ def run_backtest(
     require_installed(names, config)
     directory = out or home() / "backtests" / folder_name(config.name) / f"{first}_{last}"
     require_own_folder(directory, "backtest.json")
-    progress("Reading the sources")
-    store = Store(config.name)
-    changes = ingest(config, store, days=(first, last), survive_outages=True)
-    service = BidService(config, load_archive(config, store), hindsight)
+    service, failed_sources = read_span(config, first, last, hindsight, progress)
     with Workers(service, config.schedule.fit_time_limit_s) as workers:
         replayer = Replayer(service, workers, progress, fit_until)
         results = study(replayer, first, last, names, curve or config.bidding.curve)
         if intraday:
             progress("Replaying the corrections")
             results = with_corrections(replayer, results)
-    results.notes.extend(f"A source failed. {c.error}" for c in changes if c.error)
+    results.notes.extend(failed_sources)
     summary = _summary(results, first, last)
     columns = CSV_COLUMNS + ["corrected_kw"] * intraday
     table = results.table[columns].sort_values("start", kind="stable")
     files = {
-        "backtest.csv": table.round(dict.fromkeys(columns[2:], 6)).to_csv(
-            index=False, date_format=TIME_FORMAT
-        ),
-        "prices.csv": _prices(service, results).to_csv(index=False, date_format=TIME_FORMAT),
-        "backtest.json": json.dumps(summary, indent=2, ensure_ascii=False) + "\n",
-        "report.html": backtest_report(results, config.simulated),
+        "backtest.csv": csv_file(table, 6),
+        "prices.csv": csv_file(_prices(service, results), 6),
+        "backtest.json": (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(),
+        "report.html": backtest_report(results, config.simulated).encode(),
     }
-    for name, text in files.items():
-        write_atomically(directory / name, text.encode())
-    store_scores(store, results)
+    for name, content in files.items():
+        write_atomically(directory / name, content)
+    store_scores(service.store, results)
     return BacktestResult(directory.absolute(), summary, list(files))
+
+
+def read_span(
+    config: Portfolio, first: date, last: date, hindsight: bool, progress: Progress
+) -> tuple[BidService, list[str]]:
+    """Ingest these days, and return a service on all that is stored, with any failed sources."""
+    progress("Reading the sources")
+    changes = ingest(config, store := Store(config.name), days=(first, last), survive_outages=True)
+    return BidService(config, load_archive(config, store), hindsight), failures(changes)
 
 
 def _prices(service: BidService, results: Results) -> pd.DataFrame:
@@ -114,7 +119,7 @@ def _prices(service: BidService, results: Results) -> pd.DataFrame:
         outlook = service.prices.outlook(cast(date, day))
         q10, q90 = outlook.interval(80)
         expected = pd.DataFrame({"forecast": outlook.forecast, "q10": q10, "q90": q90}, rows.index)
-        days.append(rows[["start"]].join([rows["price"].round(6), expected.round(6)]))
+        days.append(rows[["start", "price"]].join(expected))
     return pd.concat(days)
 
 

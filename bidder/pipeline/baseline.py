@@ -7,17 +7,16 @@ from pathlib import Path
 from bidder.backtest.response.measure import measure
 from bidder.backtest.response.results import DeliveredResponse
 from bidder.backtest.study import check_span
-from bidder.bidding.service import BidService
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
 from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
 from bidder.core.errors import InputError
+from bidder.core.logs import Progress
 from bidder.core.paths import folder_name, home
-from bidder.core.progress import Progress
 from bidder.core.workers import Workers
-from bidder.data.ingest import ingest, load_archive
-from bidder.data.store import Store
 from bidder.models.registry import BASELINE_MODELS, make_model
+from bidder.operations.outputs import csv_file
+from bidder.pipeline.backtest import read_span
 from bidder.reports.baseline import baseline_report
 
 CSV_COLUMNS = [
@@ -60,19 +59,14 @@ def run_baseline(
     name = f"baseline_{model}_{first}_{last}"
     directory = out or home() / "backtests" / folder_name(config.name) / name
     require_own_folder(directory, "baseline.csv")
-    progress("Reading the sources")
-    store = Store(config.name)
-    changes = ingest(config, store, days=(first, last), survive_outages=True)
-    service = BidService(config, load_archive(config, store))
+    service, failed_sources = read_span(config, first, last, False, progress)
     with Workers(service, config.schedule.fit_time_limit_s) as workers:
         found = measure(service, workers, model, first, last, progress)
-    warnings = found.warnings + [f"A source failed. {c.error}" for c in changes if c.error]
-    numbers = found.table[CSV_COLUMNS[1:]].round(6) + 0.0  # never a negative zero
-    table = found.table[["start"]].join(numbers)
+    warnings = found.warnings + failed_sources
     files = {
-        "baseline.csv": table.to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ"),
-        "report.html": baseline_report(found, warnings),
+        "baseline.csv": csv_file(found.table[CSV_COLUMNS], 6),
+        "report.html": baseline_report(found, warnings).encode(),
     }
-    for name, text in files.items():
-        write_atomically(directory / name, text.encode())
+    for name, content in files.items():
+        write_atomically(directory / name, content)
     return BaselineResult(directory.absolute(), found, warnings, list(files))

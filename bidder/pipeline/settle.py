@@ -10,10 +10,10 @@ from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT, require_folder, require_own_folder, write_atomically
 from bidder.core.errors import NoBids
 from bidder.core.limits import require_span
+from bidder.core.logs import Progress
 from bidder.core.paths import folder_name, home
-from bidder.core.progress import Progress
 from bidder.data.ingest import ingest, load_archive
-from bidder.data.source_checks import SOURCE_FAILED
+from bidder.data.source_checks import failures
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.outputs import csv_file, json_file
 from bidder.orders.keeper import RecordKeeper
@@ -49,8 +49,7 @@ def run_settlement(
     progress("Reading the sources")
     span, notes = (first, last or max(first, written[-1])), []
     for each in SETTLED:
-        changes = ingest(config, store, days=span, series=each.name, survive_outages=True)
-        notes += [f"{SOURCE_FAILED} {change.error}" for change in changes if change.error]
+        notes += failures(ingest(config, store, days=span, series=each.name, survive_outages=True))
     archive = load_archive(config, store, first)
     last = last or max(first, newest_day(archive, records[-1]))
     name = "all" if whole else f"{first}_{last}"

@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from bidder.bidding.blocks import NO_BLOCKS, with_blocks
+from bidder.bidding.blocks import NO_BLOCKS, choose_profiles, valued_responses, with_blocks
 from bidder.bidding.blocks_group import block_prices, group_bid, split
-from bidder.bidding.blocks_profiles import choose_profiles, valued_responses
 from bidder.bidding.curves import make_bid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market

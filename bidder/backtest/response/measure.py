@@ -14,7 +14,7 @@ from bidder.bidding.fits import Fit
 from bidder.bidding.service import BidService
 from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError, InputError
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress
 from bidder.core.workers import Job, Workers
 from bidder.data.history import LOAD, PRICE, History
 from bidder.features.clock import first_mean, on_clock

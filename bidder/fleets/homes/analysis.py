@@ -8,7 +8,7 @@ import numpy as np
 from bidder.config.homes import HomeKind, Homes
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress
 from bidder.fleets.homes.model import CONSTRAINTS, Home, Schedules
 from bidder.fleets.homes.net_load import NetLoadForecast
 from bidder.fleets.homes.search import search

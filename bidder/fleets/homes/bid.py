@@ -13,7 +13,7 @@ from bidder.config.homes import STEP_MINUTES
 from bidder.config.market import Market
 from bidder.core.atomic_files import Files
 from bidder.core.errors import NotEnoughHistory
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress
 from bidder.fleets.common import read_prices_and_weather
 from bidder.fleets.homes.analysis import KindTrajectories
 from bidder.fleets.homes.fleet import HomeFleet

@@ -10,7 +10,7 @@ from bidder.config.homes import STEP_MINUTES, Homes
 from bidder.config.market import Market
 from bidder.core.atomic_files import REPORT
 from bidder.core.errors import InputError
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress
 from bidder.fleets.homes.analysis import KindTrajectories, analyse_kind, search_kind
 from bidder.fleets.homes.bid import make_fleet_bid
 from bidder.fleets.homes.net_load import NetLoadForecast, read_profile, read_quantiles

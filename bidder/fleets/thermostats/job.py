@@ -10,8 +10,8 @@ from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
 from bidder.core.atomic_files import publish_files
 from bidder.core.errors import InputError, SuspectPrices
+from bidder.core.logs import Progress
 from bidder.core.paths import job_directory
-from bidder.core.progress import Progress
 from bidder.data.archive import Archive
 from bidder.data.price_checks import require_plausible_prices
 from bidder.fleets.common import read_prices_and_weather

@@ -10,7 +10,7 @@ from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.core.atomic_files import require_folder
 from bidder.core.findings import Finding
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress
 from bidder.data.source_checks import check_data
 from bidder.operations.monitoring import announce
 from bidder.operations.upkeep import catch_up, show_changes

@@ -4,7 +4,7 @@ import time
 from math import inf, isfinite
 
 from bidder.core.findings import Finding
-from bidder.data.source_checks import SOURCE_FAILED, try_to_ingest
+from bidder.data.source_checks import failures, try_to_ingest
 from bidder.pipeline.daily.state import DailyRun
 
 # No bid needs these, so a provider's rate limit on them may hold one up only this long.
@@ -21,8 +21,9 @@ def read_sources(run: DailyRun) -> list[Finding]:
         key = series.partition(".")[0]
         wait_s = min(run.seconds_left / 2, OPTIONAL_WAIT_S.get(key, inf))
         deadline = deadlines.setdefault(key, time.time() + wait_s if isfinite(wait_s) else None)
-        for change in try_to_ingest(run.config, run.store, run.day, series, deadline):
-            if not change.identity:  # the store has the other failures, for `check_data`
-                run.progress(message := f"{SOURCE_FAILED} {change.error}")
-                findings.append(Finding("source_down", message))
+        changes = try_to_ingest(run.config, run.store, run.day, series, deadline)
+        # The store has the other failures, for `check_data`.
+        for message in failures([change for change in changes if not change.identity]):
+            run.progress(message)
+            findings.append(Finding("source_down", message))
     return findings

@@ -25,7 +25,7 @@ from bidder.core.arrays import Json
 from bidder.core.atomic_files import MANIFEST, REPORT
 from bidder.core.errors import BidderError
 from bidder.core.findings import Finding
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress
 from bidder.core.workers import Job, Workers
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store

@@ -6,7 +6,7 @@ from bidder.config.series import IMBALANCE_PRICE, INTRADAY_PRICE, PRICE
 from bidder.core.errors import NotPublished
 from bidder.data.ingest import load_archive
 from bidder.data.price_checks import require_plausible_prices
-from bidder.data.source_checks import SOURCE_FAILED, try_to_ingest
+from bidder.data.source_checks import failures, try_to_ingest
 from bidder.orders.awards import Bought
 from bidder.orders.purchase import no_prices, require_closed_auction
 from bidder.pipeline.intraday.state import AuctionResult, IntradayRun
@@ -41,5 +41,4 @@ def read_other_sources(run: IntradayRun) -> list[str]:
 
 
 def _ingest(run: IntradayRun, series: str, deadline: float) -> list[str]:
-    changes = try_to_ingest(run.config, run.keeper.store, run.day.date, series, deadline)
-    return [f"{SOURCE_FAILED} {change.error}" for change in changes if change.error]
+    return failures(try_to_ingest(run.config, run.keeper.store, run.day.date, series, deadline))

@@ -9,7 +9,7 @@ from bidder.bidding.weights import Weights
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.core.progress import Progress
+from bidder.core.logs import Progress
 from bidder.market.days import DeliveryDay
 from bidder.market.price_limits import with_intraday_limits
 from bidder.operations.outputs import output_directory
