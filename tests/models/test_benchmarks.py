@@ -307,7 +307,7 @@ def test_holidays_follow_the_time_zone():
 
 
 def test_loading_the_nightly_models_imports_no_slow_library():
-    models = "homothetic", "ramp", "benchmarks.boosting", "benchmarks.profile"
+    models = "homothetic.model", "ramp.model", "benchmarks.boosting", "benchmarks.profile"
     code = "".join(f"import bidder.models.{name}; " for name in models)
     loaded = subprocess.check_output(
         [sys.executable, "-c", code + "import sys; print(*sys.modules)"], text=True

@@ -127,7 +127,7 @@ def with_fits(desk):
 
 def listed_fits(flags):
     def observe(desk):
-        desk.environment.setattr("bidder.cli.models.SHOWN_FITS", 1)
+        desk.environment.setattr("bidder.cli.studies.SHOWN_FITS", 1)
         shown = desk.give(f"models portfolio.yaml {flags}")
         return {"days": re.findall(r"^ +\w{12} +naive +(\S+)", shown, re.M)}
 
