@@ -7,6 +7,6 @@ Start at `table`, which holds the `Table` that all of them share.
 from bidder.tables.formats.reader import read_table
 from bidder.tables.formats.text import sniff
 from bidder.tables.numbers import parse_numbers
-from bidder.tables.table import Table, find_column
+from bidder.tables.table import Table
 
-__all__ = ["Table", "find_column", "parse_numbers", "read_table", "sniff"]
+__all__ = ["Table", "parse_numbers", "read_table", "sniff"]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -35,8 +35,40 @@ class Table:
     def names(self) -> list[str]:
         return list(self.cells.columns)
 
+    def find(self, wanted: str | None, key: str) -> str:
+        """The one name that means `wanted`. `key` is the whole key, such as sources.load.column."""
+        names, table = self.names, self.name
+        if wanted is None:
+            raise InputError(f"{key}: this key is required. {table} has: {', '.join(names[:30])}.")
+        if wanted in names:
+            return wanted
+        found = [name for name in names if plain(name) == plain(wanted)]
+        found = found or [name for name in names if _stem(name) == plain(wanted).replace("-", "")]
+        if len(found) > 1:
+            choices = " or ".join(f"'{name}'" for name in found[:10])
+            raise ColumnError(key, f"{table} has several columns '{wanted}'. Write {choices}.")
+        if not found:
+            hint = near_miss(wanted, names[:30])
+            raise ColumnError(key, f"{table} has no column '{wanted}'. {hint}")
+        return found[0]
+
+    def find_all(
+        self, wanted: str | Sequence[str], key: str, matching: Callable[[str], list[str]]
+    ) -> list[str]:
+        """The names that `wanted` means. `matching` expands a pattern with *, as for `fnmatch`."""
+        found, exact = [], set(self.names)
+        for pattern in [wanted] if isinstance(wanted, str) else wanted:
+            if "*" in pattern:
+                found += matching(plain(pattern).replace("[", "[[]"))
+            else:
+                found.append(pattern if pattern in exact else self.find(pattern, key))
+        if not found:
+            has = ", ".join(self.names[:30])
+            raise InputError(f"{key}: no column of {self.name} matches. It has: {has}.")
+        return list(dict.fromkeys(found))
+
     def column(self, wanted: str | None, key: str) -> pd.Series:
-        return self.cells[find_column(self.names, wanted, key, self.name)]
+        return self.cells[self.find(wanted, key)]
 
     def only(self, keep: object) -> "Table":
         return replace(self, cells=self.cells[keep])
@@ -53,23 +85,9 @@ def as_text(cells: pd.Series) -> pd.Series:
     return cells.astype("string").fillna("").str.strip()
 
 
-def find_column(
-    names: Iterable[str], wanted: str | None, key: str, table: str = "the table"
-) -> str:
-    """The one name that means `wanted`. `key` is the whole key, such as sources.load.column."""
-    names = list(names)
-    if wanted is None:
-        raise InputError(f"{key}: this key is required. {table} has: {', '.join(names[:30])}.")
-    if wanted in names:
-        return wanted
-    found = [name for name in names if plain(name) == plain(wanted)]
-    found = found or [name for name in names if _stem(name) == plain(wanted).replace("-", "")]
-    if len(found) > 1:
-        choices = " or ".join(f"'{name}'" for name in found[:10])
-        raise ColumnError(key, f"{table} has several columns '{wanted}'. Write {choices}.")
-    if not found:
-        raise ColumnError(key, f"{table} has no column '{wanted}'. {near_miss(wanted, names[:30])}")
-    return found[0]
+def first_few(items: Sequence[object], count: int) -> str:
+    """The first items in words, with dots if there are more."""
+    return ", ".join(map(str, items[:count])) + ", ..." * (len(items) > count)
 
 
 def _stem(name: str) -> str:

@@ -98,7 +98,7 @@ class Origin:
     def of(cls, table: Table, lines: pd.Index, source: TableSource) -> "Origin":
         used = (source.column, source.time_column, source.hour_column, source.interval_column)
         names = label_columns(table, [name for name in (*used, source.known_at_column) if name])
-        names += [str(table.column(name, "where").name) for name in source.where or ()]
+        names += [table.find(name, "where") for name in source.where or ()]
         labels = table.cells.loc[lines, list(dict.fromkeys(names))].astype("category")
         numbers = re.findall(r"\d{8,}", " ".join(table.titles))
         ids = frozenset(n for n in numbers if not (n.startswith("20") and looks_like_date(n[:8])))

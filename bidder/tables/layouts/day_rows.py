@@ -17,7 +17,7 @@ from bidder.tables.layouts.period_names import (
     short_day,
 )
 from bidder.tables.numbers import parse_numbers
-from bidder.tables.table import EmptyTable, Table, as_text, plain
+from bidder.tables.table import EmptyTable, Table, as_text, first_few, plain
 from bidder.tables.times import columns
 from bidder.tables.times.intervals import parse_instants
 from bidder.tables.times.stamps import DAY_S, read_stamps
@@ -193,9 +193,9 @@ class DayRows:
                 f"have {count} values, like any other. {advice} If not, remove those days."
             )
         self._notes.append(
-            f"{self._file}: left out {starts[0].date()} (line {', '.join(map(str, lines[:5]))}"
-            f"{', ...' * (len(lines) > 5)}). The clocks change in {starts.tz}, and the row does "
-            f"not show which columns hold the day's {len(starts)} periods. {advice}"
+            f"{self._file}: left out {starts[0].date()} (line {first_few(lines, 5)}). The clocks "
+            f"change in {starts.tz}, and the row does not show which columns hold the day's "
+            f"{len(starts)} periods. {advice}"
         )
 
     def _labels(self, others: Table, date: str, has_values: Bools) -> pd.DataFrame:

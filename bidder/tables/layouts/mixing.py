@@ -9,7 +9,7 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Bools
 from bidder.tables.numbers import is_number
-from bidder.tables.table import Table, as_text, plain
+from bidder.tables.table import Table, as_text, first_few, plain
 from bidder.tables.times.stamps import is_count, looks_like_date
 
 FEW = 4  # times with several rows that pass as mere duplicates: one hour's quarters
@@ -85,7 +85,6 @@ def series_column(
 def several_series(table: Table, name: str, source: TableSource, key: str, summable: bool) -> str:
     """The message that refuses a table whose series differ under the column `name`."""
     labels = [label for label in as_text(table.cells[name]).unique() if label]
-    shown = ", ".join(labels[:5]) + ", ..." * (len(labels) > 5)
     advice = f"Pick one with {key}.where, such as {{{name}: {labels[0]}}}"
     if summable and not (source.meter_column or source.meter_columns):
         advice += f", or sum them with meter_column: {name}"
@@ -94,7 +93,7 @@ def several_series(table: Table, name: str, source: TableSource, key: str, summa
         advice += f". If it numbers the intervals of an hour, set interval_column: {name}"
     return (
         f"{table.name} has several series at the same times, which differ under '{name}' "
-        f"({shown}). {advice}."
+        f"({first_few(labels, 5)}). {advice}."
     )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
-from bidder.tables.table import Table, find_column, plain
+from bidder.tables.table import Table, plain
 
 _DAY_MINUTES = 1440
 _COUNTS = (24, 48, 96)
@@ -81,29 +81,20 @@ def arrange(names: Sequence[str]) -> PeriodColumns | None:
 
 
 def _matching(table: Table, source: TableSource, key: str) -> list[str]:
-    wanted = source.period_columns or ()
     keys = (source.time_column, source.meter_column, source.known_at_column, *(source.where or ()))
     taken = {plain(name) for name in keys if name}
-    found = []
-    for pattern in [wanted] if isinstance(wanted, str) else wanted:
-        if "*" not in pattern:
-            found.append(find_column(table.names, pattern, f"{key}.period_columns", table.name))
-            continue
-        literal = plain(pattern).replace("[", "[[]")
-        found += [
+
+    def matching(pattern: str) -> list[str]:
+        return [
             name
             for position, name in enumerate(table.names, 1)
-            if fnmatchcase(plain(re.sub(r" \(\d\)$", "", name)), literal)
+            if fnmatchcase(plain(re.sub(r" \(\d\)$", "", name)), pattern)
             and plain(name) not in taken
             and name != f"column {position}"
             and (re.search(r"\d", name) or _SPARE.search(name))  # so not the day's total
         ]
-    if not found:
-        raise InputError(
-            f"{key}.period_columns: no column of {table.name} matches. "
-            f"It has: {', '.join(table.names[:30])}."
-        )
-    return list(dict.fromkeys(found))
+
+    return table.find_all(source.period_columns or (), f"{key}.period_columns", matching)
 
 
 def _by_clock(names: list[str]) -> tuple[list[int], str] | None:

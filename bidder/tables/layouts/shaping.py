@@ -4,7 +4,7 @@ from bidder.config.files import TableSource
 from bidder.tables.layouts.day_rows import DayRows
 from bidder.tables.layouts.selection import select_rows, wanted_labels
 from bidder.tables.stated_units import check_units
-from bidder.tables.table import Table, find_column
+from bidder.tables.table import Table
 
 
 class Shaper:
@@ -26,7 +26,7 @@ class Shaper:
         elif source.meter_columns:  # their reader finds the columns, and checks them
             return table
         else:
-            values = [find_column(table.names, source.column, f"{key}.column", table.name)]
+            values = [table.find(source.column, f"{key}.column")]
         check_units(table, values, self._kind, source.unit, self._currency, key, whole)
         return self._days.long(table) if self._days else table
 

@@ -11,7 +11,7 @@ from bidder.config.files import TableSource
 from bidder.core.errors import InputError
 from bidder.tables.formats.header import TIME_NAME
 from bidder.tables.numbers import is_number
-from bidder.tables.table import Table, as_text, find_column, plain
+from bidder.tables.table import Table, as_text, plain
 from bidder.tables.times.stamps import is_count, is_range, looks_like_date, read_clock
 from bidder.tables.times.words import Edge, edge_of, without_edge
 
@@ -28,7 +28,7 @@ def date_columns(table: Table) -> list[str]:
 
 def time_column(table: Table, source: TableSource, key: str) -> str:
     if source.time_column:
-        return find_column(table.names, source.time_column, f"{key}.time_column", table.name)
+        return table.find(source.time_column, f"{key}.time_column")
     taken = {plain(name) for name in (source.known_at_column, source.column) if name}
     dated = [name for name in date_columns(table) if plain(name) not in taken]
     found = [name for name in dated or table.names if plain(name) == "time"] or dated
@@ -42,7 +42,7 @@ def time_column(table: Table, source: TableSource, key: str) -> str:
 def hour_column(table: Table, source: TableSource, key: str) -> str:
     """Where the time of day is, given that the time column holds dates alone."""
     if source.hour_column:
-        return find_column(table.names, source.hour_column, f"{key}.hour_column", table.name)
+        return table.find(source.hour_column, f"{key}.hour_column")
     found = [name for name in hour_columns(table) if plain(name) != plain(source.interval_column)]
     dates = plain(source.time_column)
     edge = next((edge_of(name) for name in table.names if plain(name) == dates), None)

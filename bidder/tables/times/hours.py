@@ -7,7 +7,7 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.numbers import NULLS
-from bidder.tables.table import Table, as_text, plain
+from bidder.tables.table import Table, as_text, first_few, plain
 from bidder.tables.times.stamps import DAY_S, HOUR_S, read_clocks, refuse_unread
 from bidder.tables.times.stated_zones import flag_column
 from bidder.tables.times.words import Edge, edge_of
@@ -183,7 +183,7 @@ def check_skipped(
         )
     return [
         f"{table.name}: left out values at a time that the clocks skipped in {zone}, in lines "
-        f"{listed_lines(rows.index[bad])}. If the file's clock never changes, "
+        f"{first_few(rows.index[bad], 10)}. If the file's clock never changes, "
         f"correct {key}.timezone."
     ]
 
@@ -202,7 +202,3 @@ def _is_wrong_zone(wall: Floats, weights: Ints, bad: Bools, repeated: Bools, edg
     if repeated.any():
         return bool(per_time[wall[repeated]].mean() < 1.5 * usual)
     return bool(weights[bad].sum() > 1)
-
-
-def listed_lines(lines: pd.Index) -> str:
-    return ", ".join(map(str, lines[:10])) + ", ..." * (len(lines) > 10)

@@ -8,7 +8,7 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
-from bidder.tables.table import EmptyTable, Table, as_text
+from bidder.tables.table import EmptyTable, Table, as_text, first_few
 from bidder.tables.times import columns, hours, spans, stated_zones
 from bidder.tables.times.stamps import (
     DAY_S,
@@ -60,7 +60,7 @@ def row_times(
     if totals.any():
         notes.append(
             f"{table.name}: left out totals over a much longer span than the other rows, in lines "
-            f"{hours.listed_lines(rows.index[totals])}."
+            f"{first_few(rows.index[totals], 10)}."
         )
     stated = spans.header_resolution([*names, source.column or ""], table.titles)
     return RowTimes(rows[~skipped & ~totals], edge, stated, notes)
@@ -68,7 +68,7 @@ def row_times(
 
 def _numbers_the_day(table: Table, source: TableSource, key: str) -> bool:
     """Whether the intervals have no hours to lie within."""
-    interval = table.column(source.interval_column, f"{key}.interval_column").name
+    interval = table.find(source.interval_column, f"{key}.interval_column")
     if source.hour_column or set(columns.hour_columns(table)) - {interval}:
         return False
     stamps = read_stamps(table.cells[columns.time_column(table, source, key)], table, source, key)
@@ -99,9 +99,7 @@ def _dated(
         remark = columns.is_remark(table, source, cells, dated)
         refuse_unread(cells[~dated][~remark], table, key)
         if len(lines := cells.index[~dated][as_text(cells[~dated]) != ""]):
-            notes.append(
-                f"{table.name}: left out lines without a time: {hours.listed_lines(lines)}."
-            )
+            notes.append(f"{table.name}: left out lines without a time: {first_few(lines, 10)}.")
     if not dated.any():
         raise EmptyTable(f"{key}.time_column: {table.name} has no times under '{names[0]}'.")
     return stamps[dated], names, None if hour_cells is None else hour_cells[dated]

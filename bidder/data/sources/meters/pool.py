@@ -15,6 +15,7 @@ from bidder.data.sources.meters import zeros
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.periods import CONFLICT
 from bidder.data.sources.readings import Readings, Request
+from bidder.tables.table import first_few
 
 MISSING_METERS = "missing_meters"
 MAX_ESTIMATED_SHARE = 0.2
@@ -54,8 +55,8 @@ def _fall_note(fall: zeros.Fall) -> str:
     names = sorted({run.meter for run in fall.runs})
     return (
         f"{_meters(len(names))} fell to exactly zero together, from {fall.since:%Y-%m-%d %H:%M} "
-        f"to {fall.until:%Y-%m-%d %H:%M}: {_some(names)}. That is taken for a broken feed, and "
-        f"the zeros for missing readings. If they are real, add {fall.since:%Y-%m-%d} to "
+        f"to {fall.until:%Y-%m-%d %H:%M}: {first_few(names, 5)}. That is taken for a broken feed, "
+        f"and the zeros for missing readings. If they are real, add {fall.since:%Y-%m-%d} to "
         "checks.accept_jumps."
     )
 
@@ -189,12 +190,8 @@ class _Pool:
         notes = [f"Summed {_meters(self.count)}."] if self.count > 1 else []
         for kind, text in says.items():
             if names := sorted(self.named[kind]):
-                notes.append(f"{_meters(len(names))} {text}: {_some(names)}.")
+                notes.append(f"{_meters(len(names))} {text}: {first_few(names, 5)}.")
         return notes
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
 
 
 def _meters(count: int) -> str:

@@ -15,8 +15,7 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.data.sources.meters.periods import last_of_each
-from bidder.data.sources.readings import Request
-from bidder.tables import Table, find_column, parse_numbers
+from bidder.tables import Table, parse_numbers
 from bidder.tables.layouts.mixing import FEW, series_column, several_series
 from bidder.tables.numbers import NULLS, decimal_mark, is_number
 from bidder.tables.stated_units import check_units
@@ -36,20 +35,20 @@ _FILE_APART_S = 2**34  # more than any Unix time
 class RowReader:
     """A reader of one file's batches. Times stay text, each distinct one with a code."""
 
-    def __init__(self, table: Table, source: TableSource, request: Request) -> None:
-        self.source, self.key = source, request.key
+    def __init__(self, table: Table, source: TableSource, key: str) -> None:
+        self.source, self.key = source, key
         self.notes: list[str] = []
         self.times: dict[tuple[str, ...], int] = {}
         self.first_lines: list[int] = []
         self._last_date = ""
-        self.meter = source.meter_column and self._find(table, source.meter_column, "meter_column")
+        self.meter = source.meter_column and table.find(source.meter_column, f"{key}.meter_column")
         self.time_names = self._time_columns(table)
         self.about_time = self._columns_about_time(table)
         self.values = (
-            [self._find(table, source.column, "column")] if self.meter else self._wide(table)
+            [table.find(source.column, f"{key}.column")] if self.meter else self._wide(table)
         )
         if not self.meter:
-            check_units(table, self.values, "power", source.unit, "", self.key)
+            check_units(table, self.values, "power", source.unit, "", key)
 
     def read(self, table: Table) -> tuple[list[str], Ints, Ints, Floats]:
         """The batch's meters; then each reading's place among them, time code and value."""
@@ -71,9 +70,6 @@ class RowReader:
                 )
             return names, meter[~nameless], time[~nameless], values[~nameless]
         return names, meter, time, values
-
-    def _find(self, table: Table, wanted: str | None, setting: str) -> str:
-        return find_column(table.names, wanted, f"{self.key}.{setting}", table.name)
 
     def _time_columns(self, table: Table) -> list[str]:
         # A numeric meter id can pass for a date, and a wide file's times stand on its left.
@@ -98,7 +94,7 @@ class RowReader:
         head = Table(table.cells.iloc[:: 1 + len(table.cells) // 200][names], table.name)
         found = [resolution_column(head, self.source), zone_column(head), flag_column(head)]
         if self.source.interval_column:
-            found.append(self._find(table, self.source.interval_column, "interval_column"))
+            found.append(table.find(self.source.interval_column, f"{self.key}.interval_column"))
         for edge in ("start", "end"):
             others = other_edge_columns(head, self.time_names, edge)
             found += [name for name in others if self._is_near(head, name)]
@@ -118,31 +114,21 @@ class RowReader:
         return False
 
     def _wide(self, table: Table) -> list[str]:
-        wanted = self.source.meter_columns or ()
         taken = set(map(plain, (*self.time_names, *self.about_time, *(self.source.where or ()))))
         free = {
             name: plain(name)
             for n, name in enumerate(table.names, 1)
             if plain(name) not in taken and name != f"column {n}"
         }
-        found = []
-        for pattern in [wanted] if isinstance(wanted, str) else wanted:
-            if "*" not in pattern:
-                found.append(
-                    pattern if pattern in free else self._find(table, pattern, "meter_columns")
-                )
-                continue
-            literal = plain(pattern).replace("[", "[[]")
-            matches = [name for name, spelt in free.items() if fnmatchcase(spelt, literal)]
+
+        def matching(pattern: str) -> list[str]:
+            matches = [name for name, spelt in free.items() if fnmatchcase(spelt, pattern)]
             totals = [name for name in matches if _TOTAL_NAME.fullmatch(name)]
             self.notes += [f"Left out the column '{name}', which is no meter." for name in totals]
-            found += [name for name in matches if name not in totals]
-        if not found:
-            raise InputError(
-                f"{self.key}.meter_columns: no column of {table.name} matches. "
-                f"It has: {', '.join(table.names[:30])}."
-            )
-        return list(dict.fromkeys(found))
+            return [name for name in matches if name not in totals]
+
+        key = f"{self.key}.meter_columns"
+        return table.find_all(self.source.meter_columns or (), key, matching)
 
     def _time_codes(self, table: Table) -> Ints:
         """Each row's time code, or -1 for a row without a date."""

@@ -123,7 +123,7 @@ class _Tables:
             except EmptyTable as error:
                 empty = error
                 continue
-            reader = reader or RowReader(table, self.source, self.request)
+            reader = reader or RowReader(table, self.source, self.request.key)
             yield reader, table
         if reader is None or not reader.times:
             raise empty
