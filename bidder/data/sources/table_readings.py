@@ -65,17 +65,14 @@ def readings_from_all(
         rows, register_notes = register_steps(rows)
         notes += register_notes
     values, hours = rows["value"].to_numpy(), rows["seconds"].to_numpy() / 3600
-    value = units.convert(
-        request.spec.unit, values, hours, source.unit, request.market.currency, key
-    )
+    value = units.convert(spec.unit, values, hours, source.unit, request.market.currency, key)
     return Readings(rows.assign(value=value), notes)
 
 
 def _as_written(table: Table, source: TableSource, request: Request) -> Readings:
     key = request.key
     cells = table.column(source.column, f"{key}.column")
-    rows = parse_intervals(table, source, key, request.spec.instant)
-    notes, rows.attrs = rows.attrs["notes"], {}
+    rows, notes = parse_intervals(table, source, key, request.spec.instant)
     rows["value"] = parse_numbers(cells.loc[rows.index], table, source, key)
     if units.is_energy(source.unit) and not source.cumulative and rows["start"].nunique() == 1:
         raise EmptyTable(f"{key}: {table.name} has one time only, so its interval is unknown.")

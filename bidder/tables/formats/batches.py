@@ -88,9 +88,7 @@ def _split_slowly(text: str, layout: Layout, path: Path, first_line: int) -> pd.
     return pd.DataFrame(rows, dtype="string[pyarrow]")
 
 
-def parquet_batches(
-    path: Path, source: FileSource, key: str, whole: bool = False
-) -> Iterator[Table]:
+def parquet_batches(path: Path, key: str, whole: bool = False) -> Iterator[Table]:
     """A Parquet file's rows in batches. With `whole`, all of them must fit in memory."""
     line = 1
     try:
@@ -116,8 +114,8 @@ def parquet_batches(
         ) from None
 
 
-def parquet_table(path: Path, source: FileSource, key: str) -> Table:
-    batches = list(parquet_batches(path, source, key, whole=True))
+def parquet_table(path: Path, key: str) -> Table:
+    batches = list(parquet_batches(path, key, whole=True))
     if not batches:
         raise EmptyTable(f"{key}.file: {path} has no rows of data.")
     return replace(batches[0], cells=pd.concat([batch.cells for batch in batches]))

@@ -44,7 +44,7 @@ def read_table(path: Path, source: FileSource, key: str) -> Table:
     if form == "parquet":
         from bidder.tables.formats.batches import parquet_table
 
-        return parquet_table(path, source, key)
+        return parquet_table(path, key)
     limits.check_size(path, key)
     if form == "workbook":
         from bidder.tables.formats.workbook import read_workbook

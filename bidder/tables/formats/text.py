@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,13 +21,7 @@ from bidder.tables.table import EmptyTable, plain
 
 _DELIMITERS = ";\t|,"  # commas last: they also stand inside numbers
 CODE_PAGES = ("cp1252", "cp1250", "cp1257", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
 _SAMPLE_BYTES = 200_000
 
 
@@ -95,9 +90,8 @@ def _trial(
 
 
 def encoding_of(data: bytes, source: FileSource) -> str:
-    for mark, name in _MARKS.items():
-        if data.startswith(mark):
-            return name
+    if data.startswith(_MARKS):  # that of UTF-32-LE begins with that of UTF-16-LE
+        return json.detect_encoding(data)
     if source.encoding:
         return source.encoding
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)

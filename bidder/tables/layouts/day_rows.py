@@ -9,13 +9,7 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats
 from bidder.core.errors import InputError
 from bidder.tables.layouts.mixing import label_columns
-from bidder.tables.layouts.period_names import (
-    PeriodColumns,
-    is_blank,
-    long_day,
-    period_columns,
-    short_day,
-)
+from bidder.tables.layouts.period_names import PeriodColumns, is_blank, long_day, short_day
 from bidder.tables.numbers import parse_numbers
 from bidder.tables.table import EmptyTable, Table, as_text, first_few, plain
 from bidder.tables.times import columns
@@ -33,7 +27,7 @@ class DayRows:
     Their rows are no lines of the file, so whatever can be wrong with a cell is refused here.
     """
 
-    def __init__(self, source: TableSource, key: str, instants: bool = False) -> None:
+    def __init__(self, source: TableSource, key: str, instants: bool) -> None:
         for name in ("column", "hour_column", "interval_column", "meter_columns"):
             if getattr(source, name):
                 raise InputError(f"{key}.{name} has no use beside period_columns. Remove it.")
@@ -41,23 +35,17 @@ class DayRows:
         keys = {"time_column": _TIME, "column": _VALUE, "time_label": "start"}
         self.long_source = source.model_copy(update=keys | {"period_columns": None})
         self._rows = 0
-        self._notes: list[str] = []
+        self.notes: list[str] = []
         self._file = ""
         self._start_file()
 
-    def columns(self, table: Table) -> PeriodColumns:
-        return period_columns(table, self._source, self._key)
-
-    def notes(self) -> list[str]:
-        return list(dict.fromkeys(self._notes))
-
-    def long(self, table: Table) -> Table:
+    def long(self, table: Table, layout: PeriodColumns) -> Table:
         if table.name != self._file:
             self._file = table.name
             self._start_file()
-        layout = self.columns(table)
         others = replace(table, cells=table.cells.drop(columns=layout.names))
-        name = self._date_column(others)
+        names = [name for name in others.names if plain(name) != plain(self._source.meter_column)]
+        name = columns.time_column(others.only(names), self._source, self._key)
         days, zone = self._days(table, name, layout)
         table, others = table.only(~np.isnan(days)), others.only(~np.isnan(days))
         days, values = days[~np.isnan(days)], self._numbers(table, layout)
@@ -85,12 +73,6 @@ class DayRows:
         self._follows_clock = False
         self._ignored_changes: set[int] = set()
 
-    def _date_column(self, others: Table) -> str:
-        names = [name for name in others.names if plain(name) != plain(self._source.meter_column)]
-        return columns.time_column(
-            replace(others, cells=others.cells[names]), self._source, self._key
-        )
-
     def _days(self, table: Table, name: str, layout: PeriodColumns) -> tuple[Floats, str]:
         """Each row's date in seconds since 1970, NaN for totals and footers, and the zone."""
         text = as_text(table.cells[name])
@@ -112,11 +94,10 @@ class DayRows:
         dated = pd.Series(stamps["day"].notna().to_numpy()[position], text.index)
         wrong = dated & np.isnan(days)
         if not dated.all():
-            periods = replace(table, cells=table.cells[layout.names])
-            remark = columns.is_remark(periods, self._source, text, dated)
+            remark = columns.is_remark(table.only(layout.names), self._source, text, dated)
             wrong[~dated] = (~remark & (text[~dated].map(plain) != plain(name))).to_numpy(bool)
             if lines := [str(line) for line in text.index[~dated & (text != "")][:10]]:
-                self._notes.append(
+                self.notes.append(
                     f"{table.name}: left out lines without a date: {', '.join(lines)}."
                 )
         if wrong.any():
@@ -192,7 +173,7 @@ class DayRows:
                 f"{self._file}, line {lines[0]}: the days of both clock changes in {starts.tz} "
                 f"have {count} values, like any other. {advice} If not, remove those days."
             )
-        self._notes.append(
+        self.notes.append(
             f"{self._file}: left out {starts[0].date()} (line {first_few(lines, 5)}). The clocks "
             f"change in {starts.tz}, and the row does not show which columns hold the day's "
             f"{len(starts)} periods. {advice}"

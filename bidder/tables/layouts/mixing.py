@@ -10,7 +10,7 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Bools
 from bidder.tables.numbers import is_number
 from bidder.tables.table import Table, as_text, first_few, plain
-from bidder.tables.times.stamps import is_count, looks_like_date
+from bidder.tables.times.stamps import HOUR_S, is_count, looks_like_date
 
 FEW = 4  # times with several rows that pass as mere duplicates: one hour's quarters
 # Names of columns that say which series a row belongs to.
@@ -29,10 +29,9 @@ EDITION_NAME = re.compile(
 _EDITION_CELL = re.compile(
     r"(?i)prelim|provis|initial|final|estim|correct|korrig|revis|vorläuf|endgült|ersatz|foreløp"
 )
-_HOUR_S = 3600
 
 
-def label_columns(table: Table, ignore: Collection[str] = ()) -> list[str]:
+def label_columns(table: Table, ignore: Collection[str]) -> list[str]:
     """The columns that hold names or whole numbers, and so neither times nor measurements."""
 
     def is_label(cell: str) -> bool:
@@ -123,7 +122,7 @@ def _are_revisions(rows: pd.DataFrame) -> bool:
     rows = rows.sort_values(["time", "known_at"])
     before = rows.shift()
     follows = (rows["time"] == before["time"]) & (rows["label"] != before["label"]).fillna(False)
-    if (rows["known_at"] - before["known_at"])[follows].median() < _HOUR_S:
+    if (rows["known_at"] - before["known_at"])[follows].median() < HOUR_S:
         return False
     steps = set(zip(before["label"][follows], rows["label"][follows], strict=True))
     return not any((second, first) in steps for first, second in steps)

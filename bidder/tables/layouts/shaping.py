@@ -2,6 +2,7 @@
 
 from bidder.config.files import TableSource
 from bidder.tables.layouts.day_rows import DayRows
+from bidder.tables.layouts.period_names import period_columns
 from bidder.tables.layouts.selection import select_rows, wanted_labels
 from bidder.tables.stated_units import check_units
 from bidder.tables.table import Table
@@ -22,13 +23,14 @@ class Shaper:
         source, key = self._written, self._key
         table = select_rows(whole, source, key, self._seen)
         if self._days:
-            values = self._days.columns(table).names
+            layout = period_columns(table, source, key)
+            values = layout.names
         elif source.meter_columns:  # their reader finds the columns, and checks them
             return table
         else:
             values = [table.find(source.column, f"{key}.column")]
         check_units(table, values, self._kind, source.unit, self._currency, key, whole)
-        return self._days.long(table) if self._days else table
+        return self._days.long(table, layout) if self._days else table
 
     def notes(self) -> list[str]:
         """What a reviewer should know, once the last table has been shaped."""
@@ -38,4 +40,4 @@ class Shaper:
             for label in labels
             if (name, label) not in self._seen
         ]
-        return unseen + (self._days.notes() if self._days else [])
+        return unseen + (list(dict.fromkeys(self._days.notes)) if self._days else [])

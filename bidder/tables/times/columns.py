@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -66,22 +65,21 @@ def hour_columns(table: Table) -> list[str]:
     ]
 
 
-class EdgeColumns(NamedTuple):
-    """Where one end of each interval is written. `date` may hold the time of day too."""
+def other_edge_columns(table: Table, names: list[str], edge: Edge) -> list[str]:
+    """The date, the time of day or both that close the rows which `names` open, or the reverse."""
+    other: Edge = "end" if edge == "start" else "start"
+    date = _edge_column(table, other, names[0], looks_like_date)  # it may hold the time of day too
+    clock = _edge_column(table, other, names[-1], _is_clock)
+    return [name for name in (date, clock) if name and name not in names]
 
-    date: str | None
-    clock: str | None
 
-
-def edge_columns(table: Table, edge: Edge, like: str | None = None) -> EdgeColumns:
-    """The columns named as each interval's start or end. Of several, those most `like` a name."""
+def _edge_column(table: Table, edge: Edge, like: str, holds: Callable[[str], bool]) -> str | None:
+    """A column named as each interval's start or end. Of several, the one most `like` a name."""
     names = [name for name in table.names if name != like and edge_of(name) == edge]
     if like in table.names:
         stem, place = without_edge(like), table.names.index
         names.sort(key=lambda name: (without_edge(name) != stem, abs(place(name) - place(like))))
-    dates = (name for name in names if _mostly(table, name, looks_like_date))
-    clocks = (name for name in names if _mostly(table, name, _is_clock))
-    return EdgeColumns(next(dates, None), next(clocks, None))
+    return next((name for name in names if _mostly(table, name, holds)), None)
 
 
 def _one_edge(names: list[str], source: TableSource, edge: Edge | None = None) -> list[str]:

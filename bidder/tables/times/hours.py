@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.files import TableSource
-from bidder.core.arrays import Bools, Floats, Ints
+from bidder.core.arrays import Bools, Floats
 from bidder.core.errors import InputError
 from bidder.tables.numbers import NULLS
 from bidder.tables.table import Table, as_text, first_few, plain
@@ -156,16 +156,10 @@ def _daily_max(values: Floats, day: Floats) -> Floats:
 
 
 def check_skipped(
-    rows: pd.DataFrame,
-    weights: Ints,
-    edge: Edge,
-    zone: str,
-    table: Table,
-    source: TableSource,
-    key: str,
+    rows: pd.DataFrame, edge: Edge, zone: str, table: Table, source: TableSource, key: str
 ) -> list[str]:
     """Notes on stray values at times that the clocks skipped. A wrong time zone is refused."""
-    wall, bad = rows["wall"].to_numpy(), rows["early"].isna().to_numpy().copy()
+    bad = rows["early"].isna().to_numpy().copy()
     names = [name for name in table.names if plain(name) == plain(source.column)]
     zeros = np.zeros(len(bad), dtype=bool)
     if names:  # some exports keep empty rows, or zeros, for that hour
@@ -174,8 +168,7 @@ def check_skipped(
         bad[bad.copy()] = ~cells.isin(NULLS)
     if not bad.any():
         return []
-    repeated = (rows["early"] < rows["late"]).to_numpy()
-    if _is_wrong_zone(wall, weights, bad & ~zeros, repeated, edge):
+    if _is_wrong_zone(rows, bad & ~zeros, edge):
         raise InputError(
             f"{table.name}, line {rows.index[bad][0]}: the clocks skipped this time in {zone}. "
             f"Check {key}.timezone and time_label. For standard time all year, use a zone such as "
@@ -188,8 +181,9 @@ def check_skipped(
     ]
 
 
-def _is_wrong_zone(wall: Floats, weights: Ints, bad: Bools, repeated: Bools, edge: Edge) -> bool:
+def _is_wrong_zone(rows: pd.DataFrame, bad: Bools, edge: Edge) -> bool:
     """Whether values fill the skipped hour, and no repeated hour shows that the clocks change."""
+    wall, weights = rows["wall"].to_numpy(), rows["weight"].to_numpy()
     per_time = pd.Series(weights).groupby(wall).sum()
     if weights[bad].sum() > _FEW_BAD_ROWS * weights.sum():
         return True
@@ -199,6 +193,6 @@ def _is_wrong_zone(wall: Floats, weights: Ints, bad: Bools, repeated: Bools, edg
     times = len(set(wall[bad]))
     if (times + (edge == "end")) * step < HOUR_S or weights[bad].sum() < times * usual / 2:
         return False
-    if repeated.any():
+    if (repeated := (rows["early"] < rows["late"]).to_numpy()).any():
         return bool(per_time[wall[repeated]].mean() < 1.5 * usual)
     return bool(weights[bad].sum() > 1)

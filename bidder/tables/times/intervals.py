@@ -18,11 +18,11 @@ _STEADY_S = 20 * HOUR_S
 
 
 def parse_intervals(
-    table: Table, source: TableSource, key: str, instants: bool = False
-) -> pd.DataFrame:
+    table: Table, source: TableSource, key: str, instants: bool
+) -> tuple[pd.DataFrame, list[str]]:
     """`start` (Unix seconds) and `seconds` for each row, in the table's order and with its index.
 
-    Titles, totals and footers are left out. `attrs` has `notes`, and `label`: start or end.
+    Titles, totals and footers are left out. Notes for a reviewer come beside the rows.
     For `instants`, which a register's readings always are, `start` is the time as written.
     """
     instants = instants or source.cumulative
@@ -46,9 +46,7 @@ def parse_intervals(
     spaced = with_header(interval_seconds(distinct), found.header_seconds)[position]
     seconds = np.where(np.isnan(stated), spaced, stated).astype(np.int64)
     start = times - seconds if backwards else times
-    rows = pd.DataFrame({"start": start, "seconds": seconds}, found.rows.index)
-    rows.attrs = {"notes": notes, "label": found.edge}
-    return rows
+    return pd.DataFrame({"start": start, "seconds": seconds}, found.rows.index), notes
 
 
 def parse_instants(cells: pd.Series, table: Table, source: TableSource, key: str) -> Floats:

@@ -37,7 +37,7 @@ class RowTimes:
 
 
 def row_times(
-    table: Table, source: TableSource, key: str, instants: bool = False, counts: Ints | None = None
+    table: Table, source: TableSource, key: str, instants: bool, counts: Ints | None = None
 ) -> RowTimes:
     """Read each row's time. Where a table has each time once, `counts` has the rows behind it."""
     notes: list[str] = []
@@ -52,10 +52,10 @@ def row_times(
     rows = _placed(stamps, names, zone, edge, table, source, key, instants, counts)
     if source.interval_column:
         edge = "start"
-    weights = np.ones(len(rows), dtype=np.int64) if counts is None else counts
     skipped = np.isnan(rows["early"].to_numpy())
     if skipped.any():
-        notes += hours.check_skipped(rows, weights, edge, zone, table, source, key)
+        weighted = rows.assign(weight=1 if counts is None else counts)
+        notes += hours.check_skipped(weighted, edge, zone, table, source, key)
     totals = spans.are_totals(rows["seconds"].to_numpy())
     if totals.any():
         notes.append(

@@ -10,7 +10,7 @@ from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.layouts.mixing import FEW
 from bidder.tables.table import Table, as_text, plain
-from bidder.tables.times.columns import edge_columns
+from bidder.tables.times.columns import other_edge_columns
 from bidder.tables.times.stamps import (
     DAY_S,
     HOUR_S,
@@ -45,13 +45,6 @@ _RESOLUTION = re.compile(
 )
 _IN_HEADER = re.compile(r"(?i)(?<![a-z\d.,])(?:pt\d+[mh]|\d\d?[ _-]?min(?:ut\w*|s)?)(?![a-z])")
 _STEPS_MIN = (1, 5, 10, 15, 20, 30, 60)
-
-
-def other_edge_columns(table: Table, names: list[str], edge: Edge) -> list[str]:
-    """The date, the time of day or both that close the rows which `names` open, or the reverse."""
-    other: Edge = "end" if edge == "start" else "start"
-    found = edge_columns(table, other, names[0]).date, edge_columns(table, other, names[-1]).clock
-    return [name for name in found if name and name not in names]
 
 
 def other_edge(

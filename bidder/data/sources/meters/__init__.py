@@ -27,5 +27,7 @@ def _batches(path: Path, source: FileSource, key: str) -> Iterator[Table]:
         raise InputError(f"{key}: {path} names its own meters. Remove meter_column(s).")
     if form == "workbook":
         yield read_table(path, source, key)
+    elif form == "parquet":
+        yield from parquet_batches(path, key)
     else:
-        yield from (parquet_batches if form == "parquet" else csv_batches)(path, source, key)
+        yield from csv_batches(path, source, key)

@@ -21,7 +21,7 @@ from bidder.tables.numbers import NULLS, decimal_mark, is_number
 from bidder.tables.stated_units import check_units
 from bidder.tables.table import as_text, plain
 from bidder.tables.times import columns
-from bidder.tables.times.spans import other_edge_columns, resolution_column
+from bidder.tables.times.spans import resolution_column
 from bidder.tables.times.stamps import DAY_S, looks_like_date, read_stamps
 from bidder.tables.times.stated_zones import flag_column, zone_column
 
@@ -96,7 +96,7 @@ class RowReader:
         if self.source.interval_column:
             found.append(table.find(self.source.interval_column, f"{self.key}.interval_column"))
         for edge in ("start", "end"):
-            others = other_edge_columns(head, self.time_names, edge)
+            others = columns.other_edge_columns(head, self.time_names, edge)
             found += [name for name in others if self._is_near(head, name)]
         return [name for name in dict.fromkeys(found) if name and name not in self.time_names]
 

@@ -10,6 +10,7 @@ from bidder.data.sources.survey.times import draft_times
 from bidder.data.sources.survey.trial import try_draft
 from bidder.data.sources.survey.values import draft_register, draft_unit, draft_values
 from bidder.tables import Table, limits, read_table, sniff
+from bidder.tables.formats.batches import parquet_batches
 from bidder.tables.formats.reader import file_form, read_head
 
 __all__ = ["Draft", "Unknown", "survey"]
@@ -43,9 +44,7 @@ def _examined(path: Path, form: str, sheet: str | None, draft: Draft) -> tuple[T
     """The file's rows, or its first ones if it is large, and whether some were left."""
     source, key = draft.source(sheet=sheet), draft.key
     if form == "parquet":
-        from bidder.tables.formats.batches import parquet_batches
-
-        batches = parquet_batches(path, source, key)
+        batches = parquet_batches(path, key)
         if (table := next(batches, None)) is None:
             raise InputError(f"{key}.file: {path} has no rows of data.")
         return table, next(batches, None) is not None
