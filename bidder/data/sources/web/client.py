@@ -29,6 +29,7 @@ _MAX_QUOTE = 300
 _MALFORMED = ValueError, LookupError, TypeError, ArithmeticError, SyntaxError, RecursionError
 
 T = TypeVar("T")
+Query = Mapping[str, str]
 
 log = logging.getLogger(__name__)
 
@@ -38,13 +39,6 @@ class Credential:
     key: str  # the configuration key that names the secret
     name: str
     header: str
-
-
-@dataclass(frozen=True, repr=False)
-class Reply:
-    status: int
-    body: bytes
-    retry_after: str
 
 
 class RequestFailure(Exception):
@@ -75,10 +69,17 @@ class Client:
         request: Request,
         credential: Credential | None = None,
         advise: Callable[[int, str], str | None] = lambda *_: None,
+        explain: Callable[[bytes], str] = lambda _: "",
+        harmless: str | None = None,
     ) -> None:
-        """Open a session. `advise` says what this provider means by a status and its reason."""
-        self._source, self._key, self._credential = source, request.key, credential
-        self._advise, self.secret_name = advise, credential.name if credential else None
+        """Open a session. `advise` says what this provider means by a status and its reason.
+
+        `explain` finds the reason in the body of an HTTP error. If that starts with `harmless`,
+        the body is parsed like any other.
+        """
+        self.source, self.request, self._credential = source, request, credential
+        self._advise, self._explain, self._harmless = advise, explain, harmless
+        self.secret_name = credential.name if credential else None
         usual = time.time() + DEFAULT_PATIENCE_S
         self.deadline = usual if request.deadline is None else request.deadline
         self._session = requests.Session()
@@ -107,33 +108,20 @@ class Client:
         return "".join(c if c.isprintable() else " " for c in text[:_MAX_QUOTE])
 
     def get(
-        self,
-        url: str,
-        parameters: Mapping[str, str],
-        parse: Callable[[bytes], T],
-        explain: Callable[[bytes], str] = lambda _: "",
-        harmless: str | None = None,
-        max_mb: int = MAX_REPLY_MB,
+        self, url: str, query: Query, parse: Callable[[bytes], T], max_mb: int = MAX_REPLY_MB
     ) -> T:
-        """The parsed reply.
-
-        `explain` finds the reason in the body of an HTTP error. If that starts with `harmless`,
-        the body goes to `parse` like any other.
-        """
+        """The parsed reply."""
         attempts, faults, resumed = 0, 0, 0.0
         while True:
             attempts += 1
             try:
-                reply = self._download(url, parameters, max_mb)
-                if reply.status != 200:
-                    self._check(reply, explain, harmless)
-                return _parse(reply.body, parse)
+                return _parse(self._download(url, query, max_mb), parse)
             except RequestFailure as failure:
                 reason, retry = self.redact(str(failure)).rstrip("."), failure.retry
                 asked_s, limited = failure.wait_s, failure.limited
             # A rate limit uses up time, and no retries.
             faults += not limited
-            retry = retry and self._source.retries >= max(faults, 1)
+            retry = retry and self.source.retries >= max(faults, 1)
             wait_s = max(asked_s, min(2 ** (attempts - 1), MAX_BACKOFF_S))
             # The waits count in full even if the clock is set back.
             resumed = max(resumed, time.time()) + wait_s
@@ -150,16 +138,14 @@ class Client:
 
     def name(self, url: str) -> str:
         """How a message about this service begins."""
-        return f"{self._key}: {self._source.label} at {urlsplit(url).netloc}"
+        return f"{self.request.key}: {self.source.label} at {urlsplit(url).netloc}"
 
-    def _download(self, url: str, parameters: Mapping[str, str], max_mb: int) -> Reply:
-        timeout_s = self._source.timeout_seconds
+    def _download(self, url: str, query: Query, max_mb: int) -> bytes:
+        timeout_s = self.source.timeout_seconds
         deadline, body = time.monotonic() + timeout_s, bytearray()
         too_slow = f"no complete reply within {timeout_s:g} s (timeout_seconds)"
         try:
-            prepared = self._session.prepare_request(
-                requests.Request("GET", url, params=parameters)
-            )
+            prepared = self._session.prepare_request(requests.Request("GET", url, params=query))
             settings: Any = self._session.merge_environment_settings(url, {}, True, None, None)
             # The adapter knows nothing of redirects. A session would carry our header to another
             # host, and reads a redirect's body without limit even when told not to follow it.
@@ -172,8 +158,6 @@ class Client:
                         raise RequestFailure(f"the reply is larger than {max_mb} MB", retry=False)
                     if time.monotonic() > deadline:
                         raise RequestFailure(too_slow)
-                retry_after = response.headers.get("Retry-After", "")
-                return Reply(response.status_code, bytes(body), retry_after)
         except (requests.Timeout, urllib3.exceptions.ReadTimeoutError):
             raise RequestFailure(too_slow) from None
         except requests.exceptions.SSLError:
@@ -184,30 +168,31 @@ class Client:
             raise RequestFailure("no connection. Check the network and base_url") from None
         except urllib3.exceptions.HTTPError:
             raise RequestFailure("the reply was cut off or damaged") from None
+        if response.status_code != 200:
+            self._check(response.status_code, bytes(body), response.headers.get("Retry-After", ""))
+        return bytes(body)
 
-    def _check(self, reply: Reply, explain: Callable[[bytes], str], harmless: str | None) -> None:
+    def _check(self, status: int, body: bytes, retry_after: str) -> None:
         try:
-            reason = explain(reply.body)
+            reason = self._explain(body)
         except _MALFORMED:
             reason = ""
-        if harmless and reason.startswith(harmless) and reply.status in (400, 404):
+        if self._harmless and reason.startswith(self._harmless) and status in (400, 404):
             return
-        said = f"HTTP {reply.status}" + (f" ({reason})" if reason else "")
-        if advice := self._advise(reply.status, reason):
+        said = f"HTTP {status}" + (f" ({reason})" if reason else "")
+        if advice := self._advise(status, reason):
             raise RequestFailure(f"{advice}: {said}", retry=False)
-        if reply.status in (401, 403) and self._credential:
+        if status in (401, 403) and self._credential:
             advice = f"the secret that {self._credential.key} names was refused"
             raise RequestFailure(f"{advice}: {said}", retry=False)
-        if 300 <= reply.status < 400:
+        if 300 <= status < 400:
             raise RequestFailure(f"{said}. Redirects are not followed: set base_url", retry=False)
-        wait_s = _seconds_to_wait(reply.retry_after)
-        if reply.status == 429:
+        wait_s = _seconds_to_wait(retry_after)
+        if status == 429:
             raise RequestFailure(
                 said, wait_s=RATE_LIMIT_WAIT_S if wait_s is None else wait_s, limited=True
             )
-        raise RequestFailure(
-            said, retry=reply.status == 408 or reply.status >= 500, wait_s=wait_s or 0
-        )
+        raise RequestFailure(said, retry=status == 408 or status >= 500, wait_s=wait_s or 0)
 
 
 def _look_up(credential: Credential, key: str) -> str:

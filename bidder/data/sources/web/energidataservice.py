@@ -69,19 +69,13 @@ def read_energidataservice(source: EnergiDataServiceSource, request: Request) ->
             f"is {currency}. Prices are not converted."
         )
     fetched, days = Download(source, request), price_days(source, request)
-
-    def fetch(client: Client, data: _DataSet, window: Window) -> pd.DataFrame:
-        rows = _prices(client, source, request, data, area, window)
-        if rows["value"].isna().all():
-            fetched.notes.append(f"{data.name} has no {currency} prices for {area}, {window}.")
-        return rows
-
     with Client(source, request) as client:
         for data in _DATA_SETS[request.series]:
             spans = {day: _danish_dates(Window(day, day), data) for day in days}
             held = [day for day, (start, end) in spans.items() if start < end]
             if not fetched.failed:
-                fetched.gather(held, partial(fetch, client, data), data.min_window_days)
+                fetch = partial(_prices, client, data, area, fetched.notes)
+                fetched.gather(held, fetch, data.min_window_days)
     oldest = _DATA_SETS[request.series][-1]
     if days[0].date < oldest.start:
         fetched.notes.append(f"{oldest.name} starts on {oldest.start}.")
@@ -89,14 +83,10 @@ def read_energidataservice(source: EnergiDataServiceSource, request: Request) ->
 
 
 def _prices(
-    client: Client,
-    source: EnergiDataServiceSource,
-    request: Request,
-    data: _DataSet,
-    area: str,
-    window: Window,
+    client: Client, data: _DataSet, area: str, notes: list[str], window: Window
 ) -> pd.DataFrame:
     """The window's prices, from a recent reply to any portfolio or else from the service."""
+    source, request = client.source, client.request
     url, currency = f"{source.base_url or URL}/dataset/{data.name}", request.market.currency
     start, end = _danish_dates(window, data)
 
@@ -133,7 +123,10 @@ def _prices(
         asked = {"span": np.array([first, end], dtype="datetime64[D]"), "areas": np.array(areas)}
         return client.get(url, parameters, parse, max_mb=max_mb) | asked
 
-    return rows_of(SharedReplies(url, client, source, request).get(serves, download))
+    prices = rows_of(SharedReplies(url, client).get(serves, download))
+    if prices["value"].isna().all():
+        notes.append(f"{data.name} has no {currency} prices for {area}, {window}.")
+    return prices
 
 
 def _widened(start: date, window: Window, data: _DataSet, window_days: int) -> date:

@@ -37,17 +37,17 @@ def read_entsoe(source: EntsoeSource, request: Request) -> Readings:
     zone = eic_code(source.area or request.market.area, request.key)
     credential = Credential("token_secret", source.token_secret, "SECURITY_TOKEN")
     url, fetched = source.base_url or URL, Download(source, request)
-    with Client(source, request, credential) as client:
+    with Client(source, request, credential, explain=xml.explain, harmless=xml.NO_DATA) as client:
         if source.variable == "load_forecast":
-            return read_load_forecast(source, request, client, url, zone)
-        fetch = partial(_prices, client, url, zone, request, fetched.notes)
-        fetched.gather(price_days(source, request), fetch)
+            _gather_load_forecast(client, url, zone, fetched)
+        else:
+            fetch = partial(_prices, client, url, zone, fetched.notes)
+            fetched.gather(price_days(source, request), fetch)
     return fetched.readings()
 
 
-def _prices(
-    client: Client, url: str, zone: str, request: Request, notes: list[str], window: Window
-) -> pd.DataFrame:
+def _prices(client: Client, url: str, zone: str, notes: list[str], window: Window) -> pd.DataFrame:
+    request = client.request
     parameters = {
         "documentType": "A44",
         "in_Domain": zone,
@@ -58,7 +58,7 @@ def _prices(
     pages: list[_Page] = []
     while not pages or (pages[-1].n_series == _PAGE and len(pages) < _MAX_PAGES):
         offset = {"offset": str(_PAGE * len(pages))} if pages else {}
-        pages.append(client.get(url, parameters | offset, parse, xml.explain, xml.NO_DATA))
+        pages.append(client.get(url, parameters | offset, parse))
     rows = window.clip(_one_resolution(table_of(row for page in pages for row in page.rows)))
 
     hours = set(rows["start"] // 3600)
@@ -126,21 +126,19 @@ def _other_auction(series: Element) -> str | None:
     return None if sequence == "1" else f"sequence {sequence}, which is another auction"
 
 
-def read_load_forecast(
-    source: EntsoeSource, request: Request, client: Client, url: str, zone: str
-) -> Readings:
+def _gather_load_forecast(client: Client, url: str, zone: str, fetched: Download) -> None:
     """Read the day-ahead load forecast. Only a fetch before the gate proves what a bid could know.
 
     The platform keeps only a forecast's last revision, and does not say when that was made.
     """
-    fetched = Download(source, request)
+    request = client.request
     days = fetched.history(min(fetched.last, fetched.tomorrow))
     open_days = [day for day in days if request.now <= request.market.gate(day.date)]
     open_from = min((day.start.timestamp() for day in open_days), default=np.inf)
     period_s = request.market.period_minutes * 60
 
     def fetch(window: Window) -> pd.DataFrame:
-        rows = _load_mw(source, request, client, url, zone, window)
+        rows = _load_mw(client, url, zone, window)
         if rows.empty:
             fetched.notes.append(f"ENTSO-E has no load forecast for {window}.")
         if window.last in open_days and not (rows["start"] >= window.last.start.timestamp()).any():
@@ -155,12 +153,9 @@ def read_load_forecast(
 
     # No window exceeds 28 days, which is within the platform's limit of one month.
     fetched.gather({*open_days, *fetched.incomplete(days)}, fetch)
-    return fetched.readings()
 
 
-def _load_mw(
-    source: EntsoeSource, request: Request, client: Client, url: str, zone: str, window: Window
-) -> pd.DataFrame:
+def _load_mw(client: Client, url: str, zone: str, window: Window) -> pd.DataFrame:
     query = {"documentType": "A65", "processType": _DAY_AHEAD, "outBiddingZone_Domain": zone}
     query |= _period(window)
 
@@ -171,10 +166,8 @@ def _load_mw(
         seconds = (window.last.end - window.first.start).total_seconds()
         return bool(rows_of(reply)["seconds"].sum() >= seconds)
 
-    def download() -> Table:
-        return client.get(url, query, partial(_parse_load, zone=zone), xml.explain, xml.NO_DATA)
-
-    return rows_of(SharedForecast(url, query, client, source, request).recent(is_whole, download))
+    download = partial(client.get, url, query, partial(_parse_load, zone=zone))
+    return rows_of(SharedForecast(url, query, client).recent(is_whole, download))
 
 
 def _parse_load(body: bytes, zone: str) -> Table:

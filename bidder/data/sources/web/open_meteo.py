@@ -103,7 +103,8 @@ ARCHIVE = Api("archive", "archive-api", "/v1/archive", model="ecmwf_ifs")  # IFS
 def read_open_meteo(source: OpenMeteoSource, request: Request) -> Readings:
     name = source.api_key_secret
     credential = Credential("api_key_secret", name, "X-Api-Key") if name else None
-    with Client(source, request, credential, partial(_advise, keyed=bool(name))) as client:
+    advise = partial(_advise, keyed=bool(name))
+    with Client(source, request, credential, advise, _explain) as client:
         return _Weather(source, request, client).read()
 
 
@@ -215,12 +216,12 @@ class _Weather(Download):
 
         def download() -> Table:
             parse = partial(_parse, name=query["hourly"], variable=self._variable)
-            return self._client.get(url, query, parse, _explain)
+            return self._client.get(url, query, parse)
 
         # Temperature is read at a pool's own sites, while a zone's wind and sun serve many pools.
         if not self.request.spec.is_predictor:
             return on_periods(download())
-        shared = SharedForecast(url, query, self._client, self.source, self.request)
+        shared = SharedForecast(url, query, self._client)
         return on_periods(shared.recent(lambda r: not np.isnan(on_periods(r)).any(), download))
 
 

@@ -14,11 +14,9 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
-from bidder.config.providers import Provider
 from bidder.core.checksums import digest
 from bidder.core.errors import SourceUnavailable
 from bidder.core.paths import home
-from bidder.data.sources.readings import Request
 from bidder.data.sources.web.client import Client, RateLimited, ServiceFailure
 
 MAX_AGE_S = 3600  # published prices may be revised
@@ -37,7 +35,8 @@ class SharedReplies:
 
     _subfolder = ""
 
-    def __init__(self, url: str, client: Client, source: Provider, request: Request) -> None:
+    def __init__(self, url: str, client: Client) -> None:
+        source, request = client.source, client.request
         self._folder, self._stem = home() / "replies" / self._subfolder, digest(url)[:16]
         self._prefix, self._most_kept = self._stem, MAX_KEPT  # of the files that may serve
         self._name, self._now = client.name(url), request.now.timestamp()
@@ -130,10 +129,8 @@ class SharedForecast(SharedReplies):
 
     _subfolder = "forecasts"  # so that their number does not push out the prices
 
-    def __init__(
-        self, url: str, query: dict[str, str], client: Client, source: Provider, request: Request
-    ) -> None:
-        super().__init__(url, client, source, request)
+    def __init__(self, url: str, query: dict[str, str], client: Client) -> None:
+        super().__init__(url, client)
         self._prefix, self._most_kept = digest(url, query)[:16], MAX_FORECASTS_KEPT
         # A refused site or secret says nothing about another.
         self._effort += [digest(self._prefix, client.secret_name)]
