@@ -130,13 +130,12 @@ def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
     try:
         text = decode(content)[0].lstrip()
         context = context and replace(context, folder=path.parent)
-        presets = [name for name, each in FORMATS.items() if text.startswith(each.opens_with)]
-        if not presets:
+        fitting = [each for each in FORMATS.values() if text.startswith(each.opens_with)]
+        if not fitting:
             return read_table(content, context)
         # Where formats look alike, the market decides.
         own = FORMATS.get(context.market.preset) if context else None
-        chosen = max((FORMATS[name] for name in presets), key=lambda f: f is own)
-        return chosen.read(content, context)
+        return max(fitting, key=lambda each: each is own).read(content, context)
     except Unreadable as error:
         raise InputError(f"{path}: {error}") from None
 

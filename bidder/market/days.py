@@ -11,6 +11,9 @@ import pandas as pd
 
 from bidder.core.arrays import Ints
 
+# A night makes thousands of these objects for the same few days, so equal ones share results.
+_shared = lru_cache(maxsize=4096)
+
 
 @dataclass(frozen=True, order=True)
 class DeliveryDay:
@@ -35,13 +38,15 @@ class DeliveryDay:
         return self.period_minutes / 60
 
     @cached_property
+    @_shared
     def n_periods(self) -> int:
-        return _n_periods(self)
+        return int((self.end - self.start) / self.period)
 
     @property
+    @_shared
     def starts(self) -> pd.DatetimeIndex:
         """Each period's start, in UTC."""
-        return _starts(self)
+        return pd.date_range(self.start, periods=self.n_periods, freq=self.period, unit="s")
 
     @property
     def local_starts(self) -> pd.DatetimeIndex:
@@ -53,9 +58,13 @@ class DeliveryDay:
         return 24 * 60 // self.period_minutes
 
     @property
+    @_shared
     def slots(self) -> Ints:
         """Each period's place on the clock face. Spring skips some and autumn repeats some."""
-        return _slots(self)
+        clock = self.local_starts.tz_localize(None).to_numpy("datetime64[m]")
+        slots: Ints = clock.astype(np.int64) % (24 * 60) // self.period_minutes
+        slots.flags.writeable = False
+        return slots
 
     def hours_in(self, timezone: str | None) -> Ints:
         """Each period's hour on another clock, or with None on the day's own."""
@@ -83,25 +92,6 @@ class DeliveryDay:
         return self.date.isoformat()
 
 
-# A night makes thousands of these objects for the same few days.
-@lru_cache(maxsize=4096)
+@_shared
 def _midnight(day: date, timezone: str) -> pd.Timestamp:
     return pd.Timestamp(datetime.combine(day, time(), ZoneInfo(timezone)).astimezone(UTC))
-
-
-@lru_cache(maxsize=4096)
-def _n_periods(day: DeliveryDay) -> int:
-    return int((day.end - day.start) / day.period)
-
-
-@lru_cache(maxsize=4096)
-def _starts(day: DeliveryDay) -> pd.DatetimeIndex:
-    return pd.date_range(day.start, periods=day.n_periods, freq=day.period, unit="s")
-
-
-@lru_cache(maxsize=4096)
-def _slots(day: DeliveryDay) -> Ints:
-    clock = day.local_starts.tz_localize(None).to_numpy("datetime64[m]")
-    slots: Ints = clock.astype(np.int64) % (24 * 60) // day.period_minutes
-    slots.flags.writeable = False
-    return slots

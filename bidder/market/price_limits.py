@@ -16,10 +16,7 @@ def with_price_limits(config: Portfolio, day: date | None) -> Portfolio:
     market = config.market
     if not (unknown := market.unknown_limits):
         return config
-    saved = _saved(market, config, day)
-    if not saved:
-        raise _ask(market, "market", unknown)
-    limits = {key: saved[key] for key in unknown}
+    limits = _saved_limits(market, "market", unknown, config, day)
     return config.model_copy(update={"market": _checked(market.model_copy(update=limits))})
 
 
@@ -36,9 +33,7 @@ def with_intraday_limits(config: Portfolio, day: date | None) -> Portfolio:
         return config
     if not (unknown and block.names_ids):
         return config
-    if not (saved := _saved(auction, config, day)):
-        raise _ask(auction, "intraday", unknown)
-    block = block.model_copy(update={key: saved[key] for key in unknown})
+    block = block.model_copy(update=_saved_limits(auction, "intraday", unknown, config, day))
     _checked(block.market(config.market))
     return config.model_copy(update={"intraday": block})
 
@@ -54,16 +49,16 @@ def _checked(market: Market) -> Market:
     return market
 
 
-def _saved(market: Market, config: Portfolio, day: date | None) -> dict[str, float]:
+def _saved_limits(
+    market: Market, block: str, keys: list[str], config: Portfolio, day: date | None
+) -> dict[str, float]:
     files = FORMATS.get(market.preset)
-    return files.price_limits(market, config.directory, day) if files else {}
-
-
-def _ask(market: Market, block: str, keys: list[str]) -> InputError:
+    if files and (saved := files.price_limits(market, config.directory, day)):
+        return {key: saved[key] for key in keys}
     advice = f"Set {' and '.join(f'{block}.{key}' for key in keys)} in {market.currency}"
     if market.exchange.curve_file:
         advice += f", or save an auction reply that states them where {block}.auction_file points"
-    return InputError(
+    raise InputError(
         f"market.currency is {market.currency}, and the preset's price limits are in "
         f"{market.exchange.limit_currencies[0]}. {advice}."
     )

@@ -118,15 +118,10 @@ def find_auction(day: DeliveryDay, context: BidContext) -> Auction:
     contract_ids = _match(reply, path, day, market)
     _check_prices(reply, path, market)
     origin = f"Auction and contract ids are from {path.name}."
-    auction = Auction(reply.id, portfolio, contract_ids, origin)
-    if (area := _portfolio_area(reply, path, market, portfolio)) is None:
-        return auction
-    most_mw, least_mw = area.curve_max_volume_limit, area.curve_min_volume_limit
-    return replace(
-        auction,
-        max_bought_mw=None if most_mw is None else abs(most_mw),
-        max_sold_mw=None if least_mw is None else abs(least_mw),
-    )
+    area = _portfolio_area(reply, path, market, portfolio)
+    limits = (area.curve_max_volume_limit, area.curve_min_volume_limit) if area else (None, None)
+    bought_mw, sold_mw = (None if limit is None else abs(limit) for limit in limits)
+    return Auction(reply.id, portfolio, contract_ids, origin, (), bought_mw, sold_mw)
 
 
 def saved_price_limits(market: Market, folder: Path, day: date | None) -> dict[str, float]:
