@@ -68,15 +68,13 @@ class TableSource(Source):
 
 
 class FileSource(TableSource):
+    kind: ClassVar[str] = "file"
+
     file: str = Field(description="A path relative to the portfolio file, or a pattern with *.")
     sheet: str | None = Field(default=None, description="The sheet to read in an Excel workbook.")
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
         default=None, description="A text file's encoding, such as cp1250, if it is not detected."
     )
-
-    @property
-    def kind(self) -> str:
-        return "file"
 
     @property
     def label(self) -> str:
@@ -100,16 +98,10 @@ class Awards(FileSource):
 
 class SqlSource(TableSource):
     OPERATIONAL: ClassVar[frozenset[str]] = frozenset({"url_secret"})
+    kind: ClassVar[str] = "sql"
+    label: ClassVar[str] = "the SQL query"
 
     query: str = Field(description="One SELECT statement, which runs read-only.")
     url_secret: str = Field(
         description="The name of the secret that holds the database's SQLAlchemy URL."
     )
-
-    @property
-    def kind(self) -> str:
-        return "sql"
-
-    @property
-    def label(self) -> str:
-        return "the SQL query"

@@ -8,6 +8,8 @@ from bidder.config.base import Source
 from bidder.config.files import FileSource
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.errors import InputError
+from bidder.data.sources.green_button import read_green_button
+from bidder.data.sources.meters import read_meters
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
 from bidder.tables import limits, read_table
@@ -61,12 +63,8 @@ def _guessed_page(message: str, paths: list[Path], source: FileSource, key: str)
 
 def _read(paths: list[Path], source: FileSource, request: Request) -> Readings:
     if source.meter_column or source.meter_columns:
-        from bidder.data.sources.meters import read_meters
-
         return read_meters(paths, source, request)
     if file_form(paths[0], request.key) == "xml":
-        from bidder.data.sources.green_button import read_green_button
-
         return read_green_button(paths, source, request)
     loaders = [partial(read_table, path, source, request.key) for path in paths]
     return readings_from_all(loaders, source, request)

@@ -77,7 +77,10 @@ class Store:
         feed_id = connection.scalar(sa.select(feeds.c.id).filter_by(**feed))
         if batch.rows.empty:
             return Change(batch.series, batch.identity, batch.label, notes=batch.notes)
-        stored = _readings(connection, feed, _last_start_before(connection, feed_id, batch))
+        # Starts older than the last one before the batch have no bearing on what is new or late.
+        earlier = readings.c.feed_id == feed_id, readings.c.start < int(batch.rows["start"].min())
+        first = connection.scalar(sa.select(sa.func.max(readings.c.start)).where(*earlier))
+        stored = _readings(connection, feed, first)
         rows = new_revisions(stored, batch, checked_at, now)
         _insert(connection, rows.assign(feed_id=feed_id))
         revised = int((rows["revision"] > 0).sum())
@@ -178,19 +181,8 @@ def _of(feed: dict[str, str]) -> sa.ColumnElement[bool]:
     return readings.c.feed_id == sa.select(feeds.c.id).filter_by(**feed).scalar_subquery()
 
 
-def _last_start_before(connection: sa.Connection, feed_id: int | None, batch: Batch) -> int | None:
-    """The last stored start before a batch. Older ones have no bearing on what is new or late."""
-    earlier = readings.c.start < int(batch.rows["start"].min())
-    query = sa.select(sa.func.max(readings.c.start)).where(readings.c.feed_id == feed_id, earlier)
-    start: int | None = connection.scalar(query)
-    return start
-
-
 def _readings(
-    connection: sa.Connection,
-    feed: dict[str, str],
-    first: int | None = None,
-    end: int | None = None,
+    connection: sa.Connection, feed: dict[str, str], first: int | None, end: int | None = None
 ) -> pd.DataFrame:
     query = sa.select(*(readings.c[name] for name in COLUMNS)).where(_of(feed))
     query = query if first is None else query.where(readings.c.start >= first)
