@@ -1,5 +1,6 @@
 """Find meters that fall to exactly zero together, as they do when their feed breaks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from math import ceil
@@ -8,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bidder.core.arrays import Floats, Ints
+from bidder.core.arrays import Floats
 from bidder.data.jumps import is_accepted
 from bidder.data.reading_checks import ZERO_METERS
 from bidder.data.sources.meters.periods import Periods
@@ -51,15 +52,16 @@ class FallFinder:
         self._periods, self._flagged = periods, request.zeroed
         self._is_on = request.checks is not None and ZERO_METERS not in request.checks.skip
         self._accepted = request.checks.accept_jumps if request.checks else ()
-        self._leading: dict[str, int] = {}
+        self._leading: dict[str, int] = {}  # each meter's `_leading_zeros`
         self._runs: list[ZeroRun] = []
-        self._pool_kw = 0.0
+        self._pool_kw = 0.0  # adds up every `mean_kw`
 
     def add(self, meter: str, load_kw: Floats) -> list[ZeroRun]:
         """Note one meter, and return its unusual runs of zeros."""
         if not self._is_on:
             return []
-        mean_kw = _mean_gross_kw(load_kw)
+        sizes_kw = np.abs(load_kw[np.abs(load_kw) > 0])
+        mean_kw = float(sizes_kw.mean()) if len(sizes_kw) else 0.0
         self._pool_kw += mean_kw
         if self._flagged is not None and (count := _leading_zeros(load_kw)):
             self._leading[meter] = count
@@ -70,17 +72,42 @@ class FallFinder:
 
     def falls(self) -> list[Fall]:
         """Those that the user has not accepted, oldest first."""
-        found = _falls(self._runs, self._pool_kw, self._periods)
-        if self._flagged is not None and (
-            earlier := _continued_fall(self._leading, self._flagged, self._periods)
-        ):
-            found.insert(0, earlier)
+        found = [*self._continued_fall(), *self._new_falls()]
         return [fall for fall in found if not is_accepted(fall.since.date(), self._accepted)]
 
+    def _continued_fall(self) -> list[Fall]:
+        """A fall from before the files begin, if their first period is flagged in the store.
 
-def _mean_gross_kw(load_kw: Floats) -> float:
-    sizes_kw = np.abs(load_kw[np.abs(load_kw) > 0])
-    return float(sizes_kw.mean()) if len(sizes_kw) else 0.0
+        It ends when any of the meters that begin with zeros recover.
+        """
+        if self._flagged is None or len(self._leading) < 2:
+            return []
+        start, period_s = self._periods.start, self._periods.period_s
+        earlier = self._flagged[self._flagged <= start[0]]
+        if not len(earlier) or start[0] - earlier[-1] > period_s:
+            return []
+        since = earlier[np.flatnonzero(np.diff(earlier, prepend=-np.inf) > period_s)[-1]]
+        end = max((n for n in self._leading.values() if n < len(start)), default=len(start))
+        runs = [ZeroRun(0, end, name, 0.0) for name, n in self._leading.items() if n >= end]
+        return [self._fall(runs, int(since))]
+
+    def _new_falls(self) -> Iterator[Fall]:
+        """The groups of runs that began together, oldest first."""
+        runs, taken = sorted(self._runs), 0
+        starts = self._periods.start[[run.first for run in runs]]
+        stops = np.searchsorted(starts, starts + TOGETHER_HOURS * 3600, side="right")
+        for index in np.flatnonzero(np.diff(starts, prepend=-1)).tolist():
+            group = runs[index : stops[index]] if index >= taken else []
+            group = [run for run in group if run.first < runs[index].end]  # at zero at one time
+            sizes_kw = {run.meter: run.mean_kw for run in group}.values()
+            if group and sum(sizes_kw) - max(sizes_kw) >= MIN_SHARE * self._pool_kw:
+                taken = index + len(group)
+                yield self._fall(group, int(starts[index]))
+
+    def _fall(self, runs: list[ZeroRun], since: int) -> Fall:
+        until = int(self._periods.start[max(run.end for run in runs) - 1]) + self._periods.period_s
+        zone = ZoneInfo(self._periods.timezone)
+        return Fall(runs, datetime.fromtimestamp(since, zone), datetime.fromtimestamp(until, zone))
 
 
 def _unusual_runs(load_kw: Floats, period_s: int) -> list[tuple[int, int]]:
@@ -103,39 +130,3 @@ def _leading_zeros(load_kw: Floats) -> int:
     if not read.any() or load_kw[read.argmax()] != 0:
         return 0
     return int(np.append(np.abs(load_kw) > 0, True).argmax())
-
-
-def _continued_fall(leading: dict[str, int], flagged: Ints, periods: Periods) -> Fall | None:
-    """A fall from before the files begin, if their first period is `flagged` in the store.
-
-    `leading` has each meter's `_leading_zeros`. The fall ends when any of those meters recover.
-    """
-    size, earlier = len(periods.start), flagged[flagged <= periods.start[0]]
-    if len(leading) < 2 or not len(earlier) or periods.start[0] - earlier[-1] > periods.period_s:
-        return None
-    since = earlier[np.flatnonzero(np.diff(earlier, prepend=-np.inf) > periods.period_s)[-1]]
-    end = max((each for each in leading.values() if each < size), default=size)
-    runs = [ZeroRun(0, end, name, 0.0) for name, each in leading.items() if each >= end]
-    return _fall(runs, int(since), periods)
-
-
-def _fall(runs: list[ZeroRun], since: int, periods: Periods) -> Fall:
-    until = int(periods.start[max(run.end for run in runs) - 1]) + periods.period_s
-    zone = ZoneInfo(periods.timezone)
-    return Fall(runs, datetime.fromtimestamp(since, zone), datetime.fromtimestamp(until, zone))
-
-
-def _falls(runs: list[ZeroRun], pool_kw: float, periods: Periods) -> list[Fall]:
-    """The groups of runs that began together, oldest first. `pool_kw` adds up every `mean_kw`."""
-    runs, found = sorted(runs), []
-    starts = periods.start[[run.first for run in runs]]
-    stops = np.searchsorted(starts, starts + TOGETHER_HOURS * 3600, side="right")
-    taken = 0
-    for index in np.flatnonzero(np.diff(starts, prepend=-1)).tolist():
-        group = runs[index : stops[index]] if index >= taken else []
-        group = [run for run in group if run.first < runs[index].end]  # at zero at the same time
-        sizes_kw = {run.meter: run.mean_kw for run in group}.values()
-        if group and sum(sizes_kw) - max(sizes_kw) >= MIN_SHARE * pool_kw:
-            taken = index + len(group)
-            found.append(_fall(group, int(starts[index]), periods))
-    return found

@@ -214,10 +214,8 @@ class _Weather(Download):
             period_s = window.first.period_minutes * 60
             return self._variable.on_periods(reply["time"], reply["value"], window.starts, period_s)
 
-        def download() -> Table:
-            parse = partial(_parse, name=query["hourly"], variable=self._variable)
-            return self._client.get(url, query, parse)
-
+        parse = partial(_parse, name=query["hourly"], variable=self._variable)
+        download = partial(self._client.get, url, query, parse)
         # Temperature is read at a pool's own sites, while a zone's wind and sun serve many pools.
         if not self.request.spec.is_predictor:
             return on_periods(download())

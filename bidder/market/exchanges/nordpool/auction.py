@@ -152,36 +152,30 @@ def _saved_replies(name: str, folder: Path, day: date | None) -> Iterator[Path]:
 
 def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]:
     """The ids that an order may have without an auction file. The first are those to write."""
+
+    def spelt(product: str, pattern: str) -> Auction:
+        numbers = range(1, day.n_periods + 1)
+        ids = tuple(pattern.format(product=product, day=day.date, number=n) for n in numbers)
+        origin = (
+            f"Contract ids such as {ids[0]} follow a pattern that is unverified. "
+            f"Set {market.key('auction_file')} to take them from Nord Pool's own auction reply."
+        )
+        return Auction(f"{product}-{day.date - timedelta(days=1):%Y%m%d}", portfolio, ids, origin)
+
     code, region = RESOLUTIONS[day.period_minutes], REGIONS.get(market.area or "")
     # A user's own product or pattern keeps the other key's first default, and so its ids.
     # Unsuffixed hours never default to the quarter hours' product, where they could be read as
     # the day's first quarter hours.
-    product = market.product or f"{region}_{code}_DA_1"
-    own = _from_pattern(day, market, portfolio, product, market.contract_pattern or UNSUFFIXED)
+    own = spelt(market.product or f"{region}_{code}_DA_1", market.contract_pattern or UNSUFFIXED)
     if market.product or market.contract_pattern not in (None, UNSUFFIXED):
         return [own]
-    usual = _from_pattern(day, market, portfolio, f"{region}_QH_DA_1", f"{UNSUFFIXED}_{code}")
+    usual = spelt(f"{region}_QH_DA_1", f"{UNSUFFIXED}_{code}")
     warning = (
         f"Contract ids such as {own.contract_ids[0]} have no suffix for their resolution, and "
         f"Nord Pool probably rejects them. The default is now {usual.contract_ids[0]}."
     )
     own = replace(own, warnings=(warning,))
     return [own, usual] if market.contract_pattern else [usual, own]
-
-
-def _from_pattern(
-    day: DeliveryDay, market: Market, portfolio: str, product: str, pattern: str
-) -> Auction:
-    contract_ids = tuple(
-        pattern.format(product=product, day=day.date, number=period + 1)
-        for period in range(day.n_periods)
-    )
-    origin = (
-        f"Contract ids such as {contract_ids[0]} follow a pattern that is unverified. "
-        f"Set {market.key('auction_file')} to take them from Nord Pool's own auction reply."
-    )
-    auction_id = f"{product}-{day.date - timedelta(days=1):%Y%m%d}"
-    return Auction(auction_id, portfolio, contract_ids, origin)
 
 
 def _word(value: str | int | None) -> str:
