@@ -1,7 +1,15 @@
-"""Write and read bids.csv and blocks.csv, the market-neutral tables."""
+"""Write and read bids.csv and blocks.csv, the market-neutral tables.
 
+They are read however a spreadsheet has saved them. A meter file is refused at its first bad cell.
+Here every bad cell is named, and a number that could mean two things is never guessed.
+"""
+
+import csv
+import io
+import math
+import re
 from collections import Counter, defaultdict
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cache, partial
 from itertools import groupby, pairwise
 from operator import itemgetter
@@ -11,9 +19,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from bidder.config.exchanges import EXCHANGES
 from bidder.config.market import Market
-from bidder.market import cells
 from bidder.market.bid import Bid, Block, StepCurve, block_name
 from bidder.market.bid_file import (
+    LARGEST,
+    YEARS,
     BidContext,
     BidFile,
     Point,
@@ -25,8 +34,12 @@ from bidder.market.bid_file import (
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import text
 from bidder.market.validation import period_name
+from bidder.tables.formats.text import split_rows
+from bidder.tables.numbers import read_number
 
+HEADER = ["start", "end", "price", "volume_mw"]
 USUAL_ZONES = ["Europe/Copenhagen", "America/Chicago", "UTC", "Europe/Helsinki", "Europe/London"]
+_Line = tuple[int, list[str]]  # its number and its cells
 
 
 class _Row(NamedTuple):
@@ -39,7 +52,7 @@ class _Row(NamedTuple):
 
 
 def write_curves(bid: Bid, market: Market) -> bytes:
-    lines = [",".join(cells.HEADER)]
+    lines = [",".join(HEADER)]
     for (start, end), curve in zip(utc_intervals(bid.day), bid.curves, strict=True):
         lines += [
             f"{start},{end},{text(price, market.price_tick)},{text(volume_mw, market.lot_mw)}"
@@ -49,7 +62,7 @@ def write_curves(bid: Bid, market: Market) -> bytes:
 
 
 def write_blocks(bid: Bid, market: Market) -> bytes:
-    lines, periods = [",".join(["block", *cells.HEADER])], utc_intervals(bid.day)
+    lines, periods = [",".join(["block", *HEADER])], utc_intervals(bid.day)
     for index, block in enumerate(bid.blocks):
         price = text(block.price, market.price_tick)
         lines += [
@@ -79,7 +92,7 @@ def read_as_written(curves: bytes, blocks: bytes | None, day: DeliveryDay) -> Bi
 
 def read_table(content: bytes, context: BidContext | None) -> BidFile:
     """Either table. One with a column `block` holds blocks."""
-    names, lines = cells.split(decode(content)[0])
+    names, lines = _split(decode(content)[0])
     rows, faults = _rows(names, lines)
     if not rows:
         raise Unreadable(" ".join(["The table has no row that can be read.", *faults[:2]]))
@@ -88,7 +101,7 @@ def read_table(content: bytes, context: BidContext | None) -> BidFile:
     has_blocks = "block" in names
     file = BidFile("block table" if has_blocks else "bid table", context, day, has_blocks)
     file.violations += faults
-    if extra := [name for name in names if name and name not in (*cells.HEADER, "block")]:
+    if extra := [name for name in names if name and name not in (*HEADER, "block")]:
         file.notes.append(f"These columns are ignored: {', '.join(extra)}.")
 
     periods = {(start, start + day.period): t for t, start in enumerate(day.starts.to_pydatetime())}
@@ -112,19 +125,21 @@ def read_table(content: bytes, context: BidContext | None) -> BidFile:
     return file
 
 
-def _rows(names: list[str], lines: list[cells.Row]) -> tuple[list[_Row], list[str]]:
+def _rows(names: list[str], lines: list[_Line]) -> tuple[list[_Row], list[str]]:
     records = [dict(zip(names, row, strict=False)) for _, row in lines]
-    marks = cells.decimal_marks({r.get(key, "") for r in records for key in ("price", "volume_mw")})
+    figures = {record.get(key, "") for record in records for key in ("price", "volume_mw")}
+    # The marks that some cell can only be using for decimals.
+    marks = {mark for values in map(_by_mark, figures) if len(values) == 1 for mark in values}
     width = max(index for index, name in enumerate(names) if name) + 1
     # Most times and volumes recur, and each is parsed only once.
-    moment, number = cache(cells.moment), cache(partial(cells.number, marks=marks))
+    moment, number = cache(_moment), cache(partial(_number, marks=marks))
     rows, faults = [], []
     for (line, row), record in zip(lines, records, strict=True):
         if any(row[width:]):
             faults.append(f"Line {line}: it has more cells than the header. Check its commas.")
             continue
         values: list[Any] = []
-        for key in cells.HEADER:
+        for key in HEADER:
             cell = record.get(key, "")
             try:
                 values.append(moment(cell) if key in ("start", "end") else number(cell))
@@ -136,6 +151,52 @@ def _rows(names: list[str], lines: list[cells.Row]) -> tuple[list[_Row], list[st
         elif None not in values[:2]:
             rows.append(_Row(line, record.get("block", ""), *values))
     return rows, faults
+
+
+def _split(content: str) -> tuple[list[str], list[_Line]]:
+    """The column names and the rows below them. A title above the header is skipped."""
+    for delimiter in ",;\t|":
+        try:
+            lines = split_rows(io.StringIO(content, newline=""), delimiter)
+            rows = [(line, [cell.strip() for cell in cells]) for line, cells in lines]
+        except csv.Error:
+            continue
+        for index, (line, cells) in enumerate(rows):
+            names = [re.sub(r"[ -]", "_", cell.lower()) for cell in cells]
+            if set(HEADER) <= set(names):
+                if twice := [name for name in names if name and names.count(name) > 1]:
+                    raise Unreadable(f"Line {line}: two columns are named {twice[0]}.")
+                return names, rows[index + 1 :]
+    raise Unreadable(
+        f"This is no bid file: expected a table with the columns {', '.join(HEADER)}, "
+        "or a file in an exchange's own format."
+    )
+
+
+def _number(cell: str, marks: set[str]) -> float:
+    """A cell's number, given the table's decimal marks. A `ValueError` says what is wrong."""
+    if not (values := set(_by_mark(cell).values())):
+        raise ValueError(f"'{cell}' is not a number" if cell else "is empty")
+    if len(values) > 1 and (marks or {"."}) != set(cell) & set(".,"):
+        raise ValueError(f"'{cell}' may be thousands or decimals. Write no thousands separator")
+    if abs(value := min(values, key=abs)) > LARGEST:  # of two, the smaller has the decimals
+        raise ValueError(f"'{cell}' is too large")
+    return value
+
+
+def _by_mark(cell: str) -> dict[str, float]:
+    return {mark: value for mark in ".," if math.isfinite(value := read_number(cell, mark))}
+
+
+def _moment(cell: str) -> datetime:
+    """In UTC, which is also the clock of a time without an offset."""
+    try:
+        found = datetime.fromisoformat(cell.upper().removesuffix("UTC").strip())
+    except ValueError:
+        found = None
+    if found is None or found.year not in YEARS:
+        raise ValueError(f"'{cell}' is not a time such as 2026-02-09T23:00:00Z")
+    return found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
 
 
 def _curve(file: BidFile, period: int, rows: list[_Row]) -> None:
