@@ -1,6 +1,7 @@
 """Read one series from a user's file, or from all that a pattern matches."""
 
 import glob
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -9,12 +10,15 @@ from bidder.config.files import FileSource
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.errors import InputError
 from bidder.data.sources.green_button import read_green_button
-from bidder.data.sources.meters import read_meters
+from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
-from bidder.tables import limits, read_table
+from bidder.tables import Table, limits, read_table
+from bidder.tables.formats.batches import csv_batches, parquet_batches
 from bidder.tables.formats.reader import file_form
 from bidder.tables.formats.text import CODE_PAGES, encoding_of
+
+MAX_METER_FILE_BYTES = 20_000 * limits.MB
 
 
 def read_files(source: FileSource, request: Request) -> Readings:
@@ -62,12 +66,26 @@ def _guessed_page(message: str, paths: list[Path], source: FileSource, key: str)
 
 
 def _read(paths: list[Path], source: FileSource, request: Request) -> Readings:
+    key = request.key
     if source.meter_column or source.meter_columns:
-        return read_meters(paths, source, request)
-    if file_form(paths[0], request.key) == "xml":
+        return sum_tables(lambda: (_batches(path, source, key) for path in paths), source, request)
+    if file_form(paths[0], key) == "xml":
         return read_green_button(paths, source, request)
-    loaders = [partial(read_table, path, source, request.key) for path in paths]
+    loaders = [partial(read_table, path, source, key) for path in paths]
     return readings_from_all(loaders, source, request)
+
+
+def _batches(path: Path, source: FileSource, key: str) -> Iterator[Table]:
+    form = file_form(path, key)
+    limits.check_size(path, key, MAX_METER_FILE_BYTES)
+    if form == "xml":
+        raise InputError(f"{key}: {path} names its own meters. Remove meter_column(s).")
+    if form == "workbook":
+        yield read_table(path, source, key)
+    elif form == "parquet":
+        yield from parquet_batches(path, key)
+    else:
+        yield from csv_batches(path, source, key)
 
 
 def matching_files(pattern: str, directory: Path, key: str) -> list[Path]:
