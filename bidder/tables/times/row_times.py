@@ -36,6 +36,16 @@ class RowTimes:
     notes: list[str]
 
 
+@dataclass(frozen=True)
+class _Dated:
+    """A table's dated rows, and the source block that reads them."""
+
+    table: Table
+    source: TableSource
+    key: str
+    names: list[str]  # the date's column, and the hour's if it stands apart
+
+
 def row_times(
     table: Table, source: TableSource, key: str, instants: bool, counts: Ints | None = None
 ) -> RowTimes:
@@ -44,12 +54,13 @@ def row_times(
     if source.interval_column and _numbers_the_day(table, source, key):
         update = {"hour_column": source.interval_column, "interval_column": None}
         source = source.model_copy(update=update)
-    stamps, names, hour_cells = _dated(table, source, key, notes)
+    stamps, names = _dated(table, source, key, notes)
     if len(stamps) < len(table.cells):
-        dated = table.cells.index.isin(stamps.index)
-        table, counts = table.only(dated), None if counts is None else counts[dated]
-    stamps, zone, edge = _written(stamps, names, hour_cells, table, source, key, instants)
-    rows = _placed(stamps, names, zone, edge, table, source, key, instants, counts)
+        keep = table.cells.index.isin(stamps.index)
+        table, counts = table.only(keep), None if counts is None else counts[keep]
+    dated = _Dated(table, source, key, names)
+    stamps, zone, edge = _written(stamps, dated, instants)
+    rows = _placed(stamps, dated, zone, edge, instants, counts)
     if source.interval_column:
         edge = "start"
     skipped = np.isnan(rows["early"].to_numpy())
@@ -77,22 +88,20 @@ def _numbers_the_day(table: Table, source: TableSource, key: str) -> bool:
 
 def _dated(
     table: Table, source: TableSource, key: str, notes: list[str]
-) -> tuple[pd.DataFrame, list[str], pd.Series | None]:
-    """The dated rows' stamps, their columns' names, and the hours if they stand apart."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """The dated rows' stamps, and their columns' names."""
     names = [columns.time_column(table, source, key)]
     cells = table.cells[names[0]]
     stamps = read_stamps(cells, table, source, key)
     dated = stamps["day"].notna()
-    hour_cells = None
     dates_only = (stamps["clock"][dated] == 0).all() and stamps["offset"].isna().all()
     repeats = stamps["day"][dated].duplicated().any() and not source.known_at_column
     if source.hour_column or (
         dates_only and dated.any() and (repeats or columns.hour_columns(table))
     ):
         names.append(columns.hour_column(table, source, key))
-        hour_cells = as_text(table.cells[names[1]])
         # A date may be written once for its day, as merged cells are.
-        ditto = (as_text(cells) == "") & hour_cells.str.match(r"\d")
+        ditto = (as_text(cells) == "") & as_text(table.cells[names[1]]).str.match(r"\d")
         stamps = stamps.mask(ditto, stamps.ffill(), axis=0)
         dated = stamps["day"].notna()
     if not dated.all():
@@ -102,19 +111,13 @@ def _dated(
             notes.append(f"{table.name}: left out lines without a time: {first_few(lines, 10)}.")
     if not dated.any():
         raise EmptyTable(f"{key}.time_column: {table.name} has no times under '{names[0]}'.")
-    return stamps[dated], names, None if hour_cells is None else hour_cells[dated]
+    return stamps[dated], names
 
 
-def _written(
-    stamps: pd.DataFrame,
-    names: list[str],
-    hour_cells: pd.Series | None,
-    table: Table,
-    source: TableSource,
-    key: str,
-    instants: bool,
-) -> tuple[pd.DataFrame, str, Edge]:
+def _written(stamps: pd.DataFrame, dated: _Dated, instants: bool) -> tuple[pd.DataFrame, str, Edge]:
     """Stamps with their time of day, the zone of those without an offset, and the edge."""
+    table, source, key, names = dated.table, dated.source, dated.key, dated.names
+    hour_cells = as_text(table.cells[names[1]]) if len(names) > 1 else None
     numbered = hour_cells is not None and (hours.hour_numbers(hour_cells) % 1 == 0).all()
     if hour_cells is not None and not numbered:
         stamps = hours.with_clock(stamps, hour_cells, table, key)
@@ -129,7 +132,7 @@ def _written(
     if hour_cells is not None and numbered:
         stamps, edge = hours.with_numbers(stamps, hour_cells, zone, table, source, key)
     else:
-        edge = _edge(stamps, names, table, source, key, instants)
+        edge = _edge(stamps, dated, instants)
     if edge == "end":
         stamps = hours.close_days(stamps, apart=hour_cells is not None)
     if local.any() and not shortfall(stamps["clock"].to_numpy()):
@@ -139,14 +142,8 @@ def _written(
     return stamps, zone, edge
 
 
-def _edge(
-    stamps: pd.DataFrame,
-    names: list[str],
-    table: Table,
-    source: TableSource,
-    key: str,
-    instants: bool,
-) -> Edge:
+def _edge(stamps: pd.DataFrame, dated: _Dated, instants: bool) -> Edge:
+    table, source, key, names = dated.table, dated.source, dated.key, dated.names
     if range_ends(table.cells[names[-1]].head(200)) is not None:
         if source.time_label == "end" and len(names) == 1:
             raise InputError(f"{key}.time_label: {table.name} gives both ends. Remove this key.")
@@ -172,17 +169,10 @@ def _edge(
 
 
 def _placed(
-    stamps: pd.DataFrame,
-    names: list[str],
-    zone: str,
-    edge: Edge,
-    table: Table,
-    source: TableSource,
-    key: str,
-    instants: bool,
-    counts: Ints | None,
+    stamps: pd.DataFrame, dated: _Dated, zone: str, edge: Edge, instants: bool, counts: Ints | None
 ) -> pd.DataFrame:
     """The columns of `RowTimes.rows`, for every dated row."""
+    table, source, key, names = dated.table, dated.source, dated.key, dated.names
     clock, offset = stamps["clock"].to_numpy(), stamps["offset"].to_numpy()
     short, ends = shortfall(clock), edge == "end"
     stamps = stamps.assign(clock=np.floor(clock) + short if short else np.round(clock))

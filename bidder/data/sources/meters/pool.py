@@ -1,6 +1,7 @@
 """Sum meters, one at a time, without letting a missing meter pass for lower load."""
 
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import IO
@@ -74,9 +75,7 @@ class _Pool:
         self.coming_kw, self.joining_kw = np.zeros((2, size))
         self.conflict, self.zeroed = np.zeros((2, size), dtype=bool)
         self.count = 0
-        self.named: dict[str, list[str]] = {
-            kind: [] for kind in ("empty", "gaps", "joined", "left", "conflict", "idle")
-        }
+        self.named: dict[str, list[str]] = defaultdict(list)  # meters, by what `_notes` says
 
     def add(
         self, name: str, load_kw: Floats, conflict: Bools, broken: Sequence[zeros.ZeroRun] = ()

@@ -133,19 +133,17 @@ class RowReader:
     def _time_codes(self, table: Table) -> Ints:
         """Each row's time code, or -1 for a row without a date."""
         codes, dates = _distinct(table.cells[self.time_names[0]])
-        keys: list[tuple[str, ...]] = [(date,) for date in dates]
+        others = [_distinct(table.cells[name]) for name in self.time_names[1:] + self.about_time]
         if len(self.time_names) > 1:
-            hour, hours = _distinct(table.cells[self.time_names[1]])
+            hour, hours = others[0]
             # A date may be written once for its day, as merged cells are.
             ditto = np.array([not date for date in dates])[codes]
             ditto &= np.array([text[:1].isdigit() for text in hours])[hour]
             codes = pd.Series(codes).mask(ditto).ffill().fillna(len(dates)).to_numpy(dtype=int)
             dates.append(self._last_date)
             self._last_date = dates[codes[-1]]
-            codes, pairs = pd.factorize(codes * len(hours) + hour)
-            keys = [(dates[pair // len(hours)], hours[pair % len(hours)]) for pair in pairs]
-        for name in self.about_time:
-            cell, texts = _distinct(table.cells[name])
+        keys: list[tuple[str, ...]] = [(date,) for date in dates]
+        for cell, texts in others:
             codes, pairs = pd.factorize(codes * len(texts) + cell)
             keys = [(*keys[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
         first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
