@@ -75,8 +75,8 @@ class BidFile:
         curves = {t: LinearCurve.total([self.curves[t], other.curves[t]]) for t in periods}
         return replace(self, side=0, curves=curves)
 
-    def fault(self, place: str, problem: str) -> None:
-        self.violations.append(f"{place}: {problem}.")
+    def fault(self, place: str, *problems: str) -> None:
+        self.violations += [f"{place}: {problem}." for problem in problems]
 
     def report(self, points: Sequence[Point], faults: validation.Faults) -> None:
         """Note the validator's faults, each at the place of its point."""
@@ -108,13 +108,11 @@ class BidFile:
 
     def add_block(self, name: str, block: Block) -> None:
         """Check and keep a block whose periods have been through `check_volumes`."""
-        for problem in validation.block_faults(block, self.day, self.market):
-            self.fault(name, problem)
+        self.fault(name, *validation.block_faults(block, self.day, self.market))
         self.blocks[name] = block
 
     def check_group(self, n_blocks: int) -> None:
-        for problem in validation.group_faults(n_blocks, self.market):
-            self.fault("The group", problem)
+        self.fault("The group", *validation.group_faults(n_blocks, self.market))
 
 
 def columns(points: Sequence[Point]) -> tuple[Floats, Floats]:
