@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 
@@ -43,7 +44,8 @@ class PeriodColumns:
 
 
 def period_columns(table: Table, source: TableSource, key: str) -> PeriodColumns:
-    names = _matching(table, source, key)
+    matching = partial(_matching, table, source)
+    names = table.find_all(source.period_columns or (), f"{key}.period_columns", matching)
     found = arrange(names)
     if found is None and names == sorted(names):  # as some databases order their columns
         found = arrange(sorted(names, key=lambda name: [*map(int, re.findall(r"\d+", name))]))
@@ -80,21 +82,17 @@ def arrange(names: Sequence[str]) -> PeriodColumns | None:
     return None
 
 
-def _matching(table: Table, source: TableSource, key: str) -> list[str]:
+def _matching(table: Table, source: TableSource, pattern: str) -> list[str]:
     keys = (source.time_column, source.meter_column, source.known_at_column, *(source.where or ()))
     taken = {plain(name) for name in keys if name}
-
-    def matching(pattern: str) -> list[str]:
-        return [
-            name
-            for position, name in enumerate(table.names, 1)
-            if fnmatchcase(plain(re.sub(r" \(\d\)$", "", name)), pattern)
-            and plain(name) not in taken
-            and name != f"column {position}"
-            and (re.search(r"\d", name) or _SPARE.search(name))  # so not the day's total
-        ]
-
-    return table.find_all(source.period_columns or (), f"{key}.period_columns", matching)
+    return [
+        name
+        for position, name in enumerate(table.names, 1)
+        if fnmatchcase(plain(re.sub(r" \(\d\)$", "", name)), pattern)
+        and plain(name) not in taken
+        and name != f"column {position}"
+        and (re.search(r"\d", name) or _SPARE.search(name))  # so not the day's total
+    ]
 
 
 def _by_clock(names: list[str]) -> tuple[list[int], str] | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -44,10 +45,11 @@ class RowReader:
         self.meter = source.meter_column and table.find(source.meter_column, f"{key}.meter_column")
         self.time_names = self._time_columns(table)
         self.about_time = self._columns_about_time(table)
-        self.values = (
-            [table.find(source.column, f"{key}.column")] if self.meter else self._wide(table)
-        )
-        if not self.meter:
+        if self.meter:
+            self.values = [table.find(source.column, f"{key}.column")]
+        else:
+            wanted, matching = source.meter_columns or (), partial(self._meters_matching, table)
+            self.values = table.find_all(wanted, f"{key}.meter_columns", matching)
             check_units(table, self.values, "power", source.unit, "", key)
 
     def read(self, table: Table) -> tuple[list[str], Ints, Ints, Floats]:
@@ -113,22 +115,13 @@ class RowReader:
                 return True
         return False
 
-    def _wide(self, table: Table) -> list[str]:
+    def _meters_matching(self, table: Table, pattern: str) -> list[str]:
         taken = set(map(plain, (*self.time_names, *self.about_time, *(self.source.where or ()))))
-        free = {
-            name: plain(name)
-            for n, name in enumerate(table.names, 1)
-            if plain(name) not in taken and name != f"column {n}"
-        }
-
-        def matching(pattern: str) -> list[str]:
-            matches = [name for name, spelt in free.items() if fnmatchcase(spelt, pattern)]
-            totals = [name for name in matches if _TOTAL_NAME.fullmatch(name)]
-            self.notes += [f"Left out the column '{name}', which is no meter." for name in totals]
-            return [name for name in matches if name not in totals]
-
-        key = f"{self.key}.meter_columns"
-        return table.find_all(self.source.meter_columns or (), key, matching)
+        named = [name for n, name in enumerate(table.names, 1) if name != f"column {n}"]
+        matches = [n for n in named if fnmatchcase(plain(n), pattern) and plain(n) not in taken]
+        totals = [name for name in matches if _TOTAL_NAME.fullmatch(name)]
+        self.notes += [f"Left out the column '{name}', which is no meter." for name in totals]
+        return [name for name in matches if name not in totals]
 
     def _time_codes(self, table: Table) -> Ints:
         """Each row's time code, or -1 for a row without a date."""
