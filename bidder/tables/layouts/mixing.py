@@ -9,8 +9,8 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Bools
 from bidder.tables.numbers import is_number
-from bidder.tables.table import Table, as_text, plain
-from bidder.tables.times.stamps import is_count, looks_like_date
+from bidder.tables.table import Table, as_text, first_few, plain
+from bidder.tables.times.stamps import HOUR_S, is_count, looks_like_date
 
 FEW = 4  # times with several rows that pass as mere duplicates: one hour's quarters
 # Names of columns that say which series a row belongs to.
@@ -29,10 +29,9 @@ EDITION_NAME = re.compile(
 _EDITION_CELL = re.compile(
     r"(?i)prelim|provis|initial|final|estim|correct|korrig|revis|vorläuf|endgült|ersatz|foreløp"
 )
-_HOUR_S = 3600
 
 
-def label_columns(table: Table, ignore: Collection[str] = ()) -> list[str]:
+def label_columns(table: Table, ignore: Collection[str]) -> list[str]:
     """The columns that hold names or whole numbers, and so neither times nor measurements."""
 
     def is_label(cell: str) -> bool:
@@ -85,7 +84,6 @@ def series_column(
 def several_series(table: Table, name: str, source: TableSource, key: str, summable: bool) -> str:
     """The message that refuses a table whose series differ under the column `name`."""
     labels = [label for label in as_text(table.cells[name]).unique() if label]
-    shown = ", ".join(labels[:5]) + ", ..." * (len(labels) > 5)
     advice = f"Pick one with {key}.where, such as {{{name}: {labels[0]}}}"
     if summable and not (source.meter_column or source.meter_columns):
         advice += f", or sum them with meter_column: {name}"
@@ -94,7 +92,7 @@ def several_series(table: Table, name: str, source: TableSource, key: str, summa
         advice += f". If it numbers the intervals of an hour, set interval_column: {name}"
     return (
         f"{table.name} has several series at the same times, which differ under '{name}' "
-        f"({shown}). {advice}."
+        f"({first_few(labels, 5)}). {advice}."
     )
 
 
@@ -124,7 +122,7 @@ def _are_revisions(rows: pd.DataFrame) -> bool:
     rows = rows.sort_values(["time", "known_at"])
     before = rows.shift()
     follows = (rows["time"] == before["time"]) & (rows["label"] != before["label"]).fillna(False)
-    if (rows["known_at"] - before["known_at"])[follows].median() < _HOUR_S:
+    if (rows["known_at"] - before["known_at"])[follows].median() < HOUR_S:
         return False
     steps = set(zip(before["label"][follows], rows["label"][follows], strict=True))
     return not any((second, first) in steps for first, second in steps)

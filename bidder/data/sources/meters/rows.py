@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,13 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.data.sources.meters.periods import last_of_each
-from bidder.data.sources.readings import Request
-from bidder.tables import Table, find_column, parse_numbers
+from bidder.tables import Table, parse_numbers
 from bidder.tables.layouts.mixing import FEW, series_column, several_series
 from bidder.tables.numbers import NULLS, decimal_mark, is_number
 from bidder.tables.stated_units import check_units
 from bidder.tables.table import as_text, plain
 from bidder.tables.times import columns
-from bidder.tables.times.spans import other_edge_columns, resolution_column
+from bidder.tables.times.spans import resolution_column
 from bidder.tables.times.stamps import DAY_S, looks_like_date, read_stamps
 from bidder.tables.times.stated_zones import flag_column, zone_column
 
@@ -36,20 +36,21 @@ _FILE_APART_S = 2**34  # more than any Unix time
 class RowReader:
     """A reader of one file's batches. Times stay text, each distinct one with a code."""
 
-    def __init__(self, table: Table, source: TableSource, request: Request) -> None:
-        self.source, self.key = source, request.key
+    def __init__(self, table: Table, source: TableSource, key: str) -> None:
+        self.source, self.key = source, key
         self.notes: list[str] = []
         self.times: dict[tuple[str, ...], int] = {}
         self.first_lines: list[int] = []
         self._last_date = ""
-        self.meter = source.meter_column and self._find(table, source.meter_column, "meter_column")
+        self.meter = source.meter_column and table.find(source.meter_column, f"{key}.meter_column")
         self.time_names = self._time_columns(table)
         self.about_time = self._columns_about_time(table)
-        self.values = (
-            [self._find(table, source.column, "column")] if self.meter else self._wide(table)
-        )
-        if not self.meter:
-            check_units(table, self.values, "power", source.unit, "", self.key)
+        if self.meter:
+            self.values = [table.find(source.column, f"{key}.column")]
+        else:
+            wanted, matching = source.meter_columns or (), partial(self._meters_matching, table)
+            self.values = table.find_all(wanted, f"{key}.meter_columns", matching)
+            check_units(table, self.values, "power", source.unit, "", key)
 
     def read(self, table: Table) -> tuple[list[str], Ints, Ints, Floats]:
         """The batch's meters; then each reading's place among them, time code and value."""
@@ -71,9 +72,6 @@ class RowReader:
                 )
             return names, meter[~nameless], time[~nameless], values[~nameless]
         return names, meter, time, values
-
-    def _find(self, table: Table, wanted: str | None, setting: str) -> str:
-        return find_column(table.names, wanted, f"{self.key}.{setting}", table.name)
 
     def _time_columns(self, table: Table) -> list[str]:
         # A numeric meter id can pass for a date, and a wide file's times stand on its left.
@@ -98,9 +96,9 @@ class RowReader:
         head = Table(table.cells.iloc[:: 1 + len(table.cells) // 200][names], table.name)
         found = [resolution_column(head, self.source), zone_column(head), flag_column(head)]
         if self.source.interval_column:
-            found.append(self._find(table, self.source.interval_column, "interval_column"))
+            found.append(table.find(self.source.interval_column, f"{self.key}.interval_column"))
         for edge in ("start", "end"):
-            others = other_edge_columns(head, self.time_names, edge)
+            others = columns.other_edge_columns(head, self.time_names, edge)
             found += [name for name in others if self._is_near(head, name)]
         return [name for name in dict.fromkeys(found) if name and name not in self.time_names]
 
@@ -117,49 +115,28 @@ class RowReader:
                 return True
         return False
 
-    def _wide(self, table: Table) -> list[str]:
-        wanted = self.source.meter_columns or ()
+    def _meters_matching(self, table: Table, pattern: str) -> list[str]:
         taken = set(map(plain, (*self.time_names, *self.about_time, *(self.source.where or ()))))
-        free = {
-            name: plain(name)
-            for n, name in enumerate(table.names, 1)
-            if plain(name) not in taken and name != f"column {n}"
-        }
-        found = []
-        for pattern in [wanted] if isinstance(wanted, str) else wanted:
-            if "*" not in pattern:
-                found.append(
-                    pattern if pattern in free else self._find(table, pattern, "meter_columns")
-                )
-                continue
-            literal = plain(pattern).replace("[", "[[]")
-            matches = [name for name, spelt in free.items() if fnmatchcase(spelt, literal)]
-            totals = [name for name in matches if _TOTAL_NAME.fullmatch(name)]
-            self.notes += [f"Left out the column '{name}', which is no meter." for name in totals]
-            found += [name for name in matches if name not in totals]
-        if not found:
-            raise InputError(
-                f"{self.key}.meter_columns: no column of {table.name} matches. "
-                f"It has: {', '.join(table.names[:30])}."
-            )
-        return list(dict.fromkeys(found))
+        named = [name for n, name in enumerate(table.names, 1) if name != f"column {n}"]
+        matches = [n for n in named if fnmatchcase(plain(n), pattern) and plain(n) not in taken]
+        totals = [name for name in matches if _TOTAL_NAME.fullmatch(name)]
+        self.notes += [f"Left out the column '{name}', which is no meter." for name in totals]
+        return [name for name in matches if name not in totals]
 
     def _time_codes(self, table: Table) -> Ints:
         """Each row's time code, or -1 for a row without a date."""
         codes, dates = _distinct(table.cells[self.time_names[0]])
-        keys: list[tuple[str, ...]] = [(date,) for date in dates]
+        others = [_distinct(table.cells[name]) for name in self.time_names[1:] + self.about_time]
         if len(self.time_names) > 1:
-            hour, hours = _distinct(table.cells[self.time_names[1]])
+            hour, hours = others[0]
             # A date may be written once for its day, as merged cells are.
             ditto = np.array([not date for date in dates])[codes]
             ditto &= np.array([text[:1].isdigit() for text in hours])[hour]
             codes = pd.Series(codes).mask(ditto).ffill().fillna(len(dates)).to_numpy(dtype=int)
             dates.append(self._last_date)
             self._last_date = dates[codes[-1]]
-            codes, pairs = pd.factorize(codes * len(hours) + hour)
-            keys = [(dates[pair // len(hours)], hours[pair % len(hours)]) for pair in pairs]
-        for name in self.about_time:
-            cell, texts = _distinct(table.cells[name])
+        keys: list[tuple[str, ...]] = [(date,) for date in dates]
+        for cell, texts in others:
             codes, pairs = pd.factorize(codes * len(texts) + cell)
             keys = [(*keys[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
         first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
