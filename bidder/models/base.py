@@ -7,7 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 from bidder.config.base import Section
 from bidder.config.pool import Pool
 from bidder.core.arrays import Floats, Json
-from bidder.core.serialise import to_data
+from bidder.core.serialise import from_data, to_data
 from bidder.data.history import History
 from bidder.models.utilities import ComplexBid, Utilities
 
@@ -68,6 +68,7 @@ class Model(ABC, Generic[Settings]):
     """A way to fit a pool. The same history and settings must give the same fit, bit for bit."""
 
     is_tuned: ClassVar[bool] = False
+    fitted_class: ClassVar[type[Fitted]]  # not needed by a model that has its own `load`
 
     def __init__(self, settings: Settings, pool: Pool) -> None:
         self.settings = settings
@@ -93,6 +94,6 @@ class Model(ABC, Generic[Settings]):
         series that is lacking, and `SolverError` if there is no usable solution.
         """
 
-    @abstractmethod
     def load(self, data: Json) -> Fitted:
-        """Rebuild a fitted model from `Fitted.to_data`, usually with `core.serialise.from_data`."""
+        """Rebuild a fitted model from `Fitted.to_data`. By default, as a `fitted_class`."""
+        return from_data(self.fitted_class, data)

@@ -13,7 +13,6 @@ from statsmodels.tsa.stattools import adfuller
 from bidder.config.models import ArimaxSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
-from bidder.core.serialise import from_data
 from bidder.data.history import History
 from bidder.features.lags import MEMORY_DAYS, LagFeatures
 from bidder.models.base import Fact, Model
@@ -51,6 +50,8 @@ class FittedArimax(FittedOnWindow):
 
 
 class ArimaxModel(Model[ArimaxSettings]):
+    fitted_class = FittedArimax
+
     @property
     def lookback_days(self) -> int:
         return self.settings.window_days + MEMORY_DAYS
@@ -66,9 +67,6 @@ class ArimaxModel(Model[ArimaxSettings]):
         errors[rows - rows[0]] = regression.resid
         order, error_weights = fit_errors(errors)
         return FittedArimax(summary, regression.params.tolist(), order, error_weights)
-
-    def load(self, data: Json) -> FittedArimax:
-        return from_data(FittedArimax, data)
 
 
 def fit_errors(errors: Floats) -> tuple[list[int], list[float]]:

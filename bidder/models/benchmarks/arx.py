@@ -7,7 +7,6 @@ import numpy as np
 
 from bidder.config.models import ArxSettings
 from bidder.core.arrays import Floats, Json
-from bidder.core.serialise import from_data
 from bidder.data.history import History
 from bidder.features.lags import MEMORY_DAYS, LagFeatures
 from bidder.models.base import Fact, Model
@@ -43,6 +42,8 @@ class FittedArx(FittedOnWindow):
 
 
 class ArxModel(Model[ArxSettings]):
+    fitted_class = FittedArx
+
     @property
     def lookback_days(self) -> int:
         return self.settings.window_days + MEMORY_DAYS
@@ -69,9 +70,6 @@ class ArxModel(Model[ArxSettings]):
             if (np.abs(np.roots(_polynomial(lags, fit.lag_weights))) < 1).all():
                 fits.append((aic, fit))
         return min(fits, key=lambda scored: scored[0])[1]
-
-    def load(self, data: Json) -> FittedArx:
-        return from_data(FittedArx, data)
 
 
 def _candidates(periods_a_day: int) -> list[list[int]]:

@@ -1,6 +1,6 @@
 """`naive` and `like_days`, which need only load, learn nothing and bid it at any price."""
 
-from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,22 +18,10 @@ MIN_LIKE_DAYS = 2
 LIKE_LOOKBACK_DAYS = 56  # 14 weekend days span seven weeks, and one more allows for gaps
 
 
-class FittedProfile(Fitted):
-    @abstractmethod
-    def profile_kw(self, day: History) -> Floats:
-        """The load in each period of the delivery day."""
-
-    def respond(self, day: History, prices: Floats) -> Floats:
-        return np.tile(self.profile_kw(day), (len(prices), 1))
-
-    def to_data(self) -> Json:
-        return {}
-
-
 class ProfileModel(Model[Section]):
     def fit(self, history: History, tuning: Json | None = None) -> Fitted:
         _ = history.last_metered_day  # raises if there is no load at all
-        return self.load({})
+        return self.fitted_class()
 
 
 def metered_days(history: History, lookback_days: int) -> list[DeliveryDay]:
@@ -42,17 +30,18 @@ def metered_days(history: History, lookback_days: int) -> list[DeliveryDay]:
     return [day for day in days if np.isfinite(history.values(LOAD, day)).any()]
 
 
-class FittedNaive(FittedProfile):
+@dataclass(frozen=True)
+class FittedNaive(Fitted):
     """Persistence: the delivery day repeats the latest whole known day."""
 
-    def profile_kw(self, day: History) -> Floats:
+    def respond(self, day: History, prices: Floats) -> Floats:
         days = metered_days(day, NAIVE_LOOKBACK_DAYS)
         for earlier in days:
             load_kw = day.values(LOAD, earlier)
             if np.isfinite(load_kw).all():
-                return load_kw[day.day.periods_like(earlier)]
+                return np.tile(load_kw[day.day.periods_like(earlier)], (len(prices), 1))
         rows = np.array([on_clock(day, LOAD, earlier) for earlier in days])
-        return bridge(first_mean(rows, 1))[day.day.slots]
+        return np.tile(bridge(first_mean(rows, 1))[day.day.slots], (len(prices), 1))
 
     def describe(self) -> list[Fact]:
         text = (
@@ -64,21 +53,20 @@ class FittedNaive(FittedProfile):
 
 class NaiveModel(ProfileModel):
     lookback_days = NAIVE_LOOKBACK_DAYS
-
-    def load(self, data: Json) -> FittedNaive:
-        return FittedNaive()
+    fitted_class = FittedNaive
 
 
-class FittedLikeDays(FittedProfile):
+@dataclass(frozen=True)
+class FittedLikeDays(Fitted):
     """Each clock time's mean over recent days of the same kind."""
 
-    def profile_kw(self, day: History) -> Floats:
+    def respond(self, day: History, prices: Floats) -> Floats:
         days = metered_days(day, LIKE_LOOKBACK_DAYS)
         rows = np.array([on_clock(day, LOAD, earlier) for earlier in days])
         like = rows[[is_weekend(earlier) == is_weekend(day.day) for earlier in days]]
         enough = np.isfinite(like).sum(axis=0) >= MIN_LIKE_DAYS
         clock = np.where(enough, first_mean(like, LIKE_DAYS), first_mean(rows, LIKE_DAYS))
-        return bridge(clock)[day.day.slots]
+        return np.tile(bridge(clock)[day.day.slots], (len(prices), 1))
 
     def describe(self) -> list[Fact]:
         text = (
@@ -91,6 +79,4 @@ class FittedLikeDays(FittedProfile):
 
 class LikeDaysModel(ProfileModel):
     lookback_days = LIKE_LOOKBACK_DAYS
-
-    def load(self, data: Json) -> FittedLikeDays:
-        return FittedLikeDays()
+    fitted_class = FittedLikeDays

@@ -11,7 +11,6 @@ import numpy as np
 from bidder.config.models import EndToEndSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
-from bidder.core.serialise import from_data
 from bidder.data.history import History
 from bidder.features.lags import MEMORY_DAYS
 from bidder.models.base import Fact, Model
@@ -126,12 +125,11 @@ def _figure(value: float) -> str:
 
 
 class EndToEndModel(Model[EndToEndSettings]):
+    fitted_class = FittedEndToEnd
+
     @property
     def lookback_days(self) -> int:
         return self.settings.window_days + MEMORY_DAYS
-
-    def load(self, data: Json) -> FittedEndToEnd:
-        return from_data(FittedEndToEnd, data)
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedEndToEnd:
         from bidder.models.end_to_end.training import train  # JAX is slow to import

@@ -25,13 +25,11 @@ class _Tuning:
 
 class MixtureModel(Model[MixtureSettings]):
     is_tuned = True
+    fitted_class = FittedMixture
 
     @property
     def lookback_days(self) -> int:
         return max(self.settings.window_days, self.settings.baseline_days) + MEMORY_DAYS
-
-    def load(self, data: Json) -> FittedMixture:
-        return from_data(FittedMixture, data)
 
     def tune(self, history: History) -> Json:
         training = self._training(history)

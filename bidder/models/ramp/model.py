@@ -7,7 +7,6 @@ import numpy as np
 
 from bidder.config.models import RampSettings
 from bidder.core.arrays import Floats, Json
-from bidder.core.serialise import from_data
 from bidder.data.history import LOAD, History
 from bidder.features.predictors import PredictorEffect
 from bidder.models.base import Fact, Model
@@ -24,6 +23,7 @@ TWO_STEP_PENALTIES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 class RampModel(Model[RampSettings]):
     is_tuned = True
+    fitted_class = FittedRamp
 
     @property
     def lookback_days(self) -> int:
@@ -54,9 +54,6 @@ class RampModel(Model[RampSettings]):
         )
         facts = Fact("Penalty L", higher), Fact("Forgetting E", on_forgetting)
         return replace(bid, facts=[*bid.facts, *facts])
-
-    def load(self, data: Json) -> FittedRamp:
-        return from_data(FittedRamp, data)
 
     def _choose(self, name: str, tuned: Json, default: float) -> tuple[float, str]:
         """A hyperparameter's value, and where it came from."""
