@@ -62,7 +62,7 @@ def fit(model, name, **settings):
         settings["past_midnight"] = False  # the paper's one-day form
     fitter.settings = fitter.settings.model_copy(update=settings)
     history = archive.view(VALIDATION[0], hindsight=True)
-    return fitter.fit(history, fitter.tune(history))
+    return fitter.fit(history, fitter.tune(history) if fitter.is_tuned else None)
 
 
 @cache

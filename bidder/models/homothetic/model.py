@@ -123,9 +123,6 @@ class ColdStartModel(HomotheticModel):
 
     is_tuned = False
 
-    def tune(self, history: History) -> Json:
-        return {}
-
     def fit(self, history: History, tuning: Json | None = None) -> HomotheticFit:
         from bidder.models.homothetic import estimation
 

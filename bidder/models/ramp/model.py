@@ -69,9 +69,6 @@ class SimpleInvModel(RampModel):
 
     is_tuned = False
 
-    def tune(self, history: History) -> Json:
-        return {}
-
     def _fit(self, history: History, tuned: Json) -> FittedRamp:
         sample = training_sample(history, self.settings.window_days, self.settings.features)
         week = [sample.days[-1].shift(-back) for back in reversed(range(SIMPLE_LIMIT_DAYS))]
