@@ -13,7 +13,7 @@ import numpy as np
 from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
 from bidder.data.history import LOAD, TEMPERATURE, History
-from bidder.features.clock import bridge, slot_means
+from bidder.features.clock import bridge, known_mean, slot_means
 from bidder.market.calendar import is_weekend
 from bidder.market.days import DeliveryDay
 from bidder.models.homothetic.sample import HomotheticSample
@@ -42,8 +42,7 @@ def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
         recent_kw[after_gate] = history.latest(LOAD, day, lag + 1, RECENT_DAYS - 1)[after_gate]
         week_kw[0, after_gate] = np.nan
     unusual_kw = np.where(np.isnan(recent_kw), 0, recent_kw - usual_kw[day.slots])
-    metered_days = np.maximum(np.isfinite(week_kw).sum(axis=0), 1)
-    unusual_week_kw = np.nansum(week_kw - usual_kw[day.slots], axis=0) / metered_days
+    unusual_week_kw = np.nan_to_num(known_mean(week_kw - usual_kw[day.slots]))
     outdoor_c = history.values(TEMPERATURE, day)
     earlier_c = history.values(TEMPERATURE, day.shift(-lag)).mean()
     daily = [

@@ -19,7 +19,7 @@ from bidder.models.homothetic.calibration import RECENT_DAYS
 from bidder.models.homothetic.fitted import FitDiagnostics, HomotheticFit
 from bidder.models.homothetic.parameters import SLACK_COST, Parameters
 from bidder.models.homothetic.sample import Horizon
-from bidder.models.homothetic.training import Estimate, TrainingDays, modes_of
+from bidder.models.homothetic.training import Estimate, TrainingDays
 
 # The search has seen all of the days, so it must beat the plain estimates by this share.
 SEARCH_MARGIN = 0.1
@@ -59,12 +59,12 @@ class HomotheticModel(Model[HomotheticSettings]):
         building = tuned.parameters.building if tuned else None
         training = TrainingDays(history, self.settings, self.pool, building)
         if training.is_blind:
-            tuned = _HomotheticTuning(_no_response(training), "no_response", None, {}, {})
+            tuned = _HomotheticTuning(training.no_response, "no_response", None, {}, {})
         tuned = tuned or self._choose(training)
         return _fit(training, tuned, training.judge(_brought_up_to_date(tuned, training)))
 
     def _choose(self, training: TrainingDays) -> _HomotheticTuning:
-        plain = {"no_response": _no_response(training), "least_cost": training.neutral}
+        plain = {"no_response": training.no_response, "least_cost": training.neutral}
         estimates = {name: training.judge(parameters) for name, parameters in plain.items()}
         kept, status = min(estimates, key=lambda name: estimates[name].error_kw), None
         if np.ptp(training.as_bid.price) > 0:  # one price says nothing about utilities
@@ -91,7 +91,7 @@ class HomotheticModel(Model[HomotheticSettings]):
         """The better of a search for heating and one for cooling, where the pool may do both."""
         from bidder.models.homothetic.search import search  # SciPy's optimisers are slow to import
 
-        starts = (training.neutral_for(training.building(mode)) for mode in modes_of(self.pool))
+        starts = (training.neutral_for(training.building(mode)) for mode in training.modes)
         given = training.prototype_given
         found = (search(start, horizon, training.calibrator, given) for start in starts)
         return min(map(training.judge, found), key=lambda estimate: estimate.error_kw)
@@ -139,10 +139,6 @@ class ColdStartModel(HomotheticModel):
         return _fit(training, _HomotheticTuning(found, "nlp", str(status), {}, {}), estimate)
 
 
-def _no_response(training: TrainingDays) -> Parameters:
-    return replace(training.neutral, beta=0.0)
-
-
 def _brought_up_to_date(tuned: _HomotheticTuning, training: TrainingDays) -> Parameters:
     """The week's estimate for these days. Estimated utilities stay, as do the paper's β and τ."""
     now = training.neutral_for(tuned.parameters.building)
@@ -156,7 +152,7 @@ def _brought_up_to_date(tuned: _HomotheticTuning, training: TrainingDays) -> Par
 def _fit(training: TrainingDays, tuned: _HomotheticTuning, estimate: Estimate) -> HomotheticFit:
     calibrator, errors_kw = training.calibrator, tuned.errors_kw | {tuned.kept: estimate.error_kw}
     if estimate.calibrated and tuned.kept != "no_response":  # to say what the building adds tonight
-        errors_kw["no_response"] = training.judge(_no_response(training)).error_kw
+        errors_kw["no_response"] = training.judge(training.no_response).error_kw
     return HomotheticFit(
         estimate.parameters,
         calibrator.fit(estimate.forward_kw) if estimate.calibrated else calibrator.identity(),

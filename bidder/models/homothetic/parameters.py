@@ -12,6 +12,7 @@ from bidder.features.clock import HOURS
 from bidder.models.homothetic.sample import REGRESSOR_HOURS, HomotheticSample
 
 Mode = Literal["heating", "cooling"]
+SIGNS: dict[Mode, int] = {"heating": 1, "cooling": -1}  # of what power does to the temperature
 # c^s in price units. The paper's 1 EUR per °C and hour is 20 times its mean price per kWh.
 SLACK_COST = 20.0
 
@@ -48,7 +49,7 @@ class Building:
 
     def gain(self, sample: HomotheticSample) -> float:
         """The diagonal of B, in °C per kW."""
-        return (1 - self.a1(sample)) * (self.a2 if self.mode == "heating" else -self.a2)
+        return (1 - self.a1(sample)) * SIGNS[self.mode] * self.a2
 
     def drive_c(self, sample: HomotheticSample) -> Floats:
         """c + t: what the day's first temperature and the weather add in each period."""
@@ -138,10 +139,6 @@ class Parameters:
         inflow = self.idle_inflow(sample) + self.building.gain(sample) * load
         theta = self.building.accumulate(sample, inflow)
         slack = np.abs(theta - np.clip(theta, *(self.beta * np.array(self.building.band_c))))
-        return fill_blocks(load, self.block_lengths(sample)), theta, slack
-
-
-def fill_blocks(load: Floats, lengths: Floats) -> Floats:
-    """Split each period's load over its blocks, first block first."""
-    before = np.cumsum(lengths, axis=1) - lengths
-    return np.asarray(np.clip(load[:, None] - before, 0, lengths))
+        lengths = self.block_lengths(sample)
+        before = np.cumsum(lengths, axis=1) - lengths  # the first block fills first
+        return np.clip(load[:, None] - before, 0, lengths), theta, slack

@@ -1,8 +1,7 @@
 """One fit's training days, the prototype chosen on them, and the error of any estimate there."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import compress, product
 
 import numpy as np
@@ -14,7 +13,7 @@ from bidder.data.history import History
 from bidder.features.predictors import PredictorEffect
 from bidder.models.homothetic.calibration import Calibrator
 from bidder.models.homothetic.forward import solve_paths
-from bidder.models.homothetic.parameters import Building, Mode, Parameters
+from bidder.models.homothetic.parameters import SIGNS, Building, Mode, Parameters
 from bidder.models.homothetic.sample import HomotheticSample, read_horizon, read_sample
 
 MIN_TRAINING_DAYS = 7
@@ -55,13 +54,18 @@ class TrainingDays:
         history.require_temperature("homothetic")
         self.effect = PredictorEffect.learn(history, settings.window_days)
         self._history = history = self.effect.remove(history)
-        self._pool, self._blocks = pool, settings.blocks
+        self._prototype, self._blocks = pool.prototype, settings.blocks
         self.days = history.training_days(settings.window_days, MIN_TRAINING_DAYS)
         self.as_bid = read_sample(history, self.days, as_bid=True)
         self.horizon = read_horizon(history, self.days) if settings.past_midnight else None
         self.calibrator = Calibrator(history, self.days, self.as_bid)
         self.prototype_given = pool.prototype is not None
-        self.neutral = self.neutral_for(building or self.building(pool.mode))
+        self.modes = [mode for mode in SIGNS if pool.mode in (mode, "both")]
+        self.neutral = self.neutral_for(building or self.building(*self.modes))
+        self.no_response = replace(self.neutral, beta=0.0)
+        self._held_out_days = np.arange(len(self.days))[::-1] % HOLD_OUT_EVERY == 0
+        # Which of an estimate's `errors_kw` fall on the held-out days.
+        self.held_out: Bools = self._held_out_days[self.as_bid.day[self.as_bid.metered]]
 
     def neutral_for(self, building: Building) -> Parameters:
         """A pool of these buildings that only minimises its cost."""
@@ -69,9 +73,13 @@ class TrainingDays:
             building = self.building(building.mode)
         return Parameters.neutral(building, self.as_bid.hourly(), self._blocks)
 
-    def building(self, mode: str) -> Building:
-        pool = self._pool.model_copy(update={"mode": mode})
-        return choose_building(pool, self.as_bid, self.calibrator)
+    def building(self, *modes: Mode) -> Building:
+        """The candidate whose least-cost schedule explains the metered load best."""
+        sample, error_kw = self.as_bid, self.calibrator.rough_error_kw
+        buildings = list(_candidates(self._prototype, modes, sample))
+        if len(buildings) == 1:
+            return buildings[0]
+        return min(buildings, key=lambda each: error_kw(least_cost_kw(each, sample)))
 
     @property
     def is_blind(self) -> bool:
@@ -88,15 +96,6 @@ class TrainingDays:
         kept = ~self._held_out_days if hold_out else np.full(len(self.days), True)
         days = [*compress(self.days[-PAPER_DAYS:], kept[-PAPER_DAYS:])]
         return read_sample(self._history, days, as_bid=False).hourly()
-
-    @cached_property
-    def _held_out_days(self) -> Bools:
-        return np.asarray(np.arange(len(self.days))[::-1] % HOLD_OUT_EVERY == 0)
-
-    @cached_property
-    def held_out(self) -> Bools:
-        """Which of an estimate's `errors_kw` fall on the held-out days."""
-        return np.asarray(self._held_out_days[self.as_bid.day[self.as_bid.metered]])
 
     def forward_kw(self, parameters: Parameters) -> Floats:
         """The forward problem's load on the training days, at their own prices."""
@@ -121,22 +120,10 @@ class TrainingDays:
         return Estimate(parameters, forward_kw, self.calibrator.errors_kw(forward_kw), False)
 
 
-def choose_building(pool: Pool, sample: HomotheticSample, calibrator: Calibrator) -> Building:
-    """The candidate whose least-cost schedule explains the metered load best."""
-    buildings = list(_candidates(pool, sample))
-    if len(buildings) == 1:
-        return buildings[0]
-    return min(buildings, key=lambda each: calibrator.rough_error_kw(least_cost_kw(each, sample)))
-
-
 def least_cost_kw(building: Building, sample: HomotheticSample) -> Floats:
     """The load of a pool that only minimises cost, at the sample's own prices."""
     neutral = Parameters.neutral(building, sample, blocks=1)
     return np.asarray(solve_paths(neutral, sample, sample.price[None])[0])
-
-
-def modes_of(pool: Pool) -> list[Mode]:
-    return ["heating", "cooling"] if pool.mode == "both" else [pool.mode]
 
 
 def sized_building(
@@ -148,7 +135,7 @@ def sized_building(
     margin_c: float,
 ) -> Building:
     """A building with this time constant, whose set-point and power suit the sample's weather."""
-    sign = _sign(mode)
+    sign = SIGNS[mode]
     setpoint_c = float(sample.outdoor_c.mean()) + sign * (margin_c + half_deadband_c)
     lift_c = max(float(np.max(sign * (setpoint_c - sample.outdoor_c))), 1.0)
     prototype = Prototype(
@@ -163,23 +150,21 @@ def sized_building(
     return _unmeasured(prototype, mode)
 
 
-def _candidates(pool: Pool, sample: HomotheticSample) -> Iterator[Building]:
+def _candidates(
+    given: Prototype | None, modes: Iterable[Mode], sample: HomotheticSample
+) -> Iterator[Building]:
     measured_c = sample.midnight_c[np.isfinite(sample.midnight_c)]
-    for mode in modes_of(pool):
-        if pool.prototype is None:
+    for mode in modes:
+        if given is None:
             grid = product(TIME_CONSTANTS_HOURS, HALF_DEADBANDS_C, RATINGS, SETPOINT_MARGINS_C)
             yield from (sized_building(mode, sample, *sizes) for sizes in grid)
         elif measured_c.size:
-            yield Building(pool.prototype, mode, float(np.median(measured_c)), reads_indoor=True)
+            yield Building(given, mode, float(np.median(measured_c)), reads_indoor=True)
         else:
-            yield _unmeasured(pool.prototype, mode)
+            yield _unmeasured(given, mode)
 
 
 def _unmeasured(prototype: Prototype, mode: Mode) -> Building:
     """A building that starts each day at the cheap edge of its band, where a thrifty one rests."""
-    resting_c = prototype.setpoint_c - _sign(mode) * prototype.half_deadband_c
+    resting_c = prototype.setpoint_c - SIGNS[mode] * prototype.half_deadband_c
     return Building(prototype, mode, resting_c, reads_indoor=False)
-
-
-def _sign(mode: Mode) -> int:
-    return 1 if mode == "heating" else -1
