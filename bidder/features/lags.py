@@ -36,6 +36,7 @@ class LagFeatures:
             self._series(TEMPERATURE) if with_temperature else np.zeros(len(self.row))
         )
         self.load_table = self._table(LOAD)
+        self.today = slice(-history.day.n_periods, None)  # the delivery day's place in a series
 
     @cached_property
     def local_hour(self) -> Ints:
@@ -58,15 +59,14 @@ class LagFeatures:
         table[self.row, self.slot] = series
         return table
 
-    def filled(self, table: Floats) -> Floats:
-        """A table as a series, with each hole given the same clock time of an earlier day."""
-        return np.asarray(_bridged(without_holes(table))[self.row, self.slot])
+    def filled(self, column: str) -> Floats:
+        """A column's series, with each hole given the same clock time of an earlier day."""
+        known, table = self._series(column), _bridged(without_holes(self._table(column)))
+        return np.where(np.isnan(known), table[self.row, self.slot], known)
 
     def prices(self, typical: float) -> Floats:
         """The series of prices. `typical` is used if the view has none at all."""
-        known = self._series(PRICE)
-        filled = np.nan_to_num(self.filled(self._table(PRICE)), nan=typical)
-        return np.where(np.isnan(known), filled, known)
+        return np.nan_to_num(self.filled(PRICE), nan=typical)
 
     def smoothed_temperature_c(self, half_life_hours: float) -> Floats:
         periods = half_life_hours / self.history.day.period_hours
@@ -104,11 +104,6 @@ class LagFeatures:
 
     def daily_mean(self, series: Floats) -> Floats:
         return np.asarray((np.bincount(self.row, series) / np.bincount(self.row))[self.row])
-
-    @cached_property
-    def today(self) -> slice:
-        """The delivery day's place in a series."""
-        return slice(-self.history.day.n_periods, None)
 
     def trainable(self, days: list[DeliveryDay], inputs: Floats) -> Bools:
         """The metered periods of `days` that have all their inputs."""

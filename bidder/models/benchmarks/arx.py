@@ -7,7 +7,7 @@ import numpy as np
 
 from bidder.config.models import ArxSettings
 from bidder.core.arrays import Floats, Json
-from bidder.data.history import History
+from bidder.data.history import LOAD, History
 from bidder.features.lags import MEMORY_DAYS, LagFeatures
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.exogenous import exogenous, price_effect, price_fact
@@ -81,10 +81,7 @@ def _candidates(periods_a_day: int) -> list[list[int]]:
 def _led_in(features: LagFeatures, summary: TrainingSummary) -> tuple[Floats, int]:
     """Scaled load without holes, behind enough periods of the mean to serve the longest lag."""
     lead = features.history.day.n_slots + 1
-    load_kw = np.where(
-        np.isnan(features.load_kw), features.filled(features.load_table), features.load_kw
-    )
-    return np.r_[np.zeros(lead), summary.scale_load(load_kw)], lead
+    return np.r_[np.zeros(lead), summary.scale_load(features.filled(LOAD))], lead
 
 
 def _polynomial(lags: list[int], lag_weights: list[float]) -> Floats:

@@ -143,7 +143,7 @@ class EndToEndModel(Model[EndToEndSettings]):
         sample = make_sample(features, summary, reference_price, least_kw)
         weight = lay_out(features, periods.astype(float))
 
-        def learn(start: agents.Agent) -> tuple[network.Network, agents.Agent]:
+        def learn(start: Agent) -> tuple[Network, Agent]:
             weights, agent = train(network.start(sample), start, sample, weight)
             assert weights is not None
             if not all(np.isfinite(x).all() for x in (*weights.values(), *agent.values())):

@@ -21,7 +21,6 @@ class EndToEndSample(NamedTuple):
     price: Array  # (D, T) less the reference price
     real: Array  # (D, T) 0 in padding
     load: Array  # (D, T) 0 where it is missing, and then without weight
-    metered: Array  # (D, T)
     context: Array  # (D, T, F) calendar and weather
     memory: Array  # (K, D, D) the weight of each earlier day, if known at gate closure
     period: Array  # (D, C) the period at each clock time
@@ -53,7 +52,6 @@ def make_sample(
     features: LagFeatures, summary: TrainingSummary, reference_price: float, least_kw: float
 ) -> EndToEndSample:
     real = lay_out(features, np.ones(len(features.row)))
-    metered = lay_out(features, np.isfinite(features.load_kw).astype(float))
     period = np.zeros((len(real), features.load_table.shape[1]), dtype=int)
     period[features.row, features.slot] = np.nonzero(real)[1]
     counted = np.zeros(period.shape)
@@ -71,7 +69,6 @@ def make_sample(
         ),
         real=real,
         load=lay_out(features, np.nan_to_num(summary.scale_load(features.load_kw))),
-        metered=metered,
         context=lay_out(features, _context(features)),
         memory=memory,
         period=period,
