@@ -23,22 +23,17 @@ COMPARED_DAYS = 28
 
 
 def own_forecasts(table: PriceTable, predictors: dict[str, Floats]) -> Floats:
-    """`rolling_forecasts`, with the trees in the delivery day's."""
+    """`rolling_forecasts`. The trees join the delivery day's if some predictor moves prices."""
     forecasts = rolling_forecasts(table, list(predictors.values()))
-    forecasts[-1] = _with_trees(forecasts[-1], table, predictors)
-    return forecasts
-
-
-def _with_trees(forecast: Floats, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
-    """The delivery day's forecast, joined by the trees' if some predictor moves prices."""
     if not any(column.startswith(PREDICTOR) for column in predictors):
-        return forecast  # from the temperature alone, they learn nothing more
+        return forecasts  # from the temperature alone, they learn nothing more
     features = Features.of(table, list(predictors.values()))
     relevant = [c for c, r in zip(predictors, features.relevance, strict=True) if r >= RELEVANT]
-    if not any(column.startswith(PREDICTOR) for column in relevant):
-        return forecast
-    trees = forecast_with_trees(features, table.hourly, [predictors[c] for c in relevant])
-    return forecast if trees is None else forecast + TREES_SHARE * (trees - forecast)
+    if any(column.startswith(PREDICTOR) for column in relevant):
+        trees = forecast_with_trees(features, table.hourly, [predictors[c] for c in relevant])
+        if trees is not None:
+            forecasts[-1] += TREES_SHARE * (trees - forecasts[-1])
+    return forecasts
 
 
 def rolling_forecasts(
