@@ -88,7 +88,7 @@ def steered_day(mean_c: float = 30, hours: int = 24, **changes: object) -> tuple
     settings = Thermostats.model_validate(PAPER | changes)
     day = FleetDay(settings, 15, ambient_c[48:], ambient_c[:48], np.array([settings.setpoint_c]))
     flat = np.ones(4 * hours)
-    return day, EnergyCost.of(day, flat).schedule(settings.setpoint_c * flat).power_kw
+    return day, EnergyCost(day, flat).schedule(settings.setpoint_c * flat).power_kw
 
 
 def shifted(usual_kw: Floats, seed: int) -> Floats:

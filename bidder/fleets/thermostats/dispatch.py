@@ -115,7 +115,7 @@ class Dispatch:
 def dispatch(day: FleetDay, target_kw: Floats, prices: Floats) -> Dispatch:
     plan, schedules = make_plan(day, target_kw), {}
     if np.isfinite(prices).all():
-        energy, usual_c = EnergyCost.of(day, prices), day.settings.setpoint_c
+        energy, usual_c = EnergyCost(day, prices), day.settings.setpoint_c
         unsteered = energy.schedule(np.full(len(prices), usual_c))
         choices_c = np.array([usual_c, day.levels_c[0], day.levels_c[-1]])
         schedules = {

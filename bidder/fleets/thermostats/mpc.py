@@ -63,29 +63,18 @@ class SetpointSchedule:
         return self.paid - self.stored
 
 
-@dataclass(frozen=True, eq=False)
 class EnergyCost:
     """Σ λ·h·H·Φ·x + κ·x(T), for set-points that are held through each period."""
 
-    chains: list[Chain]
-    start: Floats
-    period_steps: int
-    prices: Floats  # per MWh
-    terminal: Floats  # κ
-
-    @classmethod
-    def of(cls, day: FleetDay, prices: Floats) -> "EnergyCost":
-        """The day's cost, with heat or cold that is left in the rooms valued at the mean price."""
-        chains, start = day.clustered.chains, day.clustered.start
-        chain, sign = chains[0], 1 if day.fleet.heating else -1
+    def __init__(self, day: FleetDay, prices: Floats) -> None:
+        """`prices` are per MWh. Heat or cold that is left in the rooms is valued at their mean."""
+        self.chains, self.start = day.clustered.chains, day.clustered.start
+        self.period_steps = day.period_steps
+        chain, sign = self.chains[0], 1 if day.fleet.heating else -1
         stored_kwh = sign * chain.by_state(chain.fleet.storage_kwh_c) * chain.room_c
-        gained_kwh = stored_kwh - stored_kwh @ start / start.sum()
-        return cls(chains, start, day.period_steps, prices, -gained_kwh * prices.mean() / 1000)
-
-    @property
-    def _step_prices(self) -> Floats:
-        """Each period's price of a kW that is drawn for one step."""
-        return self.prices / 1000 * self.chains[0].fleet.step_s / 3600
+        gained_kwh = stored_kwh - stored_kwh @ self.start / self.start.sum()
+        self.terminal = -gained_kwh * prices.mean() / 1000  # κ
+        self._step_prices = prices / 1000 * chain.fleet.step_s / 3600  # of a kW for one step
 
     def priced(self, setpoints_c: Floats, power_kw: Floats, end: Floats) -> SetpointSchedule:
         paid = float(self.period_steps * self._step_prices @ power_kw)

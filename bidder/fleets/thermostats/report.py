@@ -1,6 +1,5 @@
 """The report on a dispatch plan, and the bid report's section on whether the fleet can follow."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from bidder.config.market import Market
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats, Json
+from bidder.fleets.thermostats.control import DispatchPlan
 from bidder.fleets.thermostats.dispatch import Dispatch
-from bidder.fleets.thermostats.trials import Trial
 from bidder.market.days import DeliveryDay
 from bidder.reports.charts import axis, band, line, marks, over_day, power_axis
 from bidder.reports.formatting import clock_labels
@@ -143,15 +142,14 @@ def _facts(settings: Thermostats) -> dict[str, str]:
     }
 
 
-def trial_sections(day: DeliveryDay, results: Sequence[Trial]) -> list[ReportSection]:
+def trial_sections(day: DeliveryDay, plans: dict[str, DispatchPlan]) -> list[ReportSection]:
     trials = []
-    for trial in results:
-        plan = trial.plan
+    for name, plan in plans.items():
         traces = [line("Target", plan.target_kw, INK, width=3), line("Plan", plan.power_kw, LEAD)]
         traces += _undeliverable_marks(plan.target_kw, plan.causes)
         trials.append(
             {
-                "name": trial.name,
+                "name": name,
                 "chart": over_day(day, traces, power_axis("kW", "Fleet", from_zero=True)),
                 "spans": day.spans(plan.causes),
                 "causes": ", ".join(dict.fromkeys(filter(None, plan.causes))),

@@ -1,7 +1,5 @@
 """Test before the auction whether the fleet could follow what a bid would buy."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bidder.core.arrays import Floats
@@ -13,13 +11,9 @@ from bidder.prices.scenarios import Scenarios
 LOWEST, HIGHEST = 0.05, 0.95  # the quantiles of energy between which scenarios are tried
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
-    name: str
-    plan: DispatchPlan
-
-
-def try_bid(day: FleetDay, bid: Bid, scenarios: Scenarios, other_kw: Floats) -> list[Trial]:
+def try_bid(
+    day: FleetDay, bid: Bid, scenarios: Scenarios, other_kw: Floats
+) -> dict[str, DispatchPlan]:
     """Plan what a bid buys at the price forecast, and in scenarios that buy little to much."""
     bought_mw = bid.clear(scenarios.paths)
     order = np.argsort(bought_mw.sum(axis=1), kind="stable")
@@ -27,4 +21,4 @@ def try_bid(day: FleetDay, bid: Bid, scenarios: Scenarios, other_kw: Floats) -> 
     for share in np.linspace(HIGHEST, LOWEST, day.settings.check_scenarios - 1):
         name = f"the scenario at the {share:.0%} quantile of energy bought"
         schedules_mw[name] = bought_mw[order[round(share * (len(order) - 1))]]
-    return [Trial(name, make_plan(day, 1000 * mw - other_kw)) for name, mw in schedules_mw.items()]
+    return {name: make_plan(day, 1000 * mw - other_kw) for name, mw in schedules_mw.items()}

@@ -67,12 +67,12 @@ def try_on_fleet(run: DailyRun, published: Published, extras: Extras) -> Extras:
     inputs = conditions(run.config, run.service.view(run.day))
     trials = try_bid(inputs.fleet_day, model_bid.bid, scenarios, inputs.other_kw)
     extras = replace(extras, trials=trials).warning(*inputs.warnings)
-    if not (failed := [trial for trial in trials if any(trial.plan.causes)]):
+    if not (failed := [name for name, plan in trials.items() if any(plan.causes)]):
         return extras
-    worst = max(failed, key=lambda trial: abs(trial.plan.error_kw).sum())
+    worst = max(failed, key=lambda name: abs(trials[name].error_kw).sum())
     return extras.warning(
         f"The thermostat fleet could not follow this bid in {len(failed)} of {len(trials)} "
-        f"trials. At {worst.name}, it misses {model_bid.bid.day.spans(worst.plan.causes)}."
+        f"trials. At {worst}, it misses {model_bid.bid.day.spans(trials[worst].causes)}."
     )
 
 
@@ -180,8 +180,8 @@ def _reviewed(manifest: Manifest, extras: Extras, additions: Files, only: bool) 
     if record := extras.track_record:
         manifest.replayed_mae_kw = record.scores[record.models[0]].cleared.mae_kw
     manifest.delivery = [
-        TrialSummary(prices=trial.name, undeliverable_periods=sum(map(bool, trial.plan.causes)))
-        for trial in extras.trials
+        TrialSummary(prices=name, undeliverable_periods=sum(map(bool, plan.causes)))
+        for name, plan in extras.trials.items()
     ]
     return manifest
 

@@ -35,7 +35,7 @@ from bidder.pipeline.results import RunResult
 from bidder.prices.scenarios import Scenarios
 
 if TYPE_CHECKING:
-    from bidder.fleets.thermostats.trials import Trial
+    from bidder.fleets.thermostats.control import DispatchPlan
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Extras:
     live_record: Json | None = None
     price_record: Json | None = None
     predictors: Json | None = None  # what each added to the price forecast
-    trials: list["Trial"] = field(default_factory=list)
+    trials: dict[str, "DispatchPlan"] = field(default_factory=dict)  # by their prices
     warnings: list[str] = field(default_factory=list)
 
     def warning(self, *texts: str) -> Self:

@@ -86,7 +86,7 @@ def test_the_cheapest_schedule_is_the_best_of_all_and_devices_save_as_much():
         hours=1, step_seconds=60, comfort_min_c=19.5, comfort_max_c=20.5, count=4000
     )
     prices = np.array([20.0, 300, 40, 250])
-    energy, choices_c = EnergyCost.of(day, prices), np.array([20, 19.75, 20.25])
+    energy, choices_c = EnergyCost(day, prices), np.array([20, 19.75, 20.25])
     unsteered = energy.schedule(np.full(4, 20.0))
     found = energy.cheapest(choices_c, unsteered)
     best = min(energy.schedule(np.array(each)).cost for each in product(choices_c, repeat=4))
