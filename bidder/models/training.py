@@ -1,17 +1,20 @@
 """The training window and its summary, for the models that learn from lag features."""
 
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 import numpy as np
 from pydantic import Field
 
+from bidder.config.models import ArimaxSettings, ArxSettings, EndToEndSettings
 from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, History
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import PredictorEffect
 from bidder.market.days import DeliveryDay
-from bidder.models.base import Fact, Fitted
+from bidder.models.base import Fact, Fitted, Model
+
+Windowed = TypeVar("Windowed", ArxSettings, ArimaxSettings, EndToEndSettings)
 
 
 @dataclass(frozen=True)
@@ -80,13 +83,23 @@ class FittedOnWindow(Fitted):
     summary: Annotated[TrainingSummary, Field(alias="seen")]
 
 
-def training_window(
-    history: History, window_days: int
-) -> tuple[list[DeliveryDay], TrainingSummary, LagFeatures]:
-    """The newest metered days, their summary, and the features that cover them."""
-    days = history.training_days(window_days, MIN_DAYS)
-    summary = TrainingSummary.on(history, days)
-    return days, summary, LagFeatures(history, window_days + MEMORY_DAYS, summary.has_temperature)
+class ModelOnWindow(Model[Windowed]):
+    """A model that learns from the lag features of its last `window_days`."""
+
+    @property
+    def lookback_days(self) -> int:
+        return self.settings.window_days + MEMORY_DAYS
+
+    def window(self, history: History) -> tuple[list[DeliveryDay], TrainingSummary, LagFeatures]:
+        """The newest metered days, their summary, and the features that cover them."""
+        days = history.training_days(self.settings.window_days, MIN_DAYS)
+        summary = TrainingSummary.on(history, days)
+        return days, summary, LagFeatures(history, self.lookback_days, summary.has_temperature)
+
+
+def rare_price_facts(older_days: int) -> list[Fact]:
+    text = f"{older_days} older days were learned from too: events and days beside them"
+    return [Fact("Rare prices", text)] if older_days else []
 
 
 def predictor_facts(effect: PredictorEffect) -> list[Fact]:

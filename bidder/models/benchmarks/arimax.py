@@ -14,10 +14,10 @@ from bidder.config.models import ArimaxSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
 from bidder.data.history import History
-from bidder.features.lags import MEMORY_DAYS, LagFeatures
-from bidder.models.base import Fact, Model
+from bidder.features.lags import LagFeatures
+from bidder.models.base import Fact
 from bidder.models.benchmarks.exogenous import exogenous, price_effect, price_fact
-from bidder.models.training import FittedOnWindow, TrainingSummary, training_window
+from bidder.models.training import FittedOnWindow, ModelOnWindow, TrainingSummary
 
 AR_ORDERS, MA_ORDERS = (1, 2, 3), (0, 1, 2)
 MAX_ITERATIONS = 30
@@ -49,15 +49,11 @@ class FittedArimax(FittedOnWindow):
         return [order, price_fact(self.summary, self.weights), *self.summary.facts()]
 
 
-class ArimaxModel(Model[ArimaxSettings]):
+class ArimaxModel(ModelOnWindow[ArimaxSettings]):
     fitted_class = FittedArimax
 
-    @property
-    def lookback_days(self) -> int:
-        return self.settings.window_days + MEMORY_DAYS
-
     def fit(self, history: History, tuning: Json | None = None) -> FittedArimax:
-        days, summary, features = training_window(history, self.settings.window_days)
+        days, summary, features = self.window(history)
         inputs, load = _inputs(features, summary), summary.scale_load(features.load_kw)
         rows = np.flatnonzero(features.trainable(days, inputs))
         # Constant prices or load leave the design singular, and statsmodels warns.

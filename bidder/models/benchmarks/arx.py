@@ -8,10 +8,10 @@ import numpy as np
 from bidder.config.models import ArxSettings
 from bidder.core.arrays import Floats, Json
 from bidder.data.history import LOAD, History
-from bidder.features.lags import MEMORY_DAYS, LagFeatures
-from bidder.models.base import Fact, Model
+from bidder.features.lags import LagFeatures
+from bidder.models.base import Fact
 from bidder.models.benchmarks.exogenous import exogenous, price_effect, price_fact
-from bidder.models.training import FittedOnWindow, TrainingSummary, training_window
+from bidder.models.training import FittedOnWindow, ModelOnWindow, TrainingSummary
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 
@@ -41,18 +41,14 @@ class FittedArx(FittedOnWindow):
         return [order, price_fact(self.summary, self.weights), *self.summary.facts()]
 
 
-class ArxModel(Model[ArxSettings]):
+class ArxModel(ModelOnWindow[ArxSettings]):
     fitted_class = FittedArx
-
-    @property
-    def lookback_days(self) -> int:
-        return self.settings.window_days + MEMORY_DAYS
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedArx:
         # Imported here, since most nights only replay a stored fit, and it takes a second.
         from statsmodels.regression.linear_model import OLS
 
-        days, summary, features = training_window(history, self.settings.window_days)
+        days, summary, features = self.window(history)
         inputs = exogenous(features, summary)
         load, lead = _led_in(features, summary)
         # AIC compares fits on the same rows only, so none may reach before the first reading.

@@ -21,7 +21,12 @@ from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs, PriceIndex, ridge
 from bidder.models.benchmarks.trees import Regression, Splits, Trees
-from bidder.models.training import FittedOnWindow, TrainingSummary, predictor_facts
+from bidder.models.training import (
+    FittedOnWindow,
+    TrainingSummary,
+    predictor_facts,
+    rare_price_facts,
+)
 
 HALF_LIFE_DAYS = 200
 EVENT_MEMORY_DAYS = 365
@@ -92,12 +97,11 @@ class FittedBoosting(FittedOnWindow):
             f"{1 - self.direct_share:.0%} from trees that correct recent like days' load, "
             f"{self.direct_share:.0%} from trees that forecast load directly"
         )
-        older = f"{self.older_days} older days were learned from too: events and days beside them"
         return [
             Fact("Trees", blend),
             Fact("Days off", f"Weekends{holidays}"),
             *self.summary.facts(),
-            *([Fact("Rare prices", older)] if self.older_days else []),
+            *rare_price_facts(self.older_days),
             *predictor_facts(self.effect),
         ]
 

@@ -12,14 +12,13 @@ from bidder.config.models import EndToEndSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
 from bidder.data.history import History
-from bidder.features.lags import MEMORY_DAYS
-from bidder.models.base import Fact, Model
+from bidder.models.base import Fact
 from bidder.models.end_to_end import agents, network
 from bidder.models.end_to_end.agents import Agent, programme
 from bidder.models.end_to_end.network import Network, exact, recall, split
 from bidder.models.end_to_end.programme import AgentProgramme, solve
 from bidder.models.end_to_end.sample import EndToEndSample, lay_out, make_sample, scale_price
-from bidder.models.training import FittedOnWindow, training_window
+from bidder.models.training import FittedOnWindow, ModelOnWindow
 from bidder.models.utilities import Utilities
 
 BLOCKS = 20
@@ -124,17 +123,13 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-class EndToEndModel(Model[EndToEndSettings]):
+class EndToEndModel(ModelOnWindow[EndToEndSettings]):
     fitted_class = FittedEndToEnd
-
-    @property
-    def lookback_days(self) -> int:
-        return self.settings.window_days + MEMORY_DAYS
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedEndToEnd:
         from bidder.models.end_to_end.training import train  # JAX is slow to import
 
-        days, summary, features = training_window(history, self.settings.window_days)
+        days, summary, features = self.window(history)
         periods = features.trainable(days, features.usual(features.load_kw, 0)[:, None])
         reference_price = self.settings.reference_price
         if reference_price is None:

@@ -10,6 +10,7 @@ from bidder.models.base import Fact
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import KIND_NAMES
+from bidder.models.training import rare_price_facts
 
 PROBE_DAYS = 7
 
@@ -65,12 +66,7 @@ class Insight:
         )
 
     def facts(self) -> list[Fact]:
-        facts = [Fact("Evidence of a response", self.evidence)]
-        if self.older_days:
-            text = (
-                f"{self.older_days} older days were learned from too: events and days beside them"
-            )
-            facts.append(Fact("Rare prices", text))
+        facts = [Fact("Evidence of a response", self.evidence), *rare_price_facts(self.older_days)]
         if self.drop_by_hour_kw:
             most = int(np.argmax(self.drop_by_hour_kw))
             kinds = ", ".join(f"{name} {share:.0%}" for name, share in self.kind_shares.items())
