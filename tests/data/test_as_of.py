@@ -198,7 +198,7 @@ def test_lagged_inputs_hold_nothing_from_after_their_days_gate(tmp_path, day):
         past = LagFeatures(history, 30, True)
         return [
             past.usual(past.load_kw, 3)[past.row == past.days.index(day)],
-            base_features(history, [day], np.zeros(24)),
+            base_features(history, day, np.zeros(24)),
             np.array(list(raw_features(history, [day], "all")[0].values())),
         ]
 

@@ -29,12 +29,8 @@ _SCALE_RIDGE, _SHIFT_RIDGE = 1e-3, 2e-2
 _REWEIGHTINGS = 8
 
 
-def base_features(history: History, days: list[DeliveryDay], usual_kw: Floats) -> Floats:
-    """What the shift may depend on, as known at each day's gate closure: clock slots first."""
-    return np.concatenate([_day_features(history, day, usual_kw) for day in days])
-
-
-def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Floats:
+def base_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Floats:
+    """What the shift may depend on, as known at the day's gate closure: clock slots first."""
     lag = history.load_lag_days
     recent_kw = history.latest(LOAD, day, lag, within=RECENT_DAYS)
     week_kw = np.array([history.lagged(LOAD, day, lag + back) for back in range(7)])
@@ -89,7 +85,7 @@ class Calibration:
     floor_kw: float
 
     def shift_kw(self, day: History) -> Floats:
-        features = base_features(day, [day.day], self.usual_kw)
+        features = base_features(day, day.day, self.usual_kw)
         return features[:, : len(self.weights)] @ self.weights  # without inertia, there are fewer
 
 
@@ -100,7 +96,8 @@ class Calibrator:
         self._metered = sample.metered
         slots = np.concatenate([day.slots for day in days])
         self._usual_kw = bridge(slot_means(sample.load_kw, slots, days[0].n_slots))
-        self._features = base_features(history, days, self._usual_kw)[self._metered]
+        by_day = [base_features(history, day, self._usual_kw) for day in days]
+        self._features = np.concatenate(by_day)[self._metered]
         self._load_kw = sample.load_kw[self._metered]
         # Only a pool that has exported is allowed to export.
         self._floor_kw = min(2 * float(self._load_kw.min()), 0.0)
@@ -118,10 +115,6 @@ class Calibrator:
 
     def identity(self) -> Calibration:
         return Calibration(1.0, np.zeros(self._features.shape[1]), self._usual_kw, 0.0)
-
-    def errors_kw(self, forward_kw: Floats) -> Floats:
-        """Each metered period's absolute error without calibration."""
-        return np.asarray(np.abs(forward_kw[self._metered] - self._load_kw))
 
     def plain_scale(self, forward_kw: Floats) -> float:
         """The scale with the least absolute error when there is no shift."""

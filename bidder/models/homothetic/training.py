@@ -117,7 +117,8 @@ class TrainingDays:
         return calibrated if calibrated.error_kw < plain.error_kw else plain
 
     def uncalibrated(self, parameters: Parameters, forward_kw: Floats) -> Estimate:
-        return Estimate(parameters, forward_kw, self.calibrator.errors_kw(forward_kw), False)
+        errors_kw = np.abs(forward_kw - self.as_bid.load_kw)[self.as_bid.metered]
+        return Estimate(parameters, forward_kw, errors_kw, False)
 
 
 def least_cost_kw(building: Building, sample: HomotheticSample) -> Floats:

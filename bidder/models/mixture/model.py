@@ -1,7 +1,6 @@
 """The mixture searches for prototypes once a week, and weighs them anew for each fit."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from bidder.config.models import MixtureSettings
 from bidder.core.arrays import Json
@@ -10,9 +9,6 @@ from bidder.data.history import History
 from bidder.features.lags import MEMORY_DAYS
 from bidder.models.base import Model
 from bidder.models.mixture.fitted import FittedMixture, StoredPrototypes
-
-if TYPE_CHECKING:
-    from bidder.models.mixture.training import Training
 
 
 @dataclass(frozen=True)
@@ -32,17 +28,16 @@ class MixtureModel(Model[MixtureSettings]):
         return max(self.settings.window_days, self.settings.baseline_days) + MEMORY_DAYS
 
     def tune(self, history: History) -> Json:
-        training = self._training(history)
+        from bidder.models.mixture.training import Training  # a bid needs none of SciPy's solvers
+
+        training = Training(history, self.settings, self.pool)
         return to_data(_Tuning(training.search(), training.summary.has_temperature))
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedMixture:
-        training = self._training(history)
+        from bidder.models.mixture.training import Training  # a bid needs none of SciPy's solvers
+
+        training = Training(history, self.settings, self.pool)
         tuned = from_data(_Tuning, tuning) if tuning else None
         if tuned and tuned.has_temperature == training.summary.has_temperature:
             return training.fit(tuned.by_fold)
         return training.fit(training.search())
-
-    def _training(self, history: History) -> "Training":
-        from bidder.models.mixture.training import Training  # a bid needs none of SciPy's solvers
-
-        return Training(history, self.settings, self.pool)

@@ -46,6 +46,7 @@ class Training:
         self._coarse = history.day.period_minutes < 60
         self._features, self._periods = self._lagged(days)
         self._planner = self._plan(self._features)
+        self._folds = np.array([fold_of(day) for day in self._features.days])
         self._whole = Sample.of(self._features, days, events, seen.spread_kw)
         self._spread_kw = seen.spread_kw
         others = [[day for day in days if fold_of(day) != n] for n in range(FOLDS)]
@@ -90,8 +91,7 @@ class Training:
         effect_kw = self._effect.kw(self._history, len(error_kw))
         metered_kw = (features.load_kw + effect_kw)[known]
         modelled_kw = np.maximum(metered_kw - error_kw[known], min(metered_kw.min(), 0))
-        folds = np.array([fold_of(day) for day in features.days])
-        return Saturation.learn(modelled_kw, metered_kw, folds[features.row][known])
+        return Saturation.learn(modelled_kw, metered_kw, self._folds[features.row][known])
 
     def _lagged(self, days: list[DeliveryDay]) -> tuple[LagFeatures, Bools]:
         """The features that cover `days`, and the periods of those that can be learned from."""
@@ -107,15 +107,14 @@ class Training:
         features, whole = self._features, self._whole
         real = self._planner.observed(self._planner.rows)
         flat = self._planner.flattened(self.summary.mean_price)
-        folds = np.array([fold_of(day) for day in features.days])
         ratings, (flexible, at_flat_price) = [np.zeros(0)], np.zeros((2, len(features.row)))
         for n, sample in enumerate(self._samples):
-            power, held_out = simulate(by_fold[n], real), folds[features.row] == n
+            power, held_out = simulate(by_fold[n], real), self._folds[features.row] == n
             ratings.append(robust_ratings(whole, power[:, whole.periods]) / FOLDS)
             unseen = robust_ratings(sample, power[:, sample.periods])
             flexible[held_out] = unseen @ power[:, held_out]
             at_flat_price[held_out] = unseen @ simulate(
-                by_fold[n], flat.observed(np.flatnonzero(folds == n))
+                by_fold[n], flat.observed(np.flatnonzero(self._folds == n))
             )
         spread_kw = self._spread_kw
         return spread_kw * np.concatenate(ratings), spread_kw * flexible, spread_kw * at_flat_price

@@ -129,6 +129,9 @@ class Encoder:
             encoder.intraday.append(intraday)
         return encoder
 
+    def design(self, view: History, variant: str) -> Design:
+        return self.encode(raw_features(view, [view.day], variant)[0], view.day)
+
     def encode(self, table: Table, day: DeliveryDay) -> Design:
         hour, minute = np.divmod(day.slots * day.period_minutes, 60)
         z = np.empty((day.n_periods, len(self.names)))

@@ -12,7 +12,7 @@ from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Fitted
 from bidder.models.ramp.bid import AffineLimits, AffineUtilities, Limits, best_loads, break_ties
 from bidder.models.ramp.estimate import fit_limits, refine_utilities
-from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder, raw_features
+from bidder.models.ramp.features import CLOCK_COLUMNS, Design, Encoder
 from bidder.models.ramp.sample import RampSample, Scale
 from bidder.models.training import predictor_facts
 from bidder.models.utilities import ComplexBid, Utilities
@@ -33,14 +33,12 @@ class FittedRamp(Fitted):
     def design(self, day: History) -> Design:
         if "temperature" in self.encoder.names:
             day.require_temperature("ramp")
-        table = raw_features(self.effect.remove(day), [day.day], self.variant)[0]
-        return self.encoder.encode(table, day.day)
+        return self.encoder.design(self.effect.remove(day), self.variant)
 
     def bid(self, design: Design) -> tuple[Limits, Floats]:
         """One day's feasible limits and its utilities (T, B), in scaled units."""
-        floor = -np.inf
-        if self.floor_kw is not None:
-            floor = float(self.load_scale.apply(np.array(self.floor_kw)))
+        floor_kw = -np.inf if self.floor_kw is None else self.floor_kw
+        floor = float(self.load_scale.apply(np.array(floor_kw)))
         return self.limits.at(design).repaired(floor), break_ties(self.marginal.at(design))
 
     def respond(self, day: History, prices: Floats) -> Floats:

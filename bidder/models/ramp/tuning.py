@@ -10,7 +10,7 @@ from bidder.config.models import RampSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE_FILL, History
-from bidder.models.ramp.features import LAG_DAYS, Design, raw_features
+from bidder.models.ramp.features import LAG_DAYS, Design
 from bidder.models.ramp.fitted import FittedRamp, estimate_bid
 from bidder.models.ramp.sample import RampSample, training_sample
 
@@ -102,14 +102,8 @@ def validation_folds(history: History, settings: RampSettings) -> list[Fold]:
             sample = training_sample(views[0], settings.window_days, settings.features)
         except NotEnoughHistory:
             continue
-        days = [
-            (
-                sample.encoder.encode(raw_features(view, [view.day], sample.variant)[0], view.day),
-                hourly.values(PRICE, view.day),
-                hourly.values(LOAD, view.day),
-            )
-            for view in views
-        ]
+        designs = {view.day: sample.encoder.design(view, sample.variant) for view in views}
+        days = [(z, hourly.values(PRICE, d), hourly.values(LOAD, d)) for d, z in designs.items()]
         folds.append(Fold(sample, days))
     return folds
 
