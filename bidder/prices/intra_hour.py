@@ -26,10 +26,8 @@ class IntraHourShape:
 
     @classmethod
     def fit(cls, prices: Floats, weights: Floats, spread: float) -> Self:
-        by_hour = prices.reshape(len(prices), HOURS, -1)
-        hourly = by_hour.mean(axis=2, keepdims=True)
-        features, steepness = _ramps(hourly[..., 0], CALM * spread)
-        shape = (by_hour - hourly) / steepness
+        features, steepness = _ramps(hourly_means(prices), CALM * spread)
+        shape = _shape(prices).reshape(len(prices), HOURS, -1) / steepness
         weighted = features * (weights / weights.mean())[:, None, None]
         gram = np.einsum("dhi,dhj->hij", weighted, features)
         moment = np.einsum("dhi,dhq->hiq", weighted, shape)

@@ -1,7 +1,7 @@
 """Scenarios from our forecast, from a vendor's, or from past days where no forecast would do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -67,31 +67,27 @@ def draw_scenarios(
     if not len(table.prices) or table.ages[-2] > RECENT_DAYS:
         raise no_recent_prices(day)
     sampler = _Sampler(table, settings.scenarios.count, forecaster)
+    warnings, used = list(vendor_forecast.warnings) if vendor_forecast else [], None
     if vendor_forecast is None or vendor_forecast.paths is None:
         scenarios = sampler.from_own_forecast()
-        warnings = []
         if vendor_forecast:
             warnings.append(f"{vendor_forecast.missing} Our own price forecast is used.")
         if (age := int(table.ages[-2])) > 1:
             warnings.append(
                 f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale."
             )
-        scenarios = replace(scenarios, warnings=(*warnings, *scenarios.warnings))
-    elif len(vendor_forecast.paths) == 1:
-        scenarios = sampler.around(vendor_forecast.paths[0], vendor_forecast.earlier)
     else:
-        paths = sampler.with_intra_hour_shape(vendor_forecast.paths)
-        scenarios = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
-    if vendor_forecast:
-        used = None if vendor_forecast.paths is None else vendor_forecast.digest
-        scenarios = replace(
-            scenarios, warnings=(*vendor_forecast.warnings, *scenarios.warnings), vendor_sha256=used
-        )
-
-    def clipped(prices: Floats) -> Floats:
-        return np.asarray(np.clip(prices, market.min_price, market.max_price).round(6))
-
-    return replace(scenarios, forecast=clipped(scenarios.forecast), paths=clipped(scenarios.paths))
+        used = vendor_forecast.digest
+        if len(vendor_forecast.paths) == 1:
+            scenarios = sampler.around(vendor_forecast.paths[0], vendor_forecast.earlier)
+        else:
+            paths = sampler.with_intra_hour_shape(vendor_forecast.paths)
+            scenarios = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
+    forecast, paths = (
+        np.clip(prices, market.min_price, market.max_price).round(6)
+        for prices in (scenarios.forecast, scenarios.paths)
+    )
+    return Scenarios(forecast, paths, (*warnings, *scenarios.warnings), scenarios.method, used)
 
 
 class _Sampler:

@@ -24,7 +24,7 @@ def forecast_with_trees(features: Features, prices: Floats, levels: list[Floats]
     `prices` are hourly, and `levels` are the predictors as given, with the delivery day's row.
     """
     n = len(features.ages)
-    given, prices = _stack([each[-n:] for each in levels], n), prices[1 - n :]
+    given, prices = np.dstack([each[-n:] for each in levels]), prices[1 - n :]
     rows = np.flatnonzero(np.isfinite(given[:-1]).all(axis=(1, 2)))[-WINDOW_DAYS:]
     if len(rows) < FEWEST_DAYS:
         return None
@@ -40,13 +40,14 @@ def forecast_with_trees(features: Features, prices: Floats, levels: list[Floats]
     level, spread, guess = features.level, features.spread, features.first_guess()
     linear = _linear_price(given, prices, rows, weight)
     merit = [linear, day_mean(linear), np.diff(linear, axis=0, prepend=np.nan)]
-    inputs = np.dstack([_stack([*_columns(features), *merit, (linear - level) / spread], n), given])
+    columns = np.broadcast_arrays(*_columns(features), *merit, (linear - level) / spread)
+    inputs = np.dstack([*columns, given])
     correction = predicted(inputs, features.price.today - guess, 0.3, 0.1)
 
     # A second set forecasts the price as a share of its usual size, on which zero stays zero.
     size = np.abs(level) + spread
     known = guess, features.price.newest, features.price.alike
-    shares = _stack([*(features.to_prices(each) / size for each in known), linear / size], n)
+    shares = np.dstack([*(features.to_prices(each) / size for each in known), linear / size])
     share = predicted(np.dstack([inputs, shares]), np.arcsinh(prices / size[:-1]), 0.1, 0.15)
     corrected = features.to_prices(guess[-1:] + correction)[0]
     return np.asarray((corrected + size[-1] * np.sinh(share)) / 2)
@@ -73,7 +74,3 @@ def _columns(features: Features) -> list[Floats]:
     for each in features.predictors:
         columns += [each.today, day_mean(each.today), each.today - each.newest]
     return columns
-
-
-def _stack(columns: list[Floats], n: int) -> Floats:
-    return np.dstack([np.broadcast_to(column, (n, HOURS)) for column in columns])
