@@ -21,9 +21,9 @@ from benchmarks.homes_case import home
 from bidder.fleets.homes.check import Feasibility, check
 from bidder.fleets.homes.search import search
 from bidder.fleets.homes.surrogate import (
-    BEST,
+    GAMMA,
+    PENALTY,
     Surrogate,
-    SvddParameters,
     examples,
     hold_out,
     nudged,
@@ -72,10 +72,8 @@ def main() -> None:
     validation = Trial(case, feasible_kw, 1500, seed=2)
 
     ours = {
-        setting: Surrogate(feasible_kw, infeasible_kw, setting).accepts
-        for setting in (
-            SvddParameters(*pair) for pair in product((0.03, 0.1, 0.3, 1), (10, 100, 1000))
-        )
+        setting: Surrogate(feasible_kw, infeasible_kw, *setting).accepts
+        for setting in product((0.03, 0.1, 0.3, 1), (10, 100, 1000))
     }
     plain = {
         setting: one_class(found_kw, *setting)
@@ -87,7 +85,8 @@ def main() -> None:
     print(f"Validation set\n\n{HEADER}")
     for setting, accepts in [*ours.items(), (best_plain, plain[best_plain])]:
         print(validation.row(setting, accepts))
-    print(f"\nThe best is {best}, which is {'' if best == BEST else 'NOT '}the product's.")
+    is_ours = best == (GAMMA, PENALTY)
+    print(f"\nThe best is {best}, which is {'' if is_ours else 'NOT '}the product's.")
     if arguments.validation_only:
         return
     test = Trial(case, feasible_kw, 3000, seed=3)

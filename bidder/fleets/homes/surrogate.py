@@ -6,6 +6,7 @@ where 0.4 kW is not. The home has its exact model, so it can also say what lies 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -24,31 +25,29 @@ MOST_PARENTS = 1000  # the kernel's matrix grows with the square of the examples
 NUDGES_EACH, UNIFORM_EACH, STEADY_EACH = 3, 0.3, 0.5
 NEAR_SHARE = 1 / 3
 TRIES = 20  # draws for each infeasible trajectory that is wanted
-
-
-@dataclass(frozen=True)
-class SvddParameters:
-    relative_gamma: float  # γ, times the mean distance between two feasible trajectories
-    penalty: float  # C, on an example on the wrong side
-
-
-BEST = SvddParameters(0.03, 1000)  # on the validation set of benchmarks/homes_svdd.py
+# These two are best on the validation set of benchmarks/homes_svdd.py.
+GAMMA = 0.03  # γ, times the mean distance between two feasible trajectories
+PENALTY = 1000  # C, on an example on the wrong side
 
 
 class Surrogate:
     """A classifier of trajectories. With k(x, x) = 1, SVDD's sphere is an SVM's plane."""
 
     def __init__(
-        self, feasible_kw: Floats, infeasible_kw: Floats, setting: SvddParameters = BEST
+        self,
+        feasible_kw: Floats,
+        infeasible_kw: Floats,
+        gamma: float = GAMMA,
+        penalty: float = PENALTY,
     ) -> None:
         self.examples_kw = np.vstack([feasible_kw, infeasible_kw])
         n_feasible, n_examples = len(feasible_kw), len(self.examples_kw)
         distance = cdist(self.examples_kw, self.examples_kw, "cityblock")
         usual = distance[:n_feasible, :n_feasible].mean() or 1.0
-        self.gamma = float(f"{setting.relative_gamma / usual:.3g}")
+        self.gamma = float(f"{gamma / usual:.3g}")
         # As in a one-class SVM, the origin lies outside, and with it all that is far from the data.
         kernel = np.pad(np.exp(-self.gamma * distance), (0, 1))
-        self.machine = SVC(kernel="precomputed", C=setting.penalty)
+        self.machine = SVC(kernel="precomputed", C=penalty)
         weights = np.r_[np.ones(n_examples), ORIGIN_WEIGHT]
         self.machine.fit(kernel, np.arange(n_examples + 1) < n_feasible, weights)
 
@@ -167,13 +166,11 @@ def hold_out(home: Home, seen_kw: Floats, count: int, random: np.random.Generato
 
 def _proven(home: Home, drawn_kw: Floats, count: int) -> Floats:
     """The first that are infeasible. On long horizons, those that bounds can prove so."""
-    found: list[Floats] = []
-    for total_kw in drawn_kw:
-        if len(found) == count:
-            break
-        if ruled_out_at(home, total_kw) is not None or (
-            home.steps <= ENUMERATED_STEPS
-            and check(home, total_kw).answer is Feasibility.INFEASIBLE
-        ):
-            found.append(total_kw)
-    return np.reshape(found, (-1, home.steps))
+    short = home.steps <= ENUMERATED_STEPS
+    proven = (
+        total_kw
+        for total_kw in drawn_kw
+        if ruled_out_at(home, total_kw) is not None
+        or (short and check(home, total_kw).answer is Feasibility.INFEASIBLE)
+    )
+    return np.reshape(list(islice(proven, count)), (-1, home.steps))

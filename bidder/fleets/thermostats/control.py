@@ -147,11 +147,6 @@ class DispatchPlan:
     def error_kw(self) -> Floats:
         return self.power_kw - self.target_kw
 
-    def missed_share(self, power_kw: Floats) -> float | None:
-        """The energy by which this power misses the periods' targets, as a share of theirs."""
-        wanted_kw = float(np.abs(self.target_kw).sum())
-        return float(np.abs(power_kw - self.target_kw).sum()) / wanted_kw if wanted_kw else None
-
     def meets(self, power_kw: Floats) -> Bools:
         """In which periods this power is near enough to the target."""
         floor_kw = RESOLUTION * self.day.fleet.full_power_kw

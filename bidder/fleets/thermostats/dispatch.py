@@ -109,7 +109,10 @@ class Dispatch:
     def errors(self) -> dict[str, float | None]:
         """The share of the target's energy that is missed, by the plan and in each run."""
         powers_kw = {"planned": self.plan.power_kw} | {n: r.power_kw for n, r in self.runs.items()}
-        return {name: self.plan.missed_share(kw) for name, kw in powers_kw.items()}
+        target_kw = self.plan.target_kw
+        if not (wanted_kw := float(np.abs(target_kw).sum())):
+            return dict.fromkeys(powers_kw)
+        return {n: float(np.abs(kw - target_kw).sum()) / wanted_kw for n, kw in powers_kw.items()}
 
 
 def dispatch(day: FleetDay, target_kw: Floats, prices: Floats) -> Dispatch:
