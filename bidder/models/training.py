@@ -97,7 +97,7 @@ class ModelOnWindow(Model[Windowed]):
         return days, summary, LagFeatures(history, self.lookback_days, summary.has_temperature)
 
 
-def rare_price_facts(older_days: int) -> list[Fact]:
+def event_facts(older_days: int) -> list[Fact]:
     text = f"{older_days} older days were learned from too: events and days beside them"
     return [Fact("Rare prices", text)] if older_days else []
 

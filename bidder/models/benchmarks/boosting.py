@@ -21,12 +21,7 @@ from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Model
 from bidder.models.benchmarks.boosting_inputs import N_RECENT, BoostingInputs, PriceIndex, ridge
 from bidder.models.benchmarks.trees import Regression, Splits, Trees
-from bidder.models.training import (
-    FittedOnWindow,
-    TrainingSummary,
-    predictor_facts,
-    rare_price_facts,
-)
+from bidder.models.training import FittedOnWindow, TrainingSummary, event_facts, predictor_facts
 
 HALF_LIFE_DAYS = 200
 EVENT_MEMORY_DAYS = 365
@@ -101,7 +96,7 @@ class FittedBoosting(FittedOnWindow):
             Fact("Trees", blend),
             Fact("Days off", f"Weekends{holidays}"),
             *self.summary.facts(),
-            *rare_price_facts(self.older_days),
+            *event_facts(self.older_days),
             *predictor_facts(self.effect),
         ]
 

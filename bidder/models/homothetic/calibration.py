@@ -200,10 +200,8 @@ class Calibrator:
     def _slot_means(self, table: Floats, weight: Floats) -> Floats:
         n_slots = len(self._usual_kw)
         mass = np.bincount(self._slot, weight, n_slots)
-        metered = np.flatnonzero(mass)
         totals = (np.bincount(self._slot, weight * column, n_slots) for column in table.T)
-        means, slots = (total[metered] / mass[metered] for total in totals), np.arange(n_slots)
-        return np.column_stack([np.interp(slots, metered, each, period=n_slots) for each in means])
+        return np.column_stack([bridge(total / np.where(mass, mass, np.nan)) for total in totals])
 
 
 def _reweighted(weight: Floats, residual: Floats) -> Floats:

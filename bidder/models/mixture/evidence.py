@@ -16,27 +16,6 @@ STEADY_LOAD_HARM = 0.005  # the share of the error that pays for planning each d
 
 
 @dataclass(frozen=True)
-class HeldOutErrors:
-    """The errors in kW of three inflexible loads, each fitted beside another flexible load."""
-
-    day: Ints  # of each period, counted from 0
-    alone: Floats
-    beside_real: Floats  # the prototypes at the real prices
-    beside_flat: Floats  # the prototypes at a flat price, which is their steady load
-
-    def daily_kw(self, response: float, steady: float) -> Floats:
-        """Each day's mean absolute error with these shares of the response and the steady load.
-
-        The inflexible load is nearly linear in what it is fitted to, so three fits rank them all.
-        """
-        error_kw = self.alone + steady * (self.beside_flat - self.alone)
-        return self.daily_size(error_kw + response * (self.beside_real - self.beside_flat))
-
-    def daily_size(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.day, np.abs(values)) / np.bincount(self.day))
-
-
-@dataclass(frozen=True)
 class Verdict:
     share: float  # of the prototypes' ratings
     response_only: bool  # whether their steady load is left to the inflexible load
@@ -48,22 +27,36 @@ NO_RESPONSE = Verdict(
 )
 
 
-def judge(errors: HeldOutErrors, response_kw: Floats) -> Verdict:
+def judge(day: Ints, errors_kw: list[Floats], response_kw: Floats) -> Verdict:
     """Take the share that scores best, and shrink it by the doubt that it helps at all.
 
     It must beat the inflexible load alone, and also the same prototypes at a flat price.
     Otherwise prototypes that merely explain the weather would bring a response with them.
+
+    `errors_kw` are those of three inflexible loads: fitted alone, beside the prototypes at the real
+    prices, and beside them at a flat price, which is their steady load. `day` counts from 0.
     """
-    whole = [errors.daily_kw(share, share).mean() for share in SHARES]
-    apart = [errors.daily_kw(share, 0).mean() for share in SHARES]
+    alone, beside_real, beside_flat = errors_kw
+
+    def daily_size(values: Floats) -> Floats:
+        return np.asarray(np.bincount(day, np.abs(values)) / np.bincount(day))
+
+    def daily_kw(response: float, steady: float) -> Floats:
+        """Each day's mean absolute error with these shares of the response and the steady load."""
+        # The inflexible load is nearly linear in what it is fitted to, so three fits rank them all.
+        error_kw = alone + steady * (beside_flat - alone)
+        return daily_size(error_kw + response * (beside_real - beside_flat))
+
+    whole = [daily_kw(share, share).mean() for share in SHARES]
+    apart = [daily_kw(share, 0).mean() for share in SHARES]
     response_only = bool(min(apart) < (1 - STEADY_LOAD_HARM) * min(whole))
     best = float(SHARES[np.argmin(apart if response_only else whole)])
     steady = 0 if response_only else best
-    with_kw, without_kw = errors.daily_kw(best, steady), errors.daily_kw(0, 0)
+    with_kw, without_kw = daily_kw(best, steady), daily_kw(0, 0)
     # A day on which prices moved no load says nothing, but no few days may outweigh the rest.
-    moved_kw = errors.daily_size(response_kw)
+    moved_kw = daily_size(response_kw)
     moved_kw = np.minimum(moved_kw, moved_kw.mean())
-    z = min(_z(other - with_kw, moved_kw) for other in (without_kw, errors.daily_kw(0, steady)))
+    z = min(_z(other - with_kw, moved_kw) for other in (without_kw, daily_kw(0, steady)))
     trust = z**4 / (z**4 + HALF_TRUSTED_Z**4)
     share = min(MEAN_GAIN * best * trust, 1)
     if share < LEAST_SHARE:

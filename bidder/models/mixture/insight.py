@@ -10,7 +10,7 @@ from bidder.models.base import Fact
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.kernel import simulate
 from bidder.models.mixture.prototypes import KIND_NAMES
-from bidder.models.training import rare_price_facts
+from bidder.models.training import event_facts
 
 PROBE_DAYS = 7
 
@@ -66,7 +66,7 @@ class Insight:
         )
 
     def facts(self) -> list[Fact]:
-        facts = [Fact("Evidence of a response", self.evidence), *rare_price_facts(self.older_days)]
+        facts = [Fact("Evidence of a response", self.evidence), *event_facts(self.older_days)]
         if self.drop_by_hour_kw:
             most = int(np.argmax(self.drop_by_hour_kw))
             kinds = ", ".join(f"{name} {share:.0%}" for name, share in self.kind_shares.items())

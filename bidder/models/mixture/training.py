@@ -12,7 +12,7 @@ from bidder.features.events import event_days
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import PredictorEffect
 from bidder.market.days import DeliveryDay
-from bidder.models.mixture.evidence import HeldOutErrors, Verdict, judge
+from bidder.models.mixture.evidence import Verdict, judge
 from bidder.models.mixture.fitted import FittedMixture
 from bidder.models.mixture.horizon import Planner
 from bidder.models.mixture.inflexible import InflexibleLoad
@@ -126,7 +126,7 @@ class Training:
             for flexible_kw in (0, real_kw, flat_kw)
         ]
         day = np.unique(features.row[periods], return_inverse=True)[1]
-        return judge(HeldOutErrors(day, *errors_kw), (real_kw - flat_kw)[periods])
+        return judge(day, errors_kw, (real_kw - flat_kw)[periods])
 
     def _inflexible(
         self, prototypes: Floats, ratings_kw: Floats, response_only: bool, held_out_kw: Floats
