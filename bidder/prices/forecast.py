@@ -75,15 +75,15 @@ class Contributions:
 
 def contributions(table: PriceTable) -> Contributions | None:
     """What each predictor adds, by fitting again without it. None without any, or recent days."""
-    inputs, true = screen_predictors(table), table.last_days(COMPARED_DAYS).prices
+    (inputs, status), true = screen_predictors(table), table.last_days(COMPARED_DAYS).prices
     names = {column for column in inputs if column.startswith(PREDICTOR)}
     if not names or not len(true):
         return None
-    used = frozenset(column for column, each in inputs.items() if each.status == "used")
+    used = frozenset(column for column in inputs if status[column] == "used")
 
     @cache
     def forecasts(columns: frozenset[str]) -> Floats:
-        values = [each.values for column, each in inputs.items() if column in columns]
+        values = [each for column, each in inputs.items() if column in columns]
         return rolling_forecasts(table, values, COMPARED_DAYS)
 
     scored = np.isfinite(forecasts(used)[:-1, 0])
@@ -97,10 +97,10 @@ def contributions(table: PriceTable) -> Contributions | None:
     each = {}
     for column in sorted(names):
         with_it, without = used | {column}, used - {column}
-        had_values = np.isfinite(inputs[column].values[-1 - len(true) : -1]).any()
+        had_values = np.isfinite(inputs[column][-1 - len(true) : -1]).any()
         effect = round(float((forecasts(used) - forecasts(without))[-1].mean()), 2)
         each[column.removeprefix(PREDICTOR)] = Contribution(
-            inputs[column].status,
+            status[column],
             mae(with_it) if had_values else None,
             mae(without) if had_values else None,
             effect if column in used else None,

@@ -1,6 +1,5 @@
 """Decide which predictors the price forecast can rely on for a delivery day."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -18,29 +17,23 @@ TIMES_LARGER, TIMES_SMALLER = 8, 30
 Status = Literal["used", "missing", "too_new", "out_of_scale"]
 
 
-@dataclass(frozen=True, eq=False)
-class Predictor:
-    values: Floats  # (N + 1, HOURS), NaN where unknown or out of scale
-    status: Status  # on the delivery day
+def screen_predictors(table: PriceTable) -> tuple[dict[str, Floats], dict[str, Status]]:
+    """The table's inputs, NaN where out of scale, and the status of each on the delivery day.
 
-
-def screen_predictors(table: PriceTable) -> dict[str, Predictor]:
-    """By column, with the temperature. One that lacks any hour of the delivery day is not used.
-
-    The forecast is then fitted without it, so the others take its place as far as they can.
+    The temperature is among them. One that lacks any hour of that day is not used. The forecast is
+    then fitted without it, so the others take its place as far as they can.
     """
-    screened = {}
+    screened: dict[str, Floats] = {}
+    status: dict[str, Status] = dict.fromkeys(table.inputs, "used")
     for name, given in table.inputs.items():
-        values = given if name == TEMPERATURE else _in_scale(given)
-        status: Status = "used"
+        screened[name] = values = given if name == TEMPERATURE else _in_scale(given)
         if np.isnan(given[-1]).any():
-            status = "missing"
+            status[name] = "missing"
         elif np.isnan(values[-1]).any():
-            status = "out_of_scale"
+            status[name] = "out_of_scale"
         elif np.isfinite(values[:-1]).any(axis=1).sum() < FEWEST_DAYS:
-            status = "too_new"
-        screened[name] = Predictor(values, status)
-    return screened
+            status[name] = "too_new"
+    return screened, status
 
 
 def _in_scale(given: Floats) -> Floats:

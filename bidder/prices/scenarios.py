@@ -121,14 +121,14 @@ class _Sampler:
 
     def _own_forecasts(self) -> tuple[Floats, list[str]]:
         """The stabilised forecasts of each recent day and the delivery day, and any warnings."""
-        predictors = screen_predictors(self.whole_table)
-        used = {name: each.values for name, each in predictors.items() if each.status == "used"}
+        values, status = screen_predictors(self.whole_table)
+        used = {column: values[column] for column in values if status[column] == "used"}
         warnings = [
             f"The {series_in(column).noun} is far larger or smaller for {self.day} than in recent "
             "weeks, so the price forecast does without it. Check its unit. A new scale is "
             f"accepted after {FEWEST_DAYS} days."
-            for column, each in predictors.items()
-            if each.status == "out_of_scale"
+            for column in values
+            if status[column] == "out_of_scale"
         ]
         return self.transform.forward(self.forecaster(self.whole_table, used)), warnings
 

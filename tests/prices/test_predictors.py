@@ -114,7 +114,7 @@ def test_a_predictor_that_began_or_changed_its_unit_lately_still_helps(factor):
 def test_one_factor_gives_what_a_fit_for_each_day_would(delay):
     table = read_table(view(market(30), "wind"))
     table = replace(table, ages=np.r_[table.ages[:-1] + delay - 1, 0])
-    features = Features.of(table, [screen_predictors(table)["predictors.wind"].values])
+    features = Features.of(table, [screen_predictors(table)[0]["predictors.wind"]])
     kernel = np.tril(_kernel(_inputs(features)))
     kernel, guess = kernel + np.tril(kernel, -1).T, features.first_guess()
     for row, made in zip(range(-9, 0), forecast_whole_days(features, 9), strict=True):
