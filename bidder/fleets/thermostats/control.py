@@ -54,10 +54,10 @@ class KalmanFilter:
 class Tracker:
     """Follows a schedule from states that are given, known or estimated."""
 
-    def __init__(self, day: FleetDay, chains: list[Chain], target_kw: Floats, mpc: bool) -> None:
+    def __init__(self, day: FleetDay, chains: list[Chain], target_kw: Floats) -> None:
         self.day, self.step = day, 0
         self._chains, self._target_kw = chains, target_kw
-        self._choose = self._predictive if mpc else self._one_step
+        self._choose = self._predictive if day.settings.controller == "mpc" else self._one_step
         self._level, self._shortfall_kw = day.level(day.first_setpoint_c), 0.0
         self._next_power_kw = chains[0].next_power_kw(day.levels_c)  # the same in any weather
         self._move_kw = MOVE_GAIN * day.fleet.full_power_kw
@@ -103,8 +103,8 @@ class Controller:
     """Steers a fleet through one day, from its total power alone."""
 
     def __init__(self, day: FleetDay, target_kw: Floats) -> None:
-        model, mpc = day.averaged, day.settings.controller == "mpc"
-        self._tracker = Tracker(day, model.chains, target_kw, mpc)
+        model = day.averaged
+        self._tracker = Tracker(day, model.chains, target_kw)
         # Less meter noise gives the same gain as more process noise.
         trust = np.sqrt(min(MODELLED_DEVICES / day.settings.count, 1))
         self._filter = KalmanFilter(model.start, trust * METER_NOISE * day.fleet.full_power_kw)
@@ -174,7 +174,7 @@ class DispatchPlan:
 def make_plan(day: FleetDay, target_kw: Floats) -> DispatchPlan:
     """Run the controller on the expected state, which follows for as long as comfort allows."""
     model = day.clustered
-    tracker = Tracker(day, model.chains, target_kw, day.settings.controller == "mpc")
+    tracker = Tracker(day, model.chains, target_kw)
     counts, setpoint_c = model.start, day.first_setpoint_c
     setpoints_c, step_kw = np.empty((2, day.steps))
     for step in range(day.steps):

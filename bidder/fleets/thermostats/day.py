@@ -85,13 +85,10 @@ class FleetDay:
         """The smaller model, for the filter."""
         return self._abstraction(averaged=True)
 
-    @cached_property
-    def _clusters(self) -> ThermostatFleet:
-        return self.fleet.clustered(self.settings.clusters)
-
     def _abstraction(self, averaged: bool) -> Abstraction:
+        fleet = self.fleet.clustered(self.settings.clusters)
         chains = [
-            Chain(self._clusters, self.partition, ambient_c, averaged)
+            Chain(fleet, self.partition, ambient_c, averaged)
             for ambient_c in (*self.lead_in_c, *self.ambient_c)
         ]
         counts = chains[0].cycling(self.lead_in_c[0], self.lead_in[0][1])

@@ -86,13 +86,12 @@ class EnergyCost:
             counts, power_kw[period] = chain.hold(counts, setpoints_c[period], self.period_steps)
         return self.priced(setpoints_c, power_kw, counts)
 
-    def cheapest(self, choices_c: Floats, first: SetpointSchedule) -> SetpointSchedule:
-        """A schedule that no change of one period improves, unless `SWEEPS` run out first.
+    def cheapest(self, choices_c: Floats, best: SetpointSchedule) -> SetpointSchedule:
+        """Improve on `best` until no change of one period does, unless `SWEEPS` run out first.
 
         The sequences are too many to list. But the cost is linear in the state, so one pass back
         gives the cost to go, and one pass forward then takes each period's best set-point.
         """
-        best = first
         for _ in range(SWEEPS):
             found = self._improved(choices_c, self._costs_to_go(best.setpoints_c))
             if found.cost >= best.cost - 1e-9:

@@ -31,14 +31,11 @@ class RampModel(Model[RampSettings]):
 
     def tune(self, history: History) -> Json:
         effect = PredictorEffect.learn(history, self.settings.window_days)
-        return self._tune(effect.remove(history))
+        return search.tune(effect.remove(history), self.settings)
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedRamp:
         effect = PredictorEffect.learn(history, self.settings.window_days)
         return replace(self._fit(effect.remove(history), tuning or {}), effect=effect)
-
-    def _tune(self, history: History) -> Json:
-        return search.tune(history, self.settings)
 
     def _fit(self, history: History, tuned: Json) -> FittedRamp:
         """The bid for a view whose load has had the predictors' effect taken off."""
@@ -107,12 +104,12 @@ class TwoStepModel(RampModel):
     is the L-penalty problem without ramps at L = 1 - H. Its optimality problem is the refinement.
     """
 
-    def _tune(self, history: History) -> Json:
+    def tune(self, history: History) -> Json:
         """The 1 - H with the least RMSE on the validation days, unless it is configured."""
         if self.settings.penalty is not None:
             return {}
-        folds = validation_folds(history, self.settings)
-        if not folds:
+        effect = PredictorEffect.learn(history, self.settings.window_days)
+        if not (folds := validation_folds(effect.remove(history), self.settings)):
             return {}
         trials = []
         for penalty in TWO_STEP_PENALTIES:
