@@ -156,8 +156,7 @@ def trial_sections(day: DeliveryDay, plans: dict[str, DispatchPlan]) -> list[Rep
                 "missed_mwh": np.abs(plan.error_kw).sum() * day.period_hours / 1000,
             }
         )
-    section = ReportSection("delivery", "Can the fleet follow?", {"trials": trials})
-    return [section] if trials else []
+    return [ReportSection("delivery", "Can the fleet follow?", {"trials": trials})]
 
 
 def _undeliverable_marks(target_kw: Floats, causes: list[str]) -> list[Json]:

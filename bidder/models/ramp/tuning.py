@@ -43,8 +43,7 @@ def tune(history: History, settings: RampSettings) -> Json:
     """
     if settings.penalty is not None and settings.forgetting is not None:
         return {}
-    folds = validation_folds(history, settings)
-    if not folds:
+    if not (folds := validation_folds(history, settings)):
         return {}
     trials: list[Json] = []
 
