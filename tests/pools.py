@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from bidder.core.arrays import Floats
 from bidder.market.days import DeliveryDay
 from bidder.simulate.buildings import simulate_buildings
-from bidder.simulate.pool import _home
+from bidder.simulate.starter import _home
 
 HOMES = 6000
 KINDS_OF_HOME = 24
