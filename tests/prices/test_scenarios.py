@@ -13,10 +13,9 @@ from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.data.history import PRICE
 from bidder.prices.forecast import rolling_forecasts
-from bidder.prices.scenarios import Scenarios, VendorForecast, _width_of_80_percent
+from bidder.prices.scenarios import Scenarios, Transform, VendorForecast, _width_of_80_percent
 from bidder.prices.scores import PriceOutlook, price_record
 from bidder.prices.table import read_table
-from bidder.prices.transform import Transform
 from tests.bids import price_scenarios
 from tests.support import make_history, pool
 
