@@ -127,14 +127,14 @@ class _Regression:
         self._inputs = np.dstack(blocks)[known]
         self._target = _departures(days, days.load_kw[..., None])[known][:, 0]
         self._day = np.nonzero(known)[0]
-        fold = self._day // FOLD_DAYS % FOLDS
-        self._folds = [np.flatnonzero(fold == each) for each in range(FOLDS)]
+        self._fold = fold = self._day // FOLD_DAYS % FOLDS
+        folds = [np.flatnonzero(fold == each) for each in range(FOLDS)]
         # Meter spikes count less: first by their own size, then by their residual.
         residual = self._target
         for _ in range(2):
             weight = huber_weights(np.ones(len(fold)), residual, 2 * np.abs(residual).mean() + 1e-9)
             rooted = np.column_stack([self._inputs, self._target]) * np.sqrt(weight)[:, None]
-            self._grams = np.array([rooted[rows].T @ rooted[rows] for rows in self._folds])
+            self._grams = np.array([rooted[rows].T @ rooted[rows] for rows in folds])
             self._gram = self._grams.sum(axis=0)
             residual = self._target - self._inputs @ self._solve(self._gram, list(values))
 
@@ -150,10 +150,8 @@ class _Regression:
     def held_out_errors(self, columns: Iterable[str]) -> Floats:
         """Each day's absolute error, from a fit without that day."""
         weights = np.array([self._solve(self._gram - gram, columns) for gram in self._grams])
-        fitted, errors = self._inputs @ weights.T, np.zeros(len(self._target))
-        for fold, rows in enumerate(self._folds):
-            errors[rows] = np.abs(self._target[rows] - fitted[rows, fold])
-        return np.bincount(self._day, errors).astype(float)
+        fitted = (self._inputs @ weights.T)[np.arange(len(self._fold)), self._fold]
+        return np.bincount(self._day, np.abs(self._target - fitted)).astype(float)
 
     def slopes(self, gains: dict[str, float]) -> dict[str, Slopes]:
         weights, slopes = self._solve(self._gram, list(gains)), {}

@@ -29,12 +29,12 @@ FEWEST_ERRORS = 4
 ENOUGH_ERRORS = 14
 COVERAGE, ADAPTATION, MOST_WIDENING = 0.8, 0.2, 1.5  # of `_width_of_80_percent`
 SECOND_DAY = 0.35  # the share, in standard deviations, of a second day's error in a scenario
-
-Forecaster = Callable[[PriceTable, dict[str, Floats]], Floats]
 LEVELS = np.linspace(0.02, 0.98, 25)
 SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 SCORE_SHARE = 0.4
 FAR = 20.0  # in asinh units: beyond any market's limits
+
+Forecaster = Callable[[PriceTable, dict[str, Floats]], Floats]
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,9 +25,7 @@ def forecast_single_hours(features: Features, days: int) -> Floats:
     n = len(features.ages)
     first = max(n - WINDOW_DAYS, 0)
     guess = features.first_guess()
-    design = np.concatenate(
-        [_stack(_linear(features), first, n), _random(_stack(_state(features), first, n))]
-    )
+    design = np.vstack([_stack(_linear(features), first), _random(_stack(_state(features), first))])
     size, targets = len(design), (features.price.today - guess)[first:]
     roots = 0.5 ** (features.ages[first:, None] / HALF_LIFE_DAYS / 2)  # of the weights
     gram, moment, learned = PENALTY * np.eye(size), np.zeros(size), 0
@@ -102,8 +100,8 @@ def _random(state: Floats) -> Floats:
     return np.asarray(4 / np.sqrt(RANDOM_FEATURES) * np.tanh(layer, out=layer))
 
 
-def _stack(columns: list[Floats], first: int, n: int) -> Floats:
-    return np.array([np.broadcast_to(column, (n, HOURS))[first:] for column in columns])
+def _stack(columns: list[Floats], first: int) -> Floats:
+    return np.array([column[first:] for column in np.broadcast_arrays(*columns)])
 
 
 def _shifted(values: Floats, hours: int) -> Floats:

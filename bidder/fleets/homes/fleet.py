@@ -101,7 +101,7 @@ class HomeFleet:
         least_mw, most_mw = band or (np.zeros_like(prices), np.full_like(prices, np.inf))
         floor_mw = -np.inf if adds_export else np.minimum(self.by_period(idle_mw), 0)
         limits = np.where(least_mw > 0, least_mw, floor_mw), most_mw
-        if (plan := self._solve(parts, idle_mw, prices, end_value, limits, None)) is None:
+        if (plan := self._solve(parts, idle_mw, prices, end_value, limits, False)) is None:
             return None
         if self.rounds:
             return plan
@@ -119,16 +119,15 @@ class HomeFleet:
         prices: Floats,
         end_value: float,
         limits_mw: Band,
-        in_lots: Bools | None,
+        in_lots: Bools | bool,
     ) -> HomesPlan | None:
         """The plan that costs the mean home least, with energy in kWh and prices per MWh."""
         programme, n, steps = BatteryProgramme(parts), len(prices), self.steps_per_period
-        whole = np.zeros(n, dtype=bool) if in_lots is None else in_lots
-        unit_mw = np.where(whole, self.lot_mw, self.mw_per_kw)
+        unit_mw = np.where(in_lots, self.lot_mw, np.full(n, self.mw_per_kw))
         unit_kw = unit_mw / self.mw_per_kw
         low, high = (np.round(limit_mw / unit_mw, 7) for limit_mw in limits_mw)
         cost = prices * unit_kw * steps * parts[0].home.storage.hours
-        draw = programme.variables(n, low, high, cost, whole)
+        draw = programme.variables(n, low, high, cost, in_lots)
         mean = sparse.kron(sparse.eye(n), np.full((1, steps), 1 / steps))
         idle_kw = idle_mw / self.mw_per_kw
         terms = programme.mean_battery_kw(-mean) | {draw: sparse.diags(unit_kw)}

@@ -42,9 +42,8 @@ def lay_out(features: LagFeatures, series: Floats) -> Floats:
     day = features.history.day
     width = max(round(25 / day.period_hours), *(each.n_periods for each in features.days))
     rows = np.zeros((-(-len(features.days) // ROW_STEP) * ROW_STEP, width, *series.shape[1:]))
-    rows[
-        features.row, np.arange(len(features.row)) - np.searchsorted(features.row, features.row)
-    ] = series
+    period = np.arange(len(features.row)) - np.searchsorted(features.row, features.row)
+    rows[features.row, period] = series
     return rows
 
 

@@ -91,9 +91,7 @@ class HomotheticModel(Model[HomotheticSettings]):
         """The better of a search for heating and one for cooling, where the pool may do both."""
         from bidder.models.homothetic.search import search  # SciPy's optimisers are slow to import
 
-        starts = (training.neutral_for(training.building(mode)) for mode in training.modes)
-        given = training.prototype_given
-        found = (search(start, horizon, training.calibrator, given) for start in starts)
+        found = (search(training, horizon, mode) for mode in training.modes)
         return min(map(training.judge, found), key=lambda estimate: estimate.error_kw)
 
     def _papers_estimates(self, training: TrainingDays) -> tuple[dict[str, Estimate], str | None]:

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from bidder.core.arrays import Floats
-from bidder.models.homothetic.calibration import Calibrator
 from bidder.models.homothetic.forward import solve_paths
-from bidder.models.homothetic.parameters import Parameters
+from bidder.models.homothetic.parameters import Mode, Parameters
 from bidder.models.homothetic.sample import REGRESSOR_HOURS, Horizon
-from bidder.models.homothetic.training import sized_building
+from bidder.models.homothetic.training import TrainingDays, sized_building
 
 POPULATION, GENERATIONS = 20, 18
 # The ranges searched. Prices are in price units, and all but `_LINEAR` are searched by ratio.
@@ -35,12 +34,10 @@ BUILDING_RANGES = {
 _LINEAR = ("middle", "slope", "margin_c")
 
 
-def search(
-    neutral: Parameters, horizon: Horizon, calibrator: Calibrator, prototype_given: bool
-) -> Parameters:
+def search(training: TrainingDays, horizon: Horizon, mode: Mode) -> Parameters:
     """The utilities, and the building unless it is given, whose load explains the meter best."""
-    ranges = POOL_RANGES if prototype_given else POOL_RANGES | BUILDING_RANGES
-    sample = horizon.sample
+    ranges = POOL_RANGES if training.prototype_given else POOL_RANGES | BUILDING_RANGES
+    neutral, sample = training.neutral_for(training.building(mode)), horizon.sample
 
     def candidate(point: Floats) -> Parameters:
         values = {
@@ -48,9 +45,9 @@ def search(
             for (name, (low, high)), x in zip(ranges.items(), point, strict=True)
         }
         building = neutral.building
-        if not prototype_given:
+        if not training.prototype_given:
             sizes = {name: values[name] for name in BUILDING_RANGES}
-            building = sized_building(building.mode, sample, **sizes)
+            building = sized_building(mode, sample, **sizes)
         fall = np.linspace(0, 1, len(neutral.nu)) ** values["shape"]
         return replace(
             neutral,
@@ -64,7 +61,7 @@ def search(
 
     def error_kw(point: Floats) -> float:
         forward_kw = solve_paths(candidate(point), sample, sample.price[None])[0]
-        return calibrator.quick_error_kw(forward_kw[horizon.own])
+        return training.calibrator.quick_error_kw(forward_kw[horizon.own])
 
     rng = np.random.default_rng(0)
     strata = np.tile(np.arange(POPULATION)[:, None], len(ranges))
