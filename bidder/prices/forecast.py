@@ -23,22 +23,17 @@ COMPARED_DAYS = 28
 
 
 def own_forecasts(table: PriceTable, predictors: dict[str, Floats]) -> Floats:
-    """`rolling_forecasts`, with the trees in the delivery day's."""
+    """`rolling_forecasts`. The trees join the delivery day's if some predictor moves prices."""
     forecasts = rolling_forecasts(table, list(predictors.values()))
-    forecasts[-1] = _with_trees(forecasts[-1], table, predictors)
-    return forecasts
-
-
-def _with_trees(forecast: Floats, table: PriceTable, predictors: dict[str, Floats]) -> Floats:
-    """The delivery day's forecast, joined by the trees' if some predictor moves prices."""
     if not any(column.startswith(PREDICTOR) for column in predictors):
-        return forecast  # from the temperature alone, they learn nothing more
+        return forecasts  # from the temperature alone, they learn nothing more
     features = Features.of(table, list(predictors.values()))
     relevant = [c for c, r in zip(predictors, features.relevance, strict=True) if r >= RELEVANT]
-    if not any(column.startswith(PREDICTOR) for column in relevant):
-        return forecast
-    trees = forecast_with_trees(features, table.hourly, [predictors[c] for c in relevant])
-    return forecast if trees is None else forecast + TREES_SHARE * (trees - forecast)
+    if any(column.startswith(PREDICTOR) for column in relevant):
+        trees = forecast_with_trees(features, table.hourly, [predictors[c] for c in relevant])
+        if trees is not None:
+            forecasts[-1] += TREES_SHARE * (trees - forecasts[-1])
+    return forecasts
 
 
 def rolling_forecasts(
@@ -80,15 +75,15 @@ class Contributions:
 
 def contributions(table: PriceTable) -> Contributions | None:
     """What each predictor adds, by fitting again without it. None without any, or recent days."""
-    inputs, true = screen_predictors(table), table.last_days(COMPARED_DAYS).prices
+    (inputs, status), true = screen_predictors(table), table.last_days(COMPARED_DAYS).prices
     names = {column for column in inputs if column.startswith(PREDICTOR)}
     if not names or not len(true):
         return None
-    used = frozenset(column for column, each in inputs.items() if each.status == "used")
+    used = frozenset(column for column in inputs if status[column] == "used")
 
     @cache
     def forecasts(columns: frozenset[str]) -> Floats:
-        values = [each.values for column, each in inputs.items() if column in columns]
+        values = [each for column, each in inputs.items() if column in columns]
         return rolling_forecasts(table, values, COMPARED_DAYS)
 
     scored = np.isfinite(forecasts(used)[:-1, 0])
@@ -102,10 +97,10 @@ def contributions(table: PriceTable) -> Contributions | None:
     each = {}
     for column in sorted(names):
         with_it, without = used | {column}, used - {column}
-        had_values = np.isfinite(inputs[column].values[-1 - len(true) : -1]).any()
+        had_values = np.isfinite(inputs[column][-1 - len(true) : -1]).any()
         effect = round(float((forecasts(used) - forecasts(without))[-1].mean()), 2)
         each[column.removeprefix(PREDICTOR)] = Contribution(
-            inputs[column].status,
+            status[column],
             mae(with_it) if had_values else None,
             mae(without) if had_values else None,
             effect if column in used else None,

@@ -1,7 +1,9 @@
 """Scenarios from our forecast, from a vendor's, or from past days where no forecast would do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +20,6 @@ from bidder.prices.intra_hour import IntraHourShape
 from bidder.prices.predictors import FEWEST_DAYS, screen_predictors
 from bidder.prices.recent import PRICE_DAYS, RECENT_DAYS, no_recent_prices
 from bidder.prices.table import PriceTable
-from bidder.prices.transform import Transform
 
 OWN_FORECAST = "autoregression"
 SCALE_DAYS = 28  # the days that set the transform, and that show a tariff
@@ -28,6 +29,10 @@ FEWEST_ERRORS = 4
 ENOUGH_ERRORS = 14
 COVERAGE, ADAPTATION, MOST_WIDENING = 0.8, 0.2, 1.5  # of `_width_of_80_percent`
 SECOND_DAY = 0.35  # the share, in standard deviations, of a second day's error in a scenario
+LEVELS = np.linspace(0.02, 0.98, 25)
+SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+SCORE_SHARE = 0.4
+FAR = 20.0  # in asinh units: beyond any market's limits
 
 Forecaster = Callable[[PriceTable, dict[str, Floats]], Floats]
 
@@ -67,31 +72,27 @@ def draw_scenarios(
     if not len(table.prices) or table.ages[-2] > RECENT_DAYS:
         raise no_recent_prices(day)
     sampler = _Sampler(table, settings.scenarios.count, forecaster)
+    warnings, used = list(vendor_forecast.warnings) if vendor_forecast else [], None
     if vendor_forecast is None or vendor_forecast.paths is None:
         scenarios = sampler.from_own_forecast()
-        warnings = []
         if vendor_forecast:
             warnings.append(f"{vendor_forecast.missing} Our own price forecast is used.")
         if (age := int(table.ages[-2])) > 1:
             warnings.append(
                 f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale."
             )
-        scenarios = replace(scenarios, warnings=(*warnings, *scenarios.warnings))
-    elif len(vendor_forecast.paths) == 1:
-        scenarios = sampler.around(vendor_forecast.paths[0], vendor_forecast.earlier)
     else:
-        paths = sampler.with_intra_hour_shape(vendor_forecast.paths)
-        scenarios = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
-    if vendor_forecast:
-        used = None if vendor_forecast.paths is None else vendor_forecast.digest
-        scenarios = replace(
-            scenarios, warnings=(*vendor_forecast.warnings, *scenarios.warnings), vendor_sha256=used
-        )
-
-    def clipped(prices: Floats) -> Floats:
-        return np.asarray(np.clip(prices, market.min_price, market.max_price).round(6))
-
-    return replace(scenarios, forecast=clipped(scenarios.forecast), paths=clipped(scenarios.paths))
+        used = vendor_forecast.digest
+        if len(vendor_forecast.paths) == 1:
+            scenarios = sampler.around(vendor_forecast.paths[0], vendor_forecast.earlier)
+        else:
+            paths = sampler.with_intra_hour_shape(vendor_forecast.paths)
+            scenarios = Scenarios(np.median(paths, axis=0), paths, (), "vendor scenarios")
+    forecast, paths = (
+        np.clip(prices, market.min_price, market.max_price).round(6)
+        for prices in (scenarios.forecast, scenarios.paths)
+    )
+    return Scenarios(forecast, paths, (*warnings, *scenarios.warnings), scenarios.method, used)
 
 
 class _Sampler:
@@ -125,14 +126,14 @@ class _Sampler:
 
     def _own_forecasts(self) -> tuple[Floats, list[str]]:
         """The stabilised forecasts of each recent day and the delivery day, and any warnings."""
-        predictors = screen_predictors(self.whole_table)
-        used = {name: each.values for name, each in predictors.items() if each.status == "used"}
+        values, status = screen_predictors(self.whole_table)
+        used = {column: values[column] for column in values if status[column] == "used"}
         warnings = [
             f"The {series_in(column).noun} is far larger or smaller for {self.day} than in recent "
             "weeks, so the price forecast does without it. Check its unit. A new scale is "
             f"accepted after {FEWEST_DAYS} days."
-            for column, each in predictors.items()
-            if each.status == "out_of_scale"
+            for column in values
+            if status[column] == "out_of_scale"
         ]
         return self.transform.forward(self.forecaster(self.whole_table, used)), warnings
 
@@ -241,3 +242,42 @@ def _width_of_80_percent(errors: Floats) -> float | None:
 
 def _days_in(errors: Floats) -> int:
     return int(np.isfinite(errors[:, 0]).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """A scale on which price errors are about equally large at every price.
+
+    Uniejewski, Weron and Ziel, "Variance stabilizing transformations for electricity spot price
+    forecasting", compare asinh and normal scores. This is a blend. Normal scores follow the supply
+    curve, so scenarios linger where prices do, as at zero. The asinh part reaches unseen prices.
+    """
+
+    centre: float
+    spread: float
+    knots: Floats  # asinh of the standardised price
+    values: Floats
+
+    @classmethod
+    def fit(cls, prices: Floats) -> Self:
+        centre = float(np.median(prices))
+        distance = np.abs(prices - centre)
+        # The mean is used where most prices are equal, and the median distance is zero.
+        spread = float(max(1.4826 * np.median(distance), distance.mean() / 2)) or 1.0
+        quantiles = np.arcsinh((np.quantile(prices, LEVELS) - centre) / spread)
+        knots, group = np.unique(quantiles.round(9), return_inverse=True)
+        scores = np.bincount(group, SCORES) / np.bincount(group)
+        values = SCORE_SHARE * scores + (1 - SCORE_SHARE) * knots
+        return cls(centre, spread, _extended(knots), _extended(values))
+
+    def forward(self, prices: Floats) -> Floats:
+        standard = (prices - self.centre) / self.spread
+        return np.asarray(np.interp(np.arcsinh(standard), self.knots, self.values))
+
+    def back(self, values: Floats) -> Floats:
+        standard = np.sinh(np.interp(values, self.values, self.knots))
+        return np.asarray(self.centre + self.spread * standard)
+
+
+def _extended(points: Floats) -> Floats:
+    return np.hstack([points[0] - FAR, points, points[-1] + FAR])

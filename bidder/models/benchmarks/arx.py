@@ -7,12 +7,11 @@ import numpy as np
 
 from bidder.config.models import ArxSettings
 from bidder.core.arrays import Floats, Json
-from bidder.core.serialise import from_data
-from bidder.data.history import History
-from bidder.features.lags import MEMORY_DAYS, LagFeatures
-from bidder.models.base import Fact, Model
+from bidder.data.history import LOAD, History
+from bidder.features.lags import LagFeatures
+from bidder.models.base import Fact
 from bidder.models.benchmarks.exogenous import exogenous, price_effect, price_fact
-from bidder.models.training import FittedOnWindow, TrainingSummary, training_window
+from bidder.models.training import FittedOnWindow, ModelOnWindow, TrainingSummary
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 
@@ -42,16 +41,14 @@ class FittedArx(FittedOnWindow):
         return [order, price_fact(self.summary, self.weights), *self.summary.facts()]
 
 
-class ArxModel(Model[ArxSettings]):
-    @property
-    def lookback_days(self) -> int:
-        return self.settings.window_days + MEMORY_DAYS
+class ArxModel(ModelOnWindow[ArxSettings]):
+    fitted_class = FittedArx
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedArx:
         # Imported here, since most nights only replay a stored fit, and it takes a second.
         from statsmodels.regression.linear_model import OLS
 
-        days, summary, features = training_window(history, self.settings.window_days)
+        days, summary, features = self.window(history)
         inputs = exogenous(features, summary)
         load, lead = _led_in(features, summary)
         # AIC compares fits on the same rows only, so none may reach before the first reading.
@@ -70,9 +67,6 @@ class ArxModel(Model[ArxSettings]):
                 fits.append((aic, fit))
         return min(fits, key=lambda scored: scored[0])[1]
 
-    def load(self, data: Json) -> FittedArx:
-        return from_data(FittedArx, data)
-
 
 def _candidates(periods_a_day: int) -> list[list[int]]:
     """The sets of lags to try. The empty one is always stable, so there is always a choice."""
@@ -83,10 +77,7 @@ def _candidates(periods_a_day: int) -> list[list[int]]:
 def _led_in(features: LagFeatures, summary: TrainingSummary) -> tuple[Floats, int]:
     """Scaled load without holes, behind enough periods of the mean to serve the longest lag."""
     lead = features.history.day.n_slots + 1
-    load_kw = np.where(
-        np.isnan(features.load_kw), features.filled(features.load_table), features.load_kw
-    )
-    return np.r_[np.zeros(lead), summary.scale_load(load_kw)], lead
+    return np.r_[np.zeros(lead), summary.scale_load(features.filled(LOAD))], lead
 
 
 def _polynomial(lags: list[int], lag_weights: list[float]) -> Floats:

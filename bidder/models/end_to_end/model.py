@@ -11,16 +11,14 @@ import numpy as np
 from bidder.config.models import EndToEndSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.errors import SolverError
-from bidder.core.serialise import from_data
 from bidder.data.history import History
-from bidder.features.lags import MEMORY_DAYS
-from bidder.models.base import Fact, Model
+from bidder.models.base import Fact
 from bidder.models.end_to_end import agents, network
 from bidder.models.end_to_end.agents import Agent, programme
 from bidder.models.end_to_end.network import Network, exact, recall, split
 from bidder.models.end_to_end.programme import AgentProgramme, solve
 from bidder.models.end_to_end.sample import EndToEndSample, lay_out, make_sample, scale_price
-from bidder.models.training import FittedOnWindow, training_window
+from bidder.models.training import FittedOnWindow, ModelOnWindow
 from bidder.models.utilities import Utilities
 
 BLOCKS = 20
@@ -125,18 +123,13 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-class EndToEndModel(Model[EndToEndSettings]):
-    @property
-    def lookback_days(self) -> int:
-        return self.settings.window_days + MEMORY_DAYS
-
-    def load(self, data: Json) -> FittedEndToEnd:
-        return from_data(FittedEndToEnd, data)
+class EndToEndModel(ModelOnWindow[EndToEndSettings]):
+    fitted_class = FittedEndToEnd
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedEndToEnd:
         from bidder.models.end_to_end.training import train  # JAX is slow to import
 
-        days, summary, features = training_window(history, self.settings.window_days)
+        days, summary, features = self.window(history)
         periods = features.trainable(days, features.usual(features.load_kw, 0)[:, None])
         reference_price = self.settings.reference_price
         if reference_price is None:
@@ -145,7 +138,7 @@ class EndToEndModel(Model[EndToEndSettings]):
         sample = make_sample(features, summary, reference_price, least_kw)
         weight = lay_out(features, periods.astype(float))
 
-        def learn(start: agents.Agent) -> tuple[network.Network, agents.Agent]:
+        def learn(start: Agent) -> tuple[Network, Agent]:
             weights, agent = train(network.start(sample), start, sample, weight)
             assert weights is not None
             if not all(np.isfinite(x).all() for x in (*weights.values(), *agent.values())):

@@ -13,7 +13,7 @@ import numpy as np
 from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
 from bidder.data.history import LOAD, TEMPERATURE, History
-from bidder.features.clock import bridge, slot_means
+from bidder.features.clock import bridge, known_mean, slot_means
 from bidder.market.calendar import is_weekend
 from bidder.market.days import DeliveryDay
 from bidder.models.homothetic.sample import HomotheticSample
@@ -29,12 +29,8 @@ _SCALE_RIDGE, _SHIFT_RIDGE = 1e-3, 2e-2
 _REWEIGHTINGS = 8
 
 
-def base_features(history: History, days: list[DeliveryDay], usual_kw: Floats) -> Floats:
-    """What the shift may depend on, as known at each day's gate closure: clock slots first."""
-    return np.concatenate([_day_features(history, day, usual_kw) for day in days])
-
-
-def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Floats:
+def base_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Floats:
+    """What the shift may depend on, as known at the day's gate closure: clock slots first."""
     lag = history.load_lag_days
     recent_kw = history.latest(LOAD, day, lag, within=RECENT_DAYS)
     week_kw = np.array([history.lagged(LOAD, day, lag + back) for back in range(7)])
@@ -42,8 +38,7 @@ def _day_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
         recent_kw[after_gate] = history.latest(LOAD, day, lag + 1, RECENT_DAYS - 1)[after_gate]
         week_kw[0, after_gate] = np.nan
     unusual_kw = np.where(np.isnan(recent_kw), 0, recent_kw - usual_kw[day.slots])
-    metered_days = np.maximum(np.isfinite(week_kw).sum(axis=0), 1)
-    unusual_week_kw = np.nansum(week_kw - usual_kw[day.slots], axis=0) / metered_days
+    unusual_week_kw = np.nan_to_num(known_mean(week_kw - usual_kw[day.slots]))
     outdoor_c = history.values(TEMPERATURE, day)
     earlier_c = history.values(TEMPERATURE, day.shift(-lag)).mean()
     daily = [
@@ -90,7 +85,7 @@ class Calibration:
     floor_kw: float
 
     def shift_kw(self, day: History) -> Floats:
-        features = base_features(day, [day.day], self.usual_kw)
+        features = base_features(day, day.day, self.usual_kw)
         return features[:, : len(self.weights)] @ self.weights  # without inertia, there are fewer
 
 
@@ -101,7 +96,8 @@ class Calibrator:
         self._metered = sample.metered
         slots = np.concatenate([day.slots for day in days])
         self._usual_kw = bridge(slot_means(sample.load_kw, slots, days[0].n_slots))
-        self._features = base_features(history, days, self._usual_kw)[self._metered]
+        by_day = [base_features(history, day, self._usual_kw) for day in days]
+        self._features = np.concatenate(by_day)[self._metered]
         self._load_kw = sample.load_kw[self._metered]
         # Only a pool that has exported is allowed to export.
         self._floor_kw = min(2 * float(self._load_kw.min()), 0.0)
@@ -119,10 +115,6 @@ class Calibrator:
 
     def identity(self) -> Calibration:
         return Calibration(1.0, np.zeros(self._features.shape[1]), self._usual_kw, 0.0)
-
-    def errors_kw(self, forward_kw: Floats) -> Floats:
-        """Each metered period's absolute error without calibration."""
-        return np.asarray(np.abs(forward_kw[self._metered] - self._load_kw))
 
     def plain_scale(self, forward_kw: Floats) -> float:
         """The scale with the least absolute error when there is no shift."""
@@ -208,10 +200,8 @@ class Calibrator:
     def _slot_means(self, table: Floats, weight: Floats) -> Floats:
         n_slots = len(self._usual_kw)
         mass = np.bincount(self._slot, weight, n_slots)
-        metered = np.flatnonzero(mass)
         totals = (np.bincount(self._slot, weight * column, n_slots) for column in table.T)
-        means, slots = (total[metered] / mass[metered] for total in totals), np.arange(n_slots)
-        return np.column_stack([np.interp(slots, metered, each, period=n_slots) for each in means])
+        return np.column_stack([bridge(total / np.where(mass, mass, np.nan)) for total in totals])
 
 
 def _reweighted(weight: Floats, residual: Floats) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 
 from bidder.config.models import RampSettings
 from bidder.core.arrays import Floats, Json
-from bidder.core.serialise import from_data
 from bidder.data.history import LOAD, History
 from bidder.features.predictors import PredictorEffect
 from bidder.models.base import Fact, Model
@@ -24,6 +23,7 @@ TWO_STEP_PENALTIES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 class RampModel(Model[RampSettings]):
     is_tuned = True
+    fitted_class = FittedRamp
 
     @property
     def lookback_days(self) -> int:
@@ -31,14 +31,11 @@ class RampModel(Model[RampSettings]):
 
     def tune(self, history: History) -> Json:
         effect = PredictorEffect.learn(history, self.settings.window_days)
-        return self._tune(effect.remove(history))
+        return search.tune(effect.remove(history), self.settings)
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedRamp:
         effect = PredictorEffect.learn(history, self.settings.window_days)
         return replace(self._fit(effect.remove(history), tuning or {}), effect=effect)
-
-    def _tune(self, history: History) -> Json:
-        return search.tune(history, self.settings)
 
     def _fit(self, history: History, tuned: Json) -> FittedRamp:
         """The bid for a view whose load has had the predictors' effect taken off."""
@@ -55,9 +52,6 @@ class RampModel(Model[RampSettings]):
         facts = Fact("Penalty L", higher), Fact("Forgetting E", on_forgetting)
         return replace(bid, facts=[*bid.facts, *facts])
 
-    def load(self, data: Json) -> FittedRamp:
-        return from_data(FittedRamp, data)
-
     def _choose(self, name: str, tuned: Json, default: float) -> tuple[float, str]:
         """A hyperparameter's value, and where it came from."""
         if (configured := getattr(self.settings, name)) is not None:
@@ -71,9 +65,6 @@ class SimpleInvModel(RampModel):
     """The slides' Simple Inv: limits from last week's extremes, and fitted utilities."""
 
     is_tuned = False
-
-    def tune(self, history: History) -> Json:
-        return {}
 
     def _fit(self, history: History, tuned: Json) -> FittedRamp:
         sample = training_sample(history, self.settings.window_days, self.settings.features)
@@ -113,12 +104,12 @@ class TwoStepModel(RampModel):
     is the L-penalty problem without ramps at L = 1 - H. Its optimality problem is the refinement.
     """
 
-    def _tune(self, history: History) -> Json:
+    def tune(self, history: History) -> Json:
         """The 1 - H with the least RMSE on the validation days, unless it is configured."""
         if self.settings.penalty is not None:
             return {}
-        folds = validation_folds(history, self.settings)
-        if not folds:
+        effect = PredictorEffect.learn(history, self.settings.window_days)
+        if not (folds := validation_folds(effect.remove(history), self.settings)):
             return {}
         trials = []
         for penalty in TWO_STEP_PENALTIES:
