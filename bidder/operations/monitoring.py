@@ -39,11 +39,8 @@ def announce(directory: Path, bid: OrderManifest) -> None:
         )
         alert("replaced", f"an approved {bid.kind.noun} was replaced", detail)
     if bid.failed_sources:
-        alert(
-            "failure",
-            f"a source failed, and the {bid.kind.noun} goes on",
-            " ".join(bid.failed_sources),
-        )
+        headline = f"a source failed, and the {bid.kind.noun} goes on"
+        alert("failure", headline, " ".join(bid.failed_sources))
     if bid.fallback:
         alert("fallback", f"the {bid.kind.noun} is a fallback", bid.fallback)
     if bid.late and not bid.replay:

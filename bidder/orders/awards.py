@@ -185,9 +185,8 @@ def _power_kw(entry: Entry, day: DeliveryDay) -> Floats:
     if (data["start"], data["period_minutes"]) == (day.start.timestamp(), day.period_minutes):
         return np.array(data["power_kw"])
     stored_kw = np.repeat(data["power_kw"], data["period_minutes"] // 15)
-    places = (
-        np.arange(day.n_periods * quarters) + (int(day.start.timestamp()) - data["start"]) // 900
-    )
+    first = (int(day.start.timestamp()) - data["start"]) // 900
+    places = first + np.arange(day.n_periods * quarters)
     is_known = (places >= 0) & (places < len(stored_kw))
     quarters_kw = np.where(is_known, stored_kw[np.where(is_known, places, 0)], np.nan)
     return np.asarray(quarters_kw.reshape(-1, quarters).mean(axis=1))

@@ -166,10 +166,8 @@ class OrderFolder:
         if not all((self.directory / name).is_file() for name in standing.order_sha256):
             return None
         files = {name: new.files[name] for name in new.files if not name.startswith(HELD)}
-        is_same = standing.order_sha256 == new.manifest.order_sha256 and holds(
-            self.directory, files
-        )
-        if version.is_("approved") and is_same:
+        is_same = standing.order_sha256 == new.manifest.order_sha256
+        if version.is_("approved") and is_same and holds(self.directory, files):
             return f"It is approved, and this run would write the same {self._kind.noun}."
         if new.manifest.withheld and not standing.withheld:
             if new.outdates(standing) or would_be_rejected(self.directory, self._keeper.config):
@@ -204,9 +202,8 @@ class OrderFolder:
                 [record] = self._keeper.stored(self._kind, self._day, self._day)
                 about = {"folder": str(self.directory)}
                 if about not in [each.data for each in record.of("trial")[-1:]]:
-                    self._keeper.add(
-                        record, [Entry("trial", int(time.time()), login_name(), about)]
-                    )
+                    entry = Entry("trial", int(time.time()), login_name(), about)
+                    self._keeper.add(record, [entry])
 
 
 def _left_active(new: OrderManifest, earlier: list[OrderManifest]) -> list[str]:

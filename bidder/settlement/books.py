@@ -100,11 +100,7 @@ class Books:
         price, imbalance_price, observed_kw = (
             rows[name].to_numpy() for name in ("price", "imbalance_price", "observed_kw")
         )
-        day_ahead_kw, fixed_kw, paid = (
-            column("day_ahead_kw"),
-            column("fixed_kw"),
-            column("price", True),
-        )
+        day_ahead_kw, fixed_kw = column("day_ahead_kw"), column("fixed_kw")
         intraday_kw, intraday_cost = (
             np.where(np.isnan(day_ahead_kw), np.nan, np.nan_to_num(column(name, True)))
             for name in ("power_kw", "cost")
@@ -124,7 +120,7 @@ class Books:
                 "imbalance_mwh": position.imbalance_mwh,
                 "imbalance_price": imbalance_price,
                 "imbalance_cost": position.imbalance_cost,
-                "intraday_price": np.where(intraday_kw != 0, paid, np.nan),
+                "intraday_price": np.where(intraday_kw != 0, column("price", True), np.nan),
                 "intraday_cost": np.where(np.isnan(price), np.nan, intraday_cost),
                 "fixed_kw": fixed_kw,
                 "fixed_imbalance_cost": fixed.imbalance_cost,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,12 @@ import pandas as pd
 from bidder.config.series import ESTIMATED_SHARE, GROWTH, LOAD, METER_COUNT
 from bidder.core.arrays import Bools, Floats
 from bidder.data.archive import Archive
-from bidder.data.sources.meters.pool import MAX_ESTIMATED_SHARE
+from bidder.data.sources.meters.pool import MAX_ESTIMATED_SHARE, SILENT_DAYS
 from bidder.market.days import DeliveryDay
 
 # Meters that fall silent together may only be late. After this long, they are taken to have left.
 SILENT_METER_DAYS = 28
+Series: TypeAlias = "pd.Series[float]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ def metered(archive: Archive, days: list[DeliveryDay]) -> Metered:
             if own.any():
                 notes[day.date].append((flag, text.format(spans=day.spans(own))))
 
-    share, since = _silent_share(archive, days[0], index)
+    growth, by_count = _growth(archive, days[0], days[-1])
+    share, since = _silent_share((growth * by_count)[: index[-1]], len(index), days[0].timezone)
     silent = (share > MAX_ESTIMATED_SHARE + 1e-9) & load_kw.notna().to_numpy()
     for day in sorted(set(since[silent])):
         note(
@@ -45,8 +48,10 @@ def metered(archive: Archive, days: list[DeliveryDay]) -> Metered:
             f"{day}, so {{spans}} is not settled. If they have left, add {day} to "
             "checks.accept_jumps.",
         )
-    load_kw = load_kw.mask(silent)
-    settled, estimated = load_kw.notna().to_numpy(), archive.newest_on(ESTIMATED_SHARE, index) > 0
+    present = _present_share(by_count.cumprod())[index]
+    load_kw = load_kw.mask(silent) / present
+    settled = load_kw.notna().to_numpy()
+    estimated = (archive.newest_on(ESTIMATED_SHARE, index) > 0) | (present < 1).to_numpy()
     text = "Some meters have no reading at {spans}, so their load is an estimate."
     note("estimated", estimated & settled, text)
     for check, found in archive.suspect_load(first, last).groupby("check"):
@@ -56,23 +61,37 @@ def metered(archive: Archive, days: list[DeliveryDay]) -> Metered:
     return Metered(load_kw.to_numpy(), notes)
 
 
-def _silent_share(
-    archive: Archive, first: DeliveryDay, index: pd.DatetimeIndex
-) -> tuple[Floats, np.ndarray]:
-    """By period, the share of the pool that has lately fallen silent, and the day when most did."""
-    start, config = first.shift(-SILENT_METER_DAYS).start, archive.config
-    longer = pd.date_range(start, index[-1], freq=first.period, unit="s")
-    growth = pd.Series(archive.newest_on(GROWTH, longer), longer).fillna(1.0)
-    # Meters that a newer export lacks altogether show only in their number.
-    count = pd.Series(archive.newest_on(METER_COUNT, longer), longer).ffill()
-    growth = growth.where(~np.isclose(growth, 1), (count / count.shift()).fillna(1.0))
-    days = longer.tz_convert(config.market.timezone).date
-    near = [day + timedelta(days=n) for day in config.checks.accept_jumps for n in (-1, 0, 1)]
-    growth[np.isin(days, np.array(near))] = 1.0
-    size, window = growth.cumprod(), len(longer) - len(index)
+def _growth(archive: Archive, first: DeliveryDay, last: DeliveryDay) -> tuple[Series, Series]:
+    """The pool's size over that of the period before, to the end of the data, less accepted jumps.
+
+    The first is by load. The second is by the number of meters, which alone shows those that a
+    newer export lacks altogether.
+    """
+    newest = pd.to_datetime(archive.newest(METER_COUNT)["start"].iloc[-1:], unit="s", utc=True)
+    start, end = first.shift(-SILENT_METER_DAYS).start, max([last.end - last.period, *newest])
+    index = pd.date_range(start, end, freq=first.period, unit="s")
+    growth = pd.Series(archive.newest_on(GROWTH, index), index).fillna(1.0)
+    count = pd.Series(archive.newest_on(METER_COUNT, index), index).ffill()
+    by_count = (count / count.shift()).where(np.isclose(growth, 1)).fillna(1.0)
+    near = [day + timedelta(n) for day in archive.config.checks.accept_jumps for n in (-1, 0, 1)]
+    accepted = np.isin(index.tz_convert(first.timezone).date, np.array(near))
+    return growth.mask(accepted, 1.0), by_count.mask(accepted, 1.0)
+
+
+def _present_share(count: Series) -> Series:
+    """The share of the meters that the exports have. Those gone for `SILENT_DAYS` have left."""
+    week = pd.Timedelta(days=SILENT_DAYS)
+    later = count[::-1].cummax()[::-1].clip(lower=count[count.index[-1] - week :].iloc[0])
+    return (count / count.rolling(f"{SILENT_METER_DAYS}D").max().clip(upper=later)).round(9)
+
+
+def _silent_share(growth: Series, n_periods: int, timezone: str) -> tuple[Floats, np.ndarray]:
+    """For the last periods, the share of the pool that fell silent, and the day when most did."""
+    days = pd.DatetimeIndex(growth.index).tz_convert(timezone).date
+    size, window = growth.cumprod(), len(growth) - n_periods
     share = (1 - size / size.rolling(window, min_periods=1).max()).to_numpy()[window:]
     steepest = np.lib.stride_tricks.sliding_window_view(growth.to_numpy(), window + 1)
-    since = np.full(len(index), None)
+    since = np.full(n_periods, None)
     for period in np.flatnonzero(share > MAX_ESTIMATED_SHARE):
         since[period] = days[period + steepest[period].argmin()]
     return share, since

@@ -191,6 +191,24 @@ def test_meters_that_a_short_export_lacks_are_missed_until_they_are_said_to_have
     assert list(desk.table["load_kw"][desk.delivery] / 2000) == booked_mw(desk, "observed_kw")
 
 
+@pytest.mark.parametrize(("days_gone", "returns"), [(1, False), (9, True), (9, False)])
+def test_one_meter_that_a_short_export_lacks_is_estimated_unless_it_has_left(
+    desk, days_gone, returns
+):
+    names, true_kw = [f"m{n}" for n in range(6)], desk.table["load_kw"][desk.delivery]
+    desk.table = desk.table.assign(**dict.fromkeys(names, desk.table["load_kw"] / 6))
+    desk.settings["sources"] = {"load": HISTORY | {"meter_columns": names, "unit": "kW"}}
+    desk.bid()
+    day = desk.table[desk.delivery]
+    for n in range(days_gone + returns):  # each export has one day
+        export = day.set_axis(day.index + pd.Timedelta(days=n))
+        desk.table = export.assign(m0=None) if n < days_gone else export
+        entry, rows = desk.settle()
+    has_left = days_gone > 7 and not returns
+    assert ("estimated" in entry["flags"]) != has_left
+    assert list(rows["observed_kw"]) == pytest.approx(list(true_kw * (5 / 6 if has_left else 1)))
+
+
 def test_a_what_if_does_not_make_a_withheld_bid_count(desk, tmp_path):
     desk.settings["market"] = {"auction_file": "absent.json"}
     desk.bid(status=1)

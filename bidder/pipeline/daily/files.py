@@ -48,11 +48,9 @@ def held_folder(candidate: CandidateBid) -> str:
 
 def held_files(run: DailyRun, made: MadeBid) -> Files:
     return {
-        f"{held_folder(candidate)}/{name}": content
-        for candidate in made.chain.held
-        for name, content in export(candidate.model_bid.bid, run.config.market, run.config)[
-            0
-        ].files.items()
+        f"{held_folder(c)}/{name}": content
+        for c in made.chain.held
+        for name, content in export(c.model_bid.bid, run.config.market, run.config)[0].files.items()
     }
 
 

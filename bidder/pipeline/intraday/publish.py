@@ -131,10 +131,8 @@ def _why_worse(new: CorrectionManifest, standing: CorrectionManifest) -> str | N
 
 def _held(run: IntradayRun, trade: Trade, files: Files) -> BidderError:
     """Write the order beside whatever the folder has, and return the error to raise."""
-    files, why = (
-        {f"{HELD}/{name}": files[name] for name in files},
-        f"Held because {trade.breaches}.",
-    )
+    files = {f"{HELD}/{name}": files[name] for name in files}
+    why = f"Held because {trade.breaches}."
     held = hold(run.keeper, CORRECTION, run.day.date, run.out, files, {HELD: why}, run.is_late)
     forgotten = " The purchase that you named is not recorded." * bool(run.bid or run.awarded)
     return BidderError(
