@@ -43,7 +43,7 @@ def test_all_that_a_portfolio_file_can_name_has_its_code():
 
 def test_the_public_names_are_documented_and_load_no_numerical_library():
     for name in set(bidder.__all__) - {"__version__"}:
-        assert vars(bidder)[name].__doc__, name
+        assert getattr(bidder, name).__doc__, name
     script = "import sys, bidder; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
