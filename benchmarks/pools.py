@@ -15,7 +15,7 @@ import bidder
 from benchmarks.common import POOLS, kw_text, portfolio_file, scored_days
 from bidder.bidding.weights import in_words
 from bidder.config.models import AUTO
-from bidder.models.registry import MODELS
+from bidder.models.registry import MODELS, lacking_source
 
 
 def cell(summary: dict, model: str) -> str:
@@ -39,8 +39,7 @@ def main() -> None:
     for pool in flags.pools.split(","):
         config = bidder.load_config(portfolio_file(pool))
         days = scored_days(pool, flags.earlier)
-        has_weather = bool(config.sources.temperature)
-        fed = [m for m in models if has_weather or m == AUTO or not MODELS[m].needs_temperature]
+        fed = [m for m in models if m == AUTO or not lacking_source(m, config)]
         result = bidder.run_backtest(
             config, *days, models=fed, curve=flags.curve, intraday=flags.intraday
         )

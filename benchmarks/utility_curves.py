@@ -10,7 +10,7 @@ import sys
 
 import bidder
 from benchmarks.common import POOLS, kw_text, portfolio_file, scored_days
-from bidder.models.registry import MODELS
+from bidder.models.registry import MODELS, lacking_source
 
 MOST_RATIO = 1.02
 
@@ -29,7 +29,7 @@ def main() -> bool:
         config, cells = bidder.load_config(portfolio_file(pool)), []
         days = scored_days(pool, flags.earlier)
         for model in models:
-            if MODELS[model].needs_temperature and not config.sources.temperature:
+            if lacking_source(model, config):
                 cells.append("–")
                 continue
             try:

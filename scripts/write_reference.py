@@ -71,6 +71,7 @@ def _default(value: Any) -> str:
 def _block_name(value: Any) -> str | None:
     """That of the one block which this key holds, alone or in a list."""
     options = [each for each in value.get("anyOf", [value]) if each.get("type") != "null"]
+    options = [each for each in options if each.get("type") != ["string", "number"]]  # a path alone
     reference = options[0].get("items", options[0]).get("$ref", "") if len(options) == 1 else ""
     return str(reference).removeprefix("#/$defs/") or None
 

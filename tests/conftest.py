@@ -5,6 +5,7 @@ import sys
 import pytest
 from hypothesis import settings
 
+from tests.inbox import Webhook, inbox
 from tests.servers import databases
 from tests.support import absent
 from tests.warm import start_numba
@@ -62,6 +63,16 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setenv("BIDDER_HOME", str(tmp_path / "home"))
     monkeypatch.delenv("BIDDER_STORE_URL", raising=False)
     return tmp_path / "home"
+
+
+@pytest.fixture
+def alerts(monkeypatch):
+    """What the webhook receives."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("BIDDER_ALERT_SMTP", raising=False)
+    with inbox(Webhook) as server:
+        monkeypatch.setenv("BIDDER_ALERT_WEBHOOK", f"http://{server.address}/hook")
+        yield server.received
 
 
 @pytest.fixture

@@ -1,8 +1,9 @@
 """Replay the intraday correction on top of replayed bids."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from math import inf
 
@@ -12,44 +13,96 @@ from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results
 from bidder.bidding.correction import limit_order, trade_mw
 from bidder.bidding.fits import Fit
+from bidder.bidding.order import NO_LIMITS
 from bidder.bidding.service import BidService
+from bidder.bidding.terms import LimitPrices, all_contracted_kw
 from bidder.bidding.weights import normalised, weighted_mean
 from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError
 from bidder.core.workers import Job
+from bidder.data.archive import Archive
 from bidder.data.price_checks import suspect_prices
 from bidder.settlement.costs import fill
 
 
-def with_corrections(replayer: Replayer, results: Results) -> Results:
-    """`results` with the position after each day's correction, and the price that it traded at."""
-    service, table = replayer.service, results.table
-    config, archive, auction = service.config, service.archive, service.config.intraday_market
-    published = {
-        day: archive.at_intraday_gate().auction_result(day) for day in table["day"].unique()
-    }
-    suspect = [day for day, each in published.items() if suspect_prices(archive, day, each)]
-    prices = {d: p for d, p in published.items() if np.isfinite(p).all() and d not in suspect}
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """What the orders had best buy in all, once the prices are out, by model and day."""
+
+    power_kw: dict[tuple[str, date], Floats]
+    failed: set[tuple[str, date]]  # a model gave no load, so the rest of its blend did, or none
+
+
+def wanted_by_models(replayer: Replayer, results: Results) -> Wanted:
+    """What each of one pool's replayed models wants on each day whose prices can be used."""
+    prices = _usable(replayer.service.archive, results)[0]
     weights = {
         (model, day): {model: 1.0} if model != "auto" else results.weights[day]
         for model in results.models
         for day in prices
     }
-    wanted_kw = _wanted(replayer, {(n, day) for (_, day), w in weights.items() for n in w}, prices)
-    real = {day: archive.intraday_prices(day) for day in published}
-    is_assumed, failed = not config.sources.intraday_price, set[str]()
+    by_model = _wanted(replayer, {(n, day) for (_, day), w in weights.items() for n in w}, prices)
+    config, wanted = replayer.service.config, Wanted({}, set())
+    # A portfolio's order cannot carry each pool's limits, so those apply at the day-ahead price.
+    limits = LimitPrices.of(config.bidding) if config.part_of else NO_LIMITS
+    for (model, day), shares in weights.items():
+        parts = {name: by_model[name, day] for name in shares if (name, day) in by_model}
+        if len(parts) < len(shares):
+            wanted.failed.add((model, day))
+        if parts:
+            power_kw = weighted_mean(parts, normalised({name: shares[name] for name in parts}))
+            wanted.power_kw[model, day] = limits.allowed(power_kw, prices[day])
+    return wanted
+
+
+def wanted_by_pools(
+    service: BidService,
+    results: Results,
+    pools: Mapping[str, Wanted],
+    models: Mapping[str, Mapping[str, str]],
+) -> Wanted:
+    """What a portfolio wants, given each pool's model under each name. It needs all its pools."""
+    wanted = Wanted({}, set())
+    for day in _usable(service.archive, results)[0]:
+        terms = service.at_intraday_gate.terms(day)
+        for name, chosen in models.items():
+            own = [(pools[pool], (model, day)) for pool, model in chosen.items()]
+            parts = [each.power_kw[key] for each, key in own if key in each.power_kw]
+            if len(parts) == len(own):
+                wanted.power_kw[name, day] = terms.to_buy(np.sum(parts, axis=0))
+            if len(parts) < len(own) or any(key in each.failed for each, key in own):
+                wanted.failed.add((name, day))
+    return wanted
+
+
+def _usable(archive: Archive, results: Results) -> tuple[dict[date, Floats], list[date]]:
+    """The sound prices that were out in time, by day, and the days whose prices are suspect."""
+    later = archive.at_intraday_gate()
+    published = {day: later.auction_result(day) for day in results.table["day"].unique()}
+    suspect = [day for day, each in published.items() if suspect_prices(archive, day, each)]
+    prices = {d: p for d, p in published.items() if np.isfinite(p).all() and d not in suspect}
+    return prices, suspect
+
+
+def with_corrections(service: BidService, results: Results, wanted: Wanted) -> Results:
+    """`results` with the position after each day's correction, and the price that it traded at."""
+    config, archive, auction = service.config, service.archive, service.config.intraday_market
+    table, (prices, suspect) = results.table, _usable(archive, results)
+    real = {day: archive.intraday_prices(day) for day in table["day"].unique()}
+    is_assumed, limits = not config.sources.intraday_price, LimitPrices.of(config.bidding)
+    failed = [f"{model} on {day}" for model, day in wanted.failed]
 
     corrected_kw, paid = table["cleared_kw"].copy(), table["price"].copy()
-    for (model, day), shares in weights.items():
-        parts = {name: wanted_kw[name, day] for name in shares if (name, day) in wanted_kw}
-        if len(parts) < len(shares):
-            failed.add(f"{model} on {day}")
-        if not parts:
-            continue
+    for (model, day), wanted_kw in wanted.power_kw.items():
         rows, delivery = (table["model"] == model) & (table["day"] == day), archive.day(day)
-        wanted_mw = weighted_mean(parts, normalised({name: shares[name] for name in parts})) / 1000
-        volumes_mw = trade_mw(table["cleared_kw"][rows].to_numpy() / 1000, wanted_mw, config.market)
-        order = limit_order(delivery, volumes_mw, prices[day], config.intraday.premium, auction)
+        bought_kw = (table["cleared_kw"] - table["contracted_kw"])[rows].to_numpy()
+        # The table keeps the morning's contracts, so a change since then counts as traded.
+        contracted_kw = all_contracted_kw(service.at_intraday_gate.archive, day)
+        change_kw = contracted_kw - table["contracted_kw"][rows].to_numpy()
+        volumes_mw = trade_mw(bought_kw / 1000, (wanted_kw + change_kw) / 1000, config.market)
+        order = limit_order(
+            delivery, volumes_mw, prices[day], config.intraday.premium, auction, limits
+        )
         traded = fill(
             order.clear, delivery, prices[day], real[day][0], config.intraday.assumed_spread
         )
@@ -60,7 +113,7 @@ def with_corrections(replayer: Replayer, results: Results) -> Results:
     if suspect:
         days = ", ".join(map(str, suspect))
         notes.append(f"Nothing is traded on {days}, whose day-ahead prices fail a check.")
-    if late := len(published) - len(prices) - len(suspect):
+    if late := len(real) - len(prices) - len(suspect):
         notes.append(f"On {late} days the prices came after the intraday gate: nothing is traded.")
     if failed:
         notes.append(

@@ -13,8 +13,10 @@ import numpy as np
 from bidder.bidding.blend import blend_curves, without_failed
 from bidder.bidding.fallback import last_resort_fit
 from bidder.bidding.fits import Fit
+from bidder.bidding.order import NO_LIMITS
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy
+from bidder.bidding.terms import LimitPrices, all_contracted_kw
 from bidder.bidding.weights import BLEND, Weights, weighted_mean
 from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats, Json
@@ -33,7 +35,7 @@ DAYS_PER_JOB = 7
 @dataclass(frozen=True, eq=False)
 class Replayed:
     forecast_kw: Floats
-    cleared_kw: Floats
+    cleared_kw: Floats  # with the contracted power, as `fixed_kw` too
     fixed_kw: Floats
     block_cleared: bool | None = None  # None: the bid had no blocks
     error: BidderError | None = None  # why the last resort bid in this strategy's place
@@ -189,44 +191,58 @@ def _blend(
         return parts[next(iter(weights))]
     key = digest([parts[name].key for name in weights], weights)
     if (record := service.store.get("replay", key)) is None:
-        records = {name: service.store.get("replay", parts[name].key) or {} for name in weights}
-        if not all(records.values()):
-            raise BidderError(f"The replays of {day} expired meanwhile. Run the backtest again.")
+        records = {name: stored(service, day, parts[name]) for name in weights}
         paths, market = service.scenarios(day).paths, service.config.market
 
-        def blended(kind: str) -> Bid:
+        def blended(kind: str, limits: LimitPrices) -> Bid:
             bids = {name: Bid.from_data(each[kind]) for name, each in records.items()}
-            return blend_curves(bids, weights, paths, market)
+            return blend_curves(bids, weights, paths, market, limits)
 
         forecast_kw = weighted_mean({name: parts[name].forecast_kw for name in weights}, weights)
-        record = _outcome(forecast_kw, as_exported(blended("bid"), market), blended("fixed"), price)
+        bid = blended("bid", LimitPrices.of(service.config.bidding))
+        fixed = blended("fixed", NO_LIMITS)
+        record = outcome(service, forecast_kw, bid, fixed, price)
+        record |= _bids(bid, fixed) if service.config.part_of else {}  # for the portfolio's sum
         service.store.put("replay", key, BLEND, day, record)
-    return _from_record(record, key)
+    return from_record(record, key)
+
+
+def stored(service: BidService, day: date, replayed: Replayed) -> Json:
+    """A replay's record, which holds its bids."""
+    if (record := service.store.get("replay", replayed.key)) is None:
+        raise BidderError(f"The replays of {day} expired meanwhile. Run the backtest again.")
+    return record
 
 
 def _clear(service: BidService, fit: Fit, day: date, curve: CurveKind, price: Floats) -> Replayed:
     key = digest(service.bid_key(fit, day, curve), price.tolist())
     if (record := service.store.get("replay", key)) is None:
         model_bid = service.bid(fit, day, curve)
-        exported = as_exported(model_bid.bid, service.config.market)
         forecast_kw = service.respond(fit, day, price[None])[0]
-        record = _outcome(forecast_kw, exported, model_bid.fixed, price)
-        record |= {"bid": model_bid.bid.to_data(), "fixed": model_bid.fixed.to_data()}
+        record = outcome(service, forecast_kw, model_bid.bid, model_bid.fixed, price)
+        record |= _bids(model_bid.bid, model_bid.fixed)
         service.store.put("replay", key, fit.model, day, record)
         service.prices.outlook(day)  # stored now, so that no other process draws the day for it
-    return _from_record(record, key)
+    return from_record(record, key)
 
 
-def _outcome(forecast_kw: Floats, bid: Bid, fixed: Bid, price: Floats) -> Json:
+def _bids(bid: Bid, fixed: Bid) -> Json:
+    return {"bid": bid.to_data(), "fixed": fixed.to_data()}
+
+
+def outcome(service: BidService, forecast_kw: Floats, bid: Bid, fixed: Bid, price: Floats) -> Json:
+    """The record of a replayed day, for `from_record`."""
+    contracted_kw = all_contracted_kw(service.archive, bid.day.date, service.hindsight)
+    bid = as_exported(bid, service.config.market)
     return {
         "forecast_kw": forecast_kw.tolist(),
-        "cleared_kw": (1000 * bid.clear(price)).tolist(),
-        "fixed_kw": (1000 * fixed.clear(price)).tolist(),
+        "cleared_kw": (1000 * bid.clear(price) + contracted_kw).tolist(),
+        "fixed_kw": (1000 * fixed.clear(price) + contracted_kw).tolist(),
         "block_cleared": int(bid.accepted(price)) != NO_BLOCK if bid.blocks else None,
     }
 
 
-def _from_record(record: Json, key: str) -> Replayed:
+def from_record(record: Json, key: str) -> Replayed:
     forecast, cleared, fixed = np.array(
         [record[f"{n}_kw"] for n in ("forecast", "cleared", "fixed")]
     )

@@ -5,17 +5,21 @@ from datetime import date
 from functools import cached_property
 from typing import Literal, get_args
 
+import numpy as np
 import pandas as pd
 
+from bidder.backtest.replay import Replayed
 from bidder.config.backtest import Pricing, SettlementSettings
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.data.store import Store
 from bidder.settlement.costs import Settlement, settle, trading_cost
 from bidder.settlement.metrics import (
+    BesideReference,
     DieboldMariano,
     Errors,
     Interval,
+    beside_reference,
     diebold_mariano,
     errors,
     total_interval,
@@ -73,9 +77,10 @@ class BlockDays:
 class Results:
     """A backtest's outcome. `table` has a row per period and model, the same periods for each.
 
-    Its columns: start (UTC), day, model, observed_kw, forecast_kw, cleared_kw, fixed_kw, price and
-    imbalance_price. Only observed_kw and imbalance_price may be NaN. A replay of the intraday
-    correction adds corrected_kw and intraday_price.
+    Its columns: start (UTC), day, model, observed_kw, forecast_kw, cleared_kw, fixed_kw, price,
+    imbalance_price, contracted_kw and reference_kw. What is cleared or fixed includes the
+    contracted power. Only observed_kw, imbalance_price and reference_kw may be NaN. A replay of the
+    intraday correction adds corrected_kw and intraday_price.
     """
 
     portfolio: str
@@ -92,6 +97,8 @@ class Results:
     hindsight_weather: bool = False
     blocks: dict[str, BlockDays] = field(default_factory=dict)  # by model, of those that bid blocks
     intraday_spread: float | None = None  # if corrections are settled at an assumed one
+    replays: dict[str, dict[date, Replayed]] = field(default_factory=dict)  # by model
+    pools: dict[str, "Results"] = field(default_factory=dict)  # of a portfolio, by name
 
     @property
     def models(self) -> list[str]:
@@ -105,6 +112,19 @@ class Results:
     def rows(self, model: str) -> pd.DataFrame:
         """One model's metered periods."""
         return self._rows[model]
+
+    def observed_kw(self, day: date) -> Floats:
+        """A replayed day's metered load, with NaN where there is none."""
+        rows = self.table[(self.table["day"] == day) & (self.table["model"] == self.reference)]
+        return np.asarray(rows["observed_kw"])
+
+    @cached_property
+    def desk_forecast(self) -> dict[str, BesideReference]:
+        """Each model beside `sources.reference_forecast`, or nothing if that has no values."""
+        rows = self._rows.items() if "reference_kw" in self.table else ()
+        return {
+            model: both for model, own in rows if (both := beside_reference(own, own["cleared_kw"]))
+        }
 
     @cached_property
     def _rows(self) -> dict[str, pd.DataFrame]:

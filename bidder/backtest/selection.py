@@ -19,6 +19,7 @@ from bidder.core.errors import InputError
 from bidder.core.findings import Finding
 from bidder.data.history import LOAD, PRICE
 from bidder.data.store import Store
+from bidder.models.registry import lacking_source
 
 MIN_EVIDENCE_DAYS = 7
 
@@ -157,12 +158,13 @@ def _skipped(config: Portfolio, strategies: list[Strategy]) -> tuple[Finding, ..
     """Warn of the candidates that the portfolio names and that cannot be compared."""
     if "candidates" not in config.auto.model_fields_set:
         return ()  # nobody asked for those of the defaults that don't suit this portfolio
-    fed, compared = candidates(config), {each.model for each in strategies}
+    compared = {each.model for each in strategies}
     return tuple(
         Finding(f"skipped {name}", f"auto skipped the candidate {name}, which {why}.")
         for name in dict.fromkeys(config.auto.candidates)
         if name not in compared
-        for why in ["has no utility curve" if name in fed else "needs sources.temperature"]
+        for key in [lacking_source(name, config)]
+        for why in [f"needs {key}" if key else "has no utility curve"]
     )
 
 

@@ -10,10 +10,12 @@ from bidder.backtest.results import BlockDays, Results
 from bidder.backtest.selection import Choice, choose, contenders, evidence, prices_of
 from bidder.bidding.fallback import LAST_RESORT
 from bidder.bidding.strategy import Strategy, kinds_in_words, strategy
+from bidder.bidding.terms import all_contracted_kw
 from bidder.bidding.weights import BLEND, Weights
 from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO
 from bidder.core.errors import InputError, NotEnoughHistory
+from bidder.core.findings import by_pool
 from bidder.core.limits import require_span
 from bidder.data.archive import Archive
 from bidder.data.history import IMBALANCE_PRICE, LOAD, PRICE
@@ -48,7 +50,7 @@ def study(
             raise type(errors[-1])(f"{name} could not bid on any day. {errors[-1]}")
     kinds = kinds_in_words(each.curve for c in choices.values() for each in c.strategies)
     curves = {name: named[name].curve if name in named else kinds for name in models}
-    results = _results(replayer, days, {name: outcomes[name] for name in models}, curves)
+    results = gathered(replayer, days, {name: outcomes[name] for name in models}, curves)
     results.left_out.update(left_out)
     results.choices.update({day: (*c.strategies[0], c.reason) for day, c in choices.items()})
     results.weights.update({day: choice.weights for day, choice in choices.items()})
@@ -66,11 +68,40 @@ def study(
 
 def suspect_notes(archive: Archive, first: date, last: date) -> list[str]:
     notes = []
+    if archive.pools:
+        return by_pool(
+            {pool.config.name: suspect_notes(pool, first, last) for pool in archive.pools}
+        )
     for check, found in archive.suspect_load(first, last).groupby("check"):
         since = found.index[0].tz_convert(archive.config.market.timezone)
         notes.append(
             f"{len(found)} meter readings from {since:%Y-%m-%d %H:%M} on fail the {check} check. "
             "Unless they conflict or lack meters, they are settled as read, and may distort scores."
+        )
+    return notes
+
+
+def stated_notes(archive: Archive, days: list[date]) -> list[str]:
+    """Say what a replay of these days takes on trust, of all that the desk has stated."""
+    notes, config = [], archive.config
+    rows = archive.adjustments.during(archive.day(min(days)), archive.day(max(days)))
+    if untimed := sum(row.known_at is None for row in archive.adjustments.rows):
+        notes.append(
+            f"Adjustments without a known_at count as always known: {untimed} in all, and "
+            f"{sum(row.known_at is None for row in rows)} on these days. That flatters the replay "
+            "if any was written after its gate."
+        )
+    stated = {s.name for day in days for s in archive.taken_as_known(day) if s.is_stated}
+    if names := [f"sources.{name}" for name in sorted(stated & config.sources.configured().keys())]:
+        notes.append(
+            "Nothing shows when these became known, and they count as known at each gate: "
+            f"{', '.join(names)}."
+        )
+    if config.sources.contracted:
+        notes.append("Contracted power counts as bought, and is valued at the day-ahead price.")
+    if config.sources.metered_size:
+        notes.append(
+            "Readings that cover a part of the pool are scaled up to all of it for the scores."
         )
     return notes
 
@@ -112,7 +143,7 @@ def track_record(
         blend = replayer.blend({d: (parts[d], weights, prices[d]) for d in days}, until)
         kinds = kinds_in_words(curves[name] for name in weights)
         outcomes, curves = {BLEND: blend} | outcomes, {BLEND: kinds} | curves
-    return _results(replayer, days, outcomes, curves)
+    return gathered(replayer, days, outcomes, curves)
 
 
 def settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dict[date, str]]:
@@ -135,13 +166,16 @@ def settled_days(replayer: Replayer, first: date, last: date) -> tuple[Days, dic
     return days, left_out
 
 
-def _results(
+def gathered(
     replayer: Replayer,
     days: Days,
     outcomes: dict[str, dict[date, Replayed]],
     curves: dict[str, str],
 ) -> Results:
-    service = replayer.service
+    """The results of these replays, by model and day."""
+    service, archive = replayer.service, replayer.service.archive
+    contracted_kw = {day: all_contracted_kw(archive, day, service.hindsight) for day in days}
+    reference_kw = {day: archive.reference_kw(day) for day in days}
     parts = [
         pd.DataFrame(
             {
@@ -154,6 +188,8 @@ def _results(
                 "fixed_kw": one.fixed_kw,
                 "price": days[day][PRICE].to_numpy(),
                 "imbalance_price": days[day][IMBALANCE_PRICE].to_numpy(),
+                "contracted_kw": contracted_kw[day],
+                "reference_kw": reference_kw[day],
             }
         )
         for model, by_day in outcomes.items()
@@ -171,7 +207,8 @@ def _results(
             for day, one in by_day.items()
             if (reason := _fallback(replayer.substitutes[day], one))
         ],
-        notes=_fitting_notes(replayer, min(days)),
+        notes=[*_fitting_notes(replayer, min(days)), *stated_notes(archive, list(days))],
+        replays=outcomes,
         hindsight=service.hindsight,
         hindsight_weather=any(map(service.archive.weather_is_hindsight, days)),
         blocks={m: _block_days(by_day) for m, by_day in outcomes.items() if curves[m] == "blocks"},

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bidder.bidding.curves import ModelBid, valid_bid
+from bidder.bidding.model_bid import ModelBid
+from bidder.bidding.order import NO_LIMITS, valid_bid
 from bidder.bidding.steps import Steps
+from bidder.bidding.terms import LimitPrices
 from bidder.bidding.weights import Weights, normalised, weighted_mean
+from bidder.config import Portfolio
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError
@@ -25,28 +28,39 @@ def without_failed(weights: Weights, failed: Mapping[str, BidderError]) -> tuple
     return normalised({name: weights[name] for name in weights if name not in failed}), note
 
 
-def blend_curves(bids: Mapping[str, Bid], weights: Weights, paths: Floats, market: Market) -> Bid:
+def blend_curves(
+    bids: Mapping[str, Bid],
+    weights: Weights,
+    paths: Floats,
+    market: Market,
+    limits: LimitPrices = NO_LIMITS,
+) -> Bid:
     """The weighted mean as a valid bid. Rounding favours the prices in `paths` (S, T)."""
     day = next(iter(bids.values())).day
     curves = [
         _mean_curve({name: bids[name].curves[period] for name in weights}, weights, market)
         for period in range(day.n_periods)
     ]
-    return valid_bid(curves, paths, day, market)
+    return valid_bid(curves, paths, day, market, limits)
 
 
 def blend_bids(
-    bids: Mapping[str, ModelBid], weights: Weights, scenarios: Scenarios, market: Market
+    bids: Mapping[str, ModelBid], weights: Weights, scenarios: Scenarios, config: Portfolio
 ) -> ModelBid:
     """The blend of bids that were all made for these scenarios."""
     parts, paths = {name: bids[name] for name in weights}, scenarios.paths
+    market, limits = config.market, LimitPrices.of(config.bidding)
+    demands = {name: kw for name, each in parts.items() if (kw := each.demand_kw) is not None}
     return ModelBid(
-        blend_curves({name: each.bid for name, each in parts.items()}, weights, paths, market),
+        blend_curves(
+            {name: each.bid for name, each in parts.items()}, weights, paths, market, limits
+        ),
         blend_curves({name: each.fixed for name, each in parts.items()}, weights, paths, market),
         weighted_mean({name: each.expected_kw for name, each in parts.items()}, weights),
         next(iter(parts.values())).price_forecast,
         _findings(parts),
         weighted_mean({name: each.scenario_kw for name, each in parts.items()}, weights),
+        weighted_mean(demands, weights),
     )
 
 

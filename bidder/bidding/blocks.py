@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bidder.bidding.blocks_group import as_blocks, block_prices, split
-from bidder.bidding.curves import ModelBid
-from bidder.bidding.envelope import envelope, usual_paths
+from bidder.bidding.curves import bounds_for
+from bidder.bidding.envelope import usual_paths
+from bidder.bidding.model_bid import ModelBid
+from bidder.bidding.terms import OrderTerms
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.core.arrays import Floats, Ints
@@ -39,7 +41,8 @@ def with_blocks(
     """Turn a bid of response curves into one of blocks, over its price scenarios (S, T)."""
     market.require_curve("blocks")
     paths = np.clip(paths, market.min_price, market.max_price)
-    bounds = envelope(history, fitted.respond(history, usual_paths(history)), market.allow_selling)
+    terms = OrderTerms.of(history, market, settings)
+    bounds = bounds_for(history, fitted.respond(history, usual_paths(history)), terms)
 
     def respond_mw(prices: Floats) -> Floats:
         load_kw = fitted.respond(history, prices)
@@ -47,7 +50,7 @@ def with_blocks(
             raise InvalidBid(
                 "The model's load is not always a finite number. Choose another model."
             )
-        return np.clip(load_kw, bounds.floor_kw, bounds.ceiling_kw) / 1000
+        return terms.to_buy(np.clip(load_kw, bounds.floor_kw, bounds.ceiling_kw)) / 1000
 
     profiles = choose_profiles(valued_responses(respond_mw, paths), market.max_blocks)
     base_mw, volumes_mw = split(profiles.load_mw, market)

@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidder.bidding.order import NO_LIMITS
+from bidder.bidding.steps import Steps
+from bidder.bidding.terms import LimitPrices
 from bidder.config.market import Market
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.market.grid import SLACK, from_units, snap, to_units
@@ -20,7 +23,7 @@ class CorrectionManifest(OrderManifest):
     kind = CORRECTION
 
     weights: dict[str, float]
-    fits: dict[str, str]  # each model's fit's id
+    fits: dict[str, str]  # each model's fit's id. In a portfolio, the key is pool/model
     basis: Basis  # of what was bought
     bought_from: str
     has_auction: bool
@@ -44,21 +47,46 @@ def quarter_hours(day: DeliveryDay) -> DeliveryDay:
 
 
 def limit_order(
-    day: DeliveryDay, volumes_mw: Floats, prices: Floats, premium: float, auction: Market
+    day: DeliveryDay,
+    volumes_mw: Floats,
+    prices: Floats,
+    premium: float,
+    auction: Market,
+    limits: LimitPrices = NO_LIMITS,
 ) -> Bid:
-    """Buy up to the day-ahead price plus the premium, and sell down to that price less it."""
+    """Buy up to the day-ahead price plus the premium, and sell down to that price less it.
+
+    Neither goes beyond `limits`.
+    """
     tick = auction.price_tick
     lowest, highest = to_units([auction.min_price, auction.max_price], tick)
+    prices, buys = snap(prices, tick), volumes_mw > 0
+    buy_until = np.floor(np.minimum(prices + premium, limits.max_buy) / tick + SLACK)
+    sell_from = np.ceil(np.maximum(prices - premium, limits.min_sell) / tick - SLACK)
+    # The last tick of each curve's first row, which buys or else does not yet sell.
+    lasts = np.where(buys, np.maximum(buy_until, lowest), np.minimum(sell_from, highest) - 1)
+    lasts = np.where(volumes_mw != 0, lasts, highest).clip(lowest - 1, highest).astype(np.int64)
+    if auction.common_prices:
+        lasts = _fewer_prices(lasts, buys, np.array([lowest - 1, highest]), auction.max_rows - 1)
     curves = []
-    for volume_mw, price in zip(volumes_mw, snap(prices, tick), strict=True):
-        if volume_mw > 0:
-            last = max(np.floor((price + premium) / tick + SLACK), lowest)
-        else:
-            last = min(np.ceil((price - premium) / tick - SLACK), highest) - 1
-        if volume_mw and lowest <= last < highest:
-            rows_mw = [volume_mw, 0] if volume_mw > 0 else [0, volume_mw]
-            curve = StepCurve(from_units([last, highest], tick), rows_mw)
+    for volume_mw, last in zip(volumes_mw, lasts, strict=True):
+        rows_mw = [volume_mw, 0] if volume_mw > 0 else [0, volume_mw]
+        if lowest <= last < highest:
+            steps = Steps(np.array([last, highest]), np.array(rows_mw))
         else:  # nothing to trade, or a limit beyond the auction's own
-            curve = StepCurve([auction.max_price], [volume_mw])
+            only_mw = rows_mw[0] if last == highest else rows_mw[1]
+            steps = Steps(np.array([highest]), np.array([only_mw]))
+        steps = limits.on_curve(steps, auction)
+        curve = StepCurve(from_units(steps.ticks, tick), steps.load_kw)
         curves += [curve] * (day.period_minutes // 15)
     return Bid(quarter_hours(day), tuple(curves))
+
+
+def _fewer_prices(lasts: Ints, buys: Bools, ends: Ints, count: int) -> Ints:
+    """Move limits to their cautious side, until at most `count` differ between the two `ends`."""
+    inner = np.setdiff1d(lasts, ends)
+    if len(inner) <= count:
+        return lasts
+    kept = np.union1d(inner[np.linspace(0, len(inner) - 1, count).round().astype(int)], ends)
+    lower = kept[np.searchsorted(kept, lasts, side="right") - 1]
+    return np.where(buys, lower, kept[np.searchsorted(kept, lasts)])

@@ -12,15 +12,17 @@ from functools import partial
 import numpy as np
 
 from bidder.bidding.blend import blend_bids, without_failed
-from bidder.bidding.curves import ModelBid, fixed_volume
+from bidder.bidding.curves import fixed_volume
 from bidder.bidding.fits import Fit, grid_of, why_unusable
 from bidder.bidding.guards import OrderCheck
 from bidder.bidding.manifest import FitSummary, Level
+from bidder.bidding.model_bid import ModelBid
+from bidder.bidding.pool_bids import PoolPart
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
 from bidder.bidding.weights import Weights
+from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
-from bidder.config.market import Market
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log, optional
 from bidder.market.volumes import Volumes
@@ -47,6 +49,9 @@ class CandidateBid:
     other_curves: dict[str, CurveKind] = field(default_factory=dict)
     other_fits: dict[str, FitSummary] = field(default_factory=dict)
     left_out: str = ""  # which of its models made no bid
+    # Of a portfolio of pools: the bid of each that made one, and all parts of the sum.
+    pools: dict[str, "CandidateBid"] = field(default_factory=dict)
+    parts: dict[str, PoolPart] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,7 @@ def fallback_chain(
                 make = partial(bid_with, "other_model", without_blocks(name, curve), None)
                 yield Step(f"The {name} model", name, make)
     # In this process, so that it needs neither a worker nor any time to speak of.
-    make = partial(_fixed_volume_bid, service, day, scenarios)
+    make = partial(fixed_volume_bid, service, day, scenarios)
     yield Step("A fixed volume from recent like days", None, make)
 
 
@@ -143,7 +148,7 @@ def blend_candidates(
     made: Mapping[str, CandidateBid | BidderError],
     weights: Weights,
     scenarios: Scenarios,
-    market: Market,
+    config: Portfolio,
 ) -> CandidateBid:
     """The blend of the models that made a bid, which share the weight of any that did not."""
     failed = {name: error for name in weights if isinstance(error := made[name], BidderError)}
@@ -155,7 +160,7 @@ def blend_candidates(
     model_bid = parts[heaviest].model_bid
     if others:
         bids = {name: each.model_bid for name, each in parts.items()}
-        model_bid = blend_bids(bids, weights, scenarios, market)
+        model_bid = blend_bids(bids, weights, scenarios, config)
     return replace(
         parts[heaviest],
         model_bid=model_bid,
@@ -178,9 +183,9 @@ def _last_good_fit(service: BidService, model: str, day: date) -> Fit | None:
     return None
 
 
-def _fixed_volume_bid(service: BidService, day: date, scenarios: Scenarios | None) -> CandidateBid:
+def fixed_volume_bid(service: BidService, day: date, scenarios: Scenarios | None) -> CandidateBid:
     """The last level's bid. It needs the meter alone, and uses prices if they are at hand."""
-    history, market, fit = service.view(day), service.config.market, last_resort_fit(service, day)
+    history, fit = service.view(day), last_resort_fit(service, day)
     fitted = service.load(fit)
     model_bid = None
     if scenarios:
@@ -188,7 +193,7 @@ def _fixed_volume_bid(service: BidService, day: date, scenarios: Scenarios | Non
             model_bid = service.bid(fit, day, "response", scenarios)
     if model_bid is None:
         [load_kw] = fitted.respond(history, np.full((1, history.day.n_periods), np.nan))
-        model_bid = fixed_volume(load_kw, history.day, market)
+        model_bid = fixed_volume(load_kw, service.terms(day))
     return CandidateBid("fixed_volume", LAST_RESORT, "response", _summary(fit, fitted), model_bid)
 
 

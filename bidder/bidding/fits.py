@@ -10,7 +10,14 @@ import numpy as np
 
 from bidder.bidding.model_error import recent_residuals
 from bidder.config import Portfolio
-from bidder.config.series import INTRADAY_PRICE, series_named, with_predictors
+from bidder.config.series import (
+    INTRADAY_PRICE,
+    METERED_SIZE,
+    POOL_SIZE,
+    SERIES,
+    TARIFF,
+    series_of,
+)
 from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest
 from bidder.core.errors import NotEnoughHistory
@@ -66,7 +73,7 @@ def data_settings(config: Portfolio) -> Json:
     """The settings that decide what any model learns from, by their key in the portfolio file."""
     settings: Json = {
         f"sources.{series.name}": [feed.identity for feed in feeds(config, series.name)]
-        for series in with_predictors(config.sources.configured())
+        for series in series_of(config.sources.configured())
         if series.revision_scale is not None or series.is_predictor
     }
     for key in ("delays", "checks", "pool"):
@@ -85,6 +92,9 @@ def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:
     if fit.grid != grid_of(config):
         return f"it is for periods of {fit.grid}, and the market now has {grid_of(config)}"
     now = fit_settings(config, fit.model)
+    for key in (f"sources.{series.name}" for series in (POOL_SIZE, METERED_SIZE, TARIFF)):
+        if (key in now) != (key in (fit.settings or {})):
+            return f"{key} has since been {'added' if key in now else 'removed'}"
     for key, then in (fit.settings or {}).items():
         if key not in now:
             continue  # a predictor that was removed is missing, which every model allows for
@@ -127,8 +137,8 @@ def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
     if "nlp_iterations" in own.keys() - block.model_fields_set:
         own["nlp_iterations"] = 30  # that release's default
     settings = own, config.pool.model_dump()
-    known = [feed for feed in feeds(config) if not series_named(feed.series).is_predictor]
-    known = [feed for feed in known if feed.series != INTRADAY_PRICE.name]
+    first = [s.name for s in SERIES if not s.is_stated and s != INTRADAY_PRICE]
+    known = [feed for feed in feeds(config) if feed.series in first]
     return [
         digest([f.identity for f in known if f.series != left_out], *settings, hindsight)
         for left_out in (None, "imbalance_price")
@@ -138,7 +148,8 @@ def _first_release_checksums(config: Portfolio, model: str) -> list[str]:
 
 def resized(archive: Archive, fit_day: date, day: date) -> str | None:
     """How meters that joined or left have rescaled the history of a fit, if by much."""
-    then, now = archive.view(fit_day), archive.view(day)
+    now = archive.view(day)
+    then = archive.view(fit_day).as_learned(now.size, False)  # a fit follows a stated size
     days = [then.last_metered_day.shift(-back) for back in range(KNOWN_DAYS)]
     old_kw, new_kw = (np.abs(np.hstack([v.values(LOAD, d) for d in days])) for v in (then, now))
     if not (both := (old_kw > 0) & np.isfinite(new_kw)).any():
@@ -158,7 +169,7 @@ def left_behind(fitted: Fitted, archive: Archive, fit_day: date, day: date) -> s
     by_day = [(now.values(LOAD, each), kw) for each, kw in recent_residuals(fitted, now)]
     metered_kw = np.array([np.nanmean(np.abs(kw)) for kw, _ in by_day])
     modelled_kw = np.array([np.nanmean(np.abs(kw - residual_kw)) for kw, residual_kw in by_day])
-    seen_kw = _daily_kw(archive.view(fit_day), KNOWN_DAYS)
+    seen_kw = _daily_kw(archive.view(fit_day).as_learned(now.size, False), KNOWN_DAYS)
     for days, factor in BEYOND.items():
         if min(len(seen_kw), len(by_day)) < days:
             continue

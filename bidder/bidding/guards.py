@@ -10,15 +10,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bidder.bidding.recent_week import RecentWeek
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats
-from bidder.data.history import LOAD, History
 from bidder.market.validation import period_name
 from bidder.market.volumes import Volumes
 
-RECENT_DAYS = 7
 UNUSUAL_RATIO = 2.5
+SLIP_RATIO = 10  # what the desk states is rather a slip of unit if it is this many times the load
 _UNCHECKED = "guards.{} could not be checked, since there is no {}."
+_ALLOWING = " (both with the adjustments, contracts and limit prices of this day)"
 
 Breach = tuple[str, str]  # the key of a guard, and a clause that says how the order breaks it
 
@@ -41,15 +42,6 @@ class Flows(NamedTuple):
         return abs(self.bought_mw - other.bought_mw) + abs(self.sold_mw - other.sold_mw)
 
 
-def recent_flows(history: History, config: Portfolio) -> Flows | None:
-    """The last metered week, as far as a bid could have followed it, or None without any load."""
-    if history.frame[LOAD].isna().all():
-        return None
-    week = history.frame[LOAD][history.last_metered_day.shift(1 - RECENT_DAYS).start :]
-    flows = Flows.of(week.to_numpy() / 1000)
-    return flows if config.market.allow_selling else Flows(flows.bought_mw, 0)
-
-
 @dataclass(frozen=True)
 class OrderCheck:
     """What the checks found."""
@@ -64,8 +56,12 @@ class OrderCheck:
         return "; ".join(text for _, text in self.breaches)
 
 
-def check_order(order: Volumes, recent: Flows | None, config: Portfolio) -> OrderCheck:
-    """Hold an order to the guards and to the meter. A guard that lacks its data is a warning."""
+def check_order(order: Volumes, recent: RecentWeek | None, config: Portfolio) -> OrderCheck:
+    """Hold an order to the guards and to the meter. A guard that lacks its data is a warning.
+
+    The meter's week counts with the day's size, adjustments and limit prices, so the checks allow
+    for those. Contracted power is added to both sides, since a small rest is no measure of a pool.
+    """
     guards, has_prices, warnings = config.guards, np.isfinite(order.prices).all(), []
     if guards.max_daily_spend and not has_prices:
         warnings += [_UNCHECKED.format("max_daily_spend", "price forecast")]
@@ -74,12 +70,18 @@ def check_order(order: Volumes, recent: Flows | None, config: Portfolio) -> Orde
     breaches = _size_breaches(order, config)
     if recent is None:
         return OrderCheck(breaches, None, warnings)
-    breaches += _too_changed(order, recent, config)
-    return OrderCheck(breaches, _unusual_size(order, recent, config), warnings)
+    finer = order.day.n_periods // recent.terms.day.n_periods  # as a correction's periods may be
+    usual_mw = (recent.order_kw(order.prices[::finer]) + recent.contracted_kw) / 1000
+    position, usual = order.plus(recent.contracted_kw.repeat(finer) / 1000), Flows.of(usual_mw)
+    breaches += _too_changed(position, usual, config)
+    size = _slip(recent) or _unusual_size(position, usual, config)
+    if not recent.is_plain:
+        breaches = [(key, text + _ALLOWING * (key == "max_change")) for key, text in breaches]
+    return OrderCheck(breaches, size, warnings)
 
 
 def check_correction(
-    trade: Volumes, bought_mw: Floats, recent: Flows | None, config: Portfolio
+    trade: Volumes, bought_mw: Floats, recent: RecentWeek | None, config: Portfolio
 ) -> OrderCheck:
     """Check the position that an intraday order leaves.
 
@@ -92,6 +94,19 @@ def check_correction(
     warnings = [f"What was bought is beyond a guard: {text}." for text in already.values()]
     return OrderCheck(
         breaches or _size_breaches(trade, config), after.unusual_size, warnings + after.warnings
+    )
+
+
+def _slip(recent: RecentWeek) -> str | None:
+    """A warning if what the desk states dwarfs the load, since the other checks allow for it."""
+    ordered_kw = recent.order_kw(np.full(len(recent.contracted_kw), np.nan))
+    stated_kw = max(np.nanmean(np.abs(ordered_kw)), np.abs(recent.contracted_kw).mean())
+    if not stated_kw > SLIP_RATIO * recent.metered_kw:
+        return None
+    return (
+        f"With the pool's size, the adjustments and the contracts, the day comes to "
+        f"{stated_kw / 1000:.4g} MW, and the last metered week to {recent.metered_kw / 1000:.4g} "
+        "MW. Check their values and units before you submit it."
     )
 
 

@@ -6,7 +6,8 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, Field
 
 from bidder.bidding.strategy import kinds_in_words
-from bidder.bidding.weights import BLEND
+from bidder.bidding.weights import BLEND, POOLS
+from bidder.config.base import is_unset
 from bidder.config.bidding import CurveKind
 from bidder.orders.kinds import BID
 from bidder.orders.manifest import HeldBid, OrderManifest
@@ -73,6 +74,32 @@ class ReviewSummary(BaseModel):
     warnings: list[str] = []  # the last of the manifest's warnings
 
 
+class Exposure(BaseModel):
+    """One figure at each of three prices. It is None where the bid was made without prices."""
+
+    at_forecast: float | None
+    at_q90: float | None  # every period at the 90% quantile of its scenarios
+    at_max_price: float | None
+
+
+class BreakdownStep(BaseModel):
+    kind: str  # models, pool, size, adjustment, contracted, unsold, limits or rounding
+    label: str
+    mwh: float
+
+
+class PoolSummary(BaseModel):
+    """One pool's part in a portfolio's order. One that failed has no weights and no fits."""
+
+    weights: dict[str, float] = {}
+    fits: dict[str, FitSummary] = {}
+    rung: Level = "fixed_volume"
+    fallback: str | None = None
+    expected_mwh: float | None = None  # None: it is left out of the order
+    breakdown: list[BreakdownStep] = []
+    report: str | None = None  # relative to run.json
+
+
 class Manifest(OrderManifest):
     """The content of run.json. The defaults also serve files of releases without those keys."""
 
@@ -83,7 +110,7 @@ class Manifest(OrderManifest):
         "choice": {"reason"},
     }
 
-    model: str  # of a blend, the heaviest
+    model: str  # of a blend, the heaviest. A portfolio of pools has `POOLS`
     weights: dict[str, float] = Field({})  # by model, heaviest first
     curve: CurveKind  # of a blend, the heaviest model's
     curves: dict[str, CurveKind] = Field({})  # the kind that each model in `weights` bid
@@ -104,6 +131,11 @@ class Manifest(OrderManifest):
     delivery: list[TrialSummary] | None = Field(None, exclude_if=lambda trials: not trials)
     expected_mwh: float | None = None  # the pool's load at the price forecast
     fixed_mw: list[float] | None = None  # the same model's fixed-volume bid, to settle against
+    contracted_mw: list[float] | None = Field(None, exclude_if=is_unset)  # with that of any pools
+    breakdown: list[BreakdownStep] = Field([])  # from the models' load to the order
+    exposure: Exposure | None = None  # what the order costs
+    unbought_mwh: Exposure | None = Field(None, exclude_if=is_unset)  # beyond `max_buy_price`
+    pools: dict[str, PoolSummary] = Field({}, exclude_if=lambda pools: not pools)
     replayed_mae_kw: float | None = None  # the bid's error in its track record
     live_record: dict[str, Any] | None = None  # of the bids that were written before it
     review: ReviewSummary = ReviewSummary(state="done")
@@ -117,6 +149,17 @@ class Manifest(OrderManifest):
     def shares(self) -> dict[str, float]:
         """The weights, also of a bid from before there were blends."""
         return self.weights or {self.model: 1.0}
+
+    @property
+    def fits(self) -> dict[str, FitSummary]:
+        """The fit of each model that bid, heaviest first. A portfolio's are in `pools`."""
+        return {} if self.model == POOLS else {self.model: self.fit} | self.other_fits
+
+    def as_pool(self) -> PoolSummary:
+        """Who made the bid, as a portfolio's manifest says it of a pool."""
+        return PoolSummary(
+            weights=self.shares, fits=self.fits, rung=self.rung, fallback=self.fallback
+        )
 
     @property
     def kinds(self) -> str:

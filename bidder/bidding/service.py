@@ -10,9 +10,11 @@ from functools import cached_property
 from typing import Any
 
 from bidder.bidding.blocks import with_blocks
-from bidder.bidding.curves import LOOKBACK_DAYS, ModelBid, load_at, make_bid
+from bidder.bidding.curves import LOOKBACK_DAYS, load_at, make_bid
 from bidder.bidding.fits import Fit, fit_settings, grid_of, why_stale
+from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.price_service import PriceService
+from bidder.bidding.terms import OrderTerms, terms_for
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats, Json
@@ -58,17 +60,31 @@ def tuning_day(day: date) -> date:
 class BidService:
     """One portfolio's tunings, fits and bids, each from what was known at its day's gate."""
 
-    def __init__(self, config: Portfolio, archive: Archive, hindsight: bool = False) -> None:
+    def __init__(
+        self,
+        config: Portfolio,
+        archive: Archive,
+        hindsight: bool = False,
+        prices: PriceService | None = None,
+    ) -> None:
         self.config = config
         self.archive = archive
         self.hindsight = hindsight
         self.read_at = time.time()
-        self.prices = PriceService(config, archive, hindsight)
+        self.prices = prices or PriceService(config, archive, hindsight)
         self._fitted: tuple[str, Fitted] | None = None
 
     @cached_property
     def store(self) -> Store:
         return Store(self.config.name)
+
+    @cached_property
+    def pools(self) -> dict[str, "BidService"]:
+        """The service of each pool in a portfolio, by name. All have this one's price scenarios."""
+        return {
+            each.config.name: BidService(each.config, each, self.hindsight, self.prices)
+            for each in self.archive.pools
+        }
 
     @cached_property
     def at_intraday_gate(self) -> "BidService":
@@ -81,11 +97,14 @@ class BidService:
 
     def __getstate__(self) -> dict[str, Any]:
         """The state for a worker process, which opens the store for itself."""
-        cached = ("store", "at_intraday_gate")
+        cached = ("store", "at_intraday_gate", "pools")
         return {name: x for name, x in vars(self).items() if name not in cached} | {"_fitted": None}
 
     def view(self, day: date) -> History:
         return self.archive.view(day, self.hindsight)
+
+    def terms(self, day: date) -> OrderTerms:
+        return terms_for(self.archive, day, self.hindsight)
 
     def model_view(self, model: Model[Any], day: date, fit_until: date | None = None) -> History:
         """The view, cut to what a model and its bid read: older revisions invalidate nothing."""
@@ -154,8 +173,9 @@ class BidService:
         return self._fitted[1]
 
     def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
+        """The model's load (S, T) at these prices, with the day's adjustments."""
         history = self.model_view(make_model(fit.model, self.config), day)
-        return self.load(fit).respond(history, prices)
+        return self.terms(day).adjusted(self.load(fit).respond(history, prices))
 
     def load_at(self, fit: Fit, day: date, prices: Floats) -> tuple[Floats, Floats]:
         """`curves.load_at`, with what is known at the intraday gate."""
@@ -183,8 +203,12 @@ class BidService:
         """A checksum of all that decides the result of `bid`."""
         model = make_model(fit.model, self.config)
         view = _key(fit.model, model, self.model_view(model, day))
-        settings = bid_settings(self.config)
-        return digest(view, fit.id, curve, settings, self.prices.checksum(day), BID_REVISION)
+        return self.order_key(day, view, fit.id, curve)
+
+    def order_key(self, day: date, *demand: object) -> str:
+        """A checksum of all that decides an order, given what decides its `demand`."""
+        settings, prices = bid_settings(self.config), self.prices.checksum(day)
+        return digest(*demand, settings, prices, BID_REVISION, *self.terms(day).key)
 
 
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:

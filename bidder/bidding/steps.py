@@ -6,6 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bidder.core.arrays import Floats, Ints
+from bidder.market.bid import StepCurve
+from bidder.market.grid import from_units, to_units
 
 NOISE_KW = 1e-6  # rows this close differ by rounding error, which must not become a step
 
@@ -26,6 +28,23 @@ class Steps:
         load_kw = np.clip(self.load_kw, floor_kw, ceiling_kw)
         ends = np.append(np.diff(np.floor((load_kw - load_kw[-1]) / NOISE_KW)) != 0, True)
         return Steps(self.ticks[ends], load_kw[ends])
+
+    @classmethod
+    def summed(cls, curves: list[StepCurve], price_tick: float) -> "Steps":
+        ticks = np.unique(to_units(np.hstack([curve.prices for curve in curves]), price_tick))
+        prices = from_units(ticks, price_tick)
+        return cls(ticks, np.sum([1000 * curve.clear(prices) for curve in curves], axis=0))
+
+    def thinned(self, rows: int) -> "Steps":
+        """The curve in at most `rows` bands of load. It is quick where `reduce_steps` is exact."""
+        if len(self.ticks) <= rows:
+            return self
+        fallen = (self.load_kw[0] - self.load_kw) / max(np.ptp(self.load_kw), NOISE_KW)
+        _, first, band = np.unique(
+            np.rint(fallen * (rows - 1)), return_index=True, return_inverse=True
+        )
+        means_kw = np.bincount(band, self.load_kw) / np.bincount(band)
+        return Steps(self.ticks[np.r_[first[1:], 0] - 1], means_kw)
 
 
 def reduce_steps(steps: Steps, weights: Floats, max_rows: int) -> Steps:

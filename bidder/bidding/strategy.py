@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
-from bidder.models.registry import MODELS
+from bidder.models.registry import MODELS, lacking_source
 
 
 class Strategy(NamedTuple):
@@ -31,9 +31,7 @@ def kinds_in_words(kinds: Iterable[str]) -> str:
 def candidates(config: Portfolio) -> list[str]:
     """The configured candidates that this portfolio's sources can feed."""
     usable = [
-        name
-        for name in dict.fromkeys(config.auto.candidates)
-        if config.sources.temperature or not MODELS[name].needs_temperature
+        name for name in dict.fromkeys(config.auto.candidates) if not lacking_source(name, config)
     ]
     return usable or list(config.auto.candidates[:1])
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from bidder.core.arrays import Floats
 
 BLEND = "blend"  # the name of the models' weighted mean in reports, beside their own
+POOLS = "pools"  # stands for the models of a portfolio of pools, each of which has its own
 Weights = dict[str, float]  # by model, heaviest first. They are positive, and add up to 1
 
 

@@ -79,6 +79,12 @@ def load_portfolio(path: Path) -> Portfolio:
     return config
 
 
+def announce_pool(config: Portfolio) -> None:
+    """Say which part of a portfolio of pools the lines that follow are about."""
+    if config.pools or config.part_of:
+        say(f"== {'Portfolio' if config.pools else 'Pool'} {config.name} ==")
+
+
 def print_files(directory: Path, names: Iterable[str]) -> None:
     for name in names:
         print(f"  {directory / name}")
@@ -114,6 +120,14 @@ def print_table(title: str, header: list[str], rows: list[list[Any]]) -> None:
     console = Console()
     console.width = console.width if console.is_terminal else 200
     console.print(table)
+
+
+def beside_text(days: int, ours_kw: float, reference_kw: float) -> str:
+    """Our error beside that of the desk's own forecast, in a sentence."""
+    return (
+        f"On the {days} days that sources.reference_forecast covers, its error is "
+        f"{reference_kw:,.1f} kW, and that of the day-ahead bids {ours_kw:,.1f} kW."
+    )
 
 
 def printable(line: str) -> str:

@@ -12,6 +12,7 @@ from bidder.cli.common import (
     Day,
     Out,
     Replace,
+    announce_pool,
     print_files,
     progress,
     warn,
@@ -37,28 +38,31 @@ def dispatch(
     """Plan the set-points with which a thermostat fleet follows what cleared."""
     portfolio = load_config(config)
     from bidder.fleets.thermostats.job import run_dispatch
+    from bidder.pipeline.each_pool import each_pool
 
-    with progress() as show:
-        result = run_dispatch(
-            portfolio,
-            day=day,
-            bid=bid,
-            awarded=awarded,
-            after=after,
-            start_setpoint_c=start_setpoint,
-            out=out,
-            progress=show,
-        )
-    warn(*result.warnings)
-    errors, missed = result.summary["tracking_error"], len(result.summary["undeliverable"])
-    print(f"Plan for {result.day}, from {result.summary['cleared_from']}.")
-    print(f"Periods that cannot be delivered: {missed or 'none'}.")
-    if errors["planned"] is not None:
-        print(
-            f"Expected tracking error: {errors['closed_loop']:.2%} with feedback, "
-            f"{errors['open_loop']:.2%} with the set-points sent as planned."
-        )
-    print_files(result.directory, result.files)
+    for pool, folder in each_pool(portfolio, "thermostats", out):
+        announce_pool(pool)
+        with progress() as show:
+            result = run_dispatch(
+                pool,
+                day=day,
+                bid=bid,
+                awarded=awarded,
+                after=after,
+                start_setpoint_c=start_setpoint,
+                out=folder,
+                progress=show,
+            )
+        warn(*result.warnings)
+        errors, missed = result.summary["tracking_error"], len(result.summary["undeliverable"])
+        print(f"Plan for {result.day}, from {result.summary['cleared_from']}.")
+        print(f"Periods that cannot be delivered: {missed or 'none'}.")
+        if errors["planned"] is not None:
+            print(
+                f"Expected tracking error: {errors['closed_loop']:.2%} with feedback, "
+                f"{errors['open_loop']:.2%} with the set-points sent as planned."
+            )
+        print_files(result.directory, result.files)
 
 
 def flexibility(
@@ -82,20 +86,25 @@ def flexibility(
     portfolio = load_config(config)
     from bidder.fleets.homes.job import run_flexibility
     from bidder.fleets.homes.report import summary
+    from bidder.pipeline.each_pool import each_pool
 
-    with progress() as show:
-        result = run_flexibility(
-            portfolio,
-            day=day,
-            check=check,
-            kind=kind,
-            fleet=fleet,
-            out=out,
-            replace=replace,
-            progress=show,
-        )
-    warn(*result.warnings)
-    print(*summary(result.findings), sep="\n")
-    print_files(result.directory, result.files)
-    if result.is_held:
+    is_held = False
+    for pool, folder in each_pool(portfolio, "homes", out):
+        announce_pool(pool)
+        with progress() as show:
+            result = run_flexibility(
+                pool,
+                day=day,
+                check=check,
+                kind=kind,
+                fleet=fleet,
+                out=folder,
+                replace=replace,
+                progress=show,
+            )
+        warn(*result.warnings)
+        print(*summary(result.findings), sep="\n")
+        print_files(result.directory, result.files)
+        is_held |= result.is_held
+    if is_held:
         raise typer.Exit(1)

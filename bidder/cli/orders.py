@@ -13,6 +13,7 @@ from bidder.cli.common import (
     Day,
     Out,
     Replace,
+    beside_text,
     day_option,
     print_files,
     print_table,
@@ -72,7 +73,9 @@ def run(
     if result.blocks:
         print("The curves hold only the base load. Submit the blocks with them.")
     blend = f"a blend of {in_words(result.weights)}" if len(result.weights) > 1 else None
-    print(f"Bid for {result.day} with {blend or f'the {result.model} model'}. Its files:")
+    pools = ", ".join(pool.name for pool in portfolio.pool_files)
+    how = f"the sum of {pools}" if pools else blend or f"the {result.model} model"
+    say(f"Bid for {result.day} with {how}. Its files:")
     print_files(result.directory, result.files)
     require_exchange_file(result)
 
@@ -151,7 +154,7 @@ def settle(
     """Settle each day's bid of record and its correction against the meter."""
     portfolio = load_config(config)
     from bidder.operations.upkeep import keeping_records
-    from bidder.pipeline.settle import FILES, run_settlement
+    from bidder.pipeline.settle import files_of, run_settlement
 
     with keeping_records(portfolio, warn) as keeper, progress() as show:
         directory, books = run_settlement(keeper, first, last, out, show)
@@ -168,4 +171,16 @@ def settle(
             if each and (each is books.live or each != books.live)
         ],
     )
-    print_files(directory, FILES)
+    if books.shares:
+        rows = [
+            [name, s.observed_mwh, s.bought_mwh, s.mae_kw, s.imbalance_cost]
+            for name, s in books.shares.items()
+        ]
+        print_table(
+            "Each pool's share",
+            ["Pool", "Metered MWh", "Bought MWh", "Error", "Imbalance cost"],
+            rows,
+        )
+    if both := books.desk_forecast:
+        print(beside_text(both.days, both.ours.mae_kw, both.reference.mae_kw))
+    print_files(directory, files_of(portfolio))

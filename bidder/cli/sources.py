@@ -10,6 +10,7 @@ import typer
 from bidder.cli.common import (
     ConfigPath,
     Day,
+    announce_pool,
     day_option,
     load_portfolio,
     print_table,
@@ -19,7 +20,7 @@ from bidder.cli.common import (
 )
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
-from bidder.config.series import PREDICTOR, Series, series_named
+from bidder.config.series import LOAD, PREDICTOR, Series, series_named
 from bidder.core.errors import InputError
 from bidder.core.limits import require_span
 
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bidder.data.archive import Archive
-    from bidder.data.store import Change, Store
+    from bidder.data.store import Change
+    from bidder.pipeline.readiness import Readiness
 
 
 def ingest(
@@ -43,26 +45,31 @@ def ingest(
     from bidder.data import ingest as ingestion
     from bidder.data.store import Store
 
-    store = Store(portfolio.name)
-    ingestion.ingest(portfolio, store, days=(day, day) if day else None, restate=restate)
-    _show_status(portfolio, store, day)
+    for each in (*portfolio.pool_configs, portfolio):
+        ingestion.ingest(each, Store(each.name), days=(day, day) if day else None, restate=restate)
+    archive = ingestion.load_archive(portfolio, Store(portfolio.name))
+    _show_status(archive, day)
+    ingestion.require_adjustments(archive)
 
 
 def status(config: ConfigPath, day: Day = None) -> None:
     """Show what is stored, whether a day can be bid from it, and what to do if not."""
     portfolio = load_portfolio(config)
+    from bidder.data.ingest import load_archive
     from bidder.data.store import Store
 
-    _show_status(portfolio, Store(portfolio.name), day)
+    _show_status(load_archive(portfolio, Store(portfolio.name)), day)
 
 
-def _show_status(config: Portfolio, store: "Store", day: date | None) -> None:
-    from bidder.data.ingest import last_changes, load_archive
+def _show_status(archive: "Archive", day: date | None) -> "Readiness":
+    from bidder.data.ingest import last_changes
+    from bidder.data.store import Store
     from bidder.pipeline.readiness import readiness
 
-    changes, archive = last_changes(config, store), load_archive(config, store)
-    day = day or config.market.day_after(datetime.now(UTC))
-    found = readiness(archive, store, day)
+    config, store = archive.config, Store(archive.config.name)
+    changes, day = last_changes(config, store), day or config.market.day_after(datetime.now(UTC))
+    found = readiness(archive, store, day, [_show_status(pool, day) for pool in archive.pools])
+    announce_pool(config)
     if changes:
         _show_readings(archive, changes, day)
     if found.refusal:
@@ -73,6 +80,7 @@ def _show_status(config: Portfolio, store: "Store", day: date | None) -> None:
     say(found.verdict)
     for step in found.steps:
         say(f"  - {step}")
+    return found
 
 
 def _show_readings(archive: "Archive", changes: list["Change"], day: date) -> None:
@@ -123,22 +131,41 @@ def readings(
 
     if series not in portfolio.sources.configured() and series in portfolio.sources.predictors:
         series = PREDICTOR + series
-    if series not in (configured := list(portfolio.sources.configured())):
-        raise InputError(f"{config} has no source for '{series}'. {near_miss(series, configured)}")
+    is_sum = bool(portfolio.pools) and series == LOAD.name
+    if not is_sum and series not in (configured := list(portfolio.sources.configured())):
+        hint = (
+            "For a pool's series, name that pool's file."
+            if portfolio.pools
+            else near_miss(series, configured)
+        )
+        raise InputError(f"{config} has no source for '{series}'. {hint}")
     if first and last:
         require_span(first, last)
-    store, some_day = Store(portfolio.name), first or last
-    tomorrow = portfolio.market.day_after(datetime.now(UTC))
+    some_day, tomorrow = first or last, portfolio.market.day_after(datetime.now(UTC))
     days = (some_day, last or max(some_day, tomorrow)) if some_day else None
-    for change in ingestion.ingest(portfolio, store, days=days, series=series):
-        for text in filter(None, [change.error, *change.notes]):
-            warn(printable(text))
-    spec = series_named(series)
-    table = ingestion.load_archive(portfolio, store).as_read(spec, first, last)
+    spec, tables = series_named(series), []
+    for each in portfolio.each_pool if is_sum else [portfolio]:
+        for change in ingestion.ingest(each, store := Store(each.name), days=days, series=series):
+            for text in filter(None, [change.error, *change.notes]):
+                warn(printable(text))
+        tables.append(ingestion.load_archive(each, store).as_read(spec, first, last))
+    table = _summed(tables) if is_sum else tables[0]
     table.to_csv(
         sys.stdout, index_label="start", date_format="%Y-%m-%dT%H:%M:%SZ", float_format="%.12g"
     )
     print(_summary(table, spec, portfolio), file=sys.stderr)
+
+
+def _summed(tables: list["pd.DataFrame"]) -> "pd.DataFrame":
+    """The pools' load, which is missing wherever any pool's is, with each period's first flag."""
+    import pandas as pd
+
+    values, flags = (
+        pd.concat([each[name] for each in tables], axis=1, sort=True) for name in ("value", "flag")
+    )
+    total = values.sum(axis=1, skipna=False)
+    flag = flags.fillna("").apply(lambda row: next(filter(None, row), ""), axis=1)
+    return pd.DataFrame({"value": total, "flag": flag.where(total.notna(), "missing")})
 
 
 def _summary(table: "pd.DataFrame", series: Series, config: Portfolio) -> str:

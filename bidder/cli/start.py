@@ -13,7 +13,7 @@ from bidder.config import load_config
 from bidder.config.base import near_miss
 from bidder.config.loader import UNKNOWN
 from bidder.config.schema import schema_text
-from bidder.config.series import PREDICTOR, with_predictors
+from bidder.config.series import PREDICTOR, SERIES
 from bidder.config.sources import check_predictor_name
 from bidder.core.errors import InputError
 from bidder.core.paths import home
@@ -65,8 +65,8 @@ def inspect(
     from bidder.data.sources.survey import survey
     from bidder.data.sources.survey.printing import block_lines, comment_lines, flow
 
-    if series not in (choices := [each.name for each in with_predictors([series])]):
-        choices.append(f"{PREDICTOR}NAME")
+    choices = [*(each.name for each in SERIES), f"{PREDICTOR}NAME"]
+    if series not in choices and not series.startswith(PREDICTOR):
         raise typer.BadParameter(f"there is no series '{series}'. {near_miss(series, choices)}")
     if series.startswith(PREDICTOR):
         try:

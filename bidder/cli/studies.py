@@ -1,7 +1,7 @@
 """The commands that judge models on past days: `backtest`, `models` and `baseline`."""
 
 from datetime import UTC, date, datetime
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,8 @@ from bidder.cli.common import (
     ConfigPath,
     Curve,
     Out,
+    announce_pool,
+    beside_text,
     day_option,
     load_portfolio,
     print_files,
@@ -16,8 +18,12 @@ from bidder.cli.common import (
     progress,
     warn,
 )
+from bidder.config.models import MODEL_NAMES
 from bidder.core.errors import InputError
 from bidder.models.registry import BASELINE_MODELS
+
+if TYPE_CHECKING:
+    from bidder.bidding.service import BidService
 
 SHOWN_FITS = 20
 
@@ -79,6 +85,8 @@ def backtest(
             for model, score in summary["scores"].items()
         ],
     )
+    for both in list(summary.get("reference_forecast", {}).values())[:1]:
+        print(beside_text(both["days"], both["ours"]["mae_kw"], both["reference"]["mae_kw"]))
     if intraday:
         print_table(
             f"With the intraday correction, in kW and {summary['currency']}",
@@ -113,8 +121,7 @@ def models(
 ) -> None:
     """List stored fits and scores, or pin one."""
     portfolio = load_portfolio(config)
-    from bidder.bidding.fits import why_unusable
-    from bidder.bidding.pins import clear_pin, read_pin, set_pin
+    from bidder.bidding.pins import clear_pin, set_pin
     from bidder.bidding.service import BidService
     from bidder.data.ingest import load_archive
     from bidder.data.store import Store
@@ -122,11 +129,29 @@ def models(
     if (pin and unpin) or (curve and not pin):
         raise InputError("Give --pin, with --curve if you wish, or --unpin.")
     service = BidService(portfolio, load_archive(portfolio, Store(portfolio.name)))
+    pools = list(service.pools.values()) or [service]
     if pin:
-        set_pin(service, pin, curve)
-    if unpin:
-        clear_pin(service.store)
-    if not (pin or unpin):
+        if portfolio.pools:
+            portfolio.require_curve(curve)
+        # A model is pinned in every pool, and a fit in the one that it belongs to.
+        owners = [
+            p for p in pools if pin not in MODEL_NAMES and any(f.id == pin for f in p.stored_fits())
+        ]
+        for pool in owners or pools:
+            set_pin(pool, pin, curve)
+    for pool in pools:
+        announce_pool(pool.config)
+        if unpin:
+            clear_pin(pool.store)
+        _show_models(pool, not (pin or unpin), every_fit)
+
+
+def _show_models(service: "BidService", with_fits: bool, every_fit: bool) -> None:
+    from bidder.bidding.fits import why_unusable
+    from bidder.bidding.pins import read_pin
+
+    portfolio = service.config
+    if with_fits:
         kinds = "forecast", "cleared", "fixed"
         scores = []
         for record in service.store.records("score"):
@@ -160,19 +185,22 @@ def baseline(
     portfolio = load_portfolio(config)
     from bidder.backtest.response.results import COVERAGE
     from bidder.pipeline.baseline import run_baseline
+    from bidder.pipeline.each_pool import each_pool
     from bidder.reports.baseline import total_rows
     from bidder.reports.formatting import count
 
-    with progress() as show:
-        result = run_baseline(portfolio, first, last, model=model, out=out, progress=show)
-    found = result.flexibility
-    warn(*result.warnings)
-    print(f"{found.verdict.headline}. {found.verdict.reason}")
-    print_table(
-        f"Delivered over {count(found.days, 'day')}",
-        ["Total", model, "90% interval", "By the ten-day average"],
-        [[cell.replace("−", "-") for cell in row] for row in total_rows(found)],
-    )
-    if found.scale:
-        print(COVERAGE)
-    print_files(result.directory, result.files)
+    for pool, folder in each_pool(portfolio, out=out):
+        announce_pool(pool)
+        with progress() as show:
+            result = run_baseline(pool, first, last, model=model, out=folder, progress=show)
+        found = result.flexibility
+        warn(*result.warnings)
+        print(f"{found.verdict.headline}. {found.verdict.reason}")
+        print_table(
+            f"Delivered over {count(found.days, 'day')}",
+            ["Total", model, "90% interval", "By the ten-day average"],
+            [[cell.replace("−", "-") for cell in row] for row in total_rows(found)],
+        )
+        if found.scale:
+            print(COVERAGE)
+        print_files(result.directory, result.files)

@@ -44,6 +44,11 @@ ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
 
 
+def is_unset(value: object) -> bool:
+    """Whether to leave a newer key out of dumps, so that earlier checksums still match."""
+    return value is None or value is False
+
+
 def _hashable(value: Any) -> Any:
     if isinstance(value, dict):
         return frozenset((key, _hashable(each)) for key, each in value.items())

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from bidder.config.base import Section
+from bidder.config.base import Section, is_unset
 
 CurveKind = Literal["response", "utility", "blocks"]
 
@@ -44,6 +44,15 @@ class Bidding(Section):
         gt=0,
         description="What a MWh bought too much loses. Only its ratio to short_cost matters.",
     )
+    max_buy_price: float | None = Field(
+        None,
+        description="Nothing is bought above this price per MWh. Load that the pool draws all the "
+        "same is then imbalance.",
+        exclude_if=is_unset,
+    )
+    min_sell_price: float | None = Field(
+        None, description="Nothing is sold below this price per MWh.", exclude_if=is_unset
+    )
 
     @model_validator(mode="after")
     def _both_costs(self) -> Self:
@@ -52,6 +61,11 @@ class Bidding(Section):
                 "set both short_cost and long_cost, because the bid follows their ratio"
             )
         return self
+
+    @property
+    def limit_count(self) -> int:
+        """How many of the two limit prices are set."""
+        return (self.max_buy_price is not None) + (self.min_sell_price is not None)
 
     @property
     def critical_quantile(self) -> float:

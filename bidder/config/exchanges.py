@@ -122,6 +122,8 @@ class Ercot(Exchange):
             raise ValueError("ERCOT's day is in Central time. Set timezone to America/Chicago")
         if market.currency != "USD":
             raise ValueError("ERCOT's prices are in dollars. Set currency to USD")
+        if market.common_prices:
+            raise ValueError("ERCOT takes no grid of prices. Remove common_prices")
         if market.max_points > 10:
             raise ValueError("ERCOT takes at most 10 points a curve. Lower max_points")
         for key, unit in (("price_tick", PRICE_TICK), ("lot_mw", LOT_MW)):

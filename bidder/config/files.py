@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from bidder.config.base import Source, TimeZone
+from bidder.config.base import Section, Source, TimeZone
 
 
 def _known_encoding(name: str) -> str:
@@ -54,6 +54,10 @@ class TableSource(Source):
     known_at_column: str | None = Field(
         default=None, description="The column that says when each value became known."
     )
+    hold: bool = Field(
+        default=False,
+        description="Whether each value holds until the next row, and the last one from then on.",
+    )
     cumulative: bool = Field(
         default=False, description="Whether the values are a register's running total of energy."
     )
@@ -94,6 +98,19 @@ class Awards(FileSource):
         if isinstance(data := data or {}, dict) and not {"column", "period_columns"} & {*data}:
             return {"time_column": "start", "column": "volume_mw", "unit": "MW"} | data
         return data
+
+
+class AdjustmentsFile(Section):
+    """The table of adjustments. Its path alone stands for this block."""
+
+    file: str = Field(min_length=1, description="A path relative to the portfolio file.")
+    sheet: str | None = Field(None, description="The sheet that has them, in an Excel workbook.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year, if the file does not show it."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, if the file does not show it."
+    )
 
 
 class SqlSource(TableSource):

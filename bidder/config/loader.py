@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import yaml
 from pydantic import ValidationError
 
 from bidder.config.code_pages import decode_code_page
+from bidder.config.pools import misplaced_keys, why_no_part, with_pools
 from bidder.config.portfolio import Portfolio
 from bidder.core.errors import InputError
 from bidder.core.paths import read_at_most
@@ -62,7 +64,40 @@ def load_config(path: str | Path) -> Portfolio:
     Raises:
         InputError: The file cannot be read or is not valid. The message names the line and key.
     """
-    path = Path(path)
+    portfolio, text = _load_one(path := Path(path))
+    if not portfolio.pools:
+        return portfolio
+
+    def refusal(keys: list[Any], message: str) -> InputError:
+        problem = {"loc": keys, "type": "value_error", "msg": message}
+        return InputError(_explain(path, yaml.compose(text, _Loader), problem))
+
+    if misplaced := misplaced_keys(portfolio):
+        raise refusal(misplaced[0], "a portfolio of pools has none. Move it to a pool's file")
+    pools: list[Portfolio] = []
+    for number, name in enumerate(portfolio.pools):
+        try:
+            pool = _load_one(path.parent / name)[0]
+        except InputError as error:
+            raise refusal(["pools", number], str(error)) from None
+        if problem := why_no_part(pool, portfolio, pools):
+            raise refusal(["pools", number], problem)
+        pools.append(pool)
+    return with_pools(portfolio, pools)
+
+
+def listed_pools(path: Path) -> list[Path]:
+    """The files that a portfolio file lists under `pools`, whatever else is wrong with it."""
+    with suppress(InputError, yaml.YAMLError, RecursionError, AttributeError, TypeError):
+        _require_bounded(text := _read_text(path), path)
+        names = yaml.load(text, _Loader).get("pools") or []
+        names = [names] if isinstance(names, str) else names
+        return [path.parent / name for name in names if "\0" not in name]
+    return []
+
+
+def _load_one(path: Path) -> tuple[Portfolio, str]:
+    """One file's own keys, and its text."""
     text = _read_text(path)
     try:
         _require_bounded(text, path)
@@ -83,7 +118,7 @@ def load_config(path: str | Path) -> Portfolio:
         problems = [_explain(path, root, dict(problem)) for problem in error.errors()]
         raise InputError("\n".join(dict.fromkeys(problems))) from None
     portfolio._path = path.absolute()
-    return portfolio
+    return portfolio, text
 
 
 def _require_bounded(text: str, path: Path) -> None:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, model_validator
 
-from bidder.config.base import ClockTime, Section, TimeZone
+from bidder.config.base import ClockTime, Section, TimeZone, is_unset
 from bidder.config.exchanges import EXCHANGES, Exchange, get_exchange
 from bidder.core.errors import InputError
 
@@ -41,11 +41,6 @@ def _known_country(code: str) -> str:
     return code
 
 
-def _is_unset(value: object) -> bool:
-    """Whether to leave a newer key out of dumps, so that earlier checksums still match."""
-    return not value
-
-
 LIMIT_KEYS = "min_price", "max_price"
 ContractPattern = Annotated[str, AfterValidator(_numbered)]
 AuctionFile = Annotated[str, AfterValidator(_dated)]
@@ -64,7 +59,7 @@ class Market(Section):
         None,
         description="The pool's own clock, if it is not the delivery day's. Settings by local hour "
         "and the DAGs' start times follow it.",
-        exclude_if=_is_unset,
+        exclude_if=is_unset,
     )
     period_minutes: Literal[15, 30, 60] = Field(description="A period's length, in minutes.")
     area: str | None = Field(None, description="The bidding zone or the settlement point.")
@@ -72,7 +67,7 @@ class Market(Section):
         None,
         description="The country whose public holidays count, such as SE. By default it is the "
         "area's, or else that of the pool's clock.",
-        exclude_if=_is_unset,
+        exclude_if=is_unset,
     )
     currency: str = Field("EUR", pattern="^[A-Z]{3}$", description="The currency of all prices.")
     min_price: float = Field(
@@ -91,7 +86,13 @@ class Market(Section):
     allow_selling: bool = Field(
         False,
         description="Whether a bid may sell what the pool exports, as a negative volume.",
-        exclude_if=_is_unset,
+        exclude_if=is_unset,
+    )
+    common_prices: bool = Field(
+        False,
+        description="Whether all periods share one row of prices, as Nord Pool's spreadsheet "
+        "template needs. The order is then also written as grid.csv.",
+        exclude_if=is_unset,
     )
     gate_closure: ClockTime = Field(
         time(12), description="The clock time at which bids are due on the day before delivery."
@@ -113,6 +114,7 @@ class Market(Section):
     )
 
     _blocks: dict[str, str] = PrivateAttr({})  # of the keys that another block than `market` set
+    _is_for_pool: bool = PrivateAttr(False)
 
     @model_validator(mode="before")
     @classmethod
@@ -169,6 +171,20 @@ class Market(Section):
         are_stated = self.currency == "EUR" or self.model_fields_set >= set(LIMIT_KEYS)
         return self.exchange.limits_bind_prices and are_stated
 
+    def for_pool(self, own: "Market") -> "Market":
+        """The rules for a pool's part of this market's order, given the pool's `own` market.
+
+        Only the sum must keep to the exchange's lots and points, and one pool's export may meet
+        another's load.
+        """
+        keys = {"lot_mw": max(round(self.lot_mw / 100, 9), 1e-6), "max_points": 100_000}
+        clock = {"local_timezone": own.local_timezone, "country": own.country or self.country}
+        market = self.model_copy(
+            update=keys | clock | {"allow_selling": True, "common_prices": False}
+        )
+        market._is_for_pool = True
+        return market
+
     def require_curve(self, curve: str | None) -> None:
         if curve == "blocks" and (reason := self.exchange.why_no_blocks):
             raise InputError(f"{reason}. Use the response or the utility curve.")
@@ -176,7 +192,7 @@ class Market(Section):
     @property
     def min_bid_mw(self) -> float:
         """The least that a period's curve may buy or sell, unless that is nothing."""
-        least_mw = self.exchange.min_bid_mw
+        least_mw = 0.0 if self._is_for_pool else self.exchange.min_bid_mw
         return max(least_mw, self.lot_mw) if least_mw else 0.0
 
     @property

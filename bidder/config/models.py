@@ -22,6 +22,7 @@ MODEL_NAMES = [
     "simple_inv",
     "s2s",
     "nlp_no_start",
+    "reference",
 ]
 
 

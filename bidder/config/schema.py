@@ -10,6 +10,7 @@ from bidder.config.base import Section
 from bidder.config.files import FileSource, SqlSource
 from bidder.config.portfolio import Portfolio
 from bidder.config.providers import PROVIDERS
+from bidder.config.series import SERIES
 from bidder.core.atomic_files import write_atomically
 
 SCHEMA_FILE = "portfolio.schema.json"
@@ -30,6 +31,10 @@ def portfolio_schema() -> dict[str, Any]:
     keys["other_load_kw"]["anyOf"] = [_NUMBER, _numbers(24), {"$ref": "#/$defs/FileSource"}]
     keys["other_load_kw"]["default"] = 0
     root = blocks.pop("Portfolio") | {"description": "A portfolio file of bidder."}
+    root["properties"]["adjustments"]["anyOf"].insert(0, {"type": "string"})
+    of_a_pool = {"sources": {"required": [series.name for series in SERIES if series.required]}}
+    root["if"] = {"not": {"required": ["pools"]}}
+    root["then"] = {"required": ["sources"], "properties": of_a_pool}
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": blocks}
     return dict(_as_written(schema))
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from typing import Literal
 
 TARIFF_LEVELS = 6  # a price with no more levels than this in four weeks is a tariff
 PREDICTOR = "predictors."  # begins the name and the column of each series that a user names
@@ -34,14 +35,17 @@ class Series:
     label: str  # its heading in reports
     unit: str  # "power", "price" or "temperature", which are converted; one unit; or "" for any
     delay: Delay
-    required: bool = False  # every portfolio needs it, and a gap in it raises a warning
+    required: bool = False  # every pool needs it, and a gap in it raises a warning
+    # The desk states it, and the meter cannot show it. A view has it only if it has a source.
+    is_stated: bool = False
 
     published_ahead: bool = False  # otherwise it is measured, and unknown until its period ends
     set_by_auction: bool = False  # published ahead, but for the delivery day only after the gate
     instant: bool = False  # a state at the period's start, not a mean over the period
     from_meters: bool = False  # it may be summed over meters, and scales with the pool's size
     fill_column: str | None = None  # if set, gaps are filled, and this column says how
-    fills_long_gaps: bool = True  # otherwise they stay missing
+    # A long gap takes the last known day's values or the last known value, or it stays missing.
+    long_gaps: Literal["last_day", "last_value", "missing"] = "last_day"
 
     # The checks on its readings, which `reading_checks` applies.
     check_spikes: bool = False
@@ -61,7 +65,7 @@ class Series:
         """Its name within a sentence."""
         if self.is_predictor:
             return f"predictor {self.name.removeprefix(PREDICTOR)}"
-        return self.name.replace("_", " ")
+        return self.label.lower() if self.is_stated else self.name.replace("_", " ")
 
     @property
     def is_predictor(self) -> bool:
@@ -147,6 +151,50 @@ INDOOR_TEMPERATURE = Series(
     header="indoor",
     is_variant=True,
 )
+# What the desk states counts as known as temperature does.
+_stated = partial(Series, delay=TEMPERATURE.delay, is_stated=True, published_ahead=True)
+POOL_SIZE = _stated(
+    name="pool_size",
+    column="pool_size",
+    label="Pool size",
+    unit="",
+    fill_column="pool_size_fill",
+    long_gaps="last_value",
+    header="size|customers|count",
+)
+METERED_SIZE = _stated(
+    name="metered_size",
+    column="metered_size",
+    label="Metered size",
+    unit="",
+    in_coverage=False,
+    header="metered|reported",
+)
+TARIFF = _stated(
+    name="tariff",
+    column="tariff",
+    label="Tariff",
+    unit="price",
+    fill_column="tariff_fill",
+    header="tarif",
+)
+CONTRACTED = _stated(
+    name="contracted",
+    column="contracted_kw",
+    label="Contracted power",
+    unit="power",
+    fill_column="contracted_fill",
+    revision_scale=None,
+    header="contract|hedge|ppa",
+)
+REFERENCE_FORECAST = _stated(
+    name="reference_forecast",
+    column="reference_kw",
+    label="Reference forecast",
+    unit="power",
+    revision_scale=None,
+    header="forecast|reference",
+)
 SERIES = (
     LOAD,
     PRICE,
@@ -154,6 +202,11 @@ SERIES = (
     INTRADAY_PRICE,
     TEMPERATURE,
     INDOOR_TEMPERATURE,
+    POOL_SIZE,
+    METERED_SIZE,
+    TARIFF,
+    CONTRACTED,
+    REFERENCE_FORECAST,
 )
 
 
@@ -168,7 +221,7 @@ def predictor(name: str) -> Series:
         delay=TEMPERATURE.delay,
         published_ahead=True,
         fill_column=f"fill.{name}",
-        fills_long_gaps=False,  # yesterday's wind says little about today's
+        long_gaps="missing",  # yesterday's wind says little about today's
         check_spikes=True,
         check_level_jumps=True,
         flat_line_hours=24,
@@ -176,9 +229,11 @@ def predictor(name: str) -> Series:
     )
 
 
-def with_predictors(names: Iterable[str]) -> tuple[Series, ...]:
-    """`SERIES`, and the predictors among these names or columns, in order of name."""
-    return *SERIES, *(series_named(n) for n in sorted(names) if n.startswith(PREDICTOR))
+def series_of(names: Iterable[str]) -> tuple[Series, ...]:
+    """The series of a view with these names or columns, and last its predictors by name."""
+    names = set(names)
+    built_in = (s for s in SERIES if not s.is_stated or names & {s.name, s.column})
+    return *built_in, *(series_named(n) for n in sorted(names) if n.startswith(PREDICTOR))
 
 
 def series_named(name: str) -> Series:
@@ -189,4 +244,4 @@ def series_named(name: str) -> Series:
 
 def series_in(column: str) -> Series:
     """The series that a column of `History` holds."""
-    return {series.column: series for series in with_predictors([column])}[column]
+    return {series.column: series for series in series_of([column])}[column]

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -17,6 +17,7 @@ from pydantic import (
     TypeAdapter,
     ValidationInfo,
     create_model,
+    model_validator,
 )
 
 from bidder.config.base import Section, Source, near_miss
@@ -93,14 +94,30 @@ def _named_blocks(data: Any) -> Any:
 SourceList = Annotated[tuple[SerializeAsAny[Source], ...], BeforeValidator(_one_or_more)]
 
 
+_MEANINGS = {
+    "pool_size": "The source of any positive measure of the pool, such as its number of "
+    "customers. It may reach into the future, and the load is scaled with it.",
+    "metered_size": "The source of the part of pool_size that the load's readings cover. Where it "
+    "has no value, they cover all of it.",
+    "tariff": "The source of what consumers pay on top of the price. It takes the place of "
+    "pool.tariff_adder.",
+    "contracted": "The source of the power that is bought elsewhere, such as a hedge. The order "
+    "is for the rest.",
+    "reference_forecast": "The source of the desk's own load forecast, which is scored beside "
+    "ours. The model reference bids it.",
+}
+
+
 def _source_key(series: Series) -> tuple[Any, Any]:
     text = f"The source of the {series.noun}, or a list of sources in order of preference."
-    return SourceList, Field(... if series.required else (), description=text)
+    text = _MEANINGS.get(series.name, text) + " Every pool needs it." * series.required
+    return SourceList, Field((), description=text)
 
 
 def _delay_key(delay: Delay) -> tuple[Any, Any]:
-    nouns = " and ".join(series.noun for series in SERIES if series.delay == delay)
-    nouns += " and the predictors" * (delay == predictor("").delay)
+    nouns = " and ".join(s.noun for s in SERIES if s.delay == delay and not s.is_stated)
+    if delay == predictor("").delay:
+        nouns += ", predictors, sizes, tariff, contracted power and reference forecast"
     text = f"A bid counts on the {nouns} up to the end of this many days before delivery."
     return int, Field(delay.default, ge=delay.least, le=delay.most, description=text)
 
@@ -125,6 +142,12 @@ class Sources(Section):
     if TYPE_CHECKING:
 
         def __getattr__(self, series: str) -> tuple[Source, ...]: ...
+
+    @model_validator(mode="after")
+    def _sizes_together(self) -> Self:
+        if self.metered_size and not self.pool_size:
+            raise ValueError("metered_size is a part of pool_size, so set that too")
+        return self
 
     def configured(self) -> dict[str, tuple[Source, ...]]:
         """By the series' name, which for a predictor is `predictors.<name>`."""

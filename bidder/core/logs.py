@@ -16,6 +16,11 @@ Progress = Callable[[str], None]
 log = logging.getLogger("bidder")
 
 
+def named(progress: Progress, name: str) -> Progress:
+    """A `Progress` that says which pool each line is about."""
+    return lambda line: progress(f"{name}: {line}")
+
+
 def log_path() -> Path:
     return home() / "logs" / f"{datetime.now(UTC):%Y-%m-%d}.log"
 

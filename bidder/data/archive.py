@@ -15,13 +15,17 @@ from bidder.config.series import (
     GROWTH,
     INTRADAY_PRICE,
     LOAD,
+    METERED_SIZE,
+    POOL_SIZE,
     PRICE,
     QUARTER_HOUR_PRICE,
+    REFERENCE_FORECAST,
     TEMPERATURE,
     Series,
-    with_predictors,
+    series_of,
 )
 from bidder.core.arrays import Floats
+from bidder.data.adjustments import Adjustments
 from bidder.data.as_of import (
     EVERYTHING,
     AsOf,
@@ -31,9 +35,10 @@ from bidder.data.as_of import (
     newest_per_period,
     with_own_times,
 )
+from bidder.data.gaps import fill_gaps
 from bidder.data.history import History
 from bidder.data.reading_checks import screen
-from bidder.data.weather_gaps import fill_gaps
+from bidder.data.sizes import metered_share, size_factors
 from bidder.market.days import DeliveryDay
 
 LOOKBACK_DAYS = 450
@@ -56,7 +61,9 @@ class Archive:
         They may start at `since`, in Unix seconds. `older` then gives the rest, if it is needed.
         """
         self.config = config
-        self.series = with_predictors(config.sources.configured())
+        self.series = series_of(config.sources.configured())
+        self.adjustments = Adjustments()
+        self.pools: list[Archive] = []  # of a portfolio of pools, which has no load of its own
         self._readings = {series: _ranked(feeds) for series, feeds in readings.items()}
         self._since = dict.fromkeys(readings, since)
         self._older = older if since > -inf else None
@@ -89,17 +96,19 @@ class Archive:
         index = _index(day.shift(-lookback_days), day)
         as_of, suspects, revisions = self.as_of(hindsight), {}, {}
         values: dict[str, Floats] = {}
-        for series in self.series:
+        adjustments = self.adjustments.known_by(as_of.cutoff(POOL_SIZE.name, day).as_of)
+        for series in sorted(self.series, key=lambda each: each.from_meters):  # the sizes first
             if series.name not in self._readings or not (measured or series.published_ahead):
                 values[series.column] = np.broadcast_to(np.nan, len(index))  # which takes no memory
                 values |= {series.fill_column: np.zeros(len(index))} if series.fill_column else {}
                 continue
             cutoff = as_of.cutoff(series.name, day)
             rows = cutoff.known(self._between(series.name, index))
-            if series.from_meters and len(growth := self._known(GROWTH, index, cutoff)):
-                factor = at_latest_size(np.ones(len(index)), _spread(growth, "value", index))
-                places = np.searchsorted(index.asi8, rows["start"])
-                rows = rows.assign(value=rows["value"] * factor[places])
+            if series.from_meters:
+                growth = _spread(self._known(GROWTH, index, cutoff), "value", index)
+                factors = size_factors(growth, values)
+                factors[adjustments.unlearned(index.asi8, day.period_minutes)] = np.nan
+                rows = _scaled(rows, factors, index)
             if len(timed := with_own_times(rows)):
                 revisions[series.name] = timed
             columns, flags = self._screen(series, newest_per_period(rows), index)
@@ -107,14 +116,15 @@ class Archive:
             if len(flags):
                 suspects[series.column] = flags
         frame = pd.DataFrame(values, index=index, copy=False)
-        return History(day, frame, as_of, suspects, revisions, self.config)
+        return History(day, frame, as_of, suspects, revisions, self.config, adjustments).sized()
 
     def metered_load(self, history: History, first: DeliveryDay) -> "pd.Series[float]":
-        """A view's valid load from `first` on as it was metered, not at the pool's present size."""
+        """A view's valid load from `first` on, at each day's own pool size."""
         valid = history.frame.loc[first.start :, LOAD.column].notna()
         index = pd.DatetimeIndex(valid.index)
         known = self._known(LOAD.name, index, history.as_of.cutoff(LOAD.name, history.day))
-        return pd.Series(_spread(known, "value", index), index, dtype=float).where(valid)
+        load_kw = _spread(known, "value", index) / metered_share(history.frame.loc[first.start :])
+        return pd.Series(load_kw, index, dtype=float).where(valid)
 
     def _screen(
         self, series: Series, known: pd.DataFrame, index: pd.DatetimeIndex
@@ -132,7 +142,7 @@ class Archive:
             values[failed] = np.nan
         columns = {series.column: values}
         if series.fill_column:
-            filled = fill_gaps(values, self.config.market.period_minutes, series.fills_long_gaps)
+            filled = fill_gaps(series, values, index, self.day(index[-1].date()))
             columns[series.column], columns[series.fill_column] = filled
         found = {"value": raw[suspect], "check": check[suspect]}
         return columns, pd.DataFrame(found, index[suspect])
@@ -143,6 +153,7 @@ class Archive:
         gate = {"gate_closure": self.config.intraday.gate_closure}
         market = self.config.market.model_copy(update=gate)
         later.config, later._views = self.config.model_copy(update={"market": market}), {}
+        later.pools = [pool.at_intraday_gate() for pool in self.pools]
         return later
 
     def as_corrected_for(self, day: date) -> "Archive":
@@ -166,10 +177,35 @@ class Archive:
         return np.asarray(_spread(rows[rows["valid"]], "value", index))
 
     def settled(self, day: date, last: date | None = None) -> pd.DataFrame:
-        """The newest values of a day or more, whenever they became known. Never for bids."""
+        """The newest values of a day or more, whenever they became known. Never for bids.
+
+        Where the readings cover only a part of the pool, the load is scaled up to all of it.
+        """
         index = _index(self.day(day), self.day(last or day))
         values = {series.column: self.newest_on(series.name, index) for series in self.series}
-        return pd.DataFrame(values, index=index)
+        frame = pd.DataFrame(values, index=index)
+        if self.config.sources.pool_size:
+            frame[POOL_SIZE.column] = self._newest_size(index)
+            frame[LOAD.column] /= metered_share(frame)
+        return frame
+
+    def _newest_size(self, index: pd.DatetimeIndex) -> Floats:
+        """The pool's size in these periods, where a gap has the last value before it."""
+        known = self.newest(POOL_SIZE.name)
+        if (known := known[known["valid"]]).empty:
+            return np.full(len(index), np.nan)
+        places = np.searchsorted(known["start"], index.asi8, side="right") - 1
+        return np.asarray(known["value"].to_numpy()[np.maximum(places, 0)])
+
+    def reference_kw(self, day: date) -> Floats:
+        """The desk's own forecast as known at the gate, or the sum of its pools', or NaN."""
+        if self.pools and not self.config.sources.reference_forecast:
+            return np.asarray(np.sum([pool.reference_kw(day) for pool in self.pools], axis=0))
+        name, delivery = REFERENCE_FORECAST.name, self.day(day)
+        if name not in self._readings:
+            return np.full(delivery.n_periods, np.nan)
+        known = self._known(name, delivery.starts, self.as_of().cutoff(name, delivery))
+        return np.asarray(_spread(known[known["valid"]], "value", delivery.starts))
 
     def prices(self, first: date, last: date) -> Floats:
         """The newest day-ahead prices of these days, whenever they became known."""
@@ -206,7 +242,13 @@ class Archive:
     def suspect_load(self, first: date, last: date) -> pd.DataFrame:
         """The newest load readings on these days that fail a check."""
         index = _index(self.day(first).shift(-28), self.day(last).shift(14))
-        _, found = self._screen(LOAD, self._known(LOAD.name, index, EVERYTHING), index)
+        known, factors = self._known(LOAD.name, index, EVERYTHING), np.ones(len(index))
+        if self.config.sources.pool_size:  # a change that the desk has stated is no fault
+            sizes = {POOL_SIZE.column: self._newest_size(index)}
+            sizes[METERED_SIZE.column] = self.newest_on(METERED_SIZE.name, index)
+            factors = size_factors(np.full(len(index), np.nan), sizes)
+        factors[self.adjustments.unlearned(index.asi8, self.config.market.period_minutes)] = np.nan
+        _, found = self._screen(LOAD, _scaled(known, factors, index), index)
         return found[self.day(first).start : self.day(last).end - self.day(last).period]
 
     def as_read(self, series: Series, first: date | None, last: date | None) -> pd.DataFrame:
@@ -253,26 +295,30 @@ class Archive:
         return int((known["rank"] > 0).sum())
 
     def weather_is_hindsight(self, day: date) -> bool:
-        """Whether any of the day's forecasts lacks proof that it existed at gate closure."""
-        gate = self.as_of().gate(self.day(day))
+        """Whether any of the day's weather or predictors is among `taken_as_known`."""
+        return any(not series.is_stated for series in self.taken_as_known(day))
+
+    def taken_as_known(self, day: date) -> list[Series]:
+        """The series whose values for the day lack proof that they existed at gate closure."""
+        gate, found = self.as_of().gate(self.day(day)), []
         for series in self.series:
             if series.is_forecast and self.config.delays.of(series.name) == 0:
                 rows = self._between(series.name, self.day(day).starts)
                 if (rows["known_at"].isna() & (rows["arrived_at"] > gate) & ~rows["late"]).any():
-                    return True
-        return False
+                    found.append(series)
+        return found + [series for pool in self.pools for series in pool.taken_as_known(day)]
 
     def arrived_after_gate(self, day: date) -> int:
         """How many readings up to `day` its view ignores because they came after the gate."""
         delivery = self.day(day)
         gate, first = self.as_of().gate(delivery), delivery.shift(-LOOKBACK_DAYS).start.timestamp()
-        return sum(
-            int((rows["late"] & (rows["arrived_at"] > gate)).sum())
-            for rows in (
-                newest_per_period(self.readings(series.name, first, delivery.start.timestamp()))
-                for series in self.series
-            )
-        )
+        count = 0
+        for series in self.series:
+            # Weather is revised after every gate, but what the desk states is the order itself.
+            end = delivery.end if series.is_stated else delivery.start
+            rows = newest_per_period(self.readings(series.name, first, end.timestamp()))
+            count += int((rows["late"] & (rows["arrived_at"] > gate)).sum())
+        return count
 
     def as_of(self, hindsight: bool = False) -> AsOf:
         return AsOf(self.config.market, self.config.delays, hindsight)
@@ -309,7 +355,9 @@ def _index(first: DeliveryDay, last: DeliveryDay) -> pd.DatetimeIndex:
     return pd.date_range(first.start, last.end, freq=last.period, inclusive="left", unit="s")
 
 
-def at_latest_size(load_kw: Floats, growth: Floats) -> Floats:
-    """Scale each period by all the growth after it. NaN growth is none."""
-    size = np.cumprod(np.nan_to_num(growth, nan=1.0))
-    return np.asarray(load_kw * (size[-1] / size))
+def _scaled(rows: pd.DataFrame, factors: Floats, index: pd.DatetimeIndex) -> pd.DataFrame:
+    """The readings times their periods' factors, without those whose factor is NaN."""
+    if (factors == 1).all():
+        return rows
+    factors = factors[np.searchsorted(index.asi8, rows["start"])]
+    return rows.assign(value=rows["value"] * factors)[~np.isnan(factors)]

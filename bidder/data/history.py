@@ -11,14 +11,15 @@ import pandas as pd
 
 from bidder.config import Portfolio
 from bidder.config import series as registry
-from bidder.config.series import Series, with_predictors
-from bidder.core.arrays import Floats, Ints
+from bidder.config.series import Series, series_of
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError, NotEnoughHistory
+from bidder.data.adjustments import Adjustments
 from bidder.data.as_of import AsOf, newest_per_period
+from bidder.data.gaps import GUESSED as GUESSED
+from bidder.data.gaps import INTERPOLATED as INTERPOLATED
+from bidder.data.gaps import fill_gaps
 from bidder.data.reading_checks import screen
-from bidder.data.weather_gaps import GUESSED as GUESSED
-from bidder.data.weather_gaps import INTERPOLATED as INTERPOLATED
-from bidder.data.weather_gaps import fill_gaps
 from bidder.market import calendar
 from bidder.market.days import DeliveryDay
 
@@ -28,8 +29,13 @@ PRICE = registry.PRICE.column  # currency per MWh
 IMBALANCE_PRICE = registry.IMBALANCE_PRICE.column
 TEMPERATURE = registry.TEMPERATURE.column
 INDOOR_TEMPERATURE = registry.INDOOR_TEMPERATURE.column
+POOL_SIZE = registry.POOL_SIZE.column
+TARIFF = registry.TARIFF.column
+CONTRACTED = registry.CONTRACTED.column
+REFERENCE_FORECAST = registry.REFERENCE_FORECAST.column
 # 0 where the source gave the temperature, else INTERPOLATED or GUESSED.
 TEMPERATURE_FILL = str(registry.TEMPERATURE.fill_column)
+SUNDAY, WEDNESDAY = 6, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,9 @@ class History:
     by UTC start. Whatever was missing, suspect or not yet known is NaN. Temperature alone has no
     holes: it is filled and flagged in `TEMPERATURE_FILL`, or NaN throughout if there is none.
     A predictor's short gaps are interpolated, and its long ones are NaN.
+
+    The load is that of the pool at its `size`, and NaN under an adjustment that changed it. What
+    the desk states has a column only if it has a source.
     """
 
     day: DeliveryDay
@@ -51,10 +60,13 @@ class History:
     # became known. `rewind` needs them, and the portfolio to check those that it brings back.
     revisions: dict[str, pd.DataFrame] = field(default_factory=dict)
     config: Portfolio | None = None
+    adjustments: Adjustments = field(default_factory=Adjustments)  # those known at the gate
+    size: float | None = None  # in the measure of `sources.pool_size`, if that has a value
+    size_shares: Floats | None = None  # each period's size over `size`, if it changes within `day`
 
     @cached_property
     def series(self) -> tuple[Series, ...]:
-        return with_predictors(self.frame.columns)
+        return series_of(self.frame.columns)
 
     @property
     def predictors(self) -> list[str]:
@@ -76,8 +88,62 @@ class History:
         return calendar.country_of(self.as_of.market)
 
     def is_day_off(self, day: date) -> bool:
-        """Whether a day is a weekend day or a public holiday."""
-        return calendar.is_day_off(day, self.country)
+        """Whether a day is a weekend day or a public holiday, or is stated to be one."""
+        stated = self._stated_days_off.get(day)
+        return calendar.is_day_off(day, self.country) if stated is None else stated
+
+    def weekday(self, day: date) -> int:
+        """The day of the week that a day is like, from 0 for Monday.
+
+        A weekday that the desk calls a holiday is like a Sunday, and a weekend day that it calls a
+        workday is like a Wednesday.
+        """
+        stated = self._stated_days_off.get(day)
+        if stated is None or stated == calendar.is_weekend(day.weekday()):
+            return day.weekday()
+        return SUNDAY if stated else WEDNESDAY
+
+    def is_weekend(self, day: DeliveryDay) -> bool:
+        """Whether a day is like a Saturday or a Sunday. A public holiday is not."""
+        return calendar.is_weekend(self.weekday(day.date))
+
+    @cached_property
+    def _stated_days_off(self) -> dict[date, bool]:
+        return self.adjustments.days_off(self.first_day, self.day) if self.adjustments.rows else {}
+
+    def is_adjusted(self, starts: pd.DatetimeIndex) -> Bools:
+        """Which of these sorted periods lie under an adjustment that changes the load."""
+        return self.adjustments.unlearned(starts.as_unit("s").asi8, self.day.period_minutes)
+
+    def stated(self, column: str) -> Floats | None:
+        """The delivery day's values of a series that the desk states, or None if it lacks any."""
+        values = self.values(column) if column in self.frame else None
+        return None if values is None or np.isnan(values).any() else values
+
+    def sized(self) -> "History":
+        """This view with the `size` that its load was scaled to, which is the last one stated."""
+        if (sizes := self.stated(POOL_SIZE)) is None:
+            return self
+        shares = sizes / sizes[-1] if np.ptp(sizes) else None
+        return replace(self, size=float(sizes[-1]), size_shares=shares)
+
+    def as_learned(self, size: float | None, with_tariff: bool) -> "History":
+        """This view with the load of a pool of `size`, and with the prices that consumers pay."""
+        factor = size / self.size if size and self.size else 1.0
+        if factor == 1 and not with_tariff:
+            return self
+        if (key := (factor, with_tariff)) not in self._derived:
+            tariff = self._columns[TARIFF] if with_tariff else np.zeros(len(self.frame))
+            changed = {LOAD: self._columns[LOAD] * factor, PRICE: self._columns[PRICE] + tariff}
+            revisions = dict(self.revisions)
+            if (rows := revisions.get(name := registry.LOAD.name)) is not None:
+                revisions[name] = rows.assign(value=rows["value"] * factor)
+            if (rows := revisions.get(name := registry.PRICE.name)) is not None:
+                paid = rows["value"] + tariff[np.searchsorted(self._starts, rows["start"])]
+                revisions[name] = rows.assign(value=paid)
+            frame = pd.DataFrame(self._columns | changed, self.frame.index, copy=False)
+            self._derived[key] = replace(self._with(frame, revisions), size=size or self.size)
+        return self._derived[key]
 
     @property
     def local_timezone(self) -> str | None:
@@ -195,10 +261,10 @@ class History:
                 revisions[name] = cutoff.known(self.revisions[name])
                 self._restore(series, revisions[name], values, columns[column])
             if fill:
-                columns[column], columns[fill] = fill_gaps(
-                    columns[column], day.period_minutes, series.fills_long_gaps
-                )
-        return replace(self._with(pd.DataFrame(columns, index), revisions), day=day, suspects={})
+                filled = fill_gaps(series, columns[column], pd.DatetimeIndex(index), day)
+                columns[column], columns[fill] = filled
+        earlier = self._with(pd.DataFrame(columns, index), revisions)
+        return replace(earlier, day=day, suspects={}, size_shares=None)
 
     def _restore(self, series: Series, known: pd.DataFrame, now: Floats, then: Floats) -> None:
         """Give each period that has revisions the value in `then` that its `known` ones gave it."""
@@ -227,15 +293,15 @@ class History:
 
     def last_days(self, days: int) -> "History":
         """This view without whatever lies more than `days` days before the delivery day."""
-        if days not in self._shorter:
+        if days not in self._derived:
             first = self.day.shift(-days).start
             revisions = {s: r[r["start"] >= first.timestamp()] for s, r in self.revisions.items()}
-            self._shorter[days] = self._with(self.frame.loc[first:], revisions)
-        return self._shorter[days]
+            self._derived[days] = self._with(self.frame.loc[first:], revisions)
+        return self._derived[days]
 
     @cached_property
-    def _shorter(self) -> dict[int, "History"]:
-        """The views that `last_days` gave. They share our arrays, and each keeps its `digest`."""
+    def _derived(self) -> dict[object, "History"]:
+        """The views made from this one. They share its arrays, and each keeps its `digest`."""
         return {}
 
     def _with(self, frame: pd.DataFrame, revisions: dict[str, pd.DataFrame]) -> "History":
@@ -248,8 +314,9 @@ class History:
     @cached_property
     def digest(self) -> str:
         """A checksum of everything that a model can read here, through `rewind` too."""
-        lags = [self.as_of.lag_days(series.name) for series in self.series]
+        lags = [self.as_of.lag_days(s.name) for s in self.series if s != registry.CONTRACTED]
         setting = f"{self.day!r} {lags} {self.hindsight} {self.country} {self.local_timezone}"
+        setting += "".join(f" {each}" for each in sorted(self._stated_days_off.items()))
         digest = hashlib.sha256(setting.encode())
         days = map(self.day.shift, range((self.first_day.date - self.day.date).days, 1))
         arrays = {"gates": np.array([self.as_of.gate(day) for day in days])}
@@ -261,7 +328,8 @@ class History:
         if self.revisions and self.config:
             digest.update(self.config.checks.model_dump_json().encode())
         for name, values in sorted((self._columns | arrays).items()):
-            digest.update(name.encode() + np.where(np.isnan(values), np.inf, values).tobytes())
+            if not name.startswith(registry.CONTRACTED.name):  # a new hedge needs no new fit
+                digest.update(name.encode() + np.where(np.isnan(values), np.inf, values).tobytes())
         return digest.hexdigest()
 
 

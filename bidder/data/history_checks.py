@@ -10,6 +10,7 @@ from bidder.config.series import series_in
 from bidder.core.errors import NotEnoughHistory
 from bidder.core.findings import Finding
 from bidder.data import history as columns
+from bidder.data.desk_checks import check_stated
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
 from bidder.data.reading_checks import FLAT_LINE, LEVEL_JUMP, PRICE_LIMITS, WRONG_UNIT, ZERO_METERS
@@ -28,14 +29,26 @@ def check_history(history: History, needs_prices: bool = True) -> list[Finding]:
             require_prices(history)
     except NotEnoughHistory as error:
         causes = [finding.message for finding in _suspects(history, days=None)]
+        earlier = pd.DatetimeIndex(history.frame.index)[: -history.day.n_periods]
+        if history.is_adjusted(earlier).any():
+            causes.append("Periods under an adjustment do not count.")
         raise NotEnoughHistory(" ".join([str(error), *causes])) from None
-    return [*_stale(history), *_gaps(history), *_suspects(history, NEWS_DAYS), *_new_level(history)]
+    findings = [*_stale(history), *_gaps(history), *_suspects(history, NEWS_DAYS)]
+    return [*findings, *_new_level(history), *check_stated(history, NEWS_DAYS)]
+
+
+def _adjusted_days(history: History) -> int:
+    """How many days after the last metered one, up to the one that is due, were wholly adjusted."""
+    metered = history.last_metered_day
+    count = (history.day.date - metered.date).days - history.load_lag_days
+    days = (metered.shift(n + 1) for n in range(count if history.adjustments.rows else 0))
+    return sum(bool(history.is_adjusted(day.starts).all()) for day in days)
 
 
 def _require_enough(history: History) -> None:
     day, metered = history.day, history.last_metered_day
     age_days = (day.date - metered.date).days
-    if age_days > MAX_METER_AGE_DAYS:
+    if age_days - _adjusted_days(history) > MAX_METER_AGE_DAYS:
         raise NotEnoughHistory(
             f"The load known for {day} ends on {metered}, {age_days} days earlier, and the limit "
             f"is {MAX_METER_AGE_DAYS}. Update sources.load, or choose a day with --day."
@@ -62,7 +75,13 @@ def require_prices(history: History) -> None:
 
 def _stale(history: History) -> Iterator[Finding]:
     day, metered = history.day, history.last_metered_day
-    if (late_days := (day.date - metered.date).days - history.load_lag_days) > 0:
+    if (adjusted_days := _adjusted_days(history)) > 2 * NEWS_DAYS:
+        message = (
+            f"The models have learned nothing since {metered}, because of the adjustments. State "
+            "a lasting change in sources.pool_size."
+        )
+        yield Finding("long_adjustment", message)
+    if (late_days := (day.date - metered.date).days - history.load_lag_days - adjusted_days) > 0:
         message = (
             f"The valid meter data ends on {metered}, {late_days} days earlier than it should."
         )
@@ -94,6 +113,8 @@ def _gaps(history: History) -> Iterator[Finding]:
         end = min(day.end, replace(day, timezone=history.local_timezone or day.timezone).end)
         values = values[max(since, values.first_valid_index()) : end - day.period]
         suspect = history.suspects.get(series.column, pd.DataFrame()).index
+        if series.from_meters:
+            values = values[~history.is_adjusted(pd.DatetimeIndex(values.index))]
         if len(missing := values.index[values.isna()].difference(suspect)):
             yield Finding("gap", f"The {series.noun} has a gap: {_span(history, missing)}.")
     for series in history.series:

@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from bidder.config import Portfolio
@@ -21,10 +23,14 @@ from bidder.config.series import (
 )
 from bidder.core.errors import BidderError, InputError, SourceUnavailable
 from bidder.core.logs import explain
+from bidder.core.serialise import from_data, to_data
+from bidder.data.adjustments import Adjustments
 from bidder.data.archive import LOOKBACK_DAYS, Archive
 from bidder.data.reading_checks import ZERO_METERS
+from bidder.data.sources.adjustments_file import read_adjustments
 from bidder.data.sources.files import files_checksum
-from bidder.data.sources.periods import on_periods
+from bidder.data.sources.held_values import editions
+from bidder.data.sources.periods import held_on_periods, on_periods
 from bidder.data.sources.readings import Request
 from bidder.data.sources.registry import read_source
 from bidder.data.store import Change, Store
@@ -101,8 +107,9 @@ def ingest(
             last = None if restate else earlier.get((feed.series, feed.identity))
             batches += [replace(b, restate=restate) for b in _if_new(config, feed, request, last)]
         except (InputError, SourceUnavailable) as error:
-            # Several predictors often share a file, so its name does not say which one failed.
-            unnamed = request.spec.is_predictor and feed.key not in str(error)
+            # Such series often share a file, so its name does not say which one failed.
+            shares_file = request.spec.is_predictor or request.spec.is_stated
+            unnamed = shares_file and feed.key not in str(error)
             failures[feed] = type(error)(f"{feed.key}: {error}") if unnamed else error
         except Exception as error:
             if not survive_all:
@@ -131,7 +138,41 @@ def last_changes(config: Portfolio, store: Store) -> list[Change]:
 def load_archive(
     config: Portfolio, store: Store, day: date | None = None, only: str | None = None
 ) -> Archive:
-    """Load the stored readings. With `day`, those that its bid hardly needs come on demand."""
+    """Load the stored readings and the adjustments, with those of any pools, or `only` one series.
+
+    With `day`, the readings that its bid hardly needs come on demand.
+    """
+    archive = _stored_archive(config, store, day, only)
+    if not only:
+        archive.adjustments = load_adjustments(config, store)
+        archive.pools = [load_archive(each, Store(each.name), day) for each in config.pool_configs]
+    return archive
+
+
+def load_adjustments(config: Portfolio, store: Store) -> Adjustments:
+    """The table as it stands. If it cannot be read, it is the last good version, with the cause."""
+    if config.adjustments is None:
+        return Adjustments()
+    stored = store.get("adjustments", "last good")
+    try:
+        table = read_adjustments(config.adjustments, config.directory, config.market.timezone)
+    except Exception as error:  # whatever is wrong with it, the order must still be made
+        last = from_data(Adjustments, stored) if stored else Adjustments()
+        return Adjustments(last.rows, problem=explain(error))
+    if to_data(table) != stored:
+        with suppress(BidderError):  # a store that is down must not cost the order either
+            store.put("adjustments", "last good", "", date.min, to_data(table))
+    return table
+
+
+def require_adjustments(archive: Archive) -> None:
+    """Refuse to go on without the newest adjustments, for work that can wait for them."""
+    for each in archive.pools or [archive]:
+        if each.adjustments.problem:
+            raise InputError(each.adjustments.problem)
+
+
+def _stored_archive(config: Portfolio, store: Store, day: date | None, only: str | None) -> Archive:
     beside = (
         replace(f, series=name) for name, of in _COMPANIONS.items() for f in feeds(config, of)
     )
@@ -167,7 +208,8 @@ def _if_new(config: Portfolio, feed: Feed, request: Request, last: Change | None
     """Read a feed, unless its files are as they were at the `last` read."""
     checksum = files_checksum(feed.source, request)
     if checksum and last and last.checksum == checksum:
-        return [replace(_batch(config, feed, pd.DataFrame(), last.notes), checksum=checksum)]
+        unchanged = _batch(config, feed, pd.DataFrame(), last.notes)
+        return [replace(unchanged, checksum=checksum, days=last.days)]
     batches = read_feed(config, feed, request)
     if checksum != files_checksum(feed.source, request):
         return batches  # they were written to meanwhile
@@ -182,13 +224,19 @@ def _batch(config: Portfolio, feed: Feed, rows: pd.DataFrame, notes: list[str]) 
 def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
     """Read a feed's series, followed by those that are stored beside it."""
     readings = read_source(feed.source, request)
-    rows = on_periods(readings.rows, request)
-    if rows.empty and feed.source.kind == "file":  # a service may have nothing new
+    if holds := getattr(feed.source, "hold", False):
+        rows = held_on_periods(editions(readings.rows, request), request)
+    else:
+        rows = on_periods(readings.rows, request)
+    # A service may have nothing new, and held values may have yet to begin.
+    if rows.empty and feed.source.kind == "file" and not holds:
         raise InputError(
             f"{feed.key}: {feed.source.label} has no values that cover a whole period of "
             f"{config.market.period_minutes} minutes. Check the column."
         )
     batch = _batch(config, feed, rows, readings.notes)
+    if request.spec.is_stated:
+        batch = replace(batch, days=_whole_days(rows, config))
     beside = {
         name: on_periods(readings.rows.assign(value=readings.rows[name], flag=None), request)
         for name in (GROWTH, ESTIMATED_SHARE, METER_COUNT)
@@ -198,3 +246,17 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
         by_quarter = replace(request, market=config.intraday_market)
         beside[QUARTER_HOUR_PRICE] = on_periods(readings.rows, by_quarter)
     return [batch, *(replace(batch, series=name, rows=beside[name], notes=[]) for name in beside)]
+
+
+def _whole_days(rows: pd.DataFrame, config: Portfolio) -> list[list[str]]:
+    """The first and the last of each run of days that has a value in every period."""
+    market, starts = config.market, pd.to_datetime(rows["start"].unique(), unit="s", utc=True)
+    midnights = starts.tz_convert(market.timezone).tz_localize(None).normalize()
+    counts = {midnight.date(): n for midnight, n in pd.Series(midnights).value_counts().items()}  # type: ignore[attr-defined]
+    whole = sorted(
+        day.toordinal()
+        for day, count in counts.items()
+        if count == DeliveryDay(day, market.timezone, market.period_minutes).n_periods
+    )
+    runs = np.split(whole, np.flatnonzero(np.diff(whole) > 1) + 1)
+    return [[str(date.fromordinal(run[n])) for n in (0, -1)] for run in runs if len(run)]

@@ -7,6 +7,7 @@ from bidder.core.errors import NotEnoughHistory
 from bidder.core.findings import Finding
 from bidder.core.logs import explain
 from bidder.data.archive import Archive
+from bidder.data.desk_checks import check_adjustments, check_read, check_stated
 from bidder.data.history_checks import NEWS_DAYS, check_history
 from bidder.data.ingest import ingest, last_changes
 from bidder.data.store import Change, Store
@@ -35,16 +36,36 @@ def try_to_ingest(
         return [Change(series, "", series, error=problem)]
 
 
+def check_desk_files(archive: Archive, changes: list[Change], day: date) -> list[Finding]:
+    """What is wrong with the adjustments, and with the last reads of what the desk states."""
+    history = archive.view(day)
+    findings = list(check_adjustments(archive.adjustments, history))
+    for series in history.series:
+        fill = series.fill_column
+        # `check_stated` has already said so, if the store lacks the day's values too.
+        lacks = bool(fill) and (
+            history.stated(series.column) is None or history.values(str(fill)).any()
+        )
+        if series.is_stated and not lacks:
+            reads = [change.days for change in changes if change.series == series.name]
+            findings += check_read(series, reads, day)
+    return findings
+
+
 def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
-    """All findings on the data for `day`. Raises where it cannot support a bid."""
+    """All findings on the data for `day`. Raises where it cannot support a bid.
+
+    For a portfolio of pools, they are those on its own sources alone.
+    """
     config, history = archive.config, archive.view(day)
     changes = last_changes(config, store)
     down = [Finding("source_down", text) for text in failures(changes)]
     try:
-        findings = down + check_history(history, needs_prices=False)
+        own = check_stated(history, NEWS_DAYS) if config.pools else check_history(history, False)
+        findings = [*down, *own, *check_desk_files(archive, changes, day)]
     except NotEnoughHistory as error:
         raise NotEnoughHistory(" ".join([*(f.message for f in down), str(error)])) from None
-    if config.sources.temperature and not history.has_temperature:
+    if config.sources.temperature and not (history.has_temperature or config.pools):
         findings.append(Finding("missing_weather", "No temperature is known at all.", True))
     for series, sources in config.sources.configured().items():
         if len(sources) > 1 and (count := archive.substitute_periods(series, day, NEWS_DAYS)):

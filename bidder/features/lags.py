@@ -26,7 +26,7 @@ class LagFeatures:
         first = max(history.first_day, history.last_metered_day.shift(-days))
         self.history = history
         self.days = [first.shift(n) for n in range((history.day.date - first.date).days + 1)]
-        self.weekday = np.array([day.date.weekday() for day in self.days])
+        self.weekday = np.array([history.weekday(day.date) for day in self.days])
         self.off = np.array([history.is_day_off(day.date) for day in self.days])
         self.row = np.repeat(np.arange(len(self.days)), [day.n_periods for day in self.days])
         self.slot = np.concatenate([day.slots for day in self.days])

@@ -81,7 +81,7 @@ class PredictorEffect:
         )
         table = regression.Days(
             age=rows[-1] - np.array(rows),
-            weekday=np.array([day.date.weekday() for day in days]),
+            weekday=np.array([history.weekday(day.date) for day in days]),
             off=np.array([history.is_day_off(day.date) for day in days]),
             load_kw=load_kw,
             price=price,

@@ -120,6 +120,18 @@ class Bid:
         return Bid(self.day, self.curves)
 
     @property
+    def prices(self) -> list[float]:
+        """The prices at which any period has a row."""
+        return sorted({price for curve in self.curves for price in curve.prices})
+
+    def on_common_prices(self) -> "Bid":
+        """The same bid, with a row at each of `prices` in every period."""
+        prices = self.prices
+        return Bid(
+            self.day, tuple(StepCurve(prices, c.clear(prices)) for c in self.curves), self.blocks
+        )
+
+    @property
     def sells(self) -> bool:
         """Whether it sells in any period, at any price."""
         return any(min(curve.volumes_mw) < -NOISE_MW for curve in self.curves)

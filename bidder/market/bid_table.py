@@ -9,6 +9,8 @@ import io
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import cache, partial
 from itertools import groupby, pairwise
@@ -39,10 +41,10 @@ from bidder.tables.numbers import read_number
 
 HEADER = ["start", "end", "price", "volume_mw"]
 USUAL_ZONES = ["Europe/Copenhagen", "America/Chicago", "UTC", "Europe/Helsinki", "Europe/London"]
-_Line = tuple[int, list[str]]  # its number and its cells
+Line = tuple[int, list[str]]  # its number and its cells
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     line: int
     block: str
     start: datetime
@@ -94,27 +96,11 @@ def read_table(content: bytes, context: BidContext | None) -> BidFile:
     """Either table. One with a column `block` holds blocks."""
     names, lines = _split(decode(content)[0])
     rows, faults = _rows(names, lines)
-    if not rows:
-        raise Unreadable(" ".join(["The table has no row that can be read.", *faults[:2]]))
-    context = context or _context_of(rows)
-    day = delivery_day(_usual_date(rows, context.market.timezone), context.market)
     has_blocks = "block" in names
-    file = BidFile("block table" if has_blocks else "bid table", context, day, has_blocks)
-    file.violations += faults
+    file, groups = opened("block table" if has_blocks else "bid table", rows, faults, context)
+    file.has_blocks, day = has_blocks, file.day
     if extra := [name for name in names if name and name not in (*HEADER, "block")]:
         file.notes.append(f"These columns are ignored: {', '.join(extra)}.")
-
-    periods = {(start, start + day.period): t for t, start in enumerate(day.starts.to_pydatetime())}
-    groups: dict[str, dict[int, list[_Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        if (period := periods.get((row.start, row.end))) is None:
-            file.fault(
-                f"Line {row.line}",
-                f"{row.start:%Y-%m-%d %H:%M} to {row.end:%Y-%m-%d %H:%M} UTC is not one of the "
-                f"{day.period_minutes}-minute periods of {day} in {day.timezone}",
-            )
-        else:
-            groups[row.block][period].append(row)
     if not has_blocks:
         for period in range(day.n_periods):
             _curve(file, period, groups[""][period])
@@ -125,14 +111,40 @@ def read_table(content: bytes, context: BidContext | None) -> BidFile:
     return file
 
 
-def _rows(names: list[str], lines: list[_Line]) -> tuple[list[_Row], list[str]]:
+def opened(
+    kind: str, rows: list[Row], faults: list[str], context: BidContext | None
+) -> tuple[BidFile, dict[str, dict[int, list[Row]]]]:
+    """A table's file without its curves, and its rows by block and by period."""
+    if not rows:
+        raise Unreadable(" ".join(["The table has no row that can be read.", *faults[:2]]))
+    context = context or _context_of(rows)
+    day = delivery_day(_usual_date(rows, context.market.timezone), context.market)
+    file = BidFile(kind, context, day, violations=list(faults))
+    periods = {(start, start + day.period): t for t, start in enumerate(day.starts.to_pydatetime())}
+    groups: dict[str, dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        if (period := periods.get((row.start, row.end))) is None:
+            file.fault(
+                f"Line {row.line}",
+                f"{row.start:%Y-%m-%d %H:%M} to {row.end:%Y-%m-%d %H:%M} UTC is not one of the "
+                f"{day.period_minutes}-minute periods of {day} in {day.timezone}",
+            )
+        else:
+            groups[row.block][period].append(row)
+    return file, groups
+
+
+def decimal_marks(figures: set[str]) -> set[str]:
+    """The marks that some cell can only be using for decimals."""
+    return {mark for values in map(_by_mark, figures) if len(values) == 1 for mark in values}
+
+
+def _rows(names: list[str], lines: list[Line]) -> tuple[list[Row], list[str]]:
     records = [dict(zip(names, row, strict=False)) for _, row in lines]
-    figures = {record.get(key, "") for record in records for key in ("price", "volume_mw")}
-    # The marks that some cell can only be using for decimals.
-    marks = {mark for values in map(_by_mark, figures) if len(values) == 1 for mark in values}
+    marks = decimal_marks({each.get(key, "") for each in records for key in ("price", "volume_mw")})
     width = max(index for index, name in enumerate(names) if name) + 1
     # Most times and volumes recur, and each is parsed only once.
-    moment, number = cache(_moment), cache(partial(_number, marks=marks))
+    moment, number = cache(parse_moment), cache(partial(parse_number, marks=marks))
     rows, faults = [], []
     for (line, row), record in zip(lines, records, strict=True):
         if any(row[width:]):
@@ -149,31 +161,36 @@ def _rows(names: list[str], lines: list[_Line]) -> tuple[list[_Row], list[str]]:
         if "block" in names and not record.get("block"):
             faults.append(f"Line {line}: the block has no name.")
         elif None not in values[:2]:
-            rows.append(_Row(line, record.get("block", ""), *values))
+            rows.append(Row(line, record.get("block", ""), *values))
     return rows, faults
 
 
-def _split(content: str) -> tuple[list[str], list[_Line]]:
-    """The column names and the rows below them. A title above the header is skipped."""
+def headers_in(content: str) -> Iterator[tuple[Line, list[Line]]]:
+    """Each row that has a column `start`, with the rows below it, for any separator."""
     for delimiter in ",;\t|":
-        try:
+        with suppress(csv.Error):
             lines = split_rows(io.StringIO(content, newline=""), delimiter)
             rows = [(line, [cell.strip() for cell in cells]) for line, cells in lines]
-        except csv.Error:
-            continue
-        for index, (line, cells) in enumerate(rows):
-            names = [re.sub(r"[ -]", "_", cell.lower()) for cell in cells]
-            if set(HEADER) <= set(names):
-                if twice := [name for name in names if name and names.count(name) > 1]:
-                    raise Unreadable(f"Line {line}: two columns are named {twice[0]}.")
-                return names, rows[index + 1 :]
+            for index, row in enumerate(rows):
+                if "start" in map(str.lower, row[1]):
+                    yield row, rows[index + 1 :]
+
+
+def _split(content: str) -> tuple[list[str], list[Line]]:
+    """The column names and the rows below them. A title above the header is skipped."""
+    for (line, cells), below in headers_in(content):
+        names = [re.sub(r"[ -]", "_", cell.lower()) for cell in cells]
+        if set(HEADER) <= set(names):
+            if twice := [name for name in names if name and names.count(name) > 1]:
+                raise Unreadable(f"Line {line}: two columns are named {twice[0]}.")
+            return names, below
     raise Unreadable(
         f"This is no bid file: expected a table with the columns {', '.join(HEADER)}, "
-        "or a file in an exchange's own format."
+        "a grid of prices, or a file in an exchange's own format."
     )
 
 
-def _number(cell: str, marks: set[str]) -> float:
+def parse_number(cell: str, marks: set[str]) -> float:
     """A cell's number, given the table's decimal marks. A `ValueError` says what is wrong."""
     if not (values := set(_by_mark(cell).values())):
         raise ValueError(f"'{cell}' is not a number" if cell else "is empty")
@@ -188,7 +205,7 @@ def _by_mark(cell: str) -> dict[str, float]:
     return {mark: value for mark in ".," if math.isfinite(value := read_number(cell, mark))}
 
 
-def _moment(cell: str) -> datetime:
+def parse_moment(cell: str) -> datetime:
     """In UTC, which is also the clock of a time without an offset."""
     try:
         found = datetime.fromisoformat(cell.upper().removesuffix("UTC").strip())
@@ -199,7 +216,7 @@ def _moment(cell: str) -> datetime:
     return found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
 
 
-def _curve(file: BidFile, period: int, rows: list[_Row]) -> None:
+def _curve(file: BidFile, period: int, rows: list[Row]) -> None:
     name = period_name(file.day, period)
     points = [
         Point(f"Line {row.line} ({name})", row.price, row.volume_mw)
@@ -212,7 +229,7 @@ def _curve(file: BidFile, period: int, rows: list[_Row]) -> None:
         file.check_points(points)
 
 
-def _block(file: BidFile, name: str, by_period: dict[int, list[_Row]]) -> None:
+def _block(file: BidFile, name: str, by_period: dict[int, list[Row]]) -> None:
     prices = Counter(r.price for rows in by_period.values() for r in rows if r.price is not None)
     price = prices.most_common(1)[0][0] if prices else None
     points = []
@@ -232,12 +249,12 @@ def _block(file: BidFile, name: str, by_period: dict[int, list[_Row]]) -> None:
         file.add_block(name, Block(price, [point.volume_mw for point in points]))
 
 
-def _usual_date(rows: list[_Row], timezone: str) -> date:
+def _usual_date(rows: list[Row], timezone: str) -> date:
     zone = ZoneInfo(timezone)
     return mode(start.astimezone(zone).date() for start in sorted({row.start for row in rows}))
 
 
-def _context_of(rows: list[_Row]) -> BidContext:
+def _context_of(rows: list[Row]) -> BidContext:
     """A table's market, guessed from its periods and highest price, since it names none."""
     minutes = mode((row.end - row.start) / timedelta(minutes=1) for row in rows)
     if minutes not in (15, 30, 60):

@@ -7,16 +7,15 @@ from importlib.resources import files
 import holidays
 
 from bidder.config.market import Market
-from bidder.market.days import DeliveryDay
 from bidder.market.zones import country_of_zone
 
 
-def is_weekend(day: DeliveryDay) -> bool:
-    return day.date.weekday() >= 5
+def is_weekend(weekday: int) -> bool:
+    return weekday >= 5
 
 
 def is_day_off(day: date, country: str | None) -> bool:
-    return day.weekday() >= 5 or day in _holidays(country)
+    return is_weekend(day.weekday()) or day in _holidays(country)
 
 
 def country_of(market: Market) -> str | None:

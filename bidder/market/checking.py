@@ -17,6 +17,8 @@ from bidder.market.bid_table import read_table
 from bidder.market.comparison import compare_blocks, compare_curves, on_both_sides
 from bidder.market.exchanges import bid_file_names, block_file_names
 from bidder.market.exchanges.registry import FORMATS
+from bidder.market.price_grid import KIND as GRID
+from bidder.market.price_grid import is_grid, read_grid
 from bidder.market.price_limits import with_intraday_limits, with_price_limits
 from bidder.market.validation import period_name
 from bidder.market.zones import plain
@@ -37,7 +39,7 @@ def check_file(path: Path, config: Portfolio | None = None) -> BidFile:
     if problem := other_market(manifest, file.market):
         file.fault("The market", f"it {problem}")
     own = FORMATS.get(file.market.preset)
-    if config and own and file.kind == "bid table" and (excess := own.volume_fault(file)):
+    if config and own and file.kind in ("bid table", GRID) and (excess := own.volume_fault(file)):
         file.fault("The volume", f"the order {excess}")
     if warning := off_the_market_day(manifest):
         file.warnings.append(warning)
@@ -132,7 +134,7 @@ def _read(path: Path, content: bytes, context: BidContext | None) -> BidFile:
         context = context and replace(context, folder=path.parent)
         fitting = [each for each in FORMATS.values() if text.startswith(each.opens_with)]
         if not fitting:
-            return read_table(content, context)
+            return (read_grid if is_grid(content) else read_table)(content, context)
         # Where formats look alike, the market decides.
         own = FORMATS.get(context.market.preset) if context else None
         return max(fitting, key=lambda each: each is own).read(content, context)

@@ -13,9 +13,10 @@ from bidder.core.logs import optional
 from bidder.market import bid_table
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.market.bid_file import BidContext, BidFile, Unreadable
-from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV, Export
+from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV, GRID_CSV, Export
 from bidder.market.exchanges.registry import FORMATS
 from bidder.market.grid import from_units, snap, to_units
+from bidder.market.price_grid import read_grid, write_grid
 from bidder.market.validation import period_name, validate
 
 BASE_ONLY = (
@@ -28,10 +29,14 @@ def render_neutral(bid: Bid, market: Market) -> Export:
     """The market-neutral files. Raises `InvalidBid` if the bid breaks the market's rules."""
     assert not market.unknown_limits, "every job must call with_price_limits first"
     validate(bid, market)
+    bid = bid.on_common_prices() if market.common_prices else bid
     files = {BIDS_CSV: bid_table.write_curves(bid, market)}
     if bid.blocks:
         files[BLOCKS_CSV] = bid_table.write_blocks(bid, market)
     _read_back(files, bid_table.read_table, bid, BidContext(market))
+    if market.common_prices:
+        files[GRID_CSV] = write_grid(bid, market)
+        _read_back({GRID_CSV: files[GRID_CSV]}, read_grid, bid, BidContext(market))
     return Export(files, notes=[BASE_ONLY] if bid.blocks else [])
 
 
@@ -41,7 +46,7 @@ def render(bid: Bid, market: Market, portfolio_name: str, config_dir: Path) -> E
     if not (files := FORMATS.get(market.preset)):
         return neutral
     context = BidContext(market, market.portfolio or portfolio_name, config_dir)
-    own = files.write(bid, context)
+    own = files.write(bid.on_common_prices() if market.common_prices else bid, context)
     # A file under another name would be left in the folder when a later run replaces the bid.
     declared = {
         exchange.curve_file,

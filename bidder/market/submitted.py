@@ -19,6 +19,7 @@ from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import (
     BIDS_CSV,
     BLOCKS_CSV,
+    GRID_CSV,
     bid_file_names,
     block_file_names,
     offer_file_names,
@@ -79,7 +80,8 @@ def order_with(path: Path, file: BidFile, config: Portfolio | None) -> Submitted
     """
     exchange, parts = file.market.exchange, {(file.has_blocks, file.side): file}
     names: list[str | None] = [exchange.curve_file, exchange.offer_file, exchange.block_file]
-    for name in filter(None, [BIDS_CSV, BLOCKS_CSV] if file.kind.endswith("table") else names):
+    is_neutral = file.kind.endswith(("table", "grid"))
+    for name in filter(None, [BIDS_CSV, BLOCKS_CSV] if is_neutral else names):
         if name != path.name and (path.parent / name).is_file():
             with suppress(InputError):  # that file's own check says what is wrong with it
                 if (other := check_file(path.parent / name, config)).day == file.day:
@@ -98,7 +100,7 @@ def _read_folder(folder: Path, day: DeliveryDay, config: Portfolio | None) -> Su
     files = bid_files(folder)
     # The exchange's format comes last, and so wins over the market-neutral one.
     offers = [path for path in files if path.name in offer_file_names()]
-    curves = [p for p in files if p.name not in block_file_names() + offer_file_names()][-1:]
+    curves = [p for p in files if p.name not in block_file_names() + offer_file_names()]
     blocks = [path for path in files if path.name in block_file_names()][-1:]
     if not curves:
         raise InputError(
@@ -110,6 +112,10 @@ def _read_folder(folder: Path, day: DeliveryDay, config: Portfolio | None) -> Su
     manifest = order_manifest(folder)
     listed = dict(manifest.get("sha256") or {})
     written = {name: listed[name] for name in bid_file_names() if name in listed}
+    if GRID_CSV in contents:  # a desk submits the grid or the other file, and edits that one
+        curves = [path for path in curves if path.name != BIDS_CSV or len(curves) < 3]
+        curves.sort(key=lambda path: written.get(path.name) != sha256(contents[path.name]))
+    curves = curves[-1:]
     untouched = written == {name: sha256(content) for name, content in contents.items()}
     # Those were checked when they were written, and a year of them must be quick to read.
     if untouched and (bid := read_as_written(contents[BIDS_CSV], contents.get(BLOCKS_CSV), day)):

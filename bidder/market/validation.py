@@ -39,6 +39,11 @@ def violations(bid: Bid, market: Market) -> list[str]:
         for period, curve in enumerate(bid.curves)
         for _, fault in curve_faults(curve, market)
     ]
+    if market.common_prices and len(bid.prices) > market.max_rows:
+        found.append(
+            f"The periods have {len(bid.prices)} prices between them, and {market.max_rows} fit "
+            "in one row."
+        )
     found += [f"The group: {fault}." for fault in group_faults(len(bid.blocks), market)]
     for index, block in enumerate(bid.blocks):
         faults = [*block_faults(block, day, market)]

@@ -27,7 +27,9 @@ class ModelSpec:
     settings_from: str | None = None  # the model whose block under `models` it reads, if another
     has_utilities: bool = False
     has_baseline: bool = False  # it can tell the load without a response
-    needs_temperature: bool = False
+    needs: str | None = None  # a series under `sources`, beyond the load and the price
+    learns: bool = True  # otherwise its load is already that of the delivery day's pool
+    reads_tariff_adder: bool = False
     needs_jax: bool = False
     # Raise it when the same history and settings give another tuning, fit or response.
     # That discards the model's cached results, and `tests/revisions` says when it is due.
@@ -36,10 +38,13 @@ class ModelSpec:
 
 MODELS = {
     "mixture": ModelSpec(
-        "bidder.models.mixture.model:MixtureModel", has_utilities=True, has_baseline=True
+        "bidder.models.mixture.model:MixtureModel",
+        has_utilities=True,
+        has_baseline=True,
+        reads_tariff_adder=True,
     ),
     "homothetic": ModelSpec(
-        "bidder.models.homothetic.model:HomotheticModel", has_utilities=True, needs_temperature=True
+        "bidder.models.homothetic.model:HomotheticModel", has_utilities=True, needs="temperature"
     ),
     "ramp": ModelSpec("bidder.models.ramp.model:RampModel", has_utilities=True),
     "end_to_end": ModelSpec(
@@ -63,7 +68,12 @@ MODELS = {
         "bidder.models.homothetic.model:ColdStartModel",
         settings_from="homothetic",
         has_utilities=True,
-        needs_temperature=True,
+        needs="temperature",
+    ),
+    "reference": ModelSpec(
+        "bidder.models.benchmarks.reference:ReferenceModel",
+        needs="reference_forecast",
+        learns=False,
     ),
 }
 # The first is the default of `bidder baseline`.
@@ -84,9 +94,22 @@ def require_installed(names: Iterable[str], config: Portfolio) -> None:
 
 
 def make_model(name: str, config: Portfolio) -> Model[Any]:
+    """The model with this portfolio's settings, and with its size and tariff if it has any."""
+    from bidder.models.desk_inputs import ModelWithDeskInputs
+
     require_installed([name], config)
-    model: Model[Any] = resolve_name(MODELS[name].model)(settings_of(name, config), config.pool)
-    return model
+    sources, pool = config.sources, config.pool
+    if sources.tariff:
+        pool = pool.model_copy(update={"tariff_adder": None})
+    model: Model[Any] = resolve_name(MODELS[name].model)(settings_of(name, config), pool)
+    has_inputs = MODELS[name].learns and (sources.pool_size or sources.tariff)
+    return ModelWithDeskInputs(model) if has_inputs else model
+
+
+def lacking_source(name: str, config: Portfolio) -> str | None:
+    """The key of a source that the model needs and the portfolio does not have."""
+    needs = MODELS[name].needs
+    return f"sources.{needs}" if needs and not getattr(config.sources, needs) else None
 
 
 def settings_of(name: str, config: Portfolio) -> Section:

@@ -35,6 +35,7 @@ AlertKind = Literal[
     "replaced",
     "undeliverable",
     "drift",
+    "clash",
 ]
 
 log = logging.getLogger(__name__)

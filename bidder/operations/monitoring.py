@@ -5,6 +5,7 @@ Airflow parses this module, so what loads NumPy is imported only on use.
 
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
+from itertools import combinations
 from pathlib import Path
 
 from bidder.config import Portfolio
@@ -19,6 +20,7 @@ from bidder.orders.kinds import BID
 from bidder.orders.manifest import OrderManifest
 
 GATE_WARNING = timedelta(hours=1)
+CLASH = "another portfolio bids the same order or pool"
 
 
 def announce(directory: Path, bid: OrderManifest) -> None:
@@ -32,6 +34,8 @@ def announce(directory: Path, bid: OrderManifest) -> None:
         alert("withheld", "the exchange's file is withheld", bid.withheld)
     if bid.unusual_size:
         alert("size", f"the {bid.kind.noun} is far from the recent meter", bid.unusual_size)
+    if bid.clash:
+        alert("clash", CLASH, bid.clash)
     if bid.replaces_approved:
         detail = (
             f"Version {bid.replaces_approved} had been approved, and is now in previous/. "
@@ -68,8 +72,15 @@ def is_explained(run: str) -> bool:
 
 
 def watch_gates(folder: Path, moment: datetime) -> None:
-    """Alert for each portfolio with no bid that counts near its gate."""
-    for entry in schedule.find(folder):
+    """Alert for each portfolio with no bid that counts near its gate, and for two that clash."""
+    from bidder.orders.clashes import Bidder
+
+    entries = schedule.find(folder)
+    for one, other in combinations([Bidder.of(e.config) for e in entries if e.config], 2):
+        if detail := one.clash(other):
+            alert = Alert("clash", one.name, None, CLASH, detail)
+            send(alert, f"{other.name} {moment.astimezone(UTC).date()}")
+    for entry in entries:
         if entry.config is None:
             alert = Alert("gate", entry.name, None, "no bid can be made", str(entry.error))
             send(alert, f"{entry.path} {moment.astimezone(UTC).date()}")

@@ -3,6 +3,7 @@
 Airflow imports this whenever it parses the DAGs, so it must not load any numerical library.
 """
 
+import os
 from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
@@ -13,6 +14,7 @@ from zoneinfo import ZoneInfo
 from filelock import FileLock
 
 from bidder.config import Portfolio, load_config
+from bidder.config.loader import listed_pools
 from bidder.core.atomic_files import write_atomically
 from bidder.core.checksums import digest
 from bidder.core.errors import InputError
@@ -45,13 +47,15 @@ class ScheduledRun(TypedDict):
 
 
 def find(folder: Path) -> list[PortfolioFile]:
-    """The `*.yaml` and `*/portfolio.yaml` in `folder`, less hidden ones."""
+    """The `*.yaml` and `*/portfolio.yaml` in `folder`, less hidden ones and listed pools."""
     paths = sorted([*folder.glob("[!.]*.yaml"), *folder.glob("[!.]*/portfolio.yaml")])
     if not paths:
         raise InputError(
             f"{folder} has no *.yaml or */portfolio.yaml. Add one, or set BIDDER_CONFIG_DIR."
         )
-    entries = [_entry(folder, path) for path in paths]
+    listed = {path: listed_pools(path) for path in paths}
+    pools = {os.path.realpath(pool) for each in listed.values() for pool in each}
+    entries = [_entry(folder, p) for p in paths if listed[p] or os.path.realpath(p) not in pools]
     counts = Counter(entry.name for entry in entries if entry.config)
     return [_clash(e, entries) if e.config and counts[e.name] > 1 else e for e in entries]
 
@@ -82,8 +86,9 @@ def start_tick(config: Portfolio, day: date, block: Extra | None = None) -> date
     if block == "intraday":
         return config.market.gate(day).replace(minute=0) + TICK
     zone = ZoneInfo(config.market.pool_timezone)
-    clock = (config.thermostats if block == "thermostats" else None) or config.schedule
-    start = datetime.combine(day - timedelta(days=1), clock.start, zone).astimezone(UTC)
+    fleets = [pool.thermostats.start for pool in config.each_pool if pool.thermostats]
+    clock = min(fleets) if fleets and block == "thermostats" else config.schedule.start
+    start = datetime.combine(day - timedelta(days=1), clock, zone).astimezone(UTC)
     before = start.replace(minute=0, second=0, microsecond=0)
     can_wait = block != "thermostats" and before + 2 * TICK <= config.market.gate(day)
     return before + TICK if before < start and can_wait else before
@@ -153,7 +158,7 @@ def due(
 def _with(block: Extra, entries: list[PortfolioFile]) -> list[PortfolioFile]:
     if block == "intraday":
         return [entry for entry in entries if entry.config and entry.config.intraday.scheduled]
-    return [entry for entry in entries if getattr(entry.config, block, None)]
+    return [e for e in entries if e.config and any(getattr(p, block) for p in e.config.each_pool)]
 
 
 def _claim(day: date, key: tuple[object, ...], run: str) -> bool:

@@ -7,8 +7,9 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, PlainSerializer, ValidationError
+from pydantic import BaseModel, Field, PlainSerializer, ValidationError
 
+from bidder.config.base import is_unset
 from bidder.core.atomic_files import read_manifest
 from bidder.core.checksums import digest
 from bidder.market.exchanges import bid_file_names
@@ -44,6 +45,7 @@ class OrderManifest(BaseModel):
     fallback: str | None = None
     withheld: str | None = None  # why the exchange's file is not there
     unusual_size: str | None = None
+    clash: str | None = Field(None, exclude_if=is_unset)  # another portfolio writes this order too
     replaces_approved: int | None = None  # the version that had been approved
     failed_sources: list[str] = []  # the warnings that say why
     warnings: list[str]

@@ -1,28 +1,32 @@
 """Run a backtest and write its files."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 from typing import cast
 
 import pandas as pd
 
-from bidder.backtest.intraday import with_corrections
+from bidder.backtest.intraday import Wanted, wanted_by_models, wanted_by_pools, with_corrections
+from bidder.backtest.pools import summed
 from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results, store_scores
 from bidder.backtest.study import check_span, study
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import candidates
+from bidder.bidding.weights import POOLS
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO, model_argument
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
-from bidder.core.logs import Progress
+from bidder.core.errors import BidderError
+from bidder.core.findings import by_pool
+from bidder.core.logs import Progress, named
 from bidder.core.paths import folder_name, home
 from bidder.core.workers import Workers
-from bidder.data.ingest import ingest, load_archive
+from bidder.data.ingest import ingest, load_archive, require_adjustments
 from bidder.data.source_checks import failures
 from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits
@@ -54,7 +58,8 @@ def run_backtest(
         first: The first delivery day.
         last: The last delivery day.
         models: The models to score. By default they are the configured one, auto's candidates
-            and naive.
+            and naive, and reference if it has a source. In a portfolio of pools, the first is
+            "pools", in which each has its configured model.
         curve: The kind of bid. By default it is the configured one.
         fit_until: Fit once, on the window that ends with this day, which must precede `first`.
         hindsight: Let models know everything up to each day's start, as the papers do.
@@ -72,35 +77,89 @@ def run_backtest(
     require_folder(out)
     check_span(first, last, fit_until)
     config = with_price_limits(config, last)
-    config.market.require_curve(curve or config.bidding.curve)
+    config.require_curve(curve or config.bidding.curve)
     if intraday:
         config.require_intraday_gate()
-    usual = [config.model, *(candidates(config) if config.model == AUTO else []), "naive"]
-    names = [model_argument(name, "--models") for name in dict.fromkeys(models or usual)]
-    require_installed(names, config)
+    names = list(dict.fromkeys(models or _usual(config)))
+    for name in names:
+        if not (name == POOLS and config.pools):
+            model_argument(name, "--models")
+    for pool in config.each_pool:
+        require_installed([_model_of(pool, name) for name in names], pool)
     directory = out or home() / "backtests" / folder_name(config.name) / f"{first}_{last}"
     require_own_folder(directory, "backtest.json")
     service, failed_sources = read_span(config, first, last, hindsight, progress)
-    with Workers(service, config.schedule.fit_time_limit_s) as workers:
-        replayer = Replayer(service, workers, progress, fit_until)
-        results = study(replayer, first, last, names, curve or config.bidding.curve)
-        if intraday:
-            progress("Replaying the corrections")
-            results = with_corrections(replayer, results)
+    span = _Span(first, last, curve, fit_until, intraday)
+    results, wanted = _replay(service, names, span, progress)
+    results = with_corrections(service, results, wanted) if wanted else results
     results.notes.extend(failed_sources)
     summary = _summary(results, first, last)
-    columns = CSV_COLUMNS + ["corrected_kw"] * intraday
-    table = results.table[columns].sort_values("start", kind="stable")
+    stated = [name for name in ("contracted_kw", "reference_kw") if results.table[name].any()]
+    table = results.table[CSV_COLUMNS + ["corrected_kw"] * intraday + stated]
     files = {
-        "backtest.csv": csv_file(table, 6),
+        "backtest.csv": csv_file(table.sort_values("start", kind="stable"), 6),
         "prices.csv": csv_file(_prices(service, results), 6),
         "backtest.json": (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(),
         "report.html": backtest_report(results, config.simulated).encode(),
     }
+    for name, own in results.pools.items():
+        report = backtest_report(own, service.pools[name].config.simulated)
+        files[f"pools/{folder_name(name)}/report.html"] = report.encode()
     for name, content in files.items():
         write_atomically(directory / name, content)
     store_scores(service.store, results)
+    for name, own in results.pools.items():
+        store_scores(service.pools[name].store, own)
     return BacktestResult(directory.absolute(), summary, list(files))
+
+
+@dataclass(frozen=True)
+class _Span:
+    first: date
+    last: date
+    curve: CurveKind | None
+    fit_until: date | None
+    intraday: bool
+
+
+def _usual(config: Portfolio) -> list[str]:
+    """The models to score if none is named."""
+    own = [config.model, *(candidates(config) if config.model == AUTO else [])]
+    has_reference = all(pool.sources.reference_forecast for pool in config.each_pool)
+    return [*([POOLS] if config.pools else own), "naive", *["reference"] * has_reference]
+
+
+def _model_of(pool: Portfolio, name: str) -> str:
+    return pool.model if name == POOLS else name
+
+
+def _replay(
+    service: BidService, names: list[str], span: _Span, progress: Progress
+) -> tuple[Results, Wanted | None]:
+    """Replay one pool or a portfolio, with what it wants in the afternoon if that was asked for."""
+    config = service.config
+    models = {
+        name: {n: _model_of(pool.config, name) for n, pool in service.pools.items()}
+        for name in names
+    }
+    pools, wanted = dict[str, Results](), dict[str, Wanted]()
+    for name, pool in service.pools.items():
+        own = list(dict.fromkeys(chosen[name] for chosen in models.values()))
+        try:
+            pools[name], wants = _replay(pool, own, span, named(progress, name))
+        except BidderError as error:
+            raise type(error)(f"{name}: {error}") from None
+        wanted |= {name: wants} if wants else {}
+    with Workers(service, config.schedule.fit_time_limit_s) as workers:
+        replayer = Replayer(service, workers, progress, span.fit_until)
+        if pools:
+            results = summed(replayer, pools, models)
+            return results, wanted_by_pools(service, results, wanted, models) if wanted else None
+        results = study(replayer, span.first, span.last, names, span.curve or config.bidding.curve)
+        if not span.intraday:
+            return results, None
+        progress("Replaying the corrections")
+        return results, wanted_by_models(replayer, results)
 
 
 def read_span(
@@ -108,8 +167,14 @@ def read_span(
 ) -> tuple[BidService, list[str]]:
     """Ingest these days, and return a service on all that is stored, with any failed sources."""
     progress("Reading the sources")
-    changes = ingest(config, store := Store(config.name), days=(first, last), survive_outages=True)
-    return BidService(config, load_archive(config, store), hindsight), failures(changes)
+    failed = {
+        each.name: failures(
+            ingest(each, Store(each.name), days=(first, last), survive_outages=True)
+        )
+        for each in (*config.pool_configs, config)
+    }
+    require_adjustments(archive := load_archive(config, Store(config.name)))
+    return BidService(config, archive, hindsight), [*failed.pop(config.name), *by_pool(failed)]
 
 
 def _prices(service: BidService, results: Results) -> pd.DataFrame:
@@ -129,6 +194,16 @@ def _summary(results: Results, first: date, last: date) -> Json:
         for model, scores in results.positions.items()
     }
     intraday = {"assumed_spread": results.intraday_spread, "scores": positions}
+    optional: Json = {
+        "intraday": intraday if positions else None,
+        "reference_forecast": {
+            model: asdict(both) for model, both in results.desk_forecast.items()
+        },
+        "pools": {
+            name: {model: asdict(score) for model, score in own.scores.items()}
+            for name, own in results.pools.items()
+        },
+    }
     return {
         "format": 1,
         "portfolio": results.portfolio,
@@ -152,4 +227,4 @@ def _summary(results: Results, first: date, last: date) -> Json:
             for day, choice in results.choices.items()
         },
         "notes": results.notes,
-    } | ({"intraday": intraday} if positions else {})
+    } | {key: value for key, value in optional.items() if value}

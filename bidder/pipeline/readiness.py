@@ -1,5 +1,6 @@
 """Whether a day can be bid from what is stored, and what to do if not."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -23,13 +24,18 @@ class Readiness:
     steps: list[str]  # what to do
     findings: list[Finding]
     refusal: str | None = None  # why the data allows no bid
+    is_read: bool = True  # anything is stored
 
 
-def readiness(archive: Archive, store: Store, day: date) -> Readiness:
+def readiness(
+    archive: Archive, store: Store, day: date, pools: Sequence[Readiness] = ()
+) -> Readiness:
+    """The readiness of one pool, or of a portfolio given that of its `pools`."""
     config, steps = archive.config, _missing_inputs(archive.config)
+    steps += filter(None, [archive.adjustments.problem])
     if not last_changes(config, store):
         steps.append("Nothing is stored from these sources yet. Run `bidder ingest`.")
-        return Readiness(f"The bid for {day} cannot be made yet.", steps, [])
+        return Readiness(f"The bid for {day} cannot be made yet.", steps, [], is_read=False)
     try:
         with_price_limits(config, day)
     except InputError as error:
@@ -43,7 +49,16 @@ def readiness(archive: Archive, store: Store, day: date) -> Readiness:
     verdict = f"The bid for {day} can be made."
     if substitutes := [finding.message for finding in findings if finding.is_fallback]:
         verdict = f"The bid for {day} can be made, but only as a fallback."
+        steps = [step for step in steps if step != archive.adjustments.problem]  # a finding has it
         steps += [f"{text} Update that source, and run `bidder ingest`." for text in substitutes]
+    if pools and all(pool.refusal for pool in pools):
+        return Readiness(f"The bid for {day} cannot be made.", steps, [], "No pool can be bid.")
+    if any(
+        pool.refusal or not pool.is_read or any(f.is_fallback for f in pool.findings)
+        for pool in pools
+    ):
+        verdict = f"The bid for {day} can be made, but only as a fallback."
+        steps.append("See what its pools lack, above.")
     try:
         require_prices(archive.view(day))
     except InputError as error:
@@ -51,7 +66,11 @@ def readiness(archive: Archive, store: Store, day: date) -> Readiness:
         steps.append(str(error))
     steps += [finding.message for finding in findings if finding.check == "source_down"]
     name = config.market.auction_file
-    if name and not (path := config.directory / name.format(day=day)).is_file():
+    if (
+        name
+        and not config.part_of
+        and not (path := config.directory / name.format(day=day)).is_file()
+    ):
         steps.append(f"Save the auction's reply as {path}, or the exchange's file is withheld.")
     if (gate := config.market.gate(day)) < datetime.now(UTC):
         local = gate.astimezone(ZoneInfo(config.market.timezone))

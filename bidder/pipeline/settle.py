@@ -2,10 +2,11 @@
 
 from dataclasses import asdict
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 
 from bidder.backtest.study import suspect_notes
-from bidder.config import series
+from bidder.config import Portfolio, series
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT, require_folder, require_own_folder, write_atomically
 from bidder.core.errors import NoBids
@@ -14,6 +15,7 @@ from bidder.core.logs import Progress
 from bidder.core.paths import folder_name, home
 from bidder.data.ingest import ingest, load_archive
 from bidder.data.source_checks import failures
+from bidder.data.store import Store
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.outputs import csv_file, json_file
 from bidder.orders.keeper import RecordKeeper
@@ -23,7 +25,9 @@ from bidder.settlement.books import Books
 
 MANIFEST = "settlement.json"
 FILES = "settlement.csv", MANIFEST, REPORT
-SETTLED = series.LOAD, series.PRICE, series.IMBALANCE_PRICE, series.INTRADAY_PRICE
+POOLS_CSV = "pools.csv"
+PRICES = series.PRICE, series.IMBALANCE_PRICE, series.INTRADAY_PRICE
+VOLUMES = series.LOAD, series.POOL_SIZE, series.METERED_SIZE, series.CONTRACTED
 
 
 def run_settlement(
@@ -48,8 +52,11 @@ def run_settlement(
 
     progress("Reading the sources")
     span, notes = (first, last or max(first, written[-1])), []
-    for each in SETTLED:
-        notes += failures(ingest(config, store, days=span, series=each.name, survive_outages=True))
+    for pool in (config, *config.pool_configs):
+        read = partial(ingest, pool, Store(pool.name), days=span, survive_outages=True)
+        for each in VOLUMES if pool.part_of else (*VOLUMES, *PRICES):
+            notes += failures(read(series=each.name))
+        notes += failures(read(series=series.REFERENCE_FORECAST.name, survive_all=True))
     archive = load_archive(config, store, first)
     last = last or max(first, newest_day(archive, records[-1]))
     name = "all" if whole else f"{first}_{last}"
@@ -59,12 +66,18 @@ def run_settlement(
     progress(f"Settling {first} to {last}")
     books = keep_books(archive, keeper, first, last)
     books.notes.extend([*notes, *suspect_notes(archive, first, last)])
-    table = books.table.drop(columns="live")
-    contents = csv_file(table, 6), json_file(_summary(books)), settlement_report(books).encode()
-    for file, content in zip(FILES, contents, strict=True):
+    unused = [name for name in ("contracted_kw", "reference_kw") if not books.table[name].any()]
+    table = books.table.drop(columns=["live", *unused])
+    contents = [csv_file(table, 6), json_file(_summary(books)), settlement_report(books).encode()]
+    contents += [csv_file(books.pool_table.drop(columns="live"), 6)] if config.pools else []
+    for file, content in zip(files_of(config), contents, strict=True):
         write_atomically(directory / file, content)
     alert_on_drift(books, directory)
     return directory, books
+
+
+def files_of(config: Portfolio) -> list[str]:
+    return [*FILES, *[POOLS_CSV] * bool(config.pools)]
 
 
 def alert_on_drift(books: Books, directory: Path) -> None:
@@ -80,6 +93,10 @@ def _summary(books: Books) -> Json:
         return [str(each.day) for each in books.days if label in (each.state, *each.flags)]
 
     totals = {"live": books.live, "all": books.overall}
+    optional = {
+        "reference_forecast": books.desk_forecast and asdict(books.desk_forecast),
+        "pools": {name: asdict(share) for name, share in books.shares.items()},
+    }
     labels = "no_bid", "rejected", "late", "replay", "unreadable", "fallback", "edited"
     return {
         "format": 1,
@@ -102,4 +119,4 @@ def _summary(books: Books) -> Json:
             for each in books.days
         },
         "notes": books.notes,
-    }
+    } | {key: value for key, value in optional.items() if value}

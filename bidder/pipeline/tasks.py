@@ -9,10 +9,8 @@ from dataclasses import asdict
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from bidder.bidding.curves import ModelBid
 from bidder.bidding.manifest import Manifest
 from bidder.bidding.pins import read_pin
 from bidder.bidding.service import BidService
@@ -26,6 +24,7 @@ from bidder.core.findings import Finding
 from bidder.core.workers import Job
 from bidder.data.source_checks import SOURCE_FAILED
 from bidder.fleets.common import read_prices_and_weather
+from bidder.operations.monitoring import announce_plan
 from bidder.operations.upkeep import keeping_records, record_decision, show_changes
 from bidder.orders.kinds import KINDS
 from bidder.orders.manifest import OrderManifest
@@ -34,9 +33,9 @@ from bidder.pipeline import daily
 from bidder.pipeline.backtest import run_backtest
 from bidder.pipeline.baseline import run_baseline
 from bidder.pipeline.daily.state import Published
+from bidder.pipeline.each_pool import each_pool
 from bidder.pipeline.intraday import IntradayRun, correct, read_result
 from bidder.pipeline.settle import run_settlement
-from bidder.prices.scenarios import Scenarios
 
 log = logging.getLogger(__name__)
 
@@ -59,14 +58,8 @@ def bid(path: str, day: str, model: str | None = None, unstored: Sequence[str] |
     result = published.result()
     _warn(result.warnings)
     if published.model_bid:
-        draft = {
-            "run_id": published.manifest.run_id,
-            "offer": published.model_bid.to_data(),
-            "paths": published.scenarios.paths.tolist() if published.scenarios else None,
-            "tried": published.tried,
-        }
         try:
-            run.store.put("draft", day, result.model, run.day, draft)
+            run.store.put("draft", day, result.model, run.day, published.to_draft())
         except BidderError as error:
             _warn([f"The alternatives and the track record were not added. {error}"])
     fields = _for_approval(published.directory, published.manifest)
@@ -80,10 +73,7 @@ def review(path: str, day: str, written: Json) -> None:
     if written["kept"] or not (manifest and draft and manifest.run_id == draft["run_id"]):
         log.info("The folder holds another run's bid, so there is nothing to add.")
         return
-    model_bid = ModelBid.from_data(draft["offer"])
-    paths = draft["paths"]
-    scenarios = Scenarios(model_bid.price_forecast, np.array(paths)) if paths else None
-    published = Published(directory, manifest, model_bid, scenarios, tuple(draft["tried"]))
+    published = Published.from_draft(draft, directory, manifest)
     with run:
         _warn(daily.review(run, published).result().warnings)
 
@@ -115,10 +105,11 @@ def tune(path: str, day: str) -> None:
     """Store the hyperparameters for the week of `day`, which the first fit would otherwise find."""
     with _daily_run(path, day) as run:
         daily.ingest(run)
-        pin = read_pin(run.store)
-        names = dict.fromkeys([pin.model if pin else run.config.model, *candidates(run.config)])
-        for name in names.keys() - {AUTO}:
-            log.info("%s: %s", name, run.workers.call(Job(BidService.tune, (name, run.day))))
+        for pool in (each for _, each in run.pools_in_turn(1)) if run.pools else [run]:
+            pin = read_pin(pool.store)
+            names = {pin.model if pin else pool.config.model, *candidates(pool.config)}
+            for name in sorted(names - {AUTO}):
+                pool.progress(f"{name}: {pool.workers.call(Job(BidService.tune, (name, run.day)))}")
 
 
 def backtest(
@@ -195,34 +186,46 @@ def settle(path: str, first: str | None, last: str | None) -> Json:
 
 
 def baseline(path: str, first: str, last: str, model: str) -> Json:
-    """Measure delivered flexibility, and return its `directory` and `files`."""
+    """Measure delivered flexibility, and return the first pool's `directory` and `files`."""
     days = date.fromisoformat(first), date.fromisoformat(last)
-    result = run_baseline(load_config(path), *days, model=model, progress=log.info)
-    verdict = result.flexibility.verdict
-    log.info("%s. %s", verdict.headline, verdict.reason)
-    _warn(result.warnings)
-    return {"directory": str(result.directory), "files": result.files}
+    results = []
+    for pool, _ in each_pool(load_config(path)):
+        results.append(result := run_baseline(pool, *days, model=model, progress=log.info))
+        verdict = result.flexibility.verdict
+        log.info("%s: %s. %s", pool.name, verdict.headline, verdict.reason)
+        _warn(result.warnings)
+    return _folders(results)
 
 
 def dispatch(path: str, day: str) -> Json:
-    """Plan the thermostat fleet's day, and return its `directory` and `files`."""
+    """Plan each thermostat fleet's day, and return the first's `directory` and `files`."""
     from bidder.fleets.thermostats.job import run_dispatch  # which loads SciPy
 
-    result = run_dispatch(load_config(path), day=date.fromisoformat(day), progress=log.info)
-    _warn(result.warnings)
-    return {"directory": str(result.directory), "files": result.files}
+    results = []
+    for pool, _ in each_pool(load_config(path), "thermostats"):
+        results.append(result := run_dispatch(pool, day=date.fromisoformat(day), progress=log.info))
+        _warn(result.warnings)
+        if pool.part_of:  # the DAG announces only the plan that is returned
+            announce_plan(str(result.directory))
+    return _folders(results)
 
 
 def flexibility(path: str, day: str) -> Json:
-    """Find what the homes can bid, and return its `directory` and `files`."""
+    """Find what each pool's homes can bid, and return the first's `directory` and `files`."""
     # Here, so that the other tasks do not start Numba and scikit-learn.
     from bidder.fleets.homes.job import run_flexibility
 
-    result = run_flexibility(load_config(path), day=date.fromisoformat(day), progress=log.info)
-    if result.failure:  # nobody reads the warnings of a task that succeeds
-        raise BidderError(result.failure)
-    _warn(result.warnings)
-    return {"directory": str(result.directory), "files": result.files}
+    pools, delivery = each_pool(load_config(path), "homes"), date.fromisoformat(day)
+    results = [run_flexibility(pool, day=delivery, progress=log.info) for pool, _ in pools]
+    if failures := [each.failure for each in results if each.failure]:
+        raise BidderError(" ".join(failures))  # nobody reads the warnings of a task that succeeds
+    _warn([warning for each in results for warning in each.warnings])
+    return _folders(results)
+
+
+def _folders(results: Sequence[Any]) -> Json:
+    first, directories = results[0], [str(each.directory) for each in results]
+    return {"directory": directories[0], "files": first.files, "directories": directories}
 
 
 def _daily_run(path: str, day: str, model: str | None = None) -> daily.DailyRun:

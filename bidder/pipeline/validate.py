@@ -1,5 +1,6 @@
 """Put an order's file through the checks that it passed when it was made."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -7,9 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidder.bidding.guards import Flows, OrderCheck, check_correction, check_order, recent_flows
+from bidder.bidding.guards import OrderCheck, check_correction, check_order
 from bidder.bidding.price_service import PriceService
+from bidder.bidding.recent_week import recent_week
+from bidder.bidding.terms import LimitPrices
 from bidder.config import Portfolio
+from bidder.config.market import Market
 from bidder.core.arrays import Floats
 from bidder.core.atomic_files import INTRADAY, manifest_name, order_manifest, read_manifest
 from bidder.core.errors import BidderError, InputError
@@ -17,9 +21,11 @@ from bidder.data.archive import Archive
 from bidder.data.ingest import archive_of, load_archive
 from bidder.data.store import Store
 from bidder.data.store.database import has_store
+from bidder.market.bid import NOISE_MW
 from bidder.market.bid_file import BidFile
 from bidder.market.checking import check_file
 from bidder.market.exchanges import SCHEDULE_CSV
+from bidder.market.grid import SLACK
 from bidder.market.price_limits import with_price_limits
 from bidder.market.submitted import Submitted, order_with
 from bidder.market.validation import period_name
@@ -43,7 +49,25 @@ def validate_file(path: Path, config: Portfolio | None) -> BidFile:
     file.warnings += filter(None, [checked.unusual_size, *checked.warnings])
     for _, problem in checked.breaches:
         file.fault("The guards", problem)
+    file.fault(
+        "The limit prices", *_beyond_limits(order, LimitPrices.of(config.bidding), file.market)
+    )
     return file
+
+
+def _beyond_limits(order: Submitted, limits: LimitPrices, market: Market) -> Iterator[str]:
+    tick = market.price_tick
+    for key, verb, limit, sign in (
+        ("max_buy_price", "buys above", limits.max_buy, 1),
+        ("min_sell_price", "sells below", limits.min_sell, -1),
+    ):
+        beyond = sign * (np.floor(sign * limit / tick + SLACK) + 1) * tick  # the first such price
+        if market.min_price <= beyond <= market.max_price:
+            breaks = np.array([sign * c.clear(round(beyond, 9)) > NOISE_MW for c in order.curves])
+            for block in order.blocks if sign > 0 else ():
+                breaks |= (block.price > limit) & (np.array(block.volumes_mw) > 0)
+            if breaks.any():
+                yield f"it {verb} bidding.{key} ({limit:g}) at {order.day.spans(breaks)}"
 
 
 def _far_from_written(order: Submitted, folder: Path, lot_mw: float) -> str | None:
@@ -75,9 +99,9 @@ class _Guards:
     def check(self, folder: Path) -> OrderCheck:
         if manifest_name(folder) != INTRADAY:
             volumes = Volumes.of(self._order, self._price_forecast())
-            return check_order(volumes, self._recent(self._archive), self._config)
+            return check_order(volumes, recent_week(self._archive, self._day), self._config)
         bought_mw, prices = self._schedule(folder / SCHEDULE_CSV)
-        recent = self._recent(self._archive.at_intraday_gate())
+        recent = recent_week(self._archive.at_intraday_gate(), self._day)
         return check_correction(Volumes.of(self._order, prices), bought_mw, recent, self._config)
 
     @cached_property
@@ -87,9 +111,6 @@ class _Guards:
             if has_store():
                 return load_archive(self._config, Store(self._config.name), self._day)
         return archive_of(self._config, {})
-
-    def _recent(self, archive: Archive) -> Flows | None:
-        return recent_flows(archive.view(self._day), self._config)
 
     def _price_forecast(self) -> Floats:
         """The forecast that the night's bid was checked at, or NaN if there is none."""

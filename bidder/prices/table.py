@@ -12,6 +12,7 @@ from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.checksums import digest, sha256
 from bidder.data.history import GUESSED, PRICE, TEMPERATURE, TEMPERATURE_FILL, History
 from bidder.features.clock import hourly_means
+from bidder.market.calendar import is_day_off
 from bidder.market.days import DeliveryDay
 
 HISTORY_DAYS = 1456  # four years, as in the longest window of the field's benchmark
@@ -89,7 +90,8 @@ def read_table(history: History) -> PriceTable:
         day,
         prices[kept][:-1],
         ages[kept],
-        np.array([history.is_day_off(each) for each in dates]),
+        # The calendar's, since a day off that the desk states for its pool moves no price.
+        np.array([is_day_off(each, history.country) for each in dates]),
         {name: hourly_means(rows) for name, rows in inputs.items()},
     )
 

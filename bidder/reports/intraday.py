@@ -32,6 +32,11 @@ def intraday_report(
         line("Bought", schedule["bought_mw"], GREY, width=1.5),
         line("Expected load", schedule["expected_mw"], LEAD),
     ]
+    position["contracted_mwh"] = 0
+    if "contracted_mw" in schedule:
+        position["contracted_mwh"] = schedule["contracted_mw"].sum() * hours
+        covered_mw = schedule["bought_mw"] + schedule["contracted_mw"]
+        volumes.append(line("With contracts", covered_mw, GREY, width=1.5, dash="dash"))
     prices = [line("Day-ahead price", schedule["price"], PRICE_COLOUR)]
     charts = {
         "volumes": over_day(day, volumes, power_axis("MW", from_zero=True)),

@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from bidder.backtest.results import Results
-from bidder.bidding.curves import ModelBid
-from bidder.bidding.manifest import Manifest
+from bidder.bidding.manifest import BreakdownStep, Manifest
+from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.model_error import Residuals
+from bidder.bidding.recent_week import RecentWeek
 from bidder.bidding.utility_tables import DayUtilities
 from bidder.config.market import Market
 from bidder.core.arrays import Floats
-from bidder.data.history import LOAD, PRICE, History
+from bidder.data.history import PRICE, History
+from bidder.features.clock import known_mean
 from bidder.market.bid import Bid
 from bidder.market.submitted import Submitted
 from bidder.prices.scenarios import Scenarios
 from bidder.reports.page import ReportSection
 from bidder.reports.units import Units
 
-LOAD_DAYS = 7
 PRICE_DAYS = 28
 
 
@@ -29,6 +29,7 @@ class Review:
     manifest: Manifest
     market: Market
     history: History
+    week: RecentWeek
     model_bid: ModelBid
     alternatives: dict[str, ModelBid]  # by model
     yesterday: Submitted | None  # the bid that counts for the day before
@@ -36,6 +37,8 @@ class Review:
     scenarios: Scenarios | None = None
     fleet_sections: Sequence[ReportSection] = ()  # on whether a thermostat fleet can follow the bid
     utilities: dict[str, DayUtilities] = field(default_factory=dict)  # by model, the bid's first
+    yesterdays_steps: Sequence[BreakdownStep] = ()
+    part_of: str | None = None  # the name of the portfolio whose order this is a part of
 
     @property
     def units(self) -> Units:
@@ -44,10 +47,18 @@ class Review:
 
 def recent_load_mw(review: Review) -> Floats:
     """Each period's mean over the newest metered week, or NaN if it has no reading."""
-    history = review.history
-    newest = (history.day.date - history.last_metered_day.date).days
-    days = [history.lagged(LOAD, history.day, newest + back) for back in range(LOAD_DAYS)]
-    return np.asarray(pd.DataFrame(days).mean() / 1000)
+    return known_mean(review.week.load_kw) / 1000
+
+
+def usual_position_mw(review: Review) -> Floats:
+    """What the order and the contracts would come to, were the load that of the newest week."""
+    week = review.week
+    return (known_mean(week.order_kw(review.model_bid.price_forecast)) + week.contracted_kw) / 1000
+
+
+def position_mw(review: Review) -> Floats:
+    """The bid at the price forecast, with the contracted power."""
+    return np.asarray(review.model_bid.likely_mw + np.array(review.manifest.contracted_mw or 0.0))
 
 
 def replayed_residuals(review: Review) -> Residuals:

@@ -5,6 +5,7 @@ import pandas as pd
 from bidder.reports.charts import axis, figure, line, over_days, power_axis
 from bidder.reports.page import ReportSection, render, unusual_card
 from bidder.reports.palette import GREY, LEAD, SHADE
+from bidder.reports.sections.track_record import desk_forecast
 from bidder.reports.units import Units
 from bidder.settlement.books import STATES, Books
 
@@ -19,6 +20,8 @@ def settlement_report(books: Books) -> str:
         cards.append(ReportSection("settlement/overall", "With late bids and replays"))
     days = [(each, STATES[each.state], books.of_day(each.day)) for each in reversed(books.days)]
     charts = [_cumulative(books), _metered(books)] if books.overall else []
+    compared = [ReportSection("settlement/pools", "Each pool's share")] * bool(books.shares)
+    compared += [desk_forecast({"The bids": books.desk_forecast})] if books.desk_forecast else []
     return render(
         "settlement.html",
         units=Units.suiting(books.table["observed_kw"].fillna(books.table["bought_kw"])),
@@ -27,7 +30,7 @@ def settlement_report(books: Books) -> str:
         first=first,
         last=last,
         cards=cards,
-        sections=[*charts, ReportSection("settlement/days", "Each day", {"days": days})],
+        sections=[*compared, *charts, ReportSection("settlement/days", "Each day", {"days": days})],
     )
 
 

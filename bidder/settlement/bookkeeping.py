@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bidder.bidding.correction import quarter_hours
+from bidder.bidding.pool_bids import parts_of
 from bidder.bidding.weights import BLEND
+from bidder.config import Portfolio
 from bidder.config.series import IMBALANCE_PRICE, LOAD, PRICE
-from bidder.core.arrays import Floats
+from bidder.core.arrays import Floats, Json
 from bidder.core.errors import InputError, NotPublished, SuspectPrices
 from bidder.data.archive import Archive
 from bidder.data.price_checks import require_plausible_prices
@@ -23,6 +25,7 @@ from bidder.orders.kinds import BID, CORRECTION
 from bidder.orders.purchase import Purchases, edit_notes, has_unknown_order, trial_notes
 from bidder.orders.record import OrderRecord, OrderStatus, which_counts
 from bidder.settlement.books import BookedDay, Books
+from bidder.settlement.contracts import contracted_on
 from bidder.settlement.costs import fill, priced
 from bidder.settlement.metering import metered
 
@@ -38,7 +41,8 @@ def bid_records(keeper: RecordKeeper) -> list[OrderRecord]:
 
 def newest_day(archive: Archive, last: OrderRecord) -> date:
     """The last day of the books: that of the last bid, or the meter's if the portfolio is live."""
-    market, starts = archive.config.market, archive.newest(LOAD.name)["start"]
+    market = archive.config.market
+    starts = pd.concat([pool.newest(LOAD.name)["start"] for pool in archive.pools or [archive]])
     if starts.empty or which_counts(last).state == "replay":
         return last.day
     moments = datetime.now(UTC), datetime.fromtimestamp(starts.max(), UTC)
@@ -57,19 +61,21 @@ def keep_books(archive: Archive, keeper: RecordKeeper, first: date, last: date) 
     config, frame = archive.config, archive.settled(first, last)
     bids, corrections = (keeper.stored(kind, first, last) for kind in (BID, CORRECTION))
     days, booker = [archive.day(each.day) for each in bids], _DayBooker(archive, keeper)
-    lengths, meter = [day.n_periods for day in days], metered(archive, days)
+    lengths = [day.n_periods for day in days]
     prices = np.split(frame[PRICE.column].to_numpy(), np.cumsum(lengths)[:-1])
     booked = [booker.book(*each) for each in zip(days, bids, corrections, prices, strict=True)]
-    for each in booked:
-        for flag, text in meter.notes.get(each.day, []):
-            each.note(text, flag)
+    loads_kw = {
+        pool.config.name: _load_kw(pool, config, days, booked)
+        for pool in archive.pools or [archive]
+    }
     periods = pd.DataFrame(
         {
             "start": frame.index,
             "day": np.repeat(np.array([day.date for day in days]), lengths),
             "price": frame[PRICE.column].to_numpy(),
             "imbalance_price": frame[IMBALANCE_PRICE.column].to_numpy(),
-            "observed_kw": meter.load_kw,
+            "observed_kw": np.sum(list(loads_kw.values()), axis=0),
+            "reference_kw": np.hstack([archive.reference_kw(day.date) for day in days]),
         }
     )
     notes = []
@@ -78,7 +84,28 @@ def keep_books(archive: Archive, keeper: RecordKeeper, first: date, last: date) 
             f"Corrections are settled at an assumed spread of {config.intraday.assumed_spread:g} "
             f"{config.market.currency}/MWh. Set sources.intraday_price for the real prices."
         )
-    return Books(config, booked, periods, notes)
+    return Books(config, booked, periods, notes, loads_kw if archive.pools else {})
+
+
+def _load_kw(
+    pool: Archive, config: Portfolio, days: list[DeliveryDay], booked: list[BookedDay]
+) -> Floats:
+    """A pool's load on the days whose order was for it, with its notes entered in `booked`."""
+    meter, name = metered(pool, days), pool.config.name
+    listed = {each.name for each in config.each_pool}
+    by_day = np.split(meter.load_kw.copy(), np.cumsum([day.n_periods for day in days])[:-1])
+    for each, load_kw in zip(booked, by_day, strict=True):
+        if gone := sorted(set(each.pools or ()) - listed):
+            load_kw[:] = np.nan
+            text = f"Its order was for {' and '.join(gone)}, which this file does not list."
+            if text not in each.notes:
+                each.note(text, "unmetered")
+        elif each.pools and name not in each.pools:
+            load_kw[:] = 0  # it joined the portfolio later
+        else:
+            for flag, text in meter.notes.get(each.day, []):
+                each.note(f"{name}: {text}" if config.pools else text, flag)
+    return np.hstack(by_day)
 
 
 class _DayBooker:
@@ -96,17 +123,23 @@ class _DayBooker:
             bids = self._keeper.refreshed(bids)
             booked = self._opened(day, bids)
             require_plausible_prices(self._archive, day.date, prices)
-            bought = self._named(bids, day, prices)
+            order = version.data if (version := which_counts(bids).version) else {}
+            contracted_kw, notes = contracted_on(self._archive, day, order)
+            bought = self._named(bids, day, prices, contracted_kw)
             if bought and which_counts(bids).state == "no_file":  # these awards are new
                 booked = self._opened(day, self._keeper.read(BID, day.date))
-            if not bought and (order := which_counts(bids).order):
-                bought = self._purchases.cleared(bids, order, day, prices)
-                booked.flags += ["edited_late"] * bool(order.late_edit)
+            if not bought and (counted := which_counts(bids).order):
+                bought = self._purchases.cleared(bids, counted, day, prices)
+                booked.flags += ["edited_late"] * bool(counted.late_edit)
             if bought:
                 booked.day_ahead_kw, booked.confirmed = bought.power_kw, bought.is_live
                 applies = {"awarded": bought.basis == "awarded", "edited": bought.edited}
                 booked.flags += [flag for flag in applies if applies[flag]]
                 booked.notes += bought.warnings
+                booked.contracted_kw = contracted_kw
+                for text, flag in notes:
+                    booked.note(text, flag)
+                self._share(booked, day, order, prices)
             if bought and np.isfinite(prices).all():
                 self._correct(booked, day, self._keeper.refreshed(corrections), prices)
         except SuspectPrices as error:
@@ -117,6 +150,20 @@ class _DayBooker:
             booked.state, booked.day_ahead_kw = "unreadable", None
             booked.notes.append(str(error))
         return booked
+
+    def _share(self, booked: BookedDay, day: DeliveryDay, order: Json, prices: Floats) -> None:
+        """Enter which pools the order was for, and what it bought for each."""
+        if order:
+            booked.pools = list(order.get("pools") or [self._config.name])
+        if not self._archive.pools:
+            return
+        parts = parts_of(self._keeper.store, order["run_id"]) if order else {}
+        if parts and all(part.model_bid.bid.day == day for part in parts.values()):
+            booked.pool_kw = {name: part.position_kw(prices) for name, part in parts.items()}
+        else:
+            booked.note(
+                "What was bought for each pool is not known, so the day is in no pool's share."
+            )
 
     def _opened(self, day: DeliveryDay, bids: OrderRecord) -> BookedDay:
         """The day's state and its model's figures, before anything is bought."""
@@ -144,7 +191,9 @@ class _DayBooker:
             booked.expected_mae_kw = self._scores_kw.get(booked.model, self._scores_kw.get("auto"))
         return booked
 
-    def _named(self, bids: OrderRecord, day: DeliveryDay, prices: Floats) -> Bought | None:
+    def _named(
+        self, bids: OrderRecord, day: DeliveryDay, prices: Floats, contracted_kw: Floats
+    ) -> Bought | None:
         """The awards, or the bid that the desk gave to `bidder intraday`, if there are any."""
         try:
             bought = self._purchases.awards.newest(bids, day, prices, for_books=True)
@@ -153,8 +202,9 @@ class _DayBooker:
         if bought is None:
             return None
         if bought.unconfirmed:
-            metered_kw = self._archive.settled(day.date)[LOAD.column].to_numpy()
-            require_same_sign(bought.power_kw, metered_kw, bought.origin)
+            pools = self._archive.pools or [self._archive]
+            metered_kw = np.sum([pool.settled(day.date)[LOAD.column] for pool in pools], axis=0)
+            require_same_sign(bought.power_kw, metered_kw - contracted_kw, bought.origin)
         notes = [f"What was bought is from {bought.origin}.", *bought.warnings]
         if version := which_counts(bids).version:
             notes += edit_notes(version, self._config.market) if version.late_edit else []

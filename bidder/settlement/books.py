@@ -11,7 +11,14 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
 from bidder.settlement.costs import Fill, settle
-from bidder.settlement.metrics import Interval, errors, total_interval
+from bidder.settlement.metrics import (
+    BesideReference,
+    Interval,
+    beside_reference,
+    errors,
+    total_interval,
+)
+from bidder.settlement.shares import Share, share_totals, shares_by_period
 
 DRIFT_DAYS, MIN_DRIFT_DAYS = 7, 5
 DRIFT_RATIO = 1.75  # of the live error over the expected one
@@ -33,6 +40,7 @@ FLAGS = {
     "edited_late": "Edited after gate closure, which does not count",
     "unmetered": "Not settled in full, for want of sound meter readings",
     "estimated": "Settled on an estimate for meters without readings",
+    "uncontracted": "Settled without a value in sources.contracted",
 }
 
 
@@ -47,6 +55,9 @@ class BookedDay:
     model: str | None = None
     day_ahead_kw: Floats | None = None
     fixed_kw: Floats | None = None
+    contracted_kw: Floats | None = None
+    pools: list[str] | None = None  # those that its order was for, if it had an order
+    pool_kw: dict[str, Floats] | None = None  # what was bought for each, with its own contracts
     trade: Fill | None = None  # None: there was no correction
     expected_mae_kw: float | None = None  # the replay's, when the bid was made
     confirmed: bool = False  # the desk has said what it bought, whatever the state
@@ -82,9 +93,10 @@ class Totals:
 class Books:
     config: Portfolio
     days: list[BookedDay]  # consecutive
-    # By period: start, day, price, imbalance_price and observed_kw.
+    # By period: start, day, price, imbalance_price, observed_kw and reference_kw.
     periods: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    pool_load_kw: dict[str, Floats] = field(default_factory=dict)  # of a portfolio, by pool
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -106,7 +118,9 @@ class Books:
             for name in ("power_kw", "cost")
         )
         known = observed_kw, price, imbalance_price, hours, terms.pricing, terms.assumed_spread
-        position, fixed = settle(day_ahead_kw + intraday_kw, *known), settle(fixed_kw, *known)
+        contracted_kw = np.nan_to_num(column("contracted_kw"))
+        bought_kw = day_ahead_kw + intraday_kw + contracted_kw
+        position, fixed = settle(bought_kw, *known), settle(fixed_kw + contracted_kw, *known)
         return pd.DataFrame(
             {
                 "start": rows["start"],
@@ -115,7 +129,7 @@ class Books:
                 "price": price,
                 "day_ahead_kw": day_ahead_kw,
                 "intraday_kw": intraday_kw,
-                "bought_kw": day_ahead_kw + intraday_kw,
+                "bought_kw": bought_kw,
                 "observed_kw": observed_kw,
                 "imbalance_mwh": position.imbalance_mwh,
                 "imbalance_price": imbalance_price,
@@ -124,6 +138,8 @@ class Books:
                 "intraday_cost": np.where(np.isnan(price), np.nan, intraday_cost),
                 "fixed_kw": fixed_kw,
                 "fixed_imbalance_cost": fixed.imbalance_cost,
+                "contracted_kw": contracted_kw,
+                "reference_kw": rows["reference_kw"],
                 "live": np.repeat([each.is_live for each in self.days], lengths),
             }
         )
@@ -142,12 +158,47 @@ class Books:
         return _totals(self.settled)
 
     @cached_property
+    def _compared(self) -> pd.DataFrame:
+        """The settled periods of the live days, or of all days if none was live."""
+        return self.settled[self.settled["live"]] if self.live else self.settled
+
+    @cached_property
+    def desk_forecast(self) -> BesideReference | None:
+        """The day-ahead position beside `sources.reference_forecast`, if that has values."""
+        return beside_reference(self._compared, _before_correction_kw(self._compared))
+
+    @cached_property
+    def pool_table(self) -> pd.DataFrame:
+        """A portfolio's `shares_by_period`. A purchase is NaN if the order's parts are unknown."""
+        lengths = self.periods.groupby("day").size().to_numpy()
+        bought_kw = {
+            name: np.hstack(
+                [
+                    np.full(n, np.nan) if e.pool_kw is None else e.pool_kw.get(name, np.zeros(n))
+                    for e, n in zip(self.days, lengths, strict=True)
+                ]
+            )
+            for name in self.pool_load_kw
+        }
+        return shares_by_period(
+            self.table, self.pool_load_kw, bought_kw, self.config.market.period_minutes / 60
+        )
+
+    @cached_property
+    def shares(self) -> dict[str, Share]:
+        """Each pool's totals on the live days, or on all days if none was live."""
+        if not self.pool_load_kw:
+            return {}
+        rows = self.pool_table[self.pool_table["live"]] if self.live else self.pool_table
+        return share_totals(rows, self.config.market.period_minutes / 60)
+
+    @cached_property
     def daily(self) -> pd.DataFrame:
         """The errors and costs of each settled day."""
         rows = self.settled
         by_day = rows.assign(
             mae_kw=(rows["bought_kw"] - rows["observed_kw"]).abs(),
-            day_ahead_mae_kw=(rows["day_ahead_kw"] - rows["observed_kw"]).abs(),
+            day_ahead_mae_kw=(_before_correction_kw(rows) - rows["observed_kw"]).abs(),
             imbalance_mwh=rows["imbalance_mwh"].abs(),
         ).groupby("day")
         sums = ["imbalance_mwh", "imbalance_cost", "intraday_cost", "fixed_imbalance_cost"]
@@ -207,7 +258,12 @@ class Books:
         days = self.settled["day"][self.settled["live"]]
         missed = sum(not e.is_live and e.day > days.min() for e in self.days)
         span = {"from": str(days.min()), "to": str(days.max()), "days_without_bid": missed}
-        return span | asdict(self.live) | {"drift": self.drift}
+        reference = {"reference_forecast": asdict(self.desk_forecast)} if self.desk_forecast else {}
+        return span | asdict(self.live) | {"drift": self.drift} | reference
+
+
+def _before_correction_kw(rows: pd.DataFrame) -> "pd.Series[float]":
+    return rows["day_ahead_kw"] + rows["contracted_kw"]
 
 
 def _totals(rows: pd.DataFrame) -> Totals | None:
@@ -222,7 +278,7 @@ def _totals(rows: pd.DataFrame) -> Totals | None:
         int(rows["day"].nunique()),
         position.mae_kw,
         position.wape_percent,
-        errors(rows["day_ahead_kw"].to_numpy(), observed_kw).mae_kw,
+        errors(_before_correction_kw(rows).to_numpy(), observed_kw).mae_kw,
         float(rows["imbalance_mwh"].abs().sum()),
         float(rows["imbalance_cost"].sum()),
         float(rows["intraday_cost"].sum()),

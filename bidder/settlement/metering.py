@@ -8,9 +8,10 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bidder.config.series import ESTIMATED_SHARE, GROWTH, LOAD, METER_COUNT
+from bidder.config.series import ESTIMATED_SHARE, GROWTH, LOAD, METER_COUNT, POOL_SIZE
 from bidder.core.arrays import Bools, Floats
 from bidder.data.archive import Archive
+from bidder.data.sizes import metered_share
 from bidder.data.sources.meters.pool import MAX_ESTIMATED_SHARE, SILENT_DAYS
 from bidder.market.days import DeliveryDay
 
@@ -28,7 +29,7 @@ class Metered:
 def metered(archive: Archive, days: list[DeliveryDay]) -> Metered:
     """The newest load on these consecutive days."""
     first, last = days[0].date, days[-1].date
-    load_kw = archive.settled(first, last)[LOAD.column]
+    load_kw = (frame := archive.settled(first, last))[LOAD.column]
     index, notes = pd.DatetimeIndex(load_kw.index), defaultdict(list)
     ends = np.cumsum([day.n_periods for day in days])[:-1]
 
@@ -54,6 +55,13 @@ def metered(archive: Archive, days: list[DeliveryDay]) -> Metered:
     estimated = (archive.newest_on(ESTIMATED_SHARE, index) > 0) | (present < 1).to_numpy()
     text = "Some meters have no reading at {spans}, so their load is an estimate."
     note("estimated", estimated & settled, text)
+    if archive.config.sources.metered_size:
+        partial = (metered_share(frame) < 1) & settled
+        note(
+            "estimated",
+            partial,
+            "The readings at {spans} cover a part of the pool, and are scaled up to all of it.",
+        )
     for check, found in archive.suspect_load(first, last).groupby("check"):
         failed, text = index.isin(found.index), f"The load at {{spans}} fails the {check} check"
         note("unmetered", failed & ~settled, f"{text}, and is not settled.")
@@ -75,6 +83,17 @@ def _growth(archive: Archive, first: DeliveryDay, last: DeliveryDay) -> tuple[Se
     by_count = (count / count.shift()).where(np.isclose(growth, 1)).fillna(1.0)
     near = [day + timedelta(n) for day in archive.config.checks.accept_jumps for n in (-1, 0, 1)]
     accepted = np.isin(index.tz_convert(first.timezone).date, np.array(near))
+    if archive.config.sources.pool_size:  # meters that the desk says are gone are not awaited
+        sizes = archive.settled(
+            first.date - timedelta(SILENT_METER_DAYS), end.date() + timedelta(1)
+        )
+        size = sizes[POOL_SIZE.column] * metered_share(sizes)
+        stated = (size / size.shift()).reindex(index).fillna(1.0)
+        day_of = index.tz_convert(first.timezone).date
+        said, seen = (
+            each.groupby(day_of).transform("prod") for each in (stated, growth * by_count)
+        )
+        accepted |= ((said < 1) & (said <= seen + MAX_ESTIMATED_SHARE)).to_numpy()
     return growth.mask(accepted, 1.0), by_count.mask(accepted, 1.0)
 
 

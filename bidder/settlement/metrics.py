@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bidder.core.arrays import Floats
 
@@ -57,6 +58,27 @@ def diebold_mariano(loss: Floats, other_loss: Floats, horizon: int = 2) -> Diebo
     correction = np.sqrt((n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n)
     statistic = float(correction * difference.mean() / np.sqrt(variance / n))
     return DieboldMariano(statistic, float(2 * stdtr(n - 1, -abs(statistic))))
+
+
+@dataclass(frozen=True)
+class BesideReference:
+    """Our day-ahead position and the desk's own forecast, on the metered periods that have both."""
+
+    days: int
+    ours: Errors
+    reference: Errors
+    test: DieboldMariano | None  # on daily absolute errors; negative if ours are smaller
+
+
+def beside_reference(rows: pd.DataFrame, ours_kw: "pd.Series[float]") -> BesideReference | None:
+    """Compare on `rows`, which have day, observed_kw and reference_kw. None if none has all."""
+    rows = rows.assign(ours_kw=ours_kw).dropna(subset=["observed_kw", "reference_kw", "ours_kw"])
+    if rows.empty:
+        return None
+    observed_kw, both = rows["observed_kw"], (rows["ours_kw"], rows["reference_kw"])
+    ours, reference = (errors(kw.to_numpy(), observed_kw.to_numpy()) for kw in both)
+    loss, other = ((kw - observed_kw).abs().groupby(rows["day"]).sum().to_numpy() for kw in both)
+    return BesideReference(len(loss), ours, reference, diebold_mariano(loss, other))
 
 
 def total_interval(daily: Floats, level: float = 0.9) -> Interval:

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from bidder.bidding.curves import ModelBid
+from bidder.bidding.model_bid import ModelBid
 from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.core.errors import InputError, InvalidBid, NotEnoughHistory

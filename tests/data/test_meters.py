@@ -10,7 +10,7 @@ from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.config.series import GROWTH
 from bidder.core.errors import InputError
-from bidder.data.archive import at_latest_size
+from bidder.data.sizes import size_factors
 from bidder.data.sources.meters import table_sum
 from bidder.data.sources.readings import Request
 from bidder.data.sources.registry import read_source
@@ -121,7 +121,7 @@ def test_joining_and_leaving_keep_the_metered_load_and_give_the_growth(tmp_path)
     save(long(table).dropna(), tmp_path / "a.csv")
     rows, notes = read(tmp_path, **LONG)
     assert_total(rows, table)
-    scaled = at_latest_size(rows["value"].to_numpy(), rows[GROWTH].to_numpy())
+    scaled = rows["value"].to_numpy() * size_factors(rows[GROWTH].to_numpy(), {})
     np.testing.assert_allclose(scaled, pool(days=35)[["m1", "m2"]].sum(axis=1))
     assert "1 meter joined" in notes and "1 meter left" in notes
 

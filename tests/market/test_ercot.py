@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 import bidder
-from bidder.bidding.curves import _within_rules
-from bidder.bidding.envelope import Envelope
+from bidder.bidding.order import NO_LIMITS, _within_rules
 from bidder.bidding.steps import Steps
 from bidder.config.market import Market
 from bidder.core.errors import InputError, InvalidBid
@@ -121,8 +120,7 @@ def test_names_stay_text_and_ids_stay_apart():
 def test_small_loads_and_the_free_row():
     def held(*load_kw):
         steps = Steps(np.arange(len(load_kw)) * 100, np.array(load_kw, dtype=float))
-        bounds = Envelope(np.zeros(1), np.full(1, 1e9))
-        return _within_rules([steps], bounds, steps.ticks[:, None], ERCOT)[0].load_kw.tolist()
+        return _within_rules([steps], steps.ticks[:, None], ERCOT, NO_LIMITS)[0].load_kw.tolist()
 
     assert held(1400, 900, 500, 499, 10) == [1400, 1000, 0]
     assert held(9000, 8990, 7000, 5000, 3000, 2000, 0)[1:] == [7000, 5000, 3000, 2000, 0]

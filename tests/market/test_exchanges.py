@@ -9,6 +9,6 @@ def test_the_registry_loads_first_and_without_numpy():
         "print(*bid_file_names(), *{'numpy', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [
-        *("bids.csv", "nordpool-curve.json", "ercot-bid.xml", "ercot-offer.xml"),
+        *("bids.csv", "grid.csv", "nordpool-curve.json", "ercot-bid.xml", "ercot-offer.xml"),
         *("blocks.csv", "nordpool-blocks.json"),
     ]

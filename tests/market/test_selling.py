@@ -9,8 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bidder.bidding.curves import _within_rules
-from bidder.bidding.envelope import Envelope
+from bidder.bidding.order import NO_LIMITS, _within_rules
 from bidder.bidding.rounding import round_curves
 from bidder.bidding.steps import Steps
 from bidder.config.market import Market
@@ -75,8 +74,8 @@ def rounded_curves(draw, market):
     ticks = sorted({*draw(st.sets(st.integers(-9, 30) | near_limits, max_size=16)), high})
     loads = st.lists(st.integers(-9000, 9000), min_size=len(ticks), max_size=len(ticks))
     steps = Steps(np.array(ticks), np.sort(np.array(draw(loads), dtype=float))[::-1])
-    bounds, paths = Envelope(np.full(1, -1e9), np.full(1, 1e9)), steps.ticks[:, None]
-    return round_curves(_within_rules([steps], bounds, paths, market), paths, market)[0]
+    paths = steps.ticks[:, None]
+    return round_curves(_within_rules([steps], paths, market, NO_LIMITS), paths, market)[0]
 
 
 def probes(curve, market):
@@ -115,9 +114,9 @@ def test_nord_pools_order_clears_to_the_curve(curve):
 
 def test_each_side_has_its_own_points_and_minimum():
     load_kw = np.array([6, 5, 4, 3, 2, 0.7, 0.4, -0.4, -0.6, -2, -3, -4, -5]) * 1000
-    steps, bounds = Steps(np.arange(13), load_kw), Envelope(np.full(1, -1e9), np.full(1, 1e9))
+    steps = Steps(np.arange(13), load_kw)
     # No price falls in the first row, so that is the one which the bid gives up.
-    [held] = _within_rules([steps], bounds, steps.ticks[1:, None], ERCOT)
+    [held] = _within_rules([steps], steps.ticks[1:, None], ERCOT, NO_LIMITS)
     assert (held.load_kw / 1000).tolist() == [5, 4, 3, 2, 1, 0, -1, -2, -3, -4, -5]
     with pytest.raises(InvalidBid, match=r"sells at most 0\.9 MW, and the minimum is 1 MW"):
         export(StepCurve([0, 5000], [5, -0.9]), market=ERCOT)

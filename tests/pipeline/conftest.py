@@ -5,18 +5,7 @@ import pytest
 import time_machine
 
 from tests.commands import command
-from tests.inbox import Webhook, inbox
 from tests.support import simulated, write_portfolio
-
-
-@pytest.fixture
-def alerts(monkeypatch):
-    """What the webhook receives."""
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.delenv("BIDDER_ALERT_SMTP", raising=False)
-    with inbox(Webhook) as server:
-        monkeypatch.setenv("BIDDER_ALERT_WEBHOOK", f"http://{server.address}/hook")
-        yield server.received
 
 
 class Pool:

@@ -9,7 +9,9 @@ import pytest
 
 from bidder.bidding.curves import fixed_volume
 from bidder.bidding.envelope import envelope
-from bidder.bidding.guards import check_order, recent_flows
+from bidder.bidding.guards import check_order
+from bidder.bidding.recent_week import week_in
+from bidder.bidding.terms import OrderTerms
 from bidder.config import load_config
 from bidder.market.submitted import read_submitted
 from tests.commands import command
@@ -95,17 +97,19 @@ def test_an_offer_goes_when_the_key_does_and_the_fit_stays(tmp_path):
 )
 def test_guards_hold_in_both_directions(tmp_path, guards, scale, price, words):
     config, history = load_config(portfolio(tmp_path, guards=guards)), make_history(load_kw=net_kw)
-    bid = fixed_volume(scale * net_kw(history.day.starts), history.day, config.market)
+    terms = OrderTerms.of(history, config.market, config.bidding)
+    bid = fixed_volume(scale * net_kw(history.day.starts), terms)
     bid.price_forecast[:] = price
-    found = check_order(bid.volumes, recent_flows(history, config), config).reasons
+    found = check_order(bid.volumes, week_in(history, terms), config).reasons
     assert words in found if words else not found
 
 
 @pytest.mark.parametrize(("scale", "flagged"), [(0.3, 1), (0.5, 0), (2.4, 0), (2.6, 1)])
 def test_an_unusual_size_is_not_judged_by_the_net(tmp_path, scale, flagged):
     config, history = load_config(portfolio(tmp_path)), make_history(load_kw=net_kw)
-    bid = fixed_volume(scale * net_kw(history.day.starts), history.day, config.market)
-    checked = check_order(bid.volumes, recent_flows(history, config), config)
+    terms = OrderTerms.of(history, config.market, config.bidding)
+    bid = fixed_volume(scale * net_kw(history.day.starts), terms)
+    checked = check_order(bid.volumes, week_in(history, terms), config)
     assert bool(checked.unusual_size) == flagged
     assert bid.load_quantiles_kw(allow_selling=True)[:, 12] == pytest.approx(-6000 * scale)
 

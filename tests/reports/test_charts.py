@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidder.bidding.curves import ModelBid
+from bidder.bidding.model_bid import ModelBid
+from bidder.bidding.recent_week import week_in
+from bidder.bidding.terms import OrderTerms
 from bidder.bidding.utility_tables import DayUtilities, PeriodUtilities
+from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.config.models import MODEL_NAMES
 from bidder.market.bid import Bid, Block, StepCurve
@@ -53,6 +56,7 @@ def largest_review():
     others = {name: model_bid() for name in ("mixture", "boosting", "homothetic")}
     record = noisy_results(["ramp", *others, "naive"], "2025-10-11", "2025-10-25")
     changes = {"model_bid": model_bid(), "alternatives": others, "track_record": record}
+    changes["week"] = week_in(history, OrderTerms.of(history, QUARTERS, Bidding()))
     return replace(review(), market=QUARTERS, history=history, yesterday=None, **changes)
 
 

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bidder.backtest.results import Results
-from bidder.bidding.curves import ModelBid
 from bidder.bidding.manifest import Manifest
+from bidder.bidding.model_bid import ModelBid
+from bidder.bidding.recent_week import week_in
+from bidder.bidding.terms import OrderTerms
 from bidder.config.backtest import SettlementSettings
+from bidder.config.bidding import Bidding
 from bidder.config.market import Market
 from bidder.data.history_checks import coverage
 from bidder.market.bid import Bid, StepCurve
@@ -87,6 +90,7 @@ def review(**changes):
         Manifest(**manifest),
         MARKET,
         HISTORY,
+        week_in(HISTORY, OrderTerms.of(HISTORY, MARKET, Bidding())),
         step_bid(HISTORY.day, 2),
         others,
         yesterday,

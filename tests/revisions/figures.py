@@ -54,12 +54,15 @@ def figures(result, folder):
     # Quarter hours reach the shape within the hour. Hours are quicker to fit.
     minutes = 15 if result in ("prices", "mixture") else 60
     predictors = {name: {"file": "history.csv", "column": name} for name in ("wind", "sun")}
+    sources = {} if result == "replays" else {"predictors": predictors}
+    if result == "reference":
+        sources["reference_forecast"] = {"file": "history.csv", "column": "load_kw", "unit": "kW"}
     path = write_portfolio(
         folder,
         # The price forecast's trees need a quarter of a year.
         _pool(100 if result == "prices" else 35, minutes),
         market={"period_minutes": minutes, "lot_mw": 0.001},
-        sources={} if result == "replays" else {"predictors": predictors},
+        sources=sources,
         bidding={"scenarios": {"count": 40}},
         auto={"candidates": BLENDED, "window_days": 7},
         models=QUICK,

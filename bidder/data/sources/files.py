@@ -10,6 +10,7 @@ from bidder.config.files import FileSource
 from bidder.core.checksums import digest, library_versions, package_checksum, sha256
 from bidder.core.errors import InputError
 from bidder.data.sources.green_button import read_green_button
+from bidder.data.sources.held_values import held_span
 from bidder.data.sources.meters.table_sum import sum_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
@@ -50,7 +51,8 @@ def files_checksum(source: Source, request: Request) -> str | None:
     except OSError:  # which the reader reports
         return None
     setup = source.model_dump(), request.market.model_dump(), request.key, request.checks
-    return digest(contents, setup, package_checksum(), library_versions())
+    span = held_span(request) if source.hold else None
+    return digest(contents, setup, span, package_checksum(), library_versions())
 
 
 def _guessed_page(message: str, paths: list[Path], source: FileSource, key: str) -> str | None:

@@ -53,6 +53,12 @@ def on_periods(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     return pd.concat(editions).drop_duplicates(["start", "known_at"], keep="last")[COLUMNS]
 
 
+def held_on_periods(editions: list[pd.DataFrame], request: Request) -> pd.DataFrame:
+    """`on_periods` for the editions of held values, whose rows overlap those of other editions."""
+    parts = [on_periods(rows, request) for rows in editions or [pd.DataFrame()]]
+    return pd.concat(parts).drop_duplicates(["start", "known_at"], keep="last")
+
+
 def newest_on_day(rows: pd.DataFrame, request: Request, day: DeliveryDay) -> pd.DataFrame:
     """Each of the day's periods in its last edition, with NaN where there is none."""
     newest = on_periods(rows, request).drop_duplicates("start", keep="last")

@@ -35,6 +35,8 @@ class Change:
     error: str | None = None
     at: int = 0
     checksum: str | None = None  # of the files that were read, and of how
+    # For a series that the desk states, the first and last of each run of days that it covered.
+    days: list[list[str]] | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,10 @@ class Store:
     def add(self, batches: list[Batch], now: int, failed: list[Change]) -> list[Change]:
         """Store what is new or changed in all the batches, or nothing."""
         with self._database.writing(self._portfolio) as connection:
-            changes = [replace(self._add(connection, b, now), checksum=b.checksum) for b in batches]
+            changes = [
+                replace(self._add(connection, b, now), checksum=b.checksum, days=b.days)
+                for b in batches
+            ]
             changes = [replace(change, at=now) for change in changes + failed]
             for change in changes:
                 key = digest(change.series, change.identity)

@@ -115,6 +115,15 @@ def newest_of_each_portfolio(kind: str) -> dict[tuple[str, date], list[Entry]]:
     return dict(found)
 
 
+def of_each_portfolio(kind: str, day: date) -> dict[str, list[Entry]]:
+    """Across portfolios, the entries of one day."""
+    found = defaultdict(list)
+    with Database().reading() as connection:
+        for row in connection.execute(_WITHOUT_FILES.filter_by(kind=kind, day=day)):
+            found[row.portfolio].append(_entry(row))
+    return dict(found)
+
+
 def _entry(row: sa.Row[Any]) -> Entry:
     return Entry(row.event, row.at, row.author, json.loads(row.data), row.version, id=row.id)
 

@@ -28,6 +28,7 @@ class Batch:
     notes: list[str]
     restate: bool = False  # these values were right all along, and replays may use them
     checksum: str | None = None  # of the files that gave it, if they can be told to be unchanged
+    days: list[list[str]] | None = None  # as `Change.days`
 
 
 def new_revisions(

@@ -6,8 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from bidder.bidding.guards import check_order, recent_flows
+from bidder.bidding.guards import check_order
+from bidder.bidding.recent_week import week_in
 from bidder.bidding.service import BidService
+from bidder.bidding.terms import LimitPrices, OrderTerms
 from bidder.config import Portfolio
 from bidder.config.homes import STEP_MINUTES
 from bidder.config.market import Market
@@ -75,7 +77,10 @@ def make_fleet_bid(
     warnings += [*prices.warnings, *export.warnings]
     warnings = [*filter(None, [fallback]), BOUGHT_TWICE, *_warnings(group, market), *warnings]
     # The homes may be a small part of sources.load, so it is their yardstick only on request.
-    recent = recent_flows(archive.view(day), config) if config.guards.max_change else None
+    no_terms = OrderTerms(periods, market, (), np.zeros(periods.n_periods), LimitPrices())
+    recent = week_in(archive.view(day), no_terms) if config.guards.max_change else None
+    if config.adjustments or config.sources.contracted or config.bidding.limit_count:
+        warnings.append("Adjustments, contracts and limit prices do not apply to the homes' bid.")
     checked = check_order(Volumes.of(group.bid, prices.forecast), recent, config)
     warnings += filter(None, [checked.unusual_size, *checked.warnings])
     if checked.reasons:

@@ -1,14 +1,15 @@
 """The job behind `bidder dispatch`: clear the bid, plan the set-points and write the files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 import numpy as np
 
+from bidder.bidding.pool_bids import parts_of
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
-from bidder.core.atomic_files import publish_files
+from bidder.core.atomic_files import publish_files, read_manifest
 from bidder.core.errors import InputError, SuspectPrices
 from bidder.core.logs import Progress
 from bidder.core.paths import job_directory
@@ -24,7 +25,11 @@ from bidder.market.days import DeliveryDay
 from bidder.operations.outputs import output_directory
 from bidder.operations.upkeep import keeping_records
 from bidder.orders.awards import Bought
+from bidder.orders.keeper import RecordKeeper
+from bidder.orders.kinds import BID
 from bidder.orders.purchase import Purchases, require_closed_auction
+from bidder.orders.record import which_counts
+from bidder.settlement.contracts import contracted_on
 
 WEATHER_DAYS = 7  # how far back a temperature may be copied from
 FAR_OFF = 0.25  # of the energy that the fleet would draw unsteered
@@ -73,7 +78,7 @@ def run_dispatch(
 
     Args:
         config: The portfolio, from `load_config`. It needs a `thermostats` block and a source of
-            temperature.
+            temperature. Of a portfolio of pools, exactly one pool must have that block.
         day: The delivery day, on the market's clock. By default it is tomorrow.
         bid: The folder of the bid to clear at the published prices. By default it is the day's
             own, unless the day's awards are known.
@@ -93,6 +98,7 @@ def run_dispatch(
             cannot hold its set-point. Or the configuration, an input file or `out` is unusable.
         BidderError: The store cannot be used, or the files cannot be written.
     """
+    config = _only_fleet(config)
     settings, day = fleet_settings(config), day or config.market.day_after(datetime.now(UTC))
     if bid and awarded:
         raise InputError("Pass --bid or --awarded, not both.")
@@ -104,13 +110,14 @@ def run_dispatch(
     archive, source_warnings = read_prices_and_weather(config, day)
     delivery, weather = archive.day(day), archive.newest_weather(day, WEATHER_DAYS)
     inputs = conditions(config, weather, after or start_setpoint_c)
-    with keeping_records(config, progress) as keeper:
+    with keeping_records(config.part_of or config, progress) as keeper:
         is_trial = directory.resolve() != job_directory(JOB, config.name, day).resolve()
         purchases = Purchases(keeper, is_trial)
         prices, cleared = prices_and_purchase(archive, purchases, day, bid, awarded)
         # Awards that no order confirms have had no check of their sign.
         if (bid or awarded) and not cleared.unconfirmed:
             purchases.remember(delivery, cleared, in_time=datetime.now(UTC) < delivery.start)
+        cleared = _for_the_pool(archive, keeper, cleared, delivery, prices)
 
     progress(f"Planning {settings.count:,} devices, and simulating the day")
     found = dispatch(inputs.fleet_day, cleared.power_kw - inputs.other_kw, prices)
@@ -124,6 +131,52 @@ def run_dispatch(
     files = dispatch_files(review)
     publish_files(directory, files, NAMES, MANIFEST)
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
+
+
+def _only_fleet(config: Portfolio) -> Portfolio:
+    if not config.pools:
+        return config
+    if len(fleets := [pool for pool in config.pool_configs if pool.thermostats]) != 1:
+        raise InputError(
+            f"{len(fleets)} pools of {config.path} have a `thermostats` block, and this plans one. "
+            "`bidder dispatch` plans each."
+        )
+    return fleets[0]
+
+
+def _for_the_pool(
+    archive: Archive, keeper: RecordKeeper, bought: Bought, day: DeliveryDay, prices: Floats
+) -> Bought:
+    """All that was bought for the fleet's pool: its part of the order, and its contracts."""
+    version = which_counts(keeper.read(BID, day.date)).version
+    order = read_manifest(bought.folder) if bought.folder else version.data if version else {}
+    if not archive.config.part_of:
+        contracted_kw, notes = contracted_on(archive, day, order)
+        origin = bought.origin + ", with the contracted power" * bool(contracted_kw.any())
+        warnings = [*bought.warnings, *(text for text, _ in notes)]
+        return replace(
+            bought, power_kw=bought.power_kw + contracted_kw, origin=origin, warnings=warnings
+        )
+    name, parts = archive.config.name, parts_of(keeper.store, order.get("run_id", ""))
+    if name not in parts or np.isnan(prices).any():
+        raise InputError(
+            f"What was bought for {name} on {day} is not known. That takes its part of the "
+            "day's own bid, and the prices."
+        )
+    rest_kw = bought.power_kw + 1000 * np.array(order.get("contracted_mw", 0.0))
+    rest_kw = rest_kw - np.sum([part.position_kw(prices) for part in parts.values()], axis=0)
+    warnings = list(bought.warnings)
+    if (differs := np.abs(rest_kw) > 2000 * keeper.config.market.lot_mw + 1).any():
+        warnings.append(
+            f"At {day.spans(differs)}, the portfolio bought other than its pools' sum. The fleet "
+            "follows its own part."
+        )
+    return replace(
+        bought,
+        power_kw=parts[name].position_kw(prices),
+        origin=f"its part of {bought.origin}",
+        warnings=warnings,
+    )
 
 
 def prices_and_purchase(

@@ -6,6 +6,7 @@ from bidder.config.exchanges import EXCHANGES
 
 # The market-neutral files, which are written for every exchange.
 BIDS_CSV, BLOCKS_CSV = "bids.csv", "blocks.csv"
+GRID_CSV = "grid.csv"  # the curves again, with `market.common_prices`
 SCHEDULE_CSV = "schedule.csv"  # beside a correction
 
 
@@ -31,4 +32,4 @@ def offer_file_names() -> list[str]:
 def bid_file_names() -> list[str]:
     """Every bid file that a folder may hold: curves, offers, then blocks, the neutral first."""
     curve_files = [each.curve_file for each in EXCHANGES.values() if each.curve_file]
-    return [BIDS_CSV, *curve_files, *offer_file_names(), *block_file_names()]
+    return [BIDS_CSV, GRID_CSV, *curve_files, *offer_file_names(), *block_file_names()]

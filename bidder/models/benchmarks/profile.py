@@ -8,7 +8,6 @@ from bidder.config.base import Section
 from bidder.core.arrays import Floats, Json
 from bidder.data.history import LOAD, History
 from bidder.features.clock import bridge, first_mean, on_clock
-from bidder.market.calendar import is_weekend
 from bidder.market.days import DeliveryDay
 from bidder.models.base import Fact, Fitted, Model
 
@@ -63,7 +62,7 @@ class FittedLikeDays(Fitted):
     def respond(self, day: History, prices: Floats) -> Floats:
         days = metered_days(day, LIKE_LOOKBACK_DAYS)
         rows = np.array([on_clock(day, LOAD, earlier) for earlier in days])
-        like = rows[[is_weekend(earlier) == is_weekend(day.day) for earlier in days]]
+        like = rows[[day.is_weekend(earlier) == day.is_weekend(day.day) for earlier in days]]
         enough = np.isfinite(like).sum(axis=0) >= MIN_LIKE_DAYS
         clock = np.where(enough, first_mean(like, LIKE_DAYS), first_mean(rows, LIKE_DAYS))
         return np.tile(bridge(clock)[day.day.slots], (len(prices), 1))

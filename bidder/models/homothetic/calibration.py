@@ -14,7 +14,6 @@ from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
 from bidder.data.history import LOAD, TEMPERATURE, History
 from bidder.features.clock import bridge, known_mean, slot_means
-from bidder.market.calendar import is_weekend
 from bidder.market.days import DeliveryDay
 from bidder.models.homothetic.sample import HomotheticSample
 
@@ -51,7 +50,7 @@ def base_features(history: History, day: DeliveryDay, usual_kw: Floats) -> Float
     return np.column_stack(
         [
             np.eye(day.n_slots)[day.slots],
-            parts * is_weekend(day),
+            parts * history.is_weekend(day),
             unusual_kw - unusual_kw.mean(),
             unusual_week_kw - unusual_week_kw.mean(),
             outdoor_c - outdoor_c.mean(),

@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bidder.core.arrays import Floats
 from bidder.data.history import LOAD, PRICE, TEMPERATURE, History
 from bidder.features.clock import HOURS, clock_hours, known_mean, nearest_periods
-from bidder.market.calendar import is_weekend
 from bidder.market.days import DeliveryDay
 
 CLOCK_COLUMNS = 1 + HOURS  # every design starts with an intercept and the hours
@@ -40,7 +39,7 @@ class _LagTables:
             for column in (LOAD, PRICE, TEMPERATURE)
         )
         self._day_mean = _trailing_mean(self._temperature, self._first.n_slots)
-        self._weekend = np.array([is_weekend(day) for day in span])
+        self._weekend = np.array([history.is_weekend(day) for day in span])
 
     def _row(self, day: DeliveryDay) -> int:
         return (day.date - self._first.date).days

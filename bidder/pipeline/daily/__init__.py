@@ -14,7 +14,7 @@ from bidder.core.logs import Progress
 from bidder.data.source_checks import check_data
 from bidder.operations.monitoring import announce
 from bidder.operations.upkeep import catch_up, show_changes
-from bidder.pipeline.daily import additions, choice, publish, retention, sources
+from bidder.pipeline.daily import additions, choice, pools, publish, retention, sources
 from bidder.pipeline.daily.state import DailyRun, Published
 from bidder.pipeline.results import RunResult, require_exchange_file
 
@@ -30,7 +30,10 @@ def ingest(run: DailyRun) -> list[Finding]:
 def bid(run: DailyRun, findings: list[Finding]) -> Published:
     """Make the bid, publish it and send its alerts. Raises if there can be none."""
     findings = [*findings, *check_data(run.service.archive, run.store, run.day)]
-    made = choice.make_bid(run, choice.choose_model(run), findings)
+    if run.pools:
+        made = pools.make_portfolio_bid(run, findings)
+    else:
+        made = choice.make_bid(run, choice.choose_model(run), findings)
     published = publish.write_bid(run, made)
     announce(published.directory, published.manifest)
     return published
@@ -40,6 +43,8 @@ def review(run: DailyRun, published: Published) -> Published:
     """Add what helps to review the bid. It is out by now, so a fault costs only a warning."""
     published = additions.add_to_folder(run, published, additions.gather(run, published))
     warnings = retention.expire_cache(run, published.manifest)
+    for name, part in published.pools.items():
+        warnings += retention.expire_cache(run.pools[name], part.manifest)
     show_changes(run.keeper, warnings.append)
     return published.warning(*warnings)
 

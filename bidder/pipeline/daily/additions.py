@@ -3,15 +3,18 @@
 import time
 from dataclasses import replace
 
+from bidder.backtest.pools import summed
 from bidder.backtest.results import store_scores
 from bidder.backtest.study import track_record
 from bidder.bidding.manifest import Manifest, TrialSummary
 from bidder.bidding.service import BidService
 from bidder.bidding.strategy import Strategy, candidates, strategy, without_blocks
 from bidder.bidding.utility_tables import UTILITY_FILES, day_utilities, utility_files
+from bidder.bidding.weights import POOLS
 from bidder.core.atomic_files import MANIFEST, REPORT, Files, amend_files, holds, locked
 from bidder.core.checksums import sha256
 from bidder.core.errors import BidderError
+from bidder.core.findings import by_pool
 from bidder.core.logs import optional
 from bidder.core.workers import Job
 from bidder.data.history import PRICE
@@ -19,12 +22,13 @@ from bidder.market.export import render_neutral
 from bidder.models.registry import MODELS
 from bidder.orders.kinds import BID
 from bidder.orders.publishing import OrderFolder
-from bidder.pipeline.daily.files import ALTERNATIVES, report
+from bidder.pipeline.daily.files import ALTERNATIVES, POOL_REPORTS, pool_folder, report
 from bidder.pipeline.daily.state import DailyRun, Extras, Published
 from bidder.pipeline.settle import alert_on_drift
 from bidder.reports.history import with_history
 from bidder.settlement.bookkeeping import recent_books
 
+NO_PREDICTORS = "What the predictors add to the price forecast is unknown."
 PRICE_RECORD_DAYS = 28
 UTILITY_SECONDS = 60  # they take about one, so they are read even just before the gate
 YARDSTICK = Strategy("arx", "response")  # both papers compare themselves with an autoregression
@@ -35,22 +39,45 @@ def gather(run: DailyRun, published: Published) -> Extras:
     extras = Extras()
     if not (published.model_bid and published.model_bid.has_prices):
         return extras
-    # Each stage, whether it runs with --only too, and how its warning begins.
-    for stage, even_with_only, warning in (
-        (try_on_fleet, True, "The bid was not tried on the thermostat fleet."),
-        (weigh_predictors, True, "What the predictors add to the price forecast is unknown."),
-        (make_alternatives, False, "There are no alternatives."),
-        (read_utilities, True, "The marginal utilities are not shown."),
-        (replay_track_record, False, "There is no track record."),
-        (settle_recent_bids, False, "There is no live record."),
-        (score_price_forecast, False, "The price forecast has no record."),
+    has_models, is_order = not run.pools, not run.config.part_of
+    # Each stage, whether it applies, whether it runs with --only too, and how its warning begins.
+    for stage, applies, even_with_only, warning in (
+        (try_on_fleet, has_models, True, "The bid was not tried on the thermostat fleet."),
+        (weigh_predictors, is_order, True, NO_PREDICTORS),
+        (review_pools, not has_models, True, "The pools' reports are not complete."),
+        (make_alternatives, has_models, False, "There are no alternatives."),
+        (read_utilities, has_models, True, "The marginal utilities are not shown."),
+        (replay_track_record, has_models, False, "There is no track record."),
+        (sum_track_records, not has_models, False, "There is no track record."),
+        (settle_recent_bids, is_order, False, "There is no live record."),
+        (score_price_forecast, is_order, False, "The price forecast has no record."),
     ):
         faults: list[str] = []
-        if even_with_only or not run.only:
+        if applies and (even_with_only or not run.only):
             with optional(faults.append, warning):
                 extras = stage(run, published, extras)
         extras = extras.warning(*faults)
     return extras
+
+
+def review_pools(run: DailyRun, published: Published, extras: Extras) -> Extras:
+    """Gather what each pool's own report shows."""
+    turns = ((name, pool) for name, pool in run.pools_in_turn(3 / 4) if name in published.pools)
+    pools = {name: gather(pool, published.pools[name]) for name, pool in turns}
+    warnings = by_pool({name: each.warnings for name, each in pools.items()})
+    return replace(extras, pools=pools).warning(*warnings)
+
+
+def sum_track_records(run: DailyRun, _: Published, extras: Extras) -> Extras:
+    """Replay the portfolio's order on the days of its pools' track records."""
+    records = {name: record for name, each in extras.pools.items() if (record := each.track_record)}
+    if len(records) < len(run.pools):
+        return extras
+    models = {POOLS: {name: record.models[0] for name, record in records.items()}}
+    models["naive"] = dict.fromkeys(records, "naive")
+    results = summed(run.replayer, records, models, run.deadline(1 / 2))
+    store_scores(run.store, results)
+    return replace(extras, track_record=results)
 
 
 def try_on_fleet(run: DailyRun, published: Published, extras: Extras) -> Extras:
@@ -101,7 +128,7 @@ def read_utilities(run: DailyRun, published: Published, extras: Extras) -> Extra
     """Ask each inverse model that made the bid or an alternative for the day's utilities."""
     manifest, scenarios = published.manifest, published.scenarios
     assert scenarios
-    fits = {manifest.model: manifest.fit} | manifest.other_fits | extras.fits
+    fits = manifest.fits | extras.fits
     inverse = [name for name in fits if MODELS[name].has_utilities]
     jobs = [Job(day_utilities, (name, fits[name], run.day, scenarios)) for name in inverse]
     answers = run.workers.run(jobs, time.monotonic() + UTILITY_SECONDS)
@@ -164,11 +191,24 @@ def add_to_folder(run: DailyRun, published: Published, extras: Extras) -> Publis
         # A bid that was made without prices comes from no inverse model.
         if extras.utilities is not None or not model_bid.has_prices:
             files |= utility_files(extras.utilities or {}, model_bid.bid.day)
+        for name, part in published.pools.items():
+            files |= _pool_files(run.pools[name], part, extras.pools.get(name, Extras()))
         manifest = _reviewed(published.manifest, extras, files, run.only)
         manifest, page = report(run, manifest, model_bid, published.scenarios, extras)
         with locked(published.directory):
             return _amend(run, published, manifest, files, page)
     return published.warning(*extras.warnings, *faults)
+
+
+def _pool_files(pool: DailyRun, part: Published, extras: Extras) -> Files:
+    """A pool's report and its utilities. It is not bid on its own, so it has no more."""
+    assert part.model_bid
+    files = (
+        {} if extras.utilities is None else utility_files(extras.utilities, part.model_bid.bid.day)
+    )
+    manifest = _reviewed(part.manifest, extras, {}, pool.only)
+    files[REPORT] = report(pool, manifest, part.model_bid, part.scenarios, extras)[1]
+    return {f"{pool_folder(pool.config.name)}/{name}": files[name] for name in files}
 
 
 def _reviewed(manifest: Manifest, extras: Extras, additions: Files, only: bool) -> Manifest:
@@ -188,7 +228,7 @@ def _reviewed(manifest: Manifest, extras: Extras, additions: Files, only: bool) 
 
 def _is_addition(name: str) -> bool:
     """Whether a file is one of those that are added after the bid's publication."""
-    return name.startswith(f"{ALTERNATIVES}/") or name in UTILITY_FILES
+    return name.startswith((f"{ALTERNATIVES}/", f"{POOL_REPORTS}/")) or name in UTILITY_FILES
 
 
 def _without_additions(manifest: Manifest) -> Manifest:

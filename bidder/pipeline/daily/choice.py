@@ -1,5 +1,6 @@
 """The stages that choose a model and make the bid."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -7,15 +8,18 @@ from functools import partial
 from bidder.backtest.selection import Choice, choose, contenders, last_choice
 from bidder.bidding.fallback import (
     CandidateBid,
+    ChainResult,
+    Step,
     blend_candidates,
     fallback_chain,
     follow_chain,
     make_candidate,
 )
 from bidder.bidding.fits import Fit, why_stale
-from bidder.bidding.guards import check_order, recent_flows
+from bidder.bidding.guards import check_order
 from bidder.bidding.manifest import Level
 from bidder.bidding.pins import Pin, read_pin, require_curve
+from bidder.bidding.recent_week import recent_week
 from bidder.bidding.strategy import Strategy
 from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO
@@ -23,7 +27,7 @@ from bidder.core.errors import BidderError, InputError
 from bidder.core.findings import Finding
 from bidder.core.logs import optional
 from bidder.core.workers import Job
-from bidder.models.registry import MODELS, require_installed
+from bidder.models.registry import MODELS, lacking_source, require_installed
 from bidder.pipeline.daily.state import DailyRun, MadeBid, Selection
 from bidder.prices.scenarios import Scenarios
 
@@ -38,14 +42,14 @@ def choose_model(run: DailyRun) -> Selection:
     curve = run.curve or (pin.curve if pin else None) or config.bidding.curve
     curve = curve or (pin.default_curve if pin else None)
     require_installed([model], config)
-    config.market.require_curve(curve)
+    config.require_curve(curve)
     if model == AUTO:
         only = run.only and last_choice(config, run.store, run.day, curve)
         choice = only or _compare(run, curve)
         return Selection(choice, [Finding("choice", each.message) for each in choice.findings])
     require_curve(model, curve)
-    if MODELS[model].needs_temperature and not config.sources.temperature:
-        raise InputError(f"The {model} model needs sources.temperature.")
+    if key := lacking_source(model, config):
+        raise InputError(f"The {model} model needs {key}.")
     if pin:
         return _use_pin(run, pin, curve)
     return Selection(Choice({model: 1.0}, curve, f"{model} was asked for.", "user"))
@@ -84,24 +88,59 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
 
 def make_bid(run: DailyRun, selection: Selection, findings: list[Finding]) -> MadeBid:
     """Follow the fallback chain until a bid keeps within the guards."""
-    choice, recent = selection.choice, recent_flows(run.service.view(run.day), run.config)
-    scenarios, faults = None, list[str]()
-    with optional(faults.append, "There are no price scenarios, so a fixed volume is bid."):
-        scenarios = run.service.scenarios(run.day)
+    choice, (scenarios, no_prices) = selection.choice, price_scenarios(run)
     [model, *others], bid_with = choice.weights, partial(_in_worker, run, scenarios)
     blend = partial(_blend, run, choice, scenarios) if scenarios and others else None
     steps = fallback_chain(
         run.service, run.day, model, choice.curve, blend, selection.pinned_fit, scenarios, bid_with
     )
+    chain, fallbacks = within_guards(run, steps)
+    findings = [
+        *findings,
+        *selection.findings,
+        *no_prices,
+        *fallbacks,
+        *_tariff_findings(run, chain),
+    ]
+    return MadeBid(choice, chain, scenarios, findings)
+
+
+def price_scenarios(run: DailyRun) -> tuple[Scenarios | None, list[Finding]]:
+    """The day's scenarios, or else why there are none."""
+    faults: list[str] = []
+    with optional(faults.append, "There are no price scenarios, so a fixed volume is bid."):
+        return run.service.scenarios(run.day), []
+    return None, [Finding("no_prices", faults[0], is_fallback=True)]
+
+
+def within_guards(run: DailyRun, steps: Iterable[Step]) -> tuple[ChainResult, list[Finding]]:
+    """Follow a fallback chain, and say so if its first step did not give the bid."""
+    recent = recent_week(run.service.archive, run.day)
     chain = follow_chain(steps, lambda order: check_order(order, recent, run.config))
-    fallbacks = {"no_prices": " ".join(faults), "ladder": " ".join(chain.messages)}
-    own = [Finding(check, text, is_fallback=True) for check, text in fallbacks.items() if text]
-    return MadeBid(choice, chain, scenarios, [*findings, *selection.findings, *own])
+    return chain, [Finding("ladder", " ".join(chain.messages), True)] * bool(chain.messages)
+
+
+def _tariff_findings(run: DailyRun, chain: ChainResult) -> list[Finding]:
+    """Warn if a model that bids does not read `pool.tariff_adder`."""
+    if run.config.pool.tariff_adder is None or chain.bid is None:
+        return []
+    if run.config.sources.tariff:
+        return [Finding("tariff", "pool.tariff_adder is not used, since sources.tariff is set.")]
+    blind = [
+        name
+        for name in chain.bid.weights or [chain.bid.model]
+        if not MODELS[name].reads_tariff_adder
+    ]
+    message = (
+        f"pool.tariff_adder does not reach {' and '.join(blind)}. Use sources.tariff, which every "
+        "model reads and which may change with the date."
+    )
+    return [Finding("tariff", message)] * bool(blind)
 
 
 def _blend(run: DailyRun, choice: Choice, scenarios: Scenarios) -> CandidateBid:
     made = run.todays_bids(choice.strategies, scenarios, 1 / 2)
-    return blend_candidates(made, choice.weights, scenarios, run.config.market)
+    return blend_candidates(made, choice.weights, scenarios, run.config)
 
 
 def _in_worker(

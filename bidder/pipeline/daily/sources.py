@@ -26,4 +26,6 @@ def read_sources(run: DailyRun) -> list[Finding]:
         for message in failures([change for change in changes if not change.identity]):
             run.progress(message)
             findings.append(Finding("source_down", message))
+    for name, pool in run.pools_in_turn(1):
+        findings += [Finding(each.check, f"{name}: {each.message}") for each in read_sources(pool)]
     return findings

@@ -1,106 +1,136 @@
-"""The stage that asks the morning's models what the pool will draw at the published prices."""
+"""The stage that finds the load at the published prices, and the trade that meets it."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from bidder.backtest.selection import last_choice
 from bidder.bidding.correction import trade_mw
-from bidder.bidding.fallback import LAST_RESORT, last_resort_fit
-from bidder.bidding.fits import Fit, why_unusable
-from bidder.bidding.guards import UNUSUAL_RATIO, check_correction, recent_flows
-from bidder.bidding.manifest import FitSummary, Manifest
-from bidder.bidding.pins import find_fit, read_pin
+from bidder.bidding.guards import UNUSUAL_RATIO, check_correction
+from bidder.bidding.manifest import Manifest, PoolSummary
+from bidder.bidding.pool_bids import PoolPart, parts_of
+from bidder.bidding.recent_week import recent_week
 from bidder.bidding.service import BidService
-from bidder.bidding.weights import Weights, in_words, normalised, weighted_mean
-from bidder.config.models import AUTO
-from bidder.core.arrays import Floats
+from bidder.bidding.terms import LimitPrices, OrderTerms, all_contracted_kw
+from bidder.bidding.weights import POOLS
+from bidder.core.arrays import Bools, Floats
 from bidder.core.errors import BidderError, InputError
 from bidder.core.findings import Finding
-from bidder.core.logs import explain
-from bidder.core.workers import Job, Workers
-from bidder.data.history_checks import check_history
-from bidder.data.ingest import load_archive
+from bidder.core.logs import explain, named
+from bidder.data.desk_checks import check_stated
+from bidder.data.history_checks import NEWS_DAYS
+from bidder.data.ingest import last_changes, load_archive
+from bidder.data.source_checks import check_desk_files
 from bidder.market.volumes import Volumes
 from bidder.orders.award_checks import require_same_sign
 from bidder.orders.awards import Bought
 from bidder.orders.kinds import BID
 from bidder.orders.record import which_counts
+from bidder.pipeline.intraday.models import NO_CORRECTION, Expectation, ask_models
 from bidder.pipeline.intraday.state import AuctionResult, IntradayRun, Trade
 
 
 def expect_load(run: IntradayRun, result: AuctionResult) -> Trade:
     """Ask each model for the load, and work out the trade. Raises if none answers."""
-    config, day, bought = run.config, run.day.date, result.bought
+    config, day, bought, prices = run.config, run.day.date, result.bought, result.prices
     service = BidService(config, load_archive(config, run.keeper.store, day))
-    history = service.at_intraday_gate.view(day)
-    weights, summaries, found = _mornings_models(run, bought)
-    findings = [*check_history(history), *found]
-    fallbacks = [each.message for each in findings if each.is_fallback]
-    run.progress(f"Asking {', '.join(weights)} about the published prices")
-    fits, expected_kw, wanted_kw, errors = {}, {}, {}, []
-    for name in weights:
-        try:
-            fit, why_new = _fit(run, service, name, summaries.get(name))
-            fallbacks += filter(None, [why_new])
-            expected_kw[name], wanted_kw[name] = service.load_at(fit, day, result.prices)
-            fits[name] = fit.id
-        except Exception as error:  # the other models can do without this one
-            errors.append(error)
-            fallbacks.append(f"{name} gave no load, and is left out. {explain(error)}")
-    if not fits:
-        kind = InputError if all(isinstance(e, InputError) for e in errors) else BidderError
-        raise kind(f"No correction was made, so the position stands. {' '.join(fallbacks)}")
-    weights = normalised({name: weights[name] for name in fits})
-    load_kw = weighted_mean(expected_kw, weights)
+    later, morning = service.at_intraday_gate, _mornings_bid(run, bought)
+    if service.pools:
+        expected = _sum_of_pools(run, service, morning, prices)
+    else:
+        own = morning.as_pool() if morning else None
+        expected = ask_models(service, day, prices, own, run.progress)
+    terms, contracted_kw = later.terms(day), all_contracted_kw(later.archive, day)
     if bought.unconfirmed:
-        require_same_sign(bought.power_kw, load_kw, bought.origin)
+        require_same_sign(bought.power_kw, expected.load_kw - contracted_kw, bought.origin)
 
-    # The wanted volume is the expected load, with what unequal imbalance costs add to it.
-    bought_mw, wanted_mw = bought.power_kw / 1000, weighted_mean(wanted_kw, weights) / 1000
+    bought_mw, wanted_mw = bought.power_kw / 1000, expected.wanted_kw / 1000
     volumes_mw = trade_mw(bought_mw, wanted_mw, config.market)
-    volumes = Volumes.fixed(run.day, volumes_mw, result.prices)
-    checked = check_correction(volumes, bought_mw, recent_flows(history, config), config)
-    size = _far_from_expected(bought_mw, wanted_mw, config.market.lot_mw) or checked.unusual_size
-    warnings = [*(each.message for each in findings if not each.is_fallback), *checked.warnings]
-    return Trade(weights, fits, load_kw, volumes_mw, size, checked.reasons, fallbacks, warnings)
+    likely_mw = terms.limits.allowed(volumes_mw, prices)
+    volumes = replace(Volumes.fixed(run.day, volumes_mw, prices), likely_mw=likely_mw)
+    checked = check_correction(volumes, bought_mw, recent_week(later.archive, day), config)
+    contracted_mw, allowed_mw = contracted_kw / 1000, terms.limits.allowed(wanted_mw, prices)
+    size = _far_from_expected(
+        bought_mw + contracted_mw, allowed_mw + contracted_mw, config.market.lot_mw
+    )
+    findings = [*expected.findings, *_beyond_limits(volumes_mw != likely_mw, terms)]
+    return Trade(
+        expected.weights,
+        expected.fits,
+        expected.load_kw,
+        contracted_kw,
+        volumes_mw,
+        size or checked.unusual_size,
+        checked.reasons,
+        [each.message for each in findings if each.is_fallback],
+        [*(each.message for each in findings if not each.is_fallback), *checked.warnings],
+        [key for each in (later, *later.pools.values()) for key in _key(each.terms(day))],
+    )
 
 
-def _mornings_models(
-    run: IntradayRun, bought: Bought
-) -> tuple[Weights, dict[str, FitSummary], list[Finding]]:
-    """The weights and the fits that made the morning's bid, or else those that would have."""
-    config, day, store = run.config, run.day.date, run.keeper.store
+def _key(terms: OrderTerms) -> list[object]:
+    return [*terms.key, *[repr(terms.limits)] * bool(terms.limits)]
+
+
+def _beyond_limits(is_beyond: Bools, terms: OrderTerms) -> list[Finding]:
+    message = (
+        f"At {terms.day.spans(is_beyond)}, the day-ahead price lies beyond bidding.max_buy_price "
+        "or min_sell_price. The correction keeps to that limit, so it may trade nothing there."
+    )
+    return [Finding("limits", message)] * bool(is_beyond.any())
+
+
+def _mornings_bid(run: IntradayRun, bought: Bought) -> Manifest | None:
+    """The manifest of the bid that was named, or else of the one that counts."""
     morning = Manifest.load(bought.folder) if bought.folder else None
-    if not bought.folder and (version := which_counts(run.keeper.read(BID, day)).version):
+    if not bought.folder and (version := which_counts(run.keeper.read(BID, run.day.date)).version):
         morning = Manifest.model_validate(version.data)
-    if morning and (morning.portfolio, morning.day) == (config.name, day):
-        text = f"The morning's bid was a fallback. {morning.fallback}"
-        found = [Finding("morning", text, is_fallback=True)] * (morning.rung != "todays_fit")
-        return morning.shares, {morning.model: morning.fit} | morning.other_fits, found
-    pin = read_pin(store)
-    model = pin.model if pin else config.model
-    weights = last_choice(config, store, day, None).weights if model == AUTO else {model: 1.0}
-    text = f"No run.json names the morning's model, so {in_words(weights)} is asked."
-    fit = pin.fit if pin and pin.fit and pin.fit.day <= day else None
-    fits = {model: FitSummary(id=fit.id, day=fit.day, facts={})} if fit else {}
-    return weights, fits, [Finding("morning", text)]
+    is_own = morning and (morning.portfolio, morning.day) == (run.config.name, run.day.date)
+    return morning if is_own else None
 
 
-def _fit(
-    run: IntradayRun, service: BidService, name: str, morning: FitSummary | None
-) -> tuple[Fit, str | None]:
-    """The morning's very fit, or else one that is made as of the morning's gate, and why."""
-    day, reason = run.day.date, "it is not in the store"
-    if morning and (fit := find_fit(service.store, name, morning.day, morning.id)):
-        if not (stale := why_unusable(fit, service.archive, day)):
-            return fit, None
-        reason = stale
-    if name == LAST_RESORT:  # whose fit the fallback chain does not store
-        return last_resort_fit(service, day), None
-    with Workers(service, run.config.schedule.fit_time_limit_s) as workers:
-        new: Fit = workers.call(Job(BidService.fit, (name, day)))
-    if morning and new.id != morning.id:
-        return new, f"{name} was fitted anew. The morning's fit cannot serve: {reason}."
-    return new, None
+def _sum_of_pools(
+    run: IntradayRun, service: BidService, morning: Manifest | None, prices: Floats
+) -> Expectation:
+    """The sum of the pools' expectations. One that fails keeps what the morning bought for it."""
+    day, later, summaries = run.day.date, service.at_intraday_gate, morning.pools if morning else {}
+    parts = parts_of(service.store, morning.run_id) if morning else {}
+    files = check_desk_files(later.archive, last_changes(run.config, service.store), day)
+    findings, answers = [*check_stated(later.view(day), NEWS_DAYS), *files], {}
+    for name, pool in service.pools.items():
+        try:
+            answer = ask_models(pool, day, prices, summaries.get(name), named(run.progress, name))
+            wanted_kw = LimitPrices.of(pool.config.bidding).allowed(answer.wanted_kw, prices)
+            answers[name] = replace(answer, wanted_kw=wanted_kw)
+        except Exception as error:  # the other pools can still be corrected
+            answers[name] = _as_bought(name, error, summaries.get(name), parts.get(name), prices)
+        findings += [replace(f, message=f"{name}: {f.message}") for f in answers[name].findings]
+    for name in summaries.keys() - service.pools.keys():
+        message = f"The pool {name} is no longer listed, so what was bought for it is sold."
+        findings.append(Finding("pool_removed", message))
+    fits = {f"{n}/{model}": fit for n, each in answers.items() for model, fit in each.fits.items()}
+    if not fits:
+        causes = (each.message for each in findings if each.is_fallback)
+        raise BidderError(" ".join([NO_CORRECTION, *causes]))
+    terms = later.terms(day)
+    load_kw = terms.expected(np.sum([each.load_kw for each in answers.values()], axis=0))
+    wanted_kw = terms.to_buy(np.sum([each.wanted_kw for each in answers.values()], axis=0))
+    return Expectation({POOLS: 1.0}, fits, load_kw, wanted_kw, findings)
+
+
+def _as_bought(
+    name: str, error: Exception, morning: PoolSummary | None, part: PoolPart | None, prices: Floats
+) -> Expectation:
+    """A failed pool's part of the morning's order. Raises if that is not known, lest it be sold."""
+    cause = explain(error)
+    if part:
+        load_kw = part.position_kw(prices)
+        finding = Finding("pool_failed", f"{cause} What was bought for it is not corrected.", True)
+        return Expectation({}, {}, load_kw, load_kw - part.contracted_kw, [finding])
+    if morning and morning.expected_mwh is None:
+        finding = Finding("pool_failed", f"{cause} It is left out, as it was in the morning.", True)
+        return Expectation({}, {}, 0 * prices, 0 * prices, [finding])
+    kind = InputError if isinstance(error, InputError) else BidderError
+    raise kind(f"{NO_CORRECTION} {name}: {cause}")
 
 
 def _far_from_expected(bought_mw: Floats, wanted_mw: Floats, lot_mw: float) -> str | None:

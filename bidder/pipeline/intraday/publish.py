@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.bidding.correction import CorrectionManifest, limit_order
+from bidder.bidding.terms import LimitPrices
 from bidder.core.atomic_files import INTRADAY, Files
 from bidder.core.checksums import digest, sha256
 from bidder.core.errors import BidderError
@@ -62,7 +63,8 @@ def _schedule(run: IntradayRun, result: AuctionResult, trade: Trade) -> pd.DataF
     starts, bought_mw = run.day.starts, result.bought.power_kw / 1000
     columns = {"start": starts, "end": starts + run.day.period, "price": result.prices}
     columns |= {"bought_mw": bought_mw, "expected_mw": trade.expected_kw / 1000}
-    return pd.DataFrame(columns | {"trade_mw": trade.volumes_mw})
+    contracted = {"contracted_mw": trade.contracted_kw / 1000} if trade.contracted_kw.any() else {}
+    return pd.DataFrame(columns | {"trade_mw": trade.volumes_mw} | contracted)
 
 
 def _order(run: IntradayRun, result: AuctionResult, trade: Trade) -> tuple[Export, str | None]:
@@ -70,7 +72,14 @@ def _order(run: IntradayRun, result: AuctionResult, trade: Trade) -> tuple[Expor
     config, auction = run.config, run.auction
     if not auction.exchange.has_intraday_auction:
         return Export({}, notes=[NO_AUCTION]), None
-    order = limit_order(run.day, trade.volumes_mw, result.prices, config.intraday.premium, auction)
+    order = limit_order(
+        run.day,
+        trade.volumes_mw,
+        result.prices,
+        config.intraday.premium,
+        auction,
+        LimitPrices.of(config.bidding),
+    )
     if not (auction.exchange.curve_file and config.intraday.names_ids):
         files = render_neutral(order, auction).files
         return Export(files, [NO_IDS] if auction.exchange.curve_file else []), None
@@ -107,7 +116,9 @@ def _describe(
         notes=order.notes,
         gate_closure=run.gate,
         market=run.auction.model_dump(mode="json"),
-        position_sha256=digest(np.round([bought.power_kw, result.prices], 3).tolist()),
+        position_sha256=digest(
+            np.round([bought.power_kw, result.prices], 3).tolist(), *trade.terms
+        ),
         volume_range_mw=np.sort([trade_mw, 0 * trade_mw], axis=0).tolist(),
         sha256={name: sha256(content) for name, content in files.items()},
         created_at=now,

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from bidder.config import Portfolio
 from bidder.config.series import IMBALANCE_PRICE, INTRADAY_PRICE, PRICE
 from bidder.core.errors import NotPublished
+from bidder.core.findings import by_pool
 from bidder.data.ingest import load_archive
 from bidder.data.price_checks import require_plausible_prices
 from bidder.data.source_checks import failures, try_to_ingest
+from bidder.data.store import Store
 from bidder.orders.awards import Bought
 from bidder.orders.purchase import no_prices, require_closed_auction
 from bidder.pipeline.intraday.state import AuctionResult, IntradayRun
@@ -16,7 +19,7 @@ def read_result(run: IntradayRun) -> AuctionResult:
     """Read the prices and what was bought. Raises `NotPublished` while either is awaited."""
     require_closed_auction(run.config.market, run.day.date)
     run.progress("Reading the sources")
-    failed_sources = _ingest(run, PRICE.name, run.deadline())
+    failed_sources = _ingest(run.config, run, PRICE.name, run.deadline())
     archive = load_archive(run.config, run.keeper.store, run.day.date, only=PRICE.name)
     prices = archive.at_intraday_gate().auction_result(run.day.date)
     if (missing := np.isnan(prices)).any():
@@ -36,9 +39,14 @@ def remember_purchase(run: IntradayRun, bought: Bought) -> None:
 def read_other_sources(run: IntradayRun) -> list[str]:
     """Ingest the other series, and return the failures. The store has what the morning knew."""
     skipped, deadline = (PRICE.name, IMBALANCE_PRICE.name, INTRADAY_PRICE.name), run.deadline()
-    others = (series for series in run.config.sources.configured() if series not in skipped)
-    return [failure for series in others for failure in _ingest(run, series, deadline)]
+    found = {}
+    for config in (run.config, *run.config.pool_configs):
+        others = (series for series in config.sources.configured() if series not in skipped)
+        found[config.name] = [
+            f for series in others for f in _ingest(config, run, series, deadline)
+        ]
+    return [*found.pop(run.config.name), *by_pool(found)]
 
 
-def _ingest(run: IntradayRun, series: str, deadline: float) -> list[str]:
-    return failures(try_to_ingest(run.config, run.keeper.store, run.day.date, series, deadline))
+def _ingest(config: Portfolio, run: IntradayRun, series: str, deadline: float) -> list[str]:
+    return failures(try_to_ingest(config, Store(config.name), run.day.date, series, deadline))

@@ -37,11 +37,13 @@ class Trade:
     weights: Weights
     fits: dict[str, str]  # each model's fit's id
     expected_kw: Floats
+    contracted_kw: Floats
     volumes_mw: Floats  # positive for a purchase
     unusual_size: str | None
     breaches: str  # of the guards, in words
     fallbacks: list[str]
     warnings: list[str]
+    terms: list[object]  # the adjustments, contracts and limit prices that it rests on
 
 
 class IntradayRun:

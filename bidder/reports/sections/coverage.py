@@ -27,6 +27,7 @@ def coverage(review: Review) -> ReportSection:
         for check, found in table.groupby("check")
     ]
     absent = [s.label for s in history.series if s.in_coverage and s.column not in shares]
+    absent = [] if review.manifest.pools else absent  # the pools' reports have the rest
     return ReportSection("coverage", "Data", {"rows": rows, "absent": absent, "suspects": suspects})
 
 

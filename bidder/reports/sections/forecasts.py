@@ -5,12 +5,14 @@ import pandas as pd
 
 from bidder.bidding.model_error import error_points
 from bidder.core.arrays import Json
+from bidder.data.history import REFERENCE_FORECAST
 from bidder.reports.charts import axis, band, bars, line, over_day, over_hours, power_axis
 from bidder.reports.page import ReportSection
 from bidder.reports.palette import GREY, INK, LEAD, PRICE_COLOUR, SHADE, colours
 from bidder.reports.review import (
     PRICE_DAYS,
     Review,
+    position_mw,
     recent_load_mw,
     recent_price_paths,
     replayed_residuals,
@@ -26,9 +28,17 @@ def outlook(review: Review) -> ReportSection:
     quantiles_kw = model_bid.load_quantiles_kw(error_kw, review.market.allow_selling)
     low_mw, median_mw, high_mw = quantiles_kw / 1000
     expected_mw = model_bid.expected_kw / 1000
+    reference_kw = review.history.stated(REFERENCE_FORECAST)
     load = [
         band("Load, 10% to 90%", low_mw, high_mw, "#1660a826"),
         line("Bid at forecast", review.model_bid.likely_mw, LEAD),
+        *[line("With contracts", position_mw(review), LEAD, width=1.2, dash="dash")]
+        * bool(review.manifest.contracted_mw),
+        *(
+            []
+            if reference_kw is None
+            else [line("Reference forecast", reference_kw / 1000, PRICE_COLOUR, width=1.2)]
+        ),
         line("Median load", median_mw, INK, width=1.2),
         line("Expected load", expected_mw, INK, width=1.2, dash="dash", hidden=True),
         line("Last week's mean", recent_load_mw(review), GREY, width=1.5, dash="dot"),
@@ -68,7 +78,7 @@ def price_forecast(review: Review) -> list[ReportSection]:
 def learned(review: Review) -> ReportSection:
     """What each model in the bid learned about the pool."""
     run, sections = review.manifest, []
-    for name, fit in ({run.model: run.fit} | run.other_fits).items():
+    for name, fit in run.fits.items():
         chart = None
         if drop_kw := fit.response_by_hour_kw:
             chart = over_hours(

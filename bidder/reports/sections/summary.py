@@ -4,10 +4,12 @@ import numpy as np
 
 from bidder.bidding.guards import Flows
 from bidder.core.arrays import Floats
+from bidder.data.adjustments import WITH_VALUE
 from bidder.reports.page import ReportSection, unusual_card
-from bidder.reports.review import Review, recent_load_mw, yesterday_mw
+from bidder.reports.review import Review, position_mw, usual_position_mw, yesterday_mw
 from bidder.reports.units import Units
 
+STATED = "size", "adjustment", "contracted", "limits"  # the steps of a breakdown that a desk sets
 LARGE_CHANGE = 0.2  # of the day's energy
 LARGE_MOVE = 0.25  # the share of it that is bought at other times
 
@@ -30,8 +32,21 @@ def purchase(review: Review) -> ReportSection:
         "expected_mwh": model_bid.expected_kw.sum() * hours / 1000,
         "least_mwh": energy_mwh_at(review.market.max_price),
         "most_mwh": energy_mwh_at(review.market.min_price),
+        "contracted_mwh": sum(review.manifest.contracted_mw or ()) * hours,
+        "limits": review.week.terms.limits,
     }
     return ReportSection("purchase", "What are we bidding?", values)
+
+
+def breakdown(review: Review) -> list[ReportSection]:
+    """The steps from the models' load to the order, if anything but rounding lies between them."""
+    run, history = review.manifest, review.history
+    days = [row for row in history.adjustments.during(history.day) if row.action not in WITH_VALUE]
+    if not days and all(step.kind in ("models", "rounding") for step in run.breakdown):
+        return []
+    totals = np.cumsum([step.mwh for step in run.breakdown])
+    values = {"rows": list(zip(run.breakdown, totals, strict=True)), "others": days}
+    return [ReportSection("breakdown", "From load to order", values)]
 
 
 def unusual(review: Review) -> ReportSection:
@@ -44,13 +59,24 @@ def unusual(review: Review) -> ReportSection:
     alerts += run.warnings
     units = review.units
     level = _both_levels if review.market.allow_selling else _level
-    findings = [level(volume_mw, recent_load_mw(review), "the last metered week's load", units)]
-    if (before_mw := yesterday_mw(review)) is None:
+    what = "the last metered week's load"
+    if not review.week.is_plain:
+        what += ", allowing for the adjustments, contracts and limit prices"
+    findings = [level(position_mw(review), usual_position_mw(review), what, units)]
+    if review.part_of:
+        pass  # only the portfolio has a bid from yesterday
+    elif (before_mw := yesterday_mw(review)) is None:
         lacking = "bid from yesterday" if review.model_bid.has_prices else "price forecast"
         findings.append((False, f"There is no {lacking} to compare with."))
     else:
-        findings.append(level(volume_mw, before_mw, "yesterday's bid at the same prices", units))
-        findings += _timing(volume_mw, before_mw)
+        changes = [level(volume_mw, before_mw, "yesterday's bid at the same prices", units)]
+        changes += _timing(volume_mw, before_mw)
+        # What the desk has stated for either day is no surprise, and the week allows for it.
+        steps = [*run.breakdown, *review.yesterdays_steps]
+        is_stated = any(step.kind in STATED for step in steps) or any(
+            step.kind in STATED for pool in run.pools.values() for step in pool.breakdown
+        )
+        findings += [(large and not is_stated, text) for large, text in changes]
     alerts += [text for large, text in findings if large]
     calm = [text for large, text in findings if not large]
     return unusual_card(alerts, calm)

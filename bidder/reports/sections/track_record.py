@@ -8,11 +8,12 @@ import pandas as pd
 from bidder.backtest.results import Purchase, Results
 from bidder.config.backtest import Pricing
 from bidder.core.arrays import Floats, Json
+from bidder.core.paths import folder_name
 from bidder.reports.charts import axis, figure, line, over_days, over_hours, power_axis
 from bidder.reports.formatting import count
 from bidder.reports.page import ReportSection, unusual_card
 from bidder.reports.palette import GREY, LEAD, SHADE, colours
-from bidder.settlement.metrics import MIN_DAYS
+from bidder.settlement.metrics import MIN_DAYS, BesideReference
 
 
 def verdict(results: Results | None, title: str = "How did its replay do?") -> ReportSection:
@@ -77,6 +78,11 @@ def record_sections(results: Results) -> list[ReportSection]:
         ReportSection("errors", "Replayed days", span),
         ReportSection("money", "Money", {"results": results, "schemes": schemes}),
     ]
+    if results.desk_forecast:
+        sections.insert(1, desk_forecast(results.desk_forecast))
+    if results.pools:
+        pools = [(name, folder_name(name), own) for name, own in results.pools.items()]
+        sections.insert(1, ReportSection("pool_scores", "Each pool's replay", {"pools": pools}))
     if results.positions:
         values = {"results": results, "schemes": schemes}
         sections.insert(0, ReportSection("positions", "Intraday correction", values))
@@ -93,6 +99,10 @@ def record_sections(results: Results) -> list[ReportSection]:
     unmetered = int(results.table["observed_kw"].isna().sum()) // len(results.models)
     notes = {"results": results, "unmetered": unmetered}
     return [*sections, ReportSection("remarks", "Replay notes", notes)]
+
+
+def desk_forecast(models: dict[str, BesideReference]) -> ReportSection:
+    return ReportSection("desk_forecast", "Beside the reference forecast", {"models": models})
 
 
 def _metered(results: Results) -> ReportSection:

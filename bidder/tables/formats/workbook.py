@@ -11,6 +11,7 @@ from typing import Any
 
 import openpyxl
 import pandas as pd
+from openpyxl.styles.numbers import is_datetime
 
 from bidder.config.base import near_miss
 from bidder.config.files import FileSource
@@ -43,6 +44,22 @@ def read_workbook(path: Path, source: FileSource, key: str) -> Table:
             f"{key}.file: {path} is not a readable .xlsx workbook ({type(error).__name__}). "
             "Save it again as .xlsx or CSV, or unpack it if it is a zip archive."
         ) from None
+
+
+def shown_as_dates(path: Path, sheet: str, position: int) -> list[int]:
+    """The lines at which a column of a readable workbook shows a midnight as a date alone."""
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        book[sheet].reset_dimensions()
+        column = book[sheet].iter_rows(min_col=position + 1, max_col=position + 1)
+        return [
+            line
+            for line, (cell,) in enumerate(column, 1)
+            if isinstance(cell.value, datetime)
+            and cell.value.time() == time()
+            and is_datetime(cell.number_format.lower()) == "date"
+        ]
 
 
 def _check_archive(path: Path, key: str) -> None:

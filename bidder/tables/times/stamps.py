@@ -57,6 +57,12 @@ def looks_like_date(cell: object) -> bool:
     return bool(_STAMP.fullmatch(text) or _COUNT.fullmatch(text))
 
 
+def is_date_alone(cell: object) -> bool:
+    """Whether a cell has a date, or a spreadsheet's day number, without a time of day."""
+    match = _STAMP.fullmatch(text := _tidy(str(cell)))
+    return not match[2] if match else bool(re.fullmatch(r"[3-6]\d{4}", text))
+
+
 def is_count(cell: object) -> bool:
     return bool(_COUNT.fullmatch(str(cell).strip()))
 

@@ -1,9 +1,11 @@
-"""Fill the holes in a weather series, and say how each was filled."""
+"""Fill the holes in a series, and say how each was filled."""
 
 import numpy as np
 import pandas as pd
 
+from bidder.config.series import Series
 from bidder.core.arrays import Floats
+from bidder.market.days import DeliveryDay
 
 INTERPOLATED, GUESSED = 1.0, 2.0
 SHORT_GAP_HOURS = 6
@@ -11,11 +13,26 @@ SHORT_GAP_HOURS = 6
 STRICT_SHORT_GAP_HOURS = 2
 
 
-def fill_gaps(values: Floats, period_minutes: int, long_too: bool = True) -> tuple[Floats, Floats]:
+def fill_gaps(
+    series: Series, values: Floats, index: pd.DatetimeIndex, day: DeliveryDay
+) -> tuple[Floats, Floats]:
+    """The values on `index` with their gaps filled, and for each 0, `INTERPOLATED` or `GUESSED`."""
+    missing = np.isnan(values)
+    if missing.all() or not missing.any():
+        return values, np.zeros(len(missing))
+    if not series.is_stated:
+        return _interpolated(values, day.period_minutes, series.long_gaps != "missing")
+    # What a desk states changes in steps, so no line is drawn between two values.
+    filled = pd.Series(values)
+    if series.long_gaps == "last_day":
+        clock = index.tz_convert(day.timezone).tz_localize(None).as_unit("s").asi8 % 86_400
+        filled = filled.groupby(clock).ffill().groupby(clock).bfill()
+    return filled.ffill().bfill().to_numpy(), np.where(missing, GUESSED, 0.0)
+
+
+def _interpolated(values: Floats, period_minutes: int, long_too: bool) -> tuple[Floats, Floats]:
     """Interpolate short gaps. Long ones get the same time of day on the last day known, or NaN."""
     missing = np.isnan(values)
-    if missing.all():
-        return values, np.zeros(len(missing))
     gap = np.cumsum(~missing)
     gap_periods = np.bincount(gap, weights=missing)[gap]
     short_hours = SHORT_GAP_HOURS if long_too else STRICT_SHORT_GAP_HOURS

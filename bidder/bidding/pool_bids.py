@@ -1,0 +1,65 @@
+"""Keep each pool's part of a portfolio's order, for the afternoon, the books and fallbacks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Self
+
+import numpy as np
+
+from bidder.bidding.model_bid import ModelBid
+from bidder.bidding.pool_sums import as_part
+from bidder.core.arrays import Floats, Json
+from bidder.data.store import Store
+from bidder.market.bid import Bid
+
+_KIND = "pool_bids"
+
+
+@dataclass(frozen=True, eq=False)
+class PoolPart:
+    """What a portfolio's order buys for one pool."""
+
+    model_bid: ModelBid
+    contracted_kw: Floats  # the pool's own, which its bid leaves out
+    made_for: date  # an earlier day than the order's, if it stands in for a bid that failed
+
+    def position_kw(self, prices: Floats) -> Floats:
+        """What is bought for the pool at these prices, with its own contracts."""
+        return 1000 * self.model_bid.bid.clear(prices) + self.contracted_kw
+
+    def to_data(self) -> Json:
+        return {
+            "bid": self.model_bid.bid.to_data(),
+            "fixed": self.model_bid.fixed.to_data(),
+            "expected_kw": self.model_bid.expected_kw.round(3).tolist(),
+            "contracted_kw": self.contracted_kw.tolist(),
+            "made_for": str(self.made_for),
+        }
+
+    @classmethod
+    def from_data(cls, data: Json) -> Self:
+        bid, fixed = (Bid.from_data(data[kind]) for kind in ("bid", "fixed"))
+        model_bid = as_part(bid, fixed, np.array(data["expected_kw"]))
+        return cls(model_bid, np.array(data["contracted_kw"]), date.fromisoformat(data["made_for"]))
+
+
+def keep_parts(store: Store, day: date, run_id: str, parts: Mapping[str, PoolPart]) -> None:
+    store.put(_KIND, run_id, "", day, {name: part.to_data() for name, part in parts.items()})
+
+
+def parts_of(store: Store, run_id: str) -> dict[str, PoolPart]:
+    """The parts of the version with this id. A pool that was left out has none, nor has a trial."""
+    return {
+        name: PoolPart.from_data(each) for name, each in (store.get(_KIND, run_id) or {}).items()
+    }
+
+
+def last_part(store: Store, pool: str, day: date, within_days: int) -> PoolPart | None:
+    """A pool's newest part that was made for `day` or the days before it."""
+    oldest = str(day - timedelta(within_days))
+    for age in range(within_days + 1):
+        for record in store.records(_KIND, day=day - timedelta(age)):
+            if (data := record.data.get(pool)) and data["made_for"] >= oldest:
+                return PoolPart.from_data(data)
+    return None
