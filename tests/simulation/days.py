@@ -5,8 +5,9 @@ import random
 
 from tests.simulation import sabotage
 from tests.simulation.desk import Desk
-from tests.simulation.episodes import DAWN, EPISODES, MORNING, RESULT
+from tests.simulation.episodes import DAWN, EPISODES, MORNING, RESULT, STATED
 from tests.simulation.routine import Routine
+from tests.simulation.statements import SLIPS
 from tests.simulation.world import DAY, FAULTS, OPENINGS, World
 
 CHANGES = [
@@ -34,7 +35,8 @@ class Plan:
         """A rough plan has twice the faults, which cost no time."""
         self.chance = chance = random.Random(f"plan {seed}")
         self.process_faults = _deck(chance, [*sabotage.FAULTS, *[None] * (2 if is_rough else 8)])
-        self.episodes = _deck(chance, list(EPISODES))
+        self.episodes = _deck(chance, [name for name in EPISODES if name not in STATED])
+        self.stated, self.slips = _deck(chance, STATED), _deck(chance, SLIPS)
         self.changes = _deck(chance, CHANGES)
         self.missed = []  # the solver's faults that were drawn, and have yet to strike
         self._input_faults, self._waiting = _deck(chance, FAULTS), []
@@ -66,7 +68,8 @@ def play(launcher, root, seed, days, tally, *, store_url=None, plan=None, log=la
 def _play_day(routine):
     desk, chance = routine.desk, routine.chance
     desk.wait_until(DAWN)
-    routine.begin_day({next(routine.plan.episodes) for _ in range(chance.choice([1, 2, 2, 3]))})
+    episodes = {next(routine.plan.episodes) for _ in range(chance.choice([1, 2, 2, 3]))}
+    routine.begin_day(episodes | {next(routine.plan.stated) for _ in range(2) if desk.statements})
     _play_episodes(routine, DAWN, MORNING)
     desk.wait_until(MORNING)
     routine.deliver(chance.choice([0, 1, 2, 2]), routine.first_faults)

@@ -12,6 +12,7 @@ from tests.simulation.invariants import Auditor
 from tests.simulation.launcher import Command, Step
 from tests.simulation.ledger import MISREAD, Ledger
 from tests.simulation.reconciliation import Reconciler
+from tests.simulation.statements import Statements
 from tests.simulation.world import DAY, gate, hours, intraday_gate, midnight, quarters, stamp
 
 NO_FAULT = None, 0
@@ -45,7 +46,8 @@ class Desk:
     def __init__(self, launcher, world, tally, log=lambda _: None):
         self.world, self.tally, self._launcher, self._log = world, tally, launcher, log
         self.ledger = Ledger(lambda day: (gate(day), intraday_gate(day)))
-        self.auditor = Auditor(world, self.ledger, tally.outcomes)
+        self.statements = Statements(world, tally.outcomes) if world.settings.is_hedged else None
+        self.auditor = Auditor(world, self.ledger, tally.outcomes, self.statements)
         self.reconciler = Reconciler(launcher, world, self.ledger, self.auditor, tally)
         self.day, self.clock, self._noted = world.first_day, 0, set()
 
@@ -54,13 +56,25 @@ class Desk:
 
     def deliver(self, faults, has_result=False):
         self.world.deliver(self.day, faults, has_result)
+        if self.statements:
+            self.statements.write(self.day)
         self.tally.faults.update(f"{source} {how}" for source, how in self.world.faults.items())
 
     def configure(self, **changes):
         self.world.configure(**changes)
-        if changes.keys() & {"model", "short_cost", "max_volume_mw", "accept_jumps"}:
+        if changes.keys() & {"model", "short_cost", "max_volume_mw", "accept_jumps", "plant_file"}:
             self.auditor.doubted_at = self.clock
         self._by_hand(f"sets {changes}")
+
+    def state(self, name, mw=None, slip=None):
+        """Give the day a hedge or an adjustment, and make or mend a slip in that file."""
+        if mw is not None:
+            self.statements.state(name, self.day, mw)
+        self.statements.slips.pop(name, None)
+        self.statements.slips |= {name: slip} if slip else {}
+        self.statements.write(self.day)
+        self.auditor.doubted_at = self.clock
+        self._by_hand(f"saves {name} with {mw} MW, and the slip {slip}")
 
     def newest(self, kind, day=None):
         """The folder and the manifest of an order's newest version, or None if it has none."""

@@ -13,11 +13,13 @@ from tests.simulation.world import DAY, METERS, quarters
 # In minutes after the day-ahead gate. The intraday gate is at 180.
 DAWN, MORNING, RESULT, EVENING = -430, -420, 50, 200
 EPISODES = {}  # name -> when it begins, and its function. They are in the order of the clock.
+STATED = []  # the names of those that need a desk with a hedge, which have a deck of their own
 
 
-def episode(minutes):
+def episode(minutes, is_stated=False):
     def register(function):
-        EPISODES[function.__name__.replace("_", " ")] = minutes, function
+        EPISODES[name := function.__name__.replace("_", " ")] = minutes, function
+        STATED.extend([name] * is_stated)
         return function
 
     return register
@@ -68,6 +70,28 @@ def withheld_bid(routine):
     routine.first_faults = {"auction": "missing"}
     routine.today.add(routine.chance.choice(["bid named late", "named awards", "gate watch"]))
     return True
+
+
+@episode(DAWN, is_stated=True)
+def new_statement(routine):
+    routine.state()
+
+
+@episode(DAWN, is_stated=True)
+def slip_in_a_statement(routine):
+    routine.slip()
+
+
+@episode(DAWN, is_stated=True)
+def failed_pool(routine):
+    if routine.world.settings.has_pools:
+        routine.change_for(1, plant_file="renamed.csv")
+
+
+@episode(MORNING, is_stated=True)
+def statement_after_the_bid(routine):
+    routine.chance.choice([routine.state, routine.state, routine.slip])()
+    routine.rerun()
 
 
 @episode(MORNING)
@@ -197,6 +221,13 @@ def run_after_the_gate(routine):
 @episode(30)
 def correction_before_the_prices(routine):
     routine.intraday()
+
+
+@episode(RESULT, is_stated=True)
+def statement_after_the_gate(routine):
+    routine.chance.choice([routine.state, routine.state, routine.slip])()
+    routine.intraday()
+    routine.today.add("settlement")
 
 
 @episode(RESULT)

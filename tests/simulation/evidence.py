@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from tests.simulation.settings import NAME
+from tests.simulation.settings import HOMES, NAME
 from tests.simulation.world import SERVICE, TABLES
 
 MANIFESTS = {"bid": "run.json", "correction": "intraday.json"}
@@ -74,7 +74,8 @@ def _files(folder, prefix, scratch):
 
 @lru_cache(maxsize=1024)
 def _read(path, *_):
-    return _HISTORY.sub(b"", path.read_bytes())
+    is_a_pools = path.parents[1].name == "pools"  # whose report is no order's, and never changes
+    return path.read_bytes() if is_a_pools else _HISTORY.sub(b"", path.read_bytes())
 
 
 def _store(store):
@@ -83,8 +84,10 @@ def _store(store):
             return {}, set(), {}
         sources = {
             feed: SERVICE if SERVICE in identity else _SOURCE_OF[series]
-            for feed, series, identity in query("SELECT id, series, identity FROM feeds")
-            if series in _SOURCE_OF
+            for feed, owner, series, identity in query(
+                "SELECT id, portfolio, series, identity FROM feeds"
+            )
+            if series in _SOURCE_OF and (owner == NAME or (owner, series) == (HOMES, "load"))
         }
         rows = query(
             "SELECT feed_id, start, revision, value, arrived_at, flag FROM readings"

@@ -15,14 +15,15 @@ import numpy as np
 from tests.simulation.clearing import EXCHANGE_FILE
 from tests.simulation.evidence import Evidence, gather, manifest_of
 from tests.simulation.index import index_rows
-from tests.simulation.settings import MODEL, NAME
+from tests.simulation.settings import HOMES, MODEL, NAME
 from tests.simulation.world import DAY, SERVICE, TABLES, day_of, gate, hours, stamp
 
 RUNGS = ["fixed_volume", "other_model", "last_good_fit", "todays_fit"]
 
 
 def rank(bid):
-    return not bid.get("withheld"), RUNGS.index(bid["rung"]), bid["fallback"] is None
+    pools = sum(bool(pool["fits"]) for pool in bid.get("pools", {}).values())
+    return not bid.get("withheld"), pools, RUNGS.index(bid["rung"]), bid["fallback"] is None
 
 
 def flaws(files, day, prefix=""):
@@ -94,8 +95,8 @@ def _without_decisions(files):
 class Auditor:
     """Each check yields the name of a broken rule, and what was seen."""
 
-    def __init__(self, world, ledger, outcomes):
-        self.world, self.now = world, Evidence()
+    def __init__(self, world, ledger, outcomes, statements=None):
+        self.world, self.now, self.statements = world, Evidence(), statements
         self._ledger, self.outcomes = ledger, outcomes
         self.originals = {}  # an edited file's content -> what the run wrote
         self._standing = {}  # folder -> its files when it last held a sound bid
@@ -104,6 +105,11 @@ class Auditor:
         # When a setting was last changed, or any reading was restated or revised by over 5%.
         self.doubted_at = 0
         self._rescaled_at = self._restated_at = 0  # the first is when most of the load was
+
+    @property
+    def has_bad_input(self):
+        slips = self.statements and self.statements.slips
+        return self.world.unreadable or slips or self.world.settings.plant_file != "plant.csv"
 
     def own_folder(self, day):
         return self.world.own_folder("bid", day)
@@ -124,6 +130,8 @@ class Auditor:
             found.append(("record changed", f"an entry is gone or changed: {min(lost)[:4]}"))
         if step.verb == "run":
             found += [*self._run(step), *self._record(step)]
+        if step.verb == "run" and self.statements:
+            self.statements.after_run(step)
         self.world.alerts.clear()
         self.world.just_served.clear()
         return found
@@ -160,7 +168,7 @@ class Auditor:
     def _expects_success(self, step):
         if step.verb == "run":
             return self.enough_load(step.day)
-        return step.verb == "ingest" and not self.world.unreadable
+        return step.verb == "ingest" and not self.has_bad_input
 
     def _readings(self, step):
         before, now = self.before.readings, self.now.readings
@@ -170,9 +178,11 @@ class Auditor:
         added = {key: now[key][0] for key in now.keys() - before.keys()}
         if odd := [key for key, value in added.items() if not self._is_given(*key[:2], value)]:
             yield "reading invented", f"{len(odd)} rows were never delivered, such as {min(odd)}"
-        # `ingest` stores everything or nothing. A run stores all that it can read.
-        ran = step.verb == "run" and step.spared
-        if ran or (step.verb == "ingest" and (added or step.endings[0].status == 0)):
+        # `ingest` stores all of a portfolio file or nothing. A run stores all that it can read.
+        ran, is_one_file = step.verb == "run" and step.spared, not self.world.settings.has_pools
+        if ran or (
+            step.verb == "ingest" and ((added and is_one_file) or step.endings[0].status == 0)
+        ):
             for source in sorted(TABLES.keys() - self.world.unreadable):
                 stored = self.now.newest(source)
                 if absent := [
@@ -299,6 +309,12 @@ class Auditor:
                 yield "unlabelled", f"standard error does not give run.json's {label}: {said}"
         if bid["late"] != (step.at > gate(step.day)):
             yield "unlabelled", f"late is {bid['late']}, in a run that began at {stamp(step.at)}"
+        if self.statements:
+            yield from self.statements.new_bid(step, bid)
+        if "pools" in bid and not bid["pools"][HOMES]["fits"]:
+            if self.enough_load(step.day) and not step.interrupted:
+                yield "no bid", "the homes have none, though their meter data is enough"
+            return
         load = self._load(step.day)
         if not load or self._too_little_load(step.day):
             yield "unfounded bid", "the meter data is too little or too old"

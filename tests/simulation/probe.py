@@ -5,8 +5,8 @@ Any command closes the orders whose gate has passed, and stores the awards that 
 so that it can also clear a bid whose auction is still to come.
 """
 
-import json
 import shutil
+from dataclasses import replace
 
 from tests.simulation.launcher import Command
 from tests.simulation.ledger import KINDS
@@ -24,12 +24,15 @@ def probe(launcher, world, now, first, last):
                 shutil.copytree(own, home / own.relative_to(world.home))
     rows = (f"{stamp(s)},{world.load_kw(s)},{world.truth('price', s)}" for s in hours(first, last))
     (folder / "truth.csv").write_text("\n".join(["time,load,price", *rows, ""]))
+    (folder / "hedges.csv").write_text(f"from,mw\n{first},0\n")  # which changes no purchase
     sources = {
         series: {"file": "probe/truth.csv", "column": series, "unit": unit}
         for series, unit in {"load": "kW", "price": "EUR/MWh"}.items()
     }
     config = world.root / ".probe.yaml"  # hidden from the gate watch
-    config.write_text(json.dumps(world.settings.portfolio(sources)))
+    replace(world.settings, plant_file="plant.csv", hedge_file="probe/hedges.csv").write(
+        config, sources
+    )
     span = "--from", str(first), "--to", str(last)
     arguments = ["settle", str(config), *span, "--out", str(folder / "books")]
     with world.store.copied_to(home) as store:

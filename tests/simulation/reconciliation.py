@@ -25,6 +25,7 @@ from tests.simulation.ledger import (
     metering,
 )
 from tests.simulation.probe import probe
+from tests.simulation.statements import plant_mw
 from tests.simulation.world import gate, hours, intraday_gate, midnight, quarters
 
 WRITES = {"run": BID, "intraday": CORRECTION}
@@ -187,6 +188,8 @@ class Reconciler:
         schedule = folder and read_columns([*csv.DictReader(_lines(folder / "schedule.csv"))])
         if schedule:
             yield from self._prices(day, prices := schedule["price"])
+        if schedule and (statements := self._auditor.statements):
+            yield from statements.correction(step, folder, schedule)
         named, in_time = None, step.at < intraday_gate(day)
         if path := step.value("--awarded"):
             named = Award(self.award_files[Path(path)][day], "awarded", in_time)
@@ -279,12 +282,13 @@ class Reconciler:
             yield "wrong alert", found
 
     def _settle(self, step):
-        world, books = self._world, {}
+        books, statements = {}, self._auditor.statements
         if step.succeeded:
-            books = read_books(Path(step.endings[0].stdout.splitlines()[-1].strip()).parent)
+            folder = Path(step.endings[0].stdout.splitlines()[-1].strip()).parent
+            books = read_books(folder)
         orders = (state.bid for states in self._ledger.days.values() for state in states)
         has_books = any(order.versions for order in orders)
-        if has_books and not (step.succeeded or step.interrupted or world.unreadable):
+        if has_books and not (step.succeeded or step.interrupted or self._auditor.has_bad_input):
             yield "unclear ending", f"it failed with nothing wrong: {step.said[-400:]}"
         if step.succeeded and not step.has("--from"):
             bid = (
@@ -296,6 +300,7 @@ class Reconciler:
             yield from self._prices(day, booked["price"])
             yield from self._books(day, booked, booked["price"], step.at)
             yield from self._meter(day, booked)
+            yield from statements.booked(day, booked, folder) if statements else ()
             self._ledger.apply(day, methodcaller("seen", step.at, BID))
         for day in list(self._ledger.days) if step.interrupted else books:
             self._read_awards(day, step.succeeded)
@@ -340,6 +345,8 @@ class Reconciler:
         is_accepted = is_accepted and day >= world.left_on
         flag, load_kw = metering(share, is_accepted), np.array([*map(world.load_kw, hours(day))])
         expected_kw = None if flag == "unmetered" else load_kw * (1 - share * is_accepted)
+        if world.settings.has_pools and expected_kw is not None:
+            expected_kw += 1000 * plant_mw(day)
         flags = {"unmetered", "estimated", "suspect"}.intersection(booked["flags"])
         found = difference("the load", booked["observed_kw"], expected_kw)
         if found or flags != {flag} - {None}:

@@ -8,6 +8,7 @@ from tests.simulation import sabotage
 from tests.simulation.clearing import OrderFiles
 from tests.simulation.desk import NO_FAULT
 from tests.simulation.ledger import BID, CORRECTION
+from tests.simulation.statements import ADJUSTMENTS, HEDGES
 from tests.simulation.world import DAY, OPENING_NIGHTS, hours
 
 
@@ -52,6 +53,18 @@ class Routine:
         self.later(days, self.world.silent.clear)
         self.today.add("settlement")
         return True
+
+    def state(self):
+        """Change the hedge, and add to the plant's evening if there is a plant."""
+        for name in [HEDGES, ADJUSTMENTS][: 1 + self.world.settings.has_pools]:
+            self.desk.state(name, self.chance.randint(10, 40) / 10)
+
+    def slip(self):
+        """Spoil one of the desk's files until the next dawn."""
+        has_pools = self.world.settings.has_pools
+        name, how = next(each for each in self.plan.slips if has_pools or each[0] == HEDGES)
+        self.desk.state(name, slip=how)
+        self.later(1, lambda: self.desk.state(name))
 
     def extent(self):
         """Most runs leave out the alternatives and the track record, which cost the most."""

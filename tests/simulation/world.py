@@ -92,7 +92,7 @@ class World:
         self.root, self.home, self.config = root, root / "home", root / "portfolio.yaml"
         self.seed, self._random = seed, random.Random(f"world {seed}")
         self.store = Postgres(store_url) if store_url else Sqlite(self.home)
-        self.settings = Settings(has_exchange=seed % 5 != 3)
+        self.settings = Settings(seed % 5 != 3, is_hedged=seed % 9 >= 5, has_pools=seed % 9 >= 6)
         self.opening = OPENINGS[seed % len(OPENINGS)]
         # Half of the stretches run into a change of the clocks.
         landmark = self._random.choice(["2026-03-29", "2026-10-25", "2026-01-20", "2026-07-01"])
@@ -137,7 +137,7 @@ class World:
     def configure(self, **changes):
         """Change some settings, and write the portfolio file."""
         self.settings = replace(self.settings, **changes)
-        self.config.write_text(json.dumps(self.settings.portfolio(self._sources), indent=2))
+        self.settings.write(self.config, self._sources)
 
     def __exit__(self, *_):
         self._server.shutdown()
