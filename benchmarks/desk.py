@@ -58,9 +58,13 @@ def tariff(_: Path) -> bool:
 
 def pools(folder: Path) -> bool:
     paths, columns = [portfolio_file(pool) for pool in PAIR], ["cleared_kw", "observed_kw"]
-    apart_kw = mae_kw(sum(replay(path, PAIR[0])[columns] for path in paths))
+    first, second = (replay(path, PAIR[0])[columns] for path in paths)
+    # In the portfolio, the heat pumps gain the solar homes' predictors of the price.
+    fed = replay(portfolio_file(f"{PAIR[0]}+"), PAIR[0])[columns]
+    apart_kw, fed_kw = mae_kw(first + second), mae_kw(fed + second)
     together_kw = mae_kw(replay(of_pools(folder, "both", paths), PAIR[0], "pools"))
     print(f"Cleared: {together_kw:,.1f} kW as one portfolio, {apart_kw:,.1f} as two bids")
+    print(f"Two bids that both have the predictors: {fed_kw:,.1f} kW")
     return together_kw <= apart_kw
 
 

@@ -1,6 +1,6 @@
 """Source blocks for tables: files, the file of awarded volumes, and SQL queries."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -98,6 +98,12 @@ class Awards(FileSource):
         if isinstance(data := data or {}, dict) and not {"column", "period_columns"} & {*data}:
             return {"time_column": "start", "column": "volume_mw", "unit": "MW"} | data
         return data
+
+    @model_validator(mode="after")
+    def _each_period(self) -> Self:
+        if self.hold:
+            raise ValueError("hold has no use here, since each period has its own award")
+        return self
 
 
 class AdjustmentsFile(Section):

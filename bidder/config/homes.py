@@ -126,7 +126,8 @@ class NetLoad(FileSource):
 
     @model_validator(mode="after")
     def _one_table(self) -> Self:
-        for key in ("column", "cumulative", "meter_column", "meter_columns", "period_columns"):
+        of_one_series = "column", "cumulative", "hold", "period_columns"
+        for key in (*of_one_series, "meter_column", "meter_columns"):
             if getattr(self, key):
                 raise ValueError(f"{key} has no use here. Name the columns under quantiles")
         if set("{}") & set(self.file.replace("{day}", "")):

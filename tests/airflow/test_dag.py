@@ -5,11 +5,20 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from datetime import date
 
+import pandas as pd
 import pytest
 import yaml
 
-from tests.fleets.portfolios import SHORT, TANK, fleet_portfolio, homes_portfolio, write_awards
+from tests.fleets.portfolios import (
+    SHORT,
+    TANK,
+    fleet_portfolio,
+    fleet_table,
+    homes_portfolio,
+    write_awards,
+)
 from tests.inbox import Webhook, inbox
 from tests.support import ROOT, absent, simulated, write_portfolio
 from tests.warm import WarmPython
@@ -355,3 +364,45 @@ run("bidder_settlement", to="{DAY}")
         ["corrected"],
     )
     assert settled["totals"]["live"]["mae_kw"] < settled["totals"]["live"]["day_ahead_mae_kw"]
+
+
+def test_every_dag_on_a_portfolio_of_pools(airflow, alerts, tmp_path, home):
+    """Its pools' files lie where the DAGs look, and are not bid on their own."""
+    table, folder = fleet_table(first="2026-03-01"), tmp_path / "config"
+    quick = {"model": "naive", "models": {"mixture": {"rounds": 0}}}
+    market = {"preset": "nordpool", "area": "DK1", "period_minutes": 60}
+    fleet_portfolio(folder / "fleet", table, {"check_scenarios": 0}, name="fleet", **quick)
+    homes = homes_portfolio(folder / "homes", [TANK], date.fromisoformat(DAY))
+    homes.write_text(
+        yaml.safe_dump(
+            yaml.safe_load(homes.read_text()) | quick | {"auto": {"candidates": ["naive"]}}
+        )
+    )
+    pools = ["fleet/portfolio.yaml", "homes/portfolio.yaml"]
+    desk = {"name": "desk", "market": market, "pools": pools, "intraday": {"scheduled": True}}
+    (folder / "desk.yaml").write_text(yaml.safe_dump(desk))
+    runs = airflow(f"""
+span = {{"from": "{DAY}", "to": "{DAY}"}}
+for name in ("tuning", "nightly", "intraday", "dispatch", "flexibility"):
+    run(f"bidder_{{name}}", day="{DAY}")
+run("bidder_settlement", **span)
+run("bidder_backtest", models=["naive"], **span)
+run("bidder_baseline", model="mixture", **span)
+run("bidder_watch", at="2026-03-16T10:15Z")
+""")
+    assert [run["state"] for run in runs] == ["success"] * 9
+    assert {name.split()[1] for run in runs for name in run if DAY in name} == {"desk"}
+    assert [path.parent.name for path in home.glob(f"bids/*/{DAY}")] == ["desk"]
+    assert json.loads((home / f"bids/desk/{DAY}/run.json").read_text())["review"]["state"] == "done"
+    for path in (
+        f"bids/desk/{DAY}/pools/fleet/report.html",
+        f"intraday/desk/{DAY}/schedule.csv",
+        f"flexibility/test/{DAY}/nordpool-blocks.json",
+        f"settlements/desk/{DAY}_{DAY}/pools.csv",
+        f"backtests/desk/{DAY}_{DAY}/pools/test/report.html",
+        f"backtests/fleet/baseline_mixture_{DAY}_{DAY}/baseline.csv",
+    ):
+        assert (home / path).exists(), path
+    followed = pd.read_csv(home / f"dispatch/fleet/{DAY}/dispatch.csv")
+    assert followed["cleared_kw"].tolist() == [700] * 24  # its own part, and not the whole order
+    assert {alert["kind"] for alert in alerts} <= {"late"}

@@ -17,7 +17,7 @@ from tests.keys.cases import every_key
 from tests.keys.test_nothing_is_left_out import cases
 from tests.support import ROOT, simulated
 
-EXAMPLES = sorted((ROOT / "config/examples").iterdir())
+EXAMPLES = sorted((ROOT / "config/examples").rglob("*.yaml"))
 SCHEMA = Draft202012Validator(json.loads((ROOT / "config/portfolio.schema.json").read_text()))
 
 
@@ -30,10 +30,11 @@ def problems(portfolio):
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_each_example_loads_and_fits_the_schema(path):
-    assert bidder.load_config(path).name == path.stem
+    name = path.relative_to(ROOT / "config/examples").parts[0].removesuffix(".yaml")
+    assert bidder.load_config(path).name in (name, f"{name}-{path.stem}")
     assert problems(yaml.safe_load(path.read_text())) == []
     assert "cannot be made yet" in command("status", path).stdout
-    assert path.name in (ROOT / "config/README.md").read_text()
+    assert f"(examples/{name}" in (ROOT / "config/README.md").read_text()
 
 
 def test_the_dags_leave_the_examples_alone():

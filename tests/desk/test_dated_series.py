@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.desk.retailer import PENALTY, Retailer, cleared_mw, column, exactly
+from tests.commands import command
+from tests.desk.retailer import PENALTY, TUESDAY, Retailer, cleared_mw, column, exactly
+from tests.fleets.portfolios import fleet_portfolio
 
 
 @pytest.mark.parametrize(("customers", "factor"), [(1500, 1.5), (500, 0.5), (3000, 3)])
@@ -234,3 +236,13 @@ def test_what_cannot_be_held(desk, series, keys, words):
     desk.hold(series, {"2026-01-01": 0})
     desk.sources[series] |= keys
     assert words in desk.give("ingest", status=2).stderr
+
+
+def test_a_thermostat_fleet_follows_the_purchase_with_the_hedge(tmp_path):
+    (tmp_path / "hedge.csv").write_text("from,kw\n2026-01-01,300\n")
+    hedge = column("kw", "kW", "hedge.csv") | {"hold": True}
+    path = fleet_portfolio(tmp_path, fleet={"check_scenarios": 0}, sources={"contracted": hedge})
+    command("run", path, "--day", TUESDAY, "--only")
+    command("dispatch", path, "--day", TUESDAY, "--out", tmp_path / "plan")
+    assert cleared_mw(tmp_path / f"home/bids/test/{TUESDAY}/bids.csv", 80) == exactly([0.4] * 24)
+    assert pd.read_csv(tmp_path / "plan/dispatch.csv")["cleared_kw"].tolist() == [700] * 24

@@ -7,11 +7,13 @@ from bidder.core.errors import InputError
 from tests.keys.cases import every_flag, every_key, keys_along
 from tests.keys.effects import write_yaml
 from tests.keys.forms import every_parameter
+from tests.keys.inputs import portfolio
 from tests.keys.scenes import CHANGES
 from tests.keys.scenes.tables import NO_USE
 
 # A refusal shows only that a value is checked. It counts where no second value could be accepted.
 ONLY_REFUSED = {f"NetLoad.{key}": "A net load has several series, not one." for key in NO_USE} | {
+    "Awards.hold": "Each period has its own award.",
     "EntsoeSource.variable": "Each series takes one variable only.",
     "OpenMeteoSource.provider": "No other provider takes its required key `sites`.",
 }
@@ -24,6 +26,8 @@ def cases():
 
 def keys_of(changes, folder):
     scenes = {change.scene for change in changes}
+    for name in (name for scene in scenes for name in scene.portfolio.get("pools", ())):
+        write_yaml(folder / name, portfolio(name=name))
     loaded = {s: bidder.load_config(write_yaml(folder / "p.yaml", s.portfolio)) for s in scenes}
     return {key for c in changes if c.is_key for key in keys_along(loaded[c.scene], c.name)}
 

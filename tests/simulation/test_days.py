@@ -13,6 +13,7 @@ from tests.simulation.days import INPUT_FAULTS, Plan, play
 from tests.simulation.desk import Desk, Tally
 from tests.simulation.launcher import Launcher
 from tests.simulation.ledger import BID
+from tests.simulation.statements import ADJUSTMENTS, HEDGES
 from tests.simulation.world import World
 from tests.support import ROOT
 
@@ -40,6 +41,36 @@ def test_days_on_both_stores_with_every_fault(launcher, tmp_path, new_database):
         *("bid withheld", "run exits 2", "edit left standing", "afternoon starts from named_bid"),
     ]
     assert [outcome for outcome in expected if not tally.outcomes[outcome]] == []
+
+
+def test_days_of_a_desk_with_a_hedge_and_pools(launcher, tmp_path, new_database):
+    tally, plan = Tally(), Plan(1)
+    for seed, days, is_postgres in [(16, 5, False), (6, 1, True), (5, 2, False)]:
+        url = new_database() if is_postgres else None
+        play(launcher, tmp_path / str(seed), seed, days, tally, store_url=url, plan=plan)
+    assert not tally.violations, "\n".join(map(str, tally.violations))
+    expected = [
+        *(f"order on the last good {name}.csv" for name in ("hedges", "adjustments")),
+        *("a failed pool stands in", "a failed pool is left out"),
+        *("hedged position corrected", "shares booked"),
+    ]
+    assert [outcome for outcome in expected if not tally.outcomes[outcome]] == []
+
+
+def test_statements_that_the_product_does_not_follow_are_noticed(launcher, tmp_path):
+    with World(tmp_path.resolve(), 16) as world:
+        desk = Desk(launcher, world, Tally())
+        desk.wait_until(-120)
+        desk.deliver({}, has_result=True)
+        for name in (HEDGES, ADJUSTMENTS):
+            desk.statements.state(name, desk.day, 3)  # and the files are not saved
+        desk.command("run", "--only")
+        desk.wait_until(60)
+        desk.command("intraday")
+        desk.command("settle")
+    found = " | ".join(map(str, desk.tally.violations))
+    for rule in ("order: the hedge", "order: the plant", "position: the afternoon's", "books"):
+        assert f"wrong {rule}" in found
 
 
 def test_the_ledger_uses_none_of_the_product():

@@ -145,6 +145,7 @@ TABLES = {
 NO_USE = {
     "column": "low",
     "cumulative": True,
+    "hold": True,
     "meter_column": "id",
     "meter_columns": "m*",
     "period_columns": "h*",
@@ -230,6 +231,8 @@ def query(name, _, block, kw, others):
 
 def awards(name, _, block, kw, others):
     unchecked = {"checks.skip": ["awards"]}
+    if name == "wide":
+        others = others | {"hold": Gives(True, says="hold has no use here", status=2)}
     return scene(f"awards {name}", "awarded", block, kw, others, awarded, with_a_bid, unchecked)
 
 
