@@ -9,10 +9,16 @@ from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.order import exposure_prices
 from bidder.bidding.terms import OrderTerms
 from bidder.core.arrays import Floats
+from bidder.data.adjustments import WITH_VALUE
 from bidder.data.history import POOL_SIZE, History
 from bidder.market.grid import snap
 
 VISIBLE_MWH = 1e-6
+REMARKS = {
+    "ignore": "these periods will not be learned from",
+    "holiday": "the models take the day as a holiday",
+    "workday": "the models take the day as a workday",
+}
 
 
 def breakdown(
@@ -21,7 +27,7 @@ def breakdown(
     """The MWh that each step adds at the price forecast. They add up to the order.
 
     Args:
-        history: The view whose sizes scaled the models' load, or None if none did.
+        history: The view that the models' load was learned from, or None if it was not.
         pools: The parts of a portfolio of pools, which take the place of the models' load.
     """
     assert order.demand_kw is not None
@@ -46,6 +52,9 @@ def breakdown(
     elif not pools:
         reach("models", "The models' load", load_kw)
     load_kw = total_kw if pools else load_kw
+    for row in history.adjustments.during(terms.day) if history else ():
+        if row.action not in WITH_VALUE:
+            reach("remark", f"{row}: {REMARKS[row.action]}", load_kw)
     for count, row in enumerate(terms.adjustments, 1):
         label = f"{row}, at {terms.day.spans(row.shares(terms.day))}"
         reach("adjustment", label, terms.adjusted(load_kw, first=count))

@@ -83,7 +83,7 @@ class Exposure(BaseModel):
 
 
 class BreakdownStep(BaseModel):
-    kind: str  # models, pool, size, adjustment, contracted, unsold, limits or rounding
+    kind: str  # models, pool, size, remark, adjustment, contracted, unsold, limits or rounding
     label: str
     mwh: float
 

@@ -54,11 +54,16 @@ def week_in(history: History, terms: OrderTerms, is_summed: bool = False) -> Rec
         return None
     day, last = history.day, history.last_metered_day
     newest = (day.date - last.date).days
-    load_kw = np.array([history.lagged(LOAD, day, newest + back) for back in range(RECENT_DAYS)])
+
+    def week_from(lag: int) -> Floats:
+        return np.array([history.lagged(LOAD, day, lag + back) for back in range(RECENT_DAYS)])
+
+    load_kw = week_from(newest)
     if is_summed or history.adjustments.rows:
-        load_kw = np.where(
-            np.isnan(load_kw), history.latest(LOAD, day, newest, OLDEST_DAYS), load_kw
-        )
+        # The same weekday comes first, or a Sunday would stand in for an outage on a workday.
+        earlier = [week_from(newest + weeks * RECENT_DAYS) for weeks in (1, 2)]
+        for other_kw in (*earlier, history.latest(LOAD, day, newest, OLDEST_DAYS)):
+            load_kw = np.where(np.isnan(load_kw), other_kw, load_kw)
     shrink = history.values(POOL_SIZE, last)[-1] / history.size if history.size else 1.0
     metered_kw = float(shrink * np.nanmean(np.abs(load_kw)))
     shares = 1.0 if history.size_shares is None else history.size_shares

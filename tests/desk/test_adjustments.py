@@ -88,6 +88,13 @@ def test_last_weeks_outage_is_not_learned(desk, row):
     desk.whole_day(desk.usual_mw)
 
 
+def test_the_guards_compare_an_outages_days_with_the_same_weekdays_before(desk):
+    desk.table.loc[desk.table.index.day_of_week == 6, "load_kw"] *= 0.5
+    desk.settings["guards"] = {"max_change": 0.1}  # a workday is 7/6.5 of the week's mean
+    desk.adjust("2026-03-09,2026-03-13,ignore,,")
+    assert desk.bid() == exactly(desk.usual_mw)
+
+
 def test_an_outage_is_settled_as_it_was_metered(desk):
     desk.adjust(f"{desk.day},,ignore,,")
     desk.draws(desk.usual_mw - 2)

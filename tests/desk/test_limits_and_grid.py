@@ -38,7 +38,7 @@ def test_it_will_not_pay_any_price(desk):
     assert cleared_mw(desk.folder / "bids.csv", 120.01) == exactly(np.zeros(24))
     assert list(desk.run["exposure"].values()) == exactly([24_720, 0, 0])
     assert list(desk.run["unbought_mwh"].values()) == exactly([0, 247.2, 247.2])
-    assert "Unbought above 120" in desk.report
+    assert "Unbought above 120" in desk.report and "29,664 EUR" in desk.report  # at the limit
 
     desk.correct()
     assert any("beyond bidding.max_buy_price" in each for each in desk.said.warnings)

@@ -27,14 +27,14 @@ from tests.desk.retailer import (
 def test_two_pools_in_one_area_write_one_order(tmp_path, home, either_store, day, minutes):
     two = TwoPools(tmp_path / "desk", home, day, minutes)
     two.settings["guards"] = {"max_change": 0.1}
-    two.shops.adjust(f"{day} 17:00,{day} 21:00,add,3,")
+    two.shops.adjust(f"{day} 17:00,{day} 21:00,add,3,", f"{day},,holiday,,Easter")
     two.shops.draws(shops_mw := two.usual_mw / 2 + 3 * two.between(17, 21))
     two.homes.hold("contracted", {"2026-01-01": 1}, "MW")
     two.hold("contracted", {"2026-01-01": 5}, "MW")
     books = two.whole_day(two.usual_mw + shops_mw - 6)
     assert [path.name for path in (home / "bids").iterdir()] == ["desk"]
     assert [path.parent.name for path in two.folder.rglob("bids.csv")] == [day]
-    assert "Line 2, add 3 MW" in two.report
+    assert "Line 2, add 3 MW" in two.report and "Line 3, holiday (Easter)" in two.report
     assert "Part of the bid" in (two.folder / "pools/shops/report.html").read_text()
     shares = books.summary["pools"]
     assert shares["shops"]["bought_mwh"] == exactly(two.mwh(shops_mw))

@@ -4,12 +4,11 @@ import numpy as np
 
 from bidder.bidding.guards import Flows
 from bidder.core.arrays import Floats
-from bidder.data.adjustments import WITH_VALUE
 from bidder.reports.page import ReportSection, unusual_card
 from bidder.reports.review import Review, position_mw, usual_position_mw, yesterday_mw
 from bidder.reports.units import Units
 
-STATED = "size", "adjustment", "contracted", "limits"  # the steps of a breakdown that a desk sets
+STATED = "size", "remark", "adjustment", "contracted", "limits"  # the steps that a desk sets
 LARGE_CHANGE = 0.2  # of the day's energy
 LARGE_MOVE = 0.25  # the share of it that is bought at other times
 
@@ -33,19 +32,21 @@ def purchase(review: Review) -> ReportSection:
         "least_mwh": energy_mwh_at(review.market.max_price),
         "most_mwh": energy_mwh_at(review.market.min_price),
         "contracted_mwh": sum(review.manifest.contracted_mw or ()) * hours,
-        "limits": review.week.terms.limits,
+        "limits": (limits := review.week.terms.limits),
+        "cost_at_limit": None,
     }
+    if review.market.min_price <= limits.max_buy < review.market.max_price:
+        values["cost_at_limit"] = energy_mwh_at(limits.max_buy) * limits.max_buy
     return ReportSection("purchase", "What are we bidding?", values)
 
 
 def breakdown(review: Review) -> list[ReportSection]:
     """The steps from the models' load to the order, if anything but rounding lies between them."""
-    run, history = review.manifest, review.history
-    days = [row for row in history.adjustments.during(history.day) if row.action not in WITH_VALUE]
-    if not days and all(step.kind in ("models", "rounding") for step in run.breakdown):
+    run = review.manifest
+    if all(step.kind in ("models", "rounding") for step in run.breakdown):
         return []
     totals = np.cumsum([step.mwh for step in run.breakdown])
-    values = {"rows": list(zip(run.breakdown, totals, strict=True)), "others": days}
+    values = {"rows": list(zip(run.breakdown, totals, strict=True))}
     return [ReportSection("breakdown", "From load to order", values)]
 
 
