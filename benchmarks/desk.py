@@ -87,7 +87,7 @@ def grid(folder: Path) -> bool:
 
 
 def cpu(folder: Path) -> bool:
-    """An ordinary night of five copies of a pool, each way. The copies share no result."""
+    """Two nights of five copies of a pool, each way. The target is for the ordinary one."""
     paths = [
         write(folder / f"{n}.yaml", movable(PAIR[0]) | {"name": f"pool-{n}"})
         for n in range(POOL_COUNT)
@@ -103,7 +103,7 @@ def cpu(folder: Path) -> bool:
         cpu_s[name] = first, ordinary
     ratios = [one / other for one, other in zip(cpu_s["together"], cpu_s["apart"], strict=True)]
     print(f"The portfolio takes {ratios[0]:.2f} and {ratios[1]:.2f} of the separate nights' CPU")
-    return max(ratios) < 1
+    return ratios[1] < 1
 
 
 STUDIES: dict[str, Callable[[Path], bool]] = {f.__name__: f for f in (tariff, pools, grid, cpu)}

@@ -11,9 +11,8 @@ import numpy as np
 
 from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results
-from bidder.bidding.correction import limit_order, trade_mw
+from bidder.bidding.correction import limit_order, premiums, trade_mw, wanted_by_pools_kw
 from bidder.bidding.fits import Fit
-from bidder.bidding.order import NO_LIMITS
 from bidder.bidding.service import BidService
 from bidder.bidding.terms import LimitPrices, all_contracted_kw
 from bidder.bidding.weights import normalised, weighted_mean
@@ -42,16 +41,14 @@ def wanted_by_models(replayer: Replayer, results: Results) -> Wanted:
         for day in prices
     }
     by_model = _wanted(replayer, {(n, day) for (_, day), w in weights.items() for n in w}, prices)
-    config, wanted = replayer.service.config, Wanted({}, set())
-    # A portfolio's order cannot carry each pool's limits, so those apply at the day-ahead price.
-    limits = LimitPrices.of(config.bidding) if config.part_of else NO_LIMITS
+    wanted = Wanted({}, set())
     for (model, day), shares in weights.items():
         parts = {name: by_model[name, day] for name in shares if (name, day) in by_model}
         if len(parts) < len(shares):
             wanted.failed.add((model, day))
         if parts:
-            power_kw = weighted_mean(parts, normalised({name: shares[name] for name in parts}))
-            wanted.power_kw[model, day] = limits.allowed(power_kw, prices[day])
+            shares = normalised({name: shares[name] for name in parts})
+            wanted.power_kw[model, day] = weighted_mean(parts, shares)
     return wanted
 
 
@@ -62,15 +59,20 @@ def wanted_by_pools(
     models: Mapping[str, Mapping[str, str]],
 ) -> Wanted:
     """What a portfolio wants, given each pool's model under each name. It needs all its pools."""
-    wanted = Wanted({}, set())
-    for day in _usable(service.archive, results)[0]:
+    wanted, table = Wanted({}, set()), results.table
+    for day, prices in _usable(service.archive, results)[0].items():
         terms = service.at_intraday_gate.terms(day)
         for name, chosen in models.items():
-            own = [(pools[pool], (model, day)) for pool, model in chosen.items()]
-            parts = [each.power_kw[key] for each, key in own if key in each.power_kw]
+            own = {pool: (pools[pool], (model, day)) for pool, model in chosen.items()}
+            parts = {
+                p: each.power_kw[key] for p, (each, key) in own.items() if key in each.power_kw
+            }
             if len(parts) == len(own):
-                wanted.power_kw[name, day] = terms.to_buy(np.sum(parts, axis=0))
-            if len(parts) < len(own) or any(key in each.failed for each, key in own):
+                rows = table[(table["model"] == name) & (table["day"] == day)]
+                bought_kw = (rows["cleared_kw"] - rows["contracted_kw"]).to_numpy()
+                power_kw = wanted_by_pools_kw(service.config, parts, terms, prices, bought_kw)
+                wanted.power_kw[name, day] = power_kw
+            if len(parts) < len(own) or any(key in each.failed for each, key in own.values()):
                 wanted.failed.add((name, day))
     return wanted
 
@@ -100,9 +102,8 @@ def with_corrections(service: BidService, results: Results, wanted: Wanted) -> R
         contracted_kw = all_contracted_kw(service.at_intraday_gate.archive, day)
         change_kw = contracted_kw - table["contracted_kw"][rows].to_numpy()
         volumes_mw = trade_mw(bought_kw / 1000, (wanted_kw + change_kw) / 1000, config.market)
-        order = limit_order(
-            delivery, volumes_mw, prices[day], config.intraday.premium, auction, limits
-        )
+        premium = premiums(config, volumes_mw, prices[day])
+        order = limit_order(delivery, volumes_mw, prices[day], premium, auction, limits)
         traded = fill(
             order.clear, delivery, prices[day], real[day][0], config.intraday.assumed_spread
         )

@@ -58,10 +58,11 @@ def study(
     if plain := [name for name, each in named.items() if curve and each.curve != curve]:
         results.notes.append(f"Without utilities, these bid response curves: {', '.join(plain)}.")
     results.notes.extend(suspect_notes(replayer.service.archive, first, last))
-    if ignored := replayer.service.archive.arrived_after_gate(first):
+    if ignored := replayer.service.archive.arrived_after_gate(first, last):
         results.notes.append(
             f"{ignored} readings came or changed after the first day's gate closure. Bids use "
-            "what was known at each gate, and are scored against the newest values."
+            "what was known at each gate, and are scored against the newest values. If they were "
+            "right all along, run `bidder ingest --restate`."
         )
     return results
 

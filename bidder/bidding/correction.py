@@ -1,12 +1,14 @@
 """The intraday correction: the difference between the expected load and what was bought."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from bidder.bidding.order import NO_LIMITS
 from bidder.bidding.steps import Steps
-from bidder.bidding.terms import LimitPrices
+from bidder.bidding.terms import LimitPrices, OrderTerms
+from bidder.config import Portfolio
 from bidder.config.market import Market
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.market.bid import Bid, StepCurve
@@ -42,6 +44,32 @@ def trade_mw(bought_mw: Floats, wanted_mw: Floats, market: Market) -> Floats:
     return from_units(lots, market.lot_mw) + 0.0
 
 
+def wanted_by_pools_kw(
+    config: Portfolio,
+    parts_kw: Mapping[str, Floats],
+    terms: OrderTerms,
+    prices: Floats,
+    bought_kw: Floats,
+) -> Floats:
+    """What a portfolio had best buy in all, given what each pool wants, by its name.
+
+    Where the price is beyond a pool's own limit, nothing is traded for or against its part.
+    """
+    limits = {pool.name: LimitPrices.of(pool.bidding) for pool in config.pool_files}
+    allowed = [limits.get(name, NO_LIMITS).allowed(kw, prices) for name, kw in parts_kw.items()]
+    both_kw = [terms.to_buy(np.sum(each, axis=0)) for each in (allowed, [*parts_kw.values()])]
+    return np.asarray(np.clip(bought_kw, np.minimum(*both_kw), np.maximum(*both_kw)))
+
+
+def premiums(config: Portfolio, volumes_mw: Floats, prices: Floats) -> Floats:
+    """`intraday.premium` for each period, or less where a pool's limit price lies within it."""
+    premium = np.full(len(prices), config.intraday.premium, dtype=float)
+    for limits in (LimitPrices.of(pool.bidding) for pool in config.pool_files):
+        room = np.where(volumes_mw > 0, limits.max_buy - prices, prices - limits.min_sell)
+        premium = np.where(room >= 0, np.minimum(premium, room), premium)
+    return premium
+
+
 def quarter_hours(day: DeliveryDay) -> DeliveryDay:
     return replace(day, period_minutes=15)
 
@@ -50,7 +78,7 @@ def limit_order(
     day: DeliveryDay,
     volumes_mw: Floats,
     prices: Floats,
-    premium: float,
+    premium: float | Floats,
     auction: Market,
     limits: LimitPrices = NO_LIMITS,
 ) -> Bid:

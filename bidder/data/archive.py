@@ -1,6 +1,6 @@
 """A portfolio's readings in memory, from which the view at any gate closure is cut."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import replace
 from datetime import date
@@ -39,6 +39,7 @@ from bidder.data.gaps import fill_gaps
 from bidder.data.history import History
 from bidder.data.reading_checks import screen
 from bidder.data.sizes import metered_share, size_factors
+from bidder.data.store.revisions import WITHDRAWN
 from bidder.market.days import DeliveryDay
 
 LOOKBACK_DAYS = 450
@@ -136,6 +137,7 @@ class Archive:
             check = _spread(known[~known["valid"]], "flag", index, object)
             values[pd.notna(check)] = np.nan
         suspect = np.isnan(values) & ~np.isnan(raw)
+        suspect[suspect] = check[suspect] != WITHDRAWN
         for name, failed in screen(series, values, index, self.config):
             check[newly := failed & np.isfinite(values)] = name
             suspect |= newly
@@ -196,6 +198,12 @@ class Archive:
             return np.full(len(index), np.nan)
         places = np.searchsorted(known["start"], index.asi8, side="right") - 1
         return np.asarray(known["value"].to_numpy()[np.maximum(places, 0)])
+
+    def with_only(self, names: Collection[str] | None) -> "Archive":
+        """This archive without the pools that an order was not for. No names leave out none."""
+        kept = copy(self)
+        kept.pools = [pool for pool in self.pools if not names or pool.config.name in names]
+        return kept
 
     def reference_kw(self, day: date) -> Floats:
         """The desk's own forecast as known at the gate, or the sum of its pools', or NaN."""
@@ -308,14 +316,14 @@ class Archive:
                     found.append(series)
         return found + [series for pool in self.pools for series in pool.taken_as_known(day)]
 
-    def arrived_after_gate(self, day: date) -> int:
-        """How many readings up to `day` its view ignores because they came after the gate."""
+    def arrived_after_gate(self, day: date, last: date | None = None) -> int:
+        """How many readings up to `day`, and stated values up to `last`, came after its gate."""
         delivery = self.day(day)
         gate, first = self.as_of().gate(delivery), delivery.shift(-LOOKBACK_DAYS).start.timestamp()
         count = 0
         for series in self.series:
             # Weather is revised after every gate, but what the desk states is the order itself.
-            end = delivery.end if series.is_stated else delivery.start
+            end = self.day(last or day).end if series.is_stated else delivery.start
             rows = newest_per_period(self.readings(series.name, first, end.timestamp()))
             count += int((rows["late"] & (rows["arrived_at"] > gate)).sum())
         return count

@@ -17,10 +17,11 @@ from bidder.config.series import (
     TARIFF,
     Series,
 )
+from bidder.core.arrays import Bools
 from bidder.core.findings import Finding
 from bidder.data.adjustments import Adjustments
 from bidder.data.history import History
-from bidder.data.sizes import metered_share
+from bidder.data.sizes import OVER, metered_share
 
 NOT_STATED = "not_stated"  # the check that an order fails if it lacks what the desk states
 LEARNED_DAYS = 28
@@ -41,16 +42,31 @@ def check_stated(history: History, news_days: int) -> Iterator[Finding]:
         message = f"sources.reference_forecast has no value for {history.day}, {spans}."
         yield Finding("missing_reference", message)
     if METERED_SIZE in history.series:
-        recent = history.frame[history.last_metered_day.shift(1 - news_days).start :]
-        share = metered_share(recent)
-        if (partial := (share < 0.995) & recent[LOAD.column].notna().to_numpy()).any():
-            first, last = (history.day_of(each) for each in recent.index[partial][[0, -1]])
-            when = f"on {first}" if first == last else f"from {first} to {last}"
-            message = (
-                f"The readings {when} cover as little as {share[partial].min():.0%} of the pool, "
-                "by sources.metered_size. They are scaled up to all of it."
-            )
-            yield Finding("partly_metered", message)
+        yield from _metered_shares(history, news_days)
+
+
+def _metered_shares(history: History, news_days: int) -> Iterator[Finding]:
+    recent = history.frame[history.last_metered_day.shift(1 - news_days).start :]
+    recent = recent[recent[LOAD.column].notna()]
+    share = metered_share(recent)
+
+    def when(periods: Bools) -> str:
+        first, last = (history.day_of(each) for each in recent.index[periods][[0, -1]])
+        return f"on {first}" if first == last else f"from {first} to {last}"
+
+    if (partial := share < 0.995).any():
+        message = (
+            f"The readings {when(partial)} cover as little as {share[partial].min():.0%} of the "
+            "pool, by sources.metered_size. They are scaled up to all of it."
+        )
+        yield Finding("partly_metered", message)
+    if (over := (share > OVER) & (recent[str(POOL_SIZE.fill_column)] == 0).to_numpy()).any():
+        message = (
+            f"sources.metered_size is up to {share[over].max():.0%} of sources.pool_size "
+            f"{when(over)}, so those readings are scaled down. A part cannot exceed the whole: "
+            "correct one of the two."
+        )
+        yield Finding(NOT_STATED, message, is_fallback=True)
 
 
 def _missing(history: History, series: Series) -> Iterator[Finding]:

@@ -10,6 +10,7 @@ from bidder.config.series import series_in
 from bidder.core.errors import NotEnoughHistory
 from bidder.core.findings import Finding
 from bidder.data import history as columns
+from bidder.data.adjustments import KINDS_OF_DAY
 from bidder.data.desk_checks import check_stated
 from bidder.data.history import History
 from bidder.data.jumps import find_jumps, local_days
@@ -31,7 +32,10 @@ def check_history(history: History, needs_prices: bool = True) -> list[Finding]:
         causes = [finding.message for finding in _suspects(history, days=None)]
         earlier = pd.DatetimeIndex(history.frame.index)[: -history.day.n_periods]
         if history.is_adjusted(earlier).any():
-            causes.append("Periods under an adjustment do not count.")
+            past = history.adjustments.during(history.first_day, history.day.shift(-1))
+            rows = (row for row in past if row.action not in KINDS_OF_DAY)
+            longest = max(rows, key=lambda row: row.end - row.start)
+            causes.append(f"Periods under an adjustment do not count. The longest is: {longest}.")
         raise NotEnoughHistory(" ".join([str(error), *causes])) from None
     findings = [*_stale(history), *_gaps(history), *_suspects(history, NEWS_DAYS)]
     return [*findings, *_new_level(history), *check_stated(history, NEWS_DAYS)]

@@ -18,6 +18,7 @@ from bidder.config.series import (
     INTRADAY_PRICE,
     LOAD,
     METER_COUNT,
+    METERED_SIZE,
     QUARTER_HOUR_PRICE,
     series_named,
 )
@@ -228,15 +229,20 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
         rows = held_on_periods(editions(readings.rows, request), request)
     else:
         rows = on_periods(readings.rows, request)
-    # A service may have nothing new, and held values may have yet to begin.
-    if rows.empty and feed.source.kind == "file" and not holds:
+    # A service may have nothing new, held values may have yet to begin, and an empty cell of the
+    # metered size stands for the whole pool.
+    has_default = request.spec == METERED_SIZE and len(readings.rows) > 0
+    if rows.empty and feed.source.kind == "file" and not (holds or has_default):
         raise InputError(
             f"{feed.key}: {feed.source.label} has no values that cover a whole period of "
             f"{config.market.period_minutes} minutes. Check the column."
         )
-    batch = _batch(config, feed, rows, readings.notes)
-    if request.spec.is_stated:
-        batch = replace(batch, days=_whole_days(rows, config))
+    batch = replace(
+        _batch(config, feed, rows, readings.notes),
+        days=_whole_days(rows, config) if request.spec.is_stated else None,
+        is_whole=holds or request.spec.is_stated,
+        withdraws_from=int(readings.rows["start"].min()) if has_default else None,
+    )
     beside = {
         name: on_periods(readings.rows.assign(value=readings.rows[name], flag=None), request)
         for name in (GROWTH, ESTIMATED_SHARE, METER_COUNT)

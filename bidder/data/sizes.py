@@ -11,6 +11,8 @@ import pandas as pd
 from bidder.config.series import METERED_SIZE, POOL_SIZE
 from bidder.core.arrays import Floats
 
+OVER = 1.02  # a metered share beyond this is no difference between two systems' counts
+
 
 def size_factors(growth: Floats, columns: Mapping[str, Floats]) -> Floats:
     """For each period, the pool's size in the last one over the size that was metered in it.

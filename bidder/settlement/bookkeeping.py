@@ -75,7 +75,9 @@ def keep_books(archive: Archive, keeper: RecordKeeper, first: date, last: date) 
             "price": frame[PRICE.column].to_numpy(),
             "imbalance_price": frame[IMBALANCE_PRICE.column].to_numpy(),
             "observed_kw": np.sum(list(loads_kw.values()), axis=0),
-            "reference_kw": np.hstack([archive.reference_kw(day.date) for day in days]),
+            "reference_kw": np.hstack(
+                [archive.with_only(e.pools).reference_kw(e.day) for e in booked]
+            ),
         }
     )
     notes = []

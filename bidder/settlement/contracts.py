@@ -24,7 +24,8 @@ def contracted_on(
     assumed_kw = (
         quarters.reshape(day.n_periods, -1).mean(axis=1) if is_known else np.zeros(day.n_periods)
     )
-    holders = [each for each in (archive, *archive.pools) if each.config.sources.contracted]
+    pools = archive.with_only(order.get("pools")).pools
+    holders = [each for each in (archive, *pools) if each.config.sources.contracted]
     if not holders:
         return assumed_kw, notes
     newest_kw = np.sum([each.newest_on(CONTRACTED.name, day.starts) for each in holders], axis=0)

@@ -11,7 +11,7 @@ import pandas as pd
 from bidder.config.series import ESTIMATED_SHARE, GROWTH, LOAD, METER_COUNT, POOL_SIZE
 from bidder.core.arrays import Bools, Floats
 from bidder.data.archive import Archive
-from bidder.data.sizes import metered_share
+from bidder.data.sizes import OVER, metered_share
 from bidder.data.sources.meters.pool import MAX_ESTIMATED_SHARE, SILENT_DAYS
 from bidder.market.days import DeliveryDay
 
@@ -56,12 +56,11 @@ def metered(archive: Archive, days: list[DeliveryDay]) -> Metered:
     text = "Some meters have no reading at {spans}, so their load is an estimate."
     note("estimated", estimated & settled, text)
     if archive.config.sources.metered_size:
-        partial = (metered_share(frame) < 1) & settled
-        note(
-            "estimated",
-            partial,
-            "The readings at {spans} cover a part of the pool, and are scaled up to all of it.",
-        )
+        share = metered_share(frame)
+        text = "The readings at {spans} cover a part of the pool, and are scaled up to all of it."
+        note("estimated", (share < 1) & settled, text)
+        text = "sources.metered_size exceeds pool_size at {spans}, so the readings are scaled down."
+        note("estimated", (share > OVER) & settled, text)
     for check, found in archive.suspect_load(first, last).groupby("check"):
         failed, text = index.isin(found.index), f"The load at {{spans}} fails the {check} check"
         note("unmetered", failed & ~settled, f"{text}, and is not settled.")

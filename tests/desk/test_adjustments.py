@@ -95,6 +95,11 @@ def test_the_guards_compare_an_outages_days_with_the_same_weekdays_before(desk):
     assert desk.bid() == exactly(desk.usual_mw)
 
 
+def test_a_row_that_leaves_nothing_to_learn_from_is_named(desk):
+    desk.adjust("2026-03-02,,ignore,,", "2026-01-01,2026-12-31,cap,20,Grid connection")
+    assert "Line 3, cap at 20 MW (Grid connection)" in desk.give("run", status=2).stderr
+
+
 def test_an_outage_is_settled_as_it_was_metered(desk):
     desk.adjust(f"{desk.day},,ignore,,")
     desk.draws(desk.usual_mw - 2)

@@ -246,3 +246,85 @@ def test_a_thermostat_fleet_follows_the_purchase_with_the_hedge(tmp_path):
     command("dispatch", path, "--day", TUESDAY, "--out", tmp_path / "plan")
     assert cleared_mw(tmp_path / f"home/bids/test/{TUESDAY}/bids.csv", 80) == exactly([0.4] * 24)
     assert pd.read_csv(tmp_path / "plan/dispatch.csv")["cleared_kw"].tolist() == [700] * 24
+
+
+def state_hedges(desk, *lines, **keys):
+    (desk.directory / "hedges.csv").write_text("\n".join([*lines, ""]))
+    desk.sources["contracted"] = column("mw", "MW", "hedges.csv") | keys
+
+
+@pytest.mark.parametrize("later", [[], ["2026-04-17,5,2026-03-10"]])
+def test_a_held_row_that_is_deleted_or_moved_no_longer_counts(desk, either_store, later):
+    keys = {"hold": True, "known_at_column": "agreed", "time_column": "from"}
+    first = "from,mw,agreed", "2026-01-01,1,2025-12-01"
+    state_hedges(desk, *first, "2026-03-16,5,2026-03-10", **keys)
+    desk.give("ingest", days=-3)
+    state_hedges(desk, *first, *later, **keys)
+    desk.whole_day(desk.usual_mw - 1)
+    by_day = desk.backtest("--models", "naive", first="2026-03-16").rows["contracted_kw"][::24]
+    assert by_day.tolist() == [5000, 1000]  # the first day's gate came before the change
+
+
+@pytest.mark.parametrize(
+    "row", [",4", "17 marts,4", "tomorrow,4", "2026-03-17;4", "2026-01-01,4", "2026-13-17,4"]
+)
+def test_a_slip_in_the_last_row_is_not_taken_for_a_footer(desk, row):
+    state_hedges(desk, "from,mw", "2026-01-01,2", row, hold=True)
+    assert "hedges.csv, line 3" in desk.give("ingest", status=2).stderr
+
+
+def test_an_empty_value_with_a_known_at_is_refused(desk):
+    rows = "from,mw,agreed", "2026-01-01,5,2025-12-01", "2026-03-17,,2026-03-10"
+    state_hedges(desk, *rows, hold=True, known_at_column="agreed", time_column="from")
+    assert "line 3: it has no value" in desk.give("ingest", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["2026-02-01,2026-03-10,1", "2026-03-10,2026-03-17,2", "2026-03-17,2026-12-01,5"],
+        ["2026-02-01,2026-03-09,1", "2026-03-10,2026-03-17,5", "2026-03-18,2026-03-20,2"],
+        ["2026-03-16,2026-03-16,1", "2026-03-17,2026-03-17,5", "2026-03-18,2026-03-20,2"],
+        ["2026-03-01T00:00Z,2026-03-16T23:00Z,1", "2026-03-16T23:00Z,2026-03-17T23:00Z,5"],
+        ["01.03.2026,31.03.2026,5"],
+    ],
+)
+def test_hedges_with_a_start_and_an_end(desk, rows):
+    state_hedges(desk, "start,end,mw", *rows)
+    assert desk.bid() == exactly(desk.usual_mw - 5) and desk.run["fallback"] is None
+
+
+def test_hedges_that_overlap_are_refused(desk):
+    state_hedges(desk, "start,end,mw", "2026-03-01,2026-04-01,2", "2026-03-16,2026-03-23,3")
+    assert "line 3: it overlaps another row" in desk.give("ingest", status=2).stderr
+
+
+def test_a_metered_size_that_is_cleared_when_the_rest_report(desk, either_store):
+    desk.settings["model"] = "naive"
+    desk.hold("pool_size", {"2026-01-01": 1000})
+    whole, desk.sources["metered_size"] = (
+        desk.table.assign(reported=np.nan),
+        column("reported", None),
+    )
+    desk.table.loc["2026-03-15", "load_kw"] *= 0.75
+    desk.table.loc["2026-03-15", "reported"] = 750
+    assert desk.bid() == exactly(desk.usual_mw)
+    desk.table = whole
+    desk.whole_day(desk.usual_mw)
+
+
+def test_a_metered_size_beyond_the_pools_makes_a_fallback(desk):
+    desk.hold("pool_size", {"2026-01-01": 1000, "2026-03-12": 800})
+    desk.hold("metered_size", {"2026-01-01": 1000})
+    desk.bid()
+    assert "up to 125% of sources.pool_size from 2026-03-12" in desk.run["fallback"]
+    assert "exceeds pool_size" in " ".join(desk.settle().entry["notes"])
+
+
+def test_a_backtest_says_that_it_ignores_a_hedge_that_was_corrected_later(desk):
+    desk.hold("contracted", {"2026-01-01": 3}, "MW")
+    desk.give("ingest", days=-3)
+    desk.hold("contracted", {"2026-01-01": 3, desk.day: 5}, "MW")
+    books = desk.backtest("--models", "naive", first="2026-03-16")
+    assert set(books.rows["contracted_kw"]) == {3000}
+    assert any("ingest --restate" in note for note in books.summary["notes"])

@@ -173,14 +173,57 @@ def test_the_baseline_is_measured_for_each_pool(two):
 
 
 def test_a_pool_that_joins_later_is_not_booked_for_earlier_orders(two):
+    for pool in two.pools:
+        pool.sources["reference_forecast"] = column("load_kw")
+    two.shops.hold("contracted", {"2026-01-01": 3}, "MW")
     both, two.pools = two.pools, two.pools[:1]
     two.bid()
     two.pools = both
+    assert two.correct() == exactly(np.zeros(24))
+    assert "shops: It was not in the morning's order" in two.said.stderr
     two.move_to("2026-03-18")
     two.bid()
     books = two.settle(first=TUESDAY)
     assert books.rows["imbalance_mwh"].to_numpy() == exactly(np.zeros(48))
     assert books.summary["pools"]["shops"]["observed_mwh"] == exactly(123.6)
+    assert books.summary["reference_forecast"]["reference"]["mae_kw"] == exactly(0)
+
+
+def test_what_was_bought_for_a_pool_that_is_no_longer_listed_is_not_sold(two):
+    two.shops.hold("contracted", {"2026-01-01": 3}, "MW")
+    two.bid()
+    two.pools.pop()
+    assert two.correct() == exactly(np.zeros(24)) and "no longer lists it" in two.said.stderr
+
+
+def test_a_failed_pools_stand_in_has_the_days_own_hedge_and_adjustments(two):
+    two.shops.hold("contracted", {"2026-01-01": 3, "2026-03-19": 1}, "MW")
+    two.shops.adjust("2026-03-18,,add,5,", "2026-03-19,,scale,2,")
+    for day in ("2026-03-17", "2026-03-18"):
+        two.move_to(day)
+        two.bid()
+    two.move_to("2026-03-19")
+    two.shops.sources["load"]["file"] = "renamed.csv"
+    assert two.bid() == exactly(2 * two.usual_mw - 1)
+    assert "Its bid for 2026-03-17 stands in" in two.run["fallback"]
+
+
+def test_the_correction_keeps_to_each_pools_limit_and_guards(two):
+    two.shops.settings["bidding"]["max_buy_price"] = 90
+    two.homes.adjust()
+    two.bid()
+    starts = two.table.loc[two.day].index.tz_convert("UTC").rename("start")
+    pd.Series(1.5 * two.usual_mw, starts, name="volume_mw").to_csv(won := two.directory / "won.csv")
+    two.give("intraday", "--awarded", won, "--out", out := two.directory / "trial", at="12:00")
+    assert set(pd.read_csv(out / "schedule.csv")["trade_mw"]) == {0}  # it sells nothing back
+
+    two.homes.adjust(f"{two.day},,add,3,")
+    assert two.correct() == exactly(np.full(24, 3))
+    beyond_mw = cleared_mw(two.afternoon / "bids.csv", 90.01)[::4]
+    assert beyond_mw == exactly(3 * (two.prices > 90))  # where none of the trade is for the shops
+    two.homes.settings["guards"] = {"max_volume_mw": 15}
+    said = two.give("intraday", at="12:40", status=1).stderr
+    assert "held for review" in said and "homes: it buys up to 15.6 MW" in said
 
 
 def test_the_dags_do_not_bid_its_pools_on_their_own(two):

@@ -78,7 +78,8 @@ class _TableReader:
     def _values(self, actions: pd.Series) -> Floats:
         text, needed = self._text, actions.isin(WITH_VALUE).to_numpy()
         cells = self._table.cells[self._names["value"]].loc[text.index[needed]]
-        values = np.zeros(len(text))
+        values, is_percentage = np.zeros(len(text)), text["value"].str.contains("%").to_numpy()
+        self._refuse(needed & is_percentage, "value", "is a percentage. Write 0.8 for 80%.")
         values[needed] = parse_numbers(cells, self._table, self._source, KEY)
         self._refuse(np.isnan(values), "value", "is no number. Give MW, or a factor for scale.")
         is_negative = (values < 0) & (actions == "scale").to_numpy()

@@ -9,9 +9,7 @@ from bidder.config.files import TableSource
 from bidder.core.errors import InputError
 from bidder.data.sources.readings import Request
 from bidder.tables import units
-from bidder.tables.table import Table, as_text
-from bidder.tables.times.columns import hour_columns, other_edge_columns, time_column
-from bidder.tables.times.stamps import DAY_S, is_date_alone, looks_like_date
+from bidder.tables.times.stamps import DAY_S
 
 # The store has a row for every period, so "from then on" is written out some weeks at a time.
 STEP_DAYS, YEARS_BACK = 28, 5
@@ -27,26 +25,6 @@ def require_holdable(source: TableSource, request: Request) -> None:
         raise InputError(f"{key}.hold: each time is a value's start. Remove time_label.")
     if source.meter_column or source.meter_columns:
         raise InputError(f"{key}.hold: held values are not summed over meters. Give their sum.")
-
-
-def on_market_clock(table: Table, source: TableSource, request: Request) -> TableSource:
-    """The block with the market's time zone, if it names none and the rows have dates alone."""
-    if source.timezone or source.hour_column or hour_columns(table):
-        return source
-    cells = as_text(table.cells[time_column(table, source, request.key)])
-    if any(looks_like_date(cell) and not is_date_alone(cell) for cell in cells):
-        return source
-    return source.model_copy(update={"timezone": request.market.timezone})
-
-
-def unread_ends(table: Table, source: TableSource, key: str) -> list[str]:
-    """A note if the table says when its rows end, which `hold` overrules."""
-    ends = other_edge_columns(table, [time_column(table, source, key)], "start")
-    return [
-        f"The column '{name}' is not read, because {key}.hold makes each value last until the "
-        "next row. End a value with a row of its own."
-        for name in ends
-    ]
 
 
 def held_span(request: Request) -> tuple[int, int]:

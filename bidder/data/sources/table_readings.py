@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bidder.config.files import TableSource
-from bidder.config.series import METERED_SIZE, POOL_SIZE
 from bidder.core.errors import InputError
-from bidder.data.sources import held_values
+from bidder.data.sources import stated_tables
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import units
 from bidder.tables.layouts.mixing import (
@@ -75,14 +74,12 @@ def _as_written(table: Table, source: TableSource, request: Request) -> Readings
     key = request.key
     cells = table.column(source.column, f"{key}.column")
     if source.hold or request.spec.is_stated:
-        source = held_values.on_market_clock(table, source, request)
-    rows, notes = parse_intervals(table, source, key, request.spec.instant or source.hold)
-    notes += held_values.unread_ends(table, source, key) if source.hold else []
+        source = stated_tables.on_market_clock(table, source, request)
+        rows, notes = stated_tables.stated_intervals(table, source, key)
+    else:
+        rows, notes = parse_intervals(table, source, key, request.spec.instant)
     rows["value"] = parse_numbers(cells.loc[rows.index], table, source, key)
-    if request.spec in (POOL_SIZE, METERED_SIZE):
-        values = rows["value"]
-        for line in rows.index[values <= 0 if request.spec == POOL_SIZE else values < 0]:
-            raise InputError(f"{table.name}, line {line}: {key} must be positive. Correct it.")
+    stated_tables.require_sound_values(table, rows["value"], request, source)
     if units.is_energy(source.unit) and not source.cumulative and rows["start"].nunique() == 1:
         raise EmptyTable(f"{key}: {table.name} has one time only, so its interval is unknown.")
     if source.known_at_column:

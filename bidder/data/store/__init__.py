@@ -80,10 +80,11 @@ class Store:
         else:
             connection.execute(feeds.update().filter_by(**feed).values(checked_at=now))
         feed_id = connection.scalar(sa.select(feeds.c.id).filter_by(**feed))
-        if batch.rows.empty:
+        if batch.rows.empty and batch.withdraws_from is None:
             return Change(batch.series, batch.identity, batch.label, notes=batch.notes)
         # Starts older than the last one before the batch have no bearing on what is new or late.
-        earlier = readings.c.feed_id == feed_id, readings.c.start < int(batch.rows["start"].min())
+        start = batch.withdraws_from or int(batch.rows["start"].min())
+        earlier = readings.c.feed_id == feed_id, readings.c.start < start
         first = connection.scalar(sa.select(sa.func.max(readings.c.start)).where(*earlier))
         stored = _readings(connection, feed, first)
         rows = new_revisions(stored, batch, checked_at, now)

@@ -8,6 +8,7 @@ import pandas as pd
 from bidder.data.reading_checks import ZERO_METERS
 
 DAY_S = 86400
+WITHDRAWN = "withdrawn"  # the flag of a value that its source has taken back
 COLUMNS = ["start", "revision", "value", "known_at", "arrived_at", "late", "flag"]
 # Readings overdue for longer than this are a backfill of history, not a feed running late.
 _BACKFILL_S = 60 * DAY_S
@@ -29,6 +30,8 @@ class Batch:
     restate: bool = False  # these values were right all along, and replays may use them
     checksum: str | None = None  # of the files that gave it, if they can be told to be unchanged
     days: list[list[str]] | None = None  # as `Change.days`
+    is_whole: bool = False  # it has every edition that still holds of the periods that it has
+    withdraws_from: int | None = None  # from this start on, a period that it lacks has no value
 
 
 def new_revisions(
@@ -38,6 +41,8 @@ def new_revisions(
     rows = batch.rows.reindex(columns=["start", "value", "known_at", "flag"])
     rows = rows.sort_values(["start", "known_at"]).astype({"known_at": float, "flag": object})
     newest = stored.drop_duplicates(["start", "known_at"], keep="last")
+    if batch.is_whole and len(newest):
+        rows = _with_deleted(rows, newest, batch.withdraws_from)
     rows = rows.merge(
         newest[["start", "known_at", "value", "flag", "late"]].astype({"known_at": float}),
         how="left",
@@ -68,3 +73,20 @@ def new_revisions(
         rows["late"] |= rows["known_at"].isna() & (fills_gap | overdue)
     rows["late"] &= ~rows["accepted"] & (not batch.restate)
     return rows[COLUMNS]
+
+
+def _with_deleted(rows: pd.DataFrame, newest: pd.DataFrame, first: int | None) -> pd.DataFrame:
+    """`rows`, with a revision of each stored edition that they lack and that would still count.
+
+    It takes the value of the edition before it. Without one it is withdrawn, from `first` on.
+    """
+    types, key = {"start": "int64", "known_at": float}, ["start", "known_at"]
+    rows, newest = rows.astype(types), newest[[*key, "value"]].astype(types)
+    gone = newest.merge(rows[key], how="left", on=key, indicator=True)
+    gone = gone[gone.pop("_merge") == "left_only"]
+    dated = (each.dropna(subset="known_at").sort_values("known_at") for each in (gone[key], rows))
+    parts = [rows, pd.merge_asof(*dated, on="known_at", by="start").dropna(subset="value")]
+    if first is not None:
+        lacking = gone[(gone["start"] >= first) & ~gone["start"].isin(rows["start"])]
+        parts.append(lacking.assign(flag=WITHDRAWN))
+    return pd.concat(parts).sort_values(key)

@@ -7,7 +7,7 @@ from bidder.backtest.selection import Choice
 from bidder.bidding.fallback import OLDEST_GOOD_FIT_DAYS, CandidateBid, Step, fixed_volume_bid
 from bidder.bidding.manifest import FitSummary, Level
 from bidder.bidding.pool_bids import PoolPart, last_part
-from bidder.bidding.pool_sums import moved_to, sum_bids
+from bidder.bidding.pool_sums import sum_bids
 from bidder.bidding.weights import POOLS
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError, InputError
@@ -66,15 +66,15 @@ def _stand_in(run: DailyRun, name: str) -> PoolPart | None:
     """A failed pool's part of an earlier order, on this day's periods."""
     with optional(log.warning, f"No earlier bid of {name} could be read."):
         if last := last_part(run.store, name, run.day, OLDEST_GOOD_FIT_DAYS):
-            terms = run.pools[name].service.terms(run.day)
-            return PoolPart(moved_to(terms.day, last.model_bid), terms.contracted_kw, last.made_for)
+            return last.under(run.pools[name].service.terms(run.day))
     return None
 
 
 def _failure(name: str, cause: str, stand_in: PoolPart | None) -> Finding:
     outcome = "It is left out, so the order is too small by its whole load."
     if stand_in:
-        outcome = f"Its bid for {stand_in.made_for} stands in, with that run's adjustments."
+        outcome = f"Its bid for {stand_in.made_for} stands in."
+        outcome += " Check the adjustments in that part." * stand_in.is_adjusted
     return Finding("pool_failed", f"The pool {name} made no bid. {cause} {outcome}", True)
 
 
@@ -84,10 +84,10 @@ def _summed(
     scenarios: Scenarios | None,
     bids: dict[str, CandidateBid],
 ) -> CandidateBid:
-    parts = stand_ins | {
-        name: PoolPart(bid.model_bid, run.pools[name].service.terms(run.day).contracted_kw, run.day)
-        for name, bid in bids.items()
-    }
+    parts = dict(stand_ins)
+    for name, bid in bids.items():
+        own = run.pools[name].service.terms(run.day)
+        parts[name] = PoolPart(bid.model_bid, own.contracted_kw, run.day, bool(own.adjustments))
     parts = {name: parts[name] for name in run.pools if name in parts}
     total = sum_bids(
         [part.model_bid for part in parts.values()], run.service.terms(run.day), scenarios

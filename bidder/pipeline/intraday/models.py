@@ -1,5 +1,6 @@
 """Ask the models that made a pool's bid what it will draw at the published prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -31,6 +32,7 @@ class Expectation:
     # What the orders had best buy: the load less the contracts, with a margin for unequal costs.
     wanted_kw: Floats
     findings: list[Finding]
+    breaches: Sequence[str] = ()  # of a portfolio: how it would break its pools' own guards
 
 
 def ask_models(

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bidder.bidding.correction import CorrectionManifest, limit_order
+from bidder.bidding.correction import CorrectionManifest, limit_order, premiums
 from bidder.bidding.terms import LimitPrices
 from bidder.core.atomic_files import INTRADAY, Files
 from bidder.core.checksums import digest, sha256
@@ -72,14 +72,9 @@ def _order(run: IntradayRun, result: AuctionResult, trade: Trade) -> tuple[Expor
     config, auction = run.config, run.auction
     if not auction.exchange.has_intraday_auction:
         return Export({}, notes=[NO_AUCTION]), None
-    order = limit_order(
-        run.day,
-        trade.volumes_mw,
-        result.prices,
-        config.intraday.premium,
-        auction,
-        LimitPrices.of(config.bidding),
-    )
+    volumes_mw, prices, limits = trade.volumes_mw, result.prices, LimitPrices.of(config.bidding)
+    premium = premiums(config, volumes_mw, prices)
+    order = limit_order(run.day, volumes_mw, prices, premium, auction, limits)
     if not (auction.exchange.curve_file and config.intraday.names_ids):
         files = render_neutral(order, auction).files
         return Export(files, [NO_IDS] if auction.exchange.curve_file else []), None
