@@ -23,7 +23,7 @@ def correction(
     for series, rows, recent_from in _windows(archive, used_for, lookback_days):
         rows = rows[had_arrived(rows, gate)]
         seen = rows["arrived_at"] <= read_at
-        if series.from_meters and not seen.any():
+        if series.from_meters and not (seen.any() or archive.config.pools):
             return f"the {series.noun} is now read from another source, or in another way"
         if found := _change(series, rows[seen], rows, recent_from):
             return found

@@ -131,6 +131,18 @@ def test_a_pool_that_never_bid_is_left_out_aloud_and_a_good_order_stays(two):
     assert "homes" in said and "shops" in said and two.run["version"] == 2
 
 
+@pytest.mark.parametrize("shops", ["history.csv", "renamed.csv"])
+def test_a_worse_rerun_leaves_the_order_until_a_pools_data_is_corrected(two, shops):
+    two.shops.sources["load"]["file"] = shops
+    order_mw = two.bid()
+    two.settings["market"]["auction_file"] = "absent.json"  # so the exchange's file is withheld
+    two.give("run", "--only", at="06:00", status=None)
+    assert (two.run["version"], two.run["withheld"]) == (1, None)
+    two.homes.table["load_kw"] *= 2
+    two.give("run", "--only", at="07:00", status=1)
+    assert cleared_mw(two.folder / "bids.csv", 80) == exactly(order_mw + two.usual_mw)
+
+
 def test_the_portfolios_guards_and_limits_hold_the_sum(two):
     two.settings["bidding"]["max_buy_price"] = 90
     two.shops.settings["bidding"]["max_buy_price"] = 70

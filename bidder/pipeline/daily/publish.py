@@ -8,6 +8,7 @@ from bidder.bidding.fallback import CandidateBid
 from bidder.bidding.manifest import Level, Manifest
 from bidder.bidding.pool_bids import keep_parts
 from bidder.bidding.utility_tables import UTILITY_FILES
+from bidder.config.series import LOAD
 from bidder.core.errors import BidderError
 from bidder.core.logs import optional
 from bidder.data.archive import Archive
@@ -104,9 +105,8 @@ def _outdates(run: DailyRun, new: Manifest, standing: Manifest) -> bool:
 
 
 def _is_corrected(archive: Archive, read_at: float, day: date) -> bool:
-    return any(
-        correction(each, read_at, day, CORRECTION_DAYS, day) for each in (archive, *archive.pools)
-    )
+    pools = (pool for pool in archive.pools if len(pool.readings(LOAD.name)))  # others never bid
+    return any(correction(each, read_at, day, CORRECTION_DAYS, day) for each in (archive, *pools))
 
 
 def _why_worse(run: DailyRun, new: Manifest, standing: Manifest) -> str | None:
