@@ -59,12 +59,14 @@ class PoolPart:
         return cls(model_bid, np.array(data["contracted_kw"]), made_for, data["is_adjusted"])
 
 
-def keep_parts(store: Store, day: date, run_id: str, parts: Mapping[str, PoolPart]) -> None:
-    store.put(_KIND, run_id, "", day, {name: part.to_data() for name, part in parts.items()})
+def keep_parts(store: Store, day: date | None, run_id: str, parts: Mapping[str, PoolPart]) -> None:
+    """Store an order's parts. A trial's have no day, so that they never stand in for a pool."""
+    data = {name: part.to_data() for name, part in parts.items()}
+    store.put(_KIND, run_id, "", day or date.min, data)
 
 
 def parts_of(store: Store, run_id: str) -> dict[str, PoolPart]:
-    """The parts of the version with this id. A pool that was left out has none, nor has a trial."""
+    """The parts of the version with this id. A pool that was left out has none."""
     return {
         name: PoolPart.from_data(each) for name, each in (store.get(_KIND, run_id) or {}).items()
     }

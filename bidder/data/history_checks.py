@@ -30,8 +30,8 @@ def check_history(history: History, needs_prices: bool = True) -> list[Finding]:
             require_prices(history)
     except NotEnoughHistory as error:
         causes = [finding.message for finding in _suspects(history, days=None)]
-        earlier = pd.DatetimeIndex(history.frame.index)[: -history.day.n_periods]
-        if history.is_adjusted(earlier).any():
+        earlier = history.frame[history.day.shift(-COVERAGE_DAYS).start : history.day.start]
+        if history.is_adjusted(pd.DatetimeIndex(earlier.index)).mean() > 0.2:
             past = history.adjustments.during(history.first_day, history.day.shift(-1))
             rows = (row for row in past if row.action not in KINDS_OF_DAY)
             longest = max(rows, key=lambda row: row.end - row.start)

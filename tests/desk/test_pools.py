@@ -114,6 +114,8 @@ def test_a_pool_that_fails_is_bid_as_it_last_was(two, alerts):
     assert "The pool shops made no bid" in two.run["fallback"]
     assert "Its bid for 2026-03-17 stands in" in two.run["fallback"]
     assert "fallback" in [alert["kind"] for alert in alerts]
+    two.give("run", "--only", "--out", trial := two.directory / "trial", at="06:00")
+    two.give("intraday", "--bid", trial, "--out", two.directory / "other", at="12:00")
     assert two.correct() == exactly(np.zeros(24))  # and its part is not sold back
     assert "not corrected" in json.loads((two.afternoon / "intraday.json").read_text())["fallback"]
 

@@ -78,13 +78,12 @@ def write_bid(run: DailyRun, made: MadeBid) -> Published:
 
 
 def _keep_parts(run: DailyRun, manifest: Manifest, bid: CandidateBid) -> list[str]:
-    """Store the pools' parts of an order that is no trial, and return a warning if that fails."""
+    """Store the pools' parts of an order, and return a warning if that fails."""
     faults: list[str] = []
-    if bid.parts and OrderFolder(run.keeper, BID, run.day, run.out).is_own:
-        with optional(
-            faults.append, "The pools' parts were not stored, so the books will lack their shares."
-        ):
-            keep_parts(run.store, run.day, manifest.run_id, bid.parts)
+    if bid.parts:
+        is_own = OrderFolder(run.keeper, BID, run.day, run.out).is_own
+        with optional(faults.append, "The pools' parts were not stored, so no shares are booked."):
+            keep_parts(run.store, run.day if is_own else None, manifest.run_id, bid.parts)
     return faults
 
 
