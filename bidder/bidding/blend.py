@@ -6,7 +6,7 @@ import numpy as np
 
 from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.order import NO_LIMITS, valid_bid
-from bidder.bidding.steps import Steps
+from bidder.bidding.steps import Steps, on_shared_ticks
 from bidder.bidding.terms import LimitPrices
 from bidder.bidding.weights import Weights, normalised, weighted_mean
 from bidder.config import Portfolio
@@ -15,7 +15,6 @@ from bidder.core.arrays import Floats
 from bidder.core.errors import BidderError
 from bidder.core.findings import Finding
 from bidder.market.bid import Bid, StepCurve
-from bidder.market.grid import from_units, to_units
 from bidder.prices.scenarios import Scenarios
 
 
@@ -65,9 +64,8 @@ def blend_bids(
 
 
 def _mean_curve(curves: dict[str, StepCurve], weights: Weights, market: Market) -> Steps:
-    ticks = np.unique(to_units(np.hstack([c.prices for c in curves.values()]), market.price_tick))
-    prices = from_units(ticks, market.price_tick)
-    load_kw = {name: 1000 * curve.clear(prices) for name, curve in curves.items()}
+    ticks, each_kw = on_shared_ticks(curves.values(), market.price_tick)
+    load_kw = dict(zip(curves, each_kw, strict=True))
     return Steps(ticks, weighted_mean(load_kw, weights)).clip(-np.inf, np.inf)
 
 

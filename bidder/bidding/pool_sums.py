@@ -6,7 +6,7 @@ import numpy as np
 
 from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.order import Demand, make_order
-from bidder.bidding.steps import Steps
+from bidder.bidding.steps import Steps, on_shared_ticks
 from bidder.bidding.terms import OrderTerms
 from bidder.core.arrays import Floats
 from bidder.market.bid import Bid
@@ -26,8 +26,8 @@ def sum_bids(
     more_kw = np.zeros(day.n_periods) if more_kw is None else more_kw
     curves = []
     for t in range(day.n_periods):
-        steps = Steps.summed([each.bid.curves[t] for each in parts], market.price_tick)
-        curves.append(Steps(steps.ticks, steps.load_kw + more_kw[t]).thinned(MOST_ROWS))
+        ticks, each_kw = on_shared_ticks([each.bid.curves[t] for each in parts], market.price_tick)
+        curves.append(Steps(ticks, np.sum(each_kw, axis=0) + more_kw[t]).thinned(MOST_ROWS))
     fixed_kw = more_kw + 1000 * np.sum([each.fixed.clear(0 * more_kw) for each in parts], axis=0)
     scenario_kw = np.sum(np.broadcast_arrays(*(each.scenario_kw for each in parts)), axis=0)
     demand = Demand(curves, fixed_kw, scenario_kw, scenario_kw.min(axis=0))

@@ -1,5 +1,6 @@
 """One period's curve before it is rounded to lots, and its reduction to fewer steps."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,12 +30,6 @@ class Steps:
         ends = np.append(np.diff(np.floor((load_kw - load_kw[-1]) / NOISE_KW)) != 0, True)
         return Steps(self.ticks[ends], load_kw[ends])
 
-    @classmethod
-    def summed(cls, curves: list[StepCurve], price_tick: float) -> "Steps":
-        ticks = np.unique(to_units(np.hstack([curve.prices for curve in curves]), price_tick))
-        prices = from_units(ticks, price_tick)
-        return cls(ticks, np.sum([1000 * curve.clear(prices) for curve in curves], axis=0))
-
     def thinned(self, rows: int) -> "Steps":
         """The curve in at most `rows` bands of load. It is quick where `reduce_steps` is exact."""
         if len(self.ticks) <= rows:
@@ -45,6 +40,13 @@ class Steps:
         )
         means_kw = np.bincount(band, self.load_kw) / np.bincount(band)
         return Steps(self.ticks[np.r_[first[1:], 0] - 1], means_kw)
+
+
+def on_shared_ticks(curves: Collection[StepCurve], price_tick: float) -> tuple[Ints, list[Floats]]:
+    """The ticks at which any of the curves has a row, and each curve's kW at all of them."""
+    ticks = np.unique(to_units(np.hstack([curve.prices for curve in curves]), price_tick))
+    prices = from_units(ticks, price_tick)
+    return ticks, [1000 * curve.clear(prices) for curve in curves]
 
 
 def reduce_steps(steps: Steps, weights: Floats, max_rows: int) -> Steps:
