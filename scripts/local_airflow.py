@@ -23,6 +23,16 @@ from bidder.simulate.starter import write_starter
 
 HOST = "127.0.0.1"
 AIRFLOW = [sys.executable, "-m", "airflow"]
+SITE = (
+    "index.html",
+    "bids",
+    "intraday",
+    "settlements",
+    "backtests",
+    "replays",
+    "dispatch",
+    "flexibility",
+)
 DAGS = Path(__file__).absolute().parents[1] / "dags"
 
 
@@ -31,7 +41,7 @@ class Reports(SimpleHTTPRequestHandler):
 
     def send_head(self):
         parts = Path(self.translate_path(self.path)).relative_to(self.directory).parts
-        if parts and parts[0] not in ("index.html", "bids", "backtests", "dispatch", "flexibility"):
+        if parts and parts[0] not in SITE:
             return self.send_error(404)
         return super().send_head()
 

@@ -167,21 +167,37 @@ class Results:
             for model in (self.models if "corrected_kw" in self.table else ())
         }
 
+    def saving(self, model: str, against: str) -> tuple[float, Interval]:
+        """How much less a model's bids cost than another's, with the interval."""
+        own, other = (self._daily_cost(name, "cleared_kw") for name in (model, against))
+        return float((other - own).sum()), total_interval(other - own)
+
+    def correction_saving(self, model: str) -> tuple[float, Interval]:
+        """What a model's corrections saved after their trading cost, with the interval."""
+        saved = self._daily_cost(model, "cleared_kw") - self._daily_cost(model, "corrected_kw")
+        return float(saved.sum()), total_interval(saved)
+
+    def _daily_cost(self, model: str, purchase: Purchase, pricing: Pricing | None = None) -> Floats:
+        """Each day's cost beyond perfect foresight, by default under the portfolio's pricing."""
+        cost = self.settle(model, pricing or self.settlement.pricing, purchase).imbalance_cost
+        return self.daily(cost + self._trading_cost(model) if purchase == "corrected_kw" else cost)
+
+    def _trading_cost(self, model: str) -> Floats:
+        rows = self.rows(model)
+        traded_kw = (rows["corrected_kw"] - rows["cleared_kw"]).to_numpy()
+        paid, price = rows["intraday_price"].to_numpy(), rows["price"].to_numpy()
+        return trading_cost(traded_kw, paid, price, self.market.period_minutes / 60)
+
     def _position(self, model: str, purchase: Purchase) -> PositionScore:
         rows, hours = self.rows(model), self.market.period_minutes / 60
-        traded_kw = (rows["corrected_kw"] - rows["cleared_kw"]).to_numpy()
-        traded_kw = traded_kw * (purchase == "corrected_kw")
-        paid, price = rows["intraday_price"].to_numpy(), rows["price"].to_numpy()
-        trading = trading_cost(traded_kw, paid, price, hours)
-        daily = {
-            pricing: self.daily(self.settle(model, pricing, purchase).imbalance_cost + trading)
-            for pricing in get_args(Pricing)
-        }
+        is_corrected = purchase == "corrected_kw"
+        traded_kw = (rows["corrected_kw"] - rows["cleared_kw"]).to_numpy() * is_corrected
+        daily = {each: self._daily_cost(model, purchase, each) for each in get_args(Pricing)}
         return PositionScore(
             float((rows[purchase] - rows["observed_kw"]).abs().mean()),
             float(self._daily_volume(model, purchase).sum()),
             float(abs(traded_kw).sum() * hours / 1000),
-            float(trading.sum()),
+            float(self._trading_cost(model).sum()) if is_corrected else 0.0,
             {pricing: float(costs.sum()) for pricing, costs in daily.items()},
             {pricing: float(costs.std()) for pricing, costs in daily.items()},
         )

@@ -158,9 +158,9 @@ def _skipped(config: Portfolio, strategies: list[Strategy]) -> tuple[Finding, ..
     """Warn of the candidates that the portfolio names and that cannot be compared."""
     if "candidates" not in config.auto.model_fields_set:
         return ()  # nobody asked for those of the defaults that don't suit this portfolio
-    compared = {each.model for each in strategies}
+    compared, advice = {each.model for each in strategies}, "Remove it from auto.candidates."
     return tuple(
-        Finding(f"skipped {name}", f"auto skipped the candidate {name}, which {why}.")
+        Finding(f"skipped {name}", f"auto skipped the candidate {name}, which {why}. {advice}")
         for name in dict.fromkeys(config.auto.candidates)
         if name not in compared
         for key in [lacking_source(name, config)]

@@ -23,7 +23,7 @@ from bidder.models.base import Fitted
 
 NO_BLOCKS = (
     "No blocks are bid, since the model's load hardly differs between the price scenarios. "
-    "The response curves are the whole bid."
+    "The response curves are the whole bid, so submit only those."
 )
 EXTRA_PATHS = 600  # about how many more responses the utilities may cost
 SEGMENTS = 4, 64  # the fewest and the most on the way to one scenario
@@ -59,7 +59,10 @@ def with_blocks(
 
     volumes_mw, warnings = _capped(volumes_mw, market)
     if settings.short_cost != settings.long_cost:
-        warnings.append("Blocks buy the mean load: short_cost and long_cost do not shift them.")
+        warnings.append(
+            "Blocks buy the mean load: short_cost and long_cost do not shift them. "
+            "To apply those, use --curve response."
+        )
     if (bought_back := (base_mw < 0) & volumes_mw.any(axis=0)).any():
         warnings.append(
             f"In {bought_back.sum()} periods the curves sell what a block may buy back. If no "

@@ -107,7 +107,7 @@ def _model_error(
     error_kw = error_points(recent_residuals(fitted, history), history.day)
     warning = (
         "Too few recent days have load and prices to measure the model's error, so the bid "
-        "applies short_cost and long_cost to the price scenarios alone."
+        "applies short_cost and long_cost to the price scenarios alone. Add any older history."
     )
     return error_kw, [Finding("model_error", warning)] if error_kw is None else []
 

@@ -34,6 +34,7 @@ class DataSummary(BaseModel):
     sha256: str
     metered_until: date
     coverage: dict[str, dict[str, float]]
+    remarks: list[str] = []  # on the sources, with nothing to act on
 
 
 class PriceSummary(BaseModel):
@@ -108,6 +109,7 @@ class Manifest(OrderManifest):
         **dict.fromkeys(["configuration", "code", "review", "expected_mwh"], True),
         "inputs": {"read_at"},
         "choice": {"reason"},
+        "data": {"remarks"},
     }
 
     model: str  # of a blend, the heaviest. A portfolio of pools has `POOLS`
@@ -136,6 +138,7 @@ class Manifest(OrderManifest):
     exposure: Exposure | None = None  # what the order costs
     unbought_mwh: Exposure | None = Field(None, exclude_if=is_unset)  # beyond `max_buy_price`
     pools: dict[str, PoolSummary] = Field({}, exclude_if=lambda pools: not pools)
+    large_changes: list[str] = Field([])  # from the meter or yesterday, as the report found
     replayed_mae_kw: float | None = None  # the bid's error in its track record
     live_record: dict[str, Any] | None = None  # of the bids that were written before it
     review: ReviewSummary = ReviewSummary(state="done")

@@ -152,7 +152,7 @@ def _load_findings(demand: Demand, terms: OrderTerms) -> list[Finding]:
         found["lot"] = (
             f"The pool is small against the lot: it averages {mean_mw:.3g} MW, and volumes are "
             f"multiples of {market.lot_mw:g} MW. Rounding keeps the day's energy, but a period "
-            "can be off by up to a lot."
+            "can be off by up to a lot. Consider bidding this pool together with another."
         )
     ordered_kw = terms.to_buy(demand.scenario_kw).mean(axis=0)
     return [Finding(*each) for each in found.items()] + below_minimum(ordered_kw, market)

@@ -63,6 +63,7 @@ def status(config: ConfigPath, day: Day = None) -> None:
 
 def _show_status(archive: "Archive", day: date | None) -> "Readiness":
     from bidder.data.ingest import last_changes
+    from bidder.data.source_checks import source_remarks
     from bidder.data.store import Store
     from bidder.pipeline.readiness import readiness
 
@@ -72,6 +73,8 @@ def _show_status(archive: "Archive", day: date | None) -> "Readiness":
     announce_pool(config)
     if changes:
         _show_readings(archive, changes, day)
+    for remark in source_remarks(config, store):
+        say(remark)
     if found.refusal:
         warn(f"{day} cannot be bid. {found.refusal}")
     elif changes:
@@ -148,6 +151,8 @@ def readings(
         for change in ingestion.ingest(each, store := Store(each.name), days=days, series=series):
             for text in filter(None, [change.error, *change.notes]):
                 warn(printable(text))
+            for text in change.remarks:
+                print(printable(text), file=sys.stderr)
         tables.append(ingestion.load_archive(each, store).as_read(spec, first, last))
     table = _summed(tables) if is_sum else tables[0]
     table.to_csv(

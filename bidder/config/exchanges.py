@@ -50,6 +50,10 @@ class Exchange:
     def check(self, market: Market) -> None:
         """Check the market's keys, and raise `ValueError` if no file could be valid."""
 
+    def guesses_ids(self, keys: dict[str, Any]) -> bool:
+        """Whether a file that is written with these keys under `market` has unverified ids."""
+        return False
+
     def table_keys(self, timezone: str, minutes: int, prices: set[float]) -> dict[str, Any] | None:
         """The keys under `market`, if a lone bids.csv like this is evidently for this exchange."""
         return None
@@ -76,6 +80,9 @@ class NordPool(Exchange):
             if not (keys.get("local_timezone") or same_clock(str(zone), self.day_timezone)):
                 keys |= {"timezone": self.defaults["timezone"], "local_timezone": zone}
         return keys
+
+    def guesses_ids(self, keys: dict[str, Any]) -> bool:
+        return not keys.get("auction_file")
 
     def check(self, market: Market) -> None:
         if not same_clock(market.timezone, self.day_timezone):

@@ -162,6 +162,11 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise BidderError(f"Cannot write {path}: {error.strerror}.") from None
 
 
+def write_each(directory: Path, files: Files) -> None:
+    for name, content in files.items():
+        write_atomically(directory / name, content)
+
+
 def _is_ours(directory: Path, ours: Set[str]) -> bool:
     """Whether the folder itself may be replaced, which is what makes the change atomic."""
     if not directory.exists():

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Finding:
-    """One warning. Code tells findings apart by `check`, and never by their words."""
+    """One warning, whose message says what happened and what to do.
+
+    Code tells findings apart by `check`, and never by their words.
+    """
 
     check: str
     message: str

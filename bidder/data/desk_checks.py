@@ -25,6 +25,7 @@ from bidder.data.sizes import OVER, metered_share
 
 NOT_STATED = "not_stated"  # the check that an order fails if it lacks what the desk states
 LEARNED_DAYS = 28
+_MEND = "Correct the file, and run again."
 _WITHOUT = {
     POOL_SIZE: "The load is not scaled.",
     TARIFF: "The models see the price alone.",
@@ -39,7 +40,10 @@ def check_stated(history: History, news_days: int) -> Iterator[Finding]:
             yield from _missing(history, series)
     if REFERENCE_FORECAST in history.series and history.stated(REFERENCE_FORECAST.column) is None:
         spans = history.day.spans(np.isnan(history.values(REFERENCE_FORECAST.column)))
-        message = f"sources.reference_forecast has no value for {history.day}, {spans}."
+        message = (
+            f"sources.reference_forecast has no value for {history.day}, {spans}. Add the "
+            "values, and run again, or the day is not compared with it."
+        )
         yield Finding("missing_reference", message)
     if METERED_SIZE in history.series:
         yield from _metered_shares(history, news_days)
@@ -57,7 +61,8 @@ def _metered_shares(history: History, news_days: int) -> Iterator[Finding]:
     if (partial := share < 0.995).any():
         message = (
             f"The readings {when(partial)} cover as little as {share[partial].min():.0%} of the "
-            "pool, by sources.metered_size. They are scaled up to all of it."
+            "pool, by sources.metered_size. They are scaled up to all of it. Run again if the "
+            "rest arrives."
         )
         yield Finding("partly_metered", message)
     if (over := (share > OVER) & (recent[str(POOL_SIZE.fill_column)] == 0).to_numpy()).any():
@@ -89,7 +94,8 @@ def _missing(history: History, series: Series) -> Iterator[Finding]:
         if (share := (recent[fill][recent[LOAD.column].notna()] > 0).mean()) > 0.5:
             message = (
                 f"{key} has no value for {share:.0%} of the last {LEARNED_DAYS} metered days, "
-                "which take the nearest that is known. A change shows only against earlier values."
+                "which take the nearest that is known. A change shows only against earlier values, "
+                "so add those."
             )
             yield Finding("short_series", message)
 
@@ -98,12 +104,15 @@ def check_adjustments(table: Adjustments, history: History) -> Iterator[Finding]
     """What is wrong with the table, and which of its rows for the day the view did not know yet."""
     if table.problem:
         used = "The last good version is used." if table.rows else "No adjustment is made."
-        message = f"The adjustments cannot be read. {table.problem} {used}"
+        message = f"The adjustments cannot be read. {table.problem} {used} {_MEND}"
         yield Finding(NOT_STATED, message, is_fallback=True)
     yield from (Finding("adjustments", warning) for warning in table.warnings)
     for row in table.during(history.day):
         if row not in history.adjustments.rows:
-            message = f"An adjustment is not made, since its known_at is after the gate: {row}."
+            message = (
+                f"An adjustment is not made, since its known_at is after the gate: {row}. "
+                "To have it made, correct that time, and run again."
+            )
             yield Finding("adjustments", message)
 
 
@@ -116,8 +125,10 @@ def check_read(series: Series, reads: list[list[list[str]] | None], day: date) -
     if series == REFERENCE_FORECAST or not reads:
         return
     if all(days is None for days in reads):
-        message = f"{key} could not be read, so its last good version is used."
+        message = f"{key} could not be read, so its last good version is used. {_MEND}"
         yield Finding(NOT_STATED, message, is_fallback=True)
     elif series in _WITHOUT and not any(a <= str(day) <= b for d in reads for a, b in d or ()):
-        message = f"{key} no longer has values for all of {day}, so those read earlier are used."
+        message = (
+            f"{key} no longer has values for all of {day}, so those read earlier are used. {_MEND}"
+        )
         yield Finding(NOT_STATED, message, is_fallback=True)

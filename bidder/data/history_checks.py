@@ -20,6 +20,7 @@ MIN_HISTORY_DAYS = 7
 MAX_METER_AGE_DAYS = 28
 COVERAGE_DAYS = 35
 NEWS_DAYS = 7  # older gaps and suspects stay in the report, but raise no warning
+_FILL = "If you can fill it in sources.{}, run again."
 
 
 def check_history(history: History, needs_prices: bool = True) -> list[Finding]:
@@ -47,6 +48,12 @@ def _adjusted_days(history: History) -> int:
     count = (history.day.date - metered.date).days - history.load_lag_days
     days = (metered.shift(n + 1) for n in range(count if history.adjustments.rows else 0))
     return sum(bool(history.is_adjusted(day.starts).all()) for day in days)
+
+
+def _late_days(history: History) -> int:
+    """How many whole days of meter data are overdue."""
+    age_days = (history.day.date - history.last_metered_day.date).days
+    return max(age_days - history.load_lag_days - _adjusted_days(history), 0)
 
 
 def _require_enough(history: History) -> None:
@@ -79,27 +86,36 @@ def require_prices(history: History) -> None:
 
 def _stale(history: History) -> Iterator[Finding]:
     day, metered = history.day, history.last_metered_day
-    if (adjusted_days := _adjusted_days(history)) > 2 * NEWS_DAYS:
+    if _adjusted_days(history) > 2 * NEWS_DAYS:
         message = (
             f"The models have learned nothing since {metered}, because of the adjustments. State "
             "a lasting change in sources.pool_size."
         )
         yield Finding("long_adjustment", message)
-    if (late_days := (day.date - metered.date).days - history.load_lag_days - adjusted_days) > 0:
+    if late_days := _late_days(history):
+        known = np.flatnonzero(np.isfinite(history.values(columns.LOAD, metered)))[-1] + 1
+        end = f" at {metered.local_starts[known]:%H:%M}" if known < metered.n_periods else ""
+        late_days += int(known < metered.n_periods / 2)
         message = (
-            f"The valid meter data ends on {metered}, {late_days} days earlier than it should."
+            f"The valid meter data ends on {metered}{end}, {late_days} day{'s' * (late_days > 1)} "
+            "earlier than it should, so the models have not seen the newest load. Update "
+            "sources.load, and run again."
         )
         yield Finding("stale_feed", message, is_fallback=True)
     if np.isnan(history.values(columns.PRICE, day.shift(-1))).all():
-        yield Finding("stale_feed", f"No prices are known for {day.shift(-1)}.")
+        message = f"No prices are known for {day.shift(-1)}. Update sources.price, and run again."
+        yield Finding("stale_feed", message)
     if guessed := int((history.values(columns.TEMPERATURE_FILL) == columns.GUESSED).sum()):
-        message = f"{guessed} periods of {day} have no temperature. The last known day is used."
+        message = (
+            f"{guessed} periods of {day} have no temperature. The last known day is used. "
+            "Update sources.temperature, and run again."
+        )
         yield Finding("missing_weather", message, is_fallback=True)
     for column in history.predictors:
         if missing := int(np.isnan(history.values(column)).sum()):
             message = (
                 f"The {series_in(column).noun} has no value for {missing} periods of {day}, so "
-                "the forecasts do without it."
+                "the forecasts do without it. Run again once its source has the values."
             )
             yield Finding("missing_predictor", message)
 
@@ -115,18 +131,23 @@ def _gaps(history: History) -> Iterator[Finding]:
         day = history.day_of(last)
         # An export that ends at the pool's midnight lacks the last hour of a Finnish market day.
         end = min(day.end, replace(day, timezone=history.local_timezone or day.timezone).end)
+        # The rest of the day on which a late feed ends is part of that finding, and no gap.
+        if series.column == columns.LOAD and _late_days(history):
+            end = last + day.period
         values = values[max(since, values.first_valid_index()) : end - day.period]
         suspect = history.suspects.get(series.column, pd.DataFrame()).index
         if series.from_meters:
             values = values[~history.is_adjusted(pd.DatetimeIndex(values.index))]
         if len(missing := values.index[values.isna()].difference(suspect)):
-            yield Finding("gap", f"The {series.noun} has a gap: {_span(history, missing)}.")
+            message = f"The {series.noun} has a gap: {_span(history, missing)}."
+            yield Finding("gap", f"{message} {_FILL.format(series.name)}")
     for series in history.series:
         if series.fill_column not in history.frame:
             continue
         fill = history.frame[str(series.fill_column)][history.day.shift(-1).start :]
         if len(filled := fill.index[fill == columns.INTERPOLATED]):
-            yield Finding("gap", f"{series.label} is interpolated over {_span(history, filled)}.")
+            message = f"{series.label} is interpolated over {_span(history, filled)}."
+            yield Finding("gap", f"{message} {_FILL.format(series.name)}")
 
 
 def _suspects(history: History, days: int | None) -> Iterator[Finding]:
@@ -153,6 +174,8 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
             elif check == WRONG_UNIT:
                 choices = " to F or K" if series.unit == "temperature" else ""
                 message += f" Set sources.{series.name}.unit{choices}."
+            else:
+                message += f" Those readings are left out. Check them in sources.{series.name}."
             # A feed that is still broken is the cause that a fallback's alert must name.
             is_cause = check == ZERO_METERS and (valid is None or rows.index[-1] > valid)
             yield Finding(str(check), message, is_cause)
@@ -165,14 +188,17 @@ def _new_level(history: History) -> Iterator[Finding]:
         message = (
             f"On {jump.first} the load went to {jump.ratio:.2g} times that of the week before."
         )
-        yield Finding(LEVEL_JUMP, f"{message} It is taken as real.")
+        yield Finding(
+            LEVEL_JUMP, f"{message} It is taken as real. If it is not, correct sources.load."
+        )
 
 
 def _span(history: History, starts: pd.DatetimeIndex) -> str:
     first, last = starts[[0, -1]].tz_convert(history.day.timezone).strftime("%Y-%m-%d %H:%M")
     if len(starts) == 1:
         return f"1 period, at {first}"
-    return f"{len(starts)} periods from {first} to {last}"
+    days = len(starts) * history.day.period_hours / 24
+    return f"{len(starts)} periods from {first} to {last}" + f" ({days:.3g} days)" * (days > 1)
 
 
 def coverage(history: History) -> dict[str, dict[str, float]]:

@@ -210,7 +210,7 @@ def _if_new(config: Portfolio, feed: Feed, request: Request, last: Change | None
     checksum = files_checksum(feed.source, request)
     if checksum and last and last.checksum == checksum:
         unchanged = _batch(config, feed, pd.DataFrame(), last.notes)
-        return [replace(unchanged, checksum=checksum, days=last.days)]
+        return [replace(unchanged, checksum=checksum, days=last.days, remarks=last.remarks)]
     batches = read_feed(config, feed, request)
     if checksum != files_checksum(feed.source, request):
         return batches  # they were written to meanwhile
@@ -242,6 +242,7 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
         days=_whole_days(rows, config) if request.spec.is_stated else None,
         is_whole=holds or request.spec.is_stated,
         withdraws_from=int(readings.rows["start"].min()) if has_default else None,
+        remarks=readings.remarks,
     )
     beside = {
         name: on_periods(readings.rows.assign(value=readings.rows[name], flag=None), request)
@@ -251,7 +252,10 @@ def read_feed(config: Portfolio, feed: Feed, request: Request) -> list[Batch]:
     if feed.series == INTRADAY_PRICE.name and config.market.period_minutes > 15:
         by_quarter = replace(request, market=config.intraday_market)
         beside[QUARTER_HOUR_PRICE] = on_periods(readings.rows, by_quarter)
-    return [batch, *(replace(batch, series=name, rows=beside[name], notes=[]) for name in beside)]
+    return [
+        batch,
+        *(replace(batch, series=name, rows=beside[name], notes=[], remarks=[]) for name in beside),
+    ]
 
 
 def _whole_days(rows: pd.DataFrame, config: Portfolio) -> list[list[str]]:

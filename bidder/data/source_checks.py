@@ -17,7 +17,8 @@ SOURCE_FAILED = "A source failed."
 
 def failures(changes: list[Change]) -> list[str]:
     """A warning for each of these reads that failed."""
-    return [f"{SOURCE_FAILED} {change.error}" for change in changes if change.error]
+    advice = "What the store holds is used. Run again once the source works."
+    return [f"{SOURCE_FAILED} {change.error} {advice}" for change in changes if change.error]
 
 
 def try_to_ingest(
@@ -52,6 +53,11 @@ def check_desk_files(archive: Archive, changes: list[Change], day: date) -> list
     return findings
 
 
+def source_remarks(config: Portfolio, store: Store) -> list[str]:
+    """The facts that the sources' last reads gave, which call for no action."""
+    return [f"{c.label}: {text}" for c in last_changes(config, store) for text in c.remarks]
+
+
 def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
     """All findings on the data for `day`. Raises where it cannot support a bid.
 
@@ -66,12 +72,18 @@ def check_data(archive: Archive, store: Store, day: date) -> list[Finding]:
     except NotEnoughHistory as error:
         raise NotEnoughHistory(" ".join([*(f.message for f in down), str(error)])) from None
     if config.sources.temperature and not (history.has_temperature or config.pools):
-        findings.append(Finding("missing_weather", "No temperature is known at all.", True))
+        message = "No temperature is known at all. Check sources.temperature, and run again."
+        findings.append(Finding("missing_weather", message, True))
     for series, sources in config.sources.configured().items():
         if len(sources) > 1 and (count := archive.substitute_periods(series, day, NEWS_DAYS)):
-            message = f"{count} recent periods of {series} come from a source other than the first."
+            message = (
+                f"{count} recent periods of {series} come from a source other than the first. "
+                "Check why the first lacks them."
+            )
             findings.append(Finding("second_source", message))
-    findings += [Finding("source_note", f"{c.label}: {note}") for c in changes for note in c.notes]
+    for change in changes:
+        advice = f"Check sources.{change.series}, and run again if you correct it."
+        findings += [Finding("source_note", f"{change.label}: {n} {advice}") for n in change.notes]
     if ignored := archive.arrived_after_gate(day):
         message = (
             f"{ignored} readings came or changed after gate closure and are not used. If they "

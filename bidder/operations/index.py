@@ -1,41 +1,68 @@
-"""Keep the index pages up to date: $BIDDER_HOME/index.html, and each portfolio's list of days.
+"""Keep $BIDDER_HOME/index.html up to date, from what the store and the gate watch know.
 
 This loads the store and the reports, so a module that Airflow parses imports it only on use.
 """
 
 import json
-import os
+from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache
-from pathlib import Path
-from urllib.parse import quote
 from uuid import uuid4
 
 from filelock import FileLock
 
-from bidder.bidding.weights import BLEND
+from bidder.config import Portfolio
 from bidder.config.market import Market
 from bidder.core.arrays import Json
-from bidder.core.atomic_files import PREVIOUS, REPORT, read_manifest, write_atomically
-from bidder.core.paths import folder_name, home
+from bidder.core.atomic_files import read_manifest, write_atomically
+from bidder.core.paths import home
 from bidder.core.secrets import redact
-from bidder.data.store import Store
-from bidder.data.store.entries import Entry, newest_of_each_portfolio
+from bidder.data.store import Store, stored_by_each_portfolio
+from bidder.data.store.entries import recent_of_each_portfolio
 from bidder.operations.approval import approval_rule
 from bidder.operations.schedule import PortfolioFile
-from bidder.orders.kinds import BID
-from bidder.orders.record import OrderRecord, which_counts
-from bidder.reports.index import Gate, ListedBid, Standing, days_page, morning_page
+from bidder.orders.kinds import BID, KINDS, OrderKind
+from bidder.orders.record import OrderRecord
+from bidder.reports.folders import (
+    BACKTESTS,
+    SETTLEMENTS,
+    DayResults,
+    index_page,
+    planned_days,
+    portfolio_page,
+    spans_of,
+)
+from bidder.reports.index import desk_page
+from bidder.reports.steps import has_results
+from bidder.reports.tasks import Overview
 
 WATCHED = "watched.json"  # what the gate watch last found, for writers that see one portfolio
+SETTINGS = "shown", "settings"  # the store's record of a portfolio's `index_settings`
 LOCK_SECONDS = 60
-_MARKET_KEYS = {"preset", "timezone", "gate_timezone", "gate_closure", "currency"}
+_CLOCK_KEYS = {"preset", "timezone", "gate_timezone", "gate_closure"}
+
+Records = dict[date, dict[OrderKind, OrderRecord]]
+
+
+def index_settings(config: Portfolio) -> Json:
+    """What the index needs of a portfolio's file, which it does not read itself."""
+    # A fleet follows the day-ahead purchase, so it is not corrected.
+    has_fleet = any(pool.thermostats for pool in config.each_pool)
+    corrects = config.market.exchange.has_intraday_auction and (
+        config.intraday.scheduled or not has_fleet
+    )
+    markets = {"market": config.market} | ({"intraday": config.intraday_market} if corrects else {})
+    return {
+        **{key: each.model_dump(mode="json", include=_CLOCK_KEYS) for key, each in markets.items()},
+        "corrects": config.intraday.scheduled,
+        "part_of": config.part_of.name if config.part_of else None,
+    }
 
 
 def note_watched(files: list[PortfolioFile]) -> None:
     """Keep the scheduled portfolios, so that one that has never bid is listed too."""
     portfolios = {
-        each.name: {"market": each.config.market.model_dump(mode="json", include=_MARKET_KEYS)}
+        each.name: index_settings(each.config)
         if each.config
         else {"error": redact(str(each.error))}
         for each in files
@@ -44,100 +71,82 @@ def note_watched(files: list[PortfolioFile]) -> None:
     write_atomically(home() / WATCHED, json.dumps(watched).encode())
 
 
-def write_index(portfolio: str | None = None) -> None:
-    """Write the morning view, and the list of days of `portfolio`."""
+def write_index() -> None:
     request = home() / "locks" / "index-requests" / uuid4().hex
     request.parent.mkdir(parents=True, exist_ok=True)
     request.touch()
     with FileLock(home() / "locks" / "index", timeout=LOCK_SECONDS):
-        if portfolio:
-            page = home() / _days_path(portfolio)
-            bids = _bids(portfolio, date.min, date.max, page.parent)
-            write_atomically(page, days_page(portfolio, bids, "../../index.html").encode())
         # One writing serves all who asked before it began, so that many runs do not queue up.
         if request in (served := list(request.parent.iterdir())):
             now = datetime.now(UTC)
-            write_atomically(home() / "index.html", morning_page(_standings(now), now).encode())
+            write_atomically(index_page(), desk_page(_portfolios(now), now).encode())
             for each in served:
                 each.unlink()
 
 
-def _standings(now: datetime) -> list[Standing]:
-    watched = read_manifest(home(), WATCHED)
-    files, needs_approval = watched.get("portfolios", {}), watched.get("needs_approval", False)
-    latest = newest_of_each_portfolio(BID.name).items()
-    newest = {name: _listed(name, day, entries, home()) for (name, day), entries in latest}
-    standings = []
-    gates_of = cache(lambda rules: _next_gates(dict(rules), now))  # most share a market
-    for name in newest.keys() | files.keys():
-        bid, file = newest.get(name), files.get(name, {})
-        if name in newest and not bid:  # an earlier release's last bid was a trial
-            bid = max(_bids(name, date.min, date.max, home()), key=lambda b: b.day, default=None)
-        if not (bid or file):
-            continue
-        gates = gates_of(tuple((file.get("market") or (bid.market if bid else {})).items()))
-        if bid and gates and bid.day > gates[0].day:  # it has bid further ahead
-            bid = next(iter(_bids(name, gates[0].day, gates[0].day, home())), bid)
-        href = quote(_days_path(name)) if bid else None
-        scheduled = needs_approval and name in files
-        standings.append(Standing(name, href, gates, bid, file.get("error"), scheduled))
-    return standings
+def stored_records(portfolio: str, store: Store) -> Records:
+    """Every record that a portfolio has."""
+    records: Records = defaultdict(dict)
+    for kind in KINDS.values():
+        for day, entries in store.entries.by_day(kind.name, date.min, date.max).items():
+            records[day][kind] = OrderRecord(portfolio, kind, day, tuple(entries))
+    return records
 
 
-def _next_gates(rules: Json, now: datetime) -> list[Gate]:
-    try:
-        known: Json = rules | {"gate_closure": time.fromisoformat(rules["gate_closure"])}
-        market = Market.model_construct(**known)
-        days = (market.day_after(now) + timedelta(days=n) for n in range(-1, 4))
-        gates = [Gate(day, market.gate(day), market.timezone) for day in days]
-    except (KeyError, ValueError):  # an old bid whose folder is gone, or an unknown exchange
-        return []
-    return [gate for gate in gates if gate.closes >= now][:2]
-
-
-def _bids(portfolio: str, first: date, last: date, linked_from: Path) -> list[ListedBid]:
-    days = Store(portfolio).entries.by_day(BID.name, first, last).items()
-    return [bid for day, entries in days if (bid := _listed(portfolio, day, entries, linked_from))]
-
-
-def _listed(portfolio: str, day: date, entries: list[Entry], linked_from: Path) -> ListedBid | None:
-    """A day's row, or None if the day has no bid of its own, written or held."""
-    record = OrderRecord(portfolio, BID, day, tuple(entries))
-    status, report = which_counts(record), record.directory / REPORT
-    # All that is known of a day before its folder is first read, or if that is gone.
-    old: Json = next((each.data.get("index", {}) for each in record.of("migrated")), {})
-    decision = None
-    if version := status.version:
-        about, manifest, decision = version.data, version.manifest, version.decision
-        applies = about | {"late": manifest.late and not manifest.replay}
-        flags = [
-            f for f in ("fallback", "withheld", "replay", "late", "warnings") if applies.get(f)
-        ]
-        flags += ["edited"] * (version.content.event == "edited")
-        model = BLEND if len(about.get("weights", {})) > 1 else about.get("model", "")
-        if version is not next(iter(record.versions.values())):
-            report = record.directory / PREVIOUS / f"v{version.number}" / REPORT
-    elif status.state == "held":
-        about, flags, model = record.of("held")[-1].data, ["held"], "–"
-    elif old and home() / old["report"] == report:
-        about, flags, model = old, old["flags"], BLEND if old.get("is_blend") else old["model"]
-    else:
-        return None
-    return ListedBid(
-        day,
-        model,
-        flags,
-        about.get("expected_mwh", old.get("energy_mwh")),
-        quote(os.path.relpath(report, linked_from)),
-        decision.event if decision else None,
-        decision.author if decision else None,
-        status.reason if status.state in ("held", "unreadable") else None,
-        about.get("warnings", []),
-        about.get("live_record"),
-        {key: value for key, value in about.get("market", {}).items() if key in _MARKET_KEYS},
-        about.get("simulated", False),
+def overview(name: str, settings: Json, days: list[DayResults]) -> Overview:
+    """A portfolio with those of the days that have results."""
+    shown = {
+        each.day: each for each in sorted(days, key=lambda each: each.day) if has_results(each)
+    }
+    bids = [each.orders[BID] for each in shown.values()]
+    newest = next((v for each in reversed(bids) if (v := each.status.version)), None)
+    return Overview(
+        name,
+        page if (page := portfolio_page(name)).is_file() else None,
+        shown,
+        spans_of(SETTLEMENTS, name),
+        spans_of(BACKTESTS, name),
+        _clock(settings.get("market") or (newest.manifest.market if newest else {})),
+        _clock(settings.get("intraday", {})),
+        any(each.record.of("written", "held", "migrated") for each in bids),
+        corrects=settings.get("corrects", False),
+        part_of=settings.get("part_of"),
+        error=settings.get("error"),
     )
 
 
-def _days_path(portfolio: str) -> str:
-    return f"bids/{folder_name(portfolio)}/index.html"
+def _portfolios(now: datetime) -> list[Overview]:
+    watched = read_manifest(home(), WATCHED)
+    files, needs_approval = watched.get("portfolios", {}), watched.get("needs_approval", False)
+    settings, first = stored_by_each_portfolio(*SETTINGS) | files, now.date() - timedelta(days=1)
+    records: dict[str, Records] = defaultdict(lambda: defaultdict(dict))
+    for (name, kind, day), entries in recent_of_each_portfolio(first).items():
+        records[name][day][KINDS[kind]] = OrderRecord(name, KINDS[kind], day, tuple(entries))
+    found = []
+    for name in records.keys() | settings.keys():
+        own: Records = {day: {} for day in planned_days(name)[-1:]}
+        own |= records[name]
+        each = overview(name, settings.get(name, {}), _read(name, own))
+        if own and not each.days:  # an earlier release's last bid was a trial
+            own = stored_records(name, Store(name))
+            each = overview(name, settings.get(name, {}), _read(name, own))
+        if name in files:
+            found.append(replace(each, bids=True, is_scheduled=True, needs_approval=needs_approval))
+        elif each.days or each.settlements or each.backtests:
+            found.append(each)
+    return found
+
+
+def _read(portfolio: str, records: Records) -> list[DayResults]:
+    return [DayResults.read(portfolio, day, each) for day, each in records.items()]
+
+
+def _clock(keys: Json) -> Market | None:
+    """A market that knows only its days and gates, or None if these keys do not say them."""
+    try:
+        known: Json = {key: keys[key] for key in _CLOCK_KEYS & keys.keys()}
+        known["gate_closure"] = time.fromisoformat(keys["gate_closure"])
+        (market := Market.model_construct(**known)).gate(date(2000, 1, 1))
+    except (KeyError, ValueError):  # an old bid whose folder is gone, or an unknown exchange
+        return None
+    return market

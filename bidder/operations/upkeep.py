@@ -1,4 +1,4 @@
-"""Keep the records, the reports' histories and the index up to date, whichever command runs."""
+"""Keep the records, the reports and the index up to date, whichever command runs."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,18 +7,21 @@ from functools import partial
 from pathlib import Path
 
 from bidder.config import Portfolio
-from bidder.core.atomic_files import REPORT, Files, amend_files, locked
+from bidder.core.atomic_files import REPORT, Files, write_each
 from bidder.core.logs import log, optional
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.index import write_index
+from bidder.operations.pages import write_lone_report, write_pages
 from bidder.orders.decisions import Decided, decide
 from bidder.orders.keeper import RecordKeeper
-from bidder.orders.kinds import KINDS, OrderKind
+from bidder.orders.kinds import OrderKind
 from bidder.orders.publishing import M, NewOrder, OrderFolder, Publication
 from bidder.orders.record import OrderRecord, which_counts
-from bidder.reports.history import held_report, with_history
+from bidder.reports.history import held_report
+from bidder.reports.site import with_links
 
 Warn = Callable[[str], object]
+NOT_SHOWN = "The index or an order's history was not written."
 
 
 @contextmanager
@@ -69,36 +72,51 @@ def hold(
 
 
 def show_folder(keeper: RecordKeeper, folder: OrderFolder, record: OrderRecord) -> None:
-    """Show the history of a folder that has just been written. Faults join its warnings."""
-    with optional(folder.warnings.append, "The report does not show the order's history."):
-        _write_history(keeper, record, folder.directory, is_trial=not folder.is_own)
-    show_changes(keeper, folder.warnings.append)
+    """Show a folder that has just been written. Faults join its warnings."""
+    show_results(keeper, folder.warnings.append)
+    with optional(folder.warnings.append, "The report does not show the order's state."):
+        write_lone_report(record, folder.directory, keeper.config.market.timezone)
 
 
 def show_changes(keeper: RecordKeeper, warn: Warn) -> None:
-    """Rewrite the histories and the index that new entries have put out of date.
+    """Rewrite the pages if the records have new entries.
 
     The store notes the last entry that they show, so the next command makes up for a killed one.
     """
-    with optional(warn, "The index or an order's history was not written."):
+    with optional(warn, NOT_SHOWN):
         shown = keeper.store.get("shown", "pages") or {"id": 0}
-        if not (changed := keeper.store.entries.since(shown["id"])):
-            return
-        write_index(keeper.config.name)
-        for name, day in changed:
-            [record] = keeper.stored(KINDS[name], day, day)
-            _write_history(keeper, record, record.directory, is_trial=False)
-        keeper.store.put("shown", "pages", "", date.min, {"id": max(changed.values())})
+        if keeper.store.entries.last_id() != shown["id"]:
+            show_results(keeper, warn)
 
 
-def _write_history(
-    keeper: RecordKeeper, record: OrderRecord, directory: Path, is_trial: bool
+def show_results(keeper: RecordKeeper, warn: Warn) -> None:
+    """Rewrite the portfolio's pages and the index. A fault in one costs only a warning."""
+    faults: list[str] = []
+    with optional(faults.append, NOT_SHOWN):
+        last_id = keeper.store.entries.last_id()
+        with optional(faults.append, NOT_SHOWN):
+            write_pages(keeper.config, keeper.store)
+        write_index()
+        if not faults:
+            keeper.store.put("shown", "pages", "", date.min, {"id": last_id})
+    for fault in faults[:1]:
+        warn(fault)
+
+
+def write_result(
+    files: Files,
+    directory: Path,
+    own: Path,
+    config: Portfolio,
+    warn: Warn,
+    write: Callable[[Path, Files], None] = write_each,
 ) -> None:
-    if (report := directory / REPORT).is_file():
-        with locked(directory, record.kind.manifest):
-            page = report.read_bytes()
-            if (new := with_history(page, record, keeper.config.market, is_trial)) != page:
-                amend_files(directory, {REPORT: new})
+    """Write a result that is no order. In its `own` folder, it becomes a part of the site."""
+    if directory.resolve() != own.resolve():
+        write(directory, files | {REPORT: with_links(files[REPORT], directory, None, files)})
+        return
+    write(directory, files | {REPORT: with_links(files[REPORT], own, config.name, files)})
+    show_results(RecordKeeper(config), warn)
 
 
 def record_decision(

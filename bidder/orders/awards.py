@@ -179,6 +179,11 @@ class AwardBook:
             yield from self._keeper.orders_in(each, entries[::-1], day)
 
 
+def awarded_mwh(entry: Entry) -> float:
+    """The net energy of an entry of awards."""
+    return float(sum(entry.data["power_kw"]) * entry.data["period_minutes"] / 60_000)
+
+
 def _power_kw(entry: Entry, day: DeliveryDay) -> Floats:
     """An entry's volumes on the day's periods, which may have changed. NaN where it has none."""
     data, quarters = entry.data, day.period_minutes // 15

@@ -20,7 +20,7 @@ from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO, model_argument
 from bidder.core.arrays import Json
-from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
+from bidder.core.atomic_files import require_folder, require_own_folder
 from bidder.core.errors import BidderError
 from bidder.core.findings import by_pool
 from bidder.core.logs import Progress, named
@@ -32,8 +32,11 @@ from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits
 from bidder.models.registry import require_installed
 from bidder.operations.outputs import csv_file
+from bidder.operations.upkeep import write_result
 from bidder.pipeline.results import BacktestResult
 from bidder.reports.backtest import backtest_report
+from bidder.reports.folders import BACKTESTS
+from bidder.reports.site import as_pools_page
 
 CSV_COLUMNS = ["start", "model", "observed_kw", "forecast_kw", "cleared_kw", "fixed_kw"]
 
@@ -86,8 +89,8 @@ def run_backtest(
             model_argument(name, "--models")
     for pool in config.each_pool:
         require_installed([_model_of(pool, name) for name in names], pool)
-    directory = out or home() / "backtests" / folder_name(config.name) / f"{first}_{last}"
-    require_own_folder(directory, "backtest.json")
+    own_folder = home() / BACKTESTS / folder_name(config.name) / f"{first}_{last}"
+    require_own_folder(directory := out or own_folder, "backtest.json")
     service, failed_sources = read_span(config, first, last, hindsight, progress)
     span = _Span(first, last, curve, fit_until, intraday)
     results, wanted = _replay(service, names, span, progress)
@@ -104,9 +107,9 @@ def run_backtest(
     }
     for name, own in results.pools.items():
         report = backtest_report(own, service.pools[name].config.simulated)
-        files[f"pools/{folder_name(name)}/report.html"] = report.encode()
-    for name, content in files.items():
-        write_atomically(directory / name, content)
+        folder = f"pools/{folder_name(name)}"
+        files[f"{folder}/report.html"] = as_pools_page(report.encode(), folder, config.name)
+    write_result(files, directory, own_folder, config, progress)
     store_scores(service.store, results)
     for name, own in results.pools.items():
         store_scores(service.pools[name].store, own)

@@ -9,15 +9,17 @@ from bidder.backtest.response.results import DeliveredResponse
 from bidder.backtest.study import check_span
 from bidder.config import Portfolio
 from bidder.config.base import near_miss
-from bidder.core.atomic_files import require_folder, require_own_folder, write_atomically
+from bidder.core.atomic_files import require_folder, require_own_folder
 from bidder.core.errors import InputError
 from bidder.core.logs import Progress
 from bidder.core.paths import folder_name, home
 from bidder.core.workers import Workers
 from bidder.models.registry import BASELINE_MODELS, make_model
 from bidder.operations.outputs import csv_file
+from bidder.operations.upkeep import write_result
 from bidder.pipeline.backtest import read_span
 from bidder.reports.baseline import baseline_report
+from bidder.reports.folders import BACKTESTS
 
 CSV_COLUMNS = [
     "start",
@@ -57,8 +59,8 @@ def run_baseline(
         raise InputError(f"--model: '{model}' has no baseline. {near_miss(model, BASELINE_MODELS)}")
     make_model(model, config)  # a missing extra is named before any work is done
     name = f"baseline_{model}_{first}_{last}"
-    directory = out or home() / "backtests" / folder_name(config.name) / name
-    require_own_folder(directory, "baseline.csv")
+    own = home() / BACKTESTS / folder_name(config.name) / name
+    require_own_folder(directory := out or own, "baseline.csv")
     service, failed_sources = read_span(config, first, last, False, progress)
     with Workers(service, config.schedule.fit_time_limit_s) as workers:
         found = measure(service, workers, model, first, last, progress)
@@ -67,6 +69,5 @@ def run_baseline(
         "baseline.csv": csv_file(found.table[CSV_COLUMNS], 6),
         "report.html": baseline_report(found, warnings).encode(),
     }
-    for name, content in files.items():
-        write_atomically(directory / name, content)
+    write_result(files, directory, own, config, progress)
     return BaselineResult(directory.absolute(), found, warnings, list(files))

@@ -8,7 +8,7 @@ from pathlib import Path
 from bidder.backtest.study import suspect_notes
 from bidder.config import Portfolio, series
 from bidder.core.arrays import Json
-from bidder.core.atomic_files import REPORT, require_folder, require_own_folder, write_atomically
+from bidder.core.atomic_files import REPORT, require_folder, require_own_folder
 from bidder.core.errors import NoBids
 from bidder.core.limits import require_span
 from bidder.core.logs import Progress
@@ -18,10 +18,12 @@ from bidder.data.source_checks import failures
 from bidder.data.store import Store
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.outputs import csv_file, json_file
+from bidder.operations.upkeep import write_result
 from bidder.orders.keeper import RecordKeeper
+from bidder.reports.folders import ALL_DAYS, SETTLEMENTS
 from bidder.reports.settlement import settlement_report
 from bidder.settlement.bookkeeping import LIVE_RECORD_DAYS, bid_records, keep_books, newest_day
-from bidder.settlement.books import Books
+from bidder.settlement.books import WORKING_COLUMNS, Books
 
 MANIFEST = "settlement.json"
 FILES = "settlement.csv", MANIFEST, REPORT
@@ -59,19 +61,22 @@ def run_settlement(
         notes += failures(read(series=series.REFERENCE_FORECAST.name, survive_all=True))
     archive = load_archive(config, store, first)
     last = last or max(first, newest_day(archive, records[-1]))
-    name = "all" if whole else f"{first}_{last}"
-    directory = (out or home() / "settlements" / folder_name(config.name) / name).absolute()
+    name = ALL_DAYS if whole else f"{first}_{last}"
+    own = home() / SETTLEMENTS / folder_name(config.name) / name
+    directory = (out or own).absolute()
     require_own_folder(directory, MANIFEST)
 
     progress(f"Settling {first} to {last}")
     books = keep_books(archive, keeper, first, last)
     books.notes.extend([*notes, *suspect_notes(archive, first, last)])
     unused = [name for name in ("contracted_kw", "reference_kw") if not books.table[name].any()]
-    table = books.table.drop(columns=["live", *unused])
-    contents = [csv_file(table, 6), json_file(_summary(books)), settlement_report(books).encode()]
+    table = books.table.drop(columns=[*WORKING_COLUMNS, *unused])
+    report = settlement_report(books, own if directory.resolve() == own.resolve() else None)
+    contents = [csv_file(table, 6), json_file(_summary(books)), report.encode()]
     contents += [csv_file(books.pool_table.drop(columns="live"), 6)] if config.pools else []
-    for file, content in zip(files_of(config), contents, strict=True):
-        write_atomically(directory / file, content)
+    write_result(
+        dict(zip(files_of(config), contents, strict=True)), directory, own, config, progress
+    )
     alert_on_drift(books, directory)
     return directory, books
 

@@ -76,10 +76,14 @@ def draw_scenarios(
     if vendor_forecast is None or vendor_forecast.paths is None:
         scenarios = sampler.from_own_forecast()
         if vendor_forecast:
-            warnings.append(f"{vendor_forecast.missing} Our own price forecast is used.")
+            warnings.append(
+                f"{vendor_forecast.missing} Our own price forecast is used. "
+                "Run again if the vendor's arrives."
+            )
         if (age := int(table.ages[-2])) > 1:
             warnings.append(
-                f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale."
+                f"The newest day with prices is {day.shift(-age)}, so the price forecast is stale. "
+                "Update sources.price, and run again."
             )
     else:
         used = vendor_forecast.digest
@@ -117,7 +121,10 @@ class _Sampler:
             return self._past_days("past days, for want of a forecast", (failed,))
         errors = self.values - forecasts[:-1]
         n_errors = _days_in(errors)
-        few = f"Price scenarios rest on only {len(errors)} days, so the curves are coarse."
+        few = (
+            f"Price scenarios rest on only {len(errors)} days, so the curves are coarse. "
+            "Add earlier prices to sources.price."
+        )
         if n_errors < FEWEST_ERRORS:
             return self._past_days("past days, for want of history", (few,))
         forecast, paths = self._with_errors(forecasts[-1], errors)
@@ -150,10 +157,14 @@ class _Sampler:
             method = "vendor forecast with our errors"
             warnings = [
                 f"The vendor's price forecast has a record of {n_errors} days. Until it has "
-                f"{ENOUGH_ERRORS}, the scenarios around it use the errors of our own forecast."
+                f"{ENOUGH_ERRORS}, the scenarios around it use the errors of our own forecast. "
+                "Add its earlier forecasts, if you have them."
             ]
         if not _days_in(errors):
-            warning = "No past errors are known, so the vendor's forecast is the only scenario."
+            warning = (
+                "No past errors are known, so the vendor's forecast is the only scenario. "
+                "Add earlier prices to sources.price."
+            )
             return Scenarios(forecast, forecast[None], (warning,), "vendor forecast alone")
         centre, paths = self._with_errors(self._stabilised(forecast, 0), errors)
         forecast = self.with_intra_hour_shape(forecast[None])[0]

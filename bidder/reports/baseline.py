@@ -1,6 +1,7 @@
 """The one-page report on delivered flexibility."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -46,7 +47,9 @@ def total_rows(found: DeliveredResponse, units: Units | None = None) -> list[lis
         show: Callable[[float], str] = money if total.unit == found.market.currency else number
         unit = total.unit
         if units and unit == "MWh":
-            show, unit = units.mwh, units.energy
+            show, unit = units.in_tables.mwh, units.energy
+        elif units:  # in one column with the energy
+            show = partial(number, digits=units.energy_decimals)
         interval = " to ".join(map(show, total.interval)) if total.interval else "not known"
         ten_day = "not known" if total.ten_day is None else show(total.ten_day)
         rows.append([f"{total.label}, {unit}", show(total.estimate), interval, ten_day])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bidder.core.arrays import Json
 from bidder.market.days import DeliveryDay
-from bidder.reports.formatting import clock_labels
+from bidder.reports.formatting import clock_labels, decimals_of, long_day
 
 _DIGITS = (string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/").encode()
 _USUAL_WIDTH, _MAX_WIDTH = 3, 8  # eight digits are 48 bits, which JavaScript holds exactly
@@ -92,7 +92,7 @@ def over_hours(title: str, traces: list[Json], y: Json) -> Json:
 
 def over_day(day: DeliveryDay, traces: list[Json], y: Json) -> Json:
     labels = [("", clock) for clock in clock_labels(day.local_starts)]
-    return figure(labels, traces, f"Time, {day.timezone}", y)
+    return figure(labels, traces, f"{long_day(day.date)}, {day.timezone}", y)
 
 
 def over_days(local: pd.DatetimeIndex, traces: list[Json], y: Json) -> Json:
@@ -126,6 +126,30 @@ def pack(values: ArrayLike) -> Json:
     digits = (codes[:, None] >> (6 * np.arange(width)[::-1])) & 63
     text = np.frombuffer(_DIGITS, np.uint8)[digits].tobytes().decode()
     return {"codes": text, "width": width, "offset": offset, "exponent": exponent}
+
+
+def pack_exactly(lists: Sequence[ArrayLike], figures: int | None = None) -> Json:
+    """Lists that change in small steps, as text that `templates/curve.js` reads back.
+
+    A value is its step from the one before, in units of the last decimal. A step's code is twice
+    its size, less one if it falls. It takes five bits a digit, and a sixth says that more follow.
+    Values are exact, unless they are first rounded to the largest one's significant `figures`.
+    """
+    arrays = [np.asarray(each, dtype=float) for each in lists]
+    decimals = decimals_of(values := np.hstack(arrays))
+    if figures and (largest := np.abs(values).max()):
+        decimals = min(decimals, figures - 1 - math.floor(math.log10(largest)))
+    texts = []
+    for array in arrays:
+        steps = np.diff(np.round(array * 10.0**decimals).astype(np.int64), prepend=0)
+        digits = bytearray()
+        for code in (2 * np.abs(steps) - (steps < 0)).tolist():
+            while code >= 32:
+                digits.append(_DIGITS[32 + code % 32])
+                code //= 32
+            digits.append(_DIGITS[code])
+        texts.append(digits.decode())
+    return {"lists": texts, "decimals": decimals}
 
 
 def _finest_exponent(span: float, width: int) -> int:

@@ -2,14 +2,18 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bidder.settlement.metrics import MIN_DAYS, DieboldMariano, Interval
 
 SIGNIFICANT = 0.05
+VERDICT_DAYS = 21  # a few price spikes decide a sum of money, and fewer days may have seen none
 
 
 def number(value: float | None, digits: int | None = None, signed: bool = False) -> str:
@@ -34,8 +38,27 @@ def money(value: float | None, signed: bool = False) -> str:
     return number(value, 2 if value and abs(value) < 100 else 0, signed)
 
 
-def interval(bounds: Interval) -> str:
-    return f"{money(bounds[0])} to {money(bounds[1])}" if bounds else "too few days"
+def decimals_of(values: ArrayLike) -> int:
+    """The fewest decimals that show all of these values exactly, up to six."""
+    array = np.asarray(values, dtype=float)
+    return next((n for n in range(6) if np.allclose(array, array.round(n), 0, 1e-9)), 6)
+
+
+def per_mwh(amount: float, energy_mwh: float) -> float | None:
+    return amount / energy_mwh if abs(energy_mwh) > 1e-6 else None
+
+
+def money_verdict(bounds: Interval, days: int) -> str:
+    """Whether a saving is "good" or "bad", or nothing if luck could explain it."""
+    if not bounds or days < VERDICT_DAYS:
+        return ""
+    return "good" if bounds[0] > 0 else "bad" if bounds[1] < 0 else ""
+
+
+def listed_days(days: Sequence[str]) -> str:
+    """The last few of some ISO dates, in words."""
+    earlier = f" and {count(len(days) - 5, 'earlier day')}" * (len(days) > 5)
+    return ", ".join(long_day(date.fromisoformat(day)) for day in days[-5:]) + earlier
 
 
 def count(n: int, noun: str) -> str:

@@ -1,37 +1,27 @@
 """The table in an order's report that lists what has happened to the order."""
 
-import re
 from datetime import UTC, datetime
+from pathlib import Path
 
 from bidder.config.market import Market
 from bidder.data.store.entries import Entry
-from bidder.orders.record import OrderRecord, which_counts
+from bidder.orders.awards import awarded_mwh
+from bidder.orders.record import OrderRecord
+from bidder.reports.folders import OrderFiles
 from bidder.reports.page import ReportSection, render
 
-HISTORY = ReportSection("history", "History")
+HISTORY = ReportSection("history", "History and files")
 
 
-def with_history(page: bytes, record: OrderRecord, market: Market, is_trial: bool) -> bytes:
-    """A report with the record's history, and a banner if its order is not to be submitted.
-
-    A report is drawn once, so only the text between its marks is replaced, if it has any.
-    """
-    rows = [
-        (datetime.fromtimestamp(each.at, UTC), *words)
-        for each in sorted(record.entries, key=lambda each: each.at)
-        if (words := _in_words(record, each))
-    ]
-    status = which_counts(record)
-    table = render(
-        "history.html", rows=rows, status=status, record=record, market=market, is_trial=is_trial
-    )
-    banner = render("standing.html", status=status, record=record)
-    return _between(_between(page, b"history", table), b"standing", banner)
-
-
-def _between(page: bytes, mark: bytes, text: str) -> bytes:
-    marked = rb"(?s)(?<=<!-- %b -->).*?(?=<!-- /%b -->)" % (mark, mark)
-    return re.sub(marked, lambda _: text.encode(), page, count=1)
+def history_rows(order: OrderFiles) -> list[tuple[datetime, str, str, str, Path | None]]:
+    """Each entry's time and words, with the report of the version that it wrote."""
+    record, rows = order.record, []
+    for entry in sorted(record.entries, key=lambda each: each.at):
+        if words := _in_words(record, entry):
+            version = record.versions[entry.version] if entry.event == "written" else None
+            report = order.folder_of(version).report if version else None
+            rows.append((datetime.fromtimestamp(entry.at, UTC), *words, report))
+    return rows
 
 
 def held_report(record: OrderRecord, market: Market) -> bytes:
@@ -45,8 +35,7 @@ def _in_words(record: OrderRecord, entry: Entry) -> tuple[str, str, str] | None:
     if entry.event == "held":
         return "Held by the guards", by, f"{data['folder']}/. {data['reason']}"
     if entry.event == "awarded":
-        energy_mwh = sum(data["power_kw"]) * data["period_minutes"] / 60_000
-        return "Awarded", by, f"{energy_mwh:,.1f} MWh, from {data['origin']}."
+        return "Awarded", by, f"{awarded_mwh(entry):,.1f} MWh, from {data['origin']}."
     if version is None:
         return None
     what = f"Version {version.number} {entry.event}"

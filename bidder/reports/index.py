@@ -1,89 +1,109 @@
-"""The pages that list bids: the desk's morning view, and each portfolio's days."""
+"""The pages that lead to the reports: the desk's index, and each portfolio's own page."""
 
-from dataclasses import dataclass, field
+import re
 from datetime import date, datetime
+from pathlib import Path
 
 from bidder.core.arrays import Json
+from bidder.core.paths import home
+from bidder.orders.kinds import BID
+from bidder.reports.folders import ALL_DAYS, ResultFolder, index_page, portfolio_page
+from bidder.reports.formatting import long_day
+from bidder.reports.instructions import causes_of, warnings_of
 from bidder.reports.page import render
+from bidder.reports.steps import DayStep, day_steps
+from bidder.reports.tasks import DeskTask, Overview, desk_tasks
 from bidder.reports.units import Units
 
-# Of a bid's flags, those that call for action before it is submitted, gravest first.
-_FAULTS = {"held": "Held by the guards", "withheld": "File withheld", "fallback": "Fallback bid"}
+_COLUMNS = "Bid", "Approval", "Awards", "Homes' bid", "Dispatch", "Correction", "Settlement"
+_LEVELS = "bad", "warn", "good", "info"
 
 
-@dataclass(frozen=True)
-class ListedBid:
-    day: date
-    model: str
-    flags: list[str]  # held, fallback, withheld, replay, late, warnings and edited
-    energy_mwh: float | None
-    href: str  # URL-quoted
-    decision: str | None = None  # approved, rejected or unreadable
-    decided_by: str | None = None  # None: by default
-    problem: str | None = None  # why it was held, or why its decision is unreadable
-    warnings: list[str] = field(default_factory=list)
-    live_record: Json | None = None
-    market: Json = field(default_factory=dict)  # its currency, and what sets its gate
-    simulated: bool = False
+def desk_page(portfolios: list[Overview], now: datetime) -> str:
+    """The index: the tasks by their deadlines, with problems first among equals."""
 
-    @property
-    def units(self) -> Units:
-        return Units.suiting(1000 * (self.energy_mwh or 0) / 24)
+    def urgency(task: DeskTask) -> tuple[float, int, str]:
+        due = task.due.timestamp() if task.due else 0
+        return due, _LEVELS.index(task.what.level), task.portfolio.name
 
-
-@dataclass(frozen=True)
-class Gate:
-    day: date  # of delivery
-    closes: datetime
-    timezone: str
+    tasks = sorted((task for each in portfolios for task in desk_tasks(each, now)), key=urgency)
+    rows = [_row(each, now) for each in sorted(portfolios, key=lambda each: each.name)]
+    shown = {(each.portfolio.name, each.day, each.kind) for each in tasks if each.applies(now)}
+    units = {row["portfolio"].name: row["units"] for row in rows}
+    return render(
+        "index.html",
+        here=index_page().parent,
+        units_of=units,
+        tasks=tasks,
+        shown=shown,
+        rows=rows,
+        now=now,
+    )
 
 
-@dataclass(frozen=True)
-class Standing:
-    """Where a portfolio stands before its next gate."""
-
-    portfolio: str
-    href: str | None
-    gates: list[Gate]  # the next and the one after it, or none if the market is unknown
-    bid: ListedBid | None  # that for the next gate, or else the newest
-    error: str | None = None  # why its file is unusable
-    needs_approval: bool = False
-
-    @property
-    def has_bid(self) -> bool:
-        return bool(self.bid and self.gates and self.bid.day == self.gates[0].day)
-
-    @property
-    def state(self) -> tuple[str, str]:
-        """A level, which is bad, warn or info, and the words for it."""
-        if self.error:
-            return "bad", "Unusable portfolio file"
-        if not self.gates:
-            return "bad", "Next gate not known"
-        if not (self.bid and self.has_bid):
-            return "bad", "No bid for the next gate"
-        if self.bid.decision in ("rejected", "unreadable"):
-            return "bad", "Rejected" if self.bid.decision == "rejected" else "Unreadable decision"
-        if fault := next((text for flag, text in _FAULTS.items() if flag in self.bid.flags), None):
-            return "bad", fault
-        if self.needs_approval and not self.bid.decision:
-            return "warn", "Awaiting approval"
-        if "warnings" in self.bid.flags:
-            return "warn", "Bid has warnings"
-        return "info", "Bid written"
+def _row(portfolio: Overview, now: datetime) -> Json:
+    """A portfolio with its bid for the next gate, or else its newest."""
+    steps = {d: day_steps(each, portfolio.intraday_gate(d)) for d, each in portfolio.days.items()}
+    with_bid = [day for day in steps if steps[day]["Bid"].is_done or steps[day]["Bid"].flags]
+    day = portfolio.next_day(now)
+    day = day if day in with_bid else max(with_bid or steps, default=None)
+    version = portfolio.days[day].orders[BID].status.version if day else None
+    about = version.data if version else {}
+    corrected = [each for each in steps if steps[each]["Correction"].report]
+    return {
+        "portfolio": portfolio,
+        "day": day,
+        "steps": steps[day] if day else {},
+        "correction": corrected and (max(corrected), steps[max(corrected)]["Correction"]),
+        "units": units_of([steps[day]["Bid"]] if day else []),
+        "causes": causes_of(version) if version else [],
+        "warnings": warnings_of(version) if version else [],
+        "live": about.get("live_record") and _with_todays_keys(about["live_record"]),
+        "currency": about.get("market", {}).get("currency"),
+        "simulated": about.get("simulated", False),
+        "settlements": _titled(portfolio.settlements[:1]),
+        "backtests": _titled(portfolio.backtests),
+    }
 
 
-def morning_page(standings: list[Standing], now: datetime) -> str:
-    """The page of all portfolios, with problems first, and among equals the nearest gate."""
+def _with_todays_keys(live: Json) -> Json:
+    """A live record, also of a release that kept the curves and their corrections as one."""
+    if "curve_saving" in live:
+        return live
+    share = live["day_ahead_mae_kw"] / live["mae_kw"] if live["mae_kw"] else None
+    percent = share * live["wape_percent"] if share and live["wape_percent"] else None
+    return live | {"day_ahead_wape_percent": percent, "fixed_days": 0, "missed_days": []}
 
-    def urgency(each: Standing) -> tuple[int, datetime, str]:
-        level = ("bad", "warn", "info").index(each.state[0])
-        return level, each.gates[0].closes if each.gates else now, each.portfolio
 
-    return render("index.html", standings=sorted(standings, key=urgency), now=now)
+def units_of(steps: list[DayStep]) -> Units:
+    return Units.suiting([1000 * each.energy_mwh / 24 for each in steps if each.energy_mwh])
 
 
-def days_page(portfolio: str, bids: list[ListedBid], up: str) -> str:
-    newest_first = sorted(bids, key=lambda bid: bid.day, reverse=True)
-    units = Units.suiting([1000 * bid.energy_mwh / 24 for bid in bids if bid.energy_mwh])
-    return render("days.html", portfolio=portfolio, bids=newest_first, units=units, up=up)
+def _titled(folders: list[ResultFolder]) -> list[tuple[str, Path | None]]:
+    """Each settlement's or backtest's span in words, with its report."""
+    titles = []
+    for each in folders:
+        title = "All days" if each.path.name == ALL_DAYS else each.path.name
+        if span := re.fullmatch(r"(?:baseline_(\w+)_)?(\d{4}-\d\d-\d\d)_(\d{4}-\d\d-\d\d)", title):
+            first, last = (long_day(date.fromisoformat(day))[4:] for day in span.groups()[1:])
+            title = f"{first} to {last}" + f", delivered flexibility by {span[1]}" * bool(span[1])
+        titles.append((title, each.report))
+    return titles
+
+
+def days_page(portfolio: Overview, steps: dict[date, dict[str, DayStep]], pools: list[str]) -> str:
+    """A portfolio's page: every day's steps, its settlements and its backtests."""
+    related = [*filter(None, [portfolio.part_of]), *pools]
+    return render(
+        "days.html",
+        here=portfolio_page(portfolio.name).parent,
+        home=home(),
+        index=index_page(),
+        portfolio=portfolio,
+        related={name: page for name in related if (page := portfolio_page(name)).is_file()},
+        days=sorted(steps.items(), reverse=True),
+        columns=[name for name in _COLUMNS if any(name in each for each in steps.values())],
+        units=units_of([each["Bid"] for each in steps.values()]).in_tables,
+        settlements=_titled(portfolio.settlements),
+        backtests=_titled(portfolio.backtests),
+    )

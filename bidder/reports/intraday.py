@@ -4,17 +4,23 @@ import pandas as pd
 
 from bidder.bidding.correction import CorrectionManifest
 from bidder.config.market import Market
+from bidder.core.arrays import Json
+from bidder.market.bid import Bid, StepCurve
 from bidder.market.days import DeliveryDay
 from bidder.reports.charts import axis, bars, line, over_day, power_axis
-from bidder.reports.formatting import clock_labels
+from bidder.reports.formatting import clock_labels, decimals_of
 from bidder.reports.history import HISTORY
-from bidder.reports.page import ReportSection, render, unusual_card
+from bidder.reports.page import ReportSection, order_card, render
 from bidder.reports.palette import GREY, LEAD, PRICE_COLOUR, SAND
 from bidder.reports.units import Units
 
 
 def intraday_report(
-    run: CorrectionManifest, market: Market, day: DeliveryDay, schedule: pd.DataFrame
+    run: CorrectionManifest,
+    market: Market,
+    day: DeliveryDay,
+    schedule: pd.DataFrame,
+    order: Bid | None,
 ) -> str:
     """Draw the report. `schedule` has the columns of schedule.csv."""
     trade_mw, hours = schedule["trade_mw"].to_numpy(), day.period_hours
@@ -26,7 +32,6 @@ def intraday_report(
     }
     position = {f"{n}_mwh": schedule[f"{n}_mw"].sum() * hours for n in ("bought", "expected")}
     position["cost"] = schedule["bought_mw"] @ schedule["price"] * hours
-    late = ["The gate had closed when this was written."] * (run.late and not run.replay)
     volumes = [
         bars("Trade", trade_mw, SAND),
         line("Bought", schedule["bought_mw"], GREY, width=1.5),
@@ -42,7 +47,6 @@ def intraday_report(
         "volumes": over_day(day, volumes, power_axis("MW", from_zero=True)),
         "prices": over_day(day, prices, axis(f"{market.currency}/MWh")),
     }
-    rows = zip(clock_labels(day.local_starts), schedule.itertuples(), strict=True)
     return render(
         "intraday.html",
         units=Units.suiting(1000 * schedule["expected_mw"]),
@@ -51,13 +55,42 @@ def intraday_report(
         day=day,
         cards=[
             ReportSection("intraday/trade", "What is the difference?", trade),
-            unusual_card([*late, *run.warnings], run.notes),
+            order_card(run, [], []),
             ReportSection("intraday/position", "What was bought?", position),
         ],
         sections=[
+            _trades(run, day, schedule, order),
             ReportSection("intraday/schedule", "Schedule", charts),
-            ReportSection("intraday/periods", "Each period", {"rows": list(rows)}),
             HISTORY,
             ReportSection("intraday/provenance", "Provenance"),
         ],
     )
+
+
+def _trades(
+    run: CorrectionManifest, day: DeliveryDay, schedule: pd.DataFrame, order: Bid | None
+) -> ReportSection:
+    """Each period's side, volume and limit price, which are read from the order itself."""
+    trades = [(volume_mw, 0.0) for volume_mw in schedule["trade_mw"]]
+    if order:
+        trades = [_limit_order(c, run.market) for c in order.curves[:: day.period_minutes // 15]]
+    volumes_mw, limits = zip(*trades, strict=True)
+    starts = clock_labels(day.local_starts)
+    ends = [*(start[:5] for start in starts[1:]), "24:00"]
+    periods = [f"{start[:5]}–{end}{start[5:]}" for start, end in zip(starts, ends, strict=True)]
+    values = {
+        "rows": list(zip(periods, volumes_mw, limits, schedule.itertuples(), strict=True)),
+        "has_limits": order is not None,
+        "volume_decimals": decimals_of(volumes_mw),
+        "price_decimals": max(decimals_of(limits), 2),
+    }
+    return ReportSection("intraday/periods", "Trades", values)
+
+
+def _limit_order(curve: StepCurve, rules: Json) -> tuple[float, float]:
+    """A correction's volume in one period, and the worst price at which that trades."""
+    if curve.volumes_mw[0] > 0:
+        return curve.volumes_mw[0], curve.prices[0]
+    is_limited = len(curve.prices) > 1
+    lowest = curve.prices[-2] + rules["price_tick"] if is_limited else rules["min_price"]
+    return curve.volumes_mw[-1], lowest

@@ -1,15 +1,19 @@
 """Put sections together as one self-contained page."""
 
 import json
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from pathlib import Path
+from urllib.parse import quote
 
 import jinja2
 
 from bidder.bidding.weights import in_words
 from bidder.core.arrays import Json
 from bidder.core.logs import optional
+from bidder.orders.manifest import OrderManifest
 from bidder.reports import formatting
 
 NOT_DRAWN = "The report could not be drawn."
@@ -18,6 +22,17 @@ NOT_DRAWN = "The report could not be drawn."
 @jinja2.pass_context
 def _rescaled(context: jinja2.runtime.Context, text: str) -> str:
     return str(context["units"].rescale(text))
+
+
+@jinja2.pass_context
+def _money(context: jinja2.runtime.Context, value: float | None, signed: bool = False) -> str:
+    return str(context["units"].money(value, signed))
+
+
+@jinja2.pass_context
+def _href(context: jinja2.runtime.Context, target: Path) -> str:
+    """The link to a file from the page's folder, which is `here`."""
+    return quote(os.path.relpath(target, context["here"]))
 
 
 _TEMPLATES = jinja2.Environment(
@@ -33,8 +48,12 @@ _TEMPLATES.filters.update(
     number=formatting.number,
     exact=formatting.exact,
     rescaled=_rescaled,
-    money=formatting.money,
-    interval=formatting.interval,
+    money=_money,
+    per=formatting.per_mwh,
+    verdict=formatting.money_verdict,
+    href=_href,
+    below=lambda path, folder: path.relative_to(folder).as_posix(),
+    listed_days=formatting.listed_days,
     counted=formatting.count,
     kind=formatting.kind,
     long_day=formatting.long_day,
@@ -56,9 +75,27 @@ class ReportSection:
         return self.name.replace("/", "_")
 
 
-def unusual_card(alerts: list[str], calm: list[str]) -> ReportSection:
+def unusual_card(alerts: list[str], calm: list[str], verdict: str = "") -> ReportSection:
     """The card that lists what needs a look, and below it what does not."""
-    return ReportSection("unusual", "Is anything unusual?", {"alerts": alerts, "calm": calm})
+    values = {"alerts": alerts, "calm": calm, "verdict": verdict}
+    return ReportSection("unusual", "Is anything unusual?", values)
+
+
+def order_card(run: OrderManifest, changes: Sequence[str], calm: list[str]) -> ReportSection:
+    """`unusual_card` for an order. What has a banner is only named."""
+    bannered = {
+        f"The {run.kind.noun} rests on a fallback": run.fallback,
+        "The exchange's file is withheld": run.withheld,
+        "Its size is unusual": run.unusual_size,
+        "It clashes with another portfolio's": run.clash,
+        "The gate had already closed when it was written": run.late and not run.replay,
+    }
+    warnings = [text for text in (*run.warnings, *changes) if text not in bannered.values()]
+    named = [f"{text}: see above." for text in bannered if bannered[text]]
+    verdict = f"None of the{' other' * bool(named)} warnings stops it from being submitted."
+    if len(warnings) == 1:
+        verdict = f"The{' last' * bool(named)} warning does not stop it from being submitted."
+    return unusual_card([*named, *warnings], calm, verdict * bool(warnings))
 
 
 def render(template: str, **values: object) -> str:

@@ -11,14 +11,9 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.core.arrays import Floats, Json
 from bidder.settlement.costs import Fill, settle
-from bidder.settlement.metrics import (
-    BesideReference,
-    Interval,
-    beside_reference,
-    errors,
-    total_interval,
-)
+from bidder.settlement.metrics import BesideReference, beside_reference
 from bidder.settlement.shares import Share, share_totals, shares_by_period
+from bidder.settlement.totals import Totals, before_correction_kw, by_day, totals_of
 
 DRIFT_DAYS, MIN_DRIFT_DAYS = 7, 5
 DRIFT_RATIO = 1.75  # of the live error over the expected one
@@ -42,6 +37,19 @@ FLAGS = {
     "estimated": "Settled on an estimate for meters without readings",
     "uncontracted": "Settled without a value in sources.contracted",
 }
+# What to do about the days with a state or a flag, where anything can be done.
+_AWARDS = "If anything was bought, give the awarded volumes."
+ADVICE = {
+    **dict.fromkeys(["late", "rejected", "no_bid"], _AWARDS),
+    "unreadable": "Correct the file that the day's note names.",
+    "unpriced": "Add the prices, or give the awards in intraday.awarded.",
+    "unsent": "If you submitted it, run `bidder approve --intraday` with --day.",
+    "edited_late": "If the exchange has the edit, give the awarded volumes.",
+    "unmetered": "Settle again once the readings are in.",
+    "estimated": "Settle again once the readings are in.",
+    "uncontracted": "Add the values, and settle again.",
+}
+WORKING_COLUMNS = ["live", "curve_imbalance_cost", "assumed_intraday_cost"]  # in no file
 
 
 @dataclass(eq=False)
@@ -72,23 +80,6 @@ class BookedDay:
         self.flags += [flag] if flag and flag not in self.flags else []
 
 
-@dataclass(frozen=True)
-class Totals:
-    days: int
-    mae_kw: float  # of the position after any correction
-    wape_percent: float | None
-    day_ahead_mae_kw: float
-    imbalance_mwh: float  # short and long together
-    imbalance_cost: float
-    intraday_cost: float  # beyond the day-ahead price
-    assumed_spread_share: float  # of the periods
-    # On the days whose fixed-volume bid is known.
-    fixed_days: int
-    fixed_imbalance_cost: float | None
-    saving: float | None
-    saving_interval: Interval
-
-
 @dataclass(frozen=True, eq=False)
 class Books:
     config: Portfolio
@@ -98,11 +89,15 @@ class Books:
     notes: list[str] = field(default_factory=list)
     pool_load_kw: dict[str, Floats] = field(default_factory=dict)  # of a portfolio, by pool
 
+    @property
+    def _period_hours(self) -> float:
+        return self.config.market.period_minutes / 60
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each period. A cost is NaN until both the purchase and the meter are known."""
         rows, lengths = self.periods, self.periods.groupby("day").size().to_numpy()
-        hours, terms = self.config.market.period_minutes / 60, self.config.settlement
+        hours, terms = self._period_hours, self.config.settlement
 
         def column(name: str, of_trade: bool = False) -> Floats:
             values = (getattr(each.trade if of_trade else each, name, None) for each in self.days)
@@ -113,14 +108,15 @@ class Books:
             rows[name].to_numpy() for name in ("price", "imbalance_price", "observed_kw")
         )
         day_ahead_kw, fixed_kw = column("day_ahead_kw"), column("fixed_kw")
-        intraday_kw, intraday_cost = (
+        intraday_kw, intraday_cost, assumed_cost = (
             np.where(np.isnan(day_ahead_kw), np.nan, np.nan_to_num(column(name, True)))
-            for name in ("power_kw", "cost")
+            for name in ("power_kw", "cost", "assumed_cost")
         )
         known = observed_kw, price, imbalance_price, hours, terms.pricing, terms.assumed_spread
         contracted_kw = np.nan_to_num(column("contracted_kw"))
         bought_kw = day_ahead_kw + intraday_kw + contracted_kw
         position, fixed = settle(bought_kw, *known), settle(fixed_kw + contracted_kw, *known)
+        curve = settle(day_ahead_kw + contracted_kw, *known)
         return pd.DataFrame(
             {
                 "start": rows["start"],
@@ -141,6 +137,8 @@ class Books:
                 "contracted_kw": contracted_kw,
                 "reference_kw": rows["reference_kw"],
                 "live": np.repeat([each.is_live for each in self.days], lengths),
+                "curve_imbalance_cost": curve.imbalance_cost,
+                "assumed_intraday_cost": assumed_cost,
             }
         )
 
@@ -150,12 +148,12 @@ class Books:
 
     @cached_property
     def live(self) -> Totals | None:
-        return _totals(self.settled[self.settled["live"]])
+        return totals_of(self.settled[self.settled["live"]], self._period_hours)
 
     @cached_property
     def overall(self) -> Totals | None:
         """The totals with the late bids and replays, as if those had been submitted."""
-        return _totals(self.settled)
+        return totals_of(self.settled, self._period_hours)
 
     @cached_property
     def _compared(self) -> pd.DataFrame:
@@ -165,7 +163,7 @@ class Books:
     @cached_property
     def desk_forecast(self) -> BesideReference | None:
         """The day-ahead position beside `sources.reference_forecast`, if that has values."""
-        return beside_reference(self._compared, _before_correction_kw(self._compared))
+        return beside_reference(self._compared, before_correction_kw(self._compared))
 
     @cached_property
     def pool_table(self) -> pd.DataFrame:
@@ -180,9 +178,7 @@ class Books:
             )
             for name in self.pool_load_kw
         }
-        return shares_by_period(
-            self.table, self.pool_load_kw, bought_kw, self.config.market.period_minutes / 60
-        )
+        return shares_by_period(self.table, self.pool_load_kw, bought_kw, self._period_hours)
 
     @cached_property
     def shares(self) -> dict[str, Share]:
@@ -190,20 +186,12 @@ class Books:
         if not self.pool_load_kw:
             return {}
         rows = self.pool_table[self.pool_table["live"]] if self.live else self.pool_table
-        return share_totals(rows, self.config.market.period_minutes / 60)
+        return share_totals(rows, self._period_hours)
 
     @cached_property
     def daily(self) -> pd.DataFrame:
-        """The errors and costs of each settled day."""
-        rows = self.settled
-        by_day = rows.assign(
-            mae_kw=(rows["bought_kw"] - rows["observed_kw"]).abs(),
-            day_ahead_mae_kw=(_before_correction_kw(rows) - rows["observed_kw"]).abs(),
-            imbalance_mwh=rows["imbalance_mwh"].abs(),
-        ).groupby("day")
-        sums = ["imbalance_mwh", "imbalance_cost", "intraday_cost", "fixed_imbalance_cost"]
-        table = by_day[["mae_kw", "day_ahead_mae_kw"]].mean().join(by_day[sums].sum(min_count=1))
-        return table.assign(settled_periods=by_day.size())
+        """The energy, errors and costs of each settled day."""
+        return by_day(self.settled, self._period_hours)
 
     def of_day(self, day: date) -> Json:
         """The day's figures, each None until it is known."""
@@ -248,7 +236,8 @@ class Books:
         for label, text in (labels | FLAGS).items():
             if days := [str(e.day) for e in self.days if label in (e.state, *e.flags)]:
                 more = f" and {len(days) - 5} earlier days" if len(days) > 5 else ""
-                found.append(f"{text}: {', '.join(days[-5:])}{more}.")
+                advice = ADVICE.get(label, "")
+                found.append(f"{text}: {', '.join(days[-5:])}{more}. {advice}".strip())
         return found
 
     def live_record(self) -> Json | None:
@@ -256,35 +245,8 @@ class Books:
         if not self.live:
             return None
         days = self.settled["day"][self.settled["live"]]
-        missed = sum(not e.is_live and e.day > days.min() for e in self.days)
-        span = {"from": str(days.min()), "to": str(days.max()), "days_without_bid": missed}
+        missed = [str(e.day) for e in self.days if not e.is_live and e.day > days.min()]
+        span: Json = {"from": str(days.min()), "to": str(days.max())}
+        span |= {"days_without_bid": len(missed), "missed_days": missed}
         reference = {"reference_forecast": asdict(self.desk_forecast)} if self.desk_forecast else {}
         return span | asdict(self.live) | {"drift": self.drift} | reference
-
-
-def _before_correction_kw(rows: pd.DataFrame) -> "pd.Series[float]":
-    return rows["day_ahead_kw"] + rows["contracted_kw"]
-
-
-def _totals(rows: pd.DataFrame) -> Totals | None:
-    if rows.empty:
-        return None
-    observed_kw = rows["observed_kw"].to_numpy()
-    position = errors(rows["bought_kw"].to_numpy(), observed_kw)
-    both = rows[rows["fixed_imbalance_cost"].notna()]
-    saved = both["fixed_imbalance_cost"] - both["imbalance_cost"] - both["intraday_cost"]
-    daily = saved.groupby(both["day"]).sum().to_numpy()
-    return Totals(
-        int(rows["day"].nunique()),
-        position.mae_kw,
-        position.wape_percent,
-        errors(_before_correction_kw(rows).to_numpy(), observed_kw).mae_kw,
-        float(rows["imbalance_mwh"].abs().sum()),
-        float(rows["imbalance_cost"].sum()),
-        float(rows["intraday_cost"].sum()),
-        float(rows["imbalance_price"].isna().mean()),
-        len(daily),
-        float(both["fixed_imbalance_cost"].sum()) if len(daily) else None,
-        float(daily.sum()) if len(daily) else None,
-        total_interval(daily),
-    )

@@ -67,6 +67,7 @@ class Fill:
     power_kw: Floats
     price: Floats  # weighted by each quarter hour's volume
     cost: Floats  # beyond the day-ahead price
+    assumed_cost: Floats  # the part of that which is the assumed spread
 
 
 def fill(
@@ -100,10 +101,12 @@ def priced(
 ) -> Fill:
     """Price each quarter hour's trade, at the assumed spread where it has no intraday price."""
     reference = day_ahead.repeat(quarters := day.period_minutes // 15)
-    paid = reference + np.sign(traded_kw) * assumed_spread
-    if intraday is not None:
-        paid = np.where(np.isnan(intraday), paid, intraday)
+    known = np.full(len(reference), np.nan) if intraday is None else intraday
+    paid = np.where(np.isnan(known), reference + np.sign(traded_kw) * assumed_spread, known)
     cost = trading_cost(traded_kw, paid, reference, 1 / 4)
+    assumed_cost = np.where(np.isnan(known), cost, 0).reshape(-1, quarters).sum(axis=1)
     traded_kw, paid, cost = (each.reshape(-1, quarters) for each in (traded_kw, paid, cost))
     weights = np.where(traded_kw.any(axis=1, keepdims=True), np.abs(traded_kw), 1)
-    return Fill(traded_kw.mean(axis=1), np.average(paid, 1, weights), cost.sum(axis=1))
+    return Fill(
+        traded_kw.mean(axis=1), np.average(paid, 1, weights), cost.sum(axis=1), assumed_cost
+    )

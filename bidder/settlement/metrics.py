@@ -82,12 +82,20 @@ def beside_reference(rows: pd.DataFrame, ours_kw: "pd.Series[float]") -> BesideR
 
 
 def total_interval(daily: Floats, level: float = 0.9) -> Interval:
-    """An interval for the sum of daily values, by a seeded circular block bootstrap."""
+    """An interval for the sum of daily values, by a seeded circular block bootstrap.
+
+    A few blocks understate the spread, and give it only roughly. So the interval is widened for
+    that bias, and by Student's t on the degrees of freedom of overlapping batch means.
+    """
+    from scipy.special import ndtri, stdtrit  # slow to import, and most runs never get here
+
     n = len(daily)
     if n < MIN_DAYS:
         return None
     block = int(np.ceil(n ** (1 / 3)))
     starts = np.random.default_rng(0).integers(n, size=(_RESAMPLES, -(-n // block), 1))
     days = ((starts + np.arange(block)) % n).reshape(_RESAMPLES, -1)[:, :n]
-    low, high = np.quantile(daily[days].sum(axis=1), [(1 - level) / 2, (1 + level) / 2])
+    upper, total = (1 + level) / 2, daily.sum()
+    widening = np.sqrt(n / (n - block)) * stdtrit(1.5 * (n / block - 1), upper) / ndtri(upper)
+    low, high = total + widening * np.quantile(daily[days].sum(axis=1) - total, [1 - upper, upper])
     return float(low), float(high)

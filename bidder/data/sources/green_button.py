@@ -176,10 +176,10 @@ def read_green_button(paths: Sequence[Path], source: FileSource, request: Reques
     periods = Periods(spans[:, 0].astype(np.int64), spans[:, 1].astype(np.int64), request.market)
     meters = (_net(name, flows, periods) for name, flows in points.items())
     total = sum_meters(meters, periods, request)
-    notes = [f"Left out {reason}." for reason in sorted(skipped)]
+    remarks = [f"Left out {reason}." for reason in sorted(skipped)]
     if any(direction == EXPORT for flows in points.values() for direction, _ in flows):
-        notes.append("Load is import less export. Once export has begun, a period needs both.")
-    return Readings(total.rows, total.notes + notes)
+        remarks.append("Load is import less export. Once export has begun, a period needs both.")
+    return Readings(total.rows, total.notes, total.remarks + remarks)
 
 
 def _unusable(kind: dict[str, str]) -> str | None:

@@ -48,4 +48,5 @@ class Readings:
     """
 
     rows: pd.DataFrame
-    notes: list[str] = field(default_factory=list)  # what a reviewer should know
+    notes: list[str] = field(default_factory=list)  # what a reviewer should act on
+    remarks: list[str] = field(default_factory=list)  # facts that call for no action

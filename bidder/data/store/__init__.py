@@ -37,6 +37,7 @@ class Change:
     checksum: str | None = None  # of the files that were read, and of how
     # For a series that the desk states, the first and last of each run of days that it covered.
     days: list[list[str]] | None = None
+    remarks: list[str] = field(default_factory=list)  # unlike notes, they call for no action
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,12 @@ class Store:
         """Store what is new or changed in all the batches, or nothing."""
         with self._database.writing(self._portfolio) as connection:
             changes = [
-                replace(self._add(connection, b, now), checksum=b.checksum, days=b.days)
+                replace(
+                    self._add(connection, b, now),
+                    checksum=b.checksum,
+                    days=b.days,
+                    remarks=b.remarks,
+                )
                 for b in batches
             ]
             changes = [replace(change, at=now) for change in changes + failed]
@@ -181,6 +187,13 @@ class Store:
         with self._database.reading() as connection:
             rows = connection.execute(query).all()
         return [Record(r.key, r.model, r.day, r.created_at, json.loads(r.data)) for r in rows]
+
+
+def stored_by_each_portfolio(kind: str, key: str) -> dict[str, Json]:
+    """Across portfolios, the result that each has stored under a key."""
+    query = sa.select(records.c.portfolio, records.c.data).filter_by(kind=kind, key=key)
+    with Database().reading() as connection:
+        return {portfolio: json.loads(data) for portfolio, data in connection.execute(query)}
 
 
 def _of(feed: dict[str, str]) -> sa.ColumnElement[bool]:

@@ -91,27 +91,29 @@ class OrderEntries:
         with self._database.reading() as connection:
             return {(kind, day): count > 0 for kind, day, count in connection.execute(query)}
 
-    def since(self, last_id: int) -> dict[tuple[str, date], int]:
-        """The id of the newest entry of each kind and day that has one after `last_id`."""
-        query = sa.select(_COLUMN.kind, _COLUMN.day, _COLUMN.id).order_by(_COLUMN.id)
-        query = query.where(_COLUMN.portfolio == self._portfolio, _COLUMN.id > last_id)
+    def last_id(self) -> int:
+        """The id of the newest entry, or 0 if there is none."""
+        query = sa.select(sa.func.max(_COLUMN.id)).filter_by(portfolio=self._portfolio)
         with self._database.reading() as connection:
-            return {(kind, day): number for kind, day, number in connection.execute(query)}
+            return int(connection.scalar(query) or 0)
 
 
-def newest_of_each_portfolio(kind: str) -> dict[tuple[str, date], list[Entry]]:
-    """Across portfolios, the entries of the latest day for which an order was made."""
+def recent_of_each_portfolio(first: date) -> dict[tuple[str, str, date], list[Entry]]:
+    """The entries from `first` on, and those of each kind's latest day with an order.
+
+    They are keyed by portfolio, kind and day.
+    """
+    key = _COLUMN.portfolio, _COLUMN.kind
     latest = (
-        sa.select(_COLUMN.portfolio, sa.func.max(_COLUMN.day))
-        .where(_COLUMN.kind == kind, _COLUMN.event.in_(["written", "held", "migrated"]))
-        .group_by(_COLUMN.portfolio)
+        sa.select(*key, sa.func.max(_COLUMN.day))
+        .where(_COLUMN.event.in_(["written", "held", "migrated"]))
+        .group_by(*key)
     )
-    query = _WITHOUT_FILES.filter_by(kind=kind)
-    query = query.where(sa.tuple_(_COLUMN.portfolio, _COLUMN.day).in_(latest))
+    is_wanted = sa.or_(_COLUMN.day >= first, sa.tuple_(*key, _COLUMN.day).in_(latest))
     found = defaultdict(list)
     with Database().reading() as connection:
-        for row in connection.execute(query):
-            found[row.portfolio, row.day].append(_entry(row))
+        for row in connection.execute(_WITHOUT_FILES.where(is_wanted)):
+            found[row.portfolio, row.kind, row.day].append(_entry(row))
     return dict(found)
 
 

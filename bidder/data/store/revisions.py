@@ -1,6 +1,6 @@
 """Work out what a batch of readings adds to the stored ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ class Batch:
     days: list[list[str]] | None = None  # as `Change.days`
     is_whole: bool = False  # it has every edition that still holds of the periods that it has
     withdraws_from: int | None = None  # from this start on, a period that it lacks has no value
+    remarks: list[str] = field(default_factory=list)
 
 
 def new_revisions(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ from bidder.fleets.thermostats.outputs import JOB, MANIFEST, NAMES, dispatch_fil
 from bidder.fleets.thermostats.report import DispatchReview
 from bidder.market.days import DeliveryDay
 from bidder.operations.outputs import output_directory
-from bidder.operations.upkeep import keeping_records
+from bidder.operations.upkeep import keeping_records, write_result
 from bidder.orders.awards import Bought
 from bidder.orders.keeper import RecordKeeper
 from bidder.orders.kinds import BID
@@ -104,14 +105,14 @@ def run_dispatch(
         raise InputError("Pass --bid or --awarded, not both.")
     if after and start_setpoint_c is not None:
         raise InputError("Pass --after or --start-setpoint, not both.")
-    directory = output_directory(JOB, config, day, out)
+    directory, own = output_directory(JOB, config, day, out), job_directory(JOB, config.name, day)
 
     progress("Reading the sources")
     archive, source_warnings = read_prices_and_weather(config, day)
     delivery, weather = archive.day(day), archive.newest_weather(day, WEATHER_DAYS)
     inputs = conditions(config, weather, after or start_setpoint_c)
     with keeping_records(config.part_of or config, progress) as keeper:
-        is_trial = directory.resolve() != job_directory(JOB, config.name, day).resolve()
+        is_trial = directory.resolve() != own.resolve()
         purchases = Purchases(keeper, is_trial)
         prices, cleared = prices_and_purchase(archive, purchases, day, bid, awarded)
         # Awards that no order confirms have had no check of their sign.
@@ -129,7 +130,8 @@ def run_dispatch(
         config.name, config.market, delivery, found, prices, inputs.other_kw, *origins, warnings
     )
     files = dispatch_files(review)
-    publish_files(directory, files, NAMES, MANIFEST)
+    write = partial(publish_files, ours=NAMES, manifest=MANIFEST)
+    write_result(files, directory, own, config, progress, write)
     return DispatchResult(directory, day, list(files), warnings, summary(review), found.plan)
 
 

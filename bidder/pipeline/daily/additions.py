@@ -20,15 +20,17 @@ from bidder.core.workers import Job
 from bidder.data.history import PRICE
 from bidder.market.export import render_neutral
 from bidder.models.registry import MODELS
+from bidder.operations.upkeep import show_folder
 from bidder.orders.kinds import BID
 from bidder.orders.publishing import OrderFolder
 from bidder.pipeline.daily.files import ALTERNATIVES, POOL_REPORTS, pool_folder, report
 from bidder.pipeline.daily.state import DailyRun, Extras, Published
 from bidder.pipeline.settle import alert_on_drift
-from bidder.reports.history import with_history
+from bidder.reports.site import as_pools_page, with_parts_of
 from bidder.settlement.bookkeeping import recent_books
 
 NO_PREDICTORS = "What the predictors add to the price forecast is unknown."
+ONLY_THE_REPORT = "This does not change the bid. Run again to complete the report."
 PRICE_RECORD_DAYS = 28
 UTILITY_SECONDS = 60  # they take about one, so they are read even just before the gate
 YARDSTICK = Strategy("arx", "response")  # both papers compare themselves with an autoregression
@@ -56,7 +58,7 @@ def gather(run: DailyRun, published: Published) -> Extras:
         if applies and (even_with_only or not run.only):
             with optional(faults.append, warning):
                 extras = stage(run, published, extras)
-        extras = extras.warning(*faults)
+        extras = extras.warning(*(f"{fault} {ONLY_THE_REPORT}" for fault in faults))
     return extras
 
 
@@ -99,7 +101,8 @@ def try_on_fleet(run: DailyRun, published: Published, extras: Extras) -> Extras:
     worst = max(failed, key=lambda name: abs(trials[name].error_kw).sum())
     return extras.warning(
         f"The thermostat fleet could not follow this bid in {len(failed)} of {len(trials)} "
-        f"trials. At {worst}, it misses {model_bid.bid.day.spans(trials[worst].causes)}."
+        f"trials. At {worst}, it misses {model_bid.bid.day.spans(trials[worst].causes)}. "
+        "Check the fleet's settings, or expect imbalance there."
     )
 
 
@@ -195,20 +198,23 @@ def add_to_folder(run: DailyRun, published: Published, extras: Extras) -> Publis
             files |= _pool_files(run.pools[name], part, extras.pools.get(name, Extras()))
         manifest = _reviewed(published.manifest, extras, files, run.only)
         manifest, page = report(run, manifest, model_bid, published.scenarios, extras)
-        with locked(published.directory):
-            return _amend(run, published, manifest, files, page)
+        return _amend(run, published, manifest, files, page)
     return published.warning(*extras.warnings, *faults)
 
 
 def _pool_files(pool: DailyRun, part: Published, extras: Extras) -> Files:
     """A pool's report and its utilities. It is not bid on its own, so it has no more."""
-    assert part.model_bid
+    assert part.model_bid and pool.config.part_of
     files = (
         {} if extras.utilities is None else utility_files(extras.utilities, part.model_bid.bid.day)
     )
     manifest = _reviewed(part.manifest, extras, {}, pool.only)
-    files[REPORT] = report(pool, manifest, part.model_bid, part.scenarios, extras)[1]
-    return {f"{pool_folder(pool.config.name)}/{name}": files[name] for name in files}
+    page, folder = (
+        report(pool, manifest, part.model_bid, part.scenarios, extras)[1],
+        pool_folder(pool.config.name),
+    )
+    files[REPORT] = as_pools_page(page, folder, pool.config.part_of.name)
+    return {f"{folder}/{name}": files[name] for name in files}
 
 
 def _reviewed(manifest: Manifest, extras: Extras, additions: Files, only: bool) -> Manifest:
@@ -240,18 +246,25 @@ def _amend(
     run: DailyRun, published: Published, manifest: Manifest, additions: Files, page: bytes
 ) -> Published:
     folder = OrderFolder(run.keeper, BID, run.day, directory := published.directory)
-    standing = Manifest.load(directory)
-    if not standing or standing.key != manifest.key:
-        return published.warning("Another run has replaced this bid meanwhile. Review the new one.")
-    page = with_history(page, folder.record(), run.config.market, is_trial=not folder.is_own)
-    files = additions | {REPORT: page, MANIFEST: manifest.to_bytes()}
-    if not holds(directory, files):
-        # run.json must never list a checksum that a file has ceased to have.
-        if earlier := [name for name in standing.sha256 if _is_addition(name)]:
-            amend_files(directory, {MANIFEST: _without_additions(standing).to_bytes()})
-            for name in earlier:
-                (directory / name).unlink(missing_ok=True)
-        amend_files(directory, files)
-        folder.record()
+    with locked(directory):
+        standing = Manifest.load(directory)
+        if not standing or standing.key != manifest.key:
+            return published.warning(
+                "Another run has replaced this bid meanwhile. Review the new one."
+            )
+        before = (directory / REPORT).read_bytes() if (directory / REPORT).is_file() else b""
+        files = additions | {
+            REPORT: with_parts_of(page, before, True),
+            MANIFEST: manifest.to_bytes(),
+        }
+        if not holds(directory, files):
+            # run.json must never list a checksum that a file has ceased to have.
+            if earlier := [name for name in standing.sha256 if _is_addition(name)]:
+                amend_files(directory, {MANIFEST: _without_additions(standing).to_bytes()})
+                for name in earlier:
+                    (directory / name).unlink(missing_ok=True)
+            amend_files(directory, files | {REPORT: with_parts_of(page, before, False)})
+        record = folder.record()
+    show_folder(run.keeper, folder, record)
     new = [text for text in folder.warnings if text not in published.warnings]
     return replace(published, manifest=manifest).warning(*new)

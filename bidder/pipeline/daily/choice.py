@@ -125,7 +125,8 @@ def _tariff_findings(run: DailyRun, chain: ChainResult) -> list[Finding]:
     if run.config.pool.tariff_adder is None or chain.bid is None:
         return []
     if run.config.sources.tariff:
-        return [Finding("tariff", "pool.tariff_adder is not used, since sources.tariff is set.")]
+        message = "pool.tariff_adder is not used, since sources.tariff is set. Remove it."
+        return [Finding("tariff", message)]
     blind = [
         name
         for name in chain.bid.weights or [chain.bid.model]

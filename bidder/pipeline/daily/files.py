@@ -37,6 +37,7 @@ from bidder.core.paths import folder_name
 from bidder.data.adjustments import KINDS_OF_DAY
 from bidder.data.history import POOL_SIZE, TARIFF, History
 from bidder.data.history_checks import coverage
+from bidder.data.source_checks import source_remarks
 from bidder.market.exchanges import Export
 from bidder.market.export import export
 from bidder.market.submitted import Submitted
@@ -50,6 +51,7 @@ from bidder.prices.scenarios import Scenarios
 from bidder.reports.bid import bid_report
 from bidder.reports.page import NOT_DRAWN, notice_page
 from bidder.reports.review import Review
+from bidder.reports.sections.summary import large_changes
 
 ALTERNATIVES, POOL_REPORTS = "alternatives", "pools"
 
@@ -150,7 +152,7 @@ def describe(
         market=config.market.model_dump(mode="json"),
         fit=bid.fit,
         other_fits=bid.other_fits,
-        data=_data_summary(history, list(pools.values())),
+        data=_data_summary(run, history, list(pools.values())),
         prices=PriceSummary(
             method=scenarios.method if scenarios else "none",
             scenarios=len(scenarios.paths) if scenarios else 0,
@@ -182,13 +184,16 @@ def describe(
     return manifest.signed(), files, pools
 
 
-def _data_summary(history: History, pools: list[Manifest]) -> DataSummary:
+def _data_summary(run: DailyRun, history: History, pools: list[Manifest]) -> DataSummary:
     if not pools:
         checksum, metered_until = history.digest, history.last_metered_day.date
     else:
         checksum = digest(history.digest, [pool.data.sha256 for pool in pools])
         metered_until = min(pool.data.metered_until for pool in pools)
-    return DataSummary(sha256=checksum, metered_until=metered_until, coverage=coverage(history))
+    summary = DataSummary(sha256=checksum, metered_until=metered_until, coverage=coverage(history))
+    with optional(log.warning, "The sources' remarks could not be read."):
+        summary.remarks = source_remarks(run.config, run.store)
+    return summary
 
 
 def _pool_summary(name: str, pool: Manifest | None, part: ModelBid | None) -> PoolSummary:
@@ -239,7 +244,8 @@ def report(
             steps_before,
             run.config.part_of.name if run.config.part_of else None,
         )
-        return manifest, bid_report(review).encode()
+        found = manifest.model_copy(update={"large_changes": large_changes(review)})
+        return found, bid_report(review).encode()
     manifest = manifest.with_review(manifest.review.state, [*manifest.review.warnings, *faults])
     alarms = manifest.fallback, manifest.withheld, manifest.unusual_size
     return manifest, notice_page(faults[0], alarms, manifest.model_dump(mode="json"))

@@ -71,7 +71,8 @@ def _key(terms: OrderTerms) -> list[object]:
 def _beyond_limits(is_beyond: Bools, terms: OrderTerms) -> list[Finding]:
     message = (
         f"At {terms.day.spans(is_beyond)}, the day-ahead price lies beyond bidding.max_buy_price "
-        "or min_sell_price. The correction keeps to that limit, so it may trade nothing there."
+        "or min_sell_price. The correction keeps to that limit, so it may trade nothing there. "
+        "To trade there, change the limit, and run again."
     )
     return [Finding("limits", message)] * bool(is_beyond.any())
 

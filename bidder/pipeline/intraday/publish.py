@@ -11,6 +11,7 @@ from bidder.bidding.terms import LimitPrices
 from bidder.core.atomic_files import INTRADAY, Files
 from bidder.core.checksums import digest, sha256
 from bidder.core.errors import BidderError
+from bidder.market.bid import Bid
 from bidder.market.exchanges import SCHEDULE_CSV, Export
 from bidder.market.export import export, render_neutral
 from bidder.operations.outputs import csv_file
@@ -34,13 +35,14 @@ def write_correction(
     run: IntradayRun, result: AuctionResult, trade: Trade, failed_sources: list[str]
 ) -> Publication[CorrectionManifest]:
     """Publish the correction. If it breaks a guard, write it to `held/` and raise."""
-    schedule, (order, withheld) = _schedule(run, result, trade), _order(run, result, trade)
+    schedule, curves = _schedule(run, result, trade), _curves(run, result, trade)
+    order, withheld = _order(run, curves)
     files = {SCHEDULE_CSV: csv_file(schedule, 6)} | order.files
     new = _describe(run, result, trade, failed_sources, files, order, withheld)
     if trade.breaches and order.files:
         raise _held(run, trade, files | {INTRADAY: new.to_bytes()})
     remember_purchase(run, result.bought)
-    report, outdates = partial(_report, run, schedule), partial(_outdates, new)
+    report, outdates = partial(_report, run, schedule, curves), partial(_outdates, new)
     made = NewOrder(new, files, {SCHEDULE_CSV}, report, outdates, partial(_why_worse, new))
     published = publish(run.keeper, made, run.out, run.replace)
     if published.outcome == "unchanged":
@@ -49,10 +51,10 @@ def write_correction(
 
 
 def _report(
-    run: IntradayRun, schedule: pd.DataFrame, manifest: CorrectionManifest
+    run: IntradayRun, schedule: pd.DataFrame, curves: Bid | None, manifest: CorrectionManifest
 ) -> tuple[CorrectionManifest, bytes]:
     return manifest, report_or_notice(
-        lambda: intraday_report(manifest, run.config.market, run.day, schedule),
+        lambda: intraday_report(manifest, run.config.market, run.day, schedule, curves),
         manifest.warnings,
         [manifest.fallback, manifest.withheld, manifest.unusual_size],
         lambda: manifest.model_dump(mode="json"),
@@ -67,14 +69,20 @@ def _schedule(run: IntradayRun, result: AuctionResult, trade: Trade) -> pd.DataF
     return pd.DataFrame(columns | {"trade_mw": trade.volumes_mw} | contracted)
 
 
-def _order(run: IntradayRun, result: AuctionResult, trade: Trade) -> tuple[Export, str | None]:
+def _curves(run: IntradayRun, result: AuctionResult, trade: Trade) -> Bid | None:
+    """The order, or None if the market has no intraday auction."""
+    if not run.auction.exchange.has_intraday_auction:
+        return None
+    config, volumes_mw, prices = run.config, trade.volumes_mw, result.prices
+    premium, limits = premiums(config, volumes_mw, prices), LimitPrices.of(config.bidding)
+    return limit_order(run.day, volumes_mw, prices, premium, run.auction, limits)
+
+
+def _order(run: IntradayRun, order: Bid | None) -> tuple[Export, str | None]:
     """The order's files, and the reason if the exchange's should be among them and is not."""
     config, auction = run.config, run.auction
-    if not auction.exchange.has_intraday_auction:
+    if order is None:
         return Export({}, notes=[NO_AUCTION]), None
-    volumes_mw, prices, limits = trade.volumes_mw, result.prices, LimitPrices.of(config.bidding)
-    premium = premiums(config, volumes_mw, prices)
-    order = limit_order(run.day, volumes_mw, prices, premium, auction, limits)
     if not (auction.exchange.curve_file and config.intraday.names_ids):
         files = render_neutral(order, auction).files
         return Export(files, [NO_IDS] if auction.exchange.curve_file else []), None

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bidder.core.arrays import Json
-from bidder.market.bid import block_name
-from bidder.reports.charts import axis, bars, line, over_day, power_axis, series
+from bidder.market.bid import Bid, block_name
+from bidder.reports.charts import axis, bars, line, over_day, pack, pack_exactly, power_axis, series
 from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection
 from bidder.reports.palette import GREY, INK, LEAD, PRICE_COLOUR, SAND, SHADE, colours
@@ -12,6 +12,7 @@ from bidder.reports.review import Review, likely_prices, yesterday_mw
 from bidder.reports.sections.utilities import beside_curve
 
 LEVELS = 80
+OTHERS_FIGURES = 4  # of the volumes of the curves that are not submitted
 
 
 def blocks(review: Review) -> list[ReportSection]:
@@ -58,7 +59,7 @@ def curve(review: Review) -> ReportSection:
             {
                 "name": name + (role if name == model else ""),
                 "colour": colour,
-                "curves": [[c.prices, c.volumes_mw] for c in bids[name].curves],
+                "curves": _packed(bids[name], None if name == model else OTHERS_FIGURES),
             }
             for name, colour in colours(bids).items()
         ],
@@ -75,6 +76,11 @@ def curve(review: Review) -> ReportSection:
     return ReportSection("curve", "Base load curves" if bid.blocks else "Curves", values)
 
 
+def _packed(bid: Bid, figures: int | None) -> list[Json]:
+    prices, volumes_mw = zip(*((c.prices, c.volumes_mw) for c in bid.curves), strict=True)
+    return [pack_exactly(prices), pack_exactly(volumes_mw, figures)]
+
+
 def heat_map(review: Review) -> ReportSection:
     """The whole bid, by price and time."""
     day, unit = review.history.day, f"{review.market.currency}/MWh"
@@ -82,7 +88,7 @@ def heat_map(review: Review) -> ReportSection:
     volumes_mw = review.model_bid.bid.base.clear(np.repeat(prices[:, None], day.n_periods, axis=1))
     heat = {
         "y": series(prices),
-        "z": [series(row) for row in volumes_mw],
+        "z": pack(volumes_mw.ravel()),
         "max": float(np.abs(volumes_mw).max()) or 1,
         "unit": "MW",
     }

@@ -4,11 +4,12 @@ import numpy as np
 
 from bidder.bidding.guards import Flows
 from bidder.core.arrays import Floats
-from bidder.reports.page import ReportSection, unusual_card
+from bidder.reports.page import ReportSection, order_card
 from bidder.reports.review import Review, position_mw, usual_position_mw, yesterday_mw
 from bidder.reports.units import Units
 
 STATED = "size", "remark", "adjustment", "contracted", "limits"  # the steps that a desk sets
+CHECK = "Check that the weather, the prices or the kind of day explain it."
 LARGE_CHANGE = 0.2  # of the day's energy
 LARGE_MOVE = 0.25  # the share of it that is bought at other times
 
@@ -52,12 +53,17 @@ def breakdown(review: Review) -> list[ReportSection]:
 
 def unusual(review: Review) -> ReportSection:
     """What to look at before the bid is sent."""
+    calm = [text for is_large, text in _comparisons(review) if not is_large]
+    return order_card(review.manifest, large_changes(review), calm)
+
+
+def large_changes(review: Review) -> list[str]:
+    """Where the bid is far from the last metered week, or from yesterday's bid."""
+    return [f"{text} {CHECK}" for is_large, text in _comparisons(review) if is_large]
+
+
+def _comparisons(review: Review) -> list[tuple[bool, str]]:
     run, volume_mw = review.manifest, review.model_bid.likely_mw
-    alerts = ["The bid rests on a fallback: see above."] if run.fallback else []
-    alerts += ["The exchange's file is withheld: see above."] if run.withheld else []
-    if run.late and not run.replay:
-        alerts.append("The gate had already closed when this bid was written.")
-    alerts += run.warnings
     units = review.units
     level = _both_levels if review.market.allow_selling else _level
     what = "the last metered week's load"
@@ -78,9 +84,7 @@ def unusual(review: Review) -> ReportSection:
             step.kind in STATED for pool in run.pools.values() for step in pool.breakdown
         )
         findings += [(large and not is_stated, text) for large, text in changes]
-    alerts += [text for large, text in findings if large]
-    calm = [text for large, text in findings if not large]
-    return unusual_card(alerts, calm)
+    return findings
 
 
 def _level(volume_mw: Floats, usual_mw: Floats, what: str, units: Units) -> tuple[bool, str]:

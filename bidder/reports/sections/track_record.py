@@ -27,9 +27,22 @@ def verdict(results: Results | None, title: str = "How did its replay do?") -> R
         "model": model,
         "score": score,
         "money": score.money[results.settlement.pricing],
+        "cheaper": _cheaper(results),
         "fallbacks": sum(name == model for _, name, _ in results.fallbacks),
     }
     return ReportSection("verdict", title, values)
+
+
+def _imbalance_costs(results: Results) -> dict[str, float]:
+    pricing = results.settlement.pricing
+    return {model: score.money[pricing].imbalance_cost for model, score in results.scores.items()}
+
+
+def _cheaper(results: Results) -> str | None:
+    """The model that cost least, unless the first cost as little."""
+    costs = _imbalance_costs(results)
+    cheapest = min(costs, key=costs.__getitem__)
+    return cheapest if costs[results.models[0]] - costs[cheapest] >= 0.01 else None
 
 
 def live_record(record: Json, replay: Results | None) -> ReportSection:
@@ -39,31 +52,39 @@ def live_record(record: Json, replay: Results | None) -> ReportSection:
 
 
 def ranking(results: Results) -> ReportSection:
-    """The models in order of imbalance volume."""
+    """The models in order of imbalance volume, with what that cost."""
     volumes = {model: score.imbalance_mwh for model, score in results.scores.items()}
+    costs = _imbalance_costs(results)
     values = {
-        "volumes": sorted(volumes.items(), key=lambda item: item[1]),
+        "volumes": [(m, volumes[m], costs[m]) for m in sorted(volumes, key=volumes.__getitem__)],
         "largest": max(volumes.values()) or 1,
         "colours": colours(results.models),
     }
-    return ReportSection("ranking", "Which had the least imbalance?", values)
+    return ReportSection("ranking", "Which model did best?", values)
 
 
 def caveats(results: Results) -> ReportSection:
     """What limits the figures, in brief."""
     alerts = []
     if results.fallbacks:
-        alerts.append(f"{count(len(results.fallbacks), 'bid')} came from a fallback.")
+        alerts.append(
+            f"{count(len(results.fallbacks), 'bid')} came from a fallback. See the replay notes."
+        )
     if results.left_out:
-        alerts.append(f"{count(len(results.left_out), 'day')} could not be scored.")
+        alerts.append(
+            f"{count(len(results.left_out), 'day')} could not be scored. See the replay notes."
+        )
     if results.scores[results.reference].days < MIN_DAYS:
-        alerts.append(f"Fewer than {MIN_DAYS} days cannot tell skill from luck.")
+        alerts.append(f"Fewer than {MIN_DAYS} days cannot tell skill from luck. Replay more.")
     if results.hindsight:
         alerts.append("Hindsight: models saw data that came after gate closure.")
     if results.hindsight_weather:
         alerts.append("Weather or predictors are hindsight, which flatters what uses them.")
     if results.assumed_share:
-        alerts.append("Imbalance costs rest on an assumed spread where no price is known.")
+        alerts.append(
+            "Imbalance costs rest on an assumed spread where no price is known. "
+            "Give those prices in sources.imbalance_price."
+        )
     return unusual_card(alerts, results.notes)
 
 
@@ -74,9 +95,14 @@ def record_sections(results: Results) -> list[ReportSection]:
     schemes = sorted(get_args(Pricing), key=lambda scheme: scheme != results.settlement.pricing)
     if results.assumed_share == 1:  # which both schemes settle alike
         schemes = schemes[:1]
+    has_contracts = "contracted_kw" in results.table and results.table["contracted_kw"].any()
     sections = [
         ReportSection("errors", "Replayed days", span),
-        ReportSection("money", "Money", {"results": results, "schemes": schemes}),
+        ReportSection(
+            "money",
+            "Money",
+            {"results": results, "schemes": schemes, "has_contracts": has_contracts},
+        ),
     ]
     if results.desk_forecast:
         sections.insert(1, desk_forecast(results.desk_forecast))
@@ -143,6 +169,7 @@ def _cumulative(results: Results) -> ReportSection:
     unit = results.market.currency + (" (assumed spread)" if results.assumed_share else "")
     chart = figure(labels, traces, "Delivery day", axis(unit, from_zero=True))
     values = {"chart": chart, "pricing": pricing, "all_assumed": results.assumed_share == 1}
+    values["is_assumed"] = 0 < results.assumed_share < 1
     return ReportSection("cumulative", "Cumulative cost", values)
 
 

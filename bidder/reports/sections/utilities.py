@@ -4,7 +4,7 @@ import numpy as np
 
 from bidder.bidding.utility_tables import PeriodUtilities
 from bidder.core.arrays import Floats, Json
-from bidder.reports.charts import axis, line, over_day, series
+from bidder.reports.charts import axis, line, over_day, pack_exactly, series
 from bidder.reports.page import ReportSection
 from bidder.reports.palette import PRICE_COLOUR, colours
 from bidder.reports.review import Review, likely_prices
@@ -51,7 +51,7 @@ def beside_curve(review: Review) -> list[Json]:
                 "colour": palette[name] if name in review.alternatives else _SHADES[0],
                 "dash": "dot" if suffix else "dash",
                 "hidden": bool(rank),
-                "curves": [_steps(period, review.market.max_price) for period in periods],
+                "curves": _packed(periods, review.market.max_price),
                 "prices": series([period.price for period in periods], 2),
             }
             for suffix, periods in days
@@ -79,9 +79,8 @@ def _differ(some: list[PeriodUtilities], others: list[PeriodUtilities]) -> bool:
     return any(not np.array_equal(a.value, b.value) for a, b in zip(some, others, strict=True))
 
 
-def _steps(period: PeriodUtilities, max_price: float) -> list[list[float | None]]:
-    """Rising prices, and the MW that are worth at least each."""
-    load_kw = period.must_run_kw + np.r_[0, period.block_kw.cumsum()]
-    prices = np.r_[max_price, period.value.clip(max=max_price)]
-    digits = 3 - int(np.log10(max(np.abs(load_kw).max() / 1000, 1e-3)) // 1)  # four that count
-    return [series(prices[::-1], 2), series(load_kw[::-1] / 1000, digits)]
+def _packed(periods: list[PeriodUtilities], max_price: float) -> list[Json]:
+    """For each period, rising prices and the MW that are worth at least each."""
+    prices = [np.r_[max_price, each.value.clip(max=max_price)][::-1].round(2) for each in periods]
+    loads_kw = [each.must_run_kw + np.r_[0, each.block_kw.cumsum()] for each in periods]
+    return [pack_exactly(prices), pack_exactly([kw[::-1] / 1000 for kw in loads_kw], 4)]

@@ -3,7 +3,8 @@
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const groupOf = (trace) => trace.group ?? trace.name;
 
-// A figure of charts.py as SVG, with a legend that toggles lines, values on hover, and zoom.
+// A figure of charts.py as SVG, with a legend that toggles lines, and with values and zoom by mouse,
+// touch and keyboard.
 // Its x axis has either `labels`, whose positions are 0, 1, 2 and so on, or a `range` of numbers.
 // Period i runs from i - 0.5 to i + 0.5.
 class Chart {
@@ -12,9 +13,12 @@ class Chart {
   constructor(element) {
     element.chart = this;
     this.legend = add(element, "div", { class: "legend" });
-    this.plot = add(element, "div", { class: "plot" });
+    this.plot = add(element, "div", {
+      class: "plot", tabindex: 0, role: "group",
+      "aria-label": "Chart. The arrow keys read its values, plus and minus zoom, and Escape shows all of it.",
+    });
     this.svg = add(this.plot, "svg");
-    this.tip = add(this.plot, "div", { class: "tip", hidden: "" });
+    this.tip = add(this.plot, "div", { class: "tip", hidden: "", "aria-live": "polite" });
     this.listen();
     new ResizeObserver(() => this.size !== this.measure().join() && this.draw()).observe(this.plot);
   }
@@ -73,6 +77,8 @@ class Chart {
         this.draw();
       };
     }
+    this.reset = add(this.legend, "button", { type: "button", class: "reset" }, "Reset zoom");
+    this.reset.onclick = () => { this.unzoom(); this.plot.focus({ preventScroll: true }); };
     if (!heat) return;
     const scale = add(this.legend, "span", { class: "scale" }, numberText(heat.sells ? -heat.max : 0, true));
     const shares = heat.sells ? [-1, -0.5, 0, 0.5, 1] : [0, 0.5, 1];
@@ -87,6 +93,7 @@ class Chart {
   draw() {
     const [width, height] = this.measure(), { svg, figure: { x, y, heat } } = this;
     this.size = [width, height].join();
+    this.reset.style.visibility = this.zoom ? "visible" : "hidden";
     if (width < 120 || height < 60) return; // not laid out, as in a closed <details>
     const [x0, x1] = this.range, [y0, y1] = this.yRange();
     const yTicks = numberTicks(y0, y1, (height - 44) / 28);
@@ -110,7 +117,7 @@ class Chart {
       add(svg, "line", { class: value ? "grid" : "zero", x1: left, x2: right, y1: Y(value), y2: Y(value) });
       add(svg, "text", { class: "y", x: left - 6, y: Y(value) + 4 }, text);
     }
-    add(svg, "text", { x: (left + right) / 2, y: height - 5 }, x.title);
+    add(svg, "text", { x: (left + right) / 2, y: height - 5 }, this.xTitle());
     add(svg, "text", { transform: `translate(12 ${(top + bottom) / 2}) rotate(-90)` }, y.title);
 
     // An inner <svg> clips what lies outside the axes.
@@ -121,6 +128,13 @@ class Chart {
     for (const trace of layers) drawTrace(inside, trace, this.span(trace, 1), X, Y);
     this.cursor = add(inside, "rect", { class: "cursor", y: top, height: bottom - top, width: 0 });
     this.tip.hidden = true;
+  }
+
+  // The axis's title, after the days in view, since its ticks may show only clock times.
+  xTitle() {
+    const { x } = this.figure, [first, last] = x.labels ? this.span().map((i) => x.labels[i]) : [];
+    if (!first?.[0] || !first[1]) return x.title;
+    return `${first[0]}${first[0] === last[0] ? "" : ` to ${last[0]}`}, ${x.title}`;
   }
 
   // The pointer's place in pixels, kept within the axes, and the values there.
@@ -134,29 +148,65 @@ class Chart {
 
   listen() {
     let start = null;
-    const mark = (from, to) => {
-      this.cursor.setAttribute("x", Math.min(from, to));
-      this.cursor.setAttribute("width", Math.abs(to - from));
-    };
-    const leave = () => { start = null; this.tip.hidden = true; mark(0, 0); };
+    const leave = () => { start = null; this.tip.hidden = true; this.mark(0, 0); };
     const on = (name, handle) => this.plot.addEventListener(name, (event) => this.box && handle(event));
     on("pointerdown", (event) => {
       if (event.button) return;
-      start = this.locate(event);
+      this.read(start = this.locate(event));
       this.plot.setPointerCapture(event.pointerId);
     });
     on("pointermove", (event) => {
-      const at = this.locate(event), px = this.hover(at);
-      if (start) mark(start.px, at.px); else mark(px - 1, px + 1);
+      this.read(this.locate(event));
+      if (start) this.mark(start.px, this.at.px);
     });
     on("pointerup", (event) => {
       const [from, to] = [start, this.locate(event)];
       start = null;
       if (from && Math.abs(to.px - from.px) > 5) this.zoomTo(Math.min(from.x, to.x), Math.max(from.x, to.x));
     });
-    on("pointerleave", leave);
+    on("pointerleave", (event) => event.pointerType === "mouse" && leave()); // a tap's values stay
+    on("blur", leave);
     on("pointercancel", leave);
-    on("dblclick", () => { this.zoom = null; this.draw(); });
+    on("dblclick", () => this.unzoom());
+    on("keydown", (event) => !(event.ctrlKey || event.metaKey || event.altKey) && this.press(event.key) && event.preventDefault());
+  }
+
+  mark(from, to) {
+    this.cursor.setAttribute("x", Math.min(from, to));
+    this.cursor.setAttribute("width", Math.abs(to - from));
+  }
+
+  read(at) {
+    const px = this.hover(this.at = at);
+    this.mark(px - 1, px + 1);
+  }
+
+  // Move the cursor or zoom around it, and say whether the key does either.
+  press(key) {
+    const { labels, range: whole = [-0.5, labels.length - 0.5] } = this.figure.x, { y0, y1 } = this.box;
+    const [low, high] = this.range, step = labels ? 1 : (high - low) / 50, isNew = this.tip.hidden;
+    const moves = { ArrowRight: step, ArrowLeft: -step, PageDown: (high - low) / 8, PageUp: (low - high) / 8, Home: -Infinity, End: Infinity };
+    const lifts = this.figure.heat || this.figure.nearestOnly ? { ArrowUp: (y1 - y0) / 20, ArrowDown: (y0 - y1) / 20 } : {};
+    const width = (high - low) * { "+": 0.5, "=": 0.5, "-": 2, Escape: Infinity }[key];
+    if (!(key in moves || key in lifts || width)) return false;
+    const at = this.at ?? { x: low, y: (y0 + y1) / 2 };
+    let x = at.x + (isNew && key.startsWith("Arrow") ? 0 : moves[key] ?? 0);
+    if (width >= whole[1] - whole[0]) {
+      this.unzoom();
+    } else if (width >= (labels ? 2 : 0.02)) {
+      const from = clamp(x - width / 2, whole[0], whole[1] - width);
+      this.zoom = labels ? [Math.round(from + 0.5) - 0.5, Math.min(Math.round(from + width + 0.5) - 0.5, whole[1])] : [from, from + width];
+      this.draw();
+    }
+    x = labels ? clamp(Math.round(x), ...this.span()) : clamp(x, ...this.range);
+    const y = clamp(at.y + (lifts[key] ?? 0), this.box.y0, this.box.y1);
+    this.read({ x, y, px: this.box.X(x), py: this.box.Y(y) });
+    return true;
+  }
+
+  unzoom() {
+    this.zoom = null;
+    this.draw();
   }
 
   zoomTo(low, high) {

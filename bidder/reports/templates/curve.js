@@ -4,11 +4,30 @@
   const part = (name) => document.getElementById(`curve-${name}`);
   const bid = JSON.parse(part("data").textContent);
   const [period, slider, whole] = ["period", "slider", "whole"].map(part);
-  const text = (value, most = 6) => value.toLocaleString("en", { maximumFractionDigits: most });
+  const text = (value, most = 6, least = 0) =>
+    value.toLocaleString("en", { minimumFractionDigits: least, maximumFractionDigits: most }).replace("-", "−");
   const chart = new Chart(part("chart"));
 
+  // The inverse of `charts.pack_exactly`, for one list.
+  function unpackExactly(text, decimals) {
+    const values = [];
+    let [units, code, place] = [0, 0, 1];
+    for (const letter of text) {
+      const digit = DIGITS.indexOf(letter);
+      code += place * (digit % 32);
+      place *= 32;
+      if (digit >= 32) continue;
+      units += code % 2 ? -(code + 1) / 2 : code / 2;
+      values.push(Number(`${units}e${-decimals}`));
+      [code, place] = [0, 1];
+    }
+    return values;
+  }
+
+  const rowsOf = (curves, t) => curves.map(({ lists, decimals }) => unpackExactly(lists[t], decimals));
+
   function trace({ curves, ...style }, rank, t) {
-    const [x, y] = curves[t];
+    const [x, y] = rowsOf(curves, t);
     return { kind: "curve", ...style, x, y, from: bid.limits[0], width: rank ? 1.3 : 3, layer: -rank };
   }
 
@@ -19,12 +38,14 @@
   }
 
   function list(t) {
-    const [prices, volumes] = bid.models[0].curves[t];
+    const [prices, volumes] = rowsOf(bid.models[0].curves, t);
     const rows = part("rows");
     rows.replaceChildren();
     prices.forEach((price, i) => {
       const row = rows.insertRow();
-      for (const value of [price, volumes[i]]) row.insertCell().textContent = text(value);
+      bid.models[0].curves.forEach(({ decimals }, column) => {
+        row.insertCell().textContent = text([price, volumes[i]][column], decimals, decimals);
+      });
     });
     const cleared = rows.rows[prices.findIndex((price) => price >= bid.forecast[t])];
     if (!cleared) return;
@@ -51,8 +72,15 @@
     list(t);
   }
 
+  // After Back or Forward, a browser may restore the controls and not what they drew. So the
+  // choice is kept with the page's place in the history, and the controls restore nothing.
+  const keep = () => history.replaceState({ period: +period.value, whole: whole.checked }, "");
+
   period.addEventListener("change", () => show(+period.value));
   slider.addEventListener("input", () => show(+slider.value));
   whole.addEventListener("change", () => show(+period.value, false));
-  show(+period.value);
+  for (const control of [period, slider, whole]) control.addEventListener("change", keep);
+  addEventListener("hashchange", keep);
+  whole.checked = history.state?.whole ?? false;
+  show(Math.min(history.state?.period ?? +period.value, period.length - 1));
 })();

@@ -1,25 +1,22 @@
 "use strict";
 
-// The page is a file, and may be read long after it was written. Once a gate has closed by the
-// reader's clock, its bid must not pass for that of the next one.
-function age() {
-  const isPast = (moment) => Date.parse(moment) < Date.now();
-  const body = document.querySelector("tbody");
-  for (const row of [...body.querySelectorAll("[data-closes]")].reverse()) {
-    const { closes, then } = row.dataset;
-    if (!isPast(closes)) continue;
-    const [gate, state] = [".gate", ".state"].map((part) => row.querySelector(part));
-    const isAhead = "ahead" in row.dataset && !isPast(then);
-    if (isPast(then)) gate.textContent = "Not known: this page is out of date";
-    else gate.replaceChildren(row.querySelector("template").content.cloneNode(true));
-    state.textContent = isAhead ? "Bid made ahead: check it" : "No bid for the next gate";
-    row.dataset.level = isAhead ? "warn" : "bad";
-    state.className = `state badge ${row.dataset.level}`;
-    if (!("aged" in row.dataset)) body.prepend(row);
-    row.dataset.aged = "";
-  }
-  document.getElementById("problems").textContent = body.querySelectorAll("tr:not([data-level=info])").length;
-}
+// The page is a file, and may be read long after it was written. So it shows the tasks that apply
+// by the reader's clock.
+(() => {
+  const body = document.querySelector("#tasks tbody"), later = document.createElement("template");
+  later.innerHTML = document.getElementById("later-tasks").textContent;
+  const rows = [...body.rows, ...later.content.children].sort((a, b) => a.dataset.rank - b.dataset.rank);
 
-age();
-setInterval(age, 60_000);
+  everyMinute(() => {
+    const current = rows.filter(({ dataset: { opens, closes } }) => (!opens || isPast(opens)) && !isPast(closes));
+    if (current.length !== body.rows.length || current.some((row, i) => row !== body.rows[i])) {
+      body.replaceChildren(...current);
+    }
+    body.closest("table").hidden = !current.length;
+    document.getElementById("no-task").hidden = current.length > 0;
+    for (const each of document.querySelectorAll("[data-unless]")) {
+      each.hidden = current.some((row) => row.dataset.about === each.dataset.unless);
+    }
+    countDown();
+  });
+})();

@@ -1,11 +1,12 @@
 "use strict";
 
-// The inverse of packing.py.
+const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+
+// The inverse of `charts.pack`.
 function unpack({ codes, width, offset, exponent }) {
-  const digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
   return Array.from({ length: codes.length / width }, (_, i) => {
     let code = 0;
-    for (const digit of codes.slice(i * width, (i + 1) * width)) code = 64 * code + digits.indexOf(digit);
+    for (const digit of codes.slice(i * width, (i + 1) * width)) code = 64 * code + DIGITS.indexOf(digit);
     return code ? Number(`${offset + code}e${exponent}`) : null;
   });
 }
@@ -22,7 +23,11 @@ function unpack({ codes, width, offset, exponent }) {
       trace.low &&= scaled(trace.low, figure.y);
     }
     const { heat } = figure;
-    if (heat) [heat.z, heat.max] = [heat.z.map((row) => scaled(row, heat)), heat.max * heat.factor];
+    if (heat) {
+      const cells = scaled(unpack(heat.z), heat), width = figure.x.labels.length;
+      heat.z = heat.y.map((_, row) => cells.slice(row * width, (row + 1) * width));
+      heat.max *= heat.factor;
+    }
     new Chart(source.previousElementSibling).show(figure);
     await new Promise((resume) => setTimeout(resume)); // let the first screen paint
   }

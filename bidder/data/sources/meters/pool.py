@@ -22,6 +22,7 @@ MISSING_METERS = "missing_meters"
 MAX_ESTIMATED_SHARE = 0.2
 SILENT_DAYS = 7  # a meter that has been silent for longer at the end of the data has left
 SHARE_DAYS = 7
+NEWS_DAYS = 7  # a meter's fault from before the last of these days is only remarked on
 FALLS_NAMED = 3  # the newest
 _DAY_S = 86400
 
@@ -76,6 +77,7 @@ class _Pool:
         self.conflict, self.zeroed = np.zeros((2, size), dtype=bool)
         self.count = 0
         self.named: dict[str, list[str]] = defaultdict(list)  # meters, by what `_notes` says
+        self.recent: set[str] = set()  # the kinds of those that are still news
 
     def add(
         self, name: str, load_kw: Floats, conflict: Bools, broken: Sequence[zeros.ZeroRun] = ()
@@ -84,6 +86,7 @@ class _Pool:
         read = np.isfinite(load_kw)
         if not read.any():
             self.named["empty"].append(name)
+            self.recent.add("empty")
             return
         start, places = self.periods.start, np.flatnonzero(read)
         left = start[-1] - start[places[-1]] > SILENT_DAYS * _DAY_S
@@ -117,6 +120,11 @@ class _Pool:
         for kind, holds in facts.items():
             if holds:
                 self.named[kind].append(name)
+        is_new = start[-1] - start < NEWS_DAYS * _DAY_S
+        silent_s = start[-1] - start[member.stop - 1]
+        news = {"gaps": (~read & is_new)[member].any(), "conflict": (conflict & is_new).any()}
+        news["left"] = left and silent_s <= (SILENT_DAYS + NEWS_DAYS) * _DAY_S
+        self.recent |= {kind for kind in news if news[kind]}
 
     def readings(self, unknown_periods: int) -> Readings:
         """The sum. The first `unknown_periods` lack meters whose share cannot be estimated."""
@@ -145,11 +153,15 @@ class _Pool:
                 METER_COUNT: np.where(usable, self.members, np.nan),
             }
         )
-        notes = self._notes(gross_share[usable], int(doubtful.sum()))
+        said = self._notes(gross_share[usable], int(doubtful.sum()))
+        remarks = [f"Summed {_meters(self.count)}."] if self.count > 1 else []
+        remarks += [text for kind, text in said.items() if kind not in self.recent]
         if abs(size[-1] - 1) >= 0.005:
-            notes.append(f"The pool is {size[-1]:.2f} times its first size.")
+            remarks.append(f"The pool is {size[-1]:.2f} times its first size.")
         return Readings(
-            rows if self.count > 1 else rows.drop(columns=[GROWTH, ESTIMATED_SHARE]), notes
+            rows if self.count > 1 else rows.drop(columns=[GROWTH, ESTIMATED_SHARE]),
+            [text for kind, text in said.items() if kind in self.recent],
+            remarks,
         )
 
     def _growth(self) -> Floats:
@@ -175,7 +187,7 @@ class _Pool:
                 share[first + missing] += _ratio(_trailing(own_kw, self.window)[latest], pool_kw, 0)
         return net / size, gross / size
 
-    def _notes(self, estimated: Floats, flagged: int) -> list[str]:
+    def _notes(self, estimated: Floats, flagged: int) -> dict[str, str]:
         says = {
             "gaps": f"had missing readings, estimated in {(estimated > 0).sum():,} periods "
             f"(at most {min(estimated.max(initial=0), 1):.1%} of the load; {flagged:,} flagged "
@@ -186,11 +198,11 @@ class _Pool:
             "empty": "had no whole period of readings and added nothing",
             "idle": "read exactly zero throughout",
         }
-        notes = [f"Summed {_meters(self.count)}."] if self.count > 1 else []
-        for kind, text in says.items():
-            if names := sorted(self.named[kind]):
-                notes.append(f"{_meters(len(names))} {text}: {first_few(names, 5)}.")
-        return notes
+        return {
+            kind: f"{_meters(len(names))} {text}: {first_few(names, 5)}."
+            for kind, text in says.items()
+            if (names := sorted(self.named[kind]))
+        }
 
 
 def _meters(count: int) -> str:

@@ -39,6 +39,7 @@ class RowReader:
     def __init__(self, table: Table, source: TableSource, key: str) -> None:
         self.source, self.key = source, key
         self.notes: list[str] = []
+        self.remarks: list[str] = []
         self.times: dict[tuple[str, ...], int] = {}
         self.first_lines: list[int] = []
         self._last_date = ""
@@ -120,7 +121,7 @@ class RowReader:
         named = [name for n, name in enumerate(table.names, 1) if name != f"column {n}"]
         matches = [n for n in named if fnmatchcase(plain(n), pattern) and plain(n) not in taken]
         totals = [name for name in matches if _TOTAL_NAME.fullmatch(name)]
-        self.notes += [f"Left out the column '{name}', which is no meter." for name in totals]
+        self.remarks += [f"Left out the column '{name}', which is no meter." for name in totals]
         return [name for name in matches if name not in totals]
 
     def _time_codes(self, table: Table) -> Ints:

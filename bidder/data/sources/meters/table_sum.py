@@ -106,6 +106,7 @@ class _Tables:
         self.shaper = Shaper(source, request.key, "power", "")
         self.spool, self.source, self.request = spool, self.shaper.source, request
         self.notes: list[str] = []
+        self.remarks: list[str] = []
         self.meters: dict[str, int] = {}
         self.timetables: list[Timetable] = []
         self.ends: set[bool] = set()
@@ -148,6 +149,7 @@ class _Tables:
         self.ends.add(ends)
         self.time_count += len(reader.times)
         self.notes += reader.notes
+        self.remarks += reader.remarks
 
     def refuse_channels(self, files: Files) -> None:
         if not self.clashing:
@@ -206,7 +208,9 @@ class _Tables:
         meters = self._meters(timetable, ends, times, seconds)
         total = sum_meters(meters, periods, self.request)
         return replace(
-            total, notes=total.notes + list(dict.fromkeys(self.notes)) + self.shaper.notes()
+            total,
+            notes=total.notes + list(dict.fromkeys(self.notes)) + self.shaper.notes(),
+            remarks=total.remarks + list(dict.fromkeys(self.remarks)),
         )
 
     def _meters(

@@ -49,7 +49,7 @@ def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
     except (InputError, ValidationError) as error:
         draft.outcome.append(("Refused", f"the reader does not take this draft. {error}"))
         return
-    draft.outcome += [("Note", note) for note in readings.notes[:_NOTES]]
+    draft.outcome += [("Note", note) for note in [*readings.notes, *readings.remarks][:_NOTES]]
     step = _step(readings.rows, table, source, request)
     draft.outcome += _summary(readings.rows, step, source.unit or "", request)
 

@@ -172,7 +172,8 @@ def spellings(day: DeliveryDay, market: Market, portfolio: str) -> list[Auction]
     usual = spelt(f"{region}_QH_DA_1", f"{UNSUFFIXED}_{code}")
     warning = (
         f"Contract ids such as {own.contract_ids[0]} have no suffix for their resolution, and "
-        f"Nord Pool probably rejects them. The default is now {usual.contract_ids[0]}."
+        f"Nord Pool probably rejects them. The default is now {usual.contract_ids[0]}. "
+        f"Set {market.key('auction_file')} to take the real ones."
     )
     own = replace(own, warnings=(warning,))
     return [own, usual] if market.contract_pattern else [usual, own]
