@@ -128,8 +128,16 @@ def pack(values: ArrayLike) -> Json:
     return {"codes": text, "width": width, "offset": offset, "exponent": exponent}
 
 
+def pack_curves(
+    prices: Sequence[ArrayLike], volumes: Sequence[ArrayLike], is_exact: bool
+) -> list[Json]:
+    """Each period's rows. Those that are only compared with the bid need not be exact."""
+    figures = (None, None) if is_exact else (5, 4)
+    return [pack_exactly(*each) for each in zip((prices, volumes), figures, strict=True)]
+
+
 def pack_exactly(lists: Sequence[ArrayLike], figures: int | None = None) -> Json:
-    """Lists that change in small steps, as text that `templates/curve.js` reads back.
+    """Lists that change in small steps, as text that `templates/report.js` reads back.
 
     A value is its step from the one before, in units of the last decimal. A step's code is twice
     its size, less one if it falls. It takes five bits a digit, and a sixth says that more follow.

@@ -83,7 +83,7 @@ def _titled(folders: list[ResultFolder]) -> list[tuple[str, Path | None]]:
     """Each settlement's or backtest's span in words, with its report."""
     titles = []
     for each in folders:
-        title = "All days" if each.path.name == ALL_DAYS else each.path.name
+        title = "All settled days" if each.path.name == ALL_DAYS else each.path.name
         if span := re.fullmatch(r"(?:baseline_(\w+)_)?(\d{4}-\d\d-\d\d)_(\d{4}-\d\d-\d\d)", title):
             first, last = (long_day(date.fromisoformat(day))[4:] for day in span.groups()[1:])
             title = f"{first} to {last}" + f", delivered flexibility by {span[1]}" * bool(span[1])

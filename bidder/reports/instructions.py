@@ -102,8 +102,9 @@ def _late(kind: OrderKind, version: Version, files: list[Path]) -> Instruction:
     if version.manifest.replay:
         advice = "It shows what would have been ordered, and is in no live record."
         return Instruction("info", "This replay of a past day cannot be submitted.", advice, files)
-    advice = f"Unless another order was at the exchange, nothing was traded. If one was, {AWARDS}."
-    advice += " Cover the day's load intraday." * (kind == BID)
+    advice = "Unless the exchange has taken it, reject it"
+    advice += ", and cover the day's load intraday." if kind == BID else "."
+    advice += " If anything was traded, give the awarded volumes."
     headline = f"This {kind.noun} was written after gate closure, and cannot be submitted."
     return Instruction("bad", headline, advice, files)
 
@@ -141,7 +142,7 @@ def _open(order: OrderFiles, version: Version, needs_approval: bool) -> Instruct
         )
     if (newest := next(iter(order.record.versions.values()))) is not version:
         checks[f"This earlier {noun} is the one to submit."] = (
-            f"It is approved, and version {newest.number} does not count."
+            f"Version {newest.number} does not count."
         )
     has_warnings = bool(warnings_of(version))
     if version.is_("approved"):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -9,6 +10,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import jinja2
+from markupsafe import Markup
 
 from bidder.bidding.weights import in_words
 from bidder.core.arrays import Json
@@ -22,6 +24,11 @@ NOT_DRAWN = "The report could not be drawn."
 @jinja2.pass_context
 def _rescaled(context: jinja2.runtime.Context, text: str) -> str:
     return str(context["units"].rescale(text))
+
+
+def _with_code(text: str) -> Markup:
+    """A message as HTML, in which what it has in backticks is code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(Markup.escape(text))))
 
 
 @jinja2.pass_context
@@ -48,6 +55,7 @@ _TEMPLATES.filters.update(
     number=formatting.number,
     exact=formatting.exact,
     rescaled=_rescaled,
+    with_code=_with_code,
     money=_money,
     per=formatting.per_mwh,
     verdict=formatting.money_verdict,

@@ -108,9 +108,10 @@ def _bid(results: DayResults) -> DayStep:
         model = BLEND if len(about.get("weights", {})) > 1 else about.get("model", "")
         step = replace(step, note=step.note or f"{model}, version {version.number}")
         if steps := about.get("breakdown"):
-            when = "at the price forecast" if about["prices"]["scenarios"] else "without prices"
-            verb = "bought net" if about["market"].get("allow_selling") else "bought"
-            text = f"{verb} {when}" + ", before the edit" * (version.content.event == "edited")
+            when = "at the forecast" if about["prices"]["scenarios"] else "without prices"
+            text = "bought " * (order.status.state == "in_time")
+            text += "net, " * bool(about["market"].get("allow_selling"))
+            text += when + ", before the edit" * (version.content.event == "edited")
             return replace(step, text=text, energy_mwh=sum(each["mwh"] for each in steps))
         expected_mwh = about.get("expected_mwh", old.get("energy_mwh"))
     elif old and not step.flags:
@@ -157,9 +158,8 @@ def _awards(results: DayResults) -> DayStep:
     if awards := order.record.awards:
         entry = awards[-1]
         text = "awarded" if entry.data["basis"] == "awarded" else "from the bid that was named"
-        note = f"From {entry.data['origin']}." * (entry.data["basis"] == "awarded")
-        return DayStep("Awards", text, True, awarded_mwh(entry), note=note, files=schedule)
-    note = "The bid is taken to clear at the published prices." * bool(order.status.order)
+        return DayStep("Awards", text, True, awarded_mwh(entry), files=schedule)
+    note = "The cleared bid stands in." * (order.status.state == "in_time")
     return DayStep("Awards", "Not given", note=note, files=schedule)
 
 

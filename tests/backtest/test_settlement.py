@@ -71,7 +71,8 @@ def test_diebold_mariano_agrees_with_a_newey_west_regression():
     assert diebold_mariano(loss, loss) is None
 
 
-def test_the_bootstrap_covers_the_truth_about_as_often_as_it_says():
-    samples = np.random.default_rng(2).normal(1, 3, size=(200, 60))
-    covered = [low <= 60 <= high for low, high in map(total_interval, samples)]
-    assert 0.82 <= np.mean(covered) <= 0.95
+@pytest.mark.parametrize("days", [5, 7, 14, 28, 60])
+def test_the_bootstrap_covers_the_truth_about_as_often_as_it_says(days):
+    samples = np.random.default_rng(2).normal(1, 3, size=(400, days))
+    covered = [low <= days <= high for low, high in map(total_interval, samples)]
+    assert 0.86 <= np.mean(covered) <= (0.95 if days > 5 else 0.97)

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.recent_week import week_in
@@ -16,7 +18,7 @@ from bidder.config.models import MODEL_NAMES
 from bidder.market.bid import Bid, Block, StepCurve
 from bidder.reports.backtest import backtest_report
 from bidder.reports.bid import bid_report
-from bidder.reports.charts import pack
+from bidder.reports.charts import pack, pack_exactly
 from tests.reports.pointer import drag, hover
 from tests.reports.test_pages import MARKUP, results, review
 from tests.support import make_history
@@ -41,27 +43,43 @@ def noisy_results(models, first, last):
 
 
 def largest_review():
-    """Four candidates, with the 200 points that the exchange allows in each of 100 periods."""
+    """A blend and four candidates, with the 100 rows that 200 points allow in 100 periods.
+
+    Three of them have utilities of 30 blocks, and the track record has 14 days.
+    """
     history = make_history("2025-10-26", load_kw=2000, price=50, minutes=15)
     rng, day, n = np.random.default_rng(0), history.day, history.day.n_periods
 
     def model_bid():
-        prices = [*(np.linspace(-500, 3000, 199) + rng.uniform()).round(2), 4000]
+        prices = [*np.sort(rng.choice(350_000, 99, replace=False) - 50_000) / 100, 4000]
         curves = (
-            StepCurve(prices, np.sort(rng.uniform(1, 900, 200)).round(1)[::-1]) for _ in range(n)
+            StepCurve(prices, np.sort(rng.uniform(1, 900, 100)).round(1)[::-1]) for _ in range(n)
         )
         bid, load_kw = Bid(day, tuple(curves)), rng.uniform(500, 25000, (20, n))
         return ModelBid(bid, bid, load_kw[0], rng.uniform(20, 200, n), [], load_kw)
 
-    others = {name: model_bid() for name in ("mixture", "boosting", "homothetic")}
+    others = {name: model_bid() for name in ("mixture", "boosting", "homothetic", "arimax")}
     record = noisy_results(["ramp", *others, "naive"], "2025-10-11", "2025-10-25")
     changes = {"model_bid": model_bid(), "alternatives": others, "track_record": record}
+
+    def periods():
+        values = (np.sort(rng.uniform(-500, 3000, 30))[::-1] for _ in range(n))
+        return [PeriodUtilities(50, 1000, rng.uniform(1, 30_000, 30), each) for each in values]
+
+    inverse = "ramp", "mixture", "homothetic"
+    changes["utilities"] = {m: DayUtilities(periods(), periods(), periods(), None) for m in inverse}
     changes["week"] = week_in(history, OrderTerms.of(history, QUARTERS, Bidding()))
     return replace(review(), market=QUARTERS, history=history, yesterday=None, **changes)
 
 
-def test_the_largest_nightly_report_is_under_2_mb():
-    assert len(bid_report(largest_review()).encode()) < LIMIT_BYTES
+def test_the_largest_nightly_report_is_under_500_kb_and_has_the_bids_exact_rows(show):
+    largest = largest_review()
+    html = bid_report(largest)
+    assert len(html.encode()) < 490_000  # the links and the history add under 10 kB
+    page, curve = show(html), largest.model_bid.bid.curves[37]
+    page.select_option("#curve-period", "37")
+    drawn = page.evaluate("document.getElementById('curve-chart').chart.figure.traces[0]")
+    assert (tuple(drawn["x"]), tuple(drawn["y"])) == (curve.prices, curve.volumes_mw)
 
 
 def test_a_year_of_every_model_is_under_2_mb_and_zooms_to_a_quarter_hour(show):
@@ -159,7 +177,7 @@ def test_pointing_at_one_of_many_blocks_names_it(show):
     n, model_bid = plain.history.day.n_periods, plain.model_bid
     bid = replace(model_bid.bid, blocks=tuple(Block(100, [mw] * n) for mw in (1, 2, 3)))
     page = show(bid_report(replace(plain, model_bid=replace(model_bid, bid=bid))))
-    names = page.locator("#blocks .legend button").all_text_contents()
+    names = page.locator("#blocks .legend [aria-pressed]").all_text_contents()
     assert names == ["Base load", "Other blocks", "Block03"]
     assert hover(page, "#blocks .chart", 0, 3.8) == ["00:00", "Block02: 4"]
 
@@ -176,3 +194,61 @@ def test_packed_values_keep_their_gaps_and_four_figures_beside_a_spike(show):
         [5e15, 5e15],
     ):
         assert page.evaluate("unpack", pack(values)) == values
+
+
+def test_a_zoomed_chart_has_its_date_and_a_button_that_resets_it(show):
+    page, chart = show(backtest_report(results())), "#metered .chart"
+    reset = page.locator(f"{chart} .reset")
+    assert not reset.is_visible()
+    drag(page, chart, 30, 40)
+    assert "22 Oct 2025, Europe/Copenhagen" in page.locator(f"{chart} text").all_text_contents()
+    reset.click()
+    texts = page.locator(f"{chart} text").all_text_contents()
+    assert "21 Oct 2025 to 26 Oct 2025, Europe/Copenhagen" in texts and not reset.is_visible()
+
+
+def test_a_chart_is_read_and_zoomed_by_keyboard(show):
+    page = show(bid_report(review()))
+
+    def after(chart, *keys):
+        for key in keys:
+            page.press(f"{chart} .plot", key)
+        return page.locator(f"{chart} .tip").inner_text().splitlines()
+
+    assert after("#learned", "ArrowRight") == ["00:00", "Load shed: 0"]
+    assert after("#learned", "End", "ArrowLeft") == ["22:00", "Load shed: 0.022"]
+    assert after("#learned", "+", "Home")[0] == "12:00"
+    assert after("#learned", "Escape", "Home")[0] == "00:00"
+    assert after("#curve-chart", "End")[:2] == ["60 EUR/MWh", "ramp (the bid): 2 MW up to 100"]
+    assert after("#heat_map", "Home", *["ArrowUp"] * 11)[1] == "2 MW at 60 EUR/MWh"
+
+
+def test_a_tap_reads_a_chart_and_a_phone_is_told_of_hidden_columns(browser, tmp_path):
+    (path := tmp_path / "page.html").write_text(bid_report(review()), encoding="utf-8")
+    phone = browser.new_context(
+        offline=True, viewport={"width": 390, "height": 800}, has_touch=True
+    )
+    (page := phone.new_page()).goto(path.as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    page.tap("#learned .plot")
+    assert "Load shed" in page.locator("#learned .tip").inner_text()
+    assert page.locator("#learned .tip").is_visible()
+    hint = page.locator("#errors .more-columns")
+    assert hint.is_visible() and "more columns" in hint.inner_text()
+    assert not page.locator("#curve .more-columns").is_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    phone.close()
+
+
+def test_exactly_packed_lists_come_back_as_they_were(show):
+    page = show(bid_report(review()))
+
+    @settings(max_examples=40, deadline=None, derandomize=True)
+    @given(st.lists(st.integers(-(10**10), 10**10), min_size=1), st.integers(0, 6))
+    def check(units, decimals):
+        values = [float(f"{each}e-{decimals}") for each in units]
+        packed = pack_exactly([values])
+        arguments = [packed["lists"][0], packed["decimals"]]
+        assert page.evaluate("each => unpackExactly(...each)", arguments) == values
+
+    check()

@@ -169,7 +169,7 @@ def test_the_backtest_report_gives_the_money_worked_by_hand(show):
     assert page.inner_text("h1") == NAME
     assert page.locator("b").count() == 0
     # 145 hours at a spread of 20: 0.1 MW short costs 290, and 0.5 MW costs 1,160 more.
-    for text in ("5.0%", "290 EUR", "1,160 EUR", "clearly better", "Assumed spread"):
+    for text in ("5.0%", "290 EUR", "1,160 EUR", "clearly better", "assumed spread"):
         assert text in page.inner_text("#verdict")
     assert "No meter data." in page.inner_text("#remarks")
     assert hover(page, "#cumulative .chart", 5)[:2] == ["26 Oct 2025", "ramp: 290"]

@@ -17,10 +17,10 @@ from tests.reports.test_pages import results, review
 @pytest.mark.parametrize(
     ("times", "mae", "metered", "imbalance"),
     [
-        (0.01, "1.00", "20 kW", "145 kWh"),
-        (1, "0.100", "2 MW", "14.5 MWh"),
+        (0.01, "1.00", "20 kW", "145.0 kWh"),
+        (1, "0.100", "2 MW", "14.50 MWh"),
         (231.03735, "23.1", "462.1 MW", "3.35 GWh"),
-        (20_000, "2.00", "40 GW", "290 GWh"),
+        (20_000, "2.00", "40 GW", "290.0 GWh"),
     ],
 )
 def test_cards_tables_and_charts_share_the_units_of_the_pool(show, times, mae, metered, imbalance):

@@ -9,7 +9,7 @@ from tests.simulation.settings import HOMES, NAME
 from tests.simulation.world import SERVICE, TABLES
 
 MANIFESTS = {"bid": "run.json", "correction": "intraday.json"}
-_HISTORY = re.compile(rb"<!-- (history|standing) -->.*?<!-- /\1 -->", re.DOTALL)
+_HISTORY = re.compile(rb"<!-- (shown|site|history|standing) -->.*?<!-- /\1 -->", re.DOTALL)
 SCRATCH = re.compile(r"\..*bidder-.*")
 _SOURCE_OF = {series: source for source, (series, _, _) in TABLES.items()}
 

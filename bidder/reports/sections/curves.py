@@ -4,7 +4,7 @@ import numpy as np
 
 from bidder.core.arrays import Json
 from bidder.market.bid import Bid, block_name
-from bidder.reports.charts import axis, bars, line, over_day, pack, pack_exactly, power_axis, series
+from bidder.reports.charts import axis, bars, line, over_day, pack, pack_curves, power_axis, series
 from bidder.reports.formatting import clock_labels
 from bidder.reports.page import ReportSection
 from bidder.reports.palette import GREY, INK, LEAD, PRICE_COLOUR, SAND, SHADE, colours
@@ -12,7 +12,6 @@ from bidder.reports.review import Review, likely_prices, yesterday_mw
 from bidder.reports.sections.utilities import beside_curve
 
 LEVELS = 80
-OTHERS_FIGURES = 4  # of the volumes of the curves that are not submitted
 
 
 def blocks(review: Review) -> list[ReportSection]:
@@ -59,7 +58,7 @@ def curve(review: Review) -> ReportSection:
             {
                 "name": name + (role if name == model else ""),
                 "colour": colour,
-                "curves": _packed(bids[name], None if name == model else OTHERS_FIGURES),
+                "curves": _packed(bids[name], is_exact=name == model),
             }
             for name, colour in colours(bids).items()
         ],
@@ -76,9 +75,9 @@ def curve(review: Review) -> ReportSection:
     return ReportSection("curve", "Base load curves" if bid.blocks else "Curves", values)
 
 
-def _packed(bid: Bid, figures: int | None) -> list[Json]:
+def _packed(bid: Bid, is_exact: bool) -> list[Json]:
     prices, volumes_mw = zip(*((c.prices, c.volumes_mw) for c in bid.curves), strict=True)
-    return [pack_exactly(prices), pack_exactly(volumes_mw, figures)]
+    return pack_curves(prices, volumes_mw, is_exact)
 
 
 def heat_map(review: Review) -> ReportSection:

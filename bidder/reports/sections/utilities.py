@@ -4,7 +4,7 @@ import numpy as np
 
 from bidder.bidding.utility_tables import PeriodUtilities
 from bidder.core.arrays import Floats, Json
-from bidder.reports.charts import axis, line, over_day, pack_exactly, series
+from bidder.reports.charts import axis, line, over_day, pack_curves, series
 from bidder.reports.page import ReportSection
 from bidder.reports.palette import PRICE_COLOUR, colours
 from bidder.reports.review import Review, likely_prices
@@ -81,6 +81,6 @@ def _differ(some: list[PeriodUtilities], others: list[PeriodUtilities]) -> bool:
 
 def _packed(periods: list[PeriodUtilities], max_price: float) -> list[Json]:
     """For each period, rising prices and the MW that are worth at least each."""
-    prices = [np.r_[max_price, each.value.clip(max=max_price)][::-1].round(2) for each in periods]
+    prices = [np.r_[max_price, each.value.clip(max=max_price)][::-1] for each in periods]
     loads_kw = [each.must_run_kw + np.r_[0, each.block_kw.cumsum()] for each in periods]
-    return [pack_exactly(prices), pack_exactly([kw[::-1] / 1000 for kw in loads_kw], 4)]
+    return pack_curves(prices, [kw[::-1] / 1000 for kw in loads_kw], is_exact=False)

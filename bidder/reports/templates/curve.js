@@ -8,22 +8,6 @@
     value.toLocaleString("en", { minimumFractionDigits: least, maximumFractionDigits: most }).replace("-", "−");
   const chart = new Chart(part("chart"));
 
-  // The inverse of `charts.pack_exactly`, for one list.
-  function unpackExactly(text, decimals) {
-    const values = [];
-    let [units, code, place] = [0, 0, 1];
-    for (const letter of text) {
-      const digit = DIGITS.indexOf(letter);
-      code += place * (digit % 32);
-      place *= 32;
-      if (digit >= 32) continue;
-      units += code % 2 ? -(code + 1) / 2 : code / 2;
-      values.push(Number(`${units}e${-decimals}`));
-      [code, place] = [0, 1];
-    }
-    return values;
-  }
-
   const rowsOf = (curves, t) => curves.map(({ lists, decimals }) => unpackExactly(lists[t], decimals));
 
   function trace({ curves, ...style }, rank, t) {

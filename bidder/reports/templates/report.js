@@ -11,6 +11,22 @@ function unpack({ codes, width, offset, exponent }) {
   });
 }
 
+// The inverse of `charts.pack_exactly`, for one list.
+function unpackExactly(text, decimals) {
+  const values = [];
+  let [units, code, place] = [0, 0, 1];
+  for (const letter of text) {
+    const digit = DIGITS.indexOf(letter);
+    code += place * (digit % 32);
+    place *= 32;
+    if (digit >= 32) continue;
+    units += code % 2 ? -(code + 1) / 2 : code / 2;
+    values.push(Number(`${units}e${-decimals}`));
+    [code, place] = [0, 1];
+  }
+  return values;
+}
+
 (async () => {
   for (const source of document.querySelectorAll("script[data-figure]")) {
     const figure = JSON.parse(source.textContent);

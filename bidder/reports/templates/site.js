@@ -49,6 +49,9 @@ for (const scroll of document.querySelectorAll(".scroll")) {
     hint.hidden = !isWide;
     hint.textContent = count ? `Scroll sideways for ${count} more column${count > 1 ? "s" : ""} →` : "← Scroll back";
     scroll.classList.toggle("wide", isWide);
+    // A long table that fits the width scrolls with the page, and keeps its headings under the menu.
+    scroll.classList.add("measured");
+    scroll.style.setProperty("--menu", `${document.querySelector("nav.sections")?.offsetHeight ?? 0}px`);
     if (isWide || scroll.scrollHeight > scroll.clientHeight + 1) scroll.tabIndex = 0;
   };
   scroll.addEventListener("scroll", update);
