@@ -1,4 +1,7 @@
-"""Say whether a version of an order can be submitted, and what to do. Every page asks here."""
+"""Say whether a version of an order can be submitted, and what to do. Every page asks here.
+
+An instruction is worded for the time before the gate. Pages tell that time by the reader's clock.
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -49,15 +52,9 @@ def instruction(
         return barred
     if version.manifest.late:
         return _late(order.record.kind, version, files)
-    if not files and not version.last("closed"):
+    if not files:
         advice = "If it is not at the exchange yet, run again before the gate."
         return Instruction("bad", f"The {noun}'s files are no longer in its folder.", advice)
-    if version.last("closed"):
-        counts = f"Version {version.number} counts as submitted."
-        counts += " Reject it if it was not." * (not version.decision)
-        is_counted = order.status.order is version
-        advice = counts if is_counted else str(order.status.reason)
-        return Instruction("info" if is_counted else "warn", "The gate has closed.", advice, files)
     if exchange_of(version).curve_file and not folder.exchange_files(version):
         return _without_exchange_file(order.record.kind, version, files)
     return replace(_open(order, version, needs_approval), files=files, is_to_submit=True)
@@ -81,8 +78,7 @@ def _why_not(order: OrderFiles, version: Version) -> Instruction | None:
     record, counted = order.record, order.status.order
     noun, instead = record.kind.noun, counted and f"Version {counted.number} counts in its place."
     if version.is_("rejected"):
-        is_open = not version.last("closed")
-        advice = instead or f"No version counts.{' Make a new one before the gate.' * is_open}"
+        advice = instead or "No version counts, unless you make a new one before the gate."
         headline = f"This {noun} was rejected. Do not submit it."
         advice += " If it is at the exchange already, withdraw it there."
         return Instruction("bad", headline, advice, other=counted)

@@ -76,7 +76,9 @@ def with_order(
         what=what,
         steps=day.steps if day else {},
         units=units_of([day.steps["Bid"]] if day else []),
-        has_guessed_ids=version and exchange_of(version).guesses_ids(version.manifest.market),
+        has_guessed_ids=version
+        and folder.exchange_files(version)
+        and exchange_of(version).guesses_ids(version.manifest.market),
         **values,
     )
     history = render(

@@ -137,7 +137,9 @@ def test_gaps_and_stale_feeds(tmp_path):
     rows.loc["2026-03-18T10:00Z", "load_kw"] = np.nan
     rows.loc["2026-03-20T23:00Z":, "load_kw"] = np.nan
     gap, stale = sorted(check_history(view(tmp_path, rows)), key=lambda finding: finding.check)
-    assert gap.message.endswith("1 period, at 2026-03-18 11:00.") and not gap.is_fallback
+    assert (
+        "1 period, at 2026-03-18 11:00. If you can fill it" in gap.message and not gap.is_fallback
+    )
     assert "3 days earlier" in stale.message and stale.is_fallback
 
 

@@ -19,7 +19,9 @@ def read(*paths, series="load"):
     market = Market(preset="nordpool", area="DK1", period_minutes=60)
     request = Request(series, "sources.load", market, paths[0].parent)
     readings = read_green_button(paths, FileSource(file=paths[0].name), request)
-    return readings.rows.dropna(subset="value").set_index("start"), " ".join(readings.notes)
+    return readings.rows.dropna(subset="value").set_index("start"), " ".join(
+        readings.notes + readings.remarks
+    )
 
 
 def channel(values, point=1, seconds=3600, first=0, **kind):

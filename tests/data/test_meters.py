@@ -25,8 +25,8 @@ def read(folder, file="*.csv", minutes=60, **keys):
     market = Market(preset="nordpool", area="DK1", period_minutes=minutes)
     source = FileSource(**{"file": file, "unit": "kW", "time_column": "time"} | keys)
     readings = read_source(source, Request("load", "sources.load", market, folder))
-    rows = readings.rows
-    return rows.set_index(pd.to_datetime(rows["start"], unit="s", utc=True)), str(readings.notes)
+    rows, said = readings.rows, str(readings.notes + readings.remarks)
+    return rows.set_index(pd.to_datetime(rows["start"], unit="s", utc=True)), said
 
 
 def pool(days=3, first="2026-01-05", step="1h", levels=(1, 2, 7)):

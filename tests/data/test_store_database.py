@@ -20,7 +20,7 @@ from bidder.data.history import LOAD
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.data.store.database import Database
-from bidder.data.store.entries import Entry, newest_of_each_portfolio
+from bidder.data.store.entries import Entry, recent_of_each_portfolio
 from tests.support import write_portfolio
 
 DAY = date(2026, 1, 10)
@@ -75,9 +75,10 @@ def test_each_portfolios_newest_record(either_store):
     for name, day in [("ærø", 1), ("ærø", 3), ("a", 2), ("a", 1)]:
         entry = Entry("written", 0, None, {name: day}, files={"bids.csv": b"\0\xff"})
         Store(name).entries.add("bid", date(2026, 1, day), [entry])
-    found = newest_of_each_portfolio("bid")
+    found = recent_of_each_portfolio(date(2026, 2, 1))
     assert [entry.data for _, [entry] in sorted(found.items())] == [{"a": 2}, {"ærø": 3}]
-    assert Store("a").entries.files(*found["a", date(2026, 1, 2)]) == {"bids.csv": b"\0\xff"}
+    assert Store("a").entries.files(*found["a", "bid", date(2026, 1, 2)]) == {"bids.csv": b"\0\xff"}
+    assert len(recent_of_each_portfolio(date(2026, 1, 1))) == 4
 
 
 def test_a_stuck_writer_holds_up_its_own_portfolio_only(new_database, monkeypatch):

@@ -37,7 +37,8 @@ def test_a_pinned_run_writes_blocks_and_a_later_one_removes_them(portfolio, tmp_
     assert 2 <= result.blocks == manifest["blocks"] == len(order) == len(table) / 23 <= 8
     assert "only the base load" in manifest["notes"][0]
     report = (out / "report.html").read_text()
-    assert all(f'id="{name}"' in report for name in ("base-only", "blocks", "block_days"))
+    assert all(f'id="{name}"' in report for name in ("blocks", "block_days"))
+    assert "Submit both the curves and the blocks" in report
 
     result = bidder.run(config, day=DAY, model="naive", curve="blocks", out=out)
     assert not list(out.glob("*blocks*")) and len(list(out.glob("previous/v1/*blocks*"))) == 2

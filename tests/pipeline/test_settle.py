@@ -103,7 +103,8 @@ def test_a_week_by_hand(desk):
     assert (live["imbalance_mwh"], live["imbalance_cost"]) == pytest.approx((24 + 2 + 23, 1350))
     assert live["saving"] == pytest.approx(0 - 1350 + 184)  # a fixed 10 MW would have been exact
     assert len(rows) == 8 * 24 - 1 and rows["bought_kw"].isna().sum() == 48
-    assert said.warnings == [
+    assert said.warnings[0].endswith("If anything was bought, give the awarded volumes.")
+    assert [warning.partition(".")[0] + "." for warning in said.warnings] == [
         "Late bid: 2026-03-30.",
         "Only a replay: 2026-03-31.",
         "Rejected: 2026-03-25.",
@@ -159,7 +160,7 @@ def test_the_report_shows_the_live_record_and_drift_is_alerted(desk, alerts, vol
     record = json.loads((folder / "run.json").read_text())["live_record"]
     assert (record["days"], record["days_without_bid"]) == (6, 1)
     assert record["mae_kw"] == pytest.approx(1000 * (volume_mw - 10) * 5 / 6)
-    assert "live record, 6 days" in (folder / "report.html").read_text()
+    assert "live record of day-ahead bids, 6 days" in (folder / "report.html").read_text()
     drifted = volume_mw > 10
     assert ("missed the meter by 1,666.7 kW" in said.stderr) == drifted
     assert [alert["kind"] for alert in alerts] == ["drift"] * drifted

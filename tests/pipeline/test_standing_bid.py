@@ -1,6 +1,7 @@
 """A good bid stays, and the one that stood at gate closure is the day's record."""
 
 import json
+import re
 from datetime import date
 
 import pytest
@@ -14,6 +15,8 @@ def record(pool):
     day = date.fromisoformat(pool.DAY)
     entries = Store("test").entries.by_day("bid", day, day)[day]
     index = (pool.home / "bids/test/index.html").read_text()
+    # The portfolio's page lists what a later run wrote to replays/, and shows the same bid.
+    index = re.sub(r'<a href="../../replays/.*?</a> ', "", index)
     return [each for each in entries if each.event not in ("trial", "closed")], index
 
 

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from html import escape
 
 import numpy as np
+import pandas as pd
 import pytest
 import time_machine
 
@@ -173,3 +174,27 @@ def test_a_live_record_of_the_last_release_gives_the_day_ahead_error_and_no_mixe
     [row] = rows()
     assert "4.3% off" in row and "No usable bid on 2 days" in row and "1,538" not in row
     assert f"{escape(NAME)} 462 MW" in (pool.home / "index.html").read_text()
+
+
+@pytest.mark.parametrize(("gap", "is_news"), [("2026-03-02", False), ("2026-03-14", True)])
+def test_only_what_can_be_acted_on_is_a_warning(tmp_path, home, visit, gap, is_news):
+    desk = Retailer(tmp_path / "desk", home)
+    load_kw = desk.table.loc[:"2026-03-15", "load_kw"]
+    meters = pd.DataFrame({f"m{n}": load_kw / 16 for n in range(16)})
+    meters.loc[gap, "m3"] = np.nan
+    rows = meters.reset_index().melt("time", var_name="meter", value_name="kw")
+    rows.to_csv(desk.directory / "meters.csv", index=False)
+    desk.sources["load"] = {
+        "file": "meters.csv",
+        "column": "kw",
+        "meter_column": "meter",
+        "unit": "kW",
+    }
+    for _ in range(2):  # the second run does not read the unchanged file again
+        desk.bid()
+        assert ["missing readings" in text for text in desk.said.warnings] == [True] * is_news
+    page = visit(desk.folder / "report.html")
+    assert "Summed 16 meters" in page.inner_text("#coverage")
+    assert ("missing readings" in page.inner_text("#coverage")) != is_news
+    assert ("Check sources.load" in page.inner_text("#unusual")) == is_news
+    assert "Summed 16 meters" in desk.give("status").stdout

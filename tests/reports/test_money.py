@@ -55,7 +55,9 @@ def test_the_settlement_has_the_energy_the_whole_bill_and_each_saving_apart(desk
         "Intraday trading cost assumed spread": "360 EUR",
         "Saving by corrections assumed spread": "1,800 EUR (too few days to tell)",
     }
-    assert page.inner_text("#live .big").startswith("16.3% off the meter: live day-ahead bids")
+    assert page.inner_text("#live .big").startswith(
+        "16.3% off the meter: live record of day-ahead bids"
+    )
     assert "beyond perfect foresight" in page.inner_text("#live")
     assert "on Thu 12 Mar 2026, Fri 13 Mar 2026" in page.inner_text("#live")
     total = page.locator("#settlement_days .lead").inner_text().split("\t")

@@ -168,7 +168,7 @@ def test_the_file_to_submit_and_the_unverified_ids_are_on_the_first_screen(desk,
         assert box["y"] + box["height"] < 768
     page.clock.set_fixed_time(MORNING.replace(hour=11, minute=1))
     page = at_seven(desk.folder / "report.html")
-    assert "The gate has closed" in page.inner_text("#standing")
+    assert "The gate has closed.\n\nVersion 1 counts as submitted." in page.inner_text("#standing")
     assert page.locator(".to-submit").count() == 0
 
 
@@ -228,11 +228,15 @@ def test_the_intraday_table_has_the_orders_side_volume_and_limit(desk, visit):
     desk.correct()
     page = visit(desk.afternoon / "report.html")
     rows = [row.split("\t") for row in page.locator(".trades tbody tr").all_inner_texts()]
-    assert rows[3][:4] == ["03:00–04:00", "Sell", "2.0", f"{desk.prices[3] - 60:.2f}"]
+    assert rows[3][:4] == ["03:00–04:00", "Sell", "2.0", "−0.57"]
     assert desk.prices[12] + 60 > 115 and rows[12][:4] == ["12:00–13:00", "Buy", "1.5", "115.00"]
     assert rows[0][1:4] == ["–"] * 3
     points = json.loads((desk.afternoon / CURVE).read_text())["curves"][12]["curvePoints"]
-    assert min(each["price"] for each in points if each["volume"] == -2) == float(rows[3][3])
+    assert (
+        min(each["price"] for each in points if each["volume"] == -2)
+        == -0.57
+        == round(desk.prices[3] - 60, 2)
+    )
 
     page.locator(".trades tbody tr").last.evaluate("row => row.scrollIntoView({block: 'center'})")
     heading = page.locator(".trades th:text('Side')").bounding_box()

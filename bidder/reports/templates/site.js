@@ -25,7 +25,7 @@ everyMinute(() => {
   if (!box || !isPast(box.dataset.until)) return;
   box.className = "instruction info";
   box.querySelector(".headline").textContent = "The gate has closed.";
-  box.querySelector(".advice").textContent = "Nothing can be submitted any more. The history below says which version counts.";
+  box.querySelector(".advice").textContent = box.dataset.then;
   box.querySelector(".order-files").classList.remove("to-submit");
   box.querySelector(".order-files .label").textContent = "Its files";
 });

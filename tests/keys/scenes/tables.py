@@ -209,7 +209,6 @@ def scene(name, under, block, kw, table, observe, prepare=write_tables, keys=(),
     usual = reads(None, kw).expected
     if observe is load and "known_at_column" in block:
         usual["known_at"] = {pd.Timestamp(issue).timestamp() for issue in ISSUES}
-    warns = *warns, "Summed "
     return Scene(name, settings, prepare, observe, table, under, usual, may_warn=warns)
 
 
@@ -260,6 +259,6 @@ SCENES += [
         labels,
         {"sources.load": Gives(QUERY, labels=["the SQL query"] * 2)},
         usual={"labels": ["wide.csv"] * 2},
-        may_warn=("Summed ", "cannot be bid"),
+        may_warn=("cannot be bid",),
     )
 ]

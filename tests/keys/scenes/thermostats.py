@@ -145,7 +145,7 @@ SCENES = [
                 for _, block, kw, _ in tables.TABLES.values()
             )
         },
-        may_warn=(*MISSES, "Summed 2 meters"),
+        may_warn=MISSES,
     ),
     Scene(
         "trials",
