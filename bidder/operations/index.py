@@ -33,7 +33,7 @@ from bidder.reports.folders import (
     spans_of,
 )
 from bidder.reports.index import desk_page
-from bidder.reports.steps import has_results
+from bidder.reports.steps import has_bid, has_results
 from bidder.reports.tasks import Overview
 
 WATCHED = "watched.json"  # what the gate watch last found, for writers that see one portfolio
@@ -108,7 +108,7 @@ def overview(name: str, settings: Json, days: list[DayResults]) -> Overview:
         spans_of(BACKTESTS, name),
         _clock(settings.get("market") or (newest.manifest.market if newest else {})),
         _clock(settings.get("intraday", {})),
-        any(each.record.of("written", "held", "migrated") for each in bids),
+        any(map(has_bid, shown.values())),
         corrects=settings.get("corrects", False),
         part_of=settings.get("part_of"),
         error=settings.get("error"),
@@ -118,7 +118,8 @@ def overview(name: str, settings: Json, days: list[DayResults]) -> Overview:
 def _portfolios(now: datetime) -> list[Overview]:
     watched = read_manifest(home(), WATCHED)
     files, needs_approval = watched.get("portfolios", {}), watched.get("needs_approval", False)
-    settings, first = stored_by_each_portfolio(*SETTINGS) | files, now.date() - timedelta(days=1)
+    settings = stored_by_each_portfolio(*SETTINGS) | files
+    first = (now - timedelta(hours=12)).date()  # today in the westernmost market
     records: dict[str, Records] = defaultdict(lambda: defaultdict(dict))
     for (name, kind, day), entries in recent_of_each_portfolio(first).items():
         records[name][day][KINDS[kind]] = OrderRecord(name, KINDS[kind], day, tuple(entries))

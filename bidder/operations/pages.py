@@ -2,7 +2,6 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -89,8 +88,7 @@ def _write_report(order: OrderFiles, folder: ResultFolder, timezone: str, day: D
         return
     record, directory = order.record, order.folders[0].path
     # Only what a report shows, so that a passing gate, a trial or a replay leaves it as it is.
-    shown = replace(day, steps={name: replace(each, others=[]) for name, each in day.steps.items()})
-    links = repr([shown, order.folders]).replace(str(home()), "")  # which are relative
+    links = repr([day, order.folders]).replace(str(home()), "")  # which are relative
     news = len(record.entries) - len(record.of("closed", "trial", "imported"))
     state = digest(links, folder.path.name, news, timezone)
     if shown_in(report) in (None, state):

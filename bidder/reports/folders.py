@@ -12,7 +12,7 @@ from bidder.config.exchanges import EXCHANGES, Exchange
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import PREVIOUS, REPORT, read_manifest, versions
 from bidder.core.paths import folder_name, home, job_directory
-from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV, GRID_CSV, bid_file_names
+from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV, GRID_CSV, SCHEDULE_CSV, bid_file_names
 from bidder.orders.kinds import HELD, KINDS, OrderKind
 from bidder.orders.record import OrderRecord, OrderStatus, Version, which_counts
 
@@ -50,7 +50,7 @@ class ResultFolder:
         """Those of the named files that exist."""
         return [self.path / name for name in names if name and name in self.names]
 
-    @property
+    @cached_property
     def report(self) -> Path | None:
         return next(iter(self.files(REPORT)), None)
 
@@ -93,7 +93,7 @@ class OrderFiles:
     def version_in(self, folder: ResultFolder) -> Version | None:
         """The version that a folder holds, or None if it has only held orders."""
         known = list(self.record.versions.values())
-        if not folder.files(self.record.kind.manifest, *bid_file_names()):
+        if {self.record.kind.manifest, *bid_file_names()}.isdisjoint(folder.names):
             return None
         if folder is self.folders[0]:
             return next(iter(known), None)
@@ -104,7 +104,17 @@ class OrderFiles:
         if version is None:
             return self.folders[0]
         found = (each for each in self.folders if self.version_in(each) is version)
-        return next(found, ResultFolder(self.folders[0].path, ()))
+        return next(found, None) or ResultFolder(self.folders[0].path, ())
+
+    def every_file(self) -> list[Path]:
+        """The reports and order files of all versions, and of any run after the gate."""
+        record = self.record
+        replay = OrderFiles.read(record, record.kind.replay_directory(record.portfolio, record.day))
+        return [
+            path
+            for each in (*self.folders, *replay.folders)
+            for path in (*each.files(REPORT, *bid_file_names(), SCHEDULE_CSV), *each.held_files)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +123,6 @@ class DayResults:
 
     day: date
     orders: dict[OrderKind, OrderFiles]  # of every kind, whether or not there is an order
-    replays: dict[OrderKind, ResultFolder]  # what was written after the gate
     dispatch: ResultFolder
     settlement: ResultFolder | None = None
     booked: Json = field(default_factory=dict)  # the day's entry in that settlement
@@ -130,7 +139,6 @@ class DayResults:
         return cls(
             day,
             {kind: OrderFiles.read(record, record.directory) for kind, record in known.items()},
-            {kind: ResultFolder.read(kind.replay_directory(portfolio, day)) for kind in known},
             ResultFolder.read(job_directory(DISPATCH, portfolio, day)),
             *(settled or ()),
         )

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from bidder.core.arrays import Json
 from bidder.core.paths import home
-from bidder.orders.kinds import BID
+from bidder.orders.kinds import BID, CORRECTION
 from bidder.reports.folders import ALL_DAYS, ResultFolder, index_page, portfolio_page
 from bidder.reports.formatting import long_day
 from bidder.reports.instructions import causes_of, warnings_of
 from bidder.reports.page import render
-from bidder.reports.steps import DayStep, day_steps
+from bidder.reports.steps import ORDER_STEPS, DayStep, day_steps, has_bid
 from bidder.reports.tasks import DeskTask, Overview, desk_tasks
 from bidder.reports.units import Units
 
@@ -43,18 +43,23 @@ def desk_page(portfolios: list[Overview], now: datetime) -> str:
 
 def _row(portfolio: Overview, now: datetime) -> Json:
     """A portfolio with its bid for the next gate, or else its newest."""
-    steps = {d: day_steps(each, portfolio.intraday_gate(d)) for d, each in portfolio.days.items()}
-    with_bid = [day for day in steps if steps[day]["Bid"].is_done or steps[day]["Bid"].flags]
+    with_bid = [day for day, each in portfolio.days.items() if has_bid(each)]
     day = portfolio.next_day(now)
-    day = day if day in with_bid else max(with_bid or steps, default=None)
+    day = day if day in with_bid else max(with_bid, default=None)
     version = portfolio.days[day].orders[BID].status.version if day else None
     about = version.data if version else {}
-    corrected = [each for each in steps if steps[each]["Correction"].report]
+    corrected = max(
+        (d for d, each in portfolio.days.items() if each.orders[CORRECTION].folders[0].report),
+        default=None,
+    )
+    steps = {
+        d: day_steps(portfolio.days[d], portfolio.intraday_gate(d)) for d in {day, corrected} if d
+    }
     return {
         "portfolio": portfolio,
         "day": day,
         "steps": steps[day] if day else {},
-        "correction": corrected and (max(corrected), steps[max(corrected)]["Correction"]),
+        "correction": corrected and (corrected, steps[corrected]["Correction"]),
         "units": units_of([steps[day]["Bid"]] if day else []),
         "causes": causes_of(version) if version else [],
         "warnings": warnings_of(version) if version else [],
@@ -93,6 +98,15 @@ def _titled(folders: list[ResultFolder]) -> list[tuple[str, Path | None]]:
 
 def days_page(portfolio: Overview, steps: dict[date, dict[str, DayStep]], pools: list[str]) -> str:
     """A portfolio's page: every day's steps, its settlements and its backtests."""
+    others = {
+        (day, name): [
+            path for path in portfolio.days[day].orders[kind].every_file() if path not in shown
+        ]
+        for day in steps
+        for kind, name in ORDER_STEPS.items()
+        if (step := steps[day].get(name))
+        for shown in [(step.report, *step.files)]
+    }
     related = [*filter(None, [portfolio.part_of]), *pools]
     return render(
         "days.html",
@@ -102,6 +116,7 @@ def days_page(portfolio: Overview, steps: dict[date, dict[str, DayStep]], pools:
         portfolio=portfolio,
         related={name: page for name in related if (page := portfolio_page(name)).is_file()},
         days=sorted(steps.items(), reverse=True),
+        others=others,
         columns=[name for name in _COLUMNS if any(name in each for each in steps.values())],
         units=units_of([each["Bid"] for each in steps.values()]).in_tables,
         settlements=_titled(portfolio.settlements),

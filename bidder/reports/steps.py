@@ -8,7 +8,7 @@ from bidder.bidding.weights import BLEND
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT
 from bidder.core.paths import home
-from bidder.market.exchanges import SCHEDULE_CSV, bid_file_names
+from bidder.market.exchanges import SCHEDULE_CSV
 from bidder.orders.awards import awarded_mwh
 from bidder.orders.kinds import APPROVAL, BID, CORRECTION, HOMES, OrderKind
 from bidder.orders.record import Version
@@ -35,7 +35,6 @@ class DayStep:
     report: Path | None = None
     anchor: str = ""  # in that report
     files: list[Path] = field(default_factory=list)
-    others: list[Path] = field(default_factory=list)  # all its other reports and order files
     due: datetime | None = None
 
 
@@ -44,7 +43,11 @@ def has_results(results: DayResults) -> bool:
     has_order = any(
         each.record.of("written", "held", "awarded") for each in results.orders.values()
     )
-    return bool(has_order or results.dispatch.report or _released(results.orders[BID]))
+    return bool(has_order or results.dispatch.report or has_bid(results))
+
+
+def has_bid(results: DayResults) -> bool:
+    return bool((bid := results.orders[BID]).record.of("written", "held") or _released(bid))
 
 
 def _released(order: OrderFiles) -> Json:
@@ -68,7 +71,7 @@ def day_steps(results: DayResults, intraday_gate: datetime | None) -> dict[str, 
 
 def _order(results: DayResults, kind: OrderKind) -> DayStep:
     """What the steps of all kinds of order share."""
-    order, replay = results.orders[kind], results.replays[kind]
+    order = results.orders[kind]
     status, version = order.status, order.status.version
     folder, words = order.folder_of(version), ["held"] * (status.state == "held")
     files = folder.to_submit(version) if version else folder.held_files
@@ -83,11 +86,6 @@ def _order(results: DayResults, kind: OrderKind) -> DayStep:
             "edited": version.content.event == "edited",
         }
         words = [word for word in applies if applies[word]]
-    every = [
-        path
-        for each in (*order.folders, replay)
-        for path in (*each.files(REPORT, *bid_file_names(), SCHEDULE_CSV), *each.held_files)
-    ]
     return DayStep(
         ORDER_STEPS[kind],
         "Written" if version else "Nothing to submit" if words else "None",
@@ -96,7 +94,6 @@ def _order(results: DayResults, kind: OrderKind) -> DayStep:
         note=str(status.reason) if status.state in ("held", "unreadable") else "",
         report=folder.report if version or words else None,
         files=files,
-        others=[path for path in every if path not in (folder.report, *files)],
     )
 
 

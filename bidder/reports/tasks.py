@@ -26,7 +26,7 @@ class Overview:
 
     name: str
     page: Path | None
-    days: dict[date, DayResults]  # the newest with a bid, and all from yesterday's on
+    days: dict[date, DayResults]  # the newest with a bid, and all from today on
     settlements: list[ResultFolder]
     backtests: list[ResultFolder]
     market: Market | None  # only its clock and its gate are set

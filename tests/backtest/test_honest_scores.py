@@ -159,5 +159,6 @@ def test_auto_says_which_candidate_lacks_the_curve(tmp_path):
     replayer = Replayer(BidService(config, read_archive(config)), None, print)
     findings = choose(replayer, date(2026, 3, 26), "utility").findings
     assert [finding.message for finding in findings] == [
-        "auto skipped the candidate naive, which has no utility curve. Remove it from auto.candidates."
+        "auto skipped the candidate naive, which has no utility curve. "
+        "Remove it from auto.candidates."
     ]
