@@ -60,7 +60,7 @@ def ranking(results: Results) -> ReportSection:
         "largest": max(volumes.values()) or 1,
         "colours": colours(results.models),
     }
-    return ReportSection("ranking", "Which model did best?", values)
+    return ReportSection("ranking", "Which had the least imbalance?", values)
 
 
 def caveats(results: Results) -> ReportSection:
