@@ -28,6 +28,7 @@ class CorrectionManifest(OrderManifest):
     fits: dict[str, str]  # each model's fit's id. In a portfolio, the key is pool/model
     basis: Basis  # of what was bought
     bought_from: str
+    bought_mw: list[float] | None = None
     has_auction: bool
     premium: float
     position_sha256: str  # of what was bought, and of the prices

@@ -8,12 +8,11 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from bidder.config import Portfolio
+from bidder.config.market import Market
 from bidder.core.atomic_files import amend_files, locked, write_atomically
 from bidder.core.checksums import digest
 from bidder.core.errors import BidderError
 from bidder.core.paths import home
-from bidder.data.store import Store
 from bidder.operations.index import (
     LOCK_SECONDS,
     SETTINGS,
@@ -22,6 +21,7 @@ from bidder.operations.index import (
     overview,
     stored_records,
 )
+from bidder.orders.keeper import RecordKeeper
 from bidder.orders.kinds import OrderKind
 from bidder.orders.record import OrderRecord
 from bidder.reports.folders import (
@@ -37,8 +37,9 @@ from bidder.reports.site import DayLinks, shown_in, with_order
 from bidder.reports.steps import ORDER_STEPS, DayStep, day_steps
 
 
-def write_pages(config: Portfolio, store: Store) -> None:
+def write_pages(keeper: RecordKeeper) -> None:
     """Write the portfolio's page, and each order's report that is out of date, newest first."""
+    config, store = keeper.config, keeper.store
     name, settings = config.name, index_settings(config)
     (home() / "locks").mkdir(parents=True, exist_ok=True)
     with FileLock(home() / "locks" / digest("pages", name), timeout=LOCK_SECONDS):
@@ -55,8 +56,8 @@ def write_pages(config: Portfolio, store: Store) -> None:
         page = days_page(portfolio, steps, [pool.name for pool in config.pool_files])
         writes = [partial(write_atomically, portfolio_page(name), page.encode())]
         for day, kind, links in sorted(_links(steps), key=lambda each: each[0], reverse=True):
-            order, zone = portfolio.days[day].orders[kind], config.market.timezone
-            writes += [partial(_write_report, order, each, zone, links) for each in order.folders]
+            order, market = portfolio.days[day].orders[kind], keeper.market_of(kind)
+            writes += [partial(_write_report, order, each, market, links) for each in order.folders]
         _try_all(writes)
 
 
@@ -83,24 +84,24 @@ def _links(steps: dict[date, dict[str, DayStep]]) -> Iterator[tuple[date, OrderK
             yield day, kind, DayLinks(steps[day], before, after)
 
 
-def _write_report(order: OrderFiles, folder: ResultFolder, timezone: str, day: DayLinks) -> None:
+def _write_report(order: OrderFiles, folder: ResultFolder, market: Market, day: DayLinks) -> None:
     if not (report := folder.report):
         return
     record, directory = order.record, order.folders[0].path
     # Only what a report shows, so that a passing gate, a trial or a replay leaves it as it is.
     links = repr([day, order.folders]).replace(str(home()), "")  # which are relative
     news = len(record.entries) - len(record.of("closed", "trial", "imported"))
-    state = digest(links, folder.path.name, news, timezone)
+    state = digest(links, folder.path.name, news, market.timezone)
     if shown_in(report) in (None, state):
         return
     with locked(directory, record.kind.manifest):
         # A run that has replaced the folder meanwhile writes the pages again.
         if OrderFiles.read(record, directory).folders == order.folders:
-            page = with_order(report.read_bytes(), order, folder, timezone, day, state)
+            page = with_order(report.read_bytes(), order, folder, market, day, state)
             amend_files(directory, {report.relative_to(directory).as_posix(): page})
 
 
-def write_lone_report(record: OrderRecord, directory: Path, timezone: str) -> None:
+def write_lone_report(record: OrderRecord, directory: Path, market: Market) -> None:
     """Complete the reports that `write_pages` has not: a trial's, or any with the store down."""
     directory = record.directory if directory.resolve() == record.directory.resolve() else directory
     with locked(directory, record.kind.manifest):
@@ -108,5 +109,5 @@ def write_lone_report(record: OrderRecord, directory: Path, timezone: str) -> No
         for folder in order.folders:
             if (report := folder.report) and shown_in(report) == "":
                 page = report.read_bytes()
-                if (new := with_order(page, order, folder, timezone, None)) != page:
+                if (new := with_order(page, order, folder, market, None)) != page:
                     amend_files(directory, {report.relative_to(directory).as_posix(): new})

@@ -7,7 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from bidder.config import Portfolio
+from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT, Files, write_each
+from bidder.core.checksums import digest
 from bidder.core.logs import log, optional
 from bidder.operations.alerts import Alert, report_link, send
 from bidder.operations.index import write_index
@@ -17,6 +19,7 @@ from bidder.orders.keeper import RecordKeeper
 from bidder.orders.kinds import OrderKind
 from bidder.orders.publishing import M, NewOrder, OrderFolder, Publication
 from bidder.orders.record import OrderRecord, which_counts
+from bidder.reports.folders import result_folders
 from bidder.reports.history import held_report
 from bidder.reports.site import with_links
 
@@ -75,17 +78,17 @@ def show_folder(keeper: RecordKeeper, folder: OrderFolder, record: OrderRecord) 
     """Show a folder that has just been written. Faults join its warnings."""
     show_results(keeper, folder.warnings.append)
     with optional(folder.warnings.append, "The report does not show the order's state."):
-        write_lone_report(record, folder.directory, keeper.config.market.timezone)
+        write_lone_report(record, folder.directory, keeper.market_of(record.kind))
 
 
 def show_changes(keeper: RecordKeeper, warn: Warn) -> None:
-    """Rewrite the pages if the records have new entries.
+    """Rewrite the pages if the records have new entries, or folders have come or gone.
 
-    The store notes the last entry that they show, so the next command makes up for a killed one.
+    The store notes what they show, so the next command makes up for a killed one.
     """
     with optional(warn, NOT_SHOWN):
-        shown = keeper.store.get("shown", "pages") or {"id": 0}
-        if keeper.store.entries.last_id() != shown["id"]:
+        state = _state(keeper)
+        if any(state.values()) and state != keeper.store.get("shown", "pages"):
             show_results(keeper, warn)
 
 
@@ -93,14 +96,19 @@ def show_results(keeper: RecordKeeper, warn: Warn) -> None:
     """Rewrite the portfolio's pages and the index. A fault in one costs only a warning."""
     faults: list[str] = []
     with optional(faults.append, NOT_SHOWN):
-        last_id = keeper.store.entries.last_id()
+        state = _state(keeper)
         with optional(faults.append, NOT_SHOWN):
-            write_pages(keeper.config, keeper.store)
+            write_pages(keeper)
         write_index()
         if not faults:
-            keeper.store.put("shown", "pages", "", date.min, {"id": last_id})
+            keeper.store.put("shown", "pages", "", date.min, state)
     for fault in faults[:1]:
         warn(fault)
+
+
+def _state(keeper: RecordKeeper) -> Json:
+    folders = result_folders(keeper.config.name)
+    return {"id": keeper.store.entries.last_id(), "folders": digest(folders) if folders else None}
 
 
 def write_result(

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from math import inf
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -19,6 +20,11 @@ from bidder.orders.awards import AwardBook, Basis, Bought
 from bidder.orders.keeper import RecordKeeper
 from bidder.orders.kinds import BID
 from bidder.orders.record import OrderRecord, Version, which_counts
+
+LATE_BID = (
+    "The bid was written after gate closure, and is taken as bought. If the exchange did not take "
+    "it, pass --awarded with a file of zeros."
+)
 
 
 class Purchases:
@@ -48,16 +54,20 @@ class Purchases:
         status = which_counts(record)
         if status.order:
             bought = self.cleared(record, status.order, day, prices)
-            return replace(bought, warnings=[*bought.warnings, *trial_notes(record)])
+            late = [LATE_BID] * (status.state == "late")
+            return replace(bought, warnings=[*bought.warnings, *late, *trial_notes(record)])
         if has_unknown_order(record):
             return self._in_folder(record.directory, day, prices, "bid_of_record")
         problems = {
             "no_bid": f"There is no bid for {day} in {record.directory}. Run `bidder run` first, "
             "or pass --bid or --awarded.",
             "rejected": f"The bid in {record.directory} was rejected, so it should have bought "
-            "nothing. Pass --awarded, or --bid if it was submitted all the same.",
+            "nothing. Pass --awarded with a file of zeros, or --bid if it was submitted.",
         }
-        other = f"No bid counts for {day}. {status.reason} You can also pass --awarded or --bid."
+        other = (
+            f"No bid counts for {day}. {status.reason} You can also pass --awarded or --bid. "
+            "If nothing was bought, give awards of zero."
+        )
         raise InputError(" ".join([problems.get(status.state, other), *trial_notes(record)]))
 
     def remember(self, day: DeliveryDay, bought: Bought, in_time: bool) -> None:
@@ -105,6 +115,19 @@ class Purchases:
         origin = f"{names} in {folder.absolute()}, cleared at the published prices"
         power_kw = 1000 * bid.clear(prices, self._config.market)
         return Bought(power_kw, basis, origin, warnings, bid.edited)
+
+
+def has_changed_since(bids: OrderRecord, correction: Version) -> bool:
+    """Whether a stored correction was made for another purchase than the one that now counts."""
+    bought_mw, written = correction.data.get("bought_mw"), correction.entries[0].id
+    if bought_mw is None or written is None:
+        return False
+    if awards := bids.awards:
+        awarded_mw = np.array(awards[-1].data["power_kw"]) / 1000
+        return len(awarded_mw) != len(bought_mw) or not np.allclose(awarded_mw, bought_mw, 0, 1e-6)
+    then = replace(bids, entries=tuple(each for each in bids.entries if (each.id or inf) < written))
+    before, now = (which_counts(each).order for each in (then, bids))
+    return (before and before.sha256(before.content)) != (now and now.sha256(now.content))
 
 
 def has_unknown_order(record: OrderRecord) -> bool:

@@ -13,7 +13,7 @@ from bidder.core.arrays import Json
 from bidder.core.atomic_files import PREVIOUS, REPORT, read_manifest, versions
 from bidder.core.paths import folder_name, home, job_directory
 from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV, GRID_CSV, SCHEDULE_CSV, bid_file_names
-from bidder.orders.kinds import HELD, KINDS, OrderKind
+from bidder.orders.kinds import BID, CORRECTION, HELD, KINDS, OrderKind
 from bidder.orders.record import OrderRecord, OrderStatus, Version, which_counts
 
 SETTLEMENTS, BACKTESTS, DISPATCH = "settlements", "backtests", "dispatch"
@@ -64,9 +64,18 @@ class ResultFolder:
         return self.files(rules.curve_file, rules.offer_file, rules.block_file)
 
     def to_submit(self, version: Version) -> list[Path]:
-        """The exchange's files or else the market-neutral ones, and any grid to paste."""
+        """The exchange's files or else the market-neutral ones, and any grid to paste.
+
+        The grid and the other file of curves are alternatives, so an edit rules one of them out.
+        """
         own = self.exchange_files(version) or self.files(BIDS_CSV, BLOCKS_CSV)
-        return own + self.files(GRID_CSV)
+        if own and own[0].name in version.edited_files:
+            return own
+        return (
+            [*own[1:], *self.files(GRID_CSV)]
+            if GRID_CSV in version.edited_files
+            else own + self.files(GRID_CSV)
+        )
 
 
 def exchange_of(version: Version) -> Exchange:
@@ -79,12 +88,15 @@ class OrderFiles:
 
     record: OrderRecord
     folders: list[ResultFolder]
+    purchase: OrderRecord | None = None  # of a correction: the record of the day's bid
 
     @classmethod
-    def read(cls, record: OrderRecord, directory: Path) -> Self:
+    def read(
+        cls, record: OrderRecord, directory: Path, purchase: OrderRecord | None = None
+    ) -> Self:
         own = ResultFolder.read(directory)
         earlier = versions(directory)[1:] if PREVIOUS in own.names else []
-        return cls(record, [own, *map(ResultFolder.read, earlier)])
+        return cls(record, [own, *map(ResultFolder.read, earlier)], purchase)
 
     @cached_property
     def status(self) -> OrderStatus:
@@ -138,7 +150,12 @@ class DayResults:
         known = {kind: OrderRecord(portfolio, kind, day) for kind in KINDS.values()} | records
         return cls(
             day,
-            {kind: OrderFiles.read(record, record.directory) for kind, record in known.items()},
+            {
+                kind: OrderFiles.read(
+                    each, each.directory, known[BID] if kind == CORRECTION else None
+                )
+                for kind, each in known.items()
+            },
             ResultFolder.read(job_directory(DISPATCH, portfolio, day)),
             *(settled or ()),
         )
@@ -165,6 +182,13 @@ def settled_days(portfolio: str) -> dict[date, tuple[ResultFolder, Json]]:
 
 def _written_at(folder: ResultFolder) -> float:
     return (folder.path / REPORT).stat().st_mtime
+
+
+def result_folders(portfolio: str) -> list[str]:
+    """All of a portfolio's folders for a day or a span, each after its job."""
+    jobs = *(kind.job for kind in KINDS.values()), "replays", DISPATCH, SETTLEMENTS, BACKTESTS
+    found = ((job, names_in(home() / job / folder_name(portfolio))) for job in jobs)
+    return [f"{job}/{name}" for job, names in found for name in names if name != "index.html"]
 
 
 def planned_days(portfolio: str) -> list[date]:

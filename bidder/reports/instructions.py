@@ -7,14 +7,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+from bidder.core.errors import InputError
+from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV
-from bidder.orders.kinds import BID, CORRECTION, OrderKind
-from bidder.orders.record import Version
+from bidder.market.submitted import read_submitted
+from bidder.orders.kinds import BID, CORRECTION
+from bidder.orders.purchase import has_changed_since
+from bidder.orders.record import OrderRecord, Version, which_counts
 from bidder.reports.folders import OrderFiles, ResultFolder, exchange_of
 
 # Red: it cannot be submitted. Amber: it can, after a check. The others need no check.
 Urgency = Literal["bad", "warn", "good", "info"]
 AWARDS = "give the awarded volumes afterwards"
+COVER = "To cover the load, give `bidder intraday` a file of zeros with `--awarded`."
 
 
 @dataclass(frozen=True)
@@ -28,36 +33,47 @@ class Instruction:
 
 
 def instruction(
-    order: OrderFiles, version: Version | None, is_trial: bool = False, needs_approval: bool = False
+    order: OrderFiles, version: Version | None, needs_approval: bool = False
 ) -> Instruction:
     """The instruction for a version, or with None for a folder whose orders were all held."""
-    folder, noun = order.folder_of(version), order.record.kind.noun
-    if version is None:
+    folder, record = order.folder_of(version), order.record
+    if version is None or (folder.held_files and not version.manifest.order_sha256):
         return _held(order, folder)
     if not version.manifest.order_sha256:
-        if folder.held_files:
-            return _held(order, folder)
-        why = "This market has no intraday auction." if order.record.kind == CORRECTION else ""
+        why = "This market has no intraday auction." if record.kind == CORRECTION else ""
         return Instruction("info", "There is no order to submit.", why or "See the warnings.")
     files = folder.to_submit(version)
-    if is_trial and folder is not order.folders[0]:
-        return Instruction("bad", f"A later trial has replaced this {noun}.", "Do not submit it.")
-    if is_trial:
-        advice = "This folder is not the day's own, so nothing in it counts as submitted. "
-        advice += (
-            "Its gate had closed." if version.manifest.late else f"If you submit it, {AWARDS}."
-        )
-        return Instruction("warn", f"This {noun} is a trial.", advice, files)
-    if barred := _why_not(order, version):
+    if barred := _ruled_out(order, version):
         return barred
     if version.manifest.late:
-        return _late(order.record.kind, version, files)
-    if not files:
-        advice = "If it is not at the exchange yet, run again before the gate."
-        return Instruction("bad", f"The {noun}'s files are no longer in its folder.", advice)
-    if exchange_of(version).curve_file and not folder.exchange_files(version):
-        return _without_exchange_file(order.record.kind, version, files)
-    return replace(_open(order, version, needs_approval), files=files, is_to_submit=True)
+        return _late(record, version, files)
+    if barred := _unusable(order, version, files):
+        return barred
+    checks = _checks(order, version)
+    if _is_empty(record, version) and not checks:
+        advice = "What was bought meets the expected load."
+        return Instruction("info", "There is nothing to trade.", advice, files)
+    if _lacks_exchange_file(order, version):
+        headline = f"This {record.kind.noun} has no exchange's file, so enter it by hand."
+        checks[headline] = f"Before the gate, {_by_hand(record, version)}"
+    return replace(
+        _to_submit(record, version, checks, needs_approval), files=files, is_to_submit=True
+    )
+
+
+def trial_instruction(order: OrderFiles, folder: ResultFolder) -> Instruction:
+    """The instruction for a folder that is not the day's own, which includes `replays/`."""
+    version, noun = order.version_in(folder), order.record.kind.noun
+    if folder is not order.folders[0]:
+        return Instruction("bad", "A later run has replaced this trial.", "Do not submit it.")
+    what = instruction(order, version)
+    if not (version and version.manifest.order_sha256):
+        return what
+    never = "This folder is not the day's own, so nothing in it counts as submitted."
+    if version.manifest.late:
+        return replace(what, advice=never)
+    advice = f"{never} If you submit it, {AWARDS}."
+    return Instruction("warn", f"This {noun} is a trial.", advice, folder.to_submit(version))
 
 
 def _held(order: OrderFiles, folder: ResultFolder) -> Instruction:
@@ -73,15 +89,17 @@ def _held(order: OrderFiles, folder: ResultFolder) -> Instruction:
     return Instruction("bad", headline, advice, folder.held_files)
 
 
-def _why_not(order: OrderFiles, version: Version) -> Instruction | None:
+def _ruled_out(order: OrderFiles, version: Version) -> Instruction | None:
     """The instruction for a version that a decision or a newer one has ruled out."""
     record, counted = order.record, order.status.order
     noun, instead = record.kind.noun, counted and f"Version {counted.number} counts in its place."
+    withdraw = "If it is at the exchange already, withdraw it there."
     if version.is_("rejected"):
         advice = instead or "No version counts, unless you make a new one before the gate."
-        headline = f"This {noun} was rejected. Do not submit it."
-        advice += " If it is at the exchange already, withdraw it there."
-        return Instruction("bad", headline, advice, other=counted)
+        advice = " ".join([advice, withdraw, *_held_later(record, version)])
+        return Instruction(
+            "bad", f"This {noun} was rejected. Do not submit it.", advice, other=counted
+        )
     if (decision := version.decision) and version.is_("unreadable"):
         headline = f"The decision on this {noun} cannot be read. Do not submit it yet."
         return Instruction("bad", headline, decision.data["problem"])
@@ -91,72 +109,133 @@ def _why_not(order: OrderFiles, version: Version) -> Instruction | None:
         return Instruction(
             "bad", headline, instead or "No version counts.", other=counted or newest
         )
+    if is_outdated(order, version):
+        headline = "What was bought has changed since this correction was made. Do not submit it."
+        advice = f"Run `bidder intraday` again, or reject it. {withdraw}"
+        return Instruction("bad", headline, " ".join([advice, *_held_later(record, version)]))
     return None
 
 
-def _late(kind: OrderKind, version: Version, files: list[Path]) -> Instruction:
+def is_outdated(order: OrderFiles, version: Version) -> bool:
+    """Whether a correction was made for another purchase than the one that now counts."""
+    return bool(order.purchase and has_changed_since(order.purchase, version))
+
+
+def _held_later(record: OrderRecord, version: Version) -> list[str]:
+    later = record.entries[record.entries.index(version.entries[0]) :]
+    held = [each.data for each in later if each.event == "held"]
+    return [f"A later run is in {e['folder']}/. {e['reason']}".strip() for e in held[-1:]]
+
+
+def _late(record: OrderRecord, version: Version, files: list[Path]) -> Instruction:
     if version.manifest.replay:
         advice = "It shows what would have been ordered, and is in no live record."
         return Instruction("info", "This replay of a past day cannot be submitted.", advice, files)
-    advice = "Unless the exchange has taken it, reject it"
-    advice += ", and cover the day's load intraday." if kind == BID else "."
-    advice += " If anything was traded, give the awarded volumes."
-    headline = f"This {kind.noun} was written after gate closure, and cannot be submitted."
+    advice = "Unless the exchange has taken it, reject it. If it has, give the awarded volumes."
+    advice += f" {COVER}" * (record.kind == BID and exchange_of(version).has_intraday_auction)
+    headline = f"This {record.kind.noun} was written after gate closure, and cannot be submitted."
     return Instruction("bad", headline, advice, files)
 
 
-def _without_exchange_file(kind: OrderKind, version: Version, files: list[Path]) -> Instruction:
-    by_hand = f"enter {BIDS_CSV} at the exchange yourself"
-    by_hand += "." if version.is_("approved") else f", and run `{kind.approve}` so that it counts."
-    if version.manifest.withheld:
-        advice = f"Fix the cause, and run again before the gate. Or {by_hand}"
-        headline = f"This {kind.noun} has no exchange's file, so it cannot be submitted as it is."
+def _unusable(order: OrderFiles, version: Version, files: list[Path]) -> Instruction | None:
+    """The instruction for a version whose files are gone, invalid or not the exchange's."""
+    record, noun, rules = order.record, order.record.kind.noun, version.manifest.market
+    if not files:
+        advice = "If it is not at the exchange yet, run again before the gate."
+        return Instruction("bad", f"The {noun}'s files are no longer in its folder.", advice)
+    if version.edited_files:
+        day = DeliveryDay(record.day, rules["timezone"], rules["period_minutes"])
+        try:
+            read_submitted(files[0].parent, day, None)
+        except (InputError, OSError) as error:
+            headline = f"This {noun} was edited into an invalid order. Do not submit it."
+            return Instruction("bad", headline, f"{error} Or run again with `--replace`.", files)
+    if version.manifest.withheld and _lacks_exchange_file(order, version):
+        advice = f"Fix the cause, and run again before the gate. Or {_by_hand(record, version)}"
+        headline = f"This {noun} has no exchange's file, so it cannot be submitted as it is."
         return Instruction("bad", headline, advice, files)
-    headline = f"This {kind.noun} has no exchange's file, so it can only be entered by hand."
-    return Instruction("warn", headline, f"Before the gate, {by_hand}", files, is_to_submit=True)
+    return None
 
 
-def _open(order: OrderFiles, version: Version, needs_approval: bool) -> Instruction:
-    """The instruction for an order that can be submitted. The gravest check gives the headline."""
-    kind, manifest, checks = order.record.kind, version.manifest, {}
-    noun = kind.noun
+def _lacks_exchange_file(order: OrderFiles, version: Version) -> bool:
+    has_format = exchange_of(version).curve_file is not None
+    return has_format and not order.folder_of(version).exchange_files(version)
+
+
+def _by_hand(record: OrderRecord, version: Version) -> str:
+    then = "" if version.is_("approved") else f", and run {_approve(record)} so that it counts"
+    return f"enter {BIDS_CSV} at the exchange yourself{then}."
+
+
+def _approve(record: OrderRecord) -> str:
+    return f"`{record.kind.approve} CONFIG --day {record.day}`"
+
+
+def _is_empty(record: OrderRecord, version: Version) -> bool:
+    """Whether a correction trades nothing, and has no earlier one to take the place of."""
+    ranges_mw = version.manifest.volume_range_mw or [[1]]
+    return record.kind == CORRECTION and len(record.versions) == 1 and not any(map(any, ranges_mw))
+
+
+def _checks(order: OrderFiles, version: Version) -> dict[str, str]:
+    """What to check before a version is submitted, gravest first, each with its advice."""
+    record, manifest, checks = order.record, version.manifest, {}
+    noun, bid = record.kind.noun, order.purchase
+    if bid and which_counts(bid).state == "late" and not bid.awards:
+        checks["Submit this correction only if the exchange took the late bid."] = COVER
     if manifest.clash:
         checks[f"Submit this {noun} only if the other portfolio's is not submitted."] = ""
     if manifest.unusual_size:
         checks[f"Check this {noun}'s size before you submit it."] = ""
-    if edited := version.edited_files:
-        is_unsent = exchange_of(version).curve_file and set(edited) <= {BIDS_CSV, BLOCKS_CSV}
-        checks[f"This {noun} was edited by hand. Validate it before you submit it."] = (
-            f"The edit of {' and '.join(edited)} does not change the exchange's file, which counts."
-            if is_unsent
-            else f"Run `bidder validate` on {' and '.join(edited)}. The report's figures are those "
-            "from before the edit."
+    for held in _held_later(record, version):
+        checks[f"The guards held a later {noun}. Check that this one is still right."] = held
+    if version.edited_files:
+        checks[f"This {noun} was edited by hand. Validate it before you submit it."] = _edit(
+            version
         )
     if manifest.fallback:
         checks[f"This {noun} is a fallback, and can be submitted."] = (
             "If you can fix the cause before the gate, run again. If not, submit it as it is."
         )
-    if (newest := next(iter(order.record.versions.values()))) is not version:
+    if (newest := next(iter(record.versions.values()))) is not version:
         checks[f"This earlier {noun} is the one to submit."] = (
             f"Version {newest.number} does not count."
         )
-    has_warnings = bool(warnings_of(version))
+    return checks
+
+
+def _edit(version: Version) -> str:
+    names = " and ".join(version.edited_files)
+    if exchange_of(version).curve_file and set(version.edited_files) <= {BIDS_CSV, BLOCKS_CSV}:
+        return f"The edit of {names} does not change the exchange's file, which counts."
+    return (
+        f"Run `bidder validate` with `--config` on {names}. The report's figures are those from "
+        "before the edit."
+    )
+
+
+def _to_submit(
+    record: OrderRecord, version: Version, checks: dict[str, str], needs_approval: bool
+) -> Instruction:
+    noun, has_warnings = record.kind.noun, bool(warnings_of(version))
     if version.is_("approved"):
         usual, then = f"This {noun} is approved.", "Submit it, if you have not yet."
+        if version.edited_files and version.last("approved", "edited") is version.last("edited"):
+            usual = "It was approved before the edit."
     elif needs_approval:
         usual, then = f"This {noun} awaits approval.", "Decide on it in Airflow, and submit it."
     else:
         usual = f"This {noun} can be submitted."
         then = (
-            f"Review it{' and its warnings' * has_warnings}, submit it, and run `{kind.approve}`."
+            f"Review it{' and its warnings' * has_warnings}, submit it, and run {_approve(record)}."
         )
     if not checks:
         is_calm = version.is_("approved") or not (has_warnings or needs_approval)
         return Instruction("good" if is_calm else "warn", usual, then)
     headline, *more = checks
-    advice = [checks[headline], *(f"{each} {checks[each]}" for each in more)]
+    advice = [checks[headline], *(text for each in more for text in (each, checks[each]))]
     advice += [usual] * (version.is_("approved") or needs_approval)
-    return Instruction("warn", headline, " ".join(filter(None, advice)).strip())
+    return Instruction("warn", headline, " ".join(filter(None, advice)))
 
 
 def causes_of(version: Version) -> list[str]:

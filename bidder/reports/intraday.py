@@ -25,8 +25,8 @@ def intraday_report(
     """Draw the report. `schedule` has the columns of schedule.csv."""
     trade_mw, hours = schedule["trade_mw"].to_numpy(), day.period_hours
     trade = {
-        "buy_mwh": trade_mw.clip(min=0).sum() * hours,
-        "sell_mwh": (-trade_mw).clip(min=0).sum() * hours,
+        "buy_mwh": round(trade_mw.clip(min=0).sum() * hours, 9),
+        "sell_mwh": round((-trade_mw).clip(min=0).sum() * hours, 9),
         "largest_mw": trade_mw[abs(trade_mw).argmax()],
         "periods": int((trade_mw != 0).sum()),
     }

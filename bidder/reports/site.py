@@ -7,13 +7,15 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
+from bidder.config.market import Market
 from bidder.core.atomic_files import REPORT, read_manifest
 from bidder.core.paths import home
 from bidder.market.exchanges import bid_file_names
 from bidder.orders.kinds import APPROVAL
+from bidder.orders.record import OrderRecord, Version
 from bidder.reports.folders import (
     OrderFiles,
     ResultFolder,
@@ -23,7 +25,7 @@ from bidder.reports.folders import (
 )
 from bidder.reports.history import history_rows
 from bidder.reports.index import units_of
-from bidder.reports.instructions import instruction
+from bidder.reports.instructions import instruction, trial_instruction
 from bidder.reports.page import render
 from bidder.reports.steps import DayStep
 
@@ -58,22 +60,23 @@ def with_order(
     page: bytes,
     order: OrderFiles,
     folder: ResultFolder,
-    timezone: str,
+    market: Market,
     day: DayLinks | None,
     shown: str = "",
 ) -> bytes:
     """An order's report in `folder`, with all that has happened to the order.
 
-    Without `day`, it stands alone, as a trial does. `shown` identifies this state for `shown_in`.
+    `market` is that of the order's kind. Without `day`, it stands alone, as a trial does. `shown` identifies this state for `shown_in`.
     """
     record, version = order.record, order.version_in(folder)
     is_trial = order.folders[0].path.resolve() != record.directory.resolve()
     is_replay = order.folders[0].path == record.kind.replay_directory(record.portfolio, record.day)
-    what = instruction(order, version, is_trial)
-    values = {"here": folder.path, "order": order, "version": version, "timezone": timezone}
+    what = trial_instruction(order, folder) if is_trial else instruction(order, version)
+    values = {"here": folder.path, "order": order, "version": version, "timezone": market.timezone}
     standing = render(
         "standing.html",
         what=what,
+        gate=None if is_trial else _open_until(record, version, market),
         steps=day.steps if day else {},
         units=units_of([day.steps["Bid"]] if day else []),
         has_guessed_ids=version
@@ -92,6 +95,14 @@ def with_order(
     return _with_parts(
         page, shown=f"<!-- {shown} -->", site=site, standing=standing, history=history
     )
+
+
+def _open_until(record: OrderRecord, version: Version | None, market: Market) -> datetime | None:
+    """The gate at which an instruction ceases to apply, or None if it always does."""
+    if version is None:
+        return market.gate(record.day)
+    manifest = version.manifest
+    return manifest.gate_closure if manifest.order_sha256 and not manifest.late else None
 
 
 def _own_files(order: OrderFiles, folder: ResultFolder) -> list[Path]:

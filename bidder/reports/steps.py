@@ -13,8 +13,7 @@ from bidder.orders.awards import awarded_mwh
 from bidder.orders.kinds import APPROVAL, BID, CORRECTION, HOMES, OrderKind
 from bidder.orders.record import Version
 from bidder.reports.folders import DayResults, OrderFiles
-from bidder.reports.formatting import number
-from bidder.reports.instructions import warnings_of
+from bidder.reports.instructions import is_outdated, warnings_of
 from bidder.settlement.books import STATES
 
 ORDER_STEPS = {BID: "Bid", HOMES: "Homes' bid", CORRECTION: "Correction"}
@@ -29,6 +28,7 @@ class DayStep:
     text: str
     is_done: bool = False
     energy_mwh: float | None = None
+    trade_mwh: tuple[float, float] | None = None  # what is bought, and what is sold
     money: tuple[float, str] | None = None  # with its currency
     flags: list[tuple[str, str]] = field(default_factory=list)  # each a level and a word
     note: str = ""
@@ -150,14 +150,14 @@ def _decided(step: DayStep, order: OrderFiles) -> DayStep:
 
 
 def _awards(results: DayResults) -> DayStep:
-    order, afternoon = results.orders[BID], results.orders[CORRECTION]
-    schedule = afternoon.folder_of(afternoon.status.version).files(SCHEDULE_CSV)
+    order = results.orders[BID]
     if awards := order.record.awards:
         entry = awards[-1]
         text = "awarded" if entry.data["basis"] == "awarded" else "from the bid that was named"
-        return DayStep("Awards", text, True, awarded_mwh(entry), files=schedule)
+        note = Path(entry.data["origin"]).name.rpartition(" in ")[2] if text == "awarded" else ""
+        return DayStep("Awards", text, True, awarded_mwh(entry), note=note)
     note = "The cleared bid stands in." * (order.status.state == "in_time")
-    return DayStep("Awards", "Not given", note=note, files=schedule)
+    return DayStep("Awards", "Not given", note=note)
 
 
 def _correction(results: DayResults, gate: datetime | None) -> DayStep:
@@ -165,13 +165,15 @@ def _correction(results: DayResults, gate: datetime | None) -> DayStep:
     step = _decided(_order(results, CORRECTION), order)
     if not (version := order.status.version):
         return replace(step, due=gate)
+    step = replace(step, files=[*step.files, *order.folder_of(version).files(SCHEDULE_CSV)])
+    if is_outdated(order, version):
+        step = replace(step, flags=[*step.flags, ("bad", "made for another purchase")])
     if not version.manifest.order_sha256:
         return replace(step, text="A schedule, with no order")
-    text = step.text
     if ranges_mw := version.manifest.volume_range_mw:
-        sold_mwh, bought_mwh = (abs(sum(each)) / 4 for each in ranges_mw)  # of quarter hours
-        text = f"Buy {number(bought_mwh)}, sell {number(sold_mwh)} MWh"
-    return replace(step, text=text, due=version.manifest.gate_closure)
+        sold_mwh, bought_mwh = (round(abs(sum(each)) / 4, 9) for each in ranges_mw)  # quarter hours
+        step = replace(step, text="", trade_mwh=(bought_mwh, sold_mwh))
+    return step
 
 
 def _settlement(results: DayResults) -> DayStep:

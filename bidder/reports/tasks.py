@@ -13,9 +13,10 @@ from bidder.config.market import Market
 from bidder.market.days import DeliveryDay
 from bidder.orders.kinds import BID, CORRECTION, HOMES
 from bidder.reports.folders import DayResults, OrderFiles, ResultFolder
-from bidder.reports.instructions import AWARDS, Instruction, causes_of, instruction, warnings_of
+from bidder.reports.instructions import COVER, Instruction, causes_of, instruction, warnings_of
 
 NO_BID = "No bid for the next gate"
+MISSED = "The gate closed with no bid that counts."
 NEAR = timedelta(hours=12)  # before a gate. Earlier, the night's run has yet to start
 _DAY = timedelta(days=1)
 
@@ -106,21 +107,37 @@ def _of_day(portfolio: Overview, market: Market, day: date, first: date) -> Iter
         later = version.manifest.gate_closure if version.manifest.order_sha256 else None
     is_bought = (bid and bid.status.state == "in_time") or (orders and orders[BID].record.awards)
     if not is_bought and (bid or portfolio.is_scheduled or day >= first):
-        advice = f"Cover the day's load intraday. If an order was submitted after all, {AWARDS}."
-        what = Instruction("bad", "The gate closed with no bid that counts.", advice)
-        start = DeliveryDay(day, market.timezone, 60).start.to_pydatetime()
-        task = _on_order(portfolio, bid, gate) if bid else DeskTask(portfolio, what, day)
-        causes = ["It was written after gate closure."] if bid and bid.status.order else task.causes
-        yield replace(task, what=what, due=start, opens=gate, closes=start, causes=causes)
+        yield from _missed_gate(portfolio, market, day, bid)
     if later and CORRECTION in made:
         yield _on_order(portfolio, made[CORRECTION], later)
     elif later and is_bought:
         yield DeskTask(portfolio, _no_correction(portfolio), day, later, gate, later)
 
 
+def _missed_gate(
+    portfolio: Overview, market: Market, day: date, bid: OrderFiles | None
+) -> Iterator[DeskTask]:
+    """What to do for a day that has no purchase: before the intraday gate, and after it."""
+    opens, start = market.gate(day), DeliveryDay(day, market.timezone, 60).start.to_pydatetime()
+    task = (
+        _on_order(portfolio, bid, opens)
+        if bid
+        else DeskTask(portfolio, Instruction("bad", MISSED, ""), day)
+    )
+    if bid and bid.status.order:
+        task = replace(task, causes=["The bid was written after gate closure."])
+    windows = {portfolio.intraday_gate(day): COVER, start: "Buy the day's load in another way."}
+    for closes, advice in windows.items():
+        if closes:
+            otherwise = "If an order was submitted after all, give the awarded volumes."
+            what = Instruction("bad", MISSED, f"{advice} {otherwise}")
+            yield replace(task, what=what, due=closes, opens=opens, closes=closes)
+            opens = closes + timedelta(seconds=1)
+
+
 def _on_order(portfolio: Overview, order: OrderFiles, gate: datetime) -> DeskTask:
     record, version = order.record, order.status.version
-    what = instruction(order, version, needs_approval=portfolio.needs_approval)
+    what = instruction(order, version, portfolio.needs_approval)
     task = DeskTask(portfolio, what, record.day, gate, None, gate, record.kind.name)
     task = replace(task, report=order.folder_of(version).report)
     if version:

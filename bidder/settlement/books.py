@@ -41,6 +41,8 @@ FLAGS = {
 _AWARDS = "If anything was bought, give the awarded volumes."
 ADVICE = {
     **dict.fromkeys(["late", "rejected", "no_bid"], _AWARDS),
+    "replay": "Such a day is in no live total.",
+    "fallback": "Each day's note has the cause. Fix it if it lasts.",
     "unreadable": "Correct the file that the day's note names.",
     "unpriced": "Add the prices, or give the awards in intraday.awarded.",
     "unsent": "If you submitted it, run `bidder approve --intraday` with --day.",

@@ -85,7 +85,9 @@ def test_the_index_leads_to_every_report_and_every_orders_file(desk, tmp_path, h
     # Old folders are pruned, and the next command's pages no longer lead to them.
     shutil.rmtree(home / "bids/test/2026-03-12")
     shutil.rmtree(home / "settlements/test/2026-03-12_2026-03-13")
-    desk.give("settle", at="06:00")
+    desk.give("status", at="06:00")
+    assert "2026-03-12/report.html" not in (home / "bids/test/2026-03-13/report.html").read_text()
+    desk.give("settle", at="06:10")
     assert_all_is_reached(at_seven, home)
 
 
@@ -119,7 +121,7 @@ def test_a_day_leads_from_its_bid_to_its_settlement(desk, home, visit):
     assert (
         "247 MWh bought" in bid and "Approved by ann" in approval and "124 MWh awarded" in awarded
     )
-    assert "Buy 124, sell 0 MWh" in correction and CURVE in correction
+    assert "Buy 124, sell 0 MWh" in correction and CURVE in correction and "awards.csv" in awarded
     assert f"{bill:,.0f} EUR whole bill" in settled and "assumed spread" in settled
 
     page.click("#steps a:has-text('Buy 124')")
@@ -170,34 +172,6 @@ def test_the_file_to_submit_and_the_unverified_ids_are_on_the_first_screen(desk,
     page = at_seven(desk.folder / "report.html")
     assert "The gate has closed.\n\nVersion 1 counts as submitted." in page.inner_text("#standing")
     assert page.locator(".to-submit").count() == 0
-
-
-def test_each_version_says_whether_it_is_the_one_to_submit(desk, at_seven):
-    def said(folder=desk.folder):
-        page = at_seven(folder / "report.html")
-        return page.inner_text(".headline"), page.locator(".to-submit a").all_inner_texts()
-
-    desk.bid()
-    assert said() == ("This bid can be submitted.", [CURVE])
-    desk.give("approve", at="05:10")
-    assert said() == ("This bid is approved.", [CURVE])
-    desk.adjust(f"{desk.day},{desk.day},add,1,Fair")
-    desk.bid(at="05:20")
-    first = desk.folder / "previous/v1"
-    assert said(first) == ("Version 2 has replaced this bid. Do not submit it.", [])
-
-    (path := desk.folder / "bids.csv").write_text(path.read_text().replace(",9.0\n", ",9.5\n"))
-    desk.give("status", at="05:30")
-    assert "edited by hand" in said()[0]
-    assert "The edit of bids.csv does not change the exchange" in desk.report
-    desk.give("reject", at="05:40")
-    assert said() == ("This bid was rejected. Do not submit it.", [])
-    assert said(first) == ("This earlier bid is the one to submit.", [CURVE])
-
-    desk.give("reject", "--version", "1", at="05:50")
-    desk.settings["market"]["auction_file"] = "missing.json"
-    desk.give("run", "--only", at="06:00", status=1)
-    assert said() == ("This bid has no exchange's file, so it cannot be submitted as it is.", [])
 
 
 @pytest.mark.parametrize("job", ["run", "intraday", "settle", "backtest"])

@@ -109,6 +109,7 @@ def _describe(
         fits=trade.fits,
         basis=bought.basis,
         bought_from=bought.origin,
+        bought_mw=(bought.power_kw / 1000).round(9).tolist(),
         has_auction=run.auction.exchange.has_intraday_auction,
         premium=run.config.intraday.premium,
         fallback=" ".join(trade.fallbacks) or None,

@@ -23,11 +23,14 @@ everyMinute(() => {
   countDown();
   const box = document.querySelector("[data-until]");
   if (!box || !isPast(box.dataset.until)) return;
+  const files = box.querySelector(".to-submit");
+  box.querySelector(".advice span").textContent = `${files ? "" : "The gate has closed. "}${box.dataset.then}`;
+  delete box.dataset.until;
+  if (!files) return;
   box.className = "instruction info";
   box.querySelector(".headline").textContent = "The gate has closed.";
-  box.querySelector(".advice").textContent = box.dataset.then;
-  box.querySelector(".order-files").classList.remove("to-submit");
-  box.querySelector(".order-files .label").textContent = "Its files";
+  files.classList.remove("to-submit");
+  files.querySelector(".label").textContent = "Its files";
 });
 
 // A page that was mailed or moved has none of its neighbours, so its links become plain text.
