@@ -229,6 +229,8 @@ def _to_submit(
         then = (
             f"Review it{' and its warnings' * has_warnings}, submit it, and run {_approve(record)}."
         )
+    if version.data.get("simulated"):
+        then += " This pool is simulated, so use only the exchange's test environment."
     if not checks:
         is_calm = version.is_("approved") or not (has_warnings or needs_approval)
         return Instruction("good" if is_calm else "warn", usual, then)

@@ -66,7 +66,8 @@ def with_order(
 ) -> bytes:
     """An order's report in `folder`, with all that has happened to the order.
 
-    `market` is that of the order's kind. Without `day`, it stands alone, as a trial does. `shown` identifies this state for `shown_in`.
+    `market` is that of the order's kind. Without `day`, it stands alone, as a trial does.
+    `shown` identifies this state for `shown_in`.
     """
     record, version = order.record, order.version_in(folder)
     is_trial = order.folders[0].path.resolve() != record.directory.resolve()

@@ -177,7 +177,7 @@ def test_pointing_at_one_of_many_blocks_names_it(show):
     n, model_bid = plain.history.day.n_periods, plain.model_bid
     bid = replace(model_bid.bid, blocks=tuple(Block(100, [mw] * n) for mw in (1, 2, 3)))
     page = show(bid_report(replace(plain, model_bid=replace(model_bid, bid=bid))))
-    names = page.locator("#blocks .legend [aria-pressed]").all_text_contents()
+    names = page.locator("#blocks .legend button").all_text_contents()
     assert names == ["Base load", "Other blocks", "Block03"]
     assert hover(page, "#blocks .chart", 0, 3.8) == ["00:00", "Block02: 4"]
 

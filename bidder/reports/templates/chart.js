@@ -19,6 +19,9 @@ class Chart {
     });
     this.svg = add(this.plot, "svg");
     this.tip = add(this.plot, "div", { class: "tip", hidden: "", "aria-live": "polite" });
+    this.reset = add(this.plot, "button", { type: "button", class: "reset", hidden: "" }, "Reset zoom");
+    this.reset.onpointerdown = (event) => event.stopPropagation(); // which would begin a drag
+    this.reset.onclick = () => { this.unzoom(); this.plot.focus({ preventScroll: true }); };
     this.listen();
     new ResizeObserver(() => this.size !== this.measure().join() && this.draw()).observe(this.plot);
   }
@@ -77,8 +80,6 @@ class Chart {
         this.draw();
       };
     }
-    this.reset = add(this.legend, "button", { type: "button", class: "reset" }, "Reset zoom");
-    this.reset.onclick = () => { this.unzoom(); this.plot.focus({ preventScroll: true }); };
     if (!heat) return;
     const scale = add(this.legend, "span", { class: "scale" }, numberText(heat.sells ? -heat.max : 0, true));
     const shares = heat.sells ? [-1, -0.5, 0, 0.5, 1] : [0, 0.5, 1];
@@ -93,7 +94,7 @@ class Chart {
   draw() {
     const [width, height] = this.measure(), { svg, figure: { x, y, heat } } = this;
     this.size = [width, height].join();
-    this.reset.style.visibility = this.zoom ? "visible" : "hidden";
+    this.reset.hidden = !this.zoom;
     if (width < 120 || height < 60) return; // not laid out, as in a closed <details>
     const [x0, x1] = this.range, [y0, y1] = this.yRange();
     const yTicks = numberTicks(y0, y1, (height - 44) / 28);
