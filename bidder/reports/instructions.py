@@ -11,7 +11,7 @@ from bidder.core.errors import InputError
 from bidder.market.days import DeliveryDay
 from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV
 from bidder.market.submitted import read_submitted
-from bidder.orders.kinds import BID, CORRECTION
+from bidder.orders.kinds import BID, CORRECTION, HOMES
 from bidder.orders.purchase import has_changed_since
 from bidder.orders.record import OrderRecord, Version, which_counts
 from bidder.reports.folders import OrderFiles, ResultFolder, exchange_of
@@ -183,6 +183,8 @@ def _checks(order: OrderFiles, version: Version) -> dict[str, str]:
     noun, bid = record.kind.noun, order.purchase
     if bid and which_counts(bid).state == "late" and not bid.awards:
         checks["Submit this correction only if the exchange took the late bid."] = COVER
+    if record.kind == HOMES:
+        checks["Submit the homes' bid only if no other bid covers the same meters."] = ""
     if manifest.clash:
         checks[f"Submit this {noun} only if the other portfolio's is not submitted."] = ""
     if manifest.unusual_size:

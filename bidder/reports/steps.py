@@ -113,7 +113,7 @@ def _bid(results: DayResults) -> DayStep:
         expected_mwh = about.get("expected_mwh", old.get("energy_mwh"))
     elif old and not step.flags:
         flags = [(FLAG_LEVELS.get(word, "warn"), word) for word in old["flags"]]
-        model, expected_mwh = BLEND if old.get("is_blend") else old["model"], old["energy_mwh"]
+        model, expected_mwh = BLEND if old.get("is_blend") else old["model"], old.get("energy_mwh")
         step = replace(step, is_done=True, flags=flags, note=model, report=order.folders[0].report)
     else:
         return step

@@ -81,7 +81,7 @@ def desk_tasks(portfolio: Overview, now: datetime) -> list[DeskTask]:
     days = {first - _DAY, first, first + _DAY} | {day for day in portfolio.days if day > first}
     found = [task for day in sorted(days) for task in _of_day(portfolio, market, day, first)]
     if portfolio.bids:
-        advice = "This page is out of date, since nothing has run for over a day. Check Airflow."
+        advice = "This page is out of date. Run `bidder run`, or see why Airflow has not."
         what = Instruction("bad", NO_BID, advice)
         found.append(DeskTask(portfolio, what, opens=market.gate(first + _DAY)))
     return [task for task in found if now <= (task.closes or now)]

@@ -2,15 +2,19 @@
 
 import json
 import shutil
+import tarfile
 from datetime import date, datetime
 
 import pandas as pd
 import pytest
+import time_machine
 
 import bidder
 from bidder.fleets.homes.job import run_flexibility
+from tests.commands import command
 from tests.desk.retailer import Retailer, TwoPools
 from tests.fleets.portfolios import DAY, SHORT, TANK, fleet_portfolio, fleet_table, homes_portfolio
+from tests.released.make_desk import ARCHIVE, AWARDED, DAYS
 from tests.reports.crawl import crawl
 from tests.reports.pointer import hover
 
@@ -97,7 +101,10 @@ def test_the_fleets_pages_and_a_baseline_are_reached_too(desk, tmp_path, home, v
     bidder.run(config, day=date.fromisoformat(DAY), model="naive", only=True)
     bidder.run_dispatch(config, day=date.fromisoformat(DAY))
     (tmp_path / "homes").mkdir()
-    run_flexibility(bidder.load_config(homes_portfolio(tmp_path / "homes", [TANK])), day=SHORT)
+    with time_machine.travel(datetime.fromisoformat("2026-03-28T06:00Z").timestamp()):
+        homes = bidder.load_config(homes_portfolio(tmp_path / "homes", [TANK]))
+        run_flexibility(homes, day=SHORT)
+    assert "only if no other bid covers the same meters" in (home / "index.html").read_text()
     desk.name = "measured"
     desk.give("baseline", "--from", "2026-03-12", "--to", "2026-03-13", "--model", "mixture")
     jobs = {path.relative_to(home).parts[0] for path in assert_all_is_reached(visit, home)}
@@ -221,3 +228,14 @@ def test_the_intraday_table_has_the_orders_side_volume_and_limit(desk, visit):
         )
         == "Side"
     )
+
+
+def test_the_last_releases_results_join_the_site_as_they_are(tmp_path, home, visit):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(tmp_path, filter="data")
+    for trial in ("trial", "other"):  # made with --out, so they are no part of it
+        shutil.rmtree(home / trial)
+    before = {path: path.read_bytes() for path in home.rglob("report.html")}
+    command("settle", tmp_path / "pool/portfolio.yaml", "--to", AWARDED)
+    assert len(assert_all_is_reached(visit, home)) > len(DAYS)
+    assert {path: path.read_bytes() for path in before} == before
