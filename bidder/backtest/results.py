@@ -169,15 +169,15 @@ class Results:
 
     def saving(self, model: str, against: str) -> tuple[float, Interval]:
         """How much less a model's bids cost than another's, with the interval."""
-        own, other = (self._daily_cost(name, "cleared_kw") for name in (model, against))
+        own, other = (self.daily_cost(name, "cleared_kw") for name in (model, against))
         return float((other - own).sum()), total_interval(other - own)
 
     def correction_saving(self, model: str) -> tuple[float, Interval]:
         """What a model's corrections saved after their trading cost, with the interval."""
-        saved = self._daily_cost(model, "cleared_kw") - self._daily_cost(model, "corrected_kw")
+        saved = self.daily_cost(model, "cleared_kw") - self.daily_cost(model, "corrected_kw")
         return float(saved.sum()), total_interval(saved)
 
-    def _daily_cost(self, model: str, purchase: Purchase, pricing: Pricing | None = None) -> Floats:
+    def daily_cost(self, model: str, purchase: Purchase, pricing: Pricing | None = None) -> Floats:
         """Each day's cost beyond perfect foresight, by default under the portfolio's pricing."""
         cost = self.settle(model, pricing or self.settlement.pricing, purchase).imbalance_cost
         return self.daily(cost + self._trading_cost(model) if purchase == "corrected_kw" else cost)
@@ -192,7 +192,7 @@ class Results:
         rows, hours = self.rows(model), self.market.period_minutes / 60
         is_corrected = purchase == "corrected_kw"
         traded_kw = (rows["corrected_kw"] - rows["cleared_kw"]).to_numpy() * is_corrected
-        daily = {each: self._daily_cost(model, purchase, each) for each in get_args(Pricing)}
+        daily = {each: self.daily_cost(model, purchase, each) for each in get_args(Pricing)}
         return PositionScore(
             float((rows[purchase] - rows["observed_kw"]).abs().mean()),
             float(self._daily_volume(model, purchase).sum()),
@@ -224,8 +224,11 @@ class Results:
         return self.daily(abs(self.settle(model, "single", purchase).imbalance_mwh))
 
     def _money(self, model: str, pricing: Pricing) -> Money:
-        curve, fixed = self.settle(model, pricing), self.settle(model, pricing, "fixed_kw")
-        cost, fixed_cost = self.daily(curve.imbalance_cost), self.daily(fixed.imbalance_cost)
+        curve = self.settle(model, pricing)
+        cost, fixed_cost = (
+            self.daily(curve.imbalance_cost),
+            self.daily_cost(model, "fixed_kw", pricing),
+        )
         return Money(
             float(curve.day_ahead_cost.sum()),
             float(curve.total_cost.sum()),

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, Field
 
 from bidder.bidding.strategy import kinds_in_words
-from bidder.bidding.weights import BLEND, POOLS
+from bidder.bidding.weights import POOLS, bid_name
 from bidder.config.base import is_unset
 from bidder.config.bidding import CurveKind
 from bidder.orders.kinds import BID
@@ -146,7 +146,7 @@ class Manifest(OrderManifest):
     @property
     def bid_name(self) -> str:
         """What reports call the bid, beside the models' own."""
-        return BLEND if len(self.weights) > 1 else self.model
+        return bid_name(self.model, self.weights)
 
     @property
     def shares(self) -> dict[str, float]:

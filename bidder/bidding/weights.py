@@ -25,3 +25,8 @@ def in_words(weights: Weights) -> str:
 def weighted_mean(values: Mapping[str, Floats], weights: Weights) -> Floats:
     first, *others = (weight * values[name] for name, weight in weights.items())
     return sum(others, first) / sum(weights.values())
+
+
+def bid_name(model: str, weights: Weights) -> str:
+    """What pages and the books call a bid: its model, unless it is a blend of several."""
+    return BLEND if len(weights) > 1 else model

@@ -119,7 +119,7 @@ def _why_no_bid(config: Portfolio, day: date) -> str | None:
 
 
 def refresh_index(folder: Path) -> None:
-    """Bring the records and the morning view up to the present, for all portfolios in `folder`."""
+    """Bring the records and the index up to the present, for all portfolios in `folder`."""
     with optional(log.warning, "The index was not written."):
         from bidder.operations import index, upkeep
         from bidder.orders.keeper import RecordKeeper

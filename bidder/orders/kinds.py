@@ -8,6 +8,7 @@ from bidder.core.atomic_files import INTRADAY, MANIFEST
 from bidder.core.paths import job_directory
 
 APPROVAL, HELD = "approval.json", "held"
+REPLAYS = "replays"  # the folder in $BIDDER_HOME for runs after the gate
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class OrderKind:
 
     def replay_directory(self, portfolio: str, day: date) -> Path:
         """Where a run after the gate writes, if the day has an order that was made in time."""
-        folder = job_directory("replays", portfolio, day)
+        folder = job_directory(REPLAYS, portfolio, day)
         return folder if self == BID else folder.with_name(f"{day}-{self.job}")
 
 

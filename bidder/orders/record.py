@@ -39,6 +39,11 @@ class Version:
         return self.manifest.version
 
     @property
+    def exchange(self) -> Exchange:
+        """The rules of the exchange that it was written for."""
+        return EXCHANGES.get(self.manifest.market.get("preset", ""), Exchange())
+
+    @property
     def content(self) -> Entry:
         """The entry whose files count: the last edit before it was closed, or what was written."""
         closed = self.last("closed")
@@ -172,6 +177,6 @@ def _has_exchange_file(kind: OrderKind, version: Version) -> bool:
     manifest = version.manifest
     if kind == BID and manifest.author is None:  # earlier releases booked a withheld bid
         return True
-    name = EXCHANGES.get(manifest.market.get("preset", ""), Exchange()).curve_file
+    name = version.exchange.curve_file
     # A file that was written and then deleted may well have been submitted first.
     return name is None or name in version.sha256(version.content) | manifest.order_sha256

@@ -8,12 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from bidder.config.exchanges import EXCHANGES, Exchange
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import PREVIOUS, REPORT, read_manifest, versions
 from bidder.core.paths import folder_name, home, job_directory
 from bidder.market.exchanges import BIDS_CSV, BLOCKS_CSV, GRID_CSV, SCHEDULE_CSV, bid_file_names
-from bidder.orders.kinds import BID, CORRECTION, HELD, KINDS, OrderKind
+from bidder.orders.kinds import BID, CORRECTION, HELD, KINDS, REPLAYS, OrderKind
 from bidder.orders.record import OrderRecord, OrderStatus, Version, which_counts
 
 SETTLEMENTS, BACKTESTS, DISPATCH = "settlements", "backtests", "dispatch"
@@ -60,7 +59,7 @@ class ResultFolder:
         return sorted(path for path in found if path.name in bid_file_names())
 
     def exchange_files(self, version: Version) -> list[Path]:
-        rules = exchange_of(version)
+        rules = version.exchange
         return self.files(rules.curve_file, rules.offer_file, rules.block_file)
 
     def to_submit(self, version: Version) -> list[Path]:
@@ -71,15 +70,8 @@ class ResultFolder:
         own = self.exchange_files(version) or self.files(BIDS_CSV, BLOCKS_CSV)
         if own and own[0].name in version.edited_files:
             return own
-        return (
-            [*own[1:], *self.files(GRID_CSV)]
-            if GRID_CSV in version.edited_files
-            else own + self.files(GRID_CSV)
-        )
-
-
-def exchange_of(version: Version) -> Exchange:
-    return EXCHANGES.get(version.manifest.market.get("preset", ""), Exchange())
+        grid = self.files(GRID_CSV)
+        return own[1:] + grid if GRID_CSV in version.edited_files else own + grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,8 +157,8 @@ def spans_of(job: str, portfolio: str) -> list[ResultFolder]:
     """A portfolio's settlements or backtests. That of all days is first, and then the newest."""
     parent = home() / job / folder_name(portfolio)
     found = [ResultFolder.read(parent / name) for name in names_in(parent)]
-    written = {each: report.stat().st_mtime for each in found if (report := each.report)}
-    return sorted(written, key=lambda each: (each.path.name != ALL_DAYS, -written[each]))
+    found = [each for each in found if each.report]
+    return sorted(found, key=lambda each: (each.path.name != ALL_DAYS, -_written_at(each)))
 
 
 def settled_days(portfolio: str) -> dict[date, tuple[ResultFolder, Json]]:
@@ -186,7 +178,7 @@ def _written_at(folder: ResultFolder) -> float:
 
 def result_folders(portfolio: str) -> list[str]:
     """All of a portfolio's folders for a day or a span, each after its job."""
-    jobs = *(kind.job for kind in KINDS.values()), "replays", DISPATCH, SETTLEMENTS, BACKTESTS
+    jobs = *(kind.job for kind in KINDS.values()), REPLAYS, DISPATCH, SETTLEMENTS, BACKTESTS
     found = ((job, names_in(home() / job / folder_name(portfolio))) for job in jobs)
     return [f"{job}/{name}" for job, names in found for name in names if name != "index.html"]
 

@@ -14,7 +14,7 @@ from bidder.market.submitted import read_submitted
 from bidder.orders.kinds import BID, CORRECTION, HOMES
 from bidder.orders.purchase import has_changed_since
 from bidder.orders.record import OrderRecord, Version, which_counts
-from bidder.reports.folders import OrderFiles, ResultFolder, exchange_of
+from bidder.reports.folders import OrderFiles, ResultFolder
 
 # Red: it cannot be submitted. Amber: it can, after a check. The others need no check.
 Urgency = Literal["bad", "warn", "good", "info"]
@@ -132,7 +132,7 @@ def _late(record: OrderRecord, version: Version, files: list[Path]) -> Instructi
         advice = "It shows what would have been ordered, and is in no live record."
         return Instruction("info", "This replay of a past day cannot be submitted.", advice, files)
     advice = "Unless the exchange has taken it, reject it. If it has, give the awarded volumes."
-    advice += f" {COVER}" * (record.kind == BID and exchange_of(version).has_intraday_auction)
+    advice += f" {COVER}" * (record.kind == BID and version.exchange.has_intraday_auction)
     headline = f"This {record.kind.noun} was written after gate closure, and cannot be submitted."
     return Instruction("bad", headline, advice, files)
 
@@ -158,7 +158,7 @@ def _unusable(order: OrderFiles, version: Version, files: list[Path]) -> Instruc
 
 
 def _lacks_exchange_file(order: OrderFiles, version: Version) -> bool:
-    has_format = exchange_of(version).curve_file is not None
+    has_format = version.exchange.curve_file is not None
     return has_format and not order.folder_of(version).exchange_files(version)
 
 
@@ -208,7 +208,7 @@ def _checks(order: OrderFiles, version: Version) -> dict[str, str]:
 
 def _edit(version: Version) -> str:
     names = " and ".join(version.edited_files)
-    if exchange_of(version).curve_file and set(version.edited_files) <= {BIDS_CSV, BLOCKS_CSV}:
+    if version.exchange.curve_file and set(version.edited_files) <= {BIDS_CSV, BLOCKS_CSV}:
         return f"The edit of {names} does not change the exchange's file, which counts."
     return (
         f"Run `bidder validate` with `--config` on {names}. The report's figures are those from "

@@ -19,7 +19,6 @@ from bidder.orders.record import OrderRecord, Version
 from bidder.reports.folders import (
     OrderFiles,
     ResultFolder,
-    exchange_of,
     index_page,
     portfolio_page,
 )
@@ -82,7 +81,7 @@ def with_order(
         units=units_of([day.steps["Bid"]] if day else []),
         has_guessed_ids=version
         and folder.exchange_files(version)
-        and exchange_of(version).guesses_ids(version.manifest.market),
+        and version.exchange.guesses_ids(version.manifest.market),
         **values,
     )
     history = render(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
-from bidder.bidding.weights import BLEND
+from bidder.bidding.weights import BLEND, bid_name
 from bidder.core.arrays import Json
 from bidder.core.atomic_files import REPORT
 from bidder.core.paths import home
@@ -102,7 +102,7 @@ def _bid(results: DayResults) -> DayStep:
     old = _released(order)
     if version := order.status.version:
         about = version.data
-        model = BLEND if len(about.get("weights", {})) > 1 else about.get("model", "")
+        model = bid_name(about.get("model", ""), about.get("weights", {}))
         step = replace(step, note=step.note or f"{model}, version {version.number}")
         if steps := about.get("breakdown"):
             when = "at the forecast" if about["prices"]["scenarios"] else "without prices"

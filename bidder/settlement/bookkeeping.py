@@ -9,7 +9,7 @@ import pandas as pd
 
 from bidder.bidding.correction import quarter_hours
 from bidder.bidding.pool_bids import parts_of
-from bidder.bidding.weights import BLEND
+from bidder.bidding.weights import bid_name
 from bidder.config import Portfolio
 from bidder.config.series import IMBALANCE_PRICE, LOAD, PRICE
 from bidder.core.arrays import Floats, Json
@@ -183,7 +183,7 @@ class _DayBooker:
         if not status.version:
             return booked
         bid = status.version.data
-        booked.model = BLEND if len(bid.get("weights", {})) > 1 else bid.get("model", "")
+        booked.model = bid_name(bid.get("model", ""), bid.get("weights", {}))
         if bid.get("fallback"):
             booked.note(bid["fallback"], "fallback")
         if len(bid.get("fixed_mw") or ()) == day.n_periods:

@@ -87,11 +87,11 @@ def total_interval(daily: Floats, level: float = 0.9) -> Interval:
     A few blocks understate the spread, and give it only roughly. So the interval is widened for
     that bias, and by Student's t on the degrees of freedom of overlapping batch means.
     """
-    from scipy.special import ndtri, stdtrit  # slow to import, and most runs never get here
-
     n = len(daily)
     if n < MIN_DAYS:
         return None
+    from scipy.special import ndtri, stdtrit  # slow to import, and most runs never get here
+
     block = int(np.ceil(n ** (1 / 3)))
     starts = np.random.default_rng(0).integers(n, size=(_RESAMPLES, -(-n // block), 1))
     days = ((starts + np.arange(block)) % n).reshape(_RESAMPLES, -1)[:, :n]

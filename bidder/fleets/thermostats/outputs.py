@@ -12,9 +12,10 @@ from bidder.core.errors import InputError
 from bidder.fleets.thermostats.report import DispatchReview, dispatch_report
 from bidder.market.days import DeliveryDay
 from bidder.operations.outputs import UTC_FORMAT, csv_file, json_file
+from bidder.reports.folders import DISPATCH
 from bidder.reports.page import report_or_notice
 
-JOB = "dispatch"
+JOB = DISPATCH
 MANIFEST, SETPOINTS, PERIODS = f"{JOB}.json", "setpoints.csv", "dispatch.csv"
 NAMES = frozenset({SETPOINTS, PERIODS, MANIFEST, REPORT})
 DECIMALS = 5

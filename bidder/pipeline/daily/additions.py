@@ -209,10 +209,8 @@ def _pool_files(pool: DailyRun, part: Published, extras: Extras) -> Files:
         {} if extras.utilities is None else utility_files(extras.utilities, part.model_bid.bid.day)
     )
     manifest = _reviewed(part.manifest, extras, {}, pool.only)
-    page, folder = (
-        report(pool, manifest, part.model_bid, part.scenarios, extras)[1],
-        pool_folder(pool.config.name),
-    )
+    page = report(pool, manifest, part.model_bid, part.scenarios, extras)[1]
+    folder = pool_folder(pool.config.name)
     files[REPORT] = as_pools_page(page, folder, pool.config.part_of.name)
     return {f"{folder}/{name}": files[name] for name in files}
 

@@ -156,7 +156,7 @@ def _cumulative(results: Results) -> ReportSection:
     days = pd.date_range(scored[0], scored[-1]).date
 
     def cost(model: str, purchase: Purchase = "cleared_kw") -> Floats:
-        daily = results.daily(results.settle(model, pricing, purchase).imbalance_cost)
+        daily = results.daily_cost(model, purchase)
         return np.asarray(pd.Series(daily.cumsum().round(2), scored).reindex(days))
 
     traces = [
@@ -168,8 +168,7 @@ def _cumulative(results: Results) -> ReportSection:
     labels = [(f"{day.day} {day:%b %Y}", "") for day in days]
     unit = results.market.currency + (" (assumed spread)" if results.assumed_share else "")
     chart = figure(labels, traces, "Delivery day", axis(unit, from_zero=True))
-    values = {"chart": chart, "pricing": pricing, "all_assumed": results.assumed_share == 1}
-    values["is_assumed"] = 0 < results.assumed_share < 1
+    values = {"chart": chart, "pricing": pricing, "assumed_share": results.assumed_share}
     return ReportSection("cumulative", "Cumulative cost", values)
 
 
