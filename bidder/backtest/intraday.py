@@ -21,6 +21,7 @@ from bidder.core.errors import BidderError
 from bidder.core.workers import Job
 from bidder.data.archive import Archive
 from bidder.data.price_checks import suspect_prices
+from bidder.models.registry import MODELS
 from bidder.settlement.costs import fill
 
 
@@ -153,7 +154,7 @@ def _wanted(
     for model, day in sorted(asked):
         batches[replayer.fit_day(day), model].append(day)
     jobs = [
-        Job(_wanted_on, (fit, {day: prices[day] for day in days}))
+        Job(_wanted_on, (fit, {day: prices[day] for day in days}), MODELS[model].is_pretrained)
         for (_, model), days in sorted(batches.items())
         if isinstance(fit := replayer.fit_for(model, days[0]), Fit)
     ]

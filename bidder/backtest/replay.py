@@ -27,7 +27,7 @@ from bidder.core.workers import Job, Workers
 from bidder.data.history_checks import check_history
 from bidder.market.bid import NO_BLOCK, Bid
 from bidder.market.export import as_exported
-from bidder.models.registry import make_model
+from bidder.models.registry import MODELS, make_model
 
 DAYS_PER_JOB = 7
 
@@ -98,7 +98,8 @@ class Replayer:
         # Week by week, so that a worker's views and scenarios serve several strategies.
         for (each, fit_day), days in sorted(batches.items(), key=lambda batch: batch[0][1]):
             for part in in_parts(days):
-                jobs.append(Job(_replay_days, (each, self._fits[each.model, fit_day], part)))
+                arguments = each, self._fits[each.model, fit_day], part
+                jobs.append(Job(_replay_days, arguments, MODELS[each.model].is_pretrained))
         total, done = sum(map(len, batches.values())), 0
         for job, result in self.run(jobs, until):
             each, _, part = job.arguments

@@ -1,5 +1,7 @@
 """`auto`: weigh the candidates by how they did on the days that were settled at the gate."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from math import inf
@@ -7,6 +9,7 @@ from math import inf
 import numpy as np
 import pandas as pd
 
+from bidder.backtest.older_days import recall, remember
 from bidder.backtest.replay import Replayed, Replayer
 from bidder.backtest.stacking import Evidence, stack
 from bidder.bidding.fallback import LAST_RESORT
@@ -15,11 +18,11 @@ from bidder.bidding.weights import Weights, in_words, normalised
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
 from bidder.core.arrays import Floats
-from bidder.core.errors import InputError
+from bidder.core.errors import BidderError, InputError
 from bidder.core.findings import Finding
 from bidder.data.history import LOAD, PRICE
 from bidder.data.store import Store
-from bidder.models.registry import lacking_source
+from bidder.models.registry import lacking_source, why_unavailable
 
 MIN_EVIDENCE_DAYS = 7
 
@@ -31,6 +34,7 @@ class Choice:
     reason: str
     by: str = "auto"  # or "pin", or "user"
     findings: tuple[Finding, ...] = ()  # what kept the comparison from being the configured one
+    older_days: tuple[date, ...] = ()  # those from before the window that were weighed too
 
     @property
     def strategies(self) -> list[Strategy]:
@@ -72,8 +76,13 @@ def prices_of(days: dict[date, pd.DataFrame]) -> dict[date, Floats]:
     return {day: frame[PRICE].to_numpy() for day, frame in days.items()}
 
 
-def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float = inf) -> Choice:
-    """What `auto` bids with. It raises if it is not done by `until`, on `time.monotonic`."""
+def choose(
+    replayer: Replayer, day: date, curve: CurveKind | None, until: float = inf, keep: bool = True
+) -> Choice:
+    """What `auto` bids with. It raises if it is not done by `until`, on `time.monotonic`.
+
+    With `keep`, later choices can draw on the days that this one has replayed.
+    """
     config = replayer.service.config
     strategies = contenders(config, curve)
     findings = _skipped(config, strategies)
@@ -97,16 +106,39 @@ def choose(replayer: Replayer, day: date, curve: CurveKind | None, until: float 
                 continue
             message = f"auto judged {each} on fallback bids from {LAST_RESORT}. {failure}"
             findings += (Finding(f"judged {each}", message),)
-        scored[each.model] = [replayed[each][past] for past in days]
+        scored[each] = replayed[each]
     if len(scored) == 1:
         reason = f"No challenger could be scored, so the first candidate, {first}, bids."
         return Choice(alone, curve, reason, findings=findings)
-    found = _shortfalls(days, scored, config)
+    if keep:
+        with suppress(BidderError):  # a store that cannot be written must not cost the blend
+            remember(replayer, scored, days)
+    older_kw, older = _older_days(replayer, list(scored), day, min(days))
+    recent_kw = {past: frame[LOAD].to_numpy() for past, frame in days.items()}
+    outcomes = {each: older[each] | scored[each] for each in scored}
+    found, names = _shortfalls(older_kw | recent_kw, outcomes, config), [e.model for e in scored]
     # Each block is accepted whole or not at all, so two groups of them have no mean.
     shares = stack(found, config.auto.margin, mixed=first.curve != "blocks")
-    weights = normalised(dict(zip(scored, shares.tolist(), strict=True)))
-    reason = _reason(found, list(scored), shares, weights, config)
-    return Choice(weights, curve, reason, findings=findings)
+    weights = normalised(dict(zip(names, shares.tolist(), strict=True)))
+    reason = _reason(_shortfalls(recent_kw, scored, config), names, shares, weights, config)
+    if older_kw:
+        count, figures = len(older_kw | recent_kw), _figures(found, names, found.fading)
+        reason += (
+            " The weights also draw on earlier days, which count less. "
+            f"Over all {count} days, the figures were: {figures}."
+        )
+    return Choice(weights, curve, reason, findings=findings, older_days=tuple(older_kw))
+
+
+def _older_days(
+    replayer: Replayer, strategies: list[Strategy], day: date, before: date
+) -> tuple[dict[date, Floats], dict[Strategy, dict[date, Replayed]]]:
+    """What `recall` gives. A rerun keeps to its first run's days, whatever was stored since."""
+    metered_kw, outcomes = recall(replayer, strategies, day, before)
+    if (first_run := replayer.service.store.get("choice", str(day))) is not None:
+        used = first_run.get("older_days", [])
+        metered_kw = {past: kw for past, kw in metered_kw.items() if str(past) in used}
+    return metered_kw, outcomes
 
 
 def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | None) -> Choice:
@@ -124,16 +156,19 @@ def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | N
 
 
 def _shortfalls(
-    days: dict[date, pd.DataFrame], replayed: dict[str, list[Replayed]], config: Portfolio
+    days: Mapping[date, Floats],
+    outcomes: Mapping[Strategy, Mapping[date, Replayed]],
+    config: Portfolio,
 ) -> Evidence:
-    metered_kw = np.hstack([frame[LOAD] for frame in days.values()])
+    metered_kw = np.hstack(list(days.values()))
     known = np.isfinite(metered_kw)
-    cleared_kw = np.array([np.hstack([one.cleared_kw for one in r]) for r in replayed.values()])
-    forecast_kw = np.array([np.hstack([one.forecast_kw for one in r]) for r in replayed.values()])
+    replayed = [[by_day[day] for day in days] for by_day in outcomes.values()]
+    cleared_kw = np.array([np.hstack([one.cleared_kw for one in r]) for r in replayed])
+    forecast_kw = np.array([np.hstack([one.forecast_kw for one in r]) for r in replayed])
     return Evidence(
         (metered_kw - cleared_kw)[:, known],
         (metered_kw - forecast_kw)[:, known],
-        np.repeat(np.arange(len(days)), [len(frame) for frame in days.values()])[known],
+        np.repeat([day.toordinal() for day in days], [len(kw) for kw in days.values()])[known],
         config.bidding.critical_quantile,
     )
 
@@ -141,31 +176,41 @@ def _shortfalls(
 def _reason(
     found: Evidence, names: list[str], shares: Floats, weights: Weights, config: Portfolio
 ) -> str:
-    span, what = f"Over the last {found.day[-1] + 1} settled days", "imbalance"
+    span, what = f"Over the last {len(set(found.day))} settled days", "imbalance"
     if (ratio := config.bidding.short_cost / config.bidding.long_cost) != 1:
         span += f", with a shortfall costing {ratio:.3g} times as much as a surplus"
         what = "cost-weighted imbalance"
-    alone = zip(names, np.eye(len(names)), strict=True)
-    figures = ", ".join(f"{name} {found.imbalance_kw(w).mean():,.1f} kW" for name, w in alone)
-    reason = f"{span}, the mean {what} was: {figures}."
+    reason = f"{span}, the mean {what} was: {_figures(found, names)}."
     if len(weights) == 1:
         return f"{reason} {next(iter(weights))} bids alone."
     blend_kw = found.imbalance_kw(shares).mean()
     return f"{reason} The blend of {in_words(weights)} would have had {blend_kw:,.1f} kW."
 
 
+def _figures(found: Evidence, names: list[str], importance: Floats | None = None) -> str:
+    """Each model's own mean imbalance."""
+    means_kw = (np.average(found.imbalance_kw(w), weights=importance) for w in np.eye(len(names)))
+    return ", ".join(f"{name} {kw:,.1f} kW" for name, kw in zip(names, means_kw, strict=True))
+
+
 def _skipped(config: Portfolio, strategies: list[Strategy]) -> tuple[Finding, ...]:
     """Warn of the candidates that the portfolio names and that cannot be compared."""
     if "candidates" not in config.auto.model_fields_set:
         return ()  # nobody asked for those of the defaults that don't suit this portfolio
-    compared, advice = {each.model for each in strategies}, "Remove it from auto.candidates."
+    compared = {each.model for each in strategies}
     return tuple(
-        Finding(f"skipped {name}", f"auto skipped the candidate {name}, which {why}. {advice}")
+        Finding(f"skipped {name}", f"auto skipped the candidate {name}{_why_skipped(name, config)}")
         for name in dict.fromkeys(config.auto.candidates)
         if name not in compared
-        for key in [lacking_source(name, config)]
-        for why in [f"needs {key}" if key else "has no utility curve"]
     )
+
+
+def _why_skipped(name: str, config: Portfolio) -> str:
+    if unavailable := why_unavailable(name, config):
+        return f", so the others bid. {unavailable}"
+    key = lacking_source(name, config)
+    why = f"needs {key}" if key else "has no utility curve"
+    return f", which {why}. Remove it from auto.candidates."
 
 
 def _failure(replayed: dict[date, Replayed]) -> str | None:

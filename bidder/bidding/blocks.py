@@ -50,7 +50,7 @@ def with_blocks(
             raise InvalidBid(
                 "The model's load is not always a finite number. Choose another model."
             )
-        return terms.to_buy(np.clip(load_kw, bounds.floor_kw, bounds.ceiling_kw)) / 1000
+        return terms.to_buy(bounds.within(load_kw)) / 1000
 
     profiles = choose_profiles(valued_responses(respond_mw, paths), market.max_blocks)
     base_mw, volumes_mw = split(profiles.load_mw, market)

@@ -1,6 +1,6 @@
 """The steps from a fitted model to its demand curves, of which `order` makes a valid bid."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,9 +54,10 @@ def make_bid(
     else:
         load_kw, usual_kw, spike_kw = _respond(fitted, history, batches)
     error_kw, findings = _model_error(fitted, history, settings)
-    possible_kw = with_errors(load_kw, error_kw)
     margin_kw = _margin_kw(error_kw, settings)
     bounds = bounds_for(history, usual_kw + margin_kw, terms)
+    load_kw, spike_kw = bounds.within_energy(load_kw), bounds.within_energy(spike_kw)
+    possible_kw = with_errors(load_kw, error_kw)
 
     ticks, grid_ticks = to_units(paths, market.price_tick), to_units(grid, market.price_tick)
     grid_kw = load_in_spikes(spike_kw, day) + margin_kw
@@ -86,9 +87,14 @@ def load_at(
     margin_kw = _margin_kw(_model_error(fitted, history, settings)[0], settings)
     terms = OrderTerms.of(history, market, settings)
     bounds = bounds_for(history, usual_kw + margin_kw, terms)
-    within = bounds.floor_kw, bounds.ceiling_kw
-    expected_kw, cheapest_kw = load_kw[0].clip(*within), (load_kw[0] + margin_kw).clip(*within)
+    expected_kw, cheapest_kw = bounds.within(np.vstack([load_kw, load_kw + margin_kw]))
     return terms.expected(expected_kw), terms.to_buy(cheapest_kw)
+
+
+def plausible_load_kw(fitted: Fitted, history: History, prices: Floats) -> Floats:
+    """The model's load (S, T) at these prices, within the meter's bounds and with any export."""
+    load_kw, usual_kw = _respond(fitted, history, [prices, usual_paths(history)])
+    return envelope(history, usual_kw, allow_selling=True).within(load_kw)
 
 
 def fixed_volume(load_kw: Floats, terms: OrderTerms) -> ModelBid:
@@ -149,6 +155,8 @@ def bounds_for(history: History, usual_kw: Floats, terms: OrderTerms) -> Envelop
     if terms.market.allow_selling or not (added := terms.is_added_to).any():
         return bounds
     selling = envelope(history, usual_kw, allow_selling=True)
-    return Envelope(
-        *(np.where(added, a, b) for a, b in zip(astuple(selling), astuple(bounds), strict=True))
+    return replace(
+        bounds,
+        floor_kw=np.where(added, selling.floor_kw, bounds.floor_kw),
+        ceiling_kw=np.where(added, selling.ceiling_kw, bounds.ceiling_kw),
     )

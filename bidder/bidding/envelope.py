@@ -21,6 +21,17 @@ WATT_KW = 1e-3  # less is a solver's tolerance, not a load or an export
 class Envelope:
     floor_kw: Floats  # (T,) bought at any price, or if negative, the most that is sold
     ceiling_kw: Floats  # (T,) never exceeded
+    most_mean_kw: float  # the limit on a path's mean draw over the day
+
+    def within_energy(self, load_kw: Floats) -> Floats:
+        """Scale down the draw of those load paths (S, T) that take too much over the day."""
+        drawn_kw = np.maximum(load_kw, 0)
+        mean_kw = np.maximum(drawn_kw.mean(axis=1, keepdims=True), WATT_KW)
+        return np.asarray(load_kw - drawn_kw * np.maximum(1 - self.most_mean_kw / mean_kw, 0))
+
+    def within(self, load_kw: Floats) -> Floats:
+        """Load paths (S, T) held to all three bounds."""
+        return self.within_energy(load_kw).clip(self.floor_kw, self.ceiling_kw)
 
 
 def usual_paths(history: History) -> Floats:
@@ -42,8 +53,10 @@ def envelope(history: History, usual_kw: Floats, allow_selling: bool = False) ->
     drawn_kw = _always_drawn_kw(load_kw, prices, day.period_minutes)
     floor_kw = np.maximum(np.minimum(drawn_kw, usual_kw.max(axis=0)), 0)
     most_kw = np.maximum(np.nanmax(load_kw), usual_kw.max(axis=0))
+    days_kw = np.maximum(np.vstack([load_kw[np.isfinite(load_kw).any(axis=1)], usual_kw]), 0)
+    most_mean_kw = HEADROOM * float(np.nanmean(days_kw, axis=1).max())
     if not allow_selling:
-        return Envelope(floor_kw, HEADROOM * np.maximum(most_kw, 0))
+        return Envelope(floor_kw, HEADROOM * np.maximum(most_kw, 0), most_mean_kw)
     # An outage reads zero, so even the rarest export is real. But it counts only around its own
     # time of day: what PV exports at noon cannot be sold at night.
     lowest_kw = np.nan_to_num(load_kw).min(axis=0)
@@ -52,6 +65,7 @@ def envelope(history: History, usual_kw: Floats, allow_selling: bool = False) ->
     return Envelope(
         np.where(least_kw < -WATT_KW, HEADROOM * least_kw, floor_kw),
         np.where(most_kw < 0, 2 - HEADROOM, HEADROOM) * most_kw,
+        most_mean_kw,
     )
 
 

@@ -27,7 +27,7 @@ from bidder.data.history import LOAD, History
 from bidder.data.ingest import feeds
 from bidder.data.store import Record
 from bidder.models.base import Fitted
-from bidder.models.registry import make_model, settings_of
+from bidder.models.registry import MODELS, make_model, settings_of
 
 KNOWN_DAYS = 56  # whose load the fit counts as having seen
 # By the number of newest days: how far beyond all that their load must lie, as a factor. A sudden
@@ -82,8 +82,10 @@ def data_settings(config: Portfolio) -> Json:
 
 
 def fit_settings(config: Portfolio, model: str) -> Json:
-    own = settings_of(model, config).model_dump(mode="json", exclude_defaults=True)
-    return data_settings(config) | {f"models.{model}": own}
+    return data_settings(config) | {
+        f"models.{name}": settings_of(name, config).model_dump(mode="json", exclude_defaults=True)
+        for name in filter(None, [model, MODELS[model].builds_on])
+    }
 
 
 def why_stale(fit: Fit, archive: Archive, day: date) -> str | None:

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from bidder.bidding.blocks import with_blocks
-from bidder.bidding.curves import LOOKBACK_DAYS, load_at, make_bid
+from bidder.bidding.curves import LOOKBACK_DAYS, load_at, make_bid, plausible_load_kw
 from bidder.bidding.fits import Fit, fit_settings, grid_of, why_stale
 from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.price_service import PriceService
@@ -30,7 +30,7 @@ from bidder.prices.scenarios import Scenarios
 
 # Raise it when the same fit and scenarios give another bid, or a bid another replay or blend.
 # That discards the cached replays, and `tests/revisions` says when it is due.
-BID_REVISION = 1
+BID_REVISION = 2
 # These name the order and time it, and change none of its volumes.
 _ORDER_KEYS = {
     "portfolio",
@@ -118,6 +118,7 @@ class BidService:
 
     def tune(self, name: str, day: date, fit_until: date | None = None) -> Json | None:
         """The week's hyperparameters, or None where the model must use its defaults."""
+        name = MODELS[name].builds_on or name
         model = make_model(name, self.config)
         if not model.is_tuned:
             return None
@@ -173,9 +174,9 @@ class BidService:
         return self._fitted[1]
 
     def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
-        """The model's load (S, T) at these prices, with the day's adjustments."""
+        """`plausible_load_kw` at these prices, with the day's adjustments."""
         history = self.model_view(make_model(fit.model, self.config), day)
-        return self.terms(day).adjusted(self.load(fit).respond(history, prices))
+        return self.terms(day).adjusted(plausible_load_kw(self.load(fit), history, prices))
 
     def load_at(self, fit: Fit, day: date, prices: Floats) -> tuple[Floats, Floats]:
         """`curves.load_at`, with what is known at the intraday gate."""
@@ -214,4 +215,6 @@ class BidService:
 def _key(name: str, model: Model[Any], history: History, tuning: Json | None = None) -> str:
     """The cache key of what `model` learns from `history`."""
     setup = name, model.settings.model_dump(), model.pool.model_dump()
-    return digest(MODELS[name].revision, library_versions(), setup, history.digest, tuning)
+    return digest(
+        MODELS[name].revision, library_versions(), setup, history.digest, tuning, *model.depends_on
+    )

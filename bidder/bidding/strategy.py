@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bidder.config import Portfolio
 from bidder.config.bidding import CurveKind
-from bidder.models.registry import MODELS, lacking_source
+from bidder.models.registry import MODELS, lacking_source, why_unavailable
 
 
 class Strategy(NamedTuple):
@@ -29,9 +29,11 @@ def kinds_in_words(kinds: Iterable[str]) -> str:
 
 
 def candidates(config: Portfolio) -> list[str]:
-    """The configured candidates that this portfolio's sources can feed."""
+    """The configured candidates that this portfolio's sources can feed, and that can run here."""
     usable = [
-        name for name in dict.fromkeys(config.auto.candidates) if not lacking_source(name, config)
+        name
+        for name in dict.fromkeys(config.auto.candidates)
+        if not (lacking_source(name, config) or why_unavailable(name, config))
     ]
     return usable or list(config.auto.candidates[:1])
 

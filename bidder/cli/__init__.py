@@ -42,6 +42,7 @@ for command in (
     bid_files.validate,
     bid_files.diff,
     start.init,
+    start.fetch,
     start.schema,
     start.demo,
 ):

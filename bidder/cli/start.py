@@ -1,4 +1,4 @@
-"""The commands that help to write a portfolio file: `init`, `inspect`, `schema` and `demo`."""
+"""The commands that help to set a portfolio up: `init`, `inspect`, `fetch`, `schema`, `demo`."""
 
 import shlex
 from datetime import UTC, datetime, timedelta
@@ -81,6 +81,18 @@ def inspect(
     path = ["sources", *series.split(".", 1)]
     lines += [f"{'  ' * depth}{flow(key)}:" for depth, key in enumerate(path)]
     print(*lines, *block_lines(draft, "  " * len(path)), *comment_lines(draft.outcome), sep="\n")
+
+
+def fetch(model: Annotated[str, typer.Argument(help="The model, which is chronos.")]) -> None:
+    """Download a pretrained model's weights, so that no night needs the internet for them."""
+    from bidder.models.chronos import weights
+    from bidder.models.registry import require_chronos
+
+    if model != "chronos":
+        raise InputError(f"'{model}' has no weights to fetch. Only chronos has.")
+    require_chronos()
+    say(f"The weights of {weights.REPOSITORY} are in {weights.fetch()}")
+    print("To bid with them, add chronos to auto.candidates.")
 
 
 def schema() -> None:

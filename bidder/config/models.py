@@ -23,6 +23,7 @@ MODEL_NAMES = [
     "s2s",
     "nlp_no_start",
     "reference",
+    "chronos",
 ]
 
 
@@ -53,7 +54,7 @@ class Auto(Section):
         14,
         ge=7,
         le=120,
-        description="How many recent days are compared, and shown as the track record.",
+        description="How many recent days are replayed each night, and shown as the track record.",
     )
     margin: float = Field(
         0.05,
@@ -134,6 +135,15 @@ class BoostingSettings(Section):
     window_days: int = Field(120, ge=7, le=365, description="The number of days to learn from.")
 
 
+class ChronosSettings(Section):
+    folder: str | None = Field(
+        None,
+        min_length=1,
+        description="A folder with the weights, relative to this file. By default they are those "
+        "that `bidder fetch chronos` has downloaded.",
+    )
+
+
 class Models(Section):
     mixture: MixtureSettings = Field(
         MixtureSettings(), description="The settings of the mixture model."
@@ -151,4 +161,7 @@ class Models(Section):
     )
     boosting: BoostingSettings = Field(
         BoostingSettings(), description="The settings of the boosting model."
+    )
+    chronos: ChronosSettings = Field(
+        ChronosSettings(), description="The settings of the chronos model."
     )

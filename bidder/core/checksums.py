@@ -11,8 +11,8 @@ from typing import Any
 
 _ROOT = Path(__file__).parents[2]
 _LIBRARIES = (
-    "casadi highspy holidays jax jaxlib lightgbm numba numpy pandas pyomo scikit-learn scipy "
-    "statsmodels tzdata"
+    "casadi chronos-forecasting highspy holidays jax jaxlib lightgbm numba numpy pandas pyomo "
+    "scikit-learn scipy statsmodels torch tzdata"
 )
 
 

@@ -20,6 +20,8 @@ from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log_path, open_log
 from bidder.core.processes import Process, can_fork, fork, spawn
 
+LARGE_JOBS_IN_TURN = 3  # as many as a night has. More are worth a second worker's memory
+
 
 @dataclass(frozen=True)
 class Job:
@@ -27,6 +29,7 @@ class Job:
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    is_large: bool = False  # it leaves a gigabyte in its worker, which the next such job reuses
 
 
 def available_cores() -> int:
@@ -43,6 +46,7 @@ class Workers:
         self._time_limit_s = time_limit_s  # for each job
         self._context = context
         self._processes: dict[Connection, Process] = {}
+        self._large: set[Connection] = set()  # the workers that have had a large job
 
     def __enter__(self) -> Self:
         return self
@@ -56,22 +60,28 @@ class Workers:
 
         `until` is a moment on `time.monotonic`, when whatever is left is given up.
         """
-        waiting = deque(jobs)
+        waiting = deque(sorted(jobs, key=lambda job: not job.is_large))
+        in_turn = sum(job.is_large for job in jobs) <= LARGE_JOBS_IN_TURN
         busy: dict[Connection, tuple[Job, float]] = {}
         try:
             while waiting or busy:
                 while waiting and len(busy) < available_cores():
-                    job = waiting.popleft()
+                    must_wait = in_turn and self._large and self._large <= busy.keys()
+                    if must_wait and waiting[-1].is_large:
+                        break
+                    job = waiting.pop() if must_wait and waiting[0].is_large else waiting.popleft()
                     if time.monotonic() >= until:
                         yield job, BidderError("No time was left before gate closure.")
                         continue
                     idle = [link for link in self._processes if link not in busy]
+                    idle.sort(key=lambda link: (link in self._large) != job.is_large)
                     try:
                         link = idle[0] if idle else self._start()
                     except OSError as error:
                         yield job, BidderError(f"No process could be started: {error.strerror}.")
                         continue
                     busy[link] = job, min(until, time.monotonic() + self._time_limit_s)
+                    self._large |= {link} if job.is_large else set()
                     _send(link, job)
                 ready = wait(list(busy), timeout=0.2) if busy else []
                 for link, (job, deadline) in list(busy.items()):
@@ -115,6 +125,7 @@ class Workers:
 
     def _stop(self, link: Connection) -> int:
         status = self._processes.pop(link).stop()
+        self._large.discard(link)
         link.close()
         return status
 

@@ -117,10 +117,15 @@ class PredictorEffect:
         return self._kw(_Grid(day, day.first_day))[-periods:]
 
     def add(self, day: History, load_kw: Floats) -> Floats:
-        """(..., T) load with the effect put back. It is negative only if the pool has exported."""
+        """The load (..., N) of the view's last periods, with the effect put back.
+
+        It is negative only if the pool has exported.
+        """
         if not self.terms:
             return load_kw
-        return np.maximum(load_kw + self.kw(day), -np.inf if self.exports else 0.0)
+        return np.maximum(
+            load_kw + self.kw(day, load_kw.shape[-1]), -np.inf if self.exports else 0.0
+        )
 
     def _kw(self, grid: "_Grid") -> Floats:
         assert self.last_day
@@ -134,6 +139,17 @@ class PredictorEffect:
 
 
 NO_EFFECT = PredictorEffect()  # the default of a stored fit's field
+
+
+def without_wild_values(history: History, column: str) -> Floats:
+    """A predictor's values in a view, with NaN for those far outside its usual range."""
+    grid = _Grid(history, history.first_day)
+    values, by_hour = grid.values(column), grid.by_hour(grid.values(column))
+    known = by_hour[np.isfinite(by_hour).mean(axis=1) >= MIN_COVER]
+    if len(known) < MIN_DAYS:
+        return np.full(len(values), np.nan)
+    term = _unfitted(column, known)
+    return np.where((values >= term.low) & (values <= term.high), values, np.nan)
 
 
 class _Grid:

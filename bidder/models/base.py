@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
+from bidder.config import Portfolio
 from bidder.config.base import Section
 from bidder.config.pool import Pool
 from bidder.core.arrays import Floats, Json
@@ -73,6 +74,16 @@ class Model(ABC, Generic[Settings]):
     def __init__(self, settings: Settings, pool: Pool) -> None:
         self.settings = settings
         self.pool = pool
+
+    @classmethod
+    def of(cls, settings: Settings, pool: Pool, config: Portfolio) -> Self:
+        """The model for a portfolio. Only one that needs more than its own block reads `config`."""
+        return cls(settings, pool)
+
+    @property
+    def depends_on(self) -> list[object]:
+        """What decides its results beside its settings and the history, for the cache's keys."""
+        return []
 
     @property
     @abstractmethod

@@ -77,6 +77,10 @@ class ModelWithDeskInputs(Model[Any]):
         self.is_tuned = model.is_tuned  # type: ignore[misc]
 
     @property
+    def depends_on(self) -> list[object]:
+        return self._model.depends_on
+
+    @property
     def lookback_days(self) -> int:
         return self._model.lookback_days
 

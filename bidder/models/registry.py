@@ -29,8 +29,12 @@ class ModelSpec:
     has_baseline: bool = False  # it can tell the load without a response
     needs: str | None = None  # a series under `sources`, beyond the load and the price
     learns: bool = True  # otherwise its load is already that of the delivery day's pool
+    reads_prices: bool = True
     reads_tariff_adder: bool = False
+    builds_on: str | None = None  # a model that it fits within itself, and whose tuning it shares
     needs_jax: bool = False
+    # Its network takes a gigabyte in each process. `auto` does without it where it is not at hand.
+    is_pretrained: bool = False
     # Raise it when the same history and settings give another tuning, fit or response.
     # That discards the model's cached results, and `tests/revisions` says when it is due.
     revision: int = 1
@@ -53,11 +57,11 @@ MODELS = {
         has_baseline=True,
         needs_jax=True,
     ),
-    "naive": ModelSpec("bidder.models.benchmarks.profile:NaiveModel"),
-    "like_days": ModelSpec("bidder.models.benchmarks.profile:LikeDaysModel"),
+    "naive": ModelSpec("bidder.models.benchmarks.profile:NaiveModel", reads_prices=False),
+    "like_days": ModelSpec("bidder.models.benchmarks.profile:LikeDaysModel", reads_prices=False),
     "arx": ModelSpec("bidder.models.benchmarks.arx:ArxModel"),
     "arimax": ModelSpec("bidder.models.benchmarks.arimax:ArimaxModel"),
-    "boosting": ModelSpec("bidder.models.benchmarks.boosting:BoostingModel"),
+    "boosting": ModelSpec("bidder.models.benchmarks.boosting:BoostingModel", revision=2),
     "simple_inv": ModelSpec(
         "bidder.models.ramp.model:SimpleInvModel", settings_from="ramp", has_utilities=True
     ),
@@ -74,6 +78,13 @@ MODELS = {
         "bidder.models.benchmarks.reference:ReferenceModel",
         needs="reference_forecast",
         learns=False,
+        reads_prices=False,
+    ),
+    "chronos": ModelSpec(
+        "bidder.models.chronos.model:ChronosModel",
+        builds_on="mixture",
+        reads_tariff_adder=True,
+        is_pretrained=True,
     ),
 }
 # The first is the default of `bidder baseline`.
@@ -83,14 +94,39 @@ BASELINE_MODELS = sorted(
 
 
 def require_installed(names: Iterable[str], config: Portfolio) -> None:
-    """Refuse a model whose extra is missing, or `auto` with such a candidate."""
+    """Refuse a model whose extra is missing, or `auto` with a candidate that lacks JAX."""
     for asked in names:
+        if asked in MODELS and MODELS[asked].is_pretrained:
+            require_chronos()
         for name in [asked] if asked in MODELS else config.auto.candidates:
             if MODELS[name].needs_jax and not (find_spec("jax") and find_spec("jaxlib")):
                 raise InputError(
                     f"The {name} model needs JAX. In bidder's checkout, run: "
                     "pip install -c constraints.txt -e '.[end-to-end]'"
                 )
+
+
+def require_chronos() -> None:
+    if not all(map(find_spec, ["chronos", "huggingface_hub", "torch"])):
+        raise InputError(
+            "The chronos model needs its extra. Install PyTorch's CPU build as "
+            "docs/methods/chronos.md says, and then run this in bidder's checkout: "
+            "pip install -c constraints.txt -e '.[chronos]'"
+        )
+
+
+def why_unavailable(name: str, config: Portfolio) -> str | None:
+    """What keeps a pretrained model from running on this machine, if anything."""
+    if not MODELS[name].is_pretrained:
+        return None
+    from bidder.models.chronos.weights import weights_folder
+
+    try:
+        require_chronos()
+        weights_folder(config)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def make_model(name: str, config: Portfolio) -> Model[Any]:
@@ -101,7 +137,7 @@ def make_model(name: str, config: Portfolio) -> Model[Any]:
     sources, pool = config.sources, config.pool
     if sources.tariff:
         pool = pool.model_copy(update={"tariff_adder": None})
-    model: Model[Any] = resolve_name(MODELS[name].model)(settings_of(name, config), pool)
+    model: Model[Any] = resolve_name(MODELS[name].model).of(settings_of(name, config), pool, config)
     has_inputs = MODELS[name].learns and (sources.pool_size or sources.tariff)
     return ModelWithDeskInputs(model) if has_inputs else model
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bidder.backtest.intraday import Wanted, wanted_by_models, wanted_by_pools, with_corrections
 from bidder.backtest.pools import summed
+from bidder.backtest.predictability import unpredictable
 from bidder.backtest.replay import Replayer
 from bidder.backtest.results import Results, store_scores
 from bidder.backtest.study import check_span, study
@@ -229,5 +230,5 @@ def _summary(results: Results, first: date, last: date) -> Json:
             | {"weights": results.weights[day]}
             for day, choice in results.choices.items()
         },
-        "notes": results.notes,
+        "notes": [*filter(None, [unpredictable(results)]), *results.notes],
     } | {key: value for key, value in optional.items() if value}

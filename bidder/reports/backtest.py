@@ -1,5 +1,6 @@
 """The one-page report on a backtest."""
 
+from bidder.backtest.predictability import unpredictable
 from bidder.backtest.results import Results
 from bidder.reports.page import render
 from bidder.reports.sections.track_record import caveats, ranking, record_sections, verdict
@@ -13,6 +14,7 @@ def backtest_report(results: Results, simulated: bool = False) -> str:
         units=Units.suiting(results.rows(results.reference)["observed_kw"]),
         results=results,
         simulated=simulated,
+        unpredictable=unpredictable(results),
         market=results.market,
         first=min(days),
         last=max(days),

@@ -1,5 +1,6 @@
 """The one-page report on a day's bid."""
 
+from bidder.backtest.predictability import unpredictable
 from bidder.reports.history import HISTORY
 from bidder.reports.page import ReportSection, render
 from bidder.reports.review import Review
@@ -20,6 +21,7 @@ def bid_report(review: Review) -> str:
         "bid.html",
         units=review.units,
         run=review.manifest,
+        unpredictable=record and unpredictable(record),
         part_of=review.part_of,
         market=review.market,
         day=review.history.day,

@@ -174,13 +174,18 @@ class Store:
         return found[0].data if found else None
 
     def records(
-        self, kind: str, until: date = date.max, limit: int | None = None, **equal: object
+        self,
+        kind: str,
+        until: date = date.max,
+        limit: int | None = None,
+        since: date = date.min,
+        **equal: object,
     ) -> list[Record]:
         """Results of one kind, newest day first."""
         query = (
             sa.select(records)
             .filter_by(portfolio=self._portfolio, kind=kind, **equal)
-            .where(records.c.day <= until)
+            .where(records.c.day.between(since, until))
             .order_by(records.c.day.desc(), records.c.created_at.desc(), records.c.key)
             .limit(limit)
         )

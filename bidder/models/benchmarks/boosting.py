@@ -15,7 +15,7 @@ from bidder.config.models import BoostingSettings
 from bidder.core.arrays import Bools, Floats, Ints, Json
 from bidder.core.serialise import from_data, to_data
 from bidder.data.history import PRICE, History
-from bidder.features.events import event_days
+from bidder.features.events import EVENT_MEMORY_DAYS, at_recent_level, event_days
 from bidder.features.lags import MEMORY_DAYS, MIN_DAYS, LagFeatures
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact, Model
@@ -24,7 +24,6 @@ from bidder.models.benchmarks.trees import Regression, Splits, Trees
 from bidder.models.training import FittedOnWindow, TrainingSummary, event_facts, predictor_facts
 
 HALF_LIFE_DAYS = 200
-EVENT_MEMORY_DAYS = 365
 MIN_OLDER_EVENT_DAYS = 8
 HUBER_WIDTH = 0.5  # in mean absolute errors of the linear model, so that meter spikes count less
 HELD_OUT_DAYS = 14
@@ -168,6 +167,8 @@ class _BoostingTraining:
         older = [replace(history.day, date=date) for date in events if date < window[0].date]
         days = [day for day in older if np.isfinite(history.values(PRICE, day)).all()] + window
         self.older_days = len(days) - len(window)
+        if self.older_days:
+            history = at_recent_level(history, window[0])
         self.summary = summary = TrainingSummary.on(history, days)
         span = max(window_days, (history.last_metered_day.date - days[0].date).days)
         features = LagFeatures(history, span + MEMORY_DAYS, summary.has_temperature)
@@ -184,7 +185,9 @@ class _BoostingTraining:
         weight = _recency(self._inputs.features.row[self._rows].astype(float))
         index = PriceIndex.learn(self._inputs, self._rows, weight)
         sample = self.sample(index)
-        share = _direct_share(sample, self.floor)
+        # The direct trees see no recent load, so they would put the level of last year's coldest
+        # days down to those days' events. The held-out days seldom have an event to show that.
+        share = 0.0 if self.older_days else _direct_share(sample, self.floor)
         _, correcting, direct = sample.regressions(self.floor, 1, self.patience)
         return _BoostingTuning(
             self.summary.days,

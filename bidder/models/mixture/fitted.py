@@ -9,6 +9,7 @@ from pydantic import Field, PlainSerializer, PlainValidator
 from bidder.core.arrays import Floats
 from bidder.core.serialise import StoredFloats
 from bidder.data.history import History
+from bidder.features.lags import MEMORY_DAYS, LagFeatures
 from bidder.features.predictors import NO_EFFECT, PredictorEffect
 from bidder.models.base import Fact
 from bidder.models.mixture.horizon import Horizons, Planner
@@ -61,15 +62,31 @@ class FittedMixture(FittedOnWindow):
         own = Utilities(np.full(prices.shape, least_kw), block_kw, prices[..., None] + surplus)
         return own.of_total(lambda flexible_kw: self._total_kw(day, rest_kw + flexible_kw))
 
+    def fitted_values(self, day: History, days: int) -> tuple[LagFeatures, Floats, Floats]:
+        """Its load and the prototypes' part of it, at the view's own prices, on the last days.
+
+        Each day rests on the load that was known at its gate. The first have none, and are NaN.
+        """
+        view = self.effect.remove(day)
+        features = LagFeatures(view, days + MEMORY_DAYS, self.summary.has_temperature)
+        _, rest_kw, flexible_kw, steady_kw = self._parts(features)
+        return features, self._total_kw(day, rest_kw + flexible_kw), flexible_kw - steady_kw
+
     def _set_up(self, day: History) -> tuple[Planner, Floats]:
         """The view's planner, and the delivery day's load beside the prototypes and predictors."""
         features = self.summary.features(self.effect.remove(day), "mixture")
+        planner, rest_kw, _, _ = self._parts(features)
+        return planner, rest_kw[features.today]
+
+    def _parts(self, features: LagFeatures) -> tuple[Planner, Floats, Floats, Floats]:
+        """A planner, the load beside the prototypes, theirs, and what of that does not count."""
         planner = Planner(features, self.price_scale, self.tariff, self.coarse_steps)
         steady_kw = np.zeros(len(features.row))
         if self.response_only:
             steady_kw = self._kw(planner.flattened(self.summary.mean_price).observed(planner.rows))
-        rest_kw = features.load_kw - self._kw(planner.observed(planner.rows)) + steady_kw
-        return planner, (self.inflexible.predict_kw(features, rest_kw) - steady_kw)[features.today]
+        flexible_kw = self._kw(planner.observed(planner.rows))
+        rest_kw = self.inflexible.predict_kw(features, features.load_kw - flexible_kw + steady_kw)
+        return planner, rest_kw - steady_kw, flexible_kw, steady_kw
 
     def _kw(self, horizons: Horizons) -> Floats:
         return self.ratings_kw @ simulate(self.prototypes, horizons)

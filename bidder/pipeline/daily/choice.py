@@ -23,6 +23,7 @@ from bidder.bidding.recent_week import recent_week
 from bidder.bidding.strategy import Strategy
 from bidder.config.bidding import CurveKind
 from bidder.config.models import AUTO
+from bidder.core.arrays import Json
 from bidder.core.errors import BidderError, InputError
 from bidder.core.findings import Finding
 from bidder.core.logs import optional
@@ -73,15 +74,16 @@ def _use_pin(run: DailyRun, pin: Pin, curve: CurveKind | None) -> Selection:
 def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
     incumbent, faults = contenders(run.config, curve)[0], list[str]()
     with optional(faults.append, "The candidates could not be compared, so the first bids."):
-        choice = choose(run.replayer, run.day, curve, run.deadline(1 / 3))
+        choice = choose(run.replayer, run.day, curve, run.deadline(1 / 3), not run.out)
     if faults:
         return Choice(
             {incumbent.model: 1.0}, curve, faults[0], findings=(Finding("failed", faults[0]),)
         )
     if not run.out:  # a trial must not steer a later run
         heaviest = choice.strategies[0]
-        data = {"curve": heaviest.curve, "weights": list(choice.weights.items())}
-        with suppress(BidderError):  # only --only reads it, and can do without
+        data: Json = {"curve": heaviest.curve, "weights": list(choice.weights.items())}
+        data["older_days"] = [str(day) for day in choice.older_days]
+        with suppress(BidderError):  # only --only and a rerun read it, and can do without
             run.store.put("choice", str(run.day), heaviest.model, run.day, data)
     return choice
 
@@ -153,6 +155,8 @@ def _in_worker(
             raise made
         return replace(made, level=level)
     run.progress(f"Bidding with {each.model} for {run.day}")
-    job = Job(make_candidate, (level, each, run.day, scenarios, fit))
+    job = Job(
+        make_candidate, (level, each, run.day, scenarios, fit), MODELS[each.model].is_pretrained
+    )
     candidate: CandidateBid = run.workers.call(job, run.deadline(1 / 2))
     return candidate

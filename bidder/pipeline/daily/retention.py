@@ -3,6 +3,7 @@
 import time
 from datetime import date, timedelta
 
+from bidder.backtest import older_days
 from bidder.bidding.fallback import OLDEST_GOOD_FIT_DAYS
 from bidder.bidding.manifest import Manifest
 from bidder.bidding.pins import read_pin
@@ -27,7 +28,9 @@ def expire_cache(run: DailyRun, manifest: Manifest) -> list[str]:
         # Age counts from creation, so that a backtest of old days can be resumed.
         created_before = int(time.time()) - days * 86400
         first_read = _oldest_day_read(run, manifest)
-        if count := run.store.expire(CACHE_KINDS, created_before, first_read, pinned):
+        count = run.store.expire(CACHE_KINDS, created_before, first_read, pinned)
+        faded = manifest.data.metered_until - timedelta(older_days.RECORD_DAYS)
+        if count := count + run.store.expire([older_days.KIND], created_before, faded):
             run.progress(f"Cached results expired: {count}")
     return warnings
 

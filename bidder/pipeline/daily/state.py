@@ -32,6 +32,7 @@ from bidder.core.workers import Job, Workers
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 from bidder.market.price_limits import with_price_limits
+from bidder.models.registry import MODELS
 from bidder.orders.keeper import RecordKeeper
 from bidder.pipeline.results import RunResult
 from bidder.prices.scenarios import Scenarios
@@ -218,7 +219,12 @@ class DailyRun:
         """Each model's bid with today's fit, or its error. None is tried twice in a run."""
         new = [each for each in strategies if each not in self._bids]
         jobs = [
-            Job(make_candidate, ("todays_fit", each, self.day, scenarios, None)) for each in new
+            Job(
+                make_candidate,
+                ("todays_fit", each, self.day, scenarios, None),
+                MODELS[each.model].is_pretrained,
+            )
+            for each in new
         ]
         if new:
             self.progress(f"Fitting {', '.join(each.model for each in new)} for {self.day}")
