@@ -22,7 +22,7 @@ from bidder.core.errors import BidderError, InputError
 from bidder.core.findings import Finding
 from bidder.data.history import LOAD, PRICE
 from bidder.data.store import Store
-from bidder.models.registry import lacking_source, why_unavailable
+from bidder.models.registry import MODELS, lacking_source, why_unavailable
 
 MIN_EVIDENCE_DAYS = 7
 
@@ -117,8 +117,9 @@ def choose(
     recent_kw = {past: frame[LOAD].to_numpy() for past, frame in days.items()}
     outcomes = {each: older[each] | scored[each] for each in scored}
     found, names = _shortfalls(older_kw | recent_kw, outcomes, config), [e.model for e in scored]
+    favoured = [n for n, name in enumerate(names) if first.model in (name, MODELS[name].builds_on)]
     # Each block is accepted whole or not at all, so two groups of them have no mean.
-    shares = stack(found, config.auto.margin, mixed=first.curve != "blocks")
+    shares = stack(found, config.auto.margin, first.curve != "blocks", favoured)
     weights = normalised(dict(zip(names, shares.tolist(), strict=True)))
     reason = _reason(_shortfalls(recent_kw, scored, config), names, shares, weights, config)
     if older_kw:

@@ -1,10 +1,9 @@
 """The blend's weights: those that would have had the least error, shrunk towards the first model.
 
 This is stacking (Breiman, "Stacked regressions"), with the bid's own loss in place of squares.
-As in Q-aggregation (Dai, Rigollet and Zhang), a model also pays for its own loss, so that a poor
-one gets no weight for errors that happened to cancel another's.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -13,10 +12,8 @@ import numpy as np
 from bidder.core.arrays import Floats, Ints
 
 STEPS = 20  # weights are multiples of 5%
-WORST_DAY = 2.0  # a day counts at most this many times as much as the median day
-HALF_LIFE_DAYS = 21
-# A model pays this share of the amount by which its own loss exceeds so many times the best one's.
-OWN_SHARE, PEER_RATIO = 0.5, 1.1
+WORST_DAY = 2.0  # a day counts at most this many times as much as the median recent day
+HALF_LIFE_DAYS = 14  # those within one count as recent
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +40,23 @@ class Evidence:
         return np.asarray(self.imbalance_kw(weights) + np.abs(weights @ self.forecast_kw))
 
 
-def stack(evidence: Evidence, margin: float, mixed: bool = True) -> Floats:
+def stack(
+    evidence: Evidence, margin: float, mixed: bool = True, favoured: Sequence[int] = (0,)
+) -> Floats:
     """Weights (M,) that add up to 1. Unless they may be `mixed`, one model gets them all.
 
     Another model takes the first one's whole weight only if it leads by `margin`. The penalty
-    is quadratic, so half the weight takes a quarter of that lead.
+    is quadratic, so half the weight takes a quarter of that lead. If several models are `favoured`,
+    a mix is shrunk towards their mean.
     """
     alone = np.eye(len(evidence.cleared_kw))
     importance = _importance(evidence, alone)
-    own_kw = np.array([evidence.loss_kw(weights) @ importance for weights in alone])
-    excess_kw = OWN_SHARE * np.maximum(own_kw - PEER_RATIO * own_kw.min(), 0) * mixed
+    prior = alone[list(favoured)].mean(axis=0) if mixed else alone[0]
+    prior_kw = evidence.loss_kw(prior) @ importance
 
     def penalised_kw(steps: Floats) -> float:
-        weights = steps / STEPS
-        shrinkage_kw = margin * own_kw[0] * np.sum((weights - alone[0]) ** 2) / 2
-        return float(evidence.loss_kw(weights) @ importance + weights @ excess_kw + shrinkage_kw)
+        distance = np.sum((steps / STEPS - prior) ** 2) / 2
+        return float(evidence.loss_kw(steps / STEPS) @ importance + margin * prior_kw * distance)
 
     best = min(STEPS * alone, key=penalised_kw)
     while mixed:  # the problem is convex, so moving weight between pairs leads to its optimum
@@ -71,7 +70,8 @@ def stack(evidence: Evidence, margin: float, mixed: bool = True) -> Floats:
 def _importance(evidence: Evidence, alone: Floats) -> Floats:
     """Each period's importance. It fades, and is capped so that one day cannot decide."""
     loss_kw = np.mean([evidence.loss_kw(weights) for weights in alone], axis=0)
-    day = np.unique(evidence.day, return_inverse=True)[1]
-    daily_kw = np.bincount(day, loss_kw) / np.bincount(day) + 1e-12
-    capped = np.minimum(1, WORST_DAY * np.median(daily_kw) / daily_kw)
-    return np.asarray(capped[day] * evidence.fading)
+    days, row = np.unique(evidence.day, return_inverse=True)
+    daily_kw = np.bincount(row, loss_kw) / np.bincount(row) + 1e-12
+    # Of recent days alone, or a quiet summer would cap all the days of a busy autumn.
+    usual_kw = np.median(daily_kw[days > days[-1] - HALF_LIFE_DAYS])
+    return np.asarray(np.minimum(1, WORST_DAY * usual_kw / daily_kw)[row] * evidence.fading)
