@@ -5,13 +5,17 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 PORT ?= 8080
 
-.PHONY: airflow demo quick test lint
+.PHONY: airflow chronos demo quick test lint
 
 demo: $(VENV)/.core
 	$(BIN)/bidder demo
 
 airflow: $(VENV)/.airflow
 	$(BIN)/python scripts/local_airflow.py --port $(PORT)
+
+chronos: $(VENV)/.core
+	$(INSTALL) -e '.[chronos]'
+	$(BIN)/bidder fetch chronos
 
 quick: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'

@@ -17,6 +17,8 @@ from bidder.bidding.weights import in_words
 from bidder.config.models import AUTO
 from bidder.models.registry import MODELS, lacking_source
 
+OWN_MODELS = [name for name in MODELS if not MODELS[name].is_pretrained]
+
 
 def cell(summary: dict, model: str) -> str:
     if (score := summary["scores"].get(model)) is None:
@@ -29,7 +31,7 @@ def cell(summary: dict, model: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", default=",".join([AUTO, *MODELS]))
+    parser.add_argument("--models", default=",".join([AUTO, *OWN_MODELS]))
     parser.add_argument("--pools", default=",".join(POOLS))
     parser.add_argument("--curve", choices=["response", "utility"])
     parser.add_argument("--earlier", type=int, default=0)

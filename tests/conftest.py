@@ -30,6 +30,7 @@ def pytest_collection_modifyitems(items):
             item.path.parent.name in SLOW_FOLDERS
             or item.path.name in SLOW_FILES
             or item.get_closest_marker("jax")
+            or item.get_closest_marker("chronos")
             or SERVERS_AND_BROWSERS.intersection(item.fixturenames)
             or parameters.get("either_store") == "postgresql"
         ):
@@ -55,6 +56,14 @@ def forked_workers(request, monkeypatch):
         "bidder.core.workers.can_fork",
         lambda: sys.platform == "linux" and not (uses_jax and "jax" in sys.modules),
     )
+
+
+@pytest.fixture(autouse=True)
+def chronos_at_hand(request):
+    if request.node.get_closest_marker("chronos"):
+        from tests.pretrained import cached_folder
+
+        cached_folder()
 
 
 @pytest.fixture(autouse=True)

@@ -41,7 +41,7 @@ class Reply:
             if value is not None:
                 handler.send_header(name, str(value))
         handler.end_headers()
-        handler.wfile.write(body)
+        handler.wfile.write(b"" if handler.command == "HEAD" else body)
 
 
 def sample(folder, name, status=200):
@@ -90,6 +90,9 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.calls.append(call)
         with suppress(ConnectionError):  # the client may have given up
             self.server.answer(call)(self)
+
+    def do_HEAD(self):
+        self.do_GET()
 
     def log_message(self, *_):
         pass

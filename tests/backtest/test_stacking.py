@@ -47,3 +47,29 @@ def test_two_noisy_weeks_do_not_hand_the_bid_to_a_model_that_is_no_better():
 
 def test_no_imbalance_at_all_keeps_the_first_model():
     assert weights(0 * DAY, 0 * DAY) == [1, 0]
+
+
+def test_a_day_counts_half_as_much_as_one_two_weeks_later():
+    """The first model is 10% better in the older weeks, and the second by `lead` in the newer."""
+
+    def winner(lead):
+        older, newer = np.ones(len(DAY)), np.ones(len(DAY))
+        short_kw = np.array([np.r_[0.9 * older, newer], np.r_[older, (1 - lead) * newer]])
+        evidence = Evidence(short_kw, short_kw, np.r_[DAY, DAY + 14], 0.5)
+        return stack(evidence, margin=0, mixed=False).argmax()
+
+    assert (winner(0.049), winner(0.051)) == (0, 1)
+
+
+def test_a_quiet_past_does_not_cap_the_days_of_a_busy_present():
+    quiet, busy = np.ones(3 * len(DAY)), np.ones(len(DAY))
+    short_kw = np.array([np.r_[quiet, 100 * busy], np.r_[3 * quiet, 90 * busy]])
+    days = np.r_[DAY, DAY + 14, DAY + 28, DAY + 42]
+    assert list(stack(Evidence(short_kw, short_kw, days, 0.5), 0.05, mixed=False)) == [0, 1]
+
+
+def test_favoured_models_that_are_as_good_share_the_weight():
+    short_kw = np.array([NOISE[0]] * 3)
+    evidence = Evidence(short_kw, short_kw, DAY, 0.5)
+    assert list(stack(evidence, 0.05, favoured=[0, 2])) == [0.5, 0, 0.5]
+    assert list(stack(evidence, 0.05, mixed=False, favoured=[0, 2])) == [1, 0, 0]

@@ -18,12 +18,12 @@ def critical_peak_pool(seed=0, taking_part=0.5, tariff=70.0, peak=550.0, events=
         keep = np.exp(-1 / hours)
         return lfilter([np.sqrt(1 - keep**2)], [1, -keep], random.normal(size=len(index)))
 
-    season = np.cos(2 * np.pi * (index.dayofyear.to_numpy() - 20) / 365)
+    season = np.cos(2 * np.pi * (index.day_of_year.to_numpy() - 20) / 365)
     outdoor_c = 6 - 15 * season + 5 * drift(70) + 3 * np.cos((hour - 15) * np.pi / 12)
     event = np.zeros(len(index), bool)
     for year in (2024, 2025):
         winter = (index >= f"{year}-12-01") & (index < f"{year + 1}-04-01")
-        starts = np.flatnonzero(winter & np.isin(hour, [6, 17]) & (index.dayofweek < 5))
+        starts = np.flatnonzero(winter & np.isin(hour, [6, 17]) & (index.day_of_week < 5))
         need = outdoor_c[starts] + 4 * random.normal(size=len(starts))
         event[starts[np.argsort(need)[:events], None] + np.arange(4)] = True
     change_c = np.where(event, -3, 1.5 * np.roll(event, -2))  # two hours of preheating
@@ -42,7 +42,8 @@ def critical_peak_pool(seed=0, taking_part=0.5, tariff=70.0, peak=550.0, events=
         heat_kw = np.clip(lost_kw + 0.7 * air_kwh_c * (wanted_c - air_c), 0, heater_kw)
         air_c, mass_c = air_c + (heat_kw - lost_kw) / air_kwh_c, mass_c + to_mass_kw / mass_kwh_c
         load_kw[t] = heat_kw.sum()
-    load_kw += HOMES * (0.8 + 0.7 * np.exp(-(((hour - 18) / 3) ** 2)) + 0.1 * (index.dayofweek > 4))
+    is_weekend = index.day_of_week > 4
+    load_kw += HOMES * (0.8 + 0.7 * np.exp(-(((hour - 18) / 3) ** 2)) + 0.1 * is_weekend)
     load_kw *= 1 + 0.04 * drift(4) + 0.03 * drift(48)
     table = {LOAD: load_kw, PRICE: np.where(event, peak, tariff), TEMPERATURE: outdoor_c}
     return pd.DataFrame(table, index)

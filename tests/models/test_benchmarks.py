@@ -22,6 +22,7 @@ from bidder.models.benchmarks.arx import ArxModel
 from bidder.models.benchmarks.boosting import BoostingModel
 from bidder.models.benchmarks.profile import LikeDaysModel, NaiveModel
 from bidder.models.benchmarks.trees import Regression, Trees
+from tests.models.critical_peaks import critical_peak_pool
 from tests.support import make_history, pool
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -245,6 +246,30 @@ def test_boosting_uses_direct_trees_on_a_steady_pool_but_not_on_a_drifting_one()
 
     assert MODELS["boosting"].fit(view(days=42, load_kw=switching)).direct_share > 0.1
     assert MODELS["boosting"].fit(view(days=42, load_kw=drifting)).direct_share == 0
+
+
+@pytest.mark.parametrize("last_winter", [2.0, 0.5])
+def test_boosting_takes_no_change_of_the_pool_for_an_effect_of_old_events(last_winter):
+    """The pool had another size when its events were metered. Now comes a day with two."""
+    table = critical_peak_pool().tz_convert("UTC")
+    table.loc[:"2025-07-01", LOAD] *= last_winter
+    columns = {name: lambda index, name=name: table[name].reindex(index) for name in table}
+    history = make_history("2025-12-08", 380, "America/Toronto", **columns)
+    prices = np.full((2, 24), 70.0)
+    prices[1, 6:10] = prices[1, 17:21] = 550
+    fitted = MODELS["boosting"].fit(history)
+    ordinary_kw, events_kw = fitted.respond(history, prices)
+    assert fitted.older_days > 10 and events_kw[6:10].mean() < 0.8 * ordinary_kw[6:10].mean()
+    # The homes move their heating, and those who take no part go on as before.
+    assert events_kw.mean() == pytest.approx(ordinary_kw.mean(), rel=0.05)
+    assert events_kw[6:10].mean() > 0.45 * ordinary_kw[6:10].mean()
+
+
+def test_boosting_on_the_two_events_of_a_january_day_in_quebec():
+    archive, day = pool("quebec_events")[1], date(2024, 1, 19)
+    fitted, truth = MODELS["boosting"].fit(archive.view(date(2024, 1, 15))), archive.settled(day)
+    load_kw = fitted.respond(archive.view(day), truth[PRICE].to_numpy()[None])[0]
+    assert load_kw.mean() == pytest.approx(truth[LOAD].mean(), rel=0.2)
 
 
 def test_boosting_remembers_price_events_from_before_its_window():

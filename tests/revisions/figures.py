@@ -33,7 +33,8 @@ RESULTS = [*MODELS, "prices", *BIDS, "replays"]
 def revisions(result):
     """The revisions in this result's cache key."""
     if result in MODELS:
-        return {result: MODELS[result].revision}
+        names = filter(None, [result, MODELS[result].builds_on])
+        return {name: MODELS[name].revision for name in names}
     prices = {"PRICE_REVISION": price_service.PRICE_REVISION}
     if result == "prices":
         return prices

@@ -16,6 +16,8 @@ from tests.support import read_archive, simulated, write_portfolio
 
 
 def marked(result):
+    if result == "chronos":
+        return pytest.param(result, marks=pytest.mark.chronos)
     uses_jax = result in MODELS and MODELS[result].needs_jax
     return pytest.param(result, marks=[pytest.mark.jax] if uses_jax else [])
 

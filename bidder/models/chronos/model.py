@@ -1,4 +1,4 @@
-"""Chronos-2 forecasts the load at one price path, and the mixture moves it to all the others.
+"""Chronos-2 forecasts the load at one or two price paths, and the mixture fills in the rest.
 
 A forecast takes seconds, so the network cannot answer every scenario. It is told what the mixture
 expects, now and on the past days, and learns from those days how far to trust it.
@@ -26,10 +26,12 @@ from bidder.models.mixture.model import MixtureModel
 from bidder.models.registry import MODELS
 
 CONTEXT_PERIODS = 2048
-CONTEXT_VALUES = 17_600  # of all series together, which bounds a forecast's time
+CONTEXT_VALUES = 7 * CONTEXT_PERIODS  # of all series together, which bounds a forecast's time
 LEAST_CONTEXT_PERIODS = 512
 HORIZON_PERIODS = 1024  # the most that the network forecasts in one step
 FEW_PATHS = 8
+CHEAP_AND_DEAR = 0.2, 0.8  # quantiles of each period's prices
+BEYOND = 0.5  # how far outside those two the line through them is followed, as a share of their gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +40,21 @@ class FittedChronos(Fitted):
     files: weights.NetworkFiles
 
     def respond(self, day: History, prices: Floats) -> Floats:
-        """Forecast the first of a few paths, or the median of many, and add the others' response.
+        """The mixture's load, plus what the network adds to it at the paths that it forecasts.
 
-        A path's load therefore depends a little on which other paths are asked about with it.
+        Those are the first of a few paths, or a cheap and a dear one amid many. A path's load
+        therefore depends a little on which others are asked about with it.
         """
-        asked = prices[0] if len(prices) <= FEW_PATHS else np.median(prices, axis=0)
-        load_kw = self.mixture.respond(day, np.vstack([prices, asked]))
-        load_kw = load_kw[:-1] - load_kw[-1] + self._forecast_kw(day, asked)
-        return np.asarray(load_kw if self.mixture.summary.exports else np.maximum(load_kw, 0))
+        is_few = len(prices) <= FEW_PATHS
+        cheap, dear = prices[[0, 0]] if is_few else np.quantile(prices, CHEAP_AND_DEAR, axis=0)
+        *load_kw, cheap_kw, dear_kw = self.mixture.respond(day, np.vstack([prices, cheap, dear]))
+        added_kw = self._forecast_kw(day, cheap) - cheap_kw
+        if (differs := dear > cheap).any():
+            place = np.where(differs, (prices - cheap) / np.where(differs, dear - cheap, 1), 0.5)
+            change_kw = self._forecast_kw(day, dear) - dear_kw - added_kw
+            added_kw = added_kw + place.clip(-BEYOND, 1 + BEYOND) * change_kw
+        total_kw: Floats = np.array(load_kw) + added_kw
+        return total_kw if self.mixture.summary.exports else np.maximum(total_kw, 0)
 
     def _forecast_kw(self, day: History, prices: Floats) -> Floats:
         from bidder.models.chronos.network import forecast  # importing PyTorch takes seconds
@@ -87,7 +96,7 @@ class FittedChronos(Fitted):
         return [
             Fact("Weights", f"{origin} {self.files.version[:12]}. They are not trained here"),
             Fact("Load", "Forecast by Chronos-2, from the meter and from what the mixture expects"),
-            Fact("Price response", "That of the mixture, around the path that was forecast"),
+            Fact("Price response", "The mixture's, corrected on a cheap and on a dear day"),
         ]
 
     def response_by_hour(self) -> list[float] | None:

@@ -32,7 +32,8 @@ def forecast(files: NetworkFiles, past: Floats, covariates: dict[str, Floats]) -
 
 @lru_cache(maxsize=1)
 def _pipeline(files: NetworkFiles) -> Any:
-    logging.disable_progress_bar()  # type: ignore[no-untyped-call]
+    logging.disable_progress_bar()
+    logging.set_verbosity_error()  # its warnings become the errors below
     try:
         network, report = Chronos2Model.from_pretrained(
             files.folder, local_files_only=True, use_safetensors=True, output_loading_info=True

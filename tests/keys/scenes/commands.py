@@ -206,6 +206,15 @@ SCENES = [
         usual={"printed": SCHEMA},
     ),
     Scene(
+        "fetch",
+        portfolio(),
+        nothing,
+        printed("fetch chronos"),  # the weights are in the cache, so the hub is not asked
+        {"bidder fetch": Gives(DEFAULT, printed="")},
+        usual={"printed": shows("models--amazon--chronos-2")},
+        marks=(pytest.mark.chronos,),
+    ),
+    Scene(
         "readings",
         portfolio(),
         two_weeks,

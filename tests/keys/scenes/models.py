@@ -21,6 +21,7 @@ from tests.keys.inputs import (
     two_weeks,
 )
 from tests.keys.outputs import begins, bid, has, near, order, read_json, sql, stored_fit
+from tests.pretrained import save_small_network
 
 SLOW, JAX = (pytest.mark.slow,), (pytest.mark.jax,)
 MIXTURE = {"window_days": 8, "baseline_days": 8, "rounds": 0, "storage": False}
@@ -43,6 +44,11 @@ def model(name, settings, table, keys=(), observe=stored_fit, prepare=two_weeks,
 
 def indoors(desk):
     store(desk, recent().assign(indoor_c=lambda table: 20.5 + table["temperature_c"] / 10))
+
+
+def own_weights(desk):
+    two_weeks(desk)
+    save_small_network(Path("weights"))
 
 
 def weather_alone(desk):
@@ -128,6 +134,14 @@ SCENES = [
             # The delivery day is a holiday there.
             "market.country": Gives("ie", market=has(country="IE")),
         },
+    ),
+    model(
+        "chronos",
+        {},
+        {"models.chronos.folder": Gives("weights", weights=lambda version: len(version) == 64)},
+        {"models.mixture": MIXTURE},
+        prepare=own_weights,
+        marks=(pytest.mark.chronos,),
     ),
     model(
         "mixture",
