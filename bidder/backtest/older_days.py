@@ -6,11 +6,12 @@ bought on its days, and later ones read that back. A new store has no older days
 
 from collections.abc import Collection, Mapping
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.replay import Replayed, Replayer, from_record
+from bidder.backtest.replay import Replayed, Replayer
 from bidder.backtest.stacking import HALF_LIFE_DAYS
 from bidder.bidding.fits import fit_settings
 from bidder.bidding.service import bid_settings
@@ -19,10 +20,15 @@ from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest
 from bidder.data.corrections import LARGE_REVISION
 from bidder.data.history import LOAD
-from bidder.models.registry import MODELS
+from bidder.models.registry import MODELS, make_model
 
 KIND = "outcome"
 RECORD_DAYS = 4 * HALF_LIFE_DAYS  # by then a day has faded to a sixteenth
+
+
+class Outcome(NamedTuple):
+    forecast_kw: Floats  # at the true prices
+    cleared_kw: Floats
 
 
 def remember(
@@ -36,16 +42,15 @@ def remember(
         setup = _setup(replayer, each)
         stored = _stored(replayer, each, min(days), max(days))
         for day, one in by_day.items():
-            kinds = "forecast_kw", "cleared_kw", "fixed_kw"
-            data = {name: getattr(one, name).tolist() for name in kinds}
-            data |= {"block_cleared": one.block_cleared, "mean_kw": _mean_kw(days[day][LOAD])}
-            if data != stored.get(day):
+            data: Json = {name: getattr(one, name).tolist() for name in Outcome._fields}
+            data["mean_kw"] = _mean_kw(days[day][LOAD])
+            if not one.error and data != stored.get(day):  # a fallback is not the model's own bid
                 store.put(KIND, digest(setup, day), each.model, day, data)
 
 
 def recall(
     replayer: Replayer, strategies: Collection[Strategy], day: date, before: date
-) -> tuple[dict[date, Floats], dict[Strategy, dict[date, Replayed]]]:
+) -> tuple[dict[date, Floats], dict[Strategy, dict[date, Outcome]]]:
     """The load as known at `day`'s gate and each strategy's outcome, on the days `before`.
 
     A day counts if all the strategies have an outcome, and its load has not been corrected since.
@@ -64,9 +69,18 @@ def recall(
         if np.allclose(_mean_kw(now_kw), then_kw, rtol=LARGE_REVISION):
             metered_kw[past.date] = now_kw.to_numpy()
     return metered_kw, {
-        each: {past: from_record(by_day[past], "") for past in metered_kw}
+        each: {past: _outcome(by_day[past]) for past in metered_kw}
         for each, by_day in stored.items()
     }
+
+
+def record_key(replayer: Replayer, strategies: Collection[Strategy]) -> str:
+    """A checksum that two comparisons share if they read the same outcomes."""
+    return digest(sorted(_setup(replayer, each) for each in strategies))
+
+
+def _outcome(data: Json) -> Outcome:
+    return Outcome(*(np.array(data[name]) for name in Outcome._fields))
 
 
 def _stored(replayer: Replayer, each: Strategy, first: date, last: date) -> dict[date, Json]:
@@ -80,7 +94,8 @@ def _setup(replayer: Replayer, each: Strategy) -> str:
     config = replayer.service.config
     protocol = replayer.service.hindsight, replayer.fit_until, config.backtest.refit_days
     settings = fit_settings(config, each.model), bid_settings(config)
-    return digest(each, MODELS[each.model].revision, settings, protocol)
+    model = MODELS[each.model].revision, make_model(each.model, config).depends_on
+    return digest(each, model, settings, protocol)
 
 
 def _mean_kw(load_kw: "pd.Series[float]") -> float:

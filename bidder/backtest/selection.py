@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from math import inf
 
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.older_days import recall, remember
+from bidder.backtest.older_days import Outcome, recall, record_key, remember
 from bidder.backtest.replay import Replayed, Replayer
 from bidder.backtest.stacking import Evidence, stack
 from bidder.bidding.fallback import LAST_RESORT
@@ -34,7 +34,8 @@ class Choice:
     reason: str
     by: str = "auto"  # or "pin", or "user"
     findings: tuple[Finding, ...] = ()  # what kept the comparison from being the configured one
-    older_days: tuple[date, ...] = ()  # those from before the window that were weighed too
+    # The days from before the window that were weighed too, under their `record_key`.
+    older_days: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def strategies(self) -> list[Strategy]:
@@ -113,7 +114,10 @@ def choose(
     if keep:
         with suppress(BidderError):  # a store that cannot be written must not cost the blend
             remember(replayer, scored, days)
-    older_kw, older = _older_days(replayer, list(scored), day, min(days))
+    (older_kw, older), key = recall(replayer, scored, day, min(days)), record_key(replayer, scored)
+    # A rerun keeps to its first run's days, whatever was stored since.
+    if (used := first_runs_days(replayer.service.store, day).get(key)) is not None:
+        older_kw = {past: kw for past, kw in older_kw.items() if str(past) in used}
     recent_kw = {past: frame[LOAD].to_numpy() for past, frame in days.items()}
     outcomes = {each: older[each] | scored[each] for each in scored}
     found, names = _shortfalls(older_kw | recent_kw, outcomes, config), [e.model for e in scored]
@@ -128,18 +132,13 @@ def choose(
             " The weights also draw on earlier days, which count less. "
             f"Over all {count} days, the figures were: {figures}."
         )
-    return Choice(weights, curve, reason, findings=findings, older_days=tuple(older_kw))
+    older_days = {key: list(map(str, older_kw))}
+    return Choice(weights, curve, reason, findings=findings, older_days=older_days)
 
 
-def _older_days(
-    replayer: Replayer, strategies: list[Strategy], day: date, before: date
-) -> tuple[dict[date, Floats], dict[Strategy, dict[date, Replayed]]]:
-    """What `recall` gives. A rerun keeps to its first run's days, whatever was stored since."""
-    metered_kw, outcomes = recall(replayer, strategies, day, before)
-    if (first_run := replayer.service.store.get("choice", str(day))) is not None:
-        used = first_run.get("older_days", [])
-        metered_kw = {past: kw for past, kw in metered_kw.items() if str(past) in used}
-    return metered_kw, outcomes
+def first_runs_days(store: Store, day: date) -> dict[str, list[str]]:
+    """The `older_days` of the choices that earlier runs have made for this day."""
+    return dict((store.get("choice", str(day)) or {}).get("older_days", {}))
 
 
 def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | None) -> Choice:
@@ -158,7 +157,7 @@ def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | N
 
 def _shortfalls(
     days: Mapping[date, Floats],
-    outcomes: Mapping[Strategy, Mapping[date, Replayed]],
+    outcomes: Mapping[Strategy, Mapping[date, Replayed | Outcome]],
     config: Portfolio,
 ) -> Evidence:
     metered_kw = np.hstack(list(days.values()))

@@ -24,10 +24,12 @@ class Envelope:
     most_mean_kw: float  # the limit on a path's mean draw over the day
 
     def within_energy(self, load_kw: Floats) -> Floats:
-        """Scale down the draw of those load paths (S, T) that take too much over the day."""
-        drawn_kw = np.maximum(load_kw, 0)
+        """Scale down those load paths (S, T) that draw too much over the day, even when capped."""
+        capped_kw = np.minimum(load_kw, self.ceiling_kw)
+        drawn_kw = np.maximum(capped_kw, 0)
         mean_kw = np.maximum(drawn_kw.mean(axis=1, keepdims=True), WATT_KW)
-        return np.asarray(load_kw - drawn_kw * np.maximum(1 - self.most_mean_kw / mean_kw, 0))
+        excess = 1 - self.most_mean_kw / mean_kw
+        return np.where(excess > 0, capped_kw - excess * drawn_kw, load_kw)
 
     def within(self, load_kw: Floats) -> Floats:
         """Load paths (S, T) held to all three bounds."""

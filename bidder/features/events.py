@@ -11,6 +11,7 @@ from bidder.market.days import DeliveryDay
 
 EVENT_MEMORY_DAYS = 365
 RECENT_DAYS, ALIKE_DAYS = 14, 7  # each recent day is compared with so many older ones
+ALIKE_C = 3
 MAX_EVENTS = 20
 USUAL_DAYS = 29  # around a day, whose median is its usual price at each hour
 # An event departs from the usual prices this many times as far as three days in four do.
@@ -45,9 +46,12 @@ def at_recent_level(history: History, first: DeliveryDay) -> History:
     outdoor_c = np.nan_to_num([history.values(TEMPERATURE, day).mean() for day in days])
     apart_c = np.abs(outdoor_c[-RECENT_DAYS:, None] - outdoor_c[older])
     # Ties count too, so that a pool without temperatures is compared with all its older days.
-    alike = apart_c <= np.sort(apart_c, axis=1)[:, :ALIKE_DAYS][:, -1:]
+    reach_c = np.sort(apart_c, axis=1)[:, :ALIKE_DAYS][:, -1]
+    if not (matched := reach_c <= ALIKE_C).any():  # the season would be taken for growth
+        return history
+    alike = (apart_c <= reach_c[:, None])[matched]
     then_kw = np.mean(alike @ load_kw[older] / alike.sum(axis=1))
-    factor = load_kw[-RECENT_DAYS:].mean() / then_kw if then_kw else 1.0
+    factor = load_kw[-RECENT_DAYS:][matched].mean() / then_kw if then_kw else 1.0
     frame = history.frame.copy()
     frame.loc[frame.index < first.start, LOAD] *= factor
     return replace(history, frame=frame)

@@ -126,6 +126,8 @@ def why_unavailable(name: str, config: Portfolio) -> str | None:
         weights_folder(config)
     except InputError as error:
         return str(error)
+    except Exception as error:  # such as a cache that belongs to another user
+        return f"The weights of {name} cannot be read: {error}. Check their folder and any HF_*."
     return None
 
 

@@ -30,6 +30,9 @@ CONTEXT_VALUES = 7 * CONTEXT_PERIODS  # of all series together, which bounds a f
 LEAST_CONTEXT_PERIODS = 512
 HORIZON_PERIODS = 1024  # the most that the network forecasts in one step
 FEW_PATHS = 8
+OF_MIXTURE = "mixture_kw", "flexible_kw"
+# One path leaves time for a second, shorter forecast, which does not share the mixture's errors.
+PLAIN_SHARE, PLAIN_CONTEXT = 0.3, 0.5
 CHEAP_AND_DEAR = 0.2, 0.8  # quantiles of each period's prices
 BEYOND = 0.5  # how far outside those two the line through them is followed, as a share of their gap
 
@@ -48,7 +51,7 @@ class FittedChronos(Fitted):
         is_few = len(prices) <= FEW_PATHS
         cheap, dear = prices[[0, 0]] if is_few else np.quantile(prices, CHEAP_AND_DEAR, axis=0)
         *load_kw, cheap_kw, dear_kw = self.mixture.respond(day, np.vstack([prices, cheap, dear]))
-        added_kw = self._forecast_kw(day, cheap) - cheap_kw
+        added_kw = self._forecast_kw(day, cheap, PLAIN_SHARE * is_few) - cheap_kw
         if (differs := dear > cheap).any():
             place = np.where(differs, (prices - cheap) / np.where(differs, dear - cheap, 1), 0.5)
             change_kw = self._forecast_kw(day, dear) - dear_kw - added_kw
@@ -56,23 +59,32 @@ class FittedChronos(Fitted):
         total_kw: Floats = np.array(load_kw) + added_kw
         return total_kw if self.mixture.summary.exports else np.maximum(total_kw, 0)
 
-    def _forecast_kw(self, day: History, prices: Floats) -> Floats:
-        from bidder.models.chronos.network import forecast  # importing PyTorch takes seconds
-
+    def _forecast_kw(self, day: History, prices: Floats, plain_share: float = 0) -> Floats:
+        """The network's load at these prices. `plain_share` of it is made without the mixture."""
         frame = day.frame.copy()
         frame.loc[day.day.start :, PRICE] = prices
         covariates = self._covariates(replace(day, frame=frame))
-        periods = len(covariates[PRICE])
-        load_kw = frame[LOAD].to_numpy()[-periods:]
-        known = max(np.flatnonzero(np.isfinite(load_kw))[-1] + 1, periods - HORIZON_PERIODS)
+        metered_kw = frame[LOAD].to_numpy()[-len(covariates[PRICE]) :]
+        load_kw = self._ask(metered_kw, covariates, 1)
+        if plain_share:
+            plain = {name: each for name, each in covariates.items() if name not in OF_MIXTURE}
+            load_kw += plain_share * (self._ask(metered_kw, plain, PLAIN_CONTEXT) - load_kw)
+        return load_kw[-len(prices) :]
+
+    def _ask(self, metered_kw: Floats, covariates: dict[str, Floats], share: float) -> Floats:
+        """Forecast all that follows the meter, from this share of the usual context."""
+        from bidder.models.chronos.network import forecast  # importing PyTorch takes seconds
+
+        known = np.flatnonzero(np.isfinite(metered_kw))[-1] + 1
+        known = max(known, len(metered_kw) - HORIZON_PERIODS)
         affordable = max(CONTEXT_VALUES // (1 + len(covariates)), LEAST_CONTEXT_PERIODS)
-        first = max(known - min(CONTEXT_PERIODS, affordable), 0)
+        first = max(known - int(share * min(CONTEXT_PERIODS, affordable)), 0)
         covariates = {name: values[first:] for name, values in covariates.items()}
-        return forecast(self.files, load_kw[first:known], covariates)[-len(prices) :]
+        return forecast(self.files, metered_kw[first:known], covariates)
 
     def _covariates(self, day: History) -> dict[str, Floats]:
         """What is known of each period, from before the network's context to the day's end."""
-        features, total_kw, flexible_kw = self.mixture.fitted_values(
+        features, *mixture_kw = self.mixture.fitted_values(
             day, CONTEXT_PERIODS // day.day.n_slots + 1
         )
         frame = day.frame.iloc[-len(features.row) :]
@@ -82,8 +94,7 @@ class FittedChronos(Fitted):
             "price_rank": pd.Series(price).groupby(features.row).rank(pct=True).to_numpy(),
             "day_off": features.off[features.row].astype(float),
             TEMPERATURE: frame[TEMPERATURE].to_numpy(),
-            "mixture_kw": total_kw,
-            "flexible_kw": flexible_kw,
+            **dict(zip(OF_MIXTURE, mixture_kw, strict=True)),
         }
         covariates |= {
             name: without_wild_values(day, name)[-len(frame) :] for name in day.predictors

@@ -1,6 +1,7 @@
 """Where the weights of Chronos-2 lie on this machine. Only `fetch` ever calls the hub."""
 
 import hashlib
+import logging
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,7 @@ from bidder.core.errors import BidderError, InputError
 REPOSITORY = "amazon/chronos-2"
 REVISION = "915ec4364a8c2ad819c5cbfaf17fb092943969b0"
 FILES = "config.json", "model.safetensors"
+CHECKSUM = "f6d88e31f25dad7836602cab81e9e2903cf673442c82834e892dd2b19fff1757"  # of the two
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,7 @@ def find(config: Portfolio) -> NetworkFiles:
     folder = weights_folder(config)
     if config.models.chronos.folder is None:
         return NetworkFiles(folder, REVISION)
-    states = tuple((folder / name).stat().st_mtime_ns for name in FILES)
-    return NetworkFiles(folder, _checksum(folder, states))
+    return NetworkFiles(folder, _checksum(folder))
 
 
 def weights_folder(config: Portfolio) -> Path:
@@ -48,8 +49,12 @@ def weights_folder(config: Portfolio) -> Path:
     return Path(str(paths[0])).parent
 
 
+def _checksum(folder: Path) -> str:
+    return _checksum_at(folder, tuple((folder / name).stat().st_mtime_ns for name in FILES))
+
+
 @cache
-def _checksum(folder: Path, _modified_ns: tuple[int, ...]) -> str:
+def _checksum_at(folder: Path, _modified_ns: tuple[int, ...]) -> str:
     total = hashlib.sha256()
     for name in FILES:
         with (folder / name).open("rb") as file:
@@ -59,10 +64,26 @@ def _checksum(folder: Path, _modified_ns: tuple[int, ...]) -> str:
 
 def fetch() -> Path:
     """Download the pinned revision into Hugging Face's cache, and return its folder."""
+    for anew in (False, True):  # the cache may hold damaged files
+        if _checksum(folder := _download(anew)) == CHECKSUM:
+            return folder
+    for name in FILES:
+        (folder / name).unlink()
+    raise BidderError(
+        f"What was downloaded is not the pinned revision of {REPOSITORY}, and will not be used. "
+        "Check any proxy or HF_ENDPOINT."
+    )
+
+
+def _download(anew: bool) -> Path:
     from huggingface_hub import hf_hub_download
 
+    logging.getLogger("huggingface_hub").setLevel(logging.CRITICAL)  # it logs whole addresses
     try:
-        paths = [hf_hub_download(REPOSITORY, name, revision=REVISION) for name in FILES]
+        paths = [
+            hf_hub_download(REPOSITORY, name, revision=REVISION, force_download=anew)
+            for name in FILES
+        ]
     except Exception as error:  # its text may hold a proxy's password, or a signed address
         raise BidderError(
             f"{REPOSITORY} could not be downloaded: {_cause(error)}. Check the connection, the "

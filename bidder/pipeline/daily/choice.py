@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from bidder.backtest.selection import Choice, choose, contenders, last_choice
+from bidder.backtest.selection import Choice, choose, contenders, first_runs_days, last_choice
 from bidder.bidding.fallback import (
     CandidateBid,
     ChainResult,
@@ -82,8 +82,8 @@ def _compare(run: DailyRun, curve: CurveKind | None) -> Choice:
     if not run.out:  # a trial must not steer a later run
         heaviest = choice.strategies[0]
         data: Json = {"curve": heaviest.curve, "weights": list(choice.weights.items())}
-        data["older_days"] = [str(day) for day in choice.older_days]
         with suppress(BidderError):  # only --only and a rerun read it, and can do without
+            data["older_days"] = choice.older_days | first_runs_days(run.store, run.day)
             run.store.put("choice", str(run.day), heaviest.model, run.day, data)
     return choice
 
