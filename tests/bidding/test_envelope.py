@@ -35,6 +35,14 @@ def test_a_day_draws_at_most_a_quarter_more_than_any_recent_one():
     assert made.bid.clear(EVENT).mean() == pytest.approx(3.75, abs=0.01)
 
 
+def test_one_wild_hour_takes_no_energy_from_the_others():
+    history, prices = make_history(load_kw=metered_kw, price=noisy), np.r_[-400, [80.0] * 23]
+    model = Rule(lambda prices: np.where(prices < 0, 90_000.0, 3000.0))
+    assert plausible_load_kw(model, history, prices[None])[0] == pytest.approx(
+        [10_000] + [3000] * 23
+    )
+
+
 def test_the_bound_gives_way_to_a_day_that_is_unusual_at_ordinary_prices():
     history = make_history(load_kw=metered_kw, price=noisy)
     assert plausible_load_kw(Rule(lambda prices: 7000.0), history, EVENT[None]) == pytest.approx(

@@ -17,6 +17,7 @@ from bidder.config.models import ArimaxSettings, ArxSettings, BoostingSettings
 from bidder.config.pool import Pool
 from bidder.core.errors import InputError, NotEnoughHistory
 from bidder.data.history import LOAD, PRICE, TEMPERATURE
+from bidder.features.events import at_recent_level
 from bidder.models.benchmarks.arimax import ArimaxModel, fit_errors
 from bidder.models.benchmarks.arx import ArxModel
 from bidder.models.benchmarks.boosting import BoostingModel
@@ -263,6 +264,21 @@ def test_boosting_takes_no_change_of_the_pool_for_an_effect_of_old_events(last_w
     # The homes move their heating, and those who take no part go on as before.
     assert events_kw.mean() == pytest.approx(ordinary_kw.mean(), rel=0.05)
     assert events_kw[6:10].mean() > 0.45 * ordinary_kw[6:10].mean()
+
+
+@pytest.mark.parametrize(("days", "factor"), [(380, 0.5), (200, 1)])
+def test_older_load_is_scaled_only_by_days_of_like_weather(days, factor):
+    """The pool has halved. With 200 days, the older ones are all of summer, and cannot show it."""
+
+    def outdoor_c(index):
+        return 8 - 12 * np.cos((index - index[-1]).days.to_numpy() * 2 * np.pi / 365)
+
+    def load_kw(index):
+        return (2500 - 100 * outdoor_c(index)) * np.where((index[-1] - index).days > 60, 2, 1)
+
+    history = view(days=days, **{LOAD: load_kw, TEMPERATURE: outdoor_c})
+    ratio = at_recent_level(history, history.day.shift(-120)).frame[LOAD] / history.frame[LOAD]
+    assert (ratio.iloc[0], ratio.iloc[-24 * 100]) == pytest.approx((factor, 1), rel=0.01)
 
 
 def test_boosting_on_the_two_events_of_a_january_day_in_quebec():

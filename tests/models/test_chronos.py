@@ -81,8 +81,8 @@ def test_many_paths_lie_on_the_line_through_a_cheap_and_a_dear_forecast(config):
     paths = price(history.day.starts.as_unit("s")) + 5 * np.r_[-20, -4:5, 20][:, None]
     added_kw = fitted.respond(history, paths) - fitted.mixture.respond(history, paths)
     cheap_kw, dear_kw = (
-        (fitted.respond(history, path) - fitted.mixture.respond(history, path))[0]
-        for path in paths[[2, 8], None]
+        (fitted.respond(history, copies) - fitted.mixture.respond(history, copies))[0]
+        for copies in paths[[[2] * 11, [8] * 11]]
     )
     assert np.abs(dear_kw - cheap_kw).mean() > 1
     places = np.r_[-3, -1:8, 9][:, None] / 6

@@ -1,6 +1,5 @@
 """`chronos` through the commands: with its weights, without them, and how they are fetched."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -14,7 +13,7 @@ import pytest
 from bidder.models.chronos.weights import FILES, REPOSITORY, REVISION
 from tests.commands import command
 from tests.loopback import Reply, serving
-from tests.pretrained import save_small_network
+from tests.pretrained import cached_folder, save_small_network
 from tests.support import write_portfolio
 
 DAY = "2026-03-30"
@@ -42,6 +41,15 @@ def in_new_process(hub, *arguments):
     """The hub's client reads its environment once, when it is imported."""
     words = [sys.executable, "-m", "bidder", *map(str, arguments)]
     return subprocess.run(words, env=hub.environment, capture_output=True, text=True, check=False)
+
+
+def serve(hub, files):
+    def answer(call):
+        if (content := files.get(call.path.rpartition("/")[2])) is None:
+            return Reply(status=404)
+        return Reply(content, headers={"X-Repo-Commit": REVISION, "ETag": f'"{len(content)}"'})
+
+    hub.answer = answer
 
 
 def with_folder(pool, folder):
@@ -93,14 +101,12 @@ def test_fetch_downloads_the_pinned_revision_and_no_night_asks_the_hub(pool, hub
     assert said in without.stderr and "bidder fetch chronos" in without.stderr
     assert said in (pool.folder(DAY) / "report.html").read_text() and not hub.calls
 
-    folder = save_small_network(tmp_path / "small")
+    serve(hub, dict.fromkeys(FILES, b"<html>Please log in</html>"))
+    wrong = in_new_process(hub, "fetch", "chronos")
+    assert wrong.returncode == 1 and "is not the pinned revision" in wrong.stderr
+    assert not list((tmp_path / "cache").rglob("model.safetensors"))
 
-    def serve(call):
-        content = (folder / call.path.rpartition("/")[2]).read_bytes()
-        etag = f'"{hashlib.sha256(content).hexdigest()}"'
-        return Reply(content, headers={"X-Repo-Commit": REVISION, "ETag": etag})
-
-    hub.answer = lambda call: serve(call) if "/resolve/" in call.path else Reply(status=404)
+    serve(hub, {name: (cached_folder() / name).read_bytes() for name in FILES})
     fetched = in_new_process(hub, "fetch", "chronos")
     assert fetched.returncode == 0 and str(tmp_path / "cache") in fetched.stdout
     asked = {call.path for call in hub.calls if "/resolve/" in call.path}
@@ -113,7 +119,9 @@ def test_fetch_downloads_the_pinned_revision_and_no_night_asks_the_hub(pool, hub
 
 @needs_chronos
 def test_a_refused_download_names_its_cause_and_no_password(hub):
-    hub.reply(Reply(status=403))
+    # The hub's client tries again after a 503, and logs that.
+    busy = [Reply(status=503), Reply(status=503)]
+    hub.answer = lambda call: busy.pop() if busy and "/resolve/" in call.path else Reply(status=403)
     hub.environment["HF_ENDPOINT"] = hub.url.replace("//", "//ann:s3cret@")
     refused = in_new_process(hub, "fetch", "chronos")
     assert refused.returncode == 1 and "status 403" in refused.stderr
@@ -143,6 +151,13 @@ def test_other_weights_in_the_folder_are_noticed_and_broken_ones_cost_no_bid(poo
     file.write_bytes(file.read_bytes()[:-1000])
     broken = bid("2026-03-28")
     assert broken["model"] == "naive" and "holds no usable Chronos-2 model" in broken["fallback"]
+
+
+@needs_chronos
+def test_weights_that_cannot_even_be_looked_for_cost_no_bid(pool):
+    with_folder(pool, "x" * 300)
+    assert "The weights of chronos cannot be read" in pool.run(day=DAY).stderr
+    assert pool.manifest(DAY)["weights"].keys() <= {"naive", "like_days"}
 
 
 def test_without_the_extra_auto_bids_from_the_others_and_the_rest_is_refused(pool, monkeypatch):

@@ -63,6 +63,24 @@ def test_a_rerun_keeps_its_weights_whatever_was_stored_since(pool, tmp_path):
     assert days_weighed(night(pool, LAST + timedelta(1))) == 36
 
 
+def test_a_rerun_with_other_candidates_does_not_lose_the_first_runs_days(pool):
+    night(pool, LAST - timedelta(7))
+    first = night(pool, LAST)
+    assert days_weighed(night(pool, LAST, "--curve", "blocks")) == 7
+    assert night(pool, LAST)["choice"] == first["choice"] and days_weighed(first) == 14
+
+
+def test_days_on_which_a_fallback_stood_in_are_not_remembered(pool):
+    """Without temperatures, arx has too few days for the fit of 23 February."""
+    pool.table = pool.table["2026-02-07T23:00Z":].copy()
+    pool.table.loc["2026-02-08T23:00Z":"2026-02-19T22:00Z", "temperature_c"] = np.nan
+    pool.settings["auto"]["candidates"] = ["arx", "naive"]
+    judged = "auto judged arx (response curve) on fallback bids"
+    assert judged in " ".join(night(pool, date(2026, 3, 3))["warnings"])
+    later = night(pool, date(2026, 3, 10))
+    assert judged not in " ".join(later["warnings"]) and days_weighed(later) == 7
+
+
 def test_a_trial_and_later_days_leave_no_trace(pool, tmp_path):
     pool.run("--out", tmp_path / "trial", day=LAST - timedelta(14))
     assert days_weighed(night(pool, LAST)) == 7
