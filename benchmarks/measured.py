@@ -48,7 +48,7 @@ def alone_kw(config: Portfolio, view: History, prices: np.ndarray) -> np.ndarray
     frame.loc[view.day.start :, PRICE] = prices
     clock = frame.index.tz_convert(view.day.timezone)
     frame["swing"] = frame[PRICE] - frame[PRICE].groupby(clock.date).transform("mean")
-    frame["weekend"] = (clock.weekday > 4).astype(float)
+    frame["weekend"] = (clock.day_of_week > 4).astype(float)
     names = [PRICE, "swing", "weekend", *[TEMPERATURE] * view.has_temperature, *view.predictors]
     known = np.flatnonzero(frame[LOAD].notna())[-1] + 1
     first = max(known - CONTEXT_PERIODS, 0)

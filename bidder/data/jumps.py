@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from math import log, sqrt
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ STEADY_RANGE = 2.0  # the highest of those days' levels over the lowest
 SETTLES_DAYS = 90  # by then a new level is the normal one, whatever it looked like
 RECENT_DAYS = 28  # of a predictor
 UNIT_STEP = 1000.0
+IDLE_RATIO = 200  # a reading that is so many times smaller than its day's peak is idle
+OFTEN_IDLE = 0.1  # of the readings
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class _Day(NamedTuple):
     date: date
     level: float
     zero_share: float
+    peak: float
+    idle_share: float
 
 
 def local_days(index: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
@@ -122,7 +126,9 @@ def _daily_levels(
     sizes.sort(axis=1)
     levels = sizes[np.arange(len(counts)), ranks(counts)].mean(axis=0)
     kept = (levels > 0) & (counts >= counts.max() / 2)
-    columns = dates[firsts], levels, (sizes == 0).sum(axis=1) / counts
+    peaks = sizes[np.arange(len(counts)), counts - 1]
+    zeros, idle = (sizes == 0).sum(axis=1), (sizes < peaks[:, None] / IDLE_RATIO).sum(axis=1)
+    columns = dates[firsts], levels, zeros / counts, peaks, idle / counts
     return map(_Day, *(column[kept].tolist() for column in columns))
 
 
@@ -138,6 +144,8 @@ def _jump(day: _Day, earlier: list[_Day], factors: dict[float, float]) -> Jump |
     ratio = level / median(usual)
     if 1 / ORDINARY_RATIO <= ratio <= ORDINARY_RATIO:
         return None
+    if _only_ran_longer_or_shorter(day, earlier[-STEADY_DAYS:], ratio):
+        return None
     steady = len(usual) == STEADY_DAYS and max(usual) < STEADY_RANGE * min(usual)
     for factor, blur in factors.items():
         for signed in (factor, 1 / factor):
@@ -148,6 +156,16 @@ def _jump(day: _Day, earlier: list[_Day], factors: dict[float, float]) -> Jump |
                 return Jump(day.date, None, ratio, signed)
     is_notable = steady and abs(log(ratio)) > log(NOTABLE_RATIO)
     return Jump(day.date, None, ratio, None) if is_notable else None
+
+
+def _only_ran_longer_or_shorter(day: _Day, usual: list[_Day], ratio: float) -> bool:
+    """Whether a pool that is often idle has moved its median by `ratio`, and not its peak.
+
+    The median of pumps or boilers is near zero on a day when they run for under half of it.
+    """
+    is_often_idle = fmean(each.idle_share for each in usual) >= OFTEN_IDLE
+    peak_ratio = day.peak / median(each.peak for each in usual)
+    return is_often_idle and log(peak_ratio) / log(ratio) < 1 / 2
 
 
 def _is_back(day: _Day, usual: list[_Day], jump: Jump) -> bool:

@@ -80,6 +80,19 @@ def test_a_suspect_reading_gets_no_weight(tmp_path, first, last, change, check, 
     assert history.frame.loc[span, LOAD].isna().all()
 
 
+@pytest.mark.parametrize(("change", "expected"), [("idle", {}), ("unit", {"level_jump": 24})])
+def test_pumps_that_stand_for_most_of_a_day_have_not_changed_their_unit(tmp_path, change, expected):
+    rows, day = table(), slice("2026-03-22T23:00Z", "2026-03-23T22:00Z")
+    rows.loc[rows.index.hour >= 16, "load_kw"] /= 1000
+    hours = day if change == "unit" else slice("2026-03-23T06:00Z", "2026-03-23T15:00Z")
+    rows.loc[hours, "load_kw"] /= 1000
+    assert suspects(view(tmp_path, rows, checks={"skip": ["spike"]})) == expected
+
+
+def test_no_day_of_portugals_pumping_is_suspect():
+    assert suspects(pool("pt_pumped_storage")[1].view(date(2025, 12, 14))) == {}
+
+
 def test_a_real_jump_can_be_accepted(tmp_path):
     rows = table()
     rows.loc["2026-02-14T23:00Z":, "load_kw"] *= 1000
