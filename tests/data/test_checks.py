@@ -83,7 +83,7 @@ def test_a_suspect_reading_gets_no_weight(tmp_path, first, last, change, check, 
 @pytest.mark.parametrize(("change", "expected"), [("idle", {}), ("unit", {"level_jump": 24})])
 def test_pumps_that_stand_for_most_of_a_day_have_not_changed_their_unit(tmp_path, change, expected):
     rows, day = table(), slice("2026-03-22T23:00Z", "2026-03-23T22:00Z")
-    rows.loc[rows.index.hour >= 16, "load_kw"] /= 1000
+    rows.loc[rows.index.hour >= 16, "load_kw"] = 0
     hours = day if change == "unit" else slice("2026-03-23T06:00Z", "2026-03-23T15:00Z")
     rows.loc[hours, "load_kw"] /= 1000
     assert suspects(view(tmp_path, rows, checks={"skip": ["spike"]})) == expected
