@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bidder.backtest.replay import Replayed, Replayer
+from bidder.backtest.stacking import HALF_LIFE_DAYS
 from bidder.bidding.fits import fit_settings
 from bidder.bidding.service import bid_settings
 from bidder.bidding.strategy import Strategy
@@ -22,7 +23,7 @@ from bidder.data.history import LOAD
 from bidder.models.registry import MODELS, make_model
 
 KIND = "outcome"
-RECORD_DAYS = 56  # by then a day has faded to a fiftieth
+RECORD_DAYS = 4 * HALF_LIFE_DAYS  # by then a day has faded to a sixteenth
 
 
 class Outcome(NamedTuple):

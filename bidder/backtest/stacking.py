@@ -12,9 +12,8 @@ import numpy as np
 from bidder.core.arrays import Floats, Ints
 
 STEPS = 20  # weights are multiples of 5%
-WORST_DAY = 1.5  # a day counts at most this many times as much as the median recent day
-RECENT_DAYS = 14
-HALF_LIFE_DAYS = 10
+WORST_DAY = 2.0  # a day counts at most this many times as much as the median recent day
+HALF_LIFE_DAYS = 14  # those within one count as recent
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,5 +73,5 @@ def _importance(evidence: Evidence, alone: Floats) -> Floats:
     days, row = np.unique(evidence.day, return_inverse=True)
     daily_kw = np.bincount(row, loss_kw) / np.bincount(row) + 1e-12
     # Of recent days alone, or a quiet summer would cap all the days of a busy autumn.
-    usual_kw = np.median(daily_kw[days > days[-1] - RECENT_DAYS])
+    usual_kw = np.median(daily_kw[days > days[-1] - HALF_LIFE_DAYS])
     return np.asarray(np.minimum(1, WORST_DAY * usual_kw / daily_kw)[row] * evidence.fading)

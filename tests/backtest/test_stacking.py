@@ -49,13 +49,13 @@ def test_no_imbalance_at_all_keeps_the_first_model():
     assert weights(0 * DAY, 0 * DAY) == [1, 0]
 
 
-def test_a_day_counts_half_as_much_as_one_ten_days_later():
-    """The first model is 10% better on one day, and the second by `lead` ten days later."""
+def test_a_day_counts_half_as_much_as_one_two_weeks_later():
+    """The first model is 10% better in the older weeks, and the second by `lead` in the newer."""
 
     def winner(lead):
         older, newer = np.ones(len(DAY)), np.ones(len(DAY))
         short_kw = np.array([np.r_[0.9 * older, newer], np.r_[older, (1 - lead) * newer]])
-        evidence = Evidence(short_kw, short_kw, np.repeat([0, 10], len(DAY)), 0.5)
+        evidence = Evidence(short_kw, short_kw, np.r_[DAY, DAY + 14], 0.5)
         return stack(evidence, margin=0, mixed=False).argmax()
 
     assert (winner(0.049), winner(0.051)) == (0, 1)
