@@ -144,7 +144,7 @@ def _jump(day: _Day, earlier: list[_Day], factors: dict[float, float]) -> Jump |
     ratio = level / median(usual)
     if 1 / ORDINARY_RATIO <= ratio <= ORDINARY_RATIO:
         return None
-    if _only_ran_longer_or_shorter(day, earlier[-STEADY_DAYS:], ratio):
+    if _only_ran_longer_or_shorter(day, earlier, ratio):
         return None
     steady = len(usual) == STEADY_DAYS and max(usual) < STEADY_RANGE * min(usual)
     for factor, blur in factors.items():
@@ -158,11 +158,14 @@ def _jump(day: _Day, earlier: list[_Day], factors: dict[float, float]) -> Jump |
     return Jump(day.date, None, ratio, None) if is_notable else None
 
 
-def _only_ran_longer_or_shorter(day: _Day, usual: list[_Day], ratio: float) -> bool:
-    """Whether a pool that is often idle has moved its median by `ratio`, and not its peak.
+def _only_ran_longer_or_shorter(day: _Day, earlier: list[_Day], ratio: float) -> bool:
+    """Whether a pool that is often idle has moved its median by `ratio`, with a peak as before.
 
     The median of pumps or boilers is near zero on a day when they run for under half of it.
     """
+    if ratio > sqrt(UNIT_STEP) and day.peak <= ORDINARY_RATIO * sorted(e.peak for e in earlier)[-3]:
+        return True  # they run again after an idle week, as on at least three days before
+    usual = earlier[-STEADY_DAYS:]
     is_often_idle = fmean(each.idle_share for each in usual) >= OFTEN_IDLE
     peak_ratio = day.peak / median(each.peak for each in usual)
     return is_often_idle and log(peak_ratio) / log(ratio) < 1 / 2

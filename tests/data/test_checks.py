@@ -89,8 +89,12 @@ def test_pumps_that_stand_for_most_of_a_day_have_not_changed_their_unit(tmp_path
     assert suspects(view(tmp_path, rows, checks={"skip": ["spike"]})) == expected
 
 
-def test_no_day_of_portugals_pumping_is_suspect():
-    assert suspects(pool("pt_pumped_storage")[1].view(date(2025, 12, 14))) == {}
+@pytest.mark.parametrize(
+    ("name", "day"),
+    [("pt_pumped_storage", date(2025, 12, 14)), ("dk1_electric_boilers", date(2018, 10, 21))],
+)
+def test_no_day_of_real_pumps_or_boilers_is_suspect(name, day):
+    assert suspects(pool(name)[1].view(day)) == {}
 
 
 def test_a_real_jump_can_be_accepted(tmp_path):
