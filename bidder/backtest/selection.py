@@ -121,7 +121,8 @@ def choose(
     recent_kw = {past: frame[LOAD].to_numpy() for past, frame in days.items()}
     outcomes = {each: older[each] | scored[each] for each in scored}
     found, names = _shortfalls(older_kw | recent_kw, outcomes, config), [e.model for e in scored]
-    favoured = [n for n, name in enumerate(names) if first.model in (name, MODELS[name].builds_on)]
+    # A model that builds on the first candidate knows all that it does, and takes its place.
+    favoured = next((n for n, name in enumerate(names) if MODELS[name].builds_on == first.model), 0)
     # Each block is accepted whole or not at all, so two groups of them have no mean.
     shares = stack(found, config.auto.margin, first.curve != "blocks", favoured)
     weights = normalised(dict(zip(names, shares.tolist(), strict=True)))

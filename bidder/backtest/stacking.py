@@ -1,9 +1,8 @@
-"""The blend's weights: those that would have had the least error, shrunk towards the first model.
+"""The blend's weights: those that would have had the least error, shrunk towards one model.
 
 This is stacking (Breiman, "Stacked regressions"), with the bid's own loss in place of squares.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -40,18 +39,15 @@ class Evidence:
         return np.asarray(self.imbalance_kw(weights) + np.abs(weights @ self.forecast_kw))
 
 
-def stack(
-    evidence: Evidence, margin: float, mixed: bool = True, favoured: Sequence[int] = (0,)
-) -> Floats:
+def stack(evidence: Evidence, margin: float, mixed: bool = True, favoured: int = 0) -> Floats:
     """Weights (M,) that add up to 1. Unless they may be `mixed`, one model gets them all.
 
-    Another model takes the first one's whole weight only if it leads by `margin`. The penalty
-    is quadratic, so half the weight takes a quarter of that lead. If several models are `favoured`,
-    a mix is shrunk towards their mean.
+    Another model takes the `favoured` one's whole weight only if it leads by `margin`. The penalty
+    is quadratic, so half the weight takes a quarter of that lead.
     """
     alone = np.eye(len(evidence.cleared_kw))
     importance = _importance(evidence, alone)
-    prior = alone[list(favoured)].mean(axis=0) if mixed else alone[0]
+    prior = alone[favoured]
     prior_kw = evidence.loss_kw(prior) @ importance
 
     def penalised_kw(steps: Floats) -> float:
