@@ -121,10 +121,9 @@ def choose(
     recent_kw = {past: frame[LOAD].to_numpy() for past, frame in days.items()}
     outcomes = {each: older[each] | scored[each] for each in scored}
     found, names = _shortfalls(older_kw | recent_kw, outcomes, config), [e.model for e in scored]
-    # A model that builds on the first candidate knows all that it does, and takes its place.
-    favoured = next((n for n, name in enumerate(names) if MODELS[name].builds_on == first.model), 0)
+    built = next((n for n, name in enumerate(names) if MODELS[name].builds_on == first.model), None)
     # Each block is accepted whole or not at all, so two groups of them have no mean.
-    shares = stack(found, config.auto.margin, first.curve != "blocks", favoured)
+    shares = stack(found, config.auto.margin, first.curve != "blocks", built)
     weights = normalised(dict(zip(names, shares.tolist(), strict=True)))
     reason = _reason(_shortfalls(recent_kw, scored, config), names, shares, weights, config)
     if older_kw:

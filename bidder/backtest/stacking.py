@@ -1,4 +1,4 @@
-"""The blend's weights: those that would have had the least error, shrunk towards one model.
+"""The blend's weights: those that would have had the least error, shrunk towards the first model.
 
 This is stacking (Breiman, "Stacked regressions"), with the bid's own loss in place of squares.
 """
@@ -13,6 +13,9 @@ from bidder.core.arrays import Floats, Ints
 STEPS = 20  # weights are multiples of 5%
 WORST_DAY = 2.0  # a day counts at most this many times as much as the median recent day
 HALF_LIFE_DAYS = 14  # those within one count as recent
+# Two parts of a model that builds on the first, and one of the first, are seldom beaten. It takes
+# this many times the margin to leave that blend.
+PAIR_SHARE, PAIR_MARGINS = 2 / 3, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +42,21 @@ class Evidence:
         return np.asarray(self.imbalance_kw(weights) + np.abs(weights @ self.forecast_kw))
 
 
-def stack(evidence: Evidence, margin: float, mixed: bool = True, favoured: int = 0) -> Floats:
+def stack(
+    evidence: Evidence, margin: float, mixed: bool = True, built_on_first: int | None = None
+) -> Floats:
     """Weights (M,) that add up to 1. Unless they may be `mixed`, one model gets them all.
 
-    Another model takes the `favoured` one's whole weight only if it leads by `margin`. The penalty
-    is quadratic, so half the weight takes a quarter of that lead.
+    Another model takes the first one's whole weight only if it leads by `margin`. The penalty
+    is quadratic, so half the weight takes a quarter of that lead. If a model is `built_on_first`,
+    a mix is shrunk towards a blend of those two instead.
     """
     alone = np.eye(len(evidence.cleared_kw))
     importance = _importance(evidence, alone)
-    prior = alone[favoured]
+    prior = alone[0]
+    if mixed and built_on_first:
+        prior = PAIR_SHARE * alone[built_on_first] + (1 - PAIR_SHARE) * alone[0]
+        margin *= PAIR_MARGINS
     prior_kw = evidence.loss_kw(prior) @ importance
 
     def penalised_kw(steps: Floats) -> float:

@@ -68,8 +68,8 @@ def test_a_quiet_past_does_not_cap_the_days_of_a_busy_present():
     assert list(stack(Evidence(short_kw, short_kw, days, 0.5), 0.05, mixed=False)) == [0, 1]
 
 
-def test_of_models_that_are_as_good_the_favoured_one_bids():
+def test_a_model_that_builds_on_the_first_and_is_as_good_gets_two_thirds():
     short_kw = np.array([NOISE[0]] * 3)
     evidence = Evidence(short_kw, short_kw, DAY, 0.5)
-    assert list(stack(evidence, 0.05, favoured=2)) == [0, 0, 1]
-    assert list(stack(evidence, 0.05, mixed=False, favoured=2)) == [0, 0, 1]
+    assert list(stack(evidence, 0.05, built_on_first=2)) == [0.35, 0, 0.65]
+    assert list(stack(evidence, 0.05, mixed=False, built_on_first=2)) == [1, 0, 0]
