@@ -26,7 +26,7 @@ KIND = "outcome"
 RECORD_DAYS = 4 * HALF_LIFE_DAYS  # by then a day has faded to a sixteenth
 
 
-class Outcome(NamedTuple):
+class DayOutcome(NamedTuple):
     forecast_kw: Floats  # at the true prices
     cleared_kw: Floats
 
@@ -42,7 +42,7 @@ def remember(
         setup = _setup(replayer, each)
         stored = _stored(replayer, each, min(days), max(days))
         for day, one in by_day.items():
-            data: Json = {name: getattr(one, name).tolist() for name in Outcome._fields}
+            data: Json = {name: getattr(one, name).tolist() for name in DayOutcome._fields}
             data["mean_kw"] = _mean_kw(days[day][LOAD])
             if not one.error and data != stored.get(day):  # a fallback is not the model's own bid
                 store.put(KIND, digest(setup, day), each.model, day, data)
@@ -50,7 +50,7 @@ def remember(
 
 def recall(
     replayer: Replayer, strategies: Collection[Strategy], day: date, before: date
-) -> tuple[dict[date, Floats], dict[Strategy, dict[date, Outcome]]]:
+) -> tuple[dict[date, Floats], dict[Strategy, dict[date, DayOutcome]]]:
     """The load as known at `day`'s gate and each strategy's outcome, on the days `before`.
 
     A day counts if all the strategies have an outcome, and its load has not been corrected since.
@@ -79,8 +79,8 @@ def record_key(replayer: Replayer, strategies: Collection[Strategy]) -> str:
     return digest(sorted(_setup(replayer, each) for each in strategies))
 
 
-def _outcome(data: Json) -> Outcome:
-    return Outcome(*(np.array(data[name]) for name in Outcome._fields))
+def _outcome(data: Json) -> DayOutcome:
+    return DayOutcome(*(np.array(data[name]) for name in DayOutcome._fields))
 
 
 def _stored(replayer: Replayer, each: Strategy, first: date, last: date) -> dict[date, Json]:

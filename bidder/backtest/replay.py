@@ -219,7 +219,7 @@ def _clear(service: BidService, fit: Fit, day: date, curve: CurveKind, price: Fl
     key = digest(service.bid_key(fit, day, curve), price.tolist())
     if (record := service.store.get("replay", key)) is None:
         model_bid = service.bid(fit, day, curve)
-        forecast_kw = service.respond(fit, day, price[None])[0]
+        forecast_kw = service.plausible_load_kw(fit, day, price[None])[0]
         record = outcome(service, forecast_kw, model_bid.bid, model_bid.fixed, price)
         record |= _bids(model_bid.bid, model_bid.fixed)
         service.store.put("replay", key, fit.model, day, record)

@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from bidder.backtest.older_days import Outcome, recall, record_key, remember
+from bidder.backtest.older_days import DayOutcome, recall, record_key, remember
 from bidder.backtest.replay import Replayed, Replayer
 from bidder.backtest.stacking import Evidence, stack
 from bidder.bidding.fallback import LAST_RESORT
@@ -157,7 +157,7 @@ def last_choice(config: Portfolio, store: Store, day: date, curve: CurveKind | N
 
 def _shortfalls(
     days: Mapping[date, Floats],
-    outcomes: Mapping[Strategy, Mapping[date, Replayed | Outcome]],
+    outcomes: Mapping[Strategy, Mapping[date, Replayed | DayOutcome]],
     config: Portfolio,
 ) -> Evidence:
     metered_kw = np.hstack(list(days.values()))

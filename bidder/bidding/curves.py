@@ -54,10 +54,9 @@ def make_bid(
     else:
         load_kw, usual_kw, spike_kw = _respond(fitted, history, batches)
     error_kw, findings = _model_error(fitted, history, settings)
+    possible_kw = with_errors(load_kw, error_kw)
     margin_kw = _margin_kw(error_kw, settings)
     bounds = bounds_for(history, usual_kw + margin_kw, terms)
-    load_kw, spike_kw = bounds.within_energy(load_kw), bounds.within_energy(spike_kw)
-    possible_kw = with_errors(load_kw, error_kw)
 
     ticks, grid_ticks = to_units(paths, market.price_tick), to_units(grid, market.price_tick)
     grid_kw = load_in_spikes(spike_kw, day) + margin_kw

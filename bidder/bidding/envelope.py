@@ -23,17 +23,13 @@ class Envelope:
     ceiling_kw: Floats  # (T,) never exceeded
     most_mean_kw: float  # the limit on a path's mean draw over the day
 
-    def within_energy(self, load_kw: Floats) -> Floats:
-        """Scale down those load paths (S, T) that draw too much over the day, even when capped."""
-        capped_kw = np.minimum(load_kw, self.ceiling_kw)
-        drawn_kw = np.maximum(capped_kw, 0)
-        mean_kw = np.maximum(drawn_kw.mean(axis=1, keepdims=True), WATT_KW)
-        excess = 1 - self.most_mean_kw / mean_kw
-        return np.where(excess > 0, capped_kw - excess * drawn_kw, load_kw)
-
     def within(self, load_kw: Floats) -> Floats:
-        """Load paths (S, T) held to all three bounds."""
-        return self.within_energy(load_kw).clip(self.floor_kw, self.ceiling_kw)
+        """Whole days' loads (S, T) within the bounds. One that draws too much is scaled down."""
+        load_kw = np.minimum(load_kw, self.ceiling_kw)
+        drawn_kw = np.maximum(load_kw, 0)
+        mean_kw = np.maximum(drawn_kw.mean(axis=1, keepdims=True), WATT_KW)
+        excess_kw = drawn_kw * np.maximum(1 - self.most_mean_kw / mean_kw, 0)
+        return np.asarray((load_kw - excess_kw).clip(self.floor_kw, self.ceiling_kw))
 
 
 def usual_paths(history: History) -> Floats:

@@ -174,7 +174,12 @@ class BidService:
         return self._fitted[1]
 
     def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
-        """`plausible_load_kw` at these prices, with the day's adjustments."""
+        """The model's load (S, T) at these prices, with the day's adjustments."""
+        history = self.model_view(make_model(fit.model, self.config), day)
+        return self.terms(day).adjusted(self.load(fit).respond(history, prices))
+
+    def plausible_load_kw(self, fit: Fit, day: date, prices: Floats) -> Floats:
+        """`curves.plausible_load_kw` at these prices, with the day's adjustments."""
         history = self.model_view(make_model(fit.model, self.config), day)
         return self.terms(day).adjusted(plausible_load_kw(self.load(fit), history, prices))
 

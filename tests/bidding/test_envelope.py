@@ -1,4 +1,4 @@
-"""No answer to unseen prices leaves what the meter makes plausible, in a bid or a correction."""
+"""No answer to unseen prices leaves what the meter makes plausible, in a correction or a score."""
 
 import numpy as np
 import pytest
@@ -9,8 +9,7 @@ from hypothesis.extra.numpy import arrays
 from bidder.bidding.curves import load_at, plausible_load_kw
 from bidder.bidding.envelope import envelope
 from bidder.config.bidding import Bidding
-from bidder.prices.scenarios import Scenarios
-from tests.bidding.test_maker import MARKET, Rule, noisy, offer
+from tests.bidding.test_maker import MARKET, Rule, noisy
 from tests.support import make_history
 
 EVENT = np.where(np.arange(24) // 4 == 4, 550.0, 80.0)
@@ -31,8 +30,6 @@ def test_a_day_draws_at_most_a_quarter_more_than_any_recent_one():
     assert np.array(load_at(model, history, MARKET, Bidding(), EVENT)) == pytest.approx(3750)
     load_kw = plausible_load_kw(model, history, np.array([EVENT, np.full(24, 80.0)]))
     assert load_kw == pytest.approx(np.repeat([[3750], [3000]], 24, axis=1))
-    made = offer(model, scenarios=Scenarios(EVENT, np.tile(EVENT, (20, 1))), load_kw=metered_kw)
-    assert made.bid.clear(EVENT).mean() == pytest.approx(3.75, abs=0.01)
 
 
 def test_one_wild_hour_takes_no_energy_from_the_others():
