@@ -42,4 +42,9 @@ def _pipeline(files: NetworkFiles) -> Any:
         raise InputError(f"{files.folder} holds no usable Chronos-2 model: {error}") from None
     if missing := report["missing_keys"]:  # the library has filled them with random numbers
         raise InputError(f"The weights in {files.folder} lack {len(missing)} of their tensors.")
+    # Matrix products are most of the work, and oneDNN halves their time on AMD's processors.
+    for layer in network.modules() if torch.backends.mkldnn.is_available() else ():
+        if isinstance(layer, torch.nn.Linear):
+            layer.register_forward_pre_hook(lambda _, inputs: inputs[0].contiguous().to_mkldnn())
+            layer.register_forward_hook(lambda _, inputs, output: output.to_dense())
     return Chronos2Pipeline(network)
