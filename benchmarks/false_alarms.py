@@ -28,6 +28,7 @@ from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.readings import Request
 from bidder.data.store import Store
+from bidder.models.registry import make_model
 from bidder.orders.award_checks import is_reversed, mismatch
 
 METERS = 8
@@ -97,8 +98,10 @@ def pins(service: BidService) -> Flags:
 
     def error_kw(fit, first):
         frames = {first + timedelta(n): archive.settled(first + timedelta(n)) for n in range(7)}
+        fitted, model = service.load(fit), make_model(fit.model, service.config)
         errors_kw = [
-            service.respond(fit, day, frame[PRICE].to_numpy()[None])[0] - frame[LOAD].to_numpy()
+            fitted.respond(service.model_view(model, day), frame[PRICE].to_numpy()[None])[0]
+            - frame[LOAD].to_numpy()
             for day, frame in frames.items()
             if frame[PRICE].notna().all()
         ]

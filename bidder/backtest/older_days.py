@@ -20,6 +20,7 @@ from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest
 from bidder.data.corrections import LARGE_REVISION
 from bidder.data.history import LOAD
+from bidder.data.store import Store
 from bidder.models.registry import MODELS, make_model
 
 KIND = "outcome"
@@ -40,7 +41,7 @@ def remember(
     store = replayer.service.store
     for each, by_day in replayed.items():
         setup = _setup(replayer, each)
-        stored = _stored(replayer, each, min(days), max(days))
+        stored = _stored(store, each.model, setup, min(days), max(days))
         for day, one in by_day.items():
             data: Json = {name: getattr(one, name).tolist() for name in DayOutcome._fields}
             data["mean_kw"] = _mean_kw(days[day][LOAD])
@@ -58,7 +59,10 @@ def recall(
     history, archive = replayer.service.view(day), replayer.service.archive
     first = max(history.last_metered_day.shift(1 - RECORD_DAYS), history.first_day)
     last = before - timedelta(days=1)
-    stored = {each: _stored(replayer, each, first.date, last) for each in strategies}
+    stored = {
+        each: _stored(replayer.service.store, each.model, _setup(replayer, each), first.date, last)
+        for each in strategies
+    }
     common = sorted(set.intersection(*(set(by_day) for by_day in stored.values())))
     if not common:
         return {}, {each: {} for each in strategies}
@@ -83,9 +87,8 @@ def _outcome(data: Json) -> DayOutcome:
     return DayOutcome(*(np.array(data[name]) for name in DayOutcome._fields))
 
 
-def _stored(replayer: Replayer, each: Strategy, first: date, last: date) -> dict[date, Json]:
-    setup = _setup(replayer, each)
-    records = replayer.service.store.records(KIND, since=first, until=last, model=each.model)
+def _stored(store: Store, model: str, setup: str, first: date, last: date) -> dict[date, Json]:
+    records = store.records(KIND, since=first, until=last, model=model)
     return {one.day: one.data for one in records if one.key == digest(setup, one.day)}
 
 

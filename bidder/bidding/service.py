@@ -173,11 +173,6 @@ class BidService:
             self._fitted = fit.id, make_model(fit.model, self.config).load(fit.data)
         return self._fitted[1]
 
-    def respond(self, fit: Fit, day: date, prices: Floats) -> Floats:
-        """The model's load (S, T) at these prices, with the day's adjustments."""
-        history = self.model_view(make_model(fit.model, self.config), day)
-        return self.terms(day).adjusted(self.load(fit).respond(history, prices))
-
     def plausible_load_kw(self, fit: Fit, day: date, prices: Floats) -> Floats:
         """`curves.plausible_load_kw` at these prices, with the day's adjustments."""
         history = self.model_view(make_model(fit.model, self.config), day)

@@ -144,7 +144,8 @@ NO_EFFECT = PredictorEffect()  # the default of a stored fit's field
 def without_wild_values(history: History, column: str) -> Floats:
     """A predictor's values in a view, with NaN for those far outside its usual range."""
     grid = _Grid(history, history.first_day)
-    values, by_hour = grid.values(column), grid.by_hour(grid.values(column))
+    values = grid.values(column)
+    by_hour = grid.by_hour(values)
     known = by_hour[np.isfinite(by_hour).mean(axis=1) >= MIN_COVER]
     if len(known) < MIN_DAYS:
         return np.full(len(values), np.nan)

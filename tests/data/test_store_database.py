@@ -163,5 +163,5 @@ def test_a_store_of_the_first_release_opens_whole(either_store, tmp_path):
 
     pin, [fit] = read_pin(service.store), service.stored_fits()
     assert (pin.model, pin.fit.id, pin.fit.day) == ("arx", fit.id, DAY)
-    [load_kw] = service.respond(pin.fit, DAY, np.full((1, 24), 50.0))
+    [load_kw] = service.load(pin.fit).respond(service.view(DAY), np.full((1, 24), 50.0))
     assert list(load_kw) == pytest.approx([100] * 24, abs=4)  # the load was 150 less the price
