@@ -58,7 +58,11 @@ def _keys(block: Any, blocks: Any, known: Any, indent: str = "") -> Iterator[str
 
 
 def _inherited(name: str, blocks: Any) -> Any:
-    return blocks["FileSource"]["properties"] if name in ("Awards", "NetLoad") else {}
+    return (
+        blocks["FileSource"]["properties"]
+        if name in ("Awards", "NetLoad", "ScenarioSettings")
+        else {}
+    )
 
 
 def _default(value: Any) -> str:

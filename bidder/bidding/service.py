@@ -16,7 +16,7 @@ from bidder.bidding.model_bid import ModelBid
 from bidder.bidding.price_service import PriceService
 from bidder.bidding.terms import OrderTerms, terms_for
 from bidder.config import Portfolio
-from bidder.config.bidding import CurveKind
+from bidder.config.bidding import CurveKind, ScenarioSettings
 from bidder.core.arrays import Floats, Json
 from bidder.core.checksums import digest, library_versions
 from bidder.core.errors import NotEnoughHistory
@@ -47,7 +47,7 @@ def bid_settings(config: Portfolio) -> Json:
     return {
         "market": config.market.model_dump(exclude=_ORDER_KEYS),
         "bidding": config.bidding.model_dump(
-            exclude={"curve": True, "scenarios": {"file", "unit"}}
+            exclude={"curve": True, "scenarios": set(ScenarioSettings.model_fields) - {"count"}}
         ),
     }
 

@@ -57,13 +57,20 @@ def init(
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A CSV, Excel, Parquet or Green Button file.")],
+    file: Annotated[
+        Path,
+        typer.Argument(help="A CSV, Excel, Parquet or Green Button file, or a pattern."),
+    ],
     series: Annotated[str, typer.Option(help="The series to look for, such as price.")] = "load",
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
+    area: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Your Nord Pool area, such as DK1.")
+    ] = None,
 ) -> None:
     """Show what a data file holds, and print the source block to paste."""
     from bidder.data.sources.survey import survey
     from bidder.data.sources.survey.printing import block_lines, comment_lines, flow
+    from bidder.pipeline.draft.areas import pool_area
 
     choices = [*(each.name for each in SERIES), f"{PREDICTOR}NAME"]
     if series not in choices and not series.startswith(PREDICTOR):
@@ -73,7 +80,7 @@ def inspect(
             check_predictor_name(series.removeprefix(PREDICTOR))
         except ValueError as error:
             raise typer.BadParameter(f"{error}.") from None
-    draft = survey(file, series, sheet)
+    draft = survey(file, series, sheet, pool_area(area) if area else None)
     lines = list(comment_lines(draft.facts.items()))
     if any(draft.unknowns()):
         lines.append(f"# Replace each {UNKNOWN}: the file does not say.")

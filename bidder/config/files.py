@@ -20,12 +20,15 @@ class TableSource(Source):
     unit: str | None = Field(
         default=None, description="The values' unit, such as kW, kWh, EUR/MWh or C."
     )
-    time_column: str | None = Field(
-        default=None, description="The column that holds the time, or the date alone."
+    time_column: str | Annotated[tuple[str, ...], Field(min_length=2, max_length=5)] | None = Field(
+        default=None,
+        description="The column that holds the time, or the date alone. A list names those of the "
+        "year, month and day, and then any of the hour and minute.",
     )
     hour_column: str | None = Field(
         default=None,
-        description="The column with the time of day or hour number, if apart from the date.",
+        description="The column with the time of day or the period's number, if apart from the "
+        "date, or with a forecast's lead in hours.",
     )
     interval_column: str | None = Field(
         default=None, description="The column that numbers the intervals within each hour."
@@ -70,11 +73,19 @@ class TableSource(Source):
         description="The columns that each hold one meter, as names or a pattern with *.",
     )
 
+    @model_validator(mode="after")
+    def _one_time_of_day(self) -> Self:
+        if isinstance(self.time_column, tuple) and len(self.time_column) != 3 and self.hour_column:
+            raise ValueError("time_column already lists the time of day. Remove hour_column")
+        return self
+
 
 class FileSource(TableSource):
     kind: ClassVar[str] = "file"
 
-    file: str = Field(description="A path relative to the portfolio file, or a pattern with *.")
+    file: str = Field(
+        description="A path relative to the portfolio file, a pattern with *, or a Parquet folder."
+    )
     sheet: str | None = Field(default=None, description="The sheet to read in an Excel workbook.")
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
         default=None, description="A text file's encoding, such as cp1250, if it is not detected."

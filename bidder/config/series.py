@@ -88,7 +88,7 @@ LOAD = Series(
     check_spikes=True,
     check_level_jumps=True,
     flat_line_hours=6,
-    header=r"load|consum|verbrauch|forbrug|usage|energy|power|value|määrä",
+    header=r"load|consum|verbrauch|forbrug|usage|energy|power|value|volume|määrä",
 )
 PRICE = Series(
     name="price",
@@ -102,7 +102,7 @@ PRICE = Series(
     check_spikes=False,  # price spikes are real
     check_level_jumps=True,
     flat_line_hours=20,
-    header=r"price|preis|pris|precio|prix",
+    header=r"price|preis|pris|precio|prix|prijs|prezzo|cena|hinta|spot|lb?mp",
 )
 IMBALANCE_PRICE = Series(
     name="imbalance_price",
@@ -137,7 +137,7 @@ TEMPERATURE = Series(
     flat_line_hours=24,
     max_median=45,
     revision_scale=10.0,
-    header="temp",
+    header="temp|lämpötila",
 )
 INDOOR_TEMPERATURE = Series(
     name="indoor_temperature",

@@ -172,7 +172,7 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
             elif check == ZERO_METERS:
                 message += " Several meters read exactly zero, and `bidder readings` names them."
             elif check == WRONG_UNIT:
-                choices = " to F or K" if series.unit == "temperature" else ""
+                choices = " to F, K or 0.1 C" if series.unit == "temperature" else ""
                 message += f" Set sources.{series.name}.unit{choices}."
             else:
                 message += f" Those readings are left out. Check them in sources.{series.name}."

@@ -11,6 +11,7 @@ import pandas as pd
 from bidder.config import Portfolio
 from bidder.config.series import Series
 from bidder.core.arrays import Bools, Floats, Ints
+from bidder.data import temperature_checks
 from bidder.data.jumps import (
     SETTLES_DAYS,
     find_jumps,
@@ -21,9 +22,10 @@ from bidder.data.jumps import (
 )
 
 SPIKE, FLAT_LINE, LEVEL_JUMP = "spike", "flat_line", "level_jump"
-WRONG_UNIT, PRICE_LIMITS = "wrong_unit", "price_limits"
+WRONG_UNIT, PRICE_LIMITS, IMPOSSIBLE = "wrong_unit", "price_limits", "impossible"
 ZERO_METERS = "zero_meters"  # found while meters are summed
 SPIKE_WINDOW_DAYS = 14
+NOISE_SHARE = 0.005  # of the load's usual size. A dead meter may show this much
 _DAY = pd.Timedelta(days=1)
 
 
@@ -34,9 +36,16 @@ def screen(
     skip, per_day = config.checks.skip, 24 * 60 // config.market.period_minutes
     if np.isnan(values).all():
         return
+    is_temperature = series.unit == "temperature"
+    days = local_days(index, config.market.timezone) if is_temperature else index
+    if is_temperature and LEVEL_JUMP not in skip:
+        jumped = temperature_checks.after_jumps(values, days, per_day, config.checks.accept_jumps)
+        # If no level can be trusted, the unit is at fault.
+        yield LEVEL_JUMP, jumped & (np.isfinite(values) & ~jumped).any()
     if series.max_median is not None:
         known = np.isfinite(values)
-        if abs(np.median(values[known][-35 * per_day :])) > series.max_median:
+        is_high = abs(np.median(values[known][-35 * per_day :])) > series.max_median
+        if is_high or temperature_checks.swings_as_tenths(values, per_day):
             yield WRONG_UNIT, known
             return
     if series.set_by_auction:
@@ -45,8 +54,13 @@ def screen(
         yield FLAT_LINE, flat_lines(values, per_day, series.flat_line_hours)
     if series.check_level_jumps and LEVEL_JUMP not in skip:
         yield LEVEL_JUMP, level_jumps(series, values, index, config)
+    # This comes second, since a thousandth of the usual load is more likely in another unit.
+    if series.from_meters and FLAT_LINE not in skip and np.isfinite(values).any():
+        yield FLAT_LINE, only_noise(values, per_day, series.flat_line_hours or 0)
     if series.check_spikes and SPIKE not in skip:
         yield SPIKE, spikes(values, per_day, series.is_predictor)
+    if is_temperature:
+        yield IMPOSSIBLE, temperature_checks.impossible(values, days)
 
 
 def beyond_limits(prices: Floats, config: Portfolio) -> Bools:
@@ -113,6 +127,15 @@ def flat_lines(values: Floats, per_day: int, hours: int) -> Bools:
     if often or moving.sum() < 2 * per_day or (run_hours[moving] >= 3).mean() > 0.02:
         return np.zeros(len(values), dtype=bool)
     return np.asarray(stuck)
+
+
+def only_noise(load_kw: Floats, per_day: int, hours: int) -> Bools:
+    """Long runs of noise around zero, where `flat_lines` would find exact zeros."""
+    sizes_kw = np.abs(load_kw)
+    is_noise = sizes_kw <= NOISE_SHARE * _quantiles(sizes_kw[np.isfinite(sizes_kw)], [0.9])[0]
+    if not is_noise.any():
+        return np.asarray(is_noise)
+    return np.asarray(is_noise & flat_lines(np.where(is_noise, 0, load_kw), per_day, hours))
 
 
 def level_jumps(

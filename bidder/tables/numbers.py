@@ -9,7 +9,8 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.tables.table import Table
+from bidder.tables import units
+from bidder.tables.table import BadRows, Table
 
 NULLS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "\\n", "na", "n/a", "n.a.", "n/e", "nan", "<na>"}
@@ -25,6 +26,11 @@ _SPELLING = {
     )
     for mark, other in (".,", ",.")
 }
+# A number with a currency's sign, or with brackets or a minus behind it for a negative.
+_ACCOUNTING = re.compile(
+    r"(?=.*(?:[($€£]|kr|-$))(?P<before>(?:[-($€£ ]|kr\.?){0,7})(?P<digits>[\d.,][\d.,'’ ]*(?<! )|-)"
+    r"(?P<after>(?:[-)$€£ ]|kr\.?){0,7})"
+)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
 _TIDY = _FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
@@ -41,6 +47,7 @@ def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str)
         codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
         unit = (source.unit or "").lower()  # which may be typed beside each number
         tidy = [_tidy(cell, unit) if isinstance(cell, str) else cell for cell in distinct]
+        tidy = _without_accounting(tidy, unit)
         texts = [cell for cell in tidy if isinstance(cell, str)]
         mark = source.decimal or decimal_mark(texts, table, key)
         values = np.array([*(_number(cell, mark) for cell in tidy), np.nan])[codes]
@@ -48,10 +55,13 @@ def parse_numbers(cells: pd.Series, table: Table, source: TableSource, key: str)
         at = int(np.isinf(values).argmax())
         cell = str(cells.iloc[at]).strip()
         hint = "Correct it, or leave the cell empty."
-        if is_number(cell):
+        if is_number(cell) and _ACCOUNTING.fullmatch(_tidy(cell)):
+            hint = f"Mark negatives in one way, and use no currency but that of {key}.unit."
+        elif is_number(cell):
             hint = f"Use one decimal mark throughout, and check {key}.decimal."
-        raise InputError(
-            f"{table.name}, line {cells.index[at]}: '{cell[:60]}' is not a number. {hint}"
+        raise BadRows(
+            f"{table.name}, line {cells.index[at]}: '{cell[:60]}' is not a number. {hint}",
+            cells.index[np.isinf(values)],
         )
     return np.asarray(values)
 
@@ -62,7 +72,10 @@ def read_number(text: str, mark: str) -> float:
 
 
 def is_number(cell: object) -> bool:
-    return any(spelling.fullmatch(_tidy(str(cell))) for spelling in _SPELLING.values())
+    text = _tidy(str(cell))
+    if found := _ACCOUNTING.fullmatch(text):
+        text = found["digits"]
+    return any(spelling.fullmatch(text) for spelling in _SPELLING.values())
 
 
 def decimal_mark(texts: list[str], table: Table, key: str) -> str:
@@ -86,6 +99,30 @@ def decimal_mark(texts: list[str], table: Table, key: str) -> str:
         f"{table.name}: in '{doubtful}', the '{mark}' may mark decimals or thousands. "
         f'Set {key}.decimal to "." or ",".'
     )
+
+
+def _without_accounting(cells: list[object], unit: str) -> list[object]:
+    """The cells with plain numbers for those in a spreadsheet's accounting formats."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if not re.search(r"(?m)[($€£]|kr|\d ?-$", "\n".join(texts)):
+        return cells
+    # Beside minus signs, brackets mean something else, such as an estimate.
+    has_minus = any(re.match(r"\W*-\W*\d", text) for text in texts)
+    negative = {"-", "()"} - {"()" * has_minus}
+
+    def plain(cell: object) -> object:
+        found = _ACCOUNTING.fullmatch(cell) if isinstance(cell, str) else None
+        if not found:
+            return cell
+        around = found["before"] + found["after"]
+        money, sign = re.sub(r"[-() .]", "", around), re.sub(r"[^-()]", "", around)
+        if (sign and sign not in negative) or (money and not units.is_money_of(money, unit)):
+            return cell
+        if found["digits"] == "-":  # which is how those formats write zero
+            return "0" if money and not sign else cell
+        return "-" * bool(sign) + found["digits"]
+
+    return list(map(plain, cells))
 
 
 def _proven(texts: Iterable[str]) -> str | None:

@@ -1,7 +1,7 @@
 """Find what a table says about the unit of its values, and refuse a block that disagrees.
 
 The nearest statement holds: the column's name, then a row or a column of units, then a column that
-describes each row, then the titles.
+describes each row, then a legend, then the titles.
 """
 
 import re
@@ -89,7 +89,7 @@ def _statements(
     top = whole.cells.iloc[0]
     nearest = [(u, Place(f"'{n}'")) for n in values if (u := _alone(str(top[n]), kind))]
     nearest += _in_columns(table, values, kind)
-    nearest = nearest or _in_titles(table, values, kind)
+    nearest = nearest or _in_legend(table, values, kind) or _in_titles(table, values, kind)
     # A name that gives the currency outranks what is said of the table's other prices.
     own = {units.currency_in(unit) for unit, _ in named if unit} - {None}
     for unit, where in nearest:
@@ -151,6 +151,20 @@ def _in_columns(table: Table, values: Sequence[str], kind: str) -> list[Statemen
     # Of two columns of currencies, nothing says which goes with the values.
     sure = currencies[0] if len(currencies) == 1 else []
     return (plain_units or phrases or foreign) + sure
+
+
+def _in_legend(table: Table, values: Sequence[str], kind: str) -> list[Statement]:
+    """What a title says of one column, as in '# T : air temperature (in 0.1 degrees Celsius)'."""
+    if kind != "temperature":  # for other kinds, such a line more often gives a total
+        return []
+    text = "\n".join(table.titles)
+    # A separator may have cut the line into cells, which run on until the next entry.
+    entry = r"(?m)^\W*{}[ \t]*[:=](.*(?:\n(?!#|\W*\w+[ \t]*[:=]).*)*)"
+    found = [re.search(entry.format(re.escape(name)), text) for name in values[:1]]
+    said = [(units.unit_in(m[1].replace("\n", ","), kind), m[0]) for m in found if m]
+    return [
+        (unit, Place(f"the title '{line.splitlines()[0][:70]}'")) for unit, line in said if unit
+    ]
 
 
 def _in_titles(table: Table, values: Sequence[str], kind: str) -> list[Statement]:

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import pandas as pd
 
@@ -13,6 +14,14 @@ from bidder.core.errors import InputError
 
 class EmptyTable(InputError):
     """No rows of data, which is harmless in one file of many."""
+
+
+class BadRows(InputError):
+    """Lines that cannot be read, while the others may be sound. The message names the first."""
+
+    def __init__(self, message: str, lines: Iterable[int] = ()) -> None:
+        super().__init__(message)
+        self.lines = frozenset(lines)
 
 
 class ColumnError(InputError):
@@ -30,20 +39,22 @@ class Table:
     titles: tuple[str, ...] = ()  # the cells above the header
     sheet: str | None = None
     serial_origin: str = "1899-12-30"  # day 0 of a spreadsheet's date numbers
+    # Under a heading of several rows: by column, each row's text.
+    headings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
         return list(self.cells.columns)
+
+    def meaning(self, wanted: str) -> list[str]:
+        return names_meaning(wanted, self.names, self.headings)
 
     def find(self, wanted: str | None, key: str) -> str:
         """The one name that means `wanted`. `key` is the whole key, such as sources.load.column."""
         names, table = self.names, self.name
         if wanted is None:
             raise InputError(f"{key}: this key is required. {table} has: {', '.join(names[:30])}.")
-        if wanted in names:
-            return wanted
-        found = [name for name in names if plain(name) == plain(wanted)]
-        found = found or [name for name in names if _stem(name) == plain(wanted).replace("-", "")]
+        found = self.meaning(wanted)
         if len(found) > 1:
             choices = " or ".join(f"'{name}'" for name in found[:10])
             raise ColumnError(key, f"{table} has several columns '{wanted}'. Write {choices}.")
@@ -73,6 +84,20 @@ class Table:
     def only(self, keep: object) -> "Table":
         return replace(self, cells=self.cells[keep])
 
+    def without(self, names: Sequence[str]) -> "Table":
+        return replace(self, cells=self.cells.drop(columns=list(names)))
+
+
+def names_meaning(
+    wanted: str, names: list[str], headings: Mapping[str, tuple[str, ...]]
+) -> list[str]:
+    """The names that `wanted` may mean: as it is, spelt otherwise, or by some rows of a heading."""
+    if wanted in names:
+        return [wanted]
+    found = [name for name in names if plain(name) == plain(wanted)]
+    found = found or [name for name in names if _stem(name) == plain(wanted).replace("-", "")]
+    return found or [name for name in names if _joined(wanted) in _choices(headings.get(name, ()))]
+
 
 def plain(name: object) -> str:
     """A name without the differences that nobody means: case, spaces and underscores."""
@@ -88,6 +113,16 @@ def as_text(cells: pd.Series) -> pd.Series:
 def first_few(items: Sequence[object], count: int) -> str:
     """The first items in words, with dots if there are more."""
     return ", ".join(map(str, items[:count])) + ", ..." * (len(items) > count)
+
+
+def _choices(parts: tuple[str, ...]) -> set[str]:
+    sizes = range(1, len(parts) + 1)
+    return {_joined("".join(some)) for size in sizes for some in combinations(parts, size)}
+
+
+def _joined(name: str) -> str:
+    """A plain name without the signs with which people join a heading's rows."""
+    return re.sub(r"[-/|:,.>]", "", plain(name))
 
 
 def _stem(name: str) -> str:

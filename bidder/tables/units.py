@@ -33,6 +33,11 @@ _SIGNS = "|".join(map(re.escape, [*_CODES, *_MONEY]))
 _PRICE_UNIT = re.compile(rf"{_EDGE[0]}({_SIGNS})[\s_]*(?:/|per)?[\s_]*([km]wh){_EDGE[1]}")
 _LOAD_UNIT = re.compile(rf"{_EDGE[0]}([kmg]wh?|wh|(?<=[(\[_])w(?=[)\]]|$)|^w$)(/h)?{_EDGE[1]}")
 _HEAT_UNIT = re.compile(rf"(?:[°º(\[_]|deg) ?([cfk])(?:[)\]]|$)|({'|'.join(_SCALES)})")
+TENTHS = "0.1 C"
+_IN_TENTHS = re.compile(
+    r"(?:(?<![\d.,])0[.,]1|\b1/10|\btenths?(?: of)?(?: an?)?|zehntel)[ _]*"
+    r"(?:(?:[°º]|&#176;|deg\w*|gra+d\w*)(?![ _]*[fk](?:ahr|elv|\b))|c\b|celsius)|\bdeci-?(?:deg|c)"
+)
 # Where a unit begins in a name such as EnergyKWh or SpotPriceDKK.
 _JOINT = re.compile(
     rf"(?<=[a-zæøåäö]{{2}})(?=(?:kWh?|[KMG][Ww][Hh]?|Per|{'|'.join(_CODES).upper()}"
@@ -62,10 +67,12 @@ def convert(
         choices = f"{currency}/MWh or {currency}/kWh (market.currency is {currency})"
     elif kind == "temperature":
         scale = re.sub(r"^(°|º|degrees?|deg)", "", name) or "c"
+        if _IN_TENTHS.search((unit or "").lower()):
+            return values / 10
         if (scale := _SCALES.get(scale, scale)) in _CELSIUS:
             offset, factor = _CELSIUS[scale]
             return (values + offset) * factor
-        choices = "C, F or K"
+        choices = f"C, F, K or {TENTHS}"
     elif not kind or name in ("", _name(kind)):
         return values
     else:
@@ -91,6 +98,8 @@ def unit_in(text: str, kind: str) -> str | None:
             for money, energy in _PRICE_UNIT.findall(text)
         }
     elif kind == "temperature":
+        if _IN_TENTHS.search(text):
+            return TENTHS
         found = {(sign or _SCALES[word]).upper() for sign, word in _HEAT_UNIT.findall(text)}
     else:
         found = set()
@@ -102,7 +111,7 @@ def unit_in(text: str, kind: str) -> str | None:
 def is_unit(text: str, kind: str) -> bool:
     """Whether a cell holds a unit for this kind and nothing else."""
     unit = unit_in(text, kind)
-    return unit is not None and _name(unit) == _name(text).lstrip("°")
+    return unit == TENTHS or (unit is not None and _name(unit) == _name(text).lstrip("°"))
 
 
 def is_scale(text: str) -> bool:
@@ -118,6 +127,12 @@ def currency_in(text: str) -> str | None:
 
 def is_currency(text: str) -> bool:
     return bool(_CURRENCY.fullmatch(text.lower()))
+
+
+def is_money_of(sign: str, unit: str) -> bool:
+    """Whether a sign such as $ is that of the money in a price's unit."""
+    money = _name(unit).partition("/")[0]
+    return _MONEY.get(money) == _MONEY.get(sign, (0, ())) or money in _MONEY.get(sign, (0, ()))[1]
 
 
 def price_part_in(name: str) -> str | None:

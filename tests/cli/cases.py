@@ -9,14 +9,16 @@ import yaml
 from tests.commands import command
 from tests.support import SHARED, shared
 
-FOLDER = SHARED / "samples/user-files"
+FOLDERS = {
+    path.parent.name: path.parts[-3] for path in SHARED.glob("samples/*user-files/*/source.yaml")
+}
 # Without the folder, one case remains, which skips or fails with the reason.
-NAMES = sorted(path.parent.name for path in FOLDER.glob("*/source.yaml")) or ["absent"]
+NAMES = sorted(FOLDERS) or ["absent"]
 
 
 def load_case(name):
     """The case's source.yaml, with an absolute path, and its right values as `expected`."""
-    folder = shared("samples", "user-files", name).absolute()
+    folder = shared("samples", FOLDERS.get(name, "user-files"), name).absolute()
     case = yaml.safe_load((folder / "source.yaml").read_text())
     case["source"]["file"] = str(folder / case["source"]["file"])
     expected = pd.read_csv(folder / "expected.csv", index_col=0, parse_dates=True).iloc[:, 0]
@@ -44,10 +46,11 @@ def printed(outcome):
 
 
 def assert_reads(outcome, case):
-    """`expected` is at the file's own step, which is never coarser than the market's."""
+    """`expected` is at the file's own step, or finer. A value that it lacks must be flagged."""
     period = f"{case['market']['period_minutes']}min"
     expected = case["expected"].resample(period).mean().dropna()
     table = printed(outcome).dropna(subset="value")
+    table = table[(table["flag"] == "") | table.index.isin(expected.index)]
     left_out = expected.index.difference(table.index)
     assert len(left_out) <= case.get("may_leave_out", 0) and (left_out.empty or outcome.warnings)
     assert list(table.index) == list(expected.index.difference(left_out))

@@ -36,12 +36,33 @@ OPEN = {
     "texas-pool-with-surplus": "timezone",
     "uk-48-columns": "timezone",
     "uk-50-columns": "timezone",
+    "accounting-negatives": "timezone unit",
+    "amber-plus-one-second": "unit",
+    "caiso-always-24-hours": "timezone unit",
+    "dead-meter-with-noise": "unit",
+    "dwd-minus-999": "timezone column unit",
+    "elexon-today-so-far": "timezone column unit",
+    "epex-quarters-3a-3b": "timezone unit",
+    "ercot-load-dst-suffix": "timezone column unit",
+    "excel-area-over-quantity": "timezone column",
+    "fmi-year-month-day": "",
+    "forecast-issue-and-horizon": "timezone unit",
+    "forecast-issues-autumn": "timezone time_label unit",
+    "knmi-tenths": "timezone column",
+    "nyiso-price-version": "timezone unit",
+    "omie-hours-then-quarters": "timezone column unit",
+    "ote-02a-02b": "timezone",
+    "parquet-folder-per-area": "time_label area unit",
+    "parquet-microseconds": "time_label",
+    "price-minus-9999": "unit",
+    "temperature-turns-tenfold": "unit",
 }
-UNREADABLE = {"mscons": "MSCONS", "nem12": "NEM12"}
+UNREADABLE = {"mscons": "MSCONS", "nem12": "NEM12", "days-as-columns": "column for each day"}
 # Where a case's own block is wrong on purpose.
 CORRECTED = {
     "energinet-dkk-as-eur": {"column": "DayAheadPriceEUR"},
     "energinet-many-areas": {"PriceArea": "DK1"},
+    "parquet-folder-per-area": {"area": "DK1"},
 }
 
 
@@ -86,7 +107,7 @@ def test_the_draft_for_a_users_file_reads_the_right_values(tmp_path, name):
     assert sorted(open_keys(block)) == sorted(OPEN[name].split())
     block = filled(block, case["source"] | CORRECTED.get(name, {}))
     assert_reads(outcome := readings(tmp_path, block, case["market"], case["series"]), case)
-    if case["series"] == "load":
+    if case["series"] == "load" and "unit" not in OPEN[name]:
         hours = case["expected"].index.to_series().diff().min() / pd.Timedelta(hours=1)
         left_out = printed(outcome).query("flag == 'missing'").index
         kwh = case["expected"].drop(left_out, errors="ignore").sum() * hours

@@ -47,10 +47,10 @@ def test_scenarios_are_used_as_given(service):
 
 
 def test_another_separator_is_read_and_a_bad_row_costs_only_itself(service):
-    text = (HEADER + rows(EARLY, 0.01)).replace(",", ";") + f"{LATER};2026-03-29T05:00Z;1,234;a\n"
+    text = (HEADER + rows(EARLY, 0.01)).replace(",", ";") + f"{LATER};2026-03-29T05:00Z;1,23;a\n"
     made = service(text).scenarios(DAY)
     assert (made.forecast == 10).all()
-    assert "line 25: '1,234' is not a price" in made.warnings[0]
+    assert "line 25: '1,23' is not a number" in made.warnings[0]
 
 
 def test_a_late_or_absent_day_falls_back_with_a_warning(service):
@@ -73,12 +73,15 @@ def test_only_what_counts_changes_the_offer_key(service):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "line 1: the columns must be"),
-        ("time,price\n", "issued_at"),
+        ("", "has no rows of data"),
+        ("time,price\n2026-03-29T00:00Z,1\n", "has no column 'issued_at'"),
         (HEADER + rows(EARLY, "1,5"), "line 2: 5 cells"),
-        (HEADER + rows(EARLY, "nan"), "line 2: 'nan' is not a price"),
-        (HEADER + rows("2026-03-28T06:00", 1), "no UTC offset"),
-        (HEADER + rows("yesterday", 1), "not an ISO 8601 time"),
+        (HEADER + rows(EARLY, "nan"), "line 2: it has no price"),
+        (HEADER + rows("2026-03-28T06:00", 1), "Set bidding.scenarios.timezone"),
+        (
+            HEADER + rows("yesterday", 1),
+            "line 2: 'yesterday' under 'issued_at' is not a valid time",
+        ),
         (HEADER + rows(EARLY, 1) + rows(EARLY, 2), "line 25: a second, different price"),
     ],
     ids=["empty", "columns", "comma", "nan", "offset", "time", "twice"],

@@ -16,6 +16,7 @@ from bidder.data.sources.readings import Readings, Request
 from bidder.data.sources.table_readings import readings_from_all
 from bidder.tables import Table, limits, read_table
 from bidder.tables.formats.batches import csv_batches, parquet_batches
+from bidder.tables.formats.partitions import files_within, wanted_partitions, with_partitions
 from bidder.tables.formats.reader import file_form
 from bidder.tables.formats.text import CODE_PAGES, encoding_of
 
@@ -23,7 +24,7 @@ MAX_METER_FILE_BYTES = 20_000 * limits.MB
 
 
 def read_files(source: FileSource, request: Request) -> Readings:
-    paths = matching_files(source.file, request.directory, request.key)
+    paths = matching_files(source, request.directory, request.key)
     try:
         return _read(paths, source, request)
     except InputError as error:
@@ -43,7 +44,7 @@ def files_checksum(source: Source, request: Request) -> str | None:
     """
     if not isinstance(source, FileSource) or source.meter_column or source.meter_columns:
         return None
-    paths = matching_files(source.file, request.directory, request.key)
+    paths = matching_files(source, request.directory, request.key)
     try:
         if any(not path.is_file() or path.stat().st_size > limits.MAX_FILE_BYTES for path in paths):
             return None
@@ -84,22 +85,30 @@ def _batches(path: Path, source: FileSource, key: str) -> Iterator[Table]:
         raise InputError(f"{key}: {path} names its own meters. Remove meter_column(s).")
     if form == "workbook":
         yield read_table(path, source, key)
-    elif form == "parquet":
-        yield from parquet_batches(path, key)
     else:
-        yield from csv_batches(path, source, key)
+        batches = (
+            parquet_batches(path, key) if form == "parquet" else csv_batches(path, source, key)
+        )
+        yield from (with_partitions(batch, path) for batch in batches)
 
 
-def matching_files(pattern: str, directory: Path, key: str) -> list[Path]:
-    """The files that a pattern matches, by name. A file with that very name is taken as it is."""
-    path = directory / pattern
-    if not any(sign in pattern for sign in "*?[") or path.is_file():
+def matching_files(source: FileSource, directory: Path, key: str) -> list[Path]:
+    """The files that a block names, in order. A file with that very name is taken as it is."""
+    path = directory / source.file
+    if path.is_dir():
+        if not (paths := files_within(path)):
+            raise InputError(
+                f"{key}.file: {path} is a directory without Parquet files. Name its files with a "
+                "pattern such as *.csv."
+            )
+    elif not any(sign in source.file for sign in "*?[") or path.is_file():
         return [path]
-    # Path.glob refuses absolute patterns.
-    names = glob.glob(pattern, root_dir=directory, recursive=True)  # noqa: PTH207
-    paths = [directory / name for name in sorted(names)]
+    else:  # Path.glob refuses absolute patterns
+        names = glob.glob(source.file, root_dir=directory, recursive=True)  # noqa: PTH207
+        paths = [directory / name for name in sorted(names)]
     # Excel keeps a lock file beside an open workbook.
-    paths = [path for path in paths if path.is_file() and not path.name.startswith("~$")]
+    paths = [each for each in paths if each.is_file() and not each.name.startswith("~$")]
+    paths = wanted_partitions(paths, source)
     if not paths:
         raise InputError(f"{key}.file: no file matches {path}.")
     if len(paths) > limits.MAX_FILES:

@@ -14,6 +14,7 @@ from bidder.tables.numbers import is_number
 from bidder.tables.table import Table, as_text
 from bidder.tables.times.columns import hour_columns, other_edge_columns, time_column
 from bidder.tables.times.intervals import parse_instants, parse_intervals
+from bidder.tables.times.period_numbers import Numbering
 from bidder.tables.times.stamps import DAY_S, is_date_alone, looks_like_date, read_stamps
 
 
@@ -24,7 +25,9 @@ def on_market_clock(table: Table, source: TableSource, request: Request) -> Tabl
     return source.model_copy(update={"timezone": request.market.timezone})
 
 
-def stated_intervals(table: Table, source: TableSource, key: str) -> tuple[pd.DataFrame, list[str]]:
+def stated_intervals(
+    table: Table, source: TableSource, key: str, numbering: Numbering
+) -> tuple[pd.DataFrame, list[str]]:
     """As `parse_intervals`, but a row may span months, and one that cannot be placed is refused."""
     name = time_column(table, source, key)
     times, ends = as_text(table.cells[name]), other_edge_columns(table, [name], "start")
@@ -35,7 +38,7 @@ def stated_intervals(table: Table, source: TableSource, key: str) -> tuple[pd.Da
     if not source.hold and len(ends) == 1 and _spans_days(table, source, key, name, ends[0]):
         rows, notes = _long_spans(table.only(is_dated), source, key, name, ends[0]), list[str]()
     else:
-        rows, notes = parse_intervals(table, source, key, source.hold)
+        rows, notes = parse_intervals(table, source, key, source.hold, numbering)
     has_value = table.column(source.column, f"{key}.column").map(is_number).astype(bool)
     is_broken = ~is_dated & (times.str.match(r"\d") | (has_value & (times == "")))
     for line in times.index[is_broken | (has_value & source.hold)].difference(rows.index):

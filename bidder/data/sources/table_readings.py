@@ -1,7 +1,8 @@
 """Turn tables into the readings of one series, and refuse them if they hold several."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +22,13 @@ from bidder.tables.layouts.mixing import (
 )
 from bidder.tables.layouts.selection import wanted_labels
 from bidder.tables.layouts.shaping import Shaper
+from bidder.tables.missing_markers import about_markers, without_markers
 from bidder.tables.numbers import parse_numbers
 from bidder.tables.registers import register_steps
 from bidder.tables.table import EmptyTable, Table, as_text, plain
 from bidder.tables.times.intervals import parse_instants, parse_intervals
+from bidder.tables.times.period_numbers import Numbering
+from bidder.tables.times.row_times import numbers_by_day
 from bidder.tables.times.stamps import looks_like_date
 
 _CORRECTION_S = 2 * 86_400  # a file that replaces less of another may hold corrections
@@ -39,22 +43,13 @@ def readings_from_all(
 ) -> Readings:
     """One series from several tables, each loaded in its turn. Empty ones are noted."""
     key, spec = request.key, request.spec
-    shaper = Shaper(source, key, spec.unit, request.market.currency, spec.instant)
-    parts, origins, empty = [], [], []
-    for load in loaders:
-        try:
-            table = load()
-            if table.cells.empty:
-                raise EmptyTable(f"{key}: {table.name} has no rows of data.")
-            table = shaper.shape(table)
-            parts.append(_as_written(table, shaper.source, request))
-            origins.append(Origin.of(table, parts[-1].rows.index, shaper.source))
-        except EmptyTable as error:
-            empty.append(str(error))
-    if not parts:
+    shaper = Shaper(source, key, spec, request.market.currency)
+    read, empty = _each_table(loaders, shaper, request)
+    if not read:
         raise InputError(empty[0])
+    parts = [part for part, _ in read]
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
-    refuse_several_series(rows, origins, source, request)
+    refuse_several_series(rows, [origin for _, origin in read], source, request)
     notes = [note for part in parts for note in part.notes] + empty + shaper.notes()
     if source.cumulative:  # after joining, so that no interval is lost between two files
         if not spec.from_meters:
@@ -67,26 +62,74 @@ def readings_from_all(
         notes += register_notes
     values, hours = rows["value"].to_numpy(), rows["seconds"].to_numpy() / 3600
     value = units.convert(spec.unit, values, hours, source.unit, request.market.currency, key)
-    return Readings(rows.assign(value=value), notes)
+    return Readings(rows.assign(value=value), notes, [r for part in parts for r in part.remarks])
 
 
-def _as_written(table: Table, source: TableSource, request: Request) -> Readings:
+def _each_table(
+    loaders: Iterable[Callable[[], Table]], shaper: Shaper, request: Request
+) -> tuple[list[tuple[Readings, "Origin"]], list[str]]:
+    """What each table holds, in their order, and why the others are empty."""
+    read: dict[int, tuple[Readings, Origin]] = {}
+    empty: list[str] = []
+    numbered = []  # these wait, since the other files show how long a period is
+
+    @contextmanager
+    def noting_empty() -> Iterator[None]:
+        try:
+            yield
+        except EmptyTable as error:
+            empty.append(str(error))
+
+    def add(place: int, table: Table, source: TableSource, numbering: Numbering) -> None:
+        part = as_written(table, source, request, numbering)
+        read[place] = part, Origin.of(table, part.rows.index, source)
+
+    market_s = 60 * request.market.period_minutes
+    unnumbered = Numbering.of([], market_s)
+    for place, load in enumerate(loaders):
+        with noting_empty():
+            if (table := load()).cells.empty:
+                raise EmptyTable(f"{request.key}: {table.name} has no rows of data.")
+            table, source = shaper.shape(table)
+            if (days := numbers_by_day(table, source, request.key)) is None:
+                add(place, table, source, unnumbered)
+            else:
+                numbered.append((place, table, source, days))
+    numbering = Numbering.of([days for *_, days in numbered], market_s)
+    for place, table, source, _ in numbered:
+        with noting_empty():
+            add(place, table, source, numbering)
+    return [read[place] for place in sorted(read)], empty
+
+
+def as_written(
+    table: Table,
+    source: TableSource,
+    request: Request,
+    numbering: Numbering,
+    paths: pd.Series | None = None,
+) -> Readings:
+    """A shaped table's readings by line, in its own unit. `parse_intervals` explains `paths`."""
     key = request.key
     cells = table.column(source.column, f"{key}.column")
     if source.hold or request.spec.is_stated:
         source = stated_tables.on_market_clock(table, source, request)
-        rows, notes = stated_tables.stated_intervals(table, source, key)
+        rows, notes = stated_tables.stated_intervals(table, source, key, numbering)
     else:
-        rows, notes = parse_intervals(table, source, key, request.spec.instant)
-    rows["value"] = parse_numbers(cells.loc[rows.index], table, source, key)
+        rows, notes = parse_intervals(table, source, key, request.spec.instant, numbering, paths)
+    values = parse_numbers(cells.loc[rows.index], table, source, key)
+    rows["value"], markers = (values, []) if source.hold else without_markers(values, request.spec)
     stated_tables.require_sound_values(table, rows["value"], request, source)
     if units.is_energy(source.unit) and not source.cumulative and rows["start"].nunique() == 1:
         raise EmptyTable(f"{key}: {table.name} has one time only, so its interval is unknown.")
     if source.known_at_column:
         rows = rows.dropna(subset=["value"])
         known_at = table.column(source.known_at_column, f"{key}.known_at_column").loc[rows.index]
-        rows["known_at"] = parse_instants(known_at, table, source, key)
-    return Readings(rows, notes)
+        subject = (
+            rows.assign(path=0 if paths is None else paths).groupby(["start", "path"]).ngroup()
+        )
+        rows["known_at"] = parse_instants(known_at, table, source, key, subject.to_numpy())
+    return Readings(rows, notes, about_markers(table.name, markers))
 
 
 @dataclass(frozen=True)
@@ -100,7 +143,9 @@ class Origin:
     @classmethod
     def of(cls, table: Table, lines: pd.Index, source: TableSource) -> "Origin":
         used = (source.column, source.time_column, source.hour_column, source.interval_column)
-        names = label_columns(table, [name for name in (*used, source.known_at_column) if name])
+        names = label_columns(
+            table, [str(name) for name in (*used, source.known_at_column) if name]
+        )
         names += [table.find(name, "where") for name in source.where or ()]
         labels = table.cells.loc[lines, list(dict.fromkeys(names))].astype("category")
         numbers = re.findall(r"\d{8,}", " ".join(table.titles))

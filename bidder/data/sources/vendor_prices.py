@@ -1,36 +1,44 @@
 """Read a vendor's price forecasts or scenarios, as they stood at a gate closure."""
 
-import csv
-import io
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import lru_cache
-from math import isfinite, nan
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from bidder.config import Portfolio
-from bidder.config.files import FileSource
+from bidder.config.bidding import ScenarioSettings
+from bidder.config.market import Market
+from bidder.config.series import PRICE
 from bidder.core.arrays import Floats
+from bidder.core.checksums import sha256
 from bidder.core.errors import InputError
 from bidder.data.as_of import issued_by_gate
+from bidder.data.sources.files import matching_files
+from bidder.data.sources.readings import Request
+from bidder.data.sources.table_readings import as_written
 from bidder.market.days import DeliveryDay
-from bidder.tables.formats.text import Layout, layout_of, split_rows
-from bidder.tables.numbers import read_number
+from bidder.tables import Table, limits, read_table
+from bidder.tables.layouts.leads import LEAD_NAME
+from bidder.tables.layouts.shaping import Shaper
+from bidder.tables.numbers import is_number
+from bidder.tables.table import BadRows, as_text
+from bidder.tables.times.period_numbers import Numbering
+from bidder.tables.times.row_times import numbers_by_day
 from bidder.tables.units import convert
 
 KEY = "bidding.scenarios"
-COLUMNS = ["issued_at", "time", "price"]
 STEPS_S = (3600, 1800, 900, 300)
+_ATTEMPTS = 10  # each leaves out all the rows with one kind of fault
 
 Issue = dict[str, dict[float, float]]  # scenario -> start in Unix seconds -> price
 
 
 @dataclass(frozen=True)
-class _File:
+class _Forecasts:
     issues: dict[float, Issue] = field(default_factory=dict)  # by their time in Unix seconds
     faults: list[str] = field(default_factory=list)
 
@@ -40,7 +48,7 @@ class PriceForecasts:
 
     def __init__(self, config: Portfolio) -> None:
         self.config = config
-        self._files: dict[Path, _File] = {}
+        self._files: dict[str, _Forecasts] = {}
         unit, currency = config.bidding.scenarios.unit, config.market.currency
         self._factor = convert("price", np.ones(1), np.ones(1), unit, currency, KEY)
 
@@ -63,11 +71,10 @@ class PriceForecasts:
         more = f" {len(faults) - 1} more faults follow." if len(faults) > 1 else ""
         return (f"Some of the vendor's prices are left out. {faults[0]}{more}",) if faults else ()
 
-    def _file(self, day: DeliveryDay) -> _File:
-        path = self.config.directory / self.name(day)
-        if path not in self._files:
-            self._files[path] = _read(path)
-        return self._files[path]
+    def _file(self, day: DeliveryDay) -> _Forecasts:
+        if (name := self.name(day)) not in self._files:
+            self._files[name] = _read(name, self.config)
+        return self._files[name]
 
 
 def _on_periods(prices: dict[float, float], day: DeliveryDay) -> Floats | None:
@@ -82,64 +89,83 @@ def _on_periods(prices: dict[float, float], day: DeliveryDay) -> Floats | None:
     return None
 
 
-def _read(path: Path) -> _File:
+def _read(name: str, config: Portfolio) -> _Forecasts:
+    """The issues in all files of this name. A day may have none, which is no fault."""
+    source, found = config.bidding.scenarios, _Forecasts(defaultdict(lambda: defaultdict(dict)))
     try:
-        return _parse(path, path.read_bytes())
-    except FileNotFoundError:
-        return _File()
-    except OSError as error:
-        return _File(faults=[f"{KEY}.file: cannot read {path}: {error.strerror}."])
-    except csv.Error:
-        return _File(faults=[f"{KEY}.file: {path} is not a CSV file."])
+        paths = matching_files(source.model_copy(update={"file": name}), config.directory, KEY)
+    except InputError as error:
+        return _Forecasts(faults=[] if name != source.file else [str(error)])
+    for path in filter(Path.exists, paths):
+        try:
+            limits.check_size(path, KEY)
+            file = _parse(path, sha256(path.read_bytes()), source, config.market)
+        except OSError as error:
+            file = _Forecasts(faults=[f"{KEY}.file: cannot read {path}: {error.strerror}."])
+        except InputError as error:
+            file = _Forecasts(faults=[str(error)])
+        found.faults.extend(file.faults)
+        for issued_at, issue in file.issues.items():
+            for scenario, prices in issue.items():
+                found.issues[issued_at][scenario] |= prices
+    return found
 
 
 @lru_cache(maxsize=128)
-def _parse(path: Path, data: bytes) -> _File:
+def _parse(path: Path, _checksum: str, source: ScenarioSettings, market: Market) -> _Forecasts:
     """Read a file's issues. A bad row leaves a hole, so its issue no longer covers that day."""
-    try:
-        layout = layout_of(data, path, FileSource(file=str(path), column="price"), KEY)
-    except InputError:
-        layout = Layout("utf-8", ",", header_line=1, names=[])
-    header = layout.names
-    if sorted(header) not in (sorted(COLUMNS), sorted([*COLUMNS, "scenario"])):
-        fault = (
-            f"{path}, line {layout.header_line}: the columns must be {', '.join(COLUMNS)} and, "
-            f"for scenarios, scenario. Found: {', '.join(header) or 'none'}."
-        )
-        return _File(faults=[fault])
-    file = _File(defaultdict(lambda: defaultdict(dict)))
-    text = io.StringIO(data.decode(layout.encoding, errors="replace"), newline="")
-    for line, row in split_rows(text, layout.delimiter):
-        if line <= layout.header_line:
-            continue
+    faults, bad = list[str](), frozenset[int]()
+    request = Request(PRICE.name, KEY, market, path.parent)
+    source = _with_usual_columns(source)
+    for _ in range(_ATTEMPTS):
         try:
-            if len(row) != len(header):
-                raise ValueError(f"{len(row)} cells, but {len(header)} columns")
-            cells = dict(zip(header, map(str.strip, row), strict=True))
-            issued_at, start = _seconds(cells["issued_at"]), _seconds(cells["time"])
-            prices = file.issues[issued_at][cells.get("scenario", "")]
-            earlier, prices[start] = prices.get(start), nan
-            price = _price(cells["price"])
-            if earlier not in (None, price):
-                raise ValueError(f"a second, different price for {cells['time']} in one issue")
-            prices[start] = price
-        except ValueError as error:
-            file.faults.append(f"{path}, line {line}: {error}.")
-    return file
+            return _issues(read_table(path, source, KEY, bad), source, request, faults)
+        except BadRows as error:
+            faults.append(str(error))
+            bad |= error.lines
+        except InputError as error:
+            return _Forecasts(faults=faults or [str(error)])
+    return _Forecasts(faults=faults)
 
 
-def _seconds(cell: str) -> float:
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        raise ValueError(f"'{cell}' is not an ISO 8601 time") from None
-    if moment.tzinfo is None:
-        raise ValueError(f"'{cell}' has no UTC offset. Add one, such as Z or +01:00")
-    return moment.timestamp()
+def _with_usual_columns(source: ScenarioSettings) -> ScenarioSettings:
+    usual = {"column": source.column or (None if source.period_columns else "price")}
+    if not (source.known_at_column or LEAD_NAME.search(source.hour_column or "")):
+        usual["known_at_column"] = "issued_at"
+    return source.model_copy(update=usual)
 
 
-def _price(cell: str) -> float:
-    # No key names this file's decimal mark, so a comma could mean decimals or thousands.
-    if "," not in cell and isfinite(price := read_number(cell, ".")):
-        return price
-    raise ValueError(f"'{cell}' is not a price. Give a number, or leave the row out")
+def _issues(
+    whole: Table, settings: ScenarioSettings, request: Request, faults: list[str]
+) -> _Forecasts:
+    if whole.cells.empty:
+        return _Forecasts(faults=faults)
+    shaper = Shaper(settings, KEY, PRICE, request.market.currency)
+    table, source = shaper.shape(whole)
+    scenarios = pd.Series("", table.cells.index)
+    if wanted := settings.scenario_column or next(iter(table.meaning("scenario")), None):
+        scenarios = as_text(table.column(wanted, f"{KEY}.scenario_column"))
+    issues = as_text(table.column(source.known_at_column, f"{KEY}.known_at_column"))
+    days = numbers_by_day(table, source, KEY)
+    numbering = Numbering.of([] if days is None else [days], 60 * request.market.period_minutes)
+    read = as_written(table, source, request, numbering, issues + " " + scenarios)
+    rows = read.rows.assign(scenario=scenarios)
+    faults = [*faults, *read.notes, *read.remarks, *shaper.notes()]
+    if not settings.period_columns:  # whose rows are no lines, and have blanks by design
+        cells = table.column(source.column, KEY)
+        for line in cells.index[~cells.map(is_number).astype(bool) & issues.str.match(r"\d")][:1]:
+            faults.append(f"{table.name}, line {line}: it has no price.")
+    differs = rows.groupby(["known_at", "scenario", "start"])["value"].transform("nunique") > 1
+    for line in rows.index[differs & rows.duplicated(["known_at", "scenario", "start"])][:1]:
+        where = table.name if settings.period_columns else f"{table.name}, line {line}"
+        faults.append(
+            f"{where}: a second, different price for one time in one issue. If the file has "
+            f"several series, set {KEY}.where or scenario_column."
+        )
+    found: dict[float, Issue] = defaultdict(lambda: defaultdict(dict))
+    rows = rows.assign(value=rows["value"].mask(differs))
+    for issued_at, scenario, start, price in rows[
+        ["known_at", "scenario", "start", "value"]
+    ].values:
+        found[issued_at][scenario][start] = price
+    return _Forecasts(found, faults)

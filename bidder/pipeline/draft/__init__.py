@@ -9,20 +9,18 @@ from bidder.config.base import same_clock
 from bidder.config.exchanges import NordPool
 from bidder.config.schema import write_portfolio_file
 from bidder.core.atomic_files import require_new_files
-from bidder.data.sources.survey import Unknown, survey
+from bidder.data.sources.survey import survey
 from bidder.data.sources.survey.printing import block_lines, comment_lines, flow
-from bidder.pipeline.draft.areas import Area, Place, find_area
+from bidder.pipeline.draft.areas import Area, Place, find_area, pool_area
 
 
 def write_draft(directory: Path, meter: Path, area_name: str) -> tuple[Path, list[str], list[str]]:
     """Write the draft. Return its path, how the meter was read, and what is left to fill in."""
     (code, area), path = find_area(area_name), directory / "portfolio.yaml"
     require_new_files(directory, [path])
-    draft = survey(meter, "load")
+    draft = survey(meter, "load", area=pool_area(code))
     if not meter.is_absolute():
         draft.block["file"] = os.path.relpath(meter.resolve(), directory.resolve())
-    if isinstance(draft.block.get("timezone"), Unknown):
-        draft.block["timezone"] = Unknown(f"{area.timezone} if the times are local, or else UTC")
     read = list(comment_lines(draft.outcome))
     load = ["  load:", *block_lines(draft, "    ")]
     text = Template(files(__package__).joinpath("portfolio.yaml").read_text("utf-8")).substitute(

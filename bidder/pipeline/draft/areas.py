@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from bidder.config.base import near_miss
 from bidder.core.errors import InputError
+from bidder.data.sources.survey import PoolArea
 
 Place = tuple[float, float]  # degrees north and east
 
@@ -62,3 +63,8 @@ def find_area(name: str) -> tuple[str, Area]:
         f"--area: '{name}' is not an area of Nord Pool. {hint} For another market, start from a "
         "file in config/examples/."
     )
+
+
+def pool_area(name: str) -> PoolArea:
+    code, area = find_area(name)
+    return PoolArea(tuple(filter(None, dict.fromkeys([code, area.free_prices]))), area.timezone)

@@ -40,7 +40,7 @@ def csv_batches(path: Path, source: FileSource, key: str) -> Iterator[Table]:
             if len(rest) == MAX_LINE_BYTES:
                 raise InputError(f"{path} has a line of over {MAX_LINE_BYTES:,} characters.")
             cells = _split(text + rest, layout, path, line)
-            yield Table(cells, str(path), layout.delimiter, layout.titles)
+            yield layout.table(cells, path)
             line += len(cells)
 
 

@@ -11,13 +11,15 @@ from bidder.tables.times.stamps import looks_like_date
 
 TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|aika|tid|dato|stamp|start|period", re.I)
 _FIGURE = re.compile(r"[-+]?\d[\d.,]*")
+_SPLIT_DATE = re.compile(r"\|(20\d\d\|\d\d?\|\d\d?|\d\d?\|\d\d?\|20\d\d)\|")
 _PREAMBLE_DATES = 3  # more dated rows than these are readings
 
 
 def wanted_names(source: TableSource) -> set[str]:
-    names = (source.column, source.time_column, source.hour_column, source.meter_column)
+    times = source.time_column if isinstance(source.time_column, tuple) else [source.time_column]
     periods = source.period_columns if isinstance(source.period_columns, tuple) else ()
-    return {plain(name) for name in (*names, *periods) if name}
+    names = (source.column, *times, source.hour_column, source.meter_column, *periods)
+    return {plain(name) for name in names if name}
 
 
 def dated_rows(rows: Sequence[Sequence[Any]]) -> list[int]:
@@ -28,9 +30,15 @@ def dated_rows(rows: Sequence[Sequence[Any]]) -> list[int]:
         for column, cell in enumerate(cells[:50])
         if looks_like_date(cell)
     ]
+    if len({row for row, _ in dated}) < len(rows) / 2:
+        dated += [(row, -1) for row, cells in enumerate(rows) if _has_split_date(cells)]
     counts = Counter(column for _, column in dated)
     best = max(sorted(counts), key=counts.__getitem__, default=None)
     return [row for row, column in dated if column == best]
+
+
+def _has_split_date(cells: Sequence[Any]) -> bool:
+    return bool(_SPLIT_DATE.search("|".join(["", *(str(c).strip() for c in cells[:50]), ""])))
 
 
 def find_header(rows: Sequence[Sequence[Any]], source: TableSource) -> int | None:

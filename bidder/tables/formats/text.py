@@ -7,17 +7,20 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+
+import pandas as pd
 
 from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
 from bidder.tables.formats.foreign import refuse_other_format
-from bidder.tables.formats.header import column_names, dated_rows, find_header, wanted_names
+from bidder.tables.formats.header import dated_rows, find_header, wanted_names
+from bidder.tables.formats.headings import headings, refuse_days_as_columns
 from bidder.tables.layouts.selection import wanted_labels
-from bidder.tables.table import EmptyTable, plain
+from bidder.tables.table import EmptyTable, Table, plain
 
 _DELIMITERS = ";\t|,"  # commas last: they also stand inside numbers
 CODE_PAGES = ("cp1252", "cp1250", "cp1257", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")
@@ -32,6 +35,10 @@ class Layout:
     header_line: int  # counted from 1; the header's last line, if it has several
     names: list[str]  # one for each cell of the header, blank ones too
     titles: tuple[str, ...] = ()  # the cells above the header
+    headings: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def table(self, cells: pd.DataFrame, path: Path) -> Table:
+        return Table(cells, str(path), self.delimiter, self.titles, headings=self.headings)
 
     @property
     def allowed_cells(self) -> int:
@@ -61,10 +68,13 @@ def layout_of(data: bytes, path: Path, source: FileSource, key: str) -> Layout:
     _, delimiter, rows, header = max(trials, key=lambda trial: trial[0])
     if not rows:
         raise EmptyTable(f"{key}.file: {path} has no rows of data.")
+    cells = [row for _, row in rows]
+    refuse_days_as_columns(cells, str(path), key)
     if header is None:
         raise InputError(f"{key}.file: {path} has no header. Add a first line of column names.")
     titles = tuple(cell.strip() for _, row in rows[:header] for cell in row if cell.strip())
-    return Layout(encoding, delimiter, rows[header][0], column_names(rows[header][1]), titles)
+    last, names, parts = headings(cells, header, source)
+    return Layout(encoding, delimiter, rows[last][0], names, titles, parts)
 
 
 def split_rows(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:

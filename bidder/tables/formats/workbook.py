@@ -18,7 +18,8 @@ from bidder.config.files import FileSource
 from bidder.core.errors import InputError
 from bidder.tables import limits
 from bidder.tables.formats.foreign import refuse_other_format
-from bidder.tables.formats.header import column_names, dated_rows, find_header, wanted_names
+from bidder.tables.formats.header import dated_rows, find_header, wanted_names
+from bidder.tables.formats.headings import headings, refuse_days_as_columns
 from bidder.tables.table import EmptyTable, Table, plain
 
 # openpyxl passes on what its zip and XML readers raise, and trips over parts that are missing.
@@ -107,14 +108,16 @@ def _table(sheet: Any, path: Path, source: FileSource, key: str) -> Table:
     name, rows = f"{path}, sheet '{sheet.title}'", _rows(sheet, path)
     head = list(islice(rows, limits.HEAD_ROWS))
     refuse_other_format(b"", "\n".join(",".join(map(str, row)) for _, row in head[:2]), name, key)
-    header = find_header([row for _, row in head], source)
+    cells = [row for _, row in head]
+    refuse_days_as_columns(cells, name, key)
+    header = find_header(cells, source)
     if head and header is None:
         raise InputError(f"{key}.file: {name} has no header. Add a first row of column names.")
     if header is None or header + 1 == len(head):
         raise EmptyTable(f"{key}.file: {name} has no rows of data.")
-    names = column_names(head[header][1])
+    last, names, parts = headings(cells, header, source)
     body = {}
-    for line, row in chain(head[header + 1 :], rows):
+    for line, row in chain(head[last + 1 :], rows):
         body[line] = (row + [""] * len(names))[: len(names)]
         limits.check_shape(name, len(body), len(names))
     return Table(
@@ -123,6 +126,7 @@ def _table(sheet: Any, path: Path, source: FileSource, key: str) -> Table:
         titles=tuple(str(cell) for _, row in head[:header] for cell in row if cell != ""),
         sheet=sheet.title,
         serial_origin=sheet.parent.epoch.date().isoformat(),
+        headings=parts,
     )
 
 

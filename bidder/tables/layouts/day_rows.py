@@ -43,7 +43,7 @@ class DayRows:
         if table.name != self._file:
             self._file = table.name
             self._start_file()
-        others = replace(table, cells=table.cells.drop(columns=layout.names))
+        others = table.without(layout.names)
         names = [name for name in others.names if plain(name) != plain(self._source.meter_column)]
         name = columns.time_column(others.only(names), self._source, self._key)
         days, zone = self._days(table, name, layout)

@@ -17,6 +17,7 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.table import Table, plain
+from bidder.tables.times.marks import unmarked
 
 _DAY_MINUTES = 1440
 _COUNTS = (24, 48, 96)
@@ -76,7 +77,8 @@ def arrange(names: Sequence[str]) -> PeriodColumns | None:
             return None
         return PeriodColumns(day.regular, spare, False, None, day.label)
     bare = [re.sub(r" \(\d\)$", "", name) for name in names]  # how repeated names were told apart
-    for periods, label in filter(None, (_by_clock(bare), _by_number(bare))):
+    bare = [unmarked(name) for name in bare]
+    for periods, label in filter(None, (_by_clock(bare), _by_number(bare), _within_hours(bare))):
         if found := _laid_out(list(names), periods, label):
             return found
     return None
@@ -125,6 +127,17 @@ def _by_number(names: list[str]) -> tuple[list[int], str | None] | None:
     if _RANGE.search(names[0]) and numbers[-1] == 0:  # 1-2 to 0-1 is no day from midnight
         return None
     return [(number or 24) - 1 for number in numbers], None
+
+
+def _within_hours(names: list[str]) -> tuple[list[int], None] | None:
+    """Periods that are numbered within each hour, as in 'Hour 3 Q1'."""
+    fields = zip(*(map(int, re.findall(r"\d+", name)) for name in names), strict=False)
+    varying = [field for field in fields if len(set(field)) > 1]
+    if len(varying) != 2:
+        return None
+    parts, hours = sorted(varying, key=max)
+    count, first = len(set(parts)), min(hours) * len(set(parts)) + min(parts)
+    return [hour * count + part - first for hour, part in zip(hours, parts, strict=True)], None
 
 
 def _laid_out(names: list[str], periods: list[int], label: str | None) -> PeriodColumns | None:

@@ -20,9 +20,9 @@ def select_rows(
     for name, labels in wanted_labels(source).items():
         codes, distinct = pd.factorize(table.column(name, f"{key}.where"), use_na_sentinel=False)
         texts = as_text(pd.Series(distinct))
-        folded, wanted = np.array([_folded(text) for text in texts]), np.zeros(len(texts), bool)
+        spelt, wanted = np.array([folded(text) for text in texts]), np.zeros(len(texts), bool)
         for label in labels:
-            matches = folded == _folded(label)
+            matches = spelt == folded(label)
             wanted |= matches
             if seen is not None and matches.any():
                 seen.add((name, label))
@@ -36,6 +36,6 @@ def select_rows(
     return table if keep.all() else table.only(keep)
 
 
-def _folded(label: str) -> str:
+def folded(label: str) -> str:
     """A label without its case, and with every kind of space as a plain one."""
     return " ".join(label.casefold().split())

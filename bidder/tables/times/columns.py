@@ -26,7 +26,7 @@ def date_columns(table: Table) -> list[str]:
 
 
 def time_column(table: Table, source: TableSource, key: str) -> str:
-    if source.time_column:
+    if isinstance(source.time_column, str) and source.time_column:
         return table.find(source.time_column, f"{key}.time_column")
     taken = {plain(name) for name in (source.known_at_column, source.column) if name}
     dated = [name for name in date_columns(table) if plain(name) not in taken]
@@ -54,11 +54,15 @@ def hour_column(table: Table, source: TableSource, key: str) -> str:
     return found[0]
 
 
+def is_hour_name(name: str) -> bool:
+    return bool(_HOUR_NAME.fullmatch(plain(name)))
+
+
 def hour_columns(table: Table) -> list[str]:
     return [
         name
         for name in table.names
-        if _HOUR_NAME.fullmatch(plain(name))
+        if is_hour_name(name)
         or _mostly(table, name, _is_clock)
         # "Hours" may also be a duration, unless it holds ranges such as 00 - 01.
         or (plain(name) == "hours" and _mostly(table, name, is_range))

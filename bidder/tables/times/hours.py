@@ -1,4 +1,4 @@
-"""Put rows at their time of day: by the clock, by counted hours, or by numbered intervals."""
+"""Put rows at their time of day: by the clock, or by numbered intervals within the hour."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,8 @@ from bidder.core.arrays import Bools, Floats
 from bidder.core.errors import InputError
 from bidder.tables.numbers import NULLS
 from bidder.tables.table import Table, as_text, first_few, plain
+from bidder.tables.times.marks import unmarked
 from bidder.tables.times.stamps import DAY_S, HOUR_S, read_clocks, refuse_unread
-from bidder.tables.times.stated_zones import flag_column
 from bidder.tables.times.words import Edge, edge_of
 from bidder.tables.times.zones import midnights, passes
 
@@ -31,7 +31,9 @@ def stated_edge(names: list[str], table: Table, source: TableSource, key: str) -
 
 
 def hour_numbers(hours: pd.Series) -> Floats:
-    return np.asarray(pd.to_numeric(hours.str.replace(",", "."), errors="coerce").astype(float))
+    codes, distinct = pd.factorize(hours)
+    texts = pd.Series([unmarked(text).replace(",", ".") for text in distinct], dtype=object)
+    return np.asarray(pd.to_numeric(texts, errors="coerce").to_numpy(dtype=float)[codes])
 
 
 def with_clock(stamps: pd.DataFrame, hours: pd.Series, table: Table, key: str) -> pd.DataFrame:
@@ -41,43 +43,6 @@ def with_clock(stamps: pd.DataFrame, hours: pd.Series, table: Table, key: str) -
     clock, offset = read_clocks(hours)
     refuse_unread(hours[np.isnan(clock)], table, key)
     return stamps.assign(clock=clock, offset=offset)
-
-
-def with_numbers(
-    stamps: pd.DataFrame, hours: pd.Series, zone: str, table: Table, source: TableSource, key: str
-) -> tuple[pd.DataFrame, Edge]:
-    """Add the time of day from numbered hours or periods, and say which edge it marks."""
-    numbers = hour_numbers(hours)
-    refuse_unread(hours[(numbers < 0) | (numbers > 100)], table, key)
-    step = HOUR_S if numbers.max() <= 25 else 1800 if numbers.max() <= 50 else 900
-    if step < HOUR_S and numbers.max() * step < 23 * HOUR_S:  # no whole day of shorter periods
-        refuse_unread(hours[numbers > 25], table, key)
-    day = stamps["day"].to_numpy()
-    midnight = midnights(day, zone)
-    length = midnights(day + DAY_S, zone) - midnight
-    longest = np.maximum(length, DAY_S)
-    if numbers.min() == 0:
-        refuse_unread(hours[numbers * step >= longest], table, key)
-        edge = stated_edge([str(hours.name)], table, source, key)
-        return stamps.assign(clock=numbers * step), edge or "start"
-    if numbers.max() < 24 and source.time_label != "end":
-        edge = stated_edge([str(hours.name)], table, source, key)
-        if edge == "start":
-            return stamps.assign(clock=numbers * step), "start"
-        if edge is None:
-            raise InputError(
-                f"{table.name}: hour 1 may start or end at 01:00. "
-                f"Set {key}.time_label to start or end."
-            )
-
-    # Periods counted from 1 run on through a clock change (to 23 or 25), or follow the clock.
-    refuse_unread(hours[numbers * step > longest], table, key)
-    last = _daily_max(numbers * step, day)
-    by_clock = last == DAY_S
-    if flag_column(table):  # only hours that follow the clock need a flag
-        by_clock |= (length > DAY_S) & (last < DAY_S)
-    offset = np.where(by_clock, np.nan, day - midnight)
-    return stamps.assign(clock=(numbers - 1) * step, offset=offset), "start"
 
 
 def close_days(stamps: pd.DataFrame, apart: bool) -> pd.DataFrame:
@@ -113,7 +78,7 @@ def count_through_changes(stamps: pd.DataFrame, ends: bool, zone: str) -> pd.Dat
         day, clock = day - DAY_S * (clock == 0), np.where(clock == 0, DAY_S, clock)
     midnight = midnights(day, zone)
     length = midnights(day + DAY_S, zone) - midnight
-    last = _daily_max(clock, day) + (not ends)  # a start lies before its day's end
+    last = daily_max(clock, day) + (not ends)  # a start lies before its day's end
     counted = (length > DAY_S) & (last > DAY_S) & (last <= length)
     short = (length < DAY_S) & (last <= length)
     if not (ends and (stamps["clock"] == DAY_S).any()):  # else a day cut short is counted too
@@ -151,12 +116,18 @@ def numbered_intervals(
     return numbers * (HOUR_S // count), HOUR_S // count
 
 
-def _daily_max(values: Floats, day: Floats) -> Floats:
+def daily_max(values: Floats, day: Floats) -> Floats:
     return np.asarray(pd.Series(values).groupby(day).transform("max"))
 
 
 def check_skipped(
-    rows: pd.DataFrame, edge: Edge, zone: str, table: Table, source: TableSource, key: str
+    rows: pd.DataFrame,
+    edge: Edge,
+    is_numbered: bool,
+    zone: str,
+    table: Table,
+    source: TableSource,
+    key: str,
 ) -> list[str]:
     """Notes on stray values at times that the clocks skipped. A wrong time zone is refused."""
     bad = rows["early"].isna().to_numpy().copy()
@@ -168,7 +139,9 @@ def check_skipped(
         bad[bad.copy()] = ~cells.isin(NULLS)
     if not bad.any():
         return []
-    if _is_wrong_zone(rows, bad & ~zeros, edge):
+    # Many reports have hours 1 to 24 on every day, and fill in the one that did not exist.
+    has_24_hours = is_numbered and (rows["wall"] % HOUR_S == 0).all()
+    if not has_24_hours and _is_wrong_zone(rows, bad & ~zeros, edge):
         raise InputError(
             f"{table.name}, line {rows.index[bad][0]}: the clocks skipped this time in {zone}. "
             f"Check {key}.timezone and time_label. For standard time all year, use a zone such as "
@@ -177,7 +150,7 @@ def check_skipped(
     return [
         f"{table.name}: left out values at a time that the clocks skipped in {zone}, in lines "
         f"{first_few(rows.index[bad], 10)}. If the file's clock never changes, "
-        f"correct {key}.timezone."
+        f"correct {key}.timezone to a zone such as Etc/GMT-1, which is UTC+1."
     ]
 
 

@@ -7,28 +7,42 @@ from bidder.config.files import TableSource
 from bidder.core.arrays import Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.layouts.mixing import series_column
-from bidder.tables.table import Table
+from bidder.tables.table import Table, as_text
+from bidder.tables.times.period_numbers import Numbering
 from bidder.tables.times.row_times import row_times
 from bidder.tables.times.spans import has_two_steps, two_steps
 from bidder.tables.times.stamps import DAY_S, HOUR_S, read_stamps, refuse_unread
 from bidder.tables.times.stated_zones import find_zone
-from bidder.tables.times.zones import in_row_order, passes
+from bidder.tables.times.zones import in_issue_order, in_row_order, passes
 
 _STEADY_S = 20 * HOUR_S
 
 
 def parse_intervals(
-    table: Table, source: TableSource, key: str, instants: bool
+    table: Table,
+    source: TableSource,
+    key: str,
+    instants: bool,
+    numbering: Numbering,
+    paths: pd.Series | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """`start` (Unix seconds) and `seconds` for each row, in the table's order and with its index.
 
     Titles, totals and footers are left out. Notes for a reviewer come beside the rows.
     For `instants`, which a register's readings always are, `start` is the time as written.
+    `paths` labels the rows of each forecast, where every one has its own order and spacing.
     """
     instants = instants or source.cumulative
-    found = row_times(table, source, key, instants)
+    found = row_times(table, source, key, instants, numbering)
     wall, early, late, settled, stated = found.rows.to_numpy().T
-    utc, doubtful = in_row_order(wall, early, late)
+    issues = paths
+    if issues is None and source.known_at_column:
+        issues = as_text(table.column(source.known_at_column, f"{key}.known_at_column"))
+    if issues is None:
+        utc, doubtful = in_row_order(wall, early, late)
+    else:
+        issue = pd.factorize(issues[found.rows.index])[0]
+        utc, doubtful = in_issue_order(wall, early, late, issue)
     notes, unsettled = found.notes, np.isnan(settled)
     if doubtful and (unsettled & (early < late)).any():
         notes.append(
@@ -42,22 +56,38 @@ def parse_intervals(
         if not series_column(table, keys, [source.column or ""]):
             raise InputError(two_steps(table.name, key))
     backwards = found.edge == "end" and not instants
-    distinct, position = np.unique(-times if backwards else times, return_inverse=True)
-    spaced = with_header(interval_seconds(distinct), found.header_seconds)[position]
+    spaced = np.zeros(len(times))
+    for rows in (
+        [slice(None)] if paths is None else pd.Series(issue).groupby(issue).indices.values()
+    ):
+        distinct, position = np.unique(times[rows] * (-1) ** backwards, return_inverse=True)
+        spaced[rows] = with_header(interval_seconds(distinct), found.header_seconds)[position]
     seconds = np.where(np.isnan(stated), spaced, stated).astype(np.int64)
     start = times - seconds if backwards else times
     return pd.DataFrame({"start": start, "seconds": seconds}, found.rows.index), notes
 
 
-def parse_instants(cells: pd.Series, table: Table, source: TableSource, key: str) -> Floats:
-    """Unix seconds for a column such as `known_at_column`."""
+def parse_instants(
+    cells: pd.Series, table: Table, source: TableSource, key: str, subject: Floats | None = None
+) -> Floats:
+    """Unix seconds for a column such as `known_at_column`.
+
+    `subject` is what each row of an issue is about, such as its lead. A time in the repeated hour
+    stands for two issues only if its rows repeat their subjects.
+    """
     stamps = read_stamps(cells, table, source, key)
     refuse_unread(cells[~(stamps["clock"] <= DAY_S)], table, key)
     wall = (stamps["day"] + stamps["clock"].round()).to_numpy()
     utc = wall - stamps["offset"].to_numpy()
     if (local := np.isnan(utc)).any():
         zone = find_zone(wall[local], [str(cells.name)], table, source, key)
-        utc[local] = in_row_order(wall[local], *passes(wall[local], zone))[0]
+        early, late = passes(wall[local], zone)
+        ordered = in_row_order(wall[local], early, late)[0]
+        if subject is not None and (early < late).any():
+            rows = pd.DataFrame({"wall": wall[local], "subject": subject[local], "utc": ordered})
+            repeats = rows.duplicated(["wall", "subject"]).groupby(rows["wall"]).transform("any")
+            ordered = np.where(repeats, ordered, rows.groupby("wall")["utc"].transform("min"))
+        utc[local] = ordered
     refuse_unread(cells[np.isnan(utc)], table, key)
     return np.asarray(utc)
 

@@ -1,18 +1,21 @@
 """Everything that a table says about each row's time, before the order of rows is consulted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bidder.config.files import TableSource
-from bidder.core.arrays import Floats, Ints
+from bidder.core.arrays import Bools, Floats, Ints
 from bidder.core.errors import InputError
 from bidder.tables.table import EmptyTable, Table, as_text, first_few
 from bidder.tables.times import columns, hours, spans, stated_zones
+from bidder.tables.times.marks import marked_passes, marks_of
+from bidder.tables.times.period_numbers import Numbering, numbered_days, with_numbers
 from bidder.tables.times.stamps import (
     DAY_S,
     HOUR_S,
+    on_the_minute,
     range_ends,
     read_stamps,
     refuse_unread,
@@ -44,29 +47,49 @@ class _Dated:
     source: TableSource
     key: str
     names: list[str]  # the date's column, and the hour's if it stands apart
+    stamps: pd.DataFrame
+    notes: list[str]
+
+    @property
+    def numbers(self) -> Floats | None:
+        """The numbers of the rows' hours or periods, if they have those for a time of day."""
+        if len(self.names) == 1:
+            return None
+        numbers = hours.hour_numbers(as_text(self.table.cells[self.names[1]]))
+        return numbers if (np.isfinite(numbers) & (numbers == numbers.round())).all() else None
+
+
+def numbers_by_day(table: Table, source: TableSource, key: str) -> pd.DataFrame | None:
+    """A table's part of a `Numbering`, or None if it does not number its periods."""
+    if not (source.hour_column or source.interval_column or columns.hour_columns(table)):
+        return None
+    dated = _dated(table, source, key)
+    numbers = dated.numbers
+    return None if numbers is None else numbered_days(dated.stamps["day"].to_numpy(), numbers)
 
 
 def row_times(
-    table: Table, source: TableSource, key: str, instants: bool, counts: Ints | None = None
+    table: Table,
+    source: TableSource,
+    key: str,
+    instants: bool,
+    numbering: Numbering,
+    counts: Ints | None = None,
 ) -> RowTimes:
     """Read each row's time. Where a table has each time once, `counts` has the rows behind it."""
-    notes: list[str] = []
-    if source.interval_column and _numbers_the_day(table, source, key):
-        update = {"hour_column": source.interval_column, "interval_column": None}
-        source = source.model_copy(update=update)
-    stamps, names = _dated(table, source, key, notes)
+    dated = _dated(table, source, key)
+    stamps, zone, edge = _written(dated, instants, numbering)
+    source, names, notes = dated.source, dated.names, dated.notes
     if len(stamps) < len(table.cells):
         keep = table.cells.index.isin(stamps.index)
         table, counts = table.only(keep), None if counts is None else counts[keep]
-    dated = _Dated(table, source, key, names)
-    stamps, zone, edge = _written(stamps, dated, instants)
-    rows = _placed(stamps, dated, zone, edge, instants, counts)
+    rows = _placed(stamps, replace(dated, table=table), zone, edge, instants, counts)
     if source.interval_column:
         edge = "start"
     skipped = np.isnan(rows["early"].to_numpy())
     if skipped.any():
         weighted = rows.assign(weight=1 if counts is None else counts)
-        notes += hours.check_skipped(weighted, edge, zone, table, source, key)
+        notes += hours.check_skipped(weighted, edge, "seconds" in stamps, zone, table, source, key)
     totals = spans.are_totals(rows["seconds"].to_numpy())
     if totals.any():
         notes.append(
@@ -86,10 +109,11 @@ def _numbers_the_day(table: Table, source: TableSource, key: str) -> bool:
     return not ((stamps["clock"] > 0) | stamps["offset"].notna()).any()
 
 
-def _dated(
-    table: Table, source: TableSource, key: str, notes: list[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """The dated rows' stamps, and their columns' names."""
+def _dated(table: Table, source: TableSource, key: str) -> _Dated:
+    notes: list[str] = []
+    if source.interval_column and _numbers_the_day(table, source, key):
+        update = {"hour_column": source.interval_column, "interval_column": None}
+        source = source.model_copy(update=update)
     names = [columns.time_column(table, source, key)]
     cells = table.cells[names[0]]
     stamps = read_stamps(cells, table, source, key)
@@ -111,16 +135,21 @@ def _dated(
             notes.append(f"{table.name}: left out lines without a time: {first_few(lines, 10)}.")
     if not dated.any():
         raise EmptyTable(f"{key}.time_column: {table.name} has no times under '{names[0]}'.")
-    return stamps[dated], names
+    return _Dated(
+        table if dated.all() else table.only(dated), source, key, names, stamps[dated], notes
+    )
 
 
-def _written(stamps: pd.DataFrame, dated: _Dated, instants: bool) -> tuple[pd.DataFrame, str, Edge]:
+def _written(dated: _Dated, instants: bool, numbering: Numbering) -> tuple[pd.DataFrame, str, Edge]:
     """Stamps with their time of day, the zone of those without an offset, and the edge."""
     table, source, key, names = dated.table, dated.source, dated.key, dated.names
     hour_cells = as_text(table.cells[names[1]]) if len(names) > 1 else None
-    numbered = hour_cells is not None and (hours.hour_numbers(hour_cells) % 1 == 0).all()
+    stamps, numbered = dated.stamps, dated.numbers is not None
     if hour_cells is not None and not numbered:
         stamps = hours.with_clock(stamps, hour_cells, table, key)
+    clock = on_the_minute(stamps["clock"].to_numpy())
+    is_next_day = (clock == DAY_S) & (stamps["clock"].round(3) < DAY_S)
+    stamps = stamps.assign(day=stamps["day"] + DAY_S * is_next_day, clock=clock * ~is_next_day)
     wall = (stamps["day"] + stamps["clock"]).to_numpy()
     if not numbered and stamps["offset"].isna().all() and not stated_zones.zones_in(names[0]):
         offsets = stated_zones.row_offsets(wall, table, source, key)
@@ -130,7 +159,9 @@ def _written(stamps: pd.DataFrame, dated: _Dated, instants: bool) -> tuple[pd.Da
         noon = DAY_S / 2 if numbered else 0
         zone = stated_zones.find_zone(wall[local] + noon, names, table, source, key)
     if hour_cells is not None and numbered:
-        stamps, edge = hours.with_numbers(stamps, hour_cells, zone, table, source, key)
+        stamps, edge, notes = with_numbers(stamps, hour_cells, zone, numbering, table, source, key)
+        dated.notes.extend(notes)
+        local = local[table.cells.index.isin(stamps.index)]
     else:
         edge = _edge(stamps, dated, instants)
     if edge == "end":
@@ -138,7 +169,8 @@ def _written(stamps: pd.DataFrame, dated: _Dated, instants: bool) -> tuple[pd.Da
     if local.any() and not shortfall(stamps["clock"].to_numpy()):
         stamps = hours.count_through_changes(stamps, edge == "end", zone)
     counted = local & stamps["offset"].notna() | numbered
-    refuse_unread(table.cells[names[-1]][(stamps["clock"] > DAY_S) & ~counted], table, key)
+    too_late = stamps.index[(stamps["clock"] > DAY_S) & ~counted]
+    refuse_unread(table.cells.loc[too_late, names[-1]], table, key)
     return stamps, zone, edge
 
 
@@ -196,6 +228,7 @@ def _placed(
         resolution = spans.resolutions(table, source)
         if source.interval_column or not spans.overrun(wall, resolution):
             seconds = np.where(np.isnan(seconds), resolution, seconds)
+        seconds = np.where(np.isnan(seconds), stamps.get("seconds", np.nan), seconds)
     early, late = wall - offset, wall - offset
     if local.any():
         known = ~np.isnan(settled)
@@ -211,8 +244,22 @@ def _placed(
         lead, seconds = within - HOUR_S * ends, np.full(len(wall), float(step))
     wall, early, late, settled = (times + lead for times in (wall, early, late, settled))
     settled = np.where(np.isnan(settled), stated_zones.flagged_passes(table, early, late), settled)
+    if ((marks := marks_of(table.cells[names[-1]])) != "").any():
+        _require_repeated(marks, (early == late) & local, dated, zone)
+        settled = np.where(np.isnan(settled), marked_passes(marks, early, late), settled)
     found = {"wall": wall, "early": early, "late": late, "settled": settled, "seconds": seconds}
     return pd.DataFrame(found, stamps.index)
+
+
+def _require_repeated(marks: np.ndarray, comes_once: Bools, dated: _Dated, zone: str) -> None:
+    """Refuse a second pass of a time that came only once. 'DST' may also mark a whole summer."""
+    cells = dated.table.cells[dated.names[-1]]
+    is_summer = (marks == "dst") & (len(set(cells[marks == "dst"])) > 12)
+    for line in cells.index[comes_once & ~np.isin(marks, ["", "a"]) & ~is_summer][:1]:
+        raise InputError(
+            f"{dated.table.name}, line {line}: '{str(cells[line])[:60]}' marks a repeated hour, "
+            f"but it came only once in {zone}. Check {dated.key}.timezone and time_label."
+        )
 
 
 def _with_twins(settled: Floats, early: Floats, late: Floats, seconds: Floats) -> Floats:

@@ -14,6 +14,7 @@ from bidder.tables.times.columns import other_edge_columns
 from bidder.tables.times.stamps import (
     DAY_S,
     HOUR_S,
+    on_the_minute,
     range_ends,
     read_clocks,
     read_stamps,
@@ -76,6 +77,7 @@ def _read_edge(
     day, clock, offset = read_stamps(cells[0], table, source, key).to_numpy().T
     if not (clock > 0).any() and not np.isnan((apart := read_clocks(cells[-1]))[0]).all():
         clock, offset = apart
+    clock = on_the_minute(clock)
     short = shortfall(clock[~np.isnan(clock)])
     clock = np.floor(clock) + short if short else np.round(clock)
     forward = 1 if edge == "start" else -1

@@ -10,7 +10,8 @@ import pandas as pd
 from bidder.config.files import TableSource
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.tables.table import Table, as_text
+from bidder.tables.table import BadRows, Table, as_text
+from bidder.tables.times.marks import unmarked
 
 HOUR_S = 3600
 DAY_S = 86_400
@@ -48,8 +49,12 @@ _RANGE = re.compile(
 )
 _CLOCK_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d)?) ?[-–] ?(\d\d?(?:[:.]\d\d)?)")
 _TIGHT_RANGE = re.compile(r"(.* (\d\d?:\d\d))-(\d\d?:\d\d)")
-# A spreadsheet's day number, or Unix seconds or milliseconds.
-_COUNT = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?|[12]\d{9}(?:\d{3})?(?:\.\d+)?")
+# A spreadsheet's day number, or a Unix time in seconds or down to nanoseconds.
+_COUNT = re.compile(
+    r"[3-6]\d{4}(?:[.,]\d+)?|(?:[12]\d{9}(?:\d{3})?|1\d{15}(?:\d{3})?)(?:\.\d+)?"
+    r"|1\.\d{8,}e\+18"
+)
+_JITTER_S = 5
 
 
 def looks_like_date(cell: object) -> bool:
@@ -87,12 +92,22 @@ def shortfall(clock: Floats) -> int:
     return 60 if (clock % 900 == 840).all() else 0
 
 
+def on_the_minute(clock: Floats) -> Floats:
+    """Round times that nearly all lie within seconds of a minute, unless all end in :59."""
+    whole = np.round(clock / 60) * 60
+    near = np.abs(clock - whole) <= _JITTER_S
+    if shortfall(clock[~np.isnan(clock)]) or near.sum() < 0.9 * np.isfinite(clock).sum():
+        return clock
+    return np.where(near, whole, clock)
+
+
 def refuse_unread(cells: pd.Series, table: Table, key: str) -> None:
     if len(cells):
-        raise InputError(
+        raise BadRows(
             f"{table.name}, line {cells.index[0]}: '{str(cells.iloc[0])[:60]}' under "
             f"'{cells.name}' is not a valid time. Correct it, or check {key}.time_column, "
-            "date_order and timezone."
+            "date_order and timezone.",
+            cells.index,
         )
 
 
@@ -155,7 +170,7 @@ def _tidy(text: str) -> str:
 
 def _halves(text: str) -> list[str]:
     """A range's start and end, or else the one time, in lower case."""
-    text = " ".join(text[:100].lower().split())
+    text = unmarked(" ".join(text[:100].lower().split()))
     if clocks := _CLOCK_RANGE.fullmatch(text):
         return list(clocks.groups())
     halves = _RANGE.split(text, maxsplit=1)
@@ -166,9 +181,9 @@ def _halves(text: str) -> list[str]:
 
 def _spaced(texts: list[str]) -> list[str]:
     """Set apart the ends in '1.2.2025 04:00-05:00', unless most cells show a UTC offset there."""
-    if not any(map(_TIGHT_RANGE.fullmatch, texts[:40])):
+    if not any(_TIGHT_RANGE.fullmatch(unmarked(text)) for text in texts[:40]):
         return texts
-    matches = [_TIGHT_RANGE.fullmatch(text) for text in texts]
+    matches = [_TIGHT_RANGE.fullmatch(unmarked(text)) for text in texts]
     found = [match for match in matches if match]
     spans = np.array([read_clock(match[3])[0] - read_clock(match[2])[0] for match in found]) % DAY_S
     if len({match[3] for match in found}) < 3 or np.mean(spans <= HOUR_S) < 0.7:
@@ -193,7 +208,7 @@ def _count(text: str, origin: float) -> tuple[float, float, float]:
     if number < 1e5:
         wall, offset = float(round(origin + number * DAY_S)), np.nan
     else:
-        wall, offset = number / 1000 if number > 1e11 else number, 0.0
+        wall, offset = number / 1000 ** ((len(str(int(number))) - 10) // 3), 0.0
     return wall - wall % DAY_S, wall % DAY_S, offset
 
 

@@ -56,6 +56,26 @@ def in_row_order(wall: Floats, early: Floats, late: Floats) -> tuple[Floats, boo
     return utc, doubtful
 
 
+def in_issue_order(wall: Floats, early: Floats, late: Floats, issue: Ints) -> tuple[Floats, bool]:
+    """As `in_row_order`, where each issue of a forecast runs through the repeated hour anew."""
+    utc, doubtful, rest = early.copy(), False, np.ones(len(wall), dtype=bool)
+    for each in np.unique(issue[early < late]):
+        rows = np.flatnonzero(issue == each)
+        twice = rows[early[rows] < late[rows]]
+        ahead = wall[np.setdiff1d(rows, twice)] - wall[twice[0]]
+        has_before, has_after = (((s * ahead > 0) & (s * ahead < DAY_S)).any() for s in (-1, 1))
+        if len(set(wall[twice])) < len(twice) or (has_before and has_after):
+            utc[rows], is_doubtful = in_row_order(wall[rows], early[rows], late[rows])
+            doubtful |= is_doubtful
+        elif has_after:  # it begins in the second pass
+            utc[twice] = late[twice]
+        elif not has_before:  # rows that each have their own time of arrival
+            continue
+        rest[rows] = False
+    utc[rest], is_doubtful = in_row_order(wall[rest], early[rest], late[rest])
+    return utc, doubtful or is_doubtful
+
+
 def between(start: Floats, end: Floats, zone: str) -> tuple[Floats, Floats]:
     """Seconds from one wall-clock time to another, and the start's instant where they settle it.
 

@@ -14,13 +14,15 @@ from bidder.core.errors import InputError, SourceUnavailable
 from bidder.data.sources.meters.periods import Meter, Periods, last_of_each
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.meters.rows import RowReader, clashes, refuse_channels
-from bidder.data.sources.meters.timetable import Timetable, read_times
+from bidder.data.sources.meters.timetable import FileTimes, Timetable
 from bidder.data.sources.readings import Readings, Request
 from bidder.tables import Table, units
 from bidder.tables.layouts.shaping import Shaper
+from bidder.tables.missing_markers import about_markers, without_markers
 from bidder.tables.registers import broken_steps
 from bidder.tables.table import EmptyTable
 from bidder.tables.times.intervals import interval_seconds, with_header
+from bidder.tables.times.period_numbers import Numbering
 from bidder.tables.times.spans import has_two_steps, two_steps
 
 MAX_METERS = 500_000
@@ -103,12 +105,15 @@ class Spool(ExitStack):
 
 class _Tables:
     def __init__(self, spool: Spool, source: TableSource, request: Request) -> None:
-        self.shaper = Shaper(source, request.key, "power", "")
-        self.spool, self.source, self.request = spool, self.shaper.source, request
+        self.shaper = Shaper(source, request.key, request.spec, "")
+        self.spool, self.source, self.request = spool, source, request
         self.notes: list[str] = []
         self.remarks: list[str] = []
         self.meters: dict[str, int] = {}
-        self.timetables: list[Timetable] = []
+        self.timetables: dict[int, Timetable] = {}  # by file
+        # Files with numbered periods wait, since the others show how long a period is.
+        self.numbered: dict[int, FileTimes] = {}
+        self.markers: list[float] = []
         self.ends: set[bool] = set()
         self.header_seconds: set[int] = set()
         self.clashing: dict[str, tuple[int, int]] = {}  # by meter: times that clash, and all
@@ -120,11 +125,11 @@ class _Tables:
         reader, empty = None, EmptyTable(f"{self.request.key}: {self.source.label} has no rows.")
         for batch in batches:
             try:
-                table = self.shaper.shape(batch)
+                table, source = self.shaper.shape(batch)
             except EmptyTable as error:
                 empty = error
                 continue
-            reader = reader or RowReader(table, self.source, self.request.key)
+            reader = reader or RowReader(table, source, self.request.key)
             yield reader, table
         if reader is None or not reader.times:
             raise empty
@@ -142,14 +147,23 @@ class _Tables:
             counts += [
                 np.bincount(each, minlength=size) for each in (time, time[np.abs(values) > 0])
             ]
-        file = len(self.timetables)
-        timetable, ends, header_seconds = read_times(reader, table, counts[0], counts[1], file)
-        self.header_seconds.add(header_seconds)
-        self.timetables.append(timetable)
-        self.ends.add(ends)
+        file, times = len(self.timetables) + len(self.numbered), FileTimes(reader, table, *counts)
+        if times.numbers is None:
+            self._read_times({file: times})
+        else:
+            self.numbered[file] = times
         self.time_count += len(reader.times)
         self.notes += reader.notes
         self.remarks += reader.remarks
+
+    def _read_times(self, files: dict[int, FileTimes]) -> None:
+        days = [times.numbers for times in files.values() if times.numbers is not None]
+        numbering = Numbering.of(days, 60 * self.request.market.period_minutes)
+        for file, times in files.items():
+            self.timetables[file], ends, notes = times.read(file, numbering)
+            self.header_seconds.add(times.header_seconds)
+            self.ends.add(ends)
+            self.notes += notes
 
     def refuse_channels(self, files: Files) -> None:
         if not self.clashing:
@@ -185,13 +199,15 @@ class _Tables:
 
     def total(self) -> Readings:
         key = self.request.key
+        self._read_times(self.numbered)
         if not self.timetables:
             raise InputError(self.notes[0])
         if len(self.ends) > 1:
             raise InputError(
                 f"{key}: some files seem to label interval ends. Set {key}.time_label."
             )
-        timetable, ends = Timetable.join(self.timetables), True in self.ends
+        timetable = Timetable.join([self.timetables[file] for file in sorted(self.timetables)])
+        ends = True in self.ends
         times = np.unique(np.r_[timetable.early, timetable.late])
         times = times[~np.isnan(times)].astype(np.int64)
         stated = ~np.isnan(timetable.early + timetable.seconds)
@@ -207,6 +223,7 @@ class _Tables:
         periods = Periods(edges.astype(np.int64) - ends * lengths, lengths, self.request.market)
         meters = self._meters(timetable, ends, times, seconds)
         total = sum_meters(meters, periods, self.request)
+        self.remarks += about_markers(self.source.label, self.markers)
         return replace(
             total,
             notes=total.notes + list(dict.fromkeys(self.notes)) + self.shaper.notes(),
@@ -220,6 +237,8 @@ class _Tables:
         states_lengths = not np.isnan(timetable.seconds).all()
         for code, time_codes, values in self.spool.by_meter():
             instants = timetable.instants(time_codes)
+            values, markers = without_markers(values, self.request.spec)
+            self.markers += markers
             read = ~np.isnan(instants + values)
             times, values = instants[read].astype(np.int64), values[read]
             keep, conflict = last_of_each(times, values)

@@ -1,4 +1,4 @@
-"""Find meters that fall to exactly zero together, as they do when their feed breaks."""
+"""Find meters that fall to zero together, as they do when their feed breaks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 
 from bidder.core.arrays import Floats
 from bidder.data.jumps import is_accepted
-from bidder.data.reading_checks import ZERO_METERS
+from bidder.data.reading_checks import NOISE_SHARE, ZERO_METERS
 from bidder.data.sources.meters.periods import Periods
 from bidder.data.sources.readings import Request
 
@@ -63,6 +63,8 @@ class FallFinder:
         sizes_kw = np.abs(load_kw[np.abs(load_kw) > 0])
         mean_kw = float(sizes_kw.mean()) if len(sizes_kw) else 0.0
         self._pool_kw += mean_kw
+        if len(sizes_kw) and sizes_kw.min() <= NOISE_SHARE * mean_kw:
+            load_kw = np.where(np.abs(load_kw) <= NOISE_SHARE * mean_kw, 0, load_kw)
         if self._flagged is not None and (count := _leading_zeros(load_kw)):
             self._leading[meter] = count
         spans = _unusual_runs(load_kw, self._periods.period_s)

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from bidder.data.sources.survey.draft import Draft, Unknown, listed
+from bidder.data.sources.survey.draft import Draft, Unknown, listed, names_area, sampled
 from bidder.tables import Table, units
 from bidder.tables.layouts.mixing import FEW, series_column
 from bidder.tables.table import as_text
@@ -21,12 +21,14 @@ _CONSUMED = re.compile(
     r"(?i)consum|consomm|offtake|afname|import|bezug|verbrauch|forbru[kg]|förbruk|kulutus"
     r"|prelievo|soutirage|(?<![\d.])1\.(8|29)\.\d|\bA\+"
 )
-_NOT_CONSUMED = re.compile(r"(?i)reac?k?tiv|blind|var|export|surplus|gener|produ|inje|self|eigen")
+NOT_CONSUMED = re.compile(
+    r"(?i)reac?k?tiv|blind|varh?\b|export|einspeis|teruglever|surplus|gener|produ|inje|self|eigen"
+)
 _TARIFF = re.compile(
     r"(?i)(?<![a-z])(day|night|(off|on|mid)?.?peak|high|low|dag|nacht|tag|jour|nuit|ht|nt)(?![a-z])"
     r"|(?<=\d\.8\.)[1-9]"
 )
-REVISED = re.compile(r"(?i)revis|regist|publi|updat|creat|modif|known|issue|as.?of")
+REVISED = re.compile(r"(?i)revis|regist|publi|updat|creat|modif|known|issue|as.?of|ingest|loaded")
 
 
 def is_identifier(table: Table, name: str) -> bool:
@@ -54,7 +56,7 @@ def draft_rows(table: Table, names: list[str], times: pd.Series, draft: Draft) -
         cells = as_text(table.cells[name]).loc[keys.index]
         keys = keys[cells.isin(_pick(name, cells, keys, draft))]
         names = [each for each in names if each != name]
-    if not {"meter_column", "meter_columns"} & set(draft.block):
+    if not {"meter_column", "meter_columns", "known_at_column"} & set(draft.block):
         _draft_revisions(table, names, keys, draft)
 
 
@@ -73,6 +75,9 @@ def _draft_revisions(table: Table, names: list[str], keys: pd.DataFrame, draft: 
                 draft.block["known_at_column"] = name
                 draft.remarks["known_at_column"] = "it tells the revisions of one time apart"
                 return
+            if left < repeats / 2:
+                hint = f"when each value was issued, such as {sampled(table, [name])}"
+                draft.block["known_at_column"] = Unknown(hint, name)
 
 
 def _is_meter(name: str, cells: pd.Series) -> bool:
@@ -90,14 +95,15 @@ def _pick(name: str, cells: pd.Series, keys: pd.DataFrame, draft: Draft) -> list
         each
         for each in choices
         if draft.series.from_meters
-        and all(_CONSUMED.search(label) and not _NOT_CONSUMED.search(label) for label in each)
+        and all(_CONSUMED.search(label) and not NOT_CONSUMED.search(label) for label in each)
     ]
-    picked = (consumed or choices)[0]
+    local = [each for each in choices if names_area(each[0], draft.area_names)]
+    picked = (local or consumed or choices)[0]
     value = picked if len(picked) > 1 else picked[0]
     where = draft.block.setdefault("where", {})
-    if len(consumed) == 1:
+    if len(local or consumed) == 1:
         where[name] = value
-        draft.remarks["where"] = f"the consumption, of: {listed(spelt)}"
+        draft.remarks["where"] = f"the {'area' if local else 'consumption'}, of: {listed(spelt)}"
     else:
         where[name] = Unknown(f"one of: {listed(spelt)}", value)
     return picked

@@ -8,30 +8,29 @@ import pandas as pd
 
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.data.sources.survey.draft import Draft, Unknown, listed
-from bidder.data.sources.survey.rows import REVISED
+from bidder.data.sources.survey.dates import surest
+from bidder.data.sources.survey.draft import Draft, Unknown, listed, sampled
 from bidder.data.sources.survey.values import holds_numbers
 from bidder.tables import Table
+from bidder.tables.layouts.leads import LEAD_NAME
 from bidder.tables.layouts.period_names import period_columns
 from bidder.tables.table import as_text
 from bidder.tables.times import columns
 from bidder.tables.times.hours import hour_numbers
+from bidder.tables.times.marks import unmarked
 from bidder.tables.times.stamps import DAY_S, HOUR_S, is_range, read_clocks, read_stamps, shortfall
-from bidder.tables.times.stated_zones import find_zone, row_offsets, stated_zones, zones_in
+from bidder.tables.times.stated_zones import find_zone, row_offsets, stated_zones
 from bidder.tables.times.words import edge_of
 
 _INTERVAL = re.compile(r"(?i)interval|period|quarter|viertel|kwartier|kvart|cuarto|quart")
-_PERIOD = re.compile(rf"{_INTERVAL.pattern}|hour|stunde|hora|heure|^(sp|isp|ptu|mtu)$")
-_COUNTER = re.compile(r"(?i)\d(.*\d)?( ?[ap]m\b)?")
+_PERIOD = re.compile(rf"{_INTERVAL.pattern}|hour|stunde|hora|heure|^(sp|isp|ptu|mtu|hh?)$")
+_COUNTER = re.compile(r"(?i)\d(.*\d)?( ?[ap]m\b|[abx*]$)?")
 _LEAST = 20  # columns; even those that make no whole day are periods, and the reader says why
 
 
-def draft_times(table: Table, draft: Draft) -> tuple[pd.Series, list[str]]:
-    """Draft the keys, and return each dated row's time as written and the other columns."""
+def draft_times(table: Table, name: str, draft: Draft) -> tuple[pd.Series, list[str]]:
+    """Draft the keys that go with the dates in `name`. Returns the times and the other columns."""
     block, dates = draft.block, columns.date_columns(table)
-    if not dates:
-        raise InputError(f"{table.name} has no column of dates. It has: {draft.facts['Columns']}.")
-    name = block["time_column"] = _best(table, dates)
     stamps = _stamps(table, name, draft)
     table = _own_side(table.only(table.cells.index.isin(stamps.index)), name, draft)
     written = as_text(table.cells[name])
@@ -43,9 +42,17 @@ def draft_times(table: Table, draft: Draft) -> tuple[pd.Series, list[str]]:
     if daily and all(table.cells[each].nunique() == 1 for each in hours):
         draft_periods(table, draft)
     label = "start" if is_range(written.iloc[0]) else None
-    if hours and not clock.any() and not draft.periods:
-        block["hour_column"] = _best(table, hours)
-        hour = as_text(table.cells[block["hour_column"]])
+    leads = [each for each in others if LEAD_NAME.search(each) and holds_numbers(table, each)]
+    names = [name]
+    if leads and len(dates) == 1:
+        block |= {"hour_column": leads[0], "known_at_column": name}
+        draft.remarks["hour_column"] = "each value's lead after its issue time"
+        written, label = written + " + " + as_text(table.cells[leads[0]]), "start"
+    elif not (clock.any() or draft.periods) and (hours or written.duplicated().any()):
+        hours = hours or [each for each in others if _counts(table, each) >= _LEAST]
+        names += _draft_hours(table, hours, draft)
+    if len(names) > 1:
+        hour = as_text(table.cells[names[1]])
         written = written + " " + hour
         clock, offset = read_clocks(hour)
         label = _label_by_hours(hour)
@@ -53,30 +60,26 @@ def draft_times(table: Table, draft: Draft) -> tuple[pd.Series, list[str]]:
             block["interval_column"] = interval
             written = written + " " + as_text(table.cells[interval])
     draft.facts["Times"] = f"{written.iloc[0]} to {written.iloc[-1]}, as written"
-    names = [block[key] for key in ("time_column", "hour_column") if key in block]
     if draft.periods or np.isnan(offset).any():
         _draft_zone(table, wall, names, draft)
     if not draft.periods:
         ends = shortfall(clock) or (clock >= DAY_S).any()
         label = label or edge_of(names[-1]) or ("end" if ends else edge_of(name))
-        block["time_label"] = label or _label_by_days(table, dates, draft)
-    taken = {*hours, *draft.periods, block.get("interval_column")}
+        block["time_label"] = label or _label_by_days(table, dates, names[1:], draft)
+    taken = {*hours, *leads, *draft.periods, block.get("interval_column")}
     return written, [each for each in others if each not in taken]
 
 
-def _best(table: Table, names: list[str]) -> str:
-    """Of several columns of times, the one that is surest to place a reading."""
-
-    def drawbacks(name: str) -> tuple[bool, ...]:
-        constant = table.cells[name].nunique() == 1
-        return (
-            bool(REVISED.search(name)),
-            constant,
-            edge_of(name) == "end",
-            "UTC" not in zones_in(name),
-        )
-
-    return min(names, key=drawbacks)
+def _draft_hours(table: Table, hours: list[str], draft: Draft) -> list[str]:
+    """Draft `hour_column`, and return the column that is meant or assumed, if there is any."""
+    if not hours:
+        return []
+    name = surest(table, hours)
+    is_named = name in columns.hour_columns(table) or _PERIOD.search(name)
+    hint = f"the hour's or period's number, such as {sampled(table, hours)}"
+    if not (isinstance(parts := draft.block["time_column"], list) and len(parts) > 3):
+        draft.block["hour_column"] = name if is_named else Unknown(hint, name)
+    return [name]
 
 
 def _stamps(table: Table, name: str, draft: Draft) -> pd.DataFrame:
@@ -102,7 +105,7 @@ def _own_side(table: Table, name: str, draft: Draft) -> Table:
 
 def _counts(table: Table, name: str) -> int:
     """How far a column counts from 0 or 1 without a hole, or else 0."""
-    cells = pd.Series(as_text(table.cells[name].drop_duplicates().head(102)).unique())
+    cells = as_text(table.cells[name].drop_duplicates().head(302)).map(unmarked).astype("string")
     if not cells.str.fullmatch(r"\d{1,3}").all():
         return 0
     numbers = np.unique(cells.astype(int))
@@ -110,7 +113,8 @@ def _counts(table: Table, name: str) -> int:
 
 
 def _period_numbers(table: Table, names: list[str]) -> list[str]:
-    return [n for n in names if _PERIOD.search(n) and 23 <= _counts(table, n) <= 100]
+    least = min(23, len(table.cells))  # the one day of a short file may not be over
+    return [n for n in names if _PERIOD.search(n) and _counts(table, n) >= least]
 
 
 def _interval_column(table: Table, names: list[str]) -> str | None:
@@ -146,7 +150,7 @@ def _label_by_hours(hours: pd.Series) -> str | None:
     return "start" if numbers.min() == 0 else "end" if numbers.max() >= 24 else None
 
 
-def _label_by_days(table: Table, dates: list[str], draft: Draft) -> str | Unknown:
+def _label_by_days(table: Table, dates: list[str], hours: list[str], draft: Draft) -> str | Unknown:
     """The edge that times mark: starts, if they run from midnight to a step before midnight."""
     assumed = "start"
     for name in dates:
@@ -154,8 +158,8 @@ def _label_by_days(table: Table, dates: list[str], draft: Draft) -> str | Unknow
         with suppress(InputError):
             stamps = read_stamps(table.cells[name], table, draft.source(), draft.key)
         clock = stamps["clock"]
-        if hours := draft.block.get("hour_column"):
-            clock = read_clocks(table.cells[hours])[0]
+        if hours:
+            clock = read_clocks(table.cells[hours[0]])[0]
         wall = np.unique((stamps["day"] + clock).dropna())
         if len(wall) < 3 or wall[1] - wall[0] >= DAY_S:
             continue

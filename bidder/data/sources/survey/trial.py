@@ -1,14 +1,15 @@
 """Read a file with its draft, and sum up what that gives."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from bidder.config.base import same_clock
 from bidder.config.files import FileSource
 from bidder.config.market import Market
 from bidder.core.errors import InputError
@@ -25,18 +26,20 @@ from bidder.tables.table import as_text
 # One zone for each way in which clocks change. Local times across a change make no sense in UTC.
 _ZONES = ("UTC", "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/Chicago")
 _CURRENCIES = ("EUR", "USD", "GBP", "DKK", "CHF")  # one for each sign and small coin
+_ANY_UNIT = {"power": "kW", "price": "EUR/MWh"}
 _NOTES = 5
 
 
 def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
     """Read the file by its draft, and note the outcome. `table` is None for Green Button."""
+    if table is not None and isinstance(draft.block.get("timezone"), Unknown):
+        with suppress(InputError, ValidationError):  # which the trial below reports
+            _settle_zone(draft, table)
     if needed := [key for key, unknown in draft.unknowns() if unknown.assumed is None]:
         draft.outcome.append(("Not totalled", f"it cannot be until you set {' and '.join(needed)}"))
         return
     try:
         request = _request(draft)
-        if table is not None and isinstance(zone := draft.block.get("timezone"), Unknown):
-            draft.block["timezone"] = replace(zone, assumed=_fitting_zone(draft, table, request))
         if assumed := [f"{key} = {unknown.assumed}" for key, unknown in draft.unknowns()]:
             draft.outcome.append(("Assuming", "; ".join(assumed)))
         source = draft.source()
@@ -54,9 +57,9 @@ def try_draft(draft: Draft, table: Table | None, partial: bool) -> None:
     draft.outcome += _summary(readings.rows, step, source.unit or "", request)
 
 
-def _request(draft: Draft) -> Request:
+def _request(draft: Draft, unit: str | None = None) -> Request:
     """A request from a market in the file's own currency, with the shortest periods."""
-    unit = draft.source().unit or ""
+    unit = unit or draft.source().unit or ""
     named = [code for code in [units.currency_in(unit)] if code and code.isalpha()]
     currency = next((code for code in (*named, *_CURRENCIES) if _worth(unit, code)), "EUR")
     market = Market.model_validate(
@@ -78,20 +81,46 @@ def _read_table(table: Table, source: FileSource, request: Request) -> Readings:
     return readings_from(table, source, request)
 
 
-def _fitting_zone(draft: Draft, table: Table, request: Request) -> str:
-    """The zone in which the readings follow each other with the fewest breaks."""
-    breaks = {}
-    zones = list(dict.fromkeys([draft.source().timezone or "UTC", *_ZONES]))
-    for zone in zones:
+def _settle_zone(draft: Draft, table: Table) -> None:
+    """Assume the zone in which the readings have the fewest breaks, or fill in the area's."""
+    unknown, local = draft.block["timezone"], draft.area and draft.area.timezone
+    unit = draft.source().unit or _ANY_UNIT.get(draft.series.unit)
+    request, breaks = _request(draft, unit), {}
+    # The same clock without summer time, which a stated CET may also mean.
+    winter = pd.Timestamp("2026-01-01", tz=unknown.assumed).utcoffset() or pd.Timedelta(0)
+    fixed = f"Etc/GMT{-winter // pd.Timedelta(hours=1):+d}" if winter else "UTC"
+    for zone in dict.fromkeys([unknown.assumed, fixed, local or fixed, *_ZONES]):
         with suppress(InputError):
-            rows = _one_meter(table, draft.source(timezone=zone), request).sort_values("start")
-            breaks[zone] = (np.diff(rows["start"]) != rows["seconds"].to_numpy()[:-1]).sum()
-            if not breaks[zone]:
+            read = _one_meter(table, draft.source(timezone=zone, unit=unit), request)
+            rows = read.rows.sort_values("start")
+            uneven = (np.diff(rows["start"]) != rows["seconds"].to_numpy()[:-1]).sum()
+            breaks[zone] = uneven, len(read.notes)
+            if not (uneven or local):
                 break
-    return min(breaks, key=breaks.__getitem__, default=zones[0])
+    best = min(breaks, key=breaks.__getitem__, default=unknown.assumed)
+    hint = f"{local} if the times are local, or else {fixed}" if local else unknown.hint
+    draft.block["timezone"] = Unknown(hint, best)
+    if not local or local not in breaks or breaks[local] > breaks[best]:
+        return
+    if fixed not in breaks or breaks[local] < breaks[fixed]:
+        draft.remarks["timezone"] = "the file's clock changes when the area's does"
+    elif fixed == "UTC" and _is_local_style(draft, local):
+        draft.remarks["timezone"] = "the area's, since the dates are in its local style"
+    if "timezone" in draft.remarks:
+        draft.block["timezone"] = local
 
 
-def _one_meter(table: Table, source: FileSource, request: Request) -> pd.DataFrame:
+def _is_local_style(draft: Draft, zone: str) -> bool:
+    """Whether the dates have the day first, in a series that is never kept in UTC that way.
+
+    Weather services do use UTC, and exchanges give every area's prices in Central European time.
+    """
+    is_central = draft.series.unit == "price" and same_clock(zone, "Europe/Berlin")
+    has_day_first = re.match(r"\D*\d\d?[-./]\d\d?[-./]\d{4}", draft.facts["Times"])
+    return bool(has_day_first and (draft.series.from_meters or is_central))
+
+
+def _one_meter(table: Table, source: FileSource, request: Request) -> Readings:
     """The first meter's readings, which keep their own step as a sum does not."""
     alone: dict[str, object] = {"meter_column": None, "meter_columns": None}
     if source.meter_column:
@@ -99,7 +128,7 @@ def _one_meter(table: Table, source: FileSource, request: Request) -> pd.DataFra
         alone["where"] = (source.where or {}) | {source.meter_column: meters.mode().iloc[0]}
     elif source.meter_columns:
         alone["column"] = source.meter_columns[0]
-    return readings_from(table, source.model_copy(update=alone), request).rows
+    return readings_from(table, source.model_copy(update=alone), request)
 
 
 def _step(rows: pd.DataFrame, table: Table | None, source: FileSource, request: Request) -> str:
@@ -111,7 +140,7 @@ def _step(rows: pd.DataFrame, table: Table | None, source: FileSource, request: 
     elif source.meter_column or source.meter_columns:
         whose = " in the sum of the meters"
         with suppress(InputError):
-            seconds = _one_meter(table, source, request)["seconds"].to_numpy()
+            seconds = _one_meter(table, source, request).rows["seconds"].to_numpy()
             whose = " for the meter with the most rows" if source.meter_column else ""
     steps = " and ".join(f"{step / 60:g}" for step in pd.unique(seconds)[:4])
     return f"{steps} minutes{whose}"

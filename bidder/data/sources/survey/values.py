@@ -4,15 +4,15 @@ import re
 
 import pandas as pd
 
-from bidder.config.series import PREDICTOR, SERIES, Series
 from bidder.core.errors import InputError
-from bidder.data.sources.survey.draft import Draft, Unknown, listed
+from bidder.data.sources.survey.columns import candidates
+from bidder.data.sources.survey.draft import Draft, Unknown, listed, sampled
 from bidder.data.sources.survey.rows import is_identifier
 from bidder.tables import Table, parse_numbers, units
 from bidder.tables.layouts.selection import select_rows
 from bidder.tables.numbers import NULLS, AmbiguousDecimal, is_number
 from bidder.tables.stated_units import stated_currencies, stated_units
-from bidder.tables.table import as_text, plain
+from bidder.tables.table import as_text
 from bidder.tables.times import columns
 from bidder.tables.times.spans import resolution_column
 from bidder.tables.times.stated_zones import flag_column
@@ -20,7 +20,7 @@ from bidder.tables.times.stated_zones import flag_column
 _UNIT_HINTS = {
     "power": "kW for mean power, kWh for energy per interval; or W, Wh, MW, MWh",
     "price": "such as EUR/MWh or ct/kWh",
-    "temperature": "C, F or K",
+    "temperature": "C, F or K, or 0.1 C for tenths of a degree",
 }
 _REGISTER = re.compile(r"(?i)register|z(ä|ae)hlerstand|cumulative")
 _LEAST_METERS = 5  # fewer columns of numbers are more often channels of one meter
@@ -38,14 +38,14 @@ def draft_values(table: Table, names: list[str], draft: Draft) -> list[str]:
         numbers = [n for n in names if holds_numbers(table, n) and not is_identifier(table, n)]
         if not numbers:
             raise InputError(f"{table.name} has no column of values. It has: {listed(names)}.")
-        likely = _likely(numbers, series)
-        if len(likely) == 1:
+        likely, is_sure = candidates(numbers, series, draft.area_names)
+        if is_sure:
             block["column"] = likely[0]
         elif len(likely) >= _LEAST_METERS and series.from_meters:
-            hint = f"the meters to sum, as a list or a pattern with *: {listed(likely)}"
+            hint = f"the meters to sum, as a list or a pattern with *: {sampled(table, likely)}"
             block["meter_columns"] = Unknown(hint, likely)
         else:
-            block["column"] = Unknown(f"one of: {listed(likely)}", likely[0])
+            block["column"] = Unknown(f"one of: {sampled(table, likely)}", likely[0])
     try:
         parse_numbers(table.cells[likely[0]], table, draft.source(), draft.key)
     except AmbiguousDecimal:
@@ -94,20 +94,3 @@ def holds_numbers(table: Table, name: str) -> bool:
     cells = as_text(table.cells[name].dropna().drop_duplicates().head(200))
     filled = [cell for cell in cells if cell.lower() not in NULLS]
     return sum(map(is_number, filled)) >= len(filled) / 2 > 0
-
-
-def _likely(numbers: list[str], series: Series) -> list[str]:
-    """The columns whose names and units best fit the series."""
-    if series.is_predictor:
-        wanted = plain(series.name.removeprefix(PREDICTOR))
-        return [name for name in numbers if wanted in plain(name)] or numbers
-    kinds = {each.unit for each in SERIES} - {series.unit}
-    numbers = [n for n in numbers if not any(units.unit_in(n, k) for k in kinds)] or numbers
-    named = [name for name in numbers if re.search(series.header or series.name, name, re.I)]
-    with_unit = [name for name in numbers if units.unit_in(name, series.unit)]
-    likely = [name for name in named if name in with_unit] or with_unit or named or numbers
-    if len(likely) > 1 and not series.is_variant:
-        variants = [each.header or each.name for each in SERIES if each.is_variant]
-        plainest = [n for n in likely if not any(re.search(v, n, re.I) for v in variants)]
-        likely = plainest if len(plainest) == 1 else likely
-    return likely
