@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "202138e"
+FIRST_RELEASE, SECOND_RELEASE = "202138e", "7ddb82a"
 FIRST_RELEASES_PLOTLY = "plotly==7.2.0"  # which drew its reports
 BIDDER = "-m", "bidder"
 SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))

@@ -20,14 +20,18 @@ from benchmarks.common import SHARED
 from bidder import BidderError, load_config
 from bidder.bidding.fits import why_unusable
 from bidder.bidding.service import BidService
+from bidder.config import series
 from bidder.data.archive import Archive
 from bidder.data.history import LOAD, PRICE
 from bidder.data.ingest import ingest, load_archive
+from bidder.data.jumps import local_days
 from bidder.data.price_checks import suspect_prices
+from bidder.data.reading_checks import flat_lines, only_noise
 from bidder.data.sources.meters.periods import Meter, Periods
 from bidder.data.sources.meters.pool import sum_meters
 from bidder.data.sources.readings import Request
 from bidder.data.store import Store
+from bidder.data.temperature_checks import after_jumps, impossible
 from bidder.models.registry import make_model
 from bidder.orders.award_checks import is_reversed, mismatch
 
@@ -47,6 +51,24 @@ def prices(service: BidService) -> Flags:
         if np.isfinite(day_prices := archive.prices(day, day)).all():
             found = suspect_prices(archive, day, day_prices)
             yield found and f"{day}: {found[1]}"
+
+
+def untrue_values(service: BidService) -> Flags:
+    """Load that is only noise, and temperatures that no weather gives. Each reading is asked."""
+    config, archive = service.config, service.archive
+    per_day = 24 * 60 // config.market.period_minutes
+    for spec in (series.LOAD, series.TEMPERATURE):
+        if spec.name not in config.sources.configured():
+            continue
+        readings = archive.as_read(spec, None, None)["value"]
+        values, days = readings.to_numpy(), local_days(readings.index, config.market.timezone)
+        if spec.from_meters:
+            is_flagged = only_noise(values, per_day, spec.flat_line_hours)
+            is_flagged &= ~flat_lines(values, per_day, spec.flat_line_hours)
+        else:
+            is_flagged = impossible(values, days) | after_jumps(values, days, per_day, ())
+        for time, flagged in zip(readings.index, is_flagged, strict=True):
+            yield f"{spec.name} at {time}" if flagged else None
 
 
 def zero_meters(service: BidService) -> Flags:
@@ -146,7 +168,8 @@ def main() -> None:
             config, is_pool = load_config(path), not name.startswith("prices_")
             ingest(config, store := Store(config.name), series=None if is_pool else "price")
             service = BidService(config, load_archive(config, store))
-            for check in (prices, zero_meters, signs, awards, pins) if is_pool else (prices,):
+            checks = prices, untrue_values, zero_meters, signs, awards, pins
+            for check in checks if is_pool else (prices,):
                 flags = list(check(service))
                 print(f"{name}, {check.__name__}: {sum(map(bool, flags))} of {len(flags)}")
                 print("".join(f"    {flag}\n" for flag in flags if flag), end="", flush=True)

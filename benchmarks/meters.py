@@ -1,4 +1,4 @@
-"""Ingest many meters from one long CSV, at two sizes, with this code and the first release.
+"""Ingest many meters from one long CSV, at two sizes, with this code and the second release.
 
 python -m benchmarks.meters [METERS]
 """
@@ -13,12 +13,12 @@ import pyarrow as pa
 import yaml
 from pyarrow import csv
 
-from benchmarks.common import first_release, measure
+from benchmarks.common import SECOND_RELEASE, measure, release
 from bidder.config import load_config
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
 
-DAYS, MAX_S, MAX_GB = 35, 60, 2
+DAYS, MAX_S, MAX_GB, MAX_RATIO = 35, 60, 2, 1.05
 EMPTY_SHARE = 0.001  # gives nearly every meter a gap, which is the slow case
 
 
@@ -56,7 +56,7 @@ def main(full: int = 10_000) -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             true_kw = write_pool(folder, meters)
-            with first_release() as code:
+            with release(SECOND_RELEASE) as code:
                 measure(folder / "warm", "status", folder / "portfolio.yaml", code=code)
                 before = measure(folder / "old", "ingest", folder / "portfolio.yaml", code=code)
             usage = measure(folder / "var", "ingest", folder / "portfolio.yaml")
@@ -67,11 +67,11 @@ def main(full: int = 10_000) -> None:
             size_gb = (folder / "meters.csv").stat().st_size / 1e9
         print(f"{meters * len(true_kw):,} rows, {size_gb:.2f} GB: {usage}; worst error {error:.2%}")
         ratios = usage.cpu_s / before.cpu_s, usage.peak_gb / before.peak_gb
-        print(
-            f"  first release: {before}. Ratios: {ratios[0]:.2f} of CPU, {ratios[1]:.2f} of memory"
-        )
+        print(f"  {SECOND_RELEASE}: {before}. Ratios: CPU {ratios[0]:.2f}, memory {ratios[1]:.2f}")
     if usage.wall_s > MAX_S or usage.peak_gb > MAX_GB or error > 0.01:
         sys.exit(f"Missed the target of {MAX_S} s, {MAX_GB} GB and 1% error.")
+    if ratios[0] > MAX_RATIO:
+        sys.exit(f"Missed the target of {MAX_RATIO} times the CPU of {SECOND_RELEASE}.")
 
 
 if __name__ == "__main__":

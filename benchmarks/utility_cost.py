@@ -9,17 +9,16 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import ROOT, measure, release
+from benchmarks.common import ROOT, SECOND_RELEASE, measure, release
 from benchmarks.night import FIRST_NIGHT, POOL, compile_kernels
 
-BEFORE = "7ddb82a"
 ORDINARY_NIGHTS, MONDAY = [f"2026-03-{day}" for day in range(25, 30)], "2026-03-30"
 TUNE = "-c", "import sys; from bidder.pipeline.tasks import tune; tune(*sys.argv[1:])"
 MOST_NIGHT_RATIO, MOST_TUNING_S = 1.1, 20
 
 
 def main() -> bool:
-    with tempfile.TemporaryDirectory() as name, release(BEFORE) as before:
+    with tempfile.TemporaryDirectory() as name, release(SECOND_RELEASE) as before:
         homes = {before: Path(name, "before"), ROOT: Path(name, "now")}
         for code, home in homes.items():
             compile_kernels(home / "warm", code)
@@ -28,7 +27,7 @@ def main() -> bool:
             then, now = (
                 measure(home, *arguments, code=c, **how).cpu_s for c, home in homes.items()
             )
-            print(f"{work}: {now:.1f} s of CPU, and {then:.1f} s at {BEFORE}", flush=True)
+            print(f"{work}: {now:.1f} s of CPU, and {then:.1f} s at {SECOND_RELEASE}", flush=True)
             return then, now
 
         cpu_s("A first night", "run", POOL, "--day", FIRST_NIGHT)

@@ -96,6 +96,15 @@ class PriceService:
         found = contributions(self._inputs(day).table)
         return asdict(found) if found else None
 
+    def vendor_notes(self, days: list[date]) -> list[str]:
+        """Why some of these days are bid on our own forecast, though there is a vendor."""
+        forecasts = filter(None, map(self._vendor_forecast, days))
+        unused = [each for each in forecasts if each.paths is None]
+        if not unused:
+            return []
+        own = f"Our own price forecast is used on {len(unused)} of {len(days)} days."
+        return [" ".join([own, unused[0].missing, *unused[0].warnings])]
+
     def _inputs(self, day: date) -> _Inputs:
         table, warnings = read_table(self.archive.view(day, self.hindsight)), list[str]()
         if table.ages[0] > LOOKBACK_DAYS - _OLDER_EVERY_DAYS:

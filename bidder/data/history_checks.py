@@ -170,7 +170,7 @@ def _suspects(history: History, days: int | None) -> Iterator[Finding]:
             elif check in (FLAT_LINE, PRICE_LIMITS):
                 message += f" If it is real, add {check} to checks.skip."
             elif check == ZERO_METERS:
-                message += " Several meters read exactly zero, and `bidder readings` names them."
+                message += " Several meters read zero, and `bidder readings` names them."
             elif check == WRONG_UNIT:
                 choices = " to F, K or 0.1 C" if series.unit == "temperature" else ""
                 message += f" Set sources.{series.name}.unit{choices}."

@@ -96,7 +96,8 @@ def run_backtest(
     span = _Span(first, last, curve, fit_until, intraday)
     results, wanted = _replay(service, names, span, progress)
     results = with_corrections(service, results, wanted) if wanted else results
-    results.notes.extend(failed_sources)
+    days = sorted(set(results.table["day"]))
+    results.notes.extend([*failed_sources, *service.prices.vendor_notes(days)])
     summary = _summary(results, first, last)
     stated = [name for name in ("contracted_kw", "reference_kw") if results.table[name].any()]
     table = results.table[CSV_COLUMNS + ["corrected_kw"] * intraday + stated]

@@ -115,6 +115,14 @@ def test_the_draft_for_a_users_file_reads_the_right_values(tmp_path, name):
     assert ("Assuming" in said or "Not totalled" in said) == bool(OPEN[name])
 
 
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in UNREADABLE])
+def test_a_file_of_another_series_never_gives_a_finished_draft(name):
+    case = load_case(name)
+    other = "price" if case["series"] == "load" else "load"
+    outcome = command("inspect", case["source"]["file"], "--series", other, status=None)
+    assert outcome.returncode == 2 or "???" in outcome.stdout
+
+
 @pytest.mark.parametrize("name", UNREADABLE)
 def test_a_format_that_is_not_read_is_named(name):
     outcome = command("inspect", load_case(name)["source"]["file"], status=2)
@@ -210,6 +218,41 @@ def test_many_meters(saved):
     assert (block["meter_column"], block["column"], block["unit"]) == ("meter", "kwh", "kWh")
     assert said["Span"] == "2025-01-01 00:00 to 2025-01-01 04:00 UTC"
     assert said["Step"].startswith("60 minutes") and said["Total energy"] == "18.000 kWh"
+
+
+@pytest.mark.parametrize(
+    ("header", "column"),
+    [
+        ("Version,Spot", "Spot"),
+        ("Volume (MWh),Price (EUR/MWh)", "Price (EUR/MWh)"),
+        ("Marginal Cost Losses ($/MWHr),LBMP ($/MWHr)", "LBMP ($/MWHr)"),
+    ],
+)
+def test_a_column_that_says_it_is_something_else_is_not_the_price(saved, header, column):
+    path = saved(f"start,{header}", [f"{t},{n % 3 + 1},{n + 0.5}" for n, t in enumerate(HOURS)])
+    assert inspect(path, "price")[0]["column"] == column
+
+
+def test_columns_that_could_each_be_meant_are_listed_with_their_values(saved):
+    path = saved("start,Buy price,Sell price", [f"{t},{n},{n}.5" for n, t in enumerate(HOURS)])
+    said = command("inspect", path, "--series", "price").stdout
+    assert "column: ???  # one of: Buy price (0; 1; 2), Sell price (0.5; 1.5; 2.5)" in said
+
+
+def test_an_area_settles_its_rows_and_a_clock_that_the_file_follows(saved):
+    times = pd.date_range("2025-10-25", periods=73, freq="h", tz="Europe/Copenhagen")
+    rows = [f"{t:%F %R},{area},{n}" for area, n in (("DK1", 1), ("DK2", 2)) for t in times]
+    path = saved("start,PriceArea,Price (EUR/MWh)", rows)
+    assert open_keys(inspect(path, "price")[0]) == ["timezone", "PriceArea"]
+    text = command("inspect", path, "--series", "price", "--area", "DK2").stdout
+    block = yaml.safe_load(text)["sources"]["price"]
+    assert (block["where"], block["timezone"]) == ({"PriceArea": "DK2"}, "Europe/Copenhagen")
+    assert "2.00 EUR/MWh" in text and "???" not in text
+
+
+def test_a_repeated_column_of_times_is_no_crash(saved):
+    _, said = inspect(saved("time,kW,time,kW", [f"{t},1,{t},2" for t in HOURS]))
+    assert said["Total energy"] == "24.000 kWh" and "time (2)" in said["Left out"]
 
 
 def test_an_id_is_never_the_values(saved):

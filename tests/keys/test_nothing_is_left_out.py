@@ -9,7 +9,7 @@ from tests.keys.effects import write_yaml
 from tests.keys.forms import every_parameter
 from tests.keys.inputs import portfolio
 from tests.keys.scenes import CHANGES
-from tests.keys.scenes.tables import NO_USE
+from tests.keys.scenes.tables import NO_USE, NO_VENDOR_USE
 
 # A refusal shows only that a value is checked. It counts where no second value could be accepted.
 ONLY_REFUSED = {f"NetLoad.{key}": "A net load has several series, not one." for key in NO_USE} | {
@@ -17,6 +17,7 @@ ONLY_REFUSED = {f"NetLoad.{key}": "A net load has several series, not one." for 
     "EntsoeSource.variable": "Each series takes one variable only.",
     "OpenMeteoSource.provider": "No other provider takes its required key `sites`.",
 }
+ONLY_REFUSED |= {f"ScenarioSettings.{key}": "Prices have no meters." for key in NO_VENDOR_USE}
 
 
 def cases():

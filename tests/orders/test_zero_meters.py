@@ -1,4 +1,4 @@
-"""Meters that fall to exactly zero together are a broken feed, until the user says otherwise."""
+"""Meters that fall to zero together are a broken feed, until the user says otherwise."""
 
 import io
 from pathlib import Path
@@ -34,9 +34,9 @@ def readings(desk):
 def test_half_the_meters_at_zero_are_named_and_not_bid_until_they_are_accepted(desk):
     split(desk, 8, 4)
     said = desk.bid().stderr
-    assert "4 meters fell to exactly zero together, from 2022-11-05 00:00" in said
+    assert "4 meters fell to zero together, from 2022-11-05 00:00" in said
     assert "m0, m1, m2, m3" in said and "add 2022-11-05 to checks.accept_jumps" in said
-    assert "Several meters read exactly zero" in desk.manifest()["fallback"]
+    assert "Several meters read zero" in desk.manifest()["fallback"]
     assert desk.cleared_mw().mean() == pytest.approx(47.3, rel=0.15)
     assert (readings(desk)["flag"] == "zero_meters").sum() == 9 * 24
 
@@ -49,7 +49,7 @@ def test_half_the_meters_at_zero_are_named_and_not_bid_until_they_are_accepted(d
 
 def test_a_few_meters_at_zero_are_estimated_and_have_not_left(desk):
     split(desk, 20, 3)
-    assert "3 meters fell to exactly zero together" in desk.bid().stderr
+    assert "3 meters fell to zero together" in desk.bid().stderr
     assert desk.manifest()["fallback"] is None
     true_kw = desk.table["load_kw"][:"2022-11-13T22:00Z"]
     assert readings(desk)["value"].to_numpy() == pytest.approx(true_kw.to_numpy(), nan_ok=True)

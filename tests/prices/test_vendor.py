@@ -2,13 +2,18 @@
 
 import json
 from datetime import date
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bidder.bidding.service import BidService
 from bidder.config import load_config
+from bidder.data.sources.vendor_prices import PriceForecasts
+from bidder.market.days import DeliveryDay
 from tests.support import bidder, read_archive, simulated, write_portfolio
+from tests.tables.known import ZONE, known
 
 DAY = date(2026, 3, 29)  # 23 hours
 EARLY, LATER, TOO_LATE = (f"2026-03-28T{clock}+01:00" for clock in ("06:00", "11:00", "12:01"))
@@ -108,3 +113,29 @@ def test_a_run_reports_its_prices_and_credits_only_a_file_that_it_used(service, 
     assert result.returncode == 0 and "line 2" in result.stderr
     assert prices["vendor_sha256"]
     assert json.loads((tmp_path / "out/run.json").read_text())["prices"]["vendor_sha256"] is None
+
+
+AUTUMN = DeliveryDay(date(2025, 10, 26), ZONE, 60)
+PRICES = known("2025-10-26", 1)
+ISSUED = pd.Timestamp("2025-10-25 06:00", tz=ZONE)
+LOCAL = {"timezone": ZONE, "column": "Preis", "known_at_column": "Stand"}
+
+
+@pytest.mark.parametrize(
+    ("form", "columns", "keys"),
+    [
+        ("csv", {"Zeit": PRICES.index.strftime("%d.%m.%Y %H:%M")}, {"time_column": "Zeit"}),
+        ("xlsx", {"Tag": AUTUMN.date, "Stunde": range(1, 26)}, {"time_column": "Tag"}),
+        ("parquet", {"lead": range(18, 43)}, {"hour_column": "lead"}),
+    ],
+)
+def test_a_vendors_file_takes_the_layouts_of_any_table(tmp_path, form, columns, keys):
+    table = pd.DataFrame(columns | {"Stand": ISSUED.tz_localize(None), "Preis": PRICES.to_numpy()})
+    table = pd.concat([table.assign(Zone="DK1"), table.assign(Zone="DK2", Preis=5.0)])
+    write = {"csv": partial(table.to_csv, sep=";", decimal=","), "xlsx": table.to_excel}
+    write.get(form, table.to_parquet)(tmp_path / f"vendor.{form}", index=False)
+    block = {"file": f"vendor.{form}", "unit": "ct/kWh", "where": {"Zone": "DK1"}} | LOCAL | keys
+    config = load_config(write_portfolio(tmp_path, simulated(), bidding={"scenarios": block}))
+    forecasts = PriceForecasts(config)
+    assert forecasts.warnings([AUTUMN]) == ()
+    assert forecasts.paths(AUTUMN).tolist() == [(10 * PRICES).tolist()]

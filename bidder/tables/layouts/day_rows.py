@@ -70,7 +70,7 @@ class DayRows:
 
     def _start_file(self) -> None:
         self._dates = pd.Series([], dtype="string")  # earlier batches settle the order of dates
-        self._follows_clock = False
+        self._follows_clock = self._counts_on = False
         self._ignored_changes: set[int] = set()
 
     def _days(self, table: Table, name: str, layout: PeriodColumns) -> tuple[Floats, str]:
@@ -151,23 +151,40 @@ class DayRows:
         if surplus == -hour:
             placed, unclear, by_clock = short_day(values, int(on_clock.argmin()), layout)
             self._follows_clock |= bool(by_clock.any())
+            self._counts_on |= bool((~unclear & ~by_clock & ~is_blank(values).all(axis=1)).any())
         elif surplus == hour:
             repeated = int(on_clock.argmax())
             placed, unclear = long_day(values, extra, repeated, layout, self._follows_clock)
         else:
             placed, unclear = np.zeros((len(values), len(starts))), np.ones(len(values), bool)
+        has_24_hours = hour == abs(surplus) == 1 and not (layout.extra or self._counts_on)
+        if has_24_hours and (full := unclear & ~is_blank(values[:, -1])).any():
+            placed[full], unclear = self._by_clock(values[full], starts), unclear & ~full
         if unclear.all() and not is_blank(values).any() and np.isnan(extra).all():
             self._ignored_changes.add(surplus)
         self._leave_out(lines[unclear & ~np.isnan(cells).all(axis=1)], starts, count)
         return np.where(unclear[:, None], np.nan, placed)
 
-    def _leave_out(self, lines: pd.Index, starts: pd.DatetimeIndex, count: int) -> None:
-        if lines.empty:
-            return
-        advice = (
+    def _by_clock(self, values: Floats, starts: pd.DatetimeIndex) -> Floats:
+        """Place the rows of a report that has 24 hours on every day."""
+        fate = "skipped hour was left out" if len(starts) < 24 else "repeated hour is missing"
+        self.notes.append(
+            f"{self._file} has 24 hours on {starts[0].date()}, when the clocks change in "
+            f"{starts.tz}. They were read by the clock, so the {fate}. {self._zone_advice}"
+        )
+        return np.where(starts.hour.duplicated(), np.nan, values[:, starts.hour])
+
+    @property
+    def _zone_advice(self) -> str:
+        return (
             f"If the file keeps standard time all year, set {self._key}.timezone to a zone such "
             "as Etc/GMT-1, which is UTC+1."
         )
+
+    def _leave_out(self, lines: pd.Index, starts: pd.DatetimeIndex, count: int) -> None:
+        if lines.empty:
+            return
+        advice = self._zone_advice
         if len(self._ignored_changes) > 1:
             raise InputError(
                 f"{self._file}, line {lines[0]}: the days of both clock changes in {starts.tz} "

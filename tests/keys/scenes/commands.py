@@ -103,6 +103,16 @@ def drafted_block(desk):
     return {"values": readings(desk, f"{series} --from {DAY} --to {DAY}")["value"].tolist()}
 
 
+def with_two_areas(_):
+    prices = recent(2)["price_eur_mwh"].rename_axis("start (UTC)")
+    pd.DataFrame({"DK1 (EUR/MWh)": prices, "DK2 (EUR/MWh)": prices + 1}).to_csv("areas.csv")
+
+
+def drafted_area(desk):
+    draft = yaml.safe_load(desk.give("inspect areas.csv --series price"))
+    return {"column": draft["sources"]["price"]["column"]}
+
+
 def with_meters(_):
     recent(2)["load_kw"].rename_axis("start").to_csv("meter.csv")
     recent(2)["load_kw"].rename("power_kw").rename_axis("start").to_csv("other.csv")
@@ -279,6 +289,14 @@ SCENES = [
             "bidder inspect --series": Gives("load", values=near(on(DAY, "load_kw"))),
         },
         usual={"values": near(on(DAY, "price_eur_mwh"))},
+    ),
+    Scene(
+        "inspect areas",
+        portfolio(),
+        with_two_areas,
+        drafted_area,
+        {"bidder inspect --area": Gives("DK2", column="DK2 (EUR/MWh)")},
+        usual={"column": "???"},
     ),
     Scene(
         "draft",

@@ -1,4 +1,4 @@
-"""The keys that say how a table is read, in each of the four blocks that take them.
+"""The keys that say how a table is read, in each of the five blocks that take them.
 
 Each table has a second column, sheet or set of rows for a key to choose, with other values.
 """
@@ -49,13 +49,14 @@ def numbered():
     hours = pd.DataFrame({"day": DAY, "hour": range(1, 25), "value": TODAY_KW})
     table = hours.merge(pd.DataFrame({"part": [1, 2, 3, 4]}), how="cross")
     table["value"] += 100 * table["part"]
-    return table.assign(back=5 - table["part"], more=table["value"] + 500)
+    return table.assign(back=5 - table["part"], more=table["value"] + 500, issued_at=ISSUES[0])
 
 
 def day_rows():
     """A row for each day, and a column for each hour."""
     table = pd.Series(KW[:72], [HOURS.strftime("%Y-%m-%d"), HOURS.strftime("h%H:%M")]).unstack()
-    return table.join(2 * table.add_prefix("twice ")).reset_index(names="day")
+    table = table.join(2 * table.add_prefix("twice ")).assign(issued_at=ISSUES[0])
+    return table.reset_index(names="day")
 
 
 def registers():
@@ -150,6 +151,8 @@ NO_USE = {
     "meter_columns": "m*",
     "period_columns": "h*",
 }
+NO_VENDOR_USE = "cumulative", "hold", "meter_column", "meter_columns"
+VENDOR, FEW_DAYS = "bidding.scenarios", ("vendor",)
 
 
 def write_tables(_=None):
@@ -191,6 +194,11 @@ def drawn(desk):
     desk.give(f"flexibility portfolio.yaml --day {DAY}")
     table = pd.read_csv(desk.folder_of("scenarios.csv") / "scenarios.csv")
     return {"kw": table.groupby("start")["net_load_kw"].mean().tolist()}
+
+
+def forecast(desk):
+    desk.give(f"backtest portfolio.yaml --from {DAY} --to {DAY} --models naive", at=LATER)
+    return {"kw": pd.read_csv(desk.folder_of("prices.csv") / "prices.csv")["forecast"].tolist()}
 
 
 def labels(desk):
@@ -247,8 +255,21 @@ def net_load(name, _, block, kw, others):
     return scene(f"net load {name}", under, block, kw, others, drawn, keys=homes, warns=NO_BID)
 
 
+def vendor(name, _, block, kw, others):
+    """The tables' values stand for prices here."""
+    block, others = block | {"unit": "EUR/MWh"}, without(others, "unit")
+    if name == "clock":
+        for key in NO_VENDOR_USE:
+            others[key] = Gives(NO_USE[key], says=f"{key} has no use here", status=2)
+    return scene(f"vendor {name}", VENDOR, block, kw, others, forecast, with_a_bid, warns=FEW_DAYS)
+
+
 SCENES = [reader(name, *each) for reader in (file, query, awards) for name, each in TABLES.items()]
 SCENES += [net_load(name, *TABLES[name]) for name in ("clock", "numbered")]
+SCENES += [vendor(name, *TABLES[name]) for name in ("clock", "numbered", "days")]
+SITES_AS_SCENARIOS = without(TABLES["clock"][1], "where") | {"scenario_column": "site"}
+MIXED = {"scenario_column": Gives(DEFAULT, says="a second, different price")}
+SCENES += [vendor("scenarios", None, SITES_AS_SCENARIOS, TODAY_KW + 100, MIXED)]
 WIDE = TABLES["wide"][1]
 QUERY = without(WIDE, "file") | {"query": "SELECT * FROM wide", "url_secret": "METERS"}
 SCENES += [

@@ -56,7 +56,7 @@ def sum_meters(meters: Iterable[Meter], periods: Periods, request: Request) -> R
 def _fall_note(fall: zeros.Fall) -> str:
     names = sorted({run.meter for run in fall.runs})
     return (
-        f"{_meters(len(names))} fell to exactly zero together, from {fall.since:%Y-%m-%d %H:%M} "
+        f"{_meters(len(names))} fell to zero together, from {fall.since:%Y-%m-%d %H:%M} "
         f"to {fall.until:%Y-%m-%d %H:%M}: {first_few(names, 5)}. That is taken for a broken feed, "
         f"and the zeros for missing readings. If they are real, add {fall.since:%Y-%m-%d} to "
         "checks.accept_jumps."
@@ -196,7 +196,7 @@ class _Pool:
             "left": f"left, being silent for more than {SILENT_DAYS} days",
             "conflict": "had rows that disagree about one interval",
             "empty": "had no whole period of readings and added nothing",
-            "idle": "read exactly zero throughout",
+            "idle": "read zero throughout",
         }
         return {
             kind: f"{_meters(len(names))} {text}: {first_few(names, 5)}."

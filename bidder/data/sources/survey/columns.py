@@ -25,6 +25,7 @@ _OTHER_QUANTITY = re.compile(
     r"|snow\w*|costs?|kosten|voltage|current|frequency)\b"
 )
 _OTHER_UNIT = re.compile(r"(?i)%|\b(m/s|km/h|hpa|mm|w/m.?|k?varh?|kvah?)\b")
+_PER_ENERGY = re.compile(r"(?i)(per|/)[ _]?[km]wh")
 _AREA = re.compile(r"(?<![A-Za-z])[A-Z]{2}[ _-]?[1-5](?!\d)")
 
 
@@ -66,6 +67,8 @@ def _is_other(name: str, series: Series) -> bool:
     """Whether the column says that it holds another quantity."""
     if series.is_predictor:
         return False
+    if _PER_ENERGY.search(name):
+        return series.unit != "price"
     others = [each for each in SERIES if each.unit != series.unit and each.unit]
     if units.unit_in(name, series.unit) or (series.unit == "price" and units.price_part_in(name)):
         return False

@@ -30,9 +30,9 @@ _LEAST = 20  # columns; even those that make no whole day are periods, and the r
 
 def draft_times(table: Table, name: str, draft: Draft) -> tuple[pd.Series, list[str]]:
     """Draft the keys that go with the dates in `name`. Returns the times and the other columns."""
-    block, dates = draft.block, columns.date_columns(table)
     stamps = _stamps(table, name, draft)
     table = _own_side(table.only(table.cells.index.isin(stamps.index)), name, draft)
+    block, dates = draft.block, columns.date_columns(table)
     written = as_text(table.cells[name])
     others = [each for each in table.names if each != name]
     hours = columns.hour_columns(table) or _period_numbers(table, others)
