@@ -97,7 +97,7 @@ def test_days_without_meter_data_are_left_out_and_counted(tmp_path):
 def test_stale_meters_and_spikes_are_named(tmp_path):
     table = simulated()
     table.loc["2026-03-20T23:00Z":"2026-03-23T22:00Z", "load_kw"] = np.nan
-    table.loc["2026-03-25T10:00Z", "load_kw"] = 999_999
+    table.loc["2026-03-25T10:00Z", "load_kw"] = 987_654
     _, summary = backtest(write_portfolio(tmp_path, table), 25, 26, models=["naive"])
     [fallback] = summary["fallbacks"]
     assert fallback["day"] == "2026-03-25" and "3 days earlier" in fallback["reason"]
