@@ -96,11 +96,10 @@ def save(rows: Rows, separator: str, path: Path, dice: random.Random) -> None:
         with path.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file, delimiter=separator, escapechar="\\").writerows(rows)
     elif path.suffix == ".xlsx":
-        pd.DataFrame(rows).replace("\0", "", regex=True).to_excel(path, header=False, index=False)
+        table = pd.DataFrame([dict(enumerate(row)) for row in rows])
+        table.replace("\0", "", regex=True).to_excel(path, header=False, index=False)
     else:
-        table = pd.DataFrame(rows[1:]).rename(columns=dict(enumerate(rows[0] if rows else [])))
-        table = table.rename(columns=str)
-        table = table.loc[:, ~table.columns.duplicated()]
+        table = pd.DataFrame([dict(zip(map(str, rows[0]), row, strict=False)) for row in rows[1:]])
         table.astype({name: str for name in table if table[name].dtype == object}).to_parquet(path)
     if dice.random() < 0.1:
         data = path.read_bytes()

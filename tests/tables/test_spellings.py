@@ -146,3 +146,10 @@ def test_a_parquet_folder_has_its_partitions_as_columns(through_readings, file):
     found, _ = through_readings(files, "price", file=file, where={"area": "DK2"})
     assert_equal(found, known(seed=1))
     assert "'area'" in through_readings(files, "price", file=file, status=2)[1]
+
+
+@pytest.mark.parametrize("keys", [{"meter_column": "time"}, {"hour_column": "time"}])
+def test_one_column_cannot_be_both_the_time_and_the_meter_or_hour(through_readings, keys):
+    keys = {"time_column": "time", "meter_column": "id"} | keys
+    _, said = through_readings(stamped(known()).assign(id="a"), status=2, **keys)
+    assert "must be different columns" in said

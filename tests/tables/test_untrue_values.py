@@ -82,3 +82,15 @@ def test_the_noise_of_a_plant_that_idles_every_night_is_its_load(through_reading
     values = known(days=14)
     values[values.index.hour < 9] /= 1000
     assert_equal(through_readings(stamped(values))[0].round(9), values.round(9))
+
+
+@pytest.mark.parametrize(("idle_kw", "is_flagged"), [(15, True), (0.2, False)])
+def test_meters_that_fall_to_noise_together_are_a_broken_feed_unless_they_idle_near_it(
+    through_readings, idle_kw, is_flagged
+):
+    values = known(days=28)
+    values[values.index.hour < 9] = idle_kw
+    values.iloc[600:630] = np.random.default_rng(0).uniform(0.001, 0.02, 30)
+    table = pd.concat(stamped(values).assign(id=n) for n in range(4))
+    found, _ = through_readings(table, meter_column="id")
+    assert ("zero_meters" in set(found["flag"])) == is_flagged

@@ -105,10 +105,11 @@ def parquet_batches(path: Path, key: str, whole: bool = False) -> Iterator[Table
             if whole:
                 limits.check_shape(str(path), about.num_rows, about.num_columns)
             for batch in file.iter_batches(max(BATCH_CELLS // max(about.num_columns, 1), 500)):
+                batch.validate(full=True)  # damaged text would otherwise fail when it is used
                 cells = _frame(batch).set_axis(np.arange(line, line + len(batch)))
                 yield Table(cells, str(path))
                 line += len(batch)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(
             f"{key}.file: {path} is not a readable Parquet file ({error}). Export it again."
         ) from None

@@ -45,6 +45,11 @@ class RowReader:
         self._last_date = ""
         self.meter = source.meter_column and table.find(source.meter_column, f"{key}.meter_column")
         self.time_names = self._time_columns(table)
+        if len({self.meter, *self.time_names}) <= len(self.time_names):
+            raise InputError(
+                f"{key}: meter_column, time_column and hour_column must be different columns of "
+                f"{table.name}. Correct one of them."
+            )
         self.about_time = self._columns_about_time(table)
         if self.meter:
             self.values = [table.find(source.column, f"{key}.column")]
@@ -93,7 +98,7 @@ class RowReader:
 
     def _columns_about_time(self, table: Table) -> list[str]:
         """The columns of a row's other end, resolution, interval, zone or summer-time flag."""
-        names = [name for name in table.names[:50] if name != self.meter]
+        names = [n for n in dict.fromkeys(table.names[:50] + self.time_names) if n != self.meter]
         head = Table(table.cells.iloc[:: 1 + len(table.cells) // 200][names], table.name)
         found = [resolution_column(head, self.source), zone_column(head), flag_column(head)]
         if self.source.interval_column:

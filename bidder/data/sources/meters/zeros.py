@@ -64,7 +64,7 @@ class FallFinder:
         mean_kw = float(sizes_kw.mean()) if len(sizes_kw) else 0.0
         self._pool_kw += mean_kw
         if len(sizes_kw) and sizes_kw.min() <= NOISE_SHARE * mean_kw:
-            load_kw = np.where(np.abs(load_kw) <= NOISE_SHARE * mean_kw, 0, load_kw)
+            load_kw = _without_noise(load_kw, NOISE_SHARE * mean_kw)
         if self._flagged is not None and (count := _leading_zeros(load_kw)):
             self._leading[meter] = count
         spans = _unusual_runs(load_kw, self._periods.period_s)
@@ -124,6 +124,14 @@ def _unusual_runs(load_kw: Floats, period_s: int) -> list[tuple[int, int]]:
     unusual = (first > 0) & (hours >= MIN_HOURS) & (hours > BEYOND_HABIT * habit_hours)
     spans = zip(places[first[unusual] - 1] + 1, places[end[unusual] - 1] + 1, strict=True)
     return [(int(start), int(stop)) for start, stop in spans]
+
+
+def _without_noise(load_kw: Floats, noise_kw: float) -> Floats:
+    """The load with zeros for noise, unless the meter often idles not far above that."""
+    sizes_kw = np.abs(load_kw)
+    if (sizes_kw > 10 * noise_kw).sum() < 0.9 * (sizes_kw > noise_kw).sum():
+        return load_kw
+    return np.where(sizes_kw <= noise_kw, 0, load_kw)
 
 
 def _leading_zeros(load_kw: Floats) -> int:
