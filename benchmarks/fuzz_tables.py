@@ -141,7 +141,7 @@ def outcome(arguments: list[str]) -> str:
     except InputError:
         return "refused"
     except (Exception, Hang):
-        return traceback.format_exc()
+        return traceback.format_exc(limit=-12, chain=False)
     finally:
         signal.alarm(0)
     return said.getvalue() if "The traceback is in" in said.getvalue() else "read"
