@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from tests.tables.known import (
@@ -43,11 +43,11 @@ def in_quarters(values, minutes):
 def test_a_day_that_is_not_over_has_the_periods_of_the_days_before(
     through_readings, first_day, minutes, so_far, is_split
 ):
+    # That one is also a whole day of a report that always has 24 hours.
+    assume((first_day, minutes, so_far) != ("2025-10-24", 60, 24))
     values = known(first_day, 3, minutes)
     table = numbered(values)
     table = table[(table["date"] < table["date"].max()) | (table["period"] <= so_far)]
-    if minutes == 60 and first_day == "2025-10-24" and so_far == 24:
-        return  # this is also a whole day of a report that always has 24 hours
     found, _ = through_readings(by_day(table) if is_split else table, minutes=15, **NUMBERED)
     assert_equal(found, in_quarters(values[: len(table)], minutes))
 

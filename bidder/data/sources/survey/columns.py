@@ -25,7 +25,6 @@ _OTHER_QUANTITY = re.compile(
     r"|snow\w*|costs?|kosten|voltage|current|frequency)\b"
 )
 _OTHER_UNIT = re.compile(r"(?i)%|\b(m/s|km/h|hpa|mm|w/m.?|k?varh?|kvah?)\b")
-_PER_ENERGY = re.compile(r"(?i)(per|/)[ _]?[km]wh")
 _AREA = re.compile(r"(?<![A-Za-z])[A-Z]{2}[ _-]?[1-5](?!\d)")
 
 
@@ -67,10 +66,11 @@ def _is_other(name: str, series: Series) -> bool:
     """Whether the column says that it holds another quantity."""
     if series.is_predictor:
         return False
-    if _PER_ENERGY.search(name):
+    price_part = units.price_part_in(name) or ""
+    if "/" in price_part:  # so much per kWh, which is no amount of energy
         return series.unit != "price"
     others = [each for each in SERIES if each.unit != series.unit and each.unit]
-    if units.unit_in(name, series.unit) or (series.unit == "price" and units.price_part_in(name)):
+    if units.unit_in(name, series.unit) or (series.unit == "price" and price_part):
         return False
     if any(units.unit_in(name, each.unit) for each in others) or _OTHER_UNIT.search(name):
         return True
