@@ -9,10 +9,11 @@ from bidder.config.homes import HomeKind, Homes
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
 from bidder.core.logs import Progress
+from bidder.fleets.homes.held_out import Misclassified, hold_out
 from bidder.fleets.homes.model import CONSTRAINTS, Home, Schedules
 from bidder.fleets.homes.net_load import NetLoadForecast
 from bidder.fleets.homes.search import search
-from bidder.fleets.homes.surrogate import Misclassified, Surrogate, examples, hold_out
+from bidder.fleets.homes.surrogate import Surrogate, examples
 from bidder.market.days import DeliveryDay
 from bidder.market.validation import period_name
 

@@ -15,6 +15,7 @@ from bidder.core.checksums import sha256
 from bidder.core.paths import folder_name
 from bidder.fleets.homes.analysis import KindAnalysis
 from bidder.fleets.homes.bid import FleetBid
+from bidder.fleets.homes.held_out import ERRORS
 from bidder.fleets.homes.model import DECIMALS, Schedules
 from bidder.fleets.homes.report import ENVELOPE, HomesReview, homes_report
 from bidder.fleets.homes.request import ProfileCheck
@@ -122,7 +123,9 @@ def _tables(found: HomesReview) -> Files:
         for name, frames in parts.items()
     }
     for analysis in analyses:
-        text = json.dumps(analysis.surrogate.to_data(), separators=(",", ":"), allow_nan=False)
+        # The file travels alone, so its reader needs the error rates in it.
+        data = {"errors": _errors(analysis)} | analysis.surrogate.to_data()
+        text = json.dumps(data, separators=(",", ":"), allow_nan=False)
         files[_surrogate_file(analysis)] = f"{text}\n".encode()
     return files
 
@@ -176,7 +179,14 @@ def _kind(analysis: KindAnalysis) -> Json:
         "components": {str(s): components(analysis.trajectories_kw, s) for s in (0.5, 0.8)},
         "fresh_share": round(float(analysis.fresh_shares.mean()), 4),
         "surrogate": _surrogate_file(analysis),
-        "surrogate_errors": {name: vars(errors) for name, errors in analysis.errors.items()},
+        "surrogate_errors": _errors(analysis),
+    }
+
+
+def _errors(analysis: KindAnalysis) -> Json:
+    return {
+        name: vars(errors) | {"percent": errors.percent, "meaning": ERRORS[name]}
+        for name, errors in analysis.errors.items()
     }
 
 

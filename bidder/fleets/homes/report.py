@@ -11,6 +11,7 @@ from bidder.core.arrays import Floats, Json
 from bidder.fleets.homes.analysis import FRESH_SCENARIOS, KindAnalysis
 from bidder.fleets.homes.check import Feasibility
 from bidder.fleets.homes.group import FleetBlockGroup
+from bidder.fleets.homes.held_out import ERRORS
 from bidder.fleets.homes.model import CONSTRAINTS, TOLERANCE
 from bidder.fleets.homes.request import ProfileCheck
 from bidder.fleets.homes.search import components
@@ -133,7 +134,8 @@ def homes_report(found: HomesReview) -> str:
         chart = over_day(found.steps, traces, y)
         values = {"verdicts": _verdicts(checked, found.steps), "chart": chart}
         sections.append(ReportSection("homes/check", "Checked profile", values))
-    sections += [ReportSection("homes/surrogate", "Surrogate", kinds), HISTORY]
+    errors = ReportSection("homes/surrogate", "Surrogate", kinds | {"meanings": ERRORS})
+    sections += [errors, HISTORY]
     return render(
         "homes.html",
         units=_units(found),

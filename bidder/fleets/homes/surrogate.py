@@ -4,27 +4,20 @@ Feasible trajectories alone do not show where the boundary runs: a heater makes 
 where 0.4 kW is not. The home has its exact model, so it can also say what lies outside.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import islice
-
 import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.svm import SVC
 
 from bidder.core.arrays import Bools, Floats, Json
-from bidder.fleets.homes.check import ENUMERATED_STEPS, Feasibility, check, ruled_out_at, split
+from bidder.fleets.homes.check import ruled_out_at, split
 from bidder.fleets.homes.decoder import decode, keep_warm, least_sunny
 from bidder.fleets.homes.model import DECIMALS, Home, Schedules
-from bidder.fleets.homes.search import search
 
 ORIGIN_WEIGHT = 1e6
 NUDGE = 0.05, 0.25  # of the strongest device's rating
 NUDGED_STEPS = 4
 MOST_PARENTS = 1000  # the kernel's matrix grows with the square of the examples
 NUDGES_EACH, UNIFORM_EACH, STEADY_EACH = 3, 0.3, 0.5
-NEAR_SHARE = 1 / 3
-TRIES = 20  # draws for each infeasible trajectory that is wanted
 # These two are best on the validation set of benchmarks/homes_svdd.py.
 GAMMA = 0.03  # γ, times the mean distance between two feasible trajectories
 PENALTY = 1000  # C, on an example on the wrong side
@@ -119,58 +112,3 @@ def examples(home: Home, found: Schedules, random: np.random.Generator) -> tuple
     doubtful_kw = np.vstack([near_kw[~works], far_kw, home.total_kw(candidates)])
     proven = np.array([ruled_out_at(home, row) is not None for row in doubtful_kw], dtype=bool)
     return np.vstack([found_kw, near_kw[works], decoded_kw]), doubtful_kw[proven]
-
-
-@dataclass(frozen=True)
-class Misclassified:
-    """How many of a set were misjudged."""
-
-    wrong: int
-    count: int
-
-    @property
-    def percent(self) -> float | None:
-        return 100 * self.wrong / self.count if self.count else None
-
-
-@dataclass(frozen=True, eq=False)
-class HeldOut:
-    feasible_kw: Floats  # from a search of their own
-    near_kw: Floats  # infeasible: one of those, nudged
-    far_kw: Floats  # infeasible: uniform within the envelope
-
-    def errors(self, accepts: Callable[[Floats], Bools]) -> dict[str, Misclassified]:
-        def misjudged(rows_kw: Floats, feasible: bool) -> Misclassified:
-            wrong = (accepts(rows_kw) != feasible).sum() if len(rows_kw) else 0
-            return Misclassified(int(wrong), len(rows_kw))
-
-        near, far = misjudged(self.near_kw, False), misjudged(self.far_kw, False)
-        return {
-            "feasible": misjudged(self.feasible_kw, True),
-            "infeasible": Misclassified(near.wrong + far.wrong, near.count + far.count),
-            "near_misses": near,
-            "within_envelope": far,
-        }
-
-
-def hold_out(home: Home, seen_kw: Floats, count: int, random: np.random.Generator) -> HeldOut:
-    """Up to `count` feasible trajectories that are not in `seen_kw`, and as many infeasible."""
-    seen = {row.tobytes() for row in seen_kw}
-    fresh_kw = home.total_kw(search(home, count, random).schedules)
-    fresh_kw = fresh_kw[np.array([row.tobytes() not in seen for row in fresh_kw], dtype=bool)]
-    n_near = round(NEAR_SHARE * count)
-    parents_kw = random.choice(fresh_kw, TRIES * n_near) if len(fresh_kw) else fresh_kw
-    near_kw, far_kw = nudged(home, parents_kw, random), within_envelope(seen_kw, 3 * count, random)
-    return HeldOut(fresh_kw, _proven(home, near_kw, n_near), _proven(home, far_kw, count - n_near))
-
-
-def _proven(home: Home, drawn_kw: Floats, count: int) -> Floats:
-    """The first that are infeasible. On long horizons, those that bounds can prove so."""
-    short = home.steps <= ENUMERATED_STEPS
-    proven = (
-        total_kw
-        for total_kw in drawn_kw
-        if ruled_out_at(home, total_kw) is not None
-        or (short and check(home, total_kw).answer is Feasibility.INFEASIBLE)
-    )
-    return np.reshape(list(islice(proven, count)), (-1, home.steps))

@@ -99,6 +99,18 @@ def test_trajectories_pass_and_the_bid_files_validate(run):
         assert (checked.exit_code, checked.output.count("Valid.")) == (0, 4)
 
 
+def test_a_surrogates_own_file_has_its_error_rates_on_every_sort(run):
+    folder = run[1].directory
+    report = (folder / "report.html").read_text()
+    for kind in json.loads((folder / "flexibility.json").read_text())["kinds"]:
+        errors = json.loads((folder / kind["surrogate"]).read_text())["errors"]
+        assert errors == kind["surrogate_errors"]
+        assert {"feasible", "infeasible", "one_step_late", "spliced", "heater_alone"} < set(errors)
+        for each in errors.values():
+            percent = round(100 * each["wrong"] / each["count"], 2) if each["count"] else None
+            assert each["percent"] == percent and each["meaning"] in report
+
+
 def test_a_fleet_of_several_kinds_is_called_infeasible_only_with_proof(run):
     analyses, plans = (
         run[1].findings.analyses,

@@ -6,9 +6,10 @@ import pytest
 from sklearn.decomposition import PCA
 
 from benchmarks.homes_case import KIND, home
+from bidder.fleets.homes.held_out import ERRORS, hold_out
 from bidder.fleets.homes.request import repair
 from bidder.fleets.homes.search import components, search
-from bidder.fleets.homes.surrogate import Surrogate, examples, hold_out, within_envelope
+from bidder.fleets.homes.surrogate import Surrogate, examples, within_envelope
 from tests.fleets.homes.check import least_distance_kwh, simulate
 from tests.support import ROOT
 
@@ -53,11 +54,15 @@ def test_the_documented_formula_evaluates_the_file_as_scikit_learn_does():
         re.search(r"```python\n(.*?)```", (ROOT / "docs/methods/homes.md").read_text(), re.S)[1],
         documented,
     )
-    rows_kw = np.vstack([held.feasible_kw[:25], held.near_kw, held.far_kw[:5], np.full(16, 1e4)])
+    sorts = held.trajectories_kw
+    assert list(sorts) == list(ERRORS) and all(map(len, sorts.values()))
+    rows_kw = np.vstack([*(rows_kw[:10] for rows_kw in sorts.values()), np.full(16, 1e4)])
     verdicts = [documented["accepts"](data, row) for row in rows_kw]
     assert verdicts == surrogate.accepts(rows_kw).tolist()
     assert any(verdicts) and not verdicts[-1]
-    assert not surrogate.accepts(held.feasible_kw + 4 * np.eye(1, 16)).any()  # beyond the ratings
+    assert not surrogate.accepts(sorts["feasible"] + 4 * np.eye(1, 16)).any()  # beyond the ratings
     errors = held.errors(surrogate.accepts)
     assert (errors["near_misses"].count, errors["within_envelope"].count) == (30, 60)
     assert max(errors["feasible"].percent, errors["infeasible"].percent) < 25  # from a small set
+    for sort in ("one_step_late", "spliced", "turned_down", "heater_alone"):
+        assert errors[sort].wrong == surrogate.accepts(sorts[sort]).sum()
