@@ -82,6 +82,13 @@ class FreeRun:
         return float(np.sqrt(np.mean((power_kw[:steps] - true_kw) ** 2)) / true_kw.mean())
 
 
+def plan_partition(**changes: object) -> Partition:
+    """The bins that a plan for `paper_fleet` has."""
+    settings = Thermostats.model_validate(PAPER | {"step_seconds": 10} | changes)
+    ambient_c = np.array([AMBIENT_C])
+    return FleetDay(settings, 15, ambient_c, ambient_c, np.array([settings.setpoint_c])).partition
+
+
 def steered_day(mean_c: float = 30, hours: int = 24, **changes: object) -> tuple[FleetDay, Floats]:
     """A day of quarter-hours that swings 5 °C either way, and the fleet's unsteered power."""
     ambient_c = mean_c + 5 * np.sin((np.arange(-48, 4 * hours) / 4 - 9) * np.pi / 12)

@@ -13,17 +13,22 @@ from benchmarks import thermostat_case as case
 from benchmarks.common import measure, portfolio_file
 from benchmarks.thermostat_paper import count_states, uniform_partition
 from bidder.core.atomic_files import read_manifest
+from bidder.fleets.thermostats.bounds import mode_error
 from bidder.fleets.thermostats.chain import Chain, graded_partition
 from bidder.fleets.thermostats.control import METER_NOISE, Controller, make_plan
 from bidder.fleets.thermostats.dispatch import FleetSimulation, simulate_plan
 from bidder.fleets.thermostats.mpc import tracking_cost
 
-# Noise, capacitance, and the paper's l, m, n_d and clusters.
+LOW, HIGH = {"noise_c": case.LOW_NOISE_C}, {"noise_c": case.HIGH_NOISE_C}
+# The fleet, and l, m, n_d and the clusters. The first four are the paper's.
 STUDIES = [
-    (case.LOW_NOISE_C, 10, 70, 350, 70, 1),
-    (case.HIGH_NOISE_C, 10, 7, 35, 5, 1),
-    (case.HIGH_NOISE_C, [8, 12], 10, 50, 6, 5),
-    (case.HIGH_NOISE_C, [2, 18], 10, 50, 7, 20),
+    (LOW, 70, 350, 70, 1),
+    (HIGH, 7, 35, 5, 1),
+    (HIGH | {"capacitance_kwh_c": [8, 12]}, 10, 50, 6, 5),
+    (HIGH | {"capacitance_kwh_c": [2, 18]}, 10, 50, 7, 20),
+    (LOW | {"capacitance_kwh_c": [8, 12]}, 70, 140, 70, 5),
+    (LOW | {"capacitance_kwh_c": [2, 18]}, 70, 140, 70, 20),
+    (case.MIXED | {"step_seconds": 30}, 10, 50, 7, 20),
 ]
 FLEETS = {
     "paper, low noise": {"noise_c": case.LOW_NOISE_C},
@@ -44,19 +49,23 @@ thermostats:
 
 
 def abstraction() -> None:
-    print("RMSE over mean against 50 runs, over 10 h (and the first 2 h)")
-    for noise_c, capacitance, inner, outer, bins, clusters in STUDIES:
-        fleet = case.paper_fleet(noise_c=noise_c, capacitance_kwh_c=capacitance)
-        run, partition = case.FreeRun(fleet, 3600), uniform_partition(fleet, inner, outer)
+    print("RMSE over mean against 50 runs, over 10 h")
+    for changes, inner, outer, bins, clusters in STUDIES:
+        fleet = case.paper_fleet(**changes)
+        run = case.FreeRun(fleet, round(10 * 3600 / fleet.step_s))
+        partition, ours = uniform_partition(fleet, inner, outer), case.plan_partition(**changes)
         coarse = graded_partition(fleet, 8, (18.5, 21.5), np.array([case.AMBIENT_C]))
         models = {
             "clustering": run.abstraction_kw(partition, clusters),
             "averaging": run.abstraction_kw(partition),
             "deterministic": run.deterministic_kw(bins),
-            "a plan's bins": run.abstraction_kw(coarse, 8),
+            f"a plan's bins of {ours.width_c:.4f} °C": run.abstraction_kw(ours, 8),
+            "the filter's bins": run.abstraction_kw(coarse, 8),
         }
-        cells = (f"{n} {run.error(kw):.2%} ({run.error(kw, 720):.2%})" for n, kw in models.items())
-        print(f"  σ {fleet.step_noise_c:.4f}, C {capacitance}: {', '.join(cells)}")
+        cells = (f"{name} {run.error(kw):.2%}" for name, kw in models.items())
+        print(f"  σ {fleet.step_noise_c:.4f}, {changes}: {', '.join(cells)}", flush=True)
+    bound = mode_error(case.paper_fleet(noise_c=case.HIGH_NOISE_C), case.AMBIENT_C, 70, 350, 2)
+    print(f"Theorem 3 after two steps, with l = 70: {bound[0]:.3f}. The paper quotes 0.226.")
 
 
 def mpc_cost() -> None:

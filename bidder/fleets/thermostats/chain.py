@@ -18,6 +18,7 @@ from bidder.fleets.thermostats.fleet import ThermostatFleet
 SIGMAS = 6  # the noise beyond this goes to the last bin within it
 GROWTH = 1.4  # from one outer bin's width to the next
 NEGLIGIBLE = 1e-9
+MOST_SPLITS, MOST_SPLITS_IN_ALL = 16, 32  # for one cluster and over all, to bound a plan's time
 _MODES = np.array([False, True])
 
 
@@ -32,7 +33,7 @@ class Partition:
     """
 
     points_c: Floats
-    width_c: float  # v, of the bins that set-points can reach
+    width_c: float  # v, of the even bins, which cover all that set-points can reach
 
     def moves(self, mean_c: Floats, noise_c: float) -> tuple[Ints, Floats]:
         """For each of N normal temperatures, a window of bins (N, W) and their probabilities."""
@@ -60,6 +61,22 @@ def from_cumulative(at_most: Floats) -> Floats:
     """Each bin's chance, from that of it or a lower one, which is given for all but the last."""
     rising = np.maximum.accumulate(at_most.clip(0, 1), axis=1)  # against rounding
     return np.diff(rising, prepend=0, append=1)
+
+
+def bin_splits(fleet: ThermostatFleet, clusters: int, width_c: float) -> int:
+    """Into how many parts bins of this width are cut, to be no wider than one step's noise.
+
+    Sharing a room between wider bins spreads the rooms faster than noise does, which damps the
+    fleet's oscillations. The devices of a mixed cluster drift apart too, so that counts as noise:
+    with finer bins, a few clusters would stay in step for longer than the devices do.
+    """
+    labels = fleet.cluster_labels(clusters)
+    drift_c = (1 - fleet.decay) * np.abs(fleet.lift_c) / 2  # in a step, as a mean of on and off
+    apart_c = drift_c - (np.bincount(labels, drift_c) / np.bincount(labels))[labels]
+    # Over a day, this noise would spread a cluster's rooms as far as their drifts do.
+    spread_c = apart_c.std() * np.sqrt(24 * 3600 / fleet.step_s)
+    wanted = np.ceil(width_c / np.hypot(fleet.step_noise_c, spread_c))
+    return int(min(wanted, MOST_SPLITS, MOST_SPLITS_IN_ALL // (labels.max() + 1)))
 
 
 def graded_partition(

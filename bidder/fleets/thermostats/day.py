@@ -8,7 +8,7 @@ import numpy as np
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats
 from bidder.core.errors import InputError
-from bidder.fleets.thermostats.chain import Chain, Partition, graded_partition
+from bidder.fleets.thermostats.chain import Chain, Partition, bin_splits, graded_partition
 from bidder.fleets.thermostats.fleet import ThermostatFleet
 
 # Bins in half a dead-band, as in section V-C. A wide comfort band gets fewer, to bound the filter.
@@ -45,17 +45,28 @@ class FleetDay:
         """Means over the last axis."""
         return np.asarray(by_step.reshape(*by_step.shape[:-1], -1, self.period_steps).mean(axis=-1))
 
+    @property
+    def _inner_bins(self) -> int:
+        """The filter's bins in half a dead-band. Their width is also the set-point's step."""
+        band_c = self.settings.comfort_max_c - self.settings.comfort_min_c
+        fitting = int(COMFORT_BINS * self.fleet.half_deadband_c / band_c)
+        return max(LEAST_INNER_BINS, min(fitting, MOST_INNER_BINS))
+
     @cached_property
     def partition(self) -> Partition:
+        """The bins of plans: the filter's, cut as finely as the fleet's noise asks."""
+        width_c = self.fleet.half_deadband_c / self._inner_bins
+        splits = bin_splits(self.fleet, self.settings.clusters, width_c)
+        return self._partition(self._inner_bins * splits)
+
+    def _partition(self, inner: int) -> Partition:
         comfort_c = self.settings.comfort_min_c, self.settings.comfort_max_c
-        fitting = int(COMFORT_BINS * self.fleet.half_deadband_c / (comfort_c[1] - comfort_c[0]))
-        inner = max(LEAST_INNER_BINS, min(fitting, MOST_INNER_BINS))
         return graded_partition(self.fleet, inner, comfort_c, np.r_[self.lead_in_c, self.ambient_c])
 
     @cached_property
     def levels_c(self) -> Floats:
         """The comfortable set-points that put the dead-band's ends on the bins' edges."""
-        usual_c, width_c = self.settings.setpoint_c, self.partition.width_c
+        usual_c, width_c = self.settings.setpoint_c, self.fleet.half_deadband_c / self._inner_bins
         low, high = (np.array(self.settings.setpoint_limits_c) - usual_c) / width_c
         return np.asarray(usual_c + width_c * np.arange(np.ceil(low - 1e-6), high + 1e-6))
 
@@ -78,17 +89,17 @@ class FleetDay:
     @cached_property
     def clustered(self) -> Abstraction:
         """The more accurate model, for plans."""
-        return self._abstraction(averaged=False)
+        return self._abstraction(self.partition, averaged=False)
 
     @cached_property
     def averaged(self) -> Abstraction:
-        """The smaller model, for the filter."""
-        return self._abstraction(averaged=True)
+        """The smaller model, for the filter, which readings correct at every step."""
+        return self._abstraction(self._partition(self._inner_bins), averaged=True)
 
-    def _abstraction(self, averaged: bool) -> Abstraction:
+    def _abstraction(self, partition: Partition, averaged: bool) -> Abstraction:
         fleet = self.fleet.clustered(self.settings.clusters)
         chains = [
-            Chain(fleet, self.partition, ambient_c, averaged)
+            Chain(fleet, partition, ambient_c, averaged)
             for ambient_c in (*self.lead_in_c, *self.ambient_c)
         ]
         counts = chains[0].cycling(self.lead_in_c[0], self.lead_in[0][1])

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from bidder.config.thermostats import Thermostats
-from bidder.core.arrays import Bools, Floats
+from bidder.core.arrays import Bools, Floats, Ints
 
 MAX_ROWS = 4000
 
@@ -88,12 +88,8 @@ class ThermostatFleet:
         """The share of time that each device must run to hold a set-point. Beyond 1, it cannot."""
         return (setpoint_c - ambient_c) / self.lift_c
 
-    def clustered(self, clusters: int) -> Self:
-        """One row for each group of devices that move alike (section III-B and Remark 2).
-
-        The representative has its group's mean power, storage and conductance in electric terms, so
-        the group's steady draw is kept exactly.
-        """
+    def cluster_labels(self, clusters: int) -> Ints:
+        """Each row's group of devices that move alike (section III-B and Remark 2)."""
         # The rates, off and on, at which a room crosses the dead-band decide its matrix.
         off = 1 / (self.resistance_c_kw * self.capacitance_kwh_c)
         rates = np.log([off, off * np.abs(self.lift_c)]).T.round(9)
@@ -102,6 +98,15 @@ class ThermostatFleet:
             from sklearn.cluster import KMeans
 
             labels = KMeans(clusters, n_init=1, random_state=0).fit_predict(rates)
+        return np.asarray(labels)
+
+    def clustered(self, clusters: int) -> Self:
+        """One row for each cluster.
+
+        The representative has its group's mean power, storage and conductance in electric terms, so
+        the group's steady draw is kept exactly.
+        """
+        labels = self.cluster_labels(clusters)
         counts = np.bincount(labels, self.counts).astype(float)
 
         def mean(values: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from bidder.config.market import Market
 from bidder.config.thermostats import Thermostats
 from bidder.core.arrays import Floats, Json
+from bidder.fleets.thermostats.bounds import error_bound
 from bidder.fleets.thermostats.control import DispatchPlan
 from bidder.fleets.thermostats.dispatch import Dispatch
 from bidder.market.days import DeliveryDay
@@ -62,6 +63,9 @@ def dispatch_report(review: DispatchReview) -> str:
             ReportSection("dispatch/rooms", "Set-point and rooms", _rooms(review)),
             *_costs(review),
             ReportSection("dispatch/periods", "Period by period", {"rows": _periods(review)}),
+            ReportSection(
+                "dispatch/bound", "The model's error bound", {"bound": error_bound(plan)}
+            ),
             ReportSection("learned", "The fleet", {"fits": [fleet], "as_given": True}),
         ],
     )

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from benchmarks.thermostat_case import HIGH_NOISE_C, MIXED, paper_fleet, shifted, steered_day
 from benchmarks.thermostat_paper import uniform_partition
 from bidder.core.errors import InputError
+from bidder.fleets.thermostats.bounds import error_bound
 from bidder.fleets.thermostats.chain import Chain
 from bidder.fleets.thermostats.control import Controller, KalmanFilter, make_plan
 from bidder.fleets.thermostats.dispatch import FleetSimulation
@@ -200,3 +201,19 @@ def test_the_controller_bridges_missing_readings_and_refuses_nonsense():
     assert np.abs(drawn_kw / target_kw - 1).mean() < 0.03
     with pytest.raises(InputError, match="steps are over"):
         controller.step(1000)
+
+
+@pytest.mark.parametrize(("tolerance", "usable"), [(0.03, False), (0.6, True)])
+def test_a_plans_error_bound_by_hand(tolerance, usable):
+    loud = {"half_deadband_c": 0.04, "noise_c": 2, "step_seconds": 60}
+    day, _ = steered_day(hours=1, tolerance=tolerance, **loud)
+    day = replace(day, period_minutes=3)
+    bound = error_bound(make_plan(day, np.full(4, 2000.0)))
+    # (19) after three steps, with v = 0.02. Rooms may stray beyond the bins, which gives ε.
+    a, sigma = np.exp(-1 / 60 / 20), 2 / np.sqrt(60)
+    lambda_c = 28 + 28 - 2 * (day.ambient_c.min() - 20)  # the lift is 28 °C
+    gamma = (1 - a) / (2 * sigma) * ((3 * a**3 + 0.08) / (1 - a**3) - lambda_c)
+    epsilon = np.exp(-(gamma**2) / 2) / (gamma * np.sqrt(2 * np.pi))
+    expected_kw = 2800 * 2 * (epsilon / 2 + 2 * a * 0.02 / (sigma * np.sqrt(2 * np.pi)))
+    assert bound.error_kw == pytest.approx(expected_kw)
+    assert bound.usable is usable

@@ -55,6 +55,7 @@ def test_a_bid_is_checked_before_export_and_followed_after_the_auction(tmp_path,
     assert table["deliverable"].all() and table["expected_error_kw"].abs().max() < 2
     assert steps["start"].iloc[[0, -1]].tolist() == ["2026-03-16T23:00:00Z", f"{DAY}T22:59:00Z"]
     assert (steps["setpoint_c"] - 20).abs().max() < 0.1  # it would draw this anyway
+    assert "The bound is too wide to use." in (folder / "report.html").read_text()
 
     result = plan(path)
     assert not (folder / "previous").exists()

@@ -8,9 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from benchmarks.thermostat_bounds import mode_error, power_error_kw
-from benchmarks.thermostat_case import HIGH_NOISE_C, LOW_NOISE_C, MIXED, FreeRun, paper_fleet
+from benchmarks.thermostat_case import (
+    HIGH_NOISE_C,
+    LOW_NOISE_C,
+    MIXED,
+    FreeRun,
+    paper_fleet,
+    plan_partition,
+)
 from benchmarks.thermostat_paper import count_covariance, count_states, uniform_partition
+from bidder.fleets.thermostats.bounds import mode_error, power_error_kw
 from bidder.fleets.thermostats.chain import Chain, graded_partition
 from bidder.fleets.thermostats.dispatch import FleetSimulation
 
@@ -84,6 +91,25 @@ def test_the_abstraction_is_within_3_percent_at_both_noise_levels():
         assert error < 0.03
         # The baseline is no straw man.
         assert error < run.error(run.deterministic_kw(bins)) < 0.05
+
+
+def test_a_plans_bins_follow_a_quiet_fleet_within_2_percent():
+    run = FreeRun(paper_fleet(noise_c=LOW_NOISE_C), 3600, runs=20)
+    assert run.error(run.abstraction_kw(plan_partition(noise_c=LOW_NOISE_C), 8)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("changes", "splits"),
+    [
+        ({"noise_c": HIGH_NOISE_C}, 1),  # σ is 0.032, and the filter's bins are 0.031 wide
+        ({"noise_c": LOW_NOISE_C}, 10),
+        ({"noise_c": 0.001}, 16),
+        ({"noise_c": LOW_NOISE_C, "capacitance_kwh_c": [9, 11]}, 4),  # of 32 for eight clusters
+        ({"noise_c": LOW_NOISE_C} | MIXED, 1),
+    ],
+)
+def test_a_plans_bins_are_as_fine_as_noise_and_the_spread_of_devices_ask(changes, splits):
+    assert plan_partition(**changes).width_c == pytest.approx(0.25 / 8 / splits)
 
 
 def test_clustering_beats_averaging_on_a_wide_range():

@@ -1,15 +1,51 @@
-"""The thermostat paper's guarantees on the abstraction's error, for the partition (4).
+"""The paper's bounds on the abstraction's error, for even bins as in (4) and a fixed set-point.
 
-They grow with every step, and exceed the fleet's whole power within minutes. Plans are therefore
-judged by simulation.
+They grow with every step, and for most fleets exceed the whole power within minutes. So the report
+states them, and simulation judges a plan.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 
 from bidder.core.arrays import Floats
+from bidder.fleets.thermostats.control import DispatchPlan
 from bidder.fleets.thermostats.fleet import ThermostatFleet
 
 _ROOT_2PI = float(np.sqrt(2 * np.pi))
+
+
+@dataclass(frozen=True)
+class ErrorBound:
+    """The most that the model's expected power can be wrong one period after a known state."""
+
+    error_kw: float
+    full_power_kw: float
+    tolerance_kw: float  # of the mean target
+    bin_width_c: float
+
+    @property
+    def usable(self) -> bool:
+        return self.error_kw <= self.tolerance_kw
+
+
+def error_bound(plan: DispatchPlan) -> ErrorBound:
+    """The bound for bins as wide as the plan's, in the day's least favourable weather."""
+    day, fleet, settings = plan.day, plan.day.fleet, plan.day.settings
+    width_c = day.partition.width_c
+    reach_c = min(
+        fleet.setpoint_c - settings.comfort_min_c, settings.comfort_max_c - fleet.setpoint_c
+    )
+    inner, outer = round(fleet.half_deadband_c / width_c), round(reach_c / width_c)
+    clusters = pd.Series(fleet.decay).groupby(fleet.cluster_labels(settings.clusters))
+    diameter = float((clusters.max() - clusters.min()).max())
+    error_kw = max(
+        power_error_kw(fleet, ambient_c, inner, outer, day.period_steps, diameter)
+        for ambient_c in (day.ambient_c.min(), day.ambient_c.max())
+    )
+    tolerance_kw = settings.tolerance * float(plan.target_kw.clip(min=0).mean())
+    return ErrorBound(error_kw, fleet.full_power_kw, tolerance_kw, width_c)
 
 
 def mode_error(
