@@ -1,12 +1,11 @@
 """Estimate london's response to its high and low tariffs, beside a plain regression's.
 
-python -m benchmarks.london_tariffs [--model end_to_end|mixture]
+python -m benchmarks.london_tariffs
 
 The second half of 2013 is measured in three parts, each by a fit that ends before it. Fits are
 kept in $BIDDER_HOME. Figures are kW per 1,000 homes against the normal tariff, with 90% intervals.
 """
 
-import argparse
 from datetime import date, timedelta
 from itertools import pairwise
 
@@ -19,7 +18,9 @@ from bidder.backtest.response.evidence import LEVEL, metered_scale
 from bidder.backtest.response.measure import measure
 from bidder.bidding.service import BidService
 from bidder.config import load_config
+from bidder.config.models import EndToEndSettings
 from bidder.core.workers import Workers
+from bidder.models.end_to_end.model import EndToEndModel
 from bidder.models.registry import BASELINE_MODELS
 from tests.support import read_archive
 
@@ -77,33 +78,42 @@ def by_the_meter(rows: pd.DataFrame, name: str) -> str:
     return cell(kw * scale.estimate, *sorted([kw * scale.low, kw * scale.high]))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", choices=BASELINE_MODELS, default=BASELINE_MODELS[0])
-    model = parser.parse_args().model
-    print("| Estimate | High tariff | Low tariff |\n|---|--:|--:|")
+def asymmetric_agent(service: BidService) -> None:
+    """Agent (11) on the whole year, as in the paper's Table IV."""
+    settings = EndToEndSettings(agent="asymmetric", window_days=366, reference_price=NORMAL)
+    fit = EndToEndModel(settings, service.config.pool).fit(service.archive.view(PARTS[-1] - DAY))
+    print("\nAgent (11) on all of 2013:")
+    for fact in fit.describe():
+        print(f"  {fact.label}: {fact.text}")
 
-    def row(label: str, cells: list[str]) -> None:
-        print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
-    def own(rows: pd.DataFrame) -> list[str]:
-        return [f"{against_normal(rows, each):+.1f}" for each in tariffs(rows["price"]).values()]
+def row(label: str, cells: list[str]) -> None:
+    print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
-    row("Regression, all of 2013", regression(date(2013, 1, 1)))
-    row("Regression, July to December", regression(PARTS[0]))
-    config = load_config(portfolio_file("london"))
-    service, parts = BidService(config, read_archive(config)), []
+
+def model_rows(service: BidService, model: str) -> None:
+    config, parts = service.config, []
     with Workers(service, config.schedule.fit_time_limit_s) as workers:
         for first, end in pairwise(PARTS):
             known = first - config.delays.load_days * DAY
             parts.append(
                 measure(service, workers, model, first, end - DAY, fit_until=known).metered
             )
-            row(f"`{model}`, the fit of {first}", own(parts[-1]))
     rows = pd.concat(parts, ignore_index=True)
-    row(f"`{model}`, July to December", own(rows))
+    own = [f"{against_normal(rows, each):+.1f}" for each in tariffs(rows["price"]).values()]
+    row(f"`{model}`, July to December", own)
     row("The same, scaled by the meter", [by_the_meter(rows, name) for name in ("high", "low")])
-    row("Half-hours measured", [str(each.sum()) for each in tariffs(rows["price"]).values()])
+
+
+def main() -> None:
+    print("| Estimate | High tariff | Low tariff |\n|---|--:|--:|")
+    row("Regression, all of 2013", regression(date(2013, 1, 1)))
+    row("Regression, July to December", regression(PARTS[0]))
+    config = load_config(portfolio_file("london"))
+    service = BidService(config, read_archive(config))
+    for model in BASELINE_MODELS:
+        model_rows(service, model)
+    asymmetric_agent(service)
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ MODELS = {
         has_utilities=True,
         has_baseline=True,
         needs_jax=True,
+        revision=2,
     ),
     "naive": ModelSpec("bidder.models.benchmarks.profile:NaiveModel", reads_prices=False),
     "like_days": ModelSpec("bidder.models.benchmarks.profile:LikeDaysModel", reads_prices=False),

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.end_to_end_case import Run, SetUp
 from bidder.bidding.utility import bought_kw
 from bidder.config import load_config
 from bidder.config.models import EndToEndSettings
@@ -19,9 +20,10 @@ from bidder.core.errors import NotEnoughHistory
 from bidder.models.end_to_end import agents, network
 from bidder.models.end_to_end.model import EndToEndModel
 from bidder.models.end_to_end.programme import AgentProgramme, solve
+from bidder.models.end_to_end.sample import DAY_OFF, WEEKDAYS, make_sample
 from bidder.models.registry import make_model
 from tests.bids import bid_from_view
-from tests.support import absent, make_history, simulated, write_portfolio
+from tests.support import absent, make_history, shared, simulated, write_portfolio
 
 KINDS = ["general", "total", "asymmetric"]
 ALPHA = 2.0  # per MWh for each kW
@@ -176,6 +178,50 @@ def test_a_total_limit_that_always_binds_is_reported_as_unknown(jax):
     assert "95% interval" in alpha.text
     assert limit.label.endswith("M")
     assert "not identified" in limit.text
+
+
+def test_a_total_limit_that_binds_on_some_days_has_an_interval_that_holds_it(jax):
+    def limited_kw(index):
+        day, free_kw = np.arange(len(index)) // 24, (80 - price(index)) / ALPHA
+        total_kwh = np.bincount(day, free_kw)
+        back_kw = (total_kwh.clip(-60, 60) - total_kwh)[day] / 24
+        return usual_kw(index) + free_kw + back_kw + noise_kw(index) / 4
+
+    intervals = model("total").fit(view("2026-02-10", load_kw=limited_kw)).intervals()
+    assert 30 < intervals["total"][0] < 60 < intervals["total"][1] < 120
+    assert 1.9 < intervals["alpha"][0] < ALPHA < intervals["alpha"][1] < 2.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_baseline_that_shares_its_prices_weather_gives_no_false_claim(jax, seed):
+    shared("data", "dk1_homes")
+    run = Run(SetUp("dk1_homes", "own"), seed)
+    truth, response_kw = run.draw("total")
+    assert not run.fit("total", 0 * response_kw).agent
+    fit = run.fit("total", response_kw)
+    assert fit.parameters()["alpha"] == pytest.approx(truth["alpha"], rel=0.1)
+    assert "alpha" in fit.intervals()
+    assert all(low < truth[name] < high for name, (low, high) in fit.intervals().items())
+
+
+def test_wind_that_lowers_a_days_prices_and_raises_its_load_is_no_response(jax):
+    def wind(index):
+        return np.random.default_rng(4).normal(size=len(index))[np.arange(len(index)) // 24]
+
+    history = view(
+        "2026-02-10",
+        price=lambda index: price(index) - 30 * wind(index),
+        load_kw=lambda index: usual_kw(index) + 20 * wind(index) + noise_kw(index),
+    )
+    assert not model().fit(history).agent
+
+
+def test_the_calendars_columns_are_where_the_comparison_reads_them():
+    _, summary, features = model().window(view("2026-02-10"))
+    context = make_sample(features, summary, 0, 0).context[: len(features.days), 0]
+    weekdays = [day.date.weekday() for day in features.days]
+    assert context[:, WEEKDAYS].argmax(axis=1).tolist() == weekdays
+    assert context[:, DAY_OFF].tolist() == [weekday >= 5 for weekday in weekdays]
 
 
 def test_the_asymmetric_agent_learns_each_direction(jax):

@@ -1,6 +1,6 @@
 """Fit the baseline and the agent, and keep the agent only if the data show a response.
 
-The tests of the agent take the network as given. Asking a fit about a day needs no JAX.
+Asking a fit about a day needs no JAX.
 """
 
 from dataclasses import dataclass
@@ -14,14 +14,15 @@ from bidder.core.errors import SolverError
 from bidder.data.history import History
 from bidder.models.base import Fact
 from bidder.models.end_to_end import agents, network
-from bidder.models.end_to_end.agents import Agent, programme
-from bidder.models.end_to_end.network import Network, exact, recall, split
+from bidder.models.end_to_end.agents import programme
+from bidder.models.end_to_end.network import exact, split
 from bidder.models.end_to_end.programme import AgentProgramme, solve
-from bidder.models.end_to_end.sample import EndToEndSample, lay_out, make_sample, scale_price
+from bidder.models.end_to_end.sample import lay_out, make_sample, scale_price
 from bidder.models.training import FittedOnWindow, ModelOnWindow
 from bidder.models.utilities import Utilities
 
 BLOCKS = 20
+Z_95 = 1.96
 MAX_ERROR = 0.5  # of a logarithm; beyond it, a 95% interval spans more than a factor of 7
 LABELS = {
     "alpha": ("Discomfort α", "per MWh for each kW"),
@@ -33,10 +34,6 @@ LABELS = {
     "energy_down": ("Most energy put off", "kWh"),
     "energy_up": ("Most energy drawn early", "kWh"),
 }
-STEP = 0.05  # of the central differences, in a parameter's logarithm
-UNKNOWN = 10.0  # the standard error of what has no effect on the fit
-MIN_T = 2.0  # how many standard errors the response must stand from none
-MIN_DEPARTURE = 0.05  # the mean gap between prices and those of like days, over their spread
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class FittedEndToEnd(FittedOnWindow):
     least_kw: float
     network: dict[str, list[Any]]
     agent: dict[str, float]  # as in `agents`; empty if no response was identified
-    errors: dict[str, float]  # the standard errors of `agent`
+    errors: dict[str, float]  # half of the 95% intervals of `agent`, over Z_95
 
     def baseline_kw(self, day: History) -> Floats:
         features = self.summary.features(day, "end_to_end")
@@ -109,14 +106,22 @@ class FittedEndToEnd(FittedOnWindow):
         reference = Fact("Price that draws no response", f"{self.reference_price:,.2f} per MWh")
         return [*facts, reference, *self.summary.facts()]
 
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% interval of each parameter that the data identify."""
+        factors = {
+            name: float(np.exp(Z_95 * e)) for name, e in self.errors.items() if e <= MAX_ERROR
+        }
+        values = self.parameters()
+        return {name: (values[name] / by, values[name] * by) for name, by in factors.items()}
+
     def _fact(self, name: str, value: float) -> Fact:
-        (label, unit), error = LABELS[name], self.errors[name]
-        if error > MAX_ERROR:
-            doubt = "not identified: prices varied too little to show it"
-        else:
-            low, high = value * np.exp(np.array([-1.96, 1.96]) * error)
-            doubt = f"95% interval {_figure(low)} to {_figure(high)}"
-        return Fact(label, f"{_figure(value)} {unit} ({doubt})")
+        label, unit = LABELS[name]
+        if interval := self.intervals().get(name):
+            low, high = map(_figure, interval)
+            return Fact(label, f"{_figure(value)} {unit} (95% interval {low} to {high})")
+        return Fact(
+            label, f"It is not identified by these data. The model assumes {_figure(value)} {unit}"
+        )
 
 
 def _figure(value: float) -> str:
@@ -127,7 +132,9 @@ class EndToEndModel(ModelOnWindow[EndToEndSettings]):
     fitted_class = FittedEndToEnd
 
     def fit(self, history: History, tuning: Json | None = None) -> FittedEndToEnd:
-        from bidder.models.end_to_end.training import train  # JAX is slow to import
+        # JAX and scikit-learn are slow to import.
+        from bidder.models.end_to_end.inference import prices_vary, refine, shows_response
+        from bidder.models.end_to_end.training import train
 
         days, summary, features = self.window(history)
         periods = features.trainable(days, features.usual(features.load_kw, 0)[:, None])
@@ -138,75 +145,13 @@ class EndToEndModel(ModelOnWindow[EndToEndSettings]):
         sample = make_sample(features, summary, reference_price, least_kw)
         weight = lay_out(features, periods.astype(float))
 
-        def learn(start: Agent) -> tuple[Network, Agent]:
-            weights, agent = train(network.start(sample), start, sample, weight)
-            assert weights is not None
-            if not all(np.isfinite(x).all() for x in (*weights.values(), *agent.values())):
-                raise SolverError("Training the end_to_end model diverged. Choose another model.")
-            return weights, agent
-
-        start = agents.start(self.settings.agent) if prices_vary(sample, weight) else {}
-        weights, agent = learn(start)
-        if agent and not shows_response(weights, agent, sample, weight):
-            weights, agent = learn({})
-        errors = standard_errors(weights, agent, sample, weight) if agent else {}
+        responds = prices_vary(sample, weight) and shows_response(sample, weight)
+        start = agents.start(self.settings.agent) if responds else {}
+        weights, agent = train(network.start(sample), start, sample, weight)
+        assert weights is not None
+        if not all(np.isfinite(x).all() for x in (*weights.values(), *agent.values())):
+            raise SolverError("Training the end_to_end model diverged. Choose another model.")
+        agent, margins = refine(weights, agent, sample, weight) if agent else ({}, {})
+        errors = {name: margin / Z_95 for name, margin in margins.items()}
         lists = {name: values.tolist() for name, values in sorted(weights.items())}
         return FittedEndToEnd(summary, reference_price, least_kw, lists, agent, errors)
-
-
-def prices_vary(sample: EndToEndSample, weight: Floats) -> bool:
-    """Whether prices depart from like days'. A daily tariff's response passes for baseline."""
-    departures = sample.price - recall(np, sample, sample.price)[0]
-    return bool(np.average(np.abs(departures), weights=weight) >= MIN_DEPARTURE)
-
-
-def shows_response(network: Network, agent: Agent, sample: EndToEndSample, weight: Floats) -> bool:
-    """Whether the best multiple of the response is clearly above 0.
-
-    That multiple need not be 1, as descent on log α only creeps towards no response.
-    """
-    residual, more, less = (
-        _residual(network, agent, sample, weight, size) for size in (1, 1 + STEP, 1 - STEP)
-    )
-    effect = (more - less) / (2 * STEP)
-    best = 1 - (effect * residual).sum() / ((effect**2).sum() + 1e-30)
-    return bool(best > MIN_T * _sandwich(effect[..., None], residual)[0])
-
-
-def standard_errors(
-    network: Network, agent: Agent, sample: EndToEndSample, weight: Floats
-) -> dict[str, float]:
-    """The standard error of each parameter's logarithm."""
-    effects = [
-        _residual(network, agent | {name: log + STEP}, sample, weight)
-        - _residual(network, agent | {name: log - STEP}, sample, weight)
-        for name, log in agent.items()
-    ]
-    residual = _residual(network, agent, sample, weight)
-    errors = _sandwich(np.stack(effects, axis=-1) / (2 * STEP), residual)
-    return dict(zip(agent, errors.tolist(), strict=True))
-
-
-def _residual(
-    network: Network, agent: Agent, sample: EndToEndSample, weight: Floats, size: float = 1.0
-) -> Floats:
-    parts = split(np, network, agent, sample, lambda problem: size * exact(problem))
-    return np.asarray(np.sqrt(weight) * (sum(parts) - sample.load))[weight.any(axis=1)]
-
-
-def _sandwich(effect: Floats, residual: Floats) -> Floats:
-    """Least-squares standard errors that let the errors within a day be correlated.
-
-    Each day's own errors understate a parameter that few days decide, as the fit absorbs them,
-    and errors pooled over days understate it if the telling days are noisy. The larger counts.
-    """
-    noise = float((residual**2).mean()) + 1e-12
-    prior = np.eye(effect.shape[-1]) * noise / UNKNOWN**2
-    inverse = np.linalg.inv(np.einsum("dti,dtj->ij", effect, effect) + prior)
-    scores = np.einsum("dti,dt->di", effect, residual)
-    pooled = np.einsum("dti,dtj->ij", effect, residual.T @ residual / len(residual) @ effect)
-    variances = [
-        np.diag(inverse @ (spread + noise * prior) @ inverse)
-        for spread in (scores.T @ scores, pooled)
-    ]
-    return np.asarray(np.sqrt(np.maximum(*variances)))

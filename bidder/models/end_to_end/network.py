@@ -35,21 +35,32 @@ def recall(xp: ModuleType, sample: EndToEndSample, load: Array) -> Array:
     return xp.asarray(means)[:, rows, sample.clock]
 
 
+def daily_mean(xp: ModuleType, sample: EndToEndSample, values: Array) -> Array:
+    """(D, 1): the mean of each day's periods."""
+    periods = xp.maximum(sample.real.sum(axis=1, keepdims=True), 1)
+    return (values * sample.real).sum(axis=1, keepdims=True) / periods
+
+
 def baseline(xp: ModuleType, network: Network, sample: EndToEndSample, earlier: Array) -> Array:
     """(D, T) from the calendar, the weather and `earlier`, the ex-post baseline."""
+    anchor, inputs, hidden = layers(xp, network, sample, earlier)
+    return anchor + (inputs @ network["direct"] + hidden @ network["out"]).reshape(anchor.shape)
+
+
+def layers(
+    xp: ModuleType, network: Network, sample: EndToEndSample, earlier: Array
+) -> tuple[Array, Array, Array]:
+    """The mean of like days (D, T), and the network's inputs and last hidden layer, (D·T, N)."""
     anchor, *others = recall(xp, sample, earlier)
     departures = [other - anchor for other in others]
-    periods = xp.maximum(sample.real.sum(axis=1, keepdims=True), 1)
-    daily = [
-        sample.real * (x * sample.real).sum(axis=1, keepdims=True) / periods for x in departures
-    ]
+    daily = [sample.real * daily_mean(xp, sample, x) for x in departures]
     # Only the shape of the anchor goes in: its level would not carry over to another season.
-    shape = anchor - (anchor * sample.real).sum(axis=1, keepdims=True) / periods
+    shape = anchor - daily_mean(xp, sample, anchor)
     lagged = xp.stack([*departures, *daily, shape / 2], axis=-1)
     inputs = hidden = xp.concatenate([sample.context, lagged], axis=-1).reshape(anchor.size, -1)
     for n in range(len(HIDDEN)):
         hidden = xp.tanh(hidden @ network[f"weight{n}"] + network[f"bias{n}"])
-    return anchor + (inputs @ network["direct"] + hidden @ network["out"]).reshape(anchor.shape)
+    return anchor, inputs, hidden
 
 
 def exact(problem: AgentProgramme) -> Array:

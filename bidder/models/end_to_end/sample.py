@@ -12,6 +12,7 @@ from bidder.models.training import TrainingSummary
 # Half-lives in days of the means of earlier days, and whether they favour like days.
 MEMORIES = ((5, True), (14, True), (0.5, False), (3, False))
 UNLIKE = 1e-3  # the weight of a working day in a day off's mean, and the other way round
+DAY_OFF, WEEKDAYS = 6, slice(7, 14)  # their columns in `context`
 ROW_STEP = 32  # rows come in multiples of this, so that a growing history seldom recompiles
 
 
