@@ -91,10 +91,10 @@ def agent_fit(run: Run, response_kw: np.ndarray) -> np.ndarray:
 
 
 def noise_study() -> None:
-    print("\nTable V: the MAE of α and M from a response with noise, over ten runs")
+    print("\nTable V: the MAE of α and M from a response with noise")
     for sigma_kw, printed in TABLE_V.items():
         misses, limits = [], []
-        for run in (Run(PAPER, seed) for seed in SEEDS[:10]):
+        for run in (Run(PAPER, seed) for seed in SEEDS):
             truth, response_kw = run.draw("total")
             noisy_kw = response_kw + run.random.normal(0, sigma_kw, len(response_kw))
             misses.append(np.abs(agent_fit(run, noisy_kw) - [*truth.values()]))
@@ -105,7 +105,7 @@ def noise_study() -> None:
         alpha, limit = np.mean(misses, axis=0)
         print(
             f"  σ {sigma_kw} kW: {alpha:.3g}, {limit:.3g}. Paper: {printed}. "
-            f"An unbiased α can expect no less than {np.mean(limits):.3g}"
+            f"The least to expect of an unbiased α: {np.mean(limits):.3g}"
         )
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.stats import norm
 
 from benchmarks.common import portfolio_file
-from bidder.backtest.response.evidence import LEVEL, metered_scale
+from bidder.backtest.response.evidence import LEVEL
 from bidder.backtest.response.measure import measure
 from bidder.bidding.service import BidService
 from bidder.config import load_config
@@ -62,22 +62,6 @@ def against_normal(rows: pd.DataFrame, during: pd.Series) -> float:
     return float(rows["response_kw"][during].mean() - rows["response_kw"][normal].mean())
 
 
-def by_the_meter(rows: pd.DataFrame, name: str) -> str:
-    """The model's response to one tariff, times the share of it that the meter bears out."""
-    during = tariffs(rows["price"])[name]
-    rows = rows[during | np.isclose(rows["price"], NORMAL)]
-    scale = metered_scale(
-        (rows["observed_kw"] - rows["a_priori_kw"]).to_numpy(),
-        rows["response_kw"].to_numpy(),
-        rows["clock"].to_numpy(),
-        pd.factorize(rows["day"])[0],
-    )
-    if scale is None:
-        return "none to check"
-    kw = against_normal(rows, during[rows.index])
-    return cell(kw * scale.estimate, *sorted([kw * scale.low, kw * scale.high]))
-
-
 def asymmetric_agent(service: BidService) -> None:
     """Agent (11) on the whole year, as in the paper's Table IV."""
     settings = EndToEndSettings(agent="asymmetric", window_days=366, reference_price=NORMAL)
@@ -102,7 +86,6 @@ def model_rows(service: BidService, model: str) -> None:
     rows = pd.concat(parts, ignore_index=True)
     own = [f"{against_normal(rows, each):+.1f}" for each in tariffs(rows["price"]).values()]
     row(f"`{model}`, July to December", own)
-    row("The same, scaled by the meter", [by_the_meter(rows, name) for name in ("high", "low")])
 
 
 def main() -> None:

@@ -142,7 +142,9 @@ class Chain:
         motion, size = self._motion, 2 * self._half
         shift = self._half * self.fleet.switch(self.on, self.room_c, setpoint_c)
         rows = motion.indices + np.repeat(shift, np.diff(motion.indptr))
-        return sparse.csc_array((motion.data, rows, motion.indptr), shape=(size, size))
+        # A day keeps about a thousand of these, so their indices are narrow.
+        places = rows.astype(np.int32), motion.indptr.astype(np.int32)
+        return sparse.csc_array((motion.data, *places), shape=(size, size))
 
     def hold(self, counts: Floats, setpoint_c: float, steps: int) -> tuple[Floats, float]:
         """The expected state after some steps at one set-point, and their mean power."""
