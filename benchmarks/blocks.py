@@ -10,11 +10,13 @@ import argparse
 import bidder
 from benchmarks.common import PLAIN_POOLS, SCORED_DAYS, portfolio_file
 
+POOLS = [pool for pool in PLAIN_POOLS if "ercot" not in pool]  # ERCOT has no groups of blocks
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="mixture")
-    parser.add_argument("--pools", default=",".join(PLAIN_POOLS))
+    parser.add_argument("--pools", default=",".join(POOLS))
     arguments = parser.parse_args()
     model = arguments.model
     print(f"Cleared against metered with `{model}`: MAE in kW, and days\n")
