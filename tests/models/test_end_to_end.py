@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -22,6 +23,7 @@ from bidder.models.end_to_end.model import EndToEndModel
 from bidder.models.end_to_end.programme import AgentProgramme, solve
 from bidder.models.end_to_end.sample import DAY_OFF, WEEKDAYS, make_sample
 from bidder.models.registry import make_model
+from bidder.reports.units import Units
 from tests.bids import bid_from_view
 from tests.support import absent, make_history, shared, simulated, write_portfolio
 
@@ -214,6 +216,13 @@ def test_wind_that_lowers_a_days_prices_and_raises_its_load_is_no_response(jax):
         load_kw=lambda index: usual_kw(index) + 20 * wind(index) + noise_kw(index),
     )
     assert not model().fit(history).agent
+
+
+def test_an_interval_is_in_the_pages_units_like_its_estimate(jax):
+    log = np.log(3000 / fitted().summary.spread_kw)
+    fit = replace(fitted(), agent={"power_up": log}, errors={"power_up": np.log(2) / 1.96})
+    shown = Units("MW", "MWh").rescale(fit.describe()[0].text)
+    assert re.fullmatch(r"3(\.0+)? MW \(95% interval 1\.50* to 6(\.0+)? MW\)", shown)
 
 
 def test_the_calendars_columns_are_where_the_comparison_reads_them():

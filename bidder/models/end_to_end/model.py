@@ -118,7 +118,8 @@ class FittedEndToEnd(FittedOnWindow):
         label, unit = LABELS[name]
         if interval := self.intervals().get(name):
             low, high = map(_figure, interval)
-            return Fact(label, f"{_figure(value)} {unit} (95% interval {low} to {high})")
+            # The interval has its own unit, so that a page in MW converts both.
+            return Fact(label, f"{_figure(value)} {unit} (95% interval {low} to {high} {unit})")
         return Fact(
             label, f"It is not identified by these data. The model assumes {_figure(value)} {unit}"
         )
