@@ -225,7 +225,7 @@ def test_an_interval_is_in_the_pages_units_like_its_estimate(jax):
     assert re.fullmatch(r"3(\.0+)? MW \(95% interval 1\.50* to 6(\.0+)? MW\)", shown)
 
 
-def test_the_calendars_columns_are_where_the_comparison_reads_them():
+def test_the_calendars_columns_are_where_the_regression_reads_them():
     _, summary, features = model().window(view("2026-02-10"))
     context = make_sample(features, summary, 0, 0).context[: len(features.days), 0]
     weekdays = [day.date.weekday() for day in features.days]

@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 from bidder.core.arrays import Floats
 from bidder.models.end_to_end import network
 from bidder.models.end_to_end.agents import Agent
-from bidder.models.end_to_end.comparison import TINY, Comparison
 from bidder.models.end_to_end.network import Network, daily_mean, recall, split
+from bidder.models.end_to_end.regression import TINY, ControlledRegression
 from bidder.models.end_to_end.sample import EndToEndSample
 
 MIN_DEPARTURE = 0.05  # the mean gap between prices and those of like days, over their spread
@@ -42,11 +42,11 @@ def shows_response(sample: EndToEndSample, weight: Floats) -> bool:
     cause, load = (x - recall(np, sample, x)[0] for x in (cheapness, sample.load))
     untrained, errors = network.start(sample), None
     for _ in range(2):  # the first slope gives the errors for the second
-        compare = Comparison(untrained, sample, weight, sample.load, errors)
-        x, y = compare(cause), compare(load)
+        controlled = ControlledRegression(untrained, sample, weight, sample.load, errors)
+        x, y = controlled(cause), controlled(load)
         slope = np.linalg.lstsq(x, y, rcond=None)[0].item()
         errors = load - slope * cause
-    return bool(slope > compare.margins(x, y - slope * x, UNSEEN_CORRELATION)[0])
+    return bool(slope > controlled.margins(x, y - slope * x, UNSEEN_CORRELATION)[0])
 
 
 def refine(
@@ -73,21 +73,21 @@ def refine(
         steps = STEP * np.eye(len(logs))
         return np.dstack([residual(logs + s) - residual(logs - s) for s in steps]) / (2 * STEP)
 
-    def solve(compare: Comparison) -> tuple[Floats, Floats]:
-        held = pulls * compare.noise(compare(residual(start)))
+    def solve(controlled: ControlledRegression) -> tuple[Floats, Floats]:
+        held = pulls * controlled.noise(controlled(residual(start)))
         logs = least_squares(
-            lambda logs: np.r_[compare(residual(logs))[:, 0], held * (logs - start)],
+            lambda logs: np.r_[controlled(residual(logs))[:, 0], held * (logs - start)],
             start,
-            lambda logs: np.vstack([compare(effect(logs)), np.diag(held)]),
+            lambda logs: np.vstack([controlled(effect(logs)), np.diag(held)]),
             ftol=1e-4,
             max_nfev=20,
         ).x
-        rows = compare(effect(logs)), compare(residual(logs))
-        return logs, compare.margins(*rows, unseen)
+        rows = controlled(effect(logs)), controlled(residual(logs))
+        return logs, controlled.margins(*rows, unseen)
 
     earlier = sample.load - split(np, trained, agent, sample)[1]
     (plain, plain_margins), (general, general_margins) = (
-        solve(Comparison(trained, sample, weight, earlier, errors))
+        solve(ControlledRegression(trained, sample, weight, earlier, errors))
         for errors in (None, residual(start))
     )
     apart = np.abs(general - plain)

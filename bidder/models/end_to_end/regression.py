@@ -1,7 +1,7 @@
 """Least squares on what is left of load once all that could be baseline is taken out.
 
-Load and prices share a calendar and the weather, so they move together without any response. A
-comparison removes each clock time's level by season and kind of day, whatever the network's last
+Load and prices share a calendar and the weather, so they move together without any response. This
+regression removes each clock time's level by season and kind of day, whatever the network's last
 layer could fit, and a slope on the day's mean price.
 """
 
@@ -23,7 +23,7 @@ RANK = 1e-6  # a column's least own share, below which it repeats the others
 TINY = 1e-12
 
 
-class Comparison:
+class ControlledRegression:
     """Maps arrays (days, periods, N) to rows (M, N) for least squares.
 
     `earlier` is the load that the network sees. Without `residual`, every period counts alike.
