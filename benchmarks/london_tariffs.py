@@ -75,7 +75,7 @@ def row(label: str, cells: list[str]) -> None:
     print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
 
-def model_rows(service: BidService, model: str) -> None:
+def model_row(service: BidService, model: str) -> None:
     config, parts = service.config, []
     with Workers(service, config.schedule.fit_time_limit_s) as workers:
         for first, end in pairwise(PARTS):
@@ -95,7 +95,7 @@ def main() -> None:
     config = load_config(portfolio_file("london"))
     service = BidService(config, read_archive(config))
     for model in BASELINE_MODELS:
-        model_rows(service, model)
+        model_row(service, model)
     asymmetric_agent(service)
 
 

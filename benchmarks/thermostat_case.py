@@ -76,10 +76,10 @@ class FreeRun:
         room_c = np.full(on.shape, self.fleet.setpoint_c)
         return deterministic_power_kw(self.fleet, bins, AMBIENT_C, on, room_c, self.steps)
 
-    def error(self, power_kw: Floats, steps: int | None = None) -> float:
+    def error(self, power_kw: Floats) -> float:
         """The RMSE against the simulated mean, over that mean."""
-        true_kw = self.simulated_kw[:steps]
-        return float(np.sqrt(np.mean((power_kw[:steps] - true_kw) ** 2)) / true_kw.mean())
+        true_kw = self.simulated_kw
+        return float(np.sqrt(np.mean((power_kw - true_kw) ** 2)) / true_kw.mean())
 
 
 def plan_partition(**changes: object) -> Partition:

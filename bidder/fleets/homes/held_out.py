@@ -59,8 +59,8 @@ def hold_out(home: Home, seen_kw: Floats, count: int, random: np.random.Generato
     fresh_kw = fresh_kw[np.array([row.tobytes() not in seen for row in fresh_kw], dtype=bool)]
     n_near, half = round(NEAR_SHARE * count), home.steps // 2
     parents_kw = random.choice(fresh_kw, TRIES * n_near) if len(fresh_kw) else fresh_kw
-    near_kw = infeasible(home, nudged(home, parents_kw, random), n_near)
-    far_kw = infeasible(home, within_envelope(seen_kw, 3 * count, random), count - n_near)
+    near_kw = _proven(home, nudged(home, parents_kw, random), n_near)
+    far_kw = _proven(home, within_envelope(seen_kw, 3 * count, random), count - n_near)
     heating = random.random((count, home.steps)) < random.random((count, 1))
     unlearned_kw = {
         "one_step_late": np.roll(fresh_kw, 1, axis=1),
@@ -74,12 +74,12 @@ def hold_out(home: Home, seen_kw: Floats, count: int, random: np.random.Generato
             "infeasible": np.vstack([near_kw, far_kw]),
             "near_misses": near_kw,
             "within_envelope": far_kw,
-            **{name: infeasible(home, kw, count) for name, kw in unlearned_kw.items()},
+            **{name: _proven(home, kw, count) for name, kw in unlearned_kw.items()},
         }
     )
 
 
-def infeasible(home: Home, drawn_kw: Floats, count: int) -> Floats:
+def _proven(home: Home, drawn_kw: Floats, count: int) -> Floats:
     """The first `count` that are infeasible. On long horizons, those that bounds can prove so."""
     short = home.steps <= ENUMERATED_STEPS
     proven = (

@@ -47,16 +47,20 @@ class FleetDay:
 
     @property
     def _inner_bins(self) -> int:
-        """The filter's bins in half a dead-band. Their width is also the set-point's step."""
+        """The filter's bins in half a dead-band."""
         band_c = self.settings.comfort_max_c - self.settings.comfort_min_c
         fitting = int(COMFORT_BINS * self.fleet.half_deadband_c / band_c)
         return max(LEAST_INNER_BINS, min(fitting, MOST_INNER_BINS))
 
+    @property
+    def _setpoint_step_c(self) -> float:
+        """The width of the filter's bins."""
+        return self.fleet.half_deadband_c / self._inner_bins
+
     @cached_property
     def partition(self) -> Partition:
         """The bins of plans: the filter's, cut as finely as the fleet's noise asks."""
-        width_c = self.fleet.half_deadband_c / self._inner_bins
-        splits = bin_splits(self.fleet, self.settings.clusters, width_c)
+        splits = bin_splits(self.fleet, self.settings.clusters, self._setpoint_step_c)
         return self._partition(self._inner_bins * splits)
 
     def _partition(self, inner: int) -> Partition:
@@ -66,7 +70,7 @@ class FleetDay:
     @cached_property
     def levels_c(self) -> Floats:
         """The comfortable set-points that put the dead-band's ends on the bins' edges."""
-        usual_c, width_c = self.settings.setpoint_c, self.fleet.half_deadband_c / self._inner_bins
+        usual_c, width_c = self.settings.setpoint_c, self._setpoint_step_c
         low, high = (np.array(self.settings.setpoint_limits_c) - usual_c) / width_c
         return np.asarray(usual_c + width_c * np.arange(np.ceil(low - 1e-6), high + 1e-6))
 
