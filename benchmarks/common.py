@@ -14,8 +14,7 @@ from pathlib import Path
 import psutil
 
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE, SECOND_RELEASE = "202138e", "7ddb82a"
-FIRST_RELEASES_PLOTLY = "plotly==7.2.0"  # which drew its reports
+LAST_RELEASE = "7ddb82a"
 BIDDER = "-m", "bidder"
 SHARED = Path(os.environ.get("BIDDER_SHARED", ROOT.parent / "shared"))
 SCORED_DAYS = {
@@ -71,14 +70,6 @@ def release(commit: str) -> Iterator[Path]:
         archive = subprocess.check_output(["git", "archive", commit, "bidder"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
-
-
-@contextmanager
-def first_release() -> Iterator[Path]:
-    with release(FIRST_RELEASE) as folder:
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
-        subprocess.run([*pip, FIRST_RELEASES_PLOTLY], check=True, capture_output=True)
-        yield folder
 
 
 def measure(

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import bidder
-from benchmarks.common import SECOND_RELEASE, kw_text, measure, portfolio_file, release, scored_days
+from benchmarks.common import LAST_RELEASE, kw_text, measure, portfolio_file, release, scored_days
 from bidder.bidding.weights import in_words
 from bidder.config import Portfolio
 from bidder.core.paths import home
@@ -71,7 +71,7 @@ def alone_mae_kw(config: Portfolio, summary: dict) -> float:
 def released(pool: str, days: list[date], code: Path) -> dict:
     with tempfile.TemporaryDirectory() as out:
         flags = "--from", days[0], "--to", days[1], "--models", "auto", "--out", out
-        measure(home() / SECOND_RELEASE, "backtest", portfolio_file(pool), *flags, code=code)
+        measure(home() / LAST_RELEASE, "backtest", portfolio_file(pool), *flags, code=code)
         return json.loads(Path(out, "backtest.json").read_text())
 
 
@@ -89,9 +89,7 @@ def score(pool: str, days: list[date], code: Path) -> dict[str, float]:
     config = bidder.load_config(portfolio_file(pool))
     before, now = released(pool, days, code), bidder.run_backtest(config, *days).summary
     best_kw = min(mae_kw(now, name) for name in now["scores"].keys() & config.auto.candidates)
-    print(
-        f"{pool}, cleared (at the true prices): {SECOND_RELEASE} {cell(before)}, auto {cell(now)}"
-    )
+    print(f"{pool}, cleared (at the true prices): {LAST_RELEASE} {cell(before)}, auto {cell(now)}")
     ratios = {"auto / release": mae_kw(now, "auto") / mae_kw(before, "auto")}
     if pool not in MEASURED:
         return ratios
@@ -116,7 +114,7 @@ def main() -> bool:
     parser.add_argument("--pools", default=",".join(MEASURED))
     parser.add_argument("--earlier", type=int, default=0)
     flags = parser.parse_args()
-    with release(SECOND_RELEASE) as code:
+    with release(LAST_RELEASE) as code:
         pools = flags.pools.split(",")
         ratios = pd.DataFrame({p: score(p, scored_days(p, flags.earlier), code) for p in pools}).T
     print(ratios.round(4).to_string())

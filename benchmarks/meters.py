@@ -13,7 +13,7 @@ import pyarrow as pa
 import yaml
 from pyarrow import csv
 
-from benchmarks.common import SECOND_RELEASE, measure, release
+from benchmarks.common import LAST_RELEASE, measure, release
 from bidder.config import load_config
 from bidder.data.ingest import load_archive
 from bidder.data.store import Store
@@ -56,7 +56,7 @@ def main(full: int = 10_000) -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             true_kw = write_pool(folder, meters)
-            with release(SECOND_RELEASE) as code:
+            with release(LAST_RELEASE) as code:
                 measure(folder / "warm", "status", folder / "portfolio.yaml", code=code)
                 before = measure(folder / "old", "ingest", folder / "portfolio.yaml", code=code)
             usage = measure(folder / "var", "ingest", folder / "portfolio.yaml")
@@ -67,11 +67,11 @@ def main(full: int = 10_000) -> None:
             size_gb = (folder / "meters.csv").stat().st_size / 1e9
         print(f"{meters * len(true_kw):,} rows, {size_gb:.2f} GB: {usage}; worst error {error:.2%}")
         ratios = usage.cpu_s / before.cpu_s, usage.peak_gb / before.peak_gb
-        print(f"  {SECOND_RELEASE}: {before}. Ratios: CPU {ratios[0]:.2f}, memory {ratios[1]:.2f}")
+        print(f"  {LAST_RELEASE}: {before}. Ratios: CPU {ratios[0]:.2f}, memory {ratios[1]:.2f}")
     if usage.wall_s > MAX_S or usage.peak_gb > MAX_GB or error > 0.01:
         sys.exit(f"Missed the target of {MAX_S} s, {MAX_GB} GB and 1% error.")
     if ratios[0] > MAX_RATIO:
-        sys.exit(f"Missed the target of {MAX_RATIO} times the CPU of {SECOND_RELEASE}.")
+        sys.exit(f"Missed the target of {MAX_RATIO} times the CPU of {LAST_RELEASE}.")
 
 
 if __name__ == "__main__":

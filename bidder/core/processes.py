@@ -4,6 +4,7 @@ A fork has its parent's libraries and data at once, which saves seconds. Either 
 its standard input closed when its parent has ended.
 """
 
+import ctypes
 import gc
 import os
 import signal
@@ -17,12 +18,20 @@ from threadpoolctl import threadpool_limits
 
 # One thread each: workers share the cores, and sums keep their order from run to run.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # as in glibc's malloc.h
 
 
 @dataclass(frozen=True)
 class Process:
     pid: int
     stop: Callable[[], int]  # kills it if it still runs, and returns its exit status
+
+
+def keep_freed_memory() -> None:
+    """Have the C library reuse large arrays' memory, which it would fetch anew page by page."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
 
 
 def can_fork() -> bool:

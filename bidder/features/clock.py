@@ -64,6 +64,8 @@ def first_mean(rows: Floats, count: int) -> Floats:
 def bridge(clock: Floats) -> Floats:
     """Interpolate round the clock face over the times that have no value."""
     known = np.flatnonzero(np.isfinite(clock))
+    if len(known) == len(clock):
+        return clock.astype(float)
     return np.interp(np.arange(len(clock)), known, clock[known], period=len(clock))
 
 

@@ -46,9 +46,13 @@ MODELS = {
         has_utilities=True,
         has_baseline=True,
         reads_tariff_adder=True,
+        revision=2,
     ),
     "homothetic": ModelSpec(
-        "bidder.models.homothetic.model:HomotheticModel", has_utilities=True, needs="temperature"
+        "bidder.models.homothetic.model:HomotheticModel",
+        has_utilities=True,
+        needs="temperature",
+        revision=2,
     ),
     "ramp": ModelSpec("bidder.models.ramp.model:RampModel", has_utilities=True),
     "end_to_end": ModelSpec(

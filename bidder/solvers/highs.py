@@ -28,7 +28,7 @@ _STATUS = {
 class LinearProgramme:
     """Minimise cost·x with rows[0] ≤ matrix·x ≤ rows[1] and columns[0] ≤ x ≤ columns[1].
 
-    A solve after `set_cost` starts from the previous basis.
+    A solve after `set_cost` or `fix` starts from the previous basis.
     """
 
     def __init__(
@@ -59,6 +59,9 @@ class LinearProgramme:
 
     def set_cost(self, cost: Floats) -> None:
         self._highs.changeColsCost(len(cost), self._indices, cost)
+
+    def fix(self, column: int, value: float) -> None:
+        self._highs.changeColBounds(column, value, value)
 
     def solve(self) -> Outcome:
         status = self._run()
@@ -101,21 +104,36 @@ class LinearProgramme:
         return np.array(self._highs.getSolution().row_dual)
 
 
-def solve_lp(model: Any) -> Outcome:
-    """Solve a linear Pyomo model, and load its variables if the solution is optimal."""
-    from pyomo.environ import value
-    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+class CompiledModel:
+    """A linear Pyomo model as matrices. A solve after `fix` starts from the previous basis."""
 
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-    sense = np.array([row.bound_type for row in form.rows])  # -1: ≥, 0: =, 1: ≤
-    rhs = np.asarray(form.rhs, dtype=float)
-    bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
-    lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
-    rows = np.where(sense <= 0, rhs, -np.inf), np.where(sense >= 0, rhs, np.inf)
-    lp = LinearProgramme(form.c.toarray()[0], form.A, rows, (lower, upper))
-    outcome = lp.solve()
-    if outcome.status is not Status.OPTIMAL:
-        return outcome
-    for variable, solution in zip(form.columns, lp.x.tolist(), strict=True):
-        variable.set_value(solution, skip_validation=True)
-    return Outcome(Status.OPTIMAL, float(value(form.objectives[0])))
+    def __init__(self, model: Any) -> None:
+        from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+        mixed = StandardFormFormat.MIXED_STANDARD_FORM
+        self._form = form = LinearStandardFormCompiler().write(model, format=mixed)
+        sense = np.array([row.bound_type for row in form.rows])  # -1: ≥, 0: =, 1: ≤
+        rhs = np.asarray(form.rhs, dtype=float)
+        bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
+        lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
+        rows = np.where(sense <= 0, rhs, -np.inf), np.where(sense >= 0, rhs, np.inf)
+        self._lp = LinearProgramme(form.c.toarray()[0], form.A, rows, (lower, upper))
+
+    def fix(self, variable: Any, value: float) -> None:
+        [column] = (n for n, each in enumerate(self._form.columns) if each is variable)
+        self._lp.fix(column, value)
+
+    def solve(self) -> Outcome:
+        """Solve, and load the model's variables if the solution is optimal."""
+        outcome = self._lp.solve()
+        if outcome.objective is None:
+            return outcome
+        for variable, solution in zip(self._form.columns, self._lp.x.tolist(), strict=True):
+            variable.set_value(solution, skip_validation=True)
+        sign = int(self._form.objectives[0].sense)  # the matrices always minimise
+        return Outcome(Status.OPTIMAL, sign * (outcome.objective + float(self._form.c_offset[0])))
+
+
+def solve_lp(model: Any) -> Outcome:
+    """Solve a linear Pyomo model once."""
+    return CompiledModel(model).solve()

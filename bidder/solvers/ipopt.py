@@ -28,7 +28,6 @@ def solve_nlp(
     Ipopt differs from run to run, so that point is never loaded.
     """
     import casadi
-    from pyomo.environ import value
     from pyomo.repn.plugins.nl_writer import NLWriter
 
     problem = casadi.NlpBuilder()
@@ -61,4 +60,4 @@ def solve_nlp(
         return Outcome(Status.FAILED)
     for variable, number in zip(written.variables, point.tolist(), strict=True):
         variable.set_value(number, skip_validation=True)
-    return Outcome(status, float(value(written.objectives[0])))
+    return Outcome(status, int(written.objectives[0].sense) * float(solution["f"]))  # it minimises

@@ -37,7 +37,7 @@ def forward_problem(parameters, sample):
     add_primal(m, parameters, sample)
     utility = known(parameters.marginal_utilities(sample))
     surplus = sum((utility[h, b] - m.price[h]) * m.p[h, b] for h in m.H for b in m.B)
-    m.lost_welfare = Objective(expr=m.slack_cost * sum(m.s.values()) - surplus)
+    m.lost_welfare = Objective(expr=parameters.slack_cost * sum(m.s.values()) - surplus)
     return m
 
 

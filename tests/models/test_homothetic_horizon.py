@@ -100,6 +100,20 @@ def test_the_least_cost_plan_is_the_simulators_over_three_days(minutes, day):
     assert load_kw[horizon.own] == pytest.approx(true_kw[slots:-slots], abs=1e-3)
 
 
+def test_joined_days_keep_the_first_ones_eve_and_the_last_ones_morrow():
+    history = make_history("2026-03-31", 12, minutes=15, price=price, temperature_c=weather)
+    days = [history.day.shift(-back) for back in (4, 3, 2)]  # the last has 23 hours
+    horizon = read_horizon(history, days)
+    sample, own = horizon.joined(2)
+    assert np.bincount(sample.day).tolist() == [4 * 96, 96 + 92 + 96]
+    assert np.flatnonzero(np.diff(own)).tolist() == [95, 287, 479, 571]
+    true_prices = np.hstack([history.values("price", day) for day in days])
+    assert np.array_equal(sample.price[own], true_prices)
+    assert np.array_equal(sample.price[:96], history.values("price", days[0].shift(-1)))
+    assert np.array_equal(sample.price[288:384], horizon.sample.price[480:576])
+    assert np.array_equal(horizon.joined(1)[0].price, horizon.sample.price)
+
+
 def test_the_kernel_agrees_with_highs_under_searched_utilities():
     fitted, history = example()
     horizon = read_horizon(history, [history.day])

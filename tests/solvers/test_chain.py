@@ -9,9 +9,8 @@ from tests.solvers.chain_lp import chain_programme
 
 def solve(keep, start, low, high, penalty, drift, cost, size):
     u = np.empty_like(cost)
-    solve_chain(
-        keep, start, low, high, penalty, drift, cost, size, *cost.shape, workspace(*cost.shape), u
-    )
+    chain = keep, start, low, high, penalty, drift, cost, size
+    solve_chain(*chain, len(cost), 0, len(keep), workspace(*cost.shape), u)
     return u
 
 
@@ -26,7 +25,7 @@ def test_a_store_fills_in_the_cheap_hour():
 @given(
     seed=st.integers(0, 2**32 - 1),
     periods=st.sampled_from([1, 3, 23, 100, 388]),
-    inputs=st.integers(1, 2),
+    inputs=st.sampled_from([1, 2, 6]),
     keep=st.one_of(st.just(1.0), st.floats(0.3, 1)),
     band=st.sampled_from([0.0, 0.5, 4.0]),
     penalty=st.sampled_from([0.0, 1.0, 30.0, 1000.0]),

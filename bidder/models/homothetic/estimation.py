@@ -12,7 +12,7 @@ from bidder.models.homothetic import statement
 from bidder.models.homothetic.forward import Forward, solve_paths
 from bidder.models.homothetic.parameters import Parameters
 from bidder.models.homothetic.sample import HomotheticSample
-from bidder.solvers.highs import solve_lp
+from bidder.solvers.highs import CompiledModel, solve_lp
 from bidder.solvers.ipopt import solve_nlp
 from bidder.solvers.outcome import Status
 
@@ -43,9 +43,10 @@ def estimate_utilities(
     It is solved once for each cost of discomfort c^s, which is in price units.
     """
     m = statement.optimality_problem(parameters, sample)
+    compiled = CompiledModel(m)
     for slack_cost in slack_costs:
-        m.slack_cost = slack_cost
-        solve_lp(m).require_optimal("the homothetic model's optimality problem")
+        compiled.fix(m.slack_cost, slack_cost)
+        compiled.solve().require_optimal("the homothetic model's optimality problem")
         yield statement.read_utilities(m, replace(parameters, slack_cost=slack_cost))
 
 

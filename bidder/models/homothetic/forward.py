@@ -73,20 +73,19 @@ class Forward:
 
 def solve_paths(parameters: Parameters, sample: HomotheticSample, prices: Floats) -> Floats:
     """The sum of the parts' `Forward.load_kw` for each row of `prices`, by the kernel."""
-    return np.asarray(sum(_solve_part(part, sample, prices) for part in parameters.parts()))
-
-
-def _solve_part(parameters: Parameters, sample: HomotheticSample, prices: Floats) -> Floats:
     load = np.tile(parameters.power_bounds(sample)[0], (len(prices), 1))
     if parameters.beta == 0:  # the bounds meet
         return load * parameters.load_unit
     from bidder.solvers.chain import solve_chain, workspace  # Numba is slow to load
 
-    blocks, longest = len(parameters.nu), int(sample.position.max()) + 1
-    work, drawn = workspace(blocks, longest), np.empty((blocks, longest))
-    for path, day, chain in _chains(parameters, sample, prices):
-        solve_chain(chain.keep, 0.0, *chain[1:], work, drawn)
-        load[path, day] += drawn[:, : chain.periods].sum(axis=0)
+    shape, parts = (len(parameters.nu), len(sample)), _parts(parameters, sample)
+    work, drawn = workspace(*shape), np.empty(shape)
+    days = list(pairwise([*np.flatnonzero(sample.first).tolist(), len(sample)]))
+    for path, (cost, size) in zip(load, _inputs(parameters, sample, prices), strict=True):
+        for part in parts:
+            for day in days:
+                solve_chain(part.keep, 0.0, *part[1:], cost, size, len(size), *day, work, drawn)
+            path += drawn.sum(axis=0) / len(parts)
     return load * parameters.load_unit
 
 
@@ -105,48 +104,43 @@ def demand(
     blocks = no_blocks(len(prices), int(wanted.sum()))
     shape = len(parameters.nu), len(sample)
     work, drawn = workspace(*shape), np.empty(shape)
-    for part in parameters.parts() if parameters.beta else []:
-        for path, _, chain in _chains(part, sample, prices):
-            sizes, typical_price = (chain.size, part.load_unit), 1.0  # in price units
-            add_blocks(*chain, work, drawn, first, *sizes, typical_price, blocks[path])
+    parts = _parts(parameters, sample) if parameters.beta else []
+    for path, (cost, size) in zip(blocks, _inputs(parameters, sample, prices), strict=True):
+        for part in parts:
+            sizes, typical_price = (size, parameters.load_unit / len(parts)), 1.0  # in price units
+            add_blocks(*part, cost, size, *shape, work, drawn, first, *sizes, typical_price, path)
     block_kw, surplus = load_and_surplus(blocks)
     least_kw = parameters.load_unit * parameters.power_bounds(sample)[0][wanted]
     return least_kw, block_kw, parameters.price_unit * surplus
 
 
-class _Chain(NamedTuple):
-    """One day of (6) above its least load, in the terms of `solvers.chain`."""
+class _Part(NamedTuple):
+    """One building's state in (6) above its least load, in the terms of `solvers.chain`."""
 
     keep: Floats
     low: float
     high: float
     penalty: Floats
     drift: Floats
-    cost: Floats
-    size: Floats
-    inputs: int
-    periods: int
 
 
-def _chains(
+def _parts(parameters: Parameters, sample: HomotheticSample) -> list[_Part]:
+    least, ones, parts = parameters.power_bounds(sample)[0], np.ones(len(sample)), []
+    for part in parameters.parts():
+        keep, gain = part.building.a1(sample), part.building.gain(sample)
+        # The kernel's state rises by one for each unit of load, so it is βθ over the gain.
+        low, high = sorted(part.beta * edge / gain for edge in part.building.band_c)
+        drift = part.idle_inflow(sample) / gain + least
+        parts.append(_Part(keep * ones, low, high, part.slack_cost * abs(gain) * ones, drift))
+    return parts
+
+
+def _inputs(
     parameters: Parameters, sample: HomotheticSample, prices: Floats
-) -> Iterator[tuple[int, slice, _Chain]]:
-    """The chain for each row of `prices` and each day, after the row's index and the day's."""
-    building, least = parameters.building, parameters.power_bounds(sample)[0]
-    gain = building.gain(sample)
-    # The kernel's state rises by one for each unit of load, so it is βθ over the gain.
-    low, high = sorted(parameters.beta * edge / gain for edge in building.band_c)
-    drift = parameters.idle_inflow(sample) / gain + least
-    sizes = parameters.block_lengths(sample).T.copy()
-    sizes[0] -= least
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each row of `prices`, the cost and the size (B, T) of the blocks above the least load."""
+    size = parameters.block_lengths(sample).T.copy()
+    size[0] -= parameters.power_bounds(sample)[0]
     utility = parameters.marginal_utilities(sample).T.copy()
-    paid = prices / parameters.price_unit + tie_break(sample)
-    longest = int(sample.position.max()) + 1
-    keep = np.full(longest, building.a1(sample))
-    shared = keep, low, high, np.full(longest, parameters.slack_cost * abs(gain))
-    for first, end in pairwise([*np.flatnonzero(sample.first).tolist(), len(sample)]):
-        day = slice(first, end)
-        size = sizes[:, day].copy()
-        for row, path in enumerate(paid):
-            cost = path[day] - utility[:, day]
-            yield row, day, _Chain(*shared, drift[day], cost, size, len(size), end - first)
+    for paid in prices / parameters.price_unit + tie_break(sample):
+        yield paid - utility, size

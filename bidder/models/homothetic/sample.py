@@ -3,7 +3,7 @@
 A day that is solved alone ends with an empty store, since nothing after midnight needs the heat.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -128,6 +128,19 @@ class Horizon:
     def prices(self, paths: Floats) -> Floats:
         """The prices over the horizon that go with these prices on the delivery days."""
         return np.asarray(self.fixed_price + self.share * paths[..., self.like])
+
+    def joined(self, days: int) -> tuple[HomotheticSample, Bools]:
+        """The sample and `own`, with so many delivery days planned as one between two others.
+
+        That leaves far fewer periods to solve, but most days then know the next one's prices.
+        """
+        sample, run = self.sample, self.sample.day // days
+        own, run_of_own = np.flatnonzero(self.own), run[self.own]
+        first, last = (np.searchsorted(run_of_own, run, side) for side in ("left", "right"))
+        place = np.arange(len(sample))
+        kept = self.own | (place < own[first]) | (place > own[last - 1])
+        by_period = {field.name: getattr(sample, field.name)[kept] for field in fields(sample)[1:]}
+        return replace(replace(sample, **by_period), day=run[kept]), self.own[kept]
 
 
 def read_horizon(history: History, days: list[DeliveryDay]) -> Horizon:

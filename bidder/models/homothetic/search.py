@@ -16,6 +16,7 @@ from bidder.models.homothetic.sample import REGRESSOR_HOURS, Horizon
 from bidder.models.homothetic.training import TrainingDays, sized_building
 
 POPULATION, GENERATIONS = 20, 18
+JOINED_DAYS = 5  # planned as one, where periods are shorter than an hour
 # The ranges searched. Prices are in price units, and all but `_LINEAR` are searched by ratio.
 POOL_RANGES = {
     "discomfort": (0.3, 50.0),  # c^s, over the cost of holding the building one degree further
@@ -39,6 +40,8 @@ def search(training: TrainingDays, horizon: Horizon, mode: Mode) -> Parameters:
     ranges = POOL_RANGES if training.prototype_given else POOL_RANGES | BUILDING_RANGES
     neutral, sample = training.neutral_for(training.building(mode)), horizon.sample
 
+    runs, own = horizon.joined(JOINED_DAYS if sample.period_hours < 1 else 1)
+
     def candidate(point: Floats) -> Parameters:
         values = {
             name: float(low + (high - low) * x if name in _LINEAR else low * (high / low) ** x)
@@ -60,8 +63,8 @@ def search(training: TrainingDays, horizon: Horizon, mode: Mode) -> Parameters:
         )
 
     def error_kw(point: Floats) -> float:
-        forward_kw = solve_paths(candidate(point), sample, sample.price[None])[0]
-        return training.calibrator.quick_error_kw(forward_kw[horizon.own])
+        forward_kw = solve_paths(candidate(point), runs, runs.price[None])[0]
+        return training.calibrator.quick_error_kw(forward_kw[own])
 
     rng = np.random.default_rng(0)
     strata = np.tile(np.arange(POPULATION)[:, None], len(ranges))

@@ -34,7 +34,6 @@ def new_model(parameters: Parameters, sample: HomotheticSample, free_homothet: b
     m.H = pyo.RangeSet(0, len(sample) - 1)
     m.B = pyo.RangeSet(0, len(parameters.nu) - 1)
     m.price = known(sample.price / parameters.price_unit)
-    m.slack_cost = pyo.Param(initialize=parameters.slack_cost, mutable=True)
     hour = sample.clock_hour.tolist()
     if free_homothet:
         m.beta = pyo.Var(within=pyo.NonNegativeReals)
@@ -137,6 +136,7 @@ def regularised_problem(
 ) -> Any:
     """Problem (8): the least absolute error in load. `limit_gap` or `penalise_gap` adds (8m)."""
     m = new_model(parameters, sample, free_homothet)
+    m.slack_cost = parameters.slack_cost
     add_utilities(m, parameters, sample)  # (8b), (8c)
     add_primal(m, parameters, sample)  # (8d) to (8h)
     add_dual(m, parameters, sample)  # (8i) to (8l)
@@ -199,6 +199,7 @@ def optimality_problem(parameters: Parameters, sample: HomotheticSample) -> Any:
     load = np.clip(sample.bridged_load_kw / parameters.load_unit, *parameters.power_bounds(sample))
     m.p, m.theta, m.s = map(known, parameters.primal_point(sample, load))
     m.load = known(load)
+    m.slack_cost = pyo.Var(bounds=(parameters.slack_cost,) * 2)  # to be fixed at other costs too
     add_utilities(m, parameters, sample)
     add_dual(m, parameters, sample)
     metered = np.flatnonzero(sample.metered).tolist()

@@ -114,7 +114,8 @@ def _simulate(
             band, inputs = state_chain(
                 prototypes[k], drivers[n], length, hours, keep, penalty, drift, cost, size
             )
-            solve_chain(keep, 0.0, 0.0, band, penalty, drift, cost, size, inputs, length, work, u)
+            chain = keep, 0.0, 0.0, band, penalty, drift, cost, size, inputs
+            solve_chain(*chain, 0, length, work, u)
             for t in range(first, first + periods[n]):
                 power[k, column] = u[0, t] / size[0, t]
                 if inputs == 2:

@@ -26,10 +26,13 @@ from bidder.models.training import TrainingSummary
 _NO_PROTOTYPES = np.zeros((0, len(COLUMNS)))
 FIRST_DRAW, OFFSPRING, NEWCOMERS, ADMITTED = 256, 320, 64, 70
 FULL_SEARCH_PERIODS = 1500  # a longer sample gets fewer candidates, to keep the time in bounds
+SEARCH_PERIODS = 56 * 96  # the newest that a search reads, beside the days of price events
+# Quarter hours cost the most to simulate, so their search draws, admits and keeps this share.
+QUARTER_HOUR_SHARE = 0.55
 STEP_RANGE = (0.02, 0.3)  # of a mutation, in the unit cube
 DIFFERENTIAL_SHARE, GAP_RANGE = 0.5, (0.1, 0.7)  # of the mutations, and of a gap
 PATIENCE, LEAST_PROGRESS = 3, 0.0075  # stop once this many rounds cut the error by less
-KEPT_PER_PERIOD_HOUR = 224  # 56 for quarter hours. It bounds the cost of a bid.
+KEPT_PER_PERIOD_HOUR = 224  # it bounds the cost of a bid
 
 
 class Training:
@@ -54,20 +57,23 @@ class Training:
         self._folds = np.array([fold_of(day) for day in self._features.days])
         self._whole = Sample.of(self._features, days, events, seen.spread_kw)
         self._spread_kw = seen.spread_kw
-        others = [[day for day in days if fold_of(day) != n] for n in range(FOLDS)]
-        # If all days fall in one fold, none can be held out, and no response can be shown.
-        self._samples = [
-            Sample.of(self._features, part, events, seen.spread_kw)
-            for part in (others if all(others) else ())
-        ]
+        self._days, self._events = days, events
 
     def search(self) -> list[Floats]:
         """For each fold, the prototypes that were found without its days."""
         family = Family.of(self._pool, self._settings.storage, self._price_scale)
+        newest = self._days[-(SEARCH_PERIODS // self._history.day.n_slots) :]
+        days = [day for day in self._days if day in newest or day in self._events]
         return [
             search(sample, self._planner.observed(sample.rows), family, self._settings.rounds, n)
-            for n, sample in enumerate(self._samples)
+            for n, sample in enumerate(self._without_each_fold(days))
         ] or [_NO_PROTOTYPES] * FOLDS
+
+    def _without_each_fold(self, days: list[DeliveryDay]) -> list[Sample]:
+        others = [[day for day in days if fold_of(day) != n] for n in range(FOLDS)]
+        if not all(others):  # no day can be held out, so no response can be shown
+            return []
+        return [Sample.of(self._features, part, self._events, self._spread_kw) for part in others]
 
     def fit(self, by_fold: list[Floats]) -> FittedMixture:
         ratings_kw, real_kw, flat_kw = self._weigh(by_fold)
@@ -113,7 +119,7 @@ class Training:
         real = self._planner.observed(self._planner.rows)
         flat = self._planner.flattened(self.summary.mean_price)
         ratings, (flexible, at_flat_price) = [np.zeros(0)], np.zeros((2, len(features.row)))
-        for n, sample in enumerate(self._samples):
+        for n, sample in enumerate(self._without_each_fold(self._days)):
             power, held_out = simulate(by_fold[n], real), self._folds[features.row] == n
             ratings.append(robust_ratings(whole, power[:, whole.periods]) / FOLDS)
             unseen = robust_ratings(sample, power[:, sample.periods])
@@ -154,12 +160,14 @@ class Training:
 def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed: int) -> Floats:
     """The best prototypes for a sample and its horizons: draw many, then breed those in use."""
     random = np.random.default_rng(seed)
-    kinds, cube = family.draw_kinds(random, FIRST_DRAW), _latin_hypercube(random, FIRST_DRAW)
+    share = QUARTER_HOUR_SHARE if sample.period_hours < 0.5 else 1
+    drawn, most_admitted = round(FIRST_DRAW * share), round(ADMITTED * share)
+    kinds, cube = family.draw_kinds(random, drawn), _latin_hypercube(random, drawn)
     power = simulate(family.decode(kinds, cube), horizons)
     solver = WeightSolver(sample, None)
     best = solver.solve(power)
 
-    effort = float(np.clip(FULL_SEARCH_PERIODS / len(sample.load), 0.2, 1))
+    effort = share * float(np.clip(FULL_SEARCH_PERIODS / len(sample.load), 0.2, 1))
     offspring, newcomers = round(OFFSPRING * effort), round(NEWCOMERS * effort)
     errors: list[float] = []
     for _ in range(rounds):
@@ -171,7 +179,8 @@ def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed
         new_cube = np.r_[new_cube, random.random((newcomers, DIMENSIONS))]
         new_power = simulate(family.decode(new_kinds, new_cube), horizons)
         solver = WeightSolver(sample, best)
-        admitted = np.argsort(-solver.gain(new_power, best.residual), kind="stable")[:ADMITTED]
+        gain = solver.gain(new_power, best.residual)
+        admitted = np.argsort(-gain, kind="stable")[:most_admitted]
         kinds, cube = np.r_[kinds[used], new_kinds[admitted]], np.r_[cube[used], new_cube[admitted]]
         power = np.r_[power[used], new_power[admitted]]
         best = solver.solve(power)
@@ -180,9 +189,8 @@ def search(sample: Sample, horizons: Horizons, family: Family, rounds: int, seed
             break
 
     rated = np.flatnonzero(best.ratings > 0)
-    kept = rated[
-        solver.most_needed(power[rated], round(KEPT_PER_PERIOD_HOUR * sample.period_hours))
-    ]
+    most_kept = round(KEPT_PER_PERIOD_HOUR * sample.period_hours * share)
+    kept = rated[solver.most_needed(power[rated], most_kept)]
     return family.decode(kinds[kept], cube[kept])
 
 
