@@ -1,5 +1,5 @@
 # Airflow's Celery executor with two workers. See docs/guides/production.md.
-# Lint with `check-jsonschema --builtin-schema vendor.compose-spec docker/compose.yaml`.
+# scripts/check_image.sh checks this file with Compose's own parser.
 name: bidder
 
 x-airflow: &airflow
