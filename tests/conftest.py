@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from tests.inbox import Webhook, inbox
+from tests.jobs import without_workers
 from tests.servers import databases
 from tests.support import absent
 from tests.warm import start_numba
@@ -19,6 +20,8 @@ os.environ.setdefault("BIDDER_WORKERS", "1")
 # The longest come first, so that no core waits for them at the end.
 SLOW_FOLDERS = ["airflow", "simulation"]
 SLOW_FILES = {"test_end_to_end.py", "test_extending.py", "test_faults.py"}
+# These are about what an order holds. The other folders' commands fit in real workers.
+WITHOUT_WORKERS = {"desk", "orders", "reports"}
 SERVERS_AND_BROWSERS = {"new_database", "browser"}
 
 
@@ -56,6 +59,8 @@ def forked_workers(request, monkeypatch):
         "bidder.core.workers.can_fork",
         lambda: sys.platform == "linux" and not (uses_jax and "jax" in sys.modules),
     )
+    if request.path.parent.name in WITHOUT_WORKERS:
+        without_workers(monkeypatch)
 
 
 @pytest.fixture(autouse=True)

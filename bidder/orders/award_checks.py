@@ -67,7 +67,9 @@ def mismatch(
     if reverses(order) or not outside(order, -awarded_mw).any():
         return Mismatch(f"{problem} {REVERSED}", True)
     size = np.abs(awarded_mw).sum() / max(np.abs(volume_range_mw(order)).mean(axis=0).sum(), lot_mw)
-    units = {1000: "kW for MW", 1e6: "W for MW", 1 / day.period_hours: "MW for MWh"}
+    # A millionth of awards in kW fits the order too, also where a thousandth just fails to.
+    smaller = "W for MW" if size > 30_000 else "kW for MW"
+    units = {1000: smaller, 1e6: smaller, 1 / day.period_hours: "MW for MWh"}
     for factor, slip in units.items():
         if min(factor / 1.5, NEVER_BOUGHT) < size and not outside(order, awarded_mw / factor).any():
             cause = f"Their unit is probably wrong, as with {slip}: set {key}.unit."

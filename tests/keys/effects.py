@@ -14,9 +14,9 @@ import pytest
 import time_machine
 import yaml
 
-from bidder.core import workers
 from bidder.pipeline import tasks
 from tests.commands import command
+from tests.jobs import without_workers
 from tests.keys.forms import calls_of
 from tests.loopback import serving
 
@@ -203,11 +203,6 @@ def _files():
     return {(path, path.stat().st_mtime_ns) for path in Path().rglob("*") if path.is_file()}
 
 
-def _in_this_process(self, jobs, until=None):
-    """Each new worker would import and compile its model anew, which takes longer than the fit."""
-    return ((job, workers._attempt(job, self._context)) for job in jobs)
-
-
 class Stage:
     """Each run starts from a copy of its scene's inputs, and so learns nothing from another.
 
@@ -284,7 +279,7 @@ class Stage:
             environment.chdir(self._work)
             environment.setenv("BIDDER_HOME", str(self._work / "home"))
             if not forks:
-                environment.setattr(workers.Workers, "run", _in_this_process)
+                without_workers(environment)
             server = stack.enter_context(serving(environment)) if serves else None
             with suppress(_Failed):
                 yield Desk(environment, server)

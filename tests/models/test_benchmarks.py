@@ -241,11 +241,23 @@ def test_boostings_direct_trees_follow_a_pool_that_grows():
     assert fitted.respond(later, prices) - steady_kw == pytest.approx(1000)
 
 
-def test_boosting_uses_direct_trees_on_a_steady_pool_but_not_on_a_drifting_one():
-    def drifting(index):
-        return switching(index) + np.linspace(0, 1500, len(index))
+def test_boosting_uses_direct_trees_where_they_forecast_better_but_not_on_a_drifting_pool():
+    def steady(index):
+        """The price scales the weather's effect, so that recent days say little of tomorrow."""
+        return (12 - air(index)) ** 2 * (1 + np.tanh((50 - price(index)) / 10))
 
-    assert MODELS["boosting"].fit(view(days=42, load_kw=switching)).direct_share > 0.1
+    def drifting(index):
+        return steady(index) + np.linspace(0, 1500, len(index))
+
+    def error_kw(fitted):
+        """On the week after the fit."""
+        days = [view(f"2026-02-{day}", load_kw=steady) for day in range(10, 17)]
+        forecast_kw = [fitted.respond(each, price(each.day.starts)[None])[0] for each in days]
+        return np.abs(np.array(forecast_kw) - [steady(each.day.starts) for each in days]).mean()
+
+    fitted = MODELS["boosting"].fit(view(days=42, load_kw=steady))
+    assert fitted.direct_share > 0.5
+    assert error_kw(fitted) < 0.7 * error_kw(replace(fitted, direct_share=0.0))
     assert MODELS["boosting"].fit(view(days=42, load_kw=drifting)).direct_share == 0
 
 

@@ -26,6 +26,7 @@ class Desk:
         directory.mkdir()
         self.table = history("dk1_homes")["2022-09-10":"2022-11-20"].copy()
         self.settings = {"model": "arx", "bidding": {"scenarios": {"count": 20}}}
+        self.settings["auto"] = {"candidates": ["arx", "naive"]}  # which a held bid falls back on
         self.delivery = slice("2022-11-14T23:00Z", "2022-11-15T22:00Z")
 
     @property

@@ -21,6 +21,7 @@ def pool(pool):
     pool.table = pd.DataFrame(columns | {"temperature_c": 5 + np.sin(index.hour)}, index)
     pool.table["imbalance_price_eur_mwh"] = pool.table["price_eur_mwh"]
     pool.settings = {"auto": {"candidates": ["like_days", "naive"], "window_days": 7}}
+    pool.settings["bidding"] = {"scenarios": {"count": 20}}
     return pool
 
 
@@ -92,5 +93,5 @@ def test_days_of_other_settings_or_of_a_corrected_meter_do_not_count(pool):
     pool.table.loc["2026-02-22T23:00Z":"2026-02-24T22:00Z", "load_kw"] *= 1.2
     pool.command("ingest", "--restate")
     assert days_weighed(night(pool, LAST)) == 12
-    pool.settings["bidding"] = {"short_cost": 30, "long_cost": 10}
+    pool.settings["bidding"] |= {"short_cost": 30, "long_cost": 10}
     assert days_weighed(night(pool, LAST + timedelta(1))) == 7

@@ -7,6 +7,7 @@ from tests.support import absent
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
+    "--disable-gpu",  # without one, Chromium would imitate it on the processor
     "--disable-sync",
     "--no-first-run",
 ]

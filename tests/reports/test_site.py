@@ -181,21 +181,28 @@ def test_the_file_to_submit_and_the_unverified_ids_are_on_the_first_screen(desk,
     assert page.locator(".to-submit").count() == 0
 
 
-@pytest.mark.parametrize("job", ["run", "intraday", "settle", "backtest"])
-def test_a_report_in_out_or_mailed_alone_has_no_dead_link(job, tmp_path, home, visit):
-    two, out = TwoPools(tmp_path / "two", home), tmp_path / "out 1"
+def test_a_report_in_out_or_mailed_alone_has_no_dead_link(tmp_path, home, visit):
+    two, outs = TwoPools(tmp_path / "two", home), tmp_path / "out 1"
     two.bid()
-    flags = ["--from", "2026-03-10", "--to", "2026-03-11"] * (job == "backtest")
-    when = {"at": "05:00" if job == "run" else "12:30", "days": 4 if job == "settle" else -1}
-    two.give(job, *flags, **when)
-    two.give(job, *flags, "--out", out, **when)
-    assert crawl(visit, out / "report.html") == {path for path in out.rglob("*") if path.is_file()}
+    for job in ("run", "intraday", "backtest", "settle"):
+        flags, out = (
+            ["--from", "2026-03-10", "--to", "2026-03-11"] * (job == "backtest"),
+            outs / job,
+        )
+        when = {"at": "05:00" if job == "run" else "12:30", "days": 4 if job == "settle" else -1}
+        two.give(job, *flags, **when)
+        two.give(job, *flags, "--out", out, **when)
+        files = {path for path in out.rglob("*") if path.is_file()}
+        assert crawl(visit, out / "report.html") == files, job
 
     (mailed := tmp_path / "mail" / "report.html").parent.mkdir()
-    for report in (out / "report.html", *home.rglob("report.html")):
+    reports = [*outs.glob("*/report.html"), *home.rglob("report.html")]
+    assert len(reports) >= 12
+    for report in reports:
         shutil.copy(report, mailed)
-        assert crawl(visit, mailed) <= {mailed}
-        assert "away from its folder" in visit(mailed).inner_text(".site")
+        page = visit(mailed)
+        assert "away from its folder" in page.inner_text(".site"), report
+        assert crawl(lambda _, page=page: page, mailed) == {mailed}, report
 
 
 def test_the_intraday_table_has_the_orders_side_volume_and_limit(desk, visit):

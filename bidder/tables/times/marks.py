@@ -12,12 +12,13 @@ _MARK = re.compile(
     r"(?i)(?<=\d)([abx*])(?=[:.]\d\d)"
     r"|(?:(?<=\d)|(?<=[ap]m)) ?\(?(dst|[abx*])\)?(?=$| ?[-–] ?\d)"
 )
+_LETTER = re.compile(r"[abxdABXD*]")  # every mark has one, and this search is far quicker
 _RANGE_START = re.compile(r":\d\d ?[-–] ?\d|^\d\d? ?[-–] ?\d\d?$")
 _DAY_S = 86_400
 
 
 def unmarked(text: str) -> str:
-    return _MARK.sub("", text)
+    return _MARK.sub("", text) if _LETTER.search(text) else text
 
 
 def marks_of(cells: pd.Series) -> np.ndarray:
@@ -29,7 +30,7 @@ def marks_of(cells: pd.Series) -> np.ndarray:
 
 
 def _mark(text: str) -> str:
-    found = _MARK.search(text)
+    found = _LETTER.search(text) and _MARK.search(text)
     if not found or _RANGE_START.search(text[: found.start()]):
         return ""
     return (found[1] or found[2]).lower()

@@ -55,10 +55,16 @@ _COUNT = re.compile(
     r"|1\.\d{8,}e\+18"
 )
 _JITTER_S = 5
+_LONGEST = 100  # characters of a cell that are read as a time
 
 
 def looks_like_date(cell: object) -> bool:
-    text = _tidy(str(cell))
+    return _is_stamp(str(cell)[:_LONGEST])
+
+
+@lru_cache(maxsize=4096)  # finding a layout asks about the same first rows several times
+def _is_stamp(text: str) -> bool:
+    text = _tidy(text)
     return bool(_STAMP.fullmatch(text) or _COUNT.fullmatch(text))
 
 
@@ -170,7 +176,7 @@ def _tidy(text: str) -> str:
 
 def _halves(text: str) -> list[str]:
     """A range's start and end, or else the one time, in lower case."""
-    text = unmarked(" ".join(text[:100].lower().split()))
+    text = unmarked(" ".join(text[:_LONGEST].lower().split()))
     if clocks := _CLOCK_RANGE.fullmatch(text):
         return list(clocks.groups())
     halves = _RANGE.split(text, maxsplit=1)
