@@ -16,6 +16,7 @@ from bidder.cli import bid_files, fleets, orders, sources, start, studies
 from bidder.core.errors import BidderError
 from bidder.core.limits import require_supported_system
 from bidder.core.logs import explain
+from bidder.core.processes import tune_memory
 
 # Tracebacks with local variables would print secrets.
 app = typer.Typer(
@@ -68,6 +69,7 @@ def _root(
 def main() -> None:
     # Its small matrices gain nothing from threads, which would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     # All else goes to the log file, but an alert that was not sent must be seen at once.

@@ -27,8 +27,13 @@ class Process:
     stop: Callable[[], int]  # kills it if it still runs, and returns its exit status
 
 
-def keep_freed_memory() -> None:
-    """Have the C library reuse large arrays' memory, which it would fetch anew page by page."""
+def tune_memory() -> None:
+    """Spend less time on giving memory back, in a process that is all ours.
+
+    Python would walk the libraries' objects again and again, and the C library would fetch each
+    large array's memory anew, page by page.
+    """
+    gc.set_threshold(10_000)
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)

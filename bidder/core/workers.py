@@ -18,7 +18,7 @@ from typing import Any, Self
 
 from bidder.core.errors import BidderError
 from bidder.core.logs import explain, log_path, open_log
-from bidder.core.processes import Process, can_fork, fork, keep_freed_memory, spawn
+from bidder.core.processes import Process, can_fork, fork, spawn, tune_memory
 
 LARGE_JOBS_IN_TURN = 3  # as many as a night has. More are worth a second worker's memory
 
@@ -145,7 +145,7 @@ def serve_new(handle: int) -> None:
 def serve(link: Connection, context: Any) -> None:
     """A worker's main loop."""
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    keep_freed_memory()
+    tune_memory()
     with suppress(OSError):
         file = open_log()
         faulthandler.enable(file)

@@ -31,8 +31,6 @@ _RESCALE_ABOVE = 1e3  # offsets grow with the scale, and would swallow the digit
 _NARROWEST, _EACH_SIDE = -8, 13
 _ZERO = 1e-9
 _AT_BOUND = 1e-8  # of an input's size: a state or an input that is nearer lies at its bound
-
-
 Index: TypeAlias = np.uint64  # Numba would test every signed one for counting from the end
 _ONE = _RISE = Index(1)  # a kink is its position, followed by its rise
 _KINK = Index(2)
