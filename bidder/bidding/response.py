@@ -18,6 +18,7 @@ UP = np.array([1 / 64, 1 / 16, 1 / 4, 1])
 SPIKE_MINUTES = 180
 KNOTS = 33  # of a smoothed curve
 BANDWIDTH = 0.5  # of the smoothing, in standard deviations of the price
+_ROUNDING_ERROR = 1e-9  # as a share of the load
 
 
 def price_grid(paths: Floats, market: Market) -> Floats:
@@ -125,7 +126,9 @@ def _smoothed(
         short_kw = load_kw - bought_kw[:, None]
         return float((short_kw * (critical_quantile - (short_kw < 0))).sum())
 
-    chance = 2 * len(np.unique(fit_kw)) / len(ticks)
+    # Levels that only rounding errors tell apart are one, or those errors would decide.
+    levels = 1 + (np.diff(fit_kw) < -_ROUNDING_ERROR * np.abs(fit_kw).max()).sum()
+    chance = 2 * levels / len(ticks)
     if cost(np.interp(ticks, knots, smooth_kw)) < (1 + chance) * cost(stepped_kw):
         return knots, smooth_kw
     return fit

@@ -30,7 +30,7 @@ from bidder.prices.scenarios import Scenarios
 
 # Raise it when the same fit and scenarios give another bid, or a bid another replay or blend.
 # That discards the cached replays, and `tests/revisions` says when it is due.
-BID_REVISION = 2
+BID_REVISION = 3
 # These name the order and time it, and change none of its volumes.
 _ORDER_KEYS = {
     "portfolio",

@@ -96,6 +96,16 @@ def _fitted_kw(ticks, load_kw, at):
     return steps.load_kw[steps.rows(at)]
 
 
+def test_rounding_errors_in_the_loads_do_not_decide_whether_a_step_is_smoothed():
+    random = np.random.default_rng(0)
+    ticks = np.sort(random.choice(10_000, 200, replace=False))
+    load_kw = np.where(ticks + random.normal(0, 1000, 200) < 5000, 900.0, 400.0)
+    at = np.arange(ticks[0], ticks[-1])
+    exact_kw, noisy_kw = (_fitted_kw(ticks, kw, at) for kw in (load_kw, load_kw - 1e-12 * ticks))
+    assert len(np.unique(exact_kw)) <= 3
+    assert noisy_kw == pytest.approx(exact_kw)
+
+
 def test_smoothing_comes_nearer_to_a_noisy_line_than_the_steps_do():
     random, at = np.random.default_rng(0), np.arange(3500, 6500, 50)
     smooth, stepped = [], []
