@@ -21,7 +21,10 @@ SOURCES = {
     "A query, which takes a file's keys for columns too": ("SqlSource", "FileSource"),
     "Open-Meteo": ("OpenMeteoSource", None),
     "ENTSO-E, which takes Open-Meteo's keys for requests too": ("EntsoeSource", "OpenMeteoSource"),
-    "Energi Data Service, likewise": ("EnergiDataServiceSource", "OpenMeteoSource"),
+    "Energi Data Service, which takes Open-Meteo's keys for requests too": (
+        "EnergiDataServiceSource",
+        "OpenMeteoSource",
+    ),
 }
 
 

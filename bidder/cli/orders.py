@@ -151,7 +151,7 @@ def settle(
     last: Annotated[date | None, day_option("--to", "Last day. Default: the newest.")] = None,
     out: Out = None,
 ) -> None:
-    """Settle each day's bid of record and its correction against the meter."""
+    """Settle the bid and the correction that count for each day against the meter."""
     portfolio = load_config(config)
     from bidder.operations.upkeep import keeping_records
     from bidder.pipeline.settle import files_of, run_settlement
