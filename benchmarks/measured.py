@@ -124,7 +124,7 @@ def main() -> bool:
         # The German pool counts once, with its predictors.
         mean = ratios["with chronos / release"].drop("de_pumped_storage").mean()
         print(f"With chronos, the cleared error is on average {mean:.4f} of the release's.")
-        missed |= mean > MOST_MEAN_RATIO
+        missed |= bool(mean > MOST_MEAN_RATIO)
     return missed
 
 

@@ -41,7 +41,7 @@ def in_turns(
         [measure(folder / name / home, *run, code=code, **how) for name, code in codes.items()]
         for home, run in runs
     ]
-    then, now = np.mean([[astuple(usage) for usage in pair] for pair in usages], axis=0)
+    then, now = np.mean([[astuple(usage) for usage in pair] for pair in usages], 0).tolist()
     return Usage(*then), Usage(*now)
 
 
